@@ -6,3 +6,4 @@ mod run;
 mod support;
 
 mod builder;
+mod samples;

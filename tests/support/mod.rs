@@ -25,6 +25,7 @@ pub mod cbor;
 pub mod eid;
 pub mod ltp;
 pub mod net;
+pub mod noise;
 pub mod record;
 pub mod rng;
 pub mod tcp;

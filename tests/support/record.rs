@@ -19,16 +19,18 @@ pub fn new(kind: u64, content: Vec<u8>) -> Vec<u8> {
 
 /// A report that a bundle from `subject` was delivered.
 pub fn status_report(subject: impl Into<Eid>) -> Vec<u8> {
-    status_report_of(Status::Delivered, 0, subject, 0)
+    status_report_of(Status::Delivered, 0, subject, [CREATED * 1000, 0])
 }
 
-/// A report on the bundle with that source and sequence number.
-pub fn status_report_of(status: Status, reason: u64, subject: impl Into<Eid>, sequence: u64) -> Vec<u8> {
+/// A report on the bundle with that source and creation timestamp.
+pub fn status_report_of(
+    status: Status,
+    reason: u64,
+    subject: impl Into<Eid>,
+    timestamp: [u64; 2],
+) -> Vec<u8> {
     let assertions = [0, 1, 2, 3].map(|index| array(&[cbor::boolean(index == status as u8)]));
-    new(
-        1,
-        array(&[array(&assertions), uint(reason), eid::encode(subject), uints(&[CREATED * 1000, sequence])]),
-    )
+    new(1, array(&[array(&assertions), uint(reason), eid::encode(subject), uints(&timestamp)]))
 }
 
 /// A bundle-in-bundle record, of type 3, 7 or 64443.
