@@ -5,5 +5,27 @@ mod run;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod bad_input;
+mod borders;
+mod bpv6;
+mod bpv7;
 mod builder;
+mod carriers;
+mod common;
+mod datagrams;
+mod differential;
+mod encrypted;
+mod explain;
+mod files;
+mod floods;
+mod ip;
+mod noise;
+mod output;
+mod places;
+mod properties;
+mod recordings;
+mod records;
+mod rules;
 mod samples;
+mod tcp;
+mod tcpcl;

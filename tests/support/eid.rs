@@ -62,3 +62,8 @@ pub fn numbers(ssp: &str) -> Vec<u64> {
         .map(|part| if part == "!" { LOCAL_NODE } else { part.parse().expect("a number") })
         .collect()
 }
+
+/// Whether the canonical text of an EID names a private-use node.
+pub fn is_private_use(text: &str) -> bool {
+    text.strip_prefix("ipn:").is_some_and(|ssp| matches!(numbers(ssp)[..], [1..16_384, _]))
+}

@@ -23,6 +23,7 @@ pub mod capture;
 pub mod carrier;
 pub mod cbor;
 pub mod eid;
+pub mod floods;
 pub mod ltp;
 pub mod net;
 pub mod noise;

@@ -1,0 +1,153 @@
+//! What holds for every convergence layer, and how flows are recognised.
+
+use crate::common::*;
+
+#[test]
+fn every_carrier_is_recognised_on_any_port_and_lists_its_bundles_in_order() {
+    let expected = [OURS, PRIVATE, OURS].map(|source| format!("{source} {THEIRS}"));
+    each(Carrier::all(), |carrier| {
+        for (hop, port) in
+            [(BORDER, carrier.port()), (BORDER_V6, 23_456), (BORDER, 443), (BORDER, 4556), (BORDER, 1113)]
+        {
+            let run = Run::on(&pcap(&carrier.carry_on(hop, port, &series(3, 1, 2500))));
+            run.audit().finds(LEAK).has_bundles(3).read_everything();
+            assert_eq!(run.pairs(), expected);
+        }
+    });
+}
+
+#[test]
+fn a_single_small_bundle_without_a_crc_is_enough_on_any_port() {
+    let bundles = [leaky().crc(Crc::None).encode(), BundleV6::new(PRIVATE, THEIRS).cbhe()];
+    each(Carrier::all(), |carrier| {
+        for bundle in bundles.chunks(1) {
+            seen(&carrier.carry_on(BORDER, 23_456, bundle)).finds(LEAK).has_bundles(1).read_everything();
+        }
+    });
+}
+
+#[test]
+fn a_first_bundle_with_a_bad_crc_or_a_malformed_eid_is_still_recognised_on_any_port() {
+    let bundles = [
+        replaced(&Bundle::new("ipn:6.1", THEIRS).encode(), b"\x82\x06\x01", b"\x82\x05\x01"),
+        Bundle::new(PRIVATE, Eid::ipn(&[1])).encode(),
+    ];
+    each(Carrier::all(), |carrier| {
+        for bundle in bundles.chunks(1) {
+            seen(&carrier.carry_on(BORDER, 23_456, bundle)).finding(LEAK[0]);
+        }
+    });
+}
+
+#[test]
+fn segments_may_be_as_small_as_one_byte() {
+    each([Carrier::Udpcl, Carrier::LtpRed, Carrier::LtpGreen], |carrier| {
+        let packets = BORDER.datagrams(carrier.port(), &carrier.messages(&series(2, 1, 10), 1));
+        seen(&packets).finds(LEAK).has_bundles(2).read_everything();
+    });
+}
+
+#[test]
+fn a_bundle_inside_a_payload_is_not_a_sighting() {
+    each(Carrier::all(), |carrier| {
+        let lookalike = join(&[b"archive:", &carrier.messages(&series(30, 5, 50), usize::MAX).concat()]);
+        seen(&carrier.carry(BORDER, &[good().payload(&lookalike).encode()])).is_clean().has_bundles(1);
+    });
+}
+
+#[test]
+fn a_transfer_that_is_no_bundle_is_undecodable_and_the_next_is_read() {
+    let bundles = [good().encode(), vec![0x1c; 300], leaky().encode()];
+    each(Carrier::all(), |carrier| {
+        seen(&carrier.carry_on(BORDER, 7000, &bundles)).finds(LEAK).has_bundles(2).is_blind("undecodable");
+    });
+}
+
+#[test]
+fn a_stream_recovers_after_bytes_that_break_its_framing() {
+    each(Carrier::STREAMS, |carrier| {
+        let frames = carrier.messages(&series(3, 1, 100), usize::MAX);
+        let mut tcp = BORDER.tcp(carrier.port());
+        carrier.open(&mut tcp).send(&frames[0]).send(&[0xfe; 77]).send(&frames[1..].concat()).close();
+        seen(&tcp.take()).finds(LEAK).has_bundles(3).is_blind("undecodable");
+    });
+}
+
+#[test]
+fn the_listener_of_a_stream_may_be_the_sender() {
+    each(Carrier::STREAMS, |carrier| {
+        let mut tcp = BORDER.tcp(7000);
+        carrier.open(&mut tcp).reply(&carrier.messages(&series(2, 1, 10), 1000).concat()).close();
+        let audit = seen(&tcp.take());
+        assert_eq!(
+            audit.has_bundles(2).read_everything().finding(LEAK[0]).from.as_deref(),
+            Some("198.51.100.1")
+        );
+    });
+}
+
+#[test]
+fn unreadable_data_on_a_registered_port_is_a_blind_spot() {
+    let junk = [0xfe; 200];
+    let cases = [
+        vec![BORDER.udp(4556, &junk)],
+        vec![BORDER.udp(1113, &junk)],
+        vec![BORDER.udp_from(4556, 50_000, &junk)],
+        BORDER.tcp(4556).open().send(&junk).close().take(),
+    ];
+    each(cases.iter().enumerate(), |(_, packets)| _ = seen(packets).has_bundles(0).is_blind("undecodable"));
+}
+
+#[test]
+fn a_registered_port_does_not_count_by_chance() {
+    let junk = [0xfe; 200];
+    let cases = [
+        vec![BORDER.udp_from(4556, 53, &junk), BORDER.back().udp_from(53, 4556, &junk)],
+        vec![BORDER.udp_from(1113, 123, &junk)],
+        BORDER.tcp_from(4556, 8080).open().send(&junk).reply(&junk).close().take(),
+        BORDER.tcp_from(4556, 443).send(&junk).reply(&junk).take(),
+        BORDER.tcp(1113).open().send(&junk).close().take(),
+    ];
+    each(cases.iter().enumerate(), |(_, packets)| _ = seen(packets).saw_no_traffic());
+}
+
+#[test]
+fn decode_as_makes_a_port_a_dtn_flow() {
+    let junk = [BORDER.udp(7004, &[0xfe; 200])];
+    seen(&junk).saw_no_traffic();
+    seen_with(&["-d", "udp.port==7004,ltp"], &junk).is_blind("undecodable");
+    let stream = Carrier::Tcpcl4.carry_on(BORDER, 7005, &[leaky().encode()]);
+    seen_with(&["-d", "udp.port==7004,ltp", "-d", "tcp.port==7005,tcpcl"], &stream)
+        .finds(LEAK)
+        .read_everything();
+}
+
+#[test]
+fn a_udp_flow_that_began_with_other_traffic_is_still_read() {
+    each(Carrier::DATAGRAMS, |carrier| {
+        let before = BORDER.datagrams(7000, &vec![b"status: link is up".to_vec(); 200]);
+        seen(&[before, carrier.carry_on(BORDER, 7000, &[leaky().encode()])].concat())
+            .finds(LEAK)
+            .has_bundles(1);
+    });
+}
+
+#[test]
+fn mtcp_lengths_are_read_in_every_width() {
+    let bundle = leaky().encode();
+    each([1, 2, 4, 8], |width| {
+        let frame = join(&[&cbor::wide_head(cbor::BYTES, bundle.len() as u64, width), &bundle]);
+        seen(&BORDER.tcp(7000).open().send(&frame.repeat(2)).close().take()).has_bundles(2).read_everything();
+    });
+}
+
+#[test]
+fn stcp_keepalives_may_come_first_and_in_any_number() {
+    let mut tcp = BORDER.tcp(7000);
+    tcp.open();
+    for _ in 0..100 {
+        tcp.send(&stcp(b""));
+    }
+    tcp.send(&stcp(&good().encode())).send(&stcp(b"")).send(&stcp(&leaky().encode())).close();
+    seen(&tcp.take()).finds(LEAK).has_bundles(2).read_everything();
+}
