@@ -1,0 +1,83 @@
+//! The full audit, beside tshark printing EIDs and tcpdump only reading the file.
+
+use std::process::Command;
+
+use crate::Bench;
+use crate::measure::{best_of, once};
+use crate::support::tools;
+use crate::table::{heading, judged, mebibytes, row, seconds};
+use crate::workloads::{Input, WORKLOADS};
+
+const ROUNDS: usize = 7;
+const TIMES_THE_READ: f64 = 3.0;
+const PEAK_MIB: f64 = 32.0;
+
+pub fn run(bench: &Bench) -> Result<(), String> {
+    let tcpdump = tools::find("tcpdump").ok_or("tcpdump is not installed (`make bench` installs it)")?;
+    heading(
+        "Speed",
+        &format!(
+            "The best of {ROUNDS} runs from the page cache; tshark runs once. Ratios are those of the slower format."
+        ),
+        &[
+            "Workload",
+            "Text",
+            "JSON",
+            "tshark",
+            "Bare read",
+            "As fast as tshark",
+            "As long as the read (3×)",
+            "Peak memory (32 MiB)",
+        ],
+    );
+    for workload in &WORKLOADS {
+        let input = workload.prepare(bench, 1)?;
+        let mut read = Command::new(&tcpdump);
+        read.args(["-nr", &input.file, "less 1"]);
+        let [text, json] =
+            ["text", "json"].map(|format| bench.bundlescope(&["audit", "--format", format, &input.file]));
+        let [text, json, read] = best_of(ROUNDS, [&text, &json, &read], &bench.folder);
+        let statuses = [text.status, json.status, read.status];
+        if statuses != [Some(1), Some(1), Some(0)] {
+            return Err(format!("{}: the two audits and tcpdump ended with {statuses:?}", input.file));
+        }
+        let tshark = tshark_seconds(bench, &input)?;
+
+        let (audit, peak) = (text.seconds.max(json.seconds), text.peak_mib.max(json.peak_mib));
+        let (speedup, times_the_read) = (tshark / audit, audit / read.seconds);
+        row(&[
+            workload.name.into(),
+            seconds(text.seconds),
+            seconds(json.seconds),
+            seconds(tshark),
+            seconds(read.seconds),
+            judged(format!("{speedup:.0}× (target {}×)", workload.speedup), speedup >= workload.speedup),
+            judged(format!("{times_the_read:.2}×"), times_the_read <= TIMES_THE_READ),
+            judged(mebibytes(peak), peak <= PEAK_MIB),
+        ]);
+    }
+    Ok(())
+}
+
+/// The comparison is fair only if tshark reads every bundle too.
+fn tshark_seconds(bench: &Bench, input: &Input) -> Result<f64, String> {
+    let mut tshark =
+        Command::new(tools::find("tshark").ok_or("tshark is not installed (`make bench` installs it)")?);
+    tshark.args([
+        "-n",
+        "-Y",
+        "bpv7",
+        "-Tfields",
+        "-e",
+        "bpv7.primary.src_uri",
+        "-e",
+        "bpv7.primary.dst_uri",
+        "-r",
+        &input.file,
+    ]);
+    let measured = once(&tshark, &bench.folder);
+    match measured.stdout().matches("ipn:").count() / 2 {
+        listed if listed == input.bundles => Ok(measured.seconds),
+        listed => Err(format!("{}: tshark listed {listed} of {} bundles", input.file, input.bundles)),
+    }
+}
