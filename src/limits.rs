@@ -1,0 +1,157 @@
+//! The bound on every table and buffer. `--limit NAME=VALUE` changes one.
+
+use std::fmt::Write;
+
+use crate::text::{self, Nanos, SECOND};
+
+const KIB: u64 = 1 << 10;
+const MIB: u64 = 1 << 20;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Unit {
+    Count,
+    Bytes,
+    Time,
+}
+
+macro_rules! limits {
+    ($($field:ident: $kind:ty = $default:expr, $unit:ident, $about:literal;)*) => {
+        #[derive(Clone, Copy, Debug)]
+        pub struct Limits {
+            $(#[doc = $about] pub $field: $kind,)*
+        }
+
+        impl Default for Limits {
+            fn default() -> Self {
+                Self { $($field: $default as $kind,)* }
+            }
+        }
+
+        impl Limits {
+            const TABLE: &[(&str, Unit, u64, &str)] = &[$((stringify!($field), Unit::$unit, $default as u64, $about),)*];
+
+            fn store(&mut self, field: &str, value: u64) {
+                $(if field == stringify!($field) {
+                    self.$field = <$kind>::try_from(value).unwrap_or(<$kind>::MAX);
+                })*
+            }
+        }
+    };
+}
+
+limits! {
+    reassembly: usize = 256 * MIB, Bytes, "Memory for open flows and what they buffer. Past it, the longest idle are judged as they stand and dropped";
+    flows: usize = 1_000_000, Count, "DTN flows open at once";
+    other_flows: usize = 65_536, Count, "Other flows remembered. A forgotten one is probed afresh, so this is no blind spot";
+    stream_buffer: usize = 32 * MIB, Bytes, "Bytes waiting behind a hole in one TCP stream. Past it, the hole is a gap";
+    fragments: usize = 32 * MIB, Bytes, "Memory for IP fragments, and as much again for fragments of administrative records";
+    headers: usize = MIB, Bytes, "Headers and administrative record of one bundle, and one carrier message's header";
+    nesting: usize = 16, Count, "Bundles inside bundles, and IP tunnels inside tunnels";
+    findings: usize = 100_000, Count, "Distinct findings listed for each severity. Past it, each rule still lists a thousand more";
+    blind_spots: usize = 10_000, Count, "Blind spots listed with their flow. Further ones are summed by kind";
+    links: usize = 100_000, Count, "Pairs of hosts listed";
+    identities: usize = 100_000, Count, "Anycast bundles and node IDs remembered for `anycast-duplicated` and `node-collision`";
+    ack_wait: Nanos = SECOND / 2, Time, "How long a TCP hole may stay open once the receiver has acknowledged past it, or the connection has closed";
+    gap_wait: Nanos = 120 * SECOND, Time, "How long any other TCP hole may stay open";
+    fragment_wait: Nanos = 30 * SECOND, Time, "How long an IP packet waits for its other fragments";
+    transfer_wait: Nanos = 3600 * SECOND, Time, "How long an LTP block, UDPCL transfer or fragmented record waits for its next piece";
+}
+
+impl Limits {
+    /// Applies `NAME=VALUE`.
+    pub fn set(&mut self, setting: &str) -> Result<(), String> {
+        let (name, value) = setting.split_once('=').ok_or("write it as NAME=VALUE, such as reassembly=1GiB")?;
+        let field = name.trim().replace('-', "_");
+        let Some((_, unit, ..)) = Self::TABLE.iter().find(|entry| entry.0 == field) else {
+            let nearest = text::nearest(&field, Self::TABLE.iter().map(|entry| entry.0)).unwrap_or_default();
+            return Err(format!("there is no limit '{name}'; did you mean '{}'?", nearest.replace('_', "-")));
+        };
+        let value = match unit {
+            Unit::Count => value.trim().replace([',', '_'], "").parse().map_err(|_| "expected a whole number")?,
+            Unit::Bytes => parse_size(value)?,
+            Unit::Time => parse_duration(value)?.as_nanos().try_into().unwrap_or(u64::MAX),
+        };
+        if value == 0 {
+            return Err("a limit must be above zero".into());
+        }
+        // Deeper nesting would run out of stack before it ran out of limit.
+        if field == "nesting" && value > 256 {
+            return Err("nesting can be at most 256".into());
+        }
+        self.store(&field, value);
+        Ok(())
+    }
+
+    /// Each limit's name, default and meaning.
+    pub fn described() -> impl Iterator<Item = (String, String, &'static str)> {
+        Self::TABLE.iter().map(|&(field, unit, default, about)| {
+            let default = match unit {
+                Unit::Count => text::grouped(default),
+                Unit::Bytes if default % MIB == 0 => format!("{}MiB", default / MIB),
+                Unit::Bytes => format!("{}KiB", default / KIB),
+                Unit::Time => format!("{:#}", jiff::SignedDuration::from_nanos(default as i64)),
+            };
+            (field.replace('_', "-"), default, about)
+        })
+    }
+
+    pub fn help() -> String {
+        Self::described().fold("Change a limit (repeatable). The defaults:\n".into(), |mut help, (name, default, about)| {
+            let _ = write!(help, "\n{name}={default}: {about}");
+            help
+        })
+    }
+}
+
+/// `65536`, `64k`, `256MiB`, `1GB`. Every suffix is a power of 1024.
+pub fn parse_size(text: &str) -> Result<u64, String> {
+    let text = text.trim().to_ascii_lowercase();
+    let (number, suffix) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let shift = match suffix.trim() {
+        "" | "b" => Some(0),
+        "k" | "kb" | "kib" => Some(10),
+        "m" | "mb" | "mib" => Some(20),
+        "g" | "gb" | "gib" => Some(30),
+        _ => None,
+    };
+    let size = number.parse::<u64>().ok().zip(shift).and_then(|(number, shift)| number.checked_mul(1 << shift));
+    size.ok_or_else(|| "expected a size such as 512KiB, 64MiB or 1GiB".into())
+}
+
+/// `30s`, `500ms`, `1h30m`, `2d`, or a bare number of seconds.
+pub fn parse_duration(text: &str) -> Result<std::time::Duration, String> {
+    let span = || {
+        let days_are_24_hours = jiff::SpanRelativeTo::days_are_24_hours();
+        text.trim().parse::<jiff::Span>().ok()?.to_duration(days_are_24_hours).ok()?.try_into().ok()
+    };
+    let seconds = text.trim().parse().ok().and_then(|s| std::time::Duration::try_from_secs_f64(s).ok());
+    seconds.or_else(span).ok_or_else(|| "expected a duration such as 500ms, 30s, 5m or 1h".into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sets_each_kind_of_limit() {
+        let mut limits = Limits::default();
+        for setting in ["reassembly=1GiB", "other-flows=1,000", "gap-wait=1m30s"] {
+            limits.set(setting).unwrap();
+        }
+        assert_eq!((limits.reassembly, limits.other_flows, limits.gap_wait), (1 << 30, 1000, 90 * SECOND));
+    }
+
+    #[test]
+    fn every_default_as_shown_is_accepted_back() {
+        let mut limits = Limits::default();
+        for (name, default, _) in Limits::described() {
+            limits.set(&format!("{name}={default}")).unwrap();
+        }
+        assert_eq!(format!("{limits:?}"), format!("{:?}", Limits::default()));
+    }
+
+    #[test]
+    fn offers_the_nearest_name() {
+        assert!(Limits::default().set("flws=3").unwrap_err().contains("'flows'"));
+    }
+}

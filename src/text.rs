@@ -1,0 +1,93 @@
+//! Text for people: wire bytes made harmless, and numbers and times in one style.
+
+use std::fmt::Write;
+
+use compact_str::CompactString;
+
+/// Nanoseconds since the Unix epoch, or a span of them.
+pub type Nanos = i64;
+pub const SECOND: Nanos = 1_000_000_000;
+
+/// Wire text with everything but printable ASCII percent-encoded, as a URI would have it.
+///
+/// The result holds no control, direction or look-alike character, so any output may show it.
+/// Markup and formulas still need each format's own escaping.
+pub fn harmless(bytes: &[u8]) -> CompactString {
+    if bytes.iter().all(u8::is_ascii_graphic) {
+        return CompactString::from_utf8_lossy(bytes);
+    }
+    let mut text = CompactString::default();
+    for &byte in bytes {
+        if byte.is_ascii_graphic() {
+            text.push(char::from(byte));
+        } else {
+            let _ = write!(text, "%{byte:02X}");
+        }
+    }
+    text
+}
+
+/// Text from a file name, a policy or an argument, with control and direction characters escaped.
+pub fn printable(text: &str) -> String {
+    let hidden = |c: char| {
+        c.is_control()
+            || matches!(c, '\u{61c}' | '\u{200b}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    };
+    let mut shown = String::with_capacity(text.len());
+    for c in text.chars() {
+        if hidden(c) { shown.extend(c.escape_default()) } else { shown.push(c) }
+    }
+    shown
+}
+
+pub fn hex(bytes: &[u8]) -> String {
+    bytes.iter().fold(String::with_capacity(2 * bytes.len()), |mut text, byte| {
+        let _ = write!(text, "{byte:02x}");
+        text
+    })
+}
+
+/// `1,234,567`
+pub fn grouped(number: u64) -> String {
+    indicatif::HumanCount(number).to_string()
+}
+
+/// `1 bundle`, `2 bundles`
+pub fn counted(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
+}
+
+/// RFC 3339 in UTC, to the microsecond.
+pub fn timestamp(time: Nanos) -> String {
+    format!("{:.6}", jiff::Timestamp::from_nanosecond(time.into()).unwrap_or_default())
+}
+
+/// The candidate that a mistyped name most likely meant.
+pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let typed = typed.to_ascii_lowercase();
+    let likeness = |name: &str| {
+        strsim::jaro_winkler(&typed, name) + strsim::normalized_damerau_levenshtein(&typed, name)
+    };
+    candidates.into_iter().map(|name| (likeness(name), name)).max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn wire_text_loses_escapes_and_direction_marks() {
+        assert_eq!(harmless("//a\x1b[2J\u{202e}b".as_bytes()), "//a%1B[2J%E2%80%AEb");
+    }
+
+    #[test]
+    fn names_keep_their_letters_but_not_their_controls() {
+        assert_eq!(printable("Büro\x1b\u{202e}"), "Büro\\u{1b}\\u{202e}");
+    }
+
+    #[test]
+    fn every_time_can_be_shown() {
+        assert_eq!(timestamp(1_500_000_000), "1970-01-01T00:00:01.500000Z");
+        assert!(timestamp(Nanos::MAX).starts_with("2262-"));
+    }
+}
