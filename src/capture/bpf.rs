@@ -1,0 +1,42 @@
+//! A capture filter applied to packets from files, where the kernel cannot do it.
+
+use pcap::{BpfProgram, Capture, Linktype};
+
+use super::{Packet, link_type};
+use crate::error::{Error, Result};
+use crate::text::printable;
+
+pub struct Bpf {
+    expression: String,
+    /// For each link type met. `None` where the filter makes no sense on it.
+    programs: Vec<(u16, Option<BpfProgram>)>,
+}
+
+impl Bpf {
+    pub fn new(expression: &str) -> Result<Self> {
+        let program = compile(expression, link_type::ETHERNET).map_err(|error| refusal(expression, &error))?;
+        Ok(Self { expression: expression.into(), programs: vec![(link_type::ETHERNET, Some(program))] })
+    }
+
+    /// A packet that the filter cannot be applied to passes: it must not vanish unread.
+    pub fn passes(&mut self, packet: &Packet<'_>) -> bool {
+        let known = self.programs.iter().position(|entry| entry.0 == packet.link_type);
+        let index = known.unwrap_or_else(|| {
+            self.programs.push((packet.link_type, compile(&self.expression, packet.link_type).ok()));
+            self.programs.len() - 1
+        });
+        self.programs[index].1.as_ref().is_none_or(|program| program.filter(packet.data))
+    }
+}
+
+fn compile(expression: &str, link: u16) -> std::result::Result<BpfProgram, pcap::Error> {
+    let link = if link == link_type::RAW { link_type::DLT_RAW } else { link };
+    Capture::dead(Linktype(link.into()))?.compile(expression, true)
+}
+
+pub(super) fn refusal(expression: &str, error: &pcap::Error) -> Error {
+    Error::new(
+        format!("bad capture filter '{}': {}", printable(expression), printable(&error.to_string())),
+        "-f takes tcpdump's syntax, such as 'host 192.0.2.1'; display filters go to -Y",
+    )
+}

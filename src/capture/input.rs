@@ -1,0 +1,189 @@
+//! The bytes of one file or pipe. Reading, hashing and gunzipping run ahead on a thread of their own.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+
+use ring::digest;
+
+use super::gzip::{self, Gunzip};
+use crate::text::hex;
+
+/// Small enough to be still in the cache when it is parsed.
+const CHUNK: usize = 256 << 10;
+/// Room before each chunk for the unfinished record of the last, so that the chunk itself is not copied.
+const HEADROOM: usize = 16 << 10;
+const CHUNKS_AHEAD: usize = 8;
+const FIRST_READ: usize = 32 << 10;
+const PATIENCE: Duration = Duration::from_millis(50);
+
+/// Bytes read so far, of all the files. Any thread may look.
+#[derive(Clone, Debug, Default)]
+pub struct Progress {
+    done: Arc<AtomicU64>,
+    pub total: u64,
+}
+
+impl Progress {
+    pub fn done(&self) -> u64 {
+        self.done.load(Ordering::Relaxed).min(self.total)
+    }
+}
+
+/// Where a file's SHA-256 appears once it has been read to its end.
+pub type Hash = Arc<OnceLock<String>>;
+
+struct Metered {
+    file: File,
+    progress: Progress,
+    hash: Option<(digest::Context, Hash)>,
+}
+
+impl Read for Metered {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let count = self.file.read(out)?;
+        self.progress.done.fetch_add(count as u64, Ordering::Relaxed);
+        match &mut self.hash {
+            Some((context, hash)) if count == 0 => drop(hash.set(hex(context.clone().finish().as_ref()))),
+            Some((context, _)) => context.update(&out[..count]),
+            None => {}
+        }
+        Ok(count)
+    }
+}
+
+fn metered(file: File, progress: Progress, hash: Option<Hash>) -> Metered {
+    Metered { file, progress, hash: hash.map(|hash| (digest::Context::new(&digest::SHA256), hash)) }
+}
+
+/// Fills in the hash of a file whose reading stopped early.
+pub fn complete_hash(file: File, hash: &Hash) -> io::Result<u64> {
+    io::copy(&mut metered(file, Progress::default(), Some(hash.clone())), &mut io::sink())
+}
+
+type Source = Box<dyn Read + Send>;
+
+enum Feed {
+    /// No thread yet: a small file, or one that is only peeked at, needs none.
+    Direct(Source),
+    Ahead { filled: Receiver<io::Result<(Vec<u8>, usize)>>, emptied: Sender<Vec<u8>> },
+}
+
+pub enum Fill {
+    More,
+    /// A pipe has nothing for now.
+    Idle,
+    End,
+    Failed(io::Error),
+}
+
+pub struct Input {
+    buffer: Vec<u8>,
+    start: usize,
+    end: usize,
+    feed: Feed,
+    regular: bool,
+    idle: bool,
+}
+
+impl Input {
+    pub fn new(file: File, regular: bool, progress: Progress, hash: Option<Hash>) -> io::Result<Self> {
+        let mut raw = metered(file, progress, hash);
+        let mut magic = Vec::new();
+        (&mut raw).take(2).read_to_end(&mut magic)?;
+        let gzipped = magic == gzip::MAGIC;
+        let raw = io::Cursor::new(magic).chain(raw);
+        let source: Source =
+            if gzipped { Box::new(Gunzip::new(BufReader::with_capacity(FIRST_READ, raw))) } else { Box::new(raw) };
+        Ok(Self { buffer: Vec::new(), start: 0, end: 0, feed: Feed::Direct(source), regular, idle: false })
+    }
+
+    #[inline]
+    pub fn available(&self) -> &[u8] {
+        &self.buffer[self.start..self.end]
+    }
+
+    #[inline]
+    pub fn consume(&mut self, count: usize) {
+        self.start += count;
+    }
+
+    /// Adds to what is available.
+    pub fn fill(&mut self) -> Fill {
+        // The first few bytes tell the format, and a pipe cannot be judged without them.
+        let direct = self.end < if self.regular { FIRST_READ } else { 4 };
+        match &mut self.feed {
+            Feed::Direct(source) if direct => {
+                self.buffer.resize(FIRST_READ, 0);
+                match read_some(source, &mut self.buffer[self.end..]) {
+                    Ok(0) => Fill::End,
+                    Ok(count) => {
+                        self.end += count;
+                        Fill::More
+                    }
+                    Err(error) => Fill::Failed(error),
+                }
+            }
+            Feed::Direct(source) => match read_ahead(std::mem::replace(source, Box::new(io::empty()))) {
+                Ok(feed) => {
+                    self.feed = feed;
+                    self.fill()
+                }
+                Err(error) => Fill::Failed(error),
+            },
+            Feed::Ahead { filled, emptied } => {
+                // A pipe reports its first pause at once, so that the consumer flushes what it has.
+                let patience = if self.idle || self.regular { PATIENCE } else { Duration::ZERO };
+                let received = filled.recv_timeout(patience);
+                self.idle = received.is_err();
+                let (mut chunk, count) = match received {
+                    Ok(Ok(chunk)) => chunk,
+                    Ok(Err(error)) => return Fill::Failed(error),
+                    Err(RecvTimeoutError::Timeout) => return Fill::Idle,
+                    Err(RecvTimeoutError::Disconnected) => return Fill::End,
+                };
+                if let Some(start) = HEADROOM.checked_sub(self.end - self.start) {
+                    chunk[start..HEADROOM].copy_from_slice(&self.buffer[self.start..self.end]);
+                    std::mem::swap(&mut self.buffer, &mut chunk);
+                    (self.start, self.end) = (start, HEADROOM + count);
+                } else {
+                    self.buffer.truncate(self.end);
+                    self.buffer.drain(..self.start);
+                    self.buffer.extend_from_slice(&chunk[HEADROOM..HEADROOM + count]);
+                    (self.start, self.end) = (0, self.buffer.len());
+                }
+                let _ = emptied.send(chunk);
+                Fill::More
+            }
+        }
+    }
+}
+
+fn read_some(source: &mut Source, out: &mut [u8]) -> io::Result<usize> {
+    loop {
+        match source.read(out) {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            result => return result,
+        }
+    }
+}
+
+fn read_ahead(mut source: Source) -> io::Result<Feed> {
+    let (fill, filled) = mpsc::channel();
+    let (emptied, empties) = mpsc::channel();
+    let work = move || {
+        for mut chunk in std::iter::repeat_n(Vec::new(), CHUNKS_AHEAD).chain(empties) {
+            chunk.resize(HEADROOM + CHUNK, 0);
+            match read_some(&mut source, &mut chunk[HEADROOM..]) {
+                Ok(0) => return,
+                Ok(count) => drop(fill.send(Ok((chunk, count)))),
+                Err(error) => return drop(fill.send(Err(error))),
+            }
+        }
+    };
+    std::thread::Builder::new().name("reader".into()).spawn(work)?;
+    Ok(Feed::Ahead { filled, emptied })
+}

@@ -1,0 +1,116 @@
+//! One capture file of any format, record by record.
+
+use std::io;
+use std::ops::Range;
+
+use super::input::{Fill, Input};
+use super::pcap::Pcap;
+use super::pcapng::Pcapng;
+use crate::text::Nanos;
+
+/// No link carries a packet this large, so a longer record is corruption.
+pub const LARGEST_RECORD: usize = 16 << 20;
+/// Enough to see whether a file begins with a bundle.
+const SNIFFED: usize = 4096;
+
+/// Ranges are into [`Reader::bytes`].
+pub enum Record {
+    Packet { time: Nanos, link_type: u16, data: Range<usize>, length: u32, dropped: u64 },
+    Bare(Range<usize>),
+    Secrets(Range<usize>),
+    Dropped(u64),
+    /// A block that Wireshark gives a packet number, though it is no packet.
+    Numbered,
+    Damaged(String),
+    Idle,
+    Other,
+}
+
+/// What a format makes of the available bytes.
+pub enum Parsed {
+    /// A record, and the bytes it takes up.
+    Record(Record, usize),
+    More,
+    /// The framing is lost for good.
+    Corrupt(&'static str),
+}
+
+enum Format {
+    Pcap(Pcap),
+    Pcapng(Pcapng),
+    Bare,
+    Ended,
+}
+
+pub enum Unreadable {
+    Io(io::Error),
+    Empty,
+    /// With its first bytes.
+    Foreign(Vec<u8>),
+}
+
+pub struct Reader {
+    input: Input,
+    format: Format,
+    /// The size of the last record, whose bytes stay available until the next is asked for.
+    lent: usize,
+    offset: u64,
+}
+
+impl Reader {
+    pub fn new(mut input: Input, is_bundle: fn(&[u8]) -> bool) -> Result<Self, Unreadable> {
+        let mut ended = false;
+        let format = loop {
+            match input.available() {
+                bytes if Pcap::recognises(bytes) => break Format::Pcap(Pcap::default()),
+                bytes if Pcapng::recognises(bytes) => break Format::Pcapng(Pcapng::default()),
+                bytes if is_bundle(bytes) => break Format::Bare,
+                [] if ended => return Err(Unreadable::Empty),
+                bytes if ended || bytes.len() >= SNIFFED => return Err(Unreadable::Foreign(bytes.into())),
+                _ => match input.fill() {
+                    Fill::More | Fill::Idle => {}
+                    Fill::End => ended = true,
+                    Fill::Failed(error) => return Err(Unreadable::Io(error)),
+                },
+            }
+        };
+        Ok(Self { input, format, lent: 0, offset: 0 })
+    }
+
+    #[inline]
+    pub fn bytes(&self, range: Range<usize>) -> &[u8] {
+        &self.input.available()[range]
+    }
+
+    #[inline]
+    pub fn next(&mut self) -> Option<Record> {
+        self.offset += self.lent as u64;
+        self.input.consume(std::mem::take(&mut self.lent));
+        loop {
+            let bytes = self.input.available();
+            let parsed = match &mut self.format {
+                Format::Pcap(pcap) => pcap.parse(bytes),
+                Format::Pcapng(pcapng) => pcapng.parse(bytes),
+                Format::Bare if bytes.is_empty() => Parsed::More,
+                Format::Bare => Parsed::Record(Record::Bare(0..bytes.len()), bytes.len()),
+                Format::Ended => return None,
+            };
+            let cause = match parsed {
+                Parsed::Record(record, size) => {
+                    self.lent = size;
+                    return Some(record);
+                }
+                Parsed::Corrupt(cause) => cause.into(),
+                Parsed::More => match self.input.fill() {
+                    Fill::More => continue,
+                    Fill::Idle => return Some(Record::Idle),
+                    Fill::End if self.input.available().is_empty() => return None,
+                    Fill::End => "the file ends inside the record".into(),
+                    Fill::Failed(error) => error.to_string(),
+                },
+            };
+            self.format = Format::Ended;
+            return Some(Record::Damaged(format!("{cause} at byte {}", self.offset)));
+        }
+    }
+}

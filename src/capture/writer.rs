@@ -1,0 +1,100 @@
+//! Writes pcapng.
+
+use std::io::{self, Write};
+
+use super::Packet;
+use super::pcapng::{
+    BYTE_ORDER_MAGIC, ENHANCED_PACKET, INTERFACE_DESCRIPTION, INTERFACE_STATISTICS, ISB_IFDROP, SECTION_HEADER,
+};
+
+const OPT_COMMENT: u16 = 1;
+const SHB_USERAPPL: u16 = 4;
+const IF_NAME: u16 = 2;
+const IF_TSRESOL: u16 = 9;
+const NANOSECONDS: u8 = 9;
+
+/// Each block reaches `out` in one write, so a buffer in between only ever flushes whole blocks.
+pub struct Writer<W> {
+    out: W,
+    taps: Vec<String>,
+    /// The tap and link type of each interface described so far, and its drops.
+    interfaces: Vec<(u32, u16, u64)>,
+    block: Vec<u8>,
+}
+
+impl<W: Write> Writer<W> {
+    /// `taps` names the interfaces; the comments describe the whole file.
+    pub fn new(out: W, taps: Vec<String>, comments: &[String]) -> io::Result<Self> {
+        let mut writer = Self { out, taps, interfaces: Vec::new(), block: Vec::new() };
+        let (version, unknown_length) = (1, u32::MAX);
+        writer.begin(SECTION_HEADER, &[BYTE_ORDER_MAGIC, version, unknown_length, unknown_length]);
+        let application = concat!("bundlescope ", env!("CARGO_PKG_VERSION"));
+        writer.end(comment_options(comments).chain([(SHB_USERAPPL, application.as_bytes())]))?;
+        Ok(writer)
+    }
+
+    pub fn packet(&mut self, packet: &Packet<'_>, comments: &[String]) -> io::Result<()> {
+        let id = self.interface(packet.tap, Some(packet.link_type))?;
+        let (time, captured) = (packet.time.max(0) as u64, packet.data.len() as u32);
+        self.begin(ENHANCED_PACKET, &[id, (time >> 32) as u32, time as u32, captured, packet.length.max(captured)]);
+        self.padded(packet.data);
+        self.end(comment_options(comments))
+    }
+
+    /// Records lost packets, so that an audit of the file has the same blind spot.
+    pub fn dropped(&mut self, tap: u32, count: u64) -> io::Result<()> {
+        let id = self.interface(tap, None)?;
+        let total = &mut self.interfaces[id as usize].2;
+        *total = total.saturating_add(count);
+        let total = total.to_le_bytes();
+        self.begin(INTERFACE_STATISTICS, &[id, 0, 0]);
+        self.end([(ISB_IFDROP, &total[..])])
+    }
+
+    pub fn get_mut(&mut self) -> &mut W {
+        &mut self.out
+    }
+
+    fn interface(&mut self, tap: u32, link_type: Option<u16>) -> io::Result<u32> {
+        let is_it = |known: &(u32, u16, u64)| known.0 == tap && link_type.is_none_or(|wanted| wanted == known.1);
+        if let Some(id) = self.interfaces.iter().position(is_it) {
+            return Ok(id as u32);
+        }
+        let link_type = link_type.unwrap_or(super::link_type::ETHERNET);
+        let name = self.taps.get(tap as usize).cloned();
+        self.begin(INTERFACE_DESCRIPTION, &[link_type.into(), 0]);
+        self.end(name.iter().map(|name| (IF_NAME, name.as_bytes())).chain([(IF_TSRESOL, &[NANOSECONDS][..])]))?;
+        self.interfaces.push((tap, link_type, 0));
+        Ok(self.interfaces.len() as u32 - 1)
+    }
+
+    fn begin(&mut self, kind: u32, words: &[u32]) {
+        self.block.clear();
+        self.block.extend([kind, 0].iter().chain(words).flat_map(|word| word.to_le_bytes()));
+    }
+
+    fn padded(&mut self, bytes: &[u8]) {
+        self.block.extend_from_slice(bytes);
+        self.block.resize(self.block.len().next_multiple_of(4), 0);
+    }
+
+    fn end<'a>(&mut self, options: impl IntoIterator<Item = (u16, &'a [u8])>) -> io::Result<()> {
+        let bare = self.block.len();
+        for (code, value) in options {
+            let value = &value[..value.len().min(u16::MAX.into())];
+            self.block.extend([code, value.len() as u16].iter().flat_map(|half| half.to_le_bytes()));
+            self.padded(value);
+        }
+        if self.block.len() > bare {
+            self.block.extend([0; 4]);
+        }
+        let length = (self.block.len() as u32 + 4).to_le_bytes();
+        self.block[4..8].copy_from_slice(&length);
+        self.block.extend(length);
+        self.out.write_all(&self.block)
+    }
+}
+
+fn comment_options(comments: &[String]) -> impl Iterator<Item = (u16, &[u8])> {
+    comments.iter().map(|comment| (OPT_COMMENT, comment.as_bytes()))
+}

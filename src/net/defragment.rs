@@ -1,0 +1,161 @@
+//! IPv4 and IPv6 reassembly. A packet that never finishes is still handed on, as far as it goes.
+
+use std::hash::BuildHasher;
+
+use etherparse::IpNumber;
+use smallvec::SmallVec;
+
+use super::ordered::{Chunk, Ordered};
+use super::{Body, Hosts};
+use crate::blind::BlindKind;
+use crate::capture::Stamp;
+use crate::limits::Limits;
+use crate::tables::{Aging, Hasher, Recent};
+use crate::text::Nanos;
+
+/// Finished packets remembered, so that a late copy of a fragment does not look like a new packet.
+const FINISHED_KEPT: usize = 1024;
+/// More fragments than a packet has, unless they are repeats.
+const MOST_FRAGMENTS: usize = 8192;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Key {
+    pub hosts: Hosts,
+    pub protocol: IpNumber,
+    pub identification: u32,
+}
+
+pub struct Fragment<'a> {
+    pub key: Key,
+    pub offset: u64,
+    pub more: bool,
+    pub body: Body<'a>,
+}
+
+pub struct Reassembled {
+    pub key: Key,
+    /// From the start to the first missing byte.
+    prefix: Vec<u8>,
+    total: Option<u64>,
+    lost: Option<BlindKind>,
+    /// Fragments overlapped with different bytes.
+    pub conflict: bool,
+    pub stamp: Stamp,
+    pub packets: SmallVec<[u64; 4]>,
+}
+
+impl Reassembled {
+    /// Its bytes are empty if the first fragment never came.
+    pub fn body(&self) -> Body<'_> {
+        let total = self.total.unwrap_or(u16::MAX.into());
+        let missing = self.lost.map_or(0, |_| total.saturating_sub(self.prefix.len() as u64).max(1));
+        Body { bytes: &self.prefix, missing: missing as u32, cause: self.lost.unwrap_or(BlindKind::Truncated) }
+    }
+}
+
+struct Partial {
+    packet: Reassembled,
+    ordered: Ordered,
+    hashes: SmallVec<[u64; 4]>,
+    /// So far it has only repeated fragments of a packet that was finished.
+    echo: bool,
+}
+
+impl Partial {
+    fn new(key: Key, stamp: Stamp) -> Box<Self> {
+        let packet =
+            Reassembled { key, prefix: Vec::new(), total: None, lost: None, conflict: false, stamp, packets: SmallVec::new() };
+        Box::new(Self { packet, ordered: Ordered::default(), hashes: SmallVec::new(), echo: true })
+    }
+
+    fn footprint(&self) -> usize {
+        let fixed = size_of::<Self>() + Aging::<Key, Box<Self>>::ENTRY;
+        fixed + self.packet.prefix.capacity() + self.ordered.footprint() + 16 * self.hashes.len()
+    }
+
+    fn add(&mut self, fragment: &Fragment<'_>, hash: u64, stamp: Stamp) {
+        let packet = &mut self.packet;
+        let known = packet.prefix.get(fragment.offset as usize..).unwrap_or_default();
+        packet.conflict |= known.iter().zip(fragment.body.bytes).any(|(old, new)| old != new);
+        if !fragment.more {
+            let end = fragment.offset + fragment.body.length();
+            packet.conflict |= *packet.total.get_or_insert(end) != end;
+        }
+        self.ordered.push(fragment.offset, fragment.body, stamp, &mut |chunk, _| match chunk {
+            Chunk::Data(bytes) if packet.lost.is_none() => packet.prefix.extend_from_slice(bytes),
+            Chunk::Data(_) => {}
+            Chunk::Gap(_, cause) => packet.lost = packet.lost.or(Some(cause)),
+            Chunk::Conflict => packet.conflict = true,
+        });
+        packet.stamp = Stamp { earliest: packet.stamp.earliest.min(stamp.earliest), ..stamp };
+        if self.hashes.len() < MOST_FRAGMENTS {
+            packet.packets.push(stamp.packet);
+            self.hashes.push(hash);
+        }
+    }
+}
+
+pub struct Defragmenter {
+    partial: Aging<Key, Box<Partial>>,
+    finished: Recent<Key, SmallVec<[u64; 4]>>,
+    hasher: Hasher,
+    footprint: usize,
+}
+
+impl Default for Defragmenter {
+    fn default() -> Self {
+        Self { partial: Aging::default(), finished: Recent::new(FINISHED_KEPT), hasher: Hasher::default(), footprint: 0 }
+    }
+}
+
+impl Defragmenter {
+    pub fn footprint(&self) -> usize {
+        self.footprint
+    }
+
+    /// Gives the packet if this fragment finishes it.
+    pub fn add(&mut self, fragment: &Fragment<'_>, stamp: Stamp) -> Option<Reassembled> {
+        let key = fragment.key;
+        let hash = self.hasher.hash_one((fragment.offset, fragment.body.bytes));
+        let echo = self.finished.get(&key).is_some_and(|hashes| hashes.contains(&hash));
+        let mut partial = self.partial.remove(&key).inspect(|partial| self.footprint -= partial.footprint());
+        if let Some(known) = &mut partial {
+            known.add(fragment, hash, stamp);
+        }
+        // Stale repeats that clash with a new packet of the same identification give way to it.
+        let mut partial = partial.filter(|known| !(known.echo && known.packet.conflict)).unwrap_or_else(|| {
+            let mut fresh = Partial::new(key, stamp);
+            fresh.add(fragment, hash, stamp);
+            fresh
+        });
+        partial.echo &= echo;
+        if partial.packet.total.is_some_and(|total| partial.ordered.next() >= total) {
+            self.finished.insert(key, partial.hashes);
+            return Some(partial.packet);
+        }
+        self.footprint += partial.footprint();
+        self.partial.insert(key, stamp.time, partial);
+        None
+    }
+
+    pub fn deadline(&self, limits: &Limits) -> Option<Nanos> {
+        self.partial.oldest_time().map(|time| time.saturating_add(limits.fragment_wait))
+    }
+
+    /// The next packet that has waited too long, or that memory is needed from.
+    pub fn abandon(&mut self, now: Nanos, limits: &Limits) -> Option<Reassembled> {
+        loop {
+            let cause = match self.deadline(limits)? {
+                deadline if deadline <= now => BlindKind::Incomplete,
+                _ if self.footprint > limits.fragments => BlindKind::Limit,
+                _ => return None,
+            };
+            let (_, partial) = self.partial.pop_oldest()?;
+            self.footprint -= partial.footprint();
+            if !partial.echo {
+                let lost = if cause == BlindKind::Limit { cause } else { partial.packet.lost.unwrap_or(cause) };
+                return Some(Reassembled { lost: Some(lost), ..partial.packet });
+            }
+        }
+    }
+}

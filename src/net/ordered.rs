@@ -1,0 +1,210 @@
+//! Puts numbered bytes in order. TCP, IP fragments, LTP and the rest all reassemble through this.
+
+use std::collections::BTreeMap;
+
+use super::Body;
+use crate::blind::BlindKind;
+use crate::capture::Stamp;
+
+/// What comes out, in order. A gap is an input like any other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Chunk<'a> {
+    Data(&'a [u8]),
+    Gap(u64, BlindKind),
+    /// Two copies of the same waiting bytes differ. The first is the one delivered.
+    Conflict,
+}
+
+enum Content {
+    Data(Box<[u8]>),
+    Missing(u64, BlindKind),
+}
+
+struct Piece {
+    content: Content,
+    stamp: Stamp,
+}
+
+impl Piece {
+    /// What a piece costs beyond its bytes: its share of a tree node, and an allocation.
+    const OVERHEAD: usize = 2 * size_of::<Self>() + 32;
+
+    fn length(&self) -> u64 {
+        match &self.content {
+            Content::Data(bytes) => bytes.len() as u64,
+            Content::Missing(length, _) => *length,
+        }
+    }
+
+    fn footprint(&self) -> usize {
+        Self::OVERHEAD + if let Content::Data(bytes) = &self.content { bytes.len() } else { 0 }
+    }
+}
+
+#[derive(Default)]
+pub struct Ordered {
+    next: u64,
+    /// Disjoint, and all beyond `next`.
+    waiting: BTreeMap<u64, Piece>,
+    footprint: usize,
+}
+
+impl Ordered {
+    /// The offset up to which everything has been delivered.
+    #[inline]
+    pub fn next(&self) -> u64 {
+        self.next
+    }
+
+    /// Where the first hole ends, if bytes wait behind one.
+    #[inline]
+    pub fn hole_end(&self) -> Option<u64> {
+        self.waiting.first_key_value().map(|(offset, _)| *offset)
+    }
+
+    #[inline]
+    pub fn footprint(&self) -> usize {
+        // A tree allocates a whole node for its first piece.
+        if self.footprint == 0 { 0 } else { self.footprint + 11 * size_of::<Piece>() }
+    }
+
+    #[inline]
+    pub fn push(&mut self, offset: u64, body: Body<'_>, stamp: Stamp, out: &mut impl FnMut(Chunk<'_>, Stamp)) {
+        if offset == self.next && body.missing == 0 && self.footprint == 0 {
+            self.next = offset.saturating_add(body.length());
+            if !body.bytes.is_empty() {
+                out(Chunk::Data(body.bytes), stamp);
+            }
+        } else {
+            if self.hold(offset, body, stamp) {
+                out(Chunk::Conflict, stamp);
+            }
+            self.deliver(out);
+        }
+    }
+
+    /// Gives up on the bytes before `end`, or before the first waiting piece if that is sooner.
+    pub fn skip(&mut self, end: u64, cause: BlindKind, stamp: Stamp, out: &mut impl FnMut(Chunk<'_>, Stamp)) {
+        let first = self.waiting.first_key_value().filter(|(offset, _)| **offset <= end);
+        let (end, stamp) = first.map_or((end, stamp), |(offset, piece)| (*offset, piece.stamp));
+        if end > self.next {
+            out(Chunk::Gap(end - self.next, cause), stamp);
+            self.next = end;
+            self.deliver(out);
+        }
+    }
+
+    /// Gives up on every hole.
+    pub fn flush(&mut self, cause: BlindKind, out: &mut impl FnMut(Chunk<'_>, Stamp)) {
+        while let Some(end) = self.hole_end() {
+            self.skip(end, cause, Stamp::default(), out);
+        }
+    }
+
+    /// Keeps the parts that are new, and says whether any other part conflicts.
+    fn hold(&mut self, offset: u64, body: Body<'_>, stamp: Stamp) -> bool {
+        let data_end = offset.saturating_add(body.bytes.len() as u64);
+        let end = offset.saturating_add(body.length());
+        let slice = |from: u64, to: u64| &body.bytes[(from - offset) as usize..(to - offset) as usize];
+        let mut at = offset.max(self.next);
+        let mut conflict = false;
+        while at < end {
+            let before = self.waiting.range(..=at).next_back();
+            if let Some((start, piece)) = before.filter(|(start, piece)| **start + piece.length() > at) {
+                let covered = end.min(start + piece.length());
+                if let (Content::Data(held), true) = (&piece.content, at < data_end) {
+                    let new = slice(at, covered.min(data_end));
+                    conflict |= !held[(at - start) as usize..].starts_with(new);
+                }
+                at = covered;
+                continue;
+            }
+            let free_end = self.waiting.range(at..end).next().map_or(end, |(start, _)| *start);
+            let content = if at < data_end {
+                Content::Data(slice(at, free_end.min(data_end)).into())
+            } else {
+                Content::Missing(free_end - at, body.cause)
+            };
+            let piece = Piece { content, stamp };
+            self.footprint += piece.footprint();
+            let start = at;
+            at += piece.length();
+            self.waiting.insert(start, piece);
+        }
+        conflict
+    }
+
+    fn deliver(&mut self, out: &mut impl FnMut(Chunk<'_>, Stamp)) {
+        while let Some(entry) = self.waiting.first_entry().filter(|entry| *entry.key() == self.next) {
+            let piece = entry.remove();
+            self.next += piece.length();
+            self.footprint -= piece.footprint();
+            match piece.content {
+                Content::Data(bytes) => out(Chunk::Data(&bytes), piece.stamp),
+                Content::Missing(length, cause) => out(Chunk::Gap(length, cause), piece.stamp),
+            }
+        }
+        if self.waiting.is_empty() {
+            // An emptied tree keeps its root node.
+            self.waiting = BTreeMap::new();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    /// What comes out, with `_` for each missing byte and `!` for a conflict.
+    fn reassemble(pieces: &[(u64, &str)]) -> String {
+        let (mut ordered, mut text) = (Ordered::default(), String::new());
+        let mut out = |chunk: Chunk<'_>, _| match chunk {
+            Chunk::Data(bytes) => text.push_str(str::from_utf8(bytes).unwrap()),
+            Chunk::Gap(length, _) => text.push_str(&"_".repeat(length as usize)),
+            Chunk::Conflict => text.push('!'),
+        };
+        for (offset, piece) in pieces {
+            ordered.push(*offset, Body::whole(piece.as_bytes()), Stamp::default(), &mut out);
+        }
+        ordered.flush(BlindKind::TcpGap, &mut out);
+        assert_eq!(ordered.footprint(), 0);
+        text
+    }
+
+    #[test]
+    fn a_hole_that_never_fills_is_a_gap() {
+        assert_eq!(reassemble(&[(0, "ab"), (7, "h"), (4, "ef")]), "ab__ef_h");
+    }
+
+    #[test]
+    fn differing_copies_of_waiting_bytes_conflict() {
+        assert_eq!(reassemble(&[(2, "cd"), (0, "abcXe")]), "!abcde");
+    }
+
+    #[test]
+    fn offsets_at_the_end_of_the_range_do_not_overflow() {
+        let mut ordered = Ordered::default();
+        ordered.push(u64::MAX - 1, Body::whole(b"abcd"), Stamp::default(), &mut |_, _| {});
+        ordered.flush(BlindKind::Incomplete, &mut |_, _| {});
+        assert_eq!(ordered.next(), u64::MAX);
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: proptest::test_runner::RngSeed::Fixed(793), failure_persistence: None, ..Default::default()
+        })]
+
+        #[test]
+        fn any_cutting_and_order_gives_the_bytes_that_were_covered(
+            cuts in prop::collection::vec((0..26_usize, 1..9_usize), 1..20),
+        ) {
+            let text = "abcdefghijklmnopqrstuvwxyzABCDEFGHI";
+            let pieces: Vec<_> = cuts.iter().map(|&(at, length)| (at as u64, &text[at..at + length])).collect();
+            let covered = |i: usize| cuts.iter().any(|&(at, length)| (at..at + length).contains(&i));
+            let expected: String = text.char_indices().map(|(i, c)| if covered(i) { c } else { '_' }).collect();
+            prop_assert_eq!(reassemble(&pieces), expected.trim_end_matches('_'));
+        }
+    }
+}

@@ -1,0 +1,256 @@
+//! One TCP connection as two ordered streams, with their gaps.
+
+use std::ops::Range;
+
+use super::Body;
+use super::ordered::{Chunk, Ordered};
+use crate::blind::BlindKind;
+use crate::capture::Stamp;
+use crate::limits::Limits;
+use crate::text::Nanos;
+
+/// How far ahead of its SYN a stream's first captured byte may be, if the SYN merely came late.
+const LATE_SYN_WINDOW: u32 = 1 << 16;
+
+#[derive(Clone, Copy)]
+pub struct Segment<'a> {
+    pub sequence: u32,
+    pub acknowledged: Option<u32>,
+    pub syn: bool,
+    pub fin: bool,
+    pub rst: bool,
+    pub body: Body<'a>,
+}
+
+/// Takes the two streams. A side is 0 or 1.
+pub trait Streams {
+    /// This side's start was not captured. Comes before its first chunk.
+    fn joined(&mut self, side: usize);
+    fn chunk(&mut self, side: usize, chunk: Chunk<'_>, stamp: Stamp);
+}
+
+/// Bytes that were never delivered, and that it is too late to put in order.
+pub struct Stray<'a> {
+    pub segment: Segment<'a>,
+    /// They belong in a gap, rather than before the start of the stream.
+    pub in_gap: bool,
+}
+
+#[derive(Default)]
+struct Half {
+    /// The sequence number of offset 0, once the stream has started.
+    base: Option<u32>,
+    from_syn: bool,
+    stream: Ordered,
+    /// The furthest that the peer has acknowledged, and that the sender is known to have sent.
+    acknowledged: u64,
+    sent: u64,
+    fin: Option<u64>,
+    /// Since when the stream has been stuck at a hole.
+    stuck: Option<Nanos>,
+    /// When the peer acknowledged past the hole, and how far.
+    overtaken: Option<(Nanos, u64)>,
+    last_gap: Range<u64>,
+    /// The first and latest acknowledgement of a stream of which nothing was captured.
+    unseen: Option<(u32, u32)>,
+}
+
+impl Half {
+    /// The offset of a sequence number, taken as the nearest to the stream's position.
+    #[inline]
+    fn offset(&self, base: u32, sequence: u32) -> i64 {
+        let next = self.stream.next();
+        next as i64 + i64::from(sequence.wrapping_sub(base.wrapping_add(next as u32)) as i32)
+    }
+
+    /// Whether data lies before `end`. A lone unseen sequence number is most likely a FIN.
+    #[inline]
+    fn lacks_data_before(&self, end: u64) -> bool {
+        let margin = u64::from(self.fin.is_none() && self.stream.footprint() == 0);
+        end.min(self.fin.unwrap_or(u64::MAX)) > self.stream.next() + margin
+    }
+
+    #[inline]
+    fn note_holes(&mut self, progressed: bool, now: Nanos) {
+        if progressed {
+            (self.stuck, self.overtaken) = (None, None);
+        }
+        if self.stuck.is_none() && (self.stream.footprint() > 0 || self.fin > Some(self.stream.next())) {
+            self.stuck = Some(now);
+        }
+        if self.overtaken.is_none() && self.lacks_data_before(self.acknowledged) {
+            self.overtaken = Some((now, self.acknowledged));
+        }
+    }
+
+    #[inline]
+    fn deadline(&self, limits: &Limits) -> Nanos {
+        let overtaken = self.overtaken.map_or(Nanos::MAX, |(since, _)| since.saturating_add(limits.ack_wait));
+        overtaken.min(self.stuck.map_or(Nanos::MAX, |since| since.saturating_add(limits.gap_wait)))
+    }
+
+    /// Turns the holes before `end` into gaps.
+    fn give_up(&mut self, end: u64, cause: BlindKind, stamp: Stamp, side: usize, out: &mut impl Streams) {
+        while self.stream.hole_end().is_some_and(|hole_end| hole_end <= end) || self.lacks_data_before(end) {
+            let start = self.stream.next();
+            let until = self.stream.hole_end().map_or(end.min(self.fin.unwrap_or(end)), |hole_end| hole_end.min(end));
+            self.last_gap = start..until;
+            self.stream.skip(until, cause, stamp, &mut |chunk, stamp| out.chunk(side, chunk, stamp));
+        }
+        self.note_holes(true, stamp.time);
+    }
+}
+
+#[derive(Default)]
+pub struct Connection {
+    halves: [Half; 2],
+    reset: Option<Nanos>,
+}
+
+impl Connection {
+    pub fn footprint(&self) -> usize {
+        self.halves[0].stream.footprint() + self.halves[1].stream.footprint()
+    }
+
+    /// Whether both sides have sent a FIN, and everything before it has been delivered.
+    #[inline]
+    pub fn is_finished(&self) -> bool {
+        self.halves.iter().all(|half| half.fin.is_some_and(|fin| half.stream.next() >= fin))
+    }
+
+    /// Whether a SYN belongs to a later connection between the same ports.
+    pub fn is_superseded(&self, side: usize, syn: &Segment<'_>) -> bool {
+        let half = &self.halves[side];
+        let ended = self.reset.is_some() || self.halves.iter().any(|half| half.fin.is_some());
+        half.base.is_some_and(|base| {
+            let early_by = base.wrapping_sub(syn.sequence.wrapping_add(1));
+            early_by > if half.from_syn { 0 } else { LATE_SYN_WINDOW }
+        }) || (ended && syn.acknowledged.is_none())
+    }
+
+    /// Where each side's stream stands, in sequence numbers.
+    pub fn positions(&self) -> [Option<Range<u32>>; 2] {
+        self.halves.each_ref().map(|half| half.base.map(|base| base..base.wrapping_add(half.stream.next() as u32)))
+    }
+
+    #[inline]
+    pub fn segment<'a>(
+        &mut self,
+        side: usize,
+        segment: &Segment<'a>,
+        stamp: Stamp,
+        limits: &Limits,
+        out: &mut impl Streams,
+    ) -> Option<Stray<'a>> {
+        if segment.rst {
+            // What a reset carries is a diagnostic, not stream data (RFC 9293 §3.5.3).
+            self.reset = Some(stamp.time);
+            return None;
+        }
+        if let Some(acknowledged) = segment.acknowledged {
+            self.acknowledge(1 - side, acknowledged, segment.syn, stamp.time);
+        }
+        let half = &mut self.halves[side];
+        let sequence = segment.sequence.wrapping_add(segment.syn.into());
+        let base = match half.base {
+            Some(base) => base,
+            None if !segment.syn && segment.body.length() == 0 => {
+                half.fin = half.fin.or(segment.fin.then_some(0));
+                return None;
+            }
+            None => {
+                (half.base, half.from_syn, half.fin) = (Some(sequence), segment.syn, None);
+                if !segment.syn {
+                    out.joined(side);
+                }
+                sequence
+            }
+        };
+        let mut body = segment.body;
+        let offset = half.offset(base, sequence);
+        half.sent = half.sent.max((offset + body.length() as i64).max(0) as u64);
+        if segment.fin {
+            half.fin = Some((offset + body.length() as i64).max(0) as u64);
+        } else if body.length() > 1 && half.fin.is_some_and(|fin| half.sent > fin + 1) {
+            // Data after a FIN shows that the FIN was not the sender's.
+            half.fin = None;
+        }
+        if body.cause != BlindKind::Truncated {
+            // A lost IP fragment will be sent again; what the snap length cut will not.
+            body.missing = 0;
+        }
+        let before = half.stream.next();
+        let stray = if offset < before as i64 { half.stray(offset, sequence, body) } else { None };
+        if let Some(body) = body.after(offset.min(0).unsigned_abs() as usize) {
+            half.stream.push(offset.max(0) as u64, body, stamp, &mut |chunk, stamp| out.chunk(side, chunk, stamp));
+        }
+        half.note_holes(half.stream.next() > before, stamp.time);
+        if half.stream.footprint() > limits.stream_buffer {
+            let cause = if half.overtaken.is_some() { BlindKind::TcpGap } else { BlindKind::Limit };
+            half.give_up(half.sent, cause, stamp, side, out);
+        }
+        stray
+    }
+
+    #[inline]
+    fn acknowledge(&mut self, side: usize, acknowledged: u32, of_syn: bool, now: Nanos) {
+        let half = &mut self.halves[side];
+        match half.base {
+            Some(base) => {
+                half.acknowledged = half.acknowledged.max(half.offset(base, acknowledged).max(0) as u64);
+                half.note_holes(false, now);
+            }
+            None if of_syn => (half.base, half.from_syn) = (Some(acknowledged), true),
+            None => half.unseen.get_or_insert((acknowledged, acknowledged)).1 = acknowledged,
+        }
+    }
+
+    /// When [`Self::expire`] next has something to do.
+    #[inline]
+    pub fn deadline(&self, limits: &Limits) -> Nanos {
+        let reset = self.reset.map_or(Nanos::MAX, |time| time.saturating_add(limits.ack_wait));
+        reset.min(self.halves[0].deadline(limits)).min(self.halves[1].deadline(limits))
+    }
+
+    /// Gives up on overdue holes, and says whether the connection is over.
+    pub fn expire(&mut self, stamp: Stamp, limits: &Limits, out: &mut impl Streams) -> bool {
+        for (side, half) in self.halves.iter_mut().enumerate() {
+            if half.deadline(limits) <= stamp.time {
+                let end = half.overtaken.map_or(half.sent, |(_, acknowledged)| acknowledged);
+                half.give_up(end, BlindKind::TcpGap, stamp, side, out);
+            }
+        }
+        // Data is often still in flight when a reset passes it.
+        self.is_finished() || self.reset.is_some_and(|time| time.saturating_add(limits.ack_wait) <= stamp.time)
+    }
+
+    /// Delivers everything that is held, and owns up to everything that is known to be missing.
+    pub fn close(&mut self, cause: BlindKind, stamp: Stamp, out: &mut impl Streams) {
+        for (side, half) in self.halves.iter_mut().enumerate() {
+            match (half.base, half.unseen) {
+                (Some(_), _) => half.give_up(half.sent.max(half.acknowledged), cause, stamp, side, out),
+                (None, Some((first, last))) if last.wrapping_sub(first) as i32 > 1 => {
+                    out.chunk(side, Chunk::Gap(last.wrapping_sub(first).into(), BlindKind::TcpGap), stamp);
+                }
+                (None, _) => {}
+            }
+        }
+    }
+}
+
+impl Half {
+    /// The part of an old segment that no retransmission explains.
+    #[cold]
+    fn stray<'a>(&self, offset: i64, sequence: u32, body: Body<'a>) -> Option<Stray<'a>> {
+        let in_gap = offset >= 0;
+        let unread = if in_gap { self.last_gap.start as i64..self.last_gap.end as i64 } else { offset..0 };
+        let (start, end) = (unread.start.max(offset) - offset, unread.end - offset);
+        let bytes = body.bytes.get(start as usize..usize::try_from(end).ok()?.min(body.bytes.len()))?;
+        // A keep-alive probe repeats one byte, even before any data.
+        (bytes.len() > 1).then(|| {
+            let sequence = sequence.wrapping_add(start as u32);
+            let body = Body::whole(bytes);
+            Stray { segment: Segment { sequence, acknowledged: None, syn: false, fin: false, rst: false, body }, in_gap }
+        })
+    }
+}
