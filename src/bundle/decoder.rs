@@ -1,0 +1,281 @@
+//! Decodes a transfer's bundles as its bytes arrive, holding only what it cannot yet read.
+
+use super::blocks::Blocks;
+use super::{Bundle, Image, v6, v7};
+use crate::blind::{BlindKind, Loss};
+use crate::carrier::Layout;
+use crate::eid::Schemes;
+use crate::limits::Limits;
+use crate::wire::{Error, Reader, Result};
+
+/// The client ID that CCSDS aggregation puts before a bundle.
+const BUNDLE_CLIENT: u8 = 1;
+/// How many bytes a bundle found by searching gets to prove itself.
+const PATIENCE: usize = 4096;
+
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub schemes: &'a Schemes,
+    pub limits: &'a Limits,
+    /// Whether to keep each bundle's [`Image`], and how many bytes of an ordinary payload with it.
+    pub keep: Option<usize>,
+}
+
+pub trait Out {
+    /// More EIDs of an unfinished bundle are known. It will come to [`Self::bundle`] later.
+    fn progress(&mut self, bundle: &mut Bundle);
+    /// A bundle has ended, whole or not.
+    fn bundle(&mut self, bundle: &mut Bundle);
+    fn loss(&mut self, loss: Loss);
+}
+
+/// Succeeds if `bytes` begin with a bundle beyond doubt, with its length if they tell it.
+#[inline]
+pub fn probe(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
+    if bytes.first() == Some(&v6::VERSION) { v6::probe(bytes) } else { v7::probe(bytes, schemes) }
+}
+
+/// How many held bytes make another try worth while. It grows, so that a trickle of bytes costs linear time.
+pub(super) fn retry_size(held: usize) -> usize {
+    held + 1 + if held > 512 { held / 8 } else { 0 }
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum State {
+    #[default]
+    Between,
+    InBundle,
+    /// Looking for the next bundle after a loss.
+    Searching,
+    Lost,
+}
+
+pub struct Decoder {
+    state: State,
+    layout: Layout,
+    /// The next bundle must be one beyond doubt.
+    strict: bool,
+    /// Whether a bundle has been found in this transfer.
+    found: bool,
+    held: Vec<u8>,
+    retry_at: usize,
+    bundle: Bundle,
+    blocks: Blocks,
+}
+
+impl Default for Decoder {
+    fn default() -> Self {
+        let (state, layout, bundle, blocks) = (State::Between, Layout::Single, Bundle::default(), Blocks::default());
+        Self { state, layout, strict: false, found: false, held: Vec::new(), retry_at: 0, bundle, blocks }
+    }
+}
+
+impl Decoder {
+    /// Starts a transfer. `strict` is for a flow that is not yet known to be DTN.
+    #[inline]
+    pub fn begin(&mut self, layout: Layout, strict: bool, depth: usize) {
+        (self.state, self.layout, self.found) = (State::Between, layout, false);
+        (self.strict, self.bundle.depth) = (strict || layout == Layout::Foreign, depth);
+    }
+
+    #[inline]
+    pub fn footprint(&self) -> usize {
+        self.held.capacity() + self.bundle.footprint() + self.blocks.footprint()
+    }
+
+    /// Whether the rest of the bundle in hand could hold no EID.
+    pub fn is_spent(&self) -> bool {
+        match self.state {
+            State::InBundle => self.blocks.is_spent(&self.bundle),
+            State::Between => self.held.is_empty(),
+            State::Searching | State::Lost => true,
+        }
+    }
+
+    /// Fails, with the count of bytes at the end that it left unread, where no bundle starts.
+    #[inline]
+    pub fn feed(&mut self, bytes: &[u8], cx: &Context<'_>, out: &mut dyn Out) -> std::result::Result<(), usize> {
+        let result = if self.held.is_empty() {
+            self.run(bytes, false, cx, out)
+        } else {
+            self.held.extend_from_slice(bytes);
+            if self.held.len() < self.retry_at { Ok(()) } else { self.run_held(false, cx, out) }
+        };
+        if self.state == State::InBundle && self.bundle.eids.len() > self.bundle.judged {
+            out.progress(&mut self.bundle);
+        }
+        result
+    }
+
+    fn run_held(&mut self, last_chance: bool, cx: &Context<'_>, out: &mut dyn Out) -> std::result::Result<(), usize> {
+        let held = std::mem::take(&mut self.held);
+        self.run(&held, last_chance, cx, out)
+    }
+
+    #[inline]
+    fn run(&mut self, mut bytes: &[u8], last_chance: bool, cx: &Context<'_>, out: &mut dyn Out) -> std::result::Result<(), usize> {
+        loop {
+            let step = match self.state {
+                State::InBundle => self.advance(&mut bytes, cx, out),
+                _ if bytes.is_empty() => return Ok(()),
+                State::Between => self.start(&mut bytes, cx),
+                State::Searching => self.search(&mut bytes, last_chance, cx),
+                State::Lost => return Ok(()),
+            };
+            let starting = self.state == State::Between;
+            match step {
+                Ok(()) => continue,
+                Err(Error::Short) if bytes.len() + self.blocks.header_size() <= cx.limits.headers => {
+                    self.held.extend_from_slice(bytes);
+                    self.retry_at = retry_size(bytes.len());
+                    return Ok(());
+                }
+                Err(Error::Short) => self.fail(Some(Loss(BlindKind::Limit, "headers, in a bundle")), cx, out),
+                Err(Error::Invalid) if starting => self.fail(Some(Loss(BlindKind::Undecodable, "bytes that are no bundle")), cx, out),
+                Err(Error::Invalid) => self.fail(Some(Loss(BlindKind::Undecodable, "a malformed block")), cx, out),
+            }
+            if starting && self.state == State::Lost {
+                return Err(bytes.len());
+            }
+            bytes = bytes.get(usize::from(starting)..).unwrap_or_default();
+        }
+    }
+
+    #[inline]
+    fn start(&mut self, bytes: &mut &[u8], cx: &Context<'_>) -> Result<()> {
+        if (bytes[0] == 0 && self.found) || (bytes[0] == BUNDLE_CLIENT && self.layout == Layout::Aggregated) {
+            *bytes = &bytes[1..];
+            return Ok(());
+        }
+        self.bundle.reset();
+        if self.strict {
+            probe(bytes, cx.schemes)?;
+        }
+        let mut reader = Reader::new(bytes);
+        self.blocks.begin(&mut reader, &mut self.bundle, cx)?;
+        *bytes = reader.rest();
+        // What follows a bundle where only one belongs is more likely junk than another.
+        (self.state, self.found, self.strict) = (State::InBundle, true, self.layout == Layout::Single);
+        Ok(())
+    }
+
+    #[inline]
+    fn advance(&mut self, bytes: &mut &[u8], cx: &Context<'_>, out: &mut dyn Out) -> Result<()> {
+        let unframed = self.layout == Layout::Unframed;
+        self.blocks.read(bytes, unframed, &mut self.bundle, cx, out)?;
+        self.emit(unframed, cx, out);
+        self.state = if unframed { State::Lost } else { State::Between };
+        Ok(())
+    }
+
+    fn search(&mut self, bytes: &mut &[u8], last_chance: bool, cx: &Context<'_>) -> Result<()> {
+        while let Some(at) = memchr::memchr2(0x9f, v6::VERSION, bytes) {
+            *bytes = &bytes[at..];
+            match probe(&bytes[..bytes.len().min(PATIENCE)], cx.schemes) {
+                Ok(_) => {
+                    self.state = State::Between;
+                    return Ok(());
+                }
+                Err(Error::Short) if !last_chance && bytes.len() < PATIENCE => return Err(Error::Short),
+                Err(_) => *bytes = &bytes[1..],
+            }
+        }
+        *bytes = &[];
+        Ok(())
+    }
+
+    #[inline]
+    fn emit(&mut self, cut: bool, cx: &Context<'_>, out: &mut dyn Out) {
+        self.blocks.end(cut, &mut self.bundle, cx, out);
+        out.bundle(&mut self.bundle);
+        self.bundle.eids.clear();
+    }
+
+    /// Gives up on the bundle in hand, but not on what was read of it.
+    #[cold]
+    fn fail(&mut self, loss: Option<Loss>, cx: &Context<'_>, out: &mut dyn Out) {
+        if self.state == State::InBundle {
+            self.emit(true, cx, out);
+        } else {
+            // Only what is plainly an EID counts in a primary block that was not read to its end.
+            self.bundle.keep_evidence_from(0);
+            if !self.bundle.eids.is_empty() {
+                out.bundle(&mut self.bundle);
+                self.bundle.eids.clear();
+            }
+        }
+        let matters = self.layout != Layout::Unframed && (self.found || self.layout != Layout::Foreign);
+        if let Some(loss) = loss.filter(|_| matters && matches!(self.state, State::Between | State::InBundle)) {
+            out.loss(loss);
+        }
+        self.held = Vec::new();
+        self.state = if matches!(self.layout, Layout::Block | Layout::Aggregated) { State::Searching } else { State::Lost };
+    }
+
+    /// Reads what was held back for more, which will not come.
+    #[inline]
+    fn settle(&mut self, cx: &Context<'_>, out: &mut dyn Out) {
+        if !self.held.is_empty() {
+            let _ = self.run_held(true, cx, out);
+        }
+    }
+
+    /// Passes over missing bytes, and reports them unless they can have held no EID.
+    pub fn gap(&mut self, mut length: u64, cause: BlindKind, cx: &Context<'_>, out: &mut dyn Out) {
+        self.settle(cx, out);
+        if self.state == State::InBundle {
+            let held = self.held.len() as u64;
+            if let Some(beyond) = self.blocks.gap(held, length, cause, &mut self.bundle, cx, out) {
+                self.held.clear();
+                let _ = self.run(&[], false, cx, out);
+                length = beyond;
+            }
+        }
+        if length > 0 {
+            // A payload that opens like a tunnel may have been one.
+            self.found |= self.bundle.depth > 0;
+            self.fail(Some(Loss::missing(cause)), cx, out);
+        }
+    }
+
+    /// `cut` says that the transfer ended early, for a reason that is reported elsewhere or not at all.
+    #[inline]
+    pub fn end(&mut self, cut: bool, cx: &Context<'_>, out: &mut dyn Out) {
+        self.settle(cx, out);
+        match self.state {
+            State::Between if self.held.is_empty() => {}
+            State::InBundle if !cut && self.held.is_empty() && self.blocks.is_between() => {
+                self.bundle.note("the bundle's end is not marked");
+                self.emit(false, cx, out);
+            }
+            _ => self.fail((!cut).then_some(Loss(BlindKind::Undecodable, "a bundle is longer than its transfer")), cx, out),
+        }
+    }
+}
+
+impl Bundle {
+    /// Decodes a kept [`Image`] again. What lay in bytes that were not kept, such as a long payload's CRC, is unknown.
+    pub fn from_image(image: &Image, size: u64, depth: usize, cx: &Context<'_>) -> Option<Self> {
+        struct First(usize, Option<Bundle>);
+        impl Out for First {
+            fn progress(&mut self, _: &mut Bundle) {}
+            fn bundle(&mut self, bundle: &mut Bundle) {
+                if bundle.depth == self.0 && self.1.is_none() {
+                    self.1 = Some(bundle.clone());
+                }
+            }
+            fn loss(&mut self, _: Loss) {}
+        }
+        let (mut decoder, mut first, mut at) = (Decoder::default(), First(depth, None), 0);
+        decoder.begin(Layout::Single, false, depth);
+        for (offset, bytes) in image.runs().chain([(size, &[][..])]) {
+            if offset > at {
+                decoder.gap(offset - at, BlindKind::Truncated, cx, &mut first);
+            }
+            let _ = decoder.feed(bytes, cx, &mut first);
+            at = offset + bytes.len() as u64;
+        }
+        decoder.end(true, cx, &mut first);
+        first.1
+    }
+}

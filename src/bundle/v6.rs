@@ -1,0 +1,185 @@
+//! BPv6's primary block, block headers and extension blocks (RFC 5050 §4, RFC 6260).
+
+use std::ops::Range;
+
+use super::{Block, Bundle, Field, PAYLOAD_BLOCK, flag};
+use crate::eid::{Decoded, Eid, Encoding, Flaw};
+use crate::wire::{Error, Reader, Result, require};
+
+pub const VERSION: u8 = 6;
+
+pub const PAYLOAD_CONFIDENTIALITY: u64 = 3;
+pub const PREVIOUS_HOP: u64 = 5;
+pub const EXTENSION_SECURITY: u64 = 9;
+pub const CUSTODY_ENHANCEMENT: u64 = 10;
+
+pub const LAST_BLOCK: u64 = 0x08;
+const HAS_REFERENCES: u64 = 0x40;
+/// No flag is assigned at or above this, in a bundle or a block.
+const FLAG_LIMIT: u64 = 1 << 21;
+/// 2004 to 2136. Clockless nodes count from zero instead.
+const PLAUSIBLE_TIMES: Range<u64> = 1 << 27..1 << 32;
+const PLAUSIBLE_UPTIME: u64 = 1 << 14;
+
+/// Two dictionary offsets, or a node and a service number, and where they were read.
+type Pair = (u64, u64, Range<u64>);
+
+struct Primary<'a> {
+    flags: u64,
+    pairs: [Pair; 4],
+    created: u64,
+    sequence: u64,
+    lifetime: u64,
+    dictionary: Dictionary<'a>,
+    fragment: Option<(u64, u64)>,
+    /// Whether its length field counts its bytes rightly.
+    measures_up: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct Dictionary<'a> {
+    pub bytes: &'a [u8],
+    /// Its offset in the bundle.
+    pub at: u64,
+}
+
+impl Dictionary<'_> {
+    fn string(&self, offset: u64) -> Option<&[u8]> {
+        let rest = self.bytes.get(usize::try_from(offset).ok()?..).filter(|rest| !rest.is_empty())?;
+        // Bounded, since any number of references may point at one long string (RFC 5050 §4.4).
+        rest[..rest.len().min(1025)].split(|byte| *byte == 0).next()
+    }
+
+    /// The EID and its bytes: the SSP's, if it is in the dictionary.
+    fn eid(&self, (first, second, range): Pair, singleton: bool) -> (Decoded, Range<u64>) {
+        match (self.string(first), self.string(second)) {
+            _ if self.bytes.is_empty() => (Decoded::from_cbhe(first, second, singleton), range),
+            (Some(scheme), Some(ssp)) => {
+                (Decoded::from_parts(scheme, ssp), self.at + second..self.at + second + ssp.len() as u64)
+            }
+            _ => {
+                let eid = Eid::Malformed(format!("dictionary:[{first},{second}]").into());
+                (Decoded { eid, encoding: Encoding::Text, flaw: Some(Flaw::Range) }, range)
+            }
+        }
+    }
+}
+
+fn pair(reader: &mut Reader<'_>, base: u64) -> Result<Pair> {
+    let start = base.saturating_add(reader.position() as u64);
+    Ok((reader.sdnv()?, reader.sdnv()?, start..base.saturating_add(reader.position() as u64)))
+}
+
+fn read_primary<'a>(reader: &mut Reader<'a>) -> Result<Primary<'a>> {
+    require(reader.u8()? == VERSION)?;
+    let (flags, length) = (reader.sdnv()?, reader.sdnv()?);
+    let start = reader.position();
+    let pairs = [pair(reader, 0)?, pair(reader, 0)?, pair(reader, 0)?, pair(reader, 0)?];
+    let (created, sequence, lifetime, size) = (reader.sdnv()?, reader.sdnv()?, reader.sdnv()?, reader.sdnv()?);
+    let dictionary = Dictionary { at: reader.position() as u64, bytes: reader.take(size)? };
+    let fragment = if flags & flag::FRAGMENT == 0 { None } else { Some((reader.sdnv()?, reader.sdnv()?)) };
+    let measures_up = (reader.position() - start) as u64 == length;
+    Ok(Primary { flags, pairs, created, sequence, lifetime, dictionary, fragment, measures_up })
+}
+
+/// Reads the primary block, and gives the dictionary that later blocks may refer to.
+pub fn primary<'a>(reader: &mut Reader<'a>, bundle: &mut Bundle) -> Result<Dictionary<'a>> {
+    let Primary { flags, pairs, created, sequence, lifetime, dictionary, fragment, measures_up } = read_primary(reader)?;
+    if !measures_up {
+        // Almost any bytes read as twelve numbers, so the blocks after them must bear them out.
+        walk(*reader).and_then(|length| length.ok_or(Error::Short))?;
+        bundle.note("the primary block's length field is wrong");
+    }
+    bundle.version = VERSION;
+    let range = 0..reader.position() as u64;
+    bundle.primary = super::Primary { flags, created, sequence, lifetime, fragment, range, ..Default::default() };
+    for (field, pair) in [Field::Destination, Field::Source, Field::ReportTo, Field::Custodian].into_iter().zip(pairs) {
+        let (decoded, range) = dictionary.eid(pair, field != Field::Destination || flags & flag::V6_SINGLETON != 0);
+        bundle.push(field, decoded, range);
+    }
+    Ok(dictionary)
+}
+
+/// Reads a block up to its data, and gives the data's length. `base` is the reader's offset in the bundle.
+pub fn block_header(
+    reader: &mut Reader<'_>,
+    base: u64,
+    reference: &mut dyn FnMut(Pair),
+) -> Result<(Block, u64)> {
+    let (kind, flags) = (reader.u8()?.into(), reader.sdnv()?);
+    if flags & HAS_REFERENCES != 0 {
+        for _ in 0..reader.sdnv()? {
+            reference(pair(reader, base)?);
+        }
+    }
+    Ok((Block { kind, flags, ..Block::default() }, reader.sdnv()?))
+}
+
+pub fn push_reference(pair: Pair, dictionary: Dictionary<'_>, bundle: &mut Bundle) {
+    let (decoded, range) = dictionary.eid(pair, true);
+    bundle.push(Field::Block, decoded, range);
+}
+
+pub fn holds_eids(kind: u64) -> bool {
+    matches!(kind, PREVIOUS_HOP | CUSTODY_ENHANCEMENT)
+}
+
+/// Reads a block's data, and says whether it is of the shape that its type promises.
+pub fn extension(block: &Block, data: &[u8], bundle: &mut Bundle) -> bool {
+    let mut reader = Reader::new(data);
+    let field = match block.kind {
+        PREVIOUS_HOP => Field::PreviousNode,
+        // Other stacks keep an age under this type: one number, and no text.
+        CUSTODY_ENHANCEMENT if reader.sdnv().is_ok() && reader.rest().contains(&b':') => Field::Custodian,
+        _ => return false,
+    };
+    let text = without_terminators(reader.rest());
+    let decoded = match text.iter().position(|byte| *byte == 0) {
+        Some(end) if !text[..end].contains(&b':') => Decoded::from_parts(&text[..end], &text[end + 1..]),
+        _ => Decoded::from_text(text),
+    };
+    bundle.push(field, decoded, block.data.start + reader.position() as u64..block.data.end);
+    true
+}
+
+pub fn without_terminators(text: &[u8]) -> &[u8] {
+    &text[..text.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1)]
+}
+
+/// Whether `bytes` begin with a BPv6 bundle beyond doubt, with its length if they tell it.
+///
+/// The format has no magic number to speak of, so everything that can be checked is.
+pub fn probe(bytes: &[u8]) -> Result<Option<u64>> {
+    let mut reader = Reader::new(bytes);
+    let mut ahead = reader;
+    let (_version, flags, length) = (ahead.u8()?, ahead.sdnv()?, ahead.sdnv()?);
+    require(flags < FLAG_LIMIT && (12..1 << 14).contains(&length))?;
+    let primary = match read_primary(&mut reader) {
+        Err(Error::Short) if ahead.rest().len() as u64 >= length => Err(Error::Invalid),
+        read => read,
+    }?;
+    let [destination, source, ..] = primary.pairs.map(|pair| primary.dictionary.eid(pair, true).0);
+    require(primary.measures_up && (PLAUSIBLE_TIMES.contains(&primary.created) || primary.created < PLAUSIBLE_UPTIME))?;
+    require([destination, source].iter().any(|end| end.is_evidence() && !end.eid.is_null()))?;
+    walk(reader)
+}
+
+/// Follows the blocks at least as far as the payload's header.
+fn walk(mut reader: Reader<'_>) -> Result<Option<u64>> {
+    let mut has_payload = false;
+    loop {
+        let (block, length) = match block_header(&mut reader, 0, &mut |_| {}) {
+            Err(Error::Short) if has_payload => return Ok(None),
+            header => header?,
+        };
+        has_payload |= block.kind == PAYLOAD_BLOCK;
+        require(block.kind != 0 && block.flags < FLAG_LIMIT && length >> 40 == 0)?;
+        let end = reader.position() as u64 + length;
+        if block.flags & LAST_BLOCK != 0 {
+            return require(has_payload).map(|()| Some(end));
+        } else if has_payload && length > reader.rest().len() as u64 {
+            return Ok(None);
+        }
+        reader.take(length)?;
+    }
+}

@@ -1,0 +1,119 @@
+//! The datagrams sent to one UDP port. Each is offered to every carrier in turn.
+
+use super::{Carrier, End, Layout, Sink, Start, Transfer, beacon, ltp, udpcl};
+use crate::blind::{BlindKind, Loss};
+use crate::capture::Stamp;
+use crate::net::ordered::Chunk;
+use crate::net::segmented::{Assembly, Piece, Segmented};
+use crate::net::{Body, tls};
+use crate::text::Nanos;
+
+/// Each reads the datagram if it is of its carrier, and says whether it was.
+const READERS: [fn(&mut Datagram<'_, '_>) -> bool; 4] = [udpcl::bundle, beacon::read, ltp::read, udpcl::extensions];
+
+/// Names a segmented transfer: by LTP engine and session, or by UDPCL source port and transfer ID.
+type Key = (Carrier, u64, u64);
+
+#[derive(Default)]
+pub struct Datagrams {
+    /// LTP data and UDPCL padding both start with a zero byte.
+    pub is_ltp: bool,
+    segmented: Option<Box<Segmented<Key, Transfer>>>,
+}
+
+/// One datagram, as a carrier sees it.
+pub(super) struct Datagram<'a, 'b> {
+    pub body: Body<'a>,
+    pub from_port: u16,
+    pub stamp: Stamp,
+    pub flow: &'b mut Datagrams,
+    pub sink: &'b mut dyn Sink,
+}
+
+impl Datagrams {
+    pub fn footprint(&self) -> usize {
+        self.segmented.as_ref().map_or(0, |all| size_of::<Segmented<Key, Transfer>>() + all.footprint())
+    }
+
+    pub fn deadline(&self) -> Nanos {
+        self.segmented.as_ref().and_then(|all| all.deadline()).unwrap_or(Nanos::MAX)
+    }
+
+    #[inline]
+    pub fn read(&mut self, body: Body<'_>, from_port: u16, stamp: Stamp, sink: &mut dyn Sink) {
+        sink.at(stamp);
+        let mut datagram = Datagram { body, from_port, stamp, flow: self, sink };
+        if READERS.iter().any(|read| read(&mut datagram)) || !sink.is_claimed() {
+            return;
+        }
+        let is_padding = match body.bytes {
+            [0, ..] if !self.is_ltp => true,
+            bytes => bytes.iter().all(|byte| *byte == 0),
+        };
+        if tls::is_dtls_record(body.bytes) {
+            sink.loss(0, Loss(BlindKind::Tls, "DTLS is not decrypted"));
+        } else if body.missing > 0 {
+            sink.loss(0, Loss::missing(body.cause));
+        } else if !is_padding {
+            sink.loss(0, Loss(BlindKind::Undecodable, "a datagram of no known carrier"));
+        }
+    }
+
+    pub fn expire(&mut self, now: Nanos, sink: &mut dyn Sink) {
+        if let Some(all) = &mut self.segmented {
+            all.expire(now, &mut Transfers { sink });
+        }
+    }
+
+    /// Ends the transfer that has waited longest; false if none is open.
+    pub fn abandon_oldest(&mut self, cause: BlindKind, sink: &mut dyn Sink) -> bool {
+        self.segmented.as_mut().is_some_and(|all| all.abandon_oldest(cause, &mut Transfers { sink }))
+    }
+}
+
+impl Datagram<'_, '_> {
+    pub fn start(&self, carrier: Carrier, layout: Layout, id: Option<u64>) -> Start {
+        Start { side: 0, carrier, layout, id, since: self.stamp.earliest, decrypted: false }
+    }
+
+    /// Adds to the transfer that `owner` and the ID in `start` name.
+    pub fn piece(&mut self, owner: u64, start: Start, offset: u64, body: Body<'_>, total: Option<u64>) {
+        let wait = self.sink.limits().transfer_wait;
+        self.flow.segmented.get_or_insert_with(|| Box::new(Segmented::new(wait))).add(
+            (start.carrier, owner, start.id.unwrap_or_default()),
+            Piece { offset, body, total, stamp: self.stamp },
+            &mut Transfers { sink: self.sink },
+|transfers| transfers.sink.begin(start),
+        );
+        self.sink.at(self.stamp);
+    }
+
+    pub fn cancel(&mut self, key: Key) {
+        if let Some(all) = &mut self.flow.segmented {
+            all.cancel(&key, &mut Transfers { sink: self.sink });
+        }
+    }
+}
+
+struct Transfers<'a> {
+    sink: &'a mut dyn Sink,
+}
+
+impl Assembly for Transfers<'_> {
+    type State = Transfer;
+
+    fn chunk(&mut self, transfer: &mut Transfer, chunk: Chunk<'_>, stamp: Stamp) {
+        self.sink.at(stamp);
+        match chunk {
+            // The sink reports what it cannot read, and there is no framing here to doubt.
+            Chunk::Data(bytes) => drop(self.sink.data(transfer, bytes)),
+            Chunk::Gap(length, cause) => self.sink.gap(transfer, length, cause),
+            Chunk::Conflict => self.sink.loss(0, Loss(BlindKind::Overlap, "segments of a transfer differ")),
+        }
+    }
+
+    fn end(&mut self, transfer: Transfer, cut: Option<BlindKind>, stamp: Stamp) {
+        self.sink.at(stamp);
+        self.sink.end(transfer, cut.map_or(End::Complete, |cause| End::Cut(Loss::missing(cause))));
+    }
+}

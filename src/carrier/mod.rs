@@ -1,0 +1,165 @@
+//! Convergence layers: bytes in; transfer bytes and node IDs out.
+//!
+//! A carrier over TCP is a [`Framing`] in [`FRAMINGS`]. One over UDP is a function in `datagram::READERS`.
+
+mod beacon;
+mod datagram;
+mod decode_as;
+mod hunt;
+mod ltp;
+mod mtcp;
+mod side;
+mod stcp;
+mod stream;
+mod tcpcl3;
+mod tcpcl4;
+mod udpcl;
+
+pub use datagram::Datagrams;
+pub use decode_as::{DecodeAs, Expect};
+pub use stream::{Session, Shared};
+
+use crate::blind::{BlindKind, Loss};
+use crate::capture::Stamp;
+use crate::eid::{Decoded, Schemes};
+use crate::limits::Limits;
+use crate::wire::{Reader, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Carrier {
+    Tcpcl4,
+    Tcpcl3,
+    Mtcp,
+    Stcp,
+    /// One bare bundle in a datagram (RFC 7122).
+    Udp,
+    Udpcl2,
+    Ltp,
+    Beacon,
+    /// TCP whose framing was not seen.
+    Tcp,
+    /// A bare bundle file.
+    File,
+}
+
+impl Carrier {
+    pub const ALL: [Self; 10] = {
+        use Carrier::{Beacon, File, Ltp, Mtcp, Stcp, Tcp, Tcpcl3, Tcpcl4, Udp, Udpcl2};
+        [Tcpcl4, Tcpcl3, Mtcp, Stcp, Udp, Udpcl2, Ltp, Beacon, Tcp, File]
+    };
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Tcpcl4 => "tcpclv4",
+            Self::Tcpcl3 => "tcpclv3",
+            Self::Mtcp => "mtcp",
+            Self::Stcp => "stcp",
+            Self::Udp => "udp",
+            Self::Udpcl2 => "udpclv2",
+            Self::Ltp => "ltp",
+            Self::Beacon => "beacon",
+            Self::Tcp => "tcp",
+            Self::File => "file",
+        }
+    }
+}
+
+/// What a transfer holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Layout {
+    /// One bundle, by the book.
+    Single,
+    /// Bundles back to back, so that the next can be searched for after a loss.
+    Block,
+    /// The same, with a client ID before each (CCSDS aggregation).
+    Aggregated,
+    /// Another protocol's data, which is of no concern unless it turns out to be bundles.
+    Foreign,
+    /// A bundle whose framing was lost, so that only its headers can be trusted.
+    Unframed,
+}
+
+#[derive(Clone, Copy)]
+pub struct Start {
+    pub side: usize,
+    pub carrier: Carrier,
+    pub layout: Layout,
+    /// The carrier's own number for the transfer.
+    pub id: Option<u64>,
+    /// The packet from which the flow is needed to read this transfer again.
+    pub since: u64,
+    pub decrypted: bool,
+}
+
+/// A transfer that has begun. Only [`Sink::end`] disposes of one.
+pub struct Transfer(pub usize);
+
+#[derive(Clone, Copy)]
+pub enum End {
+    Complete,
+    /// The receiver refused it, so that the rest was never sent.
+    Refused,
+    Cut(Loss),
+}
+
+/// Where a carrier's output goes. It knows the flow, and what a bundle looks like.
+pub trait Sink {
+    fn limits(&self) -> &Limits;
+    fn schemes(&self) -> &Schemes;
+    /// Succeeds if `bytes` begin with a bundle beyond doubt, with its length if they tell it.
+    fn probe(&self, bytes: &[u8]) -> Result<Option<u64>>;
+
+    /// Whether the flow is known to be DTN. Until it is, its losses are no blind spots.
+    fn is_claimed(&self) -> bool;
+    fn claim(&mut self);
+
+    /// Says which packet the calls that follow come from.
+    fn at(&mut self, stamp: Stamp);
+    fn begin(&mut self, start: Start) -> Transfer;
+    /// Fails, with the count of bytes at the end that were left unread, where no bundle starts.
+    fn data(&mut self, transfer: &Transfer, bytes: &[u8]) -> std::result::Result<(), usize>;
+    fn gap(&mut self, transfer: &Transfer, length: u64, cause: BlindKind);
+    fn end(&mut self, transfer: Transfer, end: End);
+
+    /// The sender names itself.
+    fn node(&mut self, side: usize, carrier: Carrier, id: Decoded);
+    /// `side` sent the transfer that its peer refuses.
+    fn refused(&mut self, side: usize, id: u64, reason: &'static str);
+    fn loss(&mut self, side: usize, loss: Loss);
+}
+
+/// What a message of a TCP carrier means, whatever its bytes.
+enum Message<'a> {
+    Contact { node: &'a [u8], can_tls: bool },
+    /// Followed by bytes to pass over.
+    SessionInit { node: &'a [u8], extensions: u64 },
+    /// Followed by `length` bytes of a transfer.
+    Segment { length: u64, start: bool, end: bool, id: Option<u64> },
+    /// Without an ID, it is the peer's latest transfer.
+    Refusal { id: Option<u64>, reason: &'static str },
+    Other,
+}
+
+/// The header of a transfer's first segment, found by looking back from a bundle.
+struct Header {
+    size: usize,
+    length: u64,
+    /// The segment is the whole transfer.
+    whole: bool,
+}
+
+/// One carrier over TCP.
+struct Framing {
+    carrier: Carrier,
+    /// What each side's stream starts with. Without it, the first frame must vouch for the carrier.
+    magic: Option<&'static [u8]>,
+    /// Reads one message, or a segment's header.
+    message: for<'a> fn(&mut Reader<'a>) -> Result<Message<'a>>,
+    /// The header that ends exactly where the bytes do, if there is one.
+    header_before: fn(&[u8]) -> Option<Header>,
+    /// Its header is too particular to occur by chance.
+    distinctive: bool,
+}
+
+/// The more particular come first: a TCPCLv4 header ends with an STCP one, and that may end with TCPCLv3's.
+static FRAMINGS: [&Framing; 4] = [&tcpcl4::FRAMING, &mtcp::FRAMING, &stcp::FRAMING, &tcpcl3::FRAMING];
