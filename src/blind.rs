@@ -65,10 +65,13 @@ pub struct Loss(pub BlindKind, pub &'static str);
 impl Loss {
     /// Bytes that are missing where an EID could have been.
     pub fn missing(cause: BlindKind) -> Self {
-        Self(cause, match cause {
-            BlindKind::Limit => "reassembly, stream-buffer or fragments",
-            BlindKind::Incomplete => "a segment or fragment never came",
-            _ => "bytes are missing outside a payload",
-        })
+        Self(
+            cause,
+            match cause {
+                BlindKind::Limit => "reassembly, stream-buffer or fragments",
+                BlindKind::Incomplete => "a segment or fragment never came",
+                _ => "bytes are missing outside a payload",
+            },
+        )
     }
 }

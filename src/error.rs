@@ -25,9 +25,15 @@ impl Error {
     pub fn file(verb: &str, path: &Path, error: &io::Error) -> Self {
         let (cause, remedy) = match error.kind() {
             io::ErrorKind::NotFound => ("no such file or directory".into(), "check the path"),
-            io::ErrorKind::PermissionDenied => ("permission denied".into(), "check its owner and mode with ls -l"),
-            io::ErrorKind::IsADirectory => ("it is a directory".into(), "name a file, or several, as in DIR/*.pcap"),
-            io::ErrorKind::StorageFull => ("the disk is full".into(), "free some space, or choose another disk"),
+            io::ErrorKind::PermissionDenied => {
+                ("permission denied".into(), "check its owner and mode with ls -l")
+            }
+            io::ErrorKind::IsADirectory => {
+                ("it is a directory".into(), "name a file, or several, as in DIR/*.pcap")
+            }
+            io::ErrorKind::StorageFull => {
+                ("the disk is full".into(), "free some space, or choose another disk")
+            }
             _ => (error.to_string(), "check the path and its file system"),
         };
         Self::new(format!("cannot {verb} {}: {cause}", shown(path)), remedy)

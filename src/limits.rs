@@ -60,14 +60,17 @@ limits! {
 impl Limits {
     /// Applies `NAME=VALUE`.
     pub fn set(&mut self, setting: &str) -> Result<(), String> {
-        let (name, value) = setting.split_once('=').ok_or("write it as NAME=VALUE, such as reassembly=1GiB")?;
+        let (name, value) =
+            setting.split_once('=').ok_or("write it as NAME=VALUE, such as reassembly=1GiB")?;
         let field = name.trim().replace('-', "_");
         let Some((_, unit, ..)) = Self::TABLE.iter().find(|entry| entry.0 == field) else {
             let nearest = text::nearest(&field, Self::TABLE.iter().map(|entry| entry.0)).unwrap_or_default();
             return Err(format!("there is no limit '{name}'; did you mean '{}'?", nearest.replace('_', "-")));
         };
         let value = match unit {
-            Unit::Count => value.trim().replace([',', '_'], "").parse().map_err(|_| "expected a whole number")?,
+            Unit::Count => {
+                value.trim().replace([',', '_'], "").parse().map_err(|_| "expected a whole number")?
+            }
             Unit::Bytes => parse_size(value)?,
             Unit::Time => parse_duration(value)?.as_nanos().try_into().unwrap_or(u64::MAX),
         };
@@ -96,10 +99,13 @@ impl Limits {
     }
 
     pub fn help() -> String {
-        Self::described().fold("Change a limit (repeatable). The defaults:\n".into(), |mut help, (name, default, about)| {
-            let _ = write!(help, "\n{name}={default}: {about}");
-            help
-        })
+        Self::described().fold(
+            "Change a limit (repeatable). The defaults:\n".into(),
+            |mut help, (name, default, about)| {
+                let _ = write!(help, "\n{name}={default}: {about}");
+                help
+            },
+        )
     }
 }
 
@@ -114,7 +120,8 @@ pub fn parse_size(text: &str) -> Result<u64, String> {
         "g" | "gb" | "gib" => Some(30),
         _ => None,
     };
-    let size = number.parse::<u64>().ok().zip(shift).and_then(|(number, shift)| number.checked_mul(1 << shift));
+    let size =
+        number.parse::<u64>().ok().zip(shift).and_then(|(number, shift)| number.checked_mul(1 << shift));
     size.ok_or_else(|| "expected a size such as 512KiB, 64MiB or 1GiB".into())
 }
 

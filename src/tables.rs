@@ -26,10 +26,20 @@ impl<K: Hash + Eq, V> Recent<K, V> {
         self.newer.get(key).or_else(|| self.older.get(key))
     }
 
+    pub fn remove(&mut self, key: &K) {
+        self.newer.remove(key);
+        self.older.remove(key);
+    }
+
+    /// Whether the next insertion forgets the older half.
+    pub fn is_full(&self) -> bool {
+        self.newer.len() >= self.capacity
+    }
+
     /// Says whether anything was forgotten to make room.
     pub fn insert(&mut self, key: K, value: V) -> bool {
         let mut forgot = false;
-        if self.newer.len() >= self.capacity {
+        if self.is_full() {
             forgot = !self.older.is_empty();
             std::mem::swap(&mut self.newer, &mut self.older);
             self.newer.clear();

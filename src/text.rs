@@ -68,7 +68,11 @@ pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -
     let likeness = |name: &str| {
         strsim::jaro_winkler(&typed, name) + strsim::normalized_damerau_levenshtein(&typed, name)
     };
-    candidates.into_iter().map(|name| (likeness(name), name)).max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
+    candidates
+        .into_iter()
+        .map(|name| (likeness(name), name))
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|best| best.1)
 }
 
 #[cfg(test)]

@@ -16,12 +16,16 @@ enum State {
     /// Before a block's header, or the end of the bundle.
     #[default]
     Header,
-    Data { left: u64 },
+    Data {
+        left: u64,
+    },
     /// Before a piece of block data of indefinite length.
     Piece,
     Trailer,
     /// In the bundle's last few bytes, after a gap took some of them.
-    Tail { left: u64 },
+    Tail {
+        left: u64,
+    },
 }
 
 /// What is done with the data of the block in hand.
@@ -73,7 +77,9 @@ impl Blocks {
     }
 
     pub fn is_spent(&self, bundle: &Bundle) -> bool {
-        self.using == Use::Payload && self.payload.is_spent() && bundle.blocks.last().is_some_and(|block| is_last(block, bundle))
+        self.using == Use::Payload
+            && self.payload.is_spent()
+            && bundle.blocks.last().is_some_and(|block| is_last(block, bundle))
     }
 
     /// Reads the primary block.
@@ -104,7 +110,14 @@ impl Blocks {
 
     /// Reads to the end of the bundle, or only as far as its payload, and leaves in `bytes` what it did not use.
     #[inline]
-    pub fn read(&mut self, bytes: &mut &[u8], headers_only: bool, bundle: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) -> Result<()> {
+    pub fn read(
+        &mut self,
+        bytes: &mut &[u8],
+        headers_only: bool,
+        bundle: &mut Bundle,
+        cx: &Context<'_>,
+        out: &mut dyn Out,
+    ) -> Result<()> {
         loop {
             let mut reader = Reader::new(bytes);
             let ended = match self.state {
@@ -133,7 +146,13 @@ impl Blocks {
 
     /// Says whether the bundle has ended instead.
     #[inline]
-    fn header(&mut self, reader: &mut Reader<'_>, bundle: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) -> Result<bool> {
+    fn header(
+        &mut self,
+        reader: &mut Reader<'_>,
+        bundle: &mut Bundle,
+        cx: &Context<'_>,
+        out: &mut dyn Out,
+    ) -> Result<bool> {
         let (mut block, length) = if bundle.version == v6::VERSION {
             self.v6_header(reader, bundle)?
         } else {
@@ -152,7 +171,11 @@ impl Blocks {
         block.data = data_at..data_at.saturating_add(length.unwrap_or_default());
         block.range = bundle.size..block.data.end;
         block.crc = if block.crc_type == 0 { CrcStatus::Absent } else { CrcStatus::Unchecked };
-        let is_read = if bundle.version == v6::VERSION { v6::holds_eids(block.kind) } else { extension::is_read(block.kind) };
+        let is_read = if bundle.version == v6::VERSION {
+            v6::holds_eids(block.kind)
+        } else {
+            extension::is_read(block.kind)
+        };
         self.using = match block.kind {
             PAYLOAD_BLOCK => Use::Payload,
             _ if is_read => Use::Stash,
@@ -176,7 +199,8 @@ impl Blocks {
         // Twice, so that references are taken only from a header that is whole.
         v6::block_header(&mut { *reader }, 0, &mut |_| {})?;
         let dictionary = v6::Dictionary { bytes: &self.dictionary, at: self.dictionary_at };
-        let (block, length) = v6::block_header(reader, bundle.size, &mut |pair| v6::push_reference(pair, dictionary, bundle))?;
+        let (block, length) =
+            v6::block_header(reader, bundle.size, &mut |pair| v6::push_reference(pair, dictionary, bundle))?;
         Ok((block, Some(length)))
     }
 
@@ -209,7 +233,8 @@ impl Blocks {
     fn data(&mut self, data: &[u8], bundle: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
         self.crc.update(data);
         if let (Some(keep), Some(block)) = (cx.keep, bundle.blocks.last()) {
-            let is_searched = self.using == Use::Stash || (self.using == Use::Payload && bundle.is_admin_record());
+            let is_searched =
+                self.using == Use::Stash || (self.using == Use::Payload && bundle.is_admin_record());
             let allowance = if is_searched { cx.limits.headers } else { keep };
             let room = (allowance as u64).saturating_sub(bundle.size - block.data.start);
             if bundle.image.footprint() < 4 * cx.limits.headers.max(keep) {
@@ -256,7 +281,13 @@ impl Blocks {
 
     /// Says whether the bundle ends with this block.
     #[inline]
-    fn trailer(&mut self, reader: &mut Reader<'_>, bundle: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) -> Result<bool> {
+    fn trailer(
+        &mut self,
+        reader: &mut Reader<'_>,
+        bundle: &mut Bundle,
+        cx: &Context<'_>,
+        out: &mut dyn Out,
+    ) -> Result<bool> {
         let is_v6 = bundle.version == v6::VERSION;
         let value = if is_v6 { None } else { v7::block_trailer(reader, self.items)? };
         let has_value = value.is_some();
@@ -311,11 +342,13 @@ impl Blocks {
             for (index, range) in &self.stashed {
                 if bundle.blocks[*index].kind == extension::BCB {
                     // A fault here shows again when the block is read.
-                    let _ = extension::targets(&self.stash[range.clone()], &mut |number| targets.push(number));
+                    let _ =
+                        extension::targets(&self.stash[range.clone()], &mut |number| targets.push(number));
                 }
             }
             targets.sort_unstable();
-            let v6_payload = is_v6 && bundle.blocks.iter().any(|block| block.kind == v6::PAYLOAD_CONFIDENTIALITY);
+            let v6_payload =
+                is_v6 && bundle.blocks.iter().any(|block| block.kind == v6::PAYLOAD_CONFIDENTIALITY);
             for block in bundle.blocks.iter_mut().filter(|block| !block.encrypted) {
                 block.encrypted = match (is_v6, block.kind) {
                     (true, kind) => kind == v6::EXTENSION_SECURITY || (kind == PAYLOAD_BLOCK && v6_payload),
@@ -323,7 +356,9 @@ impl Blocks {
                 };
                 match block.kind {
                     _ if !block.encrypted => {}
-                    PAYLOAD_BLOCK if is_record => out.loss(Loss(BlindKind::EncryptedBlock, "an administrative record")),
+                    PAYLOAD_BLOCK if is_record => {
+                        out.loss(Loss(BlindKind::EncryptedBlock, "an administrative record"))
+                    }
                     PAYLOAD_BLOCK => {}
                     _ => out.loss(Loss(BlindKind::EncryptedBlock, "an extension block")),
                 }
@@ -335,7 +370,15 @@ impl Blocks {
     /// Counts through a gap, and gives how much of it lies beyond what can be counted through.
     ///
     /// `None` if it starts among headers. `held` bytes were read before it but not used.
-    pub fn gap(&mut self, held: u64, mut length: u64, cause: BlindKind, bundle: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) -> Option<u64> {
+    pub fn gap(
+        &mut self,
+        held: u64,
+        mut length: u64,
+        cause: BlindKind,
+        bundle: &mut Bundle,
+        cx: &Context<'_>,
+        out: &mut dyn Out,
+    ) -> Option<u64> {
         self.crc.lose_track();
         if let State::Data { left } = self.state {
             let count = length.min(left);
@@ -353,7 +396,8 @@ impl Blocks {
             }
         }
         // Only a CRC and a break follow the payload, and no EID fits in those.
-        let block = bundle.blocks.last().filter(|block| self.using == Use::Payload && is_last(block, bundle))?;
+        let block =
+            bundle.blocks.last().filter(|block| self.using == Use::Payload && is_last(block, bundle))?;
         let end = u64::from(bundle.version != v6::VERSION && self.blocks.left().is_none());
         let tail = match self.state {
             State::Trailer if bundle.version == v6::VERSION => 0,
@@ -385,7 +429,9 @@ impl Blocks {
         }
         if bundle.payload().is_none() {
             bundle.note("there is no payload block");
-        } else if bundle.primary.crc_type == 0 && bundle.blocks.iter().all(|block| block.kind != extension::BIB) {
+        } else if bundle.primary.crc_type == 0
+            && bundle.blocks.iter().all(|block| block.kind != extension::BIB)
+        {
             bundle.note("the primary block has no CRC");
         }
     }

@@ -51,7 +51,8 @@ impl Crc {
         match self {
             Self::X25(digest) => digest.update(bytes),
             Self::Castagnoli(state) => {
-                let mut digest = crc_fast::Digest::new_with_init_state(CrcAlgorithm::Crc32Iscsi, (*state).into());
+                let mut digest =
+                    crc_fast::Digest::new_with_init_state(CrcAlgorithm::Crc32Iscsi, (*state).into());
                 digest.update(bytes);
                 *state = digest.get_state() as u32;
             }

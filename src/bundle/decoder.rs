@@ -65,7 +65,8 @@ pub struct Decoder {
 
 impl Default for Decoder {
     fn default() -> Self {
-        let (state, layout, bundle, blocks) = (State::Between, Layout::Single, Bundle::default(), Blocks::default());
+        let (state, layout, bundle, blocks) =
+            (State::Between, Layout::Single, Bundle::default(), Blocks::default());
         Self { state, layout, strict: false, found: false, held: Vec::new(), retry_at: 0, bundle, blocks }
     }
 }
@@ -83,6 +84,12 @@ impl Decoder {
         self.held.capacity() + self.bundle.footprint() + self.blocks.footprint()
     }
 
+    /// Whether it is between bundles, with nothing held.
+    #[inline]
+    pub fn is_idle(&self) -> bool {
+        self.state == State::Between && self.held.is_empty()
+    }
+
     /// Whether the rest of the bundle in hand could hold no EID.
     pub fn is_spent(&self) -> bool {
         match self.state {
@@ -94,7 +101,12 @@ impl Decoder {
 
     /// Fails, with the count of bytes at the end that it left unread, where no bundle starts.
     #[inline]
-    pub fn feed(&mut self, bytes: &[u8], cx: &Context<'_>, out: &mut dyn Out) -> std::result::Result<(), usize> {
+    pub fn feed(
+        &mut self,
+        bytes: &[u8],
+        cx: &Context<'_>,
+        out: &mut dyn Out,
+    ) -> std::result::Result<(), usize> {
         let result = if self.held.is_empty() {
             self.run(bytes, false, cx, out)
         } else {
@@ -107,13 +119,24 @@ impl Decoder {
         result
     }
 
-    fn run_held(&mut self, last_chance: bool, cx: &Context<'_>, out: &mut dyn Out) -> std::result::Result<(), usize> {
+    fn run_held(
+        &mut self,
+        last_chance: bool,
+        cx: &Context<'_>,
+        out: &mut dyn Out,
+    ) -> std::result::Result<(), usize> {
         let held = std::mem::take(&mut self.held);
         self.run(&held, last_chance, cx, out)
     }
 
     #[inline]
-    fn run(&mut self, mut bytes: &[u8], last_chance: bool, cx: &Context<'_>, out: &mut dyn Out) -> std::result::Result<(), usize> {
+    fn run(
+        &mut self,
+        mut bytes: &[u8],
+        last_chance: bool,
+        cx: &Context<'_>,
+        out: &mut dyn Out,
+    ) -> std::result::Result<(), usize> {
         loop {
             let step = match self.state {
                 State::InBundle => self.advance(&mut bytes, cx, out),
@@ -131,8 +154,12 @@ impl Decoder {
                     return Ok(());
                 }
                 Err(Error::Short) => self.fail(Some(Loss(BlindKind::Limit, "headers, in a bundle")), cx, out),
-                Err(Error::Invalid) if starting => self.fail(Some(Loss(BlindKind::Undecodable, "bytes that are no bundle")), cx, out),
-                Err(Error::Invalid) => self.fail(Some(Loss(BlindKind::Undecodable, "a malformed block")), cx, out),
+                Err(Error::Invalid) if starting => {
+                    self.fail(Some(Loss(BlindKind::Undecodable, "bytes that are no bundle")), cx, out)
+                }
+                Err(Error::Invalid) => {
+                    self.fail(Some(Loss(BlindKind::Undecodable, "a malformed block")), cx, out)
+                }
             }
             if starting && self.state == State::Lost {
                 return Err(bytes.len());
@@ -205,11 +232,16 @@ impl Decoder {
             }
         }
         let matters = self.layout != Layout::Unframed && (self.found || self.layout != Layout::Foreign);
-        if let Some(loss) = loss.filter(|_| matters && matches!(self.state, State::Between | State::InBundle)) {
+        if let Some(loss) = loss.filter(|_| matters && matches!(self.state, State::Between | State::InBundle))
+        {
             out.loss(loss);
         }
         self.held = Vec::new();
-        self.state = if matches!(self.layout, Layout::Block | Layout::Aggregated) { State::Searching } else { State::Lost };
+        self.state = if matches!(self.layout, Layout::Block | Layout::Aggregated) {
+            State::Searching
+        } else {
+            State::Lost
+        };
     }
 
     /// Reads what was held back for more, which will not come.
@@ -248,7 +280,11 @@ impl Decoder {
                 self.bundle.note("the bundle's end is not marked");
                 self.emit(false, cx, out);
             }
-            _ => self.fail((!cut).then_some(Loss(BlindKind::Undecodable, "a bundle is longer than its transfer")), cx, out),
+            _ => self.fail(
+                (!cut).then_some(Loss(BlindKind::Undecodable, "a bundle is longer than its transfer")),
+                cx,
+                out,
+            ),
         }
     }
 }

@@ -34,7 +34,9 @@ pub fn targets(data: &[u8], found: &mut impl FnMut(u64)) -> Result<()> {
 #[inline]
 pub fn read(block: &Block, data: &[u8], bundle: &mut Bundle, schemes: &Schemes) -> Result<bool> {
     let reader = &mut Reader::new(data);
-    let mut eid = |reader: &mut Reader<'_>, field, bundle: &mut Bundle| v7::eid(reader, block.data.start, field, bundle, schemes);
+    let eid = |reader: &mut Reader<'_>, field, bundle: &mut Bundle| {
+        v7::eid(reader, block.data.start, field, bundle, schemes)
+    };
     match block.kind {
         PREVIOUS_NODE => {
             eid(reader, Field::PreviousNode, bundle)?;
@@ -62,7 +64,8 @@ pub fn read(block: &Block, data: &[u8], bundle: &mut Bundle, schemes: &Schemes) 
                 _ => return Ok(false),
             };
             let before = bundle.eids.len();
-            let shaped = ccsds(reader, numbers, fields, &mut |reader, field| eid(reader, field, bundle)).is_ok();
+            let shaped =
+                ccsds(reader, numbers, fields, &mut |reader, field| eid(reader, field, bundle)).is_ok();
             if !shaped {
                 bundle.keep_evidence_from(before);
             }

@@ -35,7 +35,9 @@ impl Image {
 
     /// As much of the start of a range as was kept.
     pub fn get(&self, range: &Range<u64>) -> &[u8] {
-        let from = |(offset, bytes): (u64, _)| <[u8]>::get(bytes, usize::try_from(range.start.checked_sub(offset)?).ok()?..);
+        let from = |(offset, bytes): (u64, _)| {
+            <[u8]>::get(bytes, usize::try_from(range.start.checked_sub(offset)?).ok()?..)
+        };
         let bytes = self.runs().filter_map(from).find(|bytes| !bytes.is_empty()).unwrap_or_default();
         crate::wire::split(bytes, range.end.saturating_sub(range.start)).0
     }

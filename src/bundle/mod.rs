@@ -185,7 +185,8 @@ impl Bundle {
     }
 
     pub fn requests_reports(&self) -> bool {
-        self.primary.flags & (flag::REPORTS | if self.version == 6 { flag::V6_CUSTODY_REPORT } else { 0 }) != 0
+        self.primary.flags & (flag::REPORTS | if self.version == 6 { flag::V6_CUSTODY_REPORT } else { 0 })
+            != 0
     }
 
     pub fn payload(&self) -> Option<&Block> {
@@ -218,6 +219,18 @@ impl Bundle {
         })
     }
 
+    /// What is unusual about it, in a word or two each.
+    pub fn remarks(&self) -> impl Iterator<Item = &'static str> {
+        let remarks = [
+            (self.version == v6::VERSION).then_some("BPv6"),
+            (self.depth > 0).then_some("(inner)"),
+            self.primary.fragment.map(|_| "Fragment"),
+            self.record.as_ref().map(|record| record.name.unwrap_or("Unknown record")),
+            (!self.complete).then_some("(cut short)"),
+        ];
+        remarks.into_iter().flatten()
+    }
+
     #[inline]
     fn push(&mut self, field: Field, decoded: Decoded, range: Range<u64>) {
         self.eids.push(EidField { field, decoded, range });
@@ -244,7 +257,7 @@ impl Bundle {
         (self.primary, self.record_fragment, self.inner) = (Primary::default(), None, None);
     }
 
-    fn footprint(&self) -> usize {
+    pub fn footprint(&self) -> usize {
         self.eids.capacity() * size_of::<EidField>()
             + self.blocks.capacity() * size_of::<Block>()
             + self.image.footprint()

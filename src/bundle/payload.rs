@@ -15,10 +15,17 @@ enum State {
     #[default]
     Ordinary,
     /// Gathering its start, to be read again once there is `retry_at` of it.
-    Reading { retry_at: usize },
+    Reading {
+        retry_at: usize,
+    },
     /// A fragment of a record, gathered for reassembly.
-    Fragment { intact: bool },
-    Tunnel { inner: Box<Decoder>, left: u64 },
+    Fragment {
+        intact: bool,
+    },
+    Tunnel {
+        inner: Box<Decoder>,
+        left: u64,
+    },
 }
 
 #[derive(Default)]
@@ -48,7 +55,11 @@ impl Payload {
     }
 
     pub fn footprint(&self) -> usize {
-        let inner = if let State::Tunnel { inner, .. } = &self.state { size_of::<Decoder>() + inner.footprint() } else { 0 };
+        let inner = if let State::Tunnel { inner, .. } = &self.state {
+            size_of::<Decoder>() + inner.footprint()
+        } else {
+            0
+        };
         self.buffer.capacity() + inner
     }
 
@@ -58,7 +69,8 @@ impl Payload {
             State::Ordinary => {}
             // The fast path: it is no record, and its first byte is not that of a tunnel.
             State::Reading { retry_at: 0 }
-                if !host.is_admin_record() && !matches!(bytes, [] | [0x83 | 0x84 | 0x98..=0x9b | 0x9f, ..]) =>
+                if !host.is_admin_record()
+                    && !matches!(bytes, [] | [0x83 | 0x84 | 0x98..=0x9b | 0x9f, ..]) =>
             {
                 self.state = State::Ordinary;
             }
@@ -89,15 +101,30 @@ impl Payload {
         self.read(&buffer, last_chance, host, cx, out);
     }
 
-    fn read(&mut self, bytes: &[u8], last_chance: bool, host: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
+    fn read(
+        &mut self,
+        bytes: &[u8],
+        last_chance: bool,
+        host: &mut Bundle,
+        cx: &Context<'_>,
+        out: &mut dyn Out,
+    ) {
         let (before, is_record) = (host.eids.len(), host.is_admin_record());
-        let mut reading = Reading { reader: Reader::new(bytes), base: self.base, length: self.length, bundle: host, schemes: cx.schemes };
+        let mut reading = Reading {
+            reader: Reader::new(bytes),
+            base: self.base,
+            length: self.length,
+            bundle: host,
+            schemes: cx.schemes,
+        };
         let (result, rest) = (reading.read(), reading.reader.rest());
         let whole = bytes.len() as u64 >= self.length;
         self.state = State::Ordinary;
         match result {
             Ok(Rest::Nothing) => {}
-            Ok(Rest::Bundle(_)) if host.depth >= cx.limits.nesting => out.loss(Loss(BlindKind::Limit, "nesting, of bundles")),
+            Ok(Rest::Bundle(_)) if host.depth >= cx.limits.nesting => {
+                out.loss(Loss(BlindKind::Limit, "nesting, of bundles"))
+            }
             Ok(Rest::Bundle(left)) => {
                 let mut inner = Box::<Decoder>::default();
                 inner.begin(if is_record { Layout::Single } else { Layout::Foreign }, false, host.depth + 1);
@@ -127,7 +154,14 @@ impl Payload {
     }
 
     /// Passes over missing bytes, and reports them unless they can have held no EID.
-    pub fn gap(&mut self, length: u64, cause: BlindKind, host: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
+    pub fn gap(
+        &mut self,
+        length: u64,
+        cause: BlindKind,
+        host: &mut Bundle,
+        cx: &Context<'_>,
+        out: &mut dyn Out,
+    ) {
         self.settle(host, cx, out);
         match &mut self.state {
             State::Ordinary => {}
@@ -189,7 +223,11 @@ impl Out for Inside<'_> {
     }
 
     fn bundle(&mut self, bundle: &mut Bundle) {
-        self.host.record.get_or_insert(Record { type_code: None, name: Some("Encapsulated bundle"), report: None });
+        self.host.record.get_or_insert(Record {
+            type_code: None,
+            name: Some("Encapsulated bundle"),
+            report: None,
+        });
         if self.host.inner.is_none() && bundle.depth == self.host.depth + 1 {
             self.out.progress(bundle);
             self.host.inner = Some(Box::new(bundle.clone()));

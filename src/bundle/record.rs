@@ -114,7 +114,8 @@ impl Reading<'_, '_> {
                 Head::Unsigned(_) if count < 3 => {}
                 Head::Bytes(Some(length)) if count >= 2 => {
                     let whole = self.bundle.primary.fragment.map_or(self.length, |(_, total)| total);
-                    let rest = whole.saturating_sub(self.reader.position() as u64 + u64::from(items.left().is_none()));
+                    let rest = whole
+                        .saturating_sub(self.reader.position() as u64 + u64::from(items.left().is_none()));
                     return require(length == rest).map(|()| Rest::Bundle(length));
                 }
                 _ => break,
@@ -134,7 +135,14 @@ impl Reading<'_, '_> {
             }
             COMPRESSED_CUSTODY_SIGNAL | COMPRESSED_REPORTING_SIGNAL => {
                 let is_custody = type_code == COMPRESSED_CUSTODY_SIGNAL;
-                self.name(type_code, Some(if is_custody { "Compressed custody signal" } else { "Compressed reporting signal" }));
+                self.name(
+                    type_code,
+                    Some(if is_custody {
+                        "Compressed custody signal"
+                    } else {
+                        "Compressed reporting signal"
+                    }),
+                );
                 items.expect(&mut self.reader)?;
                 self.compressed_signal()?;
             }
@@ -170,12 +178,15 @@ impl Reading<'_, '_> {
             items.expect(&mut self.reader)?;
             let timestamp = v7::number_pair(&mut self.reader)?;
             let is_fragment = items.next(&mut self.reader)?;
-            let fragment = if is_fragment { Some((self.reader.uint()?, items.uint(&mut self.reader)?)) } else { None };
+            let fragment =
+                if is_fragment { Some((self.reader.uint()?, items.uint(&mut self.reader)?)) } else { None };
             Ok((timestamp, fragment))
         };
         match rest() {
             Ok((timestamp, fragment)) => self.report(asserted, reason, timestamp, fragment),
-            Err(Error::Short) if (self.reader.position() + self.reader.rest().len()) as u64 != self.length => {
+            Err(Error::Short)
+                if (self.reader.position() + self.reader.rest().len()) as u64 != self.length =>
+            {
                 return Err(Error::Short);
             }
             Err(_) => self.bundle.note("a status report is malformed after its subject"),
@@ -183,7 +194,13 @@ impl Reading<'_, '_> {
         Ok(())
     }
 
-    fn report(&mut self, asserted: u8, reason: u64, (created, sequence): (u64, u64), fragment: Option<(u64, u64)>) {
+    fn report(
+        &mut self,
+        asserted: u8,
+        reason: u64,
+        (created, sequence): (u64, u64),
+        fragment: Option<(u64, u64)>,
+    ) {
         if let (Some(record), Some(subject)) = (&mut self.bundle.record, self.bundle.eids.last()) {
             let subject = Identity { source: subject.decoded.eid.clone(), created, sequence, fragment };
             record.report = Some(Box::new(StatusReport { asserted, reason, subject }));
@@ -237,7 +254,10 @@ impl Reading<'_, '_> {
         let type_code = u64::from(first >> 4);
         match type_code {
             STATUS_REPORT | V6_CUSTODY_SIGNAL => {
-                self.name(type_code, Some(if type_code == STATUS_REPORT { "Status report" } else { "Custody signal" }));
+                self.name(
+                    type_code,
+                    Some(if type_code == STATUS_REPORT { "Status report" } else { "Custody signal" }),
+                );
                 self.v6_signal(type_code == STATUS_REPORT, first & V6_SUBJECT_IS_FRAGMENT != 0)?;
             }
             V6_RAW_BIBE => {
@@ -269,7 +289,11 @@ impl Reading<'_, '_> {
         let timestamp = (reader.sdnv()?, reader.sdnv()?);
         let text = reader.counted()?;
         let end = self.base.saturating_add(reader.position() as u64);
-        self.bundle.push(Field::StatusSubject, Decoded::from_text(v6::without_terminators(text)), end - text.len() as u64..end);
+        self.bundle.push(
+            Field::StatusSubject,
+            Decoded::from_text(v6::without_terminators(text)),
+            end - text.len() as u64..end,
+        );
         if is_report {
             // Without custody's bit, the rest are in BPv7's order.
             self.report(status & 1 | status >> 1 & 0xe, reason.into(), timestamp, fragment);

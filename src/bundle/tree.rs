@@ -20,9 +20,14 @@ const V7_FLAGS: [(u64, &str); 9] = [
     (0x2_0000, "report delivery"),
     (0x4_0000, "report deletion"),
 ];
-const V6_FLAGS: [(u64, &str); 3] = [(0x8, "custody transfer"), (0x10, "singleton"), (0x8000, "report custody")];
-const BLOCK_FLAGS: [(u64, &str); 4] =
-    [(0x1, "replicate"), (0x2, "report if unprocessed"), (0x4, "delete bundle if unprocessed"), (0x10, "discard if unprocessed")];
+const V6_FLAGS: [(u64, &str); 3] =
+    [(0x8, "custody transfer"), (0x10, "singleton"), (0x8000, "report custody")];
+const BLOCK_FLAGS: [(u64, &str); 4] = [
+    (0x1, "replicate"),
+    (0x2, "report if unprocessed"),
+    (0x4, "delete bundle if unprocessed"),
+    (0x10, "discard if unprocessed"),
+];
 
 #[derive(Clone, Debug, Default)]
 pub struct Node {
@@ -57,12 +62,16 @@ impl Node {
         let mut parts = eid.parts();
         parts.extend([("Class", eid.class().into()), ("Encoding", found.decoded.encoding.name().into())]);
         parts.extend(found.decoded.flaw.map(|flaw| ("Malformed", flaw.describe().into())));
-        let mut label = found.field.name().replace("-node", " node").replace("y-s", "y s").replace("s-s", "s s");
+        let mut label =
+            found.field.name().replace("-node", " node").replace("y-s", "y s").replace("s-s", "s s");
         label[..1].make_ascii_uppercase();
         Self {
             filter: Some((found.field.name(), format!("{:?}", eid.to_string()))),
             eid: Some(index),
-            children: parts.into_iter().map(|(label, value)| Self::new(label, value, range.clone())).collect(),
+            children: parts
+                .into_iter()
+                .map(|(label, value)| Self::new(label, value, range.clone()))
+                .collect(),
             ..Self::new(label, eid.to_string(), range.clone())
         }
     }
@@ -70,7 +79,8 @@ impl Node {
 
 /// One node for each block. Needs the bundle's [`super::Image`].
 pub fn build(bundle: &Bundle) -> Vec<Node> {
-    let mut eids: Vec<_> = bundle.eids.iter().enumerate().map(|(index, found)| Node::of_eid(index, found)).collect();
+    let mut eids: Vec<_> =
+        bundle.eids.iter().enumerate().map(|(index, found)| Node::of_eid(index, found)).collect();
     let mut rest = eids.split_off(eids.len().min(if bundle.version == v6::VERSION { 4 } else { 3 }));
     let mut nodes = vec![primary(bundle, eids)];
     nodes.extend(bundle.blocks.iter().map(|block| canonical(bundle, block)));
@@ -111,7 +121,8 @@ fn primary(bundle: &Bundle, eids: Vec<Node>) -> Node {
     let names = V7_FLAGS.iter().chain(if is_v6 { &V6_FLAGS[..] } else { &[] });
     let mut children = vec![
         Node::number("Version", "bpv7.primary.version", bundle.version.into(), next()),
-        Node::number("Flags", "bpv7.primary.bundle_flags", primary.flags, next()).shown_as(flags(primary.flags, names)),
+        Node::number("Flags", "bpv7.primary.bundle_flags", primary.flags, next())
+            .shown_as(flags(primary.flags, names)),
     ];
     children.extend((!is_v6).then(|| crc_type(primary.crc_type, next())));
     // BPv6's length and its four pairs of numbers, or BPv7's three EIDs.
@@ -155,7 +166,8 @@ fn canonical(bundle: &Bundle, block: &Block) -> Node {
     }
     children.extend(content(bundle, block));
     children.extend(crc(bundle, block.crc, block.crc_type, &block.range));
-    let label = block_name(bundle.version, block).map_or_else(|| format!("Block of type {}", block.kind), |name| format!("{name} block"));
+    let label = block_name(bundle.version, block)
+        .map_or_else(|| format!("Block of type {}", block.kind), |name| format!("{name} block"));
     let note = match (block.encrypted, block.unknown) {
         (true, _) => ", encrypted",
         (_, true) => ", not searched",
@@ -174,7 +186,11 @@ fn content(bundle: &Bundle, block: &Block) -> Vec<Node> {
         } else {
             hex(shown)
         };
-        Node::new("Data", text + if block.data.end - block.data.start > shown.len() as u64 { "..." } else { "" }, range())
+        Node::new(
+            "Data",
+            text + if block.data.end - block.data.start > shown.len() as u64 { "..." } else { "" },
+            range(),
+        )
     };
     match (bundle.version, block.kind) {
         (_, PAYLOAD_BLOCK) => {
@@ -187,7 +203,8 @@ fn content(bundle: &Bundle, block: &Block) -> Vec<Node> {
             vec![limit, Node::number("Hop count", "bpv7.hop_count.current", count, range())]
         }),
         (7, extension::BUNDLE_AGE) => {
-            let age = |age| Node::number("Age", "bpv7.bundle_age.time", age, range()).shown_as(format!("{age} ms"));
+            let age =
+                |age| Node::number("Age", "bpv7.bundle_age.time", age, range()).shown_as(format!("{age} ms"));
             bundle.age.map(age).into_iter().collect()
         }
         (7, extension::BIB | extension::BCB) => security(data, block.data.start),
@@ -199,7 +216,9 @@ fn security(data: &[u8], base: u64) -> Vec<Node> {
     let mut reader = Reader::new(data);
     let mut nodes = Vec::new();
     let (_, end) = (reader.skip(), base + reader.position() as u64);
-    let _ = extension::targets(data, &mut |number| nodes.push(Node::number("Target block", "bpsec.asb.target", number, base..end)));
+    let _ = extension::targets(data, &mut |number| {
+        nodes.push(Node::number("Target block", "bpsec.asb.target", number, base..end))
+    });
     if let Ok(id) = reader.uint() {
         let name = match id {
             1 => " (HMAC-SHA2)",
@@ -207,7 +226,9 @@ fn security(data: &[u8], base: u64) -> Vec<Node> {
             _ => "",
         };
         let range = end..base + reader.position() as u64;
-        nodes.push(Node::number("Security context", "bpsec.asb.ctxid", id, range).shown_as(format!("{id}{name}")));
+        nodes.push(
+            Node::number("Security context", "bpsec.asb.ctxid", id, range).shown_as(format!("{id}{name}")),
+        );
     }
     nodes
 }
@@ -216,7 +237,8 @@ fn record(bundle: &Bundle, range: &Range<u64>) -> Vec<Node> {
     let Some(record) = &bundle.record else { return Vec::new() };
     let name = record.name.unwrap_or("unknown, not searched");
     let mut nodes = vec![match record.type_code {
-        Some(code) => Node::number("Record", "bpv7.admin_rec.type_code", code, range.clone()).shown_as(format!("{name} ({code})")),
+        Some(code) => Node::number("Record", "bpv7.admin_rec.type_code", code, range.clone())
+            .shown_as(format!("{name} ({code})")),
         None => Node::new("Content", name, range.clone()),
     }];
     if let Some(report) = &record.report {
@@ -224,7 +246,8 @@ fn record(bundle: &Bundle, range: &Range<u64>) -> Vec<Node> {
         let subject = format!("{}, sequence {}", report.subject.created, report.subject.sequence);
         nodes.extend([
             Node::new("Status", report.statuses().collect::<Vec<_>>().join(", "), range.clone()),
-            Node::number("Reason", "bpv7.status_rep.reason_code", report.reason, range.clone()).shown_as(reason),
+            Node::number("Reason", "bpv7.status_rep.reason_code", report.reason, range.clone())
+                .shown_as(reason),
             Node::new("Subject created", subject, range.clone()),
         ]);
     }

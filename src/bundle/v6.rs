@@ -75,7 +75,8 @@ fn read_primary<'a>(reader: &mut Reader<'a>) -> Result<Primary<'a>> {
     let (flags, length) = (reader.sdnv()?, reader.sdnv()?);
     let start = reader.position();
     let pairs = [pair(reader, 0)?, pair(reader, 0)?, pair(reader, 0)?, pair(reader, 0)?];
-    let (created, sequence, lifetime, size) = (reader.sdnv()?, reader.sdnv()?, reader.sdnv()?, reader.sdnv()?);
+    let (created, sequence, lifetime, size) =
+        (reader.sdnv()?, reader.sdnv()?, reader.sdnv()?, reader.sdnv()?);
     let dictionary = Dictionary { at: reader.position() as u64, bytes: reader.take(size)? };
     let fragment = if flags & flag::FRAGMENT == 0 { None } else { Some((reader.sdnv()?, reader.sdnv()?)) };
     let measures_up = (reader.position() - start) as u64 == length;
@@ -84,7 +85,8 @@ fn read_primary<'a>(reader: &mut Reader<'a>) -> Result<Primary<'a>> {
 
 /// Reads the primary block, and gives the dictionary that later blocks may refer to.
 pub fn primary<'a>(reader: &mut Reader<'a>, bundle: &mut Bundle) -> Result<Dictionary<'a>> {
-    let Primary { flags, pairs, created, sequence, lifetime, dictionary, fragment, measures_up } = read_primary(reader)?;
+    let Primary { flags, pairs, created, sequence, lifetime, dictionary, fragment, measures_up } =
+        read_primary(reader)?;
     if !measures_up {
         // Almost any bytes read as twelve numbers, so the blocks after them must bear them out.
         walk(*reader).and_then(|length| length.ok_or(Error::Short))?;
@@ -92,9 +94,13 @@ pub fn primary<'a>(reader: &mut Reader<'a>, bundle: &mut Bundle) -> Result<Dicti
     }
     bundle.version = VERSION;
     let range = 0..reader.position() as u64;
-    bundle.primary = super::Primary { flags, created, sequence, lifetime, fragment, range, ..Default::default() };
-    for (field, pair) in [Field::Destination, Field::Source, Field::ReportTo, Field::Custodian].into_iter().zip(pairs) {
-        let (decoded, range) = dictionary.eid(pair, field != Field::Destination || flags & flag::V6_SINGLETON != 0);
+    bundle.primary =
+        super::Primary { flags, created, sequence, lifetime, fragment, range, ..Default::default() };
+    for (field, pair) in
+        [Field::Destination, Field::Source, Field::ReportTo, Field::Custodian].into_iter().zip(pairs)
+    {
+        let (decoded, range) =
+            dictionary.eid(pair, field != Field::Destination || flags & flag::V6_SINGLETON != 0);
         bundle.push(field, decoded, range);
     }
     Ok(dictionary)
@@ -159,7 +165,10 @@ pub fn probe(bytes: &[u8]) -> Result<Option<u64>> {
         read => read,
     }?;
     let [destination, source, ..] = primary.pairs.map(|pair| primary.dictionary.eid(pair, true).0);
-    require(primary.measures_up && (PLAUSIBLE_TIMES.contains(&primary.created) || primary.created < PLAUSIBLE_UPTIME))?;
+    require(
+        primary.measures_up
+            && (PLAUSIBLE_TIMES.contains(&primary.created) || primary.created < PLAUSIBLE_UPTIME),
+    )?;
     require([destination, source].iter().any(|end| end.is_evidence() && !end.eid.is_null()))?;
     walk(reader)
 }

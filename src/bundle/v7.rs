@@ -76,7 +76,13 @@ pub fn number_pair(reader: &mut Reader<'_>) -> Result<(u64, u64)> {
 
 /// Reads an EID into the bundle. `base` is the offset in the bundle at which the reader began.
 #[inline]
-pub fn eid(reader: &mut Reader<'_>, base: u64, field: Field, bundle: &mut Bundle, schemes: &Schemes) -> Result<()> {
+pub fn eid(
+    reader: &mut Reader<'_>,
+    base: u64,
+    field: Field,
+    bundle: &mut Bundle,
+    schemes: &Schemes,
+) -> Result<()> {
     let start = base.saturating_add(reader.position() as u64);
     let decoded = Decoded::from_cbor(reader, schemes)?;
     bundle.push(field, decoded, start..base.saturating_add(reader.position() as u64));
@@ -142,7 +148,9 @@ pub fn probe(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
     let mut blocks = reader.array()?;
     require(blocks.left().is_none_or(|count| count >= 2) && blocks.next(&mut reader)?)?;
     let mut items = reader.array()?;
-    require(items.left().is_none_or(|count| (8..=11).contains(&count)) && items.uint(&mut reader)? == VERSION)?;
+    require(
+        items.left().is_none_or(|count| (8..=11).contains(&count)) && items.uint(&mut reader)? == VERSION,
+    )?;
     items.uint(&mut reader)?;
     require(items.uint(&mut reader)? <= 2)?;
     let mut evidence = false;

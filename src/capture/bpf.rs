@@ -14,7 +14,8 @@ pub struct Bpf {
 
 impl Bpf {
     pub fn new(expression: &str) -> Result<Self> {
-        let program = compile(expression, link_type::ETHERNET).map_err(|error| refusal(expression, &error))?;
+        let program =
+            compile(expression, link_type::ETHERNET).map_err(|error| refusal(expression, &error))?;
         Ok(Self { expression: expression.into(), programs: vec![(link_type::ETHERNET, Some(program))] })
     }
 

@@ -52,8 +52,13 @@ impl Files {
         if paths.iter().filter(|path| path.as_os_str() == STANDARD_INPUT).count() > 1 {
             return Err(Error::new("standard input (-) is named twice", "name it once"));
         }
-        let mut files =
-            Self { members: Vec::new(), turns: BinaryHeap::new(), options, progress: Progress::default(), number: 0 };
+        let mut files = Self {
+            members: Vec::new(),
+            turns: BinaryHeap::new(),
+            options,
+            progress: Progress::default(),
+            number: 0,
+        };
         for (tap, path) in (0..).zip(paths) {
             let mut member = Member::new(path)?;
             let mut first_time = Nanos::MIN;
@@ -114,14 +119,25 @@ impl Member {
     fn new(path: &Path) -> Result<Self> {
         let (name, size) = if path.as_os_str() == STANDARD_INPUT {
             if io::stdin().is_terminal() {
-                return Err(Error::new("standard input is a terminal", "pipe a capture in, as from tcpdump -U -w -"));
+                return Err(Error::new(
+                    "standard input is a terminal",
+                    "pipe a capture in, as from tcpdump -U -w -",
+                ));
             }
             ("standard input".into(), None)
         } else {
             let metadata = path.metadata().map_err(|error| Error::file("read", path, &error))?;
             (shown(path), metadata.is_file().then_some(metadata.len()))
         };
-        Ok(Self { path: path.into(), name, size, hash: Hash::default(), reader: None, held: None, bare: None })
+        Ok(Self {
+            path: path.into(),
+            name,
+            size,
+            hash: Hash::default(),
+            reader: None,
+            held: None,
+            bare: None,
+        })
     }
 
     fn open(&self, options: FileOptions, progress: Progress) -> Result<Reader> {
@@ -133,11 +149,15 @@ impl Member {
         let hash = options.hash.then(|| self.hash.clone());
         let input = file.and_then(|file| Input::new(file, self.size.is_some(), progress, hash));
         let name = &self.name;
-        input.map_err(Unreadable::Io).and_then(|input| Reader::new(input, options.is_bundle)).map_err(|why| match why {
-            Unreadable::Io(error) => Error::file("read", Path::new(name), &error),
-            Unreadable::Empty => Error::new(format!("{name} is empty"), "check that the capture ran and was saved"),
-            Unreadable::Foreign(bytes) => {
-                Error::new(format!("{name} is not a pcap, pcapng or bundle file"), foreign_remedy(&bytes))
+        input.map_err(Unreadable::Io).and_then(|input| Reader::new(input, options.is_bundle)).map_err(|why| {
+            match why {
+                Unreadable::Io(error) => Error::file("read", Path::new(name), &error),
+                Unreadable::Empty => {
+                    Error::new(format!("{name} is empty"), "check that the capture ran and was saved")
+                }
+                Unreadable::Foreign(bytes) => {
+                    Error::new(format!("{name} is not a pcap, pcapng or bundle file"), foreign_remedy(&bytes))
+                }
             }
         })
     }

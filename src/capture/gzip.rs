@@ -70,7 +70,10 @@ mod tests {
 
     #[test]
     fn joins_members_and_ignores_padding() {
-        assert_eq!(read(&[gzipped(b"one "), gzipped(b"two"), vec![0; 9]].concat()), (b"one two".to_vec(), true));
+        assert_eq!(
+            read(&[gzipped(b"one "), gzipped(b"two"), vec![0; 9]].concat()),
+            (b"one two".to_vec(), true)
+        );
     }
 
     #[test]

@@ -69,7 +69,10 @@ type Source = Box<dyn Read + Send>;
 enum Feed {
     /// No thread yet: a small file, or one that is only peeked at, needs none.
     Direct(Source),
-    Ahead { filled: Receiver<io::Result<(Vec<u8>, usize)>>, emptied: Sender<Vec<u8>> },
+    Ahead {
+        filled: Receiver<io::Result<(Vec<u8>, usize)>>,
+        emptied: Sender<Vec<u8>>,
+    },
 }
 
 pub enum Fill {
@@ -96,8 +99,11 @@ impl Input {
         (&mut raw).take(2).read_to_end(&mut magic)?;
         let gzipped = magic == gzip::MAGIC;
         let raw = io::Cursor::new(magic).chain(raw);
-        let source: Source =
-            if gzipped { Box::new(Gunzip::new(BufReader::with_capacity(FIRST_READ, raw))) } else { Box::new(raw) };
+        let source: Source = if gzipped {
+            Box::new(Gunzip::new(BufReader::with_capacity(FIRST_READ, raw)))
+        } else {
+            Box::new(raw)
+        };
         Ok(Self { buffer: Vec::new(), start: 0, end: 0, feed: Feed::Direct(source), regular, idle: false })
     }
 

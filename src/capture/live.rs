@@ -56,7 +56,8 @@ impl Live {
             match self.handle.next_packet() {
                 Ok(packet) => {
                     self.number += 1;
-                    let time = packet.header.ts.tv_sec as Nanos * SECOND + packet.header.ts.tv_usec as Nanos * 1000;
+                    let time =
+                        packet.header.ts.tv_sec as Nanos * SECOND + packet.header.ts.tv_usec as Nanos * 1000;
                     let (number, data, length) = (self.number, packet.data, packet.header.len);
                     consume(Item::Packet(Packet { number, time, tap: 0, link_type, data, length }))?;
                 }
@@ -78,7 +79,8 @@ impl Live {
     }
 
     fn report_drops(&mut self, consume: &mut Consumer<'_>) -> ControlFlow<()> {
-        let total = self.handle.stats().map_or(self.dropped, |stats| stats.dropped.wrapping_add(stats.if_dropped));
+        let total =
+            self.handle.stats().map_or(self.dropped, |stats| stats.dropped.wrapping_add(stats.if_dropped));
         match total.wrapping_sub(std::mem::replace(&mut self.dropped, total)) {
             0 => ControlFlow::Continue(()),
             count => consume(Item::Dropped { tap: 0, count: count.into() }),
@@ -93,7 +95,10 @@ pub fn interfaces() -> Result<Vec<Device>> {
 fn refusal(name: &str, error: &pcap::Error) -> Error {
     let (shown, message) = (printable(name), printable(&error.to_string()));
     if interfaces().is_ok_and(|all| all.iter().all(|device| device.name != name)) {
-        Error::new(format!("cannot capture on {shown}: no such interface"), "bundlescope interfaces lists them")
+        Error::new(
+            format!("cannot capture on {shown}: no such interface"),
+            "bundlescope interfaces lists them",
+        )
     } else if message.contains("permi") {
         Error::new(
             format!("cannot capture on {shown}: permission denied"),

@@ -10,6 +10,7 @@ pub mod live;
 mod pcap;
 mod pcapng;
 mod reader;
+pub mod recorder;
 pub mod writer;
 
 use std::ops::ControlFlow;
@@ -73,8 +74,14 @@ pub enum Item<'a> {
     /// TLS key log text from a pcapng secrets block.
     Secrets(&'a [u8]),
     /// Packets that the capture lost since it last said so.
-    Dropped { tap: u32, count: u64 },
-    Damaged { tap: u32, cause: &'a str },
+    Dropped {
+        tap: u32,
+        count: u64,
+    },
+    Damaged {
+        tap: u32,
+        cause: &'a str,
+    },
     /// Nothing more has come for now. An interface gives the time, so that waits can end on a silent link.
     Idle(Option<Nanos>),
 }

@@ -1,6 +1,8 @@
 //! The pcap file format.
 
-use pcap_parser::{PcapHeader, parse_pcap_frame, parse_pcap_frame_be, parse_pcap_frame_modified, parse_pcap_header};
+use pcap_parser::{
+    PcapHeader, parse_pcap_frame, parse_pcap_frame_be, parse_pcap_frame_modified, parse_pcap_header,
+};
 
 use super::reader::{LARGEST_RECORD, Parsed, Record};
 use crate::text::{Nanos, SECOND};
@@ -19,7 +21,8 @@ impl Pcap {
     pub fn recognises(bytes: &[u8]) -> bool {
         matches!(bytes, [0xa1, 0xb2, ..] | [_, _, 0xb2, 0xa1, ..])
             && bytes.first_chunk().is_some_and(|magic| {
-                MAGICS.contains(&u32::from_le_bytes(*magic)) || MAGICS[..2].contains(&u32::from_be_bytes(*magic))
+                MAGICS.contains(&u32::from_le_bytes(*magic))
+                    || MAGICS[..2].contains(&u32::from_be_bytes(*magic))
             })
     }
 
@@ -33,7 +36,8 @@ impl Pcap {
         };
         let Some(head) = bytes.first_chunk::<16>() else { return Parsed::More };
         let captured = [head[8], head[9], head[10], head[11]];
-        let captured = if header.is_bigendian() { u32::from_be_bytes(captured) } else { u32::from_le_bytes(captured) };
+        let captured =
+            if header.is_bigendian() { u32::from_be_bytes(captured) } else { u32::from_le_bytes(captured) };
         if captured as usize > (header.snaplen as usize).clamp(USUAL_SNAP_LENGTH, LARGEST_RECORD) {
             return Parsed::Corrupt("an impossible packet length");
         } else if *head == [0; 16] {

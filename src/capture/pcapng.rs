@@ -94,13 +94,19 @@ impl Pcapng {
             Some(record) => Parsed::Record(record, size),
             // Later interfaces would be misnumbered.
             None if kind == INTERFACE_DESCRIPTION => Parsed::Corrupt("a corrupt interface description"),
-            None => Parsed::Record(Record::Damaged(format!("a corrupt block of type {kind} was skipped")), size),
+            None => {
+                Parsed::Record(Record::Damaged(format!("a corrupt block of type {kind} was skipped")), size)
+            }
         }
     }
 
     fn record(&mut self, kind: u32, bytes: &[u8]) -> Option<Record> {
         match kind {
-            INTERFACE_DESCRIPTION | SIMPLE_PACKET | INTERFACE_STATISTICS | ENHANCED_PACKET | DECRYPTION_SECRETS => {}
+            INTERFACE_DESCRIPTION
+            | SIMPLE_PACKET
+            | INTERFACE_STATISTICS
+            | ENHANCED_PACKET
+            | DECRYPTION_SECRETS => {}
             OBSOLETE_PACKET => return self.obsolete_packet(bytes),
             _ if NUMBERED.contains(&kind) => return Some(Record::Numbered),
             _ => return Some(Record::Other),
@@ -113,7 +119,13 @@ impl Pcapng {
                 interface.dropped = interface.dropped.saturating_add(dropped);
                 self.latest = interface.time(packet.ts_high, packet.ts_low);
                 let data = 28..28 + packet.data.len().min(packet.caplen as usize);
-                Record::Packet { time: self.latest, link_type: interface.link_type, data, length: packet.origlen, dropped }
+                Record::Packet {
+                    time: self.latest,
+                    link_type: interface.link_type,
+                    data,
+                    length: packet.origlen,
+                    dropped,
+                }
             }
             Block::SimplePacket(packet) => {
                 let &Interface { link_type, snap_length, .. } = self.interfaces.first()?;
@@ -151,11 +163,19 @@ impl Pcapng {
     /// `pcap-parser` does not read these, and skipping them would hide their packets.
     fn obsolete_packet(&mut self, bytes: &[u8]) -> Option<Record> {
         let ids = self.word(bytes, 8)?;
-        let (id, dropped) = if self.big_endian { (ids >> 16, ids as u16) } else { (ids & 0xffff, (ids >> 16) as u16) };
+        let (id, dropped) =
+            if self.big_endian { (ids >> 16, ids as u16) } else { (ids & 0xffff, (ids >> 16) as u16) };
         let interface = self.interfaces.get(id as usize)?;
         self.latest = interface.time(self.word(bytes, 12)?, self.word(bytes, 16)?);
-        let data = 28..(self.word(bytes, 20)? as usize).checked_add(28).filter(|end| *end <= bytes.len() - 4)?;
+        let data =
+            28..(self.word(bytes, 20)? as usize).checked_add(28).filter(|end| *end <= bytes.len() - 4)?;
         let dropped = if dropped == u16::MAX { 0 } else { dropped.into() };
-        Some(Record::Packet { time: self.latest, link_type: interface.link_type, data, length: self.word(bytes, 24)?, dropped })
+        Some(Record::Packet {
+            time: self.latest,
+            link_type: interface.link_type,
+            data,
+            length: self.word(bytes, 24)?,
+            dropped,
+        })
     }
 }

@@ -15,7 +15,13 @@ const SNIFFED: usize = 4096;
 
 /// Ranges are into [`Reader::bytes`].
 pub enum Record {
-    Packet { time: Nanos, link_type: u16, data: Range<usize>, length: u32, dropped: u64 },
+    Packet {
+        time: Nanos,
+        link_type: u16,
+        data: Range<usize>,
+        length: u32,
+        dropped: u64,
+    },
     Bare(Range<usize>),
     Secrets(Range<usize>),
     Dropped(u64),

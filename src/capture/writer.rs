@@ -4,7 +4,8 @@ use std::io::{self, Write};
 
 use super::Packet;
 use super::pcapng::{
-    BYTE_ORDER_MAGIC, ENHANCED_PACKET, INTERFACE_DESCRIPTION, INTERFACE_STATISTICS, ISB_IFDROP, SECTION_HEADER,
+    BYTE_ORDER_MAGIC, ENHANCED_PACKET, INTERFACE_DESCRIPTION, INTERFACE_STATISTICS, ISB_IFDROP,
+    SECTION_HEADER,
 };
 
 const OPT_COMMENT: u16 = 1;
@@ -36,7 +37,10 @@ impl<W: Write> Writer<W> {
     pub fn packet(&mut self, packet: &Packet<'_>, comments: &[String]) -> io::Result<()> {
         let id = self.interface(packet.tap, Some(packet.link_type))?;
         let (time, captured) = (packet.time.max(0) as u64, packet.data.len() as u32);
-        self.begin(ENHANCED_PACKET, &[id, (time >> 32) as u32, time as u32, captured, packet.length.max(captured)]);
+        self.begin(
+            ENHANCED_PACKET,
+            &[id, (time >> 32) as u32, time as u32, captured, packet.length.max(captured)],
+        );
         self.padded(packet.data);
         self.end(comment_options(comments))
     }
@@ -56,14 +60,17 @@ impl<W: Write> Writer<W> {
     }
 
     fn interface(&mut self, tap: u32, link_type: Option<u16>) -> io::Result<u32> {
-        let is_it = |known: &(u32, u16, u64)| known.0 == tap && link_type.is_none_or(|wanted| wanted == known.1);
+        let is_it =
+            |known: &(u32, u16, u64)| known.0 == tap && link_type.is_none_or(|wanted| wanted == known.1);
         if let Some(id) = self.interfaces.iter().position(is_it) {
             return Ok(id as u32);
         }
         let link_type = link_type.unwrap_or(super::link_type::ETHERNET);
         let name = self.taps.get(tap as usize).cloned();
         self.begin(INTERFACE_DESCRIPTION, &[link_type.into(), 0]);
-        self.end(name.iter().map(|name| (IF_NAME, name.as_bytes())).chain([(IF_TSRESOL, &[NANOSECONDS][..])]))?;
+        self.end(
+            name.iter().map(|name| (IF_NAME, name.as_bytes())).chain([(IF_TSRESOL, &[NANOSECONDS][..])]),
+        )?;
         self.interfaces.push((tap, link_type, 0));
         Ok(self.interfaces.len() as u32 - 1)
     }

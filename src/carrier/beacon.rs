@@ -17,15 +17,19 @@ pub(super) fn read(datagram: &mut Datagram<'_, '_>) -> bool {
         // An LTP segment may start the same way, so these must name a node beyond doubt.
         [0..=4, ..] => {
             let mut texts = [ipnd, ipnd_1, dtn2].into_iter().filter_map(|read| read(body.bytes).ok());
-            let found = texts.find_map(|uri| Some(Decoded::from_text(uri)).filter(|id| is_uri(uri, id, known)));
-            found.map(Some).ok_or(Error::Invalid).or_else(|error| anonymous_ipnd(body.bytes).then_some(None).ok_or(error))
+            let found =
+                texts.find_map(|uri| Some(Decoded::from_text(uri)).filter(|id| is_uri(uri, id, known)));
+            found
+                .map(Some)
+                .ok_or(Error::Invalid)
+                .or_else(|error| anonymous_ipnd(body.bytes).then_some(None).ok_or(error))
         }
         _ => return false,
     };
     match found {
         Ok(Some(id)) if known || id.is_evidence() => {
             datagram.sink.claim();
-            datagram.sink.node(0, Carrier::Beacon, id);
+            datagram.sink.node(0, Carrier::Beacon, id, false);
             true
         }
         Ok(None) => known,
@@ -77,7 +81,9 @@ fn anonymous_ipnd(bytes: &[u8]) -> bool {
         [1, _] => true,
         [2 | 4, flags @ 0..0x10, _, _, ref rest @ ..] if flags & HAS_EID == 0 => {
             let mut reader = Reader::new(rest);
-            flags & HAS_SERVICES == 0 && (flags & HAS_PERIOD == 0 || reader.sdnv().is_ok()) && reader.is_empty()
+            flags & HAS_SERVICES == 0
+                && (flags & HAS_PERIOD == 0 || reader.sdnv().is_ok())
+                && reader.is_empty()
         }
         _ => false,
     }

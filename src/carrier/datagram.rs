@@ -9,7 +9,8 @@ use crate::net::{Body, tls};
 use crate::text::Nanos;
 
 /// Each reads the datagram if it is of its carrier, and says whether it was.
-const READERS: [fn(&mut Datagram<'_, '_>) -> bool; 4] = [udpcl::bundle, beacon::read, ltp::read, udpcl::extensions];
+const READERS: [fn(&mut Datagram<'_, '_>) -> bool; 4] =
+    [udpcl::bundle, beacon::read, ltp::read, udpcl::extensions];
 
 /// Names a segmented transfer: by LTP engine and session, or by UDPCL source port and transfer ID.
 type Key = (Carrier, u64, u64);
@@ -83,7 +84,7 @@ impl Datagram<'_, '_> {
             (start.carrier, owner, start.id.unwrap_or_default()),
             Piece { offset, body, total, stamp: self.stamp },
             &mut Transfers { sink: self.sink },
-|transfers| transfers.sink.begin(start),
+            |transfers| transfers.sink.begin(start),
         );
         self.sink.at(self.stamp);
     }

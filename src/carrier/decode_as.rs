@@ -9,7 +9,7 @@ use crate::text::nearest;
 const BUNDLE_PORT: u16 = 4556;
 const LTP_PORT: u16 = 1113;
 /// A server below this is the likelier owner of a flow, whatever its client's port.
-const FIRST_UNPRIVILEGED_PORT: u16 = 1024;
+pub const FIRST_UNPRIVILEGED_PORT: u16 = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Expect {

@@ -40,7 +40,11 @@ impl Hunt<'_> {
                 Err(error) => undecided |= error == Error::Short,
             }
         }
-        Err(if undecided && !self.last_chance && bytes.len() < PATIENCE { Error::Short } else { Error::Invalid })
+        Err(if undecided && !self.last_chance && bytes.len() < PATIENCE {
+            Error::Short
+        } else {
+            Error::Invalid
+        })
     }
 
     fn opens(&self, framing: &Framing, bytes: &[u8]) -> Result<bool> {
@@ -52,12 +56,16 @@ impl Hunt<'_> {
         }
         let mut reader = Reader::new(bytes);
         match ((framing.message)(&mut reader)?, framing.magic) {
-            (Message::SessionInit { node, .. }, _) => require(Decoded::from_text(node).is_evidence()).map(|()| false),
+            (Message::SessionInit { node, .. }, _) => {
+                require(Decoded::from_text(node).is_evidence()).map(|()| false)
+            }
             (Message::Segment { length, .. }, None) => {
                 let (body, _) = split(reader.rest(), length);
                 match self.sink.probe(body) {
                     // BPv6 has too little structure to stand without a length that agrees.
-                    Ok(total) => require(body[0] != 6 || total.is_none_or(|total| total == length)).map(|()| true),
+                    Ok(total) => {
+                        require(body[0] != 6 || total.is_none_or(|total| total == length)).map(|()| true)
+                    }
                     Err(Error::Short) if (body.len() as u64) < length => Err(Error::Short),
                     Err(_) => Err(Error::Invalid),
                 }
@@ -81,7 +89,9 @@ impl Hunt<'_> {
                 let Some(header) = (framing.header_before)(before) else { continue };
                 match self.confirm(framing, &header, after) {
                     Ok(()) => return Hunted::Found(start - header.size, framing),
-                    Err(Error::Short) => return Hunted::Nothing { keep: start - before.len(), resume: version_at },
+                    Err(Error::Short) => {
+                        return Hunted::Nothing { keep: start - before.len(), resume: version_at };
+                    }
                     Err(Error::Invalid) => {}
                 }
             }
@@ -95,7 +105,9 @@ impl Hunt<'_> {
         let can_wait = !complete && !self.last_chance && body.len() < PATIENCE;
         match self.sink.probe(body) {
             Ok(_) if framing.distinctive => Ok(()),
-            Ok(Some(total)) => require(if header.whole { total == header.length } else { total > header.length }),
+            Ok(Some(total)) => {
+                require(if header.whole { total == header.length } else { total > header.length })
+            }
             Ok(None) | Err(Error::Short) if can_wait => Err(Error::Short),
             Ok(None) => require(!(complete && header.whole)),
             // A segment may be smaller than a primary block.

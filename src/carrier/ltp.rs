@@ -65,7 +65,8 @@ fn accept(segment: &Segment<'_>, datagram: &mut Datagram<'_, '_>) {
 fn walk<'a>(body: Body<'a>, found: &mut dyn FnMut(Segment<'a>)) -> Result<()> {
     let mut reader = Reader::new(body.bytes);
     while !reader.is_empty() || body.missing > 0 {
-        let (kind, engine, session, extensions) = (reader.u8()?, reader.sdnv()?, reader.sdnv()?, reader.u8()?);
+        let (kind, engine, session, extensions) =
+            (reader.u8()?, reader.sdnv()?, reader.sdnv()?, reader.u8()?);
         skip_extensions(&mut reader, extensions >> 4)?;
         let data = content(kind, &mut reader, body)?;
         let cut = data.map_or(0, |(.., data)| data.missing);
@@ -88,7 +89,9 @@ fn content<'a>(kind: u8, reader: &mut Reader<'a>, body: Body<'a>) -> Result<Opti
             sdnvs(reader, if is_checkpoint { 2 } else { 0 })?;
             let rest = Body { bytes: reader.rest(), ..body };
             // An empty segment can only mark an end. Without that check, a run of zeros would be LTP.
-            require((length > 0 || kind != 0) && length <= rest.length() && offset.checked_add(length).is_some())?;
+            require(
+                (length > 0 || kind != 0) && length <= rest.length() && offset.checked_add(length).is_some(),
+            )?;
             let data = rest.sized(length as u32);
             reader.take(data.bytes.len() as u64)?;
             return Ok(Some((client, offset, data)));

@@ -16,7 +16,7 @@ mod tcpcl4;
 mod udpcl;
 
 pub use datagram::Datagrams;
-pub use decode_as::{DecodeAs, Expect};
+pub use decode_as::{DecodeAs, Expect, FIRST_UNPRIVILEGED_PORT};
 pub use stream::{Session, Shared};
 
 use crate::blind::{BlindKind, Loss};
@@ -122,7 +122,7 @@ pub trait Sink {
     fn end(&mut self, transfer: Transfer, end: End);
 
     /// The sender names itself.
-    fn node(&mut self, side: usize, carrier: Carrier, id: Decoded);
+    fn node(&mut self, side: usize, carrier: Carrier, id: Decoded, decrypted: bool);
     /// `side` sent the transfer that its peer refuses.
     fn refused(&mut self, side: usize, id: u64, reason: &'static str);
     fn loss(&mut self, side: usize, loss: Loss);
@@ -130,13 +130,27 @@ pub trait Sink {
 
 /// What a message of a TCP carrier means, whatever its bytes.
 enum Message<'a> {
-    Contact { node: &'a [u8], can_tls: bool },
+    Contact {
+        node: &'a [u8],
+        can_tls: bool,
+    },
     /// Followed by bytes to pass over.
-    SessionInit { node: &'a [u8], extensions: u64 },
+    SessionInit {
+        node: &'a [u8],
+        extensions: u64,
+    },
     /// Followed by `length` bytes of a transfer.
-    Segment { length: u64, start: bool, end: bool, id: Option<u64> },
+    Segment {
+        length: u64,
+        start: bool,
+        end: bool,
+        id: Option<u64>,
+    },
     /// Without an ID, it is the peer's latest transfer.
-    Refusal { id: Option<u64>, reason: &'static str },
+    Refusal {
+        id: Option<u64>,
+        reason: &'static str,
+    },
     Other,
 }
 

@@ -25,9 +25,14 @@ enum Mode {
     Resuming,
     Messages,
     /// Inside a segment, or in bytes to pass over if there is no transfer.
-    Body { left: u64, ends_transfer: bool },
+    Body {
+        left: u64,
+        ends_transfer: bool,
+    },
     /// `resume` is where in the held bytes to look next.
-    Hunting { resume: usize },
+    Hunting {
+        resume: usize,
+    },
     /// It opened as some other protocol.
     Declined,
 }
@@ -130,7 +135,9 @@ impl Side {
     fn step(&mut self, bytes: &[u8], last_chance: bool, cx: &mut Context<'_>) -> Step {
         match (self.mode, self.framing) {
             (Mode::Messages, Some(framing)) => self.message(framing, bytes, cx),
-            (Mode::Body { left, ends_transfer }, _) => self.body(split(bytes, left).0, left, ends_transfer, cx),
+            (Mode::Body { left, ends_transfer }, _) => {
+                self.body(split(bytes, left).0, left, ends_transfer, cx)
+            }
             (Mode::Hunting { resume }, _) => self.hunt(bytes, resume, last_chance, cx),
             (Mode::Declined, _) if cx.sink.is_claimed() => {
                 self.mode = Mode::Hunting { resume: 0 };
@@ -182,7 +189,8 @@ impl Side {
     }
 
     fn hunt(&mut self, bytes: &[u8], resume: usize, last_chance: bool, cx: &mut Context<'_>) -> Step {
-        let hunted = Hunt { known: self.framing.or(cx.peer.framing), last_chance, sink: cx.sink }.search(bytes, resume);
+        let hunted = Hunt { known: self.framing.or(cx.peer.framing), last_chance, sink: cx.sink }
+            .search(bytes, resume);
         if let Some(transfer) = &self.transfer {
             let (Hunted::Found(end, _) | Hunted::Nothing { resume: end, .. }) = hunted;
             let _ = cx.sink.data(transfer, bytes.get(resume..end).unwrap_or_default());
@@ -216,11 +224,11 @@ impl Side {
             Ok(Message::Other) => {}
             Ok(Message::Contact { node, can_tls }) => {
                 self.can_tls = can_tls;
-                announce(node, framing, cx);
+                announce(node, framing, self.decrypted, cx);
             }
             Ok(Message::SessionInit { node, extensions }) => {
                 self.can_tls = false;
-                announce(node, framing, cx);
+                announce(node, framing, self.decrypted, cx);
                 self.advance(extensions, false, cx);
             }
             Ok(Message::Refusal { id, reason }) => {
@@ -232,7 +240,9 @@ impl Side {
             Err(error) => {
                 let loss = match error {
                     Error::Short => Loss(BlindKind::Limit, "headers, in a carrier's message"),
-                    Error::Invalid => Loss(BlindKind::Undecodable, "a message that the carrier does not have"),
+                    Error::Invalid => {
+                        Loss(BlindKind::Undecodable, "a message that the carrier does not have")
+                    }
                 };
                 self.lose(loss, cx);
                 self.mode = Mode::Hunting { resume: 0 };
@@ -323,7 +333,8 @@ impl Side {
 
     /// Judges held bytes that were waiting for more, which will not come.
     pub fn drain(&mut self, cx: &mut Context<'_>) {
-        if matches!(self.mode, Mode::Opening | Mode::Resuming | Mode::Hunting { .. }) && !self.held.is_empty() {
+        if matches!(self.mode, Mode::Opening | Mode::Resuming | Mode::Hunting { .. }) && !self.held.is_empty()
+        {
             let held = std::mem::take(&mut self.held);
             if self.run_owned(held, true, cx).is_some() {
                 self.lose(Loss(BlindKind::Tls, "a TLS record is cut short"), cx);
@@ -333,7 +344,10 @@ impl Side {
 
     fn cut(&mut self, loss: Loss, cx: &mut Context<'_>) {
         if let Some(transfer) = self.transfer.take() {
-            cx.sink.end(transfer, if self.refused && loss == UNFINISHED { End::Refused } else { End::Cut(loss) });
+            cx.sink.end(
+                transfer,
+                if self.refused && loss == UNFINISHED { End::Refused } else { End::Cut(loss) },
+            );
         }
     }
 
@@ -357,8 +371,8 @@ impl Side {
 }
 
 /// An empty node ID is allowed, and names nobody (RFC 9174 §4.6).
-fn announce(node: &[u8], framing: &Framing, cx: &mut Context<'_>) {
+fn announce(node: &[u8], framing: &Framing, decrypted: bool, cx: &mut Context<'_>) {
     if !node.is_empty() {
-        cx.sink.node(cx.index, framing.carrier, Decoded::from_text(node));
+        cx.sink.node(cx.index, framing.carrier, Decoded::from_text(node), decrypted);
     }
 }

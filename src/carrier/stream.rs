@@ -49,7 +49,14 @@ impl Session {
     }
 
     #[inline]
-    pub fn chunk(&mut self, index: usize, chunk: Chunk<'_>, stamp: Stamp, shared: &mut Shared, sink: &mut dyn Sink) {
+    pub fn chunk(
+        &mut self,
+        index: usize,
+        chunk: Chunk<'_>,
+        stamp: Stamp,
+        shared: &mut Shared,
+        sink: &mut dyn Sink,
+    ) {
         sink.at(stamp);
         let (side, mut cx) = context(&mut self.sides, index, &mut shared.scratch, sink);
         match (chunk, side.decrypted) {
@@ -62,7 +69,9 @@ impl Session {
             }
             (Chunk::Gap(length, cause), false) => side.gap(length, cause, &mut cx),
             (Chunk::Data(bytes), true) => {
-                self.through_tls(BlindKind::TcpGap, shared, sink, |tls, keys, out| tls.feed(index, bytes, keys, out));
+                self.through_tls(BlindKind::TcpGap, shared, sink, |tls, keys, out| {
+                    tls.feed(index, bytes, keys, out)
+                });
             }
             (Chunk::Gap(length, cause), true) => {
                 self.through_tls(cause, shared, sink, |tls, keys, out| tls.gap(index, length, keys, out));
@@ -98,7 +107,7 @@ impl Session {
             match event {
                 Event::Plain(bytes) => drop(side.read(bytes, 0, &mut cx)),
                 Event::Gap => side.gap(u64::MAX, gap_cause, &mut cx),
-                Event::NodeId(uri) => cx.sink.node(index, Carrier::Tcpcl4, Decoded::from_text(uri)),
+                Event::NodeId(uri) => cx.sink.node(index, Carrier::Tcpcl4, Decoded::from_text(uri), true),
                 Event::Unreadable(cause) => cx.sink.loss(index, Loss(BlindKind::Tls, cause)),
             }
         });

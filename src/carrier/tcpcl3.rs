@@ -28,12 +28,16 @@ fn message<'a>(reader: &mut Reader<'a>) -> Result<Message<'a>> {
             let _flags_and_keepalive = reader.take(3)?;
             Ok(Message::Contact { node: reader.counted()?, can_tls: false })
         }
-        (DATA_SEGMENT, flags) => {
-            Ok(Message::Segment { length: reader.sdnv()?, start: flags & START != 0, end: flags & END != 0, id: None })
-        }
+        (DATA_SEGMENT, flags) => Ok(Message::Segment {
+            length: reader.sdnv()?,
+            start: flags & START != 0,
+            end: flags & END != 0,
+            id: None,
+        }),
         (ACK_SEGMENT | LENGTH, _) => reader.sdnv().map(|_| Message::Other),
         (REFUSE_BUNDLE, reason) => {
-            let reason = ["unknown", "already received", "no resources", "retransmit"].get(usize::from(reason));
+            let reason =
+                ["unknown", "already received", "no resources", "retransmit"].get(usize::from(reason));
             Ok(Message::Refusal { id: None, reason: reason.unwrap_or(&"unknown") })
         }
         (KEEPALIVE, _) => Ok(Message::Other),
@@ -53,5 +57,9 @@ fn message<'a>(reader: &mut Reader<'a>) -> Result<Message<'a>> {
 fn header_before(bytes: &[u8]) -> Option<Header> {
     let (length, size) = trailing_sdnv(bytes)?;
     let first = *bytes[..bytes.len() - size].last()?;
-    (first & !END == DATA_SEGMENT << 4 | START).then_some(Header { size: size + 1, length, whole: first & END != 0 })
+    (first & !END == DATA_SEGMENT << 4 | START).then_some(Header {
+        size: size + 1,
+        length,
+        whole: first & END != 0,
+    })
 }

@@ -32,7 +32,12 @@ fn message<'a>(reader: &mut Reader<'a>) -> Result<Message<'a>> {
                 require(extensions <= u16::MAX.into())?;
                 reader.take(extensions.into())?;
             }
-            Ok(Message::Segment { length: reader.u64()?, start: flags & START != 0, end: flags & END != 0, id: Some(id) })
+            Ok(Message::Segment {
+                length: reader.u64()?,
+                start: flags & START != 0,
+                end: flags & END != 0,
+                id: Some(id),
+            })
         }
         XFER_ACK => {
             // No transfer is this long, so these are other bytes, and a header may lie among them.
@@ -72,7 +77,11 @@ fn header_before(bytes: &[u8]) -> Option<Header> {
     }
     (SEGMENT_HEADER..=bytes.len()).find_map(|size| match bytes[bytes.len() - size..] {
         [XFER_SEGMENT, flags @ 2..=3, _, _, _, _, _, _, _, _, 0, 0, 0, extensions, ..] => {
-            (usize::from(extensions) == size - SEGMENT_HEADER).then_some(Header { size, length, whole: flags & END != 0 })
+            (usize::from(extensions) == size - SEGMENT_HEADER).then_some(Header {
+                size,
+                length,
+                whole: flags & END != 0,
+            })
         }
         _ => None,
     })

@@ -23,7 +23,9 @@ pub(super) fn bundle(datagram: &mut Datagram<'_, '_>) -> bool {
         let is_bundle = match (sink.probe(body.bytes), body.bytes) {
             (Ok(total), [6, ..]) => total.map_or(body.missing > 0, |total| total == body.length()),
             (Ok(_), _) => true,
-            (Err(Error::Short), [0x9f, 0x88..=0x8b, 7, _, _, _, ..]) => body.missing > 0 || body.bytes.len() >= 12,
+            (Err(Error::Short), [0x9f, 0x88..=0x8b, 7, _, _, _, ..]) => {
+                body.missing > 0 || body.bytes.len() >= 12
+            }
             _ => false,
         };
         if !is_bundle {
@@ -61,7 +63,7 @@ pub(super) fn extensions(datagram: &mut Datagram<'_, '_>) -> bool {
         }
         Extension::SenderNode(id) if id.is_evidence() || datagram.sink.is_claimed() => {
             datagram.sink.claim();
-            datagram.sink.node(0, Carrier::Udpcl2, id);
+            datagram.sink.node(0, Carrier::Udpcl2, id, false);
         }
         Extension::SenderNode(_) => {}
     });
@@ -102,7 +104,11 @@ fn walk<'a>(body: Body<'a>, found: &mut dyn FnMut(Extension<'a>)) -> Result<()> 
 }
 
 /// Says whether the data is cut short and accounts for all that is missing.
-fn transfer<'a>(reader: &mut Reader<'a>, body: Body<'a>, found: &mut dyn FnMut(Extension<'a>)) -> Result<bool> {
+fn transfer<'a>(
+    reader: &mut Reader<'a>,
+    body: Body<'a>,
+    found: &mut dyn FnMut(Extension<'a>),
+) -> Result<bool> {
     let mut items = reader.array()?;
     let id = items.uint(reader)?;
     let place = match reader.upcoming()? {

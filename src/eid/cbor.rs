@@ -52,7 +52,9 @@ impl Scheme {
     pub(super) fn with_numbers(self, numbers: &[u64]) -> std::result::Result<Eid, Flaw> {
         let numbers = match (self, numbers) {
             (Self::Ipn | Self::Imc, &[fqnn, service]) => Numbers::packed(fqnn, service),
-            (_, &[allocator, node, service]) => Numbers::checked(allocator, node, service).ok_or(Flaw::Range)?,
+            (_, &[allocator, node, service]) => {
+                Numbers::checked(allocator, node, service).ok_or(Flaw::Range)?
+            }
             (Self::Ipn, &[a, b, c, d]) => return Ok(Eid::Draft(Box::new([a, b, c, d]))),
             _ => return Err(Flaw::Count),
         };
@@ -228,7 +230,9 @@ impl Eid {
         let two = |n: &Numbers| array(&[n.fqnn(), n.service]);
         let three = |n: &Numbers| array(&[n.allocator.into(), n.node.into(), n.service]);
         let forms = match self {
-            Self::Ipn(n) if n.allocator == 0 => vec![(Encoding::TwoElement, two(n)), (Encoding::ThreeElement, three(n))],
+            Self::Ipn(n) if n.allocator == 0 => {
+                vec![(Encoding::TwoElement, two(n)), (Encoding::ThreeElement, three(n))]
+            }
             Self::Ipn(n) => vec![(Encoding::ThreeElement, three(n)), (Encoding::TwoElement, two(n))],
             Self::Iac(n) => vec![(Encoding::Cbor, three(n))],
             Self::Imc(n) => vec![(Encoding::Cbor, two(n))],

@@ -68,7 +68,9 @@ impl Item {
 
 impl Intervals {
     fn contains(&self, number: u64) -> bool {
-        self.0.get(self.0.partition_point(|interval| *interval.end() < number)).is_some_and(|i| i.contains(&number))
+        self.0
+            .get(self.0.partition_point(|interval| *interval.end() < number))
+            .is_some_and(|i| i.contains(&number))
     }
 
     fn only(number: u64) -> Self {
@@ -99,7 +101,9 @@ impl Intervals {
         let mut merged = Vec::<RangeInclusive<u64>>::new();
         for (first, last) in bounds {
             match merged.last_mut() {
-                Some(previous) if first <= *previous.end() => *previous = *previous.start()..=last.max(*previous.end()),
+                Some(previous) if first <= *previous.end() => {
+                    *previous = *previous.start()..=last.max(*previous.end())
+                }
                 _ => merged.push(first..=last),
             }
         }
@@ -153,7 +157,9 @@ fn whole_scheme(name: &str) -> Result<Item, String> {
 fn numeric(scheme: Scheme, ssp: &str) -> Result<Item, String> {
     let small = |text| Intervals::parse(text, u32::MAX.into());
     let (allocator, node, service) = match ssp.split('.').collect::<Vec<_>>()[..] {
-        ["!", service] if scheme == Scheme::Ipn => (Intervals::only(0), Intervals::only(LOCAL_NODE.into()), service),
+        ["!", service] if scheme == Scheme::Ipn => {
+            (Intervals::only(0), Intervals::only(LOCAL_NODE.into()), service)
+        }
         [node, service] => match number(node).ok().and_then(|fqnn| u64::try_from(fqnn).ok()) {
             Some(fqnn) => {
                 let Numbers { allocator, node, .. } = Numbers::packed(fqnn, 0);
@@ -162,7 +168,12 @@ fn numeric(scheme: Scheme, ssp: &str) -> Result<Item, String> {
             None => (Intervals::only(0), small(node)?, service),
         },
         [allocator, node, service] => (small(allocator)?, small(node)?, service),
-        _ => return Err(format!("write {0}:ALLOCATOR.NODE.SERVICE, as in {0}:0.[1-9].*, or {0}:**", scheme.name())),
+        _ => {
+            return Err(format!(
+                "write {0}:ALLOCATOR.NODE.SERVICE, as in {0}:0.[1-9].*, or {0}:**",
+                scheme.name()
+            ));
+        }
     };
     Ok(Item::Numeric(scheme, [allocator, node, Intervals::parse(service, u64::MAX)?]))
 }

@@ -44,7 +44,8 @@ fn reads_and_writes_every_cbor_example_of_rfc_9758() {
         ("ipn:977000.1.1", ["8202831a000ee8680101", "8202821b000ee8680000000101"]),
         ("ipn:0.0", ["8202820000", "820283000000"]),
     ] {
-        let written: Vec<_> = eid(text).to_cbor(&Schemes::default()).iter().map(|form| hex(&form.1)).collect();
+        let written: Vec<_> =
+            eid(text).to_cbor(&Schemes::default()).iter().map(|form| hex(&form.1)).collect();
         assert_eq!(written, encodings);
         for digits in encodings {
             assert_eq!((from_hex(digits).eid, from_hex(digits).flaw), (eid(text), None));
@@ -54,7 +55,8 @@ fn reads_and_writes_every_cbor_example_of_rfc_9758() {
 
 #[test]
 fn a_flawed_eid_keeps_the_value_that_a_peer_could_read() {
-    for text in ["ipn:04294967295.7", "ipn://4294967295.7", "ipn:0.!.7", " ipn:!.7", "ipn:!.7\0x", "ipn:!.+7"] {
+    for text in ["ipn:04294967295.7", "ipn://4294967295.7", "ipn:0.!.7", " ipn:!.7", "ipn:!.7\0x", "ipn:!.+7"]
+    {
         let decoded = Decoded::from_text(text.as_bytes());
         assert_eq!(decoded.eid, eid("ipn:!.7"), "{text:?}");
         assert!(decoded.flaw.is_some(), "{text:?}");
@@ -115,7 +117,9 @@ fn patterns_match_by_value() {
 
 #[test]
 fn refuses_patterns_that_the_draft_forbids() {
-    for pattern in ["ipn:0.[].1", "ipn:0.[,3].1", "ipn:0.[[1]].1", "ipn:0.01.*", "ipn:*", "ipm:5.*", "5.1", "ipn:5.1|"] {
+    for pattern in
+        ["ipn:0.[].1", "ipn:0.[,3].1", "ipn:0.[[1]].1", "ipn:0.01.*", "ipn:*", "ipm:5.*", "5.1", "ipn:5.1|"]
+    {
         assert!(pattern.parse::<Pattern>().is_err(), "{pattern}");
     }
 }

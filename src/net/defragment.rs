@@ -49,7 +49,11 @@ impl Reassembled {
     pub fn body(&self) -> Body<'_> {
         let total = self.total.unwrap_or(u16::MAX.into());
         let missing = self.lost.map_or(0, |_| total.saturating_sub(self.prefix.len() as u64).max(1));
-        Body { bytes: &self.prefix, missing: missing as u32, cause: self.lost.unwrap_or(BlindKind::Truncated) }
+        Body {
+            bytes: &self.prefix,
+            missing: missing as u32,
+            cause: self.lost.unwrap_or(BlindKind::Truncated),
+        }
     }
 }
 
@@ -63,17 +67,27 @@ struct Partial {
 
 impl Partial {
     fn new(key: Key, stamp: Stamp) -> Box<Self> {
-        let packet =
-            Reassembled { key, prefix: Vec::new(), total: None, lost: None, conflict: false, stamp, packets: SmallVec::new() };
+        let packet = Reassembled {
+            key,
+            prefix: Vec::new(),
+            total: None,
+            lost: None,
+            conflict: false,
+            stamp,
+            packets: SmallVec::new(),
+        };
         Box::new(Self { packet, ordered: Ordered::default(), hashes: SmallVec::new(), echo: true })
     }
 
     fn footprint(&self) -> usize {
         let fixed = size_of::<Self>() + Aging::<Key, Box<Self>>::ENTRY;
-        fixed + self.packet.prefix.capacity() + self.ordered.footprint() + 16 * self.hashes.len()
+        fixed
+            + self.packet.prefix.capacity()
+            + self.ordered.footprint()
+            + 16 * (self.hashes.len() + self.packet.packets.len())
     }
 
-    fn add(&mut self, fragment: &Fragment<'_>, hash: u64, stamp: Stamp) {
+    fn add(&mut self, fragment: &Fragment<'_>, hash: u64, stamp: Stamp, packets: &[u64]) {
         let packet = &mut self.packet;
         let known = packet.prefix.get(fragment.offset as usize..).unwrap_or_default();
         packet.conflict |= known.iter().zip(fragment.body.bytes).any(|(old, new)| old != new);
@@ -89,7 +103,9 @@ impl Partial {
         });
         packet.stamp = Stamp { earliest: packet.stamp.earliest.min(stamp.earliest), ..stamp };
         if self.hashes.len() < MOST_FRAGMENTS {
-            packet.packets.push(stamp.packet);
+            packet
+                .packets
+                .extend(packets.iter().copied().take(MOST_FRAGMENTS.saturating_sub(packet.packets.len())));
             self.hashes.push(hash);
         }
     }
@@ -104,7 +120,12 @@ pub struct Defragmenter {
 
 impl Default for Defragmenter {
     fn default() -> Self {
-        Self { partial: Aging::default(), finished: Recent::new(FINISHED_KEPT), hasher: Hasher::default(), footprint: 0 }
+        Self {
+            partial: Aging::default(),
+            finished: Recent::new(FINISHED_KEPT),
+            hasher: Hasher::default(),
+            footprint: 0,
+        }
     }
 }
 
@@ -113,21 +134,22 @@ impl Defragmenter {
         self.footprint
     }
 
-    /// Gives the packet if this fragment finishes it.
-    pub fn add(&mut self, fragment: &Fragment<'_>, stamp: Stamp) -> Option<Reassembled> {
+    /// Gives the packet if this fragment finishes it. A fragment in a tunnel may itself have taken several `packets`.
+    pub fn add(&mut self, fragment: &Fragment<'_>, stamp: Stamp, packets: &[u64]) -> Option<Reassembled> {
         let key = fragment.key;
         let hash = self.hasher.hash_one((fragment.offset, fragment.body.bytes));
         let echo = self.finished.get(&key).is_some_and(|hashes| hashes.contains(&hash));
         let mut partial = self.partial.remove(&key).inspect(|partial| self.footprint -= partial.footprint());
         if let Some(known) = &mut partial {
-            known.add(fragment, hash, stamp);
+            known.add(fragment, hash, stamp, packets);
         }
         // Stale repeats that clash with a new packet of the same identification give way to it.
-        let mut partial = partial.filter(|known| !(known.echo && known.packet.conflict)).unwrap_or_else(|| {
-            let mut fresh = Partial::new(key, stamp);
-            fresh.add(fragment, hash, stamp);
-            fresh
-        });
+        let mut partial =
+            partial.filter(|known| !(known.echo && known.packet.conflict)).unwrap_or_else(|| {
+                let mut fresh = Partial::new(key, stamp);
+                fresh.add(fragment, hash, stamp, packets);
+                fresh
+            });
         partial.echo &= echo;
         if partial.packet.total.is_some_and(|total| partial.ordered.next() >= total) {
             self.finished.insert(key, partial.hashes);
@@ -153,7 +175,8 @@ impl Defragmenter {
             let (_, partial) = self.partial.pop_oldest()?;
             self.footprint -= partial.footprint();
             if !partial.echo {
-                let lost = if cause == BlindKind::Limit { cause } else { partial.packet.lost.unwrap_or(cause) };
+                let lost =
+                    if cause == BlindKind::Limit { cause } else { partial.packet.lost.unwrap_or(cause) };
                 return Some(Reassembled { lost: Some(lost), ..partial.packet });
             }
         }

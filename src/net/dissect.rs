@@ -1,8 +1,8 @@
 //! Peels a frame down to its innermost UDP datagram, TCP segment or IP fragment.
 
 use etherparse::{
-    IpNumber, Ipv4HeaderSlice, Ipv6FragmentHeaderSlice, Ipv6HeaderSlice, Ipv6RawExtHeaderSlice, TcpHeaderSlice,
-    UdpHeaderSlice,
+    IpNumber, Ipv4HeaderSlice, Ipv6FragmentHeaderSlice, Ipv6HeaderSlice, Ipv6RawExtHeaderSlice,
+    TcpHeaderSlice, UdpHeaderSlice,
 };
 
 use super::defragment::{Fragment, Key};
@@ -11,6 +11,9 @@ use super::{Body, Ends, Hosts, Transport, link, tunnel};
 use crate::blind::{BlindKind, Loss};
 use crate::capture::Packet;
 use crate::wire::{Error, Reader, Result};
+
+/// RFC 8986 §10.1.
+const ETHERNET_IN_IP: IpNumber = IpNumber(143);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Layer {
@@ -36,10 +39,13 @@ pub enum Found<'a> {
 /// `tunnels` is how many may be opened.
 #[inline]
 pub fn dissect_frame<'a>(packet: &Packet<'a>, tunnels: usize) -> Found<'a> {
-    let body = Body { missing: packet.length.saturating_sub(packet.data.len() as u32), ..Body::whole(packet.data) };
+    let body =
+        Body { missing: packet.length.saturating_sub(packet.data.len() as u32), ..Body::whole(packet.data) };
     let mut frame = Reader::new(packet.data);
     match link::first_layer(packet.link_type, &mut frame) {
-        Some(Ok(layer)) => dissect(layer, Hosts::default(), Body { bytes: frame.rest(), ..body }, tunnels + 1),
+        Some(Ok(layer)) => {
+            dissect(layer, Hosts::default(), Body { bytes: frame.rest(), ..body }, tunnels + 1)
+        }
         Some(Err(error)) => unread(error, body),
         None => Found::Unread(Loss(BlindKind::LinkType, "")),
     }
@@ -56,7 +62,9 @@ fn matters(protocol: IpNumber) -> bool {
 
 fn unread(error: Error, body: Body<'_>) -> Found<'static> {
     match error {
-        Error::Short if body.missing > 0 => Found::Unread(Loss(body.cause, "a packet is cut before its ports")),
+        Error::Short if body.missing > 0 => {
+            Found::Unread(Loss(body.cause, "a packet is cut before its ports"))
+        }
         _ => Found::Other,
     }
 }
@@ -69,7 +77,9 @@ fn dissect(mut layer: Layer, mut hosts: Hosts, mut body: Body<'_>, mut ip_header
             Layer::Ethernet => link::ethernet(&mut reader),
             Layer::EtherType(code) => link::ether_type(code, &mut reader),
             Layer::Mpls | Layer::Protocol(IpNumber::MPLS_IN_IP) => tunnel::mpls(&mut reader),
-            Layer::Ip if ip_headers == 0 => return Found::Unread(Loss(BlindKind::Limit, "nesting, of IP tunnels")),
+            Layer::Ip if ip_headers == 0 => {
+                return Found::Unread(Loss(BlindKind::Limit, "nesting, of IP tunnels"));
+            }
             Layer::Ip => {
                 ip_headers -= 1;
                 match ip(&mut hosts, &mut body) {
@@ -81,7 +91,9 @@ fn dissect(mut layer: Layer, mut hosts: Hosts, mut body: Body<'_>, mut ip_header
             }
             Layer::Protocol(IpNumber::TCP) => return tcp(hosts, body),
             Layer::Protocol(IpNumber::UDP) => {
-                let Ok(header) = UdpHeaderSlice::from_slice(body.bytes) else { return cut(hosts, Transport::Udp, body) };
+                let Ok(header) = UdpHeaderSlice::from_slice(body.bytes) else {
+                    return cut(hosts, Transport::Udp, body);
+                };
                 body.bytes = &body.bytes[header.slice().len()..];
                 // Offloading leaves the length zero on a datagram too large for it.
                 if let Some(length) = header.length().checked_sub(8) {
@@ -90,7 +102,12 @@ fn dissect(mut layer: Layer, mut hosts: Hosts, mut body: Body<'_>, mut ip_header
                 let (from_port, to_port) = (header.source_port(), header.destination_port());
                 reader = Reader::new(body.bytes);
                 match tunnel::over_udp(to_port, &mut reader) {
-                    Err(_) => return Found::Udp(Ends { hosts, from_port, to_port, transport: Transport::Udp }, body),
+                    Err(_) => {
+                        return Found::Udp(
+                            Ends { hosts, from_port, to_port, transport: Transport::Udp },
+                            body,
+                        );
+                    }
                     inner => inner,
                 }
             }
@@ -131,7 +148,11 @@ fn ip<'a>(hosts: &mut Hosts, body: &mut Body<'a>) -> Result<(IpNumber, Option<Fr
             *hosts = Hosts { from: header.source_addr().into(), to: header.destination_addr().into() };
             *body = payload(*body, size, length)?;
             let fragment = header.is_fragmenting_payload().then(|| Fragment {
-                key: Key { hosts: *hosts, protocol: header.protocol(), identification: header.identification().into() },
+                key: Key {
+                    hosts: *hosts,
+                    protocol: header.protocol(),
+                    identification: header.identification().into(),
+                },
                 offset: header.fragments_offset().byte_offset().into(),
                 more: header.more_fragments(),
                 body: *body,
@@ -164,12 +185,14 @@ fn carried_by_ip(protocol: IpNumber, packet: &mut Reader<'_>) -> Result<Layer> {
         IpNumber::IPV4 | IpNumber::IPV6 => Ok(Layer::Ip),
         IpNumber::GRE => tunnel::gre(packet),
         IpNumber::ETHER_IP => packet.take(2).map(|_| Layer::Ethernet),
-        IpNumber::ETHERNET => Ok(Layer::Ethernet),
+        ETHERNET_IN_IP => Ok(Layer::Ethernet),
         IpNumber::AUTHENTICATION_HEADER => {
             let (next, words) = (packet.u8()?, packet.u8()?);
             packet.take(4 * u64::from(words) + 6).map(|_| Layer::Protocol(IpNumber(next)))
         }
-        IpNumber::IPV6_HEADER_HOP_BY_HOP | IpNumber::IPV6_ROUTE_HEADER | IpNumber::IPV6_DESTINATION_OPTIONS => {
+        IpNumber::IPV6_HEADER_HOP_BY_HOP
+        | IpNumber::IPV6_ROUTE_HEADER
+        | IpNumber::IPV6_DESTINATION_OPTIONS => {
             let header = Ipv6RawExtHeaderSlice::from_slice(packet.rest()).map_err(|_| Error::Short)?;
             packet.take(header.slice().len() as u64).map(|_| Layer::Protocol(header.next_header()))
         }

@@ -93,7 +93,9 @@ impl std::hash::Hash for Ends {
     #[inline]
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
         self.hosts.hash(state);
-        state.write_u64(u64::from(self.from_port) << 32 | u64::from(self.to_port) << 16 | self.transport as u64);
+        state.write_u64(
+            u64::from(self.from_port) << 32 | u64::from(self.to_port) << 16 | self.transport as u64,
+        );
     }
 }
 

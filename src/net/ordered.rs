@@ -69,7 +69,13 @@ impl Ordered {
     }
 
     #[inline]
-    pub fn push(&mut self, offset: u64, body: Body<'_>, stamp: Stamp, out: &mut impl FnMut(Chunk<'_>, Stamp)) {
+    pub fn push(
+        &mut self,
+        offset: u64,
+        body: Body<'_>,
+        stamp: Stamp,
+        out: &mut impl FnMut(Chunk<'_>, Stamp),
+    ) {
         if offset == self.next && body.missing == 0 && self.footprint == 0 {
             self.next = offset.saturating_add(body.length());
             if !body.bytes.is_empty() {

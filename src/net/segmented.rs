@@ -44,7 +44,8 @@ struct Outline {
 
 impl Outline {
     fn admits(&self, piece: &Piece<'_>) -> bool {
-        let known = usize::try_from(piece.offset).ok().and_then(|at| self.opening.get(at..)).unwrap_or_default();
+        let known =
+            usize::try_from(piece.offset).ok().and_then(|at| self.opening.get(at..)).unwrap_or_default();
         known.iter().zip(piece.body.bytes).all(|(old, new)| old == new)
             && self.total.zip(piece.total).is_none_or(|(old, new)| old == new)
     }
@@ -80,7 +81,13 @@ impl<K: Hash + Eq + Clone, S> Segmented<K, S> {
     }
 
     /// `begin` makes the state of an object that this piece is the first of.
-    pub fn add<A: Assembly<State = S>>(&mut self, key: K, piece: Piece<'_>, out: &mut A, begin: impl FnOnce(&mut A) -> S) {
+    pub fn add<A: Assembly<State = S>>(
+        &mut self,
+        key: K,
+        piece: Piece<'_>,
+        out: &mut A,
+        begin: impl FnOnce(&mut A) -> S,
+    ) {
         let known = match self.open.remove(&key) {
             Some(object) if object.outline.admits(&piece) => {
                 self.footprint -= object.footprint;
@@ -104,7 +111,9 @@ impl<K: Hash + Eq + Clone, S> Segmented<K, S> {
         ordered.push(piece.offset, piece.body, piece.stamp, &mut |chunk, stamp| {
             match chunk {
                 Chunk::Data(bytes) if in_opening => {
-                    outline.opening.extend_from_slice(&bytes[..bytes.len().min(OPENING - outline.opening.len())]);
+                    outline
+                        .opening
+                        .extend_from_slice(&bytes[..bytes.len().min(OPENING - outline.opening.len())]);
                 }
                 Chunk::Gap(..) => in_opening = false,
                 _ => {}
@@ -115,7 +124,8 @@ impl<K: Hash + Eq + Clone, S> Segmented<K, S> {
             out.end(state, None, piece.stamp);
             self.finished.insert(key, outline);
         } else {
-            let footprint = Aging::<K, Object<S>>::ENTRY + OPENING + ordered.footprint() + A::footprint(&state);
+            let footprint =
+                Aging::<K, Object<S>>::ENTRY + OPENING + ordered.footprint() + A::footprint(&state);
             self.footprint += footprint;
             self.open.insert(key, piece.stamp.time, Object { state, ordered, outline, footprint });
         }

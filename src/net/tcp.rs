@@ -36,6 +36,26 @@ pub struct Stray<'a> {
     pub in_gap: bool,
 }
 
+/// What is remembered of a closed connection: where each stream ended, and its length.
+#[derive(Clone, Copy)]
+pub struct Remains([Option<(u32, u32)>; 2]);
+
+impl Remains {
+    /// Whether a segment brings nothing that the connection did not deliver.
+    pub fn cover(&self, side: usize, segment: &Segment<'_>) -> bool {
+        let length = segment.body.length();
+        // A keep-alive probe holds one byte of anything.
+        length <= 1
+            || self.0[side].is_some_and(|(end, size)| {
+                (length..=size.into()).contains(&end.wrapping_sub(segment.sequence).into())
+            })
+    }
+
+    pub fn reversed(self) -> Self {
+        Self([self.0[1], self.0[0]])
+    }
+}
+
 #[derive(Default)]
 struct Half {
     /// The sequence number of offset 0, once the stream has started.
@@ -93,7 +113,8 @@ impl Half {
     fn give_up(&mut self, end: u64, cause: BlindKind, stamp: Stamp, side: usize, out: &mut impl Streams) {
         while self.stream.hole_end().is_some_and(|hole_end| hole_end <= end) || self.lacks_data_before(end) {
             let start = self.stream.next();
-            let until = self.stream.hole_end().map_or(end.min(self.fin.unwrap_or(end)), |hole_end| hole_end.min(end));
+            let until =
+                self.stream.hole_end().map_or(end.min(self.fin.unwrap_or(end)), |hole_end| hole_end.min(end));
             self.last_gap = start..until;
             self.stream.skip(until, cause, stamp, &mut |chunk, stamp| out.chunk(side, chunk, stamp));
         }
@@ -128,9 +149,12 @@ impl Connection {
         }) || (ended && syn.acknowledged.is_none())
     }
 
-    /// Where each side's stream stands, in sequence numbers.
-    pub fn positions(&self) -> [Option<Range<u32>>; 2] {
-        self.halves.each_ref().map(|half| half.base.map(|base| base..base.wrapping_add(half.stream.next() as u32)))
+    pub fn remains(&self) -> Remains {
+        let delivered = |half: &Half| {
+            let next = half.stream.next();
+            half.base.map(|base| (base.wrapping_add(next as u32), next.min(1 << 30) as u32))
+        };
+        Remains(self.halves.each_ref().map(delivered))
     }
 
     #[inline]
@@ -182,7 +206,8 @@ impl Connection {
         let before = half.stream.next();
         let stray = if offset < before as i64 { half.stray(offset, sequence, body) } else { None };
         if let Some(body) = body.after(offset.min(0).unsigned_abs() as usize) {
-            half.stream.push(offset.max(0) as u64, body, stamp, &mut |chunk, stamp| out.chunk(side, chunk, stamp));
+            half.stream
+                .push(offset.max(0) as u64, body, stamp, &mut |chunk, stamp| out.chunk(side, chunk, stamp));
         }
         half.note_holes(half.stream.next() > before, stamp.time);
         if half.stream.footprint() > limits.stream_buffer {
@@ -221,7 +246,8 @@ impl Connection {
             }
         }
         // Data is often still in flight when a reset passes it.
-        self.is_finished() || self.reset.is_some_and(|time| time.saturating_add(limits.ack_wait) <= stamp.time)
+        self.is_finished()
+            || self.reset.is_some_and(|time| time.saturating_add(limits.ack_wait) <= stamp.time)
     }
 
     /// Delivers everything that is held, and owns up to everything that is known to be missing.
@@ -250,7 +276,10 @@ impl Half {
         (bytes.len() > 1).then(|| {
             let sequence = sequence.wrapping_add(start as u32);
             let body = Body::whole(bytes);
-            Stray { segment: Segment { sequence, acknowledged: None, syn: false, fin: false, rst: false, body }, in_gap }
+            Stray {
+                segment: Segment { sequence, acknowledged: None, syn: false, fin: false, rst: false, body },
+                in_gap,
+            }
         })
     }
 }

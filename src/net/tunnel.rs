@@ -59,14 +59,19 @@ pub fn mpls(packet: &mut Reader<'_>) -> Result<Layer> {
 
 /// Whether a frame has an EtherType that its next byte bears out.
 fn is_ethernet(frame: &[u8]) -> bool {
-    matches!(frame.get(12..), Some([0x08, 0, 0x45..=0x4f, ..] | [0x86, 0xdd, 0x60..=0x6f, ..] | [0x81, 0, ..] | [0x88, 0xa8, ..]))
+    matches!(
+        frame.get(12..),
+        Some([0x08, 0, 0x45..=0x4f, ..] | [0x86, 0xdd, 0x60..=0x6f, ..] | [0x81, 0, ..] | [0x88, 0xa8, ..])
+    )
 }
 
 /// Fails where a datagram is no tunnel. VXLAN is known by content too, since mirrors use any port.
 #[inline]
 pub fn over_udp(port: u16, datagram: &mut Reader<'_>) -> Result<Layer> {
     match (port, datagram.rest()) {
-        (_, [0x08, 0, 0, 0, _, _, _, 0, frame @ ..]) if is_ethernet(frame) => datagram.take(8).map(|_| Layer::Ethernet),
+        (_, [0x08, 0, 0, 0, _, _, _, 0, frame @ ..]) if is_ethernet(frame) => {
+            datagram.take(8).map(|_| Layer::Ethernet)
+        }
         (_, [flags, _, _, _, _, _, _, _, frame @ ..]) if VXLAN_PORTS.contains(&port) => {
             require(flags & 0x08 != 0 && is_ethernet(frame))?;
             datagram.take(8).map(|_| Layer::Ethernet)
@@ -77,9 +82,8 @@ pub fn over_udp(port: u16, datagram: &mut Reader<'_>) -> Result<Layer> {
             datagram.take(8 + 4 * u64::from(options)).map(|_| Layer::EtherType(protocol))
         }
         (GRE_PORT, [flags, 0, ..]) if flags & 0x4f == 0 => gre(datagram),
-        (MPLS_PORT, _) => mpls(datagram).and_then(|layer| {
-            require(layer == Layer::Ip || is_ethernet(datagram.rest())).map(|()| layer)
-        }),
+        (MPLS_PORT, _) => mpls(datagram)
+            .and_then(|layer| require(layer == Layer::Ip || is_ethernet(datagram.rest())).map(|()| layer)),
         _ => Err(Error::Invalid),
     }
 }

@@ -31,6 +31,8 @@ pub fn node_ids(message: &[u8], tls13: bool, out: &mut dyn FnMut(&[u8])) -> Opti
                         Err(_) => whole = false,
                     }
                 }
+                // Drafts of RFC 9174 used a URI, and stacks still do.
+                GeneralName::URI(uri) if uri.get(..4).is_some_and(is_bundle_scheme) => out(uri.as_bytes()),
                 // Tag 0 is an otherName.
                 GeneralName::Invalid(tag, _) if tag.0 == 0 => whole = false,
                 _ => {}
@@ -38,6 +40,10 @@ pub fn node_ids(message: &[u8], tls13: bool, out: &mut dyn FnMut(&[u8])) -> Opti
         }
     }
     whole.then_some(())
+}
+
+fn is_bundle_scheme(prefix: &str) -> bool {
+    ["ipn:", "dtn:", "iac:", "imc:"].iter().any(|scheme| prefix.eq_ignore_ascii_case(scheme))
 }
 
 /// The contents of a vector with a 24-bit length.

@@ -1,0 +1,145 @@
+//! Joins a TCP connection to the carrier session on it.
+
+use super::sink::FlowSink;
+use crate::blind::BlindKind;
+use crate::capture::Stamp;
+use crate::carrier::{Carrier, Expect, Session, Shared, Sink};
+use crate::limits::Limits;
+use crate::net::ordered::Chunk;
+use crate::net::tcp::{Connection, Segment, Streams};
+use crate::text::Nanos;
+
+struct Pair {
+    connection: Connection,
+    session: Session,
+}
+
+pub(super) struct TcpFlow {
+    main: Pair,
+    /// Bytes that came too late to be put in order are still searched, as a connection of their own.
+    strays: Option<Box<Pair>>,
+    /// Its port makes it DTN as soon as it carries data.
+    expected: bool,
+    carrier: Option<Carrier>,
+}
+
+struct Delivery<'a, 'b> {
+    session: &'a mut Session,
+    shared: &'a mut Shared,
+    sink: &'a mut FlowSink<'b>,
+    expected: bool,
+    quietly: bool,
+}
+
+impl Streams for Delivery<'_, '_> {
+    fn joined(&mut self, side: usize) {
+        self.session.joined(side, self.quietly);
+    }
+
+    #[inline]
+    fn chunk(&mut self, side: usize, chunk: Chunk<'_>, stamp: Stamp) {
+        if self.expected {
+            self.sink.claim();
+        }
+        self.session.chunk(side, chunk, stamp, self.shared, self.sink);
+    }
+}
+
+impl Pair {
+    fn new(carrier: Option<Carrier>) -> Self {
+        Self { connection: Connection::default(), session: Session::new(carrier) }
+    }
+
+    #[inline]
+    fn footprint(&self) -> usize {
+        size_of::<Self>() + self.connection.footprint() + self.session.footprint()
+    }
+}
+
+impl TcpFlow {
+    pub fn new(expect: Expect) -> Box<Self> {
+        let carrier = if let Expect::Dtn(carrier) = expect { carrier } else { None };
+        Box::new(Self {
+            main: Pair::new(carrier),
+            strays: None,
+            expected: expect != Expect::Nothing,
+            carrier,
+        })
+    }
+
+    #[inline]
+    pub fn connection(&self) -> &Connection {
+        &self.main.connection
+    }
+
+    #[inline]
+    pub fn is_declined(&self) -> bool {
+        self.main.session.is_declined()
+    }
+
+    #[inline]
+    pub fn footprint(&self) -> usize {
+        self.main.footprint() + self.strays.as_ref().map_or(0, |strays| strays.footprint())
+    }
+
+    #[inline]
+    pub fn deadline(&self, limits: &Limits) -> Nanos {
+        let strays = self.strays.as_ref().map_or(Nanos::MAX, |strays| strays.connection.deadline(limits));
+        self.main.connection.deadline(limits).min(strays)
+    }
+
+    #[inline]
+    pub fn segment(
+        &mut self,
+        side: usize,
+        segment: &Segment<'_>,
+        shared: &mut Shared,
+        sink: &mut FlowSink<'_>,
+    ) {
+        let (stamp, limits, expected) = (sink.stamp, sink.stages.settings.limits, self.expected);
+        let Pair { connection, session } = &mut self.main;
+        let mut delivery = Delivery { session, shared, sink, expected, quietly: false };
+        if let Some(stray) = connection.segment(side, segment, stamp, &limits, &mut delivery) {
+            let Pair { connection, session } =
+                &mut **self.strays.get_or_insert_with(|| Box::new(Pair::new(self.carrier)));
+            let mut delivery = Delivery { session, quietly: stray.in_gap, ..delivery };
+            if let Some(earlier) = connection.segment(side, &stray.segment, stamp, &limits, &mut delivery) {
+                self.close_strays(BlindKind::TcpGap, shared, sink);
+                self.segment(side, &earlier.segment, shared, sink);
+            }
+        }
+    }
+
+    /// Says whether the connection is over.
+    pub fn expire(&mut self, shared: &mut Shared, sink: &mut FlowSink<'_>) -> bool {
+        let (stamp, limits, expected) = (sink.stamp, sink.stages.settings.limits, self.expected);
+        let mut expire = |Pair { connection, session }: &mut Pair| {
+            connection.expire(
+                stamp,
+                &limits,
+                &mut Delivery { session, shared, sink, expected, quietly: false },
+            )
+        };
+        self.strays.as_deref_mut().map(&mut expire);
+        expire(&mut self.main)
+    }
+
+    /// `cause` is why anything unfinished is so.
+    pub fn close(&mut self, cause: BlindKind, shared: &mut Shared, sink: &mut FlowSink<'_>) {
+        close(&mut self.main, self.expected, cause, shared, sink);
+        self.close_strays(cause, shared, sink);
+    }
+
+    fn close_strays(&mut self, cause: BlindKind, shared: &mut Shared, sink: &mut FlowSink<'_>) {
+        if let Some(mut strays) = self.strays.take() {
+            close(&mut strays, self.expected, cause, shared, sink);
+        }
+    }
+}
+
+fn close(pair: &mut Pair, expected: bool, cause: BlindKind, shared: &mut Shared, sink: &mut FlowSink<'_>) {
+    let (stamp, session) = (sink.stamp, &mut pair.session);
+    pair.connection.close(cause, stamp, &mut Delivery { session, shared, sink, expected, quietly: false });
+    sink.at(stamp);
+    session.finish(cause, shared, sink);
+}

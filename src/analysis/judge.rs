@@ -1,0 +1,114 @@
+//! Applies the rules to what was decoded, and tells the results and the observer.
+
+use super::{Carriage, Miss, Observer, Place, Results, Sighting};
+use crate::blind::{BlindKind, Loss};
+use crate::bundle::{Bundle, EidField};
+use crate::capture::Stamp;
+use crate::net::Hosts;
+use crate::policy::Policy;
+use crate::rules::{History, Hit};
+
+pub(super) struct Judge {
+    pub policy: Policy,
+    pub history: History,
+    pub results: Results,
+    pub hits: Vec<Hit>,
+}
+
+/// Where, how and when something was read.
+#[derive(Clone, Copy)]
+pub(super) struct Scene<'a> {
+    pub place: &'a Place,
+    pub carriage: &'a Carriage,
+    pub stamp: Stamp,
+}
+
+impl Judge {
+    /// Judges the EIDs that are new in a bundle that has not ended.
+    pub fn progress(&mut self, scene: Scene<'_>, bundle: &mut Bundle, observer: &mut dyn Observer) {
+        self.judge(scene, Some(bundle), &bundle.eids, false, observer);
+        bundle.judged = bundle.eids.len();
+    }
+
+    #[inline]
+    pub fn bundle(&mut self, scene: Scene<'_>, bundle: &Bundle, observer: &mut dyn Observer) {
+        self.judge(scene, Some(bundle), &bundle.eids, true, observer);
+    }
+
+    pub fn announcement(&mut self, scene: Scene<'_>, node: EidField, observer: &mut dyn Observer) {
+        self.judge(scene, None, &[node], true, observer);
+    }
+
+    #[inline]
+    fn judge(
+        &mut self,
+        scene: Scene<'_>,
+        bundle: Option<&Bundle>,
+        eids: &[EidField],
+        ended: bool,
+        observer: &mut dyn Observer,
+    ) {
+        let Scene { place, carriage, stamp } = scene;
+        let sighting = Sighting { policy: &self.policy, place, carriage, stamp, bundle, eids };
+        let (case, told) = (sighting.case(), bundle.map_or(0, |bundle| bundle.judged));
+        self.hits.clear();
+        // At the end, the observer gets even the hits that it was told of early.
+        case.judge_eids(if ended { 0 } else { told }, &mut self.hits);
+        let repeated = self.hits.partition_point(|hit| hit.eid < Some(told as u32));
+        if ended {
+            case.judge_whole(&mut self.history, &mut self.hits);
+        }
+        let mut listed = true;
+        for hit in &self.hits[repeated..] {
+            listed &= self.results.add_hit(&sighting, *hit);
+            observer.hit(&sighting, *hit);
+        }
+        let linked = !ended || self.results.add_sighting(&sighting);
+        if ended {
+            observer.sighting(&sighting, &self.hits);
+        }
+        for (fits, limit) in
+            [(listed, "findings"), (linked, "links"), (!self.history.take_overflow(), "identities")]
+        {
+            if !fits {
+                self.miss(BlindKind::Limit, limit, None, stamp, 1, observer);
+            }
+        }
+    }
+
+    /// A loss on a DTN flow.
+    #[cold]
+    pub fn loss(
+        &mut self,
+        place: &Place,
+        Loss(kind, detail): Loss,
+        stamp: Stamp,
+        observer: &mut dyn Observer,
+    ) {
+        let accepted = self.policy.accept_blind.contains(&kind);
+        self.tell(
+            &Miss { kind, detail, place: Some(place), hosts: place.hosts(), stamp, count: 1, accepted },
+            observer,
+        );
+    }
+
+    /// A loss that belongs to no one flow.
+    #[cold]
+    pub fn miss(
+        &mut self,
+        kind: BlindKind,
+        detail: &str,
+        hosts: Option<Hosts>,
+        stamp: Stamp,
+        count: u64,
+        observer: &mut dyn Observer,
+    ) {
+        let accepted = self.policy.accept_blind.contains(&kind);
+        self.tell(&Miss { kind, detail, place: None, hosts, stamp, count, accepted }, observer);
+    }
+
+    fn tell(&mut self, miss: &Miss<'_>, observer: &mut dyn Observer) {
+        self.results.add_miss(miss);
+        observer.miss(miss);
+    }
+}

@@ -1,0 +1,306 @@
+//! Joins the stages, and keeps the flows, findings and blind spots. Every command reads traffic through this.
+
+mod connection;
+mod findings;
+mod flows;
+mod judge;
+mod observer;
+mod records;
+mod results;
+mod sink;
+mod source;
+mod tree;
+
+pub use findings::{Finding, FindingKey, Findings, Occurrences};
+use flows::{Arrival, Flows};
+use judge::Judge;
+pub use observer::{Carriage, Miss, Observer, Place, Sighting};
+use records::Records;
+pub use results::{BlindSpot, LinkTotals, Results, Totals, Verdict};
+use sink::{Court, FlowSink, Stages, Standing, Transfers};
+pub use source::{Source, Stop};
+
+use crate::blind::{BlindKind, Loss};
+use crate::bundle::Context;
+use crate::capture::{Item, Packet, Stamp};
+use crate::carrier::{Carrier, DecodeAs, End, Layout, Sink, Start, Transfer};
+use crate::eid::Schemes;
+use crate::limits::Limits;
+use crate::net::defragment::{Defragmenter, Reassembled};
+use crate::net::tls::Keys;
+use crate::net::{self, Found, Hosts};
+use crate::policy::Policy;
+use crate::rules::History;
+use crate::tables::{IndexMap, Recent};
+use crate::text::{Nanos, printable};
+
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    pub schemes: Schemes,
+    pub limits: Limits,
+    pub decode_as: DecodeAs,
+    /// Whether each bundle comes with its [`crate::bundle::Image`], and how much of an ordinary payload is in it.
+    pub keep: Option<usize>,
+    /// Lists no findings, links or blind spots, for a run that has no end and so no report.
+    pub totals_only: bool,
+}
+
+impl Settings {
+    #[inline]
+    pub fn context(&self) -> Context<'_> {
+        Context { schemes: &self.schemes, limits: &self.limits, keep: self.keep }
+    }
+}
+
+pub struct Analysis {
+    stages: Stages,
+    flows: Flows,
+    fragments: Defragmenter,
+    /// Unread IP fragments between hosts that may yet turn out to speak DTN.
+    suspects: IndexMap<(Hosts, BlindKind), (&'static str, Stamp)>,
+    /// The bare bundle file being read.
+    bare: Option<(Standing, Transfer)>,
+    latest: Stamp,
+    /// When an IP packet or a record next runs out of time. It may be early, never late.
+    due: Nanos,
+}
+
+impl Analysis {
+    pub fn new(settings: Settings, policy: Policy, keys: Keys) -> Self {
+        let limits = settings.limits;
+        let results = Results::new((!settings.totals_only).then_some(limits));
+        let judge = Judge { policy, history: History::new(limits.identities), results, hits: Vec::new() };
+        let court = Court {
+            judge,
+            records: Records::new(limits.transfer_wait),
+            dtn_hosts: Recent::new(limits.links),
+        };
+        let mut flows = Flows::new(limits.other_flows);
+        flows.shared().keys = keys;
+        Self {
+            stages: Stages { settings, transfers: Transfers::default(), court },
+            flows,
+            fragments: Defragmenter::default(),
+            suspects: IndexMap::default(),
+            bare: None,
+            latest: Stamp::default(),
+            due: Nanos::MAX,
+        }
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.stages.settings
+    }
+
+    pub fn policy(&self) -> &Policy {
+        &self.stages.court.judge.policy
+    }
+
+    pub fn results(&self) -> &Results {
+        &self.stages.court.judge.results
+    }
+
+    /// Applies from the next packet on, to open flows too. Findings already listed would refer to the old
+    /// policy's domains and waivers, so this is for [`Settings::totals_only`].
+    pub fn set_policy(&mut self, policy: Policy) {
+        self.flows.place_again(&policy);
+        let judge = &mut self.stages.court.judge;
+        (judge.policy, judge.history) = (policy, History::new(self.stages.settings.limits.identities));
+    }
+
+    /// DTN flows.
+    pub fn open_flows(&self) -> usize {
+        self.flows.claimed
+    }
+
+    /// The memory that flows and reassembly hold, in bytes.
+    pub fn buffered(&self) -> usize {
+        let Stages { transfers, court, .. } = &self.stages;
+        self.flows.footprint + transfers.footprint + self.fragments.footprint() + court.records.footprint()
+    }
+
+    #[inline]
+    pub fn take(&mut self, item: Item<'_>, observer: &mut dyn Observer) {
+        match item {
+            Item::Packet(packet) => self.packet(&packet, observer),
+            Item::Bare(stamp, bytes) => self.bare(stamp, bytes, observer),
+            Item::Secrets(text) => _ = self.flows.shared().keys.add(text),
+            Item::Dropped { tap, count } => self.miss(BlindKind::Dropped, "", tap, count, observer),
+            Item::Damaged { tap, cause } => {
+                self.miss(BlindKind::FileDamaged, &printable(cause), tap, 1, observer)
+            }
+            Item::Idle(Some(now)) => self.tidy(now, observer),
+            Item::Idle(None) => {}
+        }
+    }
+
+    /// Records that some of a tap's traffic was not read. `detail` must be safe to print.
+    pub fn miss(&mut self, kind: BlindKind, detail: &str, tap: u32, count: u64, observer: &mut dyn Observer) {
+        self.stages.court.judge.miss(kind, detail, None, Stamp { tap, ..self.latest }, count, observer);
+    }
+
+    #[inline]
+    fn packet(&mut self, packet: &Packet<'_>, observer: &mut dyn Observer) {
+        let totals = &mut self.stages.court.judge.results.totals;
+        totals.packets += 1;
+        totals.bytes += u64::from(packet.length);
+        let span = totals.span.get_or_insert((packet.time, packet.time));
+        *span = (span.0.min(packet.time), span.1.max(packet.time));
+        self.latest = packet.stamp();
+        observer.packet(packet);
+        let tunnels = self.stages.settings.limits.nesting;
+        match net::dissect_frame(packet, tunnels) {
+            Found::Unread(Loss(kind @ BlindKind::LinkType, _)) => {
+                self.miss(kind, &format!("link type {}", packet.link_type), packet.tap, 1, observer);
+            }
+            found => self.route(&found, self.latest, &[packet.number], tunnels, observer),
+        }
+        // Timers run after the packet, which may be the very one that was waited for.
+        if packet.time >= self.due.min(self.flows.deadline()) || self.is_crowded() {
+            self.tidy(packet.time, observer);
+        }
+    }
+
+    #[inline]
+    fn is_crowded(&self) -> bool {
+        let most = self.stages.settings.limits.fragments;
+        self.flows.is_crowded(&self.stages)
+            || self.fragments.footprint().max(self.stages.court.records.footprint()) > most
+    }
+
+    #[inline]
+    fn route(
+        &mut self,
+        found: &Found<'_>,
+        stamp: Stamp,
+        packets: &[u64],
+        tunnels: usize,
+        observer: &mut dyn Observer,
+    ) {
+        let arrival = &mut Arrival { stages: &mut self.stages, observer, stamp, packets };
+        match found {
+            Found::Udp(ends, body) => self.flows.datagram(ends, *body, arrival),
+            Found::Tcp(ends, segment) => self.flows.segment(ends, segment, arrival),
+            Found::Cut(ends, cause) => {
+                drop(self.flows.loss(ends, Loss(*cause, "a packet is cut inside its header"), arrival))
+            }
+            Found::Fragment(fragment) => {
+                self.due = self.due.min(stamp.time.saturating_add(self.stages.settings.limits.fragment_wait));
+                if let Some(whole) = self.fragments.add(fragment, stamp, packets) {
+                    self.reassembled(&whole, tunnels, observer);
+                }
+            }
+            Found::Unread(Loss(kind, detail)) => {
+                self.stages.court.judge.miss(*kind, detail, None, stamp, 1, observer)
+            }
+            Found::Other => {}
+        }
+        if let Some(due) = self.stages.court.records.deadline() {
+            self.due = self.due.min(due);
+        }
+    }
+
+    #[inline(never)]
+    fn reassembled(&mut self, packet: &Reassembled, tunnels: usize, observer: &mut dyn Observer) {
+        let (body, stamp, hosts) = (packet.body(), packet.stamp, packet.key.hosts);
+        let found = match tunnels {
+            0 => Found::Unread(Loss(BlindKind::Limit, "nesting, of IP tunnels")),
+            _ => net::dissect_reassembled(packet.key, body, tunnels),
+        };
+        if body.missing > 0 && matches!(found, Found::Unread(_)) {
+            self.suspect(hosts, Loss(body.cause, "IP fragments without their first"), stamp, observer);
+        } else {
+            self.route(&found, stamp, &packet.packets, tunnels.saturating_sub(1), observer);
+        }
+        if packet.conflict {
+            let loss = Loss(BlindKind::Overlap, "IP fragments differ");
+            let arrival = &mut Arrival { stages: &mut self.stages, observer, stamp, packets: &[] };
+            if !matches!(found, Found::Udp(ends, _) | Found::Tcp(ends, _) if self.flows.loss(&ends, loss, arrival))
+            {
+                self.suspect(hosts, loss, stamp, observer);
+            }
+        }
+    }
+
+    /// Fragments whose ports are unknown are a blind spot between hosts that speak DTN, and other traffic elsewhere.
+    fn suspect(&mut self, hosts: Hosts, Loss(kind, detail): Loss, stamp: Stamp, observer: &mut dyn Observer) {
+        let Stages { court, settings, .. } = &mut self.stages;
+        if kind == BlindKind::Limit {
+            court.judge.miss(kind, "fragments", None, stamp, 1, observer);
+        } else if court.dtn_hosts.get(&hosts.min(hosts.reversed())).is_some() {
+            court.judge.miss(kind, detail, Some(hosts), stamp, 1, observer);
+        } else if self.suspects.len() < settings.limits.other_flows {
+            self.suspects.entry((hosts, kind)).or_insert((detail, stamp));
+        }
+    }
+
+    /// Ends the waits that are over, and makes room where a limit is exceeded.
+    fn tidy(&mut self, now: Nanos, observer: &mut dyn Observer) {
+        let limits = self.stages.settings.limits;
+        while let Some(partial) = self.fragments.abandon(now, &limits) {
+            self.reassembled(&partial, limits.nesting, observer);
+        }
+        let arrival = &mut Arrival { stages: &mut self.stages, observer, stamp: self.latest, packets: &[] };
+        self.flows.expire(now, arrival);
+        if self.flows.is_crowded(arrival.stages) {
+            self.flows.evict(arrival);
+        }
+        self.tidy_records(now, observer);
+        let deadlines = [self.fragments.deadline(&limits), self.stages.court.records.deadline()];
+        self.due = deadlines.into_iter().flatten().min().unwrap_or(Nanos::MAX);
+    }
+
+    fn tidy_records(&mut self, now: Nanos, observer: &mut dyn Observer) {
+        let Stages { settings, court, .. } = &mut self.stages;
+        while let Some(deadline) = court.records.deadline() {
+            let cause = match court.records.footprint() {
+                _ if deadline <= now => BlindKind::Incomplete,
+                footprint if footprint > settings.limits.fragments => BlindKind::Limit,
+                _ => return,
+            };
+            court.abandon_record(cause, &settings.context(), observer);
+        }
+    }
+
+    fn bare(&mut self, stamp: Stamp, bytes: &[u8], observer: &mut dyn Observer) {
+        let (mut flow, transfer) = match self.bare.take() {
+            Some((flow, transfer)) => (flow, Some(transfer)),
+            None => (Standing::new(stamp.packet, None), None),
+        };
+        self.latest = stamp;
+        let mut sink = FlowSink { flow: &mut flow, stages: &mut self.stages, observer, stamp };
+        let transfer = transfer.unwrap_or_else(|| {
+            sink.claim();
+            let (carrier, layout) = (Carrier::File, Layout::Block);
+            sink.begin(Start { side: 0, carrier, layout, id: None, since: stamp.packet, decrypted: false })
+        });
+        if bytes.is_empty() {
+            sink.end(transfer, End::Complete);
+        } else {
+            // The decoder reports what it cannot read.
+            let _ = sink.data(&transfer, bytes);
+            self.bare = Some((flow, transfer));
+        }
+    }
+
+    /// Judges everything that is still open as it stands.
+    pub fn finish(&mut self, observer: &mut dyn Observer) {
+        if self.bare.is_some() {
+            self.bare(self.latest, &[], observer);
+        }
+        let limits = self.stages.settings.limits;
+        while let Some(partial) = self.fragments.abandon(Nanos::MAX, &limits) {
+            self.reassembled(&partial, limits.nesting, observer);
+        }
+        self.flows.close_all(&mut Arrival {
+            stages: &mut self.stages,
+            observer,
+            stamp: self.latest,
+            packets: &[],
+        });
+        self.tidy_records(Nanos::MAX, observer);
+        for ((hosts, kind), (detail, stamp)) in std::mem::take(&mut self.suspects) {
+            self.suspect(hosts, Loss(kind, detail), stamp, observer);
+        }
+    }
+}

@@ -1,0 +1,291 @@
+//! Takes a carrier's output on one flow: decodes its transfers, and has what they hold judged.
+
+use slab::Slab;
+
+use super::judge::{Judge, Scene};
+use super::records::{Records, Yield};
+use super::{Carriage, Observer, Place, Settings};
+use crate::blind::{BlindKind, Loss};
+use crate::bundle::{self, Bundle, Context, Decoder, EidField, Field, Out};
+use crate::capture::Stamp;
+use crate::carrier::{Carrier, End, Sink, Start, Transfer};
+use crate::eid::{Decoded, Schemes};
+use crate::limits::Limits;
+use crate::net::{Ends, Hosts};
+use crate::policy::{Link, Policy};
+use crate::tables::Recent;
+use crate::wire;
+
+/// Decoders kept for the next transfers, so that an ordinary bundle costs no allocation.
+const SPARE_DECODERS: usize = 64;
+const LARGEST_SPARE: usize = 128 << 10;
+
+/// What is known of a flow, whatever carries it.
+pub(super) struct Standing {
+    /// By side. Their links mean nothing until it is claimed.
+    pub places: [Place; 2],
+    pub claimed: bool,
+    /// The last packet that told of its session.
+    pub opening: u64,
+}
+
+impl Standing {
+    #[inline]
+    pub fn new(flow: u64, ends: Option<Ends>) -> Self {
+        let places = [ends, ends.map(Ends::reversed)].map(|ends| Place { flow, ends, link: Link::UNKNOWN });
+        Self { places, claimed: false, opening: 0 }
+    }
+
+    pub fn place(&mut self, policy: &Policy) {
+        for place in &mut self.places {
+            place.link = place.hosts().map_or(Link::UNKNOWN, |hosts| policy.domains.link(hosts));
+        }
+    }
+}
+
+struct Open {
+    decoder: Decoder,
+    side: usize,
+    carriage: Carriage,
+    footprint: usize,
+}
+
+/// The transfers that are open, on all flows.
+#[derive(Default)]
+pub(super) struct Transfers {
+    open: Slab<Box<Open>>,
+    #[expect(clippy::vec_box, reason = "they move in and out of `open`, and are large")]
+    spare: Vec<Box<Open>>,
+    pub footprint: usize,
+}
+
+/// The stages that all flows share.
+pub(super) struct Stages {
+    pub settings: Settings,
+    pub transfers: Transfers,
+    pub court: Court,
+}
+
+/// What a decoded bundle goes through.
+pub(super) struct Court {
+    pub judge: Judge,
+    pub records: Records,
+    /// Pairs of hosts that have a DTN flow, the lower address first.
+    pub dtn_hosts: Recent<Hosts, ()>,
+}
+
+impl Court {
+    #[cold]
+    fn claim(&mut self, flow: &mut Standing) {
+        flow.claimed = true;
+        flow.place(&self.judge.policy);
+        self.judge.results.totals.flows += 1;
+        if let Some(hosts) = flow.places[0].hosts() {
+            self.dtn_hosts.insert(hosts.min(hosts.reversed()), ());
+        }
+    }
+
+    #[inline]
+    fn bundle(
+        &mut self,
+        scene: Scene<'_>,
+        bundle: &mut Bundle,
+        cx: &Context<'_>,
+        observer: &mut dyn Observer,
+    ) {
+        let joined = bundle.record_fragment.take().map(|bytes| self.records.add(scene, bundle, &bytes, cx));
+        self.judge.bundle(scene, bundle, observer);
+        if bundle.inner.is_some() || joined.is_some() {
+            self.contents(scene, bundle, joined.unwrap_or_default(), cx, observer);
+        }
+    }
+
+    fn contents(
+        &mut self,
+        scene: Scene<'_>,
+        host: &mut Bundle,
+        joined: Yield,
+        cx: &Context<'_>,
+        observer: &mut dyn Observer,
+    ) {
+        for mut inner in host.inner.take().map(|inner| *inner).into_iter().chain(joined.bundles) {
+            self.bundle(scene, &mut inner, cx, observer);
+        }
+        for loss in joined.losses {
+            self.judge.loss(scene.place, loss, scene.stamp, observer);
+        }
+    }
+
+    /// Judges the fragmented record that has waited longest as it stands.
+    pub fn abandon_record(&mut self, cause: BlindKind, cx: &Context<'_>, observer: &mut dyn Observer) {
+        let Some((mut host, stamp, joined)) = self.records.abandon_oldest(cause, cx) else { return };
+        let scene = Scene { place: &host.place, carriage: &host.carriage, stamp };
+        self.judge.progress(scene, &mut host.bundle, observer);
+        self.contents(scene, &mut host.bundle, joined, cx, observer);
+    }
+}
+
+pub(super) struct FlowSink<'a> {
+    pub flow: &'a mut Standing,
+    pub stages: &'a mut Stages,
+    pub observer: &'a mut dyn Observer,
+    pub stamp: Stamp,
+}
+
+impl FlowSink<'_> {
+    #[inline]
+    fn decode<T>(
+        &mut self,
+        transfer: &Transfer,
+        call: impl FnOnce(&mut Decoder, &Context<'_>, &mut dyn Out) -> T,
+    ) -> T {
+        let Stages { settings, transfers, court } = self.stages;
+        let (Open { decoder, side, carriage, footprint }, cx) =
+            (&mut *transfers.open[transfer.0], settings.context());
+        let mut out = TransferOut {
+            flow: self.flow,
+            side: *side,
+            carriage,
+            stamp: self.stamp,
+            court,
+            cx: &cx,
+            observer: self.observer,
+        };
+        let result = call(decoder, &cx, &mut out);
+        let before = std::mem::replace(footprint, size_of::<Open>() + decoder.footprint());
+        transfers.footprint = transfers.footprint + *footprint - before;
+        result
+    }
+}
+
+impl Sink for FlowSink<'_> {
+    fn limits(&self) -> &Limits {
+        &self.stages.settings.limits
+    }
+
+    fn schemes(&self) -> &Schemes {
+        &self.stages.settings.schemes
+    }
+
+    fn probe(&self, bytes: &[u8]) -> wire::Result<Option<u64>> {
+        bundle::probe(bytes, self.schemes())
+    }
+
+    fn is_claimed(&self) -> bool {
+        self.flow.claimed
+    }
+
+    #[inline]
+    fn claim(&mut self) {
+        if !self.flow.claimed {
+            self.stages.court.claim(self.flow);
+        }
+    }
+
+    fn at(&mut self, stamp: Stamp) {
+        self.stamp = stamp;
+    }
+
+    fn begin(&mut self, start: Start) -> Transfer {
+        let (transfers, carriage) = (&mut self.stages.transfers, Carriage::new(&start, self.flow.opening));
+        let fresh = || Box::new(Open { decoder: Decoder::default(), side: 0, carriage, footprint: 0 });
+        let mut open = transfers.spare.pop().unwrap_or_else(fresh);
+        (open.side, open.carriage, open.footprint) = (start.side, carriage, size_of::<Open>());
+        open.decoder.begin(start.layout, !self.flow.claimed, 0);
+        transfers.footprint += open.footprint;
+        Transfer(transfers.open.insert(open))
+    }
+
+    fn data(&mut self, transfer: &Transfer, bytes: &[u8]) -> Result<(), usize> {
+        self.decode(transfer, |decoder, cx, out| decoder.feed(bytes, cx, out))
+    }
+
+    fn gap(&mut self, transfer: &Transfer, length: u64, cause: BlindKind) {
+        self.decode(transfer, |decoder, cx, out| decoder.gap(length, cause, cx, out));
+    }
+
+    fn end(&mut self, transfer: Transfer, end: End) {
+        if !(matches!(end, End::Complete) && self.stages.transfers.open[transfer.0].decoder.is_idle()) {
+            self.decode(&transfer, |decoder, cx, out| {
+                let loss = match end {
+                    End::Refused if !decoder.is_spent() => {
+                        Some(Loss(BlindKind::Incomplete, "a transfer was refused part-way"))
+                    }
+                    End::Complete | End::Refused => None,
+                    End::Cut(loss) => Some(loss),
+                };
+                decoder.end(!matches!(end, End::Complete), cx, out);
+                loss.into_iter().for_each(|loss| out.loss(loss));
+            });
+        }
+        let transfers = &mut self.stages.transfers;
+        let open = transfers.open.remove(transfer.0);
+        transfers.footprint -= open.footprint;
+        if transfers.spare.len() < SPARE_DECODERS && open.footprint <= LARGEST_SPARE {
+            transfers.spare.push(open);
+        }
+    }
+
+    fn node(&mut self, side: usize, carrier: Carrier, decoded: Decoded, decrypted: bool) {
+        self.claim();
+        let in_session = !matches!(carrier, Carrier::Beacon | Carrier::Udpcl2);
+        if in_session {
+            self.flow.opening = self.flow.opening.max(self.stamp.packet);
+        }
+        let carriage = Carriage {
+            carrier,
+            transfer: None,
+            decrypted,
+            opening: self.flow.opening,
+            since: self.stamp.earliest,
+        };
+        let field = if carrier == Carrier::Beacon { Field::Beacon } else { Field::SessionNode };
+        let scene = Scene { place: &self.flow.places[side], carriage: &carriage, stamp: self.stamp };
+        self.stages.court.judge.announcement(scene, EidField { field, decoded, range: 0..0 }, self.observer);
+    }
+
+    fn refused(&mut self, side: usize, id: u64, reason: &'static str) {
+        self.observer.refused(&self.flow.places[side], id, reason, self.stamp);
+    }
+
+    fn loss(&mut self, side: usize, loss: Loss) {
+        if self.flow.claimed {
+            self.stages.court.judge.loss(&self.flow.places[side], loss, self.stamp, self.observer);
+        }
+    }
+}
+
+/// Takes one transfer's bundles.
+struct TransferOut<'a> {
+    flow: &'a mut Standing,
+    side: usize,
+    carriage: &'a Carriage,
+    stamp: Stamp,
+    court: &'a mut Court,
+    cx: &'a Context<'a>,
+    observer: &'a mut dyn Observer,
+}
+
+impl Out for TransferOut<'_> {
+    fn progress(&mut self, bundle: &mut Bundle) {
+        if !self.flow.claimed {
+            self.court.claim(self.flow);
+        }
+        let scene = Scene { place: &self.flow.places[self.side], carriage: self.carriage, stamp: self.stamp };
+        self.court.judge.progress(scene, bundle, self.observer);
+    }
+
+    fn bundle(&mut self, bundle: &mut Bundle) {
+        if !self.flow.claimed {
+            self.court.claim(self.flow);
+        }
+        let scene = Scene { place: &self.flow.places[self.side], carriage: self.carriage, stamp: self.stamp };
+        self.court.bundle(scene, bundle, self.cx, self.observer);
+    }
+
+    fn loss(&mut self, loss: Loss) {
+        if self.flow.claimed {
+            self.court.judge.loss(&self.flow.places[self.side], loss, self.stamp, self.observer);
+        }
+    }
+}

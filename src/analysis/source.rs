@@ -1,0 +1,72 @@
+//! Feeds a capture to an analysis, until it ends or something stops it.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use super::{Analysis, Observer};
+use crate::blind::BlindKind;
+use crate::capture::recorder::Recorder;
+use crate::capture::{Capture, Item};
+
+/// Items between looks at the clock and the stop flag.
+const TICK: u32 = 256;
+
+/// Set by a signal or another thread, to end a run early.
+pub type Stop = Arc<AtomicBool>;
+
+pub struct Source {
+    pub capture: Capture,
+    /// The capture filter, where the kernel does not apply it.
+    #[cfg(feature = "live")]
+    pub filter: Option<crate::capture::bpf::Bpf>,
+    pub count: Option<u64>,
+    pub duration: Option<Duration>,
+    pub recorder: Option<Recorder>,
+    pub stop: Stop,
+}
+
+impl Source {
+    /// Runs the analysis to its end, which includes [`Analysis::finish`].
+    pub fn run(&mut self, analysis: &mut Analysis, observer: &mut dyn Observer) {
+        let deadline = self.duration.and_then(|duration| Instant::now().checked_add(duration));
+        let (mut left, mut until_tick, mut interrupted) = (self.count.unwrap_or(u64::MAX), TICK, false);
+        let _ = self.capture.run(&mut |item| {
+            #[cfg(feature = "live")]
+            if let (Some(filter), Item::Packet(packet)) = (&mut self.filter, &item)
+                && !filter.passes(packet)
+            {
+                interrupted = self.stop.load(Ordering::Relaxed);
+                return if interrupted { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
+            }
+            if let Some(recorder) = &mut self.recorder {
+                recorder.take(&item);
+            }
+            let idle = matches!(item, Item::Idle(_));
+            left -= u64::from(left > 0 && matches!(item, Item::Packet(_)));
+            analysis.take(item, observer);
+            until_tick -= 1;
+            if idle || until_tick == 0 {
+                until_tick = TICK;
+                interrupted = observer.tick(analysis, idle).is_break() || self.stop.load(Ordering::Relaxed);
+                if interrupted || deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+                    interrupted = true;
+                    return ControlFlow::Break(());
+                }
+            }
+            if left == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        // An interface or a pipe has no end but this. A file had more to read.
+        if interrupted && self.capture.progress().is_some() {
+            analysis.miss(
+                BlindKind::Incomplete,
+                "the run was stopped before the end of the input",
+                0,
+                1,
+                observer,
+            );
+        }
+        analysis.finish(observer);
+    }
+}

@@ -1,0 +1,42 @@
+//! A sighting as a tree of fields: how it was carried, and then what it holds.
+
+use super::Sighting;
+use crate::bundle::tree::{self, Node};
+
+impl Sighting<'_> {
+    /// A bundle needs its [`crate::bundle::Image`].
+    pub fn tree(&self) -> Vec<Node> {
+        let leaf = |label, field, value: String| Node {
+            filter: Some((field, value.clone())),
+            ..Node::new(label, value, 0..0)
+        };
+        let (link, carriage) = (self.place.link, self.carriage);
+        let mut children = Vec::new();
+        if let Some(ends) = self.place.ends {
+            let sides =
+                [("From", "ip.src", ends.sender(), link.from), ("To", "ip.dst", ends.receiver(), link.to)];
+            for (label, field, socket, domain) in sides {
+                let domain =
+                    self.policy.domain_name(domain).map(|name| format!(" ({name})")).unwrap_or_default();
+                children.push(Node {
+                    value: format!("{socket}{domain}"),
+                    ..leaf(label, field, socket.ip().to_string())
+                });
+            }
+        }
+        children.push(Node::new("Link", if link.border { "border" } else { "internal" }, 0..0));
+        children.extend(carriage.transfer.map(|id| Node::new("Transfer", id.to_string(), 0..0)));
+        children.extend(carriage.decrypted.then(|| Node::new("TLS", "decrypted", 0..0)));
+        let mut nodes = vec![Node { children, ..leaf("Carrier", "carrier", carriage.carrier.name().into()) }];
+        match self.bundle {
+            Some(bundle) => nodes.extend(tree::build(bundle)),
+            None => {
+                nodes.extend(self.eids.iter().enumerate().map(|(index, found)| Node::of_eid(index, found)))
+            }
+        }
+        nodes.extend(
+            self.bundle.and_then(|bundle| bundle.quirk).map(|quirk| Node::new("Nonconforming", quirk, 0..0)),
+        );
+        nodes
+    }
+}

@@ -1,0 +1,72 @@
+//! `bundlescope bundles`
+
+use std::io::{self, Write};
+use std::ops::ControlFlow;
+
+use super::traffic::{Opened, Traffic, Wants};
+use super::{output, status};
+use crate::analysis::{Analysis, Observer, Sighting};
+use crate::blind::BlindKind;
+use crate::capture::recorder::Recorder;
+use crate::error::{Error, Result};
+use crate::filter::Filter;
+use crate::report::rows::{Format, Rows};
+use crate::rules::Hit;
+
+/// Enough of a payload for the tree's preview.
+const PREVIEWED: usize = 64;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[arg(long, default_value = "text")]
+    format: Format,
+    /// Print each bundle's whole decoded tree, and each node ID announced
+    #[arg(short = 'V', long)]
+    verbose: bool,
+    #[command(flatten)]
+    traffic: Traffic,
+}
+
+struct Listing<W: Write> {
+    rows: Rows<W>,
+    filter: Option<Filter>,
+    written: io::Result<()>,
+}
+
+impl<W: Write> Observer for Listing<W> {
+    fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
+        if self.written.is_ok() && self.filter.as_ref().is_none_or(|filter| filter.matches(sighting, hits)) {
+            self.written = self.rows.write(sighting, hits);
+        }
+    }
+
+    fn tick(&mut self, _: &mut Analysis, idle: bool) -> ControlFlow<()> {
+        if idle && self.written.is_ok() {
+            self.written = self.rows.out.flush();
+        }
+        if self.written.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    }
+}
+
+pub fn run(args: &Args) -> Result<u8> {
+    if args.verbose && args.format != Format::Text {
+        return Err(Error::new("-V prints a tree, which only text can show", "leave out -V or --format"));
+    }
+    let wants = Wants { keep: args.verbose.then_some(PREVIEWED), totals_only: true, ..Wants::default() };
+    let Opened { mut source, mut analysis, filter } = args.traffic.open(wants)?;
+    let out = if args.format == Format::Text { output::stdout() } else { output::raw_stdout() };
+    let mut listing = Listing { rows: Rows::new(out, args.format, args.verbose), filter, written: Ok(()) };
+    source.run(&mut analysis, &mut listing);
+    listing.written?;
+    listing.rows.out.flush()?;
+    let misses = BlindKind::ALL.iter().zip(analysis.results().totals.misses_by_kind);
+    let kinds: Vec<_> = misses.filter(|(_, count)| *count > 0).map(|(kind, _)| kind.name()).collect();
+    if !kinds.is_empty() {
+        output::warn(&format!(
+            "some traffic could not be read ({}); bundlescope audit says where",
+            kinds.join(", ")
+        ));
+    }
+    source.recorder.map_or(Ok(()), Recorder::finish)?;
+    Ok(status::FINE)
+}

@@ -1,0 +1,10 @@
+//! `bundlescope generate`
+
+use crate::error::{Error, Result};
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_: &Args) -> Result<u8> {
+    Err(Error::new("this build has no generate command", "use audit"))
+}

@@ -1,0 +1,104 @@
+//! Where a command's output goes: standard output, or a file that appears whole or not at all.
+
+use std::fs::{File, OpenOptions, Permissions};
+use std::io::{self, BufWriter, Write};
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use anstream::{AutoStream, ColorChoice, StripStream};
+use tempfile::NamedTempFile;
+
+use crate::error::{Error, Result, shown};
+use crate::report::style;
+use crate::rules::Severity;
+
+const BUFFER: usize = 64 << 10;
+
+/// Buffered, and with colour only on a terminal that wants it.
+pub fn stdout() -> BufWriter<AutoStream<io::StdoutLock<'static>>> {
+    BufWriter::with_capacity(BUFFER, anstream::stdout().lock())
+}
+
+/// For formats that have no colour to strip.
+pub fn raw_stdout() -> BufWriter<AutoStream<io::StdoutLock<'static>>> {
+    BufWriter::with_capacity(BUFFER, AutoStream::new(io::stdout().lock(), ColorChoice::Always))
+}
+
+/// `message` must be safe to print.
+pub fn warn(message: &str) {
+    let yellow = style::of(Severity::Warning);
+    // A warning that cannot be shown is no reason to stop.
+    let _ = writeln!(anstream::stderr(), "{yellow}warning{yellow:#}: {message}");
+}
+
+/// By identity, so that links and other spellings are caught too.
+pub fn refuse_to_overwrite(output: &Path, inputs: &[PathBuf]) -> Result<()> {
+    let identity = |path: &Path| {
+        let path = if path.as_os_str() == "-" { Path::new("/dev/stdin") } else { path };
+        path.metadata()
+            .ok()
+            .filter(std::fs::Metadata::is_file)
+            .map(|metadata| (metadata.dev(), metadata.ino()))
+    };
+    if identity(output).is_some_and(|output| inputs.iter().any(|input| identity(input) == Some(output))) {
+        return Err(Error::new(
+            format!("cannot write {}: it is one of the inputs", shown(output)),
+            "choose another name",
+        ));
+    }
+    Ok(())
+}
+
+enum Target {
+    Draft(NamedTempFile, PathBuf),
+    /// A device or a pipe cannot be replaced.
+    Direct(File),
+}
+
+/// Made before the work starts, so that a bad path is refused at once.
+pub struct OutputFile {
+    path: PathBuf,
+    target: Target,
+}
+
+impl OutputFile {
+    /// `mode` is before the umask.
+    pub fn create(path: &Path, inputs: &[PathBuf], mode: u32) -> Result<Self> {
+        refuse_to_overwrite(path, inputs)?;
+        let target = if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
+            OpenOptions::new().write(true).open(path).map(Target::Direct)
+        } else {
+            // A symbolic link stays one.
+            let real = path.canonicalize().unwrap_or_else(|_| path.into());
+            let folder =
+                real.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+            let draft = tempfile::Builder::new()
+                .prefix(".bundlescope")
+                .permissions(Permissions::from_mode(mode))
+                .tempfile_in(folder);
+            draft.map(|draft| Target::Draft(draft, real))
+        };
+        Ok(Self { path: path.into(), target: target.map_err(|error| Error::file("write", path, &error))? })
+    }
+
+    /// `strip` removes colour codes, and would harm any other bytes than text.
+    pub fn write(self, strip: bool, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        let write = || {
+            let file = match &self.target {
+                Target::Draft(draft, _) => draft.as_file(),
+                Target::Direct(file) => file,
+            }
+            .try_clone()?;
+            let sink: Box<dyn Write> = if strip { Box::new(StripStream::new(file)) } else { Box::new(file) };
+            let mut out = BufWriter::with_capacity(BUFFER, sink);
+            content(&mut out)?;
+            out.flush()?;
+            if let Target::Draft(draft, real) = self.target {
+                draft.as_file().sync_all()?;
+                draft.persist(real)?;
+            }
+            Ok(())
+        };
+        write().map_err(|error| Error::file("write", &self.path, &error))
+    }
+}

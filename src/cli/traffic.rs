@@ -1,0 +1,223 @@
+//! The options of every command that reads traffic.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use ipnet::IpNet;
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+use super::output;
+use crate::analysis::{Analysis, Settings, Source, Stop};
+use crate::bundle;
+use crate::capture::recorder::Recorder;
+use crate::capture::{Capture, FileOptions, Files};
+use crate::carrier::DecodeAs;
+use crate::eid::Schemes;
+use crate::error::{Error, Result, shown};
+use crate::filter::Filter;
+use crate::limits::{Limits, parse_duration};
+use crate::net::tls::Keys;
+use crate::policy::{self, Policy, parse_network};
+use crate::report::Scope;
+use crate::text::printable;
+
+const INSIDE: &str = "inside";
+/// How much of a payload a display filter can look at.
+const FILTERED_PAYLOAD: usize = 64 << 10;
+
+#[derive(Clone, clap::Args)]
+pub struct Traffic {
+    /// pcap, pcapng (either may be gzipped) or bare bundle; - is standard input. Several are one capture, in time order
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Read this file too
+    #[arg(short = 'r', long = "read", value_name = "FILE", help_heading = "Input")]
+    read: Vec<PathBuf>,
+    /// Capture on this interface (repeatable), or on 'any'
+    #[arg(short, long, value_name = "IFACE", conflicts_with_all = ["files", "read"], help_heading = "Input")]
+    interface: Vec<String>,
+    /// Read only the packets that match this filter, in tcpdump's syntax
+    #[arg(short = 'f', long, value_name = "BPF", help_heading = "Input")]
+    capture_filter: Option<String>,
+    /// Stop after this long, such as 30s or 1h
+    #[arg(long, value_name = "TIME", value_parser = parse_duration, help_heading = "Input")]
+    duration: Option<Duration>,
+    /// Stop after this many packets
+    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..), help_heading = "Input")]
+    count: Option<u64>,
+    /// Save the packets as pcapng
+    #[arg(short, long, value_name = "FILE", help_heading = "Input")]
+    write: Option<PathBuf>,
+
+    /// An address or prefix of your own domain (repeatable)
+    #[arg(long, value_name = "CIDR", value_parser = parse_network, value_delimiter = ',', help_heading = "Borders")]
+    inside: Vec<IpNet>,
+    /// Domains, waivers and severities, in TOML
+    #[arg(long, value_name = "FILE", help_heading = "Borders")]
+    policy: Option<PathBuf>,
+
+    /// Show only the bundles that match, and their findings. The verdict stays the same
+    #[arg(short = 'Y', long, value_name = "FILTER", help_heading = "Decoding")]
+    display_filter: Option<String>,
+    /// Name a port's carrier, as in udp.port==7004,ltp (repeatable). Rarely needed: DTN is recognised on any port
+    #[arg(short, long, value_name = "PORT,CARRIER", help_heading = "Decoding")]
+    decode_as: Vec<String>,
+    /// Give a scheme its code, as in 9=iac (repeatable)
+    #[arg(long, value_name = "CODE=NAME", help_heading = "Decoding")]
+    scheme: Vec<String>,
+    /// TLS secrets, as SSLKEYLOGFILE writes them [default: $SSLKEYLOGFILE]
+    #[arg(long, value_name = "FILE", help_heading = "Decoding")]
+    keylog: Option<PathBuf>,
+    /// Change a limit (repeatable); --help lists them
+    #[arg(long, value_name = "NAME=VALUE", long_help = Limits::help(), help_heading = "Decoding")]
+    limit: Vec<String>,
+}
+
+/// What a command wants of a run.
+#[derive(Clone, Copy, Default)]
+pub struct Wants {
+    /// Each file's SHA-256.
+    pub hash: bool,
+    /// As in [`Settings`].
+    pub keep: Option<usize>,
+    pub totals_only: bool,
+}
+
+/// Everything checked and opened, and nothing yet read.
+pub struct Opened {
+    pub source: Source,
+    pub analysis: Analysis,
+    pub filter: Option<Filter>,
+}
+
+/// Applies each value of a repeatable option.
+pub(super) fn settings_of<T: Default>(
+    option: &str,
+    values: &[String],
+    apply: fn(&mut T, &str) -> std::result::Result<(), String>,
+) -> Result<T> {
+    let mut settings = T::default();
+    for value in values {
+        apply(&mut settings, value).map_err(|why| {
+            Error::new(format!("bad value '{}' for {option}", printable(value)), printable(&why))
+        })?;
+    }
+    Ok(settings)
+}
+
+impl Traffic {
+    fn paths(&self) -> Vec<PathBuf> {
+        [&self.files[..], &self.read[..]].concat()
+    }
+
+    /// The files that no output may replace.
+    pub fn inputs(&self) -> Vec<PathBuf> {
+        self.paths().into_iter().chain(self.policy.clone()).chain(self.keylog.clone()).collect()
+    }
+
+    /// Reads the policy file, anew at each call, and adds `--inside` to it.
+    pub fn policy(&self) -> Result<Policy> {
+        let mut policy = self.policy.as_deref().map_or_else(|| Ok(Policy::default()), policy::file::load)?;
+        let domains = &mut policy.domains;
+        for network in &self.inside {
+            let inside = domains.named(INSIDE).unwrap_or_else(|| domains.add(INSIDE.into(), None, false));
+            domains.add_network(inside, *network).map_err(|owner| {
+                let owner = &domains.all()[owner as usize].name;
+                Error::new(
+                    format!("--inside {network} is already in the policy's domain '{owner}'"),
+                    "list it in one place only",
+                )
+            })?;
+        }
+        Ok(policy)
+    }
+
+    fn keys(&self) -> Result<Keys> {
+        let mut keys = Keys::default();
+        if let Some(path) = &self.keylog {
+            // A live session's secrets are still to be written.
+            if keys.follow(path).map_err(|error| Error::file("read", path, &error))? == 0
+                && self.interface.is_empty()
+            {
+                output::warn(&format!("{} holds no TLS secrets", shown(path)));
+            }
+        } else if let Some(path) = std::env::var_os("SSLKEYLOGFILE") {
+            // The variable is often set before its file exists. A session that lacks its keys says so.
+            let _ = keys.follow(Path::new(&path));
+        }
+        Ok(keys)
+    }
+
+    pub fn open(&self, wants: Wants) -> Result<Opened> {
+        let filter = self.display_filter.as_deref().map(Filter::from_argument).transpose()?;
+        let settings = Settings {
+            schemes: settings_of("--scheme", &self.scheme, Schemes::assign)?,
+            limits: settings_of("--limit", &self.limit, Limits::set)?,
+            decode_as: settings_of("-d", &self.decode_as, DecodeAs::add)?,
+            keep: wants
+                .keep
+                .max(filter.as_ref().is_some_and(Filter::needs_image).then_some(FILTERED_PAYLOAD)),
+            totals_only: wants.totals_only,
+        };
+        let analysis = Analysis::new(settings, self.policy()?, self.keys()?);
+        #[cfg(feature = "live")]
+        let bpf = self.capture_filter.as_deref().filter(|_| self.interface.is_empty());
+        let mut source = Source {
+            #[cfg(feature = "live")]
+            filter: bpf.map(crate::capture::bpf::Bpf::new).transpose()?,
+            capture: self.capture(wants.hash)?,
+            count: self.count,
+            duration: self.duration,
+            recorder: None,
+            stop: Stop::default(),
+        };
+        if let Some(path) = &self.write {
+            output::refuse_to_overwrite(path, &self.inputs())?;
+            source.recorder = Some(Recorder::create(
+                path,
+                source.capture.taps().into_iter().map(|tap| tap.name).collect(),
+            )?);
+        }
+        // Only now, so that Ctrl-C still ends a wait for a pipe's first bytes. A second one ends anything.
+        for signal in [SIGINT, SIGTERM] {
+            signal_hook::flag::register_conditional_default(signal, source.stop.clone())
+                .and_then(|_| signal_hook::flag::register(signal, source.stop.clone()))
+                .map_err(|error| {
+                    Error::new(format!("cannot catch signals: {error}"), "check the sandbox that it runs in")
+                })?;
+        }
+        Ok(Opened { source, analysis, filter })
+    }
+
+    fn capture(&self, hash: bool) -> Result<Capture> {
+        if cfg!(not(feature = "live")) && (self.capture_filter.is_some() || !self.interface.is_empty()) {
+            return Err(super::interfaces::unavailable());
+        }
+        #[cfg(feature = "live")]
+        if let Some(name) = self.interface.first() {
+            return Ok(Capture::Live(Box::new(crate::capture::live::Live::open(
+                name,
+                self.capture_filter.as_deref(),
+            )?)));
+        }
+        let paths = self.paths();
+        if paths.is_empty() {
+            return Err(Error::new(
+                "there is nothing to read",
+                "name a capture file, or - for standard input, or an interface with -i",
+            ));
+        }
+        let is_bundle = |bytes: &[u8]| bundle::probe(bytes, &Schemes::default()).is_ok();
+        Files::open(&paths, FileOptions { hash, is_bundle }).map(Capture::Files)
+    }
+
+    /// For a report, once the run is over.
+    pub fn scope(&self, source: &Source) -> Scope {
+        Scope {
+            taps: source.capture.taps(),
+            capture_filter: self.capture_filter.as_deref().map(printable),
+            display_filter: self.display_filter.as_deref().map(printable),
+            packet_limit: self.count,
+        }
+    }
+}

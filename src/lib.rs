@@ -1,0 +1,29 @@
+//! Finds DTN endpoint IDs that got somewhere they must never go (RFC 9758).
+//!
+//! The command line is the supported interface. The library offers only its entry point.
+
+mod analysis;
+mod blind;
+mod bundle;
+mod capture;
+mod carrier;
+mod cli;
+mod eid;
+mod error;
+mod filter;
+mod limits;
+mod monitor;
+mod net;
+mod policy;
+mod report;
+mod rules;
+mod tables;
+mod text;
+mod tui;
+mod wire;
+
+/// Runs the command that the process's arguments name, and gives its exit status.
+#[must_use]
+pub fn run() -> std::process::ExitCode {
+    cli::run()
+}

@@ -1,0 +1,1 @@
+//! Running unattended: events, metrics and recording.

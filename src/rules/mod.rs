@@ -1,0 +1,90 @@
+//! A sighting in, the rules that it breaks out.
+
+mod bundle;
+mod catalog;
+mod eid;
+mod history;
+
+pub use catalog::{Rule, Severity};
+pub use history::History;
+
+use crate::bundle::{Bundle, EidField};
+use crate::net::Hosts;
+use crate::policy::{Link, Policy};
+use crate::text::Nanos;
+
+/// One rule, broken once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Hit {
+    pub rule: Rule,
+    /// As the policy has it.
+    pub severity: Severity,
+    /// Which of the sighting's EIDs, if the rule is about one.
+    pub eid: Option<u32>,
+    /// Which of [`Policy::waivers`] excuses it.
+    pub waiver: Option<u32>,
+}
+
+/// A bundle, or a node's announcement of itself, on a link.
+#[derive(Clone, Copy)]
+pub struct Case<'a> {
+    pub policy: &'a Policy,
+    pub link: Link,
+    /// A bare bundle file has none.
+    pub hosts: Option<Hosts>,
+    pub time: Nanos,
+    pub bundle: Option<&'a Bundle>,
+    pub eids: &'a [EidField],
+}
+
+impl Case<'_> {
+    /// Applies the rules that look at one EID alone, to those from `first` on.
+    #[inline]
+    pub fn judge_eids(&self, first: usize, hits: &mut Vec<Hit>) {
+        for (index, found) in self.eids.iter().enumerate().skip(first) {
+            eid::judge(self, found, &mut |rule| self.hit(rule, Some(index), hits));
+        }
+    }
+
+    /// Applies the rest, once all of the bundle has been read that will be.
+    #[inline]
+    pub fn judge_whole(&self, history: &mut History, hits: &mut Vec<Hit>) {
+        let mut hit = |rule, eid| self.hit(rule, eid, hits);
+        match self.bundle {
+            Some(whole) => bundle::judge(self, whole, history, &mut hit),
+            None if history.is_collision(self) => hit(Rule::NodeCollision, Some(0)),
+            None => {}
+        }
+    }
+
+    fn is_outermost(&self) -> bool {
+        self.bundle.is_none_or(|bundle| bundle.depth == 0)
+    }
+
+    fn hit(&self, rule: Rule, index: Option<usize>, hits: &mut Vec<Hit>) {
+        if let Some(severity) = self.policy.severity(rule) {
+            let eid = index.map(|index| &self.eids[index].decoded.eid);
+            let waiver = self.policy.waiver(rule, eid, self.link, self.time);
+            hits.push(Hit { rule, severity, eid: index.map(|index| index as u32), waiver });
+        }
+    }
+
+    /// The particulars of a hit that its rule, field and EID do not tell. Safe to print.
+    pub fn detail(&self, hit: Hit) -> Option<String> {
+        let found = hit.eid.and_then(|index| self.eids.get(index as usize));
+        match hit.rule {
+            Rule::MalformedEid => found?.decoded.flaw.map(|flaw| flaw.describe().into()),
+            Rule::NonconformingBundle => self.bundle?.quirk.map(Into::into),
+            Rule::DeniedEid => self
+                .policy
+                .denial(&found?.decoded.eid, self.link)
+                .map(|deny| deny.reason.clone())
+                .filter(|r| !r.is_empty()),
+            Rule::PrivateUseExposed if eid::is_rfc_7116_private(&found?.decoded.eid) => {
+                Some("in RFC 7116's private range".into())
+            }
+            _ if !self.is_outermost() => Some("inside an encapsulated bundle".into()),
+            _ => None,
+        }
+    }
+}
