@@ -4,12 +4,14 @@
 //! `BENCH_SCALE` multiplies the size of the inputs. A missed target is reported. A wrong answer is an error.
 
 mod floods;
+mod live;
 mod measure;
 mod scaling;
 mod speed;
 #[path = "../../tests/support/mod.rs"]
 mod support;
 mod table;
+mod tui;
 mod workloads;
 
 use std::path::{Path, PathBuf};
@@ -18,7 +20,13 @@ use std::process::{Command, ExitCode};
 /// Prints its table, or says which answer was wrong.
 type Part = fn(&Bench) -> Result<(), String>;
 
-const PARTS: &[(&str, Part)] = &[("speed", speed::run), ("scaling", scaling::run), ("floods", floods::run)];
+const PARTS: &[(&str, Part)] = &[
+    ("speed", speed::run),
+    ("scaling", scaling::run),
+    ("floods", floods::run),
+    ("tui", tui::run),
+    ("live", live::run),
+];
 
 pub struct Bench {
     binary: PathBuf,
