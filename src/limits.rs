@@ -51,6 +51,9 @@ limits! {
     blind_spots: usize = 10_000, Count, "Blind spots listed with their flow. Further ones are summed by kind";
     links: usize = 100_000, Count, "Pairs of hosts listed";
     identities: usize = 100_000, Count, "Anycast bundles and node IDs remembered for `anycast-duplicated` and `node-collision`";
+    rows: usize = 2_000_000, Count, "Bundles that the terminal interface lists. Past it, the oldest give way, flagged ones last";
+    table_rows: usize = 100_000, Count, "Flows, findings and endpoints that the terminal interface lists, of each";
+    spool: usize = 2048 * MIB, Bytes, "Temporary files for the bundles that the terminal interface lists, and as much again for packets from a pipe or an interface";
     ack_wait: Nanos = SECOND / 2, Time, "How long a TCP hole may stay open once the receiver has acknowledged past it, or the connection has closed";
     gap_wait: Nanos = 120 * SECOND, Time, "How long any other TCP hole may stay open";
     fragment_wait: Nanos = 30 * SECOND, Time, "How long an IP packet waits for its other fragments";
