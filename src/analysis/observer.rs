@@ -101,6 +101,8 @@ pub trait Observer {
     fn hit(&mut self, sighting: &Sighting<'_>, hit: Hit) {}
     /// A bundle has ended, whole or not, or a node has named itself. An encapsulated bundle follows its host.
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {}
+    /// The bytes that hold the node ID of the next sighting: the ID alone, or its whole datagram.
+    fn announcing(&mut self, bytes: &[u8]) {}
     /// The receiver refused a transfer that was sent from `place`.
     fn refused(&mut self, place: &Place, transfer: u64, reason: &'static str, stamp: Stamp) {}
     fn miss(&mut self, miss: &Miss<'_>) {}
@@ -126,6 +128,10 @@ impl Observer for Vec<&mut dyn Observer> {
 
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         self.iter_mut().for_each(|observer| observer.sighting(sighting, hits));
+    }
+
+    fn announcing(&mut self, bytes: &[u8]) {
+        self.iter_mut().for_each(|observer| observer.announcing(bytes));
     }
 
     fn refused(&mut self, place: &Place, transfer: u64, reason: &'static str, stamp: Stamp) {

@@ -226,6 +226,10 @@ impl Sink for FlowSink<'_> {
         }
     }
 
+    fn announcing(&mut self, bytes: &[u8]) {
+        self.observer.announcing(bytes);
+    }
+
     fn node(&mut self, side: usize, carrier: Carrier, decoded: Decoded, decrypted: bool) {
         self.claim();
         let in_session = !matches!(carrier, Carrier::Beacon | Carrier::Udpcl2);

@@ -29,6 +29,7 @@ pub(super) fn read(datagram: &mut Datagram<'_, '_>) -> bool {
     match found {
         Ok(Some(id)) if known || id.is_evidence() => {
             datagram.sink.claim();
+            datagram.sink.announcing(body.bytes);
             datagram.sink.node(0, Carrier::Beacon, id, false);
             true
         }

@@ -121,6 +121,8 @@ pub trait Sink {
     fn gap(&mut self, transfer: &Transfer, length: u64, cause: BlindKind);
     fn end(&mut self, transfer: Transfer, end: End);
 
+    /// The bytes that hold the ID which [`Self::node`] is about to get.
+    fn announcing(&mut self, bytes: &[u8]);
     /// The sender names itself.
     fn node(&mut self, side: usize, carrier: Carrier, id: Decoded, decrypted: bool);
     /// `side` sent the transfer that its peer refuses.

@@ -373,6 +373,7 @@ impl Side {
 /// An empty node ID is allowed, and names nobody (RFC 9174 §4.6).
 fn announce(node: &[u8], framing: &Framing, decrypted: bool, cx: &mut Context<'_>) {
     if !node.is_empty() {
+        cx.sink.announcing(node);
         cx.sink.node(cx.index, framing.carrier, Decoded::from_text(node), decrypted);
     }
 }

@@ -107,7 +107,10 @@ impl Session {
             match event {
                 Event::Plain(bytes) => drop(side.read(bytes, 0, &mut cx)),
                 Event::Gap => side.gap(u64::MAX, gap_cause, &mut cx),
-                Event::NodeId(uri) => cx.sink.node(index, Carrier::Tcpcl4, Decoded::from_text(uri), true),
+                Event::NodeId(uri) => {
+                    cx.sink.announcing(uri);
+                    cx.sink.node(index, Carrier::Tcpcl4, Decoded::from_text(uri), true);
+                }
                 Event::Unreadable(cause) => cx.sink.loss(index, Loss(BlindKind::Tls, cause)),
             }
         });

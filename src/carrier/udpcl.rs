@@ -63,6 +63,7 @@ pub(super) fn extensions(datagram: &mut Datagram<'_, '_>) -> bool {
         }
         Extension::SenderNode(id) if id.is_evidence() || datagram.sink.is_claimed() => {
             datagram.sink.claim();
+            datagram.sink.announcing(body.bytes);
             datagram.sink.node(0, Carrier::Udpcl2, id, false);
         }
         Extension::SenderNode(_) => {}
