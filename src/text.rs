@@ -40,6 +40,30 @@ pub fn printable(text: &str) -> String {
     shown
 }
 
+/// A line of typed text, cut down to the part around `span` and safe to print, and carets to go under it.
+pub fn excerpt(line: &str, span: std::ops::Range<usize>) -> [String; 2] {
+    const CONTEXT: usize = 48;
+    let shown = |range: std::ops::Range<usize>, kept: std::ops::Range<usize>| {
+        let text = printable(&line[kept.clone()].replace(['\t', '\r', '\n'], " "));
+        let dots = |is_cut| if is_cut { "..." } else { "" };
+        format!("{}{text}{}", dots(kept.start > range.start), dots(kept.end < range.end))
+    };
+    let near = |offset: usize| line.floor_char_boundary(offset);
+    let (start, end) = (near(span.start), near(span.end.max(span.start)));
+    let before = shown(0..start, near(start.saturating_sub(CONTEXT))..start);
+    let marked = shown(start..end, start..near(end.min(start + CONTEXT)));
+    let after = shown(end..line.len(), end..near(end + CONTEXT));
+    let width = unicode_width::UnicodeWidthStr::width;
+    let carets = " ".repeat(width(before.as_str())) + &"^".repeat(width(marked.as_str()).max(1));
+    [format!("{before}{marked}{after}"), carets]
+}
+
+/// Typed text in quotes, for a message. A long one is cut.
+pub fn quoted(typed: &str) -> String {
+    let kept = &typed[..typed.floor_char_boundary(64)];
+    format!("'{}{}'", printable(kept), if kept.len() < typed.len() { "..." } else { "" })
+}
+
 pub fn hex(bytes: &[u8]) -> String {
     bytes.iter().fold(String::with_capacity(2 * bytes.len()), |mut text, byte| {
         let _ = write!(text, "{byte:02x}");
