@@ -1,0 +1,235 @@
+//! Every field that a filter can name, and how its values are read from a sighting.
+
+use std::net::IpAddr;
+use std::ops::RangeInclusive;
+
+use compact_str::{CompactString, format_compact};
+
+use crate::analysis::Sighting;
+use crate::bundle::{Block, Bundle, Field};
+use crate::eid::Eid;
+use crate::rules::Hit;
+use crate::text::{nearest, quoted};
+
+/// Each row gives a name, a kind, a description, and the values as anything that can be iterated over.
+macro_rules! table {
+    ($subject:ident; $($(#[$image:ident])? $name:literal, $kind:expr, $about:literal, $values:expr;)*) => {
+        pub static FIELDS: &[super::FieldInfo] = &[$(super::FieldInfo {
+            name: $name,
+            about: $about,
+            kind: $kind,
+            needs_image: table!(@image $($image)?),
+            read: |$subject, visit| $values.into_iter().any(|found| visit(super::AsValue::as_value(&found))),
+        },)*];
+    };
+    (@image image) => { true };
+    (@image) => { false };
+}
+
+mod bpv6;
+mod bpv7;
+mod network;
+mod short;
+
+/// The tables, as the manual heads them.
+pub static GROUPS: [(&str, &[FieldInfo]); 4] = [
+    ("Short names", short::FIELDS),
+    ("Packets and carriers", network::FIELDS),
+    ("BPv7 and BPSec", bpv7::FIELDS),
+    ("BPv6", bpv6::FIELDS),
+];
+
+#[derive(Debug)]
+pub struct FieldInfo {
+    pub name: &'static str,
+    pub about: &'static str,
+    pub(super) kind: Kind,
+    pub(super) needs_image: bool,
+    /// Stops, and gives true, as soon as the visitor does.
+    pub(super) read: fn(&Subject<'_>, Visit<'_>) -> bool,
+}
+
+pub type Visit<'a> = &'a mut dyn FnMut(Value<'_>) -> bool;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Kind {
+    /// Present or not, with no value.
+    Protocol,
+    Flag,
+    Number,
+    Port,
+    /// A number that has these names, from 0.
+    Coded(&'static [&'static str]),
+    Seconds,
+    Time,
+    Ipv4,
+    Ipv6,
+    Eid,
+    Text,
+    Bytes,
+    /// One of these names.
+    Choice(fn() -> Vec<&'static str>),
+    /// The same, from the least to the greatest.
+    Rank(fn() -> Vec<&'static str>),
+}
+
+impl Kind {
+    pub fn is_numeric(self) -> bool {
+        !matches!(
+            self,
+            Self::Protocol | Self::Eid | Self::Text | Self::Bytes | Self::Choice(_) | Self::Rank(_)
+        )
+    }
+}
+
+pub fn fields() -> impl Iterator<Item = &'static FieldInfo> {
+    GROUPS.iter().flat_map(|group| group.1)
+}
+
+/// Case is ignored, and `_` is as good as `-`.
+pub fn named(name: &str) -> Option<&'static FieldInfo> {
+    let plain = |byte: u8| if byte == b'_' { b'-' } else { byte.to_ascii_lowercase() };
+    fields().find(|field| {
+        field.name.len() == name.len() && field.name.bytes().map(plain).eq(name.bytes().map(plain))
+    })
+}
+
+/// What to say of a name that is no field.
+pub fn unknown(name: &str) -> String {
+    let name = &name[..name.floor_char_boundary(80)];
+    let meant = match name {
+        // Habits from tcpdump, which no spelling check would help with.
+        "host" | "net" => Some("ip.addr"),
+        "port" => Some("tcp.port"),
+        "src" => Some("source"),
+        "dst" | "dest" => Some("destination"),
+        "from" => Some("domain.from"),
+        "to" => Some("domain.to"),
+        _ => {
+            let by_ending =
+                |field: &&FieldInfo| field.name.strip_suffix(name).is_some_and(|rest| rest.ends_with('.'));
+            fields()
+                .find(by_ending)
+                .map(|field| field.name)
+                .or_else(|| nearest(name, fields().map(|field| field.name)))
+        }
+    };
+    format!("unknown field {}; did you mean '{}'?", quoted(name), meant.unwrap_or_default())
+}
+
+/// Flags, times in nanoseconds and addresses are all numbers.
+#[derive(Clone, Copy)]
+pub enum Value<'a> {
+    Number(i128),
+    Eid(&'a Eid),
+    Bytes(&'a [u8]),
+}
+
+impl Value<'_> {
+    #[inline]
+    pub fn with_text<T>(self, then: impl FnOnce(&[u8]) -> T) -> T {
+        match self {
+            Self::Bytes(bytes) => then(bytes),
+            Self::Eid(eid) => then(format_compact!("{eid}").as_bytes()),
+            Self::Number(number) => then(format_compact!("{number}").as_bytes()),
+        }
+    }
+}
+
+/// Keeps the order of addresses, with IPv4 in its IPv6-mapped place.
+pub const fn address(address: IpAddr) -> i128 {
+    let bits = match address {
+        IpAddr::V4(v4) => v4.to_ipv6_mapped().to_bits(),
+        IpAddr::V6(v6) => v6.to_bits(),
+    };
+    bits as i128 ^ i128::MIN
+}
+
+pub const IPV4: RangeInclusive<i128> =
+    address(IpAddr::V4(std::net::Ipv4Addr::UNSPECIFIED))..=address(IpAddr::V4(std::net::Ipv4Addr::BROADCAST));
+
+trait AsValue {
+    fn as_value(&self) -> Value<'_>;
+}
+
+macro_rules! values {
+    ($($($type:ty),+ => |$found:ident| $value:expr;)*) => {$($(
+        impl AsValue for $type {
+            #[inline]
+            fn as_value(&self) -> Value<'_> {
+                let $found = self;
+                $value
+            }
+        }
+    )+)*};
+}
+
+values! {
+    bool, u8, u16, u32, u64, i64, i128 => |number| Value::Number(i128::from(*number));
+    IpAddr => |found| Value::Number(address(*found));
+    &Eid => |eid| Value::Eid(eid);
+    &str, CompactString => |text| Value::Bytes(text.as_bytes());
+    &[u8] => |bytes| Value::Bytes(bytes);
+    () => |_present| Value::Number(1);
+}
+
+/// What a filter is asked about.
+pub struct Subject<'a> {
+    pub sighting: &'a Sighting<'a>,
+    pub hits: &'a [Hit],
+}
+
+/// Any version of the Bundle Protocol, and announcements too.
+const ANY: u8 = 0;
+
+impl<'a> Subject<'a> {
+    /// Even one whose primary block was cut.
+    fn of_version(&self, version: u8) -> Option<&'a Bundle> {
+        self.sighting.bundle.filter(|bundle| version == ANY || bundle.version == version)
+    }
+
+    fn bundle(&self, version: u8) -> Option<&'a Bundle> {
+        self.of_version(version).filter(|bundle| bundle.has_primary)
+    }
+
+    fn flag(&self, version: u8, bit: u64) -> Option<bool> {
+        self.bundle(version).map(|bundle| bundle.primary.flags & bit != 0)
+    }
+
+    fn blocks(&self, version: u8) -> impl Iterator<Item = &'a Block> {
+        self.bundle(version).map_or(&[][..], |bundle| &bundle.blocks).iter()
+    }
+
+    fn block_flag(&self, version: u8, bit: u64) -> impl Iterator<Item = bool> {
+        self.blocks(version).map(move |block| block.flags & bit != 0)
+    }
+
+    fn payload(&self, version: u8) -> Option<&'a [u8]> {
+        self.bundle(version).and_then(|bundle| Some(bundle.image.get(&bundle.payload()?.data)))
+    }
+
+    /// The headers, and the start of the payload.
+    fn image(&self, version: u8) -> Option<&'a [u8]> {
+        self.of_version(version).map(|bundle| bundle.image.get(&(0..bundle.size)))
+    }
+
+    fn eids(&self, version: u8, field: Option<Field>) -> impl Iterator<Item = &'a Eid> {
+        let all = if version == ANY || self.of_version(version).is_some() { self.sighting.eids } else { &[] };
+        all.iter()
+            .filter(move |found| field.is_none_or(|field| found.field == field))
+            .map(|found| &found.decoded.eid)
+    }
+
+    fn record_type(&self, version: u8) -> Option<u64> {
+        self.bundle(version)?.record.as_ref()?.type_code
+    }
+
+    fn reason(&self, version: u8) -> Option<u64> {
+        Some(self.bundle(version)?.record.as_ref()?.report.as_ref()?.reason)
+    }
+
+    /// Whether a status report asserts this.
+    fn status(&self, version: u8, status: &str) -> Option<bool> {
+        Some(self.bundle(version)?.record.as_ref()?.report.as_ref()?.statuses().any(|name| name == status))
+    }
+}

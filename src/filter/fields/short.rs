@@ -1,0 +1,102 @@
+//! The fields that Wireshark lacks. They hold for every version of the Bundle Protocol.
+
+use super::Kind::{self, Bytes, Choice, Flag, Number, Protocol, Rank, Text, Time};
+use super::{ANY, Subject};
+use crate::bundle::{Bundle, Field, flag};
+use crate::carrier::Carrier;
+use crate::eid::{Eid, Scheme};
+use crate::rules::{Rule, Severity};
+
+/// What [`Eid::class`] gives.
+pub const CLASSES: [&str; 17] = [
+    "local-node",
+    "private-use",
+    "rfc7116-private",
+    "global",
+    "null",
+    "invalid-null",
+    "example",
+    "experimental",
+    "reserved",
+    "anycast",
+    "private-anycast",
+    "multicast",
+    "named",
+    "named-group",
+    "draft",
+    "unknown-scheme",
+    "malformed",
+];
+
+const CLASS: Kind = Choice(|| CLASSES.into());
+const SCHEME: Kind = Choice(|| [Scheme::Ipn, Scheme::Dtn, Scheme::Iac, Scheme::Imc].map(Scheme::name).into());
+const RULE: Kind = Choice(|| Rule::ALL.iter().map(|rule| rule.entry().name).collect());
+const SEVERITY: Kind = Rank(|| Severity::ALL.into_iter().rev().map(Severity::name).collect());
+
+impl<'a> Subject<'a> {
+    fn field(&self, field: Field) -> impl Iterator<Item = &'a Eid> {
+        self.eids(ANY, Some(field))
+    }
+
+    fn numbers(&self) -> impl Iterator<Item = crate::eid::Numbers> {
+        self.eids(ANY, None).filter_map(Eid::numbers)
+    }
+
+    fn stands(&self, severity: Severity) -> [bool; 1] {
+        [self.hits.iter().any(|hit| hit.severity == severity && hit.waiver.is_none())]
+    }
+
+    fn domains(&self) -> [Option<&'a str>; 2] {
+        let link = self.sighting.place.link;
+        [link.from, link.to].map(|id| self.sighting.policy.domain_name(id))
+    }
+}
+
+table! { s;
+    "source", Kind::Eid, "The bundle's source", s.field(Field::Source);
+    "destination", Kind::Eid, "The bundle's destination", s.field(Field::Destination);
+    "report-to", Kind::Eid, "Where status reports go", s.field(Field::ReportTo);
+    "previous-node", Kind::Eid, "The node that forwarded the bundle", s.field(Field::PreviousNode);
+    "security-source", Kind::Eid, "The node that added a security block", s.field(Field::SecuritySource);
+    "status-subject", Kind::Eid, "The source of the bundle that a record is about", s.field(Field::StatusSubject);
+    "custodian", Kind::Eid, "The bundle's custodian", s.field(Field::Custodian);
+    "session-node", Kind::Eid, "A node ID in a session's start or a certificate", s.field(Field::SessionNode);
+    "beacon", Kind::Eid, "A node ID in a discovery beacon", s.field(Field::Beacon);
+    "block", Kind::Eid, "An EID in any other block or record", s.field(Field::Block);
+    "eid", Kind::Eid, "An EID in any field", s.eids(ANY, None);
+    "eid.scheme", SCHEME, "The scheme of any EID", s.eids(ANY, None).filter_map(Eid::scheme).map(Scheme::name);
+    "eid.allocator", Number, "The allocator of any EID", s.numbers().map(|numbers| numbers.allocator);
+    "eid.node", Number, "The node or group number of any EID", s.numbers().map(|numbers| numbers.node);
+    "eid.service", Number, "The service number of any EID", s.numbers().map(|numbers| numbers.service);
+    "class", CLASS, "The class of any EID", s.eids(ANY, None).map(Eid::class);
+    "source.class", CLASS, "The class of the source", s.field(Field::Source).map(Eid::class);
+    "destination.class", CLASS, "The class of the destination", s.field(Field::Destination).map(Eid::class);
+
+    "rule", RULE, "A rule that is broken, waived or not", s.hits.iter().map(|hit| hit.rule.entry().name);
+    "severity", SEVERITY, "The severity of such a rule", s.hits.iter().map(|hit| hit.severity.name());
+    "violation", Flag, "There is a violation that is not waived", s.stands(Severity::Violation);
+    "warning", Flag, "There is a warning that is not waived", s.stands(Severity::Warning);
+    "note", Flag, "There is a note that is not waived", s.stands(Severity::Note);
+    "waived", Flag, "A waiver excuses a finding", [s.hits.iter().any(|hit| hit.waiver.is_some())];
+
+    "border", Flag, "The link is a border", [s.sighting.place.link.border];
+    "domain", Text, "The domain of either end", s.domains().into_iter().flatten();
+    "domain.from", Text, "The sender's domain", s.domains()[0];
+    "domain.to", Text, "The receiver's domain", s.domains()[1];
+    "carrier", Choice(|| Carrier::ALL.map(Carrier::name).into()), "The convergence layer",
+        [s.sighting.carriage.carrier.name()];
+    "flow", Number, "The flow, by the number of its first packet", [s.sighting.place.flow];
+    "transfer", Number, "The carrier's number for the transfer", s.sighting.carriage.transfer;
+
+    "announcement", Protocol, "A node names itself, outside any bundle", s.sighting.bundle.is_none().then_some(());
+    "version", Number, "The Bundle Protocol's version, 6 or 7", s.of_version(ANY).map(|bundle| bundle.version);
+    "size", Number, "The bundle's length in bytes", s.of_version(ANY).map(|bundle| bundle.size);
+    "created", Time, "When the bundle was created", s.bundle(ANY).and_then(Bundle::creation_time);
+    "sequence", Number, "The creation timestamp's sequence number", s.bundle(ANY).map(|bundle| bundle.primary.sequence);
+    "fragment", Flag, "The bundle is a fragment", s.flag(ANY, flag::FRAGMENT);
+    "admin", Flag, "The payload is an administrative record", s.flag(ANY, flag::ADMIN_RECORD);
+    "encapsulated", Flag, "The bundle is inside another", s.of_version(ANY).map(|bundle| bundle.depth > 0);
+    "complete", Flag, "The bundle was read to its end", s.of_version(ANY).map(|bundle| bundle.complete);
+    #[image] "payload", Bytes, "The payload's first 64 KiB", s.payload(ANY);
+    "payload.length", Number, "The payload's length in bytes", s.bundle(ANY).and_then(Bundle::payload_length);
+}

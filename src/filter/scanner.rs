@@ -1,0 +1,204 @@
+//! The words, symbols and quoted strings of a filter. The grammar asks for each, since an EID pattern
+//! holds characters that are operators elsewhere.
+
+use std::ops::Range;
+
+use super::{Mistake, Parsed};
+use crate::text::quoted;
+
+#[derive(Clone, Copy)]
+pub struct Scanner<'a> {
+    text: &'a str,
+    at: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Quoting {
+    Bare,
+    Quoted,
+    /// `r"..."`, which has no escapes and is never a pattern.
+    Raw,
+}
+
+/// A value as it was typed.
+pub struct Token {
+    pub bytes: Vec<u8>,
+    pub quoting: Quoting,
+    pub span: Range<usize>,
+}
+
+impl Token {
+    pub fn text(&self) -> std::borrow::Cow<'_, str> {
+        String::from_utf8_lossy(&self.bytes)
+    }
+
+    /// Completes "'value' ...".
+    pub fn mistake(&self, what: impl AsRef<str>) -> Mistake {
+        Mistake::new(self.span.clone(), format!("{} {}", quoted(&self.text()), what.as_ref()))
+    }
+}
+
+fn is_in_name(c: char) -> bool {
+    c.is_alphanumeric() || "_.-".contains(c)
+}
+
+impl<'a> Scanner<'a> {
+    pub fn new(text: &'a str) -> Self {
+        Self { text, at: 0 }
+    }
+
+    /// Where the last thing that was read ends.
+    pub fn end(&self) -> usize {
+        self.at
+    }
+
+    /// Where the next thing starts.
+    pub fn start(&self) -> usize {
+        self.text.len() - self.rest().len()
+    }
+
+    pub fn rest(&self) -> &'a str {
+        self.text[self.at..].trim_start()
+    }
+
+    fn take(&mut self, length: usize) -> &'a str {
+        let start = self.start();
+        self.at = start + length;
+        &self.text[start..self.at]
+    }
+
+    /// Reads any of these symbols or keywords.
+    pub fn eat(&mut self, spellings: &[&str]) -> bool {
+        let rest = self.rest();
+        let is_next = |spelling: &&&str| {
+            rest.split_at_checked(spelling.len()).is_some_and(|(head, tail)| {
+                head.eq_ignore_ascii_case(spelling)
+                    && !(head.ends_with(char::is_alphabetic) && tail.starts_with(is_in_name))
+            })
+        };
+        spellings.iter().find(is_next).map(|spelling| self.take(spelling.len())).is_some()
+    }
+
+    pub fn expect(&mut self, symbol: &str) -> Parsed<()> {
+        if self.eat(&[symbol]) { Ok(()) } else { Err(self.expected(&format!("'{symbol}'"))) }
+    }
+
+    /// May be empty.
+    pub fn name(&mut self) -> &'a str {
+        let rest = self.rest();
+        self.take(rest.find(|c| !is_in_name(c)).unwrap_or(rest.len()))
+    }
+
+    /// Reads up to a closing bracket.
+    pub fn bracketed(&mut self) -> Parsed<&'a str> {
+        let rest = self.rest();
+        let inside = self.take(rest.find(']').unwrap_or(rest.len()));
+        self.expect("]").map(|()| inside)
+    }
+
+    pub fn expected(&self, what: &str) -> Mistake {
+        let (mut ahead, start) = (*self, self.start());
+        let found = match (ahead.name(), self.rest().chars().next()) {
+            (_, None) => return Mistake::new(start..start, format!("expected {what} at the end")),
+            ("", Some(symbol)) => ahead.take(symbol.len_utf8()),
+            (name, _) => name,
+        };
+        Mistake::new(start..ahead.at, format!("expected {what}, not {}", quoted(found)))
+    }
+
+    /// With `keep_escapes`, one that means nothing in a string is left for a regular expression.
+    pub fn value(&mut self, keep_escapes: bool) -> Parsed<Token> {
+        let (start, rest) = (self.start(), self.rest());
+        let (bytes, quoting) = if self.eat(&["r\""]) {
+            (self.string(start, &['"'], None)?, Quoting::Raw)
+        } else if self.eat(&["\""]) {
+            (self.string(start, &['"'], Some(keep_escapes))?, Quoting::Quoted)
+        } else if self.eat(&["'"]) {
+            (self.string(start, &['\''], Some(keep_escapes))?, Quoting::Quoted)
+        } else if self.eat(&["“", "”", "„", "‘"]) {
+            (self.string(start, &['”', '“', '’', '"'], Some(keep_escapes))?, Quoting::Quoted)
+        } else {
+            match bare_length(rest) {
+                0 => return Err(self.expected("a value")),
+                length => (self.take(length).into(), Quoting::Bare),
+            }
+        };
+        Ok(Token { bytes, quoting, span: start..self.at })
+    }
+
+    fn next_char(&mut self) -> Option<char> {
+        let c = self.text[self.at..].chars().next()?;
+        self.at += c.len_utf8();
+        Some(c)
+    }
+
+    fn string(&mut self, start: usize, closers: &[char], keep_escapes: Option<bool>) -> Parsed<Vec<u8>> {
+        let mut bytes = Vec::new();
+        loop {
+            let backslash = self.at;
+            match (self.next_char(), keep_escapes) {
+                (None, _) => return Err(Mistake::new(start..self.at, "this string lacks its closing quote")),
+                (Some(c), _) if closers.contains(&c) => return Ok(bytes),
+                (Some('\\'), Some(keep)) if self.at < self.text.len() => match self.escape(keep) {
+                    Some(meant) => bytes.extend(meant),
+                    None if keep => bytes.extend(self.text[backslash..self.at].bytes()),
+                    None => {
+                        let message = "this is no escape; write \\\\ for a backslash, or \\x1b for a byte";
+                        return Err(Mistake::new(backslash..self.at, message));
+                    }
+                },
+                (Some(c), _) => bytes.extend(c.encode_utf8(&mut [0; 4]).bytes()),
+            }
+        }
+    }
+
+    fn escape(&mut self, in_regex: bool) -> Option<Vec<u8>> {
+        let byte = match self.next_char()? {
+            c @ ('\\' | '"' | '\'') => c as u8,
+            // `\b` and `\x2e` must not reach a regular expression as a backspace and a dot.
+            _ if in_regex => return None,
+            'a' => 0x07,
+            'b' => 0x08,
+            'f' => 0x0c,
+            'n' => b'\n',
+            'r' => b'\r',
+            't' => b'\t',
+            'v' => 0x0b,
+            'x' => self.digits(16, 2)? as u8,
+            '0'..='7' => {
+                self.at -= 1;
+                self.digits(8, 3)?.try_into().ok()?
+            }
+            c @ ('u' | 'U') => {
+                return Some(
+                    char::from_u32(self.digits(16, if c == 'u' { 4 } else { 8 })?)?.to_string().into(),
+                );
+            }
+            _ => return None,
+        };
+        Some(vec![byte])
+    }
+
+    fn digits(&mut self, radix: u32, most: usize) -> Option<u32> {
+        let start = self.at;
+        self.at += self.text[start..].chars().take(most).take_while(|c| c.is_digit(radix)).count();
+        u32::from_str_radix(&self.text[start..self.at], radix).ok()
+    }
+}
+
+/// An unquoted value runs to a space or an operator, except inside a pattern's brackets.
+fn bare_length(text: &str) -> usize {
+    let mut in_brackets = false;
+    for (at, c) in text.char_indices() {
+        in_brackets = (in_brackets || c == '[') && c != ']';
+        let ends = match c {
+            '(' | ')' | '{' | '}' | '&' | '^' | '=' | '<' | '>' | '"' => true,
+            _ if ["||", "!=", ".."].iter().any(|symbol| text[at..].starts_with(symbol)) => !in_brackets,
+            _ => (c == ',' || c.is_whitespace()) && !in_brackets,
+        };
+        if ends {
+            return at;
+        }
+    }
+    text.len()
+}
