@@ -54,6 +54,10 @@ limits! {
     rows: usize = 2_000_000, Count, "Bundles that the terminal interface lists. Past it, the oldest give way, flagged ones last";
     table_rows: usize = 100_000, Count, "Flows, findings and endpoints that the terminal interface lists, of each";
     spool: usize = 2048 * MIB, Bytes, "Temporary files for the bundles that the terminal interface lists, and as much again for packets from a pipe or an interface";
+    inventory: usize = 10_000, Count, "Distinct EIDs in a report's inventory. A report says when it is reached; it is no blind spot";
+    traces: usize = 10_000, Count, "Violating bundles whose path a report shows. A report says when it is reached; it is no blind spot";
+    trace_window: usize = 32_768, Count, "Sightings remembered for a violating bundle's earlier hops, and as many again of bundles whose EIDs look likely to leak";
+    evidence: usize = 1024 * MIB, Bytes, "Packets in an evidence file, and those held in a temporary file for it when reading a pipe or an interface";
     ack_wait: Nanos = SECOND / 2, Time, "How long a TCP hole may stay open once the receiver has acknowledged past it, or the connection has closed";
     gap_wait: Nanos = 120 * SECOND, Time, "How long any other TCP hole may stay open";
     fragment_wait: Nanos = 30 * SECOND, Time, "How long an IP packet waits for its other fragments";
