@@ -11,7 +11,7 @@ use crate::analysis::{Findings, Observer, Sighting, Totals, Verdict};
 use crate::capture::recorder::Recorder;
 use crate::error::Result;
 use crate::filter::Filter;
-use crate::report::{Format, Report};
+use crate::report::{Format, Report, Survey};
 use crate::rules::{Hit, Severity};
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -61,7 +61,7 @@ impl Observer for Shown {
 }
 
 pub fn run(args: &Args) -> Result<u8> {
-    let format = args.format.unwrap_or(Format::Text);
+    let format = args.format.or_else(|| Format::of_path(args.output.as_deref()?)).unwrap_or(Format::Text);
     let file = args
         .output
         .as_deref()
@@ -71,7 +71,8 @@ pub fn run(args: &Args) -> Result<u8> {
     let mut shown =
         filter.map(|filter| Shown { filter, findings: Findings::new(analysis.settings().limits.findings) });
     let mut progress = Progress::new(&source);
-    let mut observers: Vec<&mut dyn Observer> = Vec::new();
+    let mut survey = Survey::new(&analysis.settings().limits);
+    let mut observers: Vec<&mut dyn Observer> = vec![&mut survey];
     observers.extend(shown.as_mut().map(|shown| shown as _));
     observers.extend(progress.as_mut().map(|progress| progress as _));
     source.run(&mut analysis, &mut observers);
@@ -79,7 +80,7 @@ pub fn run(args: &Args) -> Result<u8> {
 
     let (results, scope) = (analysis.results(), args.traffic.scope(&source));
     let findings = shown.as_ref().map_or(&results.findings, |shown| &shown.findings);
-    let report = Report { results, policy: analysis.policy(), scope: &scope, findings };
+    let report = Report { results, policy: analysis.policy(), scope: &scope, findings, survey: &survey };
     if let Some(file) = file {
         file.write(format == Format::Text, |out| report.write(format, out))?;
     } else {

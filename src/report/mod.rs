@@ -4,9 +4,13 @@ mod json;
 pub mod rows;
 pub mod style;
 mod summary;
+mod survey;
 mod text;
 
 use std::io::{self, Write};
+use std::path::Path;
+
+pub use survey::Survey;
 
 use crate::analysis::{Findings, Results};
 use crate::capture::Tap;
@@ -16,6 +20,17 @@ use crate::policy::Policy;
 pub enum Format {
     Text,
     Json,
+}
+
+impl Format {
+    /// As the file's extension says.
+    pub fn of_path(path: &Path) -> Option<Self> {
+        Some(match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
+            "txt" | "text" | "log" => Self::Text,
+            "json" => Self::Json,
+            _ => return None,
+        })
+    }
 }
 
 /// What was read, and through which filters. All of it is safe to print.
@@ -34,6 +49,7 @@ pub struct Report<'a> {
     pub scope: &'a Scope,
     /// Those that the display filter lets through.
     pub findings: &'a Findings,
+    pub survey: &'a Survey,
 }
 
 impl Report<'_> {

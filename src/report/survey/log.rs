@@ -1,0 +1,69 @@
+//! The latest sightings, for when one of their bundles turns out to break a rule.
+
+use crate::analysis::Sighting;
+use crate::bundle::Bundle;
+use crate::carrier::Carrier;
+use crate::net::Hosts;
+use crate::text::Nanos;
+
+/// One bundle on one link.
+#[derive(Clone, Copy)]
+pub struct Hop {
+    pub hosts: Hosts,
+    pub packet: u64,
+    pub time: Nanos,
+    pub tap: u32,
+    pub carrier: Carrier,
+    pub encapsulated: bool,
+}
+
+impl Hop {
+    #[inline]
+    pub fn new(sighting: &Sighting<'_>, bundle: &Bundle) -> Self {
+        let Sighting { place, stamp, carriage, .. } = sighting;
+        Self {
+            hosts: place.hosts().unwrap_or_default(),
+            packet: stamp.packet,
+            time: stamp.time,
+            tap: stamp.tap,
+            carrier: carriage.carrier,
+            encapsulated: bundle.depth > 0,
+        }
+    }
+}
+
+/// A ring that is cheap to append to. Searching it reads every key, which the limit on traces keeps rare.
+pub struct Log {
+    keys: Vec<u64>,
+    hops: Vec<Hop>,
+    capacity: usize,
+    /// The oldest entry, once it is full.
+    next: usize,
+    /// The time of the latest sighting that was overwritten.
+    pub forgotten: Option<Nanos>,
+}
+
+impl Log {
+    pub fn new(capacity: usize) -> Self {
+        Self { keys: Vec::new(), hops: Vec::new(), capacity, next: 0, forgotten: None }
+    }
+
+    #[inline]
+    pub fn push(&mut self, key: u64, hop: Hop) {
+        if self.keys.len() < self.capacity {
+            self.keys.push(key);
+            self.hops.push(hop);
+        } else {
+            self.keys[self.next] = key;
+            self.forgotten = Some(std::mem::replace(&mut self.hops[self.next], hop).time);
+            self.next = if self.next + 1 == self.capacity { 0 } else { self.next + 1 };
+        }
+    }
+
+    /// The oldest first.
+    pub fn find(&self, key: u64) -> Vec<Hop> {
+        let mut found: Vec<_> = (0..self.keys.len()).filter(|at| self.keys[*at] == key).collect();
+        found.sort_by_key(|at| *at < self.next);
+        found.into_iter().map(|at| self.hops[at]).collect()
+    }
+}
