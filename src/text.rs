@@ -8,6 +8,11 @@ use compact_str::CompactString;
 pub type Nanos = i64;
 pub const SECOND: Nanos = 1_000_000_000;
 
+/// The system's clock.
+pub fn now() -> Nanos {
+    jiff::Timestamp::now().as_nanosecond() as Nanos
+}
+
 /// Wire text with everything but printable ASCII percent-encoded, as a URI would have it.
 ///
 /// The result holds no control, direction or look-alike character, so any output may show it.
