@@ -126,6 +126,7 @@ impl Analysis {
             Item::Bare(stamp, bytes) => self.bare(stamp, bytes, observer),
             Item::Secrets(text) => _ = self.flows.shared().keys.add(text),
             Item::Dropped { tap, count } => self.miss(BlindKind::Dropped, "", tap, count, observer),
+            Item::Outage { tap, cause } => self.miss(BlindKind::Dropped, cause, tap, 1, observer),
             Item::Damaged { tap, cause } => {
                 self.miss(BlindKind::FileDamaged, &printable(cause), tap, 1, observer)
             }

@@ -57,6 +57,18 @@ impl Source {
             }
             if left == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
+        #[cfg(feature = "live")]
+        if let Capture::Live(live) = &mut self.capture {
+            // What comes after the count is no part of the capture. What came before the stop is.
+            live.finish(left > 0, &mut |item| {
+                if let Some(recorder) = &mut self.recorder {
+                    recorder.take(&item);
+                }
+                left -= u64::from(left > 0 && matches!(item, Item::Packet(_)));
+                analysis.take(item, observer);
+                if left == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            });
+        }
         // An interface or a pipe has no end but this. A file had more to read.
         if interrupted && self.capture.progress().is_some() {
             analysis.miss(

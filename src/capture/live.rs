@@ -1,110 +1,180 @@
-//! Capture from an interface.
+//! Capture from interfaces, as one stream in time order.
+
+mod duplicates;
+mod interface;
+mod system;
 
 use std::ops::ControlFlow;
-use std::os::fd::AsFd;
 use std::time::{Duration, Instant};
 
-use pcap::{Active, Capture, Device};
+use duplicates::Duplicates;
+pub use duplicates::Fingerprint;
+use interface::{ANY, Interface};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
+pub use system::devices;
 
-use super::{Consumer, Item, Packet, Tap, bpf, link_type};
-use crate::error::{Error, Result};
-use crate::text::{Nanos, SECOND, printable};
+use super::health::{Health, Shared};
+use super::{Consumer, Item, Packet, Tap};
+use crate::error::Result;
+use crate::text::{Nanos, now};
 
-const BUFFER: i32 = 64 << 20;
-/// How long the kernel may hold packets to hand them over in a batch.
-const BATCH_MILLISECONDS: i32 = 20;
+/// How long the kernel may hold packets, to hand them over in a batch.
+const BATCH: Duration = Duration::from_millis(10);
+/// After this long, a packet has surely been handed over.
+const SETTLE: Duration = Duration::from_millis(60);
+/// The longest sleep. libpcap's own timeout never fires on a silent link.
 const TICK: Duration = Duration::from_millis(50);
+/// How often the interfaces' state and drops are looked at.
+const CHECK: Duration = Duration::from_millis(200);
+/// Packets between looks at the clock.
+const BURST: usize = 256;
+/// At the stop, how long what is still buffered is analysed, and then how long the rest is counted.
+const DRAIN: [Duration; 2] = [Duration::from_millis(300), Duration::from_millis(150)];
+
+pub struct LiveOptions {
+    pub filter: Option<String>,
+    /// The kernel's, for each interface.
+    pub buffer: i32,
+    pub promiscuous: bool,
+    pub fingerprint: Fingerprint,
+}
 
 pub struct Live {
-    name: String,
-    handle: Capture<Active>,
+    interfaces: Vec<Interface>,
+    options: LiveOptions,
+    /// Only where a packet can be seen twice.
+    duplicates: Option<Duplicates>,
     number: u64,
-    dropped: u32,
+    health: Shared<Vec<Health>>,
 }
 
 impl Live {
-    pub fn open(name: &str, filter: Option<&str>) -> Result<Self> {
-        let open = || {
-            let inactive = Capture::from_device(name)?.promisc(name != "any").buffer_size(BUFFER);
-            inactive.snaplen(256 << 10).timeout(BATCH_MILLISECONDS).open()?.setnonblock()
-        };
-        let mut handle = open().map_err(|error| refusal(name, &error))?;
-        if let Some(filter) = filter {
-            handle.filter(filter, true).map_err(|error| bpf::refusal(filter, &error))?;
+    pub fn open(names: &[String], options: LiveOptions) -> Result<Self> {
+        let mut interfaces: Vec<Interface> = Vec::new();
+        for name in names {
+            if interfaces.iter().all(|known| known.name != *name) {
+                interfaces.push(Interface::open(name, interfaces.len() as u32, &options)?);
+            }
         }
-        Ok(Self { name: printable(name), handle, number: 0, dropped: 0 })
+        let overlap = interfaces.len() > 1 || names.iter().any(|name| name == ANY);
+        let duplicates = overlap.then(|| Duplicates::new(options.fingerprint));
+        let live = Self { interfaces, options, duplicates, number: 0, health: Shared::default() };
+        live.publish();
+        Ok(live)
     }
 
     pub fn taps(&self) -> Vec<Tap> {
-        vec![Tap { name: self.name.clone(), size: None, sha256: None }]
+        let tap =
+            |interface: &Interface| Tap { name: interface.health.name.clone(), size: None, sha256: None };
+        self.interfaces.iter().map(tap).collect()
     }
 
+    pub fn health(&self) -> Shared<Vec<Health>> {
+        self.health.clone()
+    }
+
+    /// Ends only when the consumer breaks. [`Self::finish`] must follow.
     pub fn run(&mut self, consume: &mut Consumer<'_>) -> ControlFlow<()> {
-        let ended = self.read(consume);
-        let _ = self.report_drops(consume);
-        ended
-    }
-
-    fn read(&mut self, consume: &mut Consumer<'_>) -> ControlFlow<()> {
-        let link_type = match self.handle.get_datalink().0 as u16 {
-            link_type::DLT_RAW => link_type::RAW,
-            other => other,
-        };
-        let mut checked = Instant::now();
+        let mut check = Instant::now();
         loop {
-            match self.handle.next_packet() {
-                Ok(packet) => {
-                    self.number += 1;
-                    let time =
-                        packet.header.ts.tv_sec as Nanos * SECOND + packet.header.ts.tv_usec as Nanos * 1000;
-                    let (number, data, length) = (self.number, packet.data, packet.header.len);
-                    consume(Item::Packet(Packet { number, time, tap: 0, link_type, data, length }))?;
-                }
-                Err(pcap::Error::TimeoutExpired) => {
-                    consume(Item::Idle(Some(jiff::Timestamp::now().as_nanosecond() as Nanos)))?;
-                    // libpcap's own timeout never fires on a silent link.
-                    let _ = poll(
-                        &mut [PollFd::new(&self.handle.as_fd(), PollFlags::IN)],
-                        Timespec::try_from(TICK).ok().as_ref(),
-                    );
-                }
-                Err(error) => return consume(Item::Damaged { tap: 0, cause: &error.to_string() }),
+            if Instant::now() >= check {
+                check = Instant::now() + CHECK;
+                self.check(true, consume)?;
             }
-            if checked.elapsed() >= TICK {
-                checked = Instant::now();
-                self.report_drops(consume)?;
+            let settled = now() - SETTLE.as_nanos() as Nanos;
+            if !self.burst(settled, Nanos::MAX, consume)? {
+                consume(Item::Idle(Some(settled)))?;
+                self.wait();
             }
         }
     }
 
-    fn report_drops(&mut self, consume: &mut Consumer<'_>) -> ControlFlow<()> {
-        let total =
-            self.handle.stats().map_or(self.dropped, |stats| stats.dropped.wrapping_add(stats.if_dropped));
-        match total.wrapping_sub(std::mem::replace(&mut self.dropped, total)) {
-            0 => ControlFlow::Continue(()),
-            count => consume(Item::Dropped { tap: 0, count: count.into() }),
+    /// Tells of the last losses. With `drain`, what the kernel has taken by now is first read, or else counted as lost.
+    pub fn finish(&mut self, drain: bool, consume: &mut Consumer<'_>) {
+        if drain {
+            let stop = now();
+            std::thread::sleep(SETTLE);
+            if self.read_until(stop, DRAIN[0], consume) {
+                let mut unread = vec![0; self.interfaces.len()];
+                self.read_until(stop, DRAIN[1], &mut |item| {
+                    if let Item::Packet(packet) = item {
+                        unread[packet.tap as usize] += 1;
+                    }
+                    ControlFlow::Continue(())
+                });
+                self.interfaces.iter_mut().zip(unread).for_each(|(interface, count)| interface.unread(count));
+            }
+        }
+        let _ = self.check(false, &mut |item| {
+            let _ = consume(item);
+            ControlFlow::Continue(())
+        });
+    }
+
+    /// Says whether it ran out of patience.
+    fn read_until(&mut self, stop: Nanos, patience: Duration, consume: &mut Consumer<'_>) -> bool {
+        let start = Instant::now();
+        while self.burst(Nanos::MAX, stop, consume) == ControlFlow::Continue(true) {
+            if start.elapsed() >= patience {
+                return true;
+            }
+        }
+        false
+    }
+
+    /// Hands over some packets, none later than `last`, and says whether more may be ready.
+    ///
+    /// Each interface batches on its own. So a packet waits until every other one has a later packet, or can have
+    /// no earlier one to come: until it is older than `settled`.
+    fn burst(&mut self, settled: Nanos, last: Nanos, consume: &mut Consumer<'_>) -> ControlFlow<(), bool> {
+        // Asking an empty interface costs a system call, so it is asked only once.
+        self.interfaces.iter_mut().for_each(Interface::fetch);
+        for _ in 0..BURST {
+            let all_in = self.interfaces.iter().all(|interface| interface.next_time().is_some());
+            let earliest = self.interfaces.iter_mut().filter_map(|it| Some((it.next_time()?, it)));
+            let Some((time, interface)) = earliest.min_by_key(|(time, _)| *time) else {
+                return ControlFlow::Continue(false);
+            };
+            if time > last || !(all_in || time <= settled || interface.is_overdue()) {
+                return ControlFlow::Continue(false);
+            }
+            let packet = Packet { number: self.number + 1, ..interface.take() };
+            if self.duplicates.as_mut().is_some_and(|duplicates| duplicates.is_copy(&packet)) {
+                interface.health.duplicates += 1;
+            } else {
+                self.number += 1;
+                consume(Item::Packet(packet))?;
+            }
+            interface.fetch();
+        }
+        ControlFlow::Continue(true)
+    }
+
+    fn wait(&mut self) {
+        let is_holding = self.interfaces.iter().any(|interface| interface.next_time().is_some());
+        let (waiting, mut polled): (Vec<_>, Vec<_>) = (self.interfaces.iter().enumerate())
+            .filter_map(|(at, it)| Some((at, PollFd::from_borrowed_fd(it.awaited()?, PollFlags::IN))))
+            .unzip();
+        // A signal ends the wait early, which is as it should be.
+        let _ = poll(&mut polled, Timespec::try_from(if is_holding { BATCH } else { TICK }).ok().as_ref());
+        let flagged: Vec<_> = polled.iter().map(|fd| fd.revents().contains(PollFlags::ERR)).collect();
+        for (at, flagged) in waiting.into_iter().zip(flagged) {
+            self.interfaces[at].flapped |= flagged;
         }
     }
-}
 
-pub fn interfaces() -> Result<Vec<Device>> {
-    Device::list().map_err(|error| Error::new(format!("cannot list the interfaces: {error}"), "try as root"))
-}
+    /// Tells all that there is to tell, even if the consumer breaks on the way.
+    fn check(&mut self, reopen: bool, consume: &mut Consumer<'_>) -> ControlFlow<()> {
+        let (links, mut items) = (system::links(), Vec::new());
+        for interface in &mut self.interfaces {
+            interface.check(links.as_deref(), reopen.then_some(&self.options), &mut items);
+        }
+        self.publish();
+        let breaks = items.into_iter().filter(|item| consume(*item).is_break()).count();
+        if breaks > 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
 
-fn refusal(name: &str, error: &pcap::Error) -> Error {
-    let (shown, message) = (printable(name), printable(&error.to_string()));
-    if interfaces().is_ok_and(|all| all.iter().all(|device| device.name != name)) {
-        Error::new(
-            format!("cannot capture on {shown}: no such interface"),
-            "bundlescope interfaces lists them",
-        )
-    } else if message.contains("permi") {
-        Error::new(
-            format!("cannot capture on {shown}: permission denied"),
-            "run as root, or allow it once: sudo setcap cap_net_raw+ep \"$(command -v bundlescope)\"",
-        )
-    } else {
-        Error::new(format!("cannot capture on {shown}: {message}"), "check that it is up: ip link show")
+    fn publish(&self) {
+        *self.health.lock() = self.interfaces.iter().map(|interface| interface.health.clone()).collect();
     }
 }

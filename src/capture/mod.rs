@@ -4,6 +4,7 @@
 pub mod bpf;
 mod files;
 mod gzip;
+pub mod health;
 mod input;
 #[cfg(feature = "live")]
 pub mod live;
@@ -78,6 +79,12 @@ pub enum Item<'a> {
         tap: u32,
         count: u64,
     },
+    /// An interface was lost, and with it any number of packets.
+    #[cfg_attr(not(feature = "live"), expect(dead_code))]
+    Outage {
+        tap: u32,
+        cause: &'static str,
+    },
     Damaged {
         tap: u32,
         cause: &'a str,
@@ -112,6 +119,15 @@ impl Capture {
             Self::Files(files) => files.run(consume),
             #[cfg(feature = "live")]
             Self::Live(live) => live.run(consume),
+        }
+    }
+
+    /// The state of each interface, kept up to date during the run. Files have none.
+    pub fn health(&self) -> Option<health::Shared<Vec<health::Health>>> {
+        match self {
+            Self::Files(_) => None,
+            #[cfg(feature = "live")]
+            Self::Live(live) => Some(live.health()),
         }
     }
 

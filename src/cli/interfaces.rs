@@ -22,7 +22,7 @@ pub fn run() -> Result<u8> {
     use crate::report::style::BOLD;
     use crate::text::printable;
 
-    let devices = crate::capture::live::interfaces()?;
+    let devices = crate::capture::live::devices()?;
     let width = devices.iter().map(|device| device.name.len()).max().unwrap_or_default();
     let mut out = super::output::stdout();
     for device in devices {

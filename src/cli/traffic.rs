@@ -1,5 +1,6 @@
 //! The options of every command that reads traffic.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -9,13 +10,13 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use super::output;
 use crate::analysis::{Analysis, Settings, Source, Stop};
 use crate::bundle;
-use crate::capture::recorder::Recorder;
+use crate::capture::recorder::{Recorder, Ring};
 use crate::capture::{Capture, FileOptions, Files};
 use crate::carrier::DecodeAs;
 use crate::eid::Schemes;
 use crate::error::{Error, Result, shown};
 use crate::filter::Filter;
-use crate::limits::{Limits, parse_duration};
+use crate::limits::{Limits, parse_duration, parse_size};
 use crate::net::tls::Keys;
 use crate::policy::{self, Policy, parse_network};
 use crate::report::Scope;
@@ -48,6 +49,22 @@ pub struct Traffic {
     /// Save the packets as pcapng
     #[arg(short, long, value_name = "FILE", help_heading = "Input")]
     write: Option<PathBuf>,
+    /// Make -w a ring of files (repeatable): filesize:100MiB, duration:1h or packets:N begins the next, and files:N keeps the newest
+    #[arg(
+        short = 'b',
+        long,
+        value_name = "NAME:VALUE",
+        requires = "write",
+        value_delimiter = ',',
+        help_heading = "Input"
+    )]
+    ring_buffer: Vec<String>,
+    /// The kernel's capture buffer, for each interface
+    #[arg(short = 'B', long, value_name = "SIZE", default_value = "64MiB", value_parser = parse_buffer_size, help_heading = "Input")]
+    buffer_size: i32,
+    /// Leave the interfaces out of promiscuous mode
+    #[arg(short = 'p', long, help_heading = "Input")]
+    no_promiscuous_mode: bool,
 
     /// An address or prefix of your own domain (repeatable)
     #[arg(long, value_name = "CIDR", value_parser = parse_network, value_delimiter = ',', help_heading = "Borders")]
@@ -105,7 +122,17 @@ pub(super) fn settings_of<T: Default>(
     Ok(settings)
 }
 
+/// A unit is needed, since a bare number means KiB to tcpdump and MiB to dumpcap.
+fn parse_buffer_size(text: &str) -> std::result::Result<i32, String> {
+    let size = parse_size(text)?.try_into().ok().filter(|size| *size >= 1 << 20);
+    size.ok_or_else(|| "expected from 1MiB to 2047MiB, with its unit".into())
+}
+
 impl Traffic {
+    pub fn is_live(&self) -> bool {
+        !self.interface.is_empty()
+    }
+
     fn paths(&self) -> Vec<PathBuf> {
         [&self.files[..], &self.read[..]].concat()
     }
@@ -113,6 +140,11 @@ impl Traffic {
     /// The files that no output may replace.
     pub fn inputs(&self) -> Vec<PathBuf> {
         self.paths().into_iter().chain(self.policy.clone()).chain(self.keylog.clone()).collect()
+    }
+
+    /// What `-w` names.
+    pub fn recording(&self) -> Option<&Path> {
+        self.write.as_deref()
     }
 
     /// Reads the policy file, anew at each call, and adds `--inside` to it.
@@ -136,9 +168,7 @@ impl Traffic {
         let mut keys = Keys::default();
         if let Some(path) = &self.keylog {
             // A live session's secrets are still to be written.
-            if keys.follow(path).map_err(|error| Error::file("read", path, &error))? == 0
-                && self.interface.is_empty()
-            {
+            if keys.follow(path).map_err(|error| Error::file("read", path, &error))? == 0 && !self.is_live() {
                 output::warn(&format!("{} holds no TLS secrets", shown(path)));
             }
         } else if let Some(path) = std::env::var_os("SSLKEYLOGFILE") {
@@ -161,7 +191,7 @@ impl Traffic {
         };
         let analysis = Analysis::new(settings, self.policy()?, self.keys()?);
         #[cfg(feature = "live")]
-        let bpf = self.capture_filter.as_deref().filter(|_| self.interface.is_empty());
+        let bpf = self.capture_filter.as_deref().filter(|_| !self.is_live());
         let mut source = Source {
             #[cfg(feature = "live")]
             filter: bpf.map(crate::capture::bpf::Bpf::new).transpose()?,
@@ -171,13 +201,7 @@ impl Traffic {
             recorder: None,
             stop: Stop::default(),
         };
-        if let Some(path) = &self.write {
-            output::refuse_to_overwrite(path, &self.inputs())?;
-            source.recorder = Some(Recorder::create(
-                path,
-                source.capture.taps().into_iter().map(|tap| tap.name).collect(),
-            )?);
-        }
+        source.recorder = self.write.as_ref().map(|path| self.recorder(path, &source.capture)).transpose()?;
         // Only now, so that Ctrl-C still ends a wait for a pipe's first bytes. A second one ends anything.
         for signal in [SIGINT, SIGTERM] {
             signal_hook::flag::register_conditional_default(signal, source.stop.clone())
@@ -186,19 +210,46 @@ impl Traffic {
                     Error::new(format!("cannot catch signals: {error}"), "check the sandbox that it runs in")
                 })?;
         }
+        if self.is_live() {
+            // Scripts wait for this line before they send anything.
+            let _ = writeln!(std::io::stderr(), "Capturing on {}", tap_names(&source.capture).join(", "));
+        }
         Ok(Opened { source, analysis, filter })
     }
 
+    fn recorder(&self, path: &Path, capture: &Capture) -> Result<Recorder> {
+        if path.as_os_str() == "-" {
+            return Err(Error::new("-w cannot share standard output with the results", "name a file"));
+        }
+        let ring =
+            Some(settings_of("-b", &self.ring_buffer, Ring::set)?).filter(|_| !self.ring_buffer.is_empty());
+        let replaced = match ring {
+            Some(ring) if ring.turns() => Ring::files(path).into_iter().map(|(_, file)| file).collect(),
+            Some(_) => {
+                let remedy = "add -b filesize:100MiB, or -b duration:1h";
+                return Err(Error::new("-b does not say when to begin the next file", remedy));
+            }
+            None => vec![path.into()],
+        };
+        let inputs = self.inputs();
+        replaced.iter().try_for_each(|file: &PathBuf| output::refuse_to_overwrite(file, &inputs))?;
+        Recorder::create(path, ring, tap_names(capture), self.is_live())
+    }
+
     fn capture(&self, hash: bool) -> Result<Capture> {
-        if cfg!(not(feature = "live")) && (self.capture_filter.is_some() || !self.interface.is_empty()) {
+        if cfg!(not(feature = "live")) && (self.capture_filter.is_some() || self.is_live()) {
             return Err(super::interfaces::unavailable());
         }
         #[cfg(feature = "live")]
-        if let Some(name) = self.interface.first() {
-            return Ok(Capture::Live(Box::new(crate::capture::live::Live::open(
-                name,
-                self.capture_filter.as_deref(),
-            )?)));
+        if self.is_live() {
+            use crate::capture::live::{Live, LiveOptions};
+            let options = LiveOptions {
+                filter: self.capture_filter.clone(),
+                buffer: self.buffer_size,
+                promiscuous: !self.no_promiscuous_mode,
+                fingerprint: crate::net::fingerprint::fingerprint,
+            };
+            return Ok(Capture::Live(Box::new(Live::open(&self.interface, options)?)));
         }
         let paths = self.paths();
         if paths.is_empty() {
@@ -220,4 +271,8 @@ impl Traffic {
             packet_limit: self.count,
         }
     }
+}
+
+fn tap_names(capture: &Capture) -> Vec<String> {
+    capture.taps().into_iter().map(|tap| tap.name).collect()
 }

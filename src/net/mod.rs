@@ -2,6 +2,8 @@
 
 pub mod defragment;
 mod dissect;
+#[cfg(feature = "live")]
+pub mod fingerprint;
 mod link;
 pub mod ordered;
 pub mod segmented;

@@ -1,0 +1,56 @@
+//! How a capture is faring, for others to read while it runs.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use serde::Serialize;
+
+/// A value that one thread keeps up to date for others.
+#[derive(Default)]
+pub struct Shared<T>(Arc<Mutex<T>>);
+
+impl<T> Clone for Shared<T> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+impl<T> Shared<T> {
+    pub fn lock(&self) -> MutexGuard<'_, T> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Packets lost, by where.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct Drops {
+    /// The capture buffer was full.
+    pub kernel: u64,
+    /// The network card had no room.
+    pub interface: u64,
+    /// They were still waiting at the stop, with no time left to read them.
+    pub queue: u64,
+}
+
+/// Of one interface.
+#[derive(Clone, Debug, Default)]
+pub struct Health {
+    /// Safe to print.
+    pub name: String,
+    /// Why nothing is being captured on it.
+    pub outage: Option<&'static str>,
+    pub outages: u64,
+    /// Duplicates included.
+    pub packets: u64,
+    pub duplicates: u64,
+    pub drops: Drops,
+}
+
+/// Of a recording.
+#[derive(Clone, Debug, Default)]
+pub struct Recording {
+    pub written: u64,
+    /// Packets that could not be written.
+    pub lost: u64,
+    /// Why nothing is being written: the cause and the remedy.
+    pub trouble: Option<String>,
+}

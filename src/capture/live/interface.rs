@@ -1,0 +1,223 @@
+//! One interface: its handle, its next packet, and what it has lost.
+
+use std::os::fd::{AsFd, BorrowedFd};
+use std::time::Instant;
+
+use pcap::{Active, Capture, Linktype};
+
+use super::system::{self, Link, Overruns};
+use super::{BATCH, LiveOptions, SETTLE};
+use crate::capture::health::Health;
+use crate::capture::{Item, Packet, bpf, link_type};
+use crate::error::{Error, Result};
+use crate::text::{Nanos, SECOND, nearest, printable};
+
+/// Linux's name for all interfaces at once.
+pub const ANY: &str = "any";
+/// Enough for the largest packet that offloading makes.
+const SNAP_LENGTH: i32 = 256 << 10;
+
+const DOWN: &str = "the interface was down";
+const NO_CARRIER: &str = "the interface had no carrier";
+const GONE: &str = "the interface disappeared";
+const FAILED: &str = "the interface could not be read";
+
+struct Handle {
+    capture: Capture<Active>,
+    link_type: u16,
+    /// Tells this interface from a later one of the same name.
+    index: Option<u32>,
+    /// As the kernel last counted them.
+    dropped: u32,
+    /// It is still read for a while after this, since its last batch comes late.
+    failed: Option<Instant>,
+}
+
+pub struct Interface {
+    pub name: String,
+    pub health: Health,
+    /// It went down since the last check, though it may be up again.
+    pub flapped: bool,
+    tap: u32,
+    handle: Option<Handle>,
+    overruns: Overruns,
+    /// Packets lost and not yet told of.
+    lost: u64,
+    /// The next packet, whose bytes are in `data`.
+    next: Packet<'static>,
+    data: Vec<u8>,
+    is_fetched: bool,
+    /// Since when `next` has waited for other interfaces.
+    waiting: Option<Instant>,
+}
+
+impl Handle {
+    fn open(name: &str, options: &LiveOptions) -> Result<Self> {
+        let open = || {
+            let inactive = Capture::from_device(name)?.promisc(options.promiscuous && name != ANY);
+            let inactive = inactive.buffer_size(options.buffer).snaplen(SNAP_LENGTH);
+            inactive.timeout(BATCH.as_millis() as i32).open()?.setnonblock()
+        };
+        let index = system::index(name);
+        let mut capture = open().map_err(|error| refusal(name, &error))?;
+        if name == ANY {
+            // It names each packet's interface. An older libpcap keeps to the first version, which will do.
+            let _ = capture.set_datalink(Linktype(link_type::LINUX_SLL2.into()));
+        }
+        if let Some(filter) = &options.filter {
+            capture.filter(filter, true).map_err(|error| bpf::refusal(filter, &error))?;
+        }
+        let link_type = match capture.get_datalink().0 as u16 {
+            link_type::DLT_RAW => link_type::RAW,
+            other => other,
+        };
+        Ok(Self { capture, link_type, index, dropped: 0, failed: None })
+    }
+}
+
+impl Interface {
+    pub fn open(name: &str, tap: u32, options: &LiveOptions) -> Result<Self> {
+        Ok(Self {
+            name: name.into(),
+            health: Health { name: printable(name), ..Health::default() },
+            flapped: false,
+            tap,
+            handle: Some(Handle::open(name, options)?),
+            overruns: Overruns::new((name != ANY).then_some(name)),
+            lost: 0,
+            next: Packet { number: 0, time: 0, tap, link_type: 0, data: &[], length: 0 },
+            data: Vec::new(),
+            is_fetched: false,
+            waiting: None,
+        })
+    }
+
+    /// Gets the next packet ready, if there is one. It never blocks.
+    #[inline]
+    pub fn fetch(&mut self) {
+        let Some(handle) = self.handle.as_mut().filter(|_| !self.is_fetched) else { return };
+        match handle.capture.next_packet() {
+            Ok(pcap::Packet { header, data }) => {
+                let time = header.ts.tv_sec as Nanos * SECOND + header.ts.tv_usec as Nanos * 1000;
+                self.next = Packet { time, link_type: handle.link_type, length: header.len, ..self.next };
+                data.clone_into(&mut self.data);
+                self.is_fetched = true;
+            }
+            Err(pcap::Error::TimeoutExpired) => {}
+            Err(_) => _ = handle.failed.get_or_insert_with(Instant::now),
+        }
+    }
+
+    #[inline]
+    pub fn next_time(&self) -> Option<Nanos> {
+        self.is_fetched.then_some(self.next.time)
+    }
+
+    /// Whether the next packet has waited long enough whatever its time says, as when the clock was set back.
+    pub fn is_overdue(&mut self) -> bool {
+        self.waiting.get_or_insert_with(Instant::now).elapsed() > 2 * SETTLE
+    }
+
+    #[inline]
+    pub fn take(&mut self) -> Packet<'_> {
+        (self.is_fetched, self.waiting) = (false, None);
+        self.health.packets += 1;
+        Packet { data: &self.data, ..self.next }
+    }
+
+    /// What to sleep on until it has a packet.
+    pub fn awaited(&self) -> Option<BorrowedFd<'_>> {
+        let handle = self.handle.as_ref().filter(|handle| !self.is_fetched && handle.failed.is_none());
+        handle.map(|handle| handle.capture.as_fd())
+    }
+
+    /// Counts packets that were taken, but that there was no time to analyse.
+    pub fn unread(&mut self, count: u64) {
+        self.health.packets -= count;
+        self.health.drops.queue += count;
+        self.lost += count;
+    }
+
+    /// Adds its new losses to `items`. Given the options, it replaces a handle that is of no more use.
+    pub fn check(
+        &mut self,
+        links: Option<&[Link]>,
+        reopen: Option<&LiveOptions>,
+        items: &mut Vec<Item<'static>>,
+    ) {
+        self.count_drops(reopen.is_none());
+        if self.lost > 0 {
+            items.push(Item::Dropped { tap: self.tap, count: std::mem::take(&mut self.lost) });
+        }
+        if let Some(handle) = &mut self.handle {
+            if handle.index != system::index(&self.name) {
+                handle.failed.get_or_insert_with(Instant::now);
+            }
+            self.fetch();
+        }
+        let flapped = std::mem::take(&mut self.flapped).then_some(DOWN);
+        if let Some(cause) = self.outage(links).or(flapped).filter(|_| self.health.outage.is_none()) {
+            self.health.outages += 1;
+            items.push(Item::Outage { tap: self.tap, cause });
+        }
+        // A handle outlasts its interface's being down, and misses nothing when that comes up again.
+        let is_spent = |handle: &Handle| handle.failed.is_some_and(|failed| failed.elapsed() >= SETTLE);
+        if let Some(options) = reopen
+            && !self.is_fetched
+            && self.handle.as_ref().is_none_or(is_spent)
+        {
+            self.handle = None;
+            self.handle = Handle::open(&self.name, options).ok();
+        }
+        self.health.outage = self.outage(links);
+    }
+
+    fn count_drops(&mut self, is_last: bool) {
+        let kernel = self.handle.as_mut().map_or(0, |handle| {
+            let total = handle.capture.stats().map_or(handle.dropped, |stats| stats.dropped);
+            total.wrapping_sub(std::mem::replace(&mut handle.dropped, total)).into()
+        });
+        let interface = self.overruns.new_ones(is_last);
+        self.health.drops.kernel += kernel;
+        self.health.drops.interface += interface;
+        self.lost += kernel + interface;
+    }
+
+    /// Why traffic could be passing unseen.
+    fn outage(&self, links: Option<&[Link]>) -> Option<&'static str> {
+        let link = links.unwrap_or_default().iter().find(|link| link.name == self.name);
+        match (&self.handle, link) {
+            (_, Some(Link { is_up: false, .. })) => Some(DOWN),
+            (_, Some(Link { has_carrier: false, .. })) => Some(NO_CARRIER),
+            (Some(Handle { failed: None, .. }), _) => None,
+            _ if self.name != ANY && system::index(&self.name).is_none() => Some(GONE),
+            _ => Some(FAILED),
+        }
+    }
+}
+
+fn refusal(name: &str, error: &pcap::Error) -> Error {
+    let message = printable(&error.to_string());
+    let links = system::links().unwrap_or_default();
+    let is_denied = message.to_lowercase().contains("permi");
+    // Without permission, libpcap cannot tell whether the interface exists.
+    let is_unknown = name != ANY && system::index(name).is_none();
+    let (cause, remedy) = if is_unknown && (is_denied || message.contains("No such device")) {
+        let names = || links.iter().map(|link| link.name.as_str()).chain([ANY]);
+        let guess = nearest(name, names()).filter(|guess| strsim::jaro_winkler(name, guess) > 0.8);
+        let guess = guess.map(|guess| format!("did you mean {}? ", printable(guess))).unwrap_or_default();
+        ("no such interface", format!("{guess}bundlescope interfaces lists them"))
+    } else if is_denied {
+        let remedy =
+            "run as root, or allow it once: sudo setcap cap_net_raw+ep \"$(command -v bundlescope)\"";
+        ("permission denied", remedy.into())
+    } else if links.iter().any(|link| link.name == name && !link.is_up) {
+        ("it is down", format!("bring it up: sudo ip link set dev {} up", printable(name)))
+    } else {
+        (
+            message.as_str(),
+            "try a smaller --buffer-size, or another interface from bundlescope interfaces".into(),
+        )
+    };
+    Error::new(format!("cannot capture on {}: {cause}", printable(name)), remedy)
+}

@@ -1,0 +1,188 @@
+//! The files of a recording. Each always ends with a whole block, whatever stops the writing.
+
+use std::collections::VecDeque;
+use std::fs::{File, OpenOptions, Permissions};
+use std::io::{self, Write};
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::Receiver;
+use std::time::{Duration, Instant};
+
+use super::ring::{self, Ring};
+use super::{Batch, Losses, add};
+use crate::capture::Packet;
+use crate::capture::health::{Recording, Shared};
+use crate::capture::writer::Writer;
+use crate::error::{Error, Result};
+use crate::text::{Nanos, now};
+
+const PRIVATE: u32 = 0o600;
+/// How long after a failure writing is tried again.
+const RETRY: Duration = Duration::from_secs(1);
+
+/// The file being written.
+struct Current {
+    file: File,
+    /// Bytes that have reached it.
+    size: u64,
+    packets: u64,
+    /// The time of its first packet.
+    start: Option<Nanos>,
+}
+
+pub struct Store {
+    path: PathBuf,
+    ring: Option<Ring>,
+    /// The ring's files, those of earlier runs too, so that restarts cannot fill the disk.
+    files: VecDeque<(u64, PathBuf)>,
+    current: Current,
+    taps: Vec<String>,
+    /// Holds the blocks still to be written. After a failure there is none, and a new section begins.
+    section: Option<Writer<Vec<u8>>>,
+    /// The taps of the packets among those blocks.
+    pending: Losses,
+    /// What the file is yet to own up to.
+    losses: Losses,
+    retry: Option<Instant>,
+    first_failure: Option<Error>,
+    state: Shared<Recording>,
+}
+
+impl Current {
+    fn create(path: &Path) -> io::Result<Self> {
+        let file = OpenOptions::new().append(true).create(true).mode(PRIVATE).open(path)?;
+        if file.metadata()?.is_file() {
+            file.set_permissions(Permissions::from_mode(PRIVATE))?;
+            file.set_len(0)?;
+        }
+        Ok(Self { file, size: 0, packets: 0, start: None })
+    }
+}
+
+impl Store {
+    pub fn create(
+        path: &Path,
+        ring: Option<Ring>,
+        taps: Vec<String>,
+        state: Shared<Recording>,
+    ) -> Result<Self> {
+        let mut files: VecDeque<_> = ring.map(|_| Ring::files(path)).unwrap_or_default().into();
+        let refuse = |error| Error::file("write", path, &error);
+        let current = match ring {
+            Some(ring) => next_file(path, ring, &mut files),
+            None => Current::create(path),
+        };
+        let mut store = Self {
+            path: path.into(),
+            ring,
+            files,
+            current: current.map_err(refuse)?,
+            taps,
+            section: None,
+            pending: Losses::new(),
+            losses: Losses::new(),
+            retry: None,
+            first_failure: None,
+            state,
+        };
+        // A disk that is full already is no reason not to start.
+        store.take(Batch::default());
+        Ok(store)
+    }
+
+    /// Writes until the queue ends, and gives the first failure.
+    pub fn run(mut self, batches: &Receiver<Batch>) -> Option<Error> {
+        batches.iter().for_each(|batch| self.take(batch));
+        self.retry = None;
+        self.take(Batch::default());
+        self.first_failure
+    }
+
+    fn take(&mut self, Batch { entries, data, losses }: Batch) {
+        losses.into_iter().for_each(|(tap, count)| add(&mut self.losses, tap, count));
+        let mut rest = &data[..];
+        for entry in entries {
+            let packet =
+                Packet { data: rest.split_off(..entry.captured).unwrap_or_default(), ..entry.packet };
+            if !entry.follows && self.is_full(packet.time) {
+                self.attempt(Self::turn);
+            }
+            add(&mut self.pending, packet.tap, 1);
+            self.attempt(|store| store.section()?.packet(&packet, &entry.comments));
+            self.current.start.get_or_insert(packet.time);
+            self.current.packets += 1;
+        }
+        self.attempt(Self::write);
+    }
+
+    /// After a failure, and until it is time to try again, the pending packets are lost.
+    fn attempt(&mut self, step: impl FnOnce(&mut Self) -> io::Result<()>) {
+        self.retry.take_if(|retry| Instant::now() >= *retry);
+        if self.retry.is_none() {
+            let Err(error) = step(self) else { return };
+            // Only a pipe or a device cannot be cut back.
+            let _ = self.current.file.set_len(self.current.size);
+            (self.section, self.retry) = (None, Some(Instant::now() + RETRY));
+            let error = Error::file("write", &self.path, &error);
+            self.state.lock().trouble = Some(error.to_string());
+            self.first_failure.get_or_insert(error);
+        }
+        for (tap, count) in std::mem::take(&mut self.pending) {
+            add(&mut self.losses, tap, count);
+            self.state.lock().lost += count;
+        }
+    }
+
+    fn section(&mut self) -> io::Result<&mut Writer<Vec<u8>>> {
+        Ok(match &mut self.section {
+            Some(section) => section,
+            none => none.insert(Writer::new(Vec::new(), self.taps.clone(), &[])?),
+        })
+    }
+
+    fn is_full(&mut self, time: Nanos) -> bool {
+        let (Some(ring), Some(start)) = (self.ring, self.current.start) else { return false };
+        let unwritten = self.section.as_mut().map_or(0, |section| section.get_mut().len() as u64);
+        ring.is_full(self.current.size + unwritten, time.saturating_sub(start), self.current.packets)
+    }
+
+    fn write(&mut self) -> io::Result<()> {
+        let losses = self.losses.clone();
+        let section = self.section()?;
+        losses.into_iter().try_for_each(|(tap, count)| section.dropped(tap, count))?;
+        let blocks = std::mem::take(section.get_mut());
+        self.current.file.write_all(&blocks)?;
+        self.current.size += blocks.len() as u64;
+        self.losses.clear();
+        let mut state = self.state.lock();
+        let written: u64 = std::mem::take(&mut self.pending).values().sum();
+        state.written += written;
+        // A header fits where packets do not, and so proves nothing.
+        state.trouble.take_if(|_| written > 0);
+        Ok(())
+    }
+
+    fn turn(&mut self) -> io::Result<()> {
+        if self.section.is_some() {
+            self.write()?;
+        }
+        self.current = next_file(&self.path, self.ring.unwrap_or_default(), &mut self.files)?;
+        self.section = None;
+        Ok(())
+    }
+}
+
+/// Makes the next file of a ring, and only then removes the oldest.
+fn next_file(path: &Path, ring: Ring, files: &mut VecDeque<(u64, PathBuf)>) -> io::Result<Current> {
+    let number = files.back().map_or(1, |last| last.0.saturating_add(1));
+    let name = ring::file_name(path, number, now());
+    let current = Current::create(&name)?;
+    files.push_back((number, name));
+    for (_, oldest) in files.drain(..files.len().saturating_sub(ring.files.unwrap_or(1))) {
+        if ring.files.is_some() {
+            // Someone may have moved it away already.
+            let _ = std::fs::remove_file(oldest);
+        }
+    }
+    Ok(current)
+}

@@ -1,0 +1,13 @@
+//! Live capture and `watch`, as an operator runs them. Traffic stays inside a network namespace made for each test.
+
+#![cfg(target_os = "linux")]
+
+#[path = "../support/run.rs"]
+mod run;
+#[path = "../support/mod.rs"]
+mod support;
+
+#[cfg(feature = "live")]
+mod capture;
+mod lab;
+mod process;
