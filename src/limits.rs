@@ -60,6 +60,7 @@ limits! {
     evidence: usize = 1024 * MIB, Bytes, "Packets in an evidence file, and those held in a temporary file for it when reading a pipe or an interface";
     ack_wait: Nanos = SECOND / 2, Time, "How long a TCP hole may stay open once the receiver has acknowledged past it, or the connection has closed";
     gap_wait: Nanos = 120 * SECOND, Time, "How long any other TCP hole may stay open";
+    key_wait: Nanos = SECOND, Time, "How long TLS on an interface waits for its secrets to reach the key log";
     fragment_wait: Nanos = 30 * SECOND, Time, "How long an IP packet waits for its other fragments";
     transfer_wait: Nanos = 3600 * SECOND, Time, "How long an LTP block, UDPCL transfer or fragmented record waits for its next piece";
 }

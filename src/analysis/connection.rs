@@ -85,7 +85,11 @@ impl TcpFlow {
     #[inline]
     pub fn deadline(&self, limits: &Limits) -> Nanos {
         let strays = self.strays.as_ref().map_or(Nanos::MAX, |strays| strays.connection.deadline(limits));
-        self.main.connection.deadline(limits).min(strays)
+        self.main
+            .connection
+            .deadline(limits)
+            .min(strays)
+            .min(self.main.session.deadline.unwrap_or(Nanos::MAX))
     }
 
     #[inline]
@@ -113,6 +117,7 @@ impl TcpFlow {
     /// Says whether the connection is over.
     pub fn expire(&mut self, shared: &mut Shared, sink: &mut FlowSink<'_>) -> bool {
         let (stamp, limits, expected) = (sink.stamp, sink.stages.settings.limits, self.expected);
+        self.main.session.expire(stamp.time, shared, sink);
         let mut expire = |Pair { connection, session }: &mut Pair| {
             connection.expire(
                 stamp,

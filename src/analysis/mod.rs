@@ -130,7 +130,10 @@ impl Analysis {
             Item::Damaged { tap, cause } => {
                 self.miss(BlindKind::FileDamaged, &printable(cause), tap, 1, observer)
             }
-            Item::Idle(Some(now)) => self.tidy(now, observer),
+            Item::Idle(Some(now)) => {
+                self.flows.shared().is_live = true;
+                self.tidy(now, observer);
+            }
             Item::Idle(None) => {}
         }
     }

@@ -72,8 +72,8 @@ impl Blocks {
         self.header_size
     }
 
-    pub fn is_between(&self) -> bool {
-        self.state == State::Header
+    pub fn is_past_payload(&self) -> bool {
+        self.state == State::Header && self.using == Use::Payload
     }
 
     pub fn is_spent(&self, bundle: &Bundle) -> bool {

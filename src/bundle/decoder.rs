@@ -276,7 +276,7 @@ impl Decoder {
         self.settle(cx, out);
         match self.state {
             State::Between if self.held.is_empty() => {}
-            State::InBundle if !cut && self.held.is_empty() && self.blocks.is_between() => {
+            State::InBundle if !cut && self.held.is_empty() && self.blocks.is_past_payload() => {
                 self.bundle.note("the bundle's end is not marked");
                 self.emit(false, cx, out);
             }

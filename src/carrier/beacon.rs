@@ -2,7 +2,7 @@
 
 use super::Carrier;
 use super::datagram::Datagram;
-use crate::eid::{Decoded, Schemes};
+use crate::eid::{Decoded, Eid, Schemes};
 use crate::wire::cbor::Head;
 use crate::wire::{Error, Reader, Result, require};
 
@@ -27,7 +27,7 @@ pub(super) fn read(datagram: &mut Datagram<'_, '_>) -> bool {
         _ => return false,
     };
     match found {
-        Ok(Some(id)) if known || id.is_evidence() => {
+        Ok(Some(id)) if known || names_a_node(&id) => {
             datagram.sink.claim();
             datagram.sink.announcing(body.bytes);
             datagram.sink.node(0, Carrier::Beacon, id, false);
@@ -36,6 +36,11 @@ pub(super) fn read(datagram: &mut Datagram<'_, '_>) -> bool {
         Ok(None) => known,
         _ => false,
     }
+}
+
+/// A few small numbers in any CBOR can read as `dtn:none`, and no beacon has reason to send that.
+fn names_a_node(id: &Decoded) -> bool {
+    id.is_evidence() && id.eid != Eid::DtnNone
 }
 
 fn is_uri(uri: &[u8], id: &Decoded, on_dtn_flow: bool) -> bool {

@@ -7,11 +7,14 @@ use crate::capture::Stamp;
 use crate::eid::Decoded;
 use crate::net::ordered::Chunk;
 use crate::net::tls::{self, Event, Keys};
+use crate::text::Nanos;
 
 /// What all sessions have in common.
 #[derive(Default)]
 pub struct Shared {
     pub keys: Keys,
+    /// On an interface, a session that lacks its secrets must say so soon. A file may hold them further on.
+    pub is_live: bool,
     scratch: Vec<u8>,
 }
 
@@ -19,6 +22,8 @@ pub struct Shared {
 pub struct Session {
     sides: [Side; 2],
     tls: Option<Box<tls::Session>>,
+    /// When TLS stops waiting for its secrets.
+    pub deadline: Option<Nanos>,
 }
 
 impl Session {
@@ -70,12 +75,21 @@ impl Session {
             (Chunk::Gap(length, cause), false) => side.gap(length, cause, &mut cx),
             (Chunk::Data(bytes), true) => {
                 self.through_tls(BlindKind::TcpGap, shared, sink, |tls, keys, out| {
-                    tls.feed(index, bytes, keys, out)
+                    tls.feed(index, bytes, keys, out);
                 });
+                let waits = shared.is_live && self.tls.as_ref().is_some_and(|tls| tls.is_waiting());
+                self.deadline =
+                    waits.then(|| self.deadline.unwrap_or(stamp.time.saturating_add(sink.limits().key_wait)));
             }
             (Chunk::Gap(length, cause), true) => {
                 self.through_tls(cause, shared, sink, |tls, keys, out| tls.gap(index, length, keys, out));
             }
+        }
+    }
+
+    pub fn expire(&mut self, now: Nanos, shared: &mut Shared, sink: &mut dyn Sink) {
+        if self.deadline.take_if(|deadline| *deadline <= now).is_some() {
+            self.through_tls(BlindKind::TcpGap, shared, sink, tls::Session::stop_waiting);
         }
     }
 

@@ -30,6 +30,7 @@ pub struct Direction {
     held_bytes: usize,
     /// Waiting was in vain, so nothing more is held until a record opens.
     gave_up: bool,
+    has_opened: bool,
     /// Whether a gap has been reported since the last application data.
     in_gap: bool,
     reported: Vec<&'static str>,
@@ -72,6 +73,15 @@ impl Direction {
         }
         self.held.shrink_to_fit();
         before > 0
+    }
+
+    pub fn is_waiting(&self) -> bool {
+        !self.held.is_empty()
+    }
+
+    /// Whether it has neither opened a record nor said why not.
+    pub fn is_silent(&self) -> bool {
+        !self.has_opened && self.reported.is_empty()
     }
 
     pub fn is_full(&self) -> bool {
@@ -145,7 +155,7 @@ impl Direction {
         match result {
             _ if waits => {}
             Ok(opened) => {
-                self.gave_up = false;
+                (self.gave_up, self.has_opened) = (false, true);
                 if opened.after_loss {
                     self.gap(out);
                 }

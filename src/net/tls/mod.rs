@@ -34,6 +34,7 @@ mod cause {
     pub const NO_KEY: &str = "no key";
     pub const NO_HANDSHAKE_KEY: &str = "no handshake key";
     pub const WRONG_KEY: &str = "wrong key";
+    pub const NOTHING_OPENED: &str = "no record was decrypted";
     pub const CIPHER: &str = "unsupported cipher";
     pub const VERSION: &str = "unsupported version";
     pub const COMPRESSION: &str = "unsupported compression";
@@ -79,11 +80,25 @@ impl Session {
         retry(&mut self.directions, keys, out);
     }
 
+    /// Whether records are held for a hello or a secret that may yet come.
+    pub fn is_waiting(&self) -> bool {
+        self.directions.iter().any(Direction::is_waiting)
+    }
+
+    /// Reads the held records with the secrets there are now, or reports them.
+    pub fn stop_waiting(&mut self, keys: &mut Keys, out: &mut Out<'_>) {
+        retry(&mut self.directions, keys, out);
+        self.directions.iter_mut().for_each(|direction| direction.stop_waiting(keys, out));
+    }
+
     /// Ends the connection, and reports whatever is still unread.
     pub fn finish(&mut self, keys: &mut Keys, out: &mut Out<'_>) {
         retry(&mut self.directions, keys, out);
         for (framer, direction) in self.framers.iter_mut().zip(&mut self.directions) {
             direction.finish(std::mem::take(framer).is_inside_record(), keys, out);
+        }
+        if self.directions.iter().all(Direction::is_silent) {
+            out(0, Event::Unreadable(cause::NOTHING_OPENED));
         }
     }
 
