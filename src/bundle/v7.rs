@@ -40,7 +40,7 @@ pub fn primary(reader: &mut Reader<'_>, bundle: &mut Bundle, schemes: &Schemes) 
     let (mut numbers, mut count, mut crc) = ([0; 3], 0, None);
     while items.next(reader)? {
         let mut ahead = *reader;
-        match ahead.untagged()? {
+        match ahead.number_or_bytes()? {
             Head::Unsigned(number) if count < numbers.len() => (numbers[count], count) = (number, count + 1),
             Head::Bytes(Some(length)) => crc = Some(crc_value(&mut ahead, length, start)?),
             _ => {
@@ -125,7 +125,7 @@ pub fn block_trailer(reader: &mut Reader<'_>, mut items: Items) -> Result<Option
     let (start, mut crc) = (reader.position(), None);
     while items.next(reader)? {
         let mut ahead = *reader;
-        if let Head::Bytes(Some(length)) = ahead.untagged()? {
+        if let Head::Bytes(Some(length)) = ahead.number_or_bytes()? {
             crc = Some(crc_value(&mut ahead, length, start)?);
             *reader = ahead;
         } else {

@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::uri::{SHOWN_BYTES, clipped};
 use super::{Decoded, Eid, Encoding, Flaw, Numbers};
 use crate::text::hex;
-use crate::wire::cbor::Head;
+use crate::wire::cbor::{Head, UNSIGNED};
 use crate::wire::{Error, Reader, Result, require};
 
 const DTN_CODE: u64 = 1;
@@ -174,10 +174,7 @@ impl Decoded {
 
 #[inline]
 fn plain_uint(reader: &mut Reader<'_>) -> Result<u64> {
-    match reader.head()? {
-        Head::Unsigned(value) => Ok(value),
-        _ => Err(Error::Invalid),
-    }
+    reader.plain(UNSIGNED).ok_or(Error::Invalid)
 }
 
 fn text_of(mut reader: Reader<'_>) -> Option<std::borrow::Cow<'_, [u8]>> {

@@ -1,12 +1,19 @@
 //! Lenient CBOR (RFC 8949) on a [`Reader`]: long forms, indefinite lengths and tags are all accepted.
 
+#![expect(clippy::inline_always, reason = "measured: these few instructions are most of an audit")]
+
 use std::borrow::Cow;
 
 use smallvec::SmallVec;
 
 use super::{Error, Reader, Result, require};
 
-pub const BREAK: u8 = 0xff;
+const BREAK: u8 = 0xff;
+/// Major types.
+pub const UNSIGNED: u8 = 0;
+pub const BYTES: u8 = 2;
+pub const ARRAY: u8 = 4;
+const INDEFINITE: u8 = 31;
 
 /// The head of one data item. A length of `None` is indefinite.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,7 +43,7 @@ impl Items {
     }
 
     /// Steps to the next item; false at the end, where a break is consumed.
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self, reader: &mut Reader<'_>) -> Result<bool> {
         match &mut self.0 {
             Some(0) => Ok(false),
@@ -54,12 +61,12 @@ impl Items {
     }
 
     /// Steps to an item that must be there.
-    #[inline]
+    #[inline(always)]
     pub fn expect(&mut self, reader: &mut Reader<'_>) -> Result<()> {
         require(self.next(reader)?)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn uint(&mut self, reader: &mut Reader<'_>) -> Result<u64> {
         self.expect(reader)?;
         reader.uint()
@@ -83,31 +90,54 @@ impl Items {
 }
 
 impl<'a> Reader<'a> {
+    /// Written here because `ciborium-ll` took a third of an audit's time. A test holds the two to the same answers.
     #[inline]
     pub fn head(&mut self) -> Result<Head> {
-        use ciborium_ll::Header;
-        let mut decoder = ciborium_ll::Decoder::from(self.rest());
-        let header = decoder.pull().map_err(|e| match e {
-            ciborium_ll::Error::Io(_) => Error::Short,
-            ciborium_ll::Error::Syntax(_) => Error::Invalid,
-        })?;
-        self.position += decoder.offset();
-        let wide = |n: Option<usize>| n.map(|n| n as u64);
-        Ok(match header {
-            Header::Positive(n) => Head::Unsigned(n),
-            Header::Negative(n) => Head::Negative(n),
-            Header::Bytes(n) => Head::Bytes(wide(n)),
-            Header::Text(n) => Head::Text(wide(n)),
-            Header::Array(n) => Head::Array(wide(n)),
-            Header::Map(n) => Head::Map(wide(n)),
-            Header::Tag(n) => Head::Tag(n),
-            Header::Float(_) | Header::Simple(_) => Head::Simple,
-            Header::Break => Head::Break,
-        })
+        let mut ahead = *self;
+        let first = ahead.u8()?;
+        let argument = if first & 0x1f == INDEFINITE { None } else { Some(ahead.argument(first & 0x1f)?) };
+        let head = match (first >> 5, argument) {
+            (UNSIGNED, Some(value)) => Head::Unsigned(value),
+            (1, Some(value)) => Head::Negative(value),
+            (BYTES, length) => Head::Bytes(length),
+            (3, length) => Head::Text(length),
+            (ARRAY, length) => Head::Array(length),
+            (5, length) => Head::Map(length),
+            (6, Some(tag)) => Head::Tag(tag),
+            (7, Some(_)) => Head::Simple,
+            (7, None) => Head::Break,
+            _ => return Err(Error::Invalid),
+        };
+        *self = ahead;
+        Ok(head)
+    }
+
+    #[inline(always)]
+    fn argument(&mut self, information: u8) -> Result<u64> {
+        if information < 24 {
+            return Ok(information.into());
+        }
+        match information {
+            24 => self.u8().map(u64::from),
+            25 => self.u16().map(u64::from),
+            26 => self.u32().map(u64::from),
+            27 => self.u64(),
+            _ => Err(Error::Invalid),
+        }
+    }
+
+    /// The fast path: the argument of the next head, if that is of this major type, definite and whole.
+    #[inline(always)]
+    pub fn plain(&mut self, major: u8) -> Option<u64> {
+        let mut ahead = *self;
+        let information = ahead.u8().ok()? ^ major << 5;
+        let argument = ahead.argument(information).ok()?;
+        *self = ahead;
+        Some(argument)
     }
 
     /// The next head that is not a tag.
-    #[inline]
+    #[inline(never)]
     pub fn untagged(&mut self) -> Result<Head> {
         loop {
             match self.head()? {
@@ -117,22 +147,37 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// The same as [`Self::untagged`], and quicker for these two.
+    #[inline(always)]
+    pub fn number_or_bytes(&mut self) -> Result<Head> {
+        let plain = self.plain(UNSIGNED).map(Head::Unsigned);
+        plain
+            .or_else(|| self.plain(BYTES).map(|length| Head::Bytes(Some(length))))
+            .map_or_else(|| self.untagged(), Ok)
+    }
+
     /// What [`Self::untagged`] would give, without moving.
     #[inline]
     pub fn upcoming(&self) -> Result<Head> {
         { *self }.untagged()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn uint(&mut self) -> Result<u64> {
+        if let Some(value) = self.plain(UNSIGNED) {
+            return Ok(value);
+        }
         match self.untagged()? {
             Head::Unsigned(value) => Ok(value),
             _ => Err(Error::Invalid),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn array(&mut self) -> Result<Items> {
+        if let Some(length) = self.plain(ARRAY) {
+            return Ok(Items(Some(length)));
+        }
         match self.untagged()? {
             Head::Array(length) => Ok(Items(length)),
             _ => Err(Error::Invalid),
@@ -147,8 +192,11 @@ impl<'a> Reader<'a> {
     }
 
     /// The length of a byte string, whose content is left unread.
-    #[inline]
+    #[inline(always)]
     pub fn bytes_length(&mut self) -> Result<Option<u64>> {
+        if let Some(length) = self.plain(BYTES) {
+            return Ok(Some(length));
+        }
         match self.untagged()? {
             Head::Bytes(length) => Ok(length),
             _ => Err(Error::Invalid),
@@ -208,6 +256,38 @@ impl<'a> Reader<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn every_head_reads_as_ciborium_reads_it_and_the_fast_path_agrees() {
+        use ciborium_ll::Header;
+        for (first, length) in (0..=255).flat_map(|first| (1..=9).map(move |length| (first, length))) {
+            let bytes = &[first, 0x81, 2, 3, 4, 5, 6, 7, 8][..length];
+            let (mut ours, mut theirs) = (Reader::new(bytes), ciborium_ll::Decoder::from(bytes));
+            let wide = |length: Option<usize>| length.map(|length| length as u64);
+            let expected = match theirs.pull() {
+                Ok(Header::Positive(n)) => Ok(Head::Unsigned(n)),
+                Ok(Header::Negative(n)) => Ok(Head::Negative(n)),
+                Ok(Header::Bytes(n)) => Ok(Head::Bytes(wide(n))),
+                Ok(Header::Text(n)) => Ok(Head::Text(wide(n))),
+                Ok(Header::Array(n)) => Ok(Head::Array(wide(n))),
+                Ok(Header::Map(n)) => Ok(Head::Map(wide(n))),
+                Ok(Header::Tag(n)) => Ok(Head::Tag(n)),
+                Ok(Header::Float(_) | Header::Simple(_)) => Ok(Head::Simple),
+                Ok(Header::Break) => Ok(Head::Break),
+                Err(ciborium_ll::Error::Io(_)) => Err(Error::Short),
+                Err(ciborium_ll::Error::Syntax(_)) => Err(Error::Invalid),
+            };
+            assert_eq!(ours.head(), expected, "{bytes:02x?}");
+            assert_eq!(ours.position(), if expected.is_ok() { theirs.offset() } else { 0 });
+            let plain = match expected {
+                Ok(Head::Unsigned(n)) => [Some(n), None, None],
+                Ok(Head::Bytes(n)) => [None, n, None],
+                Ok(Head::Array(n)) => [None, None, n],
+                _ => [None; 3],
+            };
+            assert_eq!([UNSIGNED, BYTES, ARRAY].map(|major| Reader::new(bytes).plain(major)), plain);
+        }
+    }
 
     #[test]
     fn skips_mixed_definite_and_indefinite_items() {
