@@ -432,7 +432,7 @@ impl Blocks {
         } else if bundle.primary.crc_type == 0
             && bundle.blocks.iter().all(|block| block.kind != extension::BIB)
         {
-            bundle.note("the primary block has no CRC");
+            bundle.note(v7::NO_PRIMARY_CRC);
         }
     }
 }

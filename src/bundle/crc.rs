@@ -5,6 +5,9 @@ use crc_fast::CrcAlgorithm;
 
 static X25: crc::Crc<u16, Table<16>> = crc::Crc::<u16, Table<16>>::new(&CRC_16_IBM_SDLC);
 
+/// Up to this many bytes, a table is quicker than setting up the multiplication.
+const TABLED: usize = 96;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum CrcStatus {
     #[default]
@@ -26,11 +29,12 @@ impl CrcStatus {
     }
 }
 
-#[derive(Clone, Default)]
+/// Holds the CRC's register, before its final inversion.
+#[derive(Clone, Copy, Default)]
 pub enum Crc {
     #[default]
     None,
-    X25(crc::Digest<'static, u16, Table<16>>),
+    X25(u16),
     Castagnoli(u32),
     Unknown,
 }
@@ -40,7 +44,7 @@ impl Crc {
     pub fn new(crc_type: u8) -> Self {
         match crc_type {
             0 => Self::None,
-            1 => Self::X25(X25.digest()),
+            1 => Self::X25(u16::MAX),
             2 => Self::Castagnoli(u32::MAX),
             _ => Self::Unknown,
         }
@@ -49,12 +53,9 @@ impl Crc {
     #[inline]
     pub fn update(&mut self, bytes: &[u8]) {
         match self {
-            Self::X25(digest) => digest.update(bytes),
-            Self::Castagnoli(state) => {
-                let mut digest =
-                    crc_fast::Digest::new_with_init_state(CrcAlgorithm::Crc32Iscsi, (*state).into());
-                digest.update(bytes);
-                *state = digest.get_state() as u32;
+            Self::X25(register) => *register = x25(*register, bytes),
+            Self::Castagnoli(register) => {
+                *register = folded(CrcAlgorithm::Crc32Iscsi, u32::MAX, *register, bytes)
             }
             Self::None | Self::Unknown => {}
         }
@@ -81,10 +82,64 @@ impl Crc {
             self.update(&tail[value.end..]);
         }
         let good = match self {
-            Self::X25(digest) => tail[value] == digest.finalize().to_be_bytes(),
-            Self::Castagnoli(state) => tail[value] == (!state).to_be_bytes(),
+            Self::X25(register) => tail[value] == (!register).to_be_bytes(),
+            Self::Castagnoli(register) => tail[value] == (!register).to_be_bytes(),
             Self::None | Self::Unknown => false,
         };
         if good { CrcStatus::Good } else { CrcStatus::Bad }
+    }
+}
+
+/// With the processor's carry-less multiplication. `start` is the register before any byte.
+fn folded(algorithm: CrcAlgorithm, start: u32, register: u32, bytes: &[u8]) -> u32 {
+    if register == start {
+        // Half the cost of a digest, on a short block.
+        return crc_fast::checksum(algorithm, bytes) as u32 ^ start;
+    }
+    let mut digest = crc_fast::Digest::new_with_init_state(algorithm, register.into());
+    digest.update(bytes);
+    digest.get_state() as u32
+}
+
+#[inline]
+fn x25(register: u16, bytes: &[u8]) -> u16 {
+    let by_table = |register: u16, bytes: &[u8]| {
+        let mut digest = X25.digest_with_initial(register.reverse_bits());
+        digest.update(bytes);
+        !digest.finalize()
+    };
+    match bytes.len() {
+        0..=4 => by_table(register, bytes),
+        // The table takes 16 bytes at a time and a remainder one by one. Zeros in front, which leave an empty
+        // register empty, do away with the remainder.
+        length @ 5..=TABLED => {
+            let mut padded = [0; TABLED];
+            let at = TABLED - length;
+            padded[at..].copy_from_slice(bytes);
+            padded[at] ^= register as u8;
+            padded[at + 1] ^= (register >> 8) as u8;
+            by_table(0, &padded[at / 16 * 16..])
+        }
+        _ => folded(CrcAlgorithm::Crc16IbmSdlc, u16::MAX.into(), register.into(), bytes) as u16,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_cut_of_any_length_gives_the_plain_crc() {
+        let castagnoli = crc::Crc::<u32>::new(&crc::CRC_32_ISCSI);
+        let bytes: Vec<_> = (0..300_u32).map(|index| (index * index * 31 + 7) as u8).collect();
+        for (cut, end) in (0..=300).step_by(7).flat_map(|end| (0..=end).map(move |cut| (cut, end))) {
+            let mut crcs = [1, 2].map(Crc::new);
+            for crc in &mut crcs {
+                crc.update(&bytes[..cut]);
+                crc.update(&bytes[cut..end]);
+            }
+            let [Crc::X25(short), Crc::Castagnoli(long)] = crcs else { panic!("the types changed") };
+            assert_eq!((!short, !long), (X25.checksum(&bytes[..end]), castagnoli.checksum(&bytes[..end])));
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! Decodes a transfer's bundles as its bytes arrive, holding only what it cannot yet read.
 
 use super::blocks::Blocks;
-use super::{Bundle, Image, v6, v7};
+use super::{Bundle, Image, usual, v6, v7};
 use crate::blind::{BlindKind, Loss};
 use crate::carrier::Layout;
 use crate::eid::Schemes;
@@ -102,6 +102,29 @@ impl Decoder {
     /// Fails, with the count of bytes at the end that it left unread, where no bundle starts.
     #[inline]
     pub fn feed(
+        &mut self,
+        bytes: &[u8],
+        cx: &Context<'_>,
+        out: &mut dyn Out,
+    ) -> std::result::Result<(), usize> {
+        let mut bytes = bytes;
+        if self.is_idle() && !self.strict && self.layout != Layout::Unframed {
+            self.bundle.reset();
+            if let Some(size) = usual::read(bytes, &mut self.bundle, cx) {
+                (self.found, self.strict) = (true, self.layout == Layout::Single);
+                out.bundle(&mut self.bundle);
+                bytes = &bytes[size..];
+            }
+            self.bundle.eids.clear();
+            if bytes.is_empty() {
+                return Ok(());
+            }
+        }
+        self.feed_general(bytes, cx, out)
+    }
+
+    #[inline(never)]
+    pub(super) fn feed_general(
         &mut self,
         bytes: &[u8],
         cx: &Context<'_>,

@@ -8,6 +8,7 @@ mod image;
 mod payload;
 mod record;
 pub mod tree;
+mod usual;
 mod v6;
 mod v7;
 

@@ -69,8 +69,7 @@ impl Payload {
             State::Ordinary => {}
             // The fast path: it is no record, and its first byte is not that of a tunnel.
             State::Reading { retry_at: 0 }
-                if !host.is_admin_record()
-                    && !matches!(bytes, [] | [0x83 | 0x84 | 0x98..=0x9b | 0x9f, ..]) =>
+                if !host.is_admin_record() && !bytes.is_empty() && !may_be_tunnel(bytes) =>
             {
                 self.state = State::Ordinary;
             }
@@ -209,6 +208,12 @@ impl Payload {
             State::Ordinary | State::Reading { .. } => {}
         }
     }
+}
+
+/// Whether a payload opens with an array, as one that wraps a bundle without a record does.
+#[inline]
+pub(super) fn may_be_tunnel(payload: &[u8]) -> bool {
+    matches!(payload, [0x83 | 0x84 | 0x98..=0x9b | 0x9f, ..])
 }
 
 /// Keeps an inner bundle with its host, so that the outer one is listed first.

@@ -9,6 +9,7 @@ use crate::wire::cbor::{Head, Items};
 use crate::wire::{Reader, Result, require};
 
 const VERSION: u64 = 7;
+pub const NO_PRIMARY_CRC: &str = "the primary block has no CRC";
 
 /// Reads from the bundle's first byte to the end of its primary block, and gives the blocks still to come.
 ///

@@ -102,23 +102,33 @@ impl Schemes {
 
 impl Decoded {
     /// Reads one CBOR item as an EID. It fails only where the item is cut short or is not CBOR.
-    #[inline]
+    #[inline(always)]
+    #[expect(clippy::inline_always, reason = "measured: the value is then built in place")]
     pub fn from_cbor(reader: &mut Reader<'_>, schemes: &Schemes) -> Result<Self> {
         let mut ahead = *reader;
         if let Ok(decoded) = Self::usual(&mut ahead) {
             *reader = ahead;
             return Ok(decoded);
         }
+        Self::unusual(reader, schemes)
+    }
+
+    #[inline(never)]
+    fn unusual(reader: &mut Reader<'_>, schemes: &Schemes) -> Result<Self> {
         Ok(Self::from_item(reader.item()?, schemes))
     }
 
-    /// The fast path, for the two forms that make up most traffic.
+    /// The fast path, for the three forms that make up most traffic.
     #[inline]
     pub(super) fn usual(reader: &mut Reader<'_>) -> Result<Self> {
         match reader.take(3)? {
             [0x82, 0x02, 0x82] => {
                 let numbers = Numbers::packed(plain_uint(reader)?, plain_uint(reader)?);
                 Ok(Self::sound(Eid::Ipn(numbers), Encoding::TwoElement))
+            }
+            [0x82, 0x02, 0x83] => {
+                let numbers = Numbers::checked(plain_uint(reader)?, plain_uint(reader)?, plain_uint(reader)?);
+                Ok(Self::sound(Eid::Ipn(numbers.ok_or(Error::Invalid)?), Encoding::ThreeElement))
             }
             [0x82, 0x01, 0x00] => Ok(Self::sound(Eid::DtnNone, Encoding::Cbor)),
             _ => Err(Error::Invalid),

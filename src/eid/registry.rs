@@ -11,7 +11,7 @@ pub const RESERVED_ALLOCATORS: RangeInclusive<u32> = 0x8000_0000..=u32::MAX;
 
 pub const LOCAL_NODE: u32 = u32::MAX;
 pub const PRIVATE_USE: RangeInclusive<u32> = 1..=0x3FFF;
-const CCSDS_NODES: RangeInclusive<u32> = 0x4000..=0x1F_FFFF;
+pub const CCSDS_NODES: RangeInclusive<u32> = 0x4000..=0x1F_FFFF;
 /// RFC 9758 kept this entry of the registry that it renamed, but does not list it as Private Use.
 pub const RFC_7116_PRIVATE: RangeInclusive<u32> = 0x20_0000..=0xFFF_FFFF;
 

@@ -3,12 +3,27 @@
 use super::{Case, Rule};
 use crate::bundle::{EidField, Field};
 use crate::eid::registry::{
-    DEFAULT_ALLOCATOR, EXAMPLE_ALLOCATORS, EXAMPLE_SERVICES, EXPERIMENTAL_ALLOCATORS, RESERVED_ALLOCATORS,
-    RESERVED_SERVICES, RFC_7116_PRIVATE,
+    CCSDS_NODES, DEFAULT_ALLOCATOR, EXAMPLE_ALLOCATORS, EXAMPLE_SERVICES, EXPERIMENTAL_ALLOCATORS,
+    RESERVED_ALLOCATORS, RESERVED_SERVICES, RFC_7116_PRIVATE,
 };
-use crate::eid::{Eid, Encoding, Numbers, Scope};
+use crate::eid::{Decoded, Eid, Encoding, Numbers, Scope};
 
+/// The fast path: only a `[[deny]]` could have anything against it.
 #[inline]
+pub fn is_ordinary(decoded: &Decoded) -> bool {
+    decoded.flaw.is_none()
+        && match decoded.eid {
+            Eid::Ipn(Numbers { allocator: DEFAULT_ALLOCATOR, node, service }) => {
+                CCSDS_NODES.contains(&node)
+                    && service < *EXAMPLE_SERVICES.start()
+                    && matches!(decoded.encoding, Encoding::TwoElement | Encoding::Cbhe)
+            }
+            Eid::DtnNone | Eid::Dtn(_) => true,
+            _ => false,
+        }
+}
+
+#[inline(never)]
 pub fn judge(case: &Case<'_>, found: &EidField, hit: &mut impl FnMut(Rule)) {
     let (eid, border) = (&found.decoded.eid, case.link.border);
     let is_v6 = case.bundle.is_some_and(|bundle| bundle.version == 6);
@@ -98,5 +113,39 @@ fn encoding(case: &Case<'_>, encoding: Encoding, numbers: Numbers, hit: &mut imp
         (Encoding::ThreeElement, DEFAULT_ALLOCATOR) => hit(Rule::InefficientEncoding),
         (Encoding::TwoElement, 1..) if !to_legacy() => hit(Rule::InefficientEncoding),
         _ => {}
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::policy::{Link, Policy};
+
+    #[test]
+    fn no_rule_has_anything_against_an_ordinary_eid() {
+        let nodes = [0, 1, 0x3fff, 0x4000, 0x1f_ffff, 0x20_0000, 0xffff_ffff, 1 << 32 | 0x4000];
+        let services = [0, 0xeedf, 0xeee0, 1 << 32];
+        let (policy, mut ordinary) = (Policy::default(), 0);
+        for (node, service) in nodes.into_iter().flat_map(|node| services.map(|service| (node, service))) {
+            for encoding in
+                [Encoding::TwoElement, Encoding::ThreeElement, Encoding::ThreeNumberText, Encoding::Cbhe]
+            {
+                let decoded = Decoded::sound(Eid::Ipn(Numbers::packed(node, service)), encoding);
+                let case = Case {
+                    policy: &policy,
+                    link: Link::UNKNOWN,
+                    hosts: None,
+                    time: 0,
+                    bundle: None,
+                    eids: &[],
+                };
+                for field in Field::ALL.into_iter().filter(|_| is_ordinary(&decoded)) {
+                    ordinary += 1;
+                    let found = EidField { field, decoded: decoded.clone(), range: 0..0 };
+                    judge(&case, &found, &mut |rule| panic!("{found:?} breaks {rule:?}"));
+                }
+            }
+        }
+        assert_eq!(ordinary, 8 * Field::ALL.len());
     }
 }

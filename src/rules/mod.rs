@@ -41,8 +41,11 @@ impl Case<'_> {
     /// Applies the rules that look at one EID alone, to those from `first` on.
     #[inline]
     pub fn judge_eids(&self, first: usize, hits: &mut Vec<Hit>) {
-        for (index, found) in self.eids.iter().enumerate().skip(first) {
-            eid::judge(self, found, &mut |rule| self.hit(rule, Some(index), hits));
+        let has_denies = !self.policy.denies.is_empty();
+        for index in first..self.eids.len() {
+            if has_denies || !eid::is_ordinary(&self.eids[index].decoded) {
+                eid::judge(self, &self.eids[index], &mut |rule| self.hit(rule, Some(index), hits));
+            }
         }
     }
 
