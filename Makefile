@@ -3,7 +3,7 @@ FEATURES = $$(scripts/setup libpcap)
 # Programs that scripts/setup unpacked and did not install.
 export PATH := $(PATH):$(CURDIR)/target/tools/bin
 
-.PHONY: help demo test bench samples install
+.PHONY: help demo test bench fuzz samples install
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-8s %s\n", $$1, $$2 }' Makefile
@@ -19,6 +19,14 @@ test: ## Install the programs that the tests use, and run the tests
 bench: ## Measure speed, memory and floods; PARTS="speed floods" picks some
 	@scripts/setup tools tshark tcpdump
 	cargo bench --locked $(FEATURES) --bench audit -- $(PARTS)
+
+# The code is safe Rust, so it needs no sanitizer, and so no nightly compiler.
+fuzz: ## Fuzz each parser for SECONDS (120); TARGETS="bundle stream" picks some
+	command -v cargo-fuzz || cargo install --locked cargo-fuzz
+	all=$$(cargo run --locked -q $(FEATURES) --example seeds) && for target in $(or $(TARGETS),$$all); do \
+		cargo fuzz run --fuzz-dir tests/fuzz --sanitizer none --debug-assertions $$target -- \
+			-max_total_time=$(or $(SECONDS),120) -timeout=10 -rss_limit_mb=1024 || exit; \
+	done
 
 samples: ## Write the generated captures in samples/ again
 	cargo run --locked $(FEATURES) --example samples

@@ -11,6 +11,9 @@ mod cli;
 mod eid;
 mod error;
 mod filter;
+#[cfg(any(test, fuzzing))]
+#[expect(clippy::missing_panics_doc, reason = "a panic is how a target fails")]
+pub mod fuzz;
 mod limits;
 mod monitor;
 mod net;

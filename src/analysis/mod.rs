@@ -303,6 +303,10 @@ impl Analysis {
             packets: &[],
         });
         self.tidy_records(Nanos::MAX, observer);
+        debug_assert_eq!(
+            (self.flows.footprint, self.stages.transfers.footprint, self.fragments.footprint()),
+            (0, 0, 0)
+        );
         for ((hosts, kind), (detail, stamp)) in std::mem::take(&mut self.suspects) {
             self.suspect(hosts, Loss(kind, detail), stamp, observer);
         }

@@ -123,8 +123,9 @@ impl Decoder {
         self.feed_general(bytes, cx, out)
     }
 
+    /// [`Self::feed`] without its fast path.
     #[inline(never)]
-    pub(super) fn feed_general(
+    pub fn feed_general(
         &mut self,
         bytes: &[u8],
         cx: &Context<'_>,

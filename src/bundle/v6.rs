@@ -164,12 +164,13 @@ pub fn probe(bytes: &[u8]) -> Result<Option<u64>> {
         Err(Error::Short) if ahead.rest().len() as u64 >= length => Err(Error::Invalid),
         read => read,
     }?;
-    let [destination, source, ..] = primary.pairs.map(|pair| primary.dictionary.eid(pair, true).0);
+
     require(
         primary.measures_up
             && (PLAUSIBLE_TIMES.contains(&primary.created) || primary.created < PLAUSIBLE_UPTIME),
     )?;
-    require([destination, source].iter().any(|end| end.is_evidence() && !end.eid.is_null()))?;
+    let mut ends = primary.pairs.into_iter().take(2).map(|pair| primary.dictionary.eid(pair, true).0);
+    require(ends.any(|end| end.is_evidence() && !end.eid.is_null()))?;
     walk(reader)
 }
 

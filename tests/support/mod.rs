@@ -29,6 +29,7 @@ pub mod net;
 pub mod noise;
 pub mod record;
 pub mod rng;
+pub mod seeds;
 pub mod tcp;
 pub mod tcpcl3;
 pub mod tcpcl4;

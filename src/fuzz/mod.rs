@@ -1,0 +1,75 @@
+//! What `cargo fuzz` runs. The tests run the same functions on the seeds, on mutations of them, and on every input
+//! that once failed.
+
+mod parsers;
+mod traffic;
+
+pub use parsers::{bundle, eid, filter, policy};
+pub use traffic::{capture, datagrams, frames, stream};
+
+#[cfg(test)]
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use super::support::{Rng, seeds};
+    use super::*;
+
+    fn check(name: &str, target: fn(&[u8]), mutations: usize) {
+        let (seeds, mut rng) = (seeds::of(name), Rng(9758));
+        assert!(!seeds.is_empty(), "{name} has no seeds");
+        seeds.iter().for_each(|seed| target(seed));
+        for _ in 0..mutations {
+            let mut input = seeds[rng.range(0..seeds.len())].clone();
+            for _ in 0..rng.range(1..4) {
+                let at = rng.range(0..input.len());
+                input[at] = rng.pick(&[
+                    0,
+                    1,
+                    2,
+                    0x18,
+                    0x1b,
+                    0x5f,
+                    0x82,
+                    0x9f,
+                    0xff,
+                    input[at] ^ 1,
+                    input[at].wrapping_add(1),
+                ]);
+            }
+            target(&input);
+        }
+        let kept = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fuzzed").join(name);
+        for file in std::fs::read_dir(kept).into_iter().flatten() {
+            target(&std::fs::read(file.unwrap().path()).unwrap());
+        }
+    }
+
+    #[test]
+    fn eids_survive_their_round_trips() {
+        check("eid", eid, 5000);
+    }
+
+    #[test]
+    fn the_fast_path_and_any_cutting_agree_with_the_general_decoder() {
+        check("bundle", bundle, 20_000);
+    }
+
+    #[test]
+    fn no_filter_or_policy_causes_a_panic() {
+        check("filter", filter, 1000);
+        check("policy", policy, 500);
+    }
+
+    #[test]
+    fn no_traffic_causes_a_panic_or_leaves_memory_behind() {
+        check("stream", stream, 2000);
+        check("datagrams", datagrams, 2000);
+        check("frames", frames, 2000);
+        check("capture", capture, 300);
+        check("tls", capture, 100);
+    }
+}

@@ -1,0 +1,113 @@
+//! Fuzz targets for one parser each.
+
+use std::io::Write;
+
+use crate::blind::{BlindKind, Loss};
+use crate::bundle::{Bundle, Context, Decoder, Out, tree};
+use crate::carrier::Layout;
+use crate::eid::{Decoded, Eid, Pattern, Schemes};
+use crate::filter::Filter;
+use crate::limits::Limits;
+use crate::wire::Reader;
+
+/// CBOR, text and patterns.
+pub fn eid(input: &[u8]) {
+    let schemes = Schemes::default();
+    let from_cbor = Decoded::from_cbor(&mut Reader::new(input), &schemes).ok();
+    let pattern = str::from_utf8(input).ok().and_then(|text| text.parse::<Pattern>().ok());
+    for Decoded { eid, .. } in from_cbor.into_iter().chain([Decoded::from_text(input)]) {
+        let text = eid.to_string();
+        assert!(text.bytes().all(|byte| byte.is_ascii_graphic()), "{text:?} is not harmless");
+        pattern.iter().for_each(|pattern| _ = pattern.matches(&eid));
+        if eid.numbers().is_some() {
+            assert_eq!(text.parse::<Eid>().as_ref(), Ok(&eid));
+            for (_, bytes) in eid.to_cbor(&schemes) {
+                assert_eq!(
+                    Decoded::from_cbor(&mut Reader::new(&bytes), &schemes).map(|read| read.eid).as_ref(),
+                    Ok(&eid)
+                );
+            }
+        }
+    }
+}
+
+#[derive(Debug, Default, PartialEq)]
+struct Collected {
+    bundles: Vec<Bundle>,
+    losses: Vec<Loss>,
+}
+
+impl Out for Collected {
+    fn progress(&mut self, _: &mut Bundle) {}
+
+    fn bundle(&mut self, bundle: &mut Bundle) {
+        self.bundles.push(bundle.clone());
+    }
+
+    fn loss(&mut self, loss: Loss) {
+        self.losses.push(loss);
+    }
+}
+
+/// A byte that picks the settings and the cut, and then a transfer.
+pub fn bundle(input: &[u8]) {
+    let Some((&choice, bytes)) = input.split_first() else { return };
+    let (schemes, limits) = (Schemes::default(), Limits::default());
+    let cx = Context {
+        schemes: &schemes,
+        limits: &limits,
+        keep: [None, Some(40), Some(4096)][usize::from(choice % 3)],
+    };
+    let layout = [Layout::Single, Layout::Block, Layout::Aggregated][usize::from(choice / 3 % 3)];
+    let decode = |feed: &dyn Fn(&mut Decoder, &mut Collected)| {
+        let (mut decoder, mut out) = (Decoder::default(), Collected::default());
+        decoder.begin(layout, false, 0);
+        feed(&mut decoder, &mut out);
+        decoder.end(false, &cx, &mut out);
+        out
+    };
+    let general = decode(&|decoder, out| _ = decoder.feed_general(bytes, &cx, out));
+    assert_eq!(decode(&|decoder, out| _ = decoder.feed(bytes, &cx, out)), general, "the fast path differs");
+
+    let size = usize::from(choice / 9) + 1;
+    let cut = decode(&|decoder, out| bytes.chunks(size).for_each(|piece| _ = decoder.feed(piece, &cx, out)));
+    if general.losses.is_empty() {
+        assert_eq!(cut, general, "cutting changed the result");
+    } else {
+        assert!(!cut.losses.is_empty(), "cutting hid a loss");
+    }
+
+    let (before, after) = bytes.split_at(bytes.len() * size / 30);
+    let gapped = decode(&|decoder, out| {
+        let _ = decoder.feed(before, &cx, out);
+        decoder.gap(size as u64, BlindKind::TcpGap, &cx, out);
+        let _ = decoder.feed(after.get(size..).unwrap_or_default(), &cx, out);
+    });
+    for bundle in general.bundles.iter().chain(&gapped.bundles) {
+        tree::build(bundle);
+        Bundle::from_image(&bundle.image, bundle.size, bundle.depth, &cx);
+    }
+}
+
+pub fn filter(input: &[u8]) {
+    let text = String::from_utf8_lossy(input);
+    if let Err(mistake) = Filter::parse(&text) {
+        assert!(text.get(mistake.span).is_some(), "the mistake lies outside the text");
+        assert!(Filter::from_argument(&text).is_err());
+    }
+}
+
+pub fn policy(input: &[u8]) {
+    if let Err(error) = crate::policy::file::load(file_of(input).path()) {
+        assert!(
+            !error.to_string().contains(|c: char| c.is_control() && c != '\n'),
+            "{error:?} is not harmless"
+        );
+    }
+}
+
+pub(super) fn file_of(content: &[u8]) -> tempfile::NamedTempFile {
+    let mut file = tempfile::NamedTempFile::new().expect("a temporary file");
+    file.write_all(content).expect("room for it");
+    file
+}

@@ -1,0 +1,153 @@
+//! Fuzz targets that run the analysis. The first byte of each input picks the port and the limits.
+
+use etherparse::PacketBuilder;
+
+use super::parsers::file_of;
+use crate::analysis::{Analysis, Observer, Settings, Sighting};
+use crate::capture::{FileOptions, Files, Item, Packet, link_type};
+use crate::eid::Schemes;
+use crate::net::tls::Keys;
+use crate::policy::Policy;
+use crate::rules::Hit;
+use crate::text::{Nanos, SECOND};
+
+const HOSTS: [[u8; 4]; 2] = [[192, 0, 2, 1], [198, 51, 100, 1]];
+const TIGHT_LIMITS: [&str; 8] = [
+    "reassembly=8k",
+    "flows=2",
+    "other-flows=2",
+    "stream-buffer=2k",
+    "fragments=2k",
+    "headers=200",
+    "nesting=2",
+    "findings=2",
+];
+
+struct Run {
+    analysis: Analysis,
+    number: u64,
+    time: Nanos,
+    port: u16,
+}
+
+struct Trees;
+
+impl Observer for Trees {
+    fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
+        assert!(hits.iter().all(|hit| hit.eid.is_none() || sighting.subject(*hit).is_some()));
+        sighting.tree();
+    }
+}
+
+impl Run {
+    fn new(choice: u8) -> Self {
+        let mut settings = Settings { keep: Some(64), ..Settings::default() };
+        for limit in TIGHT_LIMITS.iter().filter(|_| choice & 0xc == 0xc) {
+            settings.limits.set(limit).expect("a valid limit");
+        }
+        let mut keys = Keys::default();
+        keys.add(include_bytes!("../../samples/recorded/dtn-demo-agent-tcpclv4-tls13.keylog"));
+        keys.add(include_bytes!("../../samples/recorded/dtn-demo-agent-tcpclv4-tls12-gcm.keylog"));
+        let port = [4556, 1113, 7000, 7000][usize::from(choice % 4)];
+        Self { analysis: Analysis::new(settings, Policy::default(), keys), number: 0, time: 0, port }
+    }
+
+    /// The low bits of `flags` are the caller's. The top two cut the packet and let time pass.
+    fn send(&mut self, link_type: u16, frame: &[u8], flags: u8) {
+        (self.number, self.time) =
+            (self.number + 1, self.time + if flags & 0x80 == 0 { 1 } else { 100 * SECOND });
+        let data = if flags & 0x40 == 0 { frame } else { &frame[..frame.len() * 3 / 4] };
+        let packet = Packet {
+            number: self.number,
+            time: self.time,
+            tap: 0,
+            link_type,
+            data,
+            length: frame.len() as u32,
+        };
+        self.analysis.take(Item::Packet(packet), &mut Trees);
+    }
+
+    fn finish(mut self) {
+        self.analysis.finish(&mut Trees);
+        assert_eq!(self.analysis.open_flows(), 0);
+    }
+}
+
+/// Runs `step` on each piece of the input: a byte of flags, a 16-bit length, and that many bytes.
+fn pieces(input: &[u8], mut step: impl FnMut(&mut Run, u8, &[u8])) {
+    let Some((&choice, mut rest)) = input.split_first() else { return };
+    let mut run = Run::new(choice);
+    while let [flags, high, low, after @ ..] = rest {
+        let piece;
+        (piece, rest) = crate::wire::split(after, u16::from_be_bytes([high & 0x3f, *low]).into());
+        step(&mut run, *flags, piece);
+    }
+    run.finish();
+}
+
+/// TCP reassembly, and the carriers over it.
+pub fn stream(input: &[u8]) {
+    let mut next = [u32::MAX - 100, 7];
+    pieces(input, |run, flags, data| {
+        let (side, ports) = (usize::from(flags & 1), [40_000, run.port]);
+        let mut sequence = next[side];
+        match flags >> 1 & 7 {
+            1 => sequence = sequence.wrapping_add(data.len() as u32 / 2 + 1),
+            2 => sequence = sequence.wrapping_sub(data.len() as u32 / 2 + 1),
+            3 => sequence = sequence.wrapping_sub(2 * data.len() as u32),
+            _ => {}
+        }
+        let tcp = PacketBuilder::ipv4(HOSTS[side], HOSTS[1 - side], 64).tcp(
+            ports[side],
+            ports[1 - side],
+            sequence,
+            9999,
+        );
+        let tcp = if flags & 0x10 == 0 { tcp } else { tcp.ack(next[1 - side]) };
+        let (tcp, control) = match flags >> 1 & 7 {
+            4 => (tcp.syn(), 1),
+            5 => (tcp.fin(), 1),
+            6 => (tcp.rst(), 0),
+            _ => (tcp, 0),
+        };
+        if flags & 0x20 == 0 {
+            next[side] = sequence.wrapping_add(data.len() as u32 + control);
+        }
+        let mut packet = Vec::new();
+        tcp.write(&mut packet, data).expect("a small packet");
+        run.send(link_type::RAW, &packet, flags);
+    });
+}
+
+/// The carriers over UDP.
+pub fn datagrams(input: &[u8]) {
+    pieces(input, |run, flags, data| {
+        let mut packet = Vec::new();
+        let udp = PacketBuilder::ipv4(HOSTS[0], HOSTS[1], 64).udp(40_000 + u16::from(flags & 1), run.port);
+        udp.write(&mut packet, data).expect("a small packet");
+        run.send(link_type::RAW, &packet, flags);
+    });
+}
+
+/// Link layers, IP, its fragments, and tunnels.
+pub fn frames(input: &[u8]) {
+    use link_type::{CISCO_HDLC, ETHERNET, LINUX_SLL, LINUX_SLL2, LOOP, NULL, PPP, RAW};
+    let links = [RAW, ETHERNET, LINUX_SLL, LINUX_SLL2, NULL, LOOP, PPP, CISCO_HDLC];
+    pieces(input, |run, flags, frame| run.send(links[usize::from(flags & 7)], frame, flags));
+}
+
+/// The whole pipeline, from a file of any format. The keys of the TLS samples are known to it.
+pub fn capture(input: &[u8]) {
+    let (file, is_bundle) =
+        (file_of(input), |bytes: &[u8]| crate::bundle::probe(bytes, &Schemes::default()).is_ok());
+    let Ok(mut files) = Files::open(&[file.path().into()], FileOptions { hash: false, is_bundle }) else {
+        return;
+    };
+    let mut run = Run::new(0);
+    let _ = files.run(&mut |item| {
+        run.analysis.take(item, &mut Trees);
+        std::ops::ControlFlow::Continue(())
+    });
+    run.finish();
+}

@@ -1,0 +1,141 @@
+//! Valid inputs for each fuzz target to start from. `src/fuzz/` gives their layouts.
+
+use super::tunnel::Tunnel;
+use super::{
+    BORDER, BORDER_V6, Block, Bundle, BundleV6, Carrier, Crc, Eid, LOCAL, Link, OURS, PRIVATE, Pcapng, THEIRS,
+};
+use super::{beacon, bpv6, fragments, gzip, join, pcap, record, tcpcl3, tcpcl4, udpcl};
+
+pub const TARGETS: [&str; 9] =
+    ["eid", "bundle", "stream", "datagrams", "frames", "capture", "tls", "filter", "policy"];
+
+const EIDS: [&str; 8] =
+    [LOCAL, PRIVATE, "ipn:977000.100.1", "ipn:2.3.1.0", "iac:2.14.1", "imc:19.1", "dtn:none", "dtn://a/b"];
+const PATTERNS: [&str; 3] = ["ipn:0.[1-9,20+].*|dtn://a/**", "[iac,7]:**", "*:**"];
+const FILTERS: [&str; 3] = [
+    "eid == ipn:0.[1-16383].* or not (destination in {iac:**, \"dtn://a/\"})",
+    "ip.addr == 192.0.2.0/24 && tcp.port in {1..9 4556} ^^ payload.length >= 0x10",
+    "rule matches \"^l.*k$\" and source contains \"5\" and bpv7.primary.bundle_flags & 2",
+];
+const POLICY: &str = "accept-blind = [\"tls\"]\n[[domain]]\nname = \"a\"\nnetworks = [\"192.0.2.0/24\"]\neids = \"ipn:5.*\"\n\
+    [[waiver]]\nrule = \"bad-crc\"\nto = \"a\"\nreason = \"r\"\nuntil = 2026-12-31\n[[deny]]\neids = [\"iac:**\"]\nreason = \"r\"\n\
+    [[anycast]]\neids = \"iac:2.14.*\"\nnext-hops = \"::1\"\n[severity]\nbad-crc = \"off\"\n";
+
+pub fn of(target: &str) -> Vec<Vec<u8>> {
+    let texts = |texts: &[&str]| texts.iter().map(|text| text.as_bytes().to_vec()).collect::<Vec<_>>();
+    match target {
+        "eid" => [texts(&EIDS), texts(&PATTERNS), EIDS.map(|eid| Eid::from(eid).0).to_vec()].concat(),
+        "bundle" => bundles()
+            .iter()
+            .flat_map(|bundle| [0, 13, 104, 251].map(|choice| join(&[&[choice], bundle])))
+            .collect(),
+        "stream" => streams(),
+        "datagrams" => datagrams(),
+        "frames" => frames(),
+        "capture" => captures(),
+        "tls" => vec![
+            include_bytes!("../../samples/recorded/dtn-demo-agent-tcpclv4-tls13.pcap").to_vec(),
+            include_bytes!("../../samples/recorded/dtn-demo-agent-tcpclv4-tls12-gcm.pcap").to_vec(),
+        ],
+        "filter" => texts(&FILTERS),
+        "policy" => vec![
+            POLICY.into(),
+            "\u{feff}".encode_utf16().chain(POLICY.encode_utf16()).flat_map(u16::to_le_bytes).collect(),
+        ],
+        _ => Vec::new(),
+    }
+}
+
+fn bundles() -> Vec<Vec<u8>> {
+    let (plain, v6) = (Bundle::new(PRIVATE, THEIRS), BundleV6::new(PRIVATE, THEIRS));
+    let (inner, report) = (Bundle::new(LOCAL, "dtn://a/b").encode(), record::status_report(LOCAL));
+    let usual = plain
+        .clone()
+        .block(Block::previous_node(OURS))
+        .block(Block::hop_count(1).crc(Crc::X25))
+        .block(Block::age(5));
+    let v7 = [
+        plain.clone().crc(Crc::None).payload(b""),
+        usual.clone().payload(&[b'a'; 120]).payload_crc(Crc::X25),
+        usual.block(Block::new(200, b"x")).crc(Crc::Castagnoli).payload_crc(Crc::Castagnoli),
+        Bundle::new("ipn:977000.1.1", "iac:0.0.1")
+            .block(Block::bib(OURS, &[1]))
+            .block(Block::bcb(OURS, &[2])),
+        plain.clone().block(Block::custody(LOCAL)).block(Block::reporting(LOCAL, PRIVATE)),
+        plain.clone().record(&report),
+        plain.clone().record(&report[..9]).fragment(0, report.len() as u64),
+        plain.clone().record(&report[9..]).fragment(9, report.len() as u64),
+        plain.clone().record(&record::bibe(3, &inner)),
+        plain.clone().payload(&record::recordless_bibe(&inner)),
+        plain.record(&record::custody_signal(LOCAL)),
+    ];
+    let v6 = [
+        v6.clone().previous_hop(LOCAL).custody_block(LOCAL).cbhe(),
+        v6.clone().custodian("dtn://a/").previous_hop(LOCAL).payload_first().dictionary(),
+        v6.clone().record(&bpv6::bibe_raw(&v6.cbhe())).cbhe(),
+    ];
+    v7.iter().map(Bundle::encode).chain(v6).collect()
+}
+
+fn pieces(choice: u8, pieces: impl IntoIterator<Item = (u8, Vec<u8>)>) -> Vec<u8> {
+    let framed = |(flags, data): (u8, Vec<u8>)| join(&[&[flags], &(data.len() as u16).to_be_bytes(), &data]);
+    [choice].into_iter().chain(pieces.into_iter().flat_map(framed)).collect()
+}
+
+fn streams() -> Vec<Vec<u8>> {
+    const SYN: u8 = 8;
+    let mut seeds = Vec::new();
+    for (carrier, few) in Carrier::STREAMS
+        .iter()
+        .flat_map(|carrier| bundles().chunks(2).map(|few| (*carrier, few.to_vec())).collect::<Vec<_>>())
+    {
+        let opening = match carrier {
+            Carrier::Tcpcl4 => [tcpcl4::contact(false), tcpcl4::sess_init(LOCAL)].concat(),
+            Carrier::Tcpcl3 => tcpcl3::contact(LOCAL),
+            _ => Vec::new(),
+        };
+        let start = [(SYN, Vec::new()), (SYN | 0x11, Vec::new()), (0x10, opening.clone()), (0x11, opening)];
+        let data = || carrier.messages(&few, 50).into_iter().map(|message| (0x10, message));
+        seeds.extend([pieces(0, start.into_iter().chain(data())), pieces(2, data())]);
+    }
+    seeds
+}
+
+fn datagrams() -> Vec<Vec<u8>> {
+    let seed = |choice, all: Vec<Vec<u8>>| pieces(choice, all.into_iter().map(|datagram| (0, datagram)));
+    let beacons = vec![
+        beacon::dtn7(LOCAL),
+        beacon::ipnd(4, LOCAL),
+        beacon::ipnd1(LOCAL),
+        beacon::dtn2(LOCAL),
+        udpcl::node_id(LOCAL),
+    ];
+    let mut seeds = vec![seed(2, beacons)];
+    for (carrier, choice) in Carrier::DATAGRAMS.into_iter().flat_map(|carrier| [(carrier, 0), (carrier, 14)])
+    {
+        seeds.extend(bundles().chunks(2).map(|few| seed(choice, carrier.messages(few, 50))));
+    }
+    seeds
+}
+
+fn frames() -> Vec<Vec<u8>> {
+    let packets = [BORDER, BORDER_V6].map(|hop| hop.udp(4556, &bundles()[1]));
+    let raw = |packets: Vec<Vec<u8>>| pieces(0, packets.into_iter().map(|packet| (0, packet)));
+    let mut seeds = vec![raw(Carrier::Tcpcl4.carry(BORDER_V6, &bundles()[..1]))];
+    for packet in &packets {
+        seeds.extend([raw(fragments(packet, 1, 64)), pieces(0, [(1, Link::Ethernet.frame(packet))])]);
+        seeds.extend(Tunnel::ALL.map(|tunnel| raw(fragments(&tunnel.wrap(BORDER, packet), 2, 200))));
+    }
+    seeds
+}
+
+fn captures() -> Vec<Vec<u8>> {
+    let packets: Vec<_> = Carrier::all().map(|carrier| carrier.carry(BORDER, &bundles()[1..2])).collect();
+    let mut blocks = Pcapng::new(Vec::new(), Link::Ethernet);
+    blocks.secrets(b"CLIENT_RANDOM 00 00\n").packets(&packets[0]).dropped(3);
+    packets
+        .iter()
+        .map(|packets| pcap(packets))
+        .chain([gzip(&pcap(&packets[0])), blocks.out, bundles().remove(8)])
+        .collect()
+}
