@@ -1,10 +1,148 @@
 //! `bundlescope policy`
 
-use crate::error::{Error, Result};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use super::output::{self, OutputFile};
+use super::status;
+use super::traffic::{Opened, Traffic, Wants};
+use crate::analysis::{Observer, Sighting, Totals};
+use crate::capture::recorder::Recorder;
+use crate::error::{Error, Result, shown};
+use crate::filter::Filter;
+use crate::policy::draft::{Survey, draft};
+use crate::policy::review::review;
+use crate::policy::{self, Policy};
+use crate::report::Scope;
+use crate::report::style::{self, BOLD, DIM, GOOD};
+use crate::rules::{Hit, Severity};
+use crate::text::counted;
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
 
-pub fn run(_: &Args) -> Result<u8> {
-    Err(Error::new("this build has no policy command", "use audit"))
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Draft a commented policy from a capture's subnets and node numbers
+    Init {
+        /// Write to this new file, and not to standard output
+        #[arg(short, long, value_name = "FILE")]
+        output: Option<PathBuf>,
+        #[command(flatten)]
+        traffic: Box<Traffic>,
+    },
+    /// Say how a policy file is understood, and what in it is probably a mistake
+    Check {
+        /// The policy, in TOML
+        #[arg(value_name = "FILE")]
+        file: PathBuf,
+    },
+}
+
+pub fn run(args: &Args) -> Result<u8> {
+    match &args.command {
+        Command::Init { output, traffic } => {
+            init(traffic, output.as_deref().filter(|path| path.as_os_str() != "-"))
+        }
+        Command::Check { file } => check(file),
+    }
+    .map(|()| status::FINE)
+}
+
+fn check(path: &Path) -> Result<()> {
+    let (policy, mut remarks) = policy::file::read(path)?;
+    remarks.extend(review(&policy, jiff::Timestamp::now().as_nanosecond() as i64));
+    remarks.sort_by_key(|remark| remark.line.unwrap_or(usize::MAX));
+    let mut out = output::stdout();
+    writeln!(out, "{} is {GOOD}valid{GOOD:#}: {}", shown(path), policy.counts())?;
+    for (heading, lines) in policy.sections() {
+        writeln!(out, "\n{BOLD}{heading}{BOLD:#}")?;
+        lines.iter().try_for_each(|line| writeln!(out, "  {line}"))?;
+    }
+    if !remarks.is_empty() {
+        let yellow = style::of(Severity::Warning);
+        writeln!(out, "\n{yellow}Worth a look{yellow:#}")?;
+    }
+    for remark in remarks {
+        let line = remark.line.map(|line| format!("line {line}: ")).unwrap_or_default();
+        writeln!(out, "  {DIM}{line}{DIM:#}{}", remark.text)?;
+    }
+    Ok(out.flush()?)
+}
+
+struct Surveyor {
+    survey: Survey,
+    filter: Option<Filter>,
+}
+
+impl Observer for Surveyor {
+    fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
+        if self.filter.as_ref().is_none_or(|filter| filter.matches(sighting, hits)) {
+            self.survey.add(sighting);
+        }
+    }
+}
+
+fn init(traffic: &Traffic, path: Option<&Path>) -> Result<()> {
+    let file = path.map(|path| new_file(path, traffic)).transpose()?;
+    let Opened { mut source, mut analysis, filter, .. } =
+        traffic.open(Wants { totals_only: true, ..Wants::default() })?;
+    let mut surveyor = Surveyor { survey: Survey::default(), filter };
+    source.run(&mut analysis, &mut surveyor);
+    let (survey, scope) = (surveyor.survey, traffic.scope(&source));
+    source.recorder.map_or(Ok(()), Recorder::finish)?;
+    if survey.overflowed {
+        let remedy = "name your networks with --inside, and keep to one gateway with a filter such as -Y 'ip.addr == 192.0.2.1'";
+        return Err(Error::new("the capture has too many DTN hosts for a draft", remedy));
+    } else if survey.links.is_empty() {
+        let remedy =
+            "give a capture of DTN traffic between hosts; 'bundlescope audit' says what could not be read";
+        return Err(Error::new("there is no bundle or node ID on any link to draft a policy from", remedy));
+    }
+    let text =
+        draft(&survey, analysis.policy(), &notes(&scope, &analysis.results().totals, analysis.policy()));
+    let (Some(file), Some(path)) = (file, path) else {
+        let mut out = output::raw_stdout();
+        return Ok(out.write_all(text.as_bytes()).and_then(|()| out.flush())?);
+    };
+    file.write(false, |out| out.write_all(text.as_bytes()))?;
+    let _ = writeln!(
+        std::io::stderr(),
+        "Wrote {0}. Go through each GUESS in it, and then run: bundlescope policy check {0}",
+        shown(path)
+    );
+    Ok(())
+}
+
+/// A policy is made by hand, so a draft never replaces one.
+fn new_file(path: &Path, traffic: &Traffic) -> Result<OutputFile> {
+    let file = OutputFile::create(path, &traffic.inputs(), 0o666)?;
+    if path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() > 0) {
+        return Err(Error::new(
+            format!("cannot write {}: it exists", shown(path)),
+            "choose another name, or remove it first",
+        ));
+    }
+    Ok(file)
+}
+
+/// What the draft rests on.
+fn notes(scope: &Scope, totals: &Totals, given: &Policy) -> Vec<String> {
+    let names: Vec<_> = scope.taps.iter().map(|tap| tap.name.as_str()).collect();
+    let is_filtered = scope.capture_filter.is_some() || scope.display_filter.is_some();
+    let notes = [
+        Some(format!("Drafted from {} in {}.", counted(totals.bundles, "bundle"), names.join(", "))),
+        is_filtered.then(|| "CHECK: a filter was set, and the links that it hid were not considered.".into()),
+        (totals.unaccepted_misses > 0).then(|| {
+            "CHECK: some traffic could not be read, so hosts may be missing. An audit says where.".into()
+        }),
+        given
+            .origin
+            .as_ref()
+            .map(|origin| format!("CHECK: of {}, only the domains were copied.", origin.name)),
+    ];
+    notes.into_iter().flatten().collect()
 }

@@ -113,3 +113,12 @@ pub fn parse_network(text: &str) -> Result<IpNet, String> {
     }
     .trunc())
 }
+
+/// As people write it: one host has no prefix length.
+pub fn network_text(network: &IpNet) -> String {
+    if network.prefix_len() == network.max_prefix_len() {
+        network.addr().to_string()
+    } else {
+        network.to_string()
+    }
+}

@@ -1,11 +1,14 @@
 //! What the operator says: where the borders are, and what is excused or denied on them.
 
 mod domains;
+pub mod draft;
 pub mod file;
+pub mod review;
+mod summary;
 
 use std::net::IpAddr;
 
-pub use domains::{Domain, DomainId, Domains, Link, parse_network};
+pub use domains::{Domain, DomainId, Domains, Link, network_text, parse_network};
 use ipnet::IpNet;
 use jiff::civil::Date;
 

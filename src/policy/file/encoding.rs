@@ -1,0 +1,81 @@
+//! Text from bytes, as editors and shells on any system save them.
+
+use crate::policy::review::Remark;
+
+/// What Windows-1252 has at 0x80 to 0x9F. Above that it agrees with Unicode.
+const WINDOWS_1252: &str = "€\u{fffd}‚ƒ„…†‡ˆ‰Š‹Œ\u{fffd}Ž\u{fffd}\u{fffd}‘’“”•–—˜™š›œ\u{fffd}žŸ";
+
+/// Every line of the text ends in a line feed alone. The remark tells of a guessed encoding.
+pub fn decode(bytes: &[u8]) -> Result<(String, Option<Remark>), &'static str> {
+    match bytes {
+        [0xd4, 0xc3, 0xb2, 0xa1, ..]
+        | [0x4d, 0x3c, 0xb2, 0xa1, ..]
+        | [0xa1, 0xb2, 0xc3 | 0x3c, 0xd4 | 0x4d, ..]
+        | [b'\n', b'\r', b'\r', b'\n', _, _, 0, _, 0x4d | 0x1a, ..] => return Err("it is a capture"),
+        [0x1f, 0x8b, ..] => return Err("it is compressed"),
+        [b'P', b'K', 3, 4, ..] | [b'{', b'\\', b'r', b't', b'f', ..] => {
+            return Err("it is a word processor's file, and must be saved as plain text");
+        }
+        _ => {}
+    }
+    let (text, guessed_at) = match wide(bytes) {
+        Some(text) => (text, None),
+        None => narrow(bytes),
+    };
+    let unix = |text: &str| text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+    let remark = guessed_at.map(|at| {
+        let line = unix(&text[..at]).matches('\n').count() + 1;
+        Remark::at(line, "the file is not UTF-8, and was read as Windows-1252; check its names and reasons")
+    });
+    // DOS ends a text with Ctrl-Z.
+    let text = unix(text.trim_end_matches('\x1a'));
+    if text.contains('\0') {
+        return Err("it holds zero bytes, so it is not text, or is damaged, or mixes UTF-16 with UTF-8");
+    }
+    Ok((text, remark))
+}
+
+/// UTF-16 or UTF-32, by its byte-order mark or by where its zeros are.
+fn wide(bytes: &[u8]) -> Option<String> {
+    let zeros = |first: usize| bytes.iter().skip(first).step_by(2).filter(|byte| **byte == 0).count();
+    let (width, big_endian) = match bytes {
+        [0xff, 0xfe, 0, 0, ..] | [1..=255, 0, 0, 0, ..] => (4, false),
+        [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=255, ..] => (4, true),
+        [0xff, 0xfe, ..] => (2, false),
+        [0xfe, 0xff, ..] => (2, true),
+        _ if zeros(1) > bytes.len() / 4 => (2, false),
+        _ if zeros(0) > bytes.len() / 4 => (2, true),
+        _ => return None,
+    };
+    let append = |unit: u32, byte: &u8| unit << 8 | u32::from(*byte);
+    let units = bytes.chunks(width).map(|unit| match unit {
+        // The line feed that a Unix tool adds.
+        b"\n" => 0x0a,
+        _ if unit.len() < width => 0,
+        _ if big_endian => unit.iter().fold(0, append),
+        _ => unit.iter().rfold(0, append),
+    });
+    let text: String = if width == 4 {
+        units.map(|unit| char::from_u32(unit).unwrap_or('\0')).collect()
+    } else {
+        char::decode_utf16(units.map(|unit| unit as u16)).map(|c| c.unwrap_or('\0')).collect()
+    };
+    // UTF-8 that was appended to UTF-16 would pass for one long comment, and its entries would be lost.
+    let is_mixed = bytes
+        .split(|byte| *byte == 0)
+        .any(|run| run.len() > 8 && run.is_ascii() && run.contains(&b'=') && run.contains(&b'\n'));
+    Some(if is_mixed { "\0".into() } else { text })
+}
+
+/// Also gives the offset of the first character that was not UTF-8.
+fn narrow(bytes: &[u8]) -> (String, Option<usize>) {
+    let (mut text, mut guessed_at) = (String::new(), None);
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        for byte in chunk.invalid() {
+            guessed_at.get_or_insert(text.len());
+            text.push(WINDOWS_1252.chars().nth(usize::from(byte & 0x7f)).unwrap_or(char::from(*byte)));
+        }
+    }
+    (text, guessed_at)
+}

@@ -1,0 +1,177 @@
+//! TOML's tables and values, read as keys, names, lists and patterns.
+
+use std::ops::Range;
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::repair::typed;
+use super::{Checked, Fault};
+use crate::eid::{Pattern, Scheme};
+use crate::text::{nearest, printable, quoted};
+
+/// A name without regard to case, or to how its words are joined.
+pub fn plain(name: &str) -> String {
+    name.chars().filter_map(typed).collect::<String>().trim().to_lowercase().replace(['_', ' '], "-")
+}
+
+/// A key and its value.
+#[derive(Clone)]
+pub struct Item<'a> {
+    pub key: Word,
+    pub value: &'a Spanned<DeValue<'a>>,
+}
+
+/// Text from the file, and its place there.
+#[derive(Clone)]
+pub struct Word {
+    pub text: String,
+    pub span: Range<usize>,
+}
+
+/// In the file's order, so that the first mistake is the one told.
+pub fn items<'a>(table: &'a DeTable<'a>) -> Checked<Vec<Item<'a>>> {
+    let item = |(key, value): (&Spanned<_>, _)| Item {
+        key: Word { text: ToString::to_string(key.get_ref()), span: key.span() },
+        value,
+    };
+    let mut items: Vec<Item<'a>> = table.iter().map(item).collect();
+    items.sort_by_key(|item| item.key.span.start);
+    let mut seen = std::collections::HashSet::new();
+    match items.iter().find(|item| !seen.insert(plain(&item.key.text))) {
+        Some(again) => Err(again.key.fault("is given twice, in two spellings", "keep one of them")),
+        None => Ok(items),
+    }
+}
+
+impl Word {
+    /// `what` completes "'word' ...".
+    pub fn fault(&self, what: &str, remedy: impl Into<String>) -> Fault {
+        Fault::new(self.span.clone(), format!("{} {what}", quoted(&self.text)), remedy)
+    }
+
+    /// The choice that it names. `noun` completes "unknown ...".
+    pub fn one_of<T: Copy>(&self, noun: &str, choices: &[T], name: fn(T) -> &'static str) -> Checked<T> {
+        let typed = plain(&self.text);
+        choices.iter().copied().find(|choice| name(*choice) == typed).ok_or_else(|| {
+            let names: Vec<_> = choices.iter().copied().map(name).collect();
+            let meant =
+                nearest(&typed[..typed.floor_char_boundary(80)], names.iter().copied()).unwrap_or_default();
+            let all = if names.len() > 12 {
+                "'bundlescope rules' lists them".into()
+            } else {
+                format!("There are: {}", names.join(", "))
+            };
+            Fault::new(
+                self.span.clone(),
+                format!("unknown {noun} {}", quoted(&self.text)),
+                format!("did you mean '{meant}'? {all}"),
+            )
+        })
+    }
+
+    /// For people to read: on one line, and safe to print.
+    pub fn prose(&self) -> String {
+        printable(&self.text.split_whitespace().collect::<Vec<_>>().join(" "))
+    }
+
+    /// What a keyboard would have given.
+    pub fn as_typed(&self) -> String {
+        self.text.chars().filter_map(typed).collect::<String>().trim().into()
+    }
+}
+
+impl<'a> Item<'a> {
+    pub fn is(&self, key: &str) -> bool {
+        plain(&self.key.text) == key
+    }
+
+    /// `what` completes "'key' ...".
+    pub fn fault(&self, what: &str, remedy: impl Into<String>) -> Fault {
+        Fault { span: self.value.span(), ..self.key.fault(what, remedy) }
+    }
+
+    /// One value stands for a list of one.
+    pub fn members(&self) -> &'a [Spanned<DeValue<'a>>] {
+        self.value.get_ref().as_array().map_or(std::slice::from_ref(self.value), |array| array)
+    }
+
+    fn scalar(&self, value: &Spanned<DeValue<'_>>) -> Checked<Word> {
+        let text = match value.get_ref() {
+            DeValue::String(text) => text.to_string(),
+            DeValue::Integer(number) => number.to_string(),
+            DeValue::Float(number) => number.to_string(),
+            DeValue::Boolean(truth) => truth.to_string(),
+            DeValue::Datetime(time) => time.to_string(),
+            DeValue::Array(_) | DeValue::Table(_) => {
+                let fault = self.fault("cannot hold a nested list or table", "write text in double quotes");
+                return Err(Fault { span: value.span(), ..fault });
+            }
+        };
+        Ok(Word { text, span: value.span() })
+    }
+
+    pub fn word(&self) -> Checked<Word> {
+        match self.members() {
+            [value] => self.scalar(value),
+            _ => Err(self.fault("takes one value, not a list", "write a further entry for each other value")),
+        }
+    }
+
+    /// A string may hold several, between spaces or commas.
+    pub fn words(&self) -> Checked<Vec<Word>> {
+        self.split(|_, c| c.is_whitespace() || c == ',' || c == ';')
+    }
+
+    /// `separates` is also told whether the character is inside brackets.
+    fn split(&self, separates: fn(bool, char) -> bool) -> Checked<Vec<Word>> {
+        let mut words = Vec::new();
+        for value in self.members() {
+            let (whole, mut in_brackets) = (self.scalar(value)?, false);
+            let text = whole.as_typed();
+            let parts = text.split(|c| {
+                in_brackets = (in_brackets || c == '[') && c != ']';
+                separates(in_brackets, c)
+            });
+            let parts = parts.map(|part| part.trim_end_matches([',', ';'])).filter(|part| !part.is_empty());
+            words.extend(parts.map(|part| Word { text: part.into(), span: value.span() }));
+        }
+        Ok(words)
+    }
+
+    pub fn flag(&self) -> Checked<bool> {
+        let word = self.word()?;
+        let index = ["false", "true", "no", "yes", "off", "on", "0", "1"]
+            .iter()
+            .position(|name| *name == plain(&word.text));
+        index
+            .map(|index| index % 2 == 1)
+            .ok_or_else(|| word.fault("is neither true nor false", "write one of them, without quotes"))
+    }
+
+    /// `None` if it lists nothing. Unless `any_scheme`, a scheme that is nearly a known one is taken for a slip.
+    pub fn pattern(&self, any_scheme: bool) -> Checked<Option<Pattern>> {
+        const REMEDY: &str =
+            "write patterns such as \"ipn:0.[20000-20999].*\", \"ipn:5.1\" or \"dtn://node/**\"";
+        let mut whole = None::<Pattern>;
+        for word in self.split(|in_brackets, c| c == '|' || (c.is_whitespace() && !in_brackets))? {
+            let scheme = word.text.split(':').next().unwrap_or_default().to_ascii_lowercase();
+            let known = [Scheme::Ipn, Scheme::Dtn, Scheme::Iac, Scheme::Imc].map(Scheme::name);
+            let is_near = |name: &&str| scheme.len() < 5 && strsim::damerau_levenshtein(&scheme, name) == 1;
+            if let Some(meant) =
+                known.into_iter().find(is_near).filter(|_| !any_scheme && !known.contains(&&*scheme))
+            {
+                return Err(word.fault("has an unknown scheme", format!("did you mean '{meant}:'?")));
+            }
+            // A pattern's text is shown in reports.
+            if printable(&word.text) != word.text {
+                return Err(word.fault("holds a control character", "percent-encode it, as in %1B"));
+            }
+            let pattern = word.text.parse().map_err(|why: String| {
+                word.fault(&format!("is no EID pattern: {}", &why[..why.floor_char_boundary(200)]), REMEDY)
+            })?;
+            whole.get_or_insert_default().extend(pattern);
+        }
+        Ok(whole)
+    }
+}
