@@ -1,6 +1,6 @@
 //! `bundlescope audit`
 
-use std::io::{ErrorKind, Write};
+use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::path::PathBuf;
 
 use super::output::{self, OutputFile};
@@ -67,7 +67,10 @@ pub fn run(args: &Args) -> Result<u8> {
         .as_deref()
         .map(|path| OutputFile::create(path, &args.traffic.inputs(), 0o666))
         .transpose()?;
-    let Opened { mut source, mut analysis, filter } = args.traffic.open(Wants::default())?;
+    // A hash takes as long as the audit, and nobody hands on what they only glance at.
+    let hash = format != Format::Text || file.is_some();
+    let Opened { mut source, mut analysis, filter } =
+        args.traffic.open(Wants { hash, ..Wants::default() })?;
     let mut shown =
         filter.map(|filter| Shown { filter, findings: Findings::new(analysis.settings().limits.findings) });
     let mut progress = Progress::new(&source);
@@ -85,7 +88,9 @@ pub fn run(args: &Args) -> Result<u8> {
         file.write(format == Format::Text, |out| report.write(format, out))?;
     } else {
         let mut out = if format == Format::Text { output::stdout() } else { output::raw_stdout() };
-        match report.write(format, &mut out).and_then(|()| out.flush()) {
+        let is_glance = format == Format::Text && io::stdout().is_terminal();
+        let written = if is_glance { report.write_brief(&mut out) } else { report.write(format, &mut out) };
+        match written.and_then(|()| out.flush()) {
             // The verdict stands, whether or not it was read to the end.
             Err(error) if error.kind() == ErrorKind::BrokenPipe => {}
             written => written?,

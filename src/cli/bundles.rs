@@ -42,7 +42,7 @@ impl<W: Write> Observer for Listing<W> {
 
     fn tick(&mut self, _: &mut Analysis, idle: bool) -> ControlFlow<()> {
         if idle && self.written.is_ok() {
-            self.written = self.rows.out.flush();
+            self.written = self.rows.flush();
         }
         if self.written.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }
@@ -55,10 +55,10 @@ pub fn run(args: &Args) -> Result<u8> {
     let wants = Wants { keep: args.verbose.then_some(PREVIEWED), totals_only: true, ..Wants::default() };
     let Opened { mut source, mut analysis, filter } = args.traffic.open(wants)?;
     let out = if args.format == Format::Text { output::stdout() } else { output::raw_stdout() };
-    let mut listing = Listing { rows: Rows::new(out, args.format, args.verbose), filter, written: Ok(()) };
+    let mut listing = Listing { rows: Rows::new(out, args.format, args.verbose)?, filter, written: Ok(()) };
     source.run(&mut analysis, &mut listing);
     listing.written?;
-    listing.rows.out.flush()?;
+    listing.rows.flush()?;
     let misses = BlindKind::ALL.iter().zip(analysis.results().totals.misses_by_kind);
     let kinds: Vec<_> = misses.filter(|(_, count)| *count > 0).map(|(kind, _)| kind.name()).collect();
     if !kinds.is_empty() {

@@ -1,50 +1,258 @@
-//! The report for programs. Fields are only ever added.
+//! The report for programs, which `docs/report.schema.json` describes. Fields are only ever added.
+
+#![expect(non_camel_case_types, reason = "`object!` names the type of each field after it")]
 
 use std::io::{self, Write};
 
-use serde_json::{Value, json};
+use serde::{Serialize, Serializer};
 
-use super::Report;
-use crate::analysis::{BlindSpot, Finding};
-use crate::text::timestamp;
+use super::facts::{Listed, WaiverUse};
+use super::path::{Path, Stage};
+use super::survey::{Event, Outcome};
+use super::{Report, VERSION};
+use crate::analysis::{BlindSpot, Finding, LinkTotals};
+use crate::carrier::Carrier;
+use crate::net::Hosts;
+use crate::rules::Severity;
+use crate::text::{SECOND, timestamp};
 
 const SCHEMA: u32 = 1;
 
+/// An object with these fields in this order. Unlike `json!`, it builds no tree, and its arrays can be lazy.
+macro_rules! object {
+    ($($key:ident: $value:expr),* $(,)?) => {{
+        #[derive(Serialize)]
+        struct Object<$($key),*> {
+            $($key: $key,)*
+        }
+        Object { $($key: $value,)* }
+    }};
+}
+
+/// An array whose items are made one at a time.
+struct Each<T, F>(Vec<T>, F);
+
+fn each<T, S, F: Fn(&T) -> S>(items: impl IntoIterator<Item = T>, convert: F) -> Each<T, F> {
+    Each(items.into_iter().collect(), convert)
+}
+
+impl<T, S: Serialize, F: Fn(&T) -> S> Serialize for Each<T, F> {
+    fn serialize<W: Serializer>(&self, serializer: W) -> Result<W::Ok, W::Error> {
+        serializer.collect_seq(self.0.iter().map(&self.1))
+    }
+}
+
 pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
-    let totals = &report.results.totals;
-    let document = json!({
-        "schema": SCHEMA,
-        "verdict": totals.verdict().name(),
-        "totals": { "packets": totals.packets, "bundles": totals.bundles },
-        "hidden_findings": report.hidden_findings(),
-        "findings": report.findings.sorted().into_iter().map(finding).collect::<Vec<_>>(),
-        "blind_spots": report.results.blind_spots().into_iter().map(blind_spot).collect::<Vec<_>>(),
-    });
-    serde_json::to_writer_pretty(&mut *out, &document)?;
-    writeln!(out)
+    let (results, findings) = (report.results, report.findings.sorted());
+    let (width, intervals) = report.survey.timeline.intervals();
+    let document = object! {
+        schema: SCHEMA,
+        verdict: results.totals.verdict().name(),
+        summary: [vec![format!("{}: {}.", report.title(), report.headline())], report.opening(&findings)].concat(),
+        caveats: report.caveats(),
+        totals: totals(report),
+        scope: scope(report),
+        domain_to_domain: report.exchanges(),
+        hidden_findings: report.hidden_findings(),
+        findings: each(findings, |found| finding(report, *found)),
+        waivers: each(report.waivers(), waiver),
+        blind_spots: each(results.blind_spots(), |spot| blind_spot(report, spot)),
+        links: each(results.links(), |totals| link(report, totals)),
+        eids: each(report.inventory(), listed),
+        not_searched: each(&results.unknown_types, |(kind, count)| object! {
+            kind: if kind.is_record { "record" } else { "block" },
+            version: kind.version,
+            code: kind.code,
+            count: **count,
+        }),
+        timeline: object! {
+            interval_seconds: width as f64 / SECOND as f64,
+            intervals: each(intervals, |(start, counts)| object! {
+                start: timestamp(*start),
+                bundles: counts.bundles,
+                violations: counts.violations,
+                warnings: counts.warnings,
+                blind_spots: counts.misses,
+            }),
+        },
+        shortened_by: report.shortened_by(),
+    };
+    // The writer behind `out` is too slow to call for each token.
+    let mut out = io::BufWriter::new(out);
+    serde_json::to_writer_pretty(&mut out, &document)?;
+    writeln!(out)?;
+    out.flush()
 }
 
-fn finding(found @ Finding { key, tally }: Finding<'_>) -> Value {
-    json!({
-        "severity": tally.severity.name(),
-        "rule": key.rule.name(),
-        "field": key.field().map_or("", |field| field.name()),
-        "eid": key.eid().map(ToString::to_string).unwrap_or_default(),
-        "waived": found.is_waived(),
-        "count": tally.seen.count,
-        "from": key.hosts.map(|hosts| hosts.from.to_string()).unwrap_or_default(),
-        "to": key.hosts.map(|hosts| hosts.to.to_string()).unwrap_or_default(),
-        "packets": &tally.seen.packets[..],
-        "first_seen": timestamp(tally.seen.first.time),
-    })
+fn totals(report: &Report<'_>) -> impl Serialize {
+    let (totals, findings) = (&report.results.totals, &report.results.findings);
+    object! {
+        packets: totals.packets,
+        bundles: totals.bundles,
+        bytes: totals.bytes,
+        flows: totals.flows,
+        announcements: totals.announcements,
+        violations: findings.count(Severity::Violation),
+        warnings: findings.count(Severity::Warning),
+        notes: findings.count(Severity::Note),
+        waived: findings.iter().filter(Finding::is_waived).count(),
+        unlisted_sightings: findings.unlisted,
+    }
 }
 
-fn blind_spot(spot: &BlindSpot) -> Value {
-    json!({
-        "kind": spot.kind.name(),
-        "accepted": spot.accepted,
-        "detail": spot.detail.as_str(),
-        "count": spot.seen.count,
-        "packets": &spot.seen.packets[..],
-    })
+fn scope<'a>(report: &Report<'a>) -> impl Serialize + use<'a> {
+    let (scope, policy, span) = (report.scope, report.policy, report.results.totals.span);
+    object! {
+        version: VERSION,
+        inputs: each(&scope.taps, |tap| object! { name: &tap.name, bytes: tap.size, sha256: &tap.sha256 }),
+        first_packet: span.map(|span| timestamp(span.0)),
+        last_packet: span.map(|span| timestamp(span.1)),
+        policy: policy.origin.as_ref().map(|origin| object! { name: &origin.name, sha256: &origin.sha256 }),
+        domains: each(policy.domains(), |domain| object! {
+            name: &domain.name,
+            networks: each(&domain.networks, ToString::to_string),
+            eids: domain.eids.as_ref().map(ToString::to_string),
+        }),
+        severities: std::collections::BTreeMap::from_iter(report.changed_severities()),
+        capture_filter: &scope.capture_filter,
+        display_filter: &scope.display_filter,
+        packet_limit: scope.packet_limit,
+    }
+}
+
+/// Empty for a bare bundle file.
+fn addresses(hosts: Option<Hosts>) -> [String; 2] {
+    hosts.map(|hosts| [hosts.from, hosts.to].map(|end| end.to_string())).unwrap_or_default()
+}
+
+fn finding<'a>(
+    report: &'a Report<'a>,
+    found @ Finding { key, tally }: Finding<'a>,
+) -> impl Serialize + use<'a> {
+    let [from, to] = addresses(key.hosts);
+    let outcome = |outcome: &'a Outcome| object! { count: outcome.count, first: step(report, report.stage(&outcome.first)) };
+    let [refused, deleted] = report.outcomes(found).map(|found| found.map(outcome));
+    object! {
+        severity: tally.severity.name(),
+        rule: key.rule.name(),
+        field: key.field().map_or("", |field| field.name()),
+        eid: key.eid().map(ToString::to_string).unwrap_or_default(),
+        waived: found.is_waived(),
+        count: tally.seen.count,
+        from: from,
+        to: to,
+        packets: &tally.seen.packets[..],
+        from_domain: report.policy.domain_name(tally.link.from),
+        to_domain: report.policy.domain_name(tally.link.to),
+        border: tally.link.border,
+        carrier: tally.carrier.name(),
+        first_seen: timestamp(tally.seen.first.time),
+        last_seen: timestamp(tally.seen.last.time),
+        detail: &tally.detail,
+        reference: key.rule.entry().source,
+        remedy: key.rule.entry().remedy,
+        waiver: report.waiver_of(found).map(|waiver| object! {
+            line: waiver.line,
+            reason: &waiver.reason,
+            until: waiver.until.map(|day| day.to_string()),
+        }),
+        paths: each(report.paths(found), move |found| path(report, found)),
+        refused: refused,
+        deleted: deleted,
+    }
+}
+
+fn path<'a>(report: &'a Report<'a>, Path { trace, stages }: &Path<'a>) -> impl Serialize + use<'a> {
+    object! {
+        source: &trace.source,
+        destination: &trace.destination,
+        created: trace.created,
+        sequence: trace.sequence,
+        cut_short: trace.cut_short,
+        steps: each(stages.clone(), move |stage| step(report, *stage)),
+    }
+}
+
+fn step<'a>(report: &Report<'a>, Stage { step, link }: Stage<'a>) -> impl Serialize + use<'a> {
+    let [from, to] = addresses(step.hosts);
+    let (event, reason, by) = match &step.event {
+        Event::Sent { .. } => ("sent", None, None),
+        Event::Refused { reason } => ("refused", Some(*reason), Some(to.clone())),
+        Event::Deleted { by, reason } => ("deleted", Some(*reason), Some(by.to_string())),
+    };
+    object! {
+        event: event,
+        from: from,
+        to: to,
+        from_domain: report.policy.domain_name(link.from),
+        to_domain: report.policy.domain_name(link.to),
+        border: link.border,
+        carrier: step.carrier.map(Carrier::name),
+        encapsulated: step.event == Event::Sent { encapsulated: true },
+        packet: step.packet,
+        time: timestamp(step.time),
+        input: report.tap_name(step.tap),
+        by: by,
+        reason: reason,
+    }
+}
+
+fn waiver<'a>(it: &WaiverUse<'a>) -> impl Serialize + use<'a> {
+    object! {
+        status: it.status(),
+        line: it.waiver.line,
+        rule: it.waiver.rule.name(),
+        eids: it.waiver.eids.as_ref().map(ToString::to_string),
+        reason: &it.waiver.reason,
+        until: it.waiver.until.map(|day| day.to_string()),
+        excused: it.excused,
+        lapsed_findings: it.lapsed,
+    }
+}
+
+fn blind_spot<'a>(report: &Report<'a>, spot: &'a BlindSpot) -> impl Serialize + use<'a> {
+    let [from, to] = addresses(spot.hosts);
+    object! {
+        kind: spot.kind.name(),
+        accepted: spot.accepted,
+        detail: spot.detail.as_str(),
+        count: spot.seen.count,
+        from: from,
+        to: to,
+        packets: &spot.seen.packets[..],
+        transport: spot.ends.map(|ends| ends.transport.name()),
+        from_port: spot.ends.map(|ends| ends.from_port),
+        to_port: spot.ends.map(|ends| ends.to_port),
+        input: report.tap_name(spot.seen.first.tap),
+        cause: spot.kind.cause(),
+        remedy: spot.kind.remedy(),
+    }
+}
+
+fn link<'a>(report: &Report<'a>, totals: &LinkTotals) -> impl Serialize + use<'a> {
+    let [from, to] = addresses(totals.hosts);
+    object! {
+        from: from,
+        to: to,
+        from_domain: report.policy.domain_name(totals.link.from),
+        to_domain: report.policy.domain_name(totals.link.to),
+        border: totals.link.border,
+        carriers: totals.carriers().map(Carrier::name).collect::<Vec<_>>(),
+        bundles: totals.bundles,
+        bytes: totals.bytes,
+        worst: totals.worst.map(Severity::name),
+    }
+}
+
+fn listed<'a>(it: &Listed<'a>) -> impl Serialize + use<'a> {
+    object! {
+        eid: it.eid,
+        class: it.eid.class(),
+        domain: it.domain,
+        count: it.usage.count,
+        fields: it.fields(),
+        border: it.usage.on_border,
+        first_packet: it.usage.first_packet,
+        worst: it.worst.map(Severity::name),
+    }
 }

@@ -1,10 +1,17 @@
-//! The audit report, in one file for each format, and the listing of bundles.
+//! The audit report, in one file for each format, its evidence, and the listing of bundles.
 
+mod csv;
+mod escape;
+mod facts;
+mod html;
 mod json;
+mod markdown;
+mod path;
 pub mod rows;
 pub mod style;
 mod summary;
 mod survey;
+mod tables;
 mod text;
 
 use std::io::{self, Write};
@@ -16,10 +23,16 @@ use crate::analysis::{Findings, Results};
 use crate::capture::Tap;
 use crate::policy::Policy;
 
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
     Text,
     Json,
+    Html,
+    Csv,
+    #[value(alias = "md")]
+    Markdown,
 }
 
 impl Format {
@@ -28,6 +41,9 @@ impl Format {
         Some(match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
             "txt" | "text" | "log" => Self::Text,
             "json" => Self::Json,
+            "html" | "htm" => Self::Html,
+            "csv" => Self::Csv,
+            "md" | "markdown" => Self::Markdown,
             _ => return None,
         })
     }
@@ -56,9 +72,17 @@ impl Report<'_> {
     /// Text has colour codes in it, which the caller's stream strips where they are not wanted.
     pub fn write(&self, format: Format, out: &mut dyn Write) -> io::Result<()> {
         match format {
-            Format::Text => text::write(self, out),
+            Format::Text => text::write(self, text::Length::Full, out),
             Format::Json => json::write(self, out),
+            Format::Html => html::write(self, out),
+            Format::Csv => csv::write(self, out),
+            Format::Markdown => markdown::write(self, out),
         }
+    }
+
+    /// The text report, short enough to take in on a terminal.
+    pub fn write_brief(&self, out: &mut dyn Write) -> io::Result<()> {
+        text::write(self, text::Length::Brief, out)
     }
 
     fn hidden_findings(&self) -> usize {

@@ -1,9 +1,12 @@
 //! One row for each bundle, written as it is read.
 
+use std::fmt::Display;
 use std::io::{self, Write};
 
 use serde::Serialize;
 
+use super::csv::io_error;
+use super::escape;
 use super::style::{self, BOLD, DIM};
 use crate::analysis::Sighting;
 use crate::bundle::tree::Node;
@@ -19,7 +22,28 @@ pub enum Format {
     Csv,
 }
 
-/// The columns of CSV too, in this order. Fields are only ever added, at the end.
+const CSV_HEADING: &str = "packet,time,from,from_port,to,to_port,from_domain,to_domain,border,carrier,version,depth,\
+    source,destination,report_to,created,sequence,lifetime,flags,fragment_offset,size,payload_length,record,complete,\
+    findings";
+
+/// Text that someone else chose, and that a spreadsheet must not take for a formula.
+struct Foreign<T> {
+    text: T,
+    format: Format,
+}
+
+impl<T: Display> Serialize for Foreign<T> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.format {
+            Format::Csv => {
+                serializer.serialize_str(&escape::cell(&compact_str::format_compact!("{}", self.text)))
+            }
+            Format::Text | Format::Jsonl => serializer.collect_str(&self.text),
+        }
+    }
+}
+
+/// The columns of CSV too, in this order. Fields are only ever added, and columns after `findings`.
 #[derive(Serialize)]
 struct Row<'a> {
     packet: u64,
@@ -28,15 +52,15 @@ struct Row<'a> {
     from_port: Option<u16>,
     to: Option<std::net::IpAddr>,
     to_port: Option<u16>,
-    from_domain: Option<&'a str>,
-    to_domain: Option<&'a str>,
+    from_domain: Option<Foreign<&'a str>>,
+    to_domain: Option<Foreign<&'a str>>,
     border: bool,
     carrier: &'static str,
     version: u8,
     depth: usize,
-    source: &'a Eid,
-    destination: &'a Eid,
-    report_to: Option<&'a Eid>,
+    source: Foreign<&'a Eid>,
+    destination: Foreign<&'a Eid>,
+    report_to: Option<Foreign<&'a Eid>>,
     created: u64,
     sequence: u64,
     lifetime: u64,
@@ -49,7 +73,8 @@ struct Row<'a> {
 }
 
 impl<'a> Row<'a> {
-    fn new(sighting: &Sighting<'a>, bundle: &'a Bundle) -> Self {
+    fn new(sighting: &Sighting<'a>, bundle: &'a Bundle, format: Format) -> Self {
+        let (eid, name) = (|text| Foreign { text, format }, |text| Foreign { text, format });
         let (ends, link) = (sighting.place.ends, sighting.place.link);
         Self {
             packet: sighting.stamp.packet,
@@ -58,15 +83,15 @@ impl<'a> Row<'a> {
             from_port: ends.map(|ends| ends.from_port),
             to: ends.map(|ends| ends.hosts.to.ip()),
             to_port: ends.map(|ends| ends.to_port),
-            from_domain: sighting.policy.domain_name(link.from),
-            to_domain: sighting.policy.domain_name(link.to),
+            from_domain: sighting.policy.domain_name(link.from).map(name),
+            to_domain: sighting.policy.domain_name(link.to).map(name),
             border: link.border,
             carrier: sighting.carriage.carrier.name(),
             version: bundle.version,
             depth: bundle.depth,
-            source: bundle.source(),
-            destination: bundle.destination(),
-            report_to: bundle.eid(Field::ReportTo),
+            source: eid(bundle.source()),
+            destination: eid(bundle.destination()),
+            report_to: bundle.eid(Field::ReportTo).map(eid),
             created: bundle.primary.created,
             sequence: bundle.primary.sequence,
             lifetime: bundle.primary.lifetime,
@@ -103,33 +128,76 @@ struct Broken<'a> {
     waived: bool,
 }
 
-pub struct Rows<W: Write> {
-    pub out: W,
+pub struct Rows<W: Write>(Sink<W>);
+
+enum Sink<W: Write> {
+    Lines(Lines<W>),
+    Csv(Box<csv::Writer<W>>),
+}
+
+impl<W: Write> Rows<W> {
+    /// `verbose` makes text show each bundle's whole tree.
+    pub fn new(mut out: W, format: Format, verbose: bool) -> io::Result<Self> {
+        Ok(Self(if format == Format::Csv {
+            writeln!(out, "{CSV_HEADING}")?;
+            Sink::Csv(Box::new(csv::WriterBuilder::new().has_headers(false).from_writer(out)))
+        } else {
+            Sink::Lines(Lines { out, format, verbose, started: false })
+        }))
+    }
+
+    pub fn write(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) -> io::Result<()> {
+        match (&mut self.0, sighting.bundle.filter(|bundle| bundle.has_primary)) {
+            (Sink::Lines(lines), _) if lines.verbose => lines.tree(sighting, hits),
+            (_, None) => Ok(()),
+            (Sink::Lines(lines), Some(bundle)) if lines.format == Format::Text => {
+                lines.text(sighting, bundle, hits)
+            }
+            (Sink::Lines(lines), Some(bundle)) => lines.json(sighting, bundle, hits),
+            (Sink::Csv(writer), Some(bundle)) => {
+                let findings: Vec<_> = each_rule_once(hits)
+                    .map(|hit| format!("{}:{}", standing(hit), hit.rule.name()))
+                    .collect();
+                writer
+                    .serialize((Row::new(sighting, bundle, Format::Csv), findings.join(" ")))
+                    .map_err(io_error)
+            }
+        }
+    }
+
+    pub fn flush(&mut self) -> io::Result<()> {
+        match &mut self.0 {
+            Sink::Lines(lines) => lines.out.flush(),
+            Sink::Csv(writer) => writer.flush(),
+        }
+    }
+}
+
+/// A waived hit does not stand for one of the same rule that is not.
+fn each_rule_once(hits: &[Hit]) -> impl Iterator<Item = Hit> {
+    let mut told = smallvec::SmallVec::<[_; 8]>::new();
+    hits.iter().copied().filter(move |hit| {
+        let mark = (hit.rule, hit.waiver.is_some());
+        let is_new = !told.contains(&mark);
+        told.extend(is_new.then_some(mark));
+        is_new
+    })
+}
+
+fn standing(hit: Hit) -> &'static str {
+    if hit.waiver.is_some() { "waived" } else { hit.severity.name() }
+}
+
+struct Lines<W> {
+    out: W,
     format: Format,
-    /// Text shows each bundle's whole tree.
     verbose: bool,
     started: bool,
 }
 
-impl<W: Write> Rows<W> {
-    pub fn new(out: W, format: Format, verbose: bool) -> Self {
-        Self { out, format, verbose, started: false }
-    }
-
-    pub fn write(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) -> io::Result<()> {
-        match (self.format, sighting.bundle.filter(|bundle| bundle.has_primary)) {
-            (Format::Text, _) if self.verbose => self.tree(sighting, hits)?,
-            (_, None) => return Ok(()),
-            (Format::Text, Some(bundle)) => self.text(sighting, bundle, hits)?,
-            (Format::Jsonl, Some(bundle)) => self.json(sighting, bundle, hits)?,
-            (Format::Csv, Some(bundle)) => self.csv(sighting, bundle, hits)?,
-        }
-        self.started = true;
-        Ok(())
-    }
-
+impl<W: Write> Lines<W> {
     fn text(&mut self, sighting: &Sighting<'_>, bundle: &Bundle, hits: &[Hit]) -> io::Result<()> {
-        if !self.started {
+        if !std::mem::replace(&mut self.started, true) {
             let [from, to, source, destination] = ["From", "To", "Source", "Destination"];
             writeln!(
                 self.out,
@@ -152,22 +220,15 @@ impl<W: Write> Rows<W> {
         for remark in bundle.remarks() {
             write!(self.out, " {remark}")?;
         }
-        let mut told = Vec::new();
-        for hit in hits.iter().filter(|hit| hit.severity > Severity::Note) {
-            if !told.contains(&hit.rule) {
-                told.push(hit.rule);
-                self.mark(*hit)?;
-            }
-        }
+        each_rule_once(hits)
+            .filter(|hit| hit.severity > Severity::Note)
+            .try_for_each(|hit| self.mark(hit))?;
         writeln!(self.out)
     }
 
     fn mark(&mut self, hit: Hit) -> io::Result<()> {
-        let (colour, word) = if hit.waiver.is_some() {
-            (DIM, "waived")
-        } else {
-            (style::of(hit.severity), hit.severity.name())
-        };
+        let (colour, word) =
+            (if hit.waiver.is_some() { DIM } else { style::of(hit.severity) }, standing(hit));
         write!(self.out, " {colour}[{word}: {}]{colour:#}", hit.rule.name())
     }
 
@@ -175,7 +236,8 @@ impl<W: Write> Rows<W> {
         let what = sighting
             .bundle
             .map_or("Node ID", |bundle| if bundle.depth > 0 { "Encapsulated bundle" } else { "Bundle" });
-        let (gap, stamp) = (if self.started { "\n" } else { "" }, sighting.stamp);
+        let (gap, stamp) =
+            (if std::mem::replace(&mut self.started, true) { "\n" } else { "" }, sighting.stamp);
         write!(self.out, "{gap}{BOLD}{what} in packet {}{BOLD:#}, {}", stamp.packet, timestamp(stamp.time))?;
         hits.iter().filter(|hit| hit.eid.is_none()).try_for_each(|hit| self.mark(*hit))?;
         writeln!(self.out)?;
@@ -205,15 +267,12 @@ impl<W: Write> Rows<W> {
         });
         let eids =
             bundle.eids.iter().map(|found| Named { field: found.field.name(), eid: &found.decoded.eid });
-        let line =
-            Line { row: Row::new(sighting, bundle), eids: eids.collect(), findings: findings.collect() };
+        let line = Line {
+            row: Row::new(sighting, bundle, self.format),
+            eids: eids.collect(),
+            findings: findings.collect(),
+        };
         serde_json::to_writer(&mut self.out, &line)?;
         writeln!(self.out)
-    }
-
-    fn csv(&mut self, sighting: &Sighting<'_>, bundle: &Bundle, _hits: &[Hit]) -> io::Result<()> {
-        let mut writer = csv::WriterBuilder::new().has_headers(!self.started).from_writer(&mut self.out);
-        writer.serialize(Row::new(sighting, bundle))?;
-        writer.flush()
     }
 }

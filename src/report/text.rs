@@ -1,74 +1,89 @@
-//! The report for a terminal.
+//! The report for a terminal, or a text file.
 
 use std::io::{self, Write};
 
-use super::Report;
-use super::style::{self, BLIND, BOLD, DIM, GOOD, paragraph};
-use super::summary::packets;
-use crate::analysis::{BlindSpot, Finding, Verdict};
-use crate::blind::BlindKind;
-use crate::rules::Severity;
-use crate::text::{counted, grouped, timestamp};
+use unicode_width::UnicodeWidthStr;
 
-/// Lines under one heading, unless they are violations. The other formats list everything.
+use super::Report;
+use super::escape::clipped;
+use super::facts::{Standing, by_rule};
+use super::path::Path;
+use super::style::{self, BLIND, BOLD, DIM, GOOD, paragraph};
+use super::summary::{packets, particulars, role};
+use super::tables::{self, Align, Table};
+use crate::analysis::{BlindSpot, Finding, Verdict};
+use crate::rules::Severity;
+use crate::text::counted;
+
+/// Lines under one heading. Only a full report lists more, and only of violations.
 const SHOWN: usize = 20;
 const SHOWN_NOTES: usize = 3;
+const TABLE_ROWS: usize = 50;
+/// A longer cell pushes the rest of its own row aside.
+const WIDEST_COLUMN: usize = 40;
 
-pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
-    let (colour, word) = match report.results.totals.verdict() {
-        Verdict::Clean => (GOOD, "CLEAN"),
-        Verdict::NoTraffic => (BOLD, "NO TRAFFIC"),
-        Verdict::Violations => (style::of(Severity::Violation), "VIOLATIONS"),
-        Verdict::Incomplete => (BLIND, "INCOMPLETE"),
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Length {
+    Brief,
+    Full,
+}
+
+pub fn write(report: &Report<'_>, length: Length, out: &mut dyn Write) -> io::Result<()> {
+    let colour = match report.results.totals.verdict() {
+        Verdict::Clean => GOOD,
+        Verdict::NoTraffic => BOLD,
+        Verdict::Violations => style::of(Severity::Violation),
+        Verdict::Incomplete => BLIND,
     };
-    writeln!(out, "{colour}{word}{colour:#}: {}", report.headline())?;
-    report.caveats().iter().try_for_each(|caveat| paragraph(out, "", caveat))?;
+    writeln!(out, "{colour}{}{colour:#}: {}", report.title().to_uppercase(), report.headline())?;
     let findings = report.findings.sorted();
-    for group in findings.chunk_by(|a, b| (a.key.rule, a.is_waived()) == (b.key.rule, b.is_waived())) {
-        rule(report, group, out)?;
+    writeln!(out)?;
+    for text in report.opening(&findings).iter().chain(&report.caveats()) {
+        paragraph(out, "", text)?;
     }
+    if length == Length::Full {
+        scope(report, out)?;
+        table(&report.exchange_table(TABLE_ROWS), out)?;
+    }
+    by_rule(&findings).try_for_each(|group| rule(report, group, length, out))?;
+    waivers(report, out)?;
     for group in report.results.blind_spots().chunk_by(|a, b| a.kind == b.kind) {
         blind_spots(report, group, out)?;
     }
-    scope(report, out)
+    internal_links(report, if length == Length::Full { TABLE_ROWS } else { SHOWN }, out)?;
+    match length {
+        Length::Full => table(&report.inventory_table(TABLE_ROWS), out),
+        Length::Brief => footer(report, out),
+    }
 }
 
-fn rule(report: &Report<'_>, group: &[Finding<'_>], out: &mut dyn Write) -> io::Result<()> {
+fn rule(report: &Report<'_>, group: &[Finding<'_>], length: Length, out: &mut dyn Write) -> io::Result<()> {
     let (entry, severity, waived) =
         (group[0].key.rule.entry(), group[0].tally.severity, group[0].is_waived());
     let (colour, word) = if waived { (DIM, "waived") } else { (style::of(severity), severity.name()) };
     writeln!(out, "\n{colour}{word}{colour:#} {BOLD}{}{BOLD:#}: {}", entry.name, entry.title)?;
     let most = match severity {
-        Severity::Violation if !waived => usize::MAX,
+        Severity::Violation if !waived && length == Length::Full => usize::MAX,
         Severity::Note => SHOWN_NOTES,
         _ => SHOWN,
     };
-    for Finding { key, tally } in group.iter().take(most) {
-        let times = if tally.seen.count > 1 {
-            format!(", {} times", grouped(tally.seen.count))
-        } else {
-            String::new()
-        };
-        match (&key.subject, &tally.detail) {
-            (Some((field, eid)), None) => {
-                writeln!(out, "  {BOLD}{eid}{BOLD:#} as {}{times}", field.phrase())?
-            }
-            (Some((field, eid)), Some(detail)) => {
-                writeln!(out, "  {BOLD}{eid}{BOLD:#} as {}{times}: {detail}", field.phrase())?
-            }
-            (None, Some(detail)) => writeln!(out, "  {}: {detail}", counted(tally.seen.count, "bundle"))?,
-            (None, None) => writeln!(out, "  {}", counted(tally.seen.count, "bundle"))?,
+    let mut above = Vec::new();
+    for found @ Finding { key, tally } in group.iter().copied().take(most) {
+        match key.eid() {
+            Some(eid) => writeln!(out, "  {BOLD}{}{BOLD:#} {}", clipped(eid), role(found))?,
+            None => writeln!(out, "  {}", role(found))?,
         }
-        writeln!(
-            out,
-            "    {}, {}, {}",
-            report.link(key.hosts, tally.link),
-            tally.carrier.name(),
-            packets(&tally.seen)
-        )?;
-        if let Some(waiver) = key.waiver.and_then(|index| report.policy.waivers.get(index as usize)) {
-            paragraph(out, "    Reason: ", &waiver.reason)?;
+        let link = report.link(key.hosts, tally.link);
+        writeln!(out, "    {link}, {}, {}", tally.carrier.name(), packets(&tally.seen))?;
+        if let Some(waiver) = report.waiver_of(found) {
+            let until = waiver.until.map(|day| format!(" (until {day})")).unwrap_or_default();
+            paragraph(out, "    Reason: ", &format!("{}{until}", waiver.reason))?;
+            continue;
         }
+        let shown = report.distinct_paths(found);
+        paths(report, &shown, &above, out)?;
+        report.further_outcomes(found, &shown).iter().try_for_each(|text| paragraph(out, "    ", text))?;
+        above = shown;
     }
     more(group.len().saturating_sub(most), out)?;
     if severity > Severity::Note && !waived {
@@ -78,9 +93,50 @@ fn rule(report: &Report<'_>, group: &[Finding<'_>], out: &mut dyn Write) -> io::
     Ok(())
 }
 
+fn paths(report: &Report<'_>, shown: &[Path<'_>], above: &[Path<'_>], out: &mut dyn Write) -> io::Result<()> {
+    for path in shown {
+        write!(out, "    {DIM}Path of {}:{DIM:#}", path.bundle())?;
+        if path.stages.len() == 1 {
+            writeln!(out, " seen on this link only")?;
+        } else if above.iter().any(|told| std::ptr::eq(told.trace, path.trace)) {
+            writeln!(out, " as above")?;
+            continue;
+        } else {
+            writeln!(out)?;
+            let lines = report.lines(path);
+            let width = lines.iter().map(|line| line.label.len()).max().unwrap_or_default();
+            for line in lines {
+                let colour = if line.crosses { BOLD } else { DIM };
+                writeln!(
+                    out,
+                    "      {colour}{:width$}{colour:#}  {}, {}",
+                    line.label, line.text, line.proof
+                )?;
+            }
+        }
+        path.caveat().into_iter().try_for_each(|caveat| paragraph(out, "      ", caveat))?;
+    }
+    Ok(())
+}
+
 fn more(count: usize, out: &mut dyn Write) -> io::Result<()> {
     if count > 0 {
-        writeln!(out, "  {DIM}and {} more, which --format json lists{DIM:#}", grouped(count as u64))?;
+        writeln!(out, "  {DIM}{}{DIM:#}", tables::more(count))?;
+    }
+    Ok(())
+}
+
+fn waivers(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
+    let all = report.waivers();
+    for (standing, colour) in [(Standing::Expired, style::of(Severity::Warning)), (Standing::Unused, DIM)] {
+        let group: Vec<_> = all.iter().filter(|it| it.standing == standing).collect();
+        for it in group.iter().take(SHOWN) {
+            let (rule, line) = (it.waiver.rule.name(), it.waiver.line);
+            let heading = format!("{colour}{} waiver{colour:#} {BOLD}{rule}{BOLD:#}", it.status());
+            writeln!(out, "\n{heading}, line {line}: {}", it.waiver.reason)?;
+            paragraph(out, "  ", &it.remark())?;
+        }
+        more(group.len().saturating_sub(SHOWN), out)?;
     }
     Ok(())
 }
@@ -92,46 +148,62 @@ fn blind_spots(report: &Report<'_>, group: &[&BlindSpot], out: &mut dyn Write) -
     paragraph(out, "  ", kind.cause())?;
     for spot in group.iter().take(SHOWN) {
         writeln!(out, "  {}, {}", report.whereabouts(spot), packets(&spot.seen))?;
-        match kind {
-            BlindKind::Dropped if spot.detail.is_empty() => {
-                writeln!(out, "    {} lost", counted(spot.seen.count, "packet"))?
-            }
-            _ if spot.detail.is_empty() => {}
-            _ => writeln!(out, "    {}", spot.detail)?,
+        match particulars(spot).as_str() {
+            "" => {}
+            detail => writeln!(out, "    {detail}")?,
         }
     }
     more(group.len().saturating_sub(SHOWN), out)?;
     if accepted { Ok(()) } else { paragraph(out, "  Fix: ", kind.remedy()) }
 }
 
-fn scope(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
-    let results = report.results;
-    let internal: Vec<_> = results.links().filter(|link| !link.link.border).collect();
+fn internal_links(report: &Report<'_>, most: usize, out: &mut dyn Write) -> io::Result<()> {
+    let internal = report.internal_links();
     if !internal.is_empty() {
         writeln!(out, "\n{BOLD}Internal links{BOLD:#}, where private-use IDs are allowed")?;
     }
-    for link in internal.iter().take(SHOWN) {
+    for link in internal.iter().take(most) {
         writeln!(out, "  {}, {}", report.link(link.hosts, link.link), counted(link.bundles, "bundle"))?;
     }
-    more(internal.len().saturating_sub(SHOWN), out)?;
+    more(internal.len().saturating_sub(most), out)
+}
+
+fn scope(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
+    writeln!(out, "\n{BOLD}Scope{BOLD:#}")?;
+    for fact in report.scope_facts(TABLE_ROWS) {
+        paragraph(out, &format!("  {:9} ", format!("{}:", fact.label)), &fact.value)?;
+        fact.sha256.iter().try_for_each(|hash| paragraph(out, "    SHA-256 ", hash))?;
+    }
+    Ok(())
+}
+
+fn footer(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out)?;
-    let unknown = results.unknown_types.iter().map(|(kind, count)| {
-        let noun = format!("BPv{} {}", kind.version, if kind.is_record { "record" } else { "block" });
-        format!(
-            "{} of {}",
-            counted(*count, &noun),
-            kind.code.map_or("other types".into(), |code| format!("type {code}"))
-        )
-    });
-    if !results.unknown_types.is_empty() {
-        paragraph(out, "Not searched: ", &unknown.take(SHOWN).collect::<Vec<_>>().join(", "))?;
-    }
+    report.unsearched(SHOWN).iter().try_for_each(|types| paragraph(out, "Not searched: ", types))?;
     let names: Vec<_> = report.scope.taps.iter().map(|tap| tap.name.as_str()).collect();
-    paragraph(out, "Read: ", &names.join(", "))?;
-    match results.totals.span {
-        Some((first, last)) => {
-            paragraph(out, "Time: ", &format!("{} to {}", timestamp(first), timestamp(last)))
-        }
-        None => Ok(()),
+    let names = if names.len() > SHOWN { counted(names.len() as u64, "input") } else { names.join(", ") };
+    paragraph(out, "Read: ", &names)?;
+    report.span().iter().try_for_each(|span| paragraph(out, "Time: ", span))?;
+    paragraph(out, "More: ", "-o report.html adds hashes, a map, a timeline and every ID seen")
+}
+
+fn table(table: &Table, out: &mut dyn Write) -> io::Result<()> {
+    if table.rows.is_empty() {
+        return Ok(());
     }
+    writeln!(out, "\n{BOLD}{}{BOLD:#}", table.title)?;
+    let heading: Vec<String> = table.columns.iter().map(|column| column.0.into()).collect();
+    let lines = || std::iter::once(&heading).chain(table.rows.iter().map(|row| &row.cells));
+    let width =
+        |column: usize| lines().map(|cells| cells[column].width()).filter(|n| *n <= WIDEST_COLUMN).max();
+    let widths: Vec<_> = (0..heading.len()).map(|column| width(column).unwrap_or_default()).collect();
+    for cells in lines() {
+        let padded = cells.iter().zip(&widths).zip(table.columns).map(|((cell, width), (_, align))| {
+            let padding = " ".repeat(width.saturating_sub(cell.width()));
+            if *align == Align::Number { padding + cell } else { format!("{cell}{padding}") }
+        });
+        writeln!(out, "  {}", padded.collect::<Vec<_>>().join("  ").trim_end())?;
+    }
+    more(table.more, out)?;
+    table.notes.iter().try_for_each(|note| paragraph(out, "  ", note))
 }

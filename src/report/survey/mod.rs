@@ -7,7 +7,7 @@ mod trace;
 
 pub use inventory::{Inventory, Usage};
 pub use timeline::{Counts, Timeline};
-pub use trace::{Event, Followed, Outcome, Step, Trace, Tracer};
+pub use trace::{Event, Outcome, Step, Trace, Tracer};
 
 use crate::analysis::{Miss, Observer, Place, Sighting};
 use crate::capture::Stamp;

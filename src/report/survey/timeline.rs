@@ -15,14 +15,13 @@ const WIDTHS: [Nanos; 18] = [
     10_800_000, 21_600_000, 86_400_000,
 ];
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Counts {
     pub bundles: u64,
     /// Bundles and announcements, by the worst that they hold unwaived.
     pub violations: u64,
     pub warnings: u64,
     /// Occasions on which an EID may have passed unread.
-    #[serde(rename = "blind_spots")]
     pub misses: u64,
 }
 

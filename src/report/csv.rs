@@ -1,0 +1,207 @@
+//! The report for a spreadsheet: one table, whose first column says what each row is.
+
+use std::io::{self, Write};
+
+use super::summary::particulars;
+use super::{Report, escape};
+use crate::analysis::{Finding, Occurrences};
+use crate::net::Hosts;
+use crate::policy::Link;
+use crate::text::timestamp;
+
+macro_rules! columns {
+    ($($name:ident),*) => {
+        /// Columns are only ever added, at the end.
+        #[derive(Default)]
+        struct Row {
+            $($name: String,)*
+        }
+
+        impl Row {
+            const HEADING: &[&str] = &[$(stringify!($name),)*];
+
+            fn write(&self, writer: &mut csv::Writer<&mut dyn Write>) -> io::Result<()> {
+                writer.write_record([$(escape::cell(&self.$name).as_bytes(),)*]).map_err(io_error)
+            }
+        }
+    };
+}
+
+columns!(
+    kind,
+    severity,
+    rule,
+    field,
+    eid,
+    waived,
+    count,
+    from,
+    to,
+    from_domain,
+    to_domain,
+    border,
+    carrier,
+    first_seen,
+    last_seen,
+    packets,
+    detail,
+    path,
+    outcome,
+    reason,
+    remedy,
+    reference,
+    sha256
+);
+
+/// Keeps the error's kind, by which a closed pipe is known.
+pub fn io_error(error: csv::Error) -> io::Error {
+    match error.kind() {
+        csv::ErrorKind::Io(inner) => io::Error::new(inner.kind(), error),
+        _ => error.into(),
+    }
+}
+
+fn text(value: Option<impl ToString>) -> String {
+    value.map(|value| value.to_string()).unwrap_or_default()
+}
+
+impl Row {
+    fn of(kind: &str) -> Self {
+        Self { kind: kind.into(), ..Self::default() }
+    }
+
+    fn between(self, hosts: Option<Hosts>) -> Self {
+        Self { from: text(hosts.map(|hosts| hosts.from)), to: text(hosts.map(|hosts| hosts.to)), ..self }
+    }
+
+    fn on(self, link: Link, report: &Report<'_>) -> Self {
+        let [from_domain, to_domain] =
+            [link.from, link.to].map(|domain| text(report.policy.domain_name(domain)));
+        Self { from_domain, to_domain, border: link.border.to_string(), ..self }
+    }
+
+    fn seen(self, seen: &Occurrences) -> Self {
+        let packets = seen.packets.iter().map(u64::to_string).collect::<Vec<_>>().join(" ");
+        let [first_seen, last_seen] = [seen.first, seen.last].map(|stamp| timestamp(stamp.time));
+        Self { count: seen.count.to_string(), first_seen, last_seen, packets, ..self }
+    }
+}
+
+pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
+    let (mut writer, findings) = (csv::Writer::from_writer(out), report.findings.sorted());
+    writer.write_record(Row::HEADING).map_err(io_error)?;
+    let mut rows = std::iter::once(verdict(report, &findings))
+        .chain(findings.iter().map(|found| finding(report, *found)))
+        .chain(blind_spots(report))
+        .chain(waivers(report))
+        .chain(scope(report))
+        .chain(links(report))
+        .chain(inventory(report));
+    rows.try_for_each(|row| row.write(&mut writer))?;
+    writer.flush()
+}
+
+fn verdict(report: &Report<'_>, findings: &[Finding<'_>]) -> Row {
+    let totals = &report.results.totals;
+    let headline = format!("{}: {}.", report.title(), report.headline());
+    let notes = report.inventory_table(0).notes;
+    Row {
+        outcome: totals.verdict().name().into(),
+        first_seen: text(totals.span.map(|span| timestamp(span.0))),
+        last_seen: text(totals.span.map(|span| timestamp(span.1))),
+        detail: [vec![headline], report.opening(findings), report.caveats(), notes].concat().join(" "),
+        ..Row::of("verdict")
+    }
+}
+
+fn finding(report: &Report<'_>, found @ Finding { key, tally }: Finding<'_>) -> Row {
+    let paths = report.distinct_paths(found);
+    let paths = paths.iter().map(|path| {
+        let lines = report
+            .lines(path)
+            .into_iter()
+            .map(|line| format!("{} {}, {}", line.label, line.text, line.proof));
+        lines.chain(path.caveat().map(Into::into)).collect::<Vec<_>>().join(" | ")
+    });
+    let outcomes = report.outcomes(found).into_iter().flatten().map(|outcome| report.outcome(found, outcome));
+    Row {
+        severity: tally.severity.name().into(),
+        rule: key.rule.name().into(),
+        field: text(key.field().map(crate::bundle::Field::name)),
+        eid: text(key.eid()),
+        waived: found.is_waived().to_string(),
+        carrier: tally.carrier.name().into(),
+        detail: text(tally.detail.as_ref()),
+        path: paths.collect::<Vec<_>>().join(" || "),
+        outcome: outcomes.collect::<Vec<_>>().join(" "),
+        reason: text(report.waiver_of(found).map(|waiver| &waiver.reason)),
+        remedy: key.rule.entry().remedy.into(),
+        reference: key.rule.entry().source.into(),
+        ..Row::of("finding").between(key.hosts).on(tally.link, report).seen(&tally.seen)
+    }
+}
+
+fn blind_spots(report: &Report<'_>) -> impl Iterator<Item = Row> {
+    report.results.blind_spots().into_iter().map(|spot| Row {
+        rule: spot.kind.name().into(),
+        waived: spot.accepted.to_string(),
+        detail: particulars(spot),
+        path: report.whereabouts(spot),
+        reason: spot.kind.cause().into(),
+        remedy: spot.kind.remedy().into(),
+        ..Row::of("blind-spot").between(spot.hosts).seen(&spot.seen)
+    })
+}
+
+fn waivers(report: &Report<'_>) -> impl Iterator<Item = Row> {
+    report.waivers().into_iter().map(|it| Row {
+        rule: it.waiver.rule.name().into(),
+        eid: text(it.waiver.eids.as_ref()),
+        count: it.excused.to_string(),
+        detail: it.remark(),
+        outcome: it.status().into(),
+        reason: it.waiver.reason.clone(),
+        reference: format!("line {}", it.waiver.line),
+        ..Row::of("waiver")
+    })
+}
+
+fn scope(report: &Report<'_>) -> impl Iterator<Item = Row> {
+    report.scope_facts(usize::MAX).into_iter().map(|fact| Row {
+        field: fact.label.to_lowercase(),
+        detail: fact.value,
+        sha256: text(fact.sha256),
+        ..Row::of("scope")
+    })
+}
+
+fn links(report: &Report<'_>) -> impl Iterator<Item = Row> {
+    let exchanges = report.exchanges().into_iter().map(|it| Row {
+        count: it.bundles.to_string(),
+        from_domain: text(it.from),
+        to_domain: text(it.to),
+        border: it.border.to_string(),
+        detail: format!("violations: {}, warnings: {}", it.violations, it.warnings),
+        ..Row::of("domain-to-domain")
+    });
+    exchanges.chain(report.results.links().map(|it| Row {
+        severity: text(it.worst.map(crate::rules::Severity::name)),
+        count: it.bundles.to_string(),
+        carrier: it.carriers().map(crate::carrier::Carrier::name).collect::<Vec<_>>().join(" "),
+        ..Row::of("link").between(it.hosts).on(it.link, report)
+    }))
+}
+
+fn inventory(report: &Report<'_>) -> impl Iterator<Item = Row> {
+    report.inventory().into_iter().map(|it| Row {
+        severity: text(it.worst.map(crate::rules::Severity::name)),
+        field: it.fields().join(" "),
+        eid: it.eid.to_string(),
+        count: it.usage.count.to_string(),
+        from_domain: text(it.domain),
+        border: it.usage.on_border.to_string(),
+        packets: it.usage.first_packet.to_string(),
+        detail: it.eid.class().into(),
+        ..Row::of("eid")
+    })
+}

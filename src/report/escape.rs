@@ -1,0 +1,78 @@
+//! Keeps text from becoming markup or a formula. Control characters were dealt with where the text was read.
+
+use std::borrow::Cow;
+
+/// Longer than any real EID. Documents for people cut one here; JSON and CSV do not.
+const LONGEST_SHOWN: usize = 200;
+
+/// An apostrophe makes a spreadsheet take the cell as text. Some split cells at semicolons too.
+pub fn cell(text: &str) -> Cow<'_, str> {
+    let is_formula = |part: &str| part.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']);
+    if !text.split(';').any(is_formula) {
+        return text.into();
+    }
+    let guarded = |part: &str| format!("{}{part}", if is_formula(part) { "'" } else { "" });
+    text.split(';').map(guarded).collect::<Vec<_>>().join(";").into()
+}
+
+/// For the middle of a line or a table cell.
+pub fn markdown(text: &str) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for (at, c) in text.char_indices() {
+        let makes_link = (c == ':' && text[at..].starts_with("://"))
+            || (c == '.'
+                && escaped
+                    .get(escaped.len().saturating_sub(3)..)
+                    .is_some_and(|s| s.eq_ignore_ascii_case("www")));
+        match c {
+            '<' => escaped.push_str("&lt;"),
+            '>' => escaped.push_str("&gt;"),
+            '&' => escaped.push_str("&amp;"),
+            '\\' | '`' | '*' | '_' | '[' | ']' | '|' | '~' | '$' | '#' | '@' | '{' | '}' => {
+                escaped.extend(['\\', c])
+            }
+            '(' if escaped.ends_with(']') => escaped.push_str("\\("),
+            _ if makes_link => escaped.extend(['\\', c]),
+            _ => escaped.push(c),
+        }
+    }
+    escaped
+}
+
+/// A code span, where no renderer could read its content as anything else.
+pub fn markdown_code(text: &str) -> String {
+    let is_plain = |c: char| c.is_alphanumeric() || " !%*+,-./:=_~".contains(c);
+    if !text.is_empty() && text.chars().all(is_plain) { format!("`{text}`") } else { markdown(text) }
+}
+
+pub fn clipped(value: impl ToString) -> String {
+    let mut text = value.to_string();
+    if let Some((at, _)) = text.char_indices().nth(LONGEST_SHOWN) {
+        text.replace_range(at.., "...");
+    }
+    text
+}
+
+/// Text for a terminal keeps to ASCII. Documents have real arrows.
+pub fn typeset(text: &str) -> String {
+    text.replace(" -> ", " → ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn formulas_become_text_and_other_cells_stay_as_they_are() {
+        assert_eq!(
+            ["=1+1", " @SUM(A1)", "a;-2", "ipn:5.1"].map(cell),
+            ["'=1+1", "' @SUM(A1)", "a;'-2", "ipn:5.1"]
+        );
+    }
+
+    #[test]
+    fn markdown_has_no_tags_links_or_cell_borders_left() {
+        assert_eq!(markdown_code("<b>[a](http://www.x)|`"), r"&lt;b&gt;\[a\]\(http\://www\.x)\|\`");
+        assert_eq!(markdown_code("ipn:!.7"), "`ipn:!.7`");
+    }
+}

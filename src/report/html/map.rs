@@ -1,0 +1,276 @@
+//! The map's shapes: the domain most at fault on the left, the others on the right, and their links between.
+//!
+//! Across, everything is in percent, so that the map fits any width and its text stays legible.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use super::super::Report;
+use crate::net::Address;
+use crate::policy::DomainId;
+use crate::rules::Severity;
+use crate::text::counted;
+
+/// Beyond these, the rest are drawn as one.
+const MOST_HOSTS: usize = 10;
+const MOST_DOMAINS: usize = 7;
+const FEWEST_HOSTS: usize = 3;
+/// What a host's box has room for on a phone.
+const LONGEST_LABEL: usize = 17;
+
+/// In pixels.
+pub const HOST_HEIGHT: usize = 36;
+const ROW: usize = 46;
+const HEADING: usize = 30;
+const GAP: usize = 14;
+/// In percent. Each column's domains start at the first, and its hosts at the second.
+const COLUMNS: [(f64, f64); 2] = [(0.2, 8.0), (59.8, 62.0)];
+pub const DOMAIN_WIDTH: f64 = 40.0;
+pub const HOST_WIDTH: f64 = 30.0;
+
+pub struct Map {
+    pub height: usize,
+    pub domains: Vec<Area>,
+    pub hosts: Vec<Host>,
+    /// The worst last, so that they lie on top.
+    pub links: Vec<Curve>,
+    pub is_folded: bool,
+}
+
+pub struct Area {
+    pub name: String,
+    pub is_named: bool,
+    pub x: f64,
+    pub y: usize,
+    pub height: usize,
+}
+
+pub struct Host {
+    pub label: String,
+    pub node: String,
+    pub title: String,
+    pub worst: Option<Severity>,
+    pub x: f64,
+    pub y: usize,
+    column: usize,
+}
+
+pub struct Curve {
+    pub path: String,
+    pub worst: Option<Severity>,
+    pub title: String,
+    /// Its middle.
+    pub x: String,
+    pub y: usize,
+    pub heads: Vec<Head>,
+}
+
+pub struct Head {
+    pub x: f64,
+    pub y: usize,
+    pub points_right: bool,
+}
+
+/// What makes a host or a domain worth showing.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Weight {
+    worst_sent: Option<Severity>,
+    worst: Option<Severity>,
+    bundles: u64,
+}
+
+impl Weight {
+    fn add(&mut self, other: Self) {
+        (self.worst_sent, self.worst) = (self.worst_sent.max(other.worst_sent), self.worst.max(other.worst));
+        self.bundles += other.bundles;
+    }
+}
+
+/// A domain, or several drawn as one.
+struct Members {
+    name: String,
+    is_named: bool,
+    /// The weightiest first.
+    hosts: Vec<(Address, Weight)>,
+}
+
+fn alarming(worst: Option<Severity>) -> Option<Severity> {
+    worst.filter(|worst| *worst > Severity::Note)
+}
+
+fn shortened(text: &str, most: usize) -> String {
+    let chars: Vec<_> = text.chars().collect();
+    if chars.len() <= most {
+        return text.into();
+    }
+    let tail = most / 2;
+    chars[..most - tail - 1].iter().chain(&['…']).chain(&chars[chars.len() - tail..]).collect()
+}
+
+/// The domain most at fault comes first, and hosts of no domain last.
+fn members(report: &Report<'_>) -> Vec<Members> {
+    let mut domains: BTreeMap<Option<DomainId>, BTreeMap<Address, Weight>> = BTreeMap::new();
+    for totals in report.results.links() {
+        let Some(hosts) = totals.hosts else { continue };
+        let (worst, bundles) = (alarming(totals.worst), totals.bundles);
+        for (domain, host, worst_sent) in
+            [(totals.link.from, hosts.from, worst), (totals.link.to, hosts.to, None)]
+        {
+            domains.entry(domain).or_default().entry(host).or_default().add(Weight {
+                worst_sent,
+                worst,
+                bundles,
+            });
+        }
+    }
+    let gather = |(id, hosts): (Option<DomainId>, BTreeMap<_, _>)| {
+        let unlisted = if report.policy.domains().is_empty() { "No domain given" } else { "In no domain" };
+        let name = report.policy.domain_name(id).unwrap_or(unlisted).into();
+        let mut hosts: Vec<(Address, Weight)> = hosts.into_iter().collect();
+        hosts.sort_by_key(|host| Reverse(host.1));
+        (id, Members { name, is_named: id.is_some(), hosts })
+    };
+    let mut all: Vec<_> = domains.into_iter().map(gather).collect();
+    all.sort_by_key(|(id, it)| (id.is_none(), Reverse((it.hosts[0].1.worst_sent, it.hosts[0].1.worst)), *id));
+    let mut all: Vec<_> = all.into_iter().map(|(_, members)| members).collect();
+    if all.len() > MOST_DOMAINS {
+        let rest = all.split_off(MOST_DOMAINS - 1);
+        let name = counted(rest.len() as u64, "more domain");
+        all.push(Members {
+            name,
+            is_named: false,
+            hosts: rest.into_iter().flat_map(|it| it.hosts).collect(),
+        });
+    }
+    all
+}
+
+impl Map {
+    pub fn new(report: &Report<'_>) -> Option<Self> {
+        let mut map =
+            Self { height: 0, domains: Vec::new(), hosts: Vec::new(), links: Vec::new(), is_folded: false };
+        let (mut all, mut boxes) = (members(report), BTreeMap::new());
+        let alone = if let [only] = &mut all[..] { Some(split(only, report)) } else { None };
+        let is_split = alone.as_ref().is_some_and(|half| !half.hosts.is_empty());
+        all.extend(alone.filter(|_| is_split));
+        let (home, others) = all.split_first()?;
+        let most = (MOST_HOSTS / others.len().max(1)).max(FEWEST_HOSTS);
+        let left = map.place(home, 0, 1, MOST_HOSTS, report, &mut boxes);
+        let right =
+            others.iter().fold(1, |top, domain| map.place(domain, 1, top, most, report, &mut boxes) + GAP);
+        map.height = left.max(right.saturating_sub(GAP)) + 1;
+        if is_split {
+            map.domains.truncate(1);
+            map.domains[0].height = map.height - 2;
+        }
+        map.connect(report, &boxes);
+        Some(map)
+    }
+
+    /// One domain alone lies under both columns.
+    pub fn domain_width(&self) -> f64 {
+        if self.domains.len() == 1 { COLUMNS[1].0 + DOMAIN_WIDTH - COLUMNS[0].0 } else { DOMAIN_WIDTH }
+    }
+
+    /// Gives the domain's lower edge.
+    fn place(
+        &mut self,
+        domain: &Members,
+        column: usize,
+        top: usize,
+        most: usize,
+        report: &Report<'_>,
+        boxes: &mut BTreeMap<Address, usize>,
+    ) -> usize {
+        let (shown, folded) =
+            domain.hosts.split_at(if domain.hosts.len() > most { most - 1 } else { domain.hosts.len() });
+        let mut shown = shown.to_vec();
+        shown.sort_by_key(|host| host.0);
+        let mut y = top + HEADING;
+        for group in shown.chunks(1).chain((!folded.is_empty()).then_some(folded)) {
+            let (title, node) = match group {
+                [(host, _)] => {
+                    (host.to_string(), report.survey.inventory.node_at(*host).map(ToString::to_string))
+                }
+                _ => (counted(group.len() as u64, "more host"), None),
+            };
+            boxes.extend(group.iter().map(|host| (host.0, self.hosts.len())));
+            self.hosts.push(Host {
+                label: shortened(&title, LONGEST_LABEL),
+                node: shortened(node.as_deref().unwrap_or_default(), LONGEST_LABEL),
+                title: node.map_or_else(|| title.clone(), |node| format!("{title}, {node}")),
+                worst: group.iter().filter_map(|host| host.1.worst_sent).max(),
+                x: COLUMNS[column].1,
+                y,
+                column,
+            });
+            y += ROW;
+        }
+        self.is_folded |= !folded.is_empty();
+        let name = shortened(&domain.name, LONGEST_LABEL);
+        self.domains.push(Area {
+            name,
+            is_named: domain.is_named,
+            x: COLUMNS[column].0,
+            y: top,
+            height: y - top,
+        });
+        y
+    }
+
+    /// One curve for each pair of boxes, with a head at each end that received the worst of it.
+    fn connect(&mut self, report: &Report<'_>, boxes: &BTreeMap<Address, usize>) {
+        let mut pairs: BTreeMap<[usize; 2], [Option<Weight>; 2]> = BTreeMap::new();
+        for totals in report.results.links() {
+            let Some([from, to]) = totals.hosts.map(|hosts| [boxes[&hosts.from], boxes[&hosts.to]]) else {
+                continue;
+            };
+            let received =
+                &mut pairs.entry([from.min(to), from.max(to)]).or_default()[usize::from(to > from)];
+            let weight = Weight { worst_sent: None, worst: alarming(totals.worst), bundles: totals.bundles };
+            received.get_or_insert_default().add(weight);
+        }
+        self.links = pairs
+            .into_iter()
+            .map(|(ends, received)| self.curve(ends.map(|end| &self.hosts[end]), received))
+            .collect();
+        self.links.sort_by_key(|curve| curve.worst);
+    }
+
+    fn curve(&self, [a, b]: [&Host; 2], received: [Option<Weight>; 2]) -> Curve {
+        let worst = received.iter().flatten().filter_map(|weight| weight.worst).max();
+        let bundles = received.iter().flatten().map(|weight| weight.bundles).sum();
+        // Links of each severity meet a box at a height of their own, so that none hides another's head.
+        let level = HOST_HEIGHT / 2 + 10 * worst.map_or(0, |worst| worst as usize) - 10;
+        let (y1, y2) =
+            if a.y == b.y && a.column == b.column { (a.y + 6, a.y + 30) } else { (a.y + level, b.y + level) };
+        let bulge = 3.5 + 5.5 * (y1.abs_diff(y2) as f64 / self.height as f64).sqrt();
+        let (x1, x2, control) = match (a.column, b.column) {
+            (0, 0) => (a.x, a.x, a.x - bulge),
+            (0, _) => (a.x + HOST_WIDTH, b.x, 50.0),
+            _ => (a.x + HOST_WIDTH, a.x + HOST_WIDTH, a.x + HOST_WIDTH + bulge),
+        };
+        let ends = [(x1, y1), (x2, y2)].into_iter().zip(received);
+        let heads = ends.filter(|(_, received)| received.is_some_and(|weight| weight.worst == worst));
+        Curve {
+            path: format!("M{x1} {y1}C{control:.1} {y1} {control:.1} {y2} {x2} {y2}"),
+            worst,
+            title: format!("{} and {}: {}", a.title, b.title, counted(bundles, "bundle")),
+            x: format!("{:.1}", (x1 + x2 + 6.0 * control) / 8.0),
+            y: y1.midpoint(y2),
+            heads: heads.map(|((x, y), _)| Head { x, y, points_right: control < x }).collect(),
+        }
+    }
+}
+
+/// Takes out of the only domain the hosts to draw on the right: as far as can be, the peers of those on the left.
+fn split(only: &mut Members, report: &Report<'_>) -> Members {
+    let mut on_right = BTreeMap::new();
+    for hosts in report.results.links().filter_map(|totals| totals.hosts) {
+        let receiver = on_right.get(&hosts.to).copied();
+        let sender = *on_right.entry(hosts.from).or_insert(receiver == Some(false));
+        on_right.entry(hosts.to).or_insert(!sender);
+    }
+    let hosts = only.hosts.extract_if(.., |host| on_right[&host.0]).collect();
+    Members { name: String::new(), is_named: only.is_named, hosts }
+}
