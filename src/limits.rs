@@ -57,7 +57,7 @@ limits! {
     inventory: usize = 10_000, Count, "Distinct EIDs in a report's inventory. A report says when it is reached; it is no blind spot";
     traces: usize = 10_000, Count, "Violating bundles whose path a report shows. A report says when it is reached; it is no blind spot";
     trace_window: usize = 32_768, Count, "Sightings remembered for a violating bundle's earlier hops, and as many again of bundles whose EIDs look likely to leak";
-    evidence: usize = 1024 * MIB, Bytes, "Packets in an evidence file, and those held in a temporary file for it when reading a pipe or an interface";
+    evidence: usize = 256 * MIB, Bytes, "Packets in an evidence file, and those held in a temporary file for it when reading a pipe or an interface";
     ack_wait: Nanos = SECOND / 2, Time, "How long a TCP hole may stay open once the receiver has acknowledged past it, or the connection has closed";
     gap_wait: Nanos = 120 * SECOND, Time, "How long any other TCP hole may stay open";
     key_wait: Nanos = SECOND, Time, "How long TLS on an interface waits for its secrets to reach the key log";

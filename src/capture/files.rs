@@ -110,6 +110,12 @@ impl Files {
         self.members.iter().map(tap).collect()
     }
 
+    /// The same files from their start, with the same packet numbers. Only for those that have [`Self::progress`].
+    pub fn again(&self) -> Result<Self> {
+        let paths: Vec<_> = self.members.iter().map(|member| member.path.clone()).collect();
+        Self::open(&paths, FileOptions { hash: false, ..self.options })
+    }
+
     pub fn progress(&self) -> Option<Progress> {
         self.members.iter().all(|member| member.size.is_some()).then(|| self.progress.clone())
     }

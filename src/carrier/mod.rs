@@ -179,3 +179,28 @@ struct Framing {
 
 /// The more particular come first: a TCPCLv4 header ends with an STCP one, and that may end with TCPCLv3's.
 static FRAMINGS: [&Framing; 4] = [&tcpcl4::FRAMING, &mtcp::FRAMING, &stcp::FRAMING, &tcpcl3::FRAMING];
+
+/// How many of the last bytes between two pieces of transfer data on TCP are the carrier's own, and so hold no payload.
+pub fn framing_length(carrier: Option<Carrier>, bytes: &[u8]) -> usize {
+    /// A capture may end inside a message, but no header is longer.
+    const UNFINISHED: usize = 64;
+    let length = |framing: &Framing| {
+        let mut reader = Reader::new(bytes);
+        while !reader.is_empty() {
+            let left = reader.rest().len();
+            match (framing.message)(&mut reader) {
+                Ok(Message::Segment { length: 1.., .. }) if !reader.is_empty() => break,
+                Ok(Message::SessionInit { extensions, .. }) if reader.take(extensions).is_err() => break,
+                Ok(_) if reader.is_empty() => return bytes.len(),
+                Ok(_) => {}
+                Err(crate::wire::Error::Short) if left < UNFINISHED => return bytes.len(),
+                Err(_) => break,
+            }
+        }
+        let last = &bytes[bytes.len().saturating_sub(UNFINISHED)..];
+        (framing.header_before)(last).map_or(0, |header| header.size)
+    };
+    let possible =
+        FRAMINGS.into_iter().filter(|framing| carrier.is_none_or(|known| known == framing.carrier));
+    possible.map(length).max().unwrap_or_default()
+}
