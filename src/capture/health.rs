@@ -32,11 +32,12 @@ pub struct Drops {
 }
 
 /// Of one interface.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Health {
     /// Safe to print.
     pub name: String,
     /// Why nothing is being captured on it.
+    #[serde(rename = "error")]
     pub outage: Option<&'static str>,
     pub outages: u64,
     /// Duplicates included.
@@ -46,11 +47,12 @@ pub struct Health {
 }
 
 /// Of a recording.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Recording {
     pub written: u64,
     /// Packets that could not be written.
     pub lost: u64,
     /// Why nothing is being written: the cause and the remedy.
+    #[serde(rename = "error")]
     pub trouble: Option<String>,
 }

@@ -62,6 +62,12 @@ pub struct Stamp {
 }
 
 impl Packet<'_> {
+    /// All that is known of it but its bytes, to keep beside a copy of them.
+    pub fn without_data(&self) -> Packet<'static> {
+        let Self { number, time, tap, link_type, length, .. } = *self;
+        Packet { number, time, tap, link_type, data: &[], length }
+    }
+
     pub fn stamp(&self) -> Stamp {
         Stamp { packet: self.number, earliest: self.number, time: self.time, tap: self.tap }
     }

@@ -5,7 +5,7 @@ mod store;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{self, Receiver, SyncSender, TrySendError};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender, TrySendError};
 use std::time::Duration;
 
 pub use ring::Ring;
@@ -19,6 +19,7 @@ use crate::text::counted;
 /// Bytes of packets handed to the thread at once, and how many such batches may wait.
 const BATCH: usize = 128 << 10;
 const QUEUE: usize = 128;
+const PAUSE: Duration = Duration::from_millis(5);
 const SLOW: &str = "it cannot be written as fast as packets come";
 const SLOW_REMEDY: &str = "choose a faster disk, or narrow the capture with -f";
 
@@ -45,7 +46,7 @@ pub struct Recorder {
     path: PathBuf,
     batch: Batch,
     queue: SyncSender<Batch>,
-    /// An interface cannot wait for the disk, and a file can.
+    /// An interface or a pipe cannot wait for the disk, and a file can.
     is_live: bool,
     is_behind: bool,
     state: Shared<Recording>,
@@ -91,10 +92,13 @@ impl Recorder {
 
     /// A packet that `follows` goes in the same file of a ring as the one before.
     pub fn packet(&mut self, packet: &Packet<'_>, comments: Vec<String>, follows: bool) {
-        let Packet { number, time, tap, link_type, data, length } = *packet;
-        let packet = Packet { number, time, tap, link_type, data: &[], length };
-        self.batch.entries.push(Entry { packet, captured: data.len(), comments, follows });
-        self.batch.data.extend_from_slice(data);
+        self.batch.entries.push(Entry {
+            packet: packet.without_data(),
+            captured: packet.data.len(),
+            comments,
+            follows,
+        });
+        self.batch.data.extend_from_slice(packet.data);
         if self.batch.data.len() + self.batch.entries.len() * size_of::<Entry>() >= BATCH {
             self.flush();
         }
@@ -120,16 +124,26 @@ impl Recorder {
     }
 
     /// An error says that the recording is not whole.
-    pub fn finish(mut self) -> Result<()> {
-        self.is_live = false;
-        self.finish_within(Duration::MAX)
+    pub fn finish(self) -> Result<()> {
+        self.finish_unless(|| false)
     }
 
-    pub fn finish_within(mut self, patience: Duration) -> Result<()> {
-        self.flush();
-        let Self { path, queue, is_behind, state, ended, .. } = self;
+    /// Waits for the writing only until the caller gives up.
+    pub fn finish_unless(self, mut gives_up: impl FnMut() -> bool) -> Result<()> {
+        let Self { path, mut batch, queue, is_behind, state, ended, .. } = self;
+        let mut is_late = false;
+        while !is_late && let Err(TrySendError::Full(unsent)) = queue.try_send(batch) {
+            std::thread::sleep(PAUSE);
+            (batch, is_late) = (unsent, gives_up());
+        }
         drop(queue);
-        let failure = ended.recv_timeout(patience).unwrap_or_else(|_| Some(too_slow(&path)));
+        let failure = loop {
+            match ended.recv_timeout(PAUSE) {
+                Ok(failure) if !is_late => break failure,
+                Err(RecvTimeoutError::Timeout) if !gives_up() => {}
+                _ => return Err(too_slow(&path)),
+            }
+        };
         match (failure.or_else(|| is_behind.then(|| too_slow(&path))), state.lock().lost) {
             (Some(Error::Refused { cause, remedy }), lost @ 1..) => {
                 Err(Error::new(format!("{cause}; the recording lacks {}", counted(lost, "packet")), remedy))

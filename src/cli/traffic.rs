@@ -206,9 +206,7 @@ impl Traffic {
         for signal in [SIGINT, SIGTERM] {
             signal_hook::flag::register_conditional_default(signal, source.stop.clone())
                 .and_then(|_| signal_hook::flag::register(signal, source.stop.clone()))
-                .map_err(|error| {
-                    Error::new(format!("cannot catch signals: {error}"), "check the sandbox that it runs in")
-                })?;
+                .map_err(|error| cannot_catch_signals(&error))?;
         }
         if self.is_live() {
             // Scripts wait for this line before they send anything.
@@ -233,7 +231,7 @@ impl Traffic {
         };
         let inputs = self.inputs();
         replaced.iter().try_for_each(|file: &PathBuf| output::refuse_to_overwrite(file, &inputs))?;
-        Recorder::create(path, ring, tap_names(capture), self.is_live())
+        Recorder::create(path, ring, tap_names(capture), capture.progress().is_none())
     }
 
     fn capture(&self, hash: bool) -> Result<Capture> {
@@ -271,6 +269,10 @@ impl Traffic {
             packet_limit: self.count,
         }
     }
+}
+
+pub(super) fn cannot_catch_signals(error: &std::io::Error) -> Error {
+    Error::new(format!("cannot catch signals: {error}"), "check the sandbox that it runs in")
 }
 
 fn tap_names(capture: &Capture) -> Vec<String> {

@@ -1,10 +1,143 @@
 //! `bundlescope watch`
 
+use std::io::Write;
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use signal_hook::consts::{SIGHUP, SIGXFSZ};
+
+use super::traffic::{Opened, Traffic, Wants, cannot_catch_signals};
+use super::{audit, output, status};
 use crate::error::{Error, Result};
+use crate::limits::parse_duration;
+use crate::monitor::{Log, Monitor, Options, Server, user};
+use crate::rules::Severity;
+use crate::text::printable;
+
+const NOTES: &str = "\
+Examples:
+  bundlescope watch -i eth0 --policy site.toml -o eve.json --metrics 127.0.0.1:9758
+  bundlescope watch -i eth0 -i eth1 -w leaks.pcapng --evidence-only -b filesize:10MiB -b files:10
+  bundlescope watch capture.pcap | jq .alert.signature
+
+SIGHUP reloads the policy and reopens the file of -o. SIGTERM or Ctrl-C writes the last statistics, and exits with 0.
+A run that ends by itself has the exit status of an audit. An output that lacks something makes it 2.";
 
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = NOTES)]
+pub struct Args {
+    /// Append the events to this file, which SIGHUP reopens [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Serve Prometheus metrics here, as in 127.0.0.1:9758
+    #[arg(long, value_name = "ADDR:PORT", value_parser = parse_address)]
+    metrics: Option<SocketAddr>,
+    /// The least severity that makes an alert
+    #[arg(long, default_value = "warning", value_parser = severities())]
+    severity: Severity,
+    /// Sum the repeats of a finding over this long
+    #[arg(long, value_name = "TIME", default_value = "1m", value_parser = parse_interval)]
+    window: Duration,
+    /// How many findings of one rule get events of their own in a window. The rest are summed together
+    #[arg(long, value_name = "N", default_value = "1000", value_parser = clap::value_parser!(u32).range(1..))]
+    max_findings: u32,
+    /// Write statistics this often
+    #[arg(long, value_name = "TIME", default_value = "1m", value_parser = parse_interval)]
+    stats_interval: Duration,
+    /// Names this gateway in each event [default: its host name]
+    #[arg(long, value_name = "NAME")]
+    sensor_name: Option<String>,
+    /// Have -w save only the packets that alerts were read from
+    #[arg(long, requires = "write")]
+    evidence_only: bool,
+    /// Run as this user, with no privilege but that of opening interfaces. Files are read and written as this user
+    #[arg(long, value_name = "USER")]
+    user: Option<String>,
+    #[command(flatten)]
+    traffic: Traffic,
+}
 
-pub fn run(_: &Args) -> Result<u8> {
-    Err(Error::new("this build has no watch command", "use audit"))
+fn parse_address(text: &str) -> std::result::Result<SocketAddr, &'static str> {
+    let first = text.to_socket_addrs().ok().and_then(|found| found.min_by_key(SocketAddr::is_ipv6));
+    first.ok_or("expected an address and a port, such as 127.0.0.1:9758, or 0.0.0.0:9758 for every network")
+}
+
+fn parse_interval(text: &str) -> std::result::Result<Duration, String> {
+    Some(parse_duration(text)?).filter(|time| !time.is_zero()).ok_or_else(|| "it must be above zero".into())
+}
+
+fn severities() -> impl TypedValueParser<Value = Severity> {
+    PossibleValuesParser::new(Severity::ALL.map(Severity::name))
+        .map(|name| Severity::ALL.into_iter().find(|known| known.name() == name).unwrap_or(Severity::Note))
+}
+
+pub fn run(args: &Args) -> Result<u8> {
+    let reload = Arc::<AtomicBool>::default();
+    // Caught, the limit on a file's size is an error like a full disk, and not the end.
+    for (signal, flag) in [(SIGHUP, reload.clone()), (SIGXFSZ, Arc::default())] {
+        signal_hook::flag::register(signal, flag).map_err(|error| cannot_catch_signals(&error))?;
+    }
+    let server = args.metrics.map(Server::bind).transpose()?;
+    // Every file is opened after this, so that one which could not be opened again is refused now.
+    if let Some(name) = &args.user {
+        user::become_user(name, args.traffic.is_live())?;
+    }
+    let (events, Opened { mut source, mut analysis, filter }) =
+        open(args).map_err(|error| blame_user(error, args))?;
+    if let Some(server) = &server {
+        let _ = writeln!(std::io::stderr(), "Serving metrics on http://{}/metrics", server.address);
+    }
+    let host_name = || rustix::system::uname().nodename().to_string_lossy().into_owned();
+    let options = Options {
+        host: printable(&args.sensor_name.clone().unwrap_or_else(host_name)),
+        least_severity: args.severity,
+        filter,
+        window: args.window,
+        max_findings: args.max_findings as usize,
+        stats_interval: args.stats_interval,
+        evidence_only: args.evidence_only,
+        reload,
+        read_policy: &|| args.traffic.policy(),
+    };
+    let mut monitor = Monitor::new(options, events, &mut source)?;
+    server.map(|server| monitor.serve(server, &analysis)).transpose()?;
+    source.run(&mut analysis, &mut monitor);
+    let is_cut_off = monitor.is_cut_off();
+    Ok(match monitor.finish(&analysis, source.recorder.take()) {
+        false => status::REFUSED,
+        true if is_cut_off || source.stop.load(Ordering::Relaxed) => status::FINE,
+        true => audit::exit_status(&analysis.results().totals, &[]),
+    })
+}
+
+fn open(args: &Args) -> Result<(Log, Opened)> {
+    let events = match args.output.as_deref().filter(|path| *path != Path::new("-")) {
+        Some(path) => {
+            output::refuse_to_overwrite(path, &args.traffic.inputs())?;
+            let log = Log::file(path)?;
+            let recording = args.traffic.recording();
+            if recording
+                .is_some_and(|recording| output::refuse_to_overwrite(recording, &[path.into()]).is_err())
+            {
+                return Err(Error::new("-o and -w name the same file", "give each its own"));
+            }
+            log
+        }
+        None => Log::standard_output()?,
+    };
+    Ok((events, args.traffic.open(Wants { totals_only: true, ..Wants::default() })?))
+}
+
+/// Root is surprised to be denied a file.
+fn blame_user(error: Error, args: &Args) -> Error {
+    match (error, &args.user) {
+        (Error::Refused { cause, remedy }, Some(user)) if cause.ends_with("permission denied") => {
+            Error::new(format!("{cause} to the user {}", printable(user)), remedy)
+        }
+        (error, _) => error,
+    }
 }

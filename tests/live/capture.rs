@@ -6,10 +6,11 @@ use std::process::Command;
 use rustix::process::Signal;
 use serde_json::Value;
 
+use crate::common::numbered;
 use crate::lab::{Lab, TAP, WIRE};
 use crate::process::Process;
 use crate::run::{self, Audit, Run};
-use crate::support::{BORDER, Bundle, Carrier, INTERNAL, LOCAL, OURS, PRIVATE, Packet, THEIRS, pcap, tools};
+use crate::support::{BORDER, Bundle, Carrier, INTERNAL, LOCAL, OURS, PRIVATE, THEIRS, pcap, tools};
 
 fn start(run: &Run) -> Process {
     Process::capturing(run.command(&["audit", "--format", "json"]))
@@ -33,10 +34,6 @@ fn interrupt(process: Process) -> Audit {
     process.signal(Signal::INT);
     process.signal(Signal::CONT);
     report(process)
-}
-
-fn numbered(source: &str, count: u64) -> Vec<Packet> {
-    (0..count).map(|n| BORDER.udp(4556, &Bundle::new(source, THEIRS).sequence(n).encode())).collect()
 }
 
 fn findings(audit: &Audit) -> Vec<String> {

@@ -57,6 +57,12 @@ impl Lab {
         self.ip(&format!("link set dev {other} up"));
     }
 
+    /// Mounts a disk of this many KiB, which only this namespace has.
+    pub fn small_disk(&self, folder: &Path, size: usize) {
+        std::fs::create_dir(folder).expect("a new folder");
+        self.run("mount", &format!("-t tmpfs -o size={size}k none {}", folder.display()));
+    }
+
     /// Runs tcpreplay with these options, and gives what it printed.
     #[track_caller]
     pub fn replay(&self, interface: &str, options: &str, file: &Path) -> String {

@@ -9,5 +9,13 @@ mod support;
 
 #[cfg(feature = "live")]
 mod capture;
+mod common;
+mod deploy;
+mod events;
 mod lab;
+mod metrics;
 mod process;
+mod recording;
+mod service;
+#[cfg(feature = "live")]
+mod watching;

@@ -92,14 +92,18 @@ impl Store {
 
     /// Writes until the queue ends, and gives the first failure.
     pub fn run(mut self, batches: &Receiver<Batch>) -> Option<Error> {
-        batches.iter().for_each(|batch| self.take(batch));
+        for batch in batches {
+            self.take(batch);
+        }
         self.retry = None;
         self.take(Batch::default());
         self.first_failure
     }
 
     fn take(&mut self, Batch { entries, data, losses }: Batch) {
-        losses.into_iter().for_each(|(tap, count)| add(&mut self.losses, tap, count));
+        for (tap, count) in losses {
+            add(&mut self.losses, tap, count);
+        }
         let mut rest = &data[..];
         for entry in entries {
             let packet =

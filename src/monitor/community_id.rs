@@ -1,0 +1,44 @@
+//! Community ID, version 1 with seed 0: the name that Suricata, Zeek and Wireshark all give a flow.
+
+use std::net::IpAddr;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use etherparse::IpNumber;
+use ring::digest::{SHA1_FOR_LEGACY_USE_ONLY, digest};
+
+use crate::net::{Ends, Transport};
+
+const SEED: [u8; 2] = [0, 0];
+
+pub fn community_id(ends: Ends) -> String {
+    let is_ordered = (ends.hosts.from, ends.from_port) <= (ends.hosts.to, ends.to_port);
+    let Ends { hosts, from_port, to_port, transport } = if is_ordered { ends } else { ends.reversed() };
+    let mut tuple = SEED.to_vec();
+    for address in [hosts.from, hosts.to] {
+        match address.ip() {
+            IpAddr::V4(address) => tuple.extend(address.octets()),
+            IpAddr::V6(address) => tuple.extend(address.octets()),
+        }
+    }
+    let protocol = if transport == Transport::Tcp { IpNumber::TCP } else { IpNumber::UDP };
+    tuple.extend([[protocol.0, 0], from_port.to_be_bytes(), to_port.to_be_bytes()].as_flattened());
+    format!("1:{}", STANDARD.encode(digest(&SHA1_FOR_LEGACY_USE_ONLY, &tuple)))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::Ipv4Addr;
+
+    use super::*;
+    use crate::net::Hosts;
+
+    #[test]
+    fn both_directions_match_the_published_example() {
+        let [from, to] =
+            [[128, 232, 110, 120], [66, 35, 250, 204]].map(|octets| Ipv4Addr::from(octets).into());
+        let ends =
+            Ends { hosts: Hosts { from, to }, from_port: 34_855, to_port: 80, transport: Transport::Tcp };
+        assert_eq!([ends, ends.reversed()].map(community_id), ["1:LQU9qZlK+B5F3KDmev6m5PMibrg="; 2]);
+    }
+}

@@ -1,0 +1,255 @@
+//! Events, in the shape of Suricata's EVE. Fields are only ever added.
+
+use std::fmt::{Display, Write};
+use std::net::IpAddr;
+
+use serde::Serialize;
+
+use super::community_id::community_id;
+use super::repeats::Sum;
+use super::stats::Stats;
+use crate::analysis::{Miss, Place, Sighting};
+use crate::bundle::{Bundle, Field};
+use crate::capture::Stamp;
+use crate::net::{Hosts, Transport};
+use crate::rules::{Hit, Severity};
+use crate::text::Nanos;
+
+/// An EID can be as long as a bundle's headers. Cut, it keeps an event within one atomic write to a pipe.
+const LONGEST_TEXT: usize = 255;
+
+pub struct Eve {
+    pub host: String,
+    pub taps: Vec<String>,
+    pub is_live: bool,
+}
+
+/// Where something was seen.
+#[derive(Serialize)]
+struct Origin<'a> {
+    event_type: &'static str,
+    host: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    in_iface: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pcap_filename: Option<&'a str>,
+    pcap_cnt: u64,
+    src_ip: Option<IpAddr>,
+    dest_ip: Option<IpAddr>,
+    #[serde(flatten)]
+    flow: Option<Flow>,
+}
+
+#[derive(Serialize)]
+struct Flow {
+    src_port: u16,
+    dest_port: u16,
+    proto: &'static str,
+    #[serde(rename = "flow_id")]
+    id: u64,
+    community_id: String,
+}
+
+#[derive(Serialize)]
+struct AlertEvent<'a> {
+    #[serde(flatten)]
+    origin: Origin<'a>,
+    app_proto: &'static str,
+    alert: Alert,
+    finding: Finding<'a>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    bundle: Option<BundleDetails>,
+}
+
+/// Suricata's own fields, and no others.
+#[derive(Serialize)]
+struct Alert {
+    action: &'static str,
+    gid: u8,
+    signature_id: u32,
+    rev: u8,
+    signature: &'static str,
+    category: &'static str,
+    severity: u8,
+}
+
+#[derive(Serialize)]
+struct Finding<'a> {
+    severity: &'static str,
+    field: &'static str,
+    eid: String,
+    waived: bool,
+    border: bool,
+    from_domain: Option<&'a str>,
+    to_domain: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    detail: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    waiver_reason: Option<String>,
+    reference: &'static str,
+}
+
+#[derive(Serialize)]
+struct BundleDetails {
+    version: u8,
+    source: String,
+    destination: String,
+    report_to: Option<String>,
+    previous_node: Option<String>,
+    created: u64,
+    sequence: u64,
+    lifetime: u64,
+    flags: u64,
+    fragment_offset: Option<u64>,
+    payload_length: Option<u64>,
+    depth: usize,
+}
+
+#[derive(Serialize)]
+struct BlindSpotEvent<'a> {
+    #[serde(flatten)]
+    origin: Origin<'a>,
+    blind_spot: BlindSpot<'a>,
+}
+
+#[derive(Serialize)]
+struct BlindSpot<'a> {
+    kind: &'static str,
+    accepted: bool,
+    cause: &'static str,
+    detail: &'a str,
+}
+
+#[derive(Serialize)]
+struct StatsEvent<'a> {
+    timestamp: String,
+    event_type: &'static str,
+    host: &'a str,
+    stats: &'a Stats,
+}
+
+impl Eve {
+    fn origin(
+        &self,
+        event_type: &'static str,
+        stamp: Stamp,
+        hosts: Option<Hosts>,
+        place: Option<&Place>,
+    ) -> Origin<'_> {
+        let tap = self.taps.get(stamp.tap as usize).map(String::as_str);
+        let flow = place.and_then(|place| Some((place.flow, place.ends?))).map(|(id, ends)| Flow {
+            src_port: ends.from_port,
+            dest_port: ends.to_port,
+            proto: if ends.transport == Transport::Tcp { "TCP" } else { "UDP" },
+            id,
+            community_id: community_id(ends),
+        });
+        Origin {
+            event_type,
+            host: &self.host,
+            in_iface: tap.filter(|_| self.is_live),
+            pcap_filename: tap.filter(|_| !self.is_live),
+            pcap_cnt: stamp.packet,
+            src_ip: hosts.map(|hosts| hosts.from.ip()),
+            dest_ip: hosts.map(|hosts| hosts.to.ip()),
+            flow,
+        }
+    }
+
+    /// An object for [`line`] to complete.
+    pub fn alert(&self, sighting: &Sighting<'_>, hit: Hit) -> String {
+        let Sighting { policy, place, stamp, .. } = *sighting;
+        let (entry, subject) = (hit.rule.entry(), sighting.subject(hit));
+        let waiver = hit.waiver.and_then(|index| policy.waivers.get(index as usize));
+        let severity = match hit.severity {
+            Severity::Violation if waiver.is_none() => 1,
+            Severity::Warning if waiver.is_none() => 2,
+            _ => 3,
+        };
+        json(&AlertEvent {
+            origin: self.origin("alert", stamp, place.hosts(), Some(place)),
+            app_proto: sighting.carriage.carrier.name(),
+            alert: Alert {
+                action: "allowed",
+                gid: 1,
+                signature_id: entry.id,
+                rev: 1,
+                signature: entry.name,
+                category: entry.title,
+                severity,
+            },
+            finding: Finding {
+                severity: hit.severity.name(),
+                field: subject.map_or("", |found| found.field.name()),
+                eid: subject.map(|found| shortened(&found.decoded.eid)).unwrap_or_default(),
+                waived: waiver.is_some(),
+                border: place.link.border,
+                from_domain: policy.domain_name(place.link.from),
+                to_domain: policy.domain_name(place.link.to),
+                detail: sighting.case().detail(hit).map(shortened),
+                waiver_reason: waiver.map(|waiver| shortened(&waiver.reason)),
+                reference: entry.source,
+            },
+            bundle: sighting.bundle.filter(|bundle| bundle.has_primary).map(details),
+        })
+    }
+
+    /// An object for [`line`] to complete.
+    pub fn blind_spot(&self, miss: &Miss<'_>) -> String {
+        let Miss { kind, accepted, detail, .. } = *miss;
+        json(&BlindSpotEvent {
+            origin: self.origin("blind_spot", miss.stamp, miss.hosts, miss.place),
+            blind_spot: BlindSpot { kind: kind.name(), accepted, cause: kind.cause(), detail },
+        })
+    }
+
+    pub fn stats(&self, time: Nanos, stats: &Stats) -> String {
+        json(&StatsEvent { timestamp: timestamp(time), event_type: "stats", host: &self.host, stats })
+    }
+}
+
+/// Joins the description of one sighting to the count of all that it stands for.
+pub fn line(sum: &Sum) -> String {
+    let Sum { description, count, is_repeat, is_overflow, .. } = sum;
+    let (members, first, last) =
+        (&description[1..description.len() - 1], timestamp(sum.first), timestamp(sum.last));
+    format!(
+        r#"{{"timestamp":"{last}",{members},"count":{count},"first_seen":"{first}","repeat":{is_repeat},"overflow":{is_overflow}}}"#
+    )
+}
+
+fn details(bundle: &Bundle) -> BundleDetails {
+    BundleDetails {
+        version: bundle.version,
+        source: shortened(bundle.source()),
+        destination: shortened(bundle.destination()),
+        report_to: bundle.eid(Field::ReportTo).map(shortened),
+        previous_node: bundle.eid(Field::PreviousNode).map(shortened),
+        created: bundle.primary.created,
+        sequence: bundle.primary.sequence,
+        lifetime: bundle.primary.lifetime,
+        flags: bundle.primary.flags,
+        fragment_offset: bundle.primary.fragment.map(|(offset, _)| offset),
+        payload_length: bundle.payload_length(),
+        depth: bundle.depth,
+    }
+}
+
+pub fn shortened(value: impl Display) -> String {
+    let mut text = value.to_string();
+    if text.len() > LONGEST_TEXT {
+        let length = text.len();
+        text.truncate(text.floor_char_boundary(LONGEST_TEXT));
+        let _ = write!(text, " ... ({length} bytes)");
+    }
+    text
+}
+
+/// Suricata writes the zone without a colon, and its readers expect that.
+pub fn timestamp(time: Nanos) -> String {
+    crate::text::timestamp(time).replace('Z', "+0000")
+}
+
+fn json(event: &impl Serialize) -> String {
+    serde_json::to_string(event).expect("an event holds only text, numbers and maps with text for keys")
+}

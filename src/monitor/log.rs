@@ -1,0 +1,220 @@
+//! Lines on their way to a file or a pipe. A thread writes them, and tries again for as long as that fails.
+
+use std::collections::VecDeque;
+use std::fs::{File, OpenOptions};
+use std::io::{self, ErrorKind, Seek, Write};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::time::{Duration, Instant};
+
+use crate::capture::health::Shared;
+use crate::error::{Error, Result, shown};
+
+/// Bytes that may wait.
+const ROOM: usize = 2 << 20;
+/// A pipe takes this much whole or not at all, so that no stop leaves half a line in it.
+const ATOMIC: usize = 4096;
+const RETRY: Duration = Duration::from_millis(250);
+/// A write that takes this long is reported.
+const STALL: Duration = Duration::from_secs(2);
+const PAUSE: Duration = Duration::from_millis(1);
+
+#[derive(Default)]
+struct State {
+    /// They stay here until they are written.
+    lines: VecDeque<String>,
+    bytes: usize,
+    /// Since when the first has waited for its turn.
+    since: Option<Instant>,
+    failure: Option<String>,
+    reopen: bool,
+    complaint: Option<String>,
+    /// The reader has gone.
+    is_closed: bool,
+}
+
+pub struct Log {
+    name: PathBuf,
+    state: Shared<State>,
+    wake: SyncSender<()>,
+}
+
+struct Scribe {
+    name: PathBuf,
+    /// Only a named file can be opened again.
+    is_named: bool,
+    file: File,
+    state: Shared<State>,
+}
+
+/// A new file is private. One that exists keeps its mode, so that a log shipper can be let in.
+fn append_to(path: &Path) -> io::Result<File> {
+    OpenOptions::new().append(true).create(true).mode(0o600).open(path)
+}
+
+impl Log {
+    pub fn file(path: &Path) -> Result<Self> {
+        Self::start(path, true, append_to(path))
+    }
+
+    pub fn standard_output() -> Result<Self> {
+        Self::inherited("standard output", io::stdout().as_fd())
+    }
+
+    pub fn standard_error() -> Result<Self> {
+        Self::inherited("standard error", io::stderr().as_fd())
+    }
+
+    fn inherited(name: &str, fd: BorrowedFd<'_>) -> Result<Self> {
+        Self::start(Path::new(name), false, fd.try_clone_to_owned().map(File::from))
+    }
+
+    fn start(name: &Path, is_named: bool, file: io::Result<File>) -> Result<Self> {
+        let (state, (wake, woken)) = (Shared::default(), mpsc::sync_channel(1));
+        let scribe = file.map(|file| Scribe { name: name.into(), is_named, file, state: state.clone() });
+        let thread = std::thread::Builder::new().name("log".into());
+        scribe
+            .and_then(|scribe| thread.spawn(move || scribe.run(&woken)))
+            .map_err(|error| Error::file("write", name, &error))?;
+        Ok(Self { name: name.into(), state, wake })
+    }
+
+    /// It never blocks, and takes a line even without room.
+    pub fn write(&self, line: &str) {
+        let mut state = self.state.lock();
+        if !state.is_closed {
+            state.bytes += line.len() + 1;
+            state.lines.push_back(format!("{line}\n"));
+            state.since.get_or_insert_with(Instant::now);
+        }
+        drop(state);
+        let _ = self.wake.try_send(());
+    }
+
+    pub fn has_room(&self) -> bool {
+        self.state.lock().bytes < ROOM
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.state.lock().is_closed
+    }
+
+    pub fn reopen(&self) {
+        self.state.lock().reopen = true;
+        let _ = self.wake.try_send(());
+    }
+
+    /// Why the file could not be opened again.
+    pub fn take_complaint(&self) -> Option<String> {
+        self.state.lock().complaint.take()
+    }
+
+    /// Why nothing is being written: the cause and the remedy.
+    pub fn trouble(&self) -> Option<String> {
+        let state = self.state.lock();
+        state
+            .failure
+            .clone()
+            .or_else(|| state.since.filter(|since| since.elapsed() >= STALL).map(|_| self.blocked()))
+    }
+
+    pub fn blocked(&self) -> String {
+        Error::new(format!("cannot write {}: it is blocked", shown(&self.name)), "check what reads it")
+            .to_string()
+    }
+
+    /// False if writing fails first, or the caller gives up.
+    pub fn wait_for_room(&self, gives_up: impl FnMut() -> bool) -> bool {
+        self.wait_until_below(ROOM, gives_up);
+        self.has_room()
+    }
+
+    /// Gives the number of lines still unwritten when writing fails, or the caller gives up.
+    pub fn drain(&self, gives_up: impl FnMut() -> bool) -> u64 {
+        // There may be room by now.
+        self.state.lock().failure = None;
+        let _ = self.wake.try_send(());
+        self.wait_until_below(1, gives_up);
+        self.state.lock().lines.len() as u64
+    }
+
+    fn wait_until_below(&self, bytes: usize, mut gives_up: impl FnMut() -> bool) {
+        let is_moving = |state: &State| state.bytes >= bytes && state.failure.is_none();
+        while is_moving(&self.state.lock()) && !gives_up() {
+            std::thread::sleep(PAUSE);
+        }
+    }
+}
+
+impl Scribe {
+    fn run(mut self, woken: &Receiver<()>) {
+        while woken.recv_timeout(RETRY) != Err(RecvTimeoutError::Disconnected) {
+            while self.write_some() {}
+        }
+    }
+
+    /// Says whether there may be more to do at once.
+    fn write_some(&mut self) -> bool {
+        if std::mem::take(&mut self.state.lock().reopen) && self.is_named {
+            match append_to(&self.name) {
+                Ok(file) => self.file = file,
+                Err(error) => {
+                    let error = Error::file("reopen", &self.name, &error);
+                    self.state.lock().complaint = Some(format!("warning: the old file stays open: {error}"));
+                }
+            }
+        }
+        let (mut chunk, mut count) = (String::new(), 0);
+        for line in &self.state.lock().lines {
+            if count > 0 && chunk.len() + line.len() > ATOMIC {
+                break;
+            }
+            chunk.push_str(line);
+            count += 1;
+        }
+        if count == 0 {
+            return false;
+        }
+        let written = self.write_whole(chunk.as_bytes());
+        let mut state = self.state.lock();
+        match written {
+            Ok(()) => {
+                state.lines.drain(..count);
+                state.bytes -= chunk.len();
+                (state.failure, state.since) = (None, (state.bytes > 0).then(Instant::now));
+                return true;
+            }
+            Err(error) if error.kind() == ErrorKind::BrokenPipe && !self.is_named => {
+                *state = State { is_closed: true, ..State::default() };
+            }
+            Err(error) => state.failure = Some(Error::file("write", &self.name, &error).to_string()),
+        }
+        false
+    }
+
+    /// A file that takes only a part is cut back, so that it holds whole lines alone.
+    fn write_whole(&mut self, chunk: &[u8]) -> io::Result<()> {
+        let mut done = 0;
+        while done < chunk.len() {
+            match self.file.write(&chunk[done..]) {
+                Ok(0) => return Err(ErrorKind::WriteZero.into()),
+                Ok(count) => done += count,
+                Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {
+                    std::thread::sleep(PAUSE);
+                }
+                Err(error) => {
+                    if done > 0
+                        && let Ok(end) =
+                            self.file.seek_relative(-(done as i64)).and_then(|()| self.file.stream_position())
+                    {
+                        self.file.set_len(end)?;
+                    }
+                    return Err(error);
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,145 @@
+//! Serves the metrics over HTTP, from one thread that never waits for any one client.
+
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::time::{Duration, Instant};
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
+use super::metrics::{self, CONTENT_TYPE};
+use super::stats::Stats;
+use crate::capture::health::Shared;
+use crate::error::{Error, Result};
+
+/// Past this, a new client displaces the oldest.
+const CLIENTS: usize = 64;
+/// For a whole exchange.
+const PATIENCE: Duration = Duration::from_secs(10);
+const LONGEST_REQUEST: usize = 8 << 10;
+/// After a failure to accept, such as for want of descriptors.
+const BACK_OFF: Duration = Duration::from_millis(20);
+
+pub struct Server {
+    listener: TcpListener,
+    pub address: SocketAddr,
+}
+
+struct Client {
+    stream: TcpStream,
+    since: Instant,
+    request: Vec<u8>,
+    /// What is left to send, once the request is whole.
+    response: Option<Vec<u8>>,
+}
+
+impl Server {
+    pub fn bind(address: SocketAddr) -> Result<Self> {
+        let bind = || {
+            let listener = TcpListener::bind(address)?;
+            listener.set_nonblocking(true)?;
+            io::Result::Ok(Self { address: listener.local_addr()?, listener })
+        };
+        bind().map_err(|error| {
+            let (cause, remedy) = match error.kind() {
+                ErrorKind::AddrInUse => {
+                    ("the port is in use".into(), "choose another; ss -ltnp shows who has it")
+                }
+                ErrorKind::AddrNotAvailable => {
+                    ("this host has no such address".into(), "ip address lists its own")
+                }
+                ErrorKind::PermissionDenied => ("permission denied".into(), "choose a port above 1023"),
+                _ => (error.to_string(), "check the address"),
+            };
+            Error::new(format!("cannot serve metrics on {address}: {cause}"), remedy)
+        })
+    }
+
+    /// Serves whatever is put in the result.
+    pub(super) fn start(self, first: Stats) -> Result<Shared<Stats>> {
+        let stats = Shared::default();
+        *stats.lock() = first;
+        let served = stats.clone();
+        let thread = std::thread::Builder::new().name("metrics".into()).spawn(move || self.serve(&served));
+        thread.map_err(|error| {
+            Error::new(format!("cannot serve metrics: {error}"), "raise the limit on tasks")
+        })?;
+        Ok(stats)
+    }
+
+    fn serve(&self, stats: &Shared<Stats>) {
+        let mut clients: VecDeque<Client> = VecDeque::new();
+        loop {
+            let awaited = clients.iter().map(|client| {
+                PollFd::new(
+                    &client.stream,
+                    if client.response.is_some() { PollFlags::OUT } else { PollFlags::IN },
+                )
+            });
+            let mut awaited: Vec<_> = awaited.chain([PollFd::new(&self.listener, PollFlags::IN)]).collect();
+            let left = clients.front().map(|oldest| PATIENCE.saturating_sub(oldest.since.elapsed()));
+            let _ = poll(&mut awaited, left.and_then(|left| Timespec::try_from(left).ok()).as_ref());
+            clients.retain_mut(|client| {
+                let is_waiting =
+                    client.converse(stats).is_err_and(|error| error.kind() == ErrorKind::WouldBlock);
+                is_waiting && client.since.elapsed() < PATIENCE
+            });
+            match self.listener.accept().and_then(|(stream, _)| stream.set_nonblocking(true).map(|()| stream))
+            {
+                Ok(stream) => {
+                    clients.drain(..clients.len().saturating_sub(CLIENTS - 1));
+                    clients.push_back(Client {
+                        stream,
+                        since: Instant::now(),
+                        request: Vec::new(),
+                        response: None,
+                    });
+                }
+                Err(error) if error.kind() == ErrorKind::WouldBlock => {}
+                Err(_) => std::thread::sleep(BACK_OFF),
+            }
+        }
+    }
+}
+
+impl Client {
+    /// Goes as far as it can without blocking.
+    fn converse(&mut self, stats: &Shared<Stats>) -> io::Result<()> {
+        while self.response.is_none() {
+            let mut buffer = [0; 1024];
+            match self.stream.read(&mut buffer)? {
+                0 => return Ok(()),
+                count => self.request.extend(&buffer[..count]),
+            }
+            let has = |end: &[u8]| memchr::memmem::find(&self.request, end).is_some();
+            if has(b"\n\r\n") || has(b"\n\n") {
+                self.response = Some(respond(&String::from_utf8_lossy(&self.request), stats).into_bytes());
+            } else if self.request.len() > LONGEST_REQUEST {
+                return Ok(());
+            }
+        }
+        while let Some(rest) = self.response.as_mut().filter(|rest| !rest.is_empty()) {
+            let count = self.stream.write(rest)?;
+            rest.drain(..count);
+        }
+        Ok(())
+    }
+}
+
+fn respond(request: &str, stats: &Shared<Stats>) -> String {
+    let mut words = request.split_whitespace();
+    let (method, path) = (words.next(), words.next().and_then(|target| target.split('?').next()));
+    let (outcome, body) = match (method, path) {
+        (Some("GET" | "HEAD"), Some("/metrics")) => {
+            // The capture takes this lock too, so it is held only for the copy.
+            let stats = stats.lock().clone();
+            ("200 OK", metrics::render(&stats))
+        }
+        (Some("GET" | "HEAD"), _) => ("404 Not Found", "The metrics are at /metrics.\n".into()),
+        _ => ("405 Method Not Allowed\r\nAllow: GET, HEAD", String::new()),
+    };
+    let (length, body) = (body.len(), if method == Some("HEAD") { "" } else { &body });
+    format!(
+        "HTTP/1.1 {outcome}\r\nContent-Type: {CONTENT_TYPE}\r\nContent-Length: {length}\r\nConnection: close\r\n\r\n{body}"
+    )
+}

@@ -1,0 +1,204 @@
+//! The counters, as a `stats` event shows them. The metrics are the same numbers.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde::{Serialize, Serializer};
+
+use super::eve;
+use super::repeats::{Class, Sum};
+use crate::analysis::{Analysis, Miss};
+use crate::blind::BlindKind;
+use crate::capture::health::{Drops, Health, Recording};
+use crate::carrier::Carrier;
+use crate::policy::Origin;
+use crate::rules::{Hit, Rule};
+use crate::text::{Nanos, now};
+
+/// Counts by two labels. An event shows the sums by the first, where they are not zero.
+#[derive(Clone, Default)]
+pub struct Tally(pub BTreeMap<(&'static str, &'static str), u64>);
+
+#[derive(Clone, Default, Serialize)]
+pub struct Stats {
+    #[serde(skip)]
+    pub started: Nanos,
+    pub uptime: u64,
+    #[serde(rename = "final")]
+    pub is_final: bool,
+    pub verdict: &'static str,
+    pub packets: u64,
+    pub bytes: u64,
+    pub bundles: u64,
+    pub bundles_by_carrier: Tally,
+    /// By rule and severity.
+    pub findings: Tally,
+    pub waived: u64,
+    /// By kind, and by whether the policy accepts them.
+    pub blind_spots: Tally,
+    pub drops: Drops,
+    pub open_flows: usize,
+    pub buffered_bytes: usize,
+    #[serde(serialize_with = "as_time")]
+    pub last_packet: Option<Nanos>,
+    #[serde(serialize_with = "as_interfaces")]
+    pub interfaces: Vec<Health>,
+    pub events: Events,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recording: Option<Recording>,
+    pub policy: PolicyState,
+}
+
+#[derive(Clone, Default, Serialize)]
+pub struct Events {
+    pub alerts: u64,
+    pub blind_spots: u64,
+    /// Sightings that are in an event's count, but have no event of their own.
+    pub summed: u64,
+    /// Sightings in the counts of overflow events.
+    pub overflow: u64,
+    /// Sightings that `-Y` or `--severity` left out.
+    pub hidden: u64,
+    #[serde(rename = "error")]
+    pub trouble: Option<String>,
+}
+
+#[derive(Clone, Default, Serialize)]
+pub struct PolicyState {
+    sha256: Option<String>,
+    pub reloads: u64,
+    pub failed_reloads: u64,
+    /// The file was refused when last read, so an older policy is in force.
+    pub stale: bool,
+}
+
+impl Tally {
+    fn add(&mut self, labels: (&'static str, &'static str), count: u64) {
+        let total = self.0.entry(labels).or_default();
+        *total = total.saturating_add(count);
+    }
+}
+
+impl Serialize for Tally {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut sums = Self::default();
+        self.0
+            .iter()
+            .filter(|(_, count)| **count > 0)
+            .for_each(|(labels, count)| sums.add((labels.0, ""), *count));
+        serializer.collect_map(sums.0.iter().map(|(labels, count)| (labels.0, count)))
+    }
+}
+
+impl Events {
+    pub fn count(&mut self, sum: &Sum) {
+        match sum.class {
+            Class::Rule(..) => self.alerts += 1,
+            Class::Blind(..) => self.blind_spots += 1,
+        }
+        self.summed = self.summed.saturating_add(sum.count.saturating_sub(1));
+        self.overflow = self.overflow.saturating_add(if sum.is_overflow { sum.count } else { 0 });
+    }
+}
+
+impl PolicyState {
+    pub fn reloaded(&mut self, is_good: bool) {
+        *if is_good { &mut self.reloads } else { &mut self.failed_reloads } += 1;
+        self.stale = !is_good;
+    }
+}
+
+impl Stats {
+    pub fn new() -> Self {
+        Self { started: now(), ..Self::default() }
+    }
+
+    pub fn count_hit(&mut self, hit: Hit) {
+        match hit.waiver {
+            Some(_) => self.waived += 1,
+            None => self.findings.add((hit.rule.name(), hit.severity.name()), 1),
+        }
+    }
+
+    pub fn count_miss(&mut self, miss: &Miss<'_>) {
+        self.blind_spots.add(blind_labels(miss.kind, miss.accepted), miss.count);
+    }
+
+    pub fn update(&mut self, analysis: &Analysis, uptime: Duration) {
+        let (totals, policy) = (&analysis.results().totals, analysis.policy());
+        (self.uptime, self.verdict) = (uptime.as_secs(), totals.verdict().name());
+        (self.packets, self.bytes, self.bundles) = (totals.packets, totals.bytes, totals.bundles);
+        (self.open_flows, self.buffered_bytes) = (analysis.open_flows(), analysis.buffered());
+        self.last_packet = totals.span.map(|(_, last)| last);
+        self.policy.sha256 = policy.origin.as_ref().map(|Origin { sha256, .. }| sha256.clone());
+        let carriers = Carrier::ALL.map(|carrier| (carrier.name(), ""));
+        self.bundles_by_carrier.0.extend(carriers.into_iter().zip(totals.bundles_by_carrier));
+        // Prometheus sees a counter's first rise only if it was there at zero.
+        for rule in Rule::ALL {
+            if let Some(severity) = policy.severity(*rule) {
+                self.findings.add((rule.name(), severity.name()), 0);
+            }
+        }
+        for kind in BlindKind::ALL {
+            self.blind_spots.add(blind_labels(*kind, policy.accept_blind.contains(kind)), 0);
+        }
+    }
+
+    /// Gives a message for each thing that has broken or mended.
+    pub fn update_outputs(
+        &mut self,
+        interfaces: Vec<Health>,
+        recording: Option<Recording>,
+        events_trouble: Option<String>,
+    ) -> Vec<String> {
+        let mut news = Vec::new();
+        for (at, new) in interfaces.iter().enumerate() {
+            let (name, old) = (&new.name, self.interfaces.get(at).cloned().unwrap_or_default());
+            if new.outages > old.outages {
+                news.push(format!(
+                    "warning: lost {name}: {}",
+                    new.outage.unwrap_or("it was down for a moment")
+                ));
+            }
+            if new.outage.is_none() && (old.outage.is_some() || new.outages > old.outages) {
+                news.push(format!("Capturing on {name} again"));
+            }
+        }
+        let [was, is] =
+            [&self.recording, &recording].map(|state| state.as_ref().and_then(|it| it.trouble.as_ref()));
+        let events = (self.events.trouble.as_ref(), events_trouble.as_ref());
+        for (what, change) in [("recording", (was, is)), ("writing events", events)] {
+            match change {
+                (None, Some(trouble)) => {
+                    news.push(format!("warning: analysis goes on, but not {what}: {trouble}"));
+                }
+                (Some(_), None) => news.push(format!("Resumed {what}")),
+                _ => {}
+            }
+        }
+        let sum = |cause: fn(&Drops) -> u64| interfaces.iter().map(|health| cause(&health.drops)).sum();
+        self.drops =
+            Drops { kernel: sum(|d| d.kernel), interface: sum(|d| d.interface), queue: sum(|d| d.queue) };
+        (self.interfaces, self.recording, self.events.trouble) = (interfaces, recording, events_trouble);
+        news
+    }
+}
+
+fn blind_labels(kind: BlindKind, accepted: bool) -> (&'static str, &'static str) {
+    (kind.name(), if accepted { "true" } else { "false" })
+}
+
+#[expect(clippy::ref_option, reason = "serde's signature")]
+fn as_time<S: Serializer>(time: &Option<Nanos>, serializer: S) -> Result<S::Ok, S::Error> {
+    time.map(eve::timestamp).serialize(serializer)
+}
+
+fn as_interfaces<S: Serializer>(interfaces: &[Health], serializer: S) -> Result<S::Ok, S::Error> {
+    #[derive(Serialize)]
+    struct Interface<'a> {
+        up: bool,
+        #[serde(flatten)]
+        health: &'a Health,
+    }
+    serializer.collect_seq(interfaces.iter().map(|health| Interface { up: health.outage.is_none(), health }))
+}
