@@ -11,7 +11,7 @@ use crate::carrier::Carrier;
 use crate::eid::Eid;
 use crate::net::Hosts;
 use crate::policy::Link;
-use crate::rules::{Hit, Rule, Severity};
+use crate::rules::{ENCAPSULATED, Hit, Rule, Severity};
 use crate::tables::IndexMap;
 
 /// How many packet numbers a finding or a blind spot lists.
@@ -122,7 +122,11 @@ impl Findings {
     pub fn add(&mut self, sighting: &Sighting<'_>, hit: Hit) -> bool {
         let entry = match self.all.entry(FindingKey::new(sighting, hit)) {
             indexmap::map::Entry::Occupied(known) => {
-                known.into_mut().seen.add(sighting.stamp, 1);
+                let tally = known.into_mut();
+                tally.seen.add(sighting.stamp, 1);
+                if sighting.case().is_outermost() {
+                    tally.detail.take_if(|detail| detail == ENCAPSULATED);
+                }
                 return true;
             }
             indexmap::map::Entry::Vacant(entry) => entry,

@@ -13,6 +13,9 @@ use crate::net::Hosts;
 use crate::policy::{Link, Policy};
 use crate::text::Nanos;
 
+/// The detail of a hit in a tunnel. A finding keeps it only if that is true of all its hits.
+pub const ENCAPSULATED: &str = "inside an encapsulated bundle";
+
 /// One rule, broken once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Hit {
@@ -60,7 +63,7 @@ impl Case<'_> {
         }
     }
 
-    fn is_outermost(&self) -> bool {
+    pub fn is_outermost(&self) -> bool {
         self.bundle.is_none_or(|bundle| bundle.depth == 0)
     }
 
@@ -86,7 +89,7 @@ impl Case<'_> {
             Rule::PrivateUseExposed if eid::is_rfc_7116_private(&found?.decoded.eid) => {
                 Some("in RFC 7116's private range".into())
             }
-            _ if !self.is_outermost() => Some("inside an encapsulated bundle".into()),
+            _ if !self.is_outermost() => Some(ENCAPSULATED.into()),
             _ => None,
         }
     }
