@@ -33,6 +33,8 @@ pub mod flag {
 }
 
 pub const PAYLOAD_BLOCK: u64 = 1;
+/// How many blocks a probe follows to learn a bundle's length.
+const PROBED_BLOCKS: usize = 32;
 /// 2000-01-01, in seconds since 1970.
 const DTN_EPOCH: i64 = 946_684_800;
 

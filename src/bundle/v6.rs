@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Block, Bundle, Field, PAYLOAD_BLOCK, flag};
+use super::{Block, Bundle, Field, PAYLOAD_BLOCK, PROBED_BLOCKS, flag};
 use crate::eid::{Decoded, Eid, Encoding, Flaw};
 use crate::wire::{Error, Reader, Result, require};
 
@@ -177,7 +177,7 @@ pub fn probe(bytes: &[u8]) -> Result<Option<u64>> {
 /// Follows the blocks at least as far as the payload's header.
 fn walk(mut reader: Reader<'_>) -> Result<Option<u64>> {
     let mut has_payload = false;
-    loop {
+    for _ in 0..PROBED_BLOCKS {
         let (block, length) = match block_header(&mut reader, 0, &mut |_| {}) {
             Err(Error::Short) if has_payload => return Ok(None),
             header => header?,
@@ -192,4 +192,5 @@ fn walk(mut reader: Reader<'_>) -> Result<Option<u64>> {
         }
         reader.take(length)?;
     }
+    Ok(None)
 }

@@ -3,12 +3,14 @@
 use std::ops::Range;
 
 use super::crc::Crc;
-use super::{Block, Bundle, Field, PAYLOAD_BLOCK, flag};
+use super::{Block, Bundle, Field, PAYLOAD_BLOCK, PROBED_BLOCKS, flag};
 use crate::eid::{Decoded, Schemes};
 use crate::wire::cbor::{Head, Items};
 use crate::wire::{Reader, Result, require};
 
 const VERSION: u64 = 7;
+/// A search may probe every few bytes, so a probe's work is bounded. No real EID has more heads than this.
+const PROBED_HEADS: usize = 16;
 pub const NO_PRIMARY_CRC: &str = "the primary block has no CRC";
 
 /// Reads from the bundle's first byte to the end of its primary block, and gives the blocks still to come.
@@ -157,6 +159,7 @@ pub fn probe(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
     let mut evidence = false;
     for _ in 0..3 {
         items.expect(&mut reader)?;
+        { reader }.skip_within(PROBED_HEADS)?;
         let is_pair = { reader }.array().is_ok_and(|pair| pair.left() == Some(2));
         let decoded = Decoded::from_cbor(&mut reader, schemes)?;
         evidence |= decoded.is_evidence() || (is_pair && decoded.flaw.is_none());
@@ -164,19 +167,28 @@ pub fn probe(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
     require(evidence && items.next(&mut reader)?)?;
     number_pair(&mut reader)?;
     items.uint(&mut reader)?;
-    items.finish(&mut reader)?;
+    // The fragment's two numbers, and the CRC.
+    for _ in 0..3 {
+        if items.next(&mut reader)? {
+            reader.skip_within(PROBED_HEADS)?;
+        }
+    }
+    require(!items.next(&mut reader)?)?;
     Ok(length(reader, blocks).ok().flatten())
 }
 
 fn length(mut reader: Reader<'_>, mut blocks: Items) -> Result<Option<u64>> {
+    let mut count = 0;
     while blocks.next(&mut reader)? {
+        count += 1;
+        require(count <= PROBED_BLOCKS)?;
         let (block, items, Some(length)) = block_header(&mut reader)? else { return Ok(None) };
         let rest = length.saturating_add(trailer_size(&block, items) + u64::from(blocks.left().is_none()));
         if block.kind == PAYLOAD_BLOCK && rest > reader.rest().len() as u64 {
             return Ok(rest.checked_add(reader.position() as u64));
         }
         reader.take(length)?;
-        block_trailer(&mut reader, items)?;
+        reader.take(trailer_size(&block, items))?;
     }
     Ok(Some(reader.position() as u64))
 }

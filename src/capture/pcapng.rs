@@ -12,6 +12,14 @@ const SIMPLE_PACKET: u32 = 3;
 pub const INTERFACE_STATISTICS: u32 = 5;
 pub const ENHANCED_PACKET: u32 = 6;
 const DECRYPTION_SECRETS: u32 = 10;
+const READ: [u32; 6] = [
+    INTERFACE_DESCRIPTION,
+    OBSOLETE_PACKET,
+    SIMPLE_PACKET,
+    INTERFACE_STATISTICS,
+    ENHANCED_PACKET,
+    DECRYPTION_SECRETS,
+];
 /// Journal entries, system call events and custom blocks.
 const NUMBERED: [u32; 6] = [9, 0x204, 0x216, 0x221, 0xbad, 0x4000_0bad];
 
@@ -53,6 +61,8 @@ pub struct Pcapng {
     interfaces: Vec<Interface>,
     /// Simple packets have no time of their own.
     latest: Nanos,
+    /// In a block too large to hold: the bytes left before its closing length, and that length.
+    passing: Option<(usize, u32)>,
 }
 
 impl Pcapng {
@@ -73,6 +83,9 @@ impl Pcapng {
     }
 
     pub fn parse(&mut self, bytes: &[u8]) -> Parsed {
+        if let Some((left, length)) = self.passing {
+            return self.pass(bytes, left, length);
+        }
         let Some(head) = bytes.first_chunk::<12>() else { return Parsed::More };
         if Self::recognises(head) {
             self.big_endian = head.ends_with(&BYTE_ORDER_MAGIC.to_be_bytes());
@@ -83,7 +96,13 @@ impl Pcapng {
         }
         let [kind, length] = [0, 4].map(|at| self.word(head, at).unwrap_or_default());
         let size = length as usize;
-        if !(12..=LARGEST_RECORD).contains(&size) || !size.is_multiple_of(4) {
+        if size > LARGEST_RECORD && !READ.contains(&kind) {
+            self.passing = Some((size - 12, length));
+            return Parsed::Record(
+                if NUMBERED.contains(&kind) { Record::Numbered } else { Record::Other },
+                8,
+            );
+        } else if !(12..=LARGEST_RECORD).contains(&size) || !size.is_multiple_of(4) {
             return Parsed::Corrupt("an impossible block length");
         }
         let Some(block) = bytes.get(..size) else { return Parsed::More };
@@ -100,14 +119,28 @@ impl Pcapng {
         }
     }
 
+    /// One byte always stays unread, so that a file which ends here is seen to be cut.
+    fn pass(&mut self, bytes: &[u8], left: usize, length: u32) -> Parsed {
+        match (left.min(bytes.len().saturating_sub(1)), self.word(bytes, 0)) {
+            (0, None) => Parsed::More,
+            (0, Some(closing)) if closing != length => Parsed::Corrupt("a block whose two lengths differ"),
+            (0, Some(_)) => {
+                self.passing = None;
+                Parsed::Record(Record::Other, 4)
+            }
+            (count, _) => {
+                self.passing = Some((left - count, length));
+                Parsed::Record(Record::Other, count)
+            }
+        }
+    }
+
     fn record(&mut self, kind: u32, bytes: &[u8]) -> Option<Record> {
         match kind {
-            INTERFACE_DESCRIPTION
-            | SIMPLE_PACKET
-            | INTERFACE_STATISTICS
-            | ENHANCED_PACKET
-            | DECRYPTION_SECRETS => {}
             OBSOLETE_PACKET => return self.obsolete_packet(bytes),
+            // A packet of an interface beyond the table is reported as it comes.
+            INTERFACE_DESCRIPTION if self.interfaces.len() >= MOST_INTERFACES => return Some(Record::Other),
+            _ if READ.contains(&kind) => {}
             _ if NUMBERED.contains(&kind) => return Some(Record::Numbered),
             _ => return Some(Record::Other),
         }
@@ -132,7 +165,7 @@ impl Pcapng {
                 let data = 12..12 + packet.data.len().min(packet.origlen.min(snap_length) as usize);
                 Record::Packet { time: self.latest, link_type, data, length: packet.origlen, dropped: 0 }
             }
-            Block::InterfaceDescription(interface) if self.interfaces.len() < MOST_INTERFACES => {
+            Block::InterfaceDescription(interface) => {
                 let base: u64 = if interface.if_tsresol & 0x80 == 0 { 10 } else { 2 };
                 self.interfaces.push(Interface {
                     link_type: interface.linktype.0 as u16,

@@ -221,12 +221,20 @@ impl<'a> Reader<'a> {
 
     /// Passes over one item. It does not recurse, so depth costs no stack.
     pub fn skip(&mut self) -> Result<()> {
+        self.skip_within(usize::MAX)
+    }
+
+    /// The same, but an item of more than so many heads is `Invalid`.
+    pub fn skip_within(&mut self, mut heads: usize) -> Result<()> {
         // Definite containers only add to the items owed; an indefinite one sets the debt aside.
         let mut owed = 1_u64;
         let mut set_aside = SmallVec::<[u64; 8]>::new();
         while owed > 0 || !set_aside.is_empty() {
-            let head = self.untagged()?;
-            if head == Head::Break {
+            heads = heads.checked_sub(1).ok_or(Error::Invalid)?;
+            let head = self.head()?;
+            if let Head::Tag(_) = head {
+                continue;
+            } else if head == Head::Break {
                 require(owed == 0)?;
                 owed = set_aside.pop().ok_or(Error::Invalid)?;
                 continue;
