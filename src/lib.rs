@@ -15,6 +15,8 @@ mod filter;
 #[expect(clippy::missing_panics_doc, reason = "a panic is how a target fails")]
 pub mod fuzz;
 mod limits;
+#[cfg(test)]
+mod manual;
 mod monitor;
 mod net;
 mod policy;

@@ -1,0 +1,57 @@
+//! Keeps the generated parts of the manual true. `UPDATE_DOCS=1 cargo test --lib` writes them anew.
+
+use std::fmt::Write;
+use std::path::Path;
+
+use crate::blind::BlindKind;
+use crate::limits::Limits;
+use crate::rules::{Rule, Severity};
+
+const START: &str = "<!-- Generated from the code. -->\n";
+const END: &str = "<!-- End of the generated part. -->\n";
+
+/// Asserts that a page under `docs/` has this text between its two marks.
+#[track_caller]
+pub fn check(page: &str, generated: &str) {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs").join(page);
+    let text = std::fs::read_to_string(&path).unwrap();
+    let (before, after) = (text.split_once(START).unwrap().0, text.split_once(END).unwrap().1);
+    let expected = format!("{before}{START}{generated}{END}{after}");
+    if std::env::var_os("UPDATE_DOCS").is_some() {
+        std::fs::write(path, expected).unwrap();
+    } else {
+        assert!(text == expected, "docs/{page} is out of date; run UPDATE_DOCS=1 cargo test --lib");
+    }
+}
+
+#[test]
+fn the_rule_reference_is_up_to_date() -> std::fmt::Result {
+    let mut text = String::new();
+    for (severity, heading) in Severity::ALL.into_iter().zip(["Violations", "Warnings", "Notes"]) {
+        writeln!(text, "\n## {heading}")?;
+        for entry in Rule::ALL.iter().map(|rule| rule.entry()).filter(|entry| entry.severity == severity) {
+            writeln!(
+                text,
+                "\n### `{}`\n\n{}\n\n- **Why:** {}\n- **Fix:** {}",
+                entry.name, entry.when, entry.why, entry.remedy
+            )?;
+            writeln!(text, "- **Source:** {}\n- **Signature ID:** {}", entry.source, entry.id)?;
+        }
+    }
+    writeln!(text, "\n## Kinds of blind spot\n\n| Kind | Cause | Fix |\n| --- | --- | --- |")?;
+    for kind in BlindKind::ALL {
+        writeln!(text, "| `{}` | {} | {} |", kind.name(), kind.cause(), kind.remedy())?;
+    }
+    check("rules.md", &(text + "\n"));
+    Ok(())
+}
+
+#[test]
+fn the_table_of_limits_is_up_to_date() -> std::fmt::Result {
+    let mut text = String::from("\n| Name | Default | Bounds |\n| --- | --- | --- |\n");
+    for (name, default, about) in Limits::described() {
+        writeln!(text, "| `{name}` | {default} | {about} |")?;
+    }
+    check("limits.md", &(text + "\n"));
+    Ok(())
+}
