@@ -15,7 +15,7 @@ use jiff::civil::Date;
 use crate::blind::BlindKind;
 use crate::eid::{Eid, Pattern};
 use crate::rules::{Rule, Severity};
-use crate::text::Nanos;
+use crate::text::{Nanos, now};
 
 /// All text in a policy is safe to print.
 #[derive(Clone, Debug, Default)]
@@ -70,8 +70,10 @@ impl Waiver {
             && self.eids.as_ref().is_none_or(|pattern| eid.is_some_and(|eid| pattern.matches(eid)))
     }
 
+    /// What has no time, as a bare bundle file, is taken to be of today. Otherwise no waiver would end for it.
     pub fn is_expired(&self, time: Nanos) -> bool {
         let day = || {
+            let time = if time == 0 { now() } else { time };
             jiff::tz::Offset::UTC
                 .to_datetime(jiff::Timestamp::from_nanosecond(time.into()).unwrap_or_default())
         };

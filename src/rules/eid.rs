@@ -102,11 +102,7 @@ fn ranges(Numbers { allocator, service, .. }: Numbers, hit: &mut impl FnMut(Rule
 #[inline]
 fn encoding(case: &Case<'_>, encoding: Encoding, numbers: Numbers, hit: &mut impl FnMut(Rule)) {
     let to_legacy = || case.policy.domain(case.link.to).is_some_and(|domain| domain.legacy_ipn);
-    // Nobody on this link decodes an encapsulated bundle's EIDs.
-    if matches!(encoding, Encoding::ThreeElement | Encoding::ThreeNumberText)
-        && case.is_outermost()
-        && to_legacy()
-    {
+    if matches!(encoding, Encoding::ThreeElement | Encoding::ThreeNumberText) && to_legacy() {
         hit(Rule::LegacyEncoding);
     }
     match (encoding, numbers.allocator) {
