@@ -22,8 +22,8 @@ pub fn numbers(kind: Kind, token: &Token) -> Parsed<RangeInclusive<i128>> {
         Kind::Seconds => (seconds(&text), "a number of seconds"),
         Kind::Time => (time(&text), "a time, such as \"2026-03-01 14:30:00\""),
         Kind::Coded(names) => {
-            let named = names.iter().position(|name| name.eq_ignore_ascii_case(&text));
-            let number = named.map(|code| code as i128).or_else(|| integer(&text));
+            let code = names.iter().position(|name| name.eq_ignore_ascii_case(&text));
+            let number = code.map(|code| code as i128).or_else(|| integer(&text));
             let number = number
                 .ok_or_else(|| token.mistake(format!("is not a number or one of {}", names.join(", "))));
             return number.map(|number| number..=number);

@@ -6,12 +6,14 @@ mod fields;
 mod grammar;
 mod literal;
 mod scanner;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 
 use expression::Expression;
 use fields::Subject;
-pub use fields::{FieldInfo, fields};
+pub use fields::fields;
 
 use crate::analysis::Sighting;
 use crate::error::{Error, Result};

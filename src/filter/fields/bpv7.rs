@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::Kind::{self, Bytes, Coded, Flag, Number, Protocol, Seconds, Time};
-use super::Subject;
+use super::{ANY, Subject};
 use crate::bundle::{Block, Bundle, CrcStatus, Field, Identity, Primary};
 use crate::eid::{Eid, Numbers};
 use crate::text::SECOND;
@@ -123,13 +123,13 @@ table! { s;
     "bpv7.hop_count.limit", Number, "The hop limit", s.bundle(7).and_then(|bundle| Some(bundle.hop_count?.0));
     "bpv7.hop_count.current", Number, "The hop count", s.bundle(7).and_then(|bundle| Some(bundle.hop_count?.1));
     "bpv7.admin_rec", Protocol, "An administrative record", s.record_type(7).map(drop);
-    "bpv7.admin_rec.type_code", Number, "The record's type", s.record_type(7);
+    "bpv7.admin_rec.type_code", Number, "The record's type, in BPv6 too", s.record_type(ANY);
     "bpv7.status_rep", Protocol, "A status report", s.record_type(7).filter(|code| *code == 1).map(drop);
     "bpv7.status_rep.received", Flag, "It reports reception", s.status(7, "received");
     "bpv7.status_rep.forwarded", Flag, "It reports forwarding", s.status(7, "forwarded");
     "bpv7.status_rep.delivered", Flag, "It reports delivery", s.status(7, "delivered");
     "bpv7.status_rep.deleted", Flag, "It reports deletion", s.status(7, "deleted");
-    "bpv7.status_rep.reason_code", Number, "The report's reason code", s.reason(7);
+    "bpv7.status_rep.reason_code", Number, "The report's reason code, in BPv6 too", s.reason(ANY);
     "bpv7.status_rep.subj_src_uri", Kind::Eid, "The source of the report's subject", s.eids(7, Some(Field::StatusSubject));
     "bpv7.status_rep.subj_frag_offset", Number, "The subject's fragment offset",
         s.status_subject().and_then(|subject| Some(subject.fragment?.0));

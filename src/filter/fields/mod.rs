@@ -31,6 +31,9 @@ mod bpv7;
 mod network;
 mod short;
 
+#[cfg(test)]
+pub use short::CLASSES;
+
 /// The tables, as the manual heads them.
 pub static GROUPS: [(&str, &[FieldInfo]); 4] = [
     ("Short names", short::FIELDS),
@@ -165,7 +168,8 @@ macro_rules! values {
 }
 
 values! {
-    bool, u8, u16, u32, u64, i64, i128 => |number| Value::Number(i128::from(*number));
+    bool, u8, u16, u32, u64, i64 => |number| Value::Number(i128::from(*number));
+    i128 => |number| Value::Number(*number);
     IpAddr => |found| Value::Number(address(*found));
     &Eid => |eid| Value::Eid(eid);
     &str, CompactString => |text| Value::Bytes(text.as_bytes());

@@ -1,0 +1,217 @@
+//! What only the inside can show. `tests/filter` tries filters as users do.
+
+use std::collections::BTreeSet;
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+
+use proptest::prelude::*;
+
+use super::fields::{CLASSES, GROUPS, Kind};
+use super::*;
+use crate::analysis::{Analysis, Observer, Settings};
+use crate::bundle::tree::Node;
+use crate::capture::{FileOptions, Files, Item, Stamp};
+use crate::eid::Decoded;
+use crate::net::tls::Keys;
+use crate::policy::Policy;
+
+fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+}
+
+/// Tries the filter of each node of each sighting's tree.
+#[derive(Default)]
+struct Trees(BTreeSet<&'static str>);
+
+impl Observer for Trees {
+    fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
+        let mut nodes: Vec<Node> = sighting.tree();
+        while let Some(node) = nodes.pop() {
+            if let Some((field, value)) = node.filter {
+                let text = format!("{field} == {value}");
+                let filter = Filter::parse(&text).unwrap_or_else(|mistake| panic!("{text}: {mistake:?}"));
+                assert!(filter.matches(sighting, hits), "{text} misses packet {}", sighting.stamp.packet);
+                self.0.insert(field);
+            }
+            nodes.extend(node.children);
+        }
+    }
+}
+
+fn analysis() -> Analysis {
+    Analysis::new(Settings { keep: Some(64), ..Settings::default() }, Policy::default(), Keys::default())
+}
+
+#[test]
+fn each_node_of_a_tree_gives_a_filter_that_matches_its_own_sighting() {
+    let recorded = root().join("samples/recorded").read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let is_capture = |path: &PathBuf| path.extension().is_some_and(|extension| extension == "pcap");
+    let mut trees = Trees::default();
+    for path in recorded.filter(is_capture).chain([root().join("samples/gateway.pcap")]) {
+        let mut analysis = analysis();
+        let mut files = Files::open(&[path], FileOptions { hash: false, is_bundle: |_| false }).unwrap();
+        let _ = files.run(&mut |item| {
+            analysis.take(item, &mut trees);
+            std::ops::ControlFlow::Continue(())
+        });
+        analysis.finish(&mut trees);
+    }
+    for field in ["source", "session-node", "ip.src", "bpsec.asb.target", "bpv7.status_rep.reason_code"] {
+        assert!(trees.0.contains(field), "no tree had {field}");
+    }
+}
+
+#[test]
+fn so_does_the_node_of_an_odd_eid() {
+    let eids: [&[u8]; 8] = [
+        b"\x82\x02\x81\x05",
+        b"\x82\x02\x84\x02\x03\x01\x00",
+        b"\x82\x02\x82\x00\x07",
+        b"\x82\x02\x6505.1x",
+        b"\x82\x09\x82\x01\x02",
+        b"\x82\x01\x68//a|b*/\"",
+        b"\x82\x01\x67//\\\x1b '/",
+        b"\x82\x01\x07",
+    ];
+    for eid in eids {
+        let bundle = [
+            b"\x9f\x88\x07\x00\x00\x82\x02\x82\x05\x01",
+            eid,
+            b"\x82\x01\x00\x82\x01\x01\x01\x85\x01\x01\x00\x00\x40\xff",
+        ]
+        .concat();
+        let (mut analysis, mut trees) = (analysis(), Trees::default());
+        analysis.take(Item::Bare(Stamp::default(), &bundle), &mut trees);
+        analysis.finish(&mut trees);
+        assert!(trees.0.contains("source"), "{eid:x?} was not read");
+    }
+}
+
+#[test]
+fn the_classes_that_a_filter_knows_are_those_of_eids() {
+    let eids = "ipn:!.1 ipn:5.1 ipn:3000000.1 ipn:20001.1 dtn:none ipn:0.1 ipn:977000.1.1 ipn:1073741824.1.1 \
+        ipn:2147483648.1.1 iac:2.14.1 iac:0.4.1 imc:19.1 dtn://a/b dtn://a/~b ipn:2.3.1.0 http://a ipn:x";
+    let classes: Vec<_> =
+        eids.split(' ').map(|text| Decoded::from_text(text.as_bytes()).eid.class()).collect();
+    assert_eq!(classes, CLASSES);
+}
+
+#[test]
+fn every_field_has_a_name_of_its_own_and_can_stand_alone() {
+    for field in fields() {
+        assert!(std::ptr::eq(fields::named(field.name).unwrap(), field), "{}", field.name);
+        assert!(Filter::parse(field.name).is_ok(), "{}", field.name);
+    }
+}
+
+#[test]
+fn a_bundles_bytes_are_kept_only_for_a_filter_that_reads_them() {
+    let needs_image = |text| Filter::parse(text).unwrap().needs_image();
+    for text in ["", "bpv7", "payload", "payload.length > 1 or source contains \"a\"", "bpsec.bib"] {
+        assert!(!needs_image(text), "{text}");
+    }
+    for text in [
+        "not payload contains \"a\"",
+        "payload[3]",
+        "bpsec.asb.target",
+        "1 == bpsec.asb.ctxid",
+        "domain == payload",
+    ] {
+        assert!(needs_image(text), "{text}");
+    }
+}
+
+#[test]
+fn a_mistake_spans_what_is_wrong() {
+    let cases = [
+        ("tcp and sorce == 1", "sorce"),
+        ("tcp.port in {1, 70000}", "70000"),
+        ("(tcp or (udp)", "("),
+        ("tcp.port == ", ""),
+        ("domain == \"é\\q\"", "\\q"),
+        ("tcp udp", "udp"),
+        ("size = 3", "="),
+    ];
+    for (text, wrong) in cases {
+        assert_eq!(&text[Filter::parse(text).unwrap_err().span], wrong, "{text}");
+    }
+}
+
+#[test]
+fn the_deepest_filter_fits_a_small_stack_and_a_deeper_one_is_refused() {
+    let parse = || {
+        for (open, close) in [("(", ")"), ("not ", ""), ("lower(", ")")] {
+            let nested =
+                |depth| Filter::parse(&format!("{}source{}", open.repeat(depth), close.repeat(depth)));
+            assert!(nested(64).is_ok());
+            assert!(nested(4000).unwrap_err().message.contains("64 deep"));
+            assert!(nested(100_000).unwrap_err().message.contains("at most"));
+        }
+    };
+    std::thread::Builder::new().stack_size(1 << 20).spawn(parse).unwrap().join().unwrap();
+}
+
+proptest! {
+    #[test]
+    fn any_text_gives_a_filter_or_a_mistake_within_it(
+        parts in prop::collection::vec("source|payload|ip\\.src|size|frame\\.time|severity|in|not|and|matches|len|count|ipn:5\\.\\*|\
+            [(){}\\[\\]\"'“\\\\,&:!~<>é\u{1b}-]|==|\\.\\.|r\"|0x|[0-9]{1,3}| | ", 0..12)
+    ) {
+        let text = parts.concat();
+        if let Err(Mistake { span, message }) = Filter::parse(&text) {
+            prop_assert!(text.get(span).is_some() && !message.contains(char::is_control));
+            prop_assert!(Filter::from_argument(&text).is_err());
+        }
+    }
+}
+
+fn reference() -> String {
+    let mut text = String::new();
+    for (heading, fields) in GROUPS {
+        write!(text, "\n### {heading}\n\n| Field | Holds | Meaning |\n| --- | --- | --- |\n").unwrap();
+        for field in fields {
+            let (kind, names) = match field.kind {
+                Kind::Protocol => ("nothing", vec![]),
+                Kind::Flag => ("flag", vec![]),
+                Kind::Number | Kind::Port => ("number", vec![]),
+                Kind::Coded(names) => ("number", names.into()),
+                Kind::Seconds => ("seconds", vec![]),
+                Kind::Time => ("time", vec![]),
+                Kind::Ipv4 | Kind::Ipv6 => ("address", vec![]),
+                Kind::Eid => ("EID", vec![]),
+                Kind::Text => ("text", vec![]),
+                Kind::Bytes => ("bytes", vec![]),
+                Kind::Choice(_) if ["rule", "source.class", "destination.class"].contains(&field.name) => {
+                    ("name", vec![])
+                }
+                Kind::Choice(names) | Kind::Rank(names) => ("name", names()),
+            };
+            let names = if names.is_empty() { String::new() } else { format!(": `{}`", names.join("`, `")) };
+            writeln!(text, "| `{}` | {kind} | {}{names} |", field.name, field.about).unwrap();
+        }
+    }
+    text
+}
+
+#[test]
+fn the_manual_lists_every_field() {
+    const MARK: &str = "<!-- The rest is generated: UPDATE_DOCS=1 cargo test --lib filter -->\n";
+    let path = root().join("docs/filters.md");
+    let manual = std::fs::read_to_string(&path).unwrap();
+    let expected = format!("{}{MARK}{}", manual.split_once(MARK).unwrap().0, reference());
+    if std::env::var_os("UPDATE_DOCS").is_some() {
+        std::fs::write(&path, &expected).unwrap();
+    } else {
+        assert!(manual == expected, "docs/filters.md is out of date: run this test with UPDATE_DOCS=1");
+    }
+}
+
+#[test]
+fn the_manuals_examples_are_filters() {
+    let manual = std::fs::read_to_string(root().join("docs/filters.md")).unwrap();
+    let examples =
+        manual.split("```text\n").skip(1).flat_map(|block| block.split("```").next().unwrap().lines());
+    let parsed: Vec<_> =
+        examples.map(|line| (line, Filter::parse(line.split("  #").next().unwrap()).err())).collect();
+    assert!(parsed.len() > 10 && parsed.iter().all(|(_, mistake)| mistake.is_none()), "{parsed:#?}");
+}

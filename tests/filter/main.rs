@@ -1,0 +1,13 @@
+//! Display filters, tried through `-Y`.
+
+#[path = "../audit/common.rs"]
+#[allow(dead_code)]
+mod common;
+#[path = "../support/run.rs"]
+mod run;
+#[path = "../support/mod.rs"]
+mod support;
+
+mod language;
+mod mistakes;
+mod wireshark;

@@ -1,0 +1,73 @@
+//! Wireshark's names are Wireshark's, and pick the same bundles there.
+
+use std::process::Command;
+
+use crate::common::*;
+
+fn tshark(args: &[&str]) -> String {
+    let output = Command::new(tools::find("tshark").unwrap()).args(args).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8_lossy(&output.stdout).into()
+}
+
+#[test]
+fn tshark_knows_each_field_that_the_manual_lists_under_its_names() {
+    if !tools::have("tshark") {
+        return;
+    }
+    let known = tshark(&["-G", "fields"]);
+    let known: std::collections::HashSet<_> =
+        known.lines().filter_map(|line| line.split('\t').nth(2)).collect();
+    let manual = include_str!("../../docs/filters.md").split_once("### Packets and carriers").unwrap().1;
+    let names: Vec<_> =
+        manual.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next()).collect();
+    // Wireshark 4.0 lacks these.
+    let newer = ["frame.time_utc", "udpcl", "mtcp", "stcp"];
+    let unknown: Vec<_> =
+        names.iter().filter(|name| !known.contains(*name) && !newer.contains(name)).collect();
+    assert!(names.len() > 100 && unknown.is_empty(), "{unknown:?}");
+}
+
+#[test]
+fn tshark_picks_the_same_bundles() {
+    if !tools::have("tshark") {
+        return;
+    }
+    let from = |node: u64| Bundle::new(format!("ipn:{node}.1"), THEIRS).sequence(node);
+    let bundles = [
+        from(1).flags(flag::REPORT_DELIVERY).block(Block::hop_count(3)).encode(),
+        from(2).block(Block::previous_node("ipn:9.0")).block(Block::age(1500).flags(0x10)).encode(),
+        from(3).block(Block::bib("ipn:3.0", &[1])).payload_crc(Crc::Castagnoli).encode(),
+        from(4).record(&record::status_report_of(record::Status::Deleted, 6, PRIVATE, [1, 2])).encode(),
+        from(5).fragment(10, 100).encode(),
+        BundleV6::new("ipn:6.1", "dtn://far/app").custodian("ipn:8.0").flags(0x98).sequence(6).dictionary(),
+    ];
+    let hops = [BORDER, INTERNAL, BORDER_V6].into_iter().cycle();
+    let capture = pcap(&hops.zip(&bundles).map(|(hop, bundle)| hop.udp(4556, bundle)).collect::<Vec<_>>());
+    let filters = [
+        "ip.addr != 198.51.100.1 || ipv6 && bundle",
+        "ip.addr === 192.0.2.0/24 or bpv7.hop_count.current == 3",
+        "bpv7.primary.src_uri matches \"^IPN:[12]\" or bpv7.primary.frag_offset in {5..10}",
+        "bpv7.primary.bundle_flags.delivery_report == 1 or bpv7.canonical.block_flags.discard_if_no_process == 1",
+        "bpv7.bundle_age.time > 1000 and bpv7.previous_node.uri == \"ipn:9.0\" and bpv7.eid.ipn_node == 9",
+        "bpsec.asb.target == 1 and bpsec.asb.ctxid == 1 and bpsec.asb.secsrc.uri contains \"3.0\" and bpv7.crc_status === \"Good\"",
+        "bpv7.status_rep.reason_code == 6 and bpv7.status_rep.subj_src_uri == \"ipn:5.1\" and bpv7.admin_rec.type_code == 1",
+        "bpv7.canonical.type_code !== 1 and not bpv7.primary.bundle_flags & 0x20000",
+        "bundle.primary.source == \"6.1\" and bundle.primary.destination == \"//far/app\" and bundle.primary.cos.priority == 1 \
+            and bundle.primary.proc.xferreq == 1 and bundle.primary.timestamp_seq_num32 == 6",
+    ];
+    each(filters, |filter| {
+        let run = Run::on(&capture).args(&["-Y", filter]);
+        let ours: Vec<_> = run.pairs().iter().map(|pair| pair[4..5].to_owned()).collect();
+        let theirs = tshark(&[
+            "-r",
+            run.path("capture").to_str().unwrap(),
+            "-Y",
+            filter,
+            "-Tfields",
+            "-eframe.number",
+        ]);
+        assert!((1..bundles.len()).contains(&ours.len()), "{filter} tells nothing apart");
+        assert_eq!(ours, theirs.lines().collect::<Vec<_>>(), "{filter}");
+    });
+}
