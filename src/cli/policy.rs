@@ -16,7 +16,7 @@ use crate::policy::{self, Policy};
 use crate::report::Scope;
 use crate::report::style::{self, BOLD, DIM, GOOD};
 use crate::rules::{Hit, Severity};
-use crate::text::counted;
+use crate::text::{counted, now};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -54,7 +54,7 @@ pub fn run(args: &Args) -> Result<u8> {
 
 fn check(path: &Path) -> Result<()> {
     let (policy, mut remarks) = policy::file::read(path)?;
-    remarks.extend(review(&policy, jiff::Timestamp::now().as_nanosecond() as i64));
+    remarks.extend(review(&policy, now()));
     remarks.sort_by_key(|remark| remark.line.unwrap_or(usize::MAX));
     let mut out = output::stdout();
     writeln!(out, "{} is {GOOD}valid{GOOD:#}: {}", shown(path), policy.counts())?;

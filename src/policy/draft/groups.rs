@@ -4,7 +4,7 @@
 //! operator can see are false. So hosts that talk share a domain only where their node numbers speak for it, and
 //! never where they exchanged an EID that a border forbids.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 
 use ipnet::IpNet;
@@ -51,14 +51,19 @@ pub fn guess(survey: &Survey) -> Vec<Group> {
     let mut keys: BTreeMap<_, _> =
         open.map(|(address, host)| (*address, Key::Subnet(subnet(*address), family(host)))).collect();
     join_gateways(survey, &mut keys);
+    let crossing =
+        survey.links.iter().filter(|((from, to), _)| keys.get(from) != keys.get(to) && !is_heard_by_all(*to));
+    let flagged: BTreeSet<_> = crossing.flat_map(|(_, private)| &private.eids).collect();
     let mut groups = BTreeMap::<Key, Group>::new();
     for (&(from, to), private) in survey.links.iter().filter(|((from, to), _)| from != to) {
         let Some(key @ Key::Subnet(_, family)) = keys.get(&from).copied() else { continue };
+        // A warning about an EID that the draft flags on another link is not worth splitting a domain for.
+        let private = private.eids.iter().find(|eid| private.is_grave || !flagged.contains(eid));
         let is_doubtful = keys.get(&to) == Some(&key) && (private.is_some() || family.is_none());
         // A multicast stays in its sender's domain, unless the sender is listed alone.
         if is_doubtful || (is_heard_by_all(to) && private.is_some()) {
             keys.insert(from, Key::Alone(from));
-            groups.entry(Key::Alone(from)).or_default().apart = Some((to, private.clone()));
+            groups.entry(Key::Alone(from)).or_default().apart = Some((to, private.cloned()));
         }
     }
     for (address, key) in keys {
@@ -82,13 +87,17 @@ pub fn guess(survey: &Survey) -> Vec<Group> {
         }
         _ => group,
     };
-    groups.into_iter().map(claimed).collect()
+    let mut groups: Vec<_> = groups.into_iter().map(claimed).collect();
+    groups.sort_by_key(|group| group.subnet.is_none());
+    groups
 }
 
 /// A node that is alone of its family in one subnet, and among its family in another, is that family's gateway.
 fn join_gateways(survey: &Survey, keys: &mut BTreeMap<IpAddr, Key>) {
     let mut members = BTreeMap::<Key, Vec<IpAddr>>::new();
-    keys.iter().for_each(|(address, key)| members.entry(*key).or_default().push(*address));
+    for (address, key) in &*keys {
+        members.entry(*key).or_default().push(*address);
+    }
     let nodes = |address: &IpAddr| survey.hosts[address].nodes();
     let talk =
         |a: IpAddr, b: IpAddr| survey.links.contains_key(&(a, b)) || survey.links.contains_key(&(b, a));

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 
 use crate::analysis::Sighting;
-use crate::bundle::Field;
+use crate::bundle::{Bundle, Field};
+use crate::eid::registry::{DEFAULT_ALLOCATOR, PRIVATE_USE, RFC_7116_PRIVATE};
 use crate::eid::{Eid, Scope};
 use crate::policy::DomainId;
 
@@ -12,6 +13,7 @@ use crate::policy::DomainId;
 const MOST_HOSTS: usize = 1024;
 const MOST_LINKS: usize = 64 * MOST_HOSTS;
 const MOST_NODES: usize = 4;
+const MOST_PRIVATE: usize = 4;
 const MOST_GROUPS: usize = 16;
 const LONGEST_NAME: usize = 64;
 
@@ -31,11 +33,19 @@ pub struct Host {
     sources: BTreeSet<Node>,
 }
 
+/// The first few EIDs on a link that must not cross a border.
+#[derive(Default)]
+pub struct Private {
+    pub eids: Vec<Eid>,
+    /// There were more, or one was more than a group or a report's subject, which are mere warnings.
+    pub is_grave: bool,
+}
+
 #[derive(Default)]
 pub struct Survey {
     pub hosts: BTreeMap<IpAddr, Host>,
-    /// By sender and receiver, with an EID seen there that must not cross a border.
-    pub links: BTreeMap<(IpAddr, IpAddr), Option<Eid>>,
+    /// By sender and receiver.
+    pub links: BTreeMap<(IpAddr, IpAddr), Private>,
     /// Each anycast group's allocator and number, and its next hops.
     pub anycast: BTreeMap<(u32, u32), BTreeSet<IpAddr>>,
     /// There were too many hosts or links to keep.
@@ -60,7 +70,6 @@ impl Node {
 
     /// Whether it names one node everywhere, as a private-use number does not.
     pub fn is_unique(&self) -> bool {
-        use crate::eid::registry::{DEFAULT_ALLOCATOR, PRIVATE_USE, RFC_7116_PRIVATE};
         !matches!(self, Self::Ipn { allocator: DEFAULT_ALLOCATOR, node } if PRIVATE_USE.contains(node) || RFC_7116_PRIVATE.contains(node))
     }
 }
@@ -89,13 +98,13 @@ impl Survey {
             return;
         }
         let private = self.links.entry((from, to)).or_default();
-        if private.is_none() {
-            *private = sighting
-                .eids
-                .iter()
-                .map(|found| &found.decoded.eid)
-                .find(|eid| must_stay_inside(eid))
-                .cloned();
+        for found in sighting.eids.iter().filter(|found| must_stay_inside(&found.decoded.eid)) {
+            let eid = &found.decoded.eid;
+            if private.eids.len() < MOST_PRIVATE && !private.eids.contains(eid) {
+                private.eids.push(eid.clone());
+            }
+            let is_minor = found.field == Field::StatusSubject || eid.is_private_group();
+            private.is_grave |= !is_minor || !private.eids.contains(eid);
         }
         // A host that talks to itself says nothing about domains.
         if from == to || sighting.bundle.is_some_and(|bundle| bundle.depth > 0) {
@@ -115,8 +124,8 @@ impl Survey {
         if nodes.len() < MOST_NODES {
             nodes.extend(eid.and_then(Node::of));
         }
-        if let Some(Eid::Iac(group)) = sighting.bundle.map(crate::bundle::Bundle::destination)
-            && !sighting.bundle.is_some_and(|bundle| bundle.destination().is_private_group())
+        if let Some(destination @ Eid::Iac(group)) = sighting.bundle.map(Bundle::destination)
+            && !destination.is_private_group()
             && (self.anycast.len() < MOST_GROUPS || self.anycast.contains_key(&(group.allocator, group.node)))
         {
             self.anycast.entry((group.allocator, group.node)).or_default().insert(to);

@@ -57,10 +57,12 @@ pub fn write(survey: &Survey, given: &Policy, groups: &[Group], notes: &[String]
         draft.nodes(hosts).into_iter().for_each(|node| *draft.homes.entry(node).or_default() += 1);
     }
     draft.comment(OPENING);
-    notes.iter().for_each(|note| draft.comment(&format!("\n{note}")));
+    for note in notes {
+        draft.comment(&format!("\n{note}"));
+    }
     draft.unseen_borders(!members.is_empty());
     draft.line(
-        "\n# Blind spots that may not stand in the way of the verdict 'clean', such as \"encrypted-block\".",
+        "\n# The kinds of blind spot in spite of which an audit may be clean, such as \"encrypted-block\".",
     );
     draft.line("accept-blind = []");
     let (of_given, of_groups) = members.split_at(given.domains().len());
@@ -115,7 +117,9 @@ impl<'a> Draft<'a> {
         let mut to_itself = self.survey.links.iter().filter(|((from, to), _)| from == to);
         if !has_domains {
             self.comment("\nNo two hosts talked, so there is no domain to guess. Until one is given, every link is a border.");
-        } else if let Some((host, eid)) = to_itself.find_map(|((host, _), eid)| Some((host, eid.as_ref()?))) {
+        } else if let Some((host, eid)) =
+            to_itself.find_map(|((host, _), private)| Some((host, private.eids.first()?)))
+        {
             self.comment(&format!(
                 "\nCHECK: {host} sent {eid} to itself. Once there are domains, that is no border on loopback or \
                  at a listed address. If nodes of two domains share the host, give each an address of its own."
@@ -184,7 +188,7 @@ impl<'a> Draft<'a> {
         for node in self.nodes(hosts).into_iter().filter(|node| node.is_unique() && self.homes[node] == 1) {
             match node {
                 Node::Ipn { allocator, node } => {
-                    numbers.entry(*allocator).or_default().push(node.to_string())
+                    numbers.entry(*allocator).or_default().push(node.to_string());
                 }
                 Node::Dtn(name) => patterns.push(format!("dtn://{name}/**")),
             }

@@ -2,6 +2,7 @@
 
 use jiff::civil::{Date, DateTime, Time};
 use jiff::fmt::temporal::{Pieces, PiecesOffset};
+use jiff::tz::Offset;
 
 const YEAR_FIRST: [&str; 3] = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d"];
 const WITH_MONTH_NAME: [&str; 4] = ["%d %B %Y", "%d %b %Y", "%B %d %Y", "%b %d %Y"];
@@ -10,11 +11,8 @@ const WITH_MONTH_NAME: [&str; 4] = ["%d %B %Y", "%d %b %Y", "%B %d %Y", "%b %d %
 pub fn last_day(text: &str) -> Result<Date, String> {
     let text = text.trim_end_matches("UTC").trim_end();
     if let Ok(pieces) = Pieces::parse(text) {
-        let is_utc = pieces
-            .offset()
-            .as_ref()
-            .map(PiecesOffset::to_numeric_offset)
-            .is_none_or(|offset| offset.is_zero());
+        let is_utc =
+            pieces.offset().as_ref().map(PiecesOffset::to_numeric_offset).is_none_or(Offset::is_zero);
         let is_whole_day = |time: Time| time == Time::midnight() || (time.hour(), time.minute()) == (23, 59);
         return match pieces.time() {
             _ if !is_utc || pieces.time_zone_annotation().is_some() => {

@@ -4,7 +4,7 @@
 use super::entries::{LISTS, SEVERITY};
 use super::values::plain;
 
-const DOUBLE: [char; 6] = ['"', '“', '”', '„', '«', '»'];
+const DOUBLE: [char; 7] = ['"', '＂', '“', '”', '„', '«', '»'];
 const SINGLE: [char; 4] = ['\'', '‘', '’', '‚'];
 
 pub fn repaired(text: &str) -> String {
@@ -12,7 +12,10 @@ pub fn repaired(text: &str) -> String {
     let mut line_start = 0;
     while let Some(c) = rest.chars().next() {
         let mut length = c.len_utf8();
-        if c == '#' {
+        if rest.starts_with("```") && out.len() == line_start {
+            // The fence of an example, copied along with it.
+            length = rest.find('\n').unwrap_or(rest.len());
+        } else if c == '#' {
             mend_heading(&mut out, line_start);
             length = rest.find('\n').unwrap_or(rest.len());
             out.push_str(&rest[..length]);
@@ -36,6 +39,8 @@ pub fn typed(c: char) -> Option<char> {
     match c {
         '\u{feff}' | '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2060}' => None,
         '\u{2010}'..='\u{2015}' | '\u{2212}' => Some('-'),
+        // An input method's full-width forms.
+        '！'..='～' => char::from_u32(u32::from(c) - 0xfee0),
         _ if c.is_whitespace() && c != '\t' => Some(' '),
         _ => Some(c),
     }
