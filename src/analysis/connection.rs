@@ -19,7 +19,7 @@ pub(super) struct TcpFlow {
     /// Bytes that came too late to be put in order are still searched, as a connection of their own.
     strays: Option<Box<Pair>>,
     /// Its port makes it DTN as soon as it carries data.
-    expected: bool,
+    pub expected: bool,
     carrier: Option<Carrier>,
 }
 

@@ -83,6 +83,8 @@ pub(super) struct Flows {
 #[inline]
 fn key_of(ends: &Ends) -> Ends {
     match ends.transport {
+        // A server's reply to a port that a DTN flow once went to is no part of that flow.
+        Transport::Udp if ends.from_port < FIRST_UNPRIVILEGED_PORT => *ends,
         Transport::Udp => Ends { from_port: 0, ..*ends },
         Transport::Tcp if (ends.from_port, ends.hosts.from) > (ends.to_port, ends.hosts.to) => {
             ends.reversed()
@@ -138,16 +140,27 @@ impl Flows {
 
     /// Reports a loss on the flow of these ends, and says whether that is a DTN flow.
     pub fn loss(&mut self, ends: &Ends, loss: Loss, arrival: &mut Arrival<'_>) -> bool {
-        let mut unlisted = Standing::new(arrival.stamp.earliest, Some(*ends));
-        let flow = self.find(&key_of(ends)).map_or(&mut unlisted, |slot| &mut self.slots[slot].standing);
-        let side = usize::from(ends.transport == Transport::Tcp && flow.places[0].ends != Some(*ends));
-        let mut sink = arrival.sink(flow);
-        match sink.stages.settings.decode_as.expect(ends, false) {
-            Expect::Dtn(_) => sink.claim(),
-            Expect::Nothing | Expect::Other => {}
+        let (key, expect) = (key_of(ends), arrival.stages.settings.decode_as.expect(ends, false));
+        let open = |flows: &mut Self| {
+            let is_tcp = ends.transport == Transport::Tcp;
+            let kind = if is_tcp { Kind::Tcp(TcpFlow::new(expect)) } else { Kind::Udp(Datagrams::default()) };
+            flows.insert(key, Standing::new(arrival.stamp.earliest, Some(*ends)), kind, arrival.stamp)
+        };
+        let expected = matches!(expect, Expect::Dtn(_));
+        let Some(slot) = self.find(&key).or_else(|| expected.then(|| open(self))) else { return false };
+        let Flow { standing, kind, .. } = &mut self.slots[slot];
+        // A SYN may have shown the registered port to be the client's.
+        let (side, expected) = match kind {
+            Kind::Tcp(tcp) => (usize::from(standing.places[0].ends != Some(*ends)), tcp.expected),
+            Kind::Udp(_) => (0, expected),
+        };
+        let mut sink = arrival.sink(standing);
+        if expected {
+            sink.claim();
         }
         sink.loss(side, loss);
-        sink.is_claimed()
+        self.account(slot, arrival.stages);
+        self.slots[slot].standing.claimed
     }
 
     #[inline]
@@ -165,9 +178,7 @@ impl Flows {
             }
             datagrams.read(body, ends.from_port, stamp, &mut sink);
         };
-        // A server's reply to a port that a DTN flow once went to is no part of that flow.
-        let is_reply = ends.from_port < FIRST_UNPRIVILEGED_PORT;
-        let key = if is_reply { *ends } else { key_of(ends) };
+        let key = key_of(ends);
         let slot = if let Some(slot) = self.find(&key) {
             let Flow { standing, kind: Kind::Udp(datagrams), .. } = &mut self.slots[slot] else { return };
             standing.places[0].ends = Some(*ends);

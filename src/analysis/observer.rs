@@ -65,7 +65,13 @@ impl<'a> Sighting<'a> {
     #[inline]
     pub fn case(&self) -> Case<'a> {
         let Self { policy, place, bundle, eids, stamp, .. } = *self;
-        Case { policy, link: place.link, hosts: place.hosts(), time: stamp.time, bundle, eids }
+        // A bundle file has no packet whose time a waiver could expire by.
+        let time = if place.ends.is_some() {
+            stamp.time
+        } else {
+            bundle.and_then(Bundle::creation_time).unwrap_or_default()
+        };
+        Case { policy, link: place.link, hosts: place.hosts(), time, bundle, eids }
     }
 
     /// The EID that a hit is about.

@@ -8,8 +8,9 @@ use std::ops::ControlFlow;
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
-use super::input::{self, Hash, Input, Progress};
+use super::input::{self, Input, Progress};
 use super::reader::{Reader, Record, Unreadable};
+use super::sha256::Hash;
 use super::{Consumer, Item, Packet, Stamp, Tap};
 use crate::error::{Error, Result, shown};
 use crate::text::Nanos;

@@ -1,16 +1,14 @@
-//! The bytes of one file or pipe. Reading, hashing and gunzipping run ahead on a thread of their own.
+//! The bytes of one file or pipe. Reading and gunzipping run ahead on a thread of their own.
 
 use std::fs::File;
 use std::io::{self, BufReader, Read};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
-use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use ring::digest;
-
 use super::gzip::{self, Gunzip};
-use crate::text::hex;
+use super::sha256::{Hash, Hasher};
 
 /// Small enough to be still in the cache when it is parsed.
 const CHUNK: usize = 256 << 10;
@@ -33,30 +31,27 @@ impl Progress {
     }
 }
 
-/// Where a file's SHA-256 appears once it has been read to its end.
-pub type Hash = Arc<OnceLock<String>>;
-
 struct Metered {
     file: File,
     progress: Progress,
-    hash: Option<(digest::Context, Hash)>,
+    hash: Option<(Hasher, Hash)>,
 }
 
 impl Read for Metered {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let count = self.file.read(out)?;
         self.progress.done.fetch_add(count as u64, Ordering::Relaxed);
-        match &mut self.hash {
-            Some((context, hash)) if count == 0 => drop(hash.set(hex(context.clone().finish().as_ref()))),
-            Some((context, _)) => context.update(&out[..count]),
-            None => {}
+        if let Some((hasher, hash)) = self.hash.take_if(|_| count == 0 && !out.is_empty()) {
+            hasher.finish(&hash);
+        } else if let Some((hasher, _)) = &mut self.hash {
+            hasher.update(&out[..count])?;
         }
         Ok(count)
     }
 }
 
 fn metered(file: File, progress: Progress, hash: Option<Hash>) -> Metered {
-    Metered { file, progress, hash: hash.map(|hash| (digest::Context::new(&digest::SHA256), hash)) }
+    Metered { file, progress, hash: hash.map(|hash| (Hasher::default(), hash)) }
 }
 
 /// Fills in the hash of a file whose reading stopped early.

@@ -12,6 +12,7 @@ mod pcap;
 mod pcapng;
 mod reader;
 pub mod recorder;
+mod sha256;
 pub mod writer;
 
 use std::ops::ControlFlow;
