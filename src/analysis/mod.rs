@@ -147,6 +147,7 @@ impl Analysis {
     fn packet(&mut self, packet: &Packet<'_>, observer: &mut dyn Observer) {
         let totals = &mut self.stages.court.judge.results.totals;
         totals.packets += 1;
+        totals.truncated += u64::from(packet.data.len() < packet.length as usize);
         totals.bytes += u64::from(packet.length);
         let span = totals.span.get_or_insert((packet.time, packet.time));
         *span = (span.0.min(packet.time), span.1.max(packet.time));

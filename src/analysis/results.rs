@@ -42,6 +42,8 @@ impl Verdict {
 #[derive(Clone, Debug, Default)]
 pub struct Totals {
     pub packets: u64,
+    /// Packets that the snap length cut, DTN or not.
+    pub truncated: u64,
     /// As they were on the wire.
     pub bytes: u64,
     pub bundles: u64,

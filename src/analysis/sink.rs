@@ -171,6 +171,10 @@ impl Sink for FlowSink<'_> {
         bundle::probe(bytes, self.schemes())
     }
 
+    fn is_cut_bundle(&self, bytes: &[u8]) -> bool {
+        bundle::reaches_an_eid(bytes)
+    }
+
     fn is_claimed(&self) -> bool {
         self.flow.claimed
     }

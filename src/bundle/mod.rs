@@ -19,6 +19,7 @@ pub use decoder::{Context, Decoder, Out, probe};
 pub use image::Image;
 pub use payload::Payload;
 pub use record::Record;
+pub use v7::reaches_an_eid;
 
 use crate::eid::{Decoded, Eid};
 use crate::text::{Nanos, SECOND};

@@ -177,6 +177,14 @@ pub fn probe(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
     Ok(length(reader, blocks).ok().flatten())
 }
 
+/// Whether a primary block opens as it should, as far as the start of its first EID.
+pub fn reaches_an_eid(bytes: &[u8]) -> bool {
+    let [0x9f, 0x88..=0x8b, 7, rest @ ..] = bytes else { return false };
+    let mut reader = Reader::new(rest);
+    let _flags = reader.uint();
+    matches!(reader.rest(), [0..=2, 0x82, 1, 0x60..0x80, ..] | [0..=2, 0x82, 2 | 3, 0x82..=0x84, ..])
+}
+
 fn length(mut reader: Reader<'_>, mut blocks: Items) -> Result<Option<u64>> {
     let mut count = 0;
     while blocks.next(&mut reader)? {

@@ -40,11 +40,7 @@ impl Hunt<'_> {
                 Err(error) => undecided |= error == Error::Short,
             }
         }
-        Err(if undecided && !self.last_chance && bytes.len() < PATIENCE {
-            Error::Short
-        } else {
-            Error::Invalid
-        })
+        Err(if undecided && bytes.len() < PATIENCE { Error::Short } else { Error::Invalid })
     }
 
     fn opens(&self, framing: &Framing, bytes: &[u8]) -> Result<bool> {
@@ -66,7 +62,13 @@ impl Hunt<'_> {
                     Ok(total) => {
                         require(body[0] != 6 || total.is_none_or(|total| total == length)).map(|()| true)
                     }
-                    Err(Error::Short) if (body.len() as u64) < length => Err(Error::Short),
+                    Err(Error::Short) if (body.len() as u64) < length => {
+                        if self.last_chance && self.sink.is_cut_bundle(body) {
+                            Ok(true)
+                        } else {
+                            Err(Error::Short)
+                        }
+                    }
                     Err(_) => Err(Error::Invalid),
                 }
             }
@@ -113,7 +115,7 @@ impl Hunt<'_> {
             // A segment may be smaller than a primary block.
             Err(Error::Short) => {
                 let is_v7 = body.len() >= 3 && body[0] != 6;
-                let vouched = framing.distinctive || self.known.is_some();
+                let vouched = framing.distinctive || self.known.is_some() || self.sink.is_cut_bundle(body);
                 require(is_v7 && vouched && !(complete && header.whole))
             }
             Err(Error::Invalid) => Err(Error::Invalid),

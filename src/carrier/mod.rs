@@ -108,6 +108,8 @@ pub trait Sink {
     fn schemes(&self) -> &Schemes;
     /// Succeeds if `bytes` begin with a bundle beyond doubt, with its length if they tell it.
     fn probe(&self, bytes: &[u8]) -> Result<Option<u64>>;
+    /// For bytes too few for [`Self::probe`] when no more will come: whether they still show a bundle's start.
+    fn is_cut_bundle(&self, bytes: &[u8]) -> bool;
 
     /// Whether the flow is known to be DTN. Until it is, its losses are no blind spots.
     fn is_claimed(&self) -> bool;

@@ -33,8 +33,6 @@ enum Mode {
     Hunting {
         resume: usize,
     },
-    /// It opened as some other protocol.
-    Declined,
 }
 
 enum Step {
@@ -53,6 +51,8 @@ pub(super) struct Side {
     /// The ID of the latest transfer; a count, where the carrier has no IDs.
     transfer_id: u64,
     refused: bool,
+    /// It opened as some other protocol. It is still searched until its peer does too: MTCP and STCP never answer.
+    declined: bool,
     can_tls: bool,
     pub decrypted: bool,
     /// A loss that is a blind spot only if the flow turns out to be DTN.
@@ -75,7 +75,7 @@ impl Side {
     }
 
     pub fn is_declined(&self) -> bool {
-        self.mode == Mode::Declined
+        self.declined
     }
 
     /// The stream's start was not captured. `quietly` if that loss has been accounted for.
@@ -138,12 +138,10 @@ impl Side {
             (Mode::Body { left, ends_transfer }, _) => {
                 self.body(split(bytes, left).0, left, ends_transfer, cx)
             }
-            (Mode::Hunting { resume }, _) => self.hunt(bytes, resume, last_chance, cx),
-            (Mode::Declined, _) if cx.sink.is_claimed() => {
-                self.mode = Mode::Hunting { resume: 0 };
-                Step::Used(0)
+            (Mode::Hunting { .. }, _) if self.declined && cx.peer.declined && !cx.sink.is_claimed() => {
+                Step::Used(bytes.len())
             }
-            (Mode::Declined, _) => Step::Used(bytes.len()),
+            (Mode::Hunting { resume }, _) => self.hunt(bytes, resume, last_chance, cx),
             (Mode::Opening | Mode::Resuming | Mode::Messages, _) => self.open(bytes, last_chance, cx),
         }
     }
@@ -162,15 +160,15 @@ impl Side {
                 self.adopt(framing, cx);
             }
             Err(_) if may_be_tls && tls::is_record(bytes) => return Step::Tls,
-            Err(Error::Short) => return Step::Hold(0),
-            Err(Error::Invalid) if at_start => {
+            Err(Error::Short) if at_start || !last_chance => return Step::Hold(0),
+            Err(_) if at_start => {
                 if bytes.starts_with(b"dtn!") {
                     cx.sink.claim();
                 }
-                self.mode = Mode::Declined;
+                (self.mode, self.declined) = (Mode::Hunting { resume: 0 }, true);
                 self.lose(Loss(BlindKind::Undecodable, "the stream opens as no known carrier"), cx);
             }
-            Err(Error::Invalid) => {
+            Err(_) => {
                 self.mode = Mode::Hunting { resume: 0 };
                 self.settle(cx);
                 self.glimpse(bytes, cx);
@@ -301,15 +299,13 @@ impl Side {
     /// Counts through a gap that lies within a segment. After any other, the framing must be found again.
     pub fn gap(&mut self, length: u64, cause: BlindKind, cx: &mut Context<'_>) {
         self.drain(cx);
-        match self.mode {
-            Mode::Body { left, ends_transfer } if length <= left => {
-                if let Some(transfer) = &self.transfer {
-                    cx.sink.gap(transfer, length, cause);
-                }
-                return self.advance(left - length, ends_transfer, cx);
+        if let Mode::Body { left, ends_transfer } = self.mode
+            && length <= left
+        {
+            if let Some(transfer) = &self.transfer {
+                cx.sink.gap(transfer, length, cause);
             }
-            Mode::Declined if !cx.sink.is_claimed() => return,
-            _ => {}
+            return self.advance(left - length, ends_transfer, cx);
         }
         self.lose(Loss::missing(cause), cx);
         self.held = Vec::new();
@@ -319,7 +315,10 @@ impl Side {
     pub fn finish(&mut self, cause: BlindKind, cx: &mut Context<'_>) {
         self.drain(cx);
         let loss = if cause == BlindKind::Limit { Loss(cause, "reassembly or flows") } else { UNFINISHED };
-        if self.transfer.is_none() && self.mode == Mode::Messages && !self.held.is_empty() {
+        if self.transfer.is_none()
+            && matches!(self.mode, Mode::Opening | Mode::Messages)
+            && !self.held.is_empty()
+        {
             cx.sink.loss(cx.index, Loss(loss.0, "the stream ends inside a message"));
         } else if self.transfer.is_none() && matches!(self.mode, Mode::Body { .. }) {
             cx.sink.loss(cx.index, Loss(loss.0, "the stream ends inside a session's extension items"));

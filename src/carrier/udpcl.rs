@@ -23,7 +23,7 @@ pub(super) fn bundle(datagram: &mut Datagram<'_, '_>) -> bool {
         let is_bundle = match (sink.probe(body.bytes), body.bytes) {
             (Ok(total), [6, ..]) => total.map_or(body.missing > 0, |total| total == body.length()),
             (Ok(_), _) => true,
-            (Err(Error::Short), [0x9f, 0x88..=0x8b, 7, rest @ ..]) => reaches_an_eid(rest).is_ok(),
+            (Err(Error::Short), bytes) => sink.is_cut_bundle(bytes),
             _ => false,
         };
         if !is_bundle {
@@ -38,15 +38,6 @@ pub(super) fn bundle(datagram: &mut Datagram<'_, '_>) -> bool {
     }
     datagram.sink.end(transfer, End::Complete);
     true
-}
-
-/// For a primary block that is cut short: whether its flags and CRC type lead to the start of an EID.
-fn reaches_an_eid(bytes: &[u8]) -> Result<()> {
-    let mut reader = Reader::new(bytes);
-    let (_flags, crc_type) = (reader.uint()?, reader.uint()?);
-    require(
-        crc_type <= 2 && matches!(reader.rest(), [0x82, 1, 0x60..0x80, ..] | [0x82, 2 | 3, 0x82..=0x84, ..]),
-    )
 }
 
 enum Extension<'a> {

@@ -151,3 +151,27 @@ fn stcp_keepalives_may_come_first_and_in_any_number() {
     tcp.send(&stcp(&good().encode())).send(&stcp(b"")).send(&stcp(&leaky().encode())).close();
     seen(&tcp.take()).finds(LEAK).has_bundles(2).read_everything();
 }
+
+#[test]
+fn a_silent_peers_stream_on_any_port_survives_the_loss_of_its_first_bundle() {
+    each([Carrier::Mtcp, Carrier::Stcp], |carrier| {
+        let frames = carrier.messages(&series(3, 2, 100), usize::MAX);
+        let head = frames[0].iter().position(|byte| *byte == 0x9f).unwrap();
+        let mut lost = BORDER.tcp(7000);
+        lost.open().send(&frames[0][..head]).lose(frames[0].len() - head);
+        let mut garbled = BORDER.tcp(7000);
+        garbled.open().send(&replaced(&frames[0], &[0x9f], &[0x1c]));
+        for (mut tcp, kind) in [(lost, "tcp-gap"), (garbled, "undecodable")] {
+            seen(&tcp.send(&frames[1..].concat()).close().take()).finds(LEAK).has_bundles(2).is_blind(kind);
+        }
+    });
+}
+
+#[test]
+fn a_bundle_on_any_port_is_a_blind_spot_when_the_snap_length_leaves_only_its_start() {
+    each([Carrier::Mtcp, Carrier::Stcp], |carrier| {
+        let packets = carrier.carry_on(BORDER, 7000, &series(1, 0, 100));
+        let audit = audit(&pcap_as(Format { snap_length: 68, ..Format::default() }, &packets));
+        assert_eq!(audit.blind_kinds(), ["truncated"].into());
+    });
+}
