@@ -47,7 +47,7 @@ fn no_slip_widens_a_waiver() {
         ("accept-blind = [\"tls\"]", "above the file's first heading"),
     ];
     each(cases, |(line, cause)| {
-        drop(refused(site(&format!("{WAIVER}{line}\n")), &["site.toml, line 9:", cause]))
+        drop(refused(site(&format!("{WAIVER}{line}\n")), &["site.toml, line 9:", cause]));
     });
 }
 

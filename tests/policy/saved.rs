@@ -75,6 +75,13 @@ fn a_guessed_code_page_is_pointed_out() {
 }
 
 #[test]
+fn another_code_page_is_refused_unless_it_is_only_in_comments() {
+    let cyrillic = b"\xc7\xe5\xec\xeb\xff";
+    refused(replaced(GROUND.as_bytes(), b"ground", cyrillic), &["line 2:", "UTF-8"]);
+    assert_eq!(understood(join(&[GROUND.as_bytes(), b"# ", cyrillic])), understood(GROUND));
+}
+
+#[test]
 fn typography_is_undone_outside_prose() {
     let files = [
         curly(CLEAN, ['“', '”']),

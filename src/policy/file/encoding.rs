@@ -35,6 +35,16 @@ pub fn decode(bytes: &[u8]) -> Result<(String, Option<Remark>), &'static str> {
     Ok((text, remark))
 }
 
+/// In a text that was read as Windows-1252, the first line with more accents in a row than a Western word has.
+/// Comments do not count, since nothing shows them.
+pub fn garbled_line(text: &str) -> Option<usize> {
+    let is_plain = |c: char| c.is_ascii() || c.is_whitespace() || "“”„«»‘’–—".contains(c);
+    let is_garbled = |line: &str| {
+        line.split('#').next().unwrap_or_default().split(is_plain).any(|run| run.chars().count() > 3)
+    };
+    text.lines().position(is_garbled).map(|index| index + 1)
+}
+
 /// UTF-16 or UTF-32, by its byte-order mark or by where its zeros are.
 fn wide(bytes: &[u8]) -> Option<String> {
     let zeros = |first: usize| bytes.iter().skip(first).step_by(2).filter(|byte| **byte == 0).count();

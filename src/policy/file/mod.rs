@@ -84,6 +84,10 @@ pub fn parse(name: &str, bytes: &[u8]) -> Result<(Policy, Vec<Remark>)> {
     if bytes.len() > LARGEST_MIB << 20 {
         return Err(refused(&format!("it is larger than {LARGEST_MIB} MiB")));
     }
+    if let Some(line) = guess.as_ref().and_then(|_| encoding::garbled_line(&text)) {
+        let cause = format!("{name}, line {line}: this text is in a code page that cannot be told");
+        return Err(Error::new(cause, "save the file as UTF-8"));
+    }
     let text = repair::repaired(&text);
     let top = DeTable::parse(&text).map_err(|error| syntax(&error, &text).in_file(name, &text))?;
     if top.get_ref().is_empty() {
