@@ -232,7 +232,7 @@ impl Flows {
             _ if segment.rst => return None,
             Some(_) if segment.syn => self.past.remove(&key),
             Some(Past::Closed(remains)) if !remains.cover(usize::from(key != *ends), segment) => {
-                self.past.remove(&key)
+                self.past.remove(&key);
             }
             Some(_) => return None,
             None => {}
@@ -296,9 +296,9 @@ impl Flows {
                 }
             };
             if is_over {
-                self.close(slot, BlindKind::TcpGap, arrival)
+                self.close(slot, BlindKind::TcpGap, arrival);
             } else {
-                self.account(slot, arrival.stages)
+                self.account(slot, arrival.stages);
             }
         }
     }

@@ -128,7 +128,7 @@ impl Analysis {
             Item::Dropped { tap, count } => self.miss(BlindKind::Dropped, "", tap, count, observer),
             Item::Outage { tap, cause } => self.miss(BlindKind::Dropped, cause, tap, 1, observer),
             Item::Damaged { tap, cause } => {
-                self.miss(BlindKind::FileDamaged, &printable(cause), tap, 1, observer)
+                self.miss(BlindKind::FileDamaged, &printable(cause), tap, 1, observer);
             }
             Item::Idle(Some(now)) => {
                 self.flows.shared().is_live = true;
@@ -187,7 +187,7 @@ impl Analysis {
             Found::Udp(ends, body) => self.flows.datagram(ends, *body, arrival),
             Found::Tcp(ends, segment) => self.flows.segment(ends, segment, arrival),
             Found::Cut(ends, cause) => {
-                drop(self.flows.loss(ends, Loss(*cause, "a packet is cut inside its header"), arrival))
+                self.flows.loss(ends, Loss(*cause, "a packet is cut inside its header"), arrival);
             }
             Found::Fragment(fragment) => {
                 self.due = self.due.min(stamp.time.saturating_add(self.stages.settings.limits.fragment_wait));
@@ -196,7 +196,7 @@ impl Analysis {
                 }
             }
             Found::Unread(Loss(kind, detail)) => {
-                self.stages.court.judge.miss(*kind, detail, None, stamp, 1, observer)
+                self.stages.court.judge.miss(*kind, detail, None, stamp, 1, observer);
             }
             Found::Other => {}
         }

@@ -118,34 +118,26 @@ pub trait Observer {
     }
 }
 
+macro_rules! tell_each {
+    ($($method:ident($($argument:ident: $kind:ty),*);)*) => {
+        $(fn $method(&mut self, $($argument: $kind),*) {
+            for observer in self {
+                observer.$method($($argument),*);
+            }
+        })*
+    };
+}
+
 /// Tells each in turn.
 impl Observer for Vec<&mut dyn Observer> {
-    fn packet(&mut self, packet: &Packet<'_>) {
-        self.iter_mut().for_each(|observer| observer.packet(packet));
-    }
-
-    fn belongs(&mut self, packet: u64, flow: u64) {
-        self.iter_mut().for_each(|observer| observer.belongs(packet, flow));
-    }
-
-    fn hit(&mut self, sighting: &Sighting<'_>, hit: Hit) {
-        self.iter_mut().for_each(|observer| observer.hit(sighting, hit));
-    }
-
-    fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
-        self.iter_mut().for_each(|observer| observer.sighting(sighting, hits));
-    }
-
-    fn announcing(&mut self, bytes: &[u8]) {
-        self.iter_mut().for_each(|observer| observer.announcing(bytes));
-    }
-
-    fn refused(&mut self, place: &Place, transfer: u64, reason: &'static str, stamp: Stamp) {
-        self.iter_mut().for_each(|observer| observer.refused(place, transfer, reason, stamp));
-    }
-
-    fn miss(&mut self, miss: &Miss<'_>) {
-        self.iter_mut().for_each(|observer| observer.miss(miss));
+    tell_each! {
+        packet(packet: &Packet<'_>);
+        belongs(packet: u64, flow: u64);
+        hit(sighting: &Sighting<'_>, hit: Hit);
+        sighting(sighting: &Sighting<'_>, hits: &[Hit]);
+        announcing(bytes: &[u8]);
+        refused(place: &Place, transfer: u64, reason: &'static str, stamp: Stamp);
+        miss(miss: &Miss<'_>);
     }
 
     fn tick(&mut self, analysis: &mut Analysis, idle: bool) -> ControlFlow<()> {

@@ -108,7 +108,7 @@ impl Assembly for Reading<'_> {
             Chunk::Data(bytes) => partial.payload.feed(bytes, host, self.cx, &mut self.out),
             Chunk::Gap(length, cause) => partial.payload.gap(length, cause, host, self.cx, &mut self.out),
             Chunk::Conflict => {
-                self.out.loss(Loss(BlindKind::Overlap, "fragments of an administrative record differ"))
+                self.out.loss(Loss(BlindKind::Overlap, "fragments of an administrative record differ"));
             }
         }
     }

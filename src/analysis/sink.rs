@@ -219,7 +219,9 @@ impl Sink for FlowSink<'_> {
                     End::Cut(loss) => Some(loss),
                 };
                 decoder.end(!matches!(end, End::Complete), cx, out);
-                loss.into_iter().for_each(|loss| out.loss(loss));
+                if let Some(loss) = loss {
+                    out.loss(loss);
+                }
             });
         }
         let transfers = &mut self.stages.transfers;

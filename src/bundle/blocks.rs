@@ -41,7 +41,7 @@ enum Use {
 pub(super) struct Blocks {
     state: State,
     /// BPv7: the bundle's remaining blocks, and the remaining items of the one in hand.
-    blocks: Items,
+    rest: Items,
     items: Items,
     in_pieces: bool,
     crc: Crc,
@@ -91,7 +91,7 @@ impl Blocks {
             dictionary.bytes.clone_into(&mut self.dictionary);
             self.dictionary_at = dictionary.at;
         } else {
-            self.blocks = v7::primary(reader, bundle, cx.schemes)?;
+            self.rest = v7::primary(reader, bundle, cx.schemes)?;
         }
         (self.state, self.using, self.examined, self.numbers) = (State::Header, Use::Skip, 0, 1);
         bundle.has_primary = true;
@@ -156,12 +156,12 @@ impl Blocks {
         let (mut block, length) = if bundle.version == v6::VERSION {
             self.v6_header(reader, bundle)?
         } else {
-            let mut blocks = self.blocks;
+            let mut blocks = self.rest;
             if !blocks.next(reader)? {
                 return Ok(true);
             }
             let (block, items, length) = v7::block_header(reader)?;
-            (self.blocks, self.items) = (blocks, items);
+            (self.rest, self.items) = (blocks, items);
             self.note_place(&block, length.is_none(), bundle);
             (block, length)
         };
@@ -357,7 +357,7 @@ impl Blocks {
                 match block.kind {
                     _ if !block.encrypted => {}
                     PAYLOAD_BLOCK if is_record => {
-                        out.loss(Loss(BlindKind::EncryptedBlock, "an administrative record"))
+                        out.loss(Loss(BlindKind::EncryptedBlock, "an administrative record"));
                     }
                     PAYLOAD_BLOCK => {}
                     _ => out.loss(Loss(BlindKind::EncryptedBlock, "an extension block")),
@@ -398,7 +398,7 @@ impl Blocks {
         // Only a CRC and a break follow the payload, and no EID fits in those.
         let block =
             bundle.blocks.last().filter(|block| self.using == Use::Payload && is_last(block, bundle))?;
-        let end = u64::from(bundle.version != v6::VERSION && self.blocks.left().is_none());
+        let end = u64::from(bundle.version != v6::VERSION && self.rest.left().is_none());
         let tail = match self.state {
             State::Trailer if bundle.version == v6::VERSION => 0,
             State::Trailer => v7::trailer_size(block, self.items) + end,

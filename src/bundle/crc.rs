@@ -55,7 +55,7 @@ impl Crc {
         match self {
             Self::X25(register) => *register = x25(*register, bytes),
             Self::Castagnoli(register) => {
-                *register = folded(CrcAlgorithm::Crc32Iscsi, u32::MAX, *register, bytes)
+                *register = folded(CrcAlgorithm::Crc32Iscsi, u32::MAX, *register, bytes);
             }
             Self::None | Self::Unknown => {}
         }

@@ -179,10 +179,10 @@ impl Decoder {
                 }
                 Err(Error::Short) => self.fail(Some(Loss(BlindKind::Limit, "headers, in a bundle")), cx, out),
                 Err(Error::Invalid) if starting => {
-                    self.fail(Some(Loss(BlindKind::Undecodable, "bytes that are no bundle")), cx, out)
+                    self.fail(Some(Loss(BlindKind::Undecodable, "bytes that are no bundle")), cx, out);
                 }
                 Err(Error::Invalid) => {
-                    self.fail(Some(Loss(BlindKind::Undecodable, "a malformed block")), cx, out)
+                    self.fail(Some(Loss(BlindKind::Undecodable, "a malformed block")), cx, out);
                 }
             }
             if starting && self.state == State::Lost {

@@ -120,9 +120,8 @@ impl Payload {
         let whole = bytes.len() as u64 >= self.length;
         self.state = State::Ordinary;
         match result {
-            Ok(Rest::Nothing) => {}
             Ok(Rest::Bundle(_)) if host.depth >= cx.limits.nesting => {
-                out.loss(Loss(BlindKind::Limit, "nesting, of bundles"))
+                out.loss(Loss(BlindKind::Limit, "nesting, of bundles"));
             }
             Ok(Rest::Bundle(left)) => {
                 let mut inner = Box::<Decoder>::default();
@@ -141,7 +140,7 @@ impl Payload {
                 self.state = State::Reading { retry_at: retry_size(bytes.len()) };
             }
             Err(_) if is_record => out.loss(BAD_RECORD),
-            Err(_) => {}
+            Ok(Rest::Nothing) | Err(_) => {}
         }
     }
 

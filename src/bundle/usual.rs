@@ -31,7 +31,7 @@ pub fn read(bytes: &[u8], bundle: &mut Bundle, cx: &Context<'_>) -> Option<usize
         match kind {
             PAYLOAD_BLOCK => break data,
             PREVIOUS_NODE => {
-                eid(content, base, Field::PreviousNode, bundle, cx).filter(|()| content.is_empty())?
+                eid(content, base, Field::PreviousNode, bundle, cx).filter(|()| content.is_empty())?;
             }
             BUNDLE_AGE => bundle.age = Some(content.plain(UNSIGNED)?),
             HOP_COUNT => bundle.hop_count = Some(pair(content)?),

@@ -174,9 +174,9 @@ fn read_some(source: &mut Source, out: &mut [u8]) -> io::Result<usize> {
 
 fn read_ahead(mut source: Source) -> io::Result<Feed> {
     let (fill, filled) = mpsc::channel();
-    let (emptied, empties) = mpsc::channel();
+    let (emptied, returned) = mpsc::channel();
     let work = move || {
-        for mut chunk in std::iter::repeat_n(Vec::new(), CHUNKS_AHEAD).chain(empties) {
+        for mut chunk in std::iter::repeat_n(Vec::new(), CHUNKS_AHEAD).chain(returned) {
             chunk.resize(HEADROOM + CHUNK, 0);
             match read_some(&mut source, &mut chunk[HEADROOM..]) {
                 Ok(0) => return,

@@ -43,6 +43,7 @@ enum Step {
 }
 
 #[derive(Default)]
+#[expect(clippy::struct_excessive_bools, reason = "each is a fact of its own")]
 pub(super) struct Side {
     mode: Mode,
     pub framing: Option<&'static Framing>,

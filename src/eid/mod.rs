@@ -191,7 +191,8 @@ fn split_dtn(ssp: &str) -> (&str, &str) {
 impl fmt::Display for Eid {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if f.width().is_some() {
-            return f.pad(&self.to_string());
+            // Once more without the width, to have text to pad.
+            return f.pad(&compact_str::format_compact!("{}", *self));
         }
         match self {
             Self::Ipn(Numbers { allocator: 0, node: LOCAL_NODE, service }) => write!(f, "ipn:!.{service}"),

@@ -81,13 +81,13 @@ impl Intervals {
         if text == "*" {
             return Ok(Self(vec![0..=most]));
         }
-        let Some(list) = text.strip_prefix('[') else {
+        let Some(opened) = text.strip_prefix('[') else {
             let value = number(text)?.try_into().ok().filter(|value| *value <= most);
             return value.map(Self::only).ok_or_else(|| format!("{text} is above the largest value, {most}"));
         };
-        let list = list.strip_suffix(']').ok_or_else(|| format!("'{text}' lacks its closing ']'"))?;
+        let inner = opened.strip_suffix(']').ok_or_else(|| format!("'{text}' lacks its closing ']'"))?;
         let mut bounds = Vec::new();
-        for interval in list.split(',').map(str::trim) {
+        for interval in inner.split(',').map(str::trim) {
             let (a, b) = match (interval.strip_suffix('+'), interval.split_once('-')) {
                 (Some(first), _) => (number(first)?, u128::MAX),
                 (_, Some((first, last))) => (number(first.trim())?, number(last.trim())?),
@@ -102,7 +102,7 @@ impl Intervals {
         for (first, last) in bounds {
             match merged.last_mut() {
                 Some(previous) if first <= *previous.end() => {
-                    *previous = *previous.start()..=last.max(*previous.end())
+                    *previous = *previous.start()..=last.max(*previous.end());
                 }
                 _ => merged.push(first..=last),
             }

@@ -21,7 +21,9 @@ mod tests {
     fn check(name: &str, target: fn(&[u8]), mutations: usize) {
         let (seeds, mut rng) = (seeds::of(name), Rng(9758));
         assert!(!seeds.is_empty(), "{name} has no seeds");
-        seeds.iter().for_each(|seed| target(seed));
+        for seed in &seeds {
+            target(seed);
+        }
         for _ in 0..mutations {
             let mut input = seeds[rng.range(0..seeds.len())].clone();
             for _ in 0..rng.range(1..4) {

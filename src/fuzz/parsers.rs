@@ -18,7 +18,7 @@ pub fn eid(input: &[u8]) {
     for Decoded { eid, .. } in from_cbor.into_iter().chain([Decoded::from_text(input)]) {
         let text = eid.to_string();
         assert!(text.bytes().all(|byte| byte.is_ascii_graphic()), "{text:?} is not harmless");
-        pattern.iter().for_each(|pattern| _ = pattern.matches(&eid));
+        let _ = pattern.as_ref().map(|pattern| pattern.matches(&eid));
         if eid.numbers().is_some() {
             assert_eq!(text.parse::<Eid>().as_ref(), Ok(&eid));
             for (_, bytes) in eid.to_cbor(&schemes) {

@@ -18,6 +18,7 @@ enum Held {
 }
 
 #[derive(Default)]
+#[expect(clippy::struct_excessive_bools, reason = "each is a fact of its own")]
 pub struct Direction {
     side: usize,
     schedule: Schedule,
