@@ -43,9 +43,9 @@ fn skip() -> Result<(), String> {
 /// Stops `watch`, and gives its last statistics.
 #[cfg(target_os = "linux")]
 fn last_stats(mut watch: process::Process) -> Result<serde_json::Value, String> {
-    let status = watch.stop(rustix::process::Signal::TERM);
+    let exit = watch.stop(rustix::process::Signal::TERM);
     let stats = watch.events().pop().map(|mut event| event["stats"].take());
     stats
-        .filter(|stats| stats["final"] == true && status == Some(0))
-        .ok_or_else(|| format!("watch ended with {status:?}: {}", watch.stderr()))
+        .filter(|stats| stats["final"] == true && exit == Some(0))
+        .ok_or_else(|| format!("watch ended with {exit:?}: {}", watch.stderr()))
 }

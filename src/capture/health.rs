@@ -1,6 +1,7 @@
 //! How a capture is faring, for others to read while it runs.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
@@ -55,4 +56,23 @@ pub struct Recording {
     /// Why nothing is being written: the cause and the remedy.
     #[serde(rename = "error")]
     pub trouble: Option<String>,
+    #[serde(skip)]
+    failed: Option<Instant>,
+}
+
+impl Recording {
+    /// A disk that only just keeps up must not be reported anew many times a second.
+    const PROBATION: Duration = Duration::from_secs(2);
+
+    pub(super) fn fail(&mut self, trouble: &impl ToString) {
+        (self.trouble, self.failed) = (Some(trouble.to_string()), Some(Instant::now()));
+    }
+
+    pub(super) fn succeed(&mut self, packets: u64) {
+        self.written += packets;
+        // A header fits where packets do not, and so proves nothing.
+        if packets > 0 && self.failed.is_some_and(|failed| failed.elapsed() >= Self::PROBATION) {
+            (self.trouble, self.failed) = (None, None);
+        }
+    }
 }

@@ -1,6 +1,7 @@
 //! Capture from interfaces, as one stream in time order.
 
 mod duplicates;
+mod flaps;
 mod interface;
 mod system;
 
@@ -9,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use duplicates::Duplicates;
 pub use duplicates::Fingerprint;
+use flaps::Flaps;
 use interface::{ANY, Interface};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 pub use system::devices;
@@ -29,7 +31,9 @@ const CHECK: Duration = Duration::from_millis(200);
 /// Packets between looks at the clock.
 const BURST: usize = 256;
 /// At the stop, how long what is still buffered is analysed, and then how long the rest is counted.
-const DRAIN: [Duration; 2] = [Duration::from_millis(300), Duration::from_millis(150)];
+const DRAIN: [Duration; 2] = [Duration::from_millis(250), Duration::from_millis(120)];
+/// Bursts that are read even after that, so that a moment without the processor loses nothing.
+const LEAST_BURSTS: usize = 8;
 
 pub struct LiveOptions {
     pub filter: Option<String>,
@@ -44,6 +48,7 @@ pub struct Live {
     options: LiveOptions,
     /// Only where a packet can be seen twice.
     duplicates: Option<Duplicates>,
+    flaps: Option<Flaps>,
     number: u64,
     health: Shared<Vec<Health>>,
 }
@@ -58,7 +63,8 @@ impl Live {
         }
         let overlap = interfaces.len() > 1 || names.iter().any(|name| name == ANY);
         let duplicates = overlap.then(|| Duplicates::new(options.fingerprint));
-        let live = Self { interfaces, options, duplicates, number: 0, health: Shared::default() };
+        let flaps = Flaps::subscribe();
+        let live = Self { interfaces, options, duplicates, flaps, number: 0, health: Shared::default() };
         live.publish();
         Ok(live)
     }
@@ -113,9 +119,10 @@ impl Live {
 
     /// Says whether it ran out of patience.
     fn read_until(&mut self, stop: Nanos, patience: Duration, consume: &mut Consumer<'_>) -> bool {
-        let start = Instant::now();
+        let (start, mut bursts) = (Instant::now(), 0);
         while self.burst(Nanos::MAX, stop, consume) == ControlFlow::Continue(true) {
-            if start.elapsed() >= patience {
+            bursts += 1;
+            if bursts >= LEAST_BURSTS && start.elapsed() >= patience {
                 return true;
             }
         }
@@ -135,7 +142,9 @@ impl Live {
             let Some((time, interface)) = earliest.min_by_key(|(time, _)| *time) else {
                 return ControlFlow::Continue(false);
             };
-            if time > last || !(all_in || time <= settled || interface.is_overdue()) {
+            // The clock was set back, if it is from the future.
+            let is_settled = time <= settled || time - settled > 4 * SETTLE.as_nanos() as Nanos;
+            if time > last || !(all_in || is_settled) {
                 return ControlFlow::Continue(false);
             }
             let packet = Packet { number: self.number + 1, ..interface.take() };
@@ -150,24 +159,20 @@ impl Live {
         ControlFlow::Continue(true)
     }
 
-    fn wait(&mut self) {
+    fn wait(&self) {
         let is_holding = self.interfaces.iter().any(|interface| interface.next_time().is_some());
-        let (waiting, mut polled): (Vec<_>, Vec<_>) = (self.interfaces.iter().enumerate())
-            .filter_map(|(at, it)| Some((at, PollFd::from_borrowed_fd(it.awaited()?, PollFlags::IN))))
-            .unzip();
+        let awaited = self.interfaces.iter().filter_map(Interface::awaited);
+        let mut awaited: Vec<_> = awaited.map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN)).collect();
         // A signal ends the wait early, which is as it should be.
-        let _ = poll(&mut polled, Timespec::try_from(if is_holding { BATCH } else { TICK }).ok().as_ref());
-        let flagged: Vec<_> = polled.iter().map(|fd| fd.revents().contains(PollFlags::ERR)).collect();
-        for (at, flagged) in waiting.into_iter().zip(flagged) {
-            self.interfaces[at].flapped |= flagged;
-        }
+        let _ = poll(&mut awaited, Timespec::try_from(if is_holding { BATCH } else { TICK }).ok().as_ref());
     }
 
     /// Tells all that there is to tell, even if the consumer breaks on the way.
     fn check(&mut self, reopen: bool, consume: &mut Consumer<'_>) -> ControlFlow<()> {
-        let (links, mut items) = (system::links(), Vec::new());
+        let flaps = self.flaps.as_ref().map(Flaps::take).unwrap_or_default();
+        let (links, mut items) = (system::links().unwrap_or_default(), Vec::new());
         for interface in &mut self.interfaces {
-            interface.check(links.as_deref(), reopen.then_some(&self.options), &mut items);
+            interface.check(&links, &flaps, reopen.then_some(&self.options), &mut items);
         }
         self.publish();
         let breaks = items.into_iter().filter(|item| consume(*item).is_break()).count();

@@ -5,8 +5,10 @@ mod store;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender, TrySendError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 pub use ring::Ring;
 use store::Store;
@@ -19,7 +21,7 @@ use crate::text::counted;
 /// Bytes of packets handed to the thread at once, and how many such batches may wait.
 const BATCH: usize = 128 << 10;
 const QUEUE: usize = 128;
-const PAUSE: Duration = Duration::from_millis(5);
+const PAUSE: Duration = Duration::from_millis(1);
 const SLOW: &str = "it cannot be written as fast as packets come";
 const SLOW_REMEDY: &str = "choose a faster disk, or narrow the capture with -f";
 
@@ -42,13 +44,21 @@ struct Batch {
     losses: Losses,
 }
 
+/// How long the input can wait for the disk, before packets are left out.
+pub struct Patience {
+    pub time: Duration,
+    /// Ends any wait.
+    pub stop: Arc<AtomicBool>,
+}
+
 pub struct Recorder {
     path: PathBuf,
     batch: Batch,
     queue: SyncSender<Batch>,
-    /// An interface or a pipe cannot wait for the disk, and a file can.
-    is_live: bool,
+    patience: Patience,
+    /// The last batch was lost, and whether any was.
     is_behind: bool,
+    was_behind: bool,
     state: Shared<Recording>,
     /// The thread's last word: its first failure, if any.
     ended: Receiver<Option<Error>>,
@@ -56,7 +66,7 @@ pub struct Recorder {
 
 impl Recorder {
     /// `taps` names the interfaces.
-    pub fn create(path: &Path, ring: Option<Ring>, taps: Vec<String>, is_live: bool) -> Result<Self> {
+    pub fn create(path: &Path, ring: Option<Ring>, taps: Vec<String>, patience: Patience) -> Result<Self> {
         let state = Shared::default();
         let store = Store::create(path, ring, taps, state.clone())?;
         let ((queue, batches), (end, ended)) = (mpsc::sync_channel(QUEUE), mpsc::channel());
@@ -64,15 +74,8 @@ impl Recorder {
         thread
             .spawn(move || end.send(store.run(&batches)))
             .map_err(|error| Error::file("write", path, &error))?;
-        Ok(Self {
-            path: path.into(),
-            batch: Batch::default(),
-            queue,
-            is_live,
-            is_behind: false,
-            state,
-            ended,
-        })
+        let (path, batch) = (path.into(), Batch::default());
+        Ok(Self { path, batch, queue, patience, is_behind: false, was_behind: false, state, ended })
     }
 
     pub fn state(&self) -> Shared<Recording> {
@@ -109,17 +112,18 @@ impl Recorder {
         if self.batch.entries.is_empty() && self.batch.losses.is_empty() {
             return;
         }
-        let batch = std::mem::take(&mut self.batch);
-        if !self.is_live {
-            // The thread ends only after the queue does.
-            let _ = self.queue.send(batch);
-        } else if let Err(TrySendError::Full(batch)) = self.queue.try_send(batch) {
-            self.batch.losses = batch.losses;
-            batch.entries.iter().for_each(|entry| add(&mut self.batch.losses, entry.packet.tap, 1));
+        let (start, Patience { time, stop }) = (Instant::now(), &self.patience);
+        let gives_up = || self.is_behind || start.elapsed() >= *time || stop.load(Ordering::Relaxed);
+        let unsent = send(&self.queue, std::mem::take(&mut self.batch), gives_up);
+        self.is_behind = unsent.is_some();
+        if let Some(Batch { entries, losses, .. }) = unsent {
+            (self.batch.losses, self.was_behind) = (losses, true);
+            for entry in &entries {
+                add(&mut self.batch.losses, entry.packet.tap, 1);
+            }
             let mut state = self.state.lock();
-            state.lost += batch.entries.len() as u64;
-            state.trouble.get_or_insert_with(|| too_slow(&self.path).to_string());
-            self.is_behind = true;
+            state.lost += entries.len() as u64;
+            state.fail(&too_slow(&self.path));
         }
     }
 
@@ -130,12 +134,8 @@ impl Recorder {
 
     /// Waits for the writing only until the caller gives up.
     pub fn finish_unless(self, mut gives_up: impl FnMut() -> bool) -> Result<()> {
-        let Self { path, mut batch, queue, is_behind, state, ended, .. } = self;
-        let mut is_late = false;
-        while !is_late && let Err(TrySendError::Full(unsent)) = queue.try_send(batch) {
-            std::thread::sleep(PAUSE);
-            (batch, is_late) = (unsent, gives_up());
-        }
+        let Self { path, batch, queue, was_behind, state, ended, .. } = self;
+        let is_late = send(&queue, batch, &mut gives_up).is_some();
         drop(queue);
         let failure = loop {
             match ended.recv_timeout(PAUSE) {
@@ -144,12 +144,25 @@ impl Recorder {
                 _ => return Err(too_slow(&path)),
             }
         };
-        match (failure.or_else(|| is_behind.then(|| too_slow(&path))), state.lock().lost) {
+        match (failure.or_else(|| was_behind.then(|| too_slow(&path))), state.lock().lost) {
             (Some(Error::Refused { cause, remedy }), lost @ 1..) => {
                 Err(Error::new(format!("{cause}; the recording lacks {}", counted(lost, "packet")), remedy))
             }
             (failure, _) => failure.map_or(Ok(()), Err),
         }
+    }
+}
+
+/// Gives the batch back if there is no room for it in time.
+fn send(queue: &SyncSender<Batch>, mut batch: Batch, mut gives_up: impl FnMut() -> bool) -> Option<Batch> {
+    loop {
+        // The thread ends only after the queue does.
+        let Err(TrySendError::Full(unsent)) = queue.try_send(batch) else { return None };
+        if gives_up() {
+            return Some(unsent);
+        }
+        std::thread::sleep(PAUSE);
+        batch = unsent;
     }
 }
 

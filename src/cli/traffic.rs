@@ -2,15 +2,17 @@
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use ipnet::IpNet;
 use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
 
 use super::output;
 use crate::analysis::{Analysis, Settings, Source, Stop};
 use crate::bundle;
-use crate::capture::recorder::{Recorder, Ring};
+use crate::capture::recorder::{Patience, Recorder, Ring};
 use crate::capture::{Capture, FileOptions, Files};
 use crate::carrier::DecodeAs;
 use crate::eid::Schemes;
@@ -25,6 +27,10 @@ use crate::text::printable;
 const INSIDE: &str = "inside";
 /// How much of a payload a display filter can look at.
 const FILTERED_PAYLOAD: usize = 64 << 10;
+/// How long a pipe, which may have a live capture behind it, waits for the disk of `-w`.
+const PIPE_PATIENCE: Duration = Duration::from_secs(2);
+/// `timeout` and `sudo` can deliver one signal twice. A second signal counts only after this long.
+const INSISTENCE: Duration = Duration::from_secs(1);
 
 #[derive(Clone, clap::Args)]
 pub struct Traffic {
@@ -142,6 +148,12 @@ impl Traffic {
         self.paths().into_iter().chain(self.policy.clone()).chain(self.keylog.clone()).collect()
     }
 
+    /// With another default for a limit, as `NAME=VALUE`. `--limit` still overrides it.
+    pub fn with_default_limit(mut self, setting: &str) -> Self {
+        self.limit.insert(0, setting.into());
+        self
+    }
+
     /// What `-w` names.
     pub fn recording(&self) -> Option<&Path> {
         self.write.as_deref()
@@ -201,13 +213,9 @@ impl Traffic {
             recorder: None,
             stop: Stop::default(),
         };
-        source.recorder = self.write.as_ref().map(|path| self.recorder(path, &source.capture)).transpose()?;
-        // Only now, so that Ctrl-C still ends a wait for a pipe's first bytes. A second one ends anything.
-        for signal in [SIGINT, SIGTERM] {
-            signal_hook::flag::register_conditional_default(signal, source.stop.clone())
-                .and_then(|_| signal_hook::flag::register(signal, source.stop.clone()))
-                .map_err(|error| cannot_catch_signals(&error))?;
-        }
+        source.recorder = self.write.as_ref().map(|path| self.recorder(path, &source)).transpose()?;
+        // Only now, so that Ctrl-C still ends a wait for a pipe's first bytes.
+        stop_on_signals(&source.stop).map_err(|error| cannot_catch_signals(&error))?;
         if self.is_live() {
             // Scripts wait for this line before they send anything.
             let _ = writeln!(std::io::stderr(), "Capturing on {}", tap_names(&source.capture).join(", "));
@@ -215,7 +223,7 @@ impl Traffic {
         Ok(Opened { source, analysis, filter })
     }
 
-    fn recorder(&self, path: &Path, capture: &Capture) -> Result<Recorder> {
+    fn recorder(&self, path: &Path, Source { capture, stop, .. }: &Source) -> Result<Recorder> {
         if path.as_os_str() == "-" {
             return Err(Error::new("-w cannot share standard output with the results", "name a file"));
         }
@@ -231,7 +239,12 @@ impl Traffic {
         };
         let inputs = self.inputs();
         replaced.iter().try_for_each(|file: &PathBuf| output::refuse_to_overwrite(file, &inputs))?;
-        Recorder::create(path, ring, tap_names(capture), capture.progress().is_none())
+        let time = match capture.progress() {
+            _ if self.is_live() => Duration::ZERO,
+            Some(_) => Duration::MAX,
+            None => PIPE_PATIENCE,
+        };
+        Recorder::create(path, ring, tap_names(capture), Patience { time, stop: stop.clone() })
     }
 
     fn capture(&self, hash: bool) -> Result<Capture> {
@@ -269,6 +282,22 @@ impl Traffic {
             packet_limit: self.count,
         }
     }
+}
+
+/// The first signal asks for a stop, and a later one ends anything.
+fn stop_on_signals(stop: &Stop) -> std::io::Result<()> {
+    let insists = Stop::default();
+    for signal in [SIGINT, SIGTERM] {
+        signal_hook::flag::register_conditional_default(signal, insists.clone())?;
+        signal_hook::flag::register(signal, stop.clone())?;
+    }
+    let mut signals = Signals::new([SIGINT, SIGTERM])?;
+    let arm = move || {
+        signals.forever().next();
+        std::thread::sleep(INSISTENCE);
+        insists.store(true, Ordering::Relaxed);
+    };
+    std::thread::Builder::new().name("signals".into()).spawn(arm).map(drop)
 }
 
 pub(super) fn cannot_catch_signals(error: &std::io::Error) -> Error {

@@ -18,12 +18,16 @@ use crate::monitor::{Log, Monitor, Options, Server, user};
 use crate::rules::Severity;
 use crate::text::printable;
 
+/// A session that is cut off never closes, and over months such sessions would take all the memory allowed.
+const LIVE_FLOWS: &str = "flows=16000";
+
 const NOTES: &str = "\
 Examples:
   bundlescope watch -i eth0 --policy site.toml -o eve.json --metrics 127.0.0.1:9758
   bundlescope watch -i eth0 -i eth1 -w leaks.pcapng --evidence-only -b filesize:10MiB -b files:10
   bundlescope watch capture.pcap | jq .alert.signature
 
+With -i, the default for --limit flows is 16000.
 SIGHUP reloads the policy and reopens the file of -o. SIGTERM or Ctrl-C writes the last statistics, and exits with 0.
 A run that ends by itself has the exit status of an audit. An output that lacks something makes it 2.";
 
@@ -129,7 +133,9 @@ fn open(args: &Args) -> Result<(Log, Opened)> {
         }
         None => Log::standard_output()?,
     };
-    Ok((events, args.traffic.open(Wants { totals_only: true, ..Wants::default() })?))
+    let traffic = args.traffic.clone();
+    let traffic = if traffic.is_live() { traffic.with_default_limit(LIVE_FLOWS) } else { traffic };
+    Ok((events, traffic.open(Wants { totals_only: true, ..Wants::default() })?))
 }
 
 /// Root is surprised to be denied a file.

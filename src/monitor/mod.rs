@@ -36,7 +36,7 @@ use crate::text::{Nanos, counted, now};
 const CHORES: Duration = Duration::from_millis(50);
 /// How long each output gets at the stop: the recording, the events, standard error.
 const FAREWELL: [Duration; 3] =
-    [Duration::from_millis(150), Duration::from_millis(200), Duration::from_millis(50)];
+    [Duration::from_millis(150), Duration::from_millis(200), Duration::from_millis(100)];
 
 pub struct Options<'a> {
     /// Names this gateway in each event.

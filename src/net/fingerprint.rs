@@ -45,3 +45,39 @@ fn identification<'a>(packet: &Packet<'a>, hosts: Hosts, body: Body<'_>) -> Opti
     let at = headers.windows(8).rposition(|window| window == addresses.as_flattened())?.checked_sub(8)?;
     headers.get(at..at + 2)
 }
+
+#[cfg(test)]
+mod tests {
+    use std::hash::Hasher;
+
+    use etherparse::{IpNumber, PacketBuilder};
+
+    use super::*;
+    use crate::capture::link_type;
+
+    fn datagram(time_to_live: u8, payload: &[u8]) -> Vec<u8> {
+        let mut packet = Vec::new();
+        let builder = PacketBuilder::ipv4([192, 0, 2, 1], [198, 51, 100, 1], time_to_live).udp(4556, 4556);
+        builder.write(&mut packet, payload).unwrap();
+        packet
+    }
+
+    fn print(data: &[u8]) -> u64 {
+        let mut hasher = DefaultHasher::new();
+        let length = data.len() as u32;
+        fingerprint(
+            &Packet { number: 1, time: 0, tap: 0, link_type: link_type::RAW, data, length },
+            &mut hasher,
+        );
+        hasher.finish()
+    }
+
+    #[test]
+    fn a_hop_and_a_tunnel_change_nothing_but_one_byte_of_payload_does() {
+        let mut tunnelled = Vec::new();
+        let outer = PacketBuilder::ipv4([203, 0, 113, 1], [203, 0, 113, 2], 64);
+        outer.write(&mut tunnelled, IpNumber::IPV4, &datagram(63, b"ipn:5.1")).unwrap();
+        assert_eq!(print(&tunnelled), print(&datagram(64, b"ipn:5.1")));
+        assert_ne!(print(&tunnelled), print(&datagram(63, b"ipn:5.2")));
+    }
+}

@@ -10,6 +10,7 @@ use crate::common::numbered;
 use crate::lab::{Lab, TAP, WIRE};
 use crate::process::Process;
 use crate::run::{self, Audit, Run};
+use crate::support::net::{fragment, ip_payload};
 use crate::support::{BORDER, Bundle, Carrier, INTERNAL, LOCAL, OURS, PRIVATE, THEIRS, pcap, tools};
 
 fn start(run: &Run) -> Process {
@@ -60,7 +61,9 @@ fn a_replayed_capture_gives_the_same_bundles_and_findings_as_its_file() {
         assert_eq!((live.status, live.totals.packets), (expected.status, expected.totals.packets));
         assert_eq!(listing.stop(Signal::INT), Some(0));
         let timeless = |mut rows: Vec<Value>| {
-            rows.iter_mut().for_each(|row| row["time"] = Value::Null);
+            for row in &mut rows {
+                row["time"] = Value::Null;
+            }
             rows
         };
         assert_eq!(timeless(listing.events()), timeless(file.rows()));
@@ -92,6 +95,16 @@ fn reads_what_the_kernel_holds_at_the_stop() {
     process.freeze();
     lab.send(&[numbered(OURS, 600), numbered(LOCAL, 1)].concat());
     interrupt(process).finds(&["local-node-leak"]).has_bundles(601).read_everything();
+}
+
+#[test]
+fn a_stop_that_is_signalled_twice_at_once_still_gives_the_report() {
+    let Some(lab) = Lab::enter() else { return };
+    let (_run, process) = on(&["-i", TAP]);
+    process.freeze();
+    lab.send(&numbered(OURS, 1));
+    process.signal(Signal::TERM);
+    interrupt(process).is_clean().has_bundles(1);
 }
 
 #[test]
@@ -134,6 +147,48 @@ fn a_packet_on_two_interfaces_counts_once_and_one_sent_again_twice() {
         assert_eq!(audit.has_bundles(5).read_everything().finding("private-use-crossing").count, 4);
         assert_eq!(audit.totals.packets, packets.concat().len());
     }
+}
+
+#[test]
+fn a_packet_that_is_routed_counts_once() {
+    let Some(lab) = Lab::enter() else { return };
+    lab.pair("wire1", "tap1");
+    std::fs::write("/proc/sys/net/ipv4/ip_forward", "1").unwrap();
+    for command in [
+        "link set dev tap0 address 02:00:00:00:00:02",
+        "address add 192.0.2.254/24 dev tap0",
+        "address add 198.51.100.254/24 dev tap1",
+        "neighbour add 198.51.100.1 lladdr 02:00:00:00:00:09 dev tap1",
+    ] {
+        lab.ip(command);
+    }
+    let processes = [&["-i", "tap1"][..], &["-i", TAP, "-i", "tap1"], &["-i", "any"]].map(on);
+    lab.send(&numbered(PRIVATE, 3));
+    for (_run, process) in processes {
+        interrupt(process).has_bundles(3);
+    }
+}
+
+#[test]
+fn lists_the_interfaces_with_their_state_and_addresses() {
+    let Some(lab) = Lab::enter() else { return };
+    lab.ip("address add 192.0.2.7/24 dev tap0");
+    lab.ip("link set dev wire0 down");
+    let listing = Run::new().output(&["interfaces"]).stdout;
+    let rows: Vec<_> = listing.lines().map(|line| line.split_whitespace().collect::<Vec<_>>()).collect();
+    assert!(rows.contains(&vec![TAP, "up", "192.0.2.7"]) && rows.contains(&vec![WIRE, "down"]), "{listing}");
+}
+
+#[test]
+fn the_same_bytes_in_another_datagram_are_no_copy() {
+    let Some(lab) = Lab::enter() else { return };
+    lab.pair("wire1", "tap1");
+    let (_run, process) = on(&["-i", TAP, "-i", "tap1"]);
+    let packet = numbered(PRIVATE, 1).remove(0);
+    for (id, wire) in [(1, WIRE), (2, "wire1")] {
+        lab.send_on(wire, &[fragment(&packet, id, 0, ip_payload(&packet), false)]);
+    }
+    interrupt(process).has_bundles(2);
 }
 
 #[test]

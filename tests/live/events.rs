@@ -106,7 +106,7 @@ fn a_flood_of_distinct_findings_hides_neither_another_rule_nor_another_link() {
 
 #[test]
 fn alerts_before_the_bundle_has_ended_and_with_nothing_more_coming() {
-    let bundle = Bundle::new(LOCAL, THEIRS).payload(&[0; 50_000]).encode();
+    let bundle = Bundle::new(LOCAL, THEIRS).payload(&vec![0; 50_000]).encode();
     let mut watch = Piped::new(&Run::new());
     watch.send(&BORDER.tcpcl4().send(&tcpcl4::transfer(0, &bundle)[..1000]).take());
     assert_eq!(watch.event("/alert/signature", "local-node-leak")["proto"], "TCP");

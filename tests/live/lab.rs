@@ -16,6 +16,7 @@ pub const TAP: &str = "tap0";
 /// Proof that this thread, and all that it starts, is in the namespace. That ends with the last of them.
 pub struct Lab(());
 
+#[expect(clippy::unused_self, reason = "these must only run inside the namespace")]
 impl Lab {
     /// `None`, and the test says that it is skipped, without the privilege or the programs.
     pub fn enter() -> Option<Self> {
@@ -38,7 +39,6 @@ impl Lab {
     }
 
     #[track_caller]
-    #[expect(clippy::unused_self, reason = "it must only run inside the namespace")]
     pub fn run(&self, program: &str, args: &str) -> String {
         let path = tools::find(program).unwrap_or_else(|| panic!("{program} is not installed"));
         let output = Command::new(path).args(args.split(' ')).output().expect("it starts");

@@ -45,7 +45,7 @@ fn silent_slow_and_senseless_clients_hold_nobody_up() {
     let mut idlers: Vec<_> = (0..100).map(|_| watch.connect()).collect();
     idlers[99].write_all(b"GET /metr").unwrap();
     // It may be cut off before it has said all that.
-    let _ = idlers[98].write_all(&[0xff; 20_000]);
+    let _ = idlers[98].write_all(&vec![0xff; 20_000]);
     watch.send(&numbered(PRIVATE, 1));
     watch.event("/alert/signature", "private-use-crossing");
     watch.metric("packets_total 1");

@@ -53,6 +53,15 @@ fn a_ring_by_time_keeps_the_newest_files_even_across_a_restart() {
     run.output(&["audit", "-c", "1"]);
     assert_eq!(packets_in(&ring(&run)), [3, 4, 1]);
 
+    let idle = Run::on(&pcap(&[])).args(&[
+        "-w",
+        run.path("out.pcapng").to_str().unwrap(),
+        "-b",
+        "packets:9,files:3",
+    ]);
+    (0..3).for_each(|_| drop(idle.output(&["audit"])));
+    assert_eq!(packets_in(&ring(&run)), [4, 1, 0]);
+
     let oldest = ring(&run).remove(0);
     run.refuses(&["audit", oldest.to_str().unwrap()], &["one of the inputs"]);
     Run::on(&capture.out).refuses(&["audit", "-w", "out", "-b", "files:3"], &["-b filesize:"]);
@@ -146,7 +155,7 @@ fn evidence_has_the_opening_of_an_old_session_and_a_comment_that_wireshark_shows
     let opening = session.take();
     capture.packets(&opening);
     // More than is held in memory.
-    let other = Hop::numbered(1).udp(9999, &[0; 60_000]);
+    let other = Hop::numbered(1).udp(9999, &vec![0; 60_000]);
     capture.packets(&vec![other; 300]);
     capture.packets(&session.send(&tcpcl4::transfer(0, &Bundle::new(LOCAL, THEIRS).encode())).take());
     let (run, kept) = evidence(&capture.out);

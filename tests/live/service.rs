@@ -119,7 +119,7 @@ fn a_blocked_recording_does_not_stop_the_exit() {
     rustix::fs::mkfifoat(rustix::fs::CWD, run.path("fifo"), 0o600.into()).unwrap();
     let _unread = std::fs::File::options().read(true).write(true).open(run.path("fifo")).unwrap();
     let mut watch = Piped::new(&run);
-    watch.send(&vec![BORDER.udp(9999, &[0; 60_000]); 400]);
+    watch.send(&vec![BORDER.udp(9999, &vec![0; 60_000]); 400]);
     watch.metric("packets_total 400");
     watch.says("cannot write fifo: it cannot be written as fast as packets come");
     assert_eq!((watch.stop(Signal::TERM), &last_stats(&watch.events())["packets"]), (Some(2), &json!(400)));

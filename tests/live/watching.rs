@@ -10,7 +10,7 @@ use crate::lab::{Lab, TAP, WIRE};
 use crate::metrics::check_with_promtool;
 use crate::process::Process;
 use crate::run::Run;
-use crate::support::{LOCAL, OURS, PRIVATE};
+use crate::support::{Hop, LOCAL, OURS, PRIVATE, tcpcl4};
 
 fn start(run: &Run) -> Process {
     Process::capturing(run.command(&["watch", "-i", TAP]))
@@ -88,6 +88,24 @@ fn another_user_keeps_only_what_it_takes_to_reopen_an_interface() {
     watch.says("Capturing on tap0 again");
     lab.send(&numbered(LOCAL, 1));
     watch.event("/finding/eid", LOCAL);
+}
+
+#[test]
+fn sessions_that_never_close_are_forgotten_and_owned_up_to() {
+    let Some(lab) = Lab::enter() else { return };
+    let opened = |n| Hop::numbered(n).tcp(4556).open().send(&tcpcl4::contact(false)).take();
+    let mut watches =
+        [&[][..], &["--limit", "flows=20000"]].map(|args| start(&Run::new().args(args).args(&METRICS)));
+    // In steps, so that a busy machine drops nothing.
+    for step in 1..=17 {
+        lab.send(&(step * 1000..(step + 1) * 1000).flat_map(opened).collect::<Vec<_>>());
+        for watch in &watches {
+            watch.metric(&format!("packets_total {}", step * 4000));
+        }
+    }
+    watches[0].event("/blind_spot/kind", "limit");
+    watches[1].metric("open_flows 17000");
+    assert_eq!(watches[0].stop(Signal::TERM), Some(0));
 }
 
 #[test]

@@ -32,7 +32,7 @@ pub fn run(bench: &Bench, lab: &Lab) -> Result<(), String> {
     heading(
         "Live rate",
         &format!(
-            "{sent} small bundles on a veth pair. `watch` judges each; `tcpdump -w /dev/null` only counts them. Both have a buffer of 64 MiB."
+            "{sent} small bundles on a veth pair. `watch` judges each; `tcpdump -w /dev/null` only counts them. Both have a buffer of 64 MiB. The target is also missed if the sender falls short of its rate."
         ),
         &["Packets a second asked", "Sent to watch", "Lost", "Sent to tcpdump", "Lost"],
     );

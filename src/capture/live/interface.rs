@@ -36,8 +36,6 @@ struct Handle {
 pub struct Interface {
     pub name: String,
     pub health: Health,
-    /// It went down since the last check, though it may be up again.
-    pub flapped: bool,
     tap: u32,
     handle: Option<Handle>,
     overruns: Overruns,
@@ -47,8 +45,6 @@ pub struct Interface {
     next: Packet<'static>,
     data: Vec<u8>,
     is_fetched: bool,
-    /// Since when `next` has waited for other interfaces.
-    waiting: Option<Instant>,
 }
 
 impl Handle {
@@ -80,7 +76,6 @@ impl Interface {
         Ok(Self {
             name: name.into(),
             health: Health { name: printable(name), ..Health::default() },
-            flapped: false,
             tap,
             handle: Some(Handle::open(name, options)?),
             overruns: Overruns::new((name != ANY).then_some(name)),
@@ -88,7 +83,6 @@ impl Interface {
             next: Packet { number: 0, time: 0, tap, link_type: 0, data: &[], length: 0 },
             data: Vec::new(),
             is_fetched: false,
-            waiting: None,
         })
     }
 
@@ -113,14 +107,9 @@ impl Interface {
         self.is_fetched.then_some(self.next.time)
     }
 
-    /// Whether the next packet has waited long enough whatever its time says, as when the clock was set back.
-    pub fn is_overdue(&mut self) -> bool {
-        self.waiting.get_or_insert_with(Instant::now).elapsed() > 2 * SETTLE
-    }
-
     #[inline]
     pub fn take(&mut self) -> Packet<'_> {
-        (self.is_fetched, self.waiting) = (false, None);
+        self.is_fetched = false;
         self.health.packets += 1;
         Packet { data: &self.data, ..self.next }
     }
@@ -141,7 +130,8 @@ impl Interface {
     /// Adds its new losses to `items`. Given the options, it replaces a handle that is of no more use.
     pub fn check(
         &mut self,
-        links: Option<&[Link]>,
+        links: &[Link],
+        flaps: &[u32],
         reopen: Option<&LiveOptions>,
         items: &mut Vec<Item<'static>>,
     ) {
@@ -155,7 +145,8 @@ impl Interface {
             }
             self.fetch();
         }
-        let flapped = std::mem::take(&mut self.flapped).then_some(DOWN);
+        let index = self.handle.as_ref().and_then(|handle| handle.index);
+        let flapped = index.filter(|index| flaps.contains(index)).map(|_| DOWN);
         if let Some(cause) = self.outage(links).or(flapped).filter(|_| self.health.outage.is_none()) {
             self.health.outages += 1;
             items.push(Item::Outage { tap: self.tap, cause });
@@ -184,8 +175,8 @@ impl Interface {
     }
 
     /// Why traffic could be passing unseen.
-    fn outage(&self, links: Option<&[Link]>) -> Option<&'static str> {
-        let link = links.unwrap_or_default().iter().find(|link| link.name == self.name);
+    fn outage(&self, links: &[Link]) -> Option<&'static str> {
+        let link = links.iter().find(|link| link.name == self.name);
         match (&self.handle, link) {
             (_, Some(Link { is_up: false, .. })) => Some(DOWN),
             (_, Some(Link { has_carrier: false, .. })) => Some(NO_CARRIER),

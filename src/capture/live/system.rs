@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use nix::net::if_::{InterfaceFlags, if_nametoindex};
 use pcap::Device;
 
+use super::ANY;
 use crate::error::{Error, Result};
 use crate::tables::HashMap;
 
@@ -37,9 +38,11 @@ pub fn index(name: &str) -> Option<u32> {
     if_nametoindex(name).ok()
 }
 
-/// Everything that libpcap can capture on.
+/// The network interfaces that libpcap can capture on. It would also list D-Bus, Bluetooth and USB.
 pub fn devices() -> Result<Vec<Device>> {
-    Device::list().map_err(|error| Error::new(format!("cannot list the interfaces: {error}"), "try as root"))
+    let all = Device::list()
+        .map_err(|error| Error::new(format!("cannot list the interfaces: {error}"), "try as root"))?;
+    Ok(all.into_iter().filter(|device| device.name == ANY || index(&device.name).is_some()).collect())
 }
 
 /// Counts the packets that network cards had no room for. libpcap does so neither for `any` nor outside

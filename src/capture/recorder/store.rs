@@ -68,6 +68,10 @@ impl Store {
     ) -> Result<Self> {
         let mut files: VecDeque<_> = ring.map(|_| Ring::files(path)).unwrap_or_default().into();
         let refuse = |error| Error::file("write", path, &error);
+        // Restarts with nothing to record must not push the older files out.
+        let header = Writer::new(Vec::new(), Vec::new(), &[]).map_err(refuse)?.get_mut().len() as u64;
+        let is_empty = |file: &Path| file.metadata().is_ok_and(|metadata| metadata.len() <= header);
+        files.pop_back_if(|(_, last)| is_empty(last) && std::fs::remove_file(last).is_ok());
         let current = match ring {
             Some(ring) => next_file(path, ring, &mut files),
             None => Current::create(path),
@@ -128,7 +132,7 @@ impl Store {
             let _ = self.current.file.set_len(self.current.size);
             (self.section, self.retry) = (None, Some(Instant::now() + RETRY));
             let error = Error::file("write", &self.path, &error);
-            self.state.lock().trouble = Some(error.to_string());
+            self.state.lock().fail(&error);
             self.first_failure.get_or_insert(error);
         }
         for (tap, count) in std::mem::take(&mut self.pending) {
@@ -158,11 +162,7 @@ impl Store {
         self.current.file.write_all(&blocks)?;
         self.current.size += blocks.len() as u64;
         self.losses.clear();
-        let mut state = self.state.lock();
-        let written: u64 = std::mem::take(&mut self.pending).values().sum();
-        state.written += written;
-        // A header fits where packets do not, and so proves nothing.
-        state.trouble.take_if(|_| written > 0);
+        self.state.lock().succeed(std::mem::take(&mut self.pending).values().sum());
         Ok(())
     }
 

@@ -1,0 +1,55 @@
+//! Hears from Linux whenever an interface goes down, however briefly. Looking now and then would miss that.
+
+#[cfg(target_os = "linux")]
+pub use linux::Flaps;
+
+#[cfg(not(target_os = "linux"))]
+pub struct Flaps;
+
+#[cfg(not(target_os = "linux"))]
+impl Flaps {
+    pub fn subscribe() -> Option<Self> {
+        None
+    }
+
+    pub fn take(&self) -> Vec<u32> {
+        Vec::new()
+    }
+}
+
+#[cfg(target_os = "linux")]
+mod linux {
+    use std::os::fd::OwnedFd;
+
+    use nix::libc::{IFF_LOWER_UP, IFF_UP, RTM_NEWLINK, RTMGRP_LINK};
+    use rustix::net::netlink::SocketAddrNetlink;
+    use rustix::net::{AddressFamily, RecvFlags, SocketFlags, SocketType, bind, recv, socket_with};
+
+    const WORKING: u32 = (IFF_UP | IFF_LOWER_UP) as u32;
+
+    pub struct Flaps(OwnedFd);
+
+    impl Flaps {
+        pub fn subscribe() -> Option<Self> {
+            let flags = SocketFlags::NONBLOCK | SocketFlags::CLOEXEC;
+            let socket = socket_with(AddressFamily::NETLINK, SocketType::RAW, flags, None).ok()?;
+            bind(&socket, &SocketAddrNetlink::new(0, RTMGRP_LINK as u32)).ok()?;
+            Some(Self(socket))
+        }
+
+        /// The indices of the interfaces that were down, or had no carrier, since the last call.
+        pub fn take(&self) -> Vec<u32> {
+            // A message's `nlmsghdr` and `ifinfomsg` (rtnetlink(7)). The kernel discards the rest.
+            let (mut down, mut message) = (Vec::new(), [[0; 4]; 8]);
+            while let Ok((32, _)) = recv(&self.0, message.as_flattened_mut(), RecvFlags::empty()) {
+                let [_, [low, high, ..], _, _, _, index, flags, _] = message;
+                if u16::from_ne_bytes([low, high]) == RTM_NEWLINK
+                    && u32::from_ne_bytes(flags) & WORKING != WORKING
+                {
+                    down.push(u32::from_ne_bytes(index));
+                }
+            }
+            down
+        }
+    }
+}
