@@ -43,7 +43,7 @@ kinds! {
     Undecodable, "undecodable", "Bytes on a DTN flow do not parse.",
         "Look at the packets. If the flow is not DTN, say so with -d, as in -d udp.port==4556,none.";
     Dropped, "dropped", "The capture lost packets.",
-        "Enlarge the capture buffer, or narrow the capture with a filter.";
+        "Enlarge the capture buffer with -B, or narrow the capture with -f. If an interface was lost, capture again while it is up.";
     Limit, "limit", "A limit was reached.",
         "Raise it with --limit NAME=VALUE.";
     LinkType, "link-type", "The link layer is not supported.",
