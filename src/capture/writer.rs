@@ -55,6 +55,11 @@ impl<W: Write> Writer<W> {
         self.end([(ISB_IFDROP, &total[..])])
     }
 
+    /// Some readers refuse a file that describes no interface.
+    pub fn finish(mut self) -> io::Result<()> {
+        if self.interfaces.is_empty() { self.interface(0, None).map(drop) } else { Ok(()) }
+    }
+
     pub fn get_mut(&mut self) -> &mut W {
         &mut self.out
     }

@@ -4,6 +4,7 @@ mod audit;
 mod browse;
 mod bundles;
 mod eid;
+mod evidence;
 mod generate;
 mod interfaces;
 mod output;

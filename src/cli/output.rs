@@ -27,8 +27,34 @@ pub fn raw_stdout() -> BufWriter<AutoStream<io::StdoutLock<'static>>> {
 /// `message` must be safe to print.
 pub fn warn(message: &str) {
     let yellow = style::of(Severity::Warning);
-    // A warning that cannot be shown is no reason to stop.
-    let _ = writeln!(anstream::stderr(), "{yellow}warning{yellow:#}: {message}");
+    tell(&format!("{yellow}warning{yellow:#}: {message}"));
+}
+
+/// A line on standard error. One that cannot be shown is no reason to stop.
+pub fn tell(message: &str) {
+    let _ = writeln!(anstream::stderr(), "{message}");
+}
+
+/// Each option with the file that it names. They need not exist yet.
+pub fn refuse_to_share(outputs: &[(&str, Option<&Path>)]) -> Result<()> {
+    let is_file = |path: &&Path| path.metadata().map_or(true, |metadata| metadata.is_file());
+    let mut seen: Vec<(&str, PathBuf)> = Vec::new();
+    for (option, path) in outputs.iter().filter_map(|(option, path)| Some((*option, path.filter(is_file)?))) {
+        let within_folder = || Some(folder_of(path).canonicalize().ok()?.join(path.file_name()?));
+        let real = path.canonicalize().ok().or_else(within_folder).unwrap_or_else(|| path.into());
+        if let Some((other, _)) = seen.iter().find(|(_, known)| *known == real) {
+            return Err(Error::new(
+                format!("{other} and {option} both name {}", shown(path)),
+                "give each its own file",
+            ));
+        }
+        seen.push((option, real));
+    }
+    Ok(())
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
 /// By identity, so that links and other spellings are caught too.
@@ -70,15 +96,19 @@ impl OutputFile {
         } else {
             // A symbolic link stays one.
             let real = path.canonicalize().unwrap_or_else(|_| path.into());
-            let folder =
-                real.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+            // A report that was kept private stays so.
+            let mode = real.metadata().map_or(mode, |old| mode & old.mode());
             let draft = tempfile::Builder::new()
                 .prefix(".bundlescope")
                 .permissions(Permissions::from_mode(mode))
-                .tempfile_in(folder);
+                .tempfile_in(folder_of(&real));
             draft.map(|draft| Target::Draft(draft, real))
         };
         Ok(Self { path: path.into(), target: target.map_err(|error| Error::file("write", path, &error))? })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 
     /// `strip` removes colour codes, and would harm any other bytes than text.

@@ -90,7 +90,7 @@ fn rank(domain: Option<DomainId>) -> DomainId {
 }
 
 impl<'a> Report<'a> {
-    /// Borders first.
+    /// Those at fault first, and then the borders.
     pub(super) fn exchanges(&self) -> Vec<Exchange<'a>> {
         let key = |link: Link| (!link.border, rank(link.from), rank(link.to));
         let mut all = BTreeMap::new();
@@ -111,7 +111,9 @@ impl<'a> Report<'a> {
                 exchange.warnings += u64::from(tally.severity == Severity::Warning);
             }
         }
-        all.into_values().collect()
+        let mut all: Vec<_> = all.into_values().collect();
+        all.sort_by_key(|it| (it.violations == 0, it.violations + it.warnings == 0));
+        all
     }
 
     /// By domain, and then by address.

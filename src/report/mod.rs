@@ -2,6 +2,7 @@
 
 mod csv;
 mod escape;
+pub mod evidence;
 mod facts;
 mod html;
 mod json;

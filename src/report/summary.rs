@@ -97,7 +97,7 @@ impl Report<'_> {
             None => format!("{story}, in a bundle file."),
         };
         let others = (!others.is_empty())
-            .then(|| format!("The same goes for {}.", counted(others.len() as u64, "other ID")));
+            .then(|| format!("{} broke the same rule.", counted(others.len() as u64, "other ID")));
         // Where the ID went matters more than the hop, once there are several.
         let origin = self.origin(example).filter(|_| others.is_none());
         [Some(story), origin, others].into_iter().flatten().collect::<Vec<_>>().join(" ")

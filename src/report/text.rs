@@ -28,16 +28,22 @@ pub enum Length {
     Full,
 }
 
+impl Report<'_> {
+    /// The text report's first line, with its colour codes.
+    pub fn verdict_line(&self) -> String {
+        let colour = match self.results.totals.verdict() {
+            Verdict::Clean => GOOD,
+            Verdict::NoTraffic => BOLD,
+            Verdict::Violations => style::of(Severity::Violation),
+            Verdict::Incomplete => BLIND,
+        };
+        format!("{colour}{}{colour:#}: {}", self.title().to_uppercase(), self.headline())
+    }
+}
+
 pub fn write(report: &Report<'_>, length: Length, out: &mut dyn Write) -> io::Result<()> {
-    let colour = match report.results.totals.verdict() {
-        Verdict::Clean => GOOD,
-        Verdict::NoTraffic => BOLD,
-        Verdict::Violations => style::of(Severity::Violation),
-        Verdict::Incomplete => BLIND,
-    };
-    writeln!(out, "{colour}{}{colour:#}: {}", report.title().to_uppercase(), report.headline())?;
+    writeln!(out, "{}\n", report.verdict_line())?;
     let findings = report.findings.sorted();
-    writeln!(out)?;
     for text in report.opening(&findings).iter().chain(&report.caveats()) {
         paragraph(out, "", text)?;
     }

@@ -1,4 +1,4 @@
-//! The map's shapes: the domain most at fault on the left, the others on the right, and their links between.
+//! The map's shapes: domains in two columns, with internal links on the outside and borders between.
 //!
 //! Across, everything is in percent, so that the map fits any width and its text stays legible.
 
@@ -13,8 +13,10 @@ use crate::text::counted;
 
 /// Beyond these, the rest are drawn as one.
 const MOST_HOSTS: usize = 10;
-const MOST_DOMAINS: usize = 7;
+const MOST_DOMAINS: usize = 10;
 const FEWEST_HOSTS: usize = 3;
+/// With more links than this, those with no finding fade, and no link has a mark.
+const UNCROWDED: usize = 24;
 /// What a host's box has room for on a phone.
 const LONGEST_LABEL: usize = 17;
 
@@ -53,6 +55,7 @@ pub struct Host {
     pub x: f64,
     pub y: usize,
     column: usize,
+    area: usize,
 }
 
 pub struct Curve {
@@ -153,18 +156,24 @@ impl Map {
         let alone = if let [only] = &mut all[..] { Some(split(only, report)) } else { None };
         let is_split = alone.as_ref().is_some_and(|half| !half.hosts.is_empty());
         all.extend(alone.filter(|_| is_split));
-        let (home, others) = all.split_first()?;
-        let most = (MOST_HOSTS / others.len().max(1)).max(FEWEST_HOSTS);
-        let left = map.place(home, 0, 1, MOST_HOSTS, report, &mut boxes);
-        let right =
-            others.iter().fold(1, |top, domain| map.place(domain, 1, top, most, report, &mut boxes) + GAP);
-        map.height = left.max(right.saturating_sub(GAP)) + 1;
+        let most = (2 * MOST_HOSTS / all.len().max(1)).clamp(FEWEST_HOSTS, MOST_HOSTS);
+        let mut tops = [1; 2];
+        for (index, domain) in all.iter().enumerate() {
+            // With only a few, the first faces all the others.
+            let column = usize::from(if all.len() <= 3 { index > 0 } else { tops[1] < tops[0] });
+            tops[column] = map.place(domain, column, tops[column], most, report, &mut boxes) + GAP;
+        }
+        map.height = (tops[0].max(tops[1]) + 1).checked_sub(GAP)?;
         if is_split {
             map.domains.truncate(1);
             map.domains[0].height = map.height - 2;
         }
         map.connect(report, &boxes);
         Some(map)
+    }
+
+    pub fn is_crowded(&self) -> bool {
+        self.links.len() > UNCROWDED
     }
 
     /// One domain alone lies under both columns.
@@ -203,6 +212,7 @@ impl Map {
                 x: COLUMNS[column].1,
                 y,
                 column,
+                area: self.domains.len(),
             });
             y += ROW;
         }
@@ -245,10 +255,15 @@ impl Map {
         let (y1, y2) =
             if a.y == b.y && a.column == b.column { (a.y + 6, a.y + 30) } else { (a.y + level, b.y + level) };
         let bulge = 3.5 + 5.5 * (y1.abs_diff(y2) as f64 / self.height as f64).sqrt();
-        let (x1, x2, control) = match (a.column, b.column) {
-            (0, 0) => (a.x, a.x, a.x - bulge),
-            (0, _) => (a.x + HOST_WIDTH, b.x, 50.0),
-            _ => (a.x + HOST_WIDTH, a.x + HOST_WIDTH, a.x + HOST_WIDTH + bulge),
+        // Each side of a box, and which way is away from it.
+        let side = |host: &Host, inward: bool| {
+            if (host.column == 0) == inward { (host.x + HOST_WIDTH, 1.0) } else { (host.x, -1.0) }
+        };
+        let [(x1, away), (x2, _)] = [a, b].map(|host| side(host, a.area != b.area));
+        let control = match a.column == b.column {
+            true if a.area == b.area => x1 + away * bulge,
+            true => x1 + away * (bulge + 4.0),
+            false => 50.0,
         };
         let ends = [(x1, y1), (x2, y2)].into_iter().zip(received);
         let heads = ends.filter(|(_, received)| received.is_some_and(|weight| weight.worst == worst));

@@ -19,9 +19,9 @@ use crate::text::{counted, grouped};
 
 /// Findings of one rule that are shown with their paths, and those listed after them in a line each.
 const DETAILED: usize = 12;
-const LISTED: usize = 200;
+const LISTED: usize = 100;
 const LISTED_NOTES: usize = 20;
-const TABLE_ROWS: usize = 200;
+const TABLE_ROWS: usize = 100;
 
 #[derive(Template)]
 #[template(path = "page.html", config = "src/report/html/askama.toml")]

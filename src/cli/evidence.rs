@@ -1,0 +1,94 @@
+//! `--evidence`: the file, and what its writer must know about it.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::output::{self, OutputFile};
+use crate::analysis::{Analysis, Source};
+use crate::error::{Error, Result, shown};
+use crate::filter::Filter;
+use crate::report::Report;
+use crate::report::evidence::{Collector, Doubt, Evidence, Journal};
+use crate::text::counted;
+
+/// Packets and findings that are named one by one.
+const NAMED: usize = 8;
+
+pub fn create(path: &Path, inputs: &[PathBuf]) -> Result<OutputFile> {
+    if path.as_os_str() == "-" {
+        return Err(Error::new(
+            "--evidence cannot go to standard output",
+            "name a file, such as evidence.pcapng",
+        ));
+    }
+    // Payloads are for the owner's eyes until the owner says otherwise.
+    OutputFile::create(path, inputs, 0o600)
+}
+
+fn failure(error: io::Error) -> Error {
+    // An input that could not be read again has its own message.
+    error.downcast().unwrap_or_else(|error| {
+        let folder = shown(&std::env::temp_dir());
+        Error::new(
+            format!("cannot hold the evidence in {folder}: {error}"),
+            "set TMPDIR to a folder with room",
+        )
+    })
+}
+
+pub fn collector(source: &Source, analysis: &Analysis, filter: Option<Filter>) -> Result<Collector> {
+    let journal = Journal::new(&source.capture, analysis.settings()).map_err(failure)?;
+    Ok(Collector::new(journal, filter, &analysis.settings().limits))
+}
+
+pub fn save(evidence: io::Result<Evidence>, report: &Report<'_>, file: OutputFile) -> Result<()> {
+    let (mut evidence, name) = (evidence.map_err(failure)?, shown(file.path()));
+    file.write(false, |out| evidence.write(report, out))?;
+    let wrote = format!("Wrote {} of evidence to {name}", counted(evidence.count, "packet"));
+    match &evidence.doubts {
+        _ if evidence.count == 0 => output::tell(&format!("{wrote}.")),
+        None => output::tell(&format!("{wrote}. They contain payloads, which --redact blanks.")),
+        Some(doubts) if doubts.is_empty() => output::tell(&format!("{wrote}, with all payloads blanked.")),
+        Some(doubts) => {
+            output::tell(&format!("{wrote}. Some still contain payloads; the others are blanked."));
+            own_up(doubts);
+        }
+    }
+    if evidence.is_encrypted {
+        output::tell(
+            "Some findings are inside TLS. Their reader needs the key log, which is not in the file.",
+        );
+    }
+    if evidence.is_cut {
+        output::warn("the evidence is cut short by its size; raise that with --limit evidence=SIZE");
+    }
+    if !evidence.unproved.is_empty() {
+        let named = evidence
+            .unproved
+            .iter()
+            .map(|key| key.eid().map_or(key.rule.name().into(), |eid| format!("{} {eid}", key.rule.name())));
+        output::warn(&format!(
+            "the evidence lacks the packets of {}: {}\n  audit a saved file instead of a pipe or an interface, or raise \
+             --limit evidence=SIZE",
+            counted(evidence.unproved.len() as u64, "finding"),
+            first_few(named)
+        ));
+    }
+    Ok(())
+}
+
+fn own_up(doubts: &BTreeMap<u64, Doubt>) {
+    let mut by_reason: BTreeMap<Doubt, Vec<u64>> = BTreeMap::new();
+    doubts.iter().for_each(|(packet, doubt)| by_reason.entry(*doubt).or_default().push(*packet));
+    for (doubt, packets) in by_reason {
+        let (count, numbers) =
+            (counted(packets.len() as u64, "packet"), first_few(packets.iter().map(u64::to_string)));
+        output::warn(&format!("could not redact {count} ({numbers} of the input): {}", doubt.reason()));
+    }
+}
+
+fn first_few(items: impl ExactSizeIterator<Item = String>) -> String {
+    let more = (items.len() > NAMED).then(|| "...".into());
+    items.take(NAMED).chain(more).collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,134 @@
+//! Blanks the payloads in one transfer, and renews the CRCs over them.
+
+use std::ops::Range;
+
+use crc_fast::CrcAlgorithm;
+
+use super::layer::{Doubt, Layer};
+use crate::blind::{BlindKind, Loss};
+use crate::bundle::{self, Block, Bundle, Context, CrcStatus, Decoder, Out, PAYLOAD_BLOCK};
+use crate::carrier::Layout;
+use crate::wire::Error;
+
+/// Fed at a time, so that decoding stops soon after the first bundle.
+const STEP: usize = 4096;
+/// No record or tunnel has more than this before its bundle, and no block has a longer header.
+const LONGEST_HEADER: u64 = 48;
+const INDEFINITE_ARRAY: u8 = 0x9f;
+const BREAK: u8 = 0xff;
+
+struct First(usize, Option<Bundle>);
+
+impl Out for First {
+    fn progress(&mut self, _: &mut Bundle) {}
+
+    fn bundle(&mut self, bundle: &mut Bundle) {
+        if bundle.depth == self.0 && self.1.is_none() {
+            self.1 = Some(bundle.clone());
+        }
+    }
+
+    fn loss(&mut self, _: Loss) {}
+}
+
+/// The bundle that starts exactly where the offsets do.
+pub fn decode(layer: &Layer, offsets: Range<u64>, depth: usize, cx: &Context<'_>) -> Option<Bundle> {
+    let (mut decoder, mut first, mut at) = (Decoder::default(), First(depth, None), offsets.start);
+    decoder.begin(Layout::Single, false, depth);
+    for (offset, run) in layer.within(offsets) {
+        if offset > at {
+            decoder.gap(offset - at, BlindKind::Truncated, cx, &mut first);
+        }
+        at = offset.saturating_add(run.len() as u64);
+        for bytes in layer.bytes[run].chunks(STEP) {
+            if decoder.feed(bytes, cx, &mut first).is_err() || first.1.is_some() {
+                return first.1.filter(|bundle| bundle.has_primary);
+            }
+        }
+    }
+    decoder.end(true, cx, &mut first);
+    first.1.filter(|bundle| bundle.has_primary)
+}
+
+/// Goes through bundles that lie back to back.
+pub fn blank(layer: &mut Layer, Range { mut start, end }: Range<u64>, depth: usize, cx: &Context<'_>) {
+    loop {
+        let Some((offset, run)) = layer.within(start..end).next() else { return };
+        // Padding, an aggregate's client ID, or the end of a record.
+        let filler =
+            layer.bytes[run.clone()].iter().take_while(|byte| matches!(**byte, 0 | 1 | BREAK)).count();
+        if offset == start && filler > 0 {
+            start = start.saturating_add(filler as u64);
+            continue;
+        }
+        let Some(bundle) = decode(layer, start..end, depth, cx) else {
+            // The last packet may end inside the next bundle's primary block.
+            let is_cut = offset == start && bundle::probe(&layer.bytes[run], cx.schemes) == Err(Error::Short);
+            if !is_cut || layer.within(start..end).nth(1).is_some() {
+                layer.doubt_within(start..end, Doubt::Unreadable);
+            }
+            return;
+        };
+        for block in bundle.blocks.iter().filter(|block| block.kind == PAYLOAD_BLOCK) {
+            let place = |range: &Range<u64>| {
+                start.saturating_add(range.start)..start.saturating_add(range.end).min(end)
+            };
+            payload(layer, &bundle, block, place(&block.data), cx);
+            renew_crc(layer, block, place(&block.range));
+        }
+        start = start.saturating_add(bundle.size.max(1));
+        if !bundle.complete {
+            if layer.within(start.saturating_add(LONGEST_HEADER)..end).next().is_some() {
+                layer.doubt_within(start..end, Doubt::Unreadable);
+            }
+            return;
+        }
+    }
+}
+
+fn payload(layer: &mut Layer, host: &Bundle, block: &Block, data: Range<u64>, cx: &Context<'_>) {
+    if let Some(inner) = &host.inner {
+        let is_it = |at: &u64| {
+            decode(layer, *at..data.end, inner.depth, cx).is_some_and(|found| found.primary == inner.primary)
+        };
+        match (data.start..data.start.saturating_add(LONGEST_HEADER))
+            .find(|at| opens_bundle(layer, *at) && is_it(at))
+        {
+            Some(start) => blank(layer, start..data.end, inner.depth, cx),
+            None => layer.doubt_within(data, Doubt::Unreadable),
+        }
+    } else if host.is_admin_record() && !block.encrypted {
+        // A report or a signal is made of EIDs and numbers. Any other record may carry anything.
+        let name = host.record.as_ref().and_then(|record| record.name);
+        if name.is_none_or(|name| name == "Encapsulated bundle") {
+            layer.doubt_within(data, Doubt::Record);
+        }
+    } else if host.quirk.is_some_and(|quirk| quirk.contains("indefinite length")) {
+        layer.doubt_within(data, Doubt::Unreadable);
+    } else {
+        layer.blank_within(data);
+    }
+}
+
+fn opens_bundle(layer: &Layer, at: u64) -> bool {
+    layer
+        .within(at..u64::MAX)
+        .next()
+        .is_some_and(|(_, run)| matches!(layer.bytes[run.start], 6 | 0x80..=0x9f | 0xd9))
+}
+
+/// A good CRC stays good, and no longer tells of the payload. A bad one stays as it was.
+fn renew_crc(layer: &mut Layer, block: &Block, offsets: Range<u64>) {
+    let Some((_, run)) = layer.within(offsets).next().filter(|_| block.crc == CrcStatus::Good) else {
+        return;
+    };
+    let (bytes, size) = (&mut layer.bytes[run], 2 * usize::from(block.crc_type));
+    let end = bytes.len() - usize::from(bytes[0] == INDEFINITE_ARRAY);
+    let Some(start) = end.checked_sub(size) else { return };
+    bytes[start..end].fill(0);
+    let crc = match size {
+        2 => crc::Crc::<u16>::new(&crc::CRC_16_IBM_SDLC).checksum(bytes).into(),
+        _ => crc_fast::checksum(CrcAlgorithm::Crc32Iscsi, bytes),
+    };
+    bytes[start..end].copy_from_slice(&crc.to_be_bytes()[8 - size..]);
+}
