@@ -12,8 +12,11 @@ use crate::wire::Error;
 
 /// Fed at a time, so that decoding stops soon after the first bundle.
 const STEP: usize = 4096;
-/// No record or tunnel has more than this before its bundle, and no block has a longer header.
-const LONGEST_HEADER: u64 = 48;
+/// No record or tunnel has more than this before its bundle.
+const LONGEST_WRAPPER: u64 = 48;
+/// What may be left unread when the last packet ends inside a block's header, or inside a primary block.
+const CUT_HEADER: u64 = 10;
+const CUT_PRIMARY: usize = 256;
 const INDEFINITE_ARRAY: u8 = 0x9f;
 const BREAK: u8 = 0xff;
 
@@ -63,7 +66,9 @@ pub fn blank(layer: &mut Layer, Range { mut start, end }: Range<u64>, depth: usi
         }
         let Some(bundle) = decode(layer, start..end, depth, cx) else {
             // The last packet may end inside the next bundle's primary block.
-            let is_cut = offset == start && bundle::probe(&layer.bytes[run], cx.schemes) == Err(Error::Short);
+            let is_cut = offset == start
+                && run.len() < CUT_PRIMARY
+                && bundle::probe(&layer.bytes[run], cx.schemes) == Err(Error::Short);
             if !is_cut || layer.within(start..end).nth(1).is_some() {
                 layer.doubt_within(start..end, Doubt::Unreadable);
             }
@@ -76,9 +81,13 @@ pub fn blank(layer: &mut Layer, Range { mut start, end }: Range<u64>, depth: usi
             payload(layer, &bundle, block, place(&block.data), cx);
             renew_crc(layer, block, place(&block.range));
         }
+        // With no payload block, any block that is not understood may be it.
+        if bundle.payload().is_none() && bundle.blocks.iter().any(|block| block.unknown) {
+            layer.doubt_within(start..start.saturating_add(bundle.size), Doubt::Unreadable);
+        }
         start = start.saturating_add(bundle.size.max(1));
         if !bundle.complete {
-            if layer.within(start.saturating_add(LONGEST_HEADER)..end).next().is_some() {
+            if layer.within(start.saturating_add(CUT_HEADER)..end).next().is_some() {
                 layer.doubt_within(start..end, Doubt::Unreadable);
             }
             return;
@@ -91,7 +100,7 @@ fn payload(layer: &mut Layer, host: &Bundle, block: &Block, data: Range<u64>, cx
         let is_it = |at: &u64| {
             decode(layer, *at..data.end, inner.depth, cx).is_some_and(|found| found.primary == inner.primary)
         };
-        match (data.start..data.start.saturating_add(LONGEST_HEADER))
+        match (data.start..data.start.saturating_add(LONGEST_WRAPPER))
             .find(|at| opens_bundle(layer, *at) && is_it(at))
         {
             Some(start) => blank(layer, start..data.end, inner.depth, cx),

@@ -121,7 +121,7 @@ impl Plan {
         let whole = at..at + length;
         match dissect_reassembled(key, Body::whole(&all.bytes[whole.clone()]), tunnels) {
             Found::Fragment(_) => self.unread.push(whole),
-            found => drop(self.add(&found, whole, &all.bytes)),
+            found => _ = self.add(&found, whole, &all.bytes),
         }
         (packet, at)
     }

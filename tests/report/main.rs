@@ -1,0 +1,18 @@
+//! Reports, tracing and evidence, as their readers get them: through parsers, a browser and tshark.
+
+#[path = "../audit/common.rs"]
+#[allow(dead_code, unused_imports)]
+mod common;
+#[path = "../support/run.rs"]
+mod run;
+#[path = "../support/mod.rs"]
+mod support;
+
+mod browser;
+mod evidence;
+mod files;
+mod formats;
+mod redaction;
+mod schema;
+mod sites;
+mod tracing;

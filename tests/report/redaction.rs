@@ -1,0 +1,151 @@
+//! `--redact` leaves no payload, changes no finding, and owns up to what it left.
+
+use crate::common::*;
+use crate::evidence::{Saved, recordings, saved, tshark, unhurried};
+use crate::sites::*;
+
+/// No header holds a run of this byte, so even a few bytes of a payload are found.
+const SECRET: u8 = 0xe7;
+
+fn secret(bundle: Bundle, size: usize) -> Vec<u8> {
+    bundle
+        .payload(&vec![SECRET; size])
+        .payload_crc(if size % 2 == 0 { Crc::X25 } else { Crc::Castagnoli })
+        .encode()
+}
+
+/// Bundles of many sizes, with a leak in the middle.
+fn secrets(count: usize) -> Vec<Vec<u8>> {
+    let bundle = |n: usize| {
+        secret(if n == count / 2 { leaky() } else { good() }.sequence(n as u64), 40 + n * 331 % 2600)
+    };
+    (0..count).map(bundle).collect()
+}
+
+fn holds_secret(file: &[u8]) -> bool {
+    file.windows(3).any(|bytes| bytes == [SECRET; 3])
+}
+
+#[track_caller]
+fn is_blanked(capture: &[u8]) -> Saved {
+    assert!(holds_secret(&saved(Run::on(capture), &[], &[]).file));
+    let redacted = saved(Run::on(capture), &[], &["--redact"]);
+    assert!(!holds_secret(&redacted.file), "{}", redacted.told);
+    mentions(&redacted.told, &["all payloads blanked"]);
+    assert_eq!(redacted.audit.verdict, "violations");
+    redacted
+}
+
+#[test]
+fn payloads_are_blanked_on_every_carrier_with_those_of_their_neighbours() {
+    each(Carrier::all(), |carrier| {
+        is_blanked(&pcap(&unhurried(carrier, &secrets(21))));
+        is_blanked(&pcap(&carrier.carry(BORDER_V6, &secrets(21))));
+    });
+}
+
+#[test]
+fn the_tail_of_a_payload_from_before_the_capture_is_blanked() {
+    each(Carrier::STREAMS, |carrier| {
+        let stream = carrier
+            .messages(&[secret(good(), 900), secret(leaky(), 99), secret(good(), 3000)], 5000)
+            .concat();
+        is_blanked(&pcap(&BORDER.tcp(carrier.port()).send(&stream[500..]).take()));
+    });
+}
+
+#[test]
+fn copies_that_were_sent_again_or_out_of_order_are_blanked() {
+    each(Carrier::all().filter(|carrier| *carrier != Carrier::Udp), |carrier| {
+        let mut packets = unhurried(carrier, &[secret(leaky(), 6000)]);
+        let data: Vec<_> = (0..packets.len()).filter(|at| holds_secret(&packets[*at])).collect();
+        packets.swap(data[1], data[2]);
+        packets.insert(data[3], packets[data[0]].clone());
+        is_blanked(&pcap(&packets));
+    });
+}
+
+#[test]
+fn payloads_are_blanked_in_ip_fragments_tunnels_cut_packets_and_bundle_files() {
+    let packet = BORDER.udp(4556, &secret(leaky(), 3000));
+    is_blanked(&pcap(&fragments(&packet, 1, 512).into_iter().rev().collect::<Vec<_>>()));
+    each(tunnel::Tunnel::ALL, |tunnel| {
+        _ = is_blanked(&pcap(&fragments(&tunnel.wrap(INTERNAL, &packet), 1, 512)))
+    });
+    is_blanked(&pcap_as(Format { snap_length: 300, ..Format::default() }, &[packet]));
+    is_blanked(&[secret(leaky(), 70_000), secret(good(), 50)].concat());
+}
+
+#[test]
+fn every_bundle_of_an_ltp_block_is_blanked() {
+    let bundles = secrets(5);
+    is_blanked(&pcap(&BORDER.datagrams(ltp::PORT, &ltp::session(1).red(&bundles.concat(), 700))));
+}
+
+#[test]
+fn an_encapsulated_bundle_keeps_its_eids_and_loses_its_payload() {
+    let inner = secret(good().report_to(LOCAL), 300);
+    let twice = good().record(&record::bibe(7, &inner)).payload_crc(Crc::X25).encode();
+    let v6 = BundleV6::new(OURS, LOCAL).payload(&[SECRET; 50]).dictionary();
+    let bundles = [
+        good().record(&record::bibe(3, &twice)).payload_crc(Crc::Castagnoli).encode(),
+        good().payload(&record::recordless_bibe(&inner)).encode(),
+        BundleV6::new(OURS, THEIRS).record(&bpv6::bibe_raw(&v6)).cbhe(),
+    ];
+    each(bundles, |bundle| {
+        _ = is_blanked(&pcap(&[BORDER.udp(4556, &bundle)])).audit.finds(&["local-node-leak"])
+    });
+}
+
+#[test]
+fn a_bad_crc_stays_bad() {
+    let spoiled = replaced(&secret(leaky(), 100), &[SECRET; 4], b"oops");
+    is_blanked(&pcap(&[BORDER.udp(4556, &spoiled)])).audit.finds(&[LEAK[0], "bad-crc"]);
+}
+
+#[test]
+fn tshark_still_decodes_the_bundle_and_finds_its_crcs_good() {
+    if tools::have("tshark") {
+        let Saved { file, .. } = is_blanked(&pcap(&unhurried(Carrier::Tcpcl4, &secrets(9))));
+        assert_eq!(tshark(&file, "bpv7.primary.src_uri == \"ipn:5.1\"", "bpv7.crc_status"), "1,1\n");
+    }
+}
+
+#[test]
+fn what_it_cannot_blank_it_names() {
+    let unknown = leaky().record(&record::new(99, cbor::bytes(&[SECRET; 20]))).encode();
+    let packets = BORDER.datagrams(4556, &[secret(leaky(), 50), unknown]);
+    let Saved { told, file, .. } = saved(Run::on(&pcap(&packets)), &[], &["--redact"]);
+    mentions(&told, &["Some still contain payloads", "could not redact 1 packet (2 of the input)"]);
+    assert_eq!(String::from_utf8_lossy(&file).matches("not redacted: ").count(), 1);
+}
+
+#[test]
+fn every_recording_is_redacted_with_the_same_findings_and_tls_is_owned_up_to() {
+    each(recordings(), |(name, options)| {
+        let options: Vec<_> = options.iter().map(String::as_str).collect();
+        let Saved { told, .. } = saved(Run::on_sample(&name), &options, &["--redact"]);
+        assert_eq!(told.contains("could not redact"), !options.is_empty(), "{told}");
+        assert_eq!(told.contains("the payload is inside TLS"), !options.is_empty(), "{told}");
+    });
+}
+
+#[test]
+fn whatever_is_lost_or_spoiled_a_payload_is_blanked_or_owned_up_to() {
+    each(Carrier::all(), |carrier| {
+        let rng = &mut Rng(carrier as u64);
+        for round in 0..12 {
+            let mut packets = carrier.carry(BORDER, &secrets(9));
+            for _ in 0..2 {
+                let at = rng.range(0..packets.len());
+                let byte = rng.range(40..packets[at].len().clamp(41, 130));
+                match packets[at].get_mut(byte).filter(|_| round % 2 == 0) {
+                    Some(byte) => *byte ^= 1 << rng.range(0..8),
+                    None => drop(packets.remove(at)),
+                }
+            }
+            let Saved { file, told, .. } = saved(Run::on(&pcap(&packets)), &[], &["--redact"]);
+            assert!(!holds_secret(&file) || told.contains("could not redact"), "round {round}: {told}");
+        }
+    });
+}
