@@ -83,7 +83,9 @@ struct Shown {
 impl Observer for Shown {
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         if !hits.is_empty() && self.filter.matches(sighting, hits) {
-            hits.iter().for_each(|hit| _ = self.findings.add(sighting, *hit));
+            for hit in hits {
+                self.findings.add(sighting, *hit);
+            }
         }
     }
 }

@@ -80,7 +80,9 @@ pub fn save(evidence: io::Result<Evidence>, report: &Report<'_>, file: OutputFil
 
 fn own_up(doubts: &BTreeMap<u64, Doubt>) {
     let mut by_reason: BTreeMap<Doubt, Vec<u64>> = BTreeMap::new();
-    doubts.iter().for_each(|(packet, doubt)| by_reason.entry(*doubt).or_default().push(*packet));
+    for (packet, doubt) in doubts {
+        by_reason.entry(*doubt).or_default().push(*packet);
+    }
     for (doubt, packets) in by_reason {
         let (count, numbers) =
             (counted(packets.len() as u64, "packet"), first_few(packets.iter().map(u64::to_string)));

@@ -29,7 +29,7 @@ pub fn markdown(text: &str) -> String {
             '>' => escaped.push_str("&gt;"),
             '&' => escaped.push_str("&amp;"),
             '\\' | '`' | '*' | '_' | '[' | ']' | '|' | '~' | '$' | '#' | '@' | '{' | '}' => {
-                escaped.extend(['\\', c])
+                escaped.extend(['\\', c]);
             }
             '(' if escaped.ends_with(']') => escaped.push_str("\\("),
             _ if makes_link => escaped.extend(['\\', c]),
@@ -45,7 +45,7 @@ pub fn markdown_code(text: &str) -> String {
     if !text.is_empty() && text.chars().all(is_plain) { format!("`{text}`") } else { markdown(text) }
 }
 
-pub fn clipped(value: impl ToString) -> String {
+pub fn clipped(value: &impl ToString) -> String {
     let mut text = value.to_string();
     if let Some((at, _)) = text.char_indices().nth(LONGEST_SHOWN) {
         text.replace_range(at.., "...");

@@ -58,7 +58,8 @@ fn rule(report: &Report<'_>, group: &[Finding<'_>], out: &mut dyn Write) -> io::
         )?;
         let paths = report.distinct_paths(found);
         for path in &paths {
-            writeln!(out, "  - Path of {}. {}", words(&path.bundle()), path.caveat().unwrap_or_default())?;
+            let caveat = path.caveat().map(|caveat| format!(" {caveat}")).unwrap_or_default();
+            writeln!(out, "  - Path of {}.{caveat}", words(&path.bundle()))?;
             for (number, line) in (1..).zip(report.lines(path)) {
                 writeln!(
                     out,

@@ -75,8 +75,8 @@ impl<'a> Report<'a> {
     /// Of the first few bundles. Only violations have any.
     pub(super) fn paths(&self, finding: Finding<'_>) -> Vec<Path<'a>> {
         let tracer = &self.survey.tracer;
-        let traces = tracer.followed(finding.key).into_iter().flat_map(|followed| tracer.traces(followed));
-        traces.map(|trace| self.path(trace)).collect()
+        let found = tracer.followed(finding.key).into_iter().flat_map(|followed| tracer.traces(followed));
+        found.map(|trace| self.path(trace)).collect()
     }
 
     /// One for each route: the one with the most to tell.

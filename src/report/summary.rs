@@ -46,6 +46,11 @@ impl Report<'_> {
         if totals.verdict() != Verdict::Violations {
             let apart = if waived > 0 { "Apart from what the policy waives, no" } else { "No" };
             rest.push(format!("{apart} endpoint ID was seen where it must not go."));
+            match self.results.findings.count(Severity::Warning) as u64 {
+                0 => {}
+                1 => rest.push("One warning deserves a look.".into()),
+                count => rest.push(format!("{} deserve a look.", counted(count, "warning"))),
+            }
         } else if waived > 0 {
             rest.push(format!("The policy waives {}.", counted(waived, "other finding")));
         }

@@ -180,8 +180,8 @@ impl Report<'_> {
             ("Reason", Words),
             ("Until", Words),
         ];
-        let waived = &sorted[sorted.partition_point(|found| !found.is_waived())..];
-        table.list(columns, (waived, most), |found @ Finding { key, tally }| {
+        let excused = &sorted[sorted.partition_point(|found| !found.is_waived())..];
+        table.list(columns, (excused, most), |found @ Finding { key, tally }| {
             let waiver = self.waiver_of(*found);
             let cells = [
                 key.rule.name().into(),
@@ -246,8 +246,14 @@ impl Report<'_> {
     fn internal_table(&self, most: usize) -> Table {
         let about = "Private-use IDs are allowed on these. Check that none of them is really a border.";
         let mut table = Table::new("internal", "Internal links", about);
-        let columns =
-            &[("Domain", Words), ("From", Code), ("To", Code), ("Carriers", Words), ("Bundles", Number)];
+        let columns = &[
+            ("Domain", Words),
+            ("From", Code),
+            ("To", Code),
+            ("Carriers", Words),
+            ("Bundles", Number),
+            ("Worst", Words),
+        ];
         let links = self.internal_links();
         let domains: Vec<_> = links.chunk_by(|a, b| a.link.from == b.link.from).collect();
         for domain in &domains {
@@ -259,7 +265,17 @@ impl Report<'_> {
                 let domain = self.policy.domain_name(it.link.from).unwrap_or(self.unlisted(false));
                 let carriers: Vec<_> = it.carriers().map(crate::carrier::Carrier::name).collect();
                 let tone = it.worst.filter(|worst| *worst > Severity::Note);
-                (tone, [domain.into(), from, to, carriers.join(", "), grouped(it.bundles)])
+                (
+                    tone,
+                    [
+                        domain.into(),
+                        from,
+                        to,
+                        carriers.join(", "),
+                        grouped(it.bundles),
+                        tone.map_or("", Severity::name).into(),
+                    ],
+                )
             });
         }
         table

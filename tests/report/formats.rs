@@ -65,7 +65,7 @@ fn every_format_tells_each_verdict_and_any_blind_spot() {
 #[test]
 fn a_bare_bundle_file_has_a_report_in_every_format() {
     each(FORMATS, |format| {
-        mentions(&prose(&Run::on(&leaky().encode()), format), &["ipn:5.1, in a bundle file."])
+        mentions(&prose(&Run::on(&leaky().encode()), format), &["ipn:5.1, in a bundle file."]);
     });
 }
 
@@ -103,7 +103,7 @@ fn expired_and_unused_waivers_are_pointed_out() {
 fn every_format_states_the_display_filter_and_what_it_hides() {
     let run = gateway().args(&["-Y", "eid == ipn:!.7"]);
     each(FORMATS, |format| {
-        mentions(&prose(&run, format), &["The display filter 'eid == ipn:!.7' hides 7 findings."])
+        mentions(&prose(&run, format), &["The display filter 'eid == ipn:!.7' hides 7 findings."]);
     });
 }
 

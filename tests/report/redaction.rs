@@ -10,7 +10,7 @@ const SECRET: u8 = 0xe7;
 fn secret(bundle: Bundle, size: usize) -> Vec<u8> {
     bundle
         .payload(&vec![SECRET; size])
-        .payload_crc(if size % 2 == 0 { Crc::X25 } else { Crc::Castagnoli })
+        .payload_crc(if size.is_multiple_of(2) { Crc::X25 } else { Crc::Castagnoli })
         .encode()
 }
 
@@ -70,7 +70,7 @@ fn payloads_are_blanked_in_ip_fragments_tunnels_cut_packets_and_bundle_files() {
     let packet = BORDER.udp(4556, &secret(leaky(), 3000));
     is_blanked(&pcap(&fragments(&packet, 1, 512).into_iter().rev().collect::<Vec<_>>()));
     each(tunnel::Tunnel::ALL, |tunnel| {
-        _ = is_blanked(&pcap(&fragments(&tunnel.wrap(INTERNAL, &packet), 1, 512)))
+        is_blanked(&pcap(&fragments(&tunnel.wrap(INTERNAL, &packet), 1, 512)));
     });
     is_blanked(&pcap_as(Format { snap_length: 300, ..Format::default() }, &[packet]));
     is_blanked(&[secret(leaky(), 70_000), secret(good(), 50)].concat());
@@ -93,7 +93,7 @@ fn an_encapsulated_bundle_keeps_its_eids_and_loses_its_payload() {
         BundleV6::new(OURS, THEIRS).record(&bpv6::bibe_raw(&v6)).cbhe(),
     ];
     each(bundles, |bundle| {
-        _ = is_blanked(&pcap(&[BORDER.udp(4556, &bundle)])).audit.finds(&["local-node-leak"])
+        is_blanked(&pcap(&[BORDER.udp(4556, &bundle)])).audit.finds(&["local-node-leak"]);
     });
 }
 

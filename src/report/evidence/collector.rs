@@ -6,8 +6,9 @@ use std::ops::ControlFlow;
 
 use smallvec::SmallVec;
 
+use super::Need;
 use super::journal::Journal;
-use super::selection::{Need, NeedKey};
+use super::selection::NeedKey;
 use crate::analysis::{Analysis, FindingKey, Observer, Sighting};
 use crate::bundle::Bundle;
 use crate::capture::Packet;
@@ -190,7 +191,9 @@ impl Observer for Collector {
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         self.journal.sighting(sighting, hits);
         if !hits.is_empty() && self.filter.as_ref().is_none_or(|filter| filter.matches(sighting, hits)) {
-            hits.iter().for_each(|hit| self.offer(sighting, *hit));
+            for hit in hits {
+                self.offer(sighting, *hit);
+            }
         }
         if let Some(key) = self.first_key(sighting).filter(|key| self.firsts.get(key).is_none()) {
             self.firsts.insert(key, self.journal.need(sighting));

@@ -16,6 +16,7 @@ use std::io::{self, Write};
 pub use collector::Collector;
 pub use journal::Journal;
 pub use redact::Doubt;
+pub use selection::Need;
 use spool::Spool;
 
 use super::escape::clipped;

@@ -68,6 +68,10 @@ impl Sink for Locator<'_> {
         bundle::probe(bytes, self.schemes())
     }
 
+    fn is_cut_bundle(&self, bytes: &[u8]) -> bool {
+        bundle::reaches_an_eid(bytes)
+    }
+
     fn is_claimed(&self) -> bool {
         true
     }

@@ -251,7 +251,11 @@ impl Map {
         let worst = received.iter().flatten().filter_map(|weight| weight.worst).max();
         let bundles = received.iter().flatten().map(|weight| weight.bundles).sum();
         // Links of each severity meet a box at a height of their own, so that none hides another's head.
-        let level = HOST_HEIGHT / 2 + 10 * worst.map_or(0, |worst| worst as usize) - 10;
+        let level = match worst {
+            Some(Severity::Violation) => HOST_HEIGHT - 8,
+            Some(_) => 8,
+            None => HOST_HEIGHT / 2,
+        };
         let (y1, y2) =
             if a.y == b.y && a.column == b.column { (a.y + 6, a.y + 30) } else { (a.y + level, b.y + level) };
         let bulge = 3.5 + 5.5 * (y1.abs_diff(y2) as f64 / self.height as f64).sqrt();

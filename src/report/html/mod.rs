@@ -118,7 +118,7 @@ fn group(report: &Report<'_>, findings: &[Finding<'_>]) -> Group {
 
 fn card(report: &Report<'_>, found @ Finding { key, tally }: Finding<'_>) -> Card {
     let paths = report.distinct_paths(found);
-    let since = key.hosts.map(|_| format!(", {} UTC", moment(tally.seen.first.time))).unwrap_or_default();
+    let since = key.hosts.map(|_| format!(" · {} UTC", moment(tally.seen.first.time))).unwrap_or_default();
     let route = |path: &super::path::Path<'_>| Route {
         bundle: path.bundle(),
         lines: report.lines(path),

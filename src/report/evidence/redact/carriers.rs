@@ -78,7 +78,9 @@ pub fn stream(stream: &mut Layer, start: Option<u64>, settings: &Settings) {
         }
         at = at.max(range.end);
     }
-    transfers.into_iter().for_each(|it| transfer(stream, it.parts, settings));
+    for it in transfers {
+        transfer(stream, it.parts, settings);
+    }
 }
 
 /// Each body is where it lies in `below`, with its sender's port and the count of bytes that it lacks.

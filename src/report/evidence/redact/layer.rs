@@ -43,10 +43,12 @@ impl Layer {
         for (offset, source) in parts.into_iter().filter(|part| !part.1.is_empty()) {
             let end = layer.bytes.len();
             let joined = layer.runs.last().filter(|(start, run)| offset - start <= run.len() as u64);
-            let at = joined.map(|(start, run)| run.start + (offset - start) as usize).unwrap_or_else(|| {
+            let at = if let Some((start, run)) = joined {
+                run.start + (offset - start) as usize
+            } else {
                 layer.runs.push((offset, end..end));
                 end
-            });
+            };
             let (old, new) = below[source.clone()].split_at(source.len().min(end - at));
             layer.sources.push((source, at, layer.bytes[at..].starts_with(old)));
             layer.bytes.extend_from_slice(new);
