@@ -24,14 +24,15 @@ impl Sighting<'_> {
                 });
             }
         }
-        children.push(Node::new("Link", if link.border { "border" } else { "internal" }, 0..0));
-        children.extend(carriage.transfer.map(|id| Node::new("Transfer", id.to_string(), 0..0)));
+        let value = if link.border { "border" } else { "internal" }.into();
+        children.push(Node { value, ..leaf("Link", "border", link.border.to_string()) });
+        children.extend(carriage.transfer.map(|id| leaf("Transfer", "transfer", id.to_string())));
         children.extend(carriage.decrypted.then(|| Node::new("TLS", "decrypted", 0..0)));
         let mut nodes = vec![Node { children, ..leaf("Carrier", "carrier", carriage.carrier.name().into()) }];
         match self.bundle {
             Some(bundle) => nodes.extend(tree::build(bundle)),
             None => {
-                nodes.extend(self.eids.iter().enumerate().map(|(index, found)| Node::of_eid(index, found)))
+                nodes.extend(self.eids.iter().enumerate().map(|(index, found)| Node::of_eid(index, found)));
             }
         }
         nodes.extend(

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::{Block, Bundle, CrcStatus, EidField, PAYLOAD_BLOCK, block_name, extension, v6};
+use crate::eid::Eid;
 use crate::text::{counted, harmless, hex, timestamp};
 use crate::wire::Reader;
 
@@ -40,6 +41,7 @@ pub struct Node {
     pub filter: Option<(&'static str, String)>,
     /// Which of [`Bundle::eids`] it is.
     pub eid: Option<usize>,
+    pub is_bad_crc: bool,
     pub children: Vec<Self>,
 }
 
@@ -66,7 +68,7 @@ impl Node {
             found.field.name().replace("-node", " node").replace("y-s", "y s").replace("s-s", "s s");
         label[..1].make_ascii_uppercase();
         Self {
-            filter: Some((found.field.name(), format!("{:?}", eid.to_string()))),
+            filter: Some((found.field.name(), literal(eid))),
             eid: Some(index),
             children: parts
                 .into_iter()
@@ -75,6 +77,15 @@ impl Node {
             ..Self::new(label, eid.to_string(), range.clone())
         }
     }
+}
+
+/// An EID as a display filter would write it, so that nothing in its text acts as a pattern.
+pub fn literal(eid: &Eid) -> String {
+    let text = eid.to_string();
+    if text.contains(['*', '|']) && !text.contains('"') {
+        return format!("r\"{text}\"");
+    }
+    format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""))
 }
 
 /// One node for each block. Needs the bundle's [`super::Image`].
@@ -126,7 +137,7 @@ fn primary(bundle: &Bundle, eids: Vec<Node>) -> Node {
     ];
     children.extend((!is_v6).then(|| crc_type(primary.crc_type, next())));
     // BPv6's length and its four pairs of numbers, or BPv7's three EIDs.
-    (0..if is_v6 { 9 } else { 3 }).for_each(|_| drop(next()));
+    (0..if is_v6 { 9 } else { 3 }).for_each(|_| _ = next());
     children.extend(eids);
     let created = next();
     let sequence = if is_v6 { next() } else { created.clone() };
@@ -148,9 +159,36 @@ fn primary(bundle: &Bundle, eids: Vec<Node>) -> Node {
     }
     children.extend(crc(bundle, primary.crc, primary.crc_type, &primary.range));
     if is_v6 {
-        children.iter_mut().filter(|node| node.eid.is_none()).for_each(|node| node.filter = None);
+        rename_for_v6(&mut children);
     }
-    Node { children, ..Node::new("Primary block", format!("BPv{}", bundle.version), primary.range.clone()) }
+    let filter = children[0].filter.clone();
+    Node {
+        filter,
+        children,
+        ..Node::new("Primary block", format!("BPv{}", bundle.version), primary.range.clone())
+    }
+}
+
+/// Wireshark has other names for BPv6's fields, and none for some.
+fn rename_for_v6(nodes: &mut [Node]) {
+    for node in nodes {
+        node.filter = node.filter.take().and_then(|(field, value)| {
+            let field = match field.strip_prefix("bpv7.") {
+                None => field,
+                Some("primary.version") => "bundle.version",
+                Some("primary.bundle_flags") => "bundle.primary.processing.control.flag",
+                Some("create_ts.seqno") => "bundle.primary.timestamp_seq_num32",
+                Some("primary.lifetime") => "bundle.primary.lifetime_sdnv",
+                Some("primary.frag_offset") => "bundle.primary.fragment_offset",
+                Some("primary.total_len") => "bundle.primary.total_adu_len",
+                Some("canonical.type_code") if value != PAYLOAD_BLOCK.to_string() => "bundle.block_type_code",
+                Some("admin_rec.type_code") => "bundle.admin.record_type",
+                Some("status_rep.reason_code") => "bundle.status_report_reason_code",
+                Some(_) => return None,
+            };
+            Some((field, value))
+        });
+    }
 }
 
 fn canonical(bundle: &Bundle, block: &Block) -> Node {
@@ -161,10 +199,10 @@ fn canonical(bundle: &Bundle, block: &Block) -> Node {
     let shown = flags(block.flags, BLOCK_FLAGS.iter());
     children.push(Node::number("Flags", "bpv7.canonical.block_flags", block.flags, next()).shown_as(shown));
     children.extend(is_v7.then(|| crc_type(block.crc_type, next())));
-    if !is_v7 {
-        children.iter_mut().for_each(|node| node.filter = None);
-    }
     children.extend(content(bundle, block));
+    if !is_v7 {
+        rename_for_v6(&mut children);
+    }
     children.extend(crc(bundle, block.crc, block.crc_type, &block.range));
     let label = block_name(bundle.version, block)
         .map_or_else(|| format!("Block of type {}", block.kind), |name| format!("{name} block"));
@@ -174,7 +212,8 @@ fn canonical(bundle: &Bundle, block: &Block) -> Node {
         _ => "",
     };
     let size = counted(block.data.end - block.data.start, "byte");
-    Node { children, ..Node::new(label, format!("{size}{note}"), block.range.clone()) }
+    let filter = children.iter().find_map(|node| node.filter.clone());
+    Node { filter, children, ..Node::new(label, format!("{size}{note}"), block.range.clone()) }
 }
 
 fn content(bundle: &Bundle, block: &Block) -> Vec<Node> {
@@ -217,7 +256,7 @@ fn security(data: &[u8], base: u64) -> Vec<Node> {
     let mut nodes = Vec::new();
     let (_, end) = (reader.skip(), base + reader.position() as u64);
     let _ = extension::targets(data, &mut |number| {
-        nodes.push(Node::number("Target block", "bpsec.asb.target", number, base..end))
+        nodes.push(Node::number("Target block", "bpsec.asb.target", number, base..end));
     });
     if let Ok(id) = reader.uint() {
         let name = match id {
@@ -271,5 +310,6 @@ fn crc(bundle: &Bundle, status: CrcStatus, crc_type: u8, block: &Range<u64>) -> 
         CrcStatus::Unchecked => "not checked".into(),
         _ => format!("0x{} ({})", hex(bundle.image.get(&range)), status.name()),
     };
-    Some(Node::new("CRC", value, range))
+    let filter = (status == CrcStatus::Bad).then(|| ("bpv7.crc_status", "bad".into()));
+    Some(Node { is_bad_crc: filter.is_some(), filter, ..Node::new("CRC", value, range) })
 }
