@@ -1,0 +1,214 @@
+//! Runs the analysis on a thread of its own, and hands over what is new whenever the screen asks. It never waits.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{Receiver, Sender};
+
+use super::Event;
+use super::archive::Archive;
+use super::index::census::Census;
+use super::index::kept::Kept;
+use super::index::spool::{Shelf, Spool};
+use super::index::{Mark, Row};
+use crate::analysis::{Analysis, BlindSpot, Miss, Observer, Place, Settings, Sighting, Source, Totals};
+use crate::capture::{Capture, Packet, Stamp, Tap};
+use crate::report::Survey;
+use crate::rules::{Hit, Severity};
+use crate::text::printable;
+
+/// What the screen asks of the analysis.
+#[derive(Default)]
+pub struct Wishes {
+    pub update: AtomicBool,
+    /// Only the status is wanted.
+    pub paused: AtomicBool,
+    pub stop: AtomicBool,
+}
+
+/// Exact, whatever there is room to list.
+#[derive(Clone, Default)]
+pub struct Status {
+    pub totals: Totals,
+    /// Findings and blind spots that are neither waived nor accepted.
+    pub violations: u64,
+    pub warnings: u64,
+    pub blind_spots: u64,
+    /// `None` until there is a link.
+    pub saw_border: Option<bool>,
+    pub ended: bool,
+    /// Why some rows cannot be shown. Safe to print.
+    pub spool_failure: Option<String>,
+}
+
+/// What was seen since the last batch.
+pub struct Batch {
+    pub rows: Vec<Row>,
+    pub census: Census,
+    pub shelf: Shelf,
+    /// How many rows there have ever been.
+    pub sighted: u64,
+    /// All of them, if any changed.
+    pub blind_spots: Option<Vec<BlindSpot>>,
+}
+
+pub struct Update {
+    pub status: Status,
+    pub batch: Option<Batch>,
+}
+
+/// What only the analysis's thread may look at.
+pub struct Outcome<'a> {
+    pub analysis: &'a Analysis,
+    pub survey: &'a Survey,
+    pub archive: &'a mut Archive,
+    /// `None` while it runs.
+    pub capture: Option<&'a Capture>,
+    pub taps: Vec<Tap>,
+}
+
+pub type Job = Box<dyn FnOnce(Outcome<'_>) + Send>;
+
+pub struct Feed {
+    events: Sender<Event>,
+    wishes: Arc<Wishes>,
+    jobs: Receiver<Job>,
+    /// An input with no end, whose jobs cannot wait for one.
+    endless: Option<Vec<Tap>>,
+    survey: Survey,
+    archive: Archive,
+    spool: Spool,
+    rows: Vec<Row>,
+    census: Census,
+    sighted: u64,
+    announced: Vec<u8>,
+    blind_spots: u64,
+    misses_counted: bool,
+    misses_sent: bool,
+}
+
+impl Feed {
+    pub fn new(
+        source: &Source,
+        settings: &Settings,
+        events: Sender<Event>,
+        wishes: Arc<Wishes>,
+        jobs: Receiver<Job>,
+    ) -> Self {
+        let limits = &settings.limits;
+        Self {
+            events,
+            wishes,
+            jobs,
+            endless: source.capture.progress().is_none().then(|| source.capture.taps()),
+            archive: Archive::new(&source.capture, settings),
+            survey: Survey::new(limits),
+            spool: Spool::new(limits),
+            rows: Vec::new(),
+            census: Census::new(limits.table_rows),
+            sighted: 0,
+            announced: Vec::new(),
+            blind_spots: 0,
+            misses_counted: true,
+            misses_sent: true,
+        }
+    }
+
+    /// Returns once the input has ended and no more jobs can come.
+    pub fn run(mut self, source: &mut Source, analysis: &mut Analysis, ended: impl FnOnce(&mut Source)) {
+        source.run(analysis, &mut self);
+        ended(source);
+        self.send(analysis, true);
+        for job in &self.jobs {
+            let (capture, taps) = (Some(&source.capture), source.capture.taps());
+            job(Outcome { analysis, survey: &self.survey, archive: &mut self.archive, capture, taps });
+        }
+    }
+
+    fn send(&mut self, analysis: &Analysis, ended: bool) {
+        let results = analysis.results();
+        if !std::mem::replace(&mut self.misses_counted, true) {
+            self.blind_spots = results.blind_spots().iter().filter(|spot| !spot.accepted).count() as u64;
+        }
+        let batch = (ended || !self.wishes.paused.load(Ordering::Relaxed)).then(|| Batch {
+            rows: std::mem::take(&mut self.rows),
+            census: self.census.take(),
+            shelf: self.spool.shelf(),
+            sighted: self.sighted,
+            blind_spots: (!std::mem::replace(&mut self.misses_sent, true))
+                .then(|| results.blind_spots().into_iter().cloned().collect()),
+        });
+        let mut links = results.links().filter(|link| link.hosts.is_some()).peekable();
+        let status = Status {
+            totals: results.totals.clone(),
+            violations: results.findings.count(Severity::Violation) as u64,
+            warnings: results.findings.count(Severity::Warning) as u64,
+            blind_spots: self.blind_spots,
+            saw_border: links.peek().is_some().then(|| links.any(|link| link.link.border)),
+            ended,
+            spool_failure: self.spool.failure().map(|error| printable(&error.kind().to_string())),
+        };
+        // With the screen gone, the run is about to be stopped.
+        let _ = self.events.send(Event::Update(Box::new(Update { status, batch })));
+    }
+}
+
+impl Observer for Feed {
+    fn packet(&mut self, packet: &Packet<'_>) {
+        self.archive.packet(packet);
+    }
+
+    fn belongs(&mut self, packet: u64, flow: u64) {
+        self.archive.belongs(packet, flow);
+    }
+
+    fn hit(&mut self, sighting: &Sighting<'_>, hit: Hit) {
+        self.survey.hit(sighting, hit);
+        self.census.hit(sighting, hit);
+    }
+
+    fn announcing(&mut self, bytes: &[u8]) {
+        bytes.clone_into(&mut self.announced);
+    }
+
+    fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
+        self.survey.sighting(sighting, hits);
+        let (serial, mark) = (self.sighted, Mark::worst(hits));
+        self.sighted += 1;
+        self.census.sighting(sighting, hits, serial);
+        let until = self.archive.sighting(sighting, mark);
+        let at = self.spool.append(mark, |out| Kept::write(sighting, hits, until, &self.announced, out));
+        self.rows.push(Row { serial, packet: sighting.stamp.packet, flow: sighting.place.flow, at, mark });
+        if self.spool.make_room() {
+            self.rows.retain(|row| self.spool.holds(row));
+        }
+    }
+
+    fn refused(&mut self, place: &Place, transfer: u64, reason: &'static str, stamp: Stamp) {
+        self.survey.refused(place, transfer, reason, stamp);
+        self.census.refused(place, reason, stamp);
+    }
+
+    fn miss(&mut self, miss: &Miss<'_>) {
+        self.survey.miss(miss);
+        self.census.miss(miss);
+        (self.misses_counted, self.misses_sent) = (false, false);
+    }
+
+    fn tick(&mut self, analysis: &mut Analysis, _idle: bool) -> ControlFlow<()> {
+        if self.wishes.update.swap(false, Ordering::Relaxed) {
+            self.send(analysis, false);
+            if let Some(taps) = &self.endless
+                && let Ok(job) = self.jobs.try_recv()
+            {
+                let (survey, archive) = (&self.survey, &mut self.archive);
+                job(Outcome { analysis, survey, archive, capture: None, taps: taps.clone() });
+            }
+        }
+        if self.wishes.stop.load(Ordering::Relaxed) {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! Saves the report, or the packets of the shown bundles, on a thread of its own.
+
+use std::io::{self, BufWriter, Seek, Write};
+use std::path::Path;
+use std::sync::mpsc::{self, Sender};
+use std::thread::JoinHandle;
+
+use super::Event;
+use super::archive::Order;
+use super::feed::{Job, Outcome};
+use super::index::tape::temporary_file;
+use super::index::{Mark, Row};
+use super::model::{Model, Reader};
+use crate::analysis::Findings;
+use crate::error::{Error, Result, shown};
+use crate::report::{Format, Report, Scope};
+use crate::text::{counted, printable};
+
+pub type Content<'a> = &'a mut dyn FnMut(&mut dyn Write) -> io::Result<()>;
+/// Writes a file whole or not at all, and says whether to strip colour codes from it.
+pub type Output = Box<dyn FnOnce(bool, Content<'_>) -> Result<()> + Send>;
+/// Takes a path and a mode.
+type Create = Box<dyn Fn(&Path, u32) -> Result<Output>>;
+
+/// What the command line lends.
+pub struct Host {
+    /// Refuses a path that cannot or must not be written.
+    pub create: Create,
+    pub scope: Scope,
+}
+
+pub struct Saver {
+    host: Host,
+    jobs: Sender<Job>,
+    events: Sender<Event>,
+    threads: Vec<JoinHandle<()>>,
+}
+
+impl Saver {
+    pub(super) fn new(host: Host, jobs: Sender<Job>, events: Sender<Event>) -> Self {
+        Self { host, jobs, events, threads: Vec::new() }
+    }
+
+    /// Waits for the saves that are under way.
+    pub fn finish(self) {
+        self.threads.into_iter().for_each(|thread| drop(thread.join()));
+    }
+
+    fn create(&self, path: &Path, mode: u32) -> Result<Output> {
+        // A pipe could hold the screen up for ever, and a terminal may be the screen.
+        if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
+            return Err(Error::new(format!("{} is not a regular file", shown(path)), "give a file's name"));
+        }
+        (self.host.create)(path, mode)
+    }
+
+    fn spawn(&mut self, work: impl FnOnce() -> Result<String> + Send + 'static) {
+        let events = self.events.clone();
+        self.threads.retain(|thread| !thread.is_finished());
+        self.threads.push(std::thread::spawn(move || drop(events.send(Event::Saved(work())))));
+    }
+
+    /// Gives what to say meanwhile. A file's report waits for the file's end; an interface's covers the time so far.
+    pub fn report(&mut self, path: &Path, model: &Model) -> Result<String> {
+        let format = Format::of_path(path).ok_or_else(|| {
+            Error::new("the name does not tell the format", "end it in .html, .md, .json, .csv or .txt")
+        })?;
+        let (output, name, jobs) = (self.create(path, 0o666)?, shown(path), self.jobs.clone());
+        let scope = Scope { display_filter: model.filter().map(Into::into), ..self.host.scope.clone() };
+        let marked =
+            model.matches().map(|rows| rows.iter().filter(|row| row.mark != Mark::None).copied().collect());
+        let reader = model.reader.clone();
+        let waiting = format!("Saving {name}…");
+        self.spawn(move || {
+            let findings = marked.map(|rows: Vec<Row>| findings_of(&rows, reader));
+            let written = ask(&jobs, move |Outcome { analysis, survey, taps, .. }| {
+                let (results, policy, scope) =
+                    (analysis.results(), analysis.policy(), &Scope { taps, ..scope });
+                let (findings, mut text) = (findings.as_ref().unwrap_or(&results.findings), Vec::new());
+                Report { results, policy, scope, findings, survey }.write(format, &mut text).map(|()| text)
+            })??;
+            output(format == Format::Text, &mut |out| out.write_all(&written))?;
+            Ok(format!("Saved the report as {name}."))
+        });
+        Ok(waiting)
+    }
+
+    /// Packets hold payloads, so only their owner may read the file.
+    pub fn packets(&mut self, path: &Path, model: &Model) -> Result<String> {
+        let (output, name, jobs) = (self.create(path, 0o600)?, shown(path), self.jobs.clone());
+        let (rows, reader, waiting) =
+            (model.rows().to_vec(), model.reader.clone(), format!("Saving {name}…"));
+        self.spawn(move || {
+            let (order, mut draft) = (Order::new(&rows, reader), temporary_file().map_err(unkept)?);
+            // The analysis waits for a temporary file only, and not for the disk that the user chose.
+            let fetched = ask(&jobs, move |Outcome { archive, capture, taps, .. }| {
+                let mut out = BufWriter::new(&mut draft);
+                let written = archive.write(order, capture, taps, &mut out)?;
+                out.into_inner().map_err(io::IntoInnerError::into_error)?.rewind()?;
+                Ok((draft, written))
+            })?;
+            let (mut draft, (count, is_thinned)) = fetched.map_err(unkept)?;
+            output(false, &mut |out| io::copy(&mut draft, out).map(drop))?;
+            let caution =
+                if is_thinned { " Older packets had given way, so some may be missing." } else { "" };
+            Ok(format!("Saved {} as {name}.{caution}", counted(count, "packet")))
+        });
+        Ok(waiting)
+    }
+}
+
+#[expect(clippy::needless_pass_by_value, reason = "it is for map_err")]
+fn unkept(error: io::Error) -> Error {
+    let cause = printable(&error.to_string().replace("\n  ", "; "));
+    Error::new(
+        format!("cannot gather the packets: {cause}"),
+        "check that the input is still there, and that TMPDIR has room",
+    )
+}
+
+fn findings_of(rows: &[Row], mut reader: Reader) -> Findings {
+    let (mut findings, policy) = (Findings::new(reader.settings.limits.findings), reader.policy.clone());
+    for kept in rows.iter().filter_map(|row| reader.read(row)) {
+        kept.hits.iter().for_each(|hit| _ = findings.add(&kept.sighting(&policy), *hit));
+    }
+    findings
+}
+
+/// Has the analysis's thread work something out.
+fn ask<T: Send + 'static>(
+    jobs: &Sender<Job>,
+    job: impl FnOnce(Outcome<'_>) -> T + Send + 'static,
+) -> Result<T> {
+    let (sender, answer) = mpsc::channel();
+    let _ = jobs.send(Box::new(move |outcome| drop(sender.send(job(outcome)))));
+    answer.recv().map_err(|_| Error::new("the analysis has gone", "run bundlescope audit for the report"))
+}

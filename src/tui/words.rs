@@ -1,0 +1,88 @@
+//! How the views write sizes, times and places.
+
+use crate::analysis::Place;
+use crate::net::{Hosts, Transport};
+use crate::policy::{Link, Policy};
+use crate::text::{Nanos, SECOND, timestamp};
+
+pub const BUNDLE_FILE: &str = "bundle file";
+
+/// `812 B`, `1.4 MiB`
+pub fn size(bytes: u64) -> String {
+    let (unit, name) =
+        [(30, "GiB"), (20, "MiB"), (10, "KiB")].into_iter().find(|it| bytes >> it.0 > 0).unzip();
+    match unit.zip(name) {
+        Some((shift, name)) => format!("{:.1} {name}", bytes as f64 / (1_u64 << shift) as f64),
+        None => format!("{bytes} B"),
+    }
+}
+
+/// `812`, `14k`, `3.1M`
+pub fn brief(count: u64) -> String {
+    match count {
+        0..10_000 => count.to_string(),
+        10_000..1_000_000 => format!("{}k", count / 1000),
+        _ => format!("{:.1}M", count as f64 / 1e6),
+    }
+}
+
+/// How packets' times are shown.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Clock {
+    pub utc: bool,
+    /// The first packet's time.
+    pub origin: Nanos,
+}
+
+impl Clock {
+    /// With `digits` after the point, from 0 to 6.
+    pub fn time(self, time: Nanos, digits: usize) -> String {
+        if self.utc {
+            return timestamp(time)[11..19 + digits + usize::from(digits > 0)].into();
+        }
+        format!("{:.digits$}", time.saturating_sub(self.origin) as f64 / SECOND as f64)
+    }
+}
+
+/// A UDP flow is all that a host sends to one port, whichever port it sends from.
+pub fn ends(place: &Place) -> [String; 2] {
+    match place.ends {
+        Some(ends) if ends.transport == Transport::Tcp => {
+            [ends.sender().to_string(), ends.receiver().to_string()]
+        }
+        Some(ends) => [ends.hosts.from.to_string(), ends.receiver().to_string()],
+        None => [BUNDLE_FILE.into(), String::new()],
+    }
+}
+
+pub fn hosts(hosts: Option<Hosts>) -> String {
+    hosts.map_or(BUNDLE_FILE.into(), |hosts| format!("{} → {}", hosts.from, hosts.to))
+}
+
+/// `ground → outside`, or one name for an internal link. Empty if no domain was given.
+pub fn domains(policy: &Policy, link: Link) -> String {
+    match [link.from, link.to].map(|id| policy.domain_name(id)) {
+        _ if policy.domains().is_empty() => String::new(),
+        [from, to] if link.border => format!("{} → {}", from.unwrap_or("outside"), to.unwrap_or("outside")),
+        [from, to] => from.or(to).unwrap_or("local").into(),
+    }
+}
+
+/// `border, ground → outside`
+pub fn link(policy: &Policy, link: Link) -> String {
+    match (link.border, domains(policy, link)) {
+        (_, domains) if domains.is_empty() => "border".into(),
+        (true, domains) => format!("border, {domains}"),
+        (false, domains) => format!("internal, {domains}"),
+    }
+}
+
+pub fn list<'a>(names: impl Iterator<Item = &'a str>) -> String {
+    names.collect::<Vec<_>>().join(", ")
+}
+
+/// `4, 9 … 90`
+pub fn packets(first: &[u64], last: u64) -> String {
+    let listed = first.iter().map(u64::to_string).collect::<Vec<_>>().join(", ");
+    if first.is_empty() || first.contains(&last) { listed } else { format!("{listed} … {last}") }
+}
