@@ -65,7 +65,7 @@ impl WaiverUse<'_> {
 }
 
 pub struct Listed<'a> {
-    pub eid: &'a Eid,
+    pub eid: Eid,
     pub usage: Usage,
     /// The first whose `eids` match.
     pub domain: Option<&'a str>,
@@ -158,10 +158,10 @@ impl<'a> Report<'a> {
                 *known = found.tally.severity.max(*known);
             }
         }
-        let list = |(eid, usage)| {
+        let list = |(eid, usage): (Eid, Usage)| {
             let mut domains = self.policy.domains().iter();
-            let domain = domains.find(|domain| domain.eids.as_ref().is_some_and(|own| own.matches(eid)));
-            Listed { eid, usage, domain: domain.map(|domain| &*domain.name), worst: worst.get(eid).copied() }
+            let domain = domains.find(|domain| domain.eids.as_ref().is_some_and(|own| own.matches(&eid)));
+            Listed { worst: worst.get(&eid).copied(), eid, usage, domain: domain.map(|domain| &*domain.name) }
         };
         let mut listed: Vec<_> = self.survey.inventory.sorted().into_iter().map(list).collect();
         listed.sort_by_key(|entry| std::cmp::Reverse(entry.worst.filter(|worst| *worst > Severity::Note)));

@@ -246,7 +246,7 @@ fn link<'a>(report: &Report<'a>, totals: &LinkTotals) -> impl Serialize + use<'a
 
 fn listed<'a>(it: &Listed<'a>) -> impl Serialize + use<'a> {
     object! {
-        eid: it.eid,
+        eid: it.eid.clone(),
         class: it.eid.class(),
         domain: it.domain,
         count: it.usage.count,

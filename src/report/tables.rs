@@ -296,7 +296,7 @@ impl Report<'_> {
             let class =
                 it.domain.map_or(it.eid.class().into(), |domain| format!("{} ({domain})", it.eid.class()));
             let cells = [
-                clipped(it.eid),
+                clipped(&it.eid),
                 class,
                 grouped(usage.count),
                 yes_no(usage.on_border),

@@ -72,6 +72,7 @@ impl Timeline {
         &mut self.counts
     }
 
+    #[inline(never)]
     fn close(&mut self) {
         if self.counts != Counts::default() {
             let counts = std::mem::take(&mut self.counts);

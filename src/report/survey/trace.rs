@@ -130,11 +130,10 @@ pub struct Tracer {
 /// Whether the primary block, which is the same at every hop, shows that a bundle may break a rule at a border.
 #[inline]
 fn is_suspect(bundle: &Bundle, policy: &Policy) -> bool {
-    bundle.eids.iter().take(3).map(|found| &found.decoded.eid).any(|eid| {
-        eid.scope() != Scope::Global
-            || policy.denies.iter().any(|deny| deny.eids.matches(eid))
-            || policy.anycast.iter().any(|group| group.eids.matches(eid))
-    })
+    let primary = || bundle.eids.iter().take(3).map(|found| &found.decoded.eid);
+    primary().any(|eid| eid.scope() != Scope::Global)
+        || policy.denies.iter().any(|deny| primary().any(|eid| deny.eids.matches(eid)))
+        || policy.anycast.iter().any(|group| group.eids.matches(bundle.destination()))
 }
 
 fn push_new(list: &mut SmallVec<[u32; 4]>, items: &[u32]) {
@@ -179,7 +178,13 @@ impl Tracer {
     /// A bundle's identity without its fragment's place, since any hop may fragment it.
     #[inline]
     fn key(&self, source: &Eid, created: u64, sequence: u64) -> Option<u64> {
-        (!source.is_null()).then(|| self.hasher.hash_one((source, created, sequence)))
+        match source {
+            _ if source.is_null() => None,
+            Eid::Ipn(numbers) => {
+                Some(self.hasher.hash_one((numbers.fqnn(), numbers.service, created, sequence)))
+            }
+            _ => Some(self.hasher.hash_one((source, created, sequence))),
+        }
     }
 
     fn transfer_key(&self, place: &Place, transfer: u64) -> u64 {
@@ -302,6 +307,7 @@ impl Tracer {
         }
     }
 
+    #[inline(never)]
     fn report(&mut self, sighting: &Sighting<'_>, bundle: &Bundle) {
         let report = bundle.record.as_ref().and_then(|record| record.report.as_ref());
         let Some(report) = report.filter(|report| report.is_deletion()) else { return };

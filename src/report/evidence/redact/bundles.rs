@@ -14,7 +14,8 @@ use crate::wire::Error;
 const STEP: usize = 4096;
 /// No record or tunnel has more than this before its bundle.
 const LONGEST_WRAPPER: u64 = 48;
-/// What may be left unread when the last packet ends inside a block's header, or inside a primary block.
+/// What may be left unread when the last packet ends inside a block's trailer or header, or a primary block.
+const CUT_TRAILER: u64 = 4;
 const CUT_HEADER: u64 = 10;
 const CUT_PRIMARY: usize = 256;
 const INDEFINITE_ARRAY: u8 = 0x9f;
@@ -81,13 +82,16 @@ pub fn blank(layer: &mut Layer, Range { mut start, end }: Range<u64>, depth: usi
             payload(layer, &bundle, block, place(&block.data), cx);
             renew_crc(layer, block, place(&block.range));
         }
-        // With no payload block, any block that is not understood may be it.
-        if bundle.payload().is_none() && bundle.blocks.iter().any(|block| block.unknown) {
+        // With no payload block, some other block has swallowed it or stands for it.
+        if bundle.payload().is_none() && (bundle.complete || bundle.blocks.iter().any(|block| block.unknown))
+        {
             layer.doubt_within(start..start.saturating_add(bundle.size), Doubt::Unreadable);
         }
         start = start.saturating_add(bundle.size.max(1));
         if !bundle.complete {
-            if layer.within(start.saturating_add(CUT_HEADER)..end).next().is_some() {
+            // After a payload there is room only for its CRC.
+            let allowed = if bundle.payload().is_some() { CUT_TRAILER } else { CUT_HEADER };
+            if layer.within(start.saturating_add(allowed)..end).next().is_some() {
                 layer.doubt_within(start..end, Doubt::Unreadable);
             }
             return;
