@@ -85,7 +85,10 @@ impl App {
                         (if forwards { "first" } else { "last" }, scope.map_or("", |_| " of this flow"));
                     self.say(format!("Back at the {end} flagged row{among}."));
                 }
-                None => self.say("No row in the list is flagged."),
+                None if self.model.status.ended && self.model.sifting().is_none() => {
+                    self.say("No row in the list is flagged.")
+                }
+                None => self.say("No row in the list is flagged yet."),
             },
         }
     }

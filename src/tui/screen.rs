@@ -63,7 +63,7 @@ impl App {
         }
         let running = self.header.is_live() && !self.model.status.ended;
         let can_follow =
-            running && self.views.current == super::views::BUNDLES && !self.views.bundles.following;
+            running && self.views.current == super::views::BUNDLES && self.views.bundles.could_follow();
         let first = [
             (self.options.zoom || self.origin.is_some()).then_some(("Esc", "back")),
             if self.model.is_paused() {

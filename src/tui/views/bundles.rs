@@ -47,7 +47,7 @@ pub struct Bundles {
     /// The serial of the row that the user chose. If it is not listed, the next one that is stands in.
     anchor: u64,
     /// Whether the newest row is always selected.
-    pub following: bool,
+    following: bool,
     can_follow: bool,
     /// The row that the lower panes show, and their heading.
     loaded: Option<(u64, String)>,
@@ -83,6 +83,11 @@ impl Bundles {
         self.grid.cursor.jump(position(model.rows(), serial));
     }
 
+    /// Whether End would start following.
+    pub fn could_follow(&self) -> bool {
+        !self.following && self.focus == LIST
+    }
+
     pub fn focus_list(&mut self) {
         self.focus = LIST;
     }
@@ -113,7 +118,7 @@ impl Bundles {
         }
         let remarks = [
             (model.gone() > 0).then(|| format!("{} gave way", grouped(model.gone()))),
-            (self.following && !model.status.ended).then(|| "following".into()),
+            (self.following && !model.status.ended && !model.is_paused()).then(|| "following".into()),
         ];
         let remark = remarks.into_iter().flatten().collect::<Vec<_>>().join(", ");
         let inside = pane(area, &title, &remark, self.focus == LIST, buffer);

@@ -113,7 +113,7 @@ impl Header {
                 ],
                 vec![format!(" {}/s ", brief(rate)).into(), drops(format!("{} dropped", brief(dropped)))],
                 vec![format!(" {}/s ", brief(rate)).into(), drops(format!("{} lost", brief(dropped)))],
-                vec![drops(format!(" {} lost", brief(dropped)))],
+                vec![drops(format!(" {} dropped", brief(dropped)))],
             ],
         };
         forms.push(Vec::new());
