@@ -63,6 +63,14 @@ macro_rules! choices {
     )*};
 }
 
+/// For an enum with no list of its own. A variant that is left out here does not compile.
+macro_rules! variants {
+    ($($kind:ident { $($variant:ident),* })*) => {$(
+        const _: fn($kind) = |($($kind::$variant)|*)| ();
+        choices! { $kind = [$($kind::$variant),*]; }
+    )*};
+}
+
 macro_rules! structs {
     ($($kind:ty { $($field:ident),* })*) => {$(
         impl Packed for $kind {
@@ -87,13 +95,13 @@ choices! {
     Field = Field::ALL;
     Rule = Rule::ALL;
     Severity = Severity::ALL;
-    Transport = [Transport::Tcp, Transport::Udp];
-    CrcStatus = [CrcStatus::Absent, CrcStatus::Good, CrcStatus::Bad, CrcStatus::Unchecked];
-    Flaw = [Flaw::Shape, Flaw::Count, Flaw::Range, Flaw::LeadingZero, Flaw::Syntax];
-    Encoding = [
-        Encoding::TwoElement, Encoding::ThreeElement, Encoding::Cbor,
-        Encoding::Text, Encoding::ThreeNumberText, Encoding::Cbhe,
-    ];
+}
+
+variants! {
+    Transport { Tcp, Udp }
+    CrcStatus { Absent, Good, Bad, Unchecked }
+    Flaw { Shape, Count, Range, LeadingZero, Syntax }
+    Encoding { TwoElement, ThreeElement, Cbor, Text, ThreeNumberText, Cbhe }
 }
 
 structs! {
