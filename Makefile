@@ -3,7 +3,7 @@ FEATURES = $$(scripts/setup libpcap)
 # Programs that scripts/setup unpacked and did not install.
 export PATH := $(PATH):$(CURDIR)/target/tools/bin
 
-.PHONY: help demo test bench fuzz samples install
+.PHONY: help demo test bench fuzz samples picture install
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-8s %s\n", $$1, $$2 }' Makefile
@@ -30,6 +30,10 @@ fuzz: ## Fuzz each parser for SECONDS (120); TARGETS="bundle stream" picks some
 
 samples: ## Write the generated captures in samples/ again
 	cargo run --locked $(FEATURES) --example samples
+
+picture: ## Draw docs/images/terminal.svg again, from the terminal interface
+	cargo build --locked $(FEATURES)
+	cargo run --locked $(FEATURES) --example picture -- "$${CARGO_TARGET_DIR:-target}/debug/bundlescope"
 
 install: ## Install bundlescope with cargo
 	cargo install --locked $(FEATURES) --path .
