@@ -52,7 +52,7 @@ limits! {
     links: usize = 100_000, Count, "Pairs of hosts listed";
     identities: usize = 100_000, Count, "Anycast bundles and node IDs remembered for `anycast-duplicated` and `node-collision`";
     rows: usize = 2_000_000, Count, "Bundles that the terminal interface lists. Past it, the oldest give way, flagged ones last";
-    table_rows: usize = 100_000, Count, "Flows, findings and endpoints that the terminal interface lists, of each";
+    table_rows: usize = 25_000, Count, "Flows, findings and endpoints that the terminal interface lists, of each";
     spool: usize = 2048 * MIB, Bytes, "Temporary files for the bundles that the terminal interface lists, and an eighth as much again for the packets of a pipe or an interface";
     inventory: usize = 10_000, Count, "Distinct EIDs in a report's inventory. A report says when it is reached; it is no blind spot";
     traces: usize = 10_000, Count, "Violating bundles whose path a report shows. A report says when it is reached; it is no blind spot";
