@@ -86,7 +86,7 @@ impl App {
                     self.say(format!("Back at the {end} flagged row{among}."));
                 }
                 None if self.model.status.ended && self.model.sifting().is_none() => {
-                    self.say("No row in the list is flagged.")
+                    self.say("No row in the list is flagged.");
                 }
                 None => self.say("No row in the list is flagged yet."),
             },
