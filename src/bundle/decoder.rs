@@ -313,19 +313,22 @@ impl Decoder {
     }
 }
 
+/// Keeps the first bundle of this depth.
+pub struct First(pub usize, pub Option<Bundle>);
+
+impl Out for First {
+    fn progress(&mut self, _: &mut Bundle) {}
+    fn bundle(&mut self, bundle: &mut Bundle) {
+        if bundle.depth == self.0 && self.1.is_none() {
+            self.1 = Some(bundle.clone());
+        }
+    }
+    fn loss(&mut self, _: Loss) {}
+}
+
 impl Bundle {
     /// Decodes a kept [`Image`] again. What lay in bytes that were not kept, such as a long payload's CRC, is unknown.
     pub fn from_image(image: &Image, size: u64, depth: usize, cx: &Context<'_>) -> Option<Self> {
-        struct First(usize, Option<Bundle>);
-        impl Out for First {
-            fn progress(&mut self, _: &mut Bundle) {}
-            fn bundle(&mut self, bundle: &mut Bundle) {
-                if bundle.depth == self.0 && self.1.is_none() {
-                    self.1 = Some(bundle.clone());
-                }
-            }
-            fn loss(&mut self, _: Loss) {}
-        }
         let (mut decoder, mut first, mut at) = (Decoder::default(), First(depth, None), 0);
         decoder.begin(Layout::Single, false, depth);
         for (offset, bytes) in image.runs().chain([(size, &[][..])]) {

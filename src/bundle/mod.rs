@@ -15,7 +15,7 @@ mod v7;
 use std::ops::Range;
 
 pub use crc::CrcStatus;
-pub use decoder::{Context, Decoder, Out, probe};
+pub use decoder::{Context, Decoder, First, Out, probe};
 pub use image::Image;
 pub use payload::Payload;
 pub use record::Record;

@@ -5,8 +5,8 @@ use std::ops::Range;
 use crc_fast::CrcAlgorithm;
 
 use super::layer::{Doubt, Layer};
-use crate::blind::{BlindKind, Loss};
-use crate::bundle::{self, Block, Bundle, Context, CrcStatus, Decoder, Out, PAYLOAD_BLOCK};
+use crate::blind::BlindKind;
+use crate::bundle::{self, Block, Bundle, Context, CrcStatus, Decoder, First, PAYLOAD_BLOCK};
 use crate::carrier::Layout;
 use crate::wire::Error;
 
@@ -20,20 +20,6 @@ const CUT_HEADER: u64 = 10;
 const CUT_PRIMARY: usize = 256;
 const INDEFINITE_ARRAY: u8 = 0x9f;
 const BREAK: u8 = 0xff;
-
-struct First(usize, Option<Bundle>);
-
-impl Out for First {
-    fn progress(&mut self, _: &mut Bundle) {}
-
-    fn bundle(&mut self, bundle: &mut Bundle) {
-        if bundle.depth == self.0 && self.1.is_none() {
-            self.1 = Some(bundle.clone());
-        }
-    }
-
-    fn loss(&mut self, _: Loss) {}
-}
 
 /// The bundle that starts exactly where the offsets do.
 pub fn decode(layer: &Layer, offsets: Range<u64>, depth: usize, cx: &Context<'_>) -> Option<Bundle> {
