@@ -104,7 +104,7 @@ impl Inventory {
         usage.add(found.field, border);
         match *eid {
             Eid::Ipn(numbers) if self.seats[seat(numbers)].is_none() => {
-                self.seats[seat(numbers)] = Some((numbers, usage))
+                self.seats[seat(numbers)] = Some((numbers, usage));
             }
             Eid::DtnNone => self.null = Some(usage),
             _ => _ = self.others.insert(eid.clone(), usage),
