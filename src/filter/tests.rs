@@ -195,15 +195,7 @@ fn reference() -> String {
 
 #[test]
 fn the_manual_lists_every_field() {
-    const MARK: &str = "<!-- The rest is generated: UPDATE_DOCS=1 cargo test --lib filter -->\n";
-    let path = root().join("docs/filters.md");
-    let manual = std::fs::read_to_string(&path).unwrap();
-    let expected = format!("{}{MARK}{}", manual.split_once(MARK).unwrap().0, reference());
-    if std::env::var_os("UPDATE_DOCS").is_some() {
-        std::fs::write(&path, &expected).unwrap();
-    } else {
-        assert!(manual == expected, "docs/filters.md is out of date: run this test with UPDATE_DOCS=1");
-    }
+    crate::manual::check("filters.md", &(reference() + "\n"));
 }
 
 #[test]

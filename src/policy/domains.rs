@@ -89,8 +89,9 @@ impl Domains {
         let at_home =
             from.filter(|(_, network)| is_heard_by_all && network.prefix_len() < network.max_prefix_len());
         let (from, to) = (from.map(|found| found.0), to.or(at_home).map(|found| found.0));
-        let stays_on_host =
-            (from.is_none() && sender.is_loopback()) || (to.is_none() && receiver.is_loopback());
+        // A loopback source alone proves nothing: it can be forged on a packet that does leave.
+        let stays_on_host = to.is_none()
+            && (receiver.is_loopback() || (is_heard_by_all && from.is_none() && sender.is_loopback()));
         Link { from, to, border: !stays_on_host && (from.is_none() || from != to) }
     }
 }

@@ -70,7 +70,7 @@ impl Waiver {
             && self.eids.as_ref().is_none_or(|pattern| eid.is_some_and(|eid| pattern.matches(eid)))
     }
 
-    /// What has no time, as a bare bundle file, is taken to be of today. Otherwise no waiver would end for it.
+    /// What has no time, as a bare bundle from a node with no clock, is taken to be of today. Otherwise no waiver would end for it.
     pub fn is_expired(&self, time: Nanos) -> bool {
         let day = || {
             let time = if time == 0 { now() } else { time };

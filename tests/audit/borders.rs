@@ -82,3 +82,9 @@ fn the_report_lists_internal_links_and_says_when_it_saw_no_border() {
     let text = run.output(&["audit"]).stdout.to_lowercase();
     assert!(text.contains("no border") && text.contains("192.0.2.10"), "{text}");
 }
+
+#[test]
+fn a_forged_loopback_source_does_not_make_a_border_internal() {
+    let packet = Hop::new("127.0.0.1", "198.51.100.1").udp(4556, &leaky().encode());
+    seen_with(&["--inside", INSIDE], &[packet]).finds(LEAK);
+}
