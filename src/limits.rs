@@ -41,10 +41,12 @@ macro_rules! limits {
 
 limits! {
     reassembly: usize = 256 * MIB, Bytes, "Memory for open flows and what they buffer. Past it, the longest idle are judged as they stand and dropped";
-    flows: usize = 1_000_000, Count, "DTN flows open at once";
+    flows: usize = 1_000_000, Count, "DTN flows open at once. For `watch -i` the default is 16,000";
     other_flows: usize = 65_536, Count, "Other flows remembered. A forgotten one is probed afresh, so this is no blind spot";
     stream_buffer: usize = 32 * MIB, Bytes, "Bytes waiting behind a hole in one TCP stream. Past it, the hole is a gap";
     fragments: usize = 32 * MIB, Bytes, "Memory for IP fragments, and as much again for fragments of administrative records";
+    tls_buffer: usize = MIB, Bytes, "TLS records of one stream that wait for their secrets. Past it, they are a `tls` blind spot";
+    secrets: usize = 500_000, Count, "The newest TLS secrets kept from key logs. A session whose secrets were forgotten is a `tls` blind spot";
     headers: usize = MIB, Bytes, "Headers and administrative record of one bundle, and one carrier message's header";
     nesting: usize = 16, Count, "Bundles inside bundles, and IP tunnels inside tunnels";
     findings: usize = 100_000, Count, "Distinct findings listed for each severity. Past it, each rule still lists a thousand more";

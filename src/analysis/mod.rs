@@ -9,6 +9,7 @@ mod records;
 mod results;
 mod sink;
 mod source;
+mod suspects;
 mod tree;
 
 pub use findings::{Finding, FindingKey, Findings, Occurrences};
@@ -19,6 +20,7 @@ use records::Records;
 pub use results::{BlindSpot, LinkTotals, Results, Totals, Verdict};
 use sink::{Court, FlowSink, Stages, Standing, Transfers};
 pub use source::{Source, Stop};
+use suspects::Suspects;
 
 use crate::blind::{BlindKind, Loss};
 use crate::bundle::Context;
@@ -31,7 +33,7 @@ use crate::net::tls::Keys;
 use crate::net::{self, Found, Hosts};
 use crate::policy::Policy;
 use crate::rules::History;
-use crate::tables::{IndexMap, Recent};
+
 use crate::text::{Nanos, printable};
 
 #[derive(Clone, Debug, Default)]
@@ -56,8 +58,7 @@ pub struct Analysis {
     stages: Stages,
     flows: Flows,
     fragments: Defragmenter,
-    /// Unread IP fragments between hosts that may yet turn out to speak DTN.
-    suspects: IndexMap<(Hosts, BlindKind), (&'static str, Stamp)>,
+
     /// The bare bundle file being read.
     bare: Option<(Standing, Transfer)>,
     latest: Stamp,
@@ -70,18 +71,15 @@ impl Analysis {
         let limits = settings.limits;
         let results = Results::new((!settings.totals_only).then_some(limits));
         let judge = Judge { policy, history: History::new(limits.identities), results, hits: Vec::new() };
-        let court = Court {
-            judge,
-            records: Records::new(limits.transfer_wait),
-            dtn_hosts: Recent::new(limits.links),
-        };
+        let court =
+            Court { judge, records: Records::new(limits.transfer_wait), suspects: Suspects::new(&limits) };
         let mut flows = Flows::new(limits.other_flows);
         flows.shared().keys = keys;
         Self {
             stages: Stages { settings, transfers: Transfers::default(), court },
             flows,
             fragments: Defragmenter::default(),
-            suspects: IndexMap::default(),
+
             bare: None,
             latest: Stamp::default(),
             due: Nanos::MAX,
@@ -227,15 +225,12 @@ impl Analysis {
         }
     }
 
-    /// Fragments whose ports are unknown are a blind spot between hosts that speak DTN, and other traffic elsewhere.
-    fn suspect(&mut self, hosts: Hosts, Loss(kind, detail): Loss, stamp: Stamp, observer: &mut dyn Observer) {
-        let Stages { court, settings, .. } = &mut self.stages;
-        if kind == BlindKind::Limit {
-            court.judge.miss(kind, "fragments", None, stamp, 1, observer);
-        } else if court.dtn_hosts.get(&hosts.min(hosts.reversed())).is_some() {
-            court.judge.miss(kind, detail, Some(hosts), stamp, 1, observer);
-        } else if self.suspects.len() < settings.limits.other_flows {
-            self.suspects.entry((hosts, kind)).or_insert((detail, stamp));
+    fn suspect(&mut self, hosts: Hosts, loss: Loss, stamp: Stamp, observer: &mut dyn Observer) {
+        let court = &mut self.stages.court;
+        if loss.0 == BlindKind::Limit {
+            court.judge.miss(loss.0, "fragments", None, stamp, 1, observer);
+        } else if court.suspects.add((hosts, loss, stamp)) {
+            court.judge.miss(loss.0, loss.1, Some(hosts), stamp, 1, observer);
         }
     }
 
@@ -308,8 +303,5 @@ impl Analysis {
             (self.flows.footprint, self.stages.transfers.footprint, self.fragments.footprint()),
             (0, 0, 0)
         );
-        for ((hosts, kind), (detail, stamp)) in std::mem::take(&mut self.suspects) {
-            self.suspect(hosts, Loss(kind, detail), stamp, observer);
-        }
     }
 }

@@ -4,6 +4,7 @@ use slab::Slab;
 
 use super::judge::{Judge, Scene};
 use super::records::{Records, Yield};
+use super::suspects::Suspects;
 use super::{Carriage, Observer, Place, Settings};
 use crate::blind::{BlindKind, Loss};
 use crate::bundle::{self, Bundle, Context, Decoder, EidField, Field, Out};
@@ -11,9 +12,9 @@ use crate::capture::Stamp;
 use crate::carrier::{Carrier, End, Sink, Start, Transfer};
 use crate::eid::{Decoded, Schemes};
 use crate::limits::Limits;
-use crate::net::{Ends, Hosts};
+use crate::net::Ends;
 use crate::policy::{Link, Policy};
-use crate::tables::Recent;
+
 use crate::wire;
 
 /// Decoders kept for the next transfers, so that an ordinary bundle costs no allocation.
@@ -70,18 +71,18 @@ pub(super) struct Stages {
 pub(super) struct Court {
     pub judge: Judge,
     pub records: Records,
-    /// Pairs of hosts that have a DTN flow, the lower address first.
-    pub dtn_hosts: Recent<Hosts, ()>,
+    pub suspects: Suspects,
 }
 
 impl Court {
     #[cold]
-    fn claim(&mut self, flow: &mut Standing) {
+    fn claim(&mut self, flow: &mut Standing, observer: &mut dyn Observer) {
         flow.claimed = true;
         flow.place(&self.judge.policy);
         self.judge.results.totals.flows += 1;
-        if let Some(hosts) = flow.places[0].hosts() {
-            self.dtn_hosts.insert(hosts.min(hosts.reversed()), ());
+        let earlier = flow.places[0].hosts().and_then(|hosts| self.suspects.speak_dtn(hosts));
+        if let Some((hosts, Loss(kind, detail), stamp)) = earlier {
+            self.judge.miss(kind, detail, Some(hosts), stamp, 1, observer);
         }
     }
 
@@ -182,7 +183,7 @@ impl Sink for FlowSink<'_> {
     #[inline]
     fn claim(&mut self) {
         if !self.flow.claimed {
-            self.stages.court.claim(self.flow);
+            self.stages.court.claim(self.flow, self.observer);
         }
     }
 
@@ -279,7 +280,7 @@ struct TransferOut<'a> {
 impl Out for TransferOut<'_> {
     fn progress(&mut self, bundle: &mut Bundle) {
         if !self.flow.claimed {
-            self.court.claim(self.flow);
+            self.court.claim(self.flow, self.observer);
         }
         let scene = Scene { place: &self.flow.places[self.side], carriage: self.carriage, stamp: self.stamp };
         self.court.judge.progress(scene, bundle, self.observer);
@@ -287,7 +288,7 @@ impl Out for TransferOut<'_> {
 
     fn bundle(&mut self, bundle: &mut Bundle) {
         if !self.flow.claimed {
-            self.court.claim(self.flow);
+            self.court.claim(self.flow, self.observer);
         }
         let scene = Scene { place: &self.flow.places[self.side], carriage: self.carriage, stamp: self.stamp };
         self.court.bundle(scene, bundle, self.cx, self.observer);

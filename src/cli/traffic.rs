@@ -176,8 +176,8 @@ impl Traffic {
         Ok(policy)
     }
 
-    fn keys(&self) -> Result<Keys> {
-        let mut keys = Keys::default();
+    fn keys(&self, limits: Limits) -> Result<Keys> {
+        let mut keys = Keys::new(limits);
         if let Some(path) = &self.keylog {
             // A live session's secrets are still to be written.
             if keys.follow(path).map_err(|error| Error::file("read", path, &error))? == 0 && !self.is_live() {
@@ -201,7 +201,8 @@ impl Traffic {
                 .max(filter.as_ref().is_some_and(Filter::needs_image).then_some(FILTERED_PAYLOAD)),
             totals_only: wants.totals_only,
         };
-        let analysis = Analysis::new(settings, self.policy()?, self.keys()?);
+        let keys = self.keys(settings.limits)?;
+        let analysis = Analysis::new(settings, self.policy()?, keys);
         #[cfg(feature = "live")]
         let bpf = self.capture_filter.as_deref().filter(|_| !self.is_live());
         let mut source = Source {

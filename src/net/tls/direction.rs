@@ -7,9 +7,8 @@ use super::record::{ALERT, APPLICATION_DATA, CHANGE_CIPHER_SPEC, HANDSHAKE, HEAD
 use super::schedule::{Failure, Schedule, remember};
 use super::{Event, Keys, Out, cause, certificate};
 
-/// The most that waits for a hello or a secret.
-const MAX_HELD_BYTES: usize = 1 << 20;
-const MAX_HELD_PIECES: usize = 1024;
+/// What each piece that waits counts as, at the least.
+const SMALLEST_PIECE: usize = 1024;
 
 enum Held {
     Record(Vec<u8>),
@@ -85,8 +84,8 @@ impl Direction {
         !self.has_opened && self.reported.is_empty()
     }
 
-    pub fn is_full(&self) -> bool {
-        self.held_bytes > MAX_HELD_BYTES || self.held.len() >= MAX_HELD_PIECES
+    pub fn is_full(&self, keys: &Keys) -> bool {
+        self.held_bytes > keys.limits.tls_buffer || self.held.len() >= keys.limits.tls_buffer / SMALLEST_PIECE
     }
 
     pub fn stop_waiting(&mut self, keys: &mut Keys, out: &mut Out<'_>) {

@@ -5,8 +5,8 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
-/// At least this many of the newest secrets are kept, and at most twice as many.
-const MAX_SECRETS: usize = 1 << 20;
+use crate::limits::Limits;
+
 /// Longer than any useful line, even in UTF-16.
 const MAX_LINE: u64 = 4096;
 /// The most that is read from a pipe or device, which may have no end.
@@ -29,6 +29,7 @@ pub struct Keys {
     newer: Secrets,
     older: Secrets,
     logs: Vec<Log>,
+    pub(super) limits: Limits,
 }
 
 struct Log {
@@ -40,6 +41,10 @@ struct Log {
 }
 
 impl Keys {
+    pub fn new(limits: Limits) -> Self {
+        Self { limits, ..Self::default() }
+    }
+
     /// Reads a key log, and returns how many secrets it held. Lines appended later are read when a
     /// session lacks its secrets.
     ///
@@ -104,7 +109,7 @@ impl Keys {
             // The format is ASCII, so this undoes both UTF-16 and byte order marks.
             line.retain(|byte| matches!(byte, 1..0x80));
             if let Some((key, secret)) = parse(&line) {
-                if self.newer.len() >= MAX_SECRETS {
+                if self.newer.len() >= self.limits.secrets {
                     self.older = std::mem::take(&mut self.newer);
                 }
                 self.newer.insert(key, secret);

@@ -127,10 +127,10 @@ fn retry([first, second]: &mut [Direction; 2], keys: &mut Keys, out: &mut Out<'_
 
 /// Keeps what a side holds within its bound.
 fn relieve(directions: &mut [Direction; 2], side: usize, keys: &mut Keys, out: &mut Out<'_>) {
-    if directions[side].is_full() {
+    if directions[side].is_full(keys) {
         retry(directions, keys, out);
     }
-    if directions[side].is_full() {
+    if directions[side].is_full(keys) {
         directions[side].stop_waiting(keys, out);
     }
 }
