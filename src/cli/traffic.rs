@@ -281,6 +281,12 @@ impl Traffic {
             capture_filter: self.capture_filter.as_deref().map(printable),
             display_filter: self.display_filter.as_deref().map(printable),
             packet_limit: self.count,
+            options: [("-d", &self.decode_as), ("--scheme", &self.scheme), ("--limit", &self.limit)]
+                .iter()
+                .flat_map(|(option, values)| {
+                    values.iter().map(move |value| format!("{option} {}", printable(value)))
+                })
+                .collect(),
         }
     }
 }

@@ -103,21 +103,22 @@ fn totals(report: &Report<'_>) -> impl Serialize {
 fn scope<'a>(report: &Report<'a>) -> impl Serialize + use<'a> {
     let (scope, policy, span) = (report.scope, report.policy, report.results.totals.span);
     object! {
-        version: VERSION,
-        inputs: each(&scope.taps, |tap| object! { name: &tap.name, bytes: tap.size, sha256: &tap.sha256 }),
-        first_packet: span.map(|span| timestamp(span.0)),
-        last_packet: span.map(|span| timestamp(span.1)),
-        policy: policy.origin.as_ref().map(|origin| object! { name: &origin.name, sha256: &origin.sha256 }),
-        domains: each(policy.domains(), |domain| object! {
-            name: &domain.name,
-            networks: each(&domain.networks, ToString::to_string),
-            eids: domain.eids.as_ref().map(ToString::to_string),
-        }),
-        severities: std::collections::BTreeMap::from_iter(report.changed_severities()),
-        capture_filter: &scope.capture_filter,
-        display_filter: &scope.display_filter,
-        packet_limit: scope.packet_limit,
-    }
+            version: VERSION,
+            inputs: each(&scope.taps, |tap| object! { name: &tap.name, bytes: tap.size, sha256: &tap.sha256 }),
+            first_packet: span.map(|span| timestamp(span.0)),
+            last_packet: span.map(|span| timestamp(span.1)),
+            policy: policy.origin.as_ref().map(|origin| object! { name: &origin.name, sha256: &origin.sha256 }),
+            domains: each(policy.domains(), |domain| object! {
+                name: &domain.name,
+                networks: each(&domain.networks, ToString::to_string),
+                eids: domain.eids.as_ref().map(ToString::to_string),
+            }),
+            severities: std::collections::BTreeMap::from_iter(report.changed_severities()),
+            capture_filter: &scope.capture_filter,
+            display_filter: &scope.display_filter,
+            packet_limit: scope.packet_limit,
+    options: &scope.options,
+        }
 }
 
 /// Empty for a bare bundle file.

@@ -58,6 +58,8 @@ pub struct Scope {
     pub display_filter: Option<String>,
     /// `-c`
     pub packet_limit: Option<u64>,
+    /// `-d`, `--scheme` and `--limit`, as typed: repeating the audit takes them.
+    pub options: Vec<String>,
 }
 
 pub struct Report<'a> {

@@ -140,6 +140,10 @@ impl Report<'_> {
             Verdict::NoTraffic if results.totals.packets == 0 => {
                 caveats.push("There were no packets at all. Check the interface and any capture filter.".into());
             }
+            Verdict::NoTraffic if results.totals.truncated > 0 => caveats.push(format!(
+                "Nothing was judged. The snap length cut {}, perhaps too short to recognise. Capture whole packets.",
+                counted(results.totals.truncated, "packet")
+            )),
             Verdict::NoTraffic => caveats.push(
                 "Nothing was judged. The capture may be from the wrong interface or time, or the bundles may be inside \
                  a VPN, or inside TLS on a port that needs naming, as in -d tcp.port==7000,tcpcl."

@@ -108,6 +108,7 @@ impl Report<'_> {
         ];
         let filters: Vec<_> = filters.into_iter().flatten().collect();
         facts.push(fact("Filters", if filters.is_empty() { "none".into() } else { filters.join("; ") }));
+        facts.extend((!self.scope.options.is_empty()).then(|| fact("Options", self.scope.options.join(" "))));
         facts.extend(self.unsearched(most).map(|types| fact("Not searched", types)));
         facts.push(fact("Version", format!("bundlescope {VERSION}")));
         facts

@@ -201,3 +201,18 @@ fn a_closed_pipe_ends_each_command_quietly() {
         assert!(!matches!(output.status.code(), Some(2 | 101)), "{}", output.status);
     });
 }
+
+#[test]
+fn a_report_states_the_options_that_change_what_is_read() {
+    let run = on(&[leaky()]).args(&["-d", "udp.port==4556,none", "--limit", "flows=9"]);
+    let options = serde_json::json!(["-d udp.port==4556,none", "--limit flows=9"]);
+    assert_eq!(run.audit().saw_no_traffic().json["scope"]["options"], options);
+    assert!(run.output(&["audit"]).stdout.contains("-d udp.port==4556,none"));
+}
+
+#[test]
+fn no_traffic_points_to_a_short_snap_length() {
+    let packets = [BORDER.udp(7000, &leaky().encode())];
+    let run = Run::on(&pcap_as(Format { snap_length: 44, ..Format::default() }, &packets));
+    assert!(run.output(&["audit"]).stdout.contains("The snap length cut 1 packet"));
+}
