@@ -1,6 +1,6 @@
 # Installs the libpcap headers if need be. Where it cannot, it prints the flag that builds without them.
-FEATURES = $$(scripts/setup libpcap)
-# Programs that scripts/setup unpacked and did not install.
+FEATURES = $$(.ci/setup libpcap)
+# Programs that .ci/setup unpacked and did not install.
 export PATH := $(PATH):$(CURDIR)/target/tools/bin
 
 .PHONY: help demo test bench fuzz samples picture install
@@ -13,11 +13,11 @@ demo: ## Build, and audit a sample capture of a leaking gateway
 	cargo run --locked $(FEATURES) -- audit samples/gateway.pcap --inside 192.0.2.0/24 --inside 198.51.100.2 || [ $$? -eq 1 ]
 
 test: ## Install the programs that the tests use, and run the tests
-	@scripts/setup tools
+	@.ci/setup tools
 	cargo test --locked --no-fail-fast $(FEATURES)
 
 bench: ## Measure speed, memory and floods; PARTS="speed floods" picks some
-	@scripts/setup tools tshark tcpdump
+	@.ci/setup tools tshark tcpdump
 	cargo bench --locked $(FEATURES) --bench audit -- $(PARTS)
 
 # The code is safe Rust, so it needs no sanitizer, and so no nightly compiler.
@@ -31,9 +31,10 @@ fuzz: ## Fuzz each parser for SECONDS (120); TARGETS="bundle stream" picks some
 samples: ## Write the generated captures in samples/ again
 	cargo run --locked $(FEATURES) --example samples
 
-picture: ## Draw docs/images/terminal.svg again, from the terminal interface
+picture: ## Draw the pictures in docs/images again, from the real program
 	cargo build --locked $(FEATURES)
 	cargo run --locked $(FEATURES) --example picture -- "$${CARGO_TARGET_DIR:-target}/debug/bundlescope"
+	tests/tools/report-picture "$${CARGO_TARGET_DIR:-target}/debug/bundlescope"
 
 install: ## Install bundlescope with cargo
 	cargo install --locked $(FEATURES) --path .

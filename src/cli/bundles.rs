@@ -1,6 +1,6 @@
 //! `bundlescope bundles`
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::ops::ControlFlow;
 
 use super::traffic::{Opened, Traffic, Wants};
@@ -11,7 +11,7 @@ use crate::capture::recorder::Recorder;
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::report::rows::{Format, Rows};
-use crate::rules::Hit;
+use crate::rules::{Hit, Rule};
 
 /// Enough of a payload for the tree's preview.
 const PREVIEWED: usize = 64;
@@ -66,6 +66,14 @@ pub fn run(args: &Args) -> Result<u8> {
             "some traffic could not be read ({}); bundlescope audit says where",
             kinds.join(", ")
         ));
+    }
+    if analysis.policy().domains().is_empty()
+        && analysis.results().totals.hits_by_rule[Rule::PrivateUseCrossing as usize] > 0
+        && io::stderr().is_terminal()
+    {
+        output::warn(
+            "no domain was given, so every link counts as a border; name your own networks with --inside",
+        );
     }
     source.recorder.map_or(Ok(()), Recorder::finish)?;
     Ok(status::FINE)

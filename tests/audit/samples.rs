@@ -1,6 +1,6 @@
 //! The generated samples are current, and tell the story that their README tells.
 
-#[path = "../../examples/samples/story.rs"]
+#[path = "../../samples/generator/story.rs"]
 mod story;
 
 use crate::common::*;

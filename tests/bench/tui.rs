@@ -1,6 +1,6 @@
 //! How the terminal interface answers on a file of a million small bundles, through a pseudo-terminal.
 
-#[path = "../../tests/tui/pty.rs"]
+#[path = "../tui/pty.rs"]
 mod pty;
 
 use std::time::Instant;

@@ -1,6 +1,6 @@
 //! Draws the terminal interface as SVG, from the screen of the real program: `make picture`.
 
-#[path = "../tests/tui/pty.rs"]
+#[path = "../tui/pty.rs"]
 mod pty;
 
 use std::fmt::Write;

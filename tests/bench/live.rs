@@ -1,12 +1,12 @@
 //! `watch` on a veth pair, in a network namespace made for it.
 
 #[cfg(target_os = "linux")]
-#[path = "../../tests/live/lab.rs"]
+#[path = "../live/lab.rs"]
 mod lab;
 #[cfg(target_os = "linux")]
 mod latency;
 #[cfg(target_os = "linux")]
-#[path = "../../tests/live/process.rs"]
+#[path = "../live/process.rs"]
 mod process;
 #[cfg(target_os = "linux")]
 mod rate;

@@ -1,6 +1,6 @@
 //! Writes the seeds of each fuzz target into its corpus, and prints the targets' names.
 
-#[path = "mod.rs"]
+#[path = "../support/mod.rs"]
 mod support;
 
 use support::seeds;

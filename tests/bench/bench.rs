@@ -8,7 +8,7 @@ mod live;
 mod measure;
 mod scaling;
 mod speed;
-#[path = "../../tests/support/mod.rs"]
+#[path = "../support/mod.rs"]
 mod support;
 mod table;
 mod tui;
