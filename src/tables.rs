@@ -53,6 +53,26 @@ impl<K: Hash + Eq, V> Recent<K, V> {
     }
 }
 
+/// Guesses at where keys are in a table, so that most lookups need no keyed hash. Every guess must be checked.
+#[derive(Clone)]
+pub struct Hints(Box<[u32; 1 << Hints::BITS]>);
+
+impl Default for Hints {
+    fn default() -> Self {
+        Self(Box::new([0; _]))
+    }
+}
+
+impl Hints {
+    const BITS: u32 = 13;
+
+    #[inline]
+    pub fn of(&mut self, digest: u64) -> &mut u32 {
+        const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
+        &mut self.0[(digest.wrapping_mul(GOLDEN_RATIO) >> (64 - Self::BITS)) as usize]
+    }
+}
+
 /// A map that gives up its entries oldest first.
 pub struct Aging<K, V> {
     entries: HashMap<K, ((Nanos, u64), V)>,

@@ -100,6 +100,20 @@ impl TcpFlow {
         shared: &mut Shared,
         sink: &mut FlowSink<'_>,
     ) {
+        if !self.main.connection.takes_in_order(side, segment) {
+            self.unusual(side, segment, shared, sink);
+        } else if !segment.body.bytes.is_empty() {
+            let (stamp, session) = (sink.stamp, &mut self.main.session);
+            Delivery { session, shared, sink, expected: self.expected, quietly: false }.chunk(
+                side,
+                Chunk::Data(segment.body.bytes),
+                stamp,
+            );
+        }
+    }
+
+    #[inline(never)]
+    fn unusual(&mut self, side: usize, segment: &Segment<'_>, shared: &mut Shared, sink: &mut FlowSink<'_>) {
         let (stamp, limits, expected) = (sink.stamp, sink.stages.settings.limits, self.expected);
         let Pair { connection, session } = &mut self.main;
         let mut delivery = Delivery { session, shared, sink, expected, quietly: false };

@@ -14,7 +14,7 @@ use crate::carrier::{Carrier, Datagrams, Expect, FIRST_UNPRIVILEGED_PORT, Shared
 use crate::net::tcp::{Remains, Segment};
 use crate::net::{Body, Ends, Transport};
 use crate::policy::Policy;
-use crate::tables::{HashMap, Recent};
+use crate::tables::{HashMap, Hints, Recent};
 use crate::text::Nanos;
 
 enum Kind {
@@ -22,9 +22,10 @@ enum Kind {
     Udp(Datagrams),
 }
 
+/// In this order, so that what every packet touches shares a few cache lines.
+#[repr(C)]
 struct Flow {
     key: Ends,
-    standing: Standing,
     kind: Kind,
     /// Its latest packet.
     latest: Stamp,
@@ -33,6 +34,9 @@ struct Flow {
     /// As last accounted for.
     footprint: usize,
     counted_as_claimed: bool,
+    /// Side 0 sends against the direction of its key.
+    turned: bool,
+    standing: Standing,
 }
 
 /// A TCP connection that needs no more reading.
@@ -70,8 +74,7 @@ impl Arrival<'_> {
 pub(super) struct Flows {
     slots: Slab<Flow>,
     open: HashMap<Ends, usize>,
-    /// The slot of the last packet's flow: the next is often of the same.
-    last: usize,
+    hints: Hints,
     past: Recent<Ends, Past>,
     timers: BinaryHeap<Reverse<(Nanos, usize)>>,
     shared: Shared,
@@ -86,11 +89,14 @@ fn key_of(ends: &Ends) -> Ends {
         // A server's reply to a port that a DTN flow once went to is no part of that flow.
         Transport::Udp if ends.from_port < FIRST_UNPRIVILEGED_PORT => *ends,
         Transport::Udp => Ends { from_port: 0, ..*ends },
-        Transport::Tcp if (ends.from_port, ends.hosts.from) > (ends.to_port, ends.hosts.to) => {
-            ends.reversed()
-        }
+        Transport::Tcp if is_turned(ends) => ends.reversed(),
         Transport::Tcp => *ends,
     }
+}
+
+#[inline]
+fn is_turned(ends: &Ends) -> bool {
+    (ends.from_port, ends.hosts.from) > (ends.to_port, ends.hosts.to)
 }
 
 impl Flows {
@@ -98,7 +104,7 @@ impl Flows {
         Self {
             slots: Slab::new(),
             open: HashMap::default(),
-            last: 0,
+            hints: Hints::default(),
             past: Recent::new(other_flows.div_ceil(2)),
             timers: BinaryHeap::new(),
             shared: Shared::default(),
@@ -117,15 +123,18 @@ impl Flows {
 
     #[inline]
     fn find(&mut self, key: &Ends) -> Option<usize> {
-        if self.slots.get(self.last).is_none_or(|flow| flow.key != *key) {
-            self.last = *self.open.get(key)?;
+        let hint =
+            self.hints.of(key.hosts.digest() ^ u64::from(key.from_port) << 48 ^ u64::from(key.to_port) << 32);
+        match self.slots.get(*hint as usize) {
+            Some(flow) if flow.key == *key => Some(*hint as usize),
+            _ => self.open.get(key).copied().inspect(|slot| *hint = *slot as u32),
         }
-        Some(self.last)
     }
 
     fn insert(&mut self, key: Ends, standing: Standing, kind: Kind, latest: Stamp) -> usize {
         let flow = Flow {
             key,
+            turned: standing.places[0].ends != Some(key),
             standing,
             kind,
             latest,
@@ -203,12 +212,14 @@ impl Flows {
         let Some(slot) = self.find(&key).or_else(|| self.connect(key, ends, segment, arrival)) else {
             return;
         };
-        let Flow { standing, kind: Kind::Tcp(tcp), latest, .. } = &mut self.slots[slot] else { return };
-        let side = usize::from(standing.places[0].ends.as_ref() != Some(ends));
+        let Flow { standing, kind: Kind::Tcp(tcp), latest, turned, .. } = &mut self.slots[slot] else {
+            return;
+        };
+        let side = usize::from(*turned != is_turned(ends));
         if segment.syn && tcp.connection().is_superseded(side, segment) {
             self.close(slot, BlindKind::TcpGap, arrival);
             self.past.remove(&key);
-            return self.segment(ends, segment, arrival);
+            return self.segment_again(ends, segment, arrival);
         }
         *latest = arrival.stamp;
         arrival.belongs(standing);
@@ -220,7 +231,13 @@ impl Flows {
         }
     }
 
+    #[cold]
+    fn segment_again(&mut self, ends: &Ends, segment: &Segment<'_>, arrival: &mut Arrival<'_>) {
+        self.segment(ends, segment, arrival);
+    }
+
     /// Opens a TCP flow, if this segment could begin one.
+    #[inline(never)]
     fn connect(
         &mut self,
         key: Ends,
@@ -249,7 +266,7 @@ impl Flows {
 
     /// Brings the counts and the timers up to date with a flow that has changed.
     #[inline]
-    fn account(&mut self, slot: usize, stages: &Stages) {
+    fn account(&mut self, slot: usize, stages: &mut Stages) {
         let flow = &mut self.slots[slot];
         let (held, deadline) = match &flow.kind {
             Kind::Tcp(tcp) => (tcp.footprint(), tcp.deadline(&stages.settings.limits)),
@@ -257,15 +274,26 @@ impl Flows {
         };
         // Both tables grow by doubling.
         let footprint = held + 2 * (size_of::<Flow>() + size_of::<(Ends, usize)>());
-        self.footprint = self.footprint + footprint - std::mem::replace(&mut flow.footprint, footprint);
-        if flow.standing.claimed && !flow.counted_as_claimed {
-            flow.counted_as_claimed = true;
-            self.claimed += 1;
+        let is_as_before = footprint == flow.footprint
+            && deadline >= flow.scheduled
+            && flow.standing.claimed == flow.counted_as_claimed;
+        if !is_as_before || self.footprint + stages.transfers.footprint > stages.settings.limits.reassembly {
+            self.recount(slot, footprint, deadline, stages);
         }
+    }
+
+    #[inline(never)]
+    fn recount(&mut self, slot: usize, footprint: usize, deadline: Nanos, stages: &mut Stages) {
+        let flow = &mut self.slots[slot];
+        self.footprint = self.footprint + footprint - std::mem::replace(&mut flow.footprint, footprint);
+        self.claimed += usize::from(flow.standing.claimed && !flow.counted_as_claimed);
+        flow.counted_as_claimed = flow.standing.claimed;
         if deadline < flow.scheduled {
             flow.scheduled = deadline;
             self.schedule(deadline, slot);
         }
+        let crowded = self.is_crowded(stages);
+        stages.court.wake(Some(deadline), crowded);
     }
 
     fn schedule(&mut self, deadline: Nanos, slot: usize) {
@@ -304,13 +332,15 @@ impl Flows {
     }
 
     /// Judges a flow as it stands, and forgets it. `cause` is why any hole in a stream stays one.
+
+    #[inline(never)]
     fn close(&mut self, slot: usize, cause: BlindKind, arrival: &mut Arrival<'_>) {
-        let Flow { key, mut standing, kind, latest, footprint, counted_as_claimed, .. } =
+        let Flow { key, mut standing, kind, latest, footprint, counted_as_claimed, turned, .. } =
             self.slots.remove(slot);
         self.open.remove(&key);
         self.footprint -= footprint;
         self.claimed -= usize::from(counted_as_claimed);
-        let is_turned = standing.places[0].ends != Some(key);
+
         let mut sink = arrival.sink(&mut standing);
         sink.at(latest);
         match kind {
@@ -320,7 +350,7 @@ impl Flows {
                 if !sink.is_claimed() && tcp.is_declined() {
                     self.past.insert(key, Past::Declined);
                 } else if cause != BlindKind::Limit {
-                    self.past.insert(key, Past::Closed(if is_turned { remains.reversed() } else { remains }));
+                    self.past.insert(key, Past::Closed(if turned { remains.reversed() } else { remains }));
                 } else {
                     sink.loss(0, Loss(cause, "reassembly or flows"));
                 }

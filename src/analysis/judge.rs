@@ -6,7 +6,7 @@ use crate::bundle::{Bundle, EidField};
 use crate::capture::Stamp;
 use crate::net::Hosts;
 use crate::policy::Policy;
-use crate::rules::{History, Hit};
+use crate::rules::{self, History, Hit};
 
 pub(super) struct Judge {
     pub policy: Policy,
@@ -32,14 +32,30 @@ impl Judge {
 
     #[inline]
     pub fn bundle(&mut self, scene: Scene<'_>, bundle: &Bundle, observer: &mut dyn Observer) {
-        self.judge(scene, Some(bundle), &bundle.eids, true, observer);
+        let Scene { place, carriage, stamp } = scene;
+        if !(crate::fast::enabled() && rules::is_beyond_reproach(bundle, &self.policy, place.link)) {
+            return self.judge(scene, Some(bundle), &bundle.eids, true, observer);
+        }
+        let sighting = Sighting {
+            policy: &self.policy,
+            place,
+            carriage,
+            stamp,
+            bundle: Some(bundle),
+            eids: &bundle.eids,
+        };
+        let linked = self.results.add_sighting(&sighting);
+        observer.sighting(&sighting, &[]);
+        if !linked {
+            self.miss(BlindKind::Limit, "links", None, stamp, 1, observer);
+        }
     }
 
     pub fn announcement(&mut self, scene: Scene<'_>, node: EidField, observer: &mut dyn Observer) {
         self.judge(scene, None, &[node], true, observer);
     }
 
-    #[inline]
+    #[inline(never)]
     fn judge(
         &mut self,
         scene: Scene<'_>,

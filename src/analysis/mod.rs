@@ -27,6 +27,7 @@ use crate::bundle::Context;
 use crate::capture::{Item, Packet, Stamp};
 use crate::carrier::{Carrier, DecodeAs, End, Layout, Sink, Start, Transfer};
 use crate::eid::Schemes;
+use crate::fast;
 use crate::limits::Limits;
 use crate::net::defragment::{Defragmenter, Reassembled};
 use crate::net::tls::Keys;
@@ -62,8 +63,6 @@ pub struct Analysis {
     /// The bare bundle file being read.
     bare: Option<(Standing, Transfer)>,
     latest: Stamp,
-    /// When an IP packet or a record next runs out of time. It may be early, never late.
-    due: Nanos,
 }
 
 impl Analysis {
@@ -71,8 +70,12 @@ impl Analysis {
         let limits = settings.limits;
         let results = Results::new((!settings.totals_only).then_some(limits));
         let judge = Judge { policy, history: History::new(limits.identities), results, hits: Vec::new() };
-        let court =
-            Court { judge, records: Records::new(limits.transfer_wait), suspects: Suspects::new(&limits) };
+        let court = Court {
+            judge,
+            records: Records::new(limits.transfer_wait),
+            suspects: Suspects::new(&limits),
+            due: Nanos::MAX,
+        };
         let mut flows = Flows::new(limits.other_flows);
         flows.shared().keys = keys;
         Self {
@@ -82,7 +85,6 @@ impl Analysis {
 
             bare: None,
             latest: Stamp::default(),
-            due: Nanos::MAX,
         }
     }
 
@@ -151,6 +153,21 @@ impl Analysis {
         *span = (span.0.min(packet.time), span.1.max(packet.time));
         self.latest = packet.stamp();
         observer.packet(packet);
+        let (stamp, packets) = (packet.stamp(), &[packet.number]);
+        let arrival = &mut Arrival { stages: &mut self.stages, observer, stamp, packets };
+        match net::usual::dissect(packet).filter(|_| fast::enabled()) {
+            Some(Found::Udp(ends, body)) => self.flows.datagram(&ends, body, arrival),
+            Some(Found::Tcp(ends, segment)) => self.flows.segment(&ends, &segment, arrival),
+            _ => self.unusual(packet, observer),
+        }
+        // Timers run after the packet, which may be the very one that was waited for.
+        if packet.time >= self.stages.court.due {
+            self.tidy(packet.time, observer);
+        }
+    }
+
+    #[inline(never)]
+    fn unusual(&mut self, packet: &Packet<'_>, observer: &mut dyn Observer) {
         let tunnels = self.stages.settings.limits.nesting;
         match net::dissect_frame(packet, tunnels) {
             Found::Unread(Loss(kind @ BlindKind::LinkType, _)) => {
@@ -158,20 +175,8 @@ impl Analysis {
             }
             found => self.route(&found, self.latest, &[packet.number], tunnels, observer),
         }
-        // Timers run after the packet, which may be the very one that was waited for.
-        if packet.time >= self.due.min(self.flows.deadline()) || self.is_crowded() {
-            self.tidy(packet.time, observer);
-        }
     }
 
-    #[inline]
-    fn is_crowded(&self) -> bool {
-        let most = self.stages.settings.limits.fragments;
-        self.flows.is_crowded(&self.stages)
-            || self.fragments.footprint().max(self.stages.court.records.footprint()) > most
-    }
-
-    #[inline]
     fn route(
         &mut self,
         found: &Found<'_>,
@@ -188,18 +193,16 @@ impl Analysis {
                 self.flows.loss(ends, Loss(*cause, "a packet is cut inside its header"), arrival);
             }
             Found::Fragment(fragment) => {
-                self.due = self.due.min(stamp.time.saturating_add(self.stages.settings.limits.fragment_wait));
                 if let Some(whole) = self.fragments.add(fragment, stamp, packets) {
                     self.reassembled(&whole, tunnels, observer);
                 }
+                let Stages { settings: Settings { limits, .. }, court, .. } = &mut self.stages;
+                court.wake(self.fragments.deadline(limits), self.fragments.footprint() > limits.fragments);
             }
             Found::Unread(Loss(kind, detail)) => {
                 self.stages.court.judge.miss(*kind, detail, None, stamp, 1, observer);
             }
             Found::Other => {}
-        }
-        if let Some(due) = self.stages.court.records.deadline() {
-            self.due = self.due.min(due);
         }
     }
 
@@ -246,8 +249,12 @@ impl Analysis {
             self.flows.evict(arrival);
         }
         self.tidy_records(now, observer);
-        let deadlines = [self.fragments.deadline(&limits), self.stages.court.records.deadline()];
-        self.due = deadlines.into_iter().flatten().min().unwrap_or(Nanos::MAX);
+        let deadlines = [
+            self.fragments.deadline(&limits),
+            self.stages.court.records.deadline(),
+            Some(self.flows.deadline()),
+        ];
+        self.stages.court.due = deadlines.into_iter().flatten().min().unwrap_or(Nanos::MAX);
     }
 
     fn tidy_records(&mut self, now: Nanos, observer: &mut dyn Observer) {

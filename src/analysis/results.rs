@@ -13,7 +13,7 @@ use crate::limits::Limits;
 use crate::net::{Ends, Hosts};
 use crate::policy::Link;
 use crate::rules::{Hit, Rule, Severity};
-use crate::tables::IndexMap;
+use crate::tables::{Hints, IndexMap};
 use crate::text::Nanos;
 
 /// Type codes counted one by one. A sender can make up any number more.
@@ -128,8 +128,7 @@ pub struct Results {
     pub findings: Findings,
     blind_spots: IndexMap<BlindKey, BlindSpot>,
     links: IndexMap<Option<Hosts>, LinkTotals>,
-    /// Where the last link looked up is: the next is usually the same.
-    last_link: usize,
+    link_hints: Hints,
     pub unknown_types: BTreeMap<UnknownType, u64>,
     /// `None` keeps the totals alone.
     limits: Option<Limits>,
@@ -142,7 +141,7 @@ impl Results {
             findings: Findings::new(limits.map_or(0, |limits| limits.findings)),
             blind_spots: IndexMap::default(),
             links: IndexMap::default(),
-            last_link: 0,
+            link_hints: Hints::default(),
             unknown_types: BTreeMap::new(),
             limits,
         }
@@ -184,7 +183,9 @@ impl Results {
         if let Some(bundle) = counted {
             self.totals.bundles += 1;
             self.totals.bundles_by_carrier[carrier as usize] += 1;
-            self.count_unknown_types(bundle);
+            if bundle.record.is_some() || bundle.blocks.iter().any(|block| block.unknown) {
+                self.count_unknown_types(bundle);
+            }
         }
         self.totals.announcements += u64::from(sighting.bundle.is_none());
         let Some(link) = self.link(sighting.place) else { return self.limits.is_none() };
@@ -199,27 +200,28 @@ impl Results {
     #[inline]
     fn link(&mut self, place: &Place) -> Option<&mut LinkTotals> {
         let hosts = place.hosts();
-        if self.links.get_index(self.last_link).is_none_or(|(last, _)| *last != hosts) {
-            self.last_link = match self.links.get_index_of(&hosts) {
-                Some(index) => index,
-                None if self.links.len() >= self.limits?.links => return None,
-                None => {
-                    let totals = LinkTotals {
-                        hosts,
-                        link: place.link,
-                        bundles: 0,
-                        bytes: 0,
-                        worst: None,
-                        carriers: 0,
-                    };
-                    self.links.insert_full(hosts, totals).0
-                }
-            };
+        let hint = self.link_hints.of(hosts.map_or(0, |hosts| hosts.digest()));
+        if self.links.get_index(*hint as usize).is_none_or(|(known, _)| *known != hosts) {
+            let most = self.limits.as_ref()?.links;
+            *hint = Self::find_link(&mut self.links, place, most)? as u32;
         }
-        Some(&mut self.links[self.last_link])
+        Some(&mut self.links[*hint as usize])
     }
 
-    #[inline]
+    #[inline(never)]
+    fn find_link(
+        links: &mut IndexMap<Option<Hosts>, LinkTotals>,
+        place: &Place,
+        most: usize,
+    ) -> Option<usize> {
+        let (hosts, link) = (place.hosts(), place.link);
+        let totals = LinkTotals { hosts, link, bundles: 0, bytes: 0, worst: None, carriers: 0 };
+        links
+            .get_index_of(&hosts)
+            .or_else(|| (links.len() < most).then(|| links.insert_full(hosts, totals).0))
+    }
+
+    #[inline(never)]
     fn count_unknown_types(&mut self, bundle: &Bundle) {
         let mut count = |is_record, code| {
             let mut key = UnknownType { is_record, version: bundle.version, code };

@@ -15,6 +15,7 @@ use crate::limits::Limits;
 use crate::net::Ends;
 use crate::policy::{Link, Policy};
 
+use crate::text::Nanos;
 use crate::wire;
 
 /// Decoders kept for the next transfers, so that an ordinary bundle costs no allocation.
@@ -22,10 +23,11 @@ const SPARE_DECODERS: usize = 64;
 const LARGEST_SPARE: usize = 128 << 10;
 
 /// What is known of a flow, whatever carries it.
+#[repr(C)]
 pub(super) struct Standing {
+    pub claimed: bool,
     /// By side. Their links mean nothing until it is claimed.
     pub places: [Place; 2],
-    pub claimed: bool,
     /// The last packet that told of its session.
     pub opening: u64,
 }
@@ -72,9 +74,15 @@ pub(super) struct Court {
     pub judge: Judge,
     pub records: Records,
     pub suspects: Suspects,
+    /// When a wait of any stage next ends, or long past if a limit is exceeded. It may be early, never late.
+    pub due: Nanos,
 }
 
 impl Court {
+    pub fn wake(&mut self, deadline: Option<Nanos>, crowded: bool) {
+        self.due = if crowded { Nanos::MIN } else { self.due.min(deadline.unwrap_or(Nanos::MAX)) };
+    }
+
     #[cold]
     fn claim(&mut self, flow: &mut Standing, observer: &mut dyn Observer) {
         flow.claimed = true;
@@ -94,11 +102,19 @@ impl Court {
         cx: &Context<'_>,
         observer: &mut dyn Observer,
     ) {
-        let joined = bundle.record_fragment.take().map(|bytes| self.records.add(scene, bundle, &bytes, cx));
-        self.judge.bundle(scene, bundle, observer);
-        if bundle.inner.is_some() || joined.is_some() {
-            self.contents(scene, bundle, joined.unwrap_or_default(), cx, observer);
+        if bundle.inner.is_none() && bundle.record_fragment.is_none() {
+            self.judge.bundle(scene, bundle, observer);
+        } else {
+            self.host(scene, bundle, cx, observer);
         }
+    }
+
+    #[inline(never)]
+    fn host(&mut self, scene: Scene<'_>, bundle: &mut Bundle, cx: &Context<'_>, observer: &mut dyn Observer) {
+        let joined = bundle.record_fragment.take().map(|bytes| self.records.add(scene, bundle, &bytes, cx));
+        self.wake(self.records.deadline(), self.records.footprint() > cx.limits.fragments);
+        self.judge.bundle(scene, bundle, observer);
+        self.contents(scene, bundle, joined.unwrap_or_default(), cx, observer);
     }
 
     fn contents(

@@ -90,6 +90,25 @@ impl Crc {
     }
 }
 
+/// The fast path: checks a block that ends in its CRC, of two or four bytes.
+#[inline(never)]
+pub fn of_whole_block(before: &[u8], value: &[u8]) -> CrcStatus {
+    let good = match (before.len(), value) {
+        (2..=TABLED, &[high, low]) => tabled(u16::MAX, before, 2) == !u16::from_be_bytes([high, low]),
+        (_, &[high, low]) => {
+            let register = !(crc_fast::checksum(CrcAlgorithm::Crc16IbmSdlc, before) as u16);
+            let zero = |register: u16| register >> 8 ^ X25.table()[0][usize::from(register as u8)];
+            zero(zero(register)) == !u16::from_be_bytes([high, low])
+        }
+        _ => {
+            let mut crc = Crc::Castagnoli(!crc_fast::crc32_iscsi(before));
+            crc.update(&[0; 4]);
+            matches!(crc, Crc::Castagnoli(register) if value == (!register).to_be_bytes())
+        }
+    };
+    if good { CrcStatus::Good } else { CrcStatus::Bad }
+}
+
 /// With the processor's carry-less multiplication. `start` is the register before any byte.
 fn folded(algorithm: CrcAlgorithm, start: u32, register: u32, bytes: &[u8]) -> u32 {
     if register == start {
@@ -103,25 +122,30 @@ fn folded(algorithm: CrcAlgorithm, start: u32, register: u32, bytes: &[u8]) -> u
 
 #[inline]
 fn x25(register: u16, bytes: &[u8]) -> u16 {
-    let by_table = |register: u16, bytes: &[u8]| {
-        let mut digest = X25.digest_with_initial(register.reverse_bits());
-        digest.update(bytes);
-        !digest.finalize()
-    };
     match bytes.len() {
         0..=4 => by_table(register, bytes),
-        // The table takes 16 bytes at a time and a remainder one by one. Zeros in front, which leave an empty
-        // register empty, do away with the remainder.
-        length @ 5..=TABLED => {
-            let mut padded = [0; TABLED];
-            let at = TABLED - length;
-            padded[at..].copy_from_slice(bytes);
-            padded[at] ^= register as u8;
-            padded[at + 1] ^= (register >> 8) as u8;
-            by_table(0, &padded[at / 16 * 16..])
-        }
+        5..=TABLED => tabled(register, bytes, 0),
         _ => folded(CrcAlgorithm::Crc16IbmSdlc, u16::MAX.into(), register.into(), bytes) as u16,
     }
+}
+
+/// Of two or more bytes, and then so many zeros. The table takes 16 bytes at a time and a remainder one by one.
+/// Zeros in front, which leave an empty register empty, do away with the remainder.
+#[inline]
+fn tabled(register: u16, bytes: &[u8], zeros: usize) -> u16 {
+    let mut padded = [0; TABLED + 16];
+    let at = padded.len() - zeros - bytes.len();
+    padded[at..at + bytes.len()].copy_from_slice(bytes);
+    padded[at] ^= register as u8;
+    padded[at + 1] ^= (register >> 8) as u8;
+    by_table(0, &padded[at / 16 * 16..])
+}
+
+#[inline]
+fn by_table(register: u16, bytes: &[u8]) -> u16 {
+    let mut digest = X25.digest_with_initial(register.reverse_bits());
+    digest.update(bytes);
+    !digest.finalize()
 }
 
 #[cfg(test)]

@@ -108,7 +108,7 @@ impl Decoder {
         out: &mut dyn Out,
     ) -> std::result::Result<(), usize> {
         let mut bytes = bytes;
-        if self.is_idle() && !self.strict && self.layout != Layout::Unframed {
+        if crate::fast::enabled() && self.is_idle() && !self.strict && self.layout != Layout::Unframed {
             self.bundle.reset();
             if let Some(size) = usual::read(bytes, &mut self.bundle, cx) {
                 (self.found, self.strict) = (true, self.layout == Layout::Single);
@@ -125,7 +125,7 @@ impl Decoder {
 
     /// [`Self::feed`] without its fast path.
     #[inline(never)]
-    pub fn feed_general(
+    fn feed_general(
         &mut self,
         bytes: &[u8],
         cx: &Context<'_>,

@@ -176,8 +176,12 @@ impl Bundle {
         self.eids.iter().find(|found| found.field == field).map(|found| &found.decoded.eid)
     }
 
+    #[inline]
     pub fn source(&self) -> &Eid {
-        self.eid(Field::Source).unwrap_or(&NULL)
+        match &self.eids[..] {
+            [_, found, ..] if found.field == Field::Source => &found.decoded.eid,
+            _ => self.eid(Field::Source).unwrap_or(&NULL),
+        }
     }
 
     pub fn destination(&self) -> &Eid {
@@ -201,6 +205,7 @@ impl Bundle {
         self.payload().map(|block| block.data.end - block.data.start)
     }
 
+    #[inline]
     pub fn has_bad_crc(&self) -> bool {
         self.primary.crc == CrcStatus::Bad || self.blocks.iter().any(|block| block.crc == CrcStatus::Bad)
     }
@@ -235,7 +240,8 @@ impl Bundle {
         remarks.into_iter().flatten()
     }
 
-    #[inline]
+    #[inline(always)]
+    #[expect(clippy::inline_always, reason = "measured: the EID is then built in place")]
     fn push(&mut self, field: Field, decoded: Decoded, range: Range<u64>) {
         self.eids.push(EidField { field, decoded, range });
     }

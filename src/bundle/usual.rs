@@ -2,15 +2,18 @@
 //!
 //! Anything else is left to the general decoder, and a property test holds the two to the same result.
 
-use super::crc::Crc;
+#![expect(clippy::inline_always, reason = "measured: the reader then stays in registers")]
+
+use super::crc;
 use super::decoder::Context;
 use super::extension::{self, BUNDLE_AGE, HOP_COUNT, PREVIOUS_NODE};
 use super::{Block, Bundle, CrcStatus, Field, PAYLOAD_BLOCK, Primary, flag, payload, v7};
-use crate::eid::Decoded;
+use crate::eid::{Decoded, Eid, Encoding, Numbers};
 use crate::wire::Reader;
 use crate::wire::cbor::{ARRAY, BYTES, UNSIGNED};
 
 const OPEN: u8 = 0x9f;
+const DTN_NONE: [u8; 3] = [0x82, 1, 0];
 const BREAK: u8 = 0xff;
 
 /// Reads into an empty bundle, and gives its size. On `None`, the bundle must be emptied again.
@@ -52,7 +55,7 @@ pub fn read(bytes: &[u8], bundle: &mut Bundle, cx: &Context<'_>) -> Option<usize
     Some(size)
 }
 
-#[inline]
+#[inline(always)]
 fn primary(reader: &mut Reader<'_>, bundle: &mut Bundle, cx: &Context<'_>) -> Option<()> {
     let start = reader.position();
     let [count @ (0x88 | 0x89), 7] = *reader.take(2).ok()? else { return None };
@@ -62,26 +65,26 @@ fn primary(reader: &mut Reader<'_>, bundle: &mut Bundle, cx: &Context<'_>) -> Op
         eid(reader, 0, field, bundle, cx)?;
     }
     let ((created, sequence), lifetime) = (pair(reader)?, reader.plain(UNSIGNED)?);
-    let crc = crc(reader, crc_type, start)?;
+    let crc = checked(reader, crc_type, start)?;
     let range = start as u64..reader.position() as u64;
     bundle.primary = Primary { flags, crc_type, crc, created, sequence, lifetime, fragment: None, range };
     Some(())
 }
 
-#[inline]
+#[inline(always)]
 fn canonical<'a>(reader: &mut Reader<'a>) -> Option<(Block, &'a [u8])> {
     let (start, count) = (reader.position(), reader.u8().ok()?);
     let (kind, number, flags) = (reader.plain(UNSIGNED)?, reader.plain(UNSIGNED)?, reader.plain(UNSIGNED)?);
     let (crc_type, length) = (reader.u8().ok()?, reader.plain(BYTES)?);
     (count == 0x85 + u8::from(crc_type > 0)).then_some(())?;
     let (at, content) = (reader.position() as u64, reader.take(length).ok()?);
-    let crc = crc(reader, crc_type, start)?;
+    let crc = checked(reader, crc_type, start)?;
     let (range, data) = (start as u64..reader.position() as u64, at..at + length);
     let unknown = kind != PAYLOAD_BLOCK && !extension::is_read(kind);
     Some((Block { kind, number, flags, crc_type, crc, encrypted: false, unknown, range, data }, content))
 }
 
-#[inline]
+#[inline(always)]
 fn eid(
     reader: &mut Reader<'_>,
     base: u64,
@@ -90,25 +93,38 @@ fn eid(
     cx: &Context<'_>,
 ) -> Option<()> {
     let start = base + reader.position() as u64;
-    let decoded = Decoded::from_cbor(reader, cx.schemes).ok()?;
-    bundle.push(field, decoded, start..base + reader.position() as u64);
+    let mut ahead = *reader;
+    if let Some((numbers, encoding)) = Numbers::from_usual_cbor(&mut ahead) {
+        *reader = ahead;
+        bundle.push(
+            field,
+            Decoded::sound(Eid::Ipn(numbers), encoding),
+            start..base + reader.position() as u64,
+        );
+    } else if reader.rest().starts_with(&DTN_NONE) {
+        reader.take(3).ok()?;
+        bundle.push(field, Decoded::sound(Eid::DtnNone, Encoding::Cbor), start..start + 3);
+    } else {
+        let mut ahead = *reader;
+        v7::eid(&mut ahead, base, field, bundle, cx.schemes).ok()?;
+        *reader = ahead;
+    }
     Some(())
 }
 
-#[inline]
+#[inline(always)]
 fn pair(reader: &mut Reader<'_>) -> Option<(u64, u64)> {
     (reader.plain(ARRAY)? == 2).then_some(())?;
     Some((reader.plain(UNSIGNED)?, reader.plain(UNSIGNED)?))
 }
 
 /// Reads the CRC that ends the block which began at `start`.
-#[inline]
-fn crc(reader: &mut Reader<'_>, crc_type: u8, start: usize) -> Option<CrcStatus> {
+#[inline(always)]
+fn checked(reader: &mut Reader<'_>, crc_type: u8, start: usize) -> Option<CrcStatus> {
     if crc_type == 0 {
         return Some(CrcStatus::Absent);
     }
-    let length = reader.plain(BYTES).filter(|length| crc_type <= 2 && *length == 2 * u64::from(crc_type))?;
-    let at = reader.position() - start;
-    reader.take(length).ok()?;
-    Some(Crc::new(crc_type).verify(reader.since(start), Some(at..at + length as usize)))
+    (crc_type <= 2 && reader.u8().ok()? == 0x40 + 2 * crc_type).then_some(())?;
+    let before = reader.since(start);
+    Some(crc::of_whole_block(before, reader.take(2 * u64::from(crc_type)).ok()?))
 }

@@ -78,7 +78,7 @@ pub fn number_pair(reader: &mut Reader<'_>) -> Result<(u64, u64)> {
 }
 
 /// Reads an EID into the bundle. `base` is the offset in the bundle at which the reader began.
-#[inline]
+#[inline(never)]
 pub fn eid(
     reader: &mut Reader<'_>,
     base: u64,

@@ -9,7 +9,7 @@ use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
 use super::input::{self, Input, Progress};
-use super::reader::{Reader, Record, Unreadable};
+use super::reader::{Reader, Record, Unreadable, Usual};
 use super::sha256::Hash;
 use super::{Consumer, Item, Packet, Stamp, Tap};
 use crate::error::{Error, Result, shown};
@@ -207,6 +207,10 @@ impl Member {
                 Record::Damaged(cause) => consume(Item::Damaged { tap, cause: &cause })?,
                 Record::Idle => consume(Item::Idle(None))?,
             }
+            reader.usual_packets(until.0, |Usual { time, link_type, data, length }| {
+                *number += 1;
+                consume(Item::Packet(Packet { number: *number, time, tap, link_type, data, length }))
+            })?;
             next = reader.next();
         }
         self.reader = None;

@@ -66,7 +66,8 @@ enum Feed {
     Direct(Source),
     Ahead {
         filled: Receiver<io::Result<(Vec<u8>, usize)>>,
-        emptied: Sender<Vec<u8>>,
+        emptied: Sender<Vec<Vec<u8>>>,
+        spent: Vec<Vec<u8>>,
     },
 }
 
@@ -135,7 +136,7 @@ impl Input {
                 }
                 Err(error) => Fill::Failed(error),
             },
-            Feed::Ahead { filled, emptied } => {
+            Feed::Ahead { filled, emptied, spent } => {
                 // A pipe reports its first pause at once, so that the consumer flushes what it has.
                 let patience = if self.idle || self.regular { PATIENCE } else { Duration::ZERO };
                 let received = filled.recv_timeout(patience);
@@ -156,7 +157,11 @@ impl Input {
                     self.buffer.extend_from_slice(&chunk[HEADROOM..HEADROOM + count]);
                     (self.start, self.end) = (0, self.buffer.len());
                 }
-                let _ = emptied.send(chunk);
+                // Waking the reader costs as much as parsing a chunk, so they go back a few at a time.
+                spent.push(chunk);
+                if spent.len() == CHUNKS_AHEAD / 2 {
+                    let _ = emptied.send(std::mem::take(spent));
+                }
                 Fill::More
             }
         }
@@ -176,7 +181,7 @@ fn read_ahead(mut source: Source) -> io::Result<Feed> {
     let (fill, filled) = mpsc::channel();
     let (emptied, returned) = mpsc::channel();
     let work = move || {
-        for mut chunk in std::iter::repeat_n(Vec::new(), CHUNKS_AHEAD).chain(returned) {
+        for mut chunk in std::iter::repeat_n(Vec::new(), CHUNKS_AHEAD).chain(returned.into_iter().flatten()) {
             chunk.resize(HEADROOM + CHUNK, 0);
             match read_some(&mut source, &mut chunk[HEADROOM..]) {
                 Ok(0) => return,
@@ -186,5 +191,5 @@ fn read_ahead(mut source: Source) -> io::Result<Feed> {
         }
     };
     std::thread::Builder::new().name("reader".into()).spawn(work)?;
-    Ok(Feed::Ahead { filled, emptied })
+    Ok(Feed::Ahead { filled, emptied, spent: Vec::new() })
 }

@@ -4,7 +4,7 @@ use pcap_parser::{
     PcapHeader, parse_pcap_frame, parse_pcap_frame_be, parse_pcap_frame_modified, parse_pcap_header,
 };
 
-use super::reader::{LARGEST_RECORD, Parsed, Record};
+use super::reader::{LARGEST_RECORD, Parsed, Record, Usual, words};
 use crate::text::{Nanos, SECOND};
 
 const MAGICS: [u32; 3] = [0xa1b2_c3d4, 0xa1b2_3c4d, 0xa1b2_cd34];
@@ -14,6 +14,8 @@ const USUAL_SNAP_LENGTH: usize = 256 << 10;
 #[derive(Default)]
 pub struct Pcap {
     header: Option<PcapHeader>,
+    /// The link type and the nanoseconds in a tick, if records have the usual layout.
+    usual: Option<(u16, Nanos)>,
 }
 
 impl Pcap {
@@ -26,11 +28,24 @@ impl Pcap {
             })
     }
 
+    /// With the record's size.
     #[inline]
+    pub fn usual<'a>(&self, bytes: &'a [u8]) -> Option<(Usual<'a>, usize)> {
+        let ((link_type, tick), [seconds, ticks, captured, length]) = (self.usual?, words(bytes)?);
+        if !(1..=USUAL_SNAP_LENGTH).contains(&(captured as usize)) || Self::recognises(bytes) {
+            return None;
+        }
+        let (size, time) =
+            (16 + captured as usize, Nanos::from(seconds) * SECOND + Nanos::from(ticks) * tick);
+        Some((Usual { time, link_type, data: bytes.get(16..size)?, length }, size))
+    }
+
     pub fn parse(&mut self, bytes: &[u8]) -> Parsed {
         // A header part-way through is `cat a.pcap b.pcap`.
         let Some(header) = self.header.as_ref().filter(|_| !Self::recognises(bytes)) else {
             let Ok((rest, header)) = parse_pcap_header(bytes) else { return Parsed::More };
+            let is_usual = !header.is_bigendian() && !header.is_modified_format();
+            self.usual = is_usual.then(|| (header.network.0 as u16, tick(&header)));
             self.header = Some(header);
             return Parsed::Record(Record::Other, bytes.len() - rest.len());
         };
@@ -50,9 +65,9 @@ impl Pcap {
         };
         let Ok((rest, frame)) = parsed else { return Parsed::More };
         let size = bytes.len() - rest.len();
-        let tick = if header.is_nanosecond_precision() { 1 } else { 1000 };
+
         let packet = Record::Packet {
-            time: Nanos::from(frame.ts_sec) * SECOND + Nanos::from(frame.ts_usec) * tick,
+            time: Nanos::from(frame.ts_sec) * SECOND + Nanos::from(frame.ts_usec) * tick(header),
             // The upper bits describe the frame check sequence.
             link_type: header.network.0 as u16,
             data: size - frame.data.len()..size,
@@ -61,4 +76,8 @@ impl Pcap {
         };
         Parsed::Record(packet, size)
     }
+}
+
+fn tick(header: &PcapHeader) -> Nanos {
+    if header.is_nanosecond_precision() { 1 } else { 1000 }
 }

@@ -2,7 +2,7 @@
 
 use pcap_parser::{Block, PcapNGOption, parse_block_be, parse_block_le};
 
-use super::reader::{LARGEST_RECORD, Parsed, Record};
+use super::reader::{LARGEST_RECORD, Parsed, Record, Usual, words};
 use crate::text::{Nanos, SECOND};
 
 pub const SECTION_HEADER: u32 = 0x0a0d_0d0a;
@@ -44,6 +44,7 @@ struct Interface {
 }
 
 impl Interface {
+    #[inline]
     fn time(&self, high: u32, low: u32) -> Nanos {
         let ticks = u64::from(high) << 32 | u64::from(low);
         let nanos = match self.ticks_a_second {
@@ -80,6 +81,26 @@ impl Pcapng {
         let read = if self.big_endian { u64::from_be_bytes } else { u64::from_le_bytes };
         let wanted = options.iter().filter(|option| codes.contains(&option.code.0));
         wanted.filter_map(|option| option.value.first_chunk().copied().map(read)).fold(0, u64::saturating_add)
+    }
+
+    /// An enhanced packet block without options, and its size.
+    #[inline]
+    pub fn usual<'a>(&mut self, bytes: &'a [u8]) -> Option<(Usual<'a>, usize)> {
+        let [kind, size, id, high, low, captured, length] = words(bytes)?;
+        let is_bare = u64::from(size) == 32 + u64::from(captured).next_multiple_of(4)
+            && size as usize <= LARGEST_RECORD;
+        if self.big_endian
+            || self.passing.is_some()
+            || kind != ENHANCED_PACKET
+            || !is_bare
+            || words(bytes.get(size as usize - 4..)?)? != [size]
+        {
+            return None;
+        }
+        let interface = self.interfaces.get(id as usize)?;
+        self.latest = interface.time(high, low);
+        let data = &bytes[28..28 + captured as usize];
+        Some((Usual { time: self.latest, link_type: interface.link_type, data, length }, size as usize))
     }
 
     pub fn parse(&mut self, bytes: &[u8]) -> Parsed {

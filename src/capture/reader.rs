@@ -1,7 +1,7 @@
 //! One capture file of any format, record by record.
 
 use std::io;
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
 use super::input::{Fill, Input};
 use super::pcap::Pcap;
@@ -30,6 +30,20 @@ pub enum Record {
     Damaged(String),
     Idle,
     Other,
+}
+
+/// A whole little-endian packet record with nothing else to tell.
+pub struct Usual<'a> {
+    pub time: Nanos,
+    pub link_type: u16,
+    pub data: &'a [u8],
+    pub length: u32,
+}
+
+/// The little-endian words that `bytes` begin with.
+#[inline]
+pub fn words<const N: usize>(bytes: &[u8]) -> Option<[u32; N]> {
+    Some(bytes.as_chunks().0.first_chunk::<N>()?.map(u32::from_le_bytes))
 }
 
 /// What a format makes of the available bytes.
@@ -86,6 +100,27 @@ impl Reader {
     #[inline]
     pub fn bytes(&self, range: Range<usize>) -> &[u8] {
         &self.input.available()[range]
+    }
+
+    /// The fast path: hands on the ordinary packets that are at hand, while they are earlier than `until`.
+    #[inline]
+    pub fn usual_packets(
+        &mut self,
+        until: Nanos,
+        mut consume: impl FnMut(Usual<'_>) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let mut bytes = &self.input.available()[self.lent..];
+        while crate::fast::enabled() {
+            let usual = match &mut self.format {
+                Format::Pcap(pcap) => pcap.usual(bytes),
+                Format::Pcapng(pcapng) => pcapng.usual(bytes),
+                Format::Bare | Format::Ended => None,
+            };
+            let Some((packet, size)) = usual.filter(|(packet, _)| packet.time < until) else { break };
+            (bytes, self.lent) = (&bytes[size..], self.lent + size);
+            consume(packet)?;
+        }
+        ControlFlow::Continue(())
     }
 
     #[inline]

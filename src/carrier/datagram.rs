@@ -32,10 +32,12 @@ pub(super) struct Datagram<'a, 'b> {
 }
 
 impl Datagrams {
+    #[inline]
     pub fn footprint(&self) -> usize {
         self.segmented.as_ref().map_or(0, |all| size_of::<Segmented<Key, Transfer>>() + all.footprint())
     }
 
+    #[inline]
     pub fn deadline(&self) -> Nanos {
         self.segmented.as_ref().and_then(|all| all.deadline()).unwrap_or(Nanos::MAX)
     }

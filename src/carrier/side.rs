@@ -1,6 +1,6 @@
 //! One direction of a TCP carrier's session, in plain text: messages, transfers, and recovery from loss.
 
-use super::hunt::{Hunt, Hunted};
+use super::hunt::{Hunt, Hunted, SEAM};
 use super::{Carrier, End, Framing, Layout, Message, Sink, Start, Transfer, stcp};
 use crate::blind::{BlindKind, Loss};
 use crate::eid::Decoded;
@@ -97,6 +97,11 @@ impl Side {
             joined.extend_from_slice(data);
             return self.run_owned(joined, false, cx);
         }
+        if self.has_nothing_at_seam(data, cx) {
+            self.held.clear();
+            self.mode = Mode::Hunting { resume: SEAM };
+            return self.run(data, false, cx);
+        }
         let mut joined = std::mem::take(cx.scratch);
         joined.clear();
         joined.append(&mut self.held);
@@ -104,6 +109,22 @@ impl Side {
         let tls = self.run(&joined, false, cx);
         *cx.scratch = joined;
         tls
+    }
+
+    /// The fast path of a search: where nothing starts among the held bytes, the new ones need not be copied.
+    fn has_nothing_at_seam(&self, data: &[u8], cx: &mut Context<'_>) -> bool {
+        let (Mode::Hunting { resume }, None, Some(start)) = (self.mode, &self.transfer, data.get(..SEAM))
+        else {
+            return false;
+        };
+        if data.len() == SEAM || !crate::fast::enabled() {
+            return false;
+        }
+        cx.scratch.clear();
+        cx.scratch.extend_from_slice(&self.held);
+        cx.scratch.extend_from_slice(start);
+        let hunt = Hunt { known: self.framing.or(cx.peer.framing), last_chance: false, sink: cx.sink };
+        matches!(hunt.search(cx.scratch, resume), Hunted::Nothing { resume, .. } if resume == cx.scratch.len())
     }
 
     /// Like [`Self::run`], but without a copy when every byte must be held again.

@@ -102,37 +102,15 @@ impl Schemes {
 
 impl Decoded {
     /// Reads one CBOR item as an EID. It fails only where the item is cut short or is not CBOR.
-    #[inline(always)]
-    #[expect(clippy::inline_always, reason = "measured: the value is then built in place")]
     pub fn from_cbor(reader: &mut Reader<'_>, schemes: &Schemes) -> Result<Self> {
         let mut ahead = *reader;
-        if let Ok(decoded) = Self::usual(&mut ahead) {
+        if let Some((numbers, encoding)) =
+            Numbers::from_usual_cbor(&mut ahead).filter(|_| crate::fast::enabled())
+        {
             *reader = ahead;
-            return Ok(decoded);
+            return Ok(Self::sound(Eid::Ipn(numbers), encoding));
         }
-        Self::unusual(reader, schemes)
-    }
-
-    #[inline(never)]
-    fn unusual(reader: &mut Reader<'_>, schemes: &Schemes) -> Result<Self> {
         Ok(Self::from_item(reader.item()?, schemes))
-    }
-
-    /// The fast path, for the three forms that make up most traffic.
-    #[inline]
-    pub(super) fn usual(reader: &mut Reader<'_>) -> Result<Self> {
-        match reader.take(3)? {
-            [0x82, 0x02, 0x82] => {
-                let numbers = Numbers::packed(plain_uint(reader)?, plain_uint(reader)?);
-                Ok(Self::sound(Eid::Ipn(numbers), Encoding::TwoElement))
-            }
-            [0x82, 0x02, 0x83] => {
-                let numbers = Numbers::checked(plain_uint(reader)?, plain_uint(reader)?, plain_uint(reader)?);
-                Ok(Self::sound(Eid::Ipn(numbers.ok_or(Error::Invalid)?), Encoding::ThreeElement))
-            }
-            [0x82, 0x01, 0x00] => Ok(Self::sound(Eid::DtnNone, Encoding::Cbor)),
-            _ => Err(Error::Invalid),
-        }
     }
 
     /// The general path, for one whole item.
@@ -182,9 +160,19 @@ impl Decoded {
     }
 }
 
-#[inline]
-fn plain_uint(reader: &mut Reader<'_>) -> Result<u64> {
-    reader.plain(UNSIGNED).ok_or(Error::Invalid)
+impl Numbers {
+    /// The fast path: an `ipn` EID in its shortest arrays.
+    #[inline(always)]
+    #[expect(clippy::inline_always, reason = "measured: the reader then stays in registers")]
+    pub fn from_usual_cbor(reader: &mut Reader<'_>) -> Option<(Self, Encoding)> {
+        let &[0x82, 0x02, count @ (0x82 | 0x83)] = reader.take(3).ok()? else { return None };
+        let (first, second) = (reader.plain(UNSIGNED)?, reader.plain(UNSIGNED)?);
+        if count == 0x82 {
+            Some((Self::packed(first, second), Encoding::TwoElement))
+        } else {
+            Some((Self::checked(first, second, reader.plain(UNSIGNED)?)?, Encoding::ThreeElement))
+        }
+    }
 }
 
 fn text_of(mut reader: Reader<'_>) -> Option<std::borrow::Cow<'_, [u8]>> {

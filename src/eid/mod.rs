@@ -130,6 +130,7 @@ impl Decoded {
 }
 
 impl Eid {
+    #[inline]
     pub fn scope(&self) -> Scope {
         match *self {
             Self::Ipn(Numbers { allocator: DEFAULT_ALLOCATOR, node: LOCAL_NODE, .. }) => Scope::Node,
@@ -141,6 +142,7 @@ impl Eid {
     }
 
     /// The null endpoint, including the invalid forms that must be read as it (§3.4.1, §5.2).
+    #[inline]
     pub fn is_null(&self) -> bool {
         matches!(self, Self::DtnNone | Self::Ipn(Numbers { allocator: DEFAULT_ALLOCATOR, node: 0, .. }))
     }

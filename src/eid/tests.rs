@@ -156,12 +156,13 @@ proptest! {
 
     #[test]
     fn the_fast_path_agrees_with_the_general_one(
-        start in prop_oneof![Just([0x82, 2, 0x82]), Just([0x82, 1, 0])],
+        start in prop_oneof![Just([0x82, 2, 0x82]), Just([0x82, 2, 0x83])],
         rest in prop::collection::vec(prop_oneof![0..0x1c_u8, any::<u8>()], 0..20),
     ) {
         let bytes = [&start[..], &rest].concat();
         let (mut fast, mut general) = (Reader::new(&bytes), Reader::new(&bytes));
-        if let Ok(decoded) = Decoded::usual(&mut fast) {
+        if let Some((numbers, encoding)) = Numbers::from_usual_cbor(&mut fast) {
+let decoded = Decoded::sound(Eid::Ipn(numbers), encoding);
             prop_assert_eq!(decoded, Decoded::from_item(general.item().unwrap(), &Schemes::default()));
             prop_assert_eq!(fast.position(), general.position());
         }

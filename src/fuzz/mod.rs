@@ -7,6 +7,16 @@ mod traffic;
 pub use parsers::{bundle, eid, filter, policy};
 pub use traffic::{capture, datagrams, frames, stream};
 
+/// Runs something with the fast paths and without them, and asserts that the results are equal.
+fn both_ways<T: PartialEq + std::fmt::Debug>(run: impl Fn() -> T) -> T {
+    let [general, fast] = [false, true].map(|enabled| {
+        crate::fast::ENABLED.set(enabled);
+        run()
+    });
+    assert_eq!(fast, general, "a fast path differs from the general one");
+    general
+}
+
 #[cfg(test)]
 #[path = "../../tests/support/mod.rs"]
 mod support;
@@ -67,7 +77,7 @@ mod tests {
     }
 
     #[test]
-    fn no_traffic_causes_a_panic_or_leaves_memory_behind() {
+    fn the_fast_paths_agree_on_any_traffic_and_no_memory_is_left_behind() {
         check("stream", stream, 2000);
         check("datagrams", datagrams, 2000);
         check("frames", frames, 2000);

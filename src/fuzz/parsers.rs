@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use super::both_ways;
 use crate::blind::{BlindKind, Loss};
 use crate::bundle::{Bundle, Context, Decoder, Out, tree};
 use crate::carrier::Layout;
@@ -13,7 +14,7 @@ use crate::wire::Reader;
 /// CBOR, text and patterns.
 pub fn eid(input: &[u8]) {
     let schemes = Schemes::default();
-    let from_cbor = Decoded::from_cbor(&mut Reader::new(input), &schemes).ok();
+    let from_cbor = both_ways(|| Decoded::from_cbor(&mut Reader::new(input), &schemes).ok());
     let pattern = str::from_utf8(input).ok().and_then(|text| text.parse::<Pattern>().ok());
     for Decoded { eid, .. } in from_cbor.into_iter().chain([Decoded::from_text(input)]) {
         let text = eid.to_string();
@@ -66,8 +67,8 @@ pub fn bundle(input: &[u8]) {
         decoder.end(false, &cx, &mut out);
         out
     };
-    let general = decode(&|decoder, out| _ = decoder.feed_general(bytes, &cx, out));
-    assert_eq!(decode(&|decoder, out| _ = decoder.feed(bytes, &cx, out)), general, "the fast path differs");
+
+    let general = both_ways(|| decode(&|decoder, out| _ = decoder.feed(bytes, &cx, out)));
 
     let size = usize::from(choice / 9) + 1;
     let cut = decode(&|decoder, out| bytes.chunks(size).for_each(|piece| _ = decoder.feed(piece, &cx, out)));

@@ -2,8 +2,9 @@
 
 use etherparse::PacketBuilder;
 
+use super::both_ways;
 use super::parsers::file_of;
-use crate::analysis::{Analysis, Observer, Settings, Sighting};
+use crate::analysis::{Analysis, Miss, Observer, Settings, Sighting};
 use crate::capture::{FileOptions, Files, Item, Packet, link_type};
 use crate::eid::Schemes;
 use crate::net::tls::Keys;
@@ -28,14 +29,29 @@ struct Run {
     number: u64,
     time: Nanos,
     port: u16,
+    /// The next sequence number of each side.
+    next: [u32; 2],
+    log: Log,
 }
 
-struct Trees;
+/// All that the analysis told.
+#[derive(Default)]
+struct Log(Vec<String>);
 
-impl Observer for Trees {
+impl Observer for Log {
+    fn packet(&mut self, packet: &Packet<'_>) {
+        self.0.push(format!("{:?}", (packet.stamp(), packet.link_type, packet.data.len(), packet.length)));
+    }
+
+    fn miss(&mut self, miss: &Miss<'_>) {
+        self.0.push(format!("{:?}", (miss.kind, miss.detail, miss.place, miss.stamp)));
+    }
+
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         assert!(hits.iter().all(|hit| hit.eid.is_none() || sighting.subject(*hit).is_some()));
         sighting.tree();
+        self.0
+            .push(format!("{:?}", (sighting.place, sighting.carriage, sighting.stamp, sighting.eids, hits)));
     }
 }
 
@@ -49,7 +65,14 @@ impl Run {
         keys.add(include_bytes!("../../samples/recorded/dtn-demo-agent-tcpclv4-tls13.keylog"));
         keys.add(include_bytes!("../../samples/recorded/dtn-demo-agent-tcpclv4-tls12-gcm.keylog"));
         let port = [4556, 1113, 7000, 7000][usize::from(choice % 4)];
-        Self { analysis: Analysis::new(settings, Policy::default(), keys), number: 0, time: 0, port }
+        Self {
+            analysis: Analysis::new(settings, Policy::default(), keys),
+            number: 0,
+            time: 0,
+            port,
+            next: [u32::MAX - 100, 7],
+            log: Log::default(),
+        }
     }
 
     /// The low bits of `flags` are the caller's. The top two cut the packet and let time pass.
@@ -65,32 +88,35 @@ impl Run {
             data,
             length: frame.len() as u32,
         };
-        self.analysis.take(Item::Packet(packet), &mut Trees);
+        self.analysis.take(Item::Packet(packet), &mut self.log);
     }
 
-    fn finish(mut self) {
-        self.analysis.finish(&mut Trees);
+    fn finish(mut self) -> Vec<String> {
+        self.analysis.finish(&mut self.log);
         assert_eq!(self.analysis.open_flows(), 0);
+        self.log.0
     }
 }
 
 /// Runs `step` on each piece of the input: a byte of flags, a 16-bit length, and that many bytes.
-fn pieces(input: &[u8], mut step: impl FnMut(&mut Run, u8, &[u8])) {
-    let Some((&choice, mut rest)) = input.split_first() else { return };
-    let mut run = Run::new(choice);
-    while let [flags, high, low, after @ ..] = rest {
-        let piece;
-        (piece, rest) = crate::wire::split(after, u16::from_be_bytes([high & 0x3f, *low]).into());
-        step(&mut run, *flags, piece);
-    }
-    run.finish();
+fn pieces(input: &[u8], step: impl Fn(&mut Run, u8, &[u8])) {
+    let Some((&choice, rest)) = input.split_first() else { return };
+    both_ways(|| {
+        let (mut run, mut rest) = (Run::new(choice), rest);
+        while let [flags, high, low, after @ ..] = rest {
+            let piece;
+            (piece, rest) = crate::wire::split(after, u16::from_be_bytes([high & 0x3f, *low]).into());
+            step(&mut run, *flags, piece);
+        }
+        run.finish()
+    });
 }
 
 /// TCP reassembly, and the carriers over it.
 pub fn stream(input: &[u8]) {
-    let mut next = [u32::MAX - 100, 7];
     pieces(input, |run, flags, data| {
         let (side, ports) = (usize::from(flags & 1), [40_000, run.port]);
+        let next = &mut run.next;
         let mut sequence = next[side];
         match flags >> 1 & 7 {
             1 => sequence = sequence.wrapping_add(data.len() as u32 / 2 + 1),
@@ -98,7 +124,7 @@ pub fn stream(input: &[u8]) {
             3 => sequence = sequence.wrapping_sub(2 * data.len() as u32),
             _ => {}
         }
-        let tcp = PacketBuilder::ipv4(HOSTS[side], HOSTS[1 - side], 64).tcp(
+        let tcp = PacketBuilder::ethernet2([2; 6], [4; 6]).ipv4(HOSTS[side], HOSTS[1 - side], 64).tcp(
             ports[side],
             ports[1 - side],
             sequence,
@@ -116,7 +142,7 @@ pub fn stream(input: &[u8]) {
         }
         let mut packet = Vec::new();
         tcp.write(&mut packet, data).expect("a small packet");
-        run.send(link_type::RAW, &packet, flags);
+        run.send(link_type::ETHERNET, &packet, flags);
     });
 }
 
@@ -124,9 +150,11 @@ pub fn stream(input: &[u8]) {
 pub fn datagrams(input: &[u8]) {
     pieces(input, |run, flags, data| {
         let mut packet = Vec::new();
-        let udp = PacketBuilder::ipv4(HOSTS[0], HOSTS[1], 64).udp(40_000 + u16::from(flags & 1), run.port);
+        let udp = PacketBuilder::ethernet2([2; 6], [4; 6])
+            .ipv4(HOSTS[0], HOSTS[1], 64)
+            .udp(40_000 + u16::from(flags & 1), run.port);
         udp.write(&mut packet, data).expect("a small packet");
-        run.send(link_type::RAW, &packet, flags);
+        run.send(link_type::ETHERNET, &packet, flags);
     });
 }
 
@@ -141,13 +169,13 @@ pub fn frames(input: &[u8]) {
 pub fn capture(input: &[u8]) {
     let (file, is_bundle) =
         (file_of(input), |bytes: &[u8]| crate::bundle::probe(bytes, &Schemes::default()).is_ok());
-    let Ok(mut files) = Files::open(&[file.path().into()], FileOptions { hash: false, is_bundle }) else {
-        return;
-    };
-    let mut run = Run::new(0);
-    let _ = files.run(&mut |item| {
-        run.analysis.take(item, &mut Trees);
-        std::ops::ControlFlow::Continue(())
+    both_ways(|| {
+        let mut files = Files::open(&[file.path().into()], FileOptions { hash: false, is_bundle }).ok()?;
+        let mut run = Run::new(0);
+        let _ = files.run(&mut |item| {
+            run.analysis.take(item, &mut run.log);
+            std::ops::ControlFlow::Continue(())
+        });
+        Some(run.finish())
     });
-    run.finish();
 }

@@ -10,6 +10,7 @@ pub mod segmented;
 pub mod tcp;
 pub mod tls;
 mod tunnel;
+pub mod usual;
 
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
@@ -62,6 +63,12 @@ pub struct Hosts {
 }
 
 impl Hosts {
+    /// Quick, but one that a sender can make collide. It only ever picks a hint.
+    #[inline]
+    pub fn digest(&self) -> u64 {
+        self.from.1.rotate_left(29) ^ self.to.1
+    }
+
     pub fn reversed(self) -> Self {
         Self { from: self.to, to: self.from }
     }

@@ -56,6 +56,12 @@ impl Ordered {
         self.next
     }
 
+    /// For bytes that the caller delivers itself, when none are waiting.
+    #[inline]
+    pub fn pass(&mut self, count: u64) {
+        self.next = self.next.saturating_add(count);
+    }
+
     /// Where the first hole ends, if bytes wait behind one.
     #[inline]
     pub fn hole_end(&self) -> Option<u64> {

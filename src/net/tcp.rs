@@ -83,6 +83,14 @@ impl Half {
         next as i64 + i64::from(sequence.wrapping_sub(base.wrapping_add(next as u32)) as i32)
     }
 
+    fn is_steady(&self) -> bool {
+        self.base.is_some()
+            && self.fin.is_none()
+            && self.stuck.is_none()
+            && self.overtaken.is_none()
+            && self.acknowledged <= self.stream.next()
+    }
+
     /// Whether data lies before `end`. A lone unseen sequence number is most likely a FIN.
     #[inline]
     fn lacks_data_before(&self, end: u64) -> bool {
@@ -126,17 +134,39 @@ impl Half {
 pub struct Connection {
     halves: [Half; 2],
     reset: Option<Nanos>,
+    /// Both streams have begun, and neither has a hole or an end.
+    steady: bool,
 }
 
 impl Connection {
+    #[inline]
     pub fn footprint(&self) -> usize {
-        self.halves[0].stream.footprint() + self.halves[1].stream.footprint()
+        if self.steady { 0 } else { self.halves[0].stream.footprint() + self.halves[1].stream.footprint() }
+    }
+
+    /// The fast path: counts a segment that is just what comes next, for the caller to deliver.
+    #[inline]
+    pub fn takes_in_order(&mut self, side: usize, segment: &Segment<'_>) -> bool {
+        let expected = |half: &Half| half.base.unwrap_or_default().wrapping_add(half.stream.next() as u32);
+        let is_next = self.steady
+            && !(segment.syn || segment.fin || segment.rst)
+            && segment.body.missing == 0
+            && segment.sequence == expected(&self.halves[side & 1])
+            && segment
+                .acknowledged
+                .is_none_or(|number| number.wrapping_sub(expected(&self.halves[!side & 1])) as i32 <= 0);
+        if is_next {
+            let half = &mut self.halves[side & 1];
+            half.stream.pass(segment.body.length());
+            half.sent = half.sent.max(half.stream.next());
+        }
+        is_next
     }
 
     /// Whether both sides have sent a FIN, and everything before it has been delivered.
     #[inline]
     pub fn is_finished(&self) -> bool {
-        self.halves.iter().all(|half| half.fin.is_some_and(|fin| half.stream.next() >= fin))
+        !self.steady && self.halves.iter().all(|half| half.fin.is_some_and(|fin| half.stream.next() >= fin))
     }
 
     /// Whether a SYN belongs to a later connection between the same ports.
@@ -166,6 +196,7 @@ impl Connection {
         limits: &Limits,
         out: &mut impl Streams,
     ) -> Option<Stray<'a>> {
+        self.steady = false;
         if segment.rst {
             // What a reset carries is a diagnostic, not stream data (RFC 9293 §3.5.3).
             self.reset = Some(stamp.time);
@@ -214,6 +245,8 @@ impl Connection {
             let cause = if half.overtaken.is_some() { BlindKind::TcpGap } else { BlindKind::Limit };
             half.give_up(half.sent, cause, stamp, side, out);
         }
+        self.steady =
+            crate::fast::enabled() && self.reset.is_none() && self.halves.iter().all(Half::is_steady);
         stray
     }
 
@@ -233,6 +266,9 @@ impl Connection {
     /// When [`Self::expire`] next has something to do.
     #[inline]
     pub fn deadline(&self, limits: &Limits) -> Nanos {
+        if self.steady {
+            return Nanos::MAX;
+        }
         let reset = self.reset.map_or(Nanos::MAX, |time| time.saturating_add(limits.ack_wait));
         reset.min(self.halves[0].deadline(limits)).min(self.halves[1].deadline(limits))
     }

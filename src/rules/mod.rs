@@ -28,6 +28,21 @@ pub struct Hit {
     pub waiver: Option<u32>,
 }
 
+/// The fast path: whether no rule could have anything against a bundle.
+#[inline]
+pub fn is_beyond_reproach(bundle: &Bundle, policy: &Policy, link: Link) -> bool {
+    let own = || policy.domain(link.to).and_then(|domain| domain.eids.as_ref());
+    let is_policed = || {
+        !policy.denies.is_empty()
+            || !policy.anycast.is_empty()
+            || own().is_some_and(|own| own.matches(bundle.source()))
+    };
+    bundle.quirk.is_none()
+        && bundle.eids.iter().all(|found| eid::is_ordinary(&found.decoded))
+        && !bundle.has_bad_crc()
+        && !(link.border && is_policed())
+}
+
 /// A bundle, or a node's announcement of itself, on a link.
 #[derive(Clone, Copy)]
 pub struct Case<'a> {
@@ -46,7 +61,7 @@ impl Case<'_> {
     pub fn judge_eids(&self, first: usize, hits: &mut Vec<Hit>) {
         let has_denies = !self.policy.denies.is_empty();
         for index in first..self.eids.len() {
-            if has_denies || !eid::is_ordinary(&self.eids[index].decoded) {
+            if has_denies || !crate::fast::enabled() || !eid::is_ordinary(&self.eids[index].decoded) {
                 eid::judge(self, &self.eids[index], &mut |rule| self.hit(rule, Some(index), hits));
             }
         }

@@ -97,6 +97,8 @@ fn streams() -> Vec<Vec<u8>> {
         let start = [(SYN, Vec::new()), (SYN | 0x11, Vec::new()), (0x10, opening.clone()), (0x11, opening)];
         let data = || carrier.messages(&few, 50).into_iter().map(|message| (0x10, message));
         seeds.extend([pieces(0, start.into_iter().chain(data())), pieces(2, data())]);
+        let hidden = [vec![0xee; 150], carrier.messages(&few, 999).concat()].concat();
+        seeds.push(pieces(2, hidden.chunks(70 + seeds.len()).map(|piece| (0x10, piece.to_vec()))));
     }
     seeds
 }
@@ -121,7 +123,11 @@ fn datagrams() -> Vec<Vec<u8>> {
 fn frames() -> Vec<Vec<u8>> {
     let packets = [BORDER, BORDER_V6].map(|hop| hop.udp(4556, &bundles()[1]));
     let raw = |packets: Vec<Vec<u8>>| pieces(0, packets.into_iter().map(|packet| (0, packet)));
-    let mut seeds = vec![raw(Carrier::Tcpcl4.carry(BORDER_V6, &bundles()[..1]))];
+    let framed = Carrier::Stcp
+        .carry(BORDER, &bundles()[..2])
+        .into_iter()
+        .map(|packet| (1, Link::Ethernet.frame(&packet)));
+    let mut seeds = vec![raw(Carrier::Tcpcl4.carry(BORDER_V6, &bundles()[..1])), pieces(0, framed)];
     for packet in &packets {
         seeds.extend([raw(fragments(packet, 1, 64)), pieces(0, [(1, Link::Ethernet.frame(packet))])]);
         seeds.extend(Tunnel::ALL.map(|tunnel| raw(fragments(&tunnel.wrap(BORDER, packet), 2, 200))));

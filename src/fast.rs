@@ -1,0 +1,14 @@
+//! The switch that every fast path asks, so that tests can compare each with the general code beside it.
+
+#[cfg(any(test, fuzzing))]
+thread_local! {
+    pub static ENABLED: std::cell::Cell<bool> = const { std::cell::Cell::new(true) };
+}
+
+#[inline]
+pub fn enabled() -> bool {
+    #[cfg(any(test, fuzzing))]
+    return ENABLED.get();
+    #[cfg(not(any(test, fuzzing)))]
+    true
+}
