@@ -55,16 +55,16 @@ impl<K: Hash + Eq, V> Recent<K, V> {
 
 /// Guesses at where keys are in a table, so that most lookups need no keyed hash. Every guess must be checked.
 #[derive(Clone)]
-pub struct Hints(Box<[u32; 1 << Hints::BITS]>);
+pub struct Hints(Box<[u32]>);
 
 impl Default for Hints {
     fn default() -> Self {
-        Self(Box::new([0; _]))
+        Self(vec![0; 1 << Self::BITS].into())
     }
 }
 
 impl Hints {
-    const BITS: u32 = 13;
+    const BITS: u32 = 15;
 
     #[inline]
     pub fn of(&mut self, digest: u64) -> &mut u32 {

@@ -52,19 +52,14 @@ impl Pair {
 
     #[inline]
     fn footprint(&self) -> usize {
-        size_of::<Self>() + self.connection.footprint() + self.session.footprint()
+        self.connection.footprint() + self.session.footprint()
     }
 }
 
 impl TcpFlow {
-    pub fn new(expect: Expect) -> Box<Self> {
+    pub fn new(expect: Expect) -> Self {
         let carrier = if let Expect::Dtn(carrier) = expect { carrier } else { None };
-        Box::new(Self {
-            main: Pair::new(carrier),
-            strays: None,
-            expected: expect != Expect::Nothing,
-            carrier,
-        })
+        Self { main: Pair::new(carrier), strays: None, expected: expect != Expect::Nothing, carrier }
     }
 
     #[inline]
@@ -79,7 +74,8 @@ impl TcpFlow {
 
     #[inline]
     pub fn footprint(&self) -> usize {
-        self.main.footprint() + self.strays.as_ref().map_or(0, |strays| strays.footprint())
+        self.main.footprint()
+            + self.strays.as_ref().map_or(0, |strays| size_of::<Pair>() + strays.footprint())
     }
 
     #[inline]

@@ -17,8 +17,9 @@ use crate::policy::Policy;
 use crate::tables::{HashMap, Hints, Recent};
 use crate::text::Nanos;
 
+#[expect(clippy::large_enum_variant, reason = "a box would cost each packet another cache miss")]
 enum Kind {
-    Tcp(Box<TcpFlow>),
+    Tcp(TcpFlow),
     Udp(Datagrams),
 }
 
@@ -26,7 +27,6 @@ enum Kind {
 #[repr(C)]
 struct Flow {
     key: Ends,
-    kind: Kind,
     /// Its latest packet.
     latest: Stamp,
     /// When its entry in the timers is due.
@@ -37,6 +37,7 @@ struct Flow {
     /// Side 0 sends against the direction of its key.
     turned: bool,
     standing: Standing,
+    kind: Kind,
 }
 
 /// A TCP connection that needs no more reading.

@@ -240,8 +240,6 @@ impl Bundle {
         remarks.into_iter().flatten()
     }
 
-    #[inline(always)]
-    #[expect(clippy::inline_always, reason = "measured: the EID is then built in place")]
     fn push(&mut self, field: Field, decoded: Decoded, range: Range<u64>) {
         self.eids.push(EidField { field, decoded, range });
     }

@@ -4,10 +4,12 @@
 
 #![expect(clippy::inline_always, reason = "measured: the reader then stays in registers")]
 
+use std::iter::once_with;
+
 use super::crc;
 use super::decoder::Context;
 use super::extension::{self, BUNDLE_AGE, HOP_COUNT, PREVIOUS_NODE};
-use super::{Block, Bundle, CrcStatus, Field, PAYLOAD_BLOCK, Primary, flag, payload, v7};
+use super::{Block, Bundle, CrcStatus, EidField, Field, PAYLOAD_BLOCK, Primary, flag, payload, v7};
 use crate::eid::{Decoded, Eid, Encoding, Numbers};
 use crate::wire::Reader;
 use crate::wire::cbor::{ARRAY, BYTES, UNSIGNED};
@@ -30,7 +32,7 @@ pub fn read(bytes: &[u8], bundle: &mut Bundle, cx: &Context<'_>) -> Option<usize
         (numbers & bit == 0 && (kind == PAYLOAD_BLOCK) == (block.number == 1)).then_some(())?;
         numbers |= bit;
         let (base, content) = (block.data.start, &mut Reader::new(data));
-        bundle.blocks.push(block);
+        bundle.blocks.extend(once_with(|| block));
         match kind {
             PAYLOAD_BLOCK => break data,
             PREVIOUS_NODE => {
@@ -96,14 +98,17 @@ fn eid(
     let mut ahead = *reader;
     if let Some((numbers, encoding)) = Numbers::from_usual_cbor(&mut ahead) {
         *reader = ahead;
-        bundle.push(
+        let range = start..base + reader.position() as u64;
+        // Unlike a push, this builds the value in its place.
+        bundle.eids.extend(once_with(|| EidField {
             field,
-            Decoded::sound(Eid::Ipn(numbers), encoding),
-            start..base + reader.position() as u64,
-        );
+            decoded: Decoded::sound(Eid::Ipn(numbers), encoding),
+            range,
+        }));
     } else if reader.rest().starts_with(&DTN_NONE) {
         reader.take(3).ok()?;
-        bundle.push(field, Decoded::sound(Eid::DtnNone, Encoding::Cbor), start..start + 3);
+        let null = || Decoded::sound(Eid::DtnNone, Encoding::Cbor);
+        bundle.eids.extend(once_with(|| EidField { field, decoded: null(), range: start..start + 3 }));
     } else {
         let mut ahead = *reader;
         v7::eid(&mut ahead, base, field, bundle, cx.schemes).ok()?;

@@ -70,13 +70,16 @@ fn pair(reader: &mut Reader<'_>, base: u64) -> Result<Pair> {
     Ok((reader.sdnv()?, reader.sdnv()?, start..base.saturating_add(reader.position() as u64)))
 }
 
-fn read_primary<'a>(reader: &mut Reader<'a>) -> Result<Primary<'a>> {
+/// `strict` gives up as soon as the dictionary cannot fit, rather than wait for it.
+fn read_primary<'a>(reader: &mut Reader<'a>, strict: bool) -> Result<Primary<'a>> {
     require(reader.u8()? == VERSION)?;
     let (flags, length) = (reader.sdnv()?, reader.sdnv()?);
     let start = reader.position();
     let pairs = [pair(reader, 0)?, pair(reader, 0)?, pair(reader, 0)?, pair(reader, 0)?];
     let (created, sequence, lifetime, size) =
         (reader.sdnv()?, reader.sdnv()?, reader.sdnv()?, reader.sdnv()?);
+    let fragment_size = length.checked_sub(size.saturating_add((reader.position() - start) as u64));
+    require(!strict || fragment_size.is_some_and(|size| size <= 20))?;
     let dictionary = Dictionary { at: reader.position() as u64, bytes: reader.take(size)? };
     let fragment = if flags & flag::FRAGMENT == 0 { None } else { Some((reader.sdnv()?, reader.sdnv()?)) };
     let measures_up = (reader.position() - start) as u64 == length;
@@ -86,7 +89,7 @@ fn read_primary<'a>(reader: &mut Reader<'a>) -> Result<Primary<'a>> {
 /// Reads the primary block, and gives the dictionary that later blocks may refer to.
 pub fn primary<'a>(reader: &mut Reader<'a>, bundle: &mut Bundle) -> Result<Dictionary<'a>> {
     let Primary { flags, pairs, created, sequence, lifetime, dictionary, fragment, measures_up } =
-        read_primary(reader)?;
+        read_primary(reader, false)?;
     if !measures_up {
         // Almost any bytes read as twelve numbers, so the blocks after them must bear them out.
         walk(*reader).and_then(|length| length.ok_or(Error::Short))?;
@@ -160,7 +163,7 @@ pub fn probe(bytes: &[u8]) -> Result<Option<u64>> {
     let mut ahead = reader;
     let (_version, flags, length) = (ahead.u8()?, ahead.sdnv()?, ahead.sdnv()?);
     require(flags < FLAG_LIMIT && (12..1 << 14).contains(&length))?;
-    let primary = match read_primary(&mut reader) {
+    let primary = match read_primary(&mut reader, true) {
         Err(Error::Short) if ahead.rest().len() as u64 >= length => Err(Error::Invalid),
         read => read,
     }?;

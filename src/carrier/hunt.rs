@@ -5,7 +5,7 @@ use crate::eid::Decoded;
 use crate::wire::{Error, Reader, Result, require, split};
 
 /// Room for any segment header that is worth finding.
-const LOOKBEHIND: usize = 64;
+pub(super) const LOOKBEHIND: usize = 64;
 /// A version byte this far into some bytes has all of its header among them.
 pub(super) const SEAM: usize = LOOKBEHIND + 2;
 /// How many bytes a candidate gets to prove itself.

@@ -1,6 +1,8 @@
 //! One direction of a TCP carrier's session, in plain text: messages, transfers, and recovery from loss.
 
-use super::hunt::{Hunt, Hunted, SEAM};
+use smallvec::SmallVec;
+
+use super::hunt::{Hunt, Hunted, LOOKBEHIND, SEAM};
 use super::{Carrier, End, Framing, Layout, Message, Sink, Start, Transfer, stcp};
 use crate::blind::{BlindKind, Loss};
 use crate::eid::Decoded;
@@ -47,7 +49,8 @@ enum Step {
 pub(super) struct Side {
     mode: Mode,
     pub framing: Option<&'static Framing>,
-    held: Vec<u8>,
+    /// A search always holds its last bytes, so those need no allocation.
+    held: SmallVec<[u8; LOOKBEHIND]>,
     transfer: Option<Transfer>,
     /// The ID of the latest transfer; a count, where the carrier has no IDs.
     transfer_id: u64,
@@ -72,7 +75,7 @@ pub(super) struct Context<'a> {
 
 impl Side {
     pub fn footprint(&self) -> usize {
-        self.held.capacity()
+        if self.held.spilled() { self.held.capacity() } else { 0 }
     }
 
     pub fn is_declined(&self) -> bool {
@@ -93,7 +96,7 @@ impl Side {
             return self.run(data, false, cx);
         }
         if self.held.len() > SMALL {
-            let mut joined = std::mem::take(&mut self.held);
+            let mut joined = std::mem::take(&mut self.held).into_vec();
             joined.extend_from_slice(data);
             return self.run_owned(joined, false, cx);
         }
@@ -104,7 +107,8 @@ impl Side {
         }
         let mut joined = std::mem::take(cx.scratch);
         joined.clear();
-        joined.append(&mut self.held);
+        joined.extend_from_slice(&self.held);
+        self.held.clear();
         joined.extend_from_slice(data);
         let tls = self.run(&joined, false, cx);
         *cx.scratch = joined;
@@ -131,8 +135,8 @@ impl Side {
     fn run_owned(&mut self, bytes: Vec<u8>, last_chance: bool, cx: &mut Context<'_>) -> Option<Vec<u8>> {
         match self.step(&bytes, last_chance, cx) {
             Step::Used(count) => return self.run(&bytes[count..], last_chance, cx),
-            Step::Hold(0) => self.held = bytes,
-            Step::Hold(from) => self.held = bytes[from..].to_vec(),
+            Step::Hold(0) => self.held = bytes.into(),
+            Step::Hold(from) => self.held = SmallVec::from_slice(&bytes[from..]),
             Step::Tls => return Some(bytes),
         }
         None
@@ -330,7 +334,7 @@ impl Side {
             return self.advance(left - length, ends_transfer, cx);
         }
         self.lose(Loss::missing(cause), cx);
-        self.held = Vec::new();
+        self.held = SmallVec::new();
         self.mode = Mode::Resuming;
     }
 
@@ -356,7 +360,7 @@ impl Side {
     pub fn drain(&mut self, cx: &mut Context<'_>) {
         if matches!(self.mode, Mode::Opening | Mode::Resuming | Mode::Hunting { .. }) && !self.held.is_empty()
         {
-            let held = std::mem::take(&mut self.held);
+            let held = std::mem::take(&mut self.held).into_vec();
             if self.run_owned(held, true, cx).is_some() {
                 self.lose(Loss(BlindKind::Tls, "a TLS record is cut short"), cx);
             }

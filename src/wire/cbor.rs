@@ -52,7 +52,7 @@ impl Items {
                 Ok(true)
             }
             None if reader.peek()? == BREAK => {
-                reader.position += 1;
+                reader.u8()?;
                 self.0 = Some(0);
                 Ok(false)
             }
@@ -118,10 +118,20 @@ impl<'a> Reader<'a> {
             return Ok(information.into());
         }
         match information {
-            24 => self.u8().map(u64::from),
-            25 => self.u16().map(u64::from),
-            26 => self.u32().map(u64::from),
-            27 => self.u64(),
+            24 | 25 => {
+                if information == 24 {
+                    self.u8().map(u64::from)
+                } else {
+                    self.u16().map(u64::from)
+                }
+            }
+            26 | 27 => {
+                if information == 26 {
+                    self.u32().map(u64::from)
+                } else {
+                    self.u64()
+                }
+            }
             _ => Err(Error::Invalid),
         }
     }
@@ -255,7 +265,7 @@ impl<'a> Reader<'a> {
 
     /// The encoded bytes of one item.
     pub fn item(&mut self) -> Result<&'a [u8]> {
-        let start = self.position;
+        let start = self.position();
         self.skip()?;
         Ok(self.since(start))
     }

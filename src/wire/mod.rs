@@ -23,60 +23,60 @@ const LONGEST_SDNV: usize = 32;
 #[derive(Clone, Copy)]
 pub struct Reader<'a> {
     bytes: &'a [u8],
-    position: usize,
+    /// Always a tail of `bytes`.
+    rest: &'a [u8],
 }
 
 impl<'a> Reader<'a> {
     #[inline]
     pub fn new(bytes: &'a [u8]) -> Self {
-        Self { bytes, position: 0 }
+        Self { bytes, rest: bytes }
     }
 
     #[inline]
     pub fn position(&self) -> usize {
-        self.position
+        self.bytes.len() - self.rest.len()
     }
 
     #[inline]
     pub fn rest(&self) -> &'a [u8] {
-        self.bytes.get(self.position..).unwrap_or_default()
+        self.rest
     }
 
     /// The bytes read since an earlier position.
     #[inline]
     pub fn since(&self, start: usize) -> &'a [u8] {
-        self.bytes.get(start..self.position).unwrap_or_default()
+        self.bytes.get(start..self.position()).unwrap_or_default()
     }
 
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.position >= self.bytes.len()
+        self.rest.is_empty()
     }
 
     #[inline]
     pub fn peek(&self) -> Result<u8> {
-        self.bytes.get(self.position).copied().ok_or(Error::Short)
+        self.rest.first().copied().ok_or(Error::Short)
     }
 
     #[inline]
     pub fn take(&mut self, length: u64) -> Result<&'a [u8]> {
-        let taken = usize::try_from(length).ok().and_then(|n| self.rest().get(..n)).ok_or(Error::Short)?;
-        self.position += taken.len();
+        let taken;
+        (taken, self.rest) =
+            usize::try_from(length).ok().and_then(|n| self.rest.split_at_checked(n)).ok_or(Error::Short)?;
         Ok(taken)
     }
 
     #[inline]
-    fn fixed<const N: usize>(&mut self) -> Result<[u8; N]> {
-        let bytes = *self.rest().first_chunk().ok_or(Error::Short)?;
-        self.position += N;
-        Ok(bytes)
+    pub fn fixed<const N: usize>(&mut self) -> Result<[u8; N]> {
+        let bytes;
+        (bytes, self.rest) = self.rest.split_first_chunk().ok_or(Error::Short)?;
+        Ok(*bytes)
     }
 
     #[inline]
     pub fn u8(&mut self) -> Result<u8> {
-        let byte = self.peek()?;
-        self.position += 1;
-        Ok(byte)
+        self.fixed().map(u8::from_be_bytes)
     }
 
     #[inline]

@@ -39,13 +39,12 @@ pub struct Log {
     capacity: usize,
     /// The oldest entry, once it is full.
     next: usize,
-    /// The time of the latest sighting that was overwritten.
-    pub forgotten: Option<Nanos>,
+    overwritten: bool,
 }
 
 impl Log {
     pub fn new(capacity: usize) -> Self {
-        Self { keys: Vec::new(), hops: Vec::new(), capacity, next: 0, forgotten: None }
+        Self { keys: Vec::new(), hops: Vec::new(), capacity, next: 0, overwritten: false }
     }
 
     #[inline]
@@ -55,9 +54,14 @@ impl Log {
             self.hops.push(hop);
         } else {
             self.keys[self.next] = key;
-            self.forgotten = Some(std::mem::replace(&mut self.hops[self.next], hop).time);
+            (self.hops[self.next], self.overwritten) = (hop, true);
             self.next = if self.next + 1 == self.capacity { 0 } else { self.next + 1 };
         }
+    }
+
+    /// Sightings up to this time may have been overwritten.
+    pub fn forgotten(&self) -> Option<Nanos> {
+        self.overwritten.then(|| self.hops[self.next].time)
     }
 
     /// The oldest first.

@@ -129,6 +129,7 @@ pub struct Tracer {
 
 /// Whether the primary block, which is the same at every hop, shows that a bundle may break a rule at a border.
 #[inline]
+#[inline]
 fn is_suspect(bundle: &Bundle, policy: &Policy) -> bool {
     let primary = || bundle.eids.iter().take(3).map(|found| &found.decoded.eid);
     primary().any(|eid| eid.scope() != Scope::Global)
@@ -285,8 +286,9 @@ impl Tracer {
             // A bundle that is younger than all that was forgotten has lost nothing.
             let born =
                 bundle.creation_time().filter(|born| *born <= sighting.stamp.time.saturating_add(SKEW));
-            trace.cut_short =
-                log.forgotten.is_some_and(|until| born.is_none_or(|born| born.saturating_sub(SKEW) <= until));
+            trace.cut_short = log
+                .forgotten()
+                .is_some_and(|until| born.is_none_or(|born| born.saturating_sub(SKEW) <= until));
             log.find(key).into_iter().for_each(|hop| trace.add(&hop.into()));
             self.traced.insert(key, index);
         }
