@@ -169,8 +169,11 @@ impl FlowSink<'_> {
             observer: self.observer,
         };
         let result = call(decoder, &cx, &mut out);
-        let before = std::mem::replace(footprint, size_of::<Open>() + decoder.footprint());
-        transfers.footprint = transfers.footprint + *footprint - before;
+        // Most transfers end here, and are not worth the counting.
+        if !decoder.is_idle() {
+            let before = std::mem::replace(footprint, size_of::<Open>() + decoder.footprint());
+            transfers.footprint = transfers.footprint + *footprint - before;
+        }
         result
     }
 }
@@ -244,7 +247,7 @@ impl Sink for FlowSink<'_> {
         let transfers = &mut self.stages.transfers;
         let open = transfers.open.remove(transfer.0);
         transfers.footprint -= open.footprint;
-        if transfers.spare.len() < SPARE_DECODERS && open.footprint <= LARGEST_SPARE {
+        if transfers.spare.len() < SPARE_DECODERS && open.decoder.footprint() <= LARGEST_SPARE {
             transfers.spare.push(open);
         }
     }

@@ -1,6 +1,7 @@
 //! Decodes a transfer's bundles as its bytes arrive, holding only what it cannot yet read.
 
 use super::blocks::Blocks;
+use super::shape::Shape;
 use super::{Bundle, Image, usual, v6, v7};
 use crate::blind::{BlindKind, Loss};
 use crate::carrier::Layout;
@@ -61,13 +62,27 @@ pub struct Decoder {
     retry_at: usize,
     bundle: Bundle,
     blocks: Blocks,
+    /// These two outlast a transfer.
+    shape: Option<Box<Shape>>,
+    last_size: usize,
 }
 
 impl Default for Decoder {
     fn default() -> Self {
         let (state, layout, bundle, blocks) =
             (State::Between, Layout::Single, Bundle::default(), Blocks::default());
-        Self { state, layout, strict: false, found: false, held: Vec::new(), retry_at: 0, bundle, blocks }
+        Self {
+            state,
+            layout,
+            strict: false,
+            found: false,
+            held: Vec::new(),
+            retry_at: 0,
+            bundle,
+            blocks,
+            shape: None,
+            last_size: 0,
+        }
     }
 }
 
@@ -81,7 +96,10 @@ impl Decoder {
 
     #[inline]
     pub fn footprint(&self) -> usize {
-        self.held.capacity() + self.bundle.footprint() + self.blocks.footprint()
+        self.held.capacity()
+            + self.bundle.footprint()
+            + self.blocks.footprint()
+            + self.shape.as_ref().map_or(0, |shape| shape.footprint())
     }
 
     /// Whether it is between bundles, with nothing held.
@@ -109,18 +127,38 @@ impl Decoder {
     ) -> std::result::Result<(), usize> {
         let mut bytes = bytes;
         if crate::fast::enabled() && self.is_idle() && !self.strict && self.layout != Layout::Unframed {
-            self.bundle.reset();
-            if let Some(size) = usual::read(bytes, &mut self.bundle, cx) {
+            let size = match self.shape.as_mut().and_then(|shape| shape.read(bytes, self.bundle.depth)) {
+                Some(bundle) => {
+                    out.bundle(bundle);
+                    Some(bundle.size as usize)
+                }
+                None => self.feed_usual(bytes, cx, out),
+            };
+            if let Some(size) = size {
                 (self.found, self.strict) = (true, self.layout == Layout::Single);
-                out.bundle(&mut self.bundle);
                 bytes = &bytes[size..];
             }
-            self.bundle.eids.clear();
             if bytes.is_empty() {
                 return Ok(());
             }
         }
         self.feed_general(bytes, cx, out)
+    }
+
+    /// Gives the size of the usual bundle that `bytes` begin with, if they do.
+    #[inline(never)]
+    fn feed_usual(&mut self, bytes: &[u8], cx: &Context<'_>, out: &mut dyn Out) -> Option<usize> {
+        self.bundle.reset();
+        let size = usual::read(bytes, &mut self.bundle, cx);
+        if let Some(size) = size {
+            out.bundle(&mut self.bundle);
+            // Two of one size promise a run.
+            if std::mem::replace(&mut self.last_size, size) == size && cx.keep.is_none() {
+                self.shape.get_or_insert_default().learn(bytes, &mut self.bundle);
+            }
+        }
+        self.bundle.eids.clear();
+        size
     }
 
     /// [`Self::feed`] without its fast path.

@@ -7,6 +7,7 @@ mod extension;
 mod image;
 mod payload;
 mod record;
+mod shape;
 pub mod tree;
 mod usual;
 mod v6;

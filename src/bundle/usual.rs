@@ -16,7 +16,7 @@ use crate::wire::cbor::{ARRAY, BYTES, UNSIGNED};
 
 const OPEN: u8 = 0x9f;
 const DTN_NONE: [u8; 3] = [0x82, 1, 0];
-const BREAK: u8 = 0xff;
+pub const BREAK: u8 = 0xff;
 
 /// Reads into an empty bundle, and gives its size. On `None`, the bundle must be emptied again.
 #[inline]
@@ -118,9 +118,15 @@ fn eid(
 }
 
 #[inline(always)]
-fn pair(reader: &mut Reader<'_>) -> Option<(u64, u64)> {
+pub fn pair(reader: &mut Reader<'_>) -> Option<(u64, u64)> {
     (reader.plain(ARRAY)? == 2).then_some(())?;
     Some((reader.plain(UNSIGNED)?, reader.plain(UNSIGNED)?))
+}
+
+/// The head of the byte string that holds a CRC of type 1 or 2.
+#[inline]
+pub fn crc_head(crc_type: u8) -> u8 {
+    0x40 + 2 * crc_type
 }
 
 /// Reads the CRC that ends the block which began at `start`.
@@ -129,7 +135,7 @@ fn checked(reader: &mut Reader<'_>, crc_type: u8, start: usize) -> Option<CrcSta
     if crc_type == 0 {
         return Some(CrcStatus::Absent);
     }
-    (crc_type <= 2 && reader.u8().ok()? == 0x40 + 2 * crc_type).then_some(())?;
+    (crc_type <= 2 && reader.u8().ok()? == crc_head(crc_type)).then_some(())?;
     let before = reader.since(start);
     Some(crc::of_whole_block(before, reader.take(2 * u64::from(crc_type)).ok()?))
 }

@@ -70,6 +70,18 @@ pub fn bundle(input: &[u8]) {
 
     let general = both_ways(|| decode(&|decoder, out| _ = decoder.feed(bytes, &cx, out)));
 
+    // Twice the first half teaches the decoder a shape, which the second half may share.
+    let (first, second) = bytes.split_at(bytes.len() / 2);
+    both_ways(|| {
+        decode(&|decoder, out| {
+            for transfer in [first, first, second, first] {
+                decoder.end(false, &cx, out);
+                decoder.begin(layout, false, 0);
+                let _ = decoder.feed(transfer, &cx, out);
+            }
+        })
+    });
+
     let size = usize::from(choice / 9) + 1;
     let cut = decode(&|decoder, out| bytes.chunks(size).for_each(|piece| _ = decoder.feed(piece, &cx, out)));
     if general.losses.is_empty() {

@@ -27,7 +27,14 @@ pub fn of(target: &str) -> Vec<Vec<u8>> {
         "eid" => [texts(&EIDS), texts(&PATTERNS), EIDS.map(|eid| Eid::from(eid).0).to_vec()].concat(),
         "bundle" => bundles()
             .iter()
-            .flat_map(|bundle| [0, 13, 104, 251].map(|choice| join(&[&[choice], bundle])))
+            .flat_map(|bundle| {
+                [
+                    join(&[&[0], bundle, bundle]),
+                    join(&[&[13], bundle]),
+                    join(&[&[104], bundle]),
+                    join(&[&[249], bundle]),
+                ]
+            })
             .collect(),
         "stream" => streams(),
         "datagrams" => datagrams(),

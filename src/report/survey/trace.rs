@@ -131,7 +131,7 @@ pub struct Tracer {
 #[inline]
 #[inline]
 fn is_suspect(bundle: &Bundle, policy: &Policy) -> bool {
-    let primary = || bundle.eids.iter().take(3).map(|found| &found.decoded.eid);
+    let primary = || bundle.eids[..bundle.eids.len().min(3)].iter().map(|found| &found.decoded.eid);
     primary().any(|eid| eid.scope() != Scope::Global)
         || policy.denies.iter().any(|deny| primary().any(|eid| deny.eids.matches(eid)))
         || policy.anycast.iter().any(|group| group.eids.matches(bundle.destination()))
