@@ -54,22 +54,33 @@ impl<K: Hash + Eq, V> Recent<K, V> {
 }
 
 /// Guesses at where keys are in a table, so that most lookups need no keyed hash. Every guess must be checked.
+///
+/// It grows with the table: spread over more memory than it needs, each guess would cost a cache miss.
 #[derive(Clone)]
-pub struct Hints(Box<[u32]>);
+pub struct Hints(Vec<u32>);
 
 impl Default for Hints {
     fn default() -> Self {
-        Self(vec![0; 1 << Self::BITS].into())
+        Self(vec![0; 64])
     }
 }
 
 impl Hints {
-    const BITS: u32 = 15;
+    const MOST: usize = 1 << 16;
 
     #[inline]
     pub fn of(&mut self, digest: u64) -> &mut u32 {
         const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
-        &mut self.0[(digest.wrapping_mul(GOLDEN_RATIO) >> (64 - Self::BITS)) as usize]
+        let at = ((digest.wrapping_mul(GOLDEN_RATIO) >> 32) * self.0.len() as u64) >> 32;
+        &mut self.0[at as usize]
+    }
+
+    /// Makes room for a table of this length.
+    pub fn fit(&mut self, length: usize) {
+        let wanted = (8 * length).min(Self::MOST).next_power_of_two();
+        if wanted > self.0.len() {
+            self.0 = vec![0; wanted];
+        }
     }
 }
 

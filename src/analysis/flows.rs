@@ -145,6 +145,7 @@ impl Flows {
         };
         let slot = self.slots.insert(flow);
         self.open.insert(key, slot);
+        self.hints.fit(self.slots.len());
         slot
     }
 
@@ -333,7 +334,6 @@ impl Flows {
     }
 
     /// Judges a flow as it stands, and forgets it. `cause` is why any hole in a stream stays one.
-
     #[inline(never)]
     fn close(&mut self, slot: usize, cause: BlindKind, arrival: &mut Arrival<'_>) {
         let Flow { key, mut standing, kind, latest, footprint, counted_as_claimed, turned, .. } =

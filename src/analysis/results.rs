@@ -200,25 +200,22 @@ impl Results {
     #[inline]
     fn link(&mut self, place: &Place) -> Option<&mut LinkTotals> {
         let hosts = place.hosts();
-        let hint = self.link_hints.of(hosts.map_or(0, |hosts| hosts.digest()));
-        if self.links.get_index(*hint as usize).is_none_or(|(known, _)| *known != hosts) {
-            let most = self.limits.as_ref()?.links;
-            *hint = Self::find_link(&mut self.links, place, most)? as u32;
+        let digest = hosts.map_or(0, |hosts| hosts.digest());
+        let mut index = *self.link_hints.of(digest) as usize;
+        if self.links.get_index(index).is_none_or(|(known, _)| *known != hosts) {
+            index = self.find_link(place)?;
+            *self.link_hints.of(digest) = index as u32;
         }
-        Some(&mut self.links[*hint as usize])
+        Some(&mut self.links[index])
     }
 
     #[inline(never)]
-    fn find_link(
-        links: &mut IndexMap<Option<Hosts>, LinkTotals>,
-        place: &Place,
-        most: usize,
-    ) -> Option<usize> {
-        let (hosts, link) = (place.hosts(), place.link);
+    fn find_link(&mut self, place: &Place) -> Option<usize> {
+        let (hosts, link, most) = (place.hosts(), place.link, self.limits.as_ref()?.links);
         let totals = LinkTotals { hosts, link, bundles: 0, bytes: 0, worst: None, carriers: 0 };
-        links
-            .get_index_of(&hosts)
-            .or_else(|| (links.len() < most).then(|| links.insert_full(hosts, totals).0))
+        self.link_hints.fit(self.links.len());
+        let known = self.links.get_index_of(&hosts);
+        known.or_else(|| (self.links.len() < most).then(|| self.links.insert_full(hosts, totals).0))
     }
 
     #[inline(never)]

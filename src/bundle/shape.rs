@@ -113,7 +113,8 @@ fn part<'a>(bytes: &'a [u8], range: &Range<u64>) -> Option<&'a [u8]> {
 }
 
 /// Reads something that must fill a range exactly.
-#[inline]
+#[inline(always)]
+#[expect(clippy::inline_always, reason = "measured: the reader then stays in registers")]
 fn whole<T>(bytes: &[u8], range: &Range<u64>, read: impl FnOnce(&mut Reader<'_>) -> Option<T>) -> Option<T> {
     let mut reader = Reader::new(part(bytes, range)?);
     read(&mut reader).filter(|_| reader.is_empty())

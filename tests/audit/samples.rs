@@ -34,3 +34,12 @@ fn the_gateway_sample_has_the_findings_of_its_story() {
     assert_eq!(audit.finding(LEAK[0]).count, 3);
     assert_eq!(audit.alarms().filter(|alarm| alarm.eid == LOCAL).count(), 2);
 }
+
+#[test]
+fn the_readme_shows_real_output() {
+    let output = Run::on_sample("gateway.pcap").args(&SITE).output(&["audit"]).stdout;
+    let shown =
+        include_str!("../../README.md").split("```").find(|block| block.starts_with("console")).unwrap();
+    let lines: Vec<_> = shown.lines().skip(2).filter(|line| *line != "...").collect();
+    assert!(lines.len() > 5 && lines.iter().all(|line| output.lines().any(|real| real == *line)), "{output}");
+}

@@ -3,9 +3,9 @@
 use super::weight;
 use crate::analysis::Sighting;
 use crate::bundle::{EidField, Field};
-use crate::eid::{Eid, Numbers};
+use crate::eid::Eid;
 use crate::net::Address;
-use crate::tables::HashMap;
+use crate::tables::{HashMap, Hints, IndexMap};
 
 #[derive(Clone, Copy)]
 pub struct Usage {
@@ -29,14 +29,9 @@ impl Usage {
     }
 }
 
-/// Seats are found without hashing. The first EID to want one keeps it, and any other goes in the map.
-const SEAT_BITS: u32 = 11;
-
 pub struct Inventory {
-    seats: Box<[Option<(Numbers, Usage)>]>,
-    /// `dtn:none`, which most bundles have as their report-to.
-    null: Option<Usage>,
-    others: HashMap<Eid, Usage>,
+    all: IndexMap<Eid, Usage>,
+    hints: Hints,
     /// The first node ID that each host announced.
     nodes: HashMap<Address, Eid>,
     limit: usize,
@@ -46,18 +41,15 @@ pub struct Inventory {
 }
 
 #[inline]
-fn seat(numbers: Numbers) -> usize {
-    const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
-    ((numbers.fqnn() ^ numbers.service.rotate_left(20)).wrapping_mul(GOLDEN_RATIO) >> (64 - SEAT_BITS))
-        as usize
+fn digest(eid: &Eid) -> u64 {
+    if let Eid::Ipn(numbers) = eid { numbers.fqnn() ^ numbers.service.rotate_left(20) } else { 0 }
 }
 
 impl Inventory {
     pub fn new(limit: usize) -> Self {
         Self {
-            seats: vec![None; 1 << SEAT_BITS].into(),
-            null: None,
-            others: HashMap::default(),
+            all: IndexMap::default(),
+            hints: Hints::default(),
             nodes: HashMap::default(),
             limit,
             room: limit,
@@ -68,17 +60,14 @@ impl Inventory {
     #[inline]
     pub fn add(&mut self, sighting: &Sighting<'_>) {
         for found in sighting.eids {
-            let seated = match found.decoded.eid {
-                Eid::Ipn(numbers) => match &mut self.seats[seat(numbers)] {
-                    Some((seated, usage)) if *seated == numbers => Some(usage),
-                    _ => None,
-                },
-                Eid::DtnNone => self.null.as_mut(),
-                _ => None,
+            let eid = &found.decoded.eid;
+            let is_it = |known: &Eid| match (known, eid) {
+                (Eid::Ipn(known), Eid::Ipn(numbers)) => known == numbers,
+                pair => matches!(pair, (Eid::DtnNone, Eid::DtnNone)),
             };
-            match seated {
-                Some(usage) => usage.add(found.field, sighting.place.link.border),
-                None => self.add_unseated(found, sighting),
+            match self.all.get_index_mut(*self.hints.of(digest(eid)) as usize) {
+                Some((known, usage)) if is_it(known) => usage.add(found.field, sighting.place.link.border),
+                _ => self.add_by_hash(found, sighting),
             }
         }
         if let (None, Some(ends), [node]) = (sighting.bundle, &sighting.place.ends, sighting.eids)
@@ -90,35 +79,28 @@ impl Inventory {
     }
 
     #[inline(never)]
-    fn add_unseated(&mut self, found: &EidField, sighting: &Sighting<'_>) {
-        let (eid, border) = (&found.decoded.eid, sighting.place.link.border);
-        if let Some(usage) = self.others.get_mut(eid) {
-            return usage.add(found.field, border);
-        }
-        let Some(room) = self.room.checked_sub(weight(eid)) else {
-            self.unlisted += 1;
-            return;
-        };
-        self.room = room;
-        let mut usage = Usage { count: 0, first_packet: sighting.stamp.packet, on_border: false, fields: 0 };
-        usage.add(found.field, border);
-        match *eid {
-            Eid::Ipn(numbers) if self.seats[seat(numbers)].is_none() => {
-                self.seats[seat(numbers)] = Some((numbers, usage));
+    fn add_by_hash(&mut self, found: &EidField, sighting: &Sighting<'_>) {
+        let eid = &found.decoded.eid;
+        let index = match (self.all.get_index_of(eid), self.room.checked_sub(weight(eid))) {
+            (Some(index), _) => index,
+            (None, Some(room)) => {
+                self.room = room;
+                self.hints.fit(self.all.len());
+                let usage =
+                    Usage { count: 0, first_packet: sighting.stamp.packet, on_border: false, fields: 0 };
+                self.all.insert_full(eid.clone(), usage).0
             }
-            Eid::DtnNone => self.null = Some(usage),
-            _ => _ = self.others.insert(eid.clone(), usage),
+            (None, None) => return self.unlisted += 1,
+        };
+        self.all[index].add(found.field, sighting.place.link.border);
+        if matches!(eid, Eid::Ipn(_) | Eid::DtnNone) {
+            *self.hints.of(digest(eid)) = index as u32;
         }
     }
 
     /// By scheme, and then by value.
     pub fn sorted(&self) -> Vec<(Eid, Usage)> {
-        let seated = self.seats.iter().flatten().map(|(numbers, usage)| (Eid::Ipn(*numbers), *usage));
-        let others = self.others.iter().map(|(eid, usage)| (eid.clone(), *usage));
-        let mut sorted: Vec<_> =
-            seated.chain(self.null.map(|usage| (Eid::DtnNone, usage))).chain(others).collect();
-        sorted.sort_unstable_by(|a, b| a.0.cmp(&b.0));
-        sorted
+        self.all.clone().sorted_unstable_by(|a, _, b, _| a.cmp(b)).collect()
     }
 
     pub fn node_at(&self, host: Address) -> Option<&Eid> {

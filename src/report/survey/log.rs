@@ -44,7 +44,15 @@ pub struct Log {
 
 impl Log {
     pub fn new(capacity: usize) -> Self {
-        Self { keys: Vec::new(), hops: Vec::new(), capacity, next: 0, overwritten: false }
+        // Memory is not taken until it is written, and growing would stall every thread.
+        let reserved = capacity.min(1 << 16);
+        Self {
+            keys: Vec::with_capacity(reserved),
+            hops: Vec::with_capacity(reserved),
+            capacity,
+            next: 0,
+            overwritten: false,
+        }
     }
 
     #[inline]
