@@ -23,6 +23,7 @@ bench: ## Measure speed, memory and floods; PARTS="speed floods" picks some
 # The code is safe Rust, so it needs no sanitizer, and so no nightly compiler.
 fuzz: ## Fuzz each parser for SECONDS (120); TARGETS="bundle stream" picks some
 	command -v cargo-fuzz || cargo install --locked cargo-fuzz
+	cp tests/fuzz/manifest.toml tests/fuzz/Cargo.toml && cp Cargo.lock tests/fuzz/
 	all=$$(cargo run --locked -q $(FEATURES) --example seeds) && for target in $(or $(TARGETS),$$all); do \
 		cargo fuzz run --fuzz-dir tests/fuzz --sanitizer none --debug-assertions $$target -- \
 			-max_total_time=$(or $(SECONDS),120) -timeout=10 -rss_limit_mb=1024 || exit; \
