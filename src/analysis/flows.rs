@@ -10,7 +10,7 @@ use super::connection::TcpFlow;
 use super::sink::{FlowSink, Stages, Standing};
 use crate::blind::{BlindKind, Loss};
 use crate::capture::Stamp;
-use crate::carrier::{Carrier, Datagrams, Expect, FIRST_UNPRIVILEGED_PORT, Shared, Sink};
+use crate::carrier::{Carrier, Datagrams, Expect, FIRST_UNPRIVILEGED_PORT, Shared, Sink, is_contact_header};
 use crate::net::tcp::{Remains, Segment};
 use crate::net::{Body, Ends, Transport};
 use crate::policy::Policy;
@@ -253,6 +253,8 @@ impl Flows {
             Some(Past::Closed(remains)) if !remains.cover(usize::from(key != *ends), segment) => {
                 self.past.remove(&key);
             }
+            // A proxy's own exchange comes first.
+            Some(Past::Declined) if is_contact_header(segment.body.bytes) => self.past.remove(&key),
             Some(_) => return None,
             None => {}
         }

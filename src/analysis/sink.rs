@@ -191,7 +191,7 @@ impl Sink for FlowSink<'_> {
         bundle::probe(bytes, self.schemes())
     }
 
-    fn is_cut_bundle(&self, bytes: &[u8]) -> bool {
+    fn opens_like_a_bundle(&self, bytes: &[u8]) -> bool {
         bundle::reaches_an_eid(bytes)
     }
 

@@ -65,13 +65,13 @@ impl Hunt<'_> {
                         require(body[0] != 6 || total.is_none_or(|total| total == length)).map(|()| true)
                     }
                     Err(Error::Short) if (body.len() as u64) < length => {
-                        if self.last_chance && self.sink.is_cut_bundle(body) {
+                        if self.last_chance && self.sink.opens_like_a_bundle(body) {
                             Ok(true)
                         } else {
                             Err(Error::Short)
                         }
                     }
-                    Err(_) => Err(Error::Invalid),
+                    Err(_) => require(self.sink.opens_like_a_bundle(body)).map(|()| true),
                 }
             }
             _ => Err(Error::Invalid),
@@ -117,7 +117,8 @@ impl Hunt<'_> {
             // A segment may be smaller than a primary block.
             Err(Error::Short) => {
                 let is_v7 = body.len() >= 3 && body[0] != 6;
-                let vouched = framing.distinctive || self.known.is_some() || self.sink.is_cut_bundle(body);
+                let vouched =
+                    framing.distinctive || self.known.is_some() || self.sink.opens_like_a_bundle(body);
                 require(is_v7 && vouched && !(complete && header.whole))
             }
             Err(Error::Invalid) => Err(Error::Invalid),

@@ -108,8 +108,8 @@ pub trait Sink {
     fn schemes(&self) -> &Schemes;
     /// Succeeds if `bytes` begin with a bundle beyond doubt, with its length if they tell it.
     fn probe(&self, bytes: &[u8]) -> Result<Option<u64>>;
-    /// For bytes too few for [`Self::probe`] when no more will come: whether they still show a bundle's start.
-    fn is_cut_bundle(&self, bytes: &[u8]) -> bool;
+    /// For bytes that are too few or too damaged for [`Self::probe`]: whether they still show a bundle's start.
+    fn opens_like_a_bundle(&self, bytes: &[u8]) -> bool;
 
     /// Whether the flow is known to be DTN. Until it is, its losses are no blind spots.
     fn is_claimed(&self) -> bool;
@@ -177,6 +177,11 @@ struct Framing {
     header_before: fn(&[u8]) -> Option<Header>,
     /// Its header is too particular to occur by chance.
     distinctive: bool,
+}
+
+/// Whether bytes begin a session of a carrier that has a magic number.
+pub fn is_contact_header(bytes: &[u8]) -> bool {
+    FRAMINGS.iter().filter_map(|framing| framing.magic).any(|magic| bytes.starts_with(magic))
 }
 
 /// The more particular come first: a TCPCLv4 header ends with an STCP one, and that may end with TCPCLv3's.

@@ -253,7 +253,12 @@ impl Side {
             Ok(Message::SessionInit { node, extensions }) => {
                 self.can_tls = false;
                 announce(node, framing, self.decrypted, cx);
-                self.advance(extensions, false, cx);
+                if extensions <= cx.sink.limits().headers as u64 {
+                    self.advance(extensions, false, cx);
+                } else {
+                    self.lose(Loss(BlindKind::Limit, "headers, in a session's extension items"), cx);
+                    self.mode = Mode::Hunting { resume: 0 };
+                }
             }
             Ok(Message::Refusal { id, reason }) => {
                 let id = id.unwrap_or(cx.peer.transfer_id);
@@ -346,6 +351,9 @@ impl Side {
             && !self.held.is_empty()
         {
             cx.sink.loss(cx.index, Loss(loss.0, "the stream ends inside a message"));
+            // Its length may have been false, with whole transfers behind it.
+            self.mode = Mode::Hunting { resume: 0 };
+            self.drain(cx);
         } else if self.transfer.is_none() && matches!(self.mode, Mode::Body { .. }) {
             cx.sink.loss(cx.index, Loss(loss.0, "the stream ends inside a session's extension items"));
         }

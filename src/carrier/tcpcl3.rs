@@ -26,7 +26,10 @@ fn message<'a>(reader: &mut Reader<'a>) -> Result<Message<'a>> {
         _ if first == MAGIC[0] => {
             require(reader.take(4)? == &MAGIC[1..])?;
             let _flags_and_keepalive = reader.take(3)?;
-            Ok(Message::Contact { node: reader.counted()?, can_tls: false })
+            let length = reader.sdnv()?;
+            // TCPCLv4's bound. Waiting for more would hide the messages that follow.
+            require(length <= u16::MAX.into())?;
+            Ok(Message::Contact { node: reader.take(length)?, can_tls: false })
         }
         (DATA_SEGMENT, flags) => Ok(Message::Segment {
             length: reader.sdnv()?,

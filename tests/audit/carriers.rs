@@ -175,3 +175,36 @@ fn a_bundle_on_any_port_is_a_blind_spot_when_the_snap_length_leaves_only_its_sta
         assert_eq!(audit.blind_kinds(), ["truncated"].into());
     });
 }
+
+#[test]
+fn a_damaged_first_bundle_on_any_port_is_a_blind_spot() {
+    let damaged = [&leaky().encode()[..20], &[0x1c; 20]].concat();
+    each([Carrier::Udp, Carrier::Mtcp, Carrier::Stcp], |carrier| {
+        seen(&carrier.carry_on(BORDER, 7000, std::slice::from_ref(&damaged))).is_blind("undecodable");
+    });
+}
+
+#[test]
+fn tcpcl_is_read_behind_a_proxys_own_exchange() {
+    let mut tcp = BORDER.tcp(3128);
+    tcp.open().send(b"CONNECT relay:4556 HTTP/1.1\r\n\r\n").reply(b"HTTP/1.1 200 OK\r\n\r\n");
+    tcp.send(&tcpcl4::contact(false)).reply(&tcpcl4::contact(false)).send(&tcpcl4::sess_init(OURS));
+    seen(&tcp.send(&tcpcl4::transfer(0, &leaky().encode())).close().take()).finds(LEAK).read_everything();
+}
+
+#[test]
+fn a_false_length_at_a_sessions_start_hides_no_later_bundle() {
+    let (leak, init) = (leaky().encode(), tcpcl4::sess_init(OURS));
+    let v4 = |init: &[u8]| join(&[&tcpcl4::contact(false), init, &tcpcl4::transfer(0, &leak)]);
+    let v3 = |length| join(&[b"dtn!\x03\0\0\0", &sdnv(length), &tcpcl3::transfer(&leak)]);
+    let streams = [
+        v4(&join(&[&init[..init.len() - 4], &[0xff; 4]])),
+        v4(&join(&[&init[..19], &[0xff; 2]])),
+        v3(1 << 41),
+        v3(60_000),
+    ];
+    each(streams, |stream| {
+        let audit = seen(&BORDER.tcp(4556).open().send(&stream).close().take());
+        assert!(!audit.finds(LEAK).blind_kinds().is_empty());
+    });
+}
