@@ -192,7 +192,7 @@ impl Sink for FlowSink<'_> {
     }
 
     fn opens_like_a_bundle(&self, bytes: &[u8]) -> bool {
-        bundle::reaches_an_eid(bytes)
+        bundle::opens_like_a_bundle(bytes)
     }
 
     fn is_claimed(&self) -> bool {

@@ -36,6 +36,11 @@ pub fn probe(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
     if bytes.first() == Some(&v6::VERSION) { v6::probe(bytes) } else { v7::probe(bytes, schemes) }
 }
 
+/// For bytes that are too few or too damaged for [`probe`]: whether they still show a bundle's start.
+pub fn opens_like_a_bundle(bytes: &[u8]) -> bool {
+    v7::reaches_an_eid(bytes) || v6::reaches_the_dictionary(bytes).is_ok()
+}
+
 /// How many held bytes make another try worth while. It grows, so that a trickle of bytes costs linear time.
 pub(super) fn retry_size(held: usize) -> usize {
     held + 1 + if held > 512 { held / 8 } else { 0 }

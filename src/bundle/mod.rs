@@ -16,11 +16,10 @@ mod v7;
 use std::ops::Range;
 
 pub use crc::CrcStatus;
-pub use decoder::{Context, Decoder, First, Out, probe};
+pub use decoder::{Context, Decoder, First, Out, opens_like_a_bundle, probe};
 pub use image::Image;
 pub use payload::Payload;
 pub use record::Record;
-pub use v7::reaches_an_eid;
 
 use crate::eid::{Decoded, Eid};
 use crate::text::{Nanos, SECOND};

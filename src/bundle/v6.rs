@@ -20,6 +20,8 @@ const FLAG_LIMIT: u64 = 1 << 21;
 /// 2004 to 2136. Clockless nodes count from zero instead.
 const PLAUSIBLE_TIMES: Range<u64> = 1 << 27..1 << 32;
 const PLAUSIBLE_UPTIME: u64 = 1 << 14;
+/// Of a primary block.
+const PLAUSIBLE_LENGTH: u64 = 1 << 14;
 
 /// Two dictionary offsets, or a node and a service number, and where they were read.
 type Pair = (u64, u64, Range<u64>);
@@ -162,7 +164,7 @@ pub fn probe(bytes: &[u8]) -> Result<Option<u64>> {
     let mut reader = Reader::new(bytes);
     let mut ahead = reader;
     let (_version, flags, length) = (ahead.u8()?, ahead.sdnv()?, ahead.sdnv()?);
-    require(flags < FLAG_LIMIT && (12..1 << 14).contains(&length))?;
+    require(flags < FLAG_LIMIT && (12..PLAUSIBLE_LENGTH).contains(&length))?;
     let primary = match read_primary(&mut reader, true) {
         Err(Error::Short) if ahead.rest().len() as u64 >= length => Err(Error::Invalid),
         read => read,
@@ -175,6 +177,27 @@ pub fn probe(bytes: &[u8]) -> Result<Option<u64>> {
     let mut ends = primary.pairs.into_iter().take(2).map(|pair| primary.dictionary.eid(pair, true).0);
     require(ends.any(|end| end.is_evidence() && !end.eid.is_null()))?;
     walk(reader)
+}
+
+/// Whether a primary block's numbers agree with each other. They must show a real clock, as no block bears them out.
+pub fn reaches_the_dictionary(bytes: &[u8]) -> Result<()> {
+    let mut reader = Reader::new(bytes);
+    require(reader.u8()? == VERSION)?;
+    let (flags, length) = (reader.sdnv()?, reader.sdnv()?);
+    let (start, mut numbers) = (reader.position(), [0; 12]);
+    for number in &mut numbers {
+        *number = reader.sdnv()?;
+    }
+    let [offsets @ .., created, _sequence, _lifetime, size] = numbers;
+    let fragment_sizes = if flags & flag::FRAGMENT == 0 { 0..=0 } else { 2..=20 };
+    let rest = length.checked_sub(size.saturating_add((reader.position() - start) as u64));
+    require(
+        flags < FLAG_LIMIT
+            && length < PLAUSIBLE_LENGTH
+            && rest.is_some_and(|rest| fragment_sizes.contains(&rest))
+            && PLAUSIBLE_TIMES.contains(&created)
+            && (size == 0 || offsets.iter().all(|offset| *offset < size)),
+    )
 }
 
 /// Follows the blocks at least as far as the payload's header.

@@ -81,6 +81,13 @@ impl Datagram<'_, '_> {
 
     /// Adds to the transfer that `owner` and the ID in `start` name.
     pub fn piece(&mut self, owner: u64, start: Start, offset: u64, body: Body<'_>, total: Option<u64>) {
+        // The rest may never come, and then nothing else would show the flow to be DTN.
+        if offset == 0 && !self.sink.is_claimed() {
+            let client_id = usize::from(start.layout == Layout::Aggregated);
+            if self.sink.opens_like_a_bundle(body.bytes.get(client_id..).unwrap_or_default()) {
+                self.sink.claim();
+            }
+        }
         let wait = self.sink.limits().transfer_wait;
         self.flow.segmented.get_or_insert_with(|| Box::new(Segmented::new(wait))).add(
             (start.carrier, owner, start.id.unwrap_or_default()),

@@ -116,10 +116,12 @@ impl Hunt<'_> {
             Ok(None) => require(!(complete && header.whole)),
             // A segment may be smaller than a primary block.
             Err(Error::Short) => {
-                let is_v7 = body.len() >= 3 && body[0] != 6;
-                let vouched =
-                    framing.distinctive || self.known.is_some() || self.sink.opens_like_a_bundle(body);
-                require(is_v7 && vouched && !(complete && header.whole))
+                let vouched = match body {
+                    [6, _, _, ..] => framing.distinctive && complete,
+                    [_, _, _, ..] => framing.distinctive || self.known.is_some(),
+                    _ => false,
+                };
+                require((vouched || self.sink.opens_like_a_bundle(body)) && !(complete && header.whole))
             }
             Err(Error::Invalid) => Err(Error::Invalid),
         }

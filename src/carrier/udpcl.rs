@@ -23,6 +23,7 @@ pub(super) fn bundle(datagram: &mut Datagram<'_, '_>) -> bool {
         let is_bundle = match (sink.probe(body.bytes), body.bytes) {
             (Ok(total), [6, ..]) => total.map_or(body.missing > 0, |total| total == body.length()),
             (Ok(_), _) => true,
+            (Err(_), [6, ..]) if body.missing == 0 => false,
             (Err(_), bytes) => sink.opens_like_a_bundle(bytes),
         };
         if !is_bundle {

@@ -208,3 +208,39 @@ fn a_false_length_at_a_sessions_start_hides_no_later_bundle() {
         assert!(!audit.finds(LEAK).blind_kinds().is_empty());
     });
 }
+
+#[test]
+fn a_first_bundle_cut_by_the_snap_length_is_never_ignored_on_any_port() {
+    let old = BundleV6::new("ipn:4294967295.7", THEIRS).payload(&[0; 300]);
+    let bundles = [leaky().payload(&[0; 300]).encode(), old.cbhe(), old.dictionary()];
+    each(Carrier::all(), |carrier| {
+        for bundle in &bundles {
+            let packets = carrier.carry_on(BORDER, 23_456, std::slice::from_ref(bundle));
+            let at = |packet: &Packet| packet.windows(30).position(|bytes| bytes == &bundle[..30]);
+            let start = packets.iter().find_map(at).unwrap();
+            // BPv6 shows what it is only once the numbers of its primary block are there.
+            let least = if bundle[0] == 6 { 30 } else { 10 };
+            for kept in (least..80).step_by(3) {
+                let format = Format { snap_length: start + kept, ..Link::Raw.into() };
+                let audit = audit(&pcap_as(format, &packets));
+                assert!(["violations", "incomplete"].contains(&&*audit.verdict), "{kept} of {bundle:02x?}");
+            }
+        }
+    });
+}
+
+#[test]
+fn a_cut_bundle_behind_ccsds_aggregation_is_reported_on_any_port() {
+    let block = ltp::aggregate(&[leaky().encode()]);
+    let segments = ltp::Session { client: 2, ..ltp::session(1) }.red(&block, 12);
+    seen(&BORDER.datagrams(23_456, &segments[..1])).is_blind("incomplete");
+}
+
+#[test]
+fn bpv6_in_segments_smaller_than_its_primary_block_is_found_part_way_through_tcpclv4() {
+    let bundle = BundleV6::new("ipn:4294967295.7", THEIRS).cbhe();
+    let stream = tcpcl4::segments(9, &bundle, 13).concat();
+    seen(&BORDER.tcp(23_456).send(&stream).take())
+        .finds(&["local-node-leak source ipn:!.7"])
+        .is_blind("joined-late");
+}

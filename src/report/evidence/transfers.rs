@@ -69,7 +69,7 @@ impl Sink for Locator<'_> {
     }
 
     fn opens_like_a_bundle(&self, bytes: &[u8]) -> bool {
-        bundle::reaches_an_eid(bytes)
+        bundle::opens_like_a_bundle(bytes)
     }
 
     fn is_claimed(&self) -> bool {
