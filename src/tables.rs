@@ -70,9 +70,8 @@ impl Hints {
 
     #[inline]
     pub fn of(&mut self, digest: u64) -> &mut u32 {
-        const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
-        let at = ((digest.wrapping_mul(GOLDEN_RATIO) >> 32) * self.0.len() as u64) >> 32;
-        &mut self.0[at as usize]
+        let at = slot_of(digest, self.0.len());
+        &mut self.0[at]
     }
 
     /// Makes room for a table of this length.
@@ -82,6 +81,13 @@ impl Hints {
             self.0 = vec![0; wanted];
         }
     }
+}
+
+/// Spreads digests over a table of this many slots.
+#[inline]
+pub fn slot_of(digest: u64, slots: usize) -> usize {
+    const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
+    (((digest.wrapping_mul(GOLDEN_RATIO) >> 32) * slots as u64) >> 32) as usize
 }
 
 /// A map that gives up its entries oldest first.

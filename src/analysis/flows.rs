@@ -85,7 +85,7 @@ pub(super) struct Flows {
 
 /// Senders change their UDP port at will, and either end may speak first on TCP.
 #[inline]
-fn key_of(ends: &Ends) -> Ends {
+pub(super) fn key_of(ends: &Ends) -> Ends {
     match ends.transport {
         // A server's reply to a port that a DTN flow once went to is no part of that flow.
         Transport::Udp if ends.from_port < FIRST_UNPRIVILEGED_PORT => *ends,
@@ -124,8 +124,7 @@ impl Flows {
 
     #[inline]
     fn find(&mut self, key: &Ends) -> Option<usize> {
-        let hint =
-            self.hints.of(key.hosts.digest() ^ u64::from(key.from_port) << 48 ^ u64::from(key.to_port) << 32);
+        let hint = self.hints.of(key.digest());
         match self.slots.get(*hint as usize) {
             Some(flow) if flow.key == *key => Some(*hint as usize),
             _ => self.open.get(key).copied().inspect(|slot| *hint = *slot as u32),

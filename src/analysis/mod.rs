@@ -11,6 +11,7 @@ mod sink;
 mod source;
 mod suspects;
 mod tree;
+mod unread;
 
 pub use findings::{Finding, FindingKey, Findings, Occurrences};
 use flows::{Arrival, Flows};
@@ -74,6 +75,7 @@ impl Analysis {
             judge,
             records: Records::new(limits.transfer_wait),
             suspects: Suspects::new(&limits),
+            unread: unread::Unread::default(),
             due: Nanos::MAX,
         };
         let mut flows = Flows::new(limits.other_flows);

@@ -5,6 +5,7 @@ use slab::Slab;
 use super::judge::{Judge, Scene};
 use super::records::{Records, Yield};
 use super::suspects::Suspects;
+use super::unread::Unread;
 use super::{Carriage, Observer, Place, Settings};
 use crate::blind::{BlindKind, Loss};
 use crate::bundle::{self, Bundle, Context, Decoder, EidField, Field, Out};
@@ -74,6 +75,7 @@ pub(super) struct Court {
     pub judge: Judge,
     pub records: Records,
     pub suspects: Suspects,
+    pub unread: Unread,
     /// When a wait of any stage next ends, or long past if a limit is exceeded. It may be early, never late.
     pub due: Nanos,
 }
@@ -91,6 +93,18 @@ impl Court {
         let earlier = flow.places[0].hosts().and_then(|hosts| self.suspects.speak_dtn(hosts));
         if let Some((hosts, Loss(kind, detail), stamp)) = earlier {
             self.judge.miss(kind, detail, Some(hosts), stamp, 1, observer);
+        }
+        if let Some((loss, stamp)) = flow.places[0].ends.and_then(|ends| self.unread.take(&ends)) {
+            self.judge.loss(&flow.places[0], loss, stamp, observer);
+        }
+    }
+
+    #[inline]
+    fn loss(&mut self, flow: &Standing, side: usize, loss: Loss, stamp: Stamp, observer: &mut dyn Observer) {
+        if flow.claimed {
+            self.judge.loss(&flow.places[side], loss, stamp, observer);
+        } else if let Some(ends) = &flow.places[side].ends {
+            self.unread.add(ends, loss, stamp);
         }
     }
 
@@ -279,9 +293,7 @@ impl Sink for FlowSink<'_> {
     }
 
     fn loss(&mut self, side: usize, loss: Loss) {
-        if self.flow.claimed {
-            self.stages.court.judge.loss(&self.flow.places[side], loss, self.stamp, self.observer);
-        }
+        self.stages.court.loss(self.flow, side, loss, self.stamp, self.observer);
     }
 }
 
@@ -314,8 +326,6 @@ impl Out for TransferOut<'_> {
     }
 
     fn loss(&mut self, loss: Loss) {
-        if self.flow.claimed {
-            self.court.judge.loss(&self.flow.places[self.side], loss, self.stamp, self.observer);
-        }
+        self.court.loss(self.flow, self.side, loss, self.stamp, self.observer);
     }
 }

@@ -179,7 +179,7 @@ pub fn probe(bytes: &[u8]) -> Result<Option<u64>> {
     walk(reader)
 }
 
-/// Whether a primary block's numbers agree with each other. They must show a real clock, as no block bears them out.
+/// Whether a primary block's numbers agree with each other, and show a real clock or a scheme's name.
 pub fn reaches_the_dictionary(bytes: &[u8]) -> Result<()> {
     let mut reader = Reader::new(bytes);
     require(reader.u8()? == VERSION)?;
@@ -188,15 +188,16 @@ pub fn reaches_the_dictionary(bytes: &[u8]) -> Result<()> {
     for number in &mut numbers {
         *number = reader.sdnv()?;
     }
-    let [offsets @ .., created, _sequence, _lifetime, size] = numbers;
+    let [offsets @ .., created, _sequence, lifetime, size] = numbers;
+    let names_a_scheme = size > 0 && matches!(reader.rest().first_chunk(), Some(b"dtn\0" | b"ipn\0"));
     let fragment_sizes = if flags & flag::FRAGMENT == 0 { 0..=0 } else { 2..=20 };
     let rest = length.checked_sub(size.saturating_add((reader.position() - start) as u64));
     require(
         flags < FLAG_LIMIT
             && length < PLAUSIBLE_LENGTH
             && rest.is_some_and(|rest| fragment_sizes.contains(&rest))
-            && PLAUSIBLE_TIMES.contains(&created)
-            && (size == 0 || offsets.iter().all(|offset| *offset < size)),
+            && (names_a_scheme || (PLAUSIBLE_TIMES.contains(&created) && lifetime > 0))
+            && if size == 0 { offsets[0] > 0 } else { offsets.iter().all(|offset| *offset < size) },
     )
 }
 

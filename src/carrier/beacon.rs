@@ -38,6 +38,16 @@ pub(super) fn read(datagram: &mut Datagram<'_, '_>) -> bool {
     }
 }
 
+#[inline]
+pub(super) fn is_anonymous(bytes: &[u8], schemes: &Schemes) -> bool {
+    match bytes {
+        [0x80..=0x97 | 0x9f, 7, ..] => {
+            dtn7(bytes, false, schemes).is_ok_and(|id| id.is_none_or(|id| id.eid == Eid::DtnNone))
+        }
+        _ => anonymous_ipnd(bytes),
+    }
+}
+
 /// A few small numbers in any CBOR can read as `dtn:none`, and no beacon has reason to send that.
 fn names_a_node(id: &Decoded) -> bool {
     id.is_evidence() && id.eid != Eid::DtnNone

@@ -46,10 +46,12 @@ impl Datagrams {
     pub fn read(&mut self, body: Body<'_>, from_port: u16, stamp: Stamp, sink: &mut dyn Sink) {
         sink.at(stamp);
         let mut datagram = Datagram { body, from_port, stamp, flow: self, sink };
-        if READERS.iter().any(|read| read(&mut datagram)) || !sink.is_claimed() {
+        if READERS.iter().any(|read| read(&mut datagram)) {
             return;
         }
         let is_padding = match body.bytes {
+            // Or a beacon that names nobody, which cannot show a flow to be DTN.
+            _ if !sink.is_claimed() && beacon::is_anonymous(body.bytes, sink.schemes()) => true,
             [0, ..] if !self.is_ltp => true,
             bytes => bytes.iter().all(|byte| *byte == 0),
         };

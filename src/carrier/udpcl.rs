@@ -21,9 +21,10 @@ pub(super) fn bundle(datagram: &mut Datagram<'_, '_>) -> bool {
     }
     if !sink.is_claimed() {
         let is_bundle = match (sink.probe(body.bytes), body.bytes) {
-            (Ok(total), [6, ..]) => total.map_or(body.missing > 0, |total| total == body.length()),
+            (Ok(Some(total)), [6, ..]) => total == body.length(),
+            // With no length to agree, BPv6 needs other evidence.
+            (_, bytes @ [6, ..]) => body.missing > 0 && sink.opens_like_a_bundle(bytes),
             (Ok(_), _) => true,
-            (Err(_), [6, ..]) if body.missing == 0 => false,
             (Err(_), bytes) => sink.opens_like_a_bundle(bytes),
         };
         if !is_bundle {

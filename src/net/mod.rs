@@ -63,7 +63,7 @@ pub struct Hosts {
 }
 
 impl Hosts {
-    /// Quick, but one that a sender can make collide. It only ever picks a hint.
+    /// Quick, but one that a sender can make collide. It only ever picks a slot of a fixed table.
     #[inline]
     pub fn digest(&self) -> u64 {
         self.from.1.rotate_left(29) ^ self.to.1
@@ -109,6 +109,12 @@ impl std::hash::Hash for Ends {
 }
 
 impl Ends {
+    /// As weak as [`Hosts::digest`].
+    #[inline]
+    pub fn digest(&self) -> u64 {
+        self.hosts.digest() ^ u64::from(self.from_port) << 48 ^ u64::from(self.to_port) << 32
+    }
+
     pub fn reversed(self) -> Self {
         Self { hosts: self.hosts.reversed(), from_port: self.to_port, to_port: self.from_port, ..self }
     }

@@ -244,3 +244,30 @@ fn bpv6_in_segments_smaller_than_its_primary_block_is_found_part_way_through_tcp
         .finds(&["local-node-leak source ipn:!.7"])
         .is_blind("joined-late");
 }
+
+#[test]
+fn an_unreadable_datagram_is_a_blind_spot_even_before_its_flow_is_recognised() {
+    let junk = b"\x42 no bundle".to_vec();
+    each(Carrier::DATAGRAMS, |carrier| {
+        let messages = carrier.messages(&[junk.clone(), good().encode()], 1000);
+        seen(&BORDER.datagrams(23_456, &messages)).has_bundles(1).is_blind("undecodable");
+        let apart = [BORDER.udp(23_457, &messages[0]), BORDER.udp(23_456, &messages[1])];
+        seen(&apart).has_bundles(1).is_clean();
+    });
+}
+
+#[test]
+fn padding_and_nameless_beacons_before_a_flow_is_recognised_are_no_blind_spot() {
+    let harmless = [vec![0; 4], vec![4, 0, 0, 1], cbor::uints(&[7, 0, 1]), ltp::session(1).report_ack()];
+    each(harmless, |first| {
+        seen(&BORDER.datagrams(23_456, &[first, good().encode()])).has_bundles(1).is_clean();
+    });
+}
+
+#[test]
+fn small_numbers_cut_by_the_snap_length_are_not_taken_for_bpv6() {
+    // A primary block that measures up, with no clock, then a payload that is not the last block.
+    let lookalike = join(&[&[6, 0, 12, 2, 0, 1, 2, 0, 0, 0, 0, 1, 0, 16, 0, 1, 0, 100], &[0; 150]]);
+    let format = Format { snap_length: 96, ..Format::default() };
+    audit(&pcap_as(format, &[BORDER.udp(23_456, &lookalike)])).saw_no_traffic();
+}
