@@ -6,7 +6,7 @@ use crc_fast::CrcAlgorithm;
 static X25: crc::Crc<u16, Table<16>> = crc::Crc::<u16, Table<16>>::new(&CRC_16_IBM_SDLC);
 
 /// Up to this many bytes, a table is quicker than setting up the multiplication.
-const TABLED: usize = 96;
+const TABLED: usize = 192;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum CrcStatus {

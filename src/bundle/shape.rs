@@ -12,6 +12,14 @@ use crate::wire::cbor::UNSIGNED;
 /// The most header bytes, in words.
 const WORDS: usize = 24;
 
+/// Reads something that must fill a range exactly. A function would call `$read` through a shim that is not inlined.
+macro_rules! whole {
+    ($bytes:expr, $range:expr, $read:expr) => {{
+        let mut reader = Reader::new(part($bytes, $range)?);
+        $read(&mut reader).filter(|_| reader.is_empty())
+    }};
+}
+
 #[derive(Default)]
 pub struct Shape {
     /// The latest bundle of this shape. It is empty if there has been none.
@@ -34,7 +42,7 @@ impl Shape {
         let words = bytes.as_chunks::<8>().0.get(..headers.div_ceil(8))?;
         let mut free = |range: &Range<u64>| mask[range.start as usize..range.end as usize].fill(0);
         for found in bundle.eids.iter().filter(|found| matches!(found.decoded.eid, Eid::Ipn(_))) {
-            whole(bytes, &found.range, Numbers::from_usual_cbor)?;
+            whole!(bytes, &found.range, Numbers::from_usual_cbor)?;
             free(&found.range);
         }
         let after_eids = bundle.eids.get(2)?.range.end;
@@ -78,11 +86,11 @@ impl Shape {
         }
         for found in &mut bundle.eids {
             if let Eid::Ipn(numbers) = &mut found.decoded.eid {
-                (*numbers, found.decoded.encoding) = whole(bytes, &found.range, Numbers::from_usual_cbor)?;
+                (*numbers, found.decoded.encoding) = whole!(bytes, &found.range, Numbers::from_usual_cbor)?;
             }
         }
         let primary = &mut bundle.primary;
-        (primary.created, primary.sequence) = whole(bytes, &self.timestamp, usual::pair)?;
+        (primary.created, primary.sequence) = whole!(bytes, &self.timestamp, usual::pair)?;
         let check = |block: &Range<u64>, crc_type| {
             let block = part(bytes, block)?;
             let (before, value) = block.split_at(block.len() - 2 * usize::from(crc_type));
@@ -96,7 +104,8 @@ impl Shape {
                 block.crc = check(&block.range, block.crc_type)?;
             }
             if block.kind == BUNDLE_AGE {
-                bundle.age = Some(whole(bytes, &block.data, |reader| reader.plain(UNSIGNED))?);
+                bundle.age =
+                    Some(whole!(bytes, &block.data, |reader: &mut Reader<'_>| reader.plain(UNSIGNED))?);
             }
         }
         Some(bundle)
@@ -110,12 +119,4 @@ fn crc_value(block: &Range<u64>, crc_type: u8) -> Range<u64> {
 #[inline]
 fn part<'a>(bytes: &'a [u8], range: &Range<u64>) -> Option<&'a [u8]> {
     bytes.get(range.start as usize..range.end as usize)
-}
-
-/// Reads something that must fill a range exactly.
-#[inline(always)]
-#[expect(clippy::inline_always, reason = "measured: the reader then stays in registers")]
-fn whole<T>(bytes: &[u8], range: &Range<u64>, read: impl FnOnce(&mut Reader<'_>) -> Option<T>) -> Option<T> {
-    let mut reader = Reader::new(part(bytes, range)?);
-    read(&mut reader).filter(|_| reader.is_empty())
 }

@@ -1,6 +1,6 @@
 //! Finds a TCP carrier's framing: at the start of a stream, or anywhere after its thread was lost.
 
-use super::{FRAMINGS, Framing, Header, Message, Sink};
+use super::{FRAMINGS, Framing, Header, Message, Sink, sieve};
 use crate::eid::Decoded;
 use crate::wire::{Error, Reader, Result, require, split};
 
@@ -80,27 +80,28 @@ impl Hunt<'_> {
 
     /// Looks for a segment header with a bundle behind it, whose version byte is at `from` or later.
     pub fn search(&self, bytes: &[u8], from: usize) -> Hunted {
-        for found in memchr::memchr2_iter(6, 7, bytes.get(from..).unwrap_or_default()) {
-            let version_at = from + found;
-            let start = match bytes[..=version_at] {
-                [.., 0x82..=0x9f, 0x88..=0x8b | 0x9f, 7] => version_at - 2,
-                [.., 6] => version_at,
-                _ => continue,
-            };
-            let (before, after) = bytes.split_at(start);
-            let before = &before[start.saturating_sub(LOOKBEHIND)..];
-            for framing in self.framings() {
-                let Some(header) = (framing.header_before)(before) else { continue };
-                match self.confirm(framing, &header, after) {
-                    Ok(()) => return Hunted::Found(start - header.size, framing),
-                    Err(Error::Short) => {
-                        return Hunted::Nothing { keep: start - before.len(), resume: version_at };
-                    }
-                    Err(Error::Invalid) => {}
-                }
+        sieve::find_version(bytes, from, |version_at| self.candidate(bytes, version_at))
+            .unwrap_or(Hunted::Nothing { keep: bytes.len().saturating_sub(LOOKBEHIND), resume: bytes.len() })
+    }
+
+    /// Nothing, if the search must go on.
+    #[inline(never)]
+    fn candidate(&self, bytes: &[u8], version_at: usize) -> Option<Hunted> {
+        let start = match bytes[..=version_at] {
+            [.., 0x82..=0x9f, 0x88..=0x8b | 0x9f, 7] => version_at - 2,
+            [.., 6] => version_at,
+            _ => return None,
+        };
+        let (before, after) = bytes.split_at(start);
+        let before = &before[start.saturating_sub(LOOKBEHIND)..];
+        self.framings().find_map(|framing| {
+            let header = (framing.header_before)(before)?;
+            match self.confirm(framing, &header, after) {
+                Ok(()) => Some(Hunted::Found(start - header.size, framing)),
+                Err(Error::Short) => Some(Hunted::Nothing { keep: start - before.len(), resume: version_at }),
+                Err(Error::Invalid) => None,
             }
-        }
-        Hunted::Nothing { keep: bytes.len().saturating_sub(LOOKBEHIND), resume: bytes.len() }
+        })
     }
 
     fn confirm(&self, framing: &Framing, header: &Header, after: &[u8]) -> Result<()> {

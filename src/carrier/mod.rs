@@ -9,6 +9,7 @@ mod hunt;
 mod ltp;
 mod mtcp;
 mod side;
+mod sieve;
 mod stcp;
 mod stream;
 mod tcpcl3;
@@ -173,7 +174,7 @@ struct Framing {
     magic: Option<&'static [u8]>,
     /// Reads one message, or a segment's header.
     message: for<'a> fn(&mut Reader<'a>) -> Result<Message<'a>>,
-    /// The header that ends exactly where the bytes do, if there is one.
+    /// The header that ends exactly where the bytes do, if there is one. `sieve` must let it through.
     header_before: fn(&[u8]) -> Option<Header>,
     /// Its header is too particular to occur by chance.
     distinctive: bool,
