@@ -33,7 +33,11 @@ pub trait Out {
 /// Succeeds if `bytes` begin with a bundle beyond doubt, with its length if they tell it.
 #[inline]
 pub fn probe(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
-    if bytes.first() == Some(&v6::VERSION) { v6::probe(bytes) } else { v7::probe(bytes, schemes) }
+    if bytes.first() == Some(&v6::VERSION) {
+        v6::probe(bytes, v6::Reach::End)
+    } else {
+        v7::probe(bytes, schemes)
+    }
 }
 
 /// For bytes that are too few or too damaged for [`probe`]: whether they still show a bundle's start.
@@ -242,7 +246,9 @@ impl Decoder {
             return Ok(());
         }
         self.bundle.reset();
-        if self.strict {
+        if self.strict && self.found && bytes[0] == v6::VERSION {
+            v6::probe(bytes, v6::Reach::Payload)?;
+        } else if self.strict {
             probe(bytes, cx.schemes)?;
         }
         let mut reader = Reader::new(bytes);

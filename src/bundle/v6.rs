@@ -94,7 +94,7 @@ pub fn primary<'a>(reader: &mut Reader<'a>, bundle: &mut Bundle) -> Result<Dicti
         read_primary(reader, false)?;
     if !measures_up {
         // Almost any bytes read as twelve numbers, so the blocks after them must bear them out.
-        walk(*reader).and_then(|length| length.ok_or(Error::Short))?;
+        walk(*reader, Reach::End).and_then(|length| length.ok_or(Error::Short))?;
         bundle.note("the primary block's length field is wrong");
     }
     bundle.version = VERSION;
@@ -157,10 +157,18 @@ pub fn without_terminators(text: &[u8]) -> &[u8] {
     &text[..text.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1)]
 }
 
+/// How far a probe follows the blocks.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reach {
+    /// To the payload's header, so that the answer does not depend on how many more bytes have come.
+    Payload,
+    End,
+}
+
 /// Whether `bytes` begin with a BPv6 bundle beyond doubt, with its length if they tell it.
 ///
 /// The format has no magic number to speak of, so everything that can be checked is.
-pub fn probe(bytes: &[u8]) -> Result<Option<u64>> {
+pub fn probe(bytes: &[u8], reach: Reach) -> Result<Option<u64>> {
     let mut reader = Reader::new(bytes);
     let mut ahead = reader;
     let (_version, flags, length) = (ahead.u8()?, ahead.sdnv()?, ahead.sdnv()?);
@@ -176,7 +184,7 @@ pub fn probe(bytes: &[u8]) -> Result<Option<u64>> {
     )?;
     let mut ends = primary.pairs.into_iter().take(2).map(|pair| primary.dictionary.eid(pair, true).0);
     require(ends.any(|end| end.is_evidence() && !end.eid.is_null()))?;
-    walk(reader)
+    walk(reader, reach)
 }
 
 /// Whether a primary block's numbers agree with each other, and show a real clock or a scheme's name.
@@ -202,7 +210,7 @@ pub fn reaches_the_dictionary(bytes: &[u8]) -> Result<()> {
 }
 
 /// Follows the blocks at least as far as the payload's header.
-fn walk(mut reader: Reader<'_>) -> Result<Option<u64>> {
+fn walk(mut reader: Reader<'_>, reach: Reach) -> Result<Option<u64>> {
     let mut has_payload = false;
     for _ in 0..PROBED_BLOCKS {
         let (block, length) = match block_header(&mut reader, 0, &mut |_| {}) {
@@ -214,7 +222,7 @@ fn walk(mut reader: Reader<'_>) -> Result<Option<u64>> {
         let end = reader.position() as u64 + length;
         if block.flags & LAST_BLOCK != 0 {
             return require(has_payload).map(|()| Some(end));
-        } else if has_payload && length > reader.rest().len() as u64 {
+        } else if has_payload && (reach == Reach::Payload || length > reader.rest().len() as u64) {
             return Ok(None);
         }
         reader.take(length)?;
