@@ -110,9 +110,10 @@ impl Hunt<'_> {
         let can_wait = !complete && !self.last_chance && body.len() < PATIENCE;
         match self.sink.probe(body) {
             Ok(_) if framing.distinctive => Ok(()),
-            Ok(Some(total)) => {
-                require(if header.whole { total == header.length } else { total > header.length })
-            }
+            Ok(Some(total)) if total == header.length && header.whole => Ok(()),
+            Ok(Some(total)) if total > header.length && !header.whole => Ok(()),
+            // A length that is only foretold may change: blocks can follow the payload.
+            Ok(Some(total)) if can_wait && total > body.len() as u64 => Err(Error::Short),
             Ok(None) | Err(Error::Short) if can_wait => Err(Error::Short),
             Ok(None) => require(!(complete && header.whole)),
             // A segment may be smaller than a primary block.
@@ -124,7 +125,7 @@ impl Hunt<'_> {
                 };
                 require((vouched || self.sink.opens_like_a_bundle(body)) && !(complete && header.whole))
             }
-            Err(Error::Invalid) => Err(Error::Invalid),
+            Ok(Some(_)) | Err(Error::Invalid) => Err(Error::Invalid),
         }
     }
 }
