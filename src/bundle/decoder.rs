@@ -42,7 +42,7 @@ pub fn probe(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
 
 /// For bytes that are too few or too damaged for [`probe`]: whether they still show a bundle's start.
 pub fn opens_like_a_bundle(bytes: &[u8]) -> bool {
-    v7::reaches_an_eid(bytes) || v6::reaches_the_dictionary(bytes).is_ok()
+    v7::reaches_an_eid(bytes) || v6::reaches_the_dictionary(bytes)
 }
 
 /// How many held bytes make another try worth while. It grows, so that a trickle of bytes costs linear time.

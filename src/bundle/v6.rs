@@ -72,20 +72,31 @@ fn pair(reader: &mut Reader<'_>, base: u64) -> Result<Pair> {
     Ok((reader.sdnv()?, reader.sdnv()?, start..base.saturating_add(reader.position() as u64)))
 }
 
-/// `strict` gives up as soon as the dictionary cannot fit, rather than wait for it.
-fn read_primary<'a>(reader: &mut Reader<'a>, strict: bool) -> Result<Primary<'a>> {
+/// Reads as far as the dictionary. Gives its size, and what the length field leaves for the fragment's numbers.
+fn read_numbers<'a>(reader: &mut Reader<'a>) -> Result<(Primary<'a>, u64, Option<u64>)> {
     require(reader.u8()? == VERSION)?;
     let (flags, length) = (reader.sdnv()?, reader.sdnv()?);
     let start = reader.position();
     let pairs = [pair(reader, 0)?, pair(reader, 0)?, pair(reader, 0)?, pair(reader, 0)?];
     let (created, sequence, lifetime, size) =
         (reader.sdnv()?, reader.sdnv()?, reader.sdnv()?, reader.sdnv()?);
-    let fragment_size = length.checked_sub(size.saturating_add((reader.position() - start) as u64));
+    let dictionary = Dictionary { at: reader.position() as u64, bytes: &[] };
+    let primary =
+        Primary { flags, pairs, created, sequence, lifetime, dictionary, fragment: None, measures_up: false };
+    Ok((primary, size, length.checked_sub(size.saturating_add((reader.position() - start) as u64))))
+}
+
+/// `strict` gives up as soon as the dictionary cannot fit, rather than wait for it.
+fn read_primary<'a>(reader: &mut Reader<'a>, strict: bool) -> Result<Primary<'a>> {
+    let (mut primary, size, fragment_size) = read_numbers(reader)?;
     require(!strict || fragment_size.is_some_and(|size| size <= 20))?;
-    let dictionary = Dictionary { at: reader.position() as u64, bytes: reader.take(size)? };
-    let fragment = if flags & flag::FRAGMENT == 0 { None } else { Some((reader.sdnv()?, reader.sdnv()?)) };
-    let measures_up = (reader.position() - start) as u64 == length;
-    Ok(Primary { flags, pairs, created, sequence, lifetime, dictionary, fragment, measures_up })
+    primary.dictionary.bytes = reader.take(size)?;
+    let start = reader.position();
+    if primary.flags & flag::FRAGMENT != 0 {
+        primary.fragment = Some((reader.sdnv()?, reader.sdnv()?));
+    }
+    primary.measures_up = fragment_size == Some((reader.position() - start) as u64);
+    Ok(primary)
 }
 
 /// Reads the primary block, and gives the dictionary that later blocks may refer to.
@@ -188,25 +199,19 @@ pub fn probe(bytes: &[u8], reach: Reach) -> Result<Option<u64>> {
 }
 
 /// Whether a primary block's numbers agree with each other, and show a real clock or a scheme's name.
-pub fn reaches_the_dictionary(bytes: &[u8]) -> Result<()> {
+pub fn reaches_the_dictionary(bytes: &[u8]) -> bool {
     let mut reader = Reader::new(bytes);
-    require(reader.u8()? == VERSION)?;
-    let (flags, length) = (reader.sdnv()?, reader.sdnv()?);
-    let (start, mut numbers) = (reader.position(), [0; 12]);
-    for number in &mut numbers {
-        *number = reader.sdnv()?;
-    }
-    let [offsets @ .., created, _sequence, lifetime, size] = numbers;
+    let Ok((Primary { flags, pairs, created, lifetime, .. }, size, Some(rest))) = read_numbers(&mut reader)
+    else {
+        return false;
+    };
     let names_a_scheme = size > 0 && matches!(reader.rest().first_chunk(), Some(b"dtn\0" | b"ipn\0"));
     let fragment_sizes = if flags & flag::FRAGMENT == 0 { 0..=0 } else { 2..=20 };
-    let rest = length.checked_sub(size.saturating_add((reader.position() - start) as u64));
-    require(
-        flags < FLAG_LIMIT
-            && length < PLAUSIBLE_LENGTH
-            && rest.is_some_and(|rest| fragment_sizes.contains(&rest))
-            && (names_a_scheme || (PLAUSIBLE_TIMES.contains(&created) && lifetime > 0))
-            && if size == 0 { offsets[0] > 0 } else { offsets.iter().all(|offset| *offset < size) },
-    )
+    flags < FLAG_LIMIT
+        && size < PLAUSIBLE_LENGTH
+        && fragment_sizes.contains(&rest)
+        && (names_a_scheme || (PLAUSIBLE_TIMES.contains(&created) && lifetime > 0))
+        && if size == 0 { pairs[0].0 > 0 } else { pairs.iter().all(|pair| pair.0.max(pair.1) < size) }
 }
 
 /// Follows the blocks at least as far as the payload's header.
