@@ -33,11 +33,12 @@ pub trait Out {
 /// Succeeds if `bytes` begin with a bundle beyond doubt, with its length if they tell it.
 #[inline]
 pub fn probe(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
-    if bytes.first() == Some(&v6::VERSION) {
-        v6::probe(bytes, v6::Reach::End)
-    } else {
-        v7::probe(bytes, schemes)
-    }
+    probe_to(v6::Reach::End, bytes, schemes)
+}
+
+#[inline]
+fn probe_to(reach: v6::Reach, bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
+    if bytes.first() == Some(&v6::VERSION) { v6::probe(bytes, reach) } else { v7::probe(bytes, schemes) }
 }
 
 /// For bytes that are too few or too damaged for [`probe`]: whether they still show a bundle's start.
@@ -246,10 +247,8 @@ impl Decoder {
             return Ok(());
         }
         self.bundle.reset();
-        if self.strict && self.found && bytes[0] == v6::VERSION {
-            v6::probe(bytes, v6::Reach::Payload)?;
-        } else if self.strict {
-            probe(bytes, cx.schemes)?;
+        if self.strict {
+            probe_to(v6::Reach::Payload, bytes, cx.schemes)?;
         }
         let mut reader = Reader::new(bytes);
         self.blocks.begin(&mut reader, &mut self.bundle, cx)?;
