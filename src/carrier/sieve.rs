@@ -15,12 +15,15 @@ pub(super) fn find_version<T>(
     from: usize,
     mut judge: impl FnMut(usize) -> Option<T>,
 ) -> Option<T> {
+    if !crate::fast::enabled() {
+        return (from..bytes.len()).filter(|at| matches!(bytes[*at], 6 | 7)).find_map(judge);
+    }
     for batch in (from..bytes.len()).step_by(BATCH) {
         let mut marked = windows_with_a_version(&bytes[batch..bytes.len().min(batch + BATCH)]);
         while marked != 0 {
             let start = batch + marked.trailing_zeros() as usize * WIDTH;
             let so_far = &bytes[..bytes.len().min(start + WIDTH)];
-            if !crate::fast::enabled() || so_far.last_chunk().is_none_or(has_candidate) {
+            if so_far.last_chunk().is_none_or(has_candidate) {
                 let found = (start..so_far.len()).filter(|at| is_version(so_far[*at])).find_map(&mut judge);
                 if found.is_some() {
                     return found;
