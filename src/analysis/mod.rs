@@ -22,6 +22,7 @@ pub use results::{BlindSpot, LinkTotals, Results, Totals, Verdict};
 use sink::{Court, FlowSink, Stages, Standing, Transfers};
 pub use source::{Source, Stop};
 use suspects::Suspects;
+use unread::Unread;
 
 use crate::blind::{BlindKind, Loss};
 use crate::bundle::Context;
@@ -75,7 +76,7 @@ impl Analysis {
             judge,
             records: Records::new(limits.transfer_wait),
             suspects: Suspects::new(&limits),
-            unread: unread::Unread::default(),
+            unread: Unread::new(&limits),
             due: Nanos::MAX,
         };
         let mut flows = Flows::new(limits.other_flows);

@@ -3,26 +3,32 @@
 use super::flows::key_of;
 use crate::blind::Loss;
 use crate::capture::Stamp;
+use crate::limits::Limits;
 use crate::net::{Ends, Transport};
 use crate::tables::slot_of;
 
-/// Every datagram of another protocol comes here, so the table is small enough to stay in the cache.
-const SLOTS: usize = 1024;
+/// Every datagram of another protocol comes here, so by default the table is small enough to stay in the cache.
+const OTHER_FLOWS_PER_SLOT: usize = 64;
+const MOST_SLOTS: usize = 1 << 18;
 
 /// The first loss on each of some recent UDP flows. TCP flows keep their own.
 pub(super) struct Unread(Vec<Option<(Ends, Loss, Stamp)>>);
 
-impl Default for Unread {
-    fn default() -> Self {
-        Self(vec![None; SLOTS])
-    }
-}
-
 impl Unread {
+    pub fn new(limits: &Limits) -> Self {
+        Self(vec![None; (limits.other_flows / OTHER_FLOWS_PER_SLOT).clamp(1, MOST_SLOTS)])
+    }
+
+    #[inline]
+    fn slot(&mut self, key: &Ends) -> &mut Option<(Ends, Loss, Stamp)> {
+        let at = slot_of(key.digest(), self.0.len());
+        &mut self.0[at]
+    }
+
     #[inline]
     pub fn add(&mut self, ends: &Ends, loss: Loss, stamp: Stamp) {
         let key = key_of(ends);
-        let slot = &mut self.0[slot_of(key.digest(), SLOTS)];
+        let slot = self.slot(&key);
         if key.transport == Transport::Udp && slot.as_ref().is_none_or(|(other, ..)| *other != key) {
             *slot = Some((key, loss, stamp));
         }
@@ -30,7 +36,7 @@ impl Unread {
 
     pub fn take(&mut self, ends: &Ends) -> Option<(Loss, Stamp)> {
         let key = key_of(ends);
-        let found = self.0[slot_of(key.digest(), SLOTS)].take_if(|(other, ..)| *other == key);
+        let found = self.slot(&key).take_if(|(other, ..)| *other == key);
         found.map(|(_, loss, stamp)| (loss, stamp))
     }
 }
