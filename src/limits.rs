@@ -53,13 +53,26 @@ limits! {
     blind_spots: usize = 10_000, Count, "Blind spots listed with their flow. Further ones are summed by kind";
     links: usize = 100_000, Count, "Pairs of hosts listed";
     identities: usize = 100_000, Count, "Anycast bundles and node IDs remembered for `anycast-duplicated` and `node-collision`";
+    finished_transfers: usize = 4096, Count, "Finished LTP blocks and UDPCL transfers remembered for each flow, and fragmented records in all. A repeat of an older one is read as new";
+    finished_packets: usize = 1024, Count, "Reassembled IP packets remembered. A late copy of an older one's fragment is read as new";
+    duplicates: usize = 28_000, Count, "Packets remembered to match their copies on other interfaces. A forgotten one counts twice";
+    unknown_types: usize = 1024, Count, "Unknown block and record types counted one by one. Further ones are counted together";
     rows: usize = 2_000_000, Count, "Bundles that the terminal interface lists. Past it, the oldest give way, flagged ones last";
     table_rows: usize = 25_000, Count, "Flows, findings and endpoints that the terminal interface lists, of each";
     spool: usize = 2048 * MIB, Bytes, "Temporary files for the bundles that the terminal interface lists, and an eighth as much again for the packets of a pipe or an interface";
     inventory: usize = 10_000, Count, "Distinct EIDs in a report's inventory. A report says when it is reached; it is no blind spot";
     traces: usize = 10_000, Count, "Violating bundles whose path a report shows. A report says when it is reached; it is no blind spot";
     trace_window: usize = 32_768, Count, "Sightings remembered for a violating bundle's earlier hops, and as many again of bundles whose EIDs look likely to leak";
+    trace_steps: usize = 32, Count, "Steps in one bundle's path. A report says when it is reached; it is no blind spot";
     evidence: usize = 256 * MIB, Bytes, "Packets in an evidence file, and those held in a temporary file for it when reading a pipe or an interface";
+    evidence_fragments: usize = 256, Count, "Fragments of one bundle in an evidence file";
+    evidence_sessions: usize = 4096, Count, "TCP sessions whose start stays in that temporary file when it is full";
+    alert_history: usize = 16 * MIB, Bytes, "The latest packets held for `watch --evidence-only`. They number at most one for each 256 bytes";
+    alert_sessions: usize = 1024, Count, "Sessions whose first 8 KiB are held for `watch --evidence-only`";
+    event_buffer: usize = 2 * MIB, Bytes, "Events that wait for the output of `watch`. Past it, they are summed until there is room";
+    record_buffer: usize = 16 * MIB, Bytes, "Packets that wait for the disk with `-w`. Past it, the recording says how many it lacks";
+    metrics_clients: usize = 64, Count, "Connections to `--metrics`. A further one displaces the oldest";
+    draft_hosts: usize = 1024, Count, "Hosts in a draft by `policy init`, with 64 times as many links. Past it, the draft is refused";
     ack_wait: Nanos = SECOND / 2, Time, "How long a TCP hole may stay open once the receiver has acknowledged past it, or the connection has closed";
     gap_wait: Nanos = 120 * SECOND, Time, "How long any other TCP hole may stay open";
     key_wait: Nanos = SECOND, Time, "How long TLS on an interface waits for its secrets to reach the key log";
@@ -90,6 +103,10 @@ impl Limits {
         // Deeper nesting would run out of stack before it ran out of limit.
         if field == "nesting" && value > 256 {
             return Err("nesting can be at most 256".into());
+        }
+        // The queue's slots are allocated at the start.
+        if field == "record_buffer" && value > 8192 * MIB {
+            return Err("record-buffer can be at most 8GiB".into());
         }
         self.store(&field, value);
         Ok(())

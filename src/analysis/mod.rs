@@ -70,11 +70,11 @@ pub struct Analysis {
 impl Analysis {
     pub fn new(settings: Settings, policy: Policy, keys: Keys) -> Self {
         let limits = settings.limits;
-        let results = Results::new((!settings.totals_only).then_some(limits));
+        let results = Results::new((!settings.totals_only).then_some(&limits));
         let judge = Judge { policy, history: History::new(limits.identities), results, hits: Vec::new() };
         let court = Court {
             judge,
-            records: Records::new(limits.transfer_wait),
+            records: Records::new(&limits),
             suspects: Suspects::new(&limits),
             unread: Unread::new(&limits),
             due: Nanos::MAX,
@@ -84,7 +84,7 @@ impl Analysis {
         Self {
             stages: Stages { settings, transfers: Transfers::default(), court },
             flows,
-            fragments: Defragmenter::default(),
+            fragments: Defragmenter::new(&limits),
 
             bare: None,
             latest: Stamp::default(),

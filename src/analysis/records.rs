@@ -5,6 +5,7 @@ use super::{Carriage, Place};
 use crate::blind::{BlindKind, Loss};
 use crate::bundle::{Bundle, Context, Identity, Image, Out, Payload};
 use crate::capture::Stamp;
+use crate::limits::Limits;
 use crate::net::ordered::Chunk;
 use crate::net::segmented::{Assembly, Piece, Segmented};
 use crate::net::{Body, Hosts};
@@ -46,8 +47,8 @@ impl Out for Yield {
 pub(super) struct Records(Segmented<(Option<Hosts>, Identity), Partial>);
 
 impl Records {
-    pub fn new(wait: Nanos) -> Self {
-        Self(Segmented::new(wait))
+    pub fn new(limits: &Limits) -> Self {
+        Self(Segmented::new(limits))
     }
 
     pub fn footprint(&self) -> usize {

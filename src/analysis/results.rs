@@ -16,9 +16,6 @@ use crate::rules::{Hit, Rule, Severity};
 use crate::tables::{Hints, IndexMap};
 use crate::text::Nanos;
 
-/// Type codes counted one by one. A sender can make up any number more.
-const UNKNOWN_TYPES: usize = 1024;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
     Clean,
@@ -135,7 +132,7 @@ pub struct Results {
 }
 
 impl Results {
-    pub(super) fn new(limits: Option<Limits>) -> Self {
+    pub(super) fn new(limits: Option<&Limits>) -> Self {
         Self {
             totals: Totals::default(),
             findings: Findings::new(limits.map_or(0, |limits| limits.findings)),
@@ -143,7 +140,7 @@ impl Results {
             links: IndexMap::default(),
             link_hints: Hints::default(),
             unknown_types: BTreeMap::new(),
-            limits,
+            limits: limits.copied(),
         }
     }
 
@@ -220,9 +217,10 @@ impl Results {
 
     #[inline(never)]
     fn count_unknown_types(&mut self, bundle: &Bundle) {
+        let Some(Limits { unknown_types: most, .. }) = self.limits else { return };
         let mut count = |is_record, code| {
             let mut key = UnknownType { is_record, version: bundle.version, code };
-            if self.unknown_types.len() >= UNKNOWN_TYPES && !self.unknown_types.contains_key(&key) {
+            if self.unknown_types.len() >= most && !self.unknown_types.contains_key(&key) {
                 key.code = None;
             }
             *self.unknown_types.entry(key).or_default() += 1;
@@ -237,7 +235,7 @@ impl Results {
         let by_kind = &mut self.totals.misses_by_kind[miss.kind as usize];
         *by_kind = by_kind.saturating_add(miss.count);
         self.totals.unaccepted_misses += u64::from(!miss.accepted);
-        let Some(limits) = self.limits else { return };
+        let Some(limits) = &self.limits else { return };
         let (mut key, mut ends) = (
             (miss.kind, miss.detail.into(), miss.place.map(|place| place.flow), miss.hosts, 0),
             miss.place.and_then(|place| place.ends),

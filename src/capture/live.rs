@@ -41,6 +41,8 @@ pub struct LiveOptions {
     pub buffer: i32,
     pub promiscuous: bool,
     pub fingerprint: Fingerprint,
+    /// How many packets are remembered, to know their copies.
+    pub duplicates: usize,
 }
 
 pub struct Live {
@@ -62,7 +64,7 @@ impl Live {
             }
         }
         let overlap = interfaces.len() > 1 || names.iter().any(|name| name == ANY);
-        let duplicates = overlap.then(|| Duplicates::new(options.fingerprint));
+        let duplicates = overlap.then(|| Duplicates::new(options.fingerprint, options.duplicates));
         let flaps = Flaps::subscribe();
         let live = Self { interfaces, options, duplicates, flaps, number: 0, health: Shared::default() };
         live.publish();

@@ -18,9 +18,8 @@ use super::{Item, Packet};
 use crate::error::{Error, Result, shown};
 use crate::text::counted;
 
-/// Bytes of packets handed to the thread at once, and how many such batches may wait.
+/// Bytes of packets handed to the thread at once.
 const BATCH: usize = 128 << 10;
-const QUEUE: usize = 128;
 const PAUSE: Duration = Duration::from_millis(1);
 const SLOW: &str = "it cannot be written as fast as packets come";
 const SLOW_REMEDY: &str = "choose a faster disk, or narrow the capture with -f";
@@ -47,6 +46,8 @@ struct Batch {
 /// How long the input can wait for the disk, before packets are left out.
 pub struct Patience {
     pub time: Duration,
+    /// Bytes that are queued before any wait.
+    pub buffer: usize,
     /// Ends any wait.
     pub stop: Arc<AtomicBool>,
 }
@@ -69,7 +70,8 @@ impl Recorder {
     pub fn create(path: &Path, ring: Option<Ring>, taps: Vec<String>, patience: Patience) -> Result<Self> {
         let state = Shared::default();
         let store = Store::create(path, ring, taps, state.clone())?;
-        let ((queue, batches), (end, ended)) = (mpsc::sync_channel(QUEUE), mpsc::channel());
+        let ((queue, batches), (end, ended)) =
+            (mpsc::sync_channel(patience.buffer.div_ceil(BATCH)), mpsc::channel());
         let thread = std::thread::Builder::new().name("recorder".into());
         thread
             .spawn(move || end.send(store.run(&batches)))
@@ -112,7 +114,7 @@ impl Recorder {
         if self.batch.entries.is_empty() && self.batch.losses.is_empty() {
             return;
         }
-        let (start, Patience { time, stop }) = (Instant::now(), &self.patience);
+        let (start, Patience { time, stop, .. }) = (Instant::now(), &self.patience);
         let gives_up = || self.is_behind || start.elapsed() >= *time || stop.load(Ordering::Relaxed);
         let unsent = send(&self.queue, std::mem::take(&mut self.batch), gives_up);
         self.is_behind = unsent.is_some();

@@ -90,8 +90,7 @@ impl Datagram<'_, '_> {
                 self.sink.claim();
             }
         }
-        let wait = self.sink.limits().transfer_wait;
-        self.flow.segmented.get_or_insert_with(|| Box::new(Segmented::new(wait))).add(
+        self.flow.segmented.get_or_insert_with(|| Box::new(Segmented::new(self.sink.limits()))).add(
             (start.carrier, owner, start.id.unwrap_or_default()),
             Piece { offset, body, total, stamp: self.stamp },
             &mut Transfers { sink: self.sink },

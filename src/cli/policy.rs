@@ -75,13 +75,14 @@ fn check(path: &Path) -> Result<()> {
 
 struct Surveyor {
     survey: Survey,
+    most_hosts: usize,
     filter: Option<Filter>,
 }
 
 impl Observer for Surveyor {
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         if self.filter.as_ref().is_none_or(|filter| filter.matches(sighting, hits)) {
-            self.survey.add(sighting);
+            self.survey.add(sighting, self.most_hosts);
         }
     }
 }
@@ -90,12 +91,13 @@ fn init(traffic: &Traffic, path: Option<&Path>) -> Result<()> {
     let file = path.map(|path| new_file(path, traffic)).transpose()?;
     let Opened { mut source, mut analysis, filter, .. } =
         traffic.open(Wants { totals_only: true, ..Wants::default() })?;
-    let mut surveyor = Surveyor { survey: Survey::default(), filter };
+    let mut surveyor =
+        Surveyor { survey: Survey::default(), filter, most_hosts: analysis.settings().limits.draft_hosts };
     source.run(&mut analysis, &mut surveyor);
     let (survey, scope) = (surveyor.survey, traffic.scope(&source));
     source.recorder.map_or(Ok(()), Recorder::finish)?;
     if survey.overflowed {
-        let remedy = "name your networks with --inside, and keep to one gateway with a filter such as -Y 'ip.addr == 192.0.2.1'";
+        let remedy = "name your networks with --inside, and keep to one gateway with a filter such as -Y 'ip.addr == 192.0.2.1', or raise --limit draft-hosts";
         return Err(Error::new("the capture has too many DTN hosts for a draft", remedy));
     } else if survey.links.is_empty() {
         let remedy =

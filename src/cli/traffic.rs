@@ -176,7 +176,7 @@ impl Traffic {
         Ok(policy)
     }
 
-    fn keys(&self, limits: Limits) -> Result<Keys> {
+    fn keys(&self, limits: &Limits) -> Result<Keys> {
         let mut keys = Keys::new(limits);
         if let Some(path) = &self.keylog {
             // A live session's secrets are still to be written.
@@ -201,20 +201,22 @@ impl Traffic {
                 .max(filter.as_ref().is_some_and(Filter::needs_image).then_some(FILTERED_PAYLOAD)),
             totals_only: wants.totals_only,
         };
-        let keys = self.keys(settings.limits)?;
+        let limits = settings.limits;
+        let keys = self.keys(&limits)?;
         let analysis = Analysis::new(settings, self.policy()?, keys);
         #[cfg(feature = "live")]
         let bpf = self.capture_filter.as_deref().filter(|_| !self.is_live());
         let mut source = Source {
             #[cfg(feature = "live")]
             filter: bpf.map(crate::capture::bpf::Bpf::new).transpose()?,
-            capture: self.capture(wants.hash)?,
+            capture: self.capture(wants.hash, &limits)?,
             count: self.count,
             duration: self.duration,
             recorder: None,
             stop: Stop::default(),
         };
-        source.recorder = self.write.as_ref().map(|path| self.recorder(path, &source)).transpose()?;
+        source.recorder =
+            self.write.as_ref().map(|path| self.recorder(path, &source, &limits)).transpose()?;
         // Only now, so that Ctrl-C still ends a wait for a pipe's first bytes.
         stop_on_signals(&source.stop).map_err(|error| cannot_catch_signals(&error))?;
         if self.is_live() {
@@ -224,7 +226,12 @@ impl Traffic {
         Ok(Opened { source, analysis, filter })
     }
 
-    fn recorder(&self, path: &Path, Source { capture, stop, .. }: &Source) -> Result<Recorder> {
+    fn recorder(
+        &self,
+        path: &Path,
+        Source { capture, stop, .. }: &Source,
+        limits: &Limits,
+    ) -> Result<Recorder> {
         if path.as_os_str() == "-" {
             return Err(Error::new("-w cannot share standard output with the results", "name a file"));
         }
@@ -245,10 +252,16 @@ impl Traffic {
             Some(_) => Duration::MAX,
             None => PIPE_PATIENCE,
         };
-        Recorder::create(path, ring, tap_names(capture), Patience { time, stop: stop.clone() })
+        Recorder::create(
+            path,
+            ring,
+            tap_names(capture),
+            Patience { time, buffer: limits.record_buffer, stop: stop.clone() },
+        )
     }
 
-    fn capture(&self, hash: bool) -> Result<Capture> {
+    #[cfg_attr(not(feature = "live"), expect(unused_variables, reason = "only interfaces need the limits"))]
+    fn capture(&self, hash: bool, limits: &Limits) -> Result<Capture> {
         if cfg!(not(feature = "live")) && (self.capture_filter.is_some() || self.is_live()) {
             return Err(super::interfaces::unavailable());
         }
@@ -260,6 +273,7 @@ impl Traffic {
                 buffer: self.buffer_size,
                 promiscuous: !self.no_promiscuous_mode,
                 fingerprint: crate::net::fingerprint::fingerprint,
+                duplicates: limits.duplicates,
             };
             return Ok(Capture::Live(Box::new(Live::open(&self.interface, options)?)));
         }

@@ -104,6 +104,7 @@ pub fn run(args: &Args) -> Result<u8> {
         max_findings: args.max_findings as usize,
         stats_interval: args.stats_interval,
         evidence_only: args.evidence_only,
+        limits: analysis.settings().limits,
         reload,
         read_policy: &|| args.traffic.policy(),
     };

@@ -9,15 +9,14 @@ use super::eve::shortened;
 use crate::analysis::Sighting;
 use crate::capture::Packet;
 use crate::capture::recorder::Recorder;
+use crate::limits::Limits;
 use crate::rules::Hit;
 use crate::tables::Recent;
 use crate::text::{Nanos, SECOND};
 
-/// The latest packets that are held, by their bytes and by their number.
-const HELD_BYTES: usize = 16 << 20;
-const HELD_PACKETS: usize = 1 << 16;
+/// Bounds the packets held by their number too, since each has a record beside its bytes.
+const BYTES_PER_PACKET: usize = 256;
 /// A session may begin long before its leak. The openings of the latest active ones are kept, up to a size.
-const SESSIONS: usize = 1024;
 const OPENING_BYTES: usize = 8 << 10;
 /// An opening is written again after this long, since a ring may have dropped the file that has it.
 const OPENING_LIFE: Nanos = 60 * SECOND;
@@ -53,19 +52,24 @@ pub struct Evidence {
     bytes: VecDeque<u8>,
     /// The offset of the first of them.
     base: u64,
+    room: usize,
     openings: Recent<u64, Rc<Opening>>,
     case: Option<Case>,
 }
 
 impl Evidence {
-    pub fn new(recorder: Recorder) -> Self {
-        let (held, bytes) = (VecDeque::with_capacity(HELD_PACKETS), VecDeque::with_capacity(HELD_BYTES));
-        Self { recorder, held, bytes, base: 0, openings: Recent::new(SESSIONS), case: None }
+    pub fn new(recorder: Recorder, limits: &Limits) -> Self {
+        let (room, openings) = (limits.alert_history, Recent::new(limits.alert_sessions));
+        // A larger history grows as it fills.
+        let size = room.min(Limits::default().alert_history);
+        let (held, bytes) = (VecDeque::with_capacity(size / BYTES_PER_PACKET), VecDeque::with_capacity(size));
+        Self { recorder, held, bytes, base: 0, room, openings, case: None }
     }
 
     pub fn packet(&mut self, packet: &Packet<'_>) {
         self.write_case();
-        while (self.held.len() == HELD_PACKETS || self.bytes.len() + packet.data.len() > HELD_BYTES)
+        while (self.held.len() >= self.room / BYTES_PER_PACKET
+            || self.bytes.len() + packet.data.len() > self.room)
             && let Some(oldest) = self.held.pop_front()
         {
             self.bytes.drain(..(oldest.offsets.end - self.base) as usize);

@@ -12,8 +12,6 @@ use std::time::{Duration, Instant};
 use crate::capture::health::Shared;
 use crate::error::{Error, Result, shown};
 
-/// Bytes that may wait.
-const ROOM: usize = 2 << 20;
 /// A pipe takes this much whole or not at all, so that no stop leaves half a line in it.
 const ATOMIC: usize = 4096;
 const RETRY: Duration = Duration::from_millis(250);
@@ -93,8 +91,9 @@ impl Log {
         let _ = self.wake.try_send(());
     }
 
-    pub fn has_room(&self) -> bool {
-        self.state.lock().bytes < ROOM
+    /// Whether fewer than `room` bytes wait.
+    pub fn has_room(&self, room: usize) -> bool {
+        self.state.lock().bytes < room
     }
 
     pub fn is_closed(&self) -> bool {
@@ -126,9 +125,9 @@ impl Log {
     }
 
     /// False if writing fails first, or the caller gives up.
-    pub fn wait_for_room(&self, gives_up: impl FnMut() -> bool) -> bool {
-        self.wait_until_below(ROOM, gives_up);
-        self.has_room()
+    pub fn wait_for_room(&self, room: usize, gives_up: impl FnMut() -> bool) -> bool {
+        self.wait_until_below(room, gives_up);
+        self.has_room(room)
     }
 
     /// Gives the number of lines still unwritten when writing fails, or the caller gives up.

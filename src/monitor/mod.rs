@@ -28,6 +28,7 @@ use crate::capture::health::{Health, Recording, Shared};
 use crate::capture::recorder::Recorder;
 use crate::error::Result;
 use crate::filter::Filter;
+use crate::limits::Limits;
 use crate::policy::Policy;
 use crate::rules::{Hit, Severity};
 use crate::text::{Nanos, counted, now};
@@ -47,6 +48,7 @@ pub struct Options<'a> {
     pub max_findings: usize,
     pub stats_interval: Duration,
     pub evidence_only: bool,
+    pub limits: Limits,
     /// Set by SIGHUP.
     pub reload: Arc<AtomicBool>,
     pub read_policy: &'a dyn Fn() -> Result<Policy>,
@@ -82,7 +84,10 @@ impl<'a> Monitor<'a> {
             events,
             notices: Log::standard_error()?,
             recording: source.recorder.as_ref().map(Recorder::state),
-            evidence: source.recorder.take_if(|_| options.evidence_only).map(Evidence::new),
+            evidence: source
+                .recorder
+                .take_if(|_| options.evidence_only)
+                .map(|recorder| Evidence::new(recorder, &options.limits)),
             stats: Stats::new(),
             metrics: None,
             interfaces,
@@ -97,7 +102,7 @@ impl<'a> Monitor<'a> {
 
     pub fn serve(&mut self, server: Server, analysis: &Analysis) -> Result<()> {
         self.take_stock(analysis);
-        self.metrics = Some(server.start(self.stats.clone())?);
+        self.metrics = Some(server.start(self.stats.clone(), self.options.limits.metrics_clients)?);
         Ok(())
     }
 
@@ -139,7 +144,9 @@ impl<'a> Monitor<'a> {
     }
 
     fn has_room(&self) -> bool {
-        self.events.has_room() || (self.is_replay && self.events.wait_for_room(|| self.is_stopping()))
+        self.events.has_room(self.options.limits.event_buffer)
+            || (self.is_replay
+                && self.events.wait_for_room(self.options.limits.event_buffer, || self.is_stopping()))
     }
 
     fn write_next(&mut self) {
@@ -150,7 +157,7 @@ impl<'a> Monitor<'a> {
     }
 
     fn notice(&self, message: &str) {
-        if self.notices.has_room() {
+        if self.notices.has_room(self.options.limits.event_buffer) {
             self.notices.write(message);
         }
     }
@@ -270,7 +277,9 @@ impl Observer for Monitor<'_> {
         self.evidence.iter_mut().for_each(Evidence::flush);
         self.write_due(analysis.results().totals.span.unwrap_or_default().1);
         self.take_stock(analysis);
-        if self.last_stats.elapsed() >= self.options.stats_interval && self.events.has_room() {
+        if self.last_stats.elapsed() >= self.options.stats_interval
+            && self.events.has_room(self.options.limits.event_buffer)
+        {
             self.last_stats = Instant::now();
             self.events.write(&self.eve.stats(now(), &self.stats));
         }

@@ -12,8 +12,6 @@ use super::stats::Stats;
 use crate::capture::health::Shared;
 use crate::error::{Error, Result};
 
-/// Past this, a new client displaces the oldest.
-const CLIENTS: usize = 64;
 /// For a whole exchange.
 const PATIENCE: Duration = Duration::from_secs(10);
 const LONGEST_REQUEST: usize = 8 << 10;
@@ -56,18 +54,20 @@ impl Server {
     }
 
     /// Serves whatever is put in the result.
-    pub(super) fn start(self, first: Stats) -> Result<Shared<Stats>> {
+    pub(super) fn start(self, first: Stats, most_clients: usize) -> Result<Shared<Stats>> {
         let stats = Shared::default();
         *stats.lock() = first;
         let served = stats.clone();
-        let thread = std::thread::Builder::new().name("metrics".into()).spawn(move || self.serve(&served));
+        let thread = std::thread::Builder::new()
+            .name("metrics".into())
+            .spawn(move || self.serve(&served, most_clients));
         thread.map_err(|error| {
             Error::new(format!("cannot serve metrics: {error}"), "raise the limit on tasks")
         })?;
         Ok(stats)
     }
 
-    fn serve(&self, stats: &Shared<Stats>) {
+    fn serve(&self, stats: &Shared<Stats>, most_clients: usize) {
         let mut clients: VecDeque<Client> = VecDeque::new();
         loop {
             let awaited = clients.iter().map(|client| {
@@ -87,7 +87,7 @@ impl Server {
             match self.listener.accept().and_then(|(stream, _)| stream.set_nonblocking(true).map(|()| stream))
             {
                 Ok(stream) => {
-                    clients.drain(..clients.len().saturating_sub(CLIENTS - 1));
+                    clients.drain(..clients.len().saturating_sub(most_clients - 1));
                     clients.push_back(Client {
                         stream,
                         since: Instant::now(),

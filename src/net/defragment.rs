@@ -13,8 +13,6 @@ use crate::limits::Limits;
 use crate::tables::{Aging, Hasher, Recent};
 use crate::text::Nanos;
 
-/// Finished packets remembered, so that a late copy of a fragment does not look like a new packet.
-const FINISHED_KEPT: usize = 1024;
 /// More fragments than a packet has, unless they are repeats.
 const MOST_FRAGMENTS: usize = 8192;
 
@@ -113,23 +111,22 @@ impl Partial {
 
 pub struct Defragmenter {
     partial: Aging<Key, Box<Partial>>,
+    /// So that a late copy of a fragment does not look like a new packet.
     finished: Recent<Key, SmallVec<[u64; 4]>>,
     hasher: Hasher,
     footprint: usize,
 }
 
-impl Default for Defragmenter {
-    fn default() -> Self {
+impl Defragmenter {
+    pub fn new(limits: &Limits) -> Self {
         Self {
             partial: Aging::default(),
-            finished: Recent::new(FINISHED_KEPT),
+            finished: Recent::new(limits.finished_packets),
             hasher: Hasher::default(),
             footprint: 0,
         }
     }
-}
 
-impl Defragmenter {
     pub fn footprint(&self) -> usize {
         self.footprint
     }

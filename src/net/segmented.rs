@@ -6,11 +6,10 @@ use super::Body;
 use super::ordered::{Chunk, Ordered};
 use crate::blind::BlindKind;
 use crate::capture::Stamp;
+use crate::limits::Limits;
 use crate::tables::{Aging, Recent};
 use crate::text::Nanos;
 
-/// Finished objects remembered, so that a resent piece is not read twice.
-const FINISHED_KEPT: usize = 4096;
 /// Senders reuse numbers. An object's opening bytes tell a new one from a repeat.
 const OPENING: usize = 128;
 
@@ -60,15 +59,16 @@ struct Object<S> {
 
 pub struct Segmented<K, S> {
     open: Aging<K, Object<S>>,
+    /// So that a resent piece is not read twice.
     finished: Recent<K, Outline>,
     footprint: usize,
     wait: Nanos,
 }
 
 impl<K: Hash + Eq + Clone, S> Segmented<K, S> {
-    /// `wait` is how long an object waits for its next piece.
-    pub fn new(wait: Nanos) -> Self {
-        Self { open: Aging::default(), finished: Recent::new(FINISHED_KEPT), footprint: 0, wait }
+    pub fn new(limits: &Limits) -> Self {
+        let finished = Recent::new(limits.finished_transfers);
+        Self { open: Aging::default(), finished, footprint: 0, wait: limits.transfer_wait }
     }
 
     pub fn footprint(&self) -> usize {

@@ -121,7 +121,7 @@ fn finding(report: &Report<'_>, found @ Finding { key, tally }: Finding<'_>) -> 
             .lines(path)
             .into_iter()
             .map(|line| format!("{} {}, {}", line.label, line.text, line.proof));
-        lines.chain(path.caveat().map(Into::into)).collect::<Vec<_>>().join(" | ")
+        lines.chain(path.caveat()).collect::<Vec<_>>().join(" | ")
     });
     let outcomes = report.outcomes(found).into_iter().flatten().map(|outcome| report.outcome(found, outcome));
     Row {

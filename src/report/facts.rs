@@ -173,7 +173,8 @@ impl<'a> Report<'a> {
         let limits = [
             (self.survey.inventory.unlisted > 0, "inventory"),
             (self.survey.tracer.is_full, "traces"),
-            (self.survey.tracer.any_cut_short(), "trace-window"),
+            (self.survey.tracer.any_cut_by("trace-window"), "trace-window"),
+            (self.survey.tracer.any_cut_by("trace-steps"), "trace-steps"),
         ];
         limits.into_iter().filter_map(|(reached, name)| reached.then_some(name)).collect()
     }

@@ -169,7 +169,7 @@ fn path<'a>(report: &'a Report<'a>, Path { trace, stages }: &Path<'a>) -> impl S
         destination: &trace.destination,
         created: trace.created,
         sequence: trace.sequence,
-        cut_short: trace.cut_short,
+        cut_short: trace.cut_by.is_some(),
         steps: each(stages.clone(), move |stage| step(report, *stage)),
     }
 }

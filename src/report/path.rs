@@ -52,11 +52,11 @@ impl Path<'_> {
     }
 
     /// Why there may be more to it than is shown.
-    pub fn caveat(&self) -> Option<&'static str> {
+    pub fn caveat(&self) -> Option<String> {
         if self.trace.source.is_null() {
-            Some("The bundle is anonymous, so it cannot be followed from link to link.")
+            Some("The bundle is anonymous, so it cannot be followed from link to link.".into())
         } else {
-            self.trace.cut_short.then_some("Hops may be missing: the limit trace-window was reached.")
+            self.trace.cut_by.map(|limit| format!("Hops may be missing: the limit {limit} was reached."))
         }
     }
 }

@@ -120,7 +120,7 @@ fn paths(report: &Report<'_>, shown: &[Path<'_>], above: &[Path<'_>], out: &mut 
                 )?;
             }
         }
-        path.caveat().into_iter().try_for_each(|caveat| paragraph(out, "      ", caveat))?;
+        path.caveat().iter().try_for_each(|caveat| paragraph(out, "      ", caveat))?;
     }
     Ok(())
 }

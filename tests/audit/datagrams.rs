@@ -204,3 +204,13 @@ fn older_beacons_are_read() {
         seen(&[BORDER.udp(beacon::IPND_PORT, &data)]).finds(BEACON).read_everything();
     });
 }
+
+#[test]
+fn a_transfer_that_is_sent_again_after_it_was_forgotten_is_read_as_new() {
+    each([Carrier::LtpRed, Carrier::Udpcl], |carrier| {
+        let packets = carrier.carry(BORDER, &series(5, 0, 2500));
+        let twice = [&packets[..], &packets[..]].concat();
+        seen(&twice).has_bundles(5);
+        seen_with(&["--limit", "finished-transfers=1"], &twice).has_bundles(10).read_everything();
+    });
+}

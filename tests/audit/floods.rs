@@ -46,3 +46,12 @@ fn headers_beyond_the_limit_are_a_blind_spot_and_the_next_bundle_is_read() {
     let oversized = Bundle::new(OURS, format!("dtn://{}/", "n".repeat(2 << 20))).encode();
     seen(&Carrier::Tcpcl4.carry(BORDER, &[oversized, leaky().encode()])).finds(LEAK).is_blind("limit");
 }
+
+#[test]
+fn unknown_types_beyond_the_limit_are_counted_together() {
+    let bundle = (200..205).map(|kind| Block::new(kind, &[0])).fold(good(), Bundle::block);
+    let audit = seen_with(&["--limit", "unknown-types=2"], &[BORDER.udp(4556, &bundle.encode())]);
+    let codes: Vec<_> =
+        audit.json["not_searched"].as_array().unwrap().iter().map(|it| it["code"].as_u64()).collect();
+    assert_eq!(codes, [None, Some(200), Some(201)]);
+}

@@ -166,3 +166,11 @@ fn tunnels_nested_without_end_do_not_hide_a_leak_in_silence() {
     let packet = (0..1000).fold(late_leak(BORDER, LOCAL), |inner, _| Tunnel::IpInIp.wrap(INTERNAL, &inner));
     assert_ne!(seen(&[packet]).status, 0);
 }
+
+#[test]
+fn a_late_copy_of_a_fragment_is_known_while_its_packet_is_remembered() {
+    let mut packets: Vec<_> = (0..5).flat_map(|id| fragments(&late_leak(BORDER, LOCAL), id, 64)).collect();
+    packets.push(packets[0].clone());
+    seen(&packets).read_everything();
+    seen_with(&["--limit", "finished-packets=1"], &packets).is_blind("incomplete");
+}

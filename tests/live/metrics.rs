@@ -70,3 +70,12 @@ fn refuses_an_address_that_it_cannot_serve() {
     run.refuses(&["watch", "--metrics", &address], &[&address, "in use", "choose another"]);
     run.refuses(&["watch", "--metrics", "9758"], &["127.0.0.1:9758"]);
 }
+
+#[test]
+fn a_client_beyond_the_limit_displaces_the_oldest() {
+    let watch = Piped::new(&Run::new().args(&METRICS).args(&["--limit", "metrics-clients=1"]));
+    let mut oldest = watch.connect();
+    watch.metric("packets_total 0");
+    let _ = oldest.write_all(b"GET /metrics HTTP/1.0\r\n\r\n");
+    assert_eq!(std::io::read_to_string(&oldest).unwrap_or_default(), "");
+}

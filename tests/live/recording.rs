@@ -171,3 +171,25 @@ fn evidence_has_the_opening_of_an_old_session_and_a_comment_that_wireshark_shows
 fn a_flood_leaves_one_piece_of_evidence_for_each_event() {
     evidence(&pcap(&numbered(PRIVATE, 5000))).1.has_bundles(2);
 }
+
+#[test]
+fn the_history_bounds_how_much_of_a_bundle_an_alert_can_keep() {
+    let pieces =
+        fragments(&BORDER.udp(4556, &Bundle::new(LOCAL, THEIRS).payload(&[7; 4000]).encode()), 1, 512);
+    let kept = |limit| {
+        let run = Run::on(&pcap(&pieces));
+        run.output(&["watch", "-w", "out.pcapng", "--evidence-only", "--limit", limit]);
+        audit(&run.path("out.pcapng")).totals.packets
+    };
+    assert_eq!(["alert-history=1", "alert-history=1000GiB"].map(kept), [1, pieces.len()]);
+}
+
+#[test]
+fn the_smallest_buffers_lose_nothing_from_a_file() {
+    let run = Run::on(&pcap(&crate::common::distinct_leaks(200)));
+    let output =
+        run.output(&["watch", "-w", "out.pcapng", "--limit", "event-buffer=1", "--limit", "record-buffer=1"]);
+    assert_eq!((output.status, output.stdout.matches("private-use-crossing\",\"category").count()), (1, 200));
+    audit(&run.path("out.pcapng")).has_bundles(200);
+    run.refuses(&["watch", "--limit", "record-buffer=9GiB"], &["at most 8GiB"]);
+}

@@ -152,5 +152,6 @@ fn a_capture_with_no_link_or_too_many_hosts_gives_no_draft() {
     let hosts =
         |count| pcap(&(0..count).map(|n| Hop::numbered(n).udp(4556, &good().encode())).collect::<Vec<_>>());
     checked(drafted(&Run::on(&hosts(1000))));
-    Run::on(&hosts(1100)).refuses(&["policy", "init"], &["too many"]);
+    Run::on(&hosts(1100)).refuses(&["policy", "init"], &["too many", "draft-hosts"]);
+    checked(drafted(&Run::on(&hosts(1100)).args(&["--limit", "draft-hosts=2000"])));
 }

@@ -267,3 +267,15 @@ fn a_display_filter_picks_the_findings_to_prove() {
     run.output(&["audit", "--evidence", "e.pcapng"]);
     audit(&std::fs::read(run.path("e.pcapng")).unwrap()).finds(&["local-node-leak"]).has_bundles(2);
 }
+
+#[test]
+fn the_fragments_kept_of_one_bundle_have_a_limit() {
+    let fragments: Vec<_> = (0..300).map(|at| leaky().payload(b"x").fragment(at, 300).encode()).collect();
+    let kept = |limit| {
+        saved(Run::on(&pcap(&BORDER.datagrams(4556, &fragments))), &[], &["--limit", limit])
+            .audit
+            .totals
+            .packets
+    };
+    assert_eq!(["evidence-fragments=10", "evidence-fragments=1000"].map(kept), [10, 300]);
+}

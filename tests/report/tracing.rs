@@ -158,3 +158,13 @@ fn a_flood_of_one_rule_is_owned_up_to_and_leaves_room_for_another() {
     assert_eq!(run.audit().read_everything().json["shortened_by"][0], "traces");
     mentions(&prose(&run, "text"), &["the limit traces was reached"]);
 }
+
+#[test]
+fn a_path_with_too_many_steps_names_the_limit_that_lifts_it() {
+    let packets: Vec<_> = (0..40).map(|n| Hop::numbered(n).udp(4556, &leaky().encode())).collect();
+    let run = Run::on(&pcap(&packets));
+    assert_eq!(run.audit().json["shortened_by"], serde_json::json!(["trace-steps"]));
+    mentions(&prose(&run, "text"), &["the limit trace-steps was reached"]);
+    let run = run.args(&["--limit", "trace-steps=40"]);
+    assert_eq!(steps(&finding(&run, "private-use-crossing")).len(), 40);
+}

@@ -13,8 +13,6 @@ use crate::text::{Nanos, SECOND};
 
 /// The longest that a packet takes from one interface to another.
 const WINDOW: Nanos = SECOND / 4;
-/// A packet that is forgotten too soon is counted twice, which hides nothing.
-const REMEMBERED: usize = 28_000;
 /// `PACKET_OUTGOING`, in a cooked header.
 const OUTGOING: u8 = 4;
 
@@ -39,8 +37,8 @@ pub struct Duplicates {
 }
 
 impl Duplicates {
-    pub fn new(fingerprint: Fingerprint) -> Self {
-        Self { fingerprint, key: RandomState::new(), seen: Recent::new(REMEMBERED) }
+    pub fn new(fingerprint: Fingerprint, remembered: usize) -> Self {
+        Self { fingerprint, key: RandomState::new(), seen: Recent::new(remembered) }
     }
 
     pub fn is_copy(&mut self, packet: &Packet<'_>) -> bool {
@@ -80,7 +78,7 @@ mod tests {
 
     /// Each showing is a tap, a time in milliseconds and the content.
     fn copies<const N: usize>(showings: [(u32, Nanos, &[u8]); N]) -> [bool; N] {
-        let mut duplicates = Duplicates::new(|packet, hasher| hasher.write(packet.data));
+        let mut duplicates = Duplicates::new(|packet, hasher| hasher.write(packet.data), N);
         showings.map(|(tap, time, data)| {
             duplicates.is_copy(&Packet {
                 number: 0,

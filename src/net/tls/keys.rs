@@ -41,8 +41,8 @@ struct Log {
 }
 
 impl Keys {
-    pub fn new(limits: Limits) -> Self {
-        Self { limits, ..Self::default() }
+    pub fn new(limits: &Limits) -> Self {
+        Self { limits: *limits, ..Self::default() }
     }
 
     /// Reads a key log, and returns how many secrets it held. Lines appended later are read when a

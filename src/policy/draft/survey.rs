@@ -9,9 +9,7 @@ use crate::eid::registry::{DEFAULT_ALLOCATOR, PRIVATE_USE, RFC_7116_PRIVATE};
 use crate::eid::{Eid, Scope};
 use crate::policy::DomainId;
 
-/// More would make a draft that nobody reads.
-const MOST_HOSTS: usize = 1024;
-const MOST_LINKS: usize = 64 * MOST_HOSTS;
+const LINKS_PER_HOST: usize = 64;
 const MOST_NODES: usize = 4;
 const MOST_PRIVATE: usize = 4;
 const MOST_GROUPS: usize = 16;
@@ -90,10 +88,11 @@ fn must_stay_inside(eid: &Eid) -> bool {
 }
 
 impl Survey {
-    pub fn add(&mut self, sighting: &Sighting<'_>) {
+    pub fn add(&mut self, sighting: &Sighting<'_>, most_hosts: usize) {
         let Some(hosts) = sighting.place.hosts() else { return };
         let (from, to, link) = (hosts.from.ip(), hosts.to.ip(), sighting.place.link);
-        self.overflowed |= self.hosts.len() > MOST_HOSTS || self.links.len() > MOST_LINKS;
+        self.overflowed |=
+            self.hosts.len() > most_hosts || self.links.len() > most_hosts.saturating_mul(LINKS_PER_HOST);
         if self.overflowed {
             return;
         }

@@ -22,8 +22,6 @@ use crate::tables::{Hasher, IndexMap, Recent};
 /// Sightings kept for each finding. A note is worth no more than one payload.
 const KEPT: usize = 3;
 const KEPT_OF_NOTES: usize = 1;
-/// Fragments kept of one bundle.
-const MOST_FRAGMENTS: usize = 256;
 /// What each rule may keep even when its severity is at the limit.
 const RESERVE: usize = 1000;
 
@@ -63,6 +61,7 @@ pub struct Collector {
     last_fragment: Option<(u64, Need)>,
     hasher: Hasher,
     limit: usize,
+    most_fragments: usize,
     of_severity: [usize; Severity::ALL.len()],
     of_rule: [usize; Rule::ALL.len()],
 }
@@ -81,6 +80,7 @@ impl Collector {
             last_fragment: None,
             hasher: Hasher::default(),
             limit: limits.findings,
+            most_fragments: limits.evidence_fragments,
             of_severity: [0; Severity::ALL.len()],
             of_rule: [0; Rule::ALL.len()],
         }
@@ -156,7 +156,7 @@ impl Collector {
         };
         self.last_fragment = Some((key, need));
         let mut fragments = self.fragments.get(&key).cloned().unwrap_or_default();
-        if fragments.seen < MOST_FRAGMENTS {
+        if fragments.seen < self.most_fragments {
             fragments.seen += 1;
             fragments.waiting.push(need);
         }

@@ -13,8 +13,6 @@ use crate::carrier::Carrier;
 use crate::net::{Found, dissect_frame, dissect_reassembled};
 use crate::tables::{HashMap, Recent};
 
-/// TCP sessions whose start is held however old it gets.
-const SESSIONS: usize = 4096;
 const FIRST_FRAGMENTS: usize = 65_536;
 
 pub struct Journal {
@@ -93,7 +91,7 @@ impl Journal {
     pub fn make_room(&mut self, needs: impl Iterator<Item = Need>) {
         let mut sessions: Vec<_> = self.sessions.drain().collect();
         sessions.sort_unstable_by_key(|(flow, need)| std::cmp::Reverse((need.until, *flow)));
-        sessions.truncate(SESSIONS);
+        sessions.truncate(self.settings.limits.evidence_sessions);
         self.sessions.extend(sessions.iter().copied());
         self.attempt(|journal| {
             let needed = journal.select(needs.chain(sessions.iter().map(|(_, need)| need.session())))?;

@@ -65,7 +65,7 @@ struct Card {
 struct Route {
     bundle: String,
     lines: Vec<Line>,
-    caveat: Option<&'static str>,
+    caveat: Option<String>,
 }
 
 pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {

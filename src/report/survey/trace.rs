@@ -22,7 +22,8 @@ use crate::text::{Nanos, SECOND};
 const TRACED: usize = 3;
 /// Findings of each rule that are traced even at the limit, so that no flood of one hides another.
 const RESERVE: usize = 10;
-const MOST_STEPS: usize = 32;
+/// Findings and traces that one refusal or deletion is counted for.
+const MOST_CONCERNED: usize = 32;
 /// How far a source's clock may be ahead of the capture's.
 const SKEW: Nanos = 3600 * SECOND;
 
@@ -68,21 +69,21 @@ pub struct Trace {
     pub sequence: u64,
     /// In the order seen, and each only once: repeats on one link at one tap are left out.
     pub steps: Vec<Step>,
-    /// A limit may have cost it steps.
-    pub cut_short: bool,
+    /// The limit that may have cost it steps.
+    pub cut_by: Option<&'static str>,
 }
 
 impl Trace {
-    fn add(&mut self, step: &Step) {
+    fn add(&mut self, step: &Step, most: usize) {
         let is_repeat = |known: &Step| match (&known.event, &step.event) {
             (Event::Deleted { .. }, _) => known.event == step.event,
             _ => (known.hosts, known.tap, &known.event) == (step.hosts, step.tap, &step.event),
         };
         if self.steps.iter().any(is_repeat) {
-        } else if self.steps.len() < MOST_STEPS {
+        } else if self.steps.len() < most {
             self.steps.push(step.clone());
         } else {
-            self.cut_short = true;
+            self.cut_by = Some("trace-steps");
         }
     }
 }
@@ -121,6 +122,7 @@ pub struct Tracer {
     /// A transfer that is refused part-way ends after its refusal.
     early_refusals: Recent<u64, Step>,
     limit: usize,
+    most_steps: usize,
     used: usize,
     of_rule: [usize; Rule::ALL.len()],
     /// There was no room for some finding.
@@ -138,7 +140,7 @@ fn is_suspect(bundle: &Bundle, policy: &Policy) -> bool {
 
 fn push_new(list: &mut SmallVec<[u32; 4]>, items: &[u32]) {
     for item in items {
-        if !list.contains(item) && list.len() < MOST_STEPS {
+        if !list.contains(item) && list.len() < MOST_CONCERNED {
             list.push(*item);
         }
     }
@@ -157,6 +159,7 @@ impl Tracer {
             transfers: Recent::new(answers),
             early_refusals: Recent::new(answers),
             limit: limits.traces,
+            most_steps: limits.trace_steps,
             used: 0,
             of_rule: [0; Rule::ALL.len()],
             is_full: false,
@@ -171,8 +174,8 @@ impl Tracer {
         followed.traces.iter().map(|index| &self.traces[*index as usize])
     }
 
-    pub fn any_cut_short(&self) -> bool {
-        self.traces.iter().any(|trace| trace.cut_short)
+    pub fn any_cut_by(&self, limit: &str) -> bool {
+        self.traces.iter().any(|trace| trace.cut_by == Some(limit))
     }
 
     /// A bundle's identity without its fragment's place, since any hop may fragment it.
@@ -229,7 +232,7 @@ impl Tracer {
             }
         }
         if let Some(trace) = trace {
-            self.traces[trace as usize].add(&Hop::new(sighting, bundle).into());
+            self.traces[trace as usize].add(&Hop::new(sighting, bundle).into(), self.most_steps);
             concerned.traces.push(trace);
         }
         if let Some(key) = key.filter(|_| !concerned.findings.is_empty()) {
@@ -278,17 +281,18 @@ impl Tracer {
             created: bundle.primary.created,
             sequence: bundle.primary.sequence,
             steps: Vec::new(),
-            cut_short: false,
+            cut_by: None,
         };
         if let Some(key) = key {
             let log = &self.logs[usize::from(is_suspect(bundle, sighting.policy))];
             // A bundle that is younger than all that was forgotten has lost nothing.
             let born =
                 bundle.creation_time().filter(|born| *born <= sighting.stamp.time.saturating_add(SKEW));
-            trace.cut_short = log
+            trace.cut_by = log
                 .forgotten()
-                .is_some_and(|until| born.is_none_or(|born| born.saturating_sub(SKEW) <= until));
-            log.find(key).into_iter().for_each(|hop| trace.add(&hop.into()));
+                .is_some_and(|until| born.is_none_or(|born| born.saturating_sub(SKEW) <= until))
+                .then_some("trace-window");
+            log.find(key).into_iter().for_each(|hop| trace.add(&hop.into(), self.most_steps));
             self.traced.insert(key, index);
         }
         self.used += weight(&trace.source) + weight(&trace.destination) - 1;
@@ -327,7 +331,7 @@ impl Tracer {
 
     fn tell(&mut self, concerned: &Concerned, step: &Step) {
         for trace in &concerned.traces {
-            self.traces[*trace as usize].add(step);
+            self.traces[*trace as usize].add(step, self.most_steps);
         }
         for finding in &concerned.findings {
             let Followed { refused, deleted, .. } = &mut self.findings[*finding as usize];
