@@ -193,3 +193,19 @@ fn the_smallest_buffers_lose_nothing_from_a_file() {
     audit(&run.path("out.pcapng")).has_bundles(200);
     run.refuses(&["watch", "--limit", "record-buffer=9GiB"], &["at most 8GiB"]);
 }
+
+#[test]
+fn an_alert_has_the_opening_only_of_a_session_that_is_remembered() {
+    let transfer = |source| tcpcl4::transfer(0, &Bundle::new(source, THEIRS).encode());
+    let mut session = BORDER.tcpcl4();
+    let opening = session.take();
+    let mut packets = [opening.clone(), session.send(&transfer(OURS)).take()].concat();
+    packets.extend((1..=20).flat_map(|n| Hop::numbered(n).tcpcl4().send(&transfer(OURS)).take()));
+    packets.extend(session.send(&tcpcl4::transfer(1, &Bundle::new(LOCAL, THEIRS).encode())).take());
+    let kept = |limit| {
+        let run = Run::on(&pcap(&packets));
+        run.output(&["watch", "-w", "out.pcapng", "--evidence-only", "--limit=alert-history=8KiB", limit]);
+        audit(&run.path("out.pcapng")).finds(&["local-node-leak"]).totals.packets
+    };
+    assert_eq!(["--limit=alert-sessions=1", "--limit=alert-sessions=21"].map(kept), [1, opening.len() + 1]);
+}

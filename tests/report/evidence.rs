@@ -248,6 +248,25 @@ fn a_pipe_longer_than_the_limit_keeps_early_leaks_late_leaks_and_the_sessions_st
 }
 
 #[test]
+fn a_full_pipe_keeps_the_starts_only_of_the_latest_sessions() {
+    let mut sessions = [BORDER.tcpcl4(), Hop::numbered(1).tcpcl4()];
+    let send = |it: &mut Tcp, id, bundle: Bundle| it.send(&tcpcl4::transfer(id, &bundle.encode())).take();
+    let mut packets: Vec<_> = sessions.iter_mut().flat_map(|it| send(it, 0, good())).collect();
+    packets.extend((0..600).map(|_| BORDER.udp(4556, &sized(good(), 1000))));
+    packets.extend(sessions.iter_mut().flat_map(|it| send(it, 1, good().report_to(LOCAL))));
+    let starts = |limit| {
+        let run = Run::new().args(&["-", "--limit", "evidence=100KiB", "--limit", limit]);
+        let run = run.stdin(&pcap(&packets));
+        run.output(&["audit", "--evidence", "e.pcapng"]);
+        let file = std::fs::read(run.path("e.pcapng")).unwrap();
+        assert_eq!(alarms(&audit(&file)), alarms(&run.audit()));
+        // Each end of a session sends one contact header.
+        file.windows(4).filter(|bytes| bytes == b"dtn!").count() / 2
+    };
+    assert_eq!(["evidence-sessions=1", "evidence-sessions=2"].map(starts), [1, 2]);
+}
+
+#[test]
 fn a_bundle_larger_than_the_limit_keeps_its_headers_and_leaves_room_for_the_next() {
     let packets = unhurried(Carrier::Tcpcl4, &[sized(leaky(), 200_000), good().report_to(LOCAL).encode()]);
     mentions(&saved(Run::on(&pcap(&packets)), &["--limit", "evidence=64KiB"], &[]).told, &["cut short"]);

@@ -76,9 +76,15 @@ fn vantage(packet: &Packet<'_>) -> Vantage {
 mod tests {
     use super::*;
 
-    /// Each showing is a tap, a time in milliseconds and the content.
-    fn copies<const N: usize>(showings: [(u32, Nanos, &[u8]); N]) -> [bool; N] {
-        let mut duplicates = Duplicates::new(|packet, hasher| hasher.write(packet.data), N);
+    /// A tap, a time in milliseconds and the content.
+    type Showing = (u32, Nanos, &'static [u8]);
+
+    fn copies<const N: usize>(showings: [Showing; N]) -> [bool; N] {
+        copies_remembering(N, showings)
+    }
+
+    fn copies_remembering<const N: usize>(remembered: usize, showings: [Showing; N]) -> [bool; N] {
+        let mut duplicates = Duplicates::new(|packet, hasher| hasher.write(packet.data), remembered);
         showings.map(|(tap, time, data)| {
             duplicates.is_copy(&Packet {
                 number: 0,
@@ -114,5 +120,11 @@ mod tests {
     #[test]
     fn a_packet_sent_later_by_another_way_is_no_copy() {
         assert_eq!(copies([(0, 0, b"a"), (1, 251, b"a")]), [false, false]);
+    }
+
+    #[test]
+    fn a_copy_of_a_forgotten_packet_counts_again() {
+        let showings: [Showing; 4] = [(0, 0, b"a"), (0, 0, b"b"), (0, 0, b"c"), (1, 1, b"a")];
+        assert_eq!([1, 3].map(|remembered| copies_remembering(remembered, showings)[3]), [false, true]);
     }
 }
