@@ -46,8 +46,10 @@ limits! {
     stream_buffer: usize = 32 * MIB, Bytes, "Bytes waiting behind a hole in one TCP stream. Past it, the hole is a gap";
     fragments: usize = 32 * MIB, Bytes, "Memory for IP fragments, and as much again for fragments of administrative records";
     tls_buffer: usize = MIB, Bytes, "TLS records of one stream that wait for their secrets. Past it, they are a `tls` blind spot";
+    tls_message: usize = 256 * KIB, Bytes, "One TLS handshake message, such as a chain of certificates. A longer one is a `tls` blind spot";
     secrets: usize = 500_000, Count, "The newest TLS secrets kept from key logs. A session whose secrets were forgotten is a `tls` blind spot";
     headers: usize = MIB, Bytes, "Headers and administrative record of one bundle, and one carrier message's header";
+    payload: usize = 64 * KIB, Bytes, "The start of a payload that display filters and the terminal interface see. The rules do not depend on it";
     nesting: usize = 16, Count, "Bundles inside bundles, and IP tunnels inside tunnels";
     findings: usize = 100_000, Count, "Distinct findings listed for each severity. Past it, each rule still lists a thousand more";
     blind_spots: usize = 10_000, Count, "Blind spots listed with their flow. Further ones are summed by kind";
@@ -66,6 +68,7 @@ limits! {
     trace_steps: usize = 32, Count, "Steps in one bundle's path. A report says when it is reached; it is no blind spot";
     evidence: usize = 256 * MIB, Bytes, "Packets in an evidence file, and those held in a temporary file for it when reading a pipe or an interface";
     evidence_fragments: usize = 256, Count, "Fragments of one bundle in an evidence file";
+    evidence_packets: usize = 65_536, Count, "Fragmented IP packets whose transfer is remembered for an evidence file. A forgotten one is kept if it is near a finding on its flow";
     evidence_sessions: usize = 4096, Count, "TCP sessions whose start stays in that temporary file when it is full";
     alert_history: usize = 16 * MIB, Bytes, "The latest packets held for `watch --evidence-only`. They number at most one for each 256 bytes";
     alert_sessions: usize = 1024, Count, "Sessions whose first 8 KiB are held for `watch --evidence-only`";
@@ -107,6 +110,10 @@ impl Limits {
         // The queue's slots are allocated at the start.
         if field == "record_buffer" && value > 8192 * MIB {
             return Err("record-buffer can be at most 8GiB".into());
+        }
+        // The terminal interface stores a bundle under a 32-bit length.
+        if field == "payload" && value > 256 * MIB {
+            return Err("payload can be at most 256MiB".into());
         }
         self.store(&field, value);
         Ok(())

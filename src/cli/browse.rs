@@ -27,7 +27,7 @@ pub fn run(Args { traffic }: Args) -> Result<u8> {
     if !is_interactive() {
         return audit::run(&audit::Args::plain(traffic));
     }
-    let wants = Wants { hash: true, keep: Some(tui::PAYLOAD), ..Wants::default() };
+    let wants = Wants { hash: true, later_filters: true, ..Wants::default() };
     let Opened { source, analysis, .. } = traffic.open(wants)?;
     for signal in [SIGHUP, SIGQUIT] {
         signal_hook::flag::register(signal, source.stop.clone())

@@ -25,8 +25,6 @@ use crate::report::Scope;
 use crate::text::printable;
 
 const INSIDE: &str = "inside";
-/// How much of a payload a display filter can look at.
-const FILTERED_PAYLOAD: usize = 64 << 10;
 /// How long a pipe, which may have a live capture behind it, waits for the disk of `-w`.
 const PIPE_PATIENCE: Duration = Duration::from_secs(2);
 /// `timeout` and `sudo` can deliver one signal twice. A second signal counts only after this long.
@@ -103,6 +101,8 @@ pub struct Wants {
     pub hash: bool,
     /// As in [`Settings`].
     pub keep: Option<usize>,
+    /// Display filters may be typed after the reading has begun.
+    pub later_filters: bool,
     pub totals_only: bool,
 }
 
@@ -192,16 +192,15 @@ impl Traffic {
 
     pub fn open(&self, wants: Wants) -> Result<Opened> {
         let filter = self.display_filter.as_deref().map(Filter::from_argument).transpose()?;
+        let limits: Limits = settings_of("--limit", &self.limit, Limits::set)?;
+        let is_searched = wants.later_filters || filter.as_ref().is_some_and(Filter::needs_image);
         let settings = Settings {
             schemes: settings_of("--scheme", &self.scheme, Schemes::assign)?,
-            limits: settings_of("--limit", &self.limit, Limits::set)?,
+            limits,
             decode_as: settings_of("-d", &self.decode_as, DecodeAs::add)?,
-            keep: wants
-                .keep
-                .max(filter.as_ref().is_some_and(Filter::needs_image).then_some(FILTERED_PAYLOAD)),
+            keep: wants.keep.max(is_searched.then_some(limits.payload)),
             totals_only: wants.totals_only,
         };
-        let limits = settings.limits;
         let keys = self.keys(&limits)?;
         let analysis = Analysis::new(settings, self.policy()?, keys);
         #[cfg(feature = "live")]

@@ -38,8 +38,6 @@ use crate::capture::recorder::Recorder;
 use crate::error::{Error, Result};
 use crate::text::counted;
 
-/// How much of a payload is kept: as much as a display filter can look at.
-pub const PAYLOAD: usize = 64 << 10;
 /// The least time between updates.
 const INTERVAL: Duration = Duration::from_millis(80);
 

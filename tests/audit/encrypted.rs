@@ -143,3 +143,14 @@ fn dtls_is_a_blind_spot_on_a_flow_known_by_its_port_or_its_content() {
         assert_eq!(seen(&BORDER.datagrams(7000, &[good().encode(), record])).blind_kinds(), ["tls"].into());
     });
 }
+
+#[test]
+fn a_handshake_message_over_the_limit_is_a_blind_spot_that_names_it() {
+    each(RECORDINGS, |name| {
+        let (capture, keys) = recording(name);
+        for limit in ["tls-message=1", "tls-message=100"] {
+            let audit = with_keys(&capture, &keys).args(&["--limit", limit]).audit();
+            assert!(audit.is_blind("tls").json["blind_spots"].to_string().contains("tls-message"), "{audit}");
+        }
+    });
+}

@@ -216,3 +216,15 @@ fn no_traffic_points_to_a_short_snap_length() {
     let run = Run::on(&pcap_as(Format { snap_length: 44, ..Format::default() }, &packets));
     assert!(run.output(&["audit"]).stdout.contains("The snap length cut 1 packet"));
 }
+
+#[test]
+fn a_filter_sees_as_much_of_a_payload_as_the_limit_says() {
+    let payload = [&vec![0; 100_000][..], b"needle"].concat();
+    let run = Run::on(&pcap(&Carrier::Tcpcl4.carry(BORDER, &[good().payload(&payload).encode()])));
+    let shown = |limit| {
+        let command = ["bundles", "--format", "jsonl", "-Y", "payload contains \"needle\"", "--limit", limit];
+        run.output(&command).stdout.lines().count()
+    };
+    assert_eq!(["payload=64KiB", "payload=1MiB"].map(shown), [0, 1]);
+    run.refuses(&["bundles", "--limit", "payload=1GiB"], &["at most 256MiB"]);
+}

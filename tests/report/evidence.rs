@@ -165,6 +165,20 @@ fn ip_fragments_are_all_kept_and_those_between_them_are_not() {
 }
 
 #[test]
+fn forgetting_the_transfer_of_a_fragmented_packet_loses_no_proof() {
+    let segments = Carrier::LtpRed.messages(&series(2, 0, 3500), 1000);
+    let (leak, other) = segments.split_at(segments.len() / 2);
+    let mixed = leak.iter().zip(other).flat_map(|(a, b)| [a, b]);
+    let pieces: Vec<_> = (0..).zip(mixed).map(|(id, it)| fragments(&BORDER.udp(1113, it), id, 400)).collect();
+    // Every first fragment comes before any other, so all the packets are open at once.
+    let (firsts, rests) = (pieces.iter().map(|it| &it[0]), pieces.iter().flat_map(|it| &it[1..]));
+    let packets: Vec<_> = firsts.chain(rests).cloned().collect();
+    let kept = |limit| saved(Run::on(&pcap(&packets)), &[], &["--limit", limit]).audit.totals.packets;
+    assert_eq!(kept("evidence-packets=100"), packets.len() / 2);
+    assert!(kept("evidence-packets=1") > packets.len() / 2);
+}
+
+#[test]
 fn the_segments_of_other_transfers_are_left_out() {
     each([Carrier::LtpRed, Carrier::Udpcl], |carrier| {
         let segments = carrier.messages(&series(2, 0, 3500), 1000);

@@ -4,7 +4,7 @@ use insta::assert_snapshot;
 
 use crate::pty::{CLEAR_LINE, ENTER, ESCAPE, UP};
 use crate::run::Run;
-use crate::support::{BORDER, Block, Bundle, BundleV6, Crc, OURS, PRIVATE, THEIRS, pcap, record};
+use crate::support::{BORDER, Block, Bundle, BundleV6, Carrier, Crc, OURS, PRIVATE, THEIRS, pcap, record};
 use crate::{LARGE, SMALL, browse, gateway, gateway_run, open};
 
 #[test]
@@ -100,5 +100,15 @@ fn it_shows_as_many_bundles_as_the_same_filter_does_on_the_command_line() {
             "{}",
             terminal.text()
         );
+    }
+}
+
+#[test]
+fn a_larger_payload_limit_lets_a_typed_filter_see_further() {
+    let far = Bundle::new(OURS, THEIRS).payload(&[&vec![0; 300_000][..], b"needle"].concat());
+    let capture = pcap(&Carrier::Tcpcl4.carry(BORDER, &[far.encode()]));
+    for (limit, shown) in [("payload=64KiB", " 0 shown"), ("payload=1MiB", " 1 shown")] {
+        let run = Run::new().input("far.pcap", &capture).args(&["--limit", limit]);
+        open(&run, "far.pcap", LARGE).press("/payload contains \"needle\"").press(ENTER).sees(shown);
     }
 }

@@ -52,7 +52,7 @@ table! { s;
     "bundle.block.previous_hop_scheme", Text, "The previous hop's scheme", s.part(Field::PreviousNode, 0);
     "bundle.block.previous_hop_eid", Text, "The previous hop, without its scheme", s.part(Field::PreviousNode, 1);
     "bundle.payload.length", Number, "The payload's length in bytes", s.bundle(6).and_then(Bundle::payload_length);
-    #[image] "bundle.payload.data", Bytes, "The payload's first 64 KiB", s.payload(6);
+    #[image] "bundle.payload.data", Bytes, "The payload, up to the limit of that name", s.payload(6);
     "bundle.admin.record_type", Number, "An administrative record's type", s.record_type(6);
     "bundle.admin.endpoint_id", Eid, "The source of the record's subject", s.eids(6, Some(Field::StatusSubject));
     "bundle.admin.status.rcvd", Flag, "It reports reception", s.status(6, "received");

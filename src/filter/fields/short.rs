@@ -97,6 +97,6 @@ table! { s;
     "admin", Flag, "The payload is an administrative record", s.flag(ANY, flag::ADMIN_RECORD);
     "encapsulated", Flag, "The bundle is inside another", s.of_version(ANY).map(|bundle| bundle.depth > 0);
     "complete", Flag, "The bundle was read to its end", s.of_version(ANY).map(|bundle| bundle.complete);
-    #[image] "payload", Bytes, "The payload's first 64 KiB", s.payload(ANY);
+    #[image] "payload", Bytes, "The payload, up to the limit of that name", s.payload(ANY);
     "payload.length", Number, "The payload's length in bytes", s.bundle(ANY).and_then(Bundle::payload_length);
 }

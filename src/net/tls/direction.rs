@@ -123,7 +123,7 @@ impl Direction {
             Piece::Record(record) if self.is_protected(record[0]) => {
                 return self.decrypt(record, keys, out);
             }
-            Piece::Record(record) => self.content(record[0], &record[HEADER..], false, out),
+            Piece::Record(record) => self.content(record[0], &record[HEADER..], false, keys, out),
             Piece::Lost(bytes) => {
                 // A certificate may have been in it.
                 if self.messages.abandon()
@@ -159,7 +159,7 @@ impl Direction {
                 if opened.after_loss {
                     self.gap(out);
                 }
-                self.content(opened.kind, &plain, true, out);
+                self.content(opened.kind, &plain, true, keys, out);
             }
             Err(Failure::NotYet(cause) | Failure::Never(cause)) => {
                 self.unreadable(cause, out);
@@ -175,7 +175,7 @@ impl Direction {
         !waits
     }
 
-    fn content(&mut self, kind: u8, mut data: &[u8], protected: bool, out: &mut Out<'_>) {
+    fn content(&mut self, kind: u8, mut data: &[u8], protected: bool, keys: &Keys, out: &mut Out<'_>) {
         match (kind, data) {
             (APPLICATION_DATA, []) | (ALERT, [_, _]) => {}
             (APPLICATION_DATA, _) => {
@@ -183,7 +183,7 @@ impl Direction {
                 out(self.side, Event::Plain(data));
             }
             (HANDSHAKE, _) => {
-                while let Some(message) = self.messages.next(&mut data) {
+                while let Some(message) = self.messages.next(&mut data, keys.limits.tls_message) {
                     self.message(message, protected, out);
                 }
             }

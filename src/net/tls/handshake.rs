@@ -23,8 +23,6 @@ const TLS_1_2: u16 = 0x0303;
 const TLS_1_3: u16 = 0x0304;
 
 const HEADER: usize = 4;
-/// The longest message that is kept, header included.
-const MAX_MESSAGE: usize = 1 << 18;
 
 pub struct Message {
     pub kind: u8,
@@ -40,16 +38,17 @@ pub struct Messages {
 }
 
 impl Messages {
-    /// Takes bytes from `data` until a message is whole.
-    pub fn next(&mut self, data: &mut &[u8]) -> Option<Message> {
+    /// Takes bytes from `data` until a message is whole. One of more than `longest` bytes is not kept.
+    pub fn next(&mut self, data: &mut &[u8], longest: usize) -> Option<Message> {
         loop {
             let length = match *self.kept {
                 [_, a, b, c, ..] => HEADER + u32::from_be_bytes([0, a, b, c]) as usize,
                 _ => HEADER,
             };
+            let fits = length <= longest.max(HEADER);
             if self.seen == length {
                 let Self { mut kept, .. } = std::mem::take(self);
-                let body = (length <= MAX_MESSAGE).then(|| kept.split_off(HEADER));
+                let body = fits.then(|| kept.split_off(HEADER));
                 return Some(Message { kind: kept[0], body });
             }
             if data.is_empty() {
@@ -57,7 +56,7 @@ impl Messages {
             }
             let taken = data.split_off(..data.len().min(length - self.seen))?;
             self.seen += taken.len();
-            if length <= MAX_MESSAGE {
+            if fits {
                 self.kept.extend_from_slice(taken);
             }
         }

@@ -45,7 +45,7 @@ mod cause {
     pub const BAD_RECORD: &str = "bad record";
     pub const CUT_SHORT: &str = "record cut short";
     pub const NOT_RECOVERED: &str = "not recovered after a gap";
-    pub const TOO_MUCH: &str = "too much buffered";
+    pub const TOO_MUCH: &str = "handshake message over --limit tls-message";
 }
 
 type Out<'a> = dyn FnMut(usize, Event<'_>) + 'a;

@@ -13,8 +13,6 @@ use crate::carrier::Carrier;
 use crate::net::{Found, dissect_frame, dissect_reassembled};
 use crate::tables::{HashMap, Recent};
 
-const FIRST_FRAGMENTS: usize = 65_536;
-
 pub struct Journal {
     settings: Settings,
     /// For each packet of a flow: its number, the flow, the packet that completed it, and its role.
@@ -43,7 +41,7 @@ impl Journal {
             failure: None,
             current: (0, Role::Unknown),
             group: (0, Vec::new()),
-            first_fragments: Recent::new(FIRST_FRAGMENTS),
+            first_fragments: Recent::new(settings.limits.evidence_packets),
             sessions: HashMap::default(),
             thinned_before: 0,
             is_full: false,

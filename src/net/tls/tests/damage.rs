@@ -99,7 +99,7 @@ fn a_huge_handshake_message_is_reported_and_not_kept() {
         observer.feed(SERVER, &record(22, &vec![0; 1 << 14]));
         assert!(observer.session.footprint() < 1000);
     }
-    assert_eq!(observer.finish().text[SERVER], "<too much buffered>");
+    assert_eq!(observer.finish().text[SERVER], "<handshake message over --limit tls-message>");
 }
 
 #[test]
