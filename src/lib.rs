@@ -3,19 +3,17 @@
 //! The command line is the supported interface. The library offers only its entry point.
 
 mod analysis;
-mod blind;
+mod base;
 mod bundle;
 mod capture;
 mod carrier;
 mod cli;
 mod eid;
-mod error;
-mod fast;
+mod evidence;
 mod filter;
 #[cfg(any(test, fuzzing))]
 #[expect(clippy::missing_panics_doc, reason = "a panic is how a target fails")]
 pub mod fuzz;
-mod limits;
 #[cfg(test)]
 mod manual;
 mod monitor;
@@ -23,10 +21,7 @@ mod net;
 mod policy;
 mod report;
 mod rules;
-mod tables;
-mod text;
 mod tui;
-mod wire;
 
 /// Runs the command that the process's arguments name, and gives its exit status.
 #[must_use]

@@ -3,8 +3,8 @@
 use std::fmt::Write;
 use std::path::Path;
 
-use crate::blind::BlindKind;
-use crate::limits::Limits;
+use crate::base::limits::Limits;
+use crate::base::loss::BlindKind;
 use crate::rules::{Rule, Severity};
 
 const START: &str = "<!-- Generated from the code. -->\n";

@@ -1,13 +1,13 @@
 //! Joins a TCP connection to the carrier session on it.
 
 use super::sink::FlowSink;
-use crate::blind::BlindKind;
-use crate::capture::Stamp;
+use crate::base::limits::Limits;
+use crate::base::loss::BlindKind;
+use crate::base::text::Nanos;
+use crate::capture::PacketRef;
 use crate::carrier::{Carrier, Expect, Session, Shared, Sink};
-use crate::limits::Limits;
 use crate::net::ordered::Chunk;
 use crate::net::tcp::{Connection, Segment, Streams};
-use crate::text::Nanos;
 
 struct Pair {
     connection: Connection,
@@ -37,11 +37,11 @@ impl Streams for Delivery<'_, '_> {
     }
 
     #[inline]
-    fn chunk(&mut self, side: usize, chunk: Chunk<'_>, stamp: Stamp) {
+    fn chunk(&mut self, side: usize, chunk: Chunk<'_>, packet: PacketRef) {
         if self.expected {
             self.sink.claim();
         }
-        self.session.chunk(side, chunk, stamp, self.shared, self.sink);
+        self.session.chunk(side, chunk, packet, self.shared, self.sink);
     }
 }
 
@@ -99,25 +99,25 @@ impl TcpFlow {
         if !self.main.connection.takes_in_order(side, segment) {
             self.unusual(side, segment, shared, sink);
         } else if !segment.body.bytes.is_empty() {
-            let (stamp, session) = (sink.stamp, &mut self.main.session);
+            let (packet, session) = (sink.packet, &mut self.main.session);
             Delivery { session, shared, sink, expected: self.expected, quietly: false }.chunk(
                 side,
                 Chunk::Data(segment.body.bytes),
-                stamp,
+                packet,
             );
         }
     }
 
     #[inline(never)]
     fn unusual(&mut self, side: usize, segment: &Segment<'_>, shared: &mut Shared, sink: &mut FlowSink<'_>) {
-        let (stamp, limits, expected) = (sink.stamp, sink.stages.settings.limits, self.expected);
+        let (packet, limits, expected) = (sink.packet, sink.stages.settings.limits, self.expected);
         let Pair { connection, session } = &mut self.main;
         let mut delivery = Delivery { session, shared, sink, expected, quietly: false };
-        if let Some(stray) = connection.segment(side, segment, stamp, &limits, &mut delivery) {
+        if let Some(stray) = connection.segment(side, segment, packet, &limits, &mut delivery) {
             let Pair { connection, session } =
                 &mut **self.strays.get_or_insert_with(|| Box::new(Pair::new(self.carrier)));
             let mut delivery = Delivery { session, quietly: stray.in_gap, ..delivery };
-            if let Some(earlier) = connection.segment(side, &stray.segment, stamp, &limits, &mut delivery) {
+            if let Some(earlier) = connection.segment(side, &stray.segment, packet, &limits, &mut delivery) {
                 self.close_strays(BlindKind::TcpGap, shared, sink);
                 self.segment(side, &earlier.segment, shared, sink);
             }
@@ -126,11 +126,11 @@ impl TcpFlow {
 
     /// Says whether the connection is over.
     pub fn expire(&mut self, shared: &mut Shared, sink: &mut FlowSink<'_>) -> bool {
-        let (stamp, limits, expected) = (sink.stamp, sink.stages.settings.limits, self.expected);
-        self.main.session.expire(stamp.time, shared, sink);
+        let (packet, limits, expected) = (sink.packet, sink.stages.settings.limits, self.expected);
+        self.main.session.expire(packet.time, shared, sink);
         let mut expire = |Pair { connection, session }: &mut Pair| {
             connection.expire(
-                stamp,
+                packet,
                 &limits,
                 &mut Delivery { session, shared, sink, expected, quietly: false },
             )
@@ -153,8 +153,8 @@ impl TcpFlow {
 }
 
 fn close(pair: &mut Pair, expected: bool, cause: BlindKind, shared: &mut Shared, sink: &mut FlowSink<'_>) {
-    let (stamp, session) = (sink.stamp, &mut pair.session);
-    pair.connection.close(cause, stamp, &mut Delivery { session, shared, sink, expected, quietly: false });
-    sink.at(stamp);
+    let (packet, session) = (sink.packet, &mut pair.session);
+    pair.connection.close(cause, packet, &mut Delivery { session, shared, sink, expected, quietly: false });
+    sink.at(packet);
     session.finish(cause, shared, sink);
 }

@@ -5,14 +5,14 @@ use std::cmp::Reverse;
 use smallvec::SmallVec;
 
 use super::Sighting;
+use crate::base::tables::IndexMap;
 use crate::bundle::Field;
-use crate::capture::Stamp;
+use crate::capture::PacketRef;
 use crate::carrier::Carrier;
 use crate::eid::Eid;
-use crate::net::Hosts;
+use crate::net::LinkEnds;
 use crate::policy::Link;
 use crate::rules::{ENCAPSULATED, Hit, Rule, Severity};
-use crate::tables::IndexMap;
 
 /// How many packet numbers a finding or a blind spot lists.
 pub const LISTED_PACKETS: usize = 100;
@@ -25,29 +25,29 @@ pub struct Occurrences {
     pub count: u64,
     /// The first [`LISTED_PACKETS`], ascending.
     pub packets: SmallVec<[u64; 2]>,
-    pub first: Stamp,
-    pub last: Stamp,
+    pub first: PacketRef,
+    pub last: PacketRef,
 }
 
 impl Occurrences {
-    pub(super) fn new(stamp: Stamp) -> Self {
-        Self { count: 0, packets: SmallVec::new(), first: stamp, last: stamp }
+    pub(super) fn new(packet: PacketRef) -> Self {
+        Self { count: 0, packets: SmallVec::new(), first: packet, last: packet }
     }
 
     #[inline]
-    pub(super) fn add(&mut self, stamp: Stamp, count: u64) {
+    pub(super) fn add(&mut self, packet: PacketRef, count: u64) {
         self.count = self.count.saturating_add(count);
         // Damage before the first packet has no number.
         if self.packets.len() < LISTED_PACKETS
-            && stamp.packet > 0
-            && let Err(at) = self.packets.binary_search(&stamp.packet)
+            && packet.number > 0
+            && let Err(at) = self.packets.binary_search(&packet.number)
         {
-            self.packets.insert(at, stamp.packet);
+            self.packets.insert(at, packet.number);
         }
-        if stamp.packet < self.first.packet {
-            self.first = stamp;
-        } else if stamp.packet > self.last.packet {
-            self.last = stamp;
+        if packet.number < self.first.number {
+            self.first = packet;
+        } else if packet.number > self.last.number {
+            self.last = packet;
         }
     }
 }
@@ -57,8 +57,7 @@ impl Occurrences {
 pub struct FindingKey {
     pub rule: Rule,
     pub subject: Option<(Field, Eid)>,
-    /// A bare bundle file has none.
-    pub hosts: Option<Hosts>,
+    pub ends: LinkEnds,
     /// Sightings from after a waiver expired are a finding of their own.
     pub waiver: Option<u32>,
 }
@@ -67,7 +66,7 @@ impl FindingKey {
     #[inline]
     pub fn new(sighting: &Sighting<'_>, hit: Hit) -> Self {
         let subject = sighting.subject(hit).map(|found| (found.field, found.decoded.eid.clone()));
-        Self { rule: hit.rule, subject, hosts: sighting.place.hosts(), waiver: hit.waiver }
+        Self { rule: hit.rule, subject, ends: sighting.flow.ends, waiver: hit.waiver }
     }
 
     pub fn eid(&self) -> Option<&Eid> {
@@ -123,8 +122,8 @@ impl Findings {
         let entry = match self.all.entry(FindingKey::new(sighting, hit)) {
             indexmap::map::Entry::Occupied(known) => {
                 let tally = known.into_mut();
-                tally.seen.add(sighting.stamp, 1);
-                if sighting.case().is_outermost() {
+                tally.seen.add(sighting.packet, 1);
+                if sighting.match_context().is_outermost() {
                     tally.detail.take_if(|detail| detail == ENCAPSULATED);
                 }
                 return true;
@@ -140,10 +139,10 @@ impl Findings {
         }
         (*of_severity, *of_rule) = (*of_severity + 1, *of_rule + 1);
         let (link, carrier, detail) =
-            (sighting.place.link, sighting.carriage.carrier, sighting.case().detail(hit));
+            (sighting.flow.link, sighting.via.carrier(), sighting.match_context().detail(hit));
         let tally =
-            Tally { severity: hit.severity, link, carrier, detail, seen: Occurrences::new(sighting.stamp) };
-        entry.insert(tally).seen.add(sighting.stamp, 1);
+            Tally { severity: hit.severity, link, carrier, detail, seen: Occurrences::new(sighting.packet) };
+        entry.insert(tally).seen.add(sighting.packet, 1);
         true
     }
 
@@ -165,7 +164,7 @@ impl Findings {
     pub fn sorted(&self) -> Vec<Finding<'_>> {
         let mut sorted: Vec<_> = self.iter().collect();
         sorted.sort_by_key(|found| {
-            (found.is_waived(), Reverse(found.tally.severity), found.key.rule, found.tally.seen.first.packet)
+            (found.is_waived(), Reverse(found.tally.severity), found.key.rule, found.tally.seen.first.number)
         });
         sorted
     }

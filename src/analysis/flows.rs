@@ -8,14 +8,14 @@ use slab::Slab;
 use super::Observer;
 use super::connection::TcpFlow;
 use super::sink::{FlowSink, Stages, Standing};
-use crate::blind::{BlindKind, Loss};
-use crate::capture::Stamp;
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::tables::{HashMap, Hints, Recent};
+use crate::base::text::Nanos;
+use crate::capture::PacketRef;
 use crate::carrier::{Carrier, Datagrams, Expect, FIRST_UNPRIVILEGED_PORT, Shared, Sink, is_contact_header};
 use crate::net::tcp::{Remains, Segment};
-use crate::net::{Body, Ends, Transport};
+use crate::net::{Body, FiveTuple, Transport};
 use crate::policy::Policy;
-use crate::tables::{HashMap, Hints, Recent};
-use crate::text::Nanos;
 
 #[expect(clippy::large_enum_variant, reason = "a box would cost each packet another cache miss")]
 enum Kind {
@@ -26,9 +26,9 @@ enum Kind {
 /// In this order, so that what every packet touches shares a few cache lines.
 #[repr(C)]
 struct Flow {
-    key: Ends,
+    key: FiveTuple,
     /// Its latest packet.
-    latest: Stamp,
+    latest: PacketRef,
     /// When its entry in the timers is due.
     scheduled: Nanos,
     /// As last accounted for.
@@ -53,7 +53,7 @@ enum Past {
 pub(super) struct Arrival<'a> {
     pub stages: &'a mut Stages,
     pub observer: &'a mut dyn Observer,
-    pub stamp: Stamp,
+    pub packet: PacketRef,
     /// Its own number, or those of its IP fragments.
     pub packets: &'a [u64],
 }
@@ -61,22 +61,22 @@ pub(super) struct Arrival<'a> {
 impl Arrival<'_> {
     #[inline]
     fn sink<'a>(&'a mut self, flow: &'a mut Standing) -> FlowSink<'a> {
-        FlowSink { flow, stages: self.stages, observer: self.observer, stamp: self.stamp }
+        FlowSink { flow, stages: self.stages, observer: self.observer, packet: self.packet }
     }
 
     #[inline]
-    fn belongs(&mut self, flow: &Standing) {
+    fn packet_in_flow(&mut self, flow: &Standing) {
         for packet in self.packets {
-            self.observer.belongs(*packet, flow.places[0].flow);
+            self.observer.packet_in_flow(*packet, flow.places[0].id);
         }
     }
 }
 
 pub(super) struct Flows {
     slots: Slab<Flow>,
-    open: HashMap<Ends, usize>,
+    open: HashMap<FiveTuple, usize>,
     hints: Hints,
-    past: Recent<Ends, Past>,
+    past: Recent<FiveTuple, Past>,
     timers: BinaryHeap<Reverse<(Nanos, usize)>>,
     shared: Shared,
     pub claimed: usize,
@@ -85,18 +85,18 @@ pub(super) struct Flows {
 
 /// Senders change their UDP port at will, and either end may speak first on TCP.
 #[inline]
-pub(super) fn key_of(ends: &Ends) -> Ends {
+pub(super) fn key_of(ends: &FiveTuple) -> FiveTuple {
     match ends.transport {
         // A server's reply to a port that a DTN flow once went to is no part of that flow.
         Transport::Udp if ends.from_port < FIRST_UNPRIVILEGED_PORT => *ends,
-        Transport::Udp => Ends { from_port: 0, ..*ends },
+        Transport::Udp => FiveTuple { from_port: 0, ..*ends },
         Transport::Tcp if is_turned(ends) => ends.reversed(),
         Transport::Tcp => *ends,
     }
 }
 
 #[inline]
-fn is_turned(ends: &Ends) -> bool {
+fn is_turned(ends: &FiveTuple) -> bool {
     (ends.from_port, ends.hosts.from) > (ends.to_port, ends.hosts.to)
 }
 
@@ -123,7 +123,7 @@ impl Flows {
     }
 
     #[inline]
-    fn find(&mut self, key: &Ends) -> Option<usize> {
+    fn find(&mut self, key: &FiveTuple) -> Option<usize> {
         let hint = self.hints.of(key.digest());
         match self.slots.get(*hint as usize) {
             Some(flow) if flow.key == *key => Some(*hint as usize),
@@ -131,10 +131,10 @@ impl Flows {
         }
     }
 
-    fn insert(&mut self, key: Ends, standing: Standing, kind: Kind, latest: Stamp) -> usize {
+    fn insert(&mut self, key: FiveTuple, standing: Standing, kind: Kind, latest: PacketRef) -> usize {
         let flow = Flow {
             key,
-            turned: standing.places[0].ends != Some(key),
+            turned: standing.places[0].tuple != Some(key),
             standing,
             kind,
             latest,
@@ -149,19 +149,19 @@ impl Flows {
     }
 
     /// Reports a loss on the flow of these ends, and says whether that is a DTN flow.
-    pub fn loss(&mut self, ends: &Ends, loss: Loss, arrival: &mut Arrival<'_>) -> bool {
+    pub fn loss(&mut self, ends: &FiveTuple, loss: Loss, arrival: &mut Arrival<'_>) -> bool {
         let (key, expect) = (key_of(ends), arrival.stages.settings.decode_as.expect(ends, false));
         let open = |flows: &mut Self| {
             let is_tcp = ends.transport == Transport::Tcp;
             let kind = if is_tcp { Kind::Tcp(TcpFlow::new(expect)) } else { Kind::Udp(Datagrams::default()) };
-            flows.insert(key, Standing::new(arrival.stamp.earliest, Some(*ends)), kind, arrival.stamp)
+            flows.insert(key, Standing::new(arrival.packet.earliest, Some(*ends)), kind, arrival.packet)
         };
         let expected = matches!(expect, Expect::Dtn(_));
         let Some(slot) = self.find(&key).or_else(|| expected.then(|| open(self))) else { return false };
         let Flow { standing, kind, .. } = &mut self.slots[slot];
         // A SYN may have shown the registered port to be the client's.
         let (side, expected) = match kind {
-            Kind::Tcp(tcp) => (usize::from(standing.places[0].ends != Some(*ends)), tcp.expected),
+            Kind::Tcp(tcp) => (usize::from(standing.places[0].tuple != Some(*ends)), tcp.expected),
             Kind::Udp(_) => (0, expected),
         };
         let mut sink = arrival.sink(standing);
@@ -174,41 +174,41 @@ impl Flows {
     }
 
     #[inline]
-    pub fn datagram(&mut self, ends: &Ends, body: Body<'_>, arrival: &mut Arrival<'_>) {
+    pub fn datagram(&mut self, ends: &FiveTuple, body: Body<'_>, arrival: &mut Arrival<'_>) {
         let expect = arrival.stages.settings.decode_as.expect(ends, false);
         if expect == Expect::Other || body.length() == 0 {
             return;
         }
         let read = |standing: &mut Standing, datagrams: &mut Datagrams, arrival: &mut Arrival<'_>| {
-            arrival.belongs(standing);
-            let (stamp, mut sink) = (arrival.stamp, arrival.sink(standing));
+            arrival.packet_in_flow(standing);
+            let (packet, mut sink) = (arrival.packet, arrival.sink(standing));
             if let Expect::Dtn(carrier) = expect {
                 datagrams.is_ltp |= carrier == Some(Carrier::Ltp);
                 sink.claim();
             }
-            datagrams.read(body, ends.from_port, stamp, &mut sink);
+            datagrams.read(body, ends.from_port, packet, &mut sink);
         };
         let key = key_of(ends);
         let slot = if let Some(slot) = self.find(&key) {
             let Flow { standing, kind: Kind::Udp(datagrams), .. } = &mut self.slots[slot] else { return };
-            standing.places[0].ends = Some(*ends);
+            standing.places[0].tuple = Some(*ends);
             read(standing, datagrams, arrival);
             slot
         } else {
             let (mut standing, mut datagrams) =
-                (Standing::new(arrival.stamp.earliest, Some(*ends)), Datagrams::default());
+                (Standing::new(arrival.packet.earliest, Some(*ends)), Datagrams::default());
             read(&mut standing, &mut datagrams, arrival);
             if !standing.claimed && datagrams.deadline() == Nanos::MAX {
                 return;
             }
-            self.insert(key, standing, Kind::Udp(datagrams), arrival.stamp)
+            self.insert(key, standing, Kind::Udp(datagrams), arrival.packet)
         };
-        self.slots[slot].latest = arrival.stamp;
+        self.slots[slot].latest = arrival.packet;
         self.account(slot, arrival.stages);
     }
 
     #[inline]
-    pub fn segment(&mut self, ends: &Ends, segment: &Segment<'_>, arrival: &mut Arrival<'_>) {
+    pub fn segment(&mut self, ends: &FiveTuple, segment: &Segment<'_>, arrival: &mut Arrival<'_>) {
         let key = key_of(ends);
         let Some(slot) = self.find(&key).or_else(|| self.connect(key, ends, segment, arrival)) else {
             return;
@@ -222,8 +222,8 @@ impl Flows {
             self.past.remove(&key);
             return self.segment_again(ends, segment, arrival);
         }
-        *latest = arrival.stamp;
-        arrival.belongs(standing);
+        *latest = arrival.packet;
+        arrival.packet_in_flow(standing);
         tcp.segment(side, segment, &mut self.shared, &mut arrival.sink(standing));
         if tcp.connection().is_finished() || (!standing.claimed && tcp.is_declined()) {
             self.close(slot, BlindKind::TcpGap, arrival);
@@ -233,7 +233,7 @@ impl Flows {
     }
 
     #[cold]
-    fn segment_again(&mut self, ends: &Ends, segment: &Segment<'_>, arrival: &mut Arrival<'_>) {
+    fn segment_again(&mut self, ends: &FiveTuple, segment: &Segment<'_>, arrival: &mut Arrival<'_>) {
         self.segment(ends, segment, arrival);
     }
 
@@ -241,8 +241,8 @@ impl Flows {
     #[inline(never)]
     fn connect(
         &mut self,
-        key: Ends,
-        ends: &Ends,
+        key: FiveTuple,
+        ends: &FiveTuple,
         segment: &Segment<'_>,
         arrival: &mut Arrival<'_>,
     ) -> Option<usize> {
@@ -263,8 +263,8 @@ impl Flows {
         if expect == Expect::Other || (expect == Expect::Nothing && is_bare_ack) {
             return None;
         }
-        let standing = Standing::new(arrival.stamp.earliest, Some(from_client));
-        Some(self.insert(key, standing, Kind::Tcp(TcpFlow::new(expect)), arrival.stamp))
+        let standing = Standing::new(arrival.packet.earliest, Some(from_client));
+        Some(self.insert(key, standing, Kind::Tcp(TcpFlow::new(expect)), arrival.packet))
     }
 
     /// Brings the counts and the timers up to date with a flow that has changed.
@@ -276,7 +276,7 @@ impl Flows {
             Kind::Udp(datagrams) => (datagrams.footprint(), datagrams.deadline()),
         };
         // Both tables grow by doubling.
-        let footprint = held + 2 * (size_of::<Flow>() + size_of::<(Ends, usize)>());
+        let footprint = held + 2 * (size_of::<Flow>() + size_of::<(FiveTuple, usize)>());
         let is_as_before = footprint == flow.footprint
             && deadline >= flow.scheduled
             && flow.standing.claimed == flow.counted_as_claimed;
@@ -318,7 +318,7 @@ impl Flows {
             let Some(flow) = self.slots.get_mut(slot).filter(|flow| flow.scheduled == due) else { continue };
             flow.scheduled = Nanos::MAX;
             let mut sink = arrival.sink(&mut flow.standing);
-            sink.at(Stamp { time: now, ..flow.latest });
+            sink.at(PacketRef { time: now, ..flow.latest });
             let is_over = match &mut flow.kind {
                 Kind::Tcp(tcp) => tcp.expire(&mut self.shared, &mut sink),
                 Kind::Udp(datagrams) => {
@@ -373,7 +373,7 @@ impl Flows {
     /// DTN flows come last.
     fn idlest_first(&self) -> Vec<usize> {
         let mut order: Vec<_> =
-            self.slots.iter().map(|(slot, flow)| (flow.standing.claimed, flow.latest.packet, slot)).collect();
+            self.slots.iter().map(|(slot, flow)| (flow.standing.claimed, flow.latest.number, slot)).collect();
         order.sort_unstable();
         order.into_iter().map(|(.., slot)| slot).collect()
     }

@@ -1,10 +1,10 @@
 //! Applies the rules to what was decoded, and tells the results and the observer.
 
-use super::{Carriage, Miss, Observer, Place, Results, Sighting};
-use crate::blind::{BlindKind, Loss};
+use super::{CarrierInfo, FlowDirection, LossEvent, Observer, Results, Sighting};
+use crate::base::loss::{BlindKind, Loss};
 use crate::bundle::{Bundle, EidField};
-use crate::capture::Stamp;
-use crate::net::Hosts;
+use crate::capture::PacketRef;
+use crate::net::LinkEnds;
 use crate::policy::Policy;
 use crate::rules::{self, History, Hit};
 
@@ -18,9 +18,9 @@ pub(super) struct Judge {
 /// Where, how and when something was read.
 #[derive(Clone, Copy)]
 pub(super) struct Scene<'a> {
-    pub place: &'a Place,
-    pub carriage: &'a Carriage,
-    pub stamp: Stamp,
+    pub flow: &'a FlowDirection,
+    pub via: &'a CarrierInfo,
+    pub packet: PacketRef,
 }
 
 impl Judge {
@@ -32,22 +32,16 @@ impl Judge {
 
     #[inline]
     pub fn bundle(&mut self, scene: Scene<'_>, bundle: &Bundle, observer: &mut dyn Observer) {
-        let Scene { place, carriage, stamp } = scene;
-        if !(crate::fast::enabled() && rules::is_beyond_reproach(bundle, &self.policy, place.link)) {
+        let Scene { flow, via, packet } = scene;
+        if !(crate::base::fast_path::enabled() && rules::can_skip_rules(bundle, &self.policy, flow.link)) {
             return self.judge(scene, Some(bundle), &bundle.eids, true, observer);
         }
-        let sighting = Sighting {
-            policy: &self.policy,
-            place,
-            carriage,
-            stamp,
-            bundle: Some(bundle),
-            eids: &bundle.eids,
-        };
+        let sighting =
+            Sighting { policy: &self.policy, flow, via, packet, bundle: Some(bundle), eids: &bundle.eids };
         let linked = self.results.add_sighting(&sighting);
         observer.sighting(&sighting, &[]);
         if !linked {
-            self.miss(BlindKind::Limit, "links", None, stamp, 1, observer);
+            self.miss(BlindKind::Limit, "links", LinkEnds::UNKNOWN, packet, 1, observer);
         }
     }
 
@@ -64,9 +58,9 @@ impl Judge {
         ended: bool,
         observer: &mut dyn Observer,
     ) {
-        let Scene { place, carriage, stamp } = scene;
-        let sighting = Sighting { policy: &self.policy, place, carriage, stamp, bundle, eids };
-        let (case, told) = (sighting.case(), bundle.map_or(0, |bundle| bundle.judged));
+        let Scene { flow, via, packet } = scene;
+        let sighting = Sighting { policy: &self.policy, flow, via, packet, bundle, eids };
+        let (case, told) = (sighting.match_context(), bundle.map_or(0, |bundle| bundle.judged));
         self.hits.clear();
         // At the end, the observer gets even the hits that it was told of early.
         case.judge_eids(if ended { 0 } else { told }, &mut self.hits);
@@ -87,7 +81,7 @@ impl Judge {
             [(listed, "findings"), (linked, "links"), (!self.history.take_overflow(), "identities")]
         {
             if !fits {
-                self.miss(BlindKind::Limit, limit, None, stamp, 1, observer);
+                self.miss(BlindKind::Limit, limit, LinkEnds::UNKNOWN, packet, 1, observer);
             }
         }
     }
@@ -96,14 +90,14 @@ impl Judge {
     #[cold]
     pub fn loss(
         &mut self,
-        place: &Place,
+        flow: &FlowDirection,
         Loss(kind, detail): Loss,
-        stamp: Stamp,
+        packet: PacketRef,
         observer: &mut dyn Observer,
     ) {
         let accepted = self.policy.accept_blind.contains(&kind);
         self.tell(
-            &Miss { kind, detail, place: Some(place), hosts: place.hosts(), stamp, count: 1, accepted },
+            &LossEvent { kind, detail, flow: Some(flow), ends: flow.ends, packet, count: 1, accepted },
             observer,
         );
     }
@@ -114,17 +108,17 @@ impl Judge {
         &mut self,
         kind: BlindKind,
         detail: &str,
-        hosts: Option<Hosts>,
-        stamp: Stamp,
+        ends: LinkEnds,
+        packet: PacketRef,
         count: u64,
         observer: &mut dyn Observer,
     ) {
         let accepted = self.policy.accept_blind.contains(&kind);
-        self.tell(&Miss { kind, detail, place: None, hosts, stamp, count, accepted }, observer);
+        self.tell(&LossEvent { kind, detail, flow: None, ends, packet, count, accepted }, observer);
     }
 
-    fn tell(&mut self, miss: &Miss<'_>, observer: &mut dyn Observer) {
-        self.results.add_miss(miss);
-        observer.miss(miss);
+    fn tell(&mut self, loss: &LossEvent<'_>, observer: &mut dyn Observer) {
+        self.results.add_miss(loss);
+        observer.loss(loss);
     }
 }

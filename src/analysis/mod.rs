@@ -16,35 +16,35 @@ mod unread;
 pub use findings::{Finding, FindingKey, Findings, Occurrences};
 use flows::{Arrival, Flows};
 use judge::Judge;
-pub use observer::{Carriage, Miss, Observer, Place, Sighting};
+pub use observer::{CarrierInfo, FlowDirection, LossEvent, Observer, Sighting};
 use records::Records;
 pub use results::{BlindSpot, LinkTotals, Results, Totals, Verdict};
 use sink::{Court, FlowSink, Stages, Standing, Transfers};
-pub use source::{Source, Stop};
+pub use source::{Source, Stop, Task};
 use suspects::Suspects;
 use unread::Unread;
 
-use crate::blind::{BlindKind, Loss};
+use crate::base::fast_path;
+use crate::base::limits::Limits;
+use crate::base::loss::{BlindKind, Loss};
 use crate::bundle::Context;
-use crate::capture::{Item, Packet, Stamp};
+use crate::capture::{Item, Packet, PacketRef};
 use crate::carrier::{Carrier, DecodeAs, End, Layout, Sink, Start, Transfer};
 use crate::eid::Schemes;
-use crate::fast;
-use crate::limits::Limits;
 use crate::net::defragment::{Defragmenter, Reassembled};
 use crate::net::tls::Keys;
-use crate::net::{self, Found, Hosts};
+use crate::net::{self, Dissected, IpPair, LinkEnds};
 use crate::policy::Policy;
 use crate::rules::History;
 
-use crate::text::{Nanos, printable};
+use crate::base::text::{Nanos, printable};
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
     pub schemes: Schemes,
     pub limits: Limits,
     pub decode_as: DecodeAs,
-    /// Whether each bundle comes with its [`crate::bundle::Image`], and how much of an ordinary payload is in it.
+    /// Whether each bundle comes with its [`crate::bundle::RawBytes`], and how much of an ordinary payload is in it.
     pub keep: Option<usize>,
     /// Lists no findings, links or blind spots, for a run that has no end and so no report.
     pub totals_only: bool,
@@ -64,7 +64,7 @@ pub struct Analysis {
 
     /// The bare bundle file being read.
     bare: Option<(Standing, Transfer)>,
-    latest: Stamp,
+    latest: PacketRef,
 }
 
 impl Analysis {
@@ -87,7 +87,7 @@ impl Analysis {
             fragments: Defragmenter::new(&limits),
 
             bare: None,
-            latest: Stamp::default(),
+            latest: PacketRef::default(),
         }
     }
 
@@ -126,12 +126,12 @@ impl Analysis {
     pub fn take(&mut self, item: Item<'_>, observer: &mut dyn Observer) {
         match item {
             Item::Packet(packet) => self.packet(&packet, observer),
-            Item::Bare(stamp, bytes) => self.bare(stamp, bytes, observer),
+            Item::Bare(packet, bytes) => self.bare(packet, bytes, observer),
             Item::Secrets(text) => _ = self.flows.shared().keys.add(text),
-            Item::Dropped { tap, count } => self.miss(BlindKind::Dropped, "", tap, count, observer),
-            Item::Outage { tap, cause } => self.miss(BlindKind::Dropped, cause, tap, 1, observer),
+            Item::Dropped { tap, count } => self.loss(BlindKind::Dropped, "", tap, count, observer),
+            Item::Outage { tap, cause } => self.loss(BlindKind::Dropped, cause, tap, 1, observer),
             Item::Damaged { tap, cause } => {
-                self.miss(BlindKind::FileDamaged, &printable(cause), tap, 1, observer);
+                self.loss(BlindKind::FileDamaged, &printable(cause), tap, 1, observer);
             }
             Item::Idle(Some(now)) => {
                 self.flows.shared().is_live = true;
@@ -142,8 +142,15 @@ impl Analysis {
     }
 
     /// Records that some of a tap's traffic was not read. `detail` must be safe to print.
-    pub fn miss(&mut self, kind: BlindKind, detail: &str, tap: u32, count: u64, observer: &mut dyn Observer) {
-        self.stages.court.judge.miss(kind, detail, None, Stamp { tap, ..self.latest }, count, observer);
+    pub fn loss(&mut self, kind: BlindKind, detail: &str, tap: u32, count: u64, observer: &mut dyn Observer) {
+        self.stages.court.judge.miss(
+            kind,
+            detail,
+            LinkEnds::UNKNOWN,
+            PacketRef { tap, ..self.latest },
+            count,
+            observer,
+        );
     }
 
     #[inline]
@@ -154,13 +161,13 @@ impl Analysis {
         totals.bytes += u64::from(packet.length);
         let span = totals.span.get_or_insert((packet.time, packet.time));
         *span = (span.0.min(packet.time), span.1.max(packet.time));
-        self.latest = packet.stamp();
+        self.latest = packet.reference();
         observer.packet(packet);
-        let (stamp, packets) = (packet.stamp(), &[packet.number]);
-        let arrival = &mut Arrival { stages: &mut self.stages, observer, stamp, packets };
-        match net::usual::dissect(packet).filter(|_| fast::enabled()) {
-            Some(Found::Udp(ends, body)) => self.flows.datagram(&ends, body, arrival),
-            Some(Found::Tcp(ends, segment)) => self.flows.segment(&ends, &segment, arrival),
+        let packets = &[packet.number];
+        let arrival = &mut Arrival { stages: &mut self.stages, observer, packet: self.latest, packets };
+        match net::usual::dissect(packet).filter(|_| fast_path::enabled()) {
+            Some(Dissected::Udp(ends, body)) => self.flows.datagram(&ends, body, arrival),
+            Some(Dissected::Tcp(ends, segment)) => self.flows.segment(&ends, &segment, arrival),
             _ => self.unusual(packet, observer),
         }
         // Timers run after the packet, which may be the very one that was waited for.
@@ -173,8 +180,8 @@ impl Analysis {
     fn unusual(&mut self, packet: &Packet<'_>, observer: &mut dyn Observer) {
         let tunnels = self.stages.settings.limits.nesting;
         match net::dissect_frame(packet, tunnels) {
-            Found::Unread(Loss(kind @ BlindKind::LinkType, _)) => {
-                self.miss(kind, &format!("link type {}", packet.link_type), packet.tap, 1, observer);
+            Dissected::Unread(Loss(kind @ BlindKind::LinkType, _)) => {
+                self.loss(kind, &format!("link type {}", packet.link_type), packet.tap, 1, observer);
             }
             found => self.route(&found, self.latest, &[packet.number], tunnels, observer),
         }
@@ -182,61 +189,61 @@ impl Analysis {
 
     fn route(
         &mut self,
-        found: &Found<'_>,
-        stamp: Stamp,
+        found: &Dissected<'_>,
+        packet: PacketRef,
         packets: &[u64],
         tunnels: usize,
         observer: &mut dyn Observer,
     ) {
-        let arrival = &mut Arrival { stages: &mut self.stages, observer, stamp, packets };
+        let arrival = &mut Arrival { stages: &mut self.stages, observer, packet, packets };
         match found {
-            Found::Udp(ends, body) => self.flows.datagram(ends, *body, arrival),
-            Found::Tcp(ends, segment) => self.flows.segment(ends, segment, arrival),
-            Found::Cut(ends, cause) => {
+            Dissected::Udp(ends, body) => self.flows.datagram(ends, *body, arrival),
+            Dissected::Tcp(ends, segment) => self.flows.segment(ends, segment, arrival),
+            Dissected::Cut(ends, cause) => {
                 self.flows.loss(ends, Loss(*cause, "a packet is cut inside its header"), arrival);
             }
-            Found::Fragment(fragment) => {
-                if let Some(whole) = self.fragments.add(fragment, stamp, packets) {
+            Dissected::Fragment(fragment) => {
+                if let Some(whole) = self.fragments.add(fragment, packet, packets) {
                     self.reassembled(&whole, tunnels, observer);
                 }
                 let Stages { settings: Settings { limits, .. }, court, .. } = &mut self.stages;
                 court.wake(self.fragments.deadline(limits), self.fragments.footprint() > limits.fragments);
             }
-            Found::Unread(Loss(kind, detail)) => {
-                self.stages.court.judge.miss(*kind, detail, None, stamp, 1, observer);
+            Dissected::Unread(Loss(kind, detail)) => {
+                self.stages.court.judge.miss(*kind, detail, LinkEnds::UNKNOWN, packet, 1, observer);
             }
-            Found::Other => {}
+            Dissected::Other => {}
         }
     }
 
     #[inline(never)]
-    fn reassembled(&mut self, packet: &Reassembled, tunnels: usize, observer: &mut dyn Observer) {
-        let (body, stamp, hosts) = (packet.body(), packet.stamp, packet.key.hosts);
+    fn reassembled(&mut self, whole: &Reassembled, tunnels: usize, observer: &mut dyn Observer) {
+        let (body, packet, hosts) = (whole.body(), whole.packet, whole.key.hosts);
         let found = match tunnels {
-            0 => Found::Unread(Loss(BlindKind::Limit, "nesting, of IP tunnels")),
-            _ => net::dissect_reassembled(packet.key, body, tunnels),
+            0 => Dissected::Unread(Loss(BlindKind::Limit, "nesting, of IP tunnels")),
+            _ => net::dissect_reassembled(whole.key, body, tunnels),
         };
-        if body.missing > 0 && matches!(found, Found::Unread(_)) {
-            self.suspect(hosts, Loss(body.cause, "IP fragments without their first"), stamp, observer);
+        if body.missing > 0 && matches!(found, Dissected::Unread(_)) {
+            self.suspect(hosts, Loss(body.cause, "IP fragments without their first"), packet, observer);
         } else {
-            self.route(&found, stamp, &packet.packets, tunnels.saturating_sub(1), observer);
+            self.route(&found, packet, &whole.packets, tunnels.saturating_sub(1), observer);
         }
-        if packet.conflict {
+        if whole.conflict {
             let loss = Loss(BlindKind::Overlap, "IP fragments differ");
-            let arrival = &mut Arrival { stages: &mut self.stages, observer, stamp, packets: &[] };
-            if !matches!(found, Found::Udp(ends, _) | Found::Tcp(ends, _) if self.flows.loss(&ends, loss, arrival))
+            let arrival = &mut Arrival { stages: &mut self.stages, observer, packet, packets: &[] };
+            if !matches!(found, Dissected::Udp(ends, _) | Dissected::Tcp(ends, _) if self.flows.loss(&ends, loss, arrival))
             {
-                self.suspect(hosts, loss, stamp, observer);
+                self.suspect(hosts, loss, packet, observer);
             }
         }
     }
 
-    fn suspect(&mut self, hosts: Hosts, loss: Loss, stamp: Stamp, observer: &mut dyn Observer) {
+    fn suspect(&mut self, hosts: IpPair, loss: Loss, packet: PacketRef, observer: &mut dyn Observer) {
         let court = &mut self.stages.court;
         if loss.0 == BlindKind::Limit {
-            court.judge.miss(loss.0, "fragments", None, stamp, 1, observer);
-        } else if court.suspects.add((hosts, loss, stamp)) {
-            court.judge.miss(loss.0, loss.1, Some(hosts), stamp, 1, observer);
+            court.judge.miss(loss.0, "fragments", LinkEnds::UNKNOWN, packet, 1, observer);
+        } else if court.suspects.add((hosts, loss, packet)) {
+            court.judge.miss(loss.0, loss.1, hosts.into(), packet, 1, observer);
         }
     }
 
@@ -246,7 +253,7 @@ impl Analysis {
         while let Some(partial) = self.fragments.abandon(now, &limits) {
             self.reassembled(&partial, limits.nesting, observer);
         }
-        let arrival = &mut Arrival { stages: &mut self.stages, observer, stamp: self.latest, packets: &[] };
+        let arrival = &mut Arrival { stages: &mut self.stages, observer, packet: self.latest, packets: &[] };
         self.flows.expire(now, arrival);
         if self.flows.is_crowded(arrival.stages) {
             self.flows.evict(arrival);
@@ -272,17 +279,17 @@ impl Analysis {
         }
     }
 
-    fn bare(&mut self, stamp: Stamp, bytes: &[u8], observer: &mut dyn Observer) {
+    fn bare(&mut self, packet: PacketRef, bytes: &[u8], observer: &mut dyn Observer) {
         let (mut flow, transfer) = match self.bare.take() {
             Some((flow, transfer)) => (flow, Some(transfer)),
-            None => (Standing::new(stamp.packet, None), None),
+            None => (Standing::new(packet.number, None), None),
         };
-        self.latest = stamp;
-        let mut sink = FlowSink { flow: &mut flow, stages: &mut self.stages, observer, stamp };
+        self.latest = packet;
+        let mut sink = FlowSink { flow: &mut flow, stages: &mut self.stages, observer, packet };
         let transfer = transfer.unwrap_or_else(|| {
             sink.claim();
-            let (carrier, layout) = (Carrier::File, Layout::Block);
-            sink.begin(Start { side: 0, carrier, layout, id: None, since: stamp.packet, decrypted: false })
+            let (carrier, layout) = (Carrier::FILE, Layout::Block);
+            sink.begin(Start { side: 0, carrier, layout, id: None, since: packet.number, decrypted: false })
         });
         if bytes.is_empty() {
             sink.end(transfer, End::Complete);
@@ -305,7 +312,7 @@ impl Analysis {
         self.flows.close_all(&mut Arrival {
             stages: &mut self.stages,
             observer,
-            stamp: self.latest,
+            packet: self.latest,
             packets: &[],
         });
         self.tidy_records(Nanos::MAX, observer);

@@ -1,38 +1,31 @@
 //! What an analysis tells as it goes. Listings, the terminal interface, evidence and events are all built from this.
 
-use std::ops::ControlFlow;
+use serde::{Deserialize, Serialize};
 
-use super::Analysis;
-use crate::blind::BlindKind;
+use crate::base::loss::BlindKind;
 use crate::bundle::{Bundle, EidField};
-use crate::capture::{Packet, Stamp};
+use crate::capture::{Packet, PacketRef};
 use crate::carrier::{Carrier, Layout, Start};
-use crate::net::{Ends, Hosts};
+use crate::net::{FiveTuple, LinkEnds};
 use crate::policy::{Link, Policy};
-use crate::rules::{Case, Hit};
+use crate::rules::{Hit, MatchContext};
 
 /// One direction of a flow.
-#[derive(Clone, Copy, Debug)]
-pub struct Place {
-    /// Names the flow, by the number of its first packet. Both directions of a TCP connection share it. A UDP flow
-    /// is all that one host sends to one port.
-    pub flow: u64,
-    /// A bare bundle file has none.
-    pub ends: Option<Ends>,
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct FlowDirection {
+    /// The number of the flow's first packet. Both directions of a TCP connection share it. A UDP flow is all that
+    /// one host sends to one port.
+    pub id: u64,
+    /// Its addresses and ports, if it runs over TCP or UDP. Only formats that need IP look at this.
+    pub tuple: Option<FiveTuple>,
+    pub ends: LinkEnds,
     pub link: Link,
 }
 
-impl Place {
-    #[inline]
-    pub fn hosts(&self) -> Option<Hosts> {
-        self.ends.map(|ends| ends.hosts)
-    }
-}
-
 /// How a bundle or a node ID was carried.
-#[derive(Clone, Copy, Debug)]
-pub struct Carriage {
-    pub carrier: Carrier,
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct CarrierInfo {
+    carrier: Carrier,
     /// The carrier's own number for the transfer.
     pub transfer: Option<u64>,
     pub decrypted: bool,
@@ -41,7 +34,15 @@ pub struct Carriage {
     pub since: u64,
 }
 
-impl Carriage {
+impl CarrierInfo {
+    pub fn carrier(&self) -> Carrier {
+        self.carrier
+    }
+
+    pub(super) fn of_node(carrier: Carrier, decrypted: bool, opening: u64, since: u64) -> Self {
+        Self { carrier, transfer: None, decrypted, opening, since }
+    }
+
     pub(super) fn new(start: &Start, opening: u64) -> Self {
         let transfer = start.id.filter(|_| start.layout != Layout::Unframed);
         Self { carrier: start.carrier, transfer, decrypted: start.decrypted, opening, since: start.since }
@@ -52,10 +53,10 @@ impl Carriage {
 #[derive(Clone, Copy)]
 pub struct Sighting<'a> {
     pub policy: &'a Policy,
-    pub place: &'a Place,
-    pub carriage: &'a Carriage,
+    pub flow: &'a FlowDirection,
+    pub via: &'a CarrierInfo,
     /// The packet that completed what is told.
-    pub stamp: Stamp,
+    pub packet: PacketRef,
     pub bundle: Option<&'a Bundle>,
     /// The bundle's EIDs, or the one announced.
     pub eids: &'a [EidField],
@@ -63,15 +64,15 @@ pub struct Sighting<'a> {
 
 impl<'a> Sighting<'a> {
     #[inline]
-    pub fn case(&self) -> Case<'a> {
-        let Self { policy, place, bundle, eids, stamp, .. } = *self;
+    pub fn match_context(&self) -> MatchContext<'a> {
+        let Self { policy, flow, bundle, eids, packet, .. } = *self;
         // A bundle file has no packet whose time a waiver could expire by.
-        let time = if place.ends.is_some() {
-            stamp.time
+        let time = if flow.tuple.is_some() {
+            packet.time
         } else {
             bundle.and_then(Bundle::creation_time).unwrap_or_default()
         };
-        Case { policy, link: place.link, hosts: place.hosts(), time, bundle, eids }
+        MatchContext { policy, link: flow.link, ends: flow.ends, time, bundle, eids }
     }
 
     /// The EID that a hit is about.
@@ -83,14 +84,14 @@ impl<'a> Sighting<'a> {
 
 /// One occasion on which an EID may have passed unread.
 #[derive(Clone, Copy)]
-pub struct Miss<'a> {
+pub struct LossEvent<'a> {
     pub kind: BlindKind,
     /// Safe to print, and perhaps empty.
     pub detail: &'a str,
-    pub place: Option<&'a Place>,
+    pub flow: Option<&'a FlowDirection>,
     /// Known even for IP fragments of no flow.
-    pub hosts: Option<Hosts>,
-    pub stamp: Stamp,
+    pub ends: LinkEnds,
+    pub packet: PacketRef,
     /// Packets, for `dropped`; otherwise 1.
     pub count: u64,
     pub accepted: bool,
@@ -102,45 +103,14 @@ pub trait Observer {
     fn packet(&mut self, packet: &Packet<'_>) {}
     /// A packet is part of a flow that is, or may turn out to be, DTN. It comes before what the packet holds. An IP
     /// fragment is told of late, when its packet is reassembled or given up.
-    fn belongs(&mut self, packet: u64, flow: u64) {}
+    fn packet_in_flow(&mut self, packet: u64, flow: u64) {}
     /// A rule is broken. It is told once, as soon as it is known, when the bundle may be far from its end.
     fn hit(&mut self, sighting: &Sighting<'_>, hit: Hit) {}
     /// A bundle has ended, whole or not, or a node has named itself. An encapsulated bundle follows its host.
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {}
     /// The bytes that hold the node ID of the next sighting: the ID alone, or its whole datagram.
-    fn announcing(&mut self, bytes: &[u8]) {}
+    fn node_id_bytes(&mut self, bytes: &[u8]) {}
     /// The receiver refused a transfer that was sent from `place`.
-    fn refused(&mut self, place: &Place, transfer: u64, reason: &'static str, stamp: Stamp) {}
-    fn miss(&mut self, miss: &Miss<'_>) {}
-    /// Every few hundred packets, and when the input pauses, which `idle` tells. A break ends the run.
-    fn tick(&mut self, analysis: &mut Analysis, idle: bool) -> ControlFlow<()> {
-        ControlFlow::Continue(())
-    }
-}
-
-macro_rules! tell_each {
-    ($($method:ident($($argument:ident: $kind:ty),*);)*) => {
-        $(fn $method(&mut self, $($argument: $kind),*) {
-            for observer in self {
-                observer.$method($($argument),*);
-            }
-        })*
-    };
-}
-
-/// Tells each in turn.
-impl Observer for Vec<&mut dyn Observer> {
-    tell_each! {
-        packet(packet: &Packet<'_>);
-        belongs(packet: u64, flow: u64);
-        hit(sighting: &Sighting<'_>, hit: Hit);
-        sighting(sighting: &Sighting<'_>, hits: &[Hit]);
-        announcing(bytes: &[u8]);
-        refused(place: &Place, transfer: u64, reason: &'static str, stamp: Stamp);
-        miss(miss: &Miss<'_>);
-    }
-
-    fn tick(&mut self, analysis: &mut Analysis, idle: bool) -> ControlFlow<()> {
-        self.iter_mut().try_for_each(|observer| observer.tick(analysis, idle))
-    }
+    fn refused(&mut self, flow: &FlowDirection, transfer: u64, reason: &'static str, packet: PacketRef) {}
+    fn loss(&mut self, loss: &LossEvent<'_>) {}
 }

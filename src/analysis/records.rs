@@ -1,22 +1,22 @@
 //! Joins administrative records that are spread over bundle fragments.
 
 use super::judge::Scene;
-use super::{Carriage, Place};
-use crate::blind::{BlindKind, Loss};
-use crate::bundle::{Bundle, Context, Identity, Image, Out, Payload};
-use crate::capture::Stamp;
-use crate::limits::Limits;
+use super::{CarrierInfo, FlowDirection};
+use crate::base::limits::Limits;
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::text::Nanos;
+use crate::bundle::{Bundle, Context, Identity, Out, Payload, RawBytes};
+use crate::capture::PacketRef;
 use crate::net::ordered::Chunk;
 use crate::net::segmented::{Assembly, Piece, Segmented};
-use crate::net::{Body, Hosts};
-use crate::text::Nanos;
+use crate::net::{Body, LinkEnds};
 
 /// The fragment that a record was first seen in, and where.
 #[derive(Clone)]
 pub(super) struct Host {
     pub bundle: Bundle,
-    pub place: Place,
-    pub carriage: Carriage,
+    pub flow: FlowDirection,
+    pub via: CarrierInfo,
 }
 
 struct Partial {
@@ -44,7 +44,7 @@ impl Out for Yield {
 }
 
 /// Each link is judged by what passed over it, so each has its own copy of a record.
-pub(super) struct Records(Segmented<(Option<Hosts>, Identity), Partial>);
+pub(super) struct Records(Segmented<(LinkEnds, Identity), Partial>);
 
 impl Records {
     pub fn new(limits: &Limits) -> Self {
@@ -64,12 +64,12 @@ impl Records {
         let (offset, total) = fragment.primary.fragment.unwrap_or_default();
         let (created, sequence) = (fragment.primary.created, fragment.primary.sequence);
         let identity = Identity { source: fragment.source().clone(), created, sequence, fragment: None };
-        let piece = Piece { offset, body: Body::whole(bytes), total: Some(total), stamp: scene.stamp };
+        let piece = Piece { offset, body: Body::whole(bytes), total: Some(total), packet: scene.packet };
         let (known, range) = (fragment.eids.len(), fragment.payload().map(|block| block.data.clone()));
-        let bundle = Bundle { judged: known, image: Image::default(), ..fragment.clone() };
-        let first = Box::new(Host { bundle, place: *scene.place, carriage: *scene.carriage });
+        let bundle = Bundle { judged: known, raw: RawBytes::default(), ..fragment.clone() };
+        let first = Box::new(Host { bundle, flow: *scene.flow, via: *scene.via });
         let mut reading = Reading { host: Some(fragment), abandoned: None, cx, out: Yield::default() };
-        self.0.add((scene.place.hosts(), identity), piece, &mut reading, |_| Partial {
+        self.0.add((scene.flow.ends, identity), piece, &mut reading, |_| Partial {
             payload: Payload::of_record(total),
             first,
         });
@@ -85,17 +85,17 @@ impl Records {
         &mut self,
         cause: BlindKind,
         cx: &Context<'_>,
-    ) -> Option<(Box<Host>, Stamp, Yield)> {
+    ) -> Option<(Box<Host>, PacketRef, Yield)> {
         let mut reading = Reading { host: None, abandoned: None, cx, out: Yield::default() };
         self.0.abandon_oldest(cause, &mut reading);
-        reading.abandoned.map(|(host, stamp)| (host, stamp, reading.out))
+        reading.abandoned.map(|(host, packet)| (host, packet, reading.out))
     }
 }
 
 struct Reading<'a> {
     /// The fragment in hand, if there is one.
     host: Option<&'a mut Bundle>,
-    abandoned: Option<(Box<Host>, Stamp)>,
+    abandoned: Option<(Box<Host>, PacketRef)>,
     cx: &'a Context<'a>,
     out: Yield,
 }
@@ -103,7 +103,7 @@ struct Reading<'a> {
 impl Assembly for Reading<'_> {
     type State = Partial;
 
-    fn chunk(&mut self, partial: &mut Partial, chunk: Chunk<'_>, _: Stamp) {
+    fn chunk(&mut self, partial: &mut Partial, chunk: Chunk<'_>, _: PacketRef) {
         let host = self.host.as_deref_mut().unwrap_or(&mut partial.first.bundle);
         match chunk {
             Chunk::Data(bytes) => partial.payload.feed(bytes, host, self.cx, &mut self.out),
@@ -114,10 +114,10 @@ impl Assembly for Reading<'_> {
         }
     }
 
-    fn end(&mut self, mut partial: Partial, cut: Option<BlindKind>, stamp: Stamp) {
+    fn end(&mut self, mut partial: Partial, cut: Option<BlindKind>, packet: PacketRef) {
         let host = self.host.as_deref_mut().unwrap_or(&mut partial.first.bundle);
         partial.payload.end(cut.is_some(), host, self.cx, &mut self.out);
-        self.abandoned = Some((partial.first, stamp));
+        self.abandoned = Some((partial.first, packet));
     }
 
     fn footprint(partial: &Partial) -> usize {

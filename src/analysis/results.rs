@@ -5,16 +5,16 @@ use std::collections::BTreeMap;
 use compact_str::CompactString;
 
 use super::findings::{Findings, Occurrences};
-use super::{Miss, Place, Sighting};
-use crate::blind::BlindKind;
+use super::{FlowDirection, LossEvent, Sighting};
+use crate::base::limits::Limits;
+use crate::base::loss::BlindKind;
+use crate::base::tables::{Hints, IndexMap};
+use crate::base::text::Nanos;
 use crate::bundle::Bundle;
-use crate::carrier::Carrier;
-use crate::limits::Limits;
-use crate::net::{Ends, Hosts};
+use crate::carrier::{Carrier, CarrierSet};
+use crate::net::{FiveTuple, LinkEnds};
 use crate::policy::Link;
 use crate::rules::{Hit, Rule, Severity};
-use crate::tables::{Hints, IndexMap};
-use crate::text::Nanos;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
@@ -45,7 +45,7 @@ pub struct Totals {
     pub bytes: u64,
     pub bundles: u64,
     /// By position in [`Carrier::ALL`].
-    pub bundles_by_carrier: [u64; Carrier::ALL.len()],
+    pub bundles_by_carrier: [u64; Carrier::COUNT],
     /// Node IDs announced in sessions and beacons.
     pub announcements: u64,
     /// DTN flows.
@@ -57,8 +57,8 @@ pub struct Totals {
     pub hits_by_severity: [u64; Severity::ALL.len()],
     pub waived_hits: u64,
     /// By position in [`BlindKind::ALL`]. For `dropped`, it is the packets lost.
-    pub misses_by_kind: [u64; BlindKind::ALL.len()],
-    pub unaccepted_misses: u64,
+    pub losses_by_kind: [u64; BlindKind::ALL.len()],
+    pub unaccepted_losses: u64,
 }
 
 impl Totals {
@@ -69,7 +69,7 @@ impl Totals {
     pub fn verdict(&self) -> Verdict {
         match self {
             _ if self.hits(Severity::Violation) > 0 => Verdict::Violations,
-            Self { unaccepted_misses: 1.., .. } => Verdict::Incomplete,
+            Self { unaccepted_losses: 1.., .. } => Verdict::Incomplete,
             Self { flows: 0, .. } => Verdict::NoTraffic,
             _ => Verdict::Clean,
         }
@@ -82,8 +82,8 @@ pub struct BlindSpot {
     pub kind: BlindKind,
     pub detail: CompactString,
     pub flow: Option<u64>,
-    pub ends: Option<Ends>,
-    pub hosts: Option<Hosts>,
+    pub tuple: Option<FiveTuple>,
+    pub ends: LinkEnds,
     pub accepted: bool,
     pub seen: Occurrences,
 }
@@ -91,20 +91,20 @@ pub struct BlindSpot {
 /// What one host sent to another.
 #[derive(Clone, Debug)]
 pub struct LinkTotals {
-    /// `None` for bare bundle files.
-    pub hosts: Option<Hosts>,
+    /// Unknown for bare bundle files.
+    pub ends: LinkEnds,
     pub link: Link,
     pub bundles: u64,
     /// Of the outermost bundles.
     pub bytes: u64,
     /// Of its hits that are not waived.
     pub worst: Option<Severity>,
-    carriers: u16,
+    carriers: CarrierSet,
 }
 
 impl LinkTotals {
     pub fn carriers(&self) -> impl Iterator<Item = Carrier> {
-        Carrier::ALL.into_iter().filter(|carrier| self.carriers >> *carrier as u16 & 1 == 1)
+        self.carriers.iter()
     }
 }
 
@@ -117,14 +117,14 @@ pub struct UnknownType {
     pub code: Option<u64>,
 }
 
-type BlindKey = (BlindKind, CompactString, Option<u64>, Option<Hosts>, u32);
+type BlindKey = (BlindKind, CompactString, Option<u64>, LinkEnds, u32);
 
 #[derive(Clone)]
 pub struct Results {
     pub totals: Totals,
     pub findings: Findings,
     blind_spots: IndexMap<BlindKey, BlindSpot>,
-    links: IndexMap<Option<Hosts>, LinkTotals>,
+    links: IndexMap<LinkEnds, LinkTotals>,
     link_hints: Hints,
     pub unknown_types: BTreeMap<UnknownType, u64>,
     /// `None` keeps the totals alone.
@@ -147,7 +147,7 @@ impl Results {
     /// Those not accepted first; then by kind, and by first packet.
     pub fn blind_spots(&self) -> Vec<&BlindSpot> {
         let mut sorted: Vec<_> = self.blind_spots.values().collect();
-        sorted.sort_by_key(|spot| (spot.accepted, spot.kind, spot.seen.first.packet));
+        sorted.sort_by_key(|spot| (spot.accepted, spot.kind, spot.seen.first.number));
         sorted
     }
 
@@ -164,7 +164,7 @@ impl Results {
         } else {
             self.totals.hits_by_rule[hit.rule as usize] += 1;
             self.totals.hits_by_severity[hit.severity as usize] += 1;
-            if let Some(link) = self.link(sighting.place) {
+            if let Some(link) = self.link(sighting.flow) {
                 link.worst = link.worst.max(Some(hit.severity));
             }
         }
@@ -175,18 +175,18 @@ impl Results {
     /// False if there was no room to list its link.
     #[inline]
     pub(super) fn add_sighting(&mut self, sighting: &Sighting<'_>) -> bool {
-        let carrier = sighting.carriage.carrier;
+        let carrier = sighting.via.carrier();
         let counted = sighting.bundle.filter(|bundle| bundle.has_primary);
         if let Some(bundle) = counted {
             self.totals.bundles += 1;
-            self.totals.bundles_by_carrier[carrier as usize] += 1;
+            self.totals.bundles_by_carrier[carrier.index()] += 1;
             if bundle.record.is_some() || bundle.blocks.iter().any(|block| block.unknown) {
                 self.count_unknown_types(bundle);
             }
         }
         self.totals.announcements += u64::from(sighting.bundle.is_none());
-        let Some(link) = self.link(sighting.place) else { return self.limits.is_none() };
-        link.carriers |= 1 << carrier as u16;
+        let Some(link) = self.link(sighting.flow) else { return self.limits.is_none() };
+        link.carriers.insert(carrier);
         if let Some(bundle) = counted {
             link.bundles += 1;
             link.bytes = link.bytes.saturating_add(if bundle.depth == 0 { bundle.size } else { 0 });
@@ -195,21 +195,28 @@ impl Results {
     }
 
     #[inline]
-    fn link(&mut self, place: &Place) -> Option<&mut LinkTotals> {
-        let hosts = place.hosts();
-        let digest = hosts.map_or(0, |hosts| hosts.digest());
+    fn link(&mut self, flow: &FlowDirection) -> Option<&mut LinkTotals> {
+        let hosts = flow.ends;
+        let digest = hosts.digest();
         let mut index = *self.link_hints.of(digest) as usize;
         if self.links.get_index(index).is_none_or(|(known, _)| *known != hosts) {
-            index = self.find_link(place)?;
+            index = self.find_link(flow)?;
             *self.link_hints.of(digest) = index as u32;
         }
         Some(&mut self.links[index])
     }
 
     #[inline(never)]
-    fn find_link(&mut self, place: &Place) -> Option<usize> {
-        let (hosts, link, most) = (place.hosts(), place.link, self.limits.as_ref()?.links);
-        let totals = LinkTotals { hosts, link, bundles: 0, bytes: 0, worst: None, carriers: 0 };
+    fn find_link(&mut self, flow: &FlowDirection) -> Option<usize> {
+        let (hosts, link, most) = (flow.ends, flow.link, self.limits.as_ref()?.links);
+        let totals = LinkTotals {
+            ends: hosts,
+            link,
+            bundles: 0,
+            bytes: 0,
+            worst: None,
+            carriers: CarrierSet::default(),
+        };
         self.link_hints.fit(self.links.len());
         let known = self.links.get_index_of(&hosts);
         known.or_else(|| (self.links.len() < most).then(|| self.links.insert_full(hosts, totals).0))
@@ -231,32 +238,34 @@ impl Results {
         }
     }
 
-    pub(super) fn add_miss(&mut self, miss: &Miss<'_>) {
-        let by_kind = &mut self.totals.misses_by_kind[miss.kind as usize];
-        *by_kind = by_kind.saturating_add(miss.count);
-        self.totals.unaccepted_misses += u64::from(!miss.accepted);
+    pub(super) fn add_miss(&mut self, loss: &LossEvent<'_>) {
+        let by_kind = &mut self.totals.losses_by_kind[loss.kind as usize];
+        *by_kind = by_kind.saturating_add(loss.count);
+        self.totals.unaccepted_losses += u64::from(!loss.accepted);
         let Some(limits) = &self.limits else { return };
         let (mut key, mut ends) = (
-            (miss.kind, miss.detail.into(), miss.place.map(|place| place.flow), miss.hosts, 0),
-            miss.place.and_then(|place| place.ends),
+            (loss.kind, loss.detail.into(), loss.flow.map(|flow| flow.id), loss.ends, 0),
+            loss.flow.and_then(|flow| flow.tuple),
         );
-        if miss.place.is_none() {
-            key.4 = miss.stamp.tap;
+        if loss.flow.is_none() {
+            key.4 = loss.packet.tap;
         }
         if self.blind_spots.len() >= limits.blind_spots && !self.blind_spots.contains_key(&key) {
-            (key, ends) =
-                ((miss.kind, "further ones, past the limit blind-spots".into(), None, None, 0), None);
+            (key, ends) = (
+                (loss.kind, "further ones, past the limit blind-spots".into(), None, LinkEnds::UNKNOWN, 0),
+                None,
+            );
         }
         let spot =
             self.blind_spots.entry(key).or_insert_with_key(|(kind, detail, flow, hosts, _)| BlindSpot {
                 kind: *kind,
                 detail: detail.clone(),
                 flow: *flow,
-                ends,
-                hosts: *hosts,
-                accepted: miss.accepted,
-                seen: Occurrences::new(miss.stamp),
+                tuple: ends,
+                ends: *hosts,
+                accepted: loss.accepted,
+                seen: Occurrences::new(loss.packet),
             });
-        spot.seen.add(miss.stamp, miss.count);
+        spot.seen.add(loss.packet, loss.count);
     }
 }

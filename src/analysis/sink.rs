@@ -6,18 +6,18 @@ use super::judge::{Judge, Scene};
 use super::records::{Records, Yield};
 use super::suspects::Suspects;
 use super::unread::Unread;
-use super::{Carriage, Observer, Place, Settings};
-use crate::blind::{BlindKind, Loss};
+use super::{CarrierInfo, FlowDirection, Observer, Settings};
+use crate::base::limits::Limits;
+use crate::base::loss::{BlindKind, Loss};
 use crate::bundle::{self, Bundle, Context, Decoder, EidField, Field, Out};
-use crate::capture::Stamp;
+use crate::capture::PacketRef;
 use crate::carrier::{Carrier, End, Sink, Start, Transfer};
 use crate::eid::{Decoded, Schemes};
-use crate::limits::Limits;
-use crate::net::Ends;
+use crate::net::FiveTuple;
 use crate::policy::{Link, Policy};
 
-use crate::text::Nanos;
-use crate::wire;
+use crate::base::text::Nanos;
+use crate::base::wire;
 
 /// Decoders kept for the next transfers, so that an ordinary bundle costs no allocation.
 const SPARE_DECODERS: usize = 64;
@@ -28,21 +28,26 @@ const LARGEST_SPARE: usize = 128 << 10;
 pub(super) struct Standing {
     pub claimed: bool,
     /// By side. Their links mean nothing until it is claimed.
-    pub places: [Place; 2],
+    pub places: [FlowDirection; 2],
     /// The last packet that told of its session.
     pub opening: u64,
 }
 
 impl Standing {
     #[inline]
-    pub fn new(flow: u64, ends: Option<Ends>) -> Self {
-        let places = [ends, ends.map(Ends::reversed)].map(|ends| Place { flow, ends, link: Link::UNKNOWN });
+    pub fn new(flow: u64, ends: Option<FiveTuple>) -> Self {
+        let places = [ends, ends.map(FiveTuple::reversed)].map(|tuple| FlowDirection {
+            id: flow,
+            tuple,
+            ends: tuple.map_or(crate::net::LinkEnds::UNKNOWN, |tuple| tuple.hosts.into()),
+            link: Link::UNKNOWN,
+        });
         Self { places, claimed: false, opening: 0 }
     }
 
     pub fn place(&mut self, policy: &Policy) {
-        for place in &mut self.places {
-            place.link = place.hosts().map_or(Link::UNKNOWN, |hosts| policy.domains.link(hosts));
+        for flow in &mut self.places {
+            flow.link = policy.domains.link(flow.ends);
         }
     }
 }
@@ -50,7 +55,7 @@ impl Standing {
 struct Open {
     decoder: Decoder,
     side: usize,
-    carriage: Carriage,
+    via: CarrierInfo,
     footprint: usize,
 }
 
@@ -90,21 +95,28 @@ impl Court {
         flow.claimed = true;
         flow.place(&self.judge.policy);
         self.judge.results.totals.flows += 1;
-        let earlier = flow.places[0].hosts().and_then(|hosts| self.suspects.speak_dtn(hosts));
-        if let Some((hosts, Loss(kind, detail), stamp)) = earlier {
-            self.judge.miss(kind, detail, Some(hosts), stamp, 1, observer);
+        let earlier = flow.places[0].tuple.and_then(|tuple| self.suspects.speak_dtn(tuple.hosts));
+        if let Some((hosts, Loss(kind, detail), packet)) = earlier {
+            self.judge.miss(kind, detail, hosts.into(), packet, 1, observer);
         }
-        if let Some((loss, stamp)) = flow.places[0].ends.and_then(|ends| self.unread.take(&ends)) {
-            self.judge.loss(&flow.places[0], loss, stamp, observer);
+        if let Some((loss, packet)) = flow.places[0].tuple.and_then(|ends| self.unread.take(&ends)) {
+            self.judge.loss(&flow.places[0], loss, packet, observer);
         }
     }
 
     #[inline]
-    fn loss(&mut self, flow: &Standing, side: usize, loss: Loss, stamp: Stamp, observer: &mut dyn Observer) {
+    fn loss(
+        &mut self,
+        flow: &Standing,
+        side: usize,
+        loss: Loss,
+        packet: PacketRef,
+        observer: &mut dyn Observer,
+    ) {
         if flow.claimed {
-            self.judge.loss(&flow.places[side], loss, stamp, observer);
-        } else if let Some(ends) = &flow.places[side].ends {
-            self.unread.add(ends, loss, stamp);
+            self.judge.loss(&flow.places[side], loss, packet, observer);
+        } else if let Some(ends) = &flow.places[side].tuple {
+            self.unread.add(ends, loss, packet);
         }
     }
 
@@ -143,14 +155,14 @@ impl Court {
             self.bundle(scene, &mut inner, cx, observer);
         }
         for loss in joined.losses {
-            self.judge.loss(scene.place, loss, scene.stamp, observer);
+            self.judge.loss(scene.flow, loss, scene.packet, observer);
         }
     }
 
     /// Judges the fragmented record that has waited longest as it stands.
     pub fn abandon_record(&mut self, cause: BlindKind, cx: &Context<'_>, observer: &mut dyn Observer) {
-        let Some((mut host, stamp, joined)) = self.records.abandon_oldest(cause, cx) else { return };
-        let scene = Scene { place: &host.place, carriage: &host.carriage, stamp };
+        let Some((mut host, packet, joined)) = self.records.abandon_oldest(cause, cx) else { return };
+        let scene = Scene { flow: &host.flow, via: &host.via, packet };
         self.judge.progress(scene, &mut host.bundle, observer);
         self.contents(scene, &mut host.bundle, joined, cx, observer);
     }
@@ -160,7 +172,7 @@ pub(super) struct FlowSink<'a> {
     pub flow: &'a mut Standing,
     pub stages: &'a mut Stages,
     pub observer: &'a mut dyn Observer,
-    pub stamp: Stamp,
+    pub packet: PacketRef,
 }
 
 impl FlowSink<'_> {
@@ -171,13 +183,13 @@ impl FlowSink<'_> {
         call: impl FnOnce(&mut Decoder, &Context<'_>, &mut dyn Out) -> T,
     ) -> T {
         let Stages { settings, transfers, court } = self.stages;
-        let (Open { decoder, side, carriage, footprint }, cx) =
+        let (Open { decoder, side, via, footprint }, cx) =
             (&mut *transfers.open[transfer.0], settings.context());
         let mut out = TransferOut {
             flow: self.flow,
             side: *side,
-            carriage,
-            stamp: self.stamp,
+            via,
+            packet: self.packet,
             court,
             cx: &cx,
             observer: self.observer,
@@ -205,8 +217,8 @@ impl Sink for FlowSink<'_> {
         bundle::probe(bytes, self.schemes())
     }
 
-    fn opens_like_a_bundle(&self, bytes: &[u8]) -> bool {
-        bundle::opens_like_a_bundle(bytes)
+    fn looks_like_bundle_start(&self, bytes: &[u8]) -> bool {
+        bundle::looks_like_bundle_start(bytes)
     }
 
     fn is_claimed(&self) -> bool {
@@ -220,15 +232,15 @@ impl Sink for FlowSink<'_> {
         }
     }
 
-    fn at(&mut self, stamp: Stamp) {
-        self.stamp = stamp;
+    fn at(&mut self, packet: PacketRef) {
+        self.packet = packet;
     }
 
     fn begin(&mut self, start: Start) -> Transfer {
-        let (transfers, carriage) = (&mut self.stages.transfers, Carriage::new(&start, self.flow.opening));
-        let fresh = || Box::new(Open { decoder: Decoder::default(), side: 0, carriage, footprint: 0 });
+        let (transfers, via) = (&mut self.stages.transfers, CarrierInfo::new(&start, self.flow.opening));
+        let fresh = || Box::new(Open { decoder: Decoder::default(), side: 0, via, footprint: 0 });
         let mut open = transfers.spare.pop().unwrap_or_else(fresh);
-        (open.side, open.carriage, open.footprint) = (start.side, carriage, size_of::<Open>());
+        (open.side, open.via, open.footprint) = (start.side, via, size_of::<Open>());
         open.decoder.begin(start.layout, !self.flow.claimed, 0);
         transfers.footprint += open.footprint;
         Transfer(transfers.open.insert(open))
@@ -266,34 +278,28 @@ impl Sink for FlowSink<'_> {
         }
     }
 
-    fn announcing(&mut self, bytes: &[u8]) {
-        self.observer.announcing(bytes);
+    fn node_id_bytes(&mut self, bytes: &[u8]) {
+        self.observer.node_id_bytes(bytes);
     }
 
     fn node(&mut self, side: usize, carrier: Carrier, decoded: Decoded, decrypted: bool) {
         self.claim();
         let in_session = !matches!(carrier, Carrier::Beacon | Carrier::Udpcl2);
         if in_session {
-            self.flow.opening = self.flow.opening.max(self.stamp.packet);
+            self.flow.opening = self.flow.opening.max(self.packet.number);
         }
-        let carriage = Carriage {
-            carrier,
-            transfer: None,
-            decrypted,
-            opening: self.flow.opening,
-            since: self.stamp.earliest,
-        };
+        let via = CarrierInfo::of_node(carrier, decrypted, self.flow.opening, self.packet.earliest);
         let field = if carrier == Carrier::Beacon { Field::Beacon } else { Field::SessionNode };
-        let scene = Scene { place: &self.flow.places[side], carriage: &carriage, stamp: self.stamp };
+        let scene = Scene { flow: &self.flow.places[side], via: &via, packet: self.packet };
         self.stages.court.judge.announcement(scene, EidField { field, decoded, range: 0..0 }, self.observer);
     }
 
     fn refused(&mut self, side: usize, id: u64, reason: &'static str) {
-        self.observer.refused(&self.flow.places[side], id, reason, self.stamp);
+        self.observer.refused(&self.flow.places[side], id, reason, self.packet);
     }
 
     fn loss(&mut self, side: usize, loss: Loss) {
-        self.stages.court.loss(self.flow, side, loss, self.stamp, self.observer);
+        self.stages.court.loss(self.flow, side, loss, self.packet, self.observer);
     }
 }
 
@@ -301,8 +307,8 @@ impl Sink for FlowSink<'_> {
 struct TransferOut<'a> {
     flow: &'a mut Standing,
     side: usize,
-    carriage: &'a Carriage,
-    stamp: Stamp,
+    via: &'a CarrierInfo,
+    packet: PacketRef,
     court: &'a mut Court,
     cx: &'a Context<'a>,
     observer: &'a mut dyn Observer,
@@ -313,7 +319,7 @@ impl Out for TransferOut<'_> {
         if !self.flow.claimed {
             self.court.claim(self.flow, self.observer);
         }
-        let scene = Scene { place: &self.flow.places[self.side], carriage: self.carriage, stamp: self.stamp };
+        let scene = Scene { flow: &self.flow.places[self.side], via: self.via, packet: self.packet };
         self.court.judge.progress(scene, bundle, self.observer);
     }
 
@@ -321,11 +327,11 @@ impl Out for TransferOut<'_> {
         if !self.flow.claimed {
             self.court.claim(self.flow, self.observer);
         }
-        let scene = Scene { place: &self.flow.places[self.side], carriage: self.carriage, stamp: self.stamp };
+        let scene = Scene { flow: &self.flow.places[self.side], via: self.via, packet: self.packet };
         self.court.bundle(scene, bundle, self.cx, self.observer);
     }
 
     fn loss(&mut self, loss: Loss) {
-        self.court.loss(self.flow, self.side, loss, self.stamp, self.observer);
+        self.court.loss(self.flow, self.side, loss, self.packet, self.observer);
     }
 }

@@ -5,16 +5,54 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use super::{Analysis, Observer};
-use crate::blind::BlindKind;
+use super::{Analysis, FlowDirection, LossEvent, Observer, Sighting};
+use crate::base::loss::BlindKind;
 use crate::capture::recorder::Recorder;
-use crate::capture::{Capture, Item};
+use crate::capture::{Capture, Item, Packet, PacketRef};
+use crate::rules::Hit;
 
 /// Items between looks at the clock and the stop flag.
 const TICK: u32 = 256;
 
 /// Set by a signal or another thread, to end a run early.
 pub type Stop = Arc<AtomicBool>;
+
+/// An observer that also has work to do between packets.
+pub trait Task: Observer {
+    /// Called every few hundred packets, and when the input pauses, which `idle` tells. A break ends the run.
+    fn tick(&mut self, _analysis: &mut Analysis, _idle: bool) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
+}
+
+macro_rules! tell_each {
+    ($($method:ident($($argument:ident: $kind:ty),*);)*) => {
+        $(fn $method(&mut self, $($argument: $kind),*) {
+            for observer in self {
+                observer.$method($($argument),*);
+            }
+        })*
+    };
+}
+
+/// Tells each in turn.
+impl Observer for Vec<&mut dyn Task> {
+    tell_each! {
+        packet(packet: &Packet<'_>);
+        packet_in_flow(packet: u64, flow: u64);
+        hit(sighting: &Sighting<'_>, hit: Hit);
+        sighting(sighting: &Sighting<'_>, hits: &[Hit]);
+        node_id_bytes(bytes: &[u8]);
+        refused(flow: &FlowDirection, transfer: u64, reason: &'static str, packet: PacketRef);
+        loss(loss: &LossEvent<'_>);
+    }
+}
+
+impl Task for Vec<&mut dyn Task> {
+    fn tick(&mut self, analysis: &mut Analysis, idle: bool) -> ControlFlow<()> {
+        self.iter_mut().try_for_each(|task| task.tick(analysis, idle))
+    }
+}
 
 pub struct Source {
     pub capture: Capture,
@@ -29,7 +67,7 @@ pub struct Source {
 
 impl Source {
     /// Runs the analysis to its end, which includes [`Analysis::finish`].
-    pub fn run(&mut self, analysis: &mut Analysis, observer: &mut dyn Observer) {
+    pub fn run(&mut self, analysis: &mut Analysis, observer: &mut dyn Task) {
         let deadline = self.duration.and_then(|duration| Instant::now().checked_add(duration));
         let (mut left, mut until_tick, mut interrupted) = (self.count.unwrap_or(u64::MAX), TICK, false);
         let _ = self.capture.run(&mut |item| {
@@ -71,7 +109,7 @@ impl Source {
         }
         // An interface or a pipe has no end but this. A file had more to read.
         if interrupted && self.capture.progress().is_some() {
-            analysis.miss(
+            analysis.loss(
                 BlindKind::Incomplete,
                 "the run was stopped before the end of the input",
                 0,

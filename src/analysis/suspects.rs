@@ -1,18 +1,18 @@
 //! Unread IP fragments have no ports. They are a blind spot between hosts that speak DTN, and other traffic elsewhere.
 
-use crate::blind::Loss;
-use crate::capture::Stamp;
-use crate::limits::Limits;
-use crate::net::Hosts;
-use crate::tables::Recent;
+use crate::base::limits::Limits;
+use crate::base::loss::Loss;
+use crate::base::tables::Recent;
+use crate::capture::PacketRef;
+use crate::net::IpPair;
 
-pub(super) type Suspect = (Hosts, Loss, Stamp);
+pub(super) type Suspect = (IpPair, Loss, PacketRef);
 
 /// Both tables are by pair of hosts, the lower address first.
 pub(super) struct Suspects {
-    speakers: Recent<Hosts, ()>,
+    speakers: Recent<IpPair, ()>,
     /// The first loss between hosts that may yet turn out to speak DTN.
-    waiting: Recent<Hosts, Suspect>,
+    waiting: Recent<IpPair, Suspect>,
 }
 
 impl Suspects {
@@ -31,7 +31,7 @@ impl Suspects {
     }
 
     /// These hosts have a DTN flow. Gives what that makes a blind spot.
-    pub fn speak_dtn(&mut self, hosts: Hosts) -> Option<Suspect> {
+    pub fn speak_dtn(&mut self, hosts: IpPair) -> Option<Suspect> {
         let pair = hosts.min(hosts.reversed());
         self.speakers.insert(pair, ());
         self.waiting.get(&pair).copied().inspect(|_| self.waiting.remove(&pair))

@@ -4,15 +4,15 @@ use super::Sighting;
 use crate::bundle::tree::{self, Node};
 
 impl Sighting<'_> {
-    /// A bundle needs its [`crate::bundle::Image`].
+    /// A bundle needs its [`crate::bundle::RawBytes`].
     pub fn tree(&self) -> Vec<Node> {
         let leaf = |label, field, value: String| Node {
             filter: Some((field, value.clone())),
             ..Node::new(label, value, 0..0)
         };
-        let (link, carriage) = (self.place.link, self.carriage);
+        let (link, via) = (self.flow.link, self.via);
         let mut children = Vec::new();
-        if let Some(ends) = self.place.ends {
+        if let Some(ends) = self.flow.tuple {
             let sides =
                 [("From", "ip.src", ends.sender(), link.from), ("To", "ip.dst", ends.receiver(), link.to)];
             for (label, field, socket, domain) in sides {
@@ -26,9 +26,9 @@ impl Sighting<'_> {
         }
         let value = if link.border { "border" } else { "internal" }.into();
         children.push(Node { value, ..leaf("Link", "border", link.border.to_string()) });
-        children.extend(carriage.transfer.map(|id| leaf("Transfer", "transfer", id.to_string())));
-        children.extend(carriage.decrypted.then(|| Node::new("TLS", "decrypted", 0..0)));
-        let mut nodes = vec![Node { children, ..leaf("Carrier", "carrier", carriage.carrier.name().into()) }];
+        children.extend(via.transfer.map(|id| leaf("Transfer", "transfer", id.to_string())));
+        children.extend(via.decrypted.then(|| Node::new("TLS", "decrypted", 0..0)));
+        let mut nodes = vec![Node { children, ..leaf("Carrier", "carrier", via.carrier().name().into()) }];
         match self.bundle {
             Some(bundle) => nodes.extend(tree::build(bundle)),
             None => {
@@ -36,7 +36,9 @@ impl Sighting<'_> {
             }
         }
         nodes.extend(
-            self.bundle.and_then(|bundle| bundle.quirk).map(|quirk| Node::new("Nonconforming", quirk, 0..0)),
+            self.bundle
+                .and_then(|bundle| bundle.nonconformance)
+                .map(|nonconformance| Node::new("Nonconforming", nonconformance, 0..0)),
         );
         nodes
     }

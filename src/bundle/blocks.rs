@@ -7,9 +7,9 @@ use smallvec::SmallVec;
 use super::crc::{Crc, CrcStatus};
 use super::decoder::{Context, Out};
 use super::{Block, Bundle, PAYLOAD_BLOCK, Payload, extension, v6, v7};
-use crate::blind::{BlindKind, Loss};
-use crate::wire::cbor::{Head, Items};
-use crate::wire::{Error, Reader, Result, split};
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::wire::cbor::{Head, Items};
+use crate::base::wire::{Error, Reader, Result, split};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum State {
@@ -103,7 +103,7 @@ impl Blocks {
     fn passed_header(&mut self, bytes: &[u8], bundle: &mut Bundle, cx: &Context<'_>) {
         self.header_size += bytes.len();
         if cx.keep.is_some() {
-            bundle.image.append(bundle.size, bytes);
+            bundle.raw.append(bundle.size, bytes);
         }
         bundle.size = bundle.size.saturating_add(bytes.len() as u64);
     }
@@ -237,8 +237,8 @@ impl Blocks {
                 self.using == Use::Stash || (self.using == Use::Payload && bundle.is_admin_record());
             let allowance = if is_searched { cx.limits.headers } else { keep };
             let room = (allowance as u64).saturating_sub(bundle.size - block.data.start);
-            if bundle.image.footprint() < 4 * cx.limits.headers.max(keep) {
-                bundle.image.append(bundle.size, split(data, room).0);
+            if bundle.raw.footprint() < 4 * cx.limits.headers.max(keep) {
+                bundle.raw.append(bundle.size, split(data, room).0);
             }
         }
         match self.using {

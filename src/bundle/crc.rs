@@ -8,7 +8,7 @@ static X25: crc::Crc<u16, Table<16>> = crc::Crc::<u16, Table<16>>::new(&CRC_16_I
 /// Up to this many bytes, a table is quicker than setting up the multiplication.
 const TABLED: usize = 192;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum CrcStatus {
     #[default]
     Absent,

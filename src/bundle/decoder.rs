@@ -2,23 +2,37 @@
 
 use super::blocks::Blocks;
 use super::shape::Shape;
-use super::{Bundle, Image, usual, v6, v7};
-use crate::blind::{BlindKind, Loss};
-use crate::carrier::Layout;
+use super::{Bundle, RawBytes, usual, v6, v7};
+use crate::base::limits::Limits;
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::wire::{Error, Reader, Result};
 use crate::eid::Schemes;
-use crate::limits::Limits;
-use crate::wire::{Error, Reader, Result};
 
 /// The client ID that CCSDS aggregation puts before a bundle.
 const BUNDLE_CLIENT: u8 = 1;
 /// How many bytes a bundle found by searching gets to prove itself.
 const PATIENCE: usize = 4096;
 
+/// What a transfer holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Layout {
+    /// One bundle, by the book.
+    Single,
+    /// Bundles back to back, so that the next can be searched for after a loss.
+    Block,
+    /// The same, with a client ID before each (CCSDS aggregation).
+    Aggregated,
+    /// Another protocol's data, which is of no concern unless it turns out to be bundles.
+    Foreign,
+    /// A bundle whose framing was lost, so that only its headers can be trusted.
+    Unframed,
+}
+
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
     pub schemes: &'a Schemes,
     pub limits: &'a Limits,
-    /// Whether to keep each bundle's [`Image`], and how many bytes of an ordinary payload with it.
+    /// Whether to keep each bundle's [`RawBytes`], and how many bytes of an ordinary payload with it.
     pub keep: Option<usize>,
 }
 
@@ -42,7 +56,7 @@ fn probe_to(reach: v6::Reach, bytes: &[u8], schemes: &Schemes) -> Result<Option<
 }
 
 /// For bytes that are too few or too damaged for [`probe`]: whether they still show a bundle's start.
-pub fn opens_like_a_bundle(bytes: &[u8]) -> bool {
+pub fn looks_like_bundle_start(bytes: &[u8]) -> bool {
     v7::reaches_an_eid(bytes) || v6::reaches_the_dictionary(bytes)
 }
 
@@ -136,7 +150,11 @@ impl Decoder {
         out: &mut dyn Out,
     ) -> std::result::Result<(), usize> {
         let mut bytes = bytes;
-        if crate::fast::enabled() && self.is_idle() && !self.strict && self.layout != Layout::Unframed {
+        if crate::base::fast_path::enabled()
+            && self.is_idle()
+            && !self.strict
+            && self.layout != Layout::Unframed
+        {
             let size = match self.shape.as_mut().and_then(|shape| shape.read(bytes, self.bundle.depth)) {
                 Some(bundle) => {
                     out.bundle(bundle);
@@ -375,8 +393,8 @@ impl Out for First {
 }
 
 impl Bundle {
-    /// Decodes a kept [`Image`] again. What lay in bytes that were not kept, such as a long payload's CRC, is unknown.
-    pub fn from_image(image: &Image, size: u64, depth: usize, cx: &Context<'_>) -> Option<Self> {
+    /// Decodes a kept [`RawBytes`] again. What lay in bytes that were not kept, such as a long payload's CRC, is unknown.
+    pub fn from_image(image: &RawBytes, size: u64, depth: usize, cx: &Context<'_>) -> Option<Self> {
         let (mut decoder, mut first, mut at) = (Decoder::default(), First(depth, None), 0);
         decoder.begin(Layout::Single, false, depth);
         for (offset, bytes) in image.runs().chain([(size, &[][..])]) {

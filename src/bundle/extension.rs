@@ -1,9 +1,9 @@
 //! The data of BPv7's extension blocks: RFC 9171 §4.4, BPSec (RFC 9172) and CCSDS 734.6-O-1.
 
 use super::{Block, Bundle, Field, v7};
+use crate::base::wire::cbor::Head;
+use crate::base::wire::{Error, Reader, Result};
 use crate::eid::Schemes;
-use crate::wire::cbor::Head;
-use crate::wire::{Error, Reader, Result};
 
 pub const PREVIOUS_NODE: u64 = 6;
 pub const BUNDLE_AGE: u64 = 7;
@@ -90,5 +90,5 @@ fn ccsds(
             _ => return Err(Error::Invalid),
         }
     }
-    crate::wire::require(seen == numbers || (seen > 0 && fields.len() == 2))
+    crate::base::wire::require(seen == numbers || (seen > 0 && fields.len() == 2))
 }

@@ -5,13 +5,13 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Image {
+pub struct RawBytes {
     bytes: Vec<u8>,
     /// Where each unbroken run lies in the bundle.
     runs: SmallVec<[Range<u64>; 2]>,
 }
 
-impl Image {
+impl RawBytes {
     /// `offset` must not be before the end of what it holds.
     pub fn append(&mut self, offset: u64, bytes: &[u8]) {
         let end = offset.saturating_add(bytes.len() as u64);
@@ -39,7 +39,7 @@ impl Image {
             <[u8]>::get(bytes, usize::try_from(range.start.checked_sub(offset)?).ok()?..)
         };
         let bytes = self.runs().filter_map(from).find(|bytes| !bytes.is_empty()).unwrap_or_default();
-        crate::wire::split(bytes, range.end.saturating_sub(range.start)).0
+        crate::base::wire::split(bytes, range.end.saturating_sub(range.start)).0
     }
 
     #[inline]

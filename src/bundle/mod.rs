@@ -16,13 +16,13 @@ mod v7;
 use std::ops::Range;
 
 pub use crc::CrcStatus;
-pub use decoder::{Context, Decoder, First, Out, opens_like_a_bundle, probe};
-pub use image::Image;
+pub use decoder::{Context, Decoder, First, Layout, Out, looks_like_bundle_start, probe};
+pub use image::RawBytes;
 pub use payload::Payload;
 pub use record::Record;
 
+use crate::base::text::{Nanos, SECOND};
 use crate::eid::{Decoded, Eid};
-use crate::text::{Nanos, SECOND};
 
 /// Bundle processing control flags (RFC 9171 §4.2.3, RFC 5050 §4.2).
 pub mod flag {
@@ -40,7 +40,7 @@ const PROBED_BLOCKS: usize = 32;
 const DTN_EPOCH: i64 = 946_684_800;
 
 /// Where an EID appears.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub enum Field {
     Source,
     Destination,
@@ -160,13 +160,13 @@ pub struct Bundle {
     pub age: Option<u64>,
     pub record: Option<Record>,
     /// The first way in which it breaks RFC 9171 but could still be read.
-    pub quirk: Option<&'static str>,
+    pub nonconformance: Option<&'static str>,
     /// The payload of a fragment of an administrative record, for the consumer to reassemble.
     pub record_fragment: Option<Vec<u8>>,
     /// The bundle that it encapsulates.
     pub inner: Option<Box<Self>>,
     /// Empty unless [`Context::keep`] asks for it.
-    pub image: Image,
+    pub raw: RawBytes,
 }
 
 static NULL: Eid = Eid::DtnNone;
@@ -250,8 +250,8 @@ impl Bundle {
         self.eids.retain(|found| indices.next() < Some(first) || found.decoded.is_evidence());
     }
 
-    fn note(&mut self, quirk: &'static str) {
-        self.quirk.get_or_insert(quirk);
+    fn note(&mut self, nonconformance: &'static str) {
+        self.nonconformance.get_or_insert(nonconformance);
     }
 
     /// Empties it, but keeps its allocations for the next bundle.
@@ -259,16 +259,16 @@ impl Bundle {
     fn reset(&mut self) {
         self.eids.clear();
         self.blocks.clear();
-        self.image.clear();
+        self.raw.clear();
         (self.has_primary, self.complete, self.judged, self.size) = (false, false, 0, 0);
-        (self.hop_count, self.age, self.record, self.quirk) = (None, None, None, None);
+        (self.hop_count, self.age, self.record, self.nonconformance) = (None, None, None, None);
         (self.primary, self.record_fragment, self.inner) = (Primary::default(), None, None);
     }
 
     pub fn footprint(&self) -> usize {
         self.eids.capacity() * size_of::<EidField>()
             + self.blocks.capacity() * size_of::<Block>()
-            + self.image.footprint()
+            + self.raw.footprint()
             + self.inner.as_ref().map_or(0, |inner| size_of::<Self>() + inner.footprint())
     }
 }

@@ -1,11 +1,11 @@
 //! A payload as it streams by. An ordinary one is passed over, a record is read, a bundle is decoded.
 
+use super::Layout;
 use super::decoder::{Context, Decoder, Out, retry_size};
 use super::record::{Reading, Rest};
 use super::{Bundle, Record};
-use crate::blind::{BlindKind, Loss};
-use crate::carrier::Layout;
-use crate::wire::{Error, Reader, split};
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::wire::{Error, Reader, split};
 
 const BAD_RECORD: Loss = Loss(BlindKind::Undecodable, "a malformed administrative record");
 

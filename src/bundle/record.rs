@@ -1,9 +1,9 @@
 //! Administrative records, and the payloads that encapsulate a bundle.
 
 use super::{Bundle, Field, Identity, v6, v7};
+use crate::base::wire::cbor::{Head, Items};
+use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::{Decoded, Schemes};
-use crate::wire::cbor::{Head, Items};
-use crate::wire::{Error, Reader, Result, require};
 
 const STATUS_REPORT: u64 = 1;
 /// BP-ARP's prototype. The number is not assigned.

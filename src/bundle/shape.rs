@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use super::extension::BUNDLE_AGE;
 use super::{Bundle, crc, payload, usual};
+use crate::base::wire::Reader;
+use crate::base::wire::cbor::UNSIGNED;
 use crate::eid::{Eid, Numbers};
-use crate::wire::Reader;
-use crate::wire::cbor::UNSIGNED;
 
 /// The most header bytes, in words.
 const WORDS: usize = 24;

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::{Block, Bundle, CrcStatus, EidField, PAYLOAD_BLOCK, block_name, extension, v6};
+use crate::base::text::{counted, harmless, hex, timestamp};
+use crate::base::wire::Reader;
 use crate::eid::Eid;
-use crate::text::{counted, harmless, hex, timestamp};
-use crate::wire::Reader;
 
 /// How much of opaque data is shown as a value.
 const PREVIEW: usize = 24;
@@ -88,7 +88,7 @@ pub fn literal(eid: &Eid) -> String {
     format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""))
 }
 
-/// One node for each block. Needs the bundle's [`super::Image`].
+/// One node for each block. Needs the bundle's [`super::RawBytes`].
 pub fn build(bundle: &Bundle) -> Vec<Node> {
     let mut eids: Vec<_> =
         bundle.eids.iter().enumerate().map(|(index, found)| Node::of_eid(index, found)).collect();
@@ -107,7 +107,7 @@ pub fn build(bundle: &Bundle) -> Vec<Node> {
 
 /// The ranges of a block's items, in order, and then the whole block's for ever.
 fn item_ranges(bundle: &Bundle, block: &Range<u64>) -> impl FnMut() -> Range<u64> {
-    let (mut reader, block) = (Reader::new(bundle.image.get(block)), block.clone());
+    let (mut reader, block) = (Reader::new(bundle.raw.get(block)), block.clone());
     let is_v6 = bundle.version == v6::VERSION;
     if !is_v6 {
         let _ = reader.array();
@@ -217,7 +217,7 @@ fn canonical(bundle: &Bundle, block: &Block) -> Node {
 }
 
 fn content(bundle: &Bundle, block: &Block) -> Vec<Node> {
-    let (data, range) = (bundle.image.get(&block.data), || block.data.clone());
+    let (data, range) = (bundle.raw.get(&block.data), || block.data.clone());
     let opaque = || {
         let shown = &data[..data.len().min(PREVIEW)];
         let text = if shown.iter().all(|byte| byte.is_ascii_graphic() || *byte == b' ') {
@@ -308,7 +308,7 @@ fn crc(bundle: &Bundle, status: CrcStatus, crc_type: u8, block: &Range<u64>) -> 
     let value = match status {
         CrcStatus::Absent => return None,
         CrcStatus::Unchecked => "not checked".into(),
-        _ => format!("0x{} ({})", hex(bundle.image.get(&range)), status.name()),
+        _ => format!("0x{} ({})", hex(bundle.raw.get(&range)), status.name()),
     };
     let filter = (status == CrcStatus::Bad).then(|| ("bpv7.crc_status", "bad".into()));
     Some(Node { is_bad_crc: filter.is_some(), filter, ..Node::new("CRC", value, range) })

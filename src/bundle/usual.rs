@@ -10,9 +10,9 @@ use super::crc;
 use super::decoder::Context;
 use super::extension::{self, BUNDLE_AGE, HOP_COUNT, PREVIOUS_NODE};
 use super::{Block, Bundle, CrcStatus, EidField, Field, PAYLOAD_BLOCK, Primary, flag, payload, v7};
+use crate::base::wire::Reader;
+use crate::base::wire::cbor::{ARRAY, BYTES, UNSIGNED};
 use crate::eid::{Decoded, Eid, Encoding, Numbers};
-use crate::wire::Reader;
-use crate::wire::cbor::{ARRAY, BYTES, UNSIGNED};
 
 const OPEN: u8 = 0x9f;
 const DTN_NONE: [u8; 3] = [0x82, 1, 0];
@@ -48,7 +48,7 @@ pub fn read(bytes: &[u8], bundle: &mut Bundle, cx: &Context<'_>) -> Option<usize
     let size = reader.position();
     (size - payload.len() <= cx.limits.headers && cx.keep.is_none_or(|keep| size <= keep)).then_some(())?;
     if cx.keep.is_some() {
-        bundle.image.append(0, reader.since(0));
+        bundle.raw.append(0, reader.since(0));
     }
     if bundle.primary.crc_type == 0 {
         bundle.note(v7::NO_PRIMARY_CRC);

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::{Block, Bundle, Field, PAYLOAD_BLOCK, PROBED_BLOCKS, flag};
+use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::{Decoded, Eid, Encoding, Flaw};
-use crate::wire::{Error, Reader, Result, require};
 
 pub const VERSION: u8 = 6;
 

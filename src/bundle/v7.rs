@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use super::crc::Crc;
 use super::{Block, Bundle, Field, PAYLOAD_BLOCK, PROBED_BLOCKS, flag};
+use crate::base::wire::cbor::{Head, Items};
+use crate::base::wire::{Reader, Result, require};
 use crate::eid::{Decoded, Schemes};
-use crate::wire::cbor::{Head, Items};
-use crate::wire::{Reader, Result, require};
 
 const VERSION: u64 = 7;
 /// A search may probe every few bytes, so a probe's work is bounded. No real EID has more heads than this.

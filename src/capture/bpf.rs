@@ -3,8 +3,8 @@
 use pcap::{BpfProgram, Capture, Linktype};
 
 use super::{Packet, link_type};
-use crate::error::{Error, Result};
-use crate::text::printable;
+use crate::base::error::{Error, Result};
+use crate::base::text::printable;
 
 pub struct Bpf {
     expression: String,

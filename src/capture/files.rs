@@ -11,9 +11,9 @@ use std::path::{Path, PathBuf};
 use super::input::{self, Input, Progress};
 use super::reader::{Reader, Record, Unreadable, Usual};
 use super::sha256::Hash;
-use super::{Consumer, Item, Packet, Stamp, Tap};
-use crate::error::{Error, Result, shown};
-use crate::text::Nanos;
+use super::{Consumer, Item, Packet, PacketRef, Tap};
+use crate::base::error::{Error, Result, shown};
+use crate::base::text::Nanos;
 
 const STANDARD_INPUT: &str = "-";
 
@@ -35,7 +35,7 @@ struct Member {
     reader: Option<Reader>,
     /// A packet that waits for earlier ones in other files.
     held: Option<Record>,
-    bare: Option<Stamp>,
+    bare: Option<PacketRef>,
 }
 
 pub struct Files {
@@ -194,11 +194,11 @@ impl Member {
                     consume(Item::Packet(Packet { number: *number, time, tap, link_type, data, length }))?;
                 }
                 Record::Bare(data) => {
-                    let stamp = *self.bare.get_or_insert_with(|| {
+                    let packet = *self.bare.get_or_insert_with(|| {
                         *number += 1;
-                        Stamp { packet: *number, earliest: *number, time: 0, tap }
+                        PacketRef { number: *number, earliest: *number, time: 0, tap }
                     });
-                    consume(Item::Bare(stamp, reader.bytes(data)))?;
+                    consume(Item::Bare(packet, reader.bytes(data)))?;
                 }
                 Record::Secrets(text) => consume(Item::Secrets(reader.bytes(text)))?,
                 Record::Dropped(0) | Record::Other => {}
@@ -214,8 +214,8 @@ impl Member {
             next = reader.next();
         }
         self.reader = None;
-        if let Some(stamp) = self.bare {
-            consume(Item::Bare(stamp, &[]))?;
+        if let Some(packet) = self.bare {
+            consume(Item::Bare(packet, &[]))?;
         }
         ControlFlow::Continue(None)
     }

@@ -17,8 +17,8 @@ pub use system::devices;
 
 use super::health::{Health, Shared};
 use super::{Consumer, Item, Packet, Tap};
-use crate::error::Result;
-use crate::text::{Nanos, now};
+use crate::base::error::Result;
+use crate::base::text::{Nanos, now};
 
 /// How long the kernel may hold packets, to hand them over in a batch.
 const BATCH: Duration = Duration::from_millis(10);

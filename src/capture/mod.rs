@@ -20,7 +20,7 @@ use std::ops::ControlFlow;
 pub use files::{FileOptions, Files};
 pub use input::Progress;
 
-use crate::text::Nanos;
+use crate::base::text::Nanos;
 
 /// Link-layer header types, as capture files number them.
 pub mod link_type {
@@ -53,10 +53,10 @@ pub struct Packet<'a> {
 }
 
 /// Where in the capture some bytes were read.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Stamp {
-    pub packet: u64,
-    /// The first packet needed to have these bytes: earlier than `packet` after IP reassembly.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub struct PacketRef {
+    pub number: u64,
+    /// The first packet needed to have these bytes: earlier than `number` after IP reassembly.
     pub earliest: u64,
     pub time: Nanos,
     pub tap: u32,
@@ -69,8 +69,8 @@ impl Packet<'_> {
         Packet { number, time, tap, link_type, data: &[], length }
     }
 
-    pub fn stamp(&self) -> Stamp {
-        Stamp { packet: self.number, earliest: self.number, time: self.time, tap: self.tap }
+    pub fn reference(&self) -> PacketRef {
+        PacketRef { number: self.number, earliest: self.number, time: self.time, tap: self.tap }
     }
 }
 
@@ -78,7 +78,7 @@ impl Packet<'_> {
 pub enum Item<'a> {
     Packet(Packet<'a>),
     /// The next bytes of a bare bundle file, all under one packet number. Empty at its end.
-    Bare(Stamp, &'a [u8]),
+    Bare(PacketRef, &'a [u8]),
     /// TLS key log text from a pcapng secrets block.
     Secrets(&'a [u8]),
     /// Packets that the capture lost since it last said so.

@@ -5,7 +5,7 @@ use pcap_parser::{
 };
 
 use super::reader::{LARGEST_RECORD, Parsed, Record, Usual, words};
-use crate::text::{Nanos, SECOND};
+use crate::base::text::{Nanos, SECOND};
 
 const MAGICS: [u32; 3] = [0xa1b2_c3d4, 0xa1b2_3c4d, 0xa1b2_cd34];
 /// libpcap's own ceiling, which writers exceed only when they say so in the snap length.

@@ -3,7 +3,7 @@
 use pcap_parser::{Block, PcapNGOption, parse_block_be, parse_block_le};
 
 use super::reader::{LARGEST_RECORD, Parsed, Record, Usual, words};
-use crate::text::{Nanos, SECOND};
+use crate::base::text::{Nanos, SECOND};
 
 pub const SECTION_HEADER: u32 = 0x0a0d_0d0a;
 pub const INTERFACE_DESCRIPTION: u32 = 1;

@@ -6,7 +6,7 @@ use std::ops::{ControlFlow, Range};
 use super::input::{Fill, Input};
 use super::pcap::Pcap;
 use super::pcapng::Pcapng;
-use crate::text::Nanos;
+use crate::base::text::Nanos;
 
 /// No link carries a packet this large, so a longer record is corruption.
 pub const LARGEST_RECORD: usize = 16 << 20;
@@ -110,7 +110,7 @@ impl Reader {
         mut consume: impl FnMut(Usual<'_>) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
         let mut bytes = &self.input.available()[self.lent..];
-        while crate::fast::enabled() {
+        while crate::base::fast_path::enabled() {
             let usual = match &mut self.format {
                 Format::Pcap(pcap) => pcap.usual(bytes),
                 Format::Pcapng(pcapng) => pcapng.usual(bytes),

@@ -15,8 +15,8 @@ use store::Store;
 
 use super::health::{Recording, Shared};
 use super::{Item, Packet};
-use crate::error::{Error, Result, shown};
-use crate::text::counted;
+use crate::base::error::{Error, Result, shown};
+use crate::base::text::counted;
 
 /// Bytes of packets handed to the thread at once.
 const BATCH: usize = 128 << 10;

@@ -7,7 +7,7 @@ use std::thread::JoinHandle;
 
 use ring::digest::{Context, SHA256};
 
-use crate::text::hex;
+use crate::base::text::hex;
 
 /// A smaller file is not worth a thread.
 const INLINE: usize = 1 << 20;

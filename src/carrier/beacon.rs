@@ -2,9 +2,9 @@
 
 use super::Carrier;
 use super::datagram::Datagram;
+use crate::base::wire::cbor::Head;
+use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::{Decoded, Eid, Schemes};
-use crate::wire::cbor::Head;
-use crate::wire::{Error, Reader, Result, require};
 
 const HAS_EID: u8 = 0x1;
 const HAS_SERVICES: u8 = 0x2;
@@ -29,7 +29,7 @@ pub(super) fn read(datagram: &mut Datagram<'_, '_>) -> bool {
     match found {
         Ok(Some(id)) if known || names_a_node(&id) => {
             datagram.sink.claim();
-            datagram.sink.announcing(body.bytes);
+            datagram.sink.node_id_bytes(body.bytes);
             datagram.sink.node(0, Carrier::Beacon, id, false);
             true
         }

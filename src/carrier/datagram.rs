@@ -1,12 +1,12 @@
 //! The datagrams sent to one UDP port. Each is offered to every carrier in turn.
 
 use super::{Carrier, End, Layout, Sink, Start, Transfer, beacon, ltp, udpcl};
-use crate::blind::{BlindKind, Loss};
-use crate::capture::Stamp;
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::text::Nanos;
+use crate::capture::PacketRef;
 use crate::net::ordered::Chunk;
 use crate::net::segmented::{Assembly, Piece, Segmented};
 use crate::net::{Body, tls};
-use crate::text::Nanos;
 
 /// Each reads the datagram if it is of its carrier, and says whether it was.
 const READERS: [fn(&mut Datagram<'_, '_>) -> bool; 4] =
@@ -26,7 +26,7 @@ pub struct Datagrams {
 pub(super) struct Datagram<'a, 'b> {
     pub body: Body<'a>,
     pub from_port: u16,
-    pub stamp: Stamp,
+    pub packet: PacketRef,
     pub flow: &'b mut Datagrams,
     pub sink: &'b mut dyn Sink,
 }
@@ -43,9 +43,9 @@ impl Datagrams {
     }
 
     #[inline]
-    pub fn read(&mut self, body: Body<'_>, from_port: u16, stamp: Stamp, sink: &mut dyn Sink) {
-        sink.at(stamp);
-        let mut datagram = Datagram { body, from_port, stamp, flow: self, sink };
+    pub fn read(&mut self, body: Body<'_>, from_port: u16, packet: PacketRef, sink: &mut dyn Sink) {
+        sink.at(packet);
+        let mut datagram = Datagram { body, from_port, packet, flow: self, sink };
         if READERS.iter().any(|read| read(&mut datagram)) {
             return;
         }
@@ -78,7 +78,7 @@ impl Datagrams {
 
 impl Datagram<'_, '_> {
     pub fn start(&self, carrier: Carrier, layout: Layout, id: Option<u64>) -> Start {
-        Start { side: 0, carrier, layout, id, since: self.stamp.earliest, decrypted: false }
+        Start { side: 0, carrier, layout, id, since: self.packet.earliest, decrypted: false }
     }
 
     /// Adds to the transfer that `owner` and the ID in `start` name.
@@ -86,17 +86,17 @@ impl Datagram<'_, '_> {
         // The rest may never come, and then nothing else would show the flow to be DTN.
         if offset == 0 && !self.sink.is_claimed() {
             let client_id = usize::from(start.layout == Layout::Aggregated);
-            if self.sink.opens_like_a_bundle(body.bytes.get(client_id..).unwrap_or_default()) {
+            if self.sink.looks_like_bundle_start(body.bytes.get(client_id..).unwrap_or_default()) {
                 self.sink.claim();
             }
         }
         self.flow.segmented.get_or_insert_with(|| Box::new(Segmented::new(self.sink.limits()))).add(
             (start.carrier, owner, start.id.unwrap_or_default()),
-            Piece { offset, body, total, stamp: self.stamp },
+            Piece { offset, body, total, packet: self.packet },
             &mut Transfers { sink: self.sink },
             |transfers| transfers.sink.begin(start),
         );
-        self.sink.at(self.stamp);
+        self.sink.at(self.packet);
     }
 
     pub fn cancel(&mut self, key: Key) {
@@ -113,8 +113,8 @@ struct Transfers<'a> {
 impl Assembly for Transfers<'_> {
     type State = Transfer;
 
-    fn chunk(&mut self, transfer: &mut Transfer, chunk: Chunk<'_>, stamp: Stamp) {
-        self.sink.at(stamp);
+    fn chunk(&mut self, transfer: &mut Transfer, chunk: Chunk<'_>, packet: PacketRef) {
+        self.sink.at(packet);
         match chunk {
             // The sink reports what it cannot read, and there is no framing here to doubt.
             Chunk::Data(bytes) => drop(self.sink.data(transfer, bytes)),
@@ -123,8 +123,8 @@ impl Assembly for Transfers<'_> {
         }
     }
 
-    fn end(&mut self, transfer: Transfer, cut: Option<BlindKind>, stamp: Stamp) {
-        self.sink.at(stamp);
+    fn end(&mut self, transfer: Transfer, cut: Option<BlindKind>, packet: PacketRef) {
+        self.sink.at(packet);
         self.sink.end(transfer, cut.map_or(End::Complete, |cause| End::Cut(Loss::missing(cause))));
     }
 }

@@ -3,8 +3,8 @@
 use std::ops::RangeInclusive;
 
 use super::Carrier;
-use crate::net::{Ends, Transport};
-use crate::text::nearest;
+use crate::base::text::nearest;
+use crate::net::{FiveTuple, Transport};
 
 const BUNDLE_PORT: u16 = 4556;
 const LTP_PORT: u16 = 1113;
@@ -75,8 +75,8 @@ impl DecodeAs {
 
     /// `to_listener` says that the receiver is known to be the TCP listener.
     #[inline]
-    pub fn expect(&self, ends: &Ends, to_listener: bool) -> Expect {
-        let Ends { from_port, to_port, transport, .. } = *ends;
+    pub fn expect(&self, ends: &FiveTuple, to_listener: bool) -> Expect {
+        let FiveTuple { from_port, to_port, transport, .. } = *ends;
         let named = |(over, ports, _): &&(Transport, RangeInclusive<u16>, Expect)| {
             *over == transport && (ports.contains(&from_port) || ports.contains(&to_port))
         };

@@ -1,8 +1,8 @@
 //! Finds a TCP carrier's framing: at the start of a stream, or anywhere after its thread was lost.
 
 use super::{FRAMINGS, Framing, Header, Message, Sink, sieve};
+use crate::base::wire::{Error, Reader, Result, require, split};
 use crate::eid::Decoded;
-use crate::wire::{Error, Reader, Result, require, split};
 
 /// Room for any segment header that is worth finding.
 pub(super) const LOOKBEHIND: usize = 64;
@@ -65,13 +65,13 @@ impl Hunt<'_> {
                         require(body[0] != 6 || total.is_none_or(|total| total == length)).map(|()| true)
                     }
                     Err(Error::Short) if (body.len() as u64) < length => {
-                        if self.last_chance && self.sink.opens_like_a_bundle(body) {
+                        if self.last_chance && self.sink.looks_like_bundle_start(body) {
                             Ok(true)
                         } else {
                             Err(Error::Short)
                         }
                     }
-                    Err(_) => require(self.sink.opens_like_a_bundle(body)).map(|()| true),
+                    Err(_) => require(self.sink.looks_like_bundle_start(body)).map(|()| true),
                 }
             }
             _ => Err(Error::Invalid),
@@ -123,7 +123,7 @@ impl Hunt<'_> {
                     [_, _, _, ..] => framing.distinctive || self.known.is_some(),
                     _ => false,
                 };
-                require((vouched || self.sink.opens_like_a_bundle(body)) && !(complete && header.whole))
+                require((vouched || self.sink.looks_like_bundle_start(body)) && !(complete && header.whole))
             }
             Ok(Some(_)) | Err(Error::Invalid) => Err(Error::Invalid),
         }

@@ -2,9 +2,9 @@
 
 use super::datagram::Datagram;
 use super::{Carrier, Layout};
-use crate::blind::{BlindKind, Loss};
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::wire::{Error, Reader, Result, require};
 use crate::net::Body;
-use crate::wire::{Error, Reader, Result, require};
 
 const RED_END_OF_BLOCK: u8 = 3;
 const GREEN_END_OF_BLOCK: u8 = 7;

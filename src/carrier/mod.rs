@@ -20,13 +20,14 @@ pub use datagram::Datagrams;
 pub use decode_as::{DecodeAs, Expect, FIRST_UNPRIVILEGED_PORT};
 pub use stream::{Session, Shared};
 
-use crate::blind::{BlindKind, Loss};
-use crate::capture::Stamp;
+use crate::base::limits::Limits;
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::wire::{Reader, Result};
+pub use crate::bundle::Layout;
+use crate::capture::PacketRef;
 use crate::eid::{Decoded, Schemes};
-use crate::limits::Limits;
-use crate::wire::{Reader, Result};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub enum Carrier {
     Tcpcl4,
     Tcpcl3,
@@ -49,6 +50,27 @@ impl Carrier {
         [Tcpcl4, Tcpcl3, Mtcp, Stcp, Udp, Udpcl2, Ltp, Beacon, Tcp, File]
     };
 
+    pub const COUNT: usize = 10;
+    pub const FILE: Self = Self::File;
+
+    /// Its position in [`Self::ALL`].
+    pub fn index(self) -> usize {
+        self as usize
+    }
+
+    pub fn is_stream(self) -> bool {
+        matches!(self, Self::Tcpcl4 | Self::Tcpcl3 | Self::Mtcp | Self::Stcp | Self::Tcp)
+    }
+
+    /// How many messages each side sends to open a session. Only a carrier with sessions can refuse a transfer.
+    pub fn opening_messages(self) -> u8 {
+        match self {
+            Self::Tcpcl4 => 2,
+            Self::Tcpcl3 => 1,
+            _ => 0,
+        }
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Tcpcl4 => "tcpclv4",
@@ -65,19 +87,21 @@ impl Carrier {
     }
 }
 
-/// What a transfer holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Layout {
-    /// One bundle, by the book.
-    Single,
-    /// Bundles back to back, so that the next can be searched for after a loss.
-    Block,
-    /// The same, with a client ID before each (CCSDS aggregation).
-    Aggregated,
-    /// Another protocol's data, which is of no concern unless it turns out to be bundles.
-    Foreign,
-    /// A bundle whose framing was lost, so that only its headers can be trusted.
-    Unframed,
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct CarrierSet(u64);
+
+impl CarrierSet {
+    pub fn insert(&mut self, carrier: Carrier) {
+        self.0 |= 1 << carrier as u32;
+    }
+
+    pub fn union(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = Carrier> {
+        Carrier::ALL.into_iter().filter(move |carrier| self.0 >> *carrier as u32 & 1 == 1)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -110,14 +134,14 @@ pub trait Sink {
     /// Succeeds if `bytes` begin with a bundle beyond doubt, with its length if they tell it.
     fn probe(&self, bytes: &[u8]) -> Result<Option<u64>>;
     /// For bytes that are too few or too damaged for [`Self::probe`]: whether they still show a bundle's start.
-    fn opens_like_a_bundle(&self, bytes: &[u8]) -> bool;
+    fn looks_like_bundle_start(&self, bytes: &[u8]) -> bool;
 
     /// Whether the flow is known to be DTN. Until it is, its losses are no blind spots.
     fn is_claimed(&self) -> bool;
     fn claim(&mut self);
 
     /// Says which packet the calls that follow come from.
-    fn at(&mut self, stamp: Stamp);
+    fn at(&mut self, packet: PacketRef);
     fn begin(&mut self, start: Start) -> Transfer;
     /// Fails, with the count of bytes at the end that were left unread, where no bundle starts.
     fn data(&mut self, transfer: &Transfer, bytes: &[u8]) -> std::result::Result<(), usize>;
@@ -125,7 +149,7 @@ pub trait Sink {
     fn end(&mut self, transfer: Transfer, end: End);
 
     /// The bytes that hold the ID which [`Self::node`] is about to get.
-    fn announcing(&mut self, bytes: &[u8]);
+    fn node_id_bytes(&mut self, bytes: &[u8]);
     /// The sender names itself.
     fn node(&mut self, side: usize, carrier: Carrier, id: Decoded, decrypted: bool);
     /// `side` sent the transfer that its peer refuses.
@@ -201,7 +225,7 @@ pub fn framing_length(carrier: Option<Carrier>, bytes: &[u8]) -> usize {
                 Ok(Message::SessionInit { extensions, .. }) if reader.take(extensions).is_err() => break,
                 Ok(_) if reader.is_empty() => return bytes.len(),
                 Ok(_) => {}
-                Err(crate::wire::Error::Short) if left < UNFINISHED => return bytes.len(),
+                Err(crate::base::wire::Error::Short) if left < UNFINISHED => return bytes.len(),
                 Err(_) => break,
             }
         }

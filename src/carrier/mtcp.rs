@@ -1,8 +1,8 @@
 //! MTCP (draft-ietf-dtn-mtcpcl): each bundle is a CBOR byte string.
 
 use super::{Carrier, Framing, Header, Message};
-use crate::wire::cbor::Head;
-use crate::wire::{Error, Reader, Result};
+use crate::base::wire::cbor::Head;
+use crate::base::wire::{Error, Reader, Result};
 
 const PAIR: u8 = 0x82;
 

@@ -4,10 +4,10 @@ use smallvec::SmallVec;
 
 use super::hunt::{Hunt, Hunted, LOOKBEHIND, SEAM};
 use super::{Carrier, End, Framing, Layout, Message, Sink, Start, Transfer, stcp};
-use crate::blind::{BlindKind, Loss};
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::wire::{Error, Reader, split};
 use crate::eid::Decoded;
 use crate::net::tls;
-use crate::wire::{Error, Reader, split};
 
 /// A terabyte. A segment that claims more is read, but must not hide the messages after it.
 const PLAUSIBLE_SEGMENT: u64 = 1 << 40;
@@ -121,7 +121,7 @@ impl Side {
         else {
             return false;
         };
-        if data.len() == SEAM || !crate::fast::enabled() {
+        if data.len() == SEAM || !crate::base::fast_path::enabled() {
             return false;
         }
         cx.scratch.clear();
@@ -406,7 +406,7 @@ impl Side {
 /// An empty node ID is allowed, and names nobody (RFC 9174 §4.6).
 fn announce(node: &[u8], framing: &Framing, decrypted: bool, cx: &mut Context<'_>) {
     if !node.is_empty() {
-        cx.sink.announcing(node);
+        cx.sink.node_id_bytes(node);
         cx.sink.node(cx.index, framing.carrier, Decoded::from_text(node), decrypted);
     }
 }

@@ -15,7 +15,7 @@ pub(super) fn find_version<T>(
     from: usize,
     mut judge: impl FnMut(usize) -> Option<T>,
 ) -> Option<T> {
-    if !crate::fast::enabled() {
+    if !crate::base::fast_path::enabled() {
         return (from..bytes.len()).filter(|at| matches!(bytes[*at], 6 | 7)).find_map(judge);
     }
     for batch in (from..bytes.len()).step_by(BATCH) {

@@ -1,7 +1,7 @@
 //! STCP as ION, HDTN and DTNME send it: each bundle behind a 32-bit length.
 
 use super::{Carrier, Framing, Header, Message};
-use crate::wire::{Reader, Result};
+use crate::base::wire::{Reader, Result};
 
 pub(super) const KEEPALIVE: [u8; 4] = [0; 4];
 /// The longest frame worth finding in a stream that was joined part-way.

@@ -2,12 +2,12 @@
 
 use super::side::{Context, Side};
 use super::{Carrier, FRAMINGS, Sink};
-use crate::blind::{BlindKind, Loss};
-use crate::capture::Stamp;
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::text::Nanos;
+use crate::capture::PacketRef;
 use crate::eid::Decoded;
 use crate::net::ordered::Chunk;
 use crate::net::tls::{self, Event, Keys};
-use crate::text::Nanos;
 
 /// What all sessions have in common.
 #[derive(Default)]
@@ -58,18 +58,18 @@ impl Session {
         &mut self,
         index: usize,
         chunk: Chunk<'_>,
-        stamp: Stamp,
+        packet: PacketRef,
         shared: &mut Shared,
         sink: &mut dyn Sink,
     ) {
-        sink.at(stamp);
+        sink.at(packet);
         let (side, mut cx) = context(&mut self.sides, index, &mut shared.scratch, sink);
         match (chunk, side.decrypted) {
             (Chunk::Conflict, _) => cx.sink.loss(index, Loss(BlindKind::Overlap, "TCP segments differ")),
             (Chunk::Data(bytes), false) => {
-                if let Some(secured) = side.read(bytes, stamp.earliest, &mut cx) {
+                if let Some(secured) = side.read(bytes, packet.earliest, &mut cx) {
                     side.decrypted = true;
-                    self.chunk(index, Chunk::Data(&secured), stamp, shared, sink);
+                    self.chunk(index, Chunk::Data(&secured), packet, shared, sink);
                 }
             }
             (Chunk::Gap(length, cause), false) => side.gap(length, cause, &mut cx),
@@ -78,8 +78,8 @@ impl Session {
                     tls.feed(index, bytes, keys, out);
                 });
                 let waits = shared.is_live && self.tls.as_ref().is_some_and(|tls| tls.is_waiting());
-                self.deadline =
-                    waits.then(|| self.deadline.unwrap_or(stamp.time.saturating_add(sink.limits().key_wait)));
+                self.deadline = waits
+                    .then(|| self.deadline.unwrap_or(packet.time.saturating_add(sink.limits().key_wait)));
             }
             (Chunk::Gap(length, cause), true) => {
                 self.through_tls(cause, shared, sink, |tls, keys, out| tls.gap(index, length, keys, out));
@@ -122,7 +122,7 @@ impl Session {
                 Event::Plain(bytes) => drop(side.read(bytes, 0, &mut cx)),
                 Event::Gap => side.gap(u64::MAX, gap_cause, &mut cx),
                 Event::NodeId(uri) => {
-                    cx.sink.announcing(uri);
+                    cx.sink.node_id_bytes(uri);
                     cx.sink.node(index, Carrier::Tcpcl4, Decoded::from_text(uri), true);
                 }
                 Event::Unreadable(cause) => cx.sink.loss(index, Loss(BlindKind::Tls, cause)),

@@ -1,7 +1,7 @@
 //! TCPCLv3 (RFC 7242).
 
 use super::{Carrier, Framing, Header, Message};
-use crate::wire::{Error, Reader, Result, require, trailing_sdnv};
+use crate::base::wire::{Error, Reader, Result, require, trailing_sdnv};
 
 const MAGIC: &[u8] = b"dtn!\x03";
 

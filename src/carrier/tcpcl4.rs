@@ -1,7 +1,7 @@
 //! TCPCLv4 (RFC 9174).
 
 use super::{Carrier, Framing, Header, Message};
-use crate::wire::{Error, Reader, Result, require};
+use crate::base::wire::{Error, Reader, Result, require};
 
 const MAGIC: &[u8] = b"dtn!\x04";
 const CAN_TLS: u8 = 0x01;

@@ -2,11 +2,11 @@
 
 use super::datagram::Datagram;
 use super::{Carrier, End, Layout};
-use crate::blind::{BlindKind, Loss};
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::wire::cbor::Head;
+use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::Decoded;
 use crate::net::Body;
-use crate::wire::cbor::Head;
-use crate::wire::{Error, Reader, Result, require};
 
 const TRANSFER: u64 = 2;
 const SENDER_NODE_ID: u64 = 4;
@@ -23,9 +23,9 @@ pub(super) fn bundle(datagram: &mut Datagram<'_, '_>) -> bool {
         let is_bundle = match (sink.probe(body.bytes), body.bytes) {
             (Ok(Some(total)), [6, ..]) => total == body.length(),
             // With no length to agree, BPv6 needs other evidence.
-            (_, bytes @ [6, ..]) => body.missing > 0 && sink.opens_like_a_bundle(bytes),
+            (_, bytes @ [6, ..]) => body.missing > 0 && sink.looks_like_bundle_start(bytes),
             (Ok(_), _) => true,
-            (Err(_), bytes) => sink.opens_like_a_bundle(bytes),
+            (Err(_), bytes) => sink.looks_like_bundle_start(bytes),
         };
         if !is_bundle {
             return false;
@@ -62,7 +62,7 @@ pub(super) fn extensions(datagram: &mut Datagram<'_, '_>) -> bool {
         }
         Extension::SenderNode(id) if id.is_evidence() || datagram.sink.is_claimed() => {
             datagram.sink.claim();
-            datagram.sink.announcing(body.bytes);
+            datagram.sink.node_id_bytes(body.bytes);
             datagram.sink.node(0, Carrier::Udpcl2, id, false);
         }
         Extension::SenderNode(_) => {}

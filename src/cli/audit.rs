@@ -8,9 +8,9 @@ use super::output::{self, OutputFile};
 use super::progress::Progress;
 use super::status;
 use super::traffic::{Opened, Traffic, Wants};
-use crate::analysis::{Findings, Observer, Sighting, Totals, Verdict};
+use crate::analysis::{Findings, Observer, Sighting, Task, Totals, Verdict};
+use crate::base::error::{Error, Result, shown};
 use crate::capture::recorder::Recorder;
-use crate::error::{Error, Result, shown};
 use crate::filter::Filter;
 use crate::report::{Format, Report, Survey};
 use crate::rules::{Hit, Severity};
@@ -80,6 +80,8 @@ struct Shown {
     findings: Findings,
 }
 
+impl Task for Shown {}
+
 impl Observer for Shown {
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         if !hits.is_empty() && self.filter.matches(sighting, hits) {
@@ -109,7 +111,7 @@ pub fn run(args: &Args) -> Result<u8> {
         exhibit.as_ref().map(|_| evidence::collector(&source, &analysis, filter.clone())).transpose()?;
     let mut shown = filter.map(|filter| Shown { filter, findings: Findings::new(limits.findings) });
     let (mut survey, mut progress) = (Survey::new(&limits), Progress::new(&source));
-    let mut others: Vec<&mut dyn Observer> = Vec::new();
+    let mut others: Vec<&mut dyn Task> = Vec::new();
     others.extend(collector.as_mut().map(|collector| collector as _));
     others.extend(shown.as_mut().map(|shown| shown as _));
     others.extend(progress.as_mut().map(|progress| progress as _));

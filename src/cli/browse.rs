@@ -7,7 +7,7 @@ use signal_hook::consts::{SIGHUP, SIGQUIT};
 use super::audit;
 use super::output::OutputFile;
 use super::traffic::{Opened, Traffic, Wants, cannot_catch_signals};
-use crate::error::Result;
+use crate::base::error::Result;
 use crate::tui::{self, Farewell, Host, Output};
 
 #[derive(clap::Args)]

@@ -5,10 +5,10 @@ use std::ops::ControlFlow;
 
 use super::traffic::{Opened, Traffic, Wants};
 use super::{output, status};
-use crate::analysis::{Analysis, Observer, Sighting};
-use crate::blind::BlindKind;
+use crate::analysis::{Analysis, Observer, Sighting, Task};
+use crate::base::error::{Error, Result};
+use crate::base::loss::BlindKind;
 use crate::capture::recorder::Recorder;
-use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::report::rows::{Format, Rows};
 use crate::rules::{Hit, Rule};
@@ -39,7 +39,9 @@ impl<W: Write> Observer for Listing<W> {
             self.written = self.rows.write(sighting, hits);
         }
     }
+}
 
+impl<W: Write> Task for Listing<W> {
     fn tick(&mut self, _: &mut Analysis, idle: bool) -> ControlFlow<()> {
         if idle && self.written.is_ok() {
             self.written = self.rows.flush();
@@ -59,7 +61,7 @@ pub fn run(args: &Args) -> Result<u8> {
     source.run(&mut analysis, &mut listing);
     listing.written?;
     listing.rows.flush()?;
-    let misses = BlindKind::ALL.iter().zip(analysis.results().totals.misses_by_kind);
+    let misses = BlindKind::ALL.iter().zip(analysis.results().totals.losses_by_kind);
     let kinds: Vec<_> = misses.filter(|(_, count)| *count > 0).map(|(kind, _)| kind.name()).collect();
     if !kinds.is_empty() {
         output::warn(&format!(

@@ -4,14 +4,14 @@ use std::io::{self, Write};
 
 use super::traffic::settings_of;
 use super::{output, status};
+use crate::base::error::{Error, Result};
+use crate::base::text::{hex, printable};
+use crate::base::wire::Reader;
 use crate::bundle::{EidField, Field};
 use crate::eid::{Decoded, Eid, Schemes, Scope};
-use crate::error::{Error, Result};
 use crate::policy::{Link, Policy};
 use crate::report::style::{BOLD, paragraph};
-use crate::rules::{Case, Rule};
-use crate::text::{hex, printable};
-use crate::wire::Reader;
+use crate::rules::{MatchContext, Rule};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -81,8 +81,15 @@ fn explain(decoded: Decoded, schemes: &Schemes, out: &mut dyn Write) -> io::Resu
     }
     let (policy, mut hits) = (Policy::default(), Vec::new());
     let eids = &[EidField { field: Field::Block, decoded, range: 0..0 }];
-    Case { policy: &policy, link: Link::UNKNOWN, hosts: None, time: 0, bundle: None, eids }
-        .judge_eids(0, &mut hits);
+    MatchContext {
+        policy: &policy,
+        link: Link::UNKNOWN,
+        ends: crate::net::LinkEnds::UNKNOWN,
+        time: 0,
+        bundle: None,
+        eids,
+    }
+    .judge_eids(0, &mut hits);
     let mut rules: Vec<_> = hits.iter().map(|hit| hit.rule.name()).collect();
     if eid.scope() == Scope::Domain {
         rules.insert(0, Rule::PrivateUseCrossing.name());

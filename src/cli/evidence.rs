@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 
 use super::output::{self, OutputFile};
 use crate::analysis::{Analysis, Source};
-use crate::error::{Error, Result, shown};
+use crate::base::error::{Error, Result, shown};
+use crate::base::text::counted;
+use crate::evidence::{Collector, Evidence, NotRedacted, PacketStore};
 use crate::filter::Filter;
 use crate::report::Report;
-use crate::report::evidence::{Collector, Doubt, Evidence, Journal};
-use crate::text::counted;
 
 /// Packets and findings that are named one by one.
 const NAMED: usize = 8;
@@ -38,13 +38,13 @@ fn failure(error: io::Error) -> Error {
 }
 
 pub fn collector(source: &Source, analysis: &Analysis, filter: Option<Filter>) -> Result<Collector> {
-    let journal = Journal::new(&source.capture, analysis.settings()).map_err(failure)?;
+    let journal = PacketStore::new(&source.capture, analysis.settings()).map_err(failure)?;
     Ok(Collector::new(journal, filter, &analysis.settings().limits))
 }
 
 pub fn save(evidence: io::Result<Evidence>, report: &Report<'_>, file: OutputFile) -> Result<()> {
     let (mut evidence, name) = (evidence.map_err(failure)?, shown(file.path()));
-    file.write(false, |out| evidence.write(report, out))?;
+    file.write(false, |out| evidence.write(&report.scope.taps, report.hashed_files(), out))?;
     let wrote = format!("Wrote {} of evidence to {name}", counted(evidence.count, "packet"));
     match &evidence.doubts {
         _ if evidence.count == 0 => output::tell(&format!("{wrote}.")),
@@ -78,8 +78,8 @@ pub fn save(evidence: io::Result<Evidence>, report: &Report<'_>, file: OutputFil
     Ok(())
 }
 
-fn own_up(doubts: &BTreeMap<u64, Doubt>) {
-    let mut by_reason: BTreeMap<Doubt, Vec<u64>> = BTreeMap::new();
+fn own_up(doubts: &BTreeMap<u64, NotRedacted>) {
+    let mut by_reason: BTreeMap<NotRedacted, Vec<u64>> = BTreeMap::new();
     for (packet, doubt) in doubts {
         by_reason.entry(*doubt).or_default().push(*packet);
     }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::CommandFactory;
 
 use super::{Cli, output, status};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 const EXAMPLES: &str = "\
 Examples:

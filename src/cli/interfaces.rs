@@ -1,6 +1,6 @@
 //! `bundlescope interfaces`
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 
 /// Why a build without libpcap cannot do what was asked.
 pub fn unavailable() -> Error {
@@ -19,8 +19,8 @@ pub fn run() -> Result<u8> {
 pub fn run() -> Result<u8> {
     use std::io::Write;
 
+    use crate::base::text::printable;
     use crate::report::style::BOLD;
-    use crate::text::printable;
 
     let devices = crate::capture::live::devices()?;
     let width = devices.iter().map(|device| device.name.len()).max().unwrap_or_default();

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anstream::{AutoStream, ColorChoice, StripStream};
 use tempfile::NamedTempFile;
 
-use crate::error::{Error, Result, shown};
+use crate::base::error::{Error, Result, shown};
 use crate::report::style;
 use crate::rules::Severity;
 

@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 use super::output::{self, OutputFile};
 use super::status;
 use super::traffic::{Opened, Traffic, Wants};
-use crate::analysis::{Observer, Sighting, Totals};
+use crate::analysis::{Observer, Sighting, Task, Totals};
+use crate::base::error::{Error, Result, shown};
+use crate::base::text::{counted, now};
 use crate::capture::recorder::Recorder;
-use crate::error::{Error, Result, shown};
 use crate::filter::Filter;
 use crate::policy::draft::{Survey, draft};
 use crate::policy::review::review;
@@ -16,7 +17,6 @@ use crate::policy::{self, Policy};
 use crate::report::Scope;
 use crate::report::style::{self, BOLD, DIM, GOOD};
 use crate::rules::{Hit, Severity};
-use crate::text::{counted, now};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -79,6 +79,8 @@ struct Surveyor {
     filter: Option<Filter>,
 }
 
+impl Task for Surveyor {}
+
 impl Observer for Surveyor {
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         if self.filter.as_ref().is_none_or(|filter| filter.matches(sighting, hits)) {
@@ -138,7 +140,7 @@ fn notes(scope: &Scope, totals: &Totals, given: &Policy) -> Vec<String> {
     let notes = [
         Some(format!("Drafted from {} in {}.", counted(totals.bundles, "bundle"), names.join(", "))),
         is_filtered.then(|| "CHECK: a filter was set, and the links that it hid were not considered.".into()),
-        (totals.unaccepted_misses > 0).then(|| {
+        (totals.unaccepted_losses > 0).then(|| {
             "CHECK: some traffic could not be read, so hosts may be missing. An audit says where.".into()
         }),
         given

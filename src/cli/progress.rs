@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::analysis::{Analysis, Observer, Source};
+use crate::analysis::{Analysis, Observer, Source, Task};
+use crate::base::text::counted;
 use crate::capture;
 use crate::rules::Severity;
-use crate::text::counted;
 
 /// A run shorter than this shows nothing.
 const DELAY: Duration = Duration::from_millis(500);
@@ -32,7 +32,9 @@ impl Progress {
     }
 }
 
-impl Observer for Progress {
+impl Observer for Progress {}
+
+impl Task for Progress {
     fn tick(&mut self, analysis: &mut Analysis, _idle: bool) -> ControlFlow<()> {
         if Instant::now() >= self.next {
             self.next = Instant::now() + INTERVAL;

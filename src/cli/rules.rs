@@ -3,11 +3,11 @@
 use std::io::{self, Write};
 
 use super::{output, status};
-use crate::blind::BlindKind;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::base::loss::BlindKind;
+use crate::base::text::{nearest, printable};
 use crate::report::style::{self, BLIND, BOLD, paragraph};
 use crate::rules::{Rule, Severity};
-use crate::text::{nearest, printable};
 
 #[derive(clap::Args)]
 pub struct Args {

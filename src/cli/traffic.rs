@@ -11,18 +11,18 @@ use signal_hook::iterator::Signals;
 
 use super::output;
 use crate::analysis::{Analysis, Settings, Source, Stop};
+use crate::base::error::{Error, Result, shown};
+use crate::base::limits::{Limits, parse_duration, parse_size};
+use crate::base::text::printable;
 use crate::bundle;
 use crate::capture::recorder::{Patience, Recorder, Ring};
 use crate::capture::{Capture, FileOptions, Files};
 use crate::carrier::DecodeAs;
 use crate::eid::Schemes;
-use crate::error::{Error, Result, shown};
 use crate::filter::Filter;
-use crate::limits::{Limits, parse_duration, parse_size};
 use crate::net::tls::Keys;
 use crate::policy::{self, Policy, parse_network};
 use crate::report::Scope;
-use crate::text::printable;
 
 const INSIDE: &str = "inside";
 /// How long a pipe, which may have a live capture behind it, waits for the disk of `-w`.

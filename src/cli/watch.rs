@@ -12,11 +12,11 @@ use signal_hook::consts::{SIGHUP, SIGXFSZ};
 
 use super::traffic::{Opened, Traffic, Wants, cannot_catch_signals};
 use super::{audit, output, status};
-use crate::error::{Error, Result};
-use crate::limits::parse_duration;
+use crate::base::error::{Error, Result};
+use crate::base::limits::parse_duration;
+use crate::base::text::printable;
 use crate::monitor::{Log, Monitor, Options, Server, user};
 use crate::rules::Severity;
-use crate::text::printable;
 
 /// A session that is cut off never closes, and over months such sessions would take all the memory allowed.
 const LIVE_FLOWS: &str = "flows=16000";

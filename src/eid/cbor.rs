@@ -6,9 +6,9 @@ use smallvec::SmallVec;
 
 use super::uri::{SHOWN_BYTES, clipped};
 use super::{Decoded, Eid, Encoding, Flaw, Numbers};
-use crate::text::hex;
-use crate::wire::cbor::{Head, UNSIGNED};
-use crate::wire::{Error, Reader, Result, require};
+use crate::base::text::hex;
+use crate::base::wire::cbor::{Head, UNSIGNED};
+use crate::base::wire::{Error, Reader, Result, require};
 
 const DTN_CODE: u64 = 1;
 const IPN_CODE: u64 = 2;
@@ -105,7 +105,7 @@ impl Decoded {
     pub fn from_cbor(reader: &mut Reader<'_>, schemes: &Schemes) -> Result<Self> {
         let mut ahead = *reader;
         if let Some((numbers, encoding)) =
-            Numbers::from_usual_cbor(&mut ahead).filter(|_| crate::fast::enabled())
+            Numbers::from_usual_cbor(&mut ahead).filter(|_| crate::base::fast_path::enabled())
         {
             *reader = ahead;
             return Ok(Self::sound(Eid::Ipn(numbers), encoding));

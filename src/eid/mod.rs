@@ -14,7 +14,7 @@ pub use pattern::Pattern;
 use registry::{DEFAULT_ALLOCATOR, LOCAL_NODE, PRIVATE_USE};
 
 /// The three numbers of an `ipn`, `iac` or `imc` EID. For the last two, `node` is the group.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub struct Numbers {
     pub allocator: u32,
     pub node: u32,
@@ -36,8 +36,10 @@ impl Numbers {
     }
 }
 
-/// Any text in here has been through [`crate::text::harmless`], so an `Eid` is always safe to print.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+/// Any text in here has been through [`crate::base::text::harmless`], so an `Eid` is always safe to print.
+#[derive(
+    Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord,
+)]
 pub enum Eid {
     Ipn(Numbers),
     Iac(Numbers),
@@ -63,7 +65,7 @@ pub enum Scope {
 }
 
 /// How an EID was written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Encoding {
     TwoElement,
     ThreeElement,
@@ -89,7 +91,7 @@ impl Encoding {
 }
 
 /// What makes an EID malformed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Flaw {
     Shape,
     Count,

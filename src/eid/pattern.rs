@@ -130,7 +130,7 @@ fn items(text: &str) -> Result<Vec<Item>, String> {
     }
     let item = match (Scheme::named(name.as_bytes()), ssp.strip_suffix("/**"), text.parse::<Eid>()) {
         (Some(Scheme::Dtn), Some(root), _) if !root.contains('*') && root.len() > 2 => {
-            Item::Below(crate::text::harmless(root.as_bytes()).into())
+            Item::Below(crate::base::text::harmless(root.as_bytes()).into())
         }
         (Some(Scheme::Dtn), ..) if ssp.contains('*') => {
             return Err("dtn patterns are dtn:**, dtn://node/** or one whole EID".into());

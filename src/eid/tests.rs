@@ -1,8 +1,8 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::text::hex;
-use crate::wire::Reader;
+use crate::base::text::hex;
+use crate::base::wire::Reader;
 
 fn eid(text: &str) -> Eid {
     text.parse().unwrap()

@@ -4,7 +4,7 @@ use smallvec::SmallVec;
 
 use super::registry::LOCAL_NODE;
 use super::{Decoded, Eid, Encoding, Flaw, Numbers, Scheme};
-use crate::text::harmless;
+use crate::base::text::harmless;
 
 /// How much of an unreadable EID is kept to show.
 pub(super) const SHOWN_BYTES: usize = 64;

@@ -8,7 +8,7 @@ use super::expression::{Check, Expression, Operand, Step, Test};
 use super::fields::{self, IPV4, Kind};
 use super::scanner::Scanner;
 use super::{Filter, Mistake, Parsed, literal};
-use crate::text::{grouped, nearest, quoted};
+use crate::base::text::{grouped, nearest, quoted};
 
 const LONGEST: usize = 32 << 10;
 const DEEPEST: usize = 64;

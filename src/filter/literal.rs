@@ -9,9 +9,9 @@ use jiff::tz::Offset;
 use super::Parsed;
 use super::fields::{Kind, address};
 use super::scanner::{Quoting, Token};
+use crate::base::text::{SECOND, nearest};
 use crate::eid::Pattern;
 use crate::policy::parse_network;
-use crate::text::{SECOND, nearest};
 
 /// The numbers that a value stands for: one, unless it is a network.
 pub fn numbers(kind: Kind, token: &Token) -> Parsed<RangeInclusive<i128>> {

@@ -16,9 +16,9 @@ use fields::Subject;
 pub use fields::fields;
 
 use crate::analysis::Sighting;
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
+use crate::base::text::{excerpt, printable};
 use crate::rules::Hit;
-use crate::text::{excerpt, printable};
 
 #[derive(Clone, Debug)]
 pub struct Filter {

@@ -4,7 +4,7 @@
 use std::ops::Range;
 
 use super::{Mistake, Parsed};
-use crate::text::quoted;
+use crate::base::text::quoted;
 
 #[derive(Clone, Copy)]
 pub struct Scanner<'a> {

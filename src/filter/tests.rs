@@ -10,7 +10,7 @@ use super::fields::{CLASSES, GROUPS, Kind};
 use super::*;
 use crate::analysis::{Analysis, Observer, Settings};
 use crate::bundle::tree::Node;
-use crate::capture::{FileOptions, Files, Item, Stamp};
+use crate::capture::{FileOptions, Files, Item, PacketRef};
 use crate::eid::Decoded;
 use crate::net::tls::Keys;
 use crate::policy::Policy;
@@ -30,7 +30,7 @@ impl Observer for Trees {
             if let Some((field, value)) = node.filter {
                 let text = format!("{field} == {value}");
                 let filter = Filter::parse(&text).unwrap_or_else(|mistake| panic!("{text}: {mistake:?}"));
-                assert!(filter.matches(sighting, hits), "{text} misses packet {}", sighting.stamp.packet);
+                assert!(filter.matches(sighting, hits), "{text} misses packet {}", sighting.packet.number);
                 self.0.insert(field);
             }
             nodes.extend(node.children);
@@ -81,7 +81,7 @@ fn so_does_the_node_of_an_odd_eid() {
         ]
         .concat();
         let (mut analysis, mut trees) = (analysis(), Trees::default());
-        analysis.take(Item::Bare(Stamp::default(), &bundle), &mut trees);
+        analysis.take(Item::Bare(PacketRef::default(), &bundle), &mut trees);
         analysis.finish(&mut trees);
         assert!(trees.0.contains("source"), "{eid:x?} was not read");
     }

@@ -10,7 +10,7 @@ pub use traffic::{capture, datagrams, frames, stream};
 /// Runs something with the fast paths and without them, and asserts that the results are equal.
 fn both_ways<T: PartialEq + std::fmt::Debug>(run: impl Fn() -> T) -> T {
     let [general, fast] = [false, true].map(|enabled| {
-        crate::fast::ENABLED.set(enabled);
+        crate::base::fast_path::ENABLED.set(enabled);
         run()
     });
     assert_eq!(fast, general, "a fast path differs from the general one");

@@ -3,13 +3,13 @@
 use std::io::Write;
 
 use super::both_ways;
-use crate::blind::{BlindKind, Loss};
+use crate::base::limits::Limits;
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::wire::Reader;
 use crate::bundle::{Bundle, Context, Decoder, Out, tree};
 use crate::carrier::Layout;
 use crate::eid::{Decoded, Eid, Pattern, Schemes};
 use crate::filter::Filter;
-use crate::limits::Limits;
-use crate::wire::Reader;
 
 /// CBOR, text and patterns.
 pub fn eid(input: &[u8]) {
@@ -98,7 +98,7 @@ pub fn bundle(input: &[u8]) {
     });
     for bundle in general.bundles.iter().chain(&gapped.bundles) {
         tree::build(bundle);
-        Bundle::from_image(&bundle.image, bundle.size, bundle.depth, &cx);
+        Bundle::from_image(&bundle.raw, bundle.size, bundle.depth, &cx);
     }
 }
 

@@ -4,13 +4,13 @@ use etherparse::PacketBuilder;
 
 use super::both_ways;
 use super::parsers::file_of;
-use crate::analysis::{Analysis, Miss, Observer, Settings, Sighting};
+use crate::analysis::{Analysis, LossEvent, Observer, Settings, Sighting};
+use crate::base::text::{Nanos, SECOND};
 use crate::capture::{FileOptions, Files, Item, Packet, link_type};
 use crate::eid::Schemes;
 use crate::net::tls::Keys;
 use crate::policy::Policy;
 use crate::rules::Hit;
-use crate::text::{Nanos, SECOND};
 
 const HOSTS: [[u8; 4]; 2] = [[192, 0, 2, 1], [198, 51, 100, 1]];
 const TIGHT_LIMITS: [&str; 8] = [
@@ -40,18 +40,18 @@ struct Log(Vec<String>);
 
 impl Observer for Log {
     fn packet(&mut self, packet: &Packet<'_>) {
-        self.0.push(format!("{:?}", (packet.stamp(), packet.link_type, packet.data.len(), packet.length)));
+        self.0
+            .push(format!("{:?}", (packet.reference(), packet.link_type, packet.data.len(), packet.length)));
     }
 
-    fn miss(&mut self, miss: &Miss<'_>) {
-        self.0.push(format!("{:?}", (miss.kind, miss.detail, miss.place, miss.stamp)));
+    fn loss(&mut self, loss: &LossEvent<'_>) {
+        self.0.push(format!("{:?}", (loss.kind, loss.detail, loss.flow, loss.packet)));
     }
 
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         assert!(hits.iter().all(|hit| hit.eid.is_none() || sighting.subject(*hit).is_some()));
         sighting.tree();
-        self.0
-            .push(format!("{:?}", (sighting.place, sighting.carriage, sighting.stamp, sighting.eids, hits)));
+        self.0.push(format!("{:?}", (sighting.flow, sighting.via, sighting.packet, sighting.eids, hits)));
     }
 }
 
@@ -105,7 +105,7 @@ fn pieces(input: &[u8], step: impl Fn(&mut Run, u8, &[u8])) {
         let (mut run, mut rest) = (Run::new(choice), rest);
         while let [flags, high, low, after @ ..] = rest {
             let piece;
-            (piece, rest) = crate::wire::split(after, u16::from_be_bytes([high & 0x3f, *low]).into());
+            (piece, rest) = crate::base::wire::split(after, u16::from_be_bytes([high & 0x3f, *low]).into());
             step(&mut run, *flags, piece);
         }
         run.finish()

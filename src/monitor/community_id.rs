@@ -7,13 +7,13 @@ use base64::engine::general_purpose::STANDARD;
 use etherparse::IpNumber;
 use ring::digest::{SHA1_FOR_LEGACY_USE_ONLY, digest};
 
-use crate::net::{Ends, Transport};
+use crate::net::{FiveTuple, Transport};
 
 const SEED: [u8; 2] = [0, 0];
 
-pub fn community_id(ends: Ends) -> String {
+pub fn community_id(ends: FiveTuple) -> String {
     let is_ordered = (ends.hosts.from, ends.from_port) <= (ends.hosts.to, ends.to_port);
-    let Ends { hosts, from_port, to_port, transport } = if is_ordered { ends } else { ends.reversed() };
+    let FiveTuple { hosts, from_port, to_port, transport } = if is_ordered { ends } else { ends.reversed() };
     let mut tuple = SEED.to_vec();
     for address in [hosts.from, hosts.to] {
         match address.ip() {
@@ -31,14 +31,18 @@ mod tests {
     use std::net::Ipv4Addr;
 
     use super::*;
-    use crate::net::Hosts;
+    use crate::net::IpPair;
 
     #[test]
     fn both_directions_match_the_published_example() {
         let [from, to] =
             [[128, 232, 110, 120], [66, 35, 250, 204]].map(|octets| Ipv4Addr::from(octets).into());
-        let ends =
-            Ends { hosts: Hosts { from, to }, from_port: 34_855, to_port: 80, transport: Transport::Tcp };
+        let ends = FiveTuple {
+            hosts: IpPair { from, to },
+            from_port: 34_855,
+            to_port: 80,
+            transport: Transport::Tcp,
+        };
         assert_eq!([ends, ends.reversed()].map(community_id), ["1:LQU9qZlK+B5F3KDmev6m5PMibrg="; 2]);
     }
 }

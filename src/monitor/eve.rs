@@ -8,12 +8,12 @@ use serde::Serialize;
 use super::community_id::community_id;
 use super::repeats::Sum;
 use super::stats::Stats;
-use crate::analysis::{Miss, Place, Sighting};
+use crate::analysis::{FlowDirection, LossEvent, Sighting};
+use crate::base::text::Nanos;
 use crate::bundle::{Bundle, Field};
-use crate::capture::Stamp;
-use crate::net::{Hosts, Transport};
+use crate::capture::PacketRef;
+use crate::net::{LinkEnds, Transport};
 use crate::rules::{Hit, Severity};
-use crate::text::Nanos;
 
 /// An EID can be as long as a bundle's headers. Cut, it keeps an event within one atomic write to a pipe.
 const LONGEST_TEXT: usize = 255;
@@ -132,12 +132,12 @@ impl Eve {
     fn origin(
         &self,
         event_type: &'static str,
-        stamp: Stamp,
-        hosts: Option<Hosts>,
-        place: Option<&Place>,
+        packet: PacketRef,
+        hosts: LinkEnds,
+        flow: Option<&FlowDirection>,
     ) -> Origin<'_> {
-        let tap = self.taps.get(stamp.tap as usize).map(String::as_str);
-        let flow = place.and_then(|place| Some((place.flow, place.ends?))).map(|(id, ends)| Flow {
+        let tap = self.taps.get(packet.tap as usize).map(String::as_str);
+        let flow = flow.and_then(|flow| Some((flow.id, flow.tuple?))).map(|(id, ends)| Flow {
             src_port: ends.from_port,
             dest_port: ends.to_port,
             proto: if ends.transport == Transport::Tcp { "TCP" } else { "UDP" },
@@ -149,16 +149,16 @@ impl Eve {
             host: &self.host,
             in_iface: tap.filter(|_| self.is_live),
             pcap_filename: tap.filter(|_| !self.is_live),
-            pcap_cnt: stamp.packet,
-            src_ip: hosts.map(|hosts| hosts.from.ip()),
-            dest_ip: hosts.map(|hosts| hosts.to.ip()),
+            pcap_cnt: packet.number,
+            src_ip: hosts.from.ip(),
+            dest_ip: hosts.to.ip(),
             flow,
         }
     }
 
     /// An object for [`line`] to complete.
     pub fn alert(&self, sighting: &Sighting<'_>, hit: Hit) -> String {
-        let Sighting { policy, place, stamp, .. } = *sighting;
+        let Sighting { policy, flow, packet, .. } = *sighting;
         let (entry, subject) = (hit.rule.entry(), sighting.subject(hit));
         let waiver = hit.waiver.and_then(|index| policy.waivers.get(index as usize));
         let severity = match hit.severity {
@@ -167,8 +167,8 @@ impl Eve {
             _ => 3,
         };
         json(&AlertEvent {
-            origin: self.origin("alert", stamp, place.hosts(), Some(place)),
-            app_proto: sighting.carriage.carrier.name(),
+            origin: self.origin("alert", packet, flow.ends, Some(flow)),
+            app_proto: sighting.via.carrier().name(),
             alert: Alert {
                 action: "allowed",
                 gid: 1,
@@ -183,10 +183,10 @@ impl Eve {
                 field: subject.map_or("", |found| found.field.name()),
                 eid: subject.map(|found| shortened(&found.decoded.eid)).unwrap_or_default(),
                 waived: waiver.is_some(),
-                border: place.link.border,
-                from_domain: policy.domain_name(place.link.from),
-                to_domain: policy.domain_name(place.link.to),
-                detail: sighting.case().detail(hit).map(shortened),
+                border: flow.link.border,
+                from_domain: policy.domain_name(flow.link.from),
+                to_domain: policy.domain_name(flow.link.to),
+                detail: sighting.match_context().detail(hit).map(shortened),
                 waiver_reason: waiver.map(|waiver| shortened(&waiver.reason)),
                 reference: entry.source,
             },
@@ -195,10 +195,10 @@ impl Eve {
     }
 
     /// An object for [`line`] to complete.
-    pub fn blind_spot(&self, miss: &Miss<'_>) -> String {
-        let Miss { kind, accepted, detail, .. } = *miss;
+    pub fn blind_spot(&self, loss: &LossEvent<'_>) -> String {
+        let LossEvent { kind, accepted, detail, .. } = *loss;
         json(&BlindSpotEvent {
-            origin: self.origin("blind_spot", miss.stamp, miss.hosts, miss.place),
+            origin: self.origin("blind_spot", loss.packet, loss.ends, loss.flow),
             blind_spot: BlindSpot { kind: kind.name(), accepted, cause: kind.cause(), detail },
         })
     }
@@ -247,7 +247,7 @@ pub fn shortened(value: impl Display) -> String {
 
 /// Suricata writes the zone without a colon, and its readers expect that.
 pub fn timestamp(time: Nanos) -> String {
-    crate::text::timestamp(time).replace('Z', "+0000")
+    crate::base::text::timestamp(time).replace('Z', "+0000")
 }
 
 fn json(event: &impl Serialize) -> String {

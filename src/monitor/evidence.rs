@@ -7,12 +7,12 @@ use std::rc::Rc;
 
 use super::eve::shortened;
 use crate::analysis::Sighting;
+use crate::base::limits::Limits;
+use crate::base::tables::Recent;
+use crate::base::text::{Nanos, SECOND};
 use crate::capture::Packet;
 use crate::capture::recorder::Recorder;
-use crate::limits::Limits;
 use crate::rules::Hit;
-use crate::tables::Recent;
-use crate::text::{Nanos, SECOND};
 
 /// Bounds the packets held by their number too, since each has a record beside its bytes.
 const BYTES_PER_PACKET: usize = 256;
@@ -39,7 +39,7 @@ struct Opening {
 }
 
 /// The alerts of one packet, which are written together.
-struct Case {
+struct MatchContext {
     flow: u64,
     packets: RangeInclusive<u64>,
     time: Nanos,
@@ -54,7 +54,7 @@ pub struct Evidence {
     base: u64,
     room: usize,
     openings: Recent<u64, Rc<Opening>>,
-    case: Option<Case>,
+    case: Option<MatchContext>,
 }
 
 impl Evidence {
@@ -81,7 +81,7 @@ impl Evidence {
         self.held.push_back(Held { packet: packet.without_data(), offsets, flow: None, is_written: false });
     }
 
-    pub fn belongs(&mut self, packet: u64, flow: u64) {
+    pub fn packet_in_flow(&mut self, packet: u64, flow: u64) {
         let newest_first = self.held.back().is_some_and(|newest| newest.packet.number == packet);
         let at =
             if newest_first { self.held.len() - 1..self.held.len() } else { self.find(&(packet..=packet)) };
@@ -100,7 +100,7 @@ impl Evidence {
 
     /// Keeps the start of a sighting's session while it is still held, and for as long as the session is active.
     pub fn note_opening(&mut self, sighting: &Sighting<'_>) {
-        let (flow, last) = (sighting.place.flow, sighting.carriage.opening);
+        let (flow, last) = (sighting.flow.id, sighting.via.opening);
         let opening = match self.openings.get(&flow) {
             _ if last == 0 => return,
             Some(known) if known.last >= last => known.clone(),
@@ -121,14 +121,15 @@ impl Evidence {
 
     pub fn keep(&mut self, sighting: &Sighting<'_>, hit: Hit) {
         self.note_opening(sighting);
-        let (flow, stamp) = (sighting.place.flow, sighting.stamp);
-        if self.case.as_ref().is_some_and(|case| (case.flow, *case.packets.end()) != (flow, stamp.packet)) {
+        let (flow, packet) = (sighting.flow.id, sighting.packet);
+        if self.case.as_ref().is_some_and(|case| (case.flow, *case.packets.end()) != (flow, packet.number)) {
             self.write_case();
         }
         let since = self.first_needed(sighting);
-        let fresh = Case { flow, packets: since..=stamp.packet, time: stamp.time, comments: Vec::new() };
+        let fresh =
+            MatchContext { flow, packets: since..=packet.number, time: packet.time, comments: Vec::new() };
         let case = self.case.get_or_insert(fresh);
-        case.packets = since.min(*case.packets.start())..=stamp.packet;
+        case.packets = since.min(*case.packets.start())..=packet.number;
         let subject = sighting.subject(hit);
         let subject =
             subject.map(|found| format!(": {} as {}", shortened(&found.decoded.eid), found.field.phrase()));
@@ -140,28 +141,25 @@ impl Evidence {
         ));
     }
 
-    fn first_needed(&self, Sighting { place, carriage, stamp, bundle, eids, .. }: &Sighting<'_>) -> u64 {
-        let since = carriage.since.min(stamp.earliest).max(place.flow);
-        if carriage.decrypted {
+    fn first_needed(&self, Sighting { flow, via, packet, bundle, eids, .. }: &Sighting<'_>) -> u64 {
+        let since = via.since.min(packet.earliest).max(flow.id);
+        if via.decrypted {
             return since;
         }
         let read = eids.iter().map(|found| found.range.end).chain(bundle.map(|bundle| bundle.size)).max();
         // Headers and acknowledgements come on top.
         let mut left = read.unwrap_or_default().saturating_mul(4).saturating_add(LEAD_IN);
-        let mut earlier = self.held.range(self.find(&(since..=stamp.earliest.saturating_sub(1))));
+        let mut earlier = self.held.range(self.find(&(since..=packet.earliest.saturating_sub(1))));
         let far_enough = earlier.rfind(|held| {
-            left = left.saturating_sub(if held.flow == Some(place.flow) {
-                held.packet.length.into()
-            } else {
-                0
-            });
+            left =
+                left.saturating_sub(if held.flow == Some(flow.id) { held.packet.length.into() } else { 0 });
             left == 0
         });
         far_enough.map_or(since, |held| held.packet.number)
     }
 
     fn write_case(&mut self) {
-        let Some(Case { flow, packets, time, mut comments }) = self.case.take() else { return };
+        let Some(MatchContext { flow, packets, time, mut comments }) = self.case.take() else { return };
         let mut follows = false;
         if let Some(opening) = self.openings.get(&flow)
             && opening.written.get().is_none_or(|written| time.saturating_sub(written) >= OPENING_LIFE)

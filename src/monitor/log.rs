@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::time::{Duration, Instant};
 
+use crate::base::error::{Error, Result, shown};
 use crate::capture::health::Shared;
-use crate::error::{Error, Result, shown};
 
 /// A pipe takes this much whole or not at all, so that no stop leaves half a line in it.
 const ATOMIC: usize = 4096;

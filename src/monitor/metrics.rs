@@ -3,8 +3,8 @@
 use std::fmt::{Display, Write};
 
 use super::stats::{Stats, Tally};
+use crate::base::text::{Nanos, SECOND};
 use crate::capture::health::Health;
-use crate::text::{Nanos, SECOND};
 
 pub const CONTENT_TYPE: &str = "text/plain; version=0.0.4; charset=utf-8";
 

@@ -22,16 +22,16 @@ use repeats::{Class, Repeats};
 pub use server::Server;
 use stats::Stats;
 
-use crate::analysis::{Analysis, FindingKey, Miss, Observer, Sighting, Source, Stop};
+use crate::analysis::{Analysis, FindingKey, LossEvent, Observer, Sighting, Source, Stop, Task};
+use crate::base::error::Result;
+use crate::base::limits::Limits;
+use crate::base::text::{Nanos, counted, now};
 use crate::capture::Packet;
 use crate::capture::health::{Health, Recording, Shared};
 use crate::capture::recorder::Recorder;
-use crate::error::Result;
 use crate::filter::Filter;
-use crate::limits::Limits;
 use crate::policy::Policy;
 use crate::rules::{Hit, Severity};
-use crate::text::{Nanos, counted, now};
 
 /// How often a busy run looks after its outputs. An idle one does at each pause.
 const CHORES: Duration = Duration::from_millis(50);
@@ -125,14 +125,14 @@ impl<'a> Monitor<'a> {
             self.stats.events.hidden += 1;
             return;
         }
-        self.write_due(sighting.stamp.time);
+        self.write_due(sighting.packet.time);
         let class = Class::Rule(hit.rule, hit.severity, hit.waiver.is_some());
-        let key = (FindingKey::new(sighting, hit), sighting.place.link.border);
-        self.repeats.add(class, sighting.place.hosts(), &key, sighting.stamp.time, 1, || {
+        let key = (FindingKey::new(sighting, hit), sighting.flow.link.border);
+        self.repeats.add(class, sighting.flow.ends, &key, sighting.packet.time, 1, || {
             self.evidence.iter_mut().for_each(|evidence| evidence.keep(sighting, hit));
             self.eve.alert(sighting, hit)
         });
-        self.write_due(sighting.stamp.time);
+        self.write_due(sighting.packet.time);
     }
 
     /// What the output has no room for stays in the table, where it goes on being summed.
@@ -234,8 +234,8 @@ impl Observer for Monitor<'_> {
         self.evidence.iter_mut().for_each(|evidence| evidence.packet(packet));
     }
 
-    fn belongs(&mut self, packet: u64, flow: u64) {
-        self.evidence.iter_mut().for_each(|evidence| evidence.belongs(packet, flow));
+    fn packet_in_flow(&mut self, packet: u64, flow: u64) {
+        self.evidence.iter_mut().for_each(|evidence| evidence.packet_in_flow(packet, flow));
     }
 
     fn hit(&mut self, sighting: &Sighting<'_>, hit: Hit) {
@@ -255,17 +255,19 @@ impl Observer for Monitor<'_> {
         }
     }
 
-    fn miss(&mut self, miss: &Miss<'_>) {
-        self.stats.count_miss(miss);
-        self.write_due(miss.stamp.time);
+    fn loss(&mut self, loss: &LossEvent<'_>) {
+        self.stats.count_miss(loss);
+        self.write_due(loss.packet.time);
         // A loss of no flow bears the time of the last packet, which on a silent link may be long past.
-        let time = if self.eve.is_live && miss.hosts.is_none() { now() } else { miss.stamp.time };
+        let time = if self.eve.is_live && loss.ends.known().is_none() { now() } else { loss.packet.time };
         let (class, key) =
-            (Class::Blind(miss.kind, miss.accepted), (miss.detail, miss.hosts, miss.stamp.tap));
-        self.repeats.add(class, miss.hosts, &key, time, miss.count, || self.eve.blind_spot(miss));
-        self.write_due(miss.stamp.time);
+            (Class::Blind(loss.kind, loss.accepted), (loss.detail, loss.ends, loss.packet.tap));
+        self.repeats.add(class, loss.ends, &key, time, loss.count, || self.eve.blind_spot(loss));
+        self.write_due(loss.packet.time);
     }
+}
 
+impl Task for Monitor<'_> {
     fn tick(&mut self, analysis: &mut Analysis, idle: bool) -> ControlFlow<()> {
         if !idle && self.last_chores.elapsed() < CHORES {
             return ControlFlow::Continue(());

@@ -5,11 +5,11 @@
 use std::collections::VecDeque;
 use std::hash::{BuildHasher, Hash, RandomState};
 
-use crate::blind::BlindKind;
-use crate::net::Hosts;
+use crate::base::loss::BlindKind;
+use crate::base::tables::HashMap;
+use crate::base::text::Nanos;
+use crate::net::LinkEnds;
 use crate::rules::{Rule, Severity};
-use crate::tables::HashMap;
-use crate::text::Nanos;
 
 /// Once a class is full, it has a quarter more room for links with fewer findings than this.
 const QUIET_LINK: usize = 10;
@@ -45,7 +45,7 @@ struct Entry {
 
 /// A bare bundle file has no hosts.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Link(Option<Hosts>);
+struct Link(LinkEnds);
 
 #[derive(Default)]
 struct Room {
@@ -86,7 +86,7 @@ impl Repeats {
     pub fn add(
         &mut self,
         class: Class,
-        hosts: Option<Hosts>,
+        hosts: LinkEnds,
         finding: &impl Hash,
         time: Nanos,
         count: u64,
@@ -167,7 +167,7 @@ mod tests {
 
     fn see(repeats: &mut Repeats, finding: u32, time: Nanos) {
         repeats.advance(time);
-        repeats.add(LEAK, None, &finding, time, 1, || format!("{finding} at {time}"));
+        repeats.add(LEAK, LinkEnds::UNKNOWN, &finding, time, 1, || format!("{finding} at {time}"));
     }
 
     fn told(repeats: &mut Repeats) -> Vec<(String, u64)> {

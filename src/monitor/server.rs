@@ -9,8 +9,8 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::metrics::{self, CONTENT_TYPE};
 use super::stats::Stats;
+use crate::base::error::{Error, Result};
 use crate::capture::health::Shared;
-use crate::error::{Error, Result};
 
 /// For a whole exchange.
 const PATIENCE: Duration = Duration::from_secs(10);

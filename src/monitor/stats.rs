@@ -7,13 +7,13 @@ use serde::{Serialize, Serializer};
 
 use super::eve;
 use super::repeats::{Class, Sum};
-use crate::analysis::{Analysis, Miss};
-use crate::blind::BlindKind;
+use crate::analysis::{Analysis, LossEvent};
+use crate::base::loss::BlindKind;
+use crate::base::text::{Nanos, now};
 use crate::capture::health::{Drops, Health, Recording};
 use crate::carrier::Carrier;
 use crate::policy::Origin;
 use crate::rules::{Hit, Rule};
-use crate::text::{Nanos, now};
 
 /// Counts by two labels. An event shows the sums by the first, where they are not zero.
 #[derive(Clone, Default)]
@@ -120,8 +120,8 @@ impl Stats {
         }
     }
 
-    pub fn count_miss(&mut self, miss: &Miss<'_>) {
-        self.blind_spots.add(blind_labels(miss.kind, miss.accepted), miss.count);
+    pub fn count_miss(&mut self, loss: &LossEvent<'_>) {
+        self.blind_spots.add(blind_labels(loss.kind, loss.accepted), loss.count);
     }
 
     pub fn update(&mut self, analysis: &Analysis, uptime: Duration) {

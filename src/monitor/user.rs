@@ -1,7 +1,7 @@
 //! Gives up root, for `--user`.
 
-use crate::error::{Error, Result};
-use crate::text::printable;
+use crate::base::error::{Error, Result};
+use crate::base::text::printable;
 
 /// Becomes a user, named or numbered, with that user's groups. With `captures`, `CAP_NET_RAW` is kept, to open
 /// interfaces. Capabilities belong to a thread, so this must come before there is a second.

@@ -6,19 +6,19 @@ use etherparse::IpNumber;
 use smallvec::SmallVec;
 
 use super::ordered::{Chunk, Ordered};
-use super::{Body, Hosts};
-use crate::blind::BlindKind;
-use crate::capture::Stamp;
-use crate::limits::Limits;
-use crate::tables::{Aging, Hasher, Recent};
-use crate::text::Nanos;
+use super::{Body, IpPair};
+use crate::base::limits::Limits;
+use crate::base::loss::BlindKind;
+use crate::base::tables::{Aging, Hasher, Recent};
+use crate::base::text::Nanos;
+use crate::capture::PacketRef;
 
 /// More fragments than a packet has, unless they are repeats.
 const MOST_FRAGMENTS: usize = 8192;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Key {
-    pub hosts: Hosts,
+    pub hosts: IpPair,
     pub protocol: IpNumber,
     pub identification: u32,
 }
@@ -38,7 +38,7 @@ pub struct Reassembled {
     lost: Option<BlindKind>,
     /// Fragments overlapped with different bytes.
     pub conflict: bool,
-    pub stamp: Stamp,
+    pub packet: PacketRef,
     pub packets: SmallVec<[u64; 4]>,
 }
 
@@ -64,14 +64,14 @@ struct Partial {
 }
 
 impl Partial {
-    fn new(key: Key, stamp: Stamp) -> Box<Self> {
+    fn new(key: Key, packet: PacketRef) -> Box<Self> {
         let packet = Reassembled {
             key,
             prefix: Vec::new(),
             total: None,
             lost: None,
             conflict: false,
-            stamp,
+            packet,
             packets: SmallVec::new(),
         };
         Box::new(Self { packet, ordered: Ordered::default(), hashes: SmallVec::new(), echo: true })
@@ -85,21 +85,21 @@ impl Partial {
             + 16 * (self.hashes.len() + self.packet.packets.len())
     }
 
-    fn add(&mut self, fragment: &Fragment<'_>, hash: u64, stamp: Stamp, packets: &[u64]) {
-        let packet = &mut self.packet;
+    fn add(&mut self, fragment: &Fragment<'_>, hash: u64, packet: PacketRef, packets: &[u64]) {
+        let (at, packet) = (packet, &mut self.packet);
         let known = packet.prefix.get(fragment.offset as usize..).unwrap_or_default();
         packet.conflict |= known.iter().zip(fragment.body.bytes).any(|(old, new)| old != new);
         if !fragment.more {
             let end = fragment.offset + fragment.body.length();
             packet.conflict |= *packet.total.get_or_insert(end) != end;
         }
-        self.ordered.push(fragment.offset, fragment.body, stamp, &mut |chunk, _| match chunk {
+        self.ordered.push(fragment.offset, fragment.body, at, &mut |chunk, _| match chunk {
             Chunk::Data(bytes) if packet.lost.is_none() => packet.prefix.extend_from_slice(bytes),
             Chunk::Data(_) => {}
             Chunk::Gap(_, cause) => packet.lost = packet.lost.or(Some(cause)),
             Chunk::Conflict => packet.conflict = true,
         });
-        packet.stamp = Stamp { earliest: packet.stamp.earliest.min(stamp.earliest), ..stamp };
+        packet.packet = PacketRef { earliest: packet.packet.earliest.min(at.earliest), ..at };
         if self.hashes.len() < MOST_FRAGMENTS {
             packet
                 .packets
@@ -132,19 +132,24 @@ impl Defragmenter {
     }
 
     /// Gives the packet if this fragment finishes it. A fragment in a tunnel may itself have taken several `packets`.
-    pub fn add(&mut self, fragment: &Fragment<'_>, stamp: Stamp, packets: &[u64]) -> Option<Reassembled> {
+    pub fn add(
+        &mut self,
+        fragment: &Fragment<'_>,
+        packet: PacketRef,
+        packets: &[u64],
+    ) -> Option<Reassembled> {
         let key = fragment.key;
         let hash = self.hasher.hash_one((fragment.offset, fragment.body.bytes));
         let echo = self.finished.get(&key).is_some_and(|hashes| hashes.contains(&hash));
         let mut partial = self.partial.remove(&key).inspect(|partial| self.footprint -= partial.footprint());
         if let Some(known) = &mut partial {
-            known.add(fragment, hash, stamp, packets);
+            known.add(fragment, hash, packet, packets);
         }
         // Stale repeats that clash with a new packet of the same identification give way to it.
         let mut partial =
             partial.filter(|known| !(known.echo && known.packet.conflict)).unwrap_or_else(|| {
-                let mut fresh = Partial::new(key, stamp);
-                fresh.add(fragment, hash, stamp, packets);
+                let mut fresh = Partial::new(key, packet);
+                fresh.add(fragment, hash, packet, packets);
                 fresh
             });
         partial.echo &= echo;
@@ -153,7 +158,7 @@ impl Defragmenter {
             return Some(partial.packet);
         }
         self.footprint += partial.footprint();
-        self.partial.insert(key, stamp.time, partial);
+        self.partial.insert(key, packet.time, partial);
         None
     }
 

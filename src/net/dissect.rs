@@ -7,10 +7,10 @@ use etherparse::{
 
 use super::defragment::{Fragment, Key};
 use super::tcp::Segment;
-use super::{Body, Ends, Hosts, Transport, link, tunnel};
-use crate::blind::{BlindKind, Loss};
+use super::{Body, FiveTuple, IpPair, Transport, link, tunnel};
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::wire::{Error, Reader, Result};
 use crate::capture::Packet;
-use crate::wire::{Error, Reader, Result};
 
 /// RFC 8986 §10.1.
 const ETHERNET_IN_IP: IpNumber = IpNumber(143);
@@ -25,12 +25,12 @@ pub enum Layer {
     Protocol(IpNumber),
 }
 
-pub enum Found<'a> {
-    Udp(Ends, Body<'a>),
-    Tcp(Ends, Segment<'a>),
+pub enum Dissected<'a> {
+    Udp(FiveTuple, Body<'a>),
+    Tcp(FiveTuple, Segment<'a>),
     Fragment(Fragment<'a>),
     /// The ports were captured, but not the rest of their header.
-    Cut(Ends, BlindKind),
+    Cut(FiveTuple, BlindKind),
     /// There is no telling what the packet held.
     Unread(Loss),
     Other,
@@ -38,20 +38,20 @@ pub enum Found<'a> {
 
 /// `tunnels` is how many may be opened.
 #[inline]
-pub fn dissect_frame<'a>(packet: &Packet<'a>, tunnels: usize) -> Found<'a> {
+pub fn dissect_frame<'a>(packet: &Packet<'a>, tunnels: usize) -> Dissected<'a> {
     let body =
         Body { missing: packet.length.saturating_sub(packet.data.len() as u32), ..Body::whole(packet.data) };
     let mut frame = Reader::new(packet.data);
     match link::first_layer(packet.link_type, &mut frame) {
         Some(Ok(layer)) => {
-            dissect(layer, Hosts::default(), Body { bytes: frame.rest(), ..body }, tunnels + 1)
+            dissect(layer, IpPair::default(), Body { bytes: frame.rest(), ..body }, tunnels + 1)
         }
         Some(Err(error)) => unread(error, body),
-        None => Found::Unread(Loss(BlindKind::LinkType, "")),
+        None => Dissected::Unread(Loss(BlindKind::LinkType, "")),
     }
 }
 
-pub fn dissect_reassembled(key: Key, body: Body<'_>, tunnels: usize) -> Found<'_> {
+pub fn dissect_reassembled(key: Key, body: Body<'_>, tunnels: usize) -> Dissected<'_> {
     dissect(Layer::Protocol(key.protocol), key.hosts, body, tunnels)
 }
 
@@ -60,17 +60,17 @@ fn matters(protocol: IpNumber) -> bool {
     matches!(protocol.0, 0 | 4 | 6 | 17 | 41 | 43 | 44 | 47 | 51 | 60 | 97 | 137 | 143)
 }
 
-fn unread(error: Error, body: Body<'_>) -> Found<'static> {
+fn unread(error: Error, body: Body<'_>) -> Dissected<'static> {
     match error {
         Error::Short if body.missing > 0 => {
-            Found::Unread(Loss(body.cause, "a packet is cut before its ports"))
+            Dissected::Unread(Loss(body.cause, "a packet is cut before its ports"))
         }
-        _ => Found::Other,
+        _ => Dissected::Other,
     }
 }
 
 #[inline]
-fn dissect(mut layer: Layer, mut hosts: Hosts, mut body: Body<'_>, mut ip_headers: usize) -> Found<'_> {
+fn dissect(mut layer: Layer, mut hosts: IpPair, mut body: Body<'_>, mut ip_headers: usize) -> Dissected<'_> {
     loop {
         let mut reader = Reader::new(body.bytes);
         let next = match layer {
@@ -78,7 +78,7 @@ fn dissect(mut layer: Layer, mut hosts: Hosts, mut body: Body<'_>, mut ip_header
             Layer::EtherType(code) => link::ether_type(code, &mut reader),
             Layer::Mpls | Layer::Protocol(IpNumber::MPLS_IN_IP) => tunnel::mpls(&mut reader),
             Layer::Ip if ip_headers == 0 => {
-                return Found::Unread(Loss(BlindKind::Limit, "nesting, of IP tunnels"));
+                return Dissected::Unread(Loss(BlindKind::Limit, "nesting, of IP tunnels"));
             }
             Layer::Ip => {
                 ip_headers -= 1;
@@ -103,8 +103,8 @@ fn dissect(mut layer: Layer, mut hosts: Hosts, mut body: Body<'_>, mut ip_header
                 reader = Reader::new(body.bytes);
                 match tunnel::over_udp(to_port, &mut reader) {
                     Err(_) => {
-                        return Found::Udp(
-                            Ends { hosts, from_port, to_port, transport: Transport::Udp },
+                        return Dissected::Udp(
+                            FiveTuple { hosts, from_port, to_port, transport: Transport::Udp },
                             body,
                         );
                     }
@@ -125,13 +125,13 @@ fn dissect(mut layer: Layer, mut hosts: Hosts, mut body: Body<'_>, mut ip_header
     }
 }
 
-fn found_fragment(fragment: Fragment<'_>) -> Found<'_> {
-    if matters(fragment.key.protocol) { Found::Fragment(fragment) } else { Found::Other }
+fn found_fragment(fragment: Fragment<'_>) -> Dissected<'_> {
+    if matters(fragment.key.protocol) { Dissected::Fragment(fragment) } else { Dissected::Other }
 }
 
 /// Reads an IP header into `hosts`, and leaves its payload in `body`.
 #[inline]
-fn ip<'a>(hosts: &mut Hosts, body: &mut Body<'a>) -> Result<(IpNumber, Option<Fragment<'a>>)> {
+fn ip<'a>(hosts: &mut IpPair, body: &mut Body<'a>) -> Result<(IpNumber, Option<Fragment<'a>>)> {
     // A length of zero is what segmentation offload leaves behind.
     let payload = |body: Body<'a>, header: usize, length: u16| {
         let rest = body.after(header).ok_or(Error::Short)?;
@@ -145,7 +145,7 @@ fn ip<'a>(hosts: &mut Hosts, body: &mut Body<'a>) -> Result<(IpNumber, Option<Fr
                 0 => 0,
                 total => total.checked_sub(size as u16).filter(|length| *length > 0).ok_or(Error::Invalid)?,
             };
-            *hosts = Hosts { from: header.source_addr().into(), to: header.destination_addr().into() };
+            *hosts = IpPair { from: header.source_addr().into(), to: header.destination_addr().into() };
             *body = payload(*body, size, length)?;
             let fragment = header.is_fragmenting_payload().then(|| Fragment {
                 key: Key {
@@ -161,7 +161,7 @@ fn ip<'a>(hosts: &mut Hosts, body: &mut Body<'a>) -> Result<(IpNumber, Option<Fr
         }
         6 => {
             let header = Ipv6HeaderSlice::from_slice(body.bytes).map_err(|_| Error::Short)?;
-            *hosts = Hosts { from: header.source_addr().into(), to: header.destination_addr().into() };
+            *hosts = IpPair { from: header.source_addr().into(), to: header.destination_addr().into() };
             *body = payload(*body, header.slice().len(), header.payload_length())?;
             Ok((header.next_header(), None))
         }
@@ -169,7 +169,7 @@ fn ip<'a>(hosts: &mut Hosts, body: &mut Body<'a>) -> Result<(IpNumber, Option<Fr
     }
 }
 
-fn ipv6_fragment(hosts: Hosts, body: Body<'_>) -> Result<Fragment<'_>> {
+fn ipv6_fragment(hosts: IpPair, body: Body<'_>) -> Result<Fragment<'_>> {
     let header = Ipv6FragmentHeaderSlice::from_slice(body.bytes).map_err(|_| Error::Short)?;
     Ok(Fragment {
         key: Key { hosts, protocol: header.next_header(), identification: header.identification() },
@@ -201,7 +201,7 @@ fn carried_by_ip(protocol: IpNumber, packet: &mut Reader<'_>) -> Result<Layer> {
 }
 
 #[inline]
-fn tcp(hosts: Hosts, body: Body<'_>) -> Found<'_> {
+fn tcp(hosts: IpPair, body: Body<'_>) -> Dissected<'_> {
     let Ok(header) = TcpHeaderSlice::from_slice(body.bytes) else { return cut(hosts, Transport::Tcp, body) };
     let (from_port, to_port) = (header.source_port(), header.destination_port());
     let segment = Segment {
@@ -212,14 +212,14 @@ fn tcp(hosts: Hosts, body: Body<'_>) -> Found<'_> {
         rst: header.rst(),
         body: Body { bytes: &body.bytes[header.slice().len()..], ..body },
     };
-    Found::Tcp(Ends { hosts, from_port, to_port, transport: Transport::Tcp }, segment)
+    Dissected::Tcp(FiveTuple { hosts, from_port, to_port, transport: Transport::Tcp }, segment)
 }
 
-fn cut(hosts: Hosts, transport: Transport, body: Body<'_>) -> Found<'static> {
+fn cut(hosts: IpPair, transport: Transport, body: Body<'_>) -> Dissected<'static> {
     let mut header = Reader::new(body.bytes);
     match (header.u16(), header.u16()) {
         (Ok(from_port), Ok(to_port)) if body.missing > 0 => {
-            Found::Cut(Ends { hosts, from_port, to_port, transport }, body.cause)
+            Dissected::Cut(FiveTuple { hosts, from_port, to_port, transport }, body.cause)
         }
         _ => unread(Error::Short, body),
     }

@@ -3,9 +3,9 @@
 use std::hash::{DefaultHasher, Hash};
 use std::net::IpAddr;
 
-use super::{Body, Found, Hosts, dissect_frame, link};
+use super::{Body, Dissected, IpPair, dissect_frame, link};
+use crate::base::wire::Reader;
 use crate::capture::Packet;
-use crate::wire::Reader;
 
 /// In a packet nested any deeper, every byte counts.
 const TUNNELS: usize = 4;
@@ -16,15 +16,15 @@ pub fn fingerprint(packet: &Packet<'_>, hasher: &mut DefaultHasher) {
     let found = dissect_frame(packet, TUNNELS);
     std::mem::discriminant(&found).hash(hasher);
     let body = match found {
-        Found::Udp(ends, body) => {
+        Dissected::Udp(ends, body) => {
             (ends, identification(packet, ends.hosts, body)).hash(hasher);
             body
         }
-        Found::Tcp(ends, tcp) => {
+        Dissected::Tcp(ends, tcp) => {
             (ends, tcp.sequence, tcp.acknowledged, tcp.syn, tcp.fin, tcp.rst).hash(hasher);
             tcp.body
         }
-        Found::Fragment(fragment) => {
+        Dissected::Fragment(fragment) => {
             (fragment.key, fragment.offset, fragment.more).hash(hasher);
             fragment.body
         }
@@ -38,7 +38,7 @@ pub fn fingerprint(packet: &Packet<'_>, hasher: &mut DefaultHasher) {
 }
 
 /// IPv4's number for a datagram, which tells it from the same bytes sent again.
-fn identification<'a>(packet: &Packet<'a>, hosts: Hosts, body: Body<'_>) -> Option<&'a [u8]> {
+fn identification<'a>(packet: &Packet<'a>, hosts: IpPair, body: Body<'_>) -> Option<&'a [u8]> {
     let (IpAddr::V4(from), IpAddr::V4(to)) = (hosts.from.ip(), hosts.to.ip()) else { return None };
     let headers = packet.data.get(..body.bytes.as_ptr().addr().checked_sub(packet.data.as_ptr().addr())?)?;
     let addresses = [from.octets(), to.octets()];

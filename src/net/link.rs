@@ -1,8 +1,8 @@
 //! Link layers. Each function reads one header and names the layer after it.
 
 use super::dissect::Layer;
+use crate::base::wire::{Error, Reader, Result};
 use crate::capture::link_type;
-use crate::wire::{Error, Reader, Result};
 
 pub const IPV4: u16 = 0x0800;
 const IPV6: u16 = 0x86dd;

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::Body;
-use crate::blind::BlindKind;
-use crate::capture::Stamp;
+use crate::base::loss::BlindKind;
+use crate::capture::PacketRef;
 
 /// What comes out, in order. A gap is an input like any other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,7 +22,7 @@ enum Content {
 
 struct Piece {
     content: Content,
-    stamp: Stamp,
+    packet: PacketRef,
 }
 
 impl Piece {
@@ -79,42 +79,48 @@ impl Ordered {
         &mut self,
         offset: u64,
         body: Body<'_>,
-        stamp: Stamp,
-        out: &mut impl FnMut(Chunk<'_>, Stamp),
+        packet: PacketRef,
+        out: &mut impl FnMut(Chunk<'_>, PacketRef),
     ) {
         if offset == self.next && body.missing == 0 && self.footprint == 0 {
             self.next = offset.saturating_add(body.length());
             if !body.bytes.is_empty() {
-                out(Chunk::Data(body.bytes), stamp);
+                out(Chunk::Data(body.bytes), packet);
             }
         } else {
-            if self.hold(offset, body, stamp) {
-                out(Chunk::Conflict, stamp);
+            if self.hold(offset, body, packet) {
+                out(Chunk::Conflict, packet);
             }
             self.deliver(out);
         }
     }
 
     /// Gives up on the bytes before `end`, or before the first waiting piece if that is sooner.
-    pub fn skip(&mut self, end: u64, cause: BlindKind, stamp: Stamp, out: &mut impl FnMut(Chunk<'_>, Stamp)) {
+    pub fn skip(
+        &mut self,
+        end: u64,
+        cause: BlindKind,
+        packet: PacketRef,
+        out: &mut impl FnMut(Chunk<'_>, PacketRef),
+    ) {
         let first = self.waiting.first_key_value().filter(|(offset, _)| **offset <= end);
-        let (end, stamp) = first.map_or((end, stamp), |(offset, piece)| (*offset, piece.stamp));
+        let (end, packet) = first.map_or((end, packet), |(offset, piece)| (*offset, piece.packet));
         if end > self.next {
-            out(Chunk::Gap(end - self.next, cause), stamp);
+            out(Chunk::Gap(end - self.next, cause), packet);
             self.next = end;
             self.deliver(out);
         }
     }
 
     /// Gives up on every hole.
-    pub fn flush(&mut self, cause: BlindKind, out: &mut impl FnMut(Chunk<'_>, Stamp)) {
+    pub fn flush(&mut self, cause: BlindKind, out: &mut impl FnMut(Chunk<'_>, PacketRef)) {
         while let Some(end) = self.hole_end() {
-            self.skip(end, cause, Stamp::default(), out);
+            self.skip(end, cause, PacketRef::default(), out);
         }
     }
 
     /// Keeps the parts that are new, and says whether any other part conflicts.
-    fn hold(&mut self, offset: u64, body: Body<'_>, stamp: Stamp) -> bool {
+    fn hold(&mut self, offset: u64, body: Body<'_>, packet: PacketRef) -> bool {
         let data_end = offset.saturating_add(body.bytes.len() as u64);
         let end = offset.saturating_add(body.length());
         let slice = |from: u64, to: u64| &body.bytes[(from - offset) as usize..(to - offset) as usize];
@@ -137,7 +143,7 @@ impl Ordered {
             } else {
                 Content::Missing(free_end - at, body.cause)
             };
-            let piece = Piece { content, stamp };
+            let piece = Piece { content, packet };
             self.footprint += piece.footprint();
             let start = at;
             at += piece.length();
@@ -146,14 +152,14 @@ impl Ordered {
         conflict
     }
 
-    fn deliver(&mut self, out: &mut impl FnMut(Chunk<'_>, Stamp)) {
+    fn deliver(&mut self, out: &mut impl FnMut(Chunk<'_>, PacketRef)) {
         while let Some(entry) = self.waiting.first_entry().filter(|entry| *entry.key() == self.next) {
             let piece = entry.remove();
             self.next += piece.length();
             self.footprint -= piece.footprint();
             match piece.content {
-                Content::Data(bytes) => out(Chunk::Data(&bytes), piece.stamp),
-                Content::Missing(length, cause) => out(Chunk::Gap(length, cause), piece.stamp),
+                Content::Data(bytes) => out(Chunk::Data(&bytes), piece.packet),
+                Content::Missing(length, cause) => out(Chunk::Gap(length, cause), piece.packet),
             }
         }
         if self.waiting.is_empty() {
@@ -178,7 +184,7 @@ mod tests {
             Chunk::Conflict => text.push('!'),
         };
         for (offset, piece) in pieces {
-            ordered.push(*offset, Body::whole(piece.as_bytes()), Stamp::default(), &mut out);
+            ordered.push(*offset, Body::whole(piece.as_bytes()), PacketRef::default(), &mut out);
         }
         ordered.flush(BlindKind::TcpGap, &mut out);
         assert_eq!(ordered.footprint(), 0);
@@ -198,7 +204,7 @@ mod tests {
     #[test]
     fn offsets_at_the_end_of_the_range_do_not_overflow() {
         let mut ordered = Ordered::default();
-        ordered.push(u64::MAX - 1, Body::whole(b"abcd"), Stamp::default(), &mut |_, _| {});
+        ordered.push(u64::MAX - 1, Body::whole(b"abcd"), PacketRef::default(), &mut |_, _| {});
         ordered.flush(BlindKind::Incomplete, &mut |_, _| {});
         assert_eq!(ordered.next(), u64::MAX);
     }

@@ -4,11 +4,11 @@ use std::hash::Hash;
 
 use super::Body;
 use super::ordered::{Chunk, Ordered};
-use crate::blind::BlindKind;
-use crate::capture::Stamp;
-use crate::limits::Limits;
-use crate::tables::{Aging, Recent};
-use crate::text::Nanos;
+use crate::base::limits::Limits;
+use crate::base::loss::BlindKind;
+use crate::base::tables::{Aging, Recent};
+use crate::base::text::Nanos;
+use crate::capture::PacketRef;
 
 /// Senders reuse numbers. An object's opening bytes tell a new one from a repeat.
 const OPENING: usize = 128;
@@ -17,9 +17,9 @@ const OPENING: usize = 128;
 pub trait Assembly {
     type State;
 
-    fn chunk(&mut self, state: &mut Self::State, chunk: Chunk<'_>, stamp: Stamp);
+    fn chunk(&mut self, state: &mut Self::State, chunk: Chunk<'_>, packet: PacketRef);
     /// `cut` is set when the object's length was never learnt.
-    fn end(&mut self, state: Self::State, cut: Option<BlindKind>, stamp: Stamp);
+    fn end(&mut self, state: Self::State, cut: Option<BlindKind>, packet: PacketRef);
     /// Heap memory that a state holds.
     fn footprint(_state: &Self::State) -> usize {
         0
@@ -32,13 +32,13 @@ pub struct Piece<'a> {
     pub body: Body<'a>,
     /// The whole object's length, if this piece tells it.
     pub total: Option<u64>,
-    pub stamp: Stamp,
+    pub packet: PacketRef,
 }
 
 struct Outline {
     opening: Vec<u8>,
     total: Option<u64>,
-    latest: Stamp,
+    latest: PacketRef,
 }
 
 impl Outline {
@@ -103,12 +103,12 @@ impl<K: Hash + Eq + Clone, S> Segmented<K, S> {
         let Object { mut state, mut ordered, mut outline, .. } = known.unwrap_or_else(|| Object {
             state: begin(out),
             ordered: Ordered::default(),
-            outline: Outline { opening: Vec::new(), total: None, latest: piece.stamp },
+            outline: Outline { opening: Vec::new(), total: None, latest: piece.packet },
             footprint: 0,
         });
-        (outline.total, outline.latest) = (outline.total.or(piece.total), piece.stamp);
+        (outline.total, outline.latest) = (outline.total.or(piece.total), piece.packet);
         let mut in_opening = ordered.next() == outline.opening.len() as u64;
-        ordered.push(piece.offset, piece.body, piece.stamp, &mut |chunk, stamp| {
+        ordered.push(piece.offset, piece.body, piece.packet, &mut |chunk, packet| {
             match chunk {
                 Chunk::Data(bytes) if in_opening => {
                     outline
@@ -118,16 +118,16 @@ impl<K: Hash + Eq + Clone, S> Segmented<K, S> {
                 Chunk::Gap(..) => in_opening = false,
                 _ => {}
             }
-            out.chunk(&mut state, chunk, stamp);
+            out.chunk(&mut state, chunk, packet);
         });
         if outline.total.is_some_and(|total| ordered.next() >= total) && ordered.hole_end().is_none() {
-            out.end(state, None, piece.stamp);
+            out.end(state, None, piece.packet);
             self.finished.insert(key, outline);
         } else {
             let footprint =
                 Aging::<K, Object<S>>::ENTRY + OPENING + ordered.footprint() + A::footprint(&state);
             self.footprint += footprint;
-            self.open.insert(key, piece.stamp.time, Object { state, ordered, outline, footprint });
+            self.open.insert(key, piece.packet.time, Object { state, ordered, outline, footprint });
         }
     }
 
@@ -135,7 +135,7 @@ impl<K: Hash + Eq + Clone, S> Segmented<K, S> {
         self.finished.get(key).is_some_and(|outline| {
             outline.admits(piece)
                 && outline.total >= Some(piece.offset.saturating_add(piece.body.length()))
-                && piece.stamp.time.saturating_sub(outline.latest.time) <= self.wait
+                && piece.packet.time.saturating_sub(outline.latest.time) <= self.wait
         })
     }
 
@@ -160,7 +160,7 @@ impl<K: Hash + Eq + Clone, S> Segmented<K, S> {
     fn abandon(&mut self, object: Object<S>, cause: BlindKind, out: &mut impl Assembly<State = S>) {
         let Object { mut state, mut ordered, outline, footprint } = object;
         self.footprint -= footprint;
-        let mut deliver = |chunk: Chunk<'_>, stamp| out.chunk(&mut state, chunk, stamp);
+        let mut deliver = |chunk: Chunk<'_>, packet| out.chunk(&mut state, chunk, packet);
         ordered.flush(cause, &mut deliver);
         if let Some(total) = outline.total {
             ordered.skip(total, cause, outline.latest, &mut deliver);

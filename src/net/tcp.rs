@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::Body;
 use super::ordered::{Chunk, Ordered};
-use crate::blind::BlindKind;
-use crate::capture::Stamp;
-use crate::limits::Limits;
-use crate::text::Nanos;
+use crate::base::limits::Limits;
+use crate::base::loss::BlindKind;
+use crate::base::text::Nanos;
+use crate::capture::PacketRef;
 
 /// How far ahead of its SYN a stream's first captured byte may be, if the SYN merely came late.
 const LATE_SYN_WINDOW: u32 = 1 << 16;
@@ -26,7 +26,7 @@ pub struct Segment<'a> {
 pub trait Streams {
     /// This side's start was not captured. Comes before its first chunk.
     fn joined(&mut self, side: usize);
-    fn chunk(&mut self, side: usize, chunk: Chunk<'_>, stamp: Stamp);
+    fn chunk(&mut self, side: usize, chunk: Chunk<'_>, packet: PacketRef);
 }
 
 /// Bytes that were never delivered, and that it is too late to put in order.
@@ -118,15 +118,22 @@ impl Half {
     }
 
     /// Turns the holes before `end` into gaps.
-    fn give_up(&mut self, end: u64, cause: BlindKind, stamp: Stamp, side: usize, out: &mut impl Streams) {
+    fn give_up(
+        &mut self,
+        end: u64,
+        cause: BlindKind,
+        packet: PacketRef,
+        side: usize,
+        out: &mut impl Streams,
+    ) {
         while self.stream.hole_end().is_some_and(|hole_end| hole_end <= end) || self.lacks_data_before(end) {
             let start = self.stream.next();
             let until =
                 self.stream.hole_end().map_or(end.min(self.fin.unwrap_or(end)), |hole_end| hole_end.min(end));
             self.last_gap = start..until;
-            self.stream.skip(until, cause, stamp, &mut |chunk, stamp| out.chunk(side, chunk, stamp));
+            self.stream.skip(until, cause, packet, &mut |chunk, packet| out.chunk(side, chunk, packet));
         }
-        self.note_holes(true, stamp.time);
+        self.note_holes(true, packet.time);
     }
 }
 
@@ -192,18 +199,18 @@ impl Connection {
         &mut self,
         side: usize,
         segment: &Segment<'a>,
-        stamp: Stamp,
+        packet: PacketRef,
         limits: &Limits,
         out: &mut impl Streams,
     ) -> Option<Stray<'a>> {
         self.steady = false;
         if segment.rst {
             // What a reset carries is a diagnostic, not stream data (RFC 9293 §3.5.3).
-            self.reset = Some(stamp.time);
+            self.reset = Some(packet.time);
             return None;
         }
         if let Some(acknowledged) = segment.acknowledged {
-            self.acknowledge(1 - side, acknowledged, segment.syn, stamp.time);
+            self.acknowledge(1 - side, acknowledged, segment.syn, packet.time);
         }
         let half = &mut self.halves[side];
         let sequence = segment.sequence.wrapping_add(segment.syn.into());
@@ -237,16 +244,18 @@ impl Connection {
         let before = half.stream.next();
         let stray = if offset < before as i64 { half.stray(offset, sequence, body) } else { None };
         if let Some(body) = body.after(offset.min(0).unsigned_abs() as usize) {
-            half.stream
-                .push(offset.max(0) as u64, body, stamp, &mut |chunk, stamp| out.chunk(side, chunk, stamp));
+            half.stream.push(offset.max(0) as u64, body, packet, &mut |chunk, packet| {
+                out.chunk(side, chunk, packet)
+            });
         }
-        half.note_holes(half.stream.next() > before, stamp.time);
+        half.note_holes(half.stream.next() > before, packet.time);
         if half.stream.footprint() > limits.stream_buffer {
             let cause = if half.overtaken.is_some() { BlindKind::TcpGap } else { BlindKind::Limit };
-            half.give_up(half.sent, cause, stamp, side, out);
+            half.give_up(half.sent, cause, packet, side, out);
         }
-        self.steady =
-            crate::fast::enabled() && self.reset.is_none() && self.halves.iter().all(Half::is_steady);
+        self.steady = crate::base::fast_path::enabled()
+            && self.reset.is_none()
+            && self.halves.iter().all(Half::is_steady);
         stray
     }
 
@@ -274,25 +283,25 @@ impl Connection {
     }
 
     /// Gives up on overdue holes, and says whether the connection is over.
-    pub fn expire(&mut self, stamp: Stamp, limits: &Limits, out: &mut impl Streams) -> bool {
+    pub fn expire(&mut self, packet: PacketRef, limits: &Limits, out: &mut impl Streams) -> bool {
         for (side, half) in self.halves.iter_mut().enumerate() {
-            if half.deadline(limits) <= stamp.time {
+            if half.deadline(limits) <= packet.time {
                 let end = half.overtaken.map_or(half.sent, |(_, acknowledged)| acknowledged);
-                half.give_up(end, BlindKind::TcpGap, stamp, side, out);
+                half.give_up(end, BlindKind::TcpGap, packet, side, out);
             }
         }
         // Data is often still in flight when a reset passes it.
         self.is_finished()
-            || self.reset.is_some_and(|time| time.saturating_add(limits.ack_wait) <= stamp.time)
+            || self.reset.is_some_and(|time| time.saturating_add(limits.ack_wait) <= packet.time)
     }
 
     /// Delivers everything that is held, and owns up to everything that is known to be missing.
-    pub fn close(&mut self, cause: BlindKind, stamp: Stamp, out: &mut impl Streams) {
+    pub fn close(&mut self, cause: BlindKind, packet: PacketRef, out: &mut impl Streams) {
         for (side, half) in self.halves.iter_mut().enumerate() {
             match (half.base, half.unseen) {
-                (Some(_), _) => half.give_up(half.sent.max(half.acknowledged), cause, stamp, side, out),
+                (Some(_), _) => half.give_up(half.sent.max(half.acknowledged), cause, packet, side, out),
                 (None, Some((first, last))) if last.wrapping_sub(first) as i32 > 1 => {
-                    out.chunk(side, Chunk::Gap(last.wrapping_sub(first).into(), BlindKind::TcpGap), stamp);
+                    out.chunk(side, Chunk::Gap(last.wrapping_sub(first).into(), BlindKind::TcpGap), packet);
                 }
                 (None, _) => {}
             }

@@ -2,7 +2,7 @@
 
 use super::dissect::Layer;
 use super::link;
-use crate::wire::{Error, Reader, Result, require};
+use crate::base::wire::{Error, Reader, Result, require};
 
 const GRE_CHECKSUM: u16 = 0x8000;
 const GRE_KEY: u16 = 0x2000;

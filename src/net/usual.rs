@@ -3,9 +3,9 @@
 use std::net::Ipv4Addr;
 
 use super::tcp::Segment;
-use super::{Body, Ends, Found, Hosts, Transport, tunnel};
+use super::{Body, Dissected, FiveTuple, IpPair, Transport, tunnel};
+use crate::base::wire::Reader;
 use crate::capture::{Packet, link_type};
-use crate::wire::Reader;
 
 const ETHERNET: usize = 14;
 const IPV4: usize = 20;
@@ -13,7 +13,7 @@ const TCP: usize = 20;
 const UDP: usize = 8;
 
 #[inline]
-pub fn dissect<'a>(packet: &Packet<'a>) -> Option<Found<'a>> {
+pub fn dissect<'a>(packet: &Packet<'a>) -> Option<Dissected<'a>> {
     let (headers, rest) = packet.data.split_first_chunk::<{ ETHERNET + IPV4 }>()?;
     let ip = &headers[ETHERNET..];
     let is_fragment = half(ip, 6) & 0x3fff != 0;
@@ -22,8 +22,8 @@ pub fn dissect<'a>(packet: &Packet<'a>) -> Option<Found<'a>> {
     }
     let rest = rest.get(..usize::from(half(ip, 2)).checked_sub(IPV4)?)?;
     let [from, to] = [12, 16].map(|at| Ipv4Addr::from_bits(word(ip, at)).into());
-    let ends = |header: &[u8], transport| Ends {
-        hosts: Hosts { from, to },
+    let ends = |header: &[u8], transport| FiveTuple {
+        hosts: IpPair { from, to },
         from_port: half(header, 0),
         to_port: half(header, 2),
         transport,
@@ -40,13 +40,13 @@ pub fn dissect<'a>(packet: &Packet<'a>) -> Option<Found<'a>> {
                 rst: flags & 0x04 != 0,
                 body: Body::whole(rest.get(size..).filter(|_| size >= TCP)?),
             };
-            Some(Found::Tcp(ends(header, Transport::Tcp), segment))
+            Some(Dissected::Tcp(ends(header, Transport::Tcp), segment))
         }
         17 => {
             let (header, data) = rest.split_first_chunk::<UDP>()?;
             let is_plain = usize::from(half(header, 4)) == rest.len()
                 && tunnel::over_udp(half(header, 2), &mut Reader::new(data)).is_err();
-            is_plain.then(|| Found::Udp(ends(header, Transport::Udp), Body::whole(data)))
+            is_plain.then(|| Dissected::Udp(ends(header, Transport::Udp), Body::whole(data)))
         }
         _ => None,
     }

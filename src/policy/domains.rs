@@ -4,9 +4,9 @@ use std::net::IpAddr;
 
 use ipnet::{IpNet, Ipv4Net};
 
+use crate::base::tables::HashMap;
 use crate::eid::Pattern;
-use crate::net::Hosts;
-use crate::tables::HashMap;
+use crate::net::LinkEnds;
 
 /// An index into [`Domains::all`].
 pub type DomainId = u32;
@@ -21,7 +21,7 @@ pub struct Domain {
 }
 
 /// The domains of a link's two ends. An address that none lists has `None`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Link {
     pub from: Option<DomainId>,
     pub to: Option<DomainId>,
@@ -77,11 +77,11 @@ impl Domains {
         networks.find_map(|network| Some((*self.owners.get(&network.trunc())?, network)))
     }
 
-    pub fn link(&self, hosts: Hosts) -> Link {
-        if self.all.is_empty() {
+    pub fn link(&self, ends: LinkEnds) -> Link {
+        let (Some(sender), Some(receiver), false) = (ends.from.ip(), ends.to.ip(), self.all.is_empty())
+        else {
             return Link::UNKNOWN;
-        }
-        let (sender, receiver) = (hosts.from.ip(), hosts.to.ip());
+        };
         let (from, to) = (self.find(sender), self.find(receiver));
         let is_heard_by_all =
             receiver.is_multicast() || matches!(receiver, IpAddr::V4(v4) if v4.is_broadcast());

@@ -6,16 +6,15 @@ pub mod file;
 pub mod review;
 mod summary;
 
-use std::net::IpAddr;
-
 pub use domains::{Domain, DomainId, Domains, Link, network_text, parse_network};
 use ipnet::IpNet;
 use jiff::civil::Date;
 
-use crate::blind::BlindKind;
+use crate::base::loss::BlindKind;
+use crate::base::text::{Nanos, now};
 use crate::eid::{Eid, Pattern};
+use crate::net::LinkEnd;
 use crate::rules::{Rule, Severity};
-use crate::text::{Nanos, now};
 
 /// All text in a policy is safe to print.
 #[derive(Clone, Debug, Default)]
@@ -129,9 +128,11 @@ impl Policy {
 
     /// A group that several entries list may go to the next hops of any of them.
     #[inline]
-    pub fn allows_next_hop(&self, destination: &Eid, next_hop: IpAddr) -> bool {
+    pub fn allows_next_hop(&self, destination: &Eid, next_hop: LinkEnd) -> bool {
         let mut entries = self.anycast.iter().filter(|entry| entry.eids.matches(destination)).peekable();
         entries.peek().is_none()
-            || entries.any(|entry| entry.next_hops.iter().any(|hops| hops.contains(&next_hop)))
+            || entries.any(|entry| {
+                entry.next_hops.iter().any(|hops| next_hop.ip().is_some_and(|ip| hops.contains(&ip)))
+            })
     }
 }

@@ -1,10 +1,10 @@
 //! What is valid in a policy, but probably not what its author wants.
 
 use super::{Direction, Policy, Waiver};
-use crate::blind::BlindKind;
+use crate::base::loss::BlindKind;
+use crate::base::tables::HashMap;
+use crate::base::text::{Nanos, SECOND, quoted};
 use crate::rules::{Rule, Severity};
-use crate::tables::HashMap;
-use crate::text::{Nanos, SECOND, quoted};
 
 /// How long before its end a waiver is pointed out.
 const NOTICE_DAYS: i64 = 14;

@@ -1,8 +1,8 @@
 //! A policy in words, so that its author can see how it was understood.
 
 use super::{Direction, Policy, network_text};
+use crate::base::text::counted;
 use crate::rules::Severity;
-use crate::text::counted;
 
 /// A heading, and a line for each of its entries. All is safe to print.
 pub type Section = (&'static str, Vec<String>);

@@ -5,9 +5,9 @@ use std::io::{self, Write};
 use super::summary::particulars;
 use super::{Report, escape};
 use crate::analysis::{Finding, Occurrences};
-use crate::net::Hosts;
+use crate::base::text::timestamp;
+use crate::net::LinkEnds;
 use crate::policy::Link;
-use crate::text::timestamp;
 
 macro_rules! columns {
     ($($name:ident),*) => {
@@ -70,8 +70,8 @@ impl Row {
         Self { kind: kind.into(), ..Self::default() }
     }
 
-    fn between(self, hosts: Option<Hosts>) -> Self {
-        Self { from: text(hosts.map(|hosts| hosts.from)), to: text(hosts.map(|hosts| hosts.to)), ..self }
+    fn between(self, hosts: LinkEnds) -> Self {
+        Self { from: hosts.from.to_string(), to: hosts.to.to_string(), ..self }
     }
 
     fn on(self, link: Link, report: &Report<'_>) -> Self {
@@ -82,7 +82,7 @@ impl Row {
 
     fn seen(self, seen: &Occurrences) -> Self {
         let packets = seen.packets.iter().map(u64::to_string).collect::<Vec<_>>().join(" ");
-        let [first_seen, last_seen] = [seen.first, seen.last].map(|stamp| timestamp(stamp.time));
+        let [first_seen, last_seen] = [seen.first, seen.last].map(|packet| timestamp(packet.time));
         Self { count: seen.count.to_string(), first_seen, last_seen, packets, ..self }
     }
 }
@@ -137,7 +137,7 @@ fn finding(report: &Report<'_>, found @ Finding { key, tally }: Finding<'_>) -> 
         reason: text(report.waiver_of(found).map(|waiver| &waiver.reason)),
         remedy: key.rule.entry().remedy.into(),
         reference: key.rule.entry().source.into(),
-        ..Row::of("finding").between(key.hosts).on(tally.link, report).seen(&tally.seen)
+        ..Row::of("finding").between(key.ends).on(tally.link, report).seen(&tally.seen)
     }
 }
 
@@ -149,7 +149,7 @@ fn blind_spots(report: &Report<'_>) -> impl Iterator<Item = Row> {
         path: report.whereabouts(spot),
         reason: spot.kind.cause().into(),
         remedy: spot.kind.remedy().into(),
-        ..Row::of("blind-spot").between(spot.hosts).seen(&spot.seen)
+        ..Row::of("blind-spot").between(spot.ends).seen(&spot.seen)
     })
 }
 
@@ -188,7 +188,7 @@ fn links(report: &Report<'_>) -> impl Iterator<Item = Row> {
         severity: text(it.worst.map(crate::rules::Severity::name)),
         count: it.bundles.to_string(),
         carrier: it.carriers().map(crate::carrier::Carrier::name).collect::<Vec<_>>().join(" "),
-        ..Row::of("link").between(it.hosts).on(it.link, report)
+        ..Row::of("link").between(it.ends).on(it.link, report)
     }))
 }
 

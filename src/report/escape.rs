@@ -2,8 +2,7 @@
 
 use std::borrow::Cow;
 
-/// Longer than any real EID. Documents for people cut one here; JSON and CSV do not.
-const LONGEST_SHOWN: usize = 200;
+pub use crate::base::text::clipped;
 
 /// An apostrophe makes a spreadsheet take the cell as text. Some split cells at semicolons too.
 pub fn cell(text: &str) -> Cow<'_, str> {
@@ -43,14 +42,6 @@ pub fn markdown(text: &str) -> String {
 pub fn markdown_code(text: &str) -> String {
     let is_plain = |c: char| c.is_alphanumeric() || " !%*+,-./:=_~".contains(c);
     if !text.is_empty() && text.chars().all(is_plain) { format!("`{text}`") } else { markdown(text) }
-}
-
-pub fn clipped(value: &impl ToString) -> String {
-    let mut text = value.to_string();
-    if let Some((at, _)) = text.char_indices().nth(LONGEST_SHOWN) {
-        text.replace_range(at.., "...");
-    }
-    text
 }
 
 /// Text for a terminal keeps to ASCII. Documents have real arrows.

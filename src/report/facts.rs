@@ -7,11 +7,11 @@ use serde::Serialize;
 use super::Report;
 use super::survey::Usage;
 use crate::analysis::{Finding, LinkTotals};
+use crate::base::tables::HashMap;
+use crate::base::text::counted;
 use crate::eid::Eid;
 use crate::policy::{DomainId, Link, Waiver};
 use crate::rules::Severity;
-use crate::tables::HashMap;
-use crate::text::counted;
 
 /// All that one domain sent to another, or within itself.
 #[derive(Default, Serialize)]
@@ -119,7 +119,7 @@ impl<'a> Report<'a> {
     /// By domain, and then by address.
     pub(super) fn internal_links(&self) -> Vec<&'a LinkTotals> {
         let mut links: Vec<_> = self.results.links().filter(|link| !link.link.border).collect();
-        links.sort_by_key(|link| (rank(link.link.from), link.hosts));
+        links.sort_by_key(|link| (rank(link.link.from), link.ends));
         links
     }
 

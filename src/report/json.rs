@@ -11,10 +11,10 @@ use super::path::{Path, Stage};
 use super::survey::{Event, Outcome};
 use super::{Report, VERSION};
 use crate::analysis::{BlindSpot, Finding, LinkTotals};
+use crate::base::text::{SECOND, timestamp};
 use crate::carrier::Carrier;
-use crate::net::Hosts;
+use crate::net::LinkEnds;
 use crate::rules::Severity;
-use crate::text::{SECOND, timestamp};
 
 const SCHEMA: u32 = 1;
 
@@ -122,15 +122,15 @@ fn scope<'a>(report: &Report<'a>) -> impl Serialize + use<'a> {
 }
 
 /// Empty for a bare bundle file.
-fn addresses(hosts: Option<Hosts>) -> [String; 2] {
-    hosts.map(|hosts| [hosts.from, hosts.to].map(|end| end.to_string())).unwrap_or_default()
+fn addresses(hosts: LinkEnds) -> [String; 2] {
+    [hosts.from, hosts.to].map(|end| end.to_string())
 }
 
 fn finding<'a>(
     report: &'a Report<'a>,
     found @ Finding { key, tally }: Finding<'a>,
 ) -> impl Serialize + use<'a> {
-    let [from, to] = addresses(key.hosts);
+    let [from, to] = addresses(key.ends);
     let outcome = |outcome: &'a Outcome| object! { count: outcome.count, first: step(report, report.stage(&outcome.first)) };
     let [refused, deleted] = report.outcomes(found).map(|found| found.map(outcome));
     object! {
@@ -175,7 +175,7 @@ fn path<'a>(report: &'a Report<'a>, Path { trace, stages }: &Path<'a>) -> impl S
 }
 
 fn step<'a>(report: &Report<'a>, Stage { step, link }: Stage<'a>) -> impl Serialize + use<'a> {
-    let [from, to] = addresses(step.hosts);
+    let [from, to] = addresses(step.ends);
     let (event, reason, by) = match &step.event {
         Event::Sent { .. } => ("sent", None, None),
         Event::Refused { reason } => ("refused", Some(*reason), Some(to.clone())),
@@ -212,7 +212,7 @@ fn waiver<'a>(it: &WaiverUse<'a>) -> impl Serialize + use<'a> {
 }
 
 fn blind_spot<'a>(report: &Report<'a>, spot: &'a BlindSpot) -> impl Serialize + use<'a> {
-    let [from, to] = addresses(spot.hosts);
+    let [from, to] = addresses(spot.ends);
     object! {
         kind: spot.kind.name(),
         accepted: spot.accepted,
@@ -221,9 +221,9 @@ fn blind_spot<'a>(report: &Report<'a>, spot: &'a BlindSpot) -> impl Serialize + 
         from: from,
         to: to,
         packets: &spot.seen.packets[..],
-        transport: spot.ends.map(|ends| ends.transport.name()),
-        from_port: spot.ends.map(|ends| ends.from_port),
-        to_port: spot.ends.map(|ends| ends.to_port),
+        transport: spot.tuple.map(|ends| ends.transport.name()),
+        from_port: spot.tuple.map(|ends| ends.from_port),
+        to_port: spot.tuple.map(|ends| ends.to_port),
         input: report.tap_name(spot.seen.first.tap),
         cause: spot.kind.cause(),
         remedy: spot.kind.remedy(),
@@ -231,7 +231,7 @@ fn blind_spot<'a>(report: &Report<'a>, spot: &'a BlindSpot) -> impl Serialize + 
 }
 
 fn link<'a>(report: &Report<'a>, totals: &LinkTotals) -> impl Serialize + use<'a> {
-    let [from, to] = addresses(totals.hosts);
+    let [from, to] = addresses(totals.ends);
     object! {
         from: from,
         to: to,

@@ -48,7 +48,7 @@ fn rule(report: &Report<'_>, group: &[Finding<'_>], out: &mut dyn Write) -> io::
     let most = if severity == Severity::Note { SHOWN_NOTES } else { SHOWN };
     for found @ Finding { key, tally } in group.iter().copied().take(most) {
         let eid = key.eid().map(|eid| markdown_code(&clipped(eid)) + " ").unwrap_or_default();
-        let link = words(&report.link(key.hosts, tally.link));
+        let link = words(&report.link(key.ends, tally.link));
         writeln!(
             out,
             "- Seen: {eid}{}; {link}, {}, {}",

@@ -1,8 +1,7 @@
-//! The audit report, in one file for each format, its evidence, and the listing of bundles.
+//! The audit report, in one file for each format, and the listing of bundles.
 
 mod csv;
 mod escape;
-pub mod evidence;
 mod facts;
 mod html;
 mod json;

@@ -6,9 +6,9 @@ use super::Report;
 use super::escape::clipped;
 use super::survey::{Event, Outcome, Step, Trace};
 use crate::analysis::Finding;
-use crate::net::Hosts;
+use crate::base::text::{counted, grouped};
+use crate::net::LinkEnds;
 use crate::policy::Link;
-use crate::text::{counted, grouped};
 
 #[derive(Clone, Copy)]
 pub struct Stage<'a> {
@@ -27,7 +27,12 @@ impl Stage<'_> {
 
     /// Whether this hop must have come before another. Only taps can disagree, for each has its own clock.
     fn feeds(&self, next: &Self) -> bool {
-        let same_host = self.step.hosts.zip(next.step.hosts).is_some_and(|(this, next)| this.to == next.from);
+        let same_host = self
+            .step
+            .ends
+            .known()
+            .zip(next.step.ends.known())
+            .is_some_and(|(this, next)| this.to == next.from);
         // A gateway has another address on its outer side.
         let same_domain =
             self.link.to.is_some() && self.link.to == next.link.from && self.link.border != next.link.border;
@@ -42,8 +47,8 @@ pub struct Path<'a> {
 }
 
 impl Path<'_> {
-    fn route(&self) -> Vec<Option<Hosts>> {
-        self.stages.iter().filter(|stage| stage.is_hop()).map(|stage| stage.step.hosts).collect()
+    fn route(&self) -> Vec<LinkEnds> {
+        self.stages.iter().filter(|stage| stage.is_hop()).map(|stage| stage.step.ends).collect()
     }
 
     /// `ipn:5.1 -> ipn:30001.2`
@@ -93,7 +98,7 @@ impl<'a> Report<'a> {
     }
 
     pub(super) fn stage(&self, step: &'a Step) -> Stage<'a> {
-        Stage { step, link: step.hosts.map_or(Link::UNKNOWN, |hosts| self.policy.domains.link(hosts)) }
+        Stage { step, link: self.policy.domains.link(step.ends) }
     }
 
     fn path(&self, trace: &'a Trace) -> Path<'a> {
@@ -132,10 +137,10 @@ impl<'a> Report<'a> {
                         (_, false) => "passed on",
                     };
                     let wrapped = if *encapsulated { ", encapsulated" } else { "" };
-                    (label, format!("{}{wrapped}", self.link(step.hosts, link)))
+                    (label, format!("{}{wrapped}", self.link(step.ends, link)))
                 }
                 Event::Refused { reason } => {
-                    let by = step.hosts.map(|hosts| self.host(hosts.to, link.to)).unwrap_or_default();
+                    let by = step.ends.known().map(|hosts| self.host(hosts.to, link.to)).unwrap_or_default();
                     ("refused", format!("by {by}: {reason}"))
                 }
                 Event::Deleted { by, reason } => {
@@ -179,9 +184,9 @@ impl<'a> Report<'a> {
     /// Where it was first seen, and who let it out, for a reader who wants no more.
     pub(super) fn origin(&self, finding: Finding<'_>) -> Option<String> {
         let path = self.distinct_paths(finding).into_iter().next()?;
-        let first = path.stages.first()?.step.hosts?.from;
-        let own = finding.key.hosts.filter(|_| finding.tally.link.border);
-        let crossing = own.or_else(|| path.stages.iter().find(|stage| stage.crosses())?.step.hosts);
+        let first = path.stages.first()?.step.ends.known()?.from;
+        let own = finding.key.ends.known().filter(|_| finding.tally.link.border);
+        let crossing = own.or_else(|| path.stages.iter().find(|stage| stage.crosses())?.step.ends.known());
         Some(match crossing {
             Some(crossing) if crossing.from != first && !self.policy.domains().is_empty() => {
                 format!("It came from {first}, and {} let it over the border.", crossing.from)

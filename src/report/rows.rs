@@ -9,11 +9,11 @@ use super::csv::io_error;
 use super::escape;
 use super::style::{self, BOLD, DIM};
 use crate::analysis::Sighting;
+use crate::base::text::timestamp;
 use crate::bundle::tree::Node;
 use crate::bundle::{Bundle, Field};
 use crate::eid::Eid;
 use crate::rules::{Hit, Severity};
-use crate::text::timestamp;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {
@@ -75,10 +75,10 @@ struct Row<'a> {
 impl<'a> Row<'a> {
     fn new(sighting: &Sighting<'a>, bundle: &'a Bundle, format: Format) -> Self {
         let (eid, name) = (|text| Foreign { text, format }, |text| Foreign { text, format });
-        let (ends, link) = (sighting.place.ends, sighting.place.link);
+        let (ends, link) = (sighting.flow.tuple, sighting.flow.link);
         Self {
-            packet: sighting.stamp.packet,
-            time: timestamp(sighting.stamp.time),
+            packet: sighting.packet.number,
+            time: timestamp(sighting.packet.time),
             from: ends.map(|ends| ends.hosts.from.ip()),
             from_port: ends.map(|ends| ends.from_port),
             to: ends.map(|ends| ends.hosts.to.ip()),
@@ -86,7 +86,7 @@ impl<'a> Row<'a> {
             from_domain: sighting.policy.domain_name(link.from).map(name),
             to_domain: sighting.policy.domain_name(link.to).map(name),
             border: link.border,
-            carrier: sighting.carriage.carrier.name(),
+            carrier: sighting.via.carrier().name(),
             version: bundle.version,
             depth: bundle.depth,
             source: eid(bundle.source()),
@@ -205,12 +205,13 @@ impl<W: Write> Lines<W> {
             )?;
         }
         let [from, to] = sighting
-            .place
-            .hosts()
+            .flow
+            .ends
+            .known()
             .map_or(["-".into(), "-".into()], |h| [h.from.to_string(), h.to.to_string()]);
         let (time, length) =
-            (timestamp(sighting.stamp.time), bundle.payload_length().map_or("-".into(), |n| n.to_string()));
-        let (packet, carrier) = (sighting.stamp.packet, sighting.carriage.carrier.name());
+            (timestamp(sighting.packet.time), bundle.payload_length().map_or("-".into(), |n| n.to_string()));
+        let (packet, carrier) = (sighting.packet.number, sighting.via.carrier().name());
         let (source, destination) = (bundle.source(), bundle.destination());
         write!(
             self.out,
@@ -236,9 +237,14 @@ impl<W: Write> Lines<W> {
         let what = sighting
             .bundle
             .map_or("Node ID", |bundle| if bundle.depth > 0 { "Encapsulated bundle" } else { "Bundle" });
-        let (gap, stamp) =
-            (if std::mem::replace(&mut self.started, true) { "\n" } else { "" }, sighting.stamp);
-        write!(self.out, "{gap}{BOLD}{what} in packet {}{BOLD:#}, {}", stamp.packet, timestamp(stamp.time))?;
+        let (gap, packet) =
+            (if std::mem::replace(&mut self.started, true) { "\n" } else { "" }, sighting.packet);
+        write!(
+            self.out,
+            "{gap}{BOLD}{what} in packet {}{BOLD:#}, {}",
+            packet.number,
+            timestamp(packet.time)
+        )?;
         hits.iter().filter(|hit| hit.eid.is_none()).try_for_each(|hit| self.mark(*hit))?;
         writeln!(self.out)?;
         sighting.tree().iter().try_for_each(|node| self.node(node, 1, hits))

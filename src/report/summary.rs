@@ -4,11 +4,11 @@ use super::Report;
 use super::escape::clipped;
 use super::facts::{Standing, by_rule};
 use crate::analysis::{BlindSpot, Finding, Occurrences, Verdict};
-use crate::blind::BlindKind;
-use crate::net::{Address, Hosts};
+use crate::base::loss::BlindKind;
+use crate::base::text::{Nanos, SECOND, counted, grouped, timestamp};
+use crate::net::{LinkEnd, LinkEnds};
 use crate::policy::{DomainId, Link};
 use crate::rules::Severity;
-use crate::text::{Nanos, SECOND, counted, grouped, timestamp};
 
 /// Packet numbers shown in a sentence.
 const SHOWN_PACKETS: usize = 5;
@@ -67,7 +67,7 @@ impl Report<'_> {
             );
         }
         rest.push(
-            match (totals.unaccepted_misses, totals.misses_by_kind.iter().any(|count| *count > 0)) {
+            match (totals.unaccepted_losses, totals.losses_by_kind.iter().any(|count| *count > 0)) {
                 (0, false) => "All the DTN traffic in the capture could be read.",
                 (0, true) => "Some traffic could not be read, in ways that the policy accepts.",
                 _ => "Some traffic could not be read, so a leak may have passed unseen.",
@@ -91,10 +91,10 @@ impl Report<'_> {
             story = format!("{story}: {}", clipped(eid));
         }
         let Link { from, to, border } = example.tally.link;
-        let side = |domain, address: Address| {
+        let side = |domain, address: LinkEnd| {
             self.policy.domain_name(domain).map_or(address.to_string(), Into::into)
         };
-        story = match example.key.hosts {
+        story = match example.key.ends.known() {
             Some(hosts) if border => {
                 format!("{story}, from {} to {}.", side(from, hosts.from), side(to, hosts.to))
             }
@@ -151,7 +151,7 @@ impl Report<'_> {
             ),
             Verdict::Clean | Verdict::Violations | Verdict::Incomplete => {}
         }
-        if results.links().any(|link| link.hosts.is_some()) {
+        if results.links().any(|link| link.ends.known().is_some()) {
             if self.policy.domains().is_empty() {
                 caveats.push(
                     "No domain was given, so every link counts as a border. Name your own networks with --inside or --policy.".into(),
@@ -189,7 +189,7 @@ impl Report<'_> {
     }
 
     /// `192.0.2.1 (inside)`
-    pub(super) fn host(&self, address: Address, domain: Option<DomainId>) -> String {
+    pub(super) fn host(&self, address: LinkEnd, domain: Option<DomainId>) -> String {
         match self.policy.domain_name(domain) {
             Some(domain) => format!("{address} ({domain})"),
             None => address.to_string(),
@@ -197,8 +197,8 @@ impl Report<'_> {
     }
 
     /// `192.0.2.1 (inside) -> 198.51.100.1`
-    pub(super) fn link(&self, hosts: Option<Hosts>, link: Link) -> String {
-        let Some(hosts) = hosts else { return "a bundle file".into() };
+    pub(super) fn link(&self, hosts: LinkEnds, link: Link) -> String {
+        let Some(hosts) = hosts.known() else { return "a bundle file".into() };
         format!("{} -> {}", self.host(hosts.from, link.from), self.host(hosts.to, link.to))
     }
 
@@ -221,7 +221,7 @@ impl Report<'_> {
 
     /// The flow, the hosts or the tap.
     pub(super) fn whereabouts(&self, spot: &BlindSpot) -> String {
-        match (spot.ends, spot.hosts) {
+        match (spot.tuple, spot.ends.known()) {
             (Some(ends), _) => format!("{} {} -> {}", ends.transport.name(), ends.sender(), ends.receiver()),
             (None, Some(hosts)) => format!("{} -> {}", hosts.from, hosts.to),
             (None, None) => self.tap_name(spot.seen.first.tap).into(),
@@ -236,7 +236,7 @@ pub(super) fn packets(seen: &Occurrences) -> String {
         0 => "before the first packet".into(),
         1 => format!("packet {}", shown[0]),
         2..=SHOWN_PACKETS => format!("packets {}", shown.join(", ")),
-        _ => format!("packets {} ... {}", shown.join(", "), seen.last.packet),
+        _ => format!("packets {} ... {}", shown.join(", "), seen.last.number),
     }
 }
 

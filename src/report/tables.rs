@@ -7,8 +7,8 @@ use super::facts::Standing;
 use super::summary::{packets, particulars};
 use super::{Report, VERSION};
 use crate::analysis::Finding;
+use crate::base::text::{counted, grouped};
 use crate::rules::Severity;
-use crate::text::{counted, grouped};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Align {
@@ -71,6 +71,13 @@ fn yes_no(yes: bool) -> String {
 }
 
 impl Report<'_> {
+    /// A line for each file that was hashed.
+    pub fn hashed_files(&self) -> Vec<String> {
+        const MOST: usize = 100;
+        let line = |fact: Fact| Some(format!("{}: {}, SHA-256 {}", fact.label, fact.value, fact.sha256?));
+        self.scope_facts(MOST).into_iter().filter_map(line).collect()
+    }
+
     /// `most` bounds the files and the domains.
     pub(super) fn scope_facts(&self, most: usize) -> Vec<Fact> {
         let fact = |label, value| Fact { label, value, sha256: None };
@@ -188,7 +195,7 @@ impl Report<'_> {
                 key.rule.name().into(),
                 key.eid().map(clipped).unwrap_or_default(),
                 key.field().map_or("", |field| field.name()).into(),
-                self.link(key.hosts, tally.link),
+                self.link(key.ends, tally.link),
                 grouped(tally.seen.count),
                 waiver.map(|waiver| waiver.reason.clone()).unwrap_or_default(),
                 waiver.and_then(|waiver| waiver.until).map_or("no end".into(), |day| day.to_string()),
@@ -260,7 +267,8 @@ impl Report<'_> {
         for domain in &domains {
             table.list(columns, (domain, most.div_ceil(domains.len())), |it| {
                 let [from, to] = it
-                    .hosts
+                    .ends
+                    .known()
                     .map(|hosts| [hosts.from, hosts.to].map(|end| end.to_string()))
                     .unwrap_or_default();
                 let domain = self.policy.domain_name(it.link.from).unwrap_or(self.unlisted(false));

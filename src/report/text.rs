@@ -12,8 +12,8 @@ use super::style::{self, BLIND, BOLD, DIM, GOOD, paragraph};
 use super::summary::{packets, particulars, role};
 use super::tables::{self, Align, Table};
 use crate::analysis::{BlindSpot, Finding, Verdict};
+use crate::base::text::counted;
 use crate::rules::Severity;
-use crate::text::counted;
 
 /// Lines under one heading. Only a full report lists more, and only of violations.
 const SHOWN: usize = 20;
@@ -79,7 +79,7 @@ fn rule(report: &Report<'_>, group: &[Finding<'_>], length: Length, out: &mut dy
             Some(eid) => writeln!(out, "  {BOLD}{}{BOLD:#} {}", clipped(eid), role(found))?,
             None => writeln!(out, "  {}", role(found))?,
         }
-        let link = report.link(key.hosts, tally.link);
+        let link = report.link(key.ends, tally.link);
         writeln!(out, "    {link}, {}, {}", tally.carrier.name(), packets(&tally.seen))?;
         if let Some(waiver) = report.waiver_of(found) {
             let until = waiver.until.map(|day| format!(" (until {day})")).unwrap_or_default();
@@ -169,7 +169,7 @@ fn internal_links(report: &Report<'_>, most: usize, out: &mut dyn Write) -> io::
         writeln!(out, "\n{BOLD}Internal links{BOLD:#}, where private-use IDs are allowed")?;
     }
     for link in internal.iter().take(most) {
-        writeln!(out, "  {}, {}", report.link(link.hosts, link.link), counted(link.bundles, "bundle"))?;
+        writeln!(out, "  {}, {}", report.link(link.ends, link.link), counted(link.bundles, "bundle"))?;
     }
     more(internal.len().saturating_sub(most), out)
 }

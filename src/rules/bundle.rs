@@ -1,6 +1,6 @@
 //! The rules that need more of a bundle than one EID.
 
-use super::{Case, History, Rule};
+use super::{History, MatchContext, Rule};
 use crate::bundle::{Bundle, Field};
 use crate::eid::registry::ANY_GROUP;
 use crate::eid::{Eid, Scope};
@@ -11,7 +11,7 @@ const SOURCE: Option<usize> = Some(1);
 
 #[inline]
 pub fn judge(
-    case: &Case<'_>,
+    case: &MatchContext<'_>,
     bundle: &Bundle,
     history: &mut History,
     hit: &mut impl FnMut(Rule, Option<usize>),
@@ -22,7 +22,7 @@ pub fn judge(
     if bundle.has_bad_crc() {
         hit(Rule::BadCrc, None);
     }
-    if bundle.quirk.is_some() {
+    if bundle.nonconformance.is_some() {
         hit(Rule::NonconformingBundle, None);
     }
     let (source, destination) = (bundle.source(), bundle.destination());
@@ -32,7 +32,7 @@ pub fn judge(
         hit(Rule::AnycastAnyForwarded, DESTINATION);
     }
     // The rest are about where this link takes the bundle, which for an encapsulated one is nowhere yet.
-    let (Some(hosts), 0) = (case.hosts, bundle.depth) else { return };
+    let (Some(hosts), 0) = (case.ends.known(), bundle.depth) else { return };
     if matches!(destination, Eid::Iac(_)) && history.is_duplicate(bundle, hosts, case.time) {
         hit(Rule::AnycastDuplicated, DESTINATION);
     }
@@ -40,7 +40,7 @@ pub fn judge(
     if case.link.border {
         // With no domain given, every link leaves one.
         let leaves = case.link.from.is_some() || case.policy.domains().is_empty();
-        if leaves && !case.policy.allows_next_hop(destination, hosts.to.ip()) {
+        if leaves && !case.policy.allows_next_hop(destination, hosts.to) {
             hit(Rule::AnycastNextHop, DESTINATION);
         }
         if receivers.is_some_and(|own| !source.is_null() && own.matches(source)) {

@@ -1,6 +1,6 @@
 //! Every rule, with the words that the help, the reports and the rule reference use for it.
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub enum Severity {
     Note,
     Warning,
@@ -38,7 +38,7 @@ pub struct Entry {
 macro_rules! rules {
     ($($variant:ident, $name:literal, $id:literal, $severity:ident, $source:literal,
        $title:literal, $when:literal, $why:literal, $remedy:literal;)*) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
         pub enum Rule {
             $($variant,)*
         }

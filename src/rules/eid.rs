@@ -1,6 +1,6 @@
 //! The rules that one EID breaks by itself, given its field and its link.
 
-use super::{Case, Rule};
+use super::{MatchContext, Rule};
 use crate::bundle::{EidField, Field};
 use crate::eid::registry::{
     CCSDS_NODES, DEFAULT_ALLOCATOR, EXAMPLE_ALLOCATORS, EXAMPLE_SERVICES, EXPERIMENTAL_ALLOCATORS,
@@ -24,7 +24,7 @@ pub fn is_ordinary(decoded: &Decoded) -> bool {
 }
 
 #[inline(never)]
-pub fn judge(case: &Case<'_>, found: &EidField, hit: &mut impl FnMut(Rule)) {
+pub fn judge(case: &MatchContext<'_>, found: &EidField, hit: &mut impl FnMut(Rule)) {
     let (eid, border) = (&found.decoded.eid, case.link.border);
     let is_v6 = case.bundle.is_some_and(|bundle| bundle.version == 6);
     match eid {
@@ -68,7 +68,7 @@ pub fn judge(case: &Case<'_>, found: &EidField, hit: &mut impl FnMut(Rule)) {
 }
 
 /// Whether the other domain would route, or look up keys, by this field (RFC 9758 §5.5).
-fn is_acted_on(case: &Case<'_>, field: Field) -> bool {
+fn is_acted_on(case: &MatchContext<'_>, field: Field) -> bool {
     case.bundle.is_some_and(|bundle| match field {
         _ if bundle.depth > 0 => false,
         Field::Source | Field::Destination | Field::SecuritySource | Field::Custodian => true,
@@ -100,7 +100,7 @@ fn ranges(Numbers { allocator, service, .. }: Numbers, hit: &mut impl FnMut(Rule
 }
 
 #[inline]
-fn encoding(case: &Case<'_>, encoding: Encoding, numbers: Numbers, hit: &mut impl FnMut(Rule)) {
+fn encoding(case: &MatchContext<'_>, encoding: Encoding, numbers: Numbers, hit: &mut impl FnMut(Rule)) {
     let to_legacy = || case.policy.domain(case.link.to).is_some_and(|domain| domain.legacy_ipn);
     if matches!(encoding, Encoding::ThreeElement | Encoding::ThreeNumberText) && to_legacy() {
         hit(Rule::LegacyEncoding);
@@ -127,10 +127,10 @@ mod tests {
                 [Encoding::TwoElement, Encoding::ThreeElement, Encoding::ThreeNumberText, Encoding::Cbhe]
             {
                 let decoded = Decoded::sound(Eid::Ipn(Numbers::packed(node, service)), encoding);
-                let case = Case {
+                let case = MatchContext {
                     policy: &policy,
                     link: Link::UNKNOWN,
-                    hosts: None,
+                    ends: crate::net::LinkEnds::UNKNOWN,
                     time: 0,
                     bundle: None,
                     eids: &[],

@@ -2,13 +2,13 @@
 
 use std::hash::BuildHasher;
 
-use super::Case;
+use super::MatchContext;
+use crate::base::tables::{Hasher, Recent};
+use crate::base::text::{Nanos, SECOND};
 use crate::bundle::Bundle;
 use crate::eid::{Eid, Scope};
-use crate::net::Hosts;
+use crate::net::LinkEnds;
 use crate::policy::DomainId;
-use crate::tables::{Hasher, Recent};
-use crate::text::{Nanos, SECOND};
 
 /// A node that sends a bundle two ways does so within moments. Forgetting older ones loses nothing.
 const FRESH: Nanos = 60 * SECOND;
@@ -36,7 +36,7 @@ impl History {
         std::mem::take(&mut self.overflowed)
     }
 
-    pub(super) fn is_duplicate(&mut self, bundle: &Bundle, hosts: Hosts, now: Nanos) -> bool {
+    pub(super) fn is_duplicate(&mut self, bundle: &Bundle, hosts: LinkEnds, now: Nanos) -> bool {
         let Some(identity) = bundle.identity() else { return false };
         let key = self.hasher.hash_one((hosts.from, identity, bundle.destination()));
         let next_hop = self.hasher.hash_one(hosts.to);
@@ -52,7 +52,7 @@ impl History {
         false
     }
 
-    pub(super) fn is_collision(&mut self, announcement: &Case<'_>) -> bool {
+    pub(super) fn is_collision(&mut self, announcement: &MatchContext<'_>) -> bool {
         let eid = announcement.eids.first().map(|found| &found.decoded.eid);
         // Loopback is in no named domain.
         let (Some(eid @ Eid::Ipn(numbers)), Some(domain)) = (eid, announcement.link.from) else {

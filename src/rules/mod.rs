@@ -8,16 +8,16 @@ mod history;
 pub use catalog::{Rule, Severity};
 pub use history::History;
 
+use crate::base::text::Nanos;
 use crate::bundle::{Bundle, EidField};
-use crate::net::Hosts;
+use crate::net::LinkEnds;
 use crate::policy::{Link, Policy};
-use crate::text::Nanos;
 
 /// The detail of a hit in a tunnel. A finding keeps it only if that is true of all its hits.
 pub const ENCAPSULATED: &str = "inside an encapsulated bundle";
 
 /// One rule, broken once.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Hit {
     pub rule: Rule,
     /// As the policy has it.
@@ -30,14 +30,14 @@ pub struct Hit {
 
 /// The fast path: whether no rule could have anything against a bundle.
 #[inline]
-pub fn is_beyond_reproach(bundle: &Bundle, policy: &Policy, link: Link) -> bool {
+pub fn can_skip_rules(bundle: &Bundle, policy: &Policy, link: Link) -> bool {
     let own = || policy.domain(link.to).and_then(|domain| domain.eids.as_ref());
     let is_policed = || {
         !policy.denies.is_empty()
             || !policy.anycast.is_empty()
             || own().is_some_and(|own| own.matches(bundle.source()))
     };
-    bundle.quirk.is_none()
+    bundle.nonconformance.is_none()
         && bundle.eids.iter().all(|found| eid::is_ordinary(&found.decoded))
         && !bundle.has_bad_crc()
         && !(link.border && is_policed())
@@ -45,23 +45,25 @@ pub fn is_beyond_reproach(bundle: &Bundle, policy: &Policy, link: Link) -> bool 
 
 /// A bundle, or a node's announcement of itself, on a link.
 #[derive(Clone, Copy)]
-pub struct Case<'a> {
+pub struct MatchContext<'a> {
     pub policy: &'a Policy,
     pub link: Link,
-    /// A bare bundle file has none.
-    pub hosts: Option<Hosts>,
+    pub ends: LinkEnds,
     pub time: Nanos,
     pub bundle: Option<&'a Bundle>,
     pub eids: &'a [EidField],
 }
 
-impl Case<'_> {
+impl MatchContext<'_> {
     /// Applies the rules that look at one EID alone, to those from `first` on.
     #[inline]
     pub fn judge_eids(&self, first: usize, hits: &mut Vec<Hit>) {
         let has_denies = !self.policy.denies.is_empty();
         for index in first..self.eids.len() {
-            if has_denies || !crate::fast::enabled() || !eid::is_ordinary(&self.eids[index].decoded) {
+            if has_denies
+                || !crate::base::fast_path::enabled()
+                || !eid::is_ordinary(&self.eids[index].decoded)
+            {
                 eid::judge(self, &self.eids[index], &mut |rule| self.hit(rule, Some(index), hits));
             }
         }
@@ -95,7 +97,7 @@ impl Case<'_> {
         let found = hit.eid.and_then(|index| self.eids.get(index as usize));
         match hit.rule {
             Rule::MalformedEid => found?.decoded.flaw.map(|flaw| flaw.describe().into()),
-            Rule::NonconformingBundle => self.bundle?.quirk.map(Into::into),
+            Rule::NonconformingBundle => self.bundle?.nonconformance.map(Into::into),
             Rule::DeniedEid => self
                 .policy
                 .denial(&found?.decoded.eid, self.link)

@@ -19,7 +19,7 @@ use super::widgets::footer::Notice;
 use super::widgets::header::Header;
 use super::widgets::help::Help;
 use super::widgets::line_editor;
-use crate::error::Error;
+use crate::base::error::Error;
 use crate::filter::Filter;
 
 const WHEEL: isize = 3;

@@ -6,18 +6,18 @@ use std::io::{self, Write};
 use super::index::{Mark, Row};
 use super::model::Reader;
 use crate::analysis::{Observer, Settings, Sighting};
+use crate::base::limits::Limits;
 use crate::capture::writer::Writer;
 use crate::capture::{Capture, FileOptions, Files, Packet, Tap};
-use crate::limits::Limits;
-use crate::report::evidence::{Journal, Need};
+use crate::evidence::{PacketStore, Selector};
 
 /// What a bundle's packets are taken to add to its size.
 const FRAMING: u64 = 1024;
 
 pub struct Archive {
-    journal: Result<Journal, io::ErrorKind>,
+    journal: Result<PacketStore, io::ErrorKind>,
     /// The latest flagged bundles, whose packets are held when older ones give way, with their sizes.
-    flagged: VecDeque<(Need, u64)>,
+    flagged: VecDeque<(Selector, u64)>,
     /// How many more bytes of them there is room for.
     room: i128,
 }
@@ -25,7 +25,7 @@ pub struct Archive {
 /// The packets to save.
 #[derive(Default)]
 pub struct Order {
-    needs: Vec<Need>,
+    needs: Vec<Selector>,
     /// By packet.
     comments: BTreeMap<u64, Vec<String>>,
 }
@@ -35,13 +35,13 @@ impl Order {
         let (mut order, policy) = (Self::default(), reader.policy.clone());
         for kept in rows.iter().filter_map(|row| reader.read(row)) {
             let sighting = kept.sighting(&policy);
-            order.needs.push(Need::new(&sighting, kept.until));
+            order.needs.push(Selector::new(&sighting, kept.until));
             for hit in kept.hits.iter().filter(|hit| Mark::of(**hit).is_flagged()) {
                 let subject =
                     sighting.subject(*hit).map(|it| format!(": {} as {}", it.decoded.eid, it.field.phrase()));
                 let comment =
                     format!("{} {}{}", hit.severity.name(), hit.rule.name(), subject.unwrap_or_default());
-                order.comments.entry(kept.stamp.packet).or_default().push(comment);
+                order.comments.entry(kept.packet.number).or_default().push(comment);
             }
         }
         order
@@ -53,7 +53,7 @@ impl Archive {
         // Making room holds up the capture for as long as it takes to copy this much.
         let evidence = settings.limits.spool / 8;
         let settings = Settings { limits: Limits { evidence, ..settings.limits }, ..settings.clone() };
-        let journal = Journal::new(capture, &settings).map_err(|error| error.kind());
+        let journal = PacketStore::new(capture, &settings).map_err(|error| error.kind());
         Self { journal, flagged: VecDeque::new(), room: evidence as i128 / 3 }
     }
 
@@ -65,13 +65,13 @@ impl Archive {
         journal.packet(packet);
     }
 
-    pub fn belongs(&mut self, packet: u64, flow: u64) {
-        self.journal.iter_mut().for_each(|journal| journal.belongs(packet, flow));
+    pub fn packet_in_flow(&mut self, packet: u64, flow: u64) {
+        self.journal.iter_mut().for_each(|journal| journal.packet_in_flow(packet, flow));
     }
 
     /// Gives the last packet that it takes to read the sighting again.
     pub fn sighting(&mut self, sighting: &Sighting<'_>, mark: Mark) -> u64 {
-        let Ok(journal) = &mut self.journal else { return sighting.stamp.packet };
+        let Ok(journal) = &mut self.journal else { return sighting.packet.number };
         journal.sighting(sighting, &[]);
         let need = journal.need(sighting);
         if mark.is_flagged() {

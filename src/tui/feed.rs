@@ -11,11 +11,13 @@ use super::index::census::Census;
 use super::index::kept::Kept;
 use super::index::spool::{Shelf, Spool};
 use super::index::{Mark, Row};
-use crate::analysis::{Analysis, BlindSpot, Miss, Observer, Place, Settings, Sighting, Source, Totals};
-use crate::capture::{Capture, Packet, Stamp, Tap};
+use crate::analysis::{
+    Analysis, BlindSpot, FlowDirection, LossEvent, Observer, Settings, Sighting, Source, Task, Totals,
+};
+use crate::base::text::printable;
+use crate::capture::{Capture, Packet, PacketRef, Tap};
 use crate::report::Survey;
 use crate::rules::{Hit, Severity};
-use crate::text::printable;
 
 /// What the screen asks of the analysis.
 #[derive(Default)]
@@ -138,7 +140,7 @@ impl Feed {
             blind_spots: (!std::mem::replace(&mut self.misses_sent, true))
                 .then(|| results.blind_spots().into_iter().cloned().collect()),
         });
-        let mut links = results.links().filter(|link| link.hosts.is_some()).peekable();
+        let mut links = results.links().filter(|link| link.ends.known().is_some()).peekable();
         let status = Status {
             totals: results.totals.clone(),
             violations: results.findings.count(Severity::Violation) as u64,
@@ -158,8 +160,8 @@ impl Observer for Feed {
         self.archive.packet(packet);
     }
 
-    fn belongs(&mut self, packet: u64, flow: u64) {
-        self.archive.belongs(packet, flow);
+    fn packet_in_flow(&mut self, packet: u64, flow: u64) {
+        self.archive.packet_in_flow(packet, flow);
     }
 
     fn hit(&mut self, sighting: &Sighting<'_>, hit: Hit) {
@@ -167,7 +169,7 @@ impl Observer for Feed {
         self.census.hit(sighting, hit);
     }
 
-    fn announcing(&mut self, bytes: &[u8]) {
+    fn node_id_bytes(&mut self, bytes: &[u8]) {
         bytes.clone_into(&mut self.announced);
     }
 
@@ -178,23 +180,25 @@ impl Observer for Feed {
         self.census.sighting(sighting, hits, serial);
         let until = self.archive.sighting(sighting, mark);
         let at = self.spool.append(mark, |out| Kept::write(sighting, hits, until, &self.announced, out));
-        self.rows.push(Row { serial, packet: sighting.stamp.packet, flow: sighting.place.flow, at, mark });
+        self.rows.push(Row { serial, packet: sighting.packet.number, flow: sighting.flow.id, at, mark });
         if self.spool.make_room() {
             self.rows.retain(|row| self.spool.holds(row));
         }
     }
 
-    fn refused(&mut self, place: &Place, transfer: u64, reason: &'static str, stamp: Stamp) {
-        self.survey.refused(place, transfer, reason, stamp);
-        self.census.refused(place, reason, stamp);
+    fn refused(&mut self, flow: &FlowDirection, transfer: u64, reason: &'static str, packet: PacketRef) {
+        self.survey.refused(flow, transfer, reason, packet);
+        self.census.refused(flow, reason, packet);
     }
 
-    fn miss(&mut self, miss: &Miss<'_>) {
-        self.survey.miss(miss);
-        self.census.miss(miss);
+    fn loss(&mut self, loss: &LossEvent<'_>) {
+        self.survey.loss(loss);
+        self.census.loss(loss);
         (self.misses_counted, self.misses_sent) = (false, false);
     }
+}
 
+impl Task for Feed {
     fn tick(&mut self, analysis: &mut Analysis, _idle: bool) -> ControlFlow<()> {
         if self.wishes.update.swap(false, Ordering::Relaxed) {
             self.send(analysis, false);

@@ -34,9 +34,9 @@ use widgets::footer::Notice;
 use widgets::header::{self, Header};
 
 use crate::analysis::{Analysis, Source, Stop, Totals};
+use crate::base::error::{Error, Result};
+use crate::base::text::counted;
 use crate::capture::recorder::Recorder;
-use crate::error::{Error, Result};
-use crate::text::counted;
 
 /// The least time between updates.
 const INTERVAL: Duration = Duration::from_millis(80);

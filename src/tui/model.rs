@@ -89,7 +89,7 @@ impl Model {
     pub fn update(&mut self, Update { status, batch }: Update) -> bool {
         let version = self.version;
         let totals = [&self.status.totals, &status.totals];
-        let counts = totals.map(|it| (it.packets, it.bundles, it.hits_by_severity, it.misses_by_kind));
+        let counts = totals.map(|it| (it.packets, it.bundles, it.hits_by_severity, it.losses_by_kind));
         let changed = counts[0] != counts[1] || status.ended;
         self.status = status;
         match (batch, &mut self.held) {

@@ -9,7 +9,7 @@ use super::app::App;
 use super::views::Jump;
 use super::widgets::footer::Notice;
 use super::widgets::line_editor;
-use crate::error::shown;
+use crate::base::error::shown;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Topic {

@@ -12,9 +12,9 @@ use super::index::tape::temporary_file;
 use super::index::{Mark, Row};
 use super::model::{Model, Reader};
 use crate::analysis::Findings;
-use crate::error::{Error, Result, shown};
+use crate::base::error::{Error, Result, shown};
+use crate::base::text::{counted, printable};
 use crate::report::{Format, Report, Scope};
-use crate::text::{counted, printable};
 
 pub type Content<'a> = &'a mut dyn FnMut(&mut dyn Write) -> io::Result<()>;
 /// Writes a file whole or not at all, and says whether to strip colour codes from it.

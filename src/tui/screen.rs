@@ -6,7 +6,7 @@ use super::app::App;
 use super::keys::Hint;
 use super::theme;
 use super::widgets::{footer, split_top};
-use crate::text::grouped;
+use crate::base::text::grouped;
 
 /// From this height on, the filter's bar is there even when it is not in use.
 const TALL: u16 = 30;

@@ -1,9 +1,9 @@
 //! How the views write sizes, times and places.
 
-use crate::analysis::Place;
-use crate::net::{Hosts, Transport};
+use crate::analysis::FlowDirection;
+use crate::base::text::{Nanos, SECOND, timestamp};
+use crate::net::{LinkEnds, Transport};
 use crate::policy::{Link, Policy};
-use crate::text::{Nanos, SECOND, timestamp};
 
 pub const BUNDLE_FILE: &str = "bundle file";
 
@@ -45,8 +45,8 @@ impl Clock {
 }
 
 /// A UDP flow is all that a host sends to one port, whichever port it sends from.
-pub fn ends(place: &Place) -> [String; 2] {
-    match place.ends {
+pub fn ends(flow: &FlowDirection) -> [String; 2] {
+    match flow.tuple {
         Some(ends) if ends.transport == Transport::Tcp => {
             [ends.sender().to_string(), ends.receiver().to_string()]
         }
@@ -55,8 +55,8 @@ pub fn ends(place: &Place) -> [String; 2] {
     }
 }
 
-pub fn hosts(hosts: Option<Hosts>) -> String {
-    hosts.map_or(BUNDLE_FILE.into(), |hosts| format!("{} → {}", hosts.from, hosts.to))
+pub fn hosts(hosts: LinkEnds) -> String {
+    hosts.known().map_or(BUNDLE_FILE.into(), |hosts| format!("{} → {}", hosts.from, hosts.to))
 }
 
 /// `ground → outside`, or one name for an internal link. Empty if no domain was given.

@@ -7,9 +7,9 @@ use std::hash::{BuildHasher, DefaultHasher, Hasher, RandomState};
 
 use smallvec::SmallVec;
 
+use crate::base::tables::Recent;
+use crate::base::text::{Nanos, SECOND};
 use crate::capture::{Packet, link_type};
-use crate::tables::Recent;
-use crate::text::{Nanos, SECOND};
 
 /// The longest that a packet takes from one interface to another.
 const WINDOW: Nanos = SECOND / 4;

@@ -7,10 +7,10 @@ use pcap::{Active, Capture, Linktype};
 
 use super::system::{self, Link, Overruns};
 use super::{BATCH, LiveOptions, SETTLE};
+use crate::base::error::{Error, Result};
+use crate::base::text::{Nanos, SECOND, nearest, printable};
 use crate::capture::health::Health;
 use crate::capture::{Item, Packet, bpf, link_type};
-use crate::error::{Error, Result};
-use crate::text::{Nanos, SECOND, nearest, printable};
 
 /// Linux's name for all interfaces at once.
 pub const ANY: &str = "any";

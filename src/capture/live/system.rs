@@ -7,8 +7,8 @@ use nix::net::if_::{InterfaceFlags, if_nametoindex};
 use pcap::Device;
 
 use super::ANY;
-use crate::error::{Error, Result};
-use crate::tables::HashMap;
+use crate::base::error::{Error, Result};
+use crate::base::tables::HashMap;
 
 /// On Linux, `IFF_RUNNING` lags the carrier by up to a second.
 #[cfg(target_os = "linux")]

@@ -3,8 +3,8 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use crate::limits::{parse_duration, parse_size};
-use crate::text::Nanos;
+use crate::base::limits::{parse_duration, parse_size};
+use crate::base::text::Nanos;
 
 const TIME_DIGITS: usize = 14;
 

@@ -10,11 +10,11 @@ use std::time::{Duration, Instant};
 
 use super::ring::{self, Ring};
 use super::{Batch, Losses, add};
+use crate::base::error::{Error, Result};
+use crate::base::text::{Nanos, now};
 use crate::capture::Packet;
 use crate::capture::health::{Recording, Shared};
 use crate::capture::writer::Writer;
-use crate::error::{Error, Result};
-use crate::text::{Nanos, now};
 
 const PRIVATE: u32 = 0o600;
 /// How long after a failure writing is tried again.

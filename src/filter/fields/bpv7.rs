@@ -4,10 +4,10 @@ use smallvec::SmallVec;
 
 use super::Kind::{self, Bytes, Coded, Flag, Number, Protocol, Seconds, Time};
 use super::{ANY, Subject};
+use crate::base::text::SECOND;
+use crate::base::wire::{Reader, Result};
 use crate::bundle::{Block, Bundle, CrcStatus, Field, Identity, Primary};
 use crate::eid::{Eid, Numbers};
-use crate::text::SECOND;
-use crate::wire::{Reader, Result};
 
 const BIB: u64 = 11;
 const BCB: u64 = 12;
@@ -55,7 +55,7 @@ impl<'a> Subject<'a> {
     fn security(&self) -> impl Iterator<Item = Security> {
         self.security_blocks().filter(|block| !block.encrypted).filter_map(|block| {
             let mut security = Security::default();
-            let _ = security.read(self.bundle(7)?.image.get(&block.data));
+            let _ = security.read(self.bundle(7)?.raw.get(&block.data));
             Some(security)
         })
     }

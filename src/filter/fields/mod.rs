@@ -6,10 +6,10 @@ use std::ops::RangeInclusive;
 use compact_str::{CompactString, format_compact};
 
 use crate::analysis::Sighting;
+use crate::base::text::{nearest, quoted};
 use crate::bundle::{Block, Bundle, Field};
 use crate::eid::Eid;
 use crate::rules::Hit;
-use crate::text::{nearest, quoted};
 
 /// Each row gives a name, a kind, a description, and the values as anything that can be iterated over.
 macro_rules! table {
@@ -209,12 +209,12 @@ impl<'a> Subject<'a> {
     }
 
     fn payload(&self, version: u8) -> Option<&'a [u8]> {
-        self.bundle(version).and_then(|bundle| Some(bundle.image.get(&bundle.payload()?.data)))
+        self.bundle(version).and_then(|bundle| Some(bundle.raw.get(&bundle.payload()?.data)))
     }
 
     /// The headers, and the start of the payload.
     fn image(&self, version: u8) -> Option<&'a [u8]> {
-        self.of_version(version).map(|bundle| bundle.image.get(&(0..bundle.size)))
+        self.of_version(version).map(|bundle| bundle.raw.get(&(0..bundle.size)))
     }
 
     fn eids(&self, version: u8, field: Option<Field>) -> impl Iterator<Item = &'a Eid> {

@@ -47,7 +47,7 @@ impl<'a> Subject<'a> {
     }
 
     fn domains(&self) -> [Option<&'a str>; 2] {
-        let link = self.sighting.place.link;
+        let link = self.sighting.flow.link;
         [link.from, link.to].map(|id| self.sighting.policy.domain_name(id))
     }
 }
@@ -79,14 +79,14 @@ table! { s;
     "note", Flag, "There is a note that is not waived", s.stands(Severity::Note);
     "waived", Flag, "A waiver excuses a finding", [s.hits.iter().any(|hit| hit.waiver.is_some())];
 
-    "border", Flag, "The link is a border", [s.sighting.place.link.border];
+    "border", Flag, "The link is a border", [s.sighting.flow.link.border];
     "domain", Text, "The domain of either end", s.domains().into_iter().flatten();
     "domain.from", Text, "The sender's domain", s.domains()[0];
     "domain.to", Text, "The receiver's domain", s.domains()[1];
     "carrier", Choice(|| Carrier::ALL.map(Carrier::name).into()), "The convergence layer",
-        [s.sighting.carriage.carrier.name()];
-    "flow", Number, "The flow, by the number of its first packet", [s.sighting.place.flow];
-    "transfer", Number, "The carrier's number for the transfer", s.sighting.carriage.transfer;
+        [s.sighting.via.carrier().name()];
+    "flow", Number, "The flow, by the number of its first packet", [s.sighting.flow.id];
+    "transfer", Number, "The carrier's number for the transfer", s.sighting.via.transfer;
 
     "announcement", Protocol, "A node names itself, outside any bundle", s.sighting.bundle.is_none().then_some(());
     "version", Number, "The Bundle Protocol's version, 6 or 7", s.of_version(ANY).map(|bundle| bundle.version);

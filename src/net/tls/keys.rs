@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
-use crate::limits::Limits;
+use crate::base::limits::Limits;
 
 /// Longer than any useful line, even in UTF-16.
 const MAX_LINE: u64 = 4096;

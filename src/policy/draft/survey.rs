@@ -89,8 +89,8 @@ fn must_stay_inside(eid: &Eid) -> bool {
 
 impl Survey {
     pub fn add(&mut self, sighting: &Sighting<'_>, most_hosts: usize) {
-        let Some(hosts) = sighting.place.hosts() else { return };
-        let (from, to, link) = (hosts.from.ip(), hosts.to.ip(), sighting.place.link);
+        let (ends, link) = (sighting.flow.ends, sighting.flow.link);
+        let (Some(from), Some(to)) = (ends.from.ip(), ends.to.ip()) else { return };
         self.overflowed |=
             self.hosts.len() > most_hosts || self.links.len() > most_hosts.saturating_mul(LINKS_PER_HOST);
         if self.overflowed {

@@ -9,13 +9,13 @@ use toml::de::DeTable;
 
 use super::values::{Item, Word, items, plain};
 use super::{Checked, Fault, Lines, date};
-use crate::blind::BlindKind;
+use crate::base::loss::BlindKind;
+use crate::base::tables::HashMap;
+use crate::base::text::{nearest, quoted};
 use crate::eid::Pattern;
 use crate::policy::review::Remark;
 use crate::policy::{Anycast, Deny, Direction, DomainId, Policy, Waiver, parse_network};
 use crate::rules::{Rule, Severity};
-use crate::tables::HashMap;
-use crate::text::{nearest, quoted};
 
 pub const LISTS: [&str; 4] = ["domain", "waiver", "deny", "anycast"];
 pub const SEVERITY: &str = "severity";

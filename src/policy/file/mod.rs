@@ -16,8 +16,8 @@ use toml::de::DeTable;
 
 use super::review::Remark;
 use super::{Origin, Policy};
-use crate::error::{Error, Result, shown};
-use crate::text::{excerpt, hex, printable};
+use crate::base::error::{Error, Result, shown};
+use crate::base::text::{excerpt, hex, printable};
 
 /// Room for some twenty thousand entries.
 const LARGEST_MIB: usize = 2;

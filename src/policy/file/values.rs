@@ -7,8 +7,8 @@ use toml::de::{DeTable, DeValue};
 
 use super::repair::typed;
 use super::{Checked, Fault};
+use crate::base::text::{nearest, printable, quoted};
 use crate::eid::{Pattern, Scheme};
-use crate::text::{nearest, printable, quoted};
 
 /// A name without regard to case, or to how its words are joined.
 pub fn plain(name: &str) -> String {

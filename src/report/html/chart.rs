@@ -2,7 +2,7 @@
 
 use super::super::summary::{duration, moment};
 use super::super::survey::{Counts, Timeline};
-use crate::text::{Nanos, SECOND, counted, grouped, timestamp};
+use crate::base::text::{Nanos, SECOND, counted, grouped, timestamp};
 
 /// In pixels, down from the top.
 pub const TOP: u64 = 20;

@@ -6,10 +6,10 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use super::super::Report;
-use crate::net::Address;
+use crate::base::text::counted;
+use crate::net::LinkEnd;
 use crate::policy::DomainId;
 use crate::rules::Severity;
-use crate::text::counted;
 
 /// Beyond these, the rest are drawn as one.
 const MOST_HOSTS: usize = 10;
@@ -94,7 +94,7 @@ struct Members {
     name: String,
     is_named: bool,
     /// The weightiest first.
-    hosts: Vec<(Address, Weight)>,
+    hosts: Vec<(LinkEnd, Weight)>,
 }
 
 fn alarming(worst: Option<Severity>) -> Option<Severity> {
@@ -112,9 +112,9 @@ fn shortened(text: &str, most: usize) -> String {
 
 /// The domain most at fault comes first, and hosts of no domain last.
 fn members(report: &Report<'_>) -> Vec<Members> {
-    let mut domains: BTreeMap<Option<DomainId>, BTreeMap<Address, Weight>> = BTreeMap::new();
+    let mut domains: BTreeMap<Option<DomainId>, BTreeMap<LinkEnd, Weight>> = BTreeMap::new();
     for totals in report.results.links() {
-        let Some(hosts) = totals.hosts else { continue };
+        let Some(hosts) = totals.ends.known() else { continue };
         let (worst, bundles) = (alarming(totals.worst), totals.bundles);
         for (domain, host, worst_sent) in
             [(totals.link.from, hosts.from, worst), (totals.link.to, hosts.to, None)]
@@ -129,7 +129,7 @@ fn members(report: &Report<'_>) -> Vec<Members> {
     let gather = |(id, hosts): (Option<DomainId>, BTreeMap<_, _>)| {
         let unlisted = if report.policy.domains().is_empty() { "No domain given" } else { "In no domain" };
         let name = report.policy.domain_name(id).unwrap_or(unlisted).into();
-        let mut hosts: Vec<(Address, Weight)> = hosts.into_iter().collect();
+        let mut hosts: Vec<(LinkEnd, Weight)> = hosts.into_iter().collect();
         hosts.sort_by_key(|host| Reverse(host.1));
         (id, Members { name, is_named: id.is_some(), hosts })
     };
@@ -189,7 +189,7 @@ impl Map {
         top: usize,
         most: usize,
         report: &Report<'_>,
-        boxes: &mut BTreeMap<Address, usize>,
+        boxes: &mut BTreeMap<LinkEnd, usize>,
     ) -> usize {
         let (shown, folded) =
             domain.hosts.split_at(if domain.hosts.len() > most { most - 1 } else { domain.hosts.len() });
@@ -229,10 +229,11 @@ impl Map {
     }
 
     /// One curve for each pair of boxes, with a head at each end that received the worst of it.
-    fn connect(&mut self, report: &Report<'_>, boxes: &BTreeMap<Address, usize>) {
+    fn connect(&mut self, report: &Report<'_>, boxes: &BTreeMap<LinkEnd, usize>) {
         let mut pairs: BTreeMap<[usize; 2], [Option<Weight>; 2]> = BTreeMap::new();
         for totals in report.results.links() {
-            let Some([from, to]) = totals.hosts.map(|hosts| [boxes[&hosts.from], boxes[&hosts.to]]) else {
+            let Some([from, to]) = totals.ends.known().map(|hosts| [boxes[&hosts.from], boxes[&hosts.to]])
+            else {
                 continue;
             };
             let received =
@@ -285,7 +286,7 @@ impl Map {
 /// Takes out of the only domain the hosts to draw on the right: as far as can be, the peers of those on the left.
 fn split(only: &mut Members, report: &Report<'_>) -> Members {
     let mut on_right = BTreeMap::new();
-    for hosts in report.results.links().filter_map(|totals| totals.hosts) {
+    for hosts in report.results.links().filter_map(|totals| totals.ends.known()) {
         let receiver = on_right.get(&hosts.to).copied();
         let sender = *on_right.entry(hosts.from).or_insert(receiver == Some(false));
         on_right.entry(hosts.to).or_insert(!sender);

@@ -14,8 +14,8 @@ use super::summary::{moment, packets, role};
 use super::tables::{Align, Fact, Table, more};
 use super::{Report, VERSION};
 use crate::analysis::Finding;
+use crate::base::text::{counted, grouped};
 use crate::rules::{Rule, Severity};
-use crate::text::{counted, grouped};
 
 /// Findings of one rule that are shown with their paths, and those listed after them in a line each.
 const DETAILED: usize = 12;
@@ -118,7 +118,8 @@ fn group(report: &Report<'_>, findings: &[Finding<'_>]) -> Group {
 
 fn card(report: &Report<'_>, found @ Finding { key, tally }: Finding<'_>) -> Card {
     let paths = report.distinct_paths(found);
-    let since = key.hosts.map(|_| format!(" · {} UTC", moment(tally.seen.first.time))).unwrap_or_default();
+    let since =
+        key.ends.known().map(|_| format!(" · {} UTC", moment(tally.seen.first.time))).unwrap_or_default();
     let route = |path: &super::path::Path<'_>| Route {
         bundle: path.bundle(),
         lines: report.lines(path),
@@ -127,7 +128,7 @@ fn card(report: &Report<'_>, found @ Finding { key, tally }: Finding<'_>) -> Car
     Card {
         eid: key.eid().map(clipped).unwrap_or_default(),
         role: role(found),
-        link: report.link(key.hosts, tally.link),
+        link: report.link(key.ends, tally.link),
         seen: format!("{}, {}{since}", tally.carrier.name(), packets(&tally.seen)),
         routes: paths.iter().map(route).collect(),
         outcomes: report.further_outcomes(found, &paths),

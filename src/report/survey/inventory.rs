@@ -2,10 +2,10 @@
 
 use super::weight;
 use crate::analysis::Sighting;
+use crate::base::tables::{HashMap, Hints, IndexMap};
 use crate::bundle::{EidField, Field};
 use crate::eid::Eid;
-use crate::net::Address;
-use crate::tables::{HashMap, Hints, IndexMap};
+use crate::net::LinkEnd;
 
 #[derive(Clone, Copy)]
 pub struct Usage {
@@ -33,7 +33,7 @@ pub struct Inventory {
     all: IndexMap<Eid, Usage>,
     hints: Hints,
     /// The first node ID that each host announced.
-    nodes: HashMap<Address, Eid>,
+    nodes: HashMap<LinkEnd, Eid>,
     limit: usize,
     room: usize,
     /// Appearances of EIDs that there was no room for.
@@ -66,15 +66,15 @@ impl Inventory {
                 pair => matches!(pair, (Eid::DtnNone, Eid::DtnNone)),
             };
             match self.all.get_index_mut(*self.hints.of(digest(eid)) as usize) {
-                Some((known, usage)) if is_it(known) => usage.add(found.field, sighting.place.link.border),
+                Some((known, usage)) if is_it(known) => usage.add(found.field, sighting.flow.link.border),
                 _ => self.add_by_hash(found, sighting),
             }
         }
-        if let (None, Some(ends), [node]) = (sighting.bundle, &sighting.place.ends, sighting.eids)
+        if let (None, Some(ends), [node]) = (sighting.bundle, sighting.flow.ends.known(), sighting.eids)
             && self.nodes.len() < self.limit
             && weight(&node.decoded.eid) == 1
         {
-            self.nodes.entry(ends.hosts.from).or_insert_with(|| node.decoded.eid.clone());
+            self.nodes.entry(ends.from).or_insert_with(|| node.decoded.eid.clone());
         }
     }
 
@@ -87,12 +87,12 @@ impl Inventory {
                 self.room = room;
                 self.hints.fit(self.all.len());
                 let usage =
-                    Usage { count: 0, first_packet: sighting.stamp.packet, on_border: false, fields: 0 };
+                    Usage { count: 0, first_packet: sighting.packet.number, on_border: false, fields: 0 };
                 self.all.insert_full(eid.clone(), usage).0
             }
             (None, None) => return self.unlisted += 1,
         };
-        self.all[index].add(found.field, sighting.place.link.border);
+        self.all[index].add(found.field, sighting.flow.link.border);
         if matches!(eid, Eid::Ipn(_) | Eid::DtnNone) {
             *self.hints.of(digest(eid)) = index as u32;
         }
@@ -103,7 +103,7 @@ impl Inventory {
         self.all.clone().sorted_unstable_by(|a, _, b, _| a.cmp(b)).collect()
     }
 
-    pub fn node_at(&self, host: Address) -> Option<&Eid> {
+    pub fn node_at(&self, host: LinkEnd) -> Option<&Eid> {
         self.nodes.get(&host)
     }
 }

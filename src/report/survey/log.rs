@@ -1,15 +1,15 @@
 //! The latest sightings, for when one of their bundles turns out to break a rule.
 
 use crate::analysis::Sighting;
+use crate::base::text::Nanos;
 use crate::bundle::Bundle;
 use crate::carrier::Carrier;
-use crate::net::Hosts;
-use crate::text::Nanos;
+use crate::net::LinkEnds;
 
 /// One bundle on one link.
 #[derive(Clone, Copy)]
 pub struct Hop {
-    pub hosts: Hosts,
+    pub hosts: LinkEnds,
     pub packet: u64,
     pub time: Nanos,
     pub tap: u32,
@@ -20,13 +20,13 @@ pub struct Hop {
 impl Hop {
     #[inline]
     pub fn new(sighting: &Sighting<'_>, bundle: &Bundle) -> Self {
-        let Sighting { place, stamp, carriage, .. } = sighting;
+        let Sighting { flow, packet, via, .. } = sighting;
         Self {
-            hosts: place.hosts().unwrap_or_default(),
-            packet: stamp.packet,
-            time: stamp.time,
-            tap: stamp.tap,
-            carrier: carriage.carrier,
+            hosts: flow.ends,
+            packet: packet.number,
+            time: packet.time,
+            tap: packet.tap,
+            carrier: via.carrier(),
             encapsulated: bundle.depth > 0,
         }
     }

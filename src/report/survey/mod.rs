@@ -9,9 +9,9 @@ pub use inventory::{Inventory, Usage};
 pub use timeline::{Counts, Timeline};
 pub use trace::{Event, Outcome, Step, Trace, Tracer};
 
-use crate::analysis::{Miss, Observer, Place, Sighting};
-use crate::capture::Stamp;
-use crate::limits::Limits;
+use crate::analysis::{FlowDirection, LossEvent, Observer, Sighting, Task};
+use crate::base::limits::Limits;
+use crate::capture::PacketRef;
 use crate::rules::Hit;
 
 pub struct Survey {
@@ -37,6 +37,8 @@ impl Survey {
     }
 }
 
+impl Task for Survey {}
+
 impl Observer for Survey {
     fn hit(&mut self, _: &Sighting<'_>, hit: Hit) {
         if let Some(waiver) = hit.waiver.map(|index| index as usize) {
@@ -49,7 +51,7 @@ impl Observer for Survey {
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         self.inventory.add(sighting);
         // A bare bundle file has no time.
-        if sighting.place.ends.is_some() {
+        if sighting.flow.tuple.is_some() {
             self.timeline.add_sighting(sighting, hits);
         }
         if let Some(bundle) = sighting.bundle {
@@ -57,13 +59,13 @@ impl Observer for Survey {
         }
     }
 
-    fn refused(&mut self, place: &Place, transfer: u64, reason: &'static str, stamp: Stamp) {
-        self.tracer.refused(place, transfer, reason, stamp);
+    fn refused(&mut self, flow: &FlowDirection, transfer: u64, reason: &'static str, packet: PacketRef) {
+        self.tracer.refused(flow, transfer, reason, packet);
     }
 
-    fn miss(&mut self, miss: &Miss<'_>) {
-        if !miss.accepted && miss.stamp.time != 0 {
-            self.timeline.at(miss.stamp.time).misses += 1;
+    fn loss(&mut self, loss: &LossEvent<'_>) {
+        if !loss.accepted && loss.packet.time != 0 {
+            self.timeline.at(loss.packet.time).misses += 1;
         }
     }
 }

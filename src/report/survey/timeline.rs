@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use crate::analysis::Sighting;
+use crate::base::text::{Nanos, SECOND};
 use crate::rules::{Hit, Severity};
-use crate::text::{Nanos, SECOND};
 
 const MOST_INTERVALS: Nanos = 120;
 const MILLISECOND: Nanos = SECOND / 1000;
@@ -53,7 +53,7 @@ impl Default for Timeline {
 impl Timeline {
     #[inline]
     pub fn add_sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
-        let counts = self.at(sighting.stamp.time);
+        let counts = self.at(sighting.packet.time);
         counts.bundles += u64::from(sighting.bundle.is_some_and(|bundle| bundle.has_primary));
         match hits.iter().filter(|hit| hit.waiver.is_none()).map(|hit| hit.severity).max() {
             Some(Severity::Violation) => counts.violations += 1,

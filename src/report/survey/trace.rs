@@ -6,17 +6,17 @@ use smallvec::SmallVec;
 
 use super::log::{Hop, Log};
 use super::weight;
-use crate::analysis::{FindingKey, Place, Sighting};
+use crate::analysis::{FindingKey, FlowDirection, Sighting};
+use crate::base::limits::Limits;
+use crate::base::tables::{HashMap, Hasher, IndexMap, Recent};
+use crate::base::text::{Nanos, SECOND};
 use crate::bundle::Bundle;
-use crate::capture::Stamp;
+use crate::capture::PacketRef;
 use crate::carrier::Carrier;
 use crate::eid::{Eid, Scope};
-use crate::limits::Limits;
-use crate::net::Hosts;
+use crate::net::LinkEnds;
 use crate::policy::Policy;
 use crate::rules::{Hit, Rule, Severity};
-use crate::tables::{HashMap, Hasher, IndexMap, Recent};
-use crate::text::{Nanos, SECOND};
 
 /// Bundles traced for each finding.
 const TRACED: usize = 3;
@@ -47,7 +47,7 @@ pub enum Event {
 pub struct Step {
     pub event: Event,
     /// A bare bundle file has none.
-    pub hosts: Option<Hosts>,
+    pub ends: LinkEnds,
     pub carrier: Option<Carrier>,
     pub packet: u64,
     pub time: Nanos,
@@ -56,8 +56,7 @@ pub struct Step {
 
 impl From<Hop> for Step {
     fn from(Hop { hosts, packet, time, tap, carrier, encapsulated }: Hop) -> Self {
-        let hosts = (carrier != Carrier::File).then_some(hosts);
-        Self { event: Event::Sent { encapsulated }, hosts, carrier: Some(carrier), packet, time, tap }
+        Self { event: Event::Sent { encapsulated }, ends: hosts, carrier: Some(carrier), packet, time, tap }
     }
 }
 
@@ -77,7 +76,7 @@ impl Trace {
     fn add(&mut self, step: &Step, most: usize) {
         let is_repeat = |known: &Step| match (&known.event, &step.event) {
             (Event::Deleted { .. }, _) => known.event == step.event,
-            _ => (known.hosts, known.tap, &known.event) == (step.hosts, step.tap, &step.event),
+            _ => (known.ends, known.tap, &known.event) == (step.ends, step.tap, &step.event),
         };
         if self.steps.iter().any(is_repeat) {
         } else if self.steps.len() < most {
@@ -190,8 +189,8 @@ impl Tracer {
         }
     }
 
-    fn transfer_key(&self, place: &Place, transfer: u64) -> u64 {
-        self.hasher.hash_one((place.flow, place.ends, transfer))
+    fn transfer_key(&self, flow: &FlowDirection, transfer: u64) -> u64 {
+        self.hasher.hash_one((flow.id, flow.tuple, transfer))
     }
 
     #[inline]
@@ -240,10 +239,8 @@ impl Tracer {
             push_new(&mut findings, &concerned.findings);
             self.offenders.insert(key, findings);
         }
-        if let (Carrier::Tcpcl3 | Carrier::Tcpcl4, Some(id)) =
-            (sighting.carriage.carrier, sighting.carriage.transfer)
-        {
-            self.await_refusal(self.transfer_key(sighting.place, id), concerned);
+        if let (1.., Some(id)) = (sighting.via.carrier().opening_messages(), sighting.via.transfer) {
+            self.await_refusal(self.transfer_key(sighting.flow, id), concerned);
         }
     }
 
@@ -287,7 +284,7 @@ impl Tracer {
             let log = &self.logs[usize::from(is_suspect(bundle, sighting.policy))];
             // A bundle that is younger than all that was forgotten has lost nothing.
             let born =
-                bundle.creation_time().filter(|born| *born <= sighting.stamp.time.saturating_add(SKEW));
+                bundle.creation_time().filter(|born| *born <= sighting.packet.time.saturating_add(SKEW));
             trace.cut_by = log
                 .forgotten()
                 .is_some_and(|until| born.is_none_or(|born| born.saturating_sub(SKEW) <= until))
@@ -300,10 +297,10 @@ impl Tracer {
         index
     }
 
-    pub fn refused(&mut self, place: &Place, transfer: u64, reason: &'static str, stamp: Stamp) {
-        let (key, Stamp { packet, time, tap, .. }) = (self.transfer_key(place, transfer), stamp);
+    pub fn refused(&mut self, flow: &FlowDirection, transfer: u64, reason: &'static str, packet: PacketRef) {
+        let (key, PacketRef { number: packet, time, tap, .. }) = (self.transfer_key(flow, transfer), packet);
         let step =
-            Step { event: Event::Refused { reason }, hosts: place.hosts(), carrier: None, packet, time, tap };
+            Step { event: Event::Refused { reason }, ends: flow.ends, carrier: None, packet, time, tap };
         if let Some(concerned) = self.transfers.get(&key).cloned() {
             self.transfers.remove(&key);
             self.tell(&concerned, &step);

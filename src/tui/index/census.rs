@@ -5,13 +5,13 @@ use smallvec::{SmallVec, smallvec};
 use super::Mark;
 use super::table::{Entry, Key, Table};
 use super::timeline::{Bucket, Timeline};
-use crate::analysis::{FindingKey, Miss, Place, Sighting};
-use crate::blind::BlindKind;
+use crate::analysis::{FindingKey, FlowDirection, LossEvent, Sighting};
+use crate::base::loss::BlindKind;
 use crate::bundle::Field;
-use crate::capture::Stamp;
-use crate::carrier::Carrier;
+use crate::capture::PacketRef;
+use crate::carrier::{Carrier, CarrierSet};
 use crate::eid::Eid;
-use crate::net::{Hosts, Transport};
+use crate::net::{LinkEnds, Transport};
 use crate::policy::Link;
 use crate::rules::{Hit, Rule};
 
@@ -71,41 +71,48 @@ impl Census {
 
     /// A hit is told before its bundle has ended, which it may never do.
     pub fn hit(&mut self, sighting: &Sighting<'_>, hit: Hit) {
-        let (key, mark, packet) = (FindingKey::new(sighting, hit), Mark::of(hit), sighting.stamp.packet);
+        let (key, mark, packet) = (FindingKey::new(sighting, hit), Mark::of(hit), sighting.packet.number);
         let trouble =
             Trouble::Rule(hit.rule, key.subject.as_ref().map(|(field, eid)| (*field, shortened(eid))));
-        self.trouble(sighting.place, sighting.stamp, Some(sighting.carriage.carrier), mark, trouble);
+        self.trouble(sighting.flow, sighting.packet, Some(sighting.via.carrier()), mark, trouble);
         let finding = Finding { count: 1, packets: smallvec![packet], ..Finding::new(sighting, hit) };
         self.findings.add(key, finding);
     }
 
-    pub fn miss(&mut self, miss: &Miss<'_>) {
-        if let Some(place) = miss.place {
+    pub fn loss(&mut self, loss: &LossEvent<'_>) {
+        if let Some(flow) = loss.flow {
             self.trouble(
-                place,
-                miss.stamp,
+                flow,
+                loss.packet,
                 None,
-                Mark::of_blind_spot(miss.accepted),
-                Trouble::Blind(miss.kind),
+                Mark::of_blind_spot(loss.accepted),
+                Trouble::Blind(loss.kind),
             );
         }
         // Damage before the first packet has no time.
-        if !miss.accepted && miss.stamp.packet > 0 {
-            self.timeline.add(miss.stamp.time, Bucket { blind: 1, ..Bucket::default() });
+        if !loss.accepted && loss.packet.number > 0 {
+            self.timeline.add(loss.packet.time, Bucket { blind: 1, ..Bucket::default() });
         }
     }
 
-    pub fn refused(&mut self, place: &Place, reason: &'static str, stamp: Stamp) {
-        self.trouble(place, stamp, None, Mark::None, Trouble::Refused(reason));
+    pub fn refused(&mut self, flow: &FlowDirection, reason: &'static str, packet: PacketRef) {
+        self.trouble(flow, packet, None, Mark::None, Trouble::Refused(reason));
     }
 
-    fn trouble(&mut self, place: &Place, stamp: Stamp, carrier: Option<Carrier>, mark: Mark, what: Trouble) {
-        let flow = Flow { mark, troubles: vec![(mark, what, 1)], ..Flow::new(place, stamp, carrier) };
-        self.flows.add(place.flow, flow);
+    fn trouble(
+        &mut self,
+        flow: &FlowDirection,
+        packet: PacketRef,
+        carrier: Option<Carrier>,
+        mark: Mark,
+        what: Trouble,
+    ) {
+        let row = Flow { mark, troubles: vec![(mark, what, 1)], ..Flow::new(flow, packet, carrier) };
+        self.flows.add(flow.id, row);
     }
 
     pub fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit], serial: u64) {
-        let Sighting { place, stamp, eids, .. } = *sighting;
+        let Sighting { flow, packet, eids, .. } = *sighting;
         let counted = sighting.bundle.filter(|bundle| bundle.has_primary);
         let outermost = counted.filter(|bundle| bundle.depth == 0);
         let (bundles, bytes) = (counted.is_some().into(), outermost.map_or(0, |bundle| bundle.size));
@@ -115,8 +122,8 @@ impl Census {
                 outermost.and_then(|it| it.eid(Field::PreviousNode)).map(|eid| (false, shortened(eid)))
             }
         };
-        let flow = Flow::new(place, stamp, Some(sighting.carriage.carrier));
-        self.flows.add(place.flow, Flow { nodes: [node, None], bundles, bytes, ..flow });
+        let row = Flow::new(flow, packet, Some(sighting.via.carrier()));
+        self.flows.add(flow.id, Flow { nodes: [node, None], bundles, bytes, ..row });
 
         let mut marks: SmallVec<[Mark; 16]> = smallvec![Mark::None; eids.len()];
         for hit in hits {
@@ -131,10 +138,10 @@ impl Census {
                 mark,
                 fields: 1 << found.field as u16,
                 count: 1,
-                links: smallvec![(place.hosts(), place.link, 1)],
+                links: smallvec![(flow.ends, flow.link, 1)],
                 more_links: false,
                 rows: [serial; 2],
-                packets: [stamp.packet; 2],
+                packets: [packet.number; 2],
             };
             self.endpoints.add(found.decoded.eid.clone(), endpoint);
         }
@@ -142,7 +149,7 @@ impl Census {
         let mark = Mark::worst(hits);
         let [violations, warnings] = [Mark::Violation, Mark::Warning].map(|it| u64::from(mark == it));
         let row = Some((mark, serial));
-        self.timeline.add(stamp.time, Bucket { bundles, bytes, violations, warnings, blind: 0, row });
+        self.timeline.add(packet.time, Bucket { bundles, bytes, violations, warnings, blind: 0, row });
     }
 }
 
@@ -155,9 +162,9 @@ pub enum Trouble {
 
 pub struct Flow {
     /// The direction that was seen first.
-    pub place: Place,
+    pub flow: FlowDirection,
     pub both_ways: bool,
-    carriers: u16,
+    carriers: CarrierSet,
     /// Of each end, and whether it announced that itself. If not, it is from a previous node block.
     pub nodes: [Option<(bool, Eid)>; 2],
     pub bundles: u64,
@@ -171,23 +178,25 @@ pub struct Flow {
 
 impl Flow {
     #[inline]
-    fn new(place: &Place, stamp: Stamp, carrier: Option<Carrier>) -> Self {
+    fn new(flow: &FlowDirection, packet: PacketRef, carrier: Option<Carrier>) -> Self {
+        let mut carriers = CarrierSet::default();
+        carrier.into_iter().for_each(|carrier| carriers.insert(carrier));
         Self {
-            place: *place,
+            flow: *flow,
             both_ways: false,
-            carriers: carrier.map_or(0, |carrier| 1 << carrier as u16),
+            carriers: carriers,
             nodes: [None, None],
             bundles: 0,
             bytes: 0,
             mark: Mark::None,
             troubles: Vec::new(),
             more_troubles: false,
-            packets: [stamp.packet; 2],
+            packets: [packet.number; 2],
         }
     }
 
     pub fn carriers(&self) -> impl Iterator<Item = Carrier> {
-        Carrier::ALL.into_iter().filter(|carrier| self.carriers >> *carrier as u16 & 1 == 1)
+        self.carriers.iter()
     }
 }
 
@@ -195,9 +204,9 @@ impl Entry for Flow {
     #[inline]
     fn absorb(&mut self, mut later: Self) {
         if later
-            .place
-            .ends
-            .is_some_and(|ends| ends.transport == Transport::Tcp && Some(ends) != self.place.ends)
+            .flow
+            .tuple
+            .is_some_and(|ends| ends.transport == Transport::Tcp && Some(ends) != self.flow.tuple)
         {
             later.nodes.reverse();
             later.both_ways = true;
@@ -208,7 +217,7 @@ impl Entry for Flow {
             }
         }
         self.both_ways |= later.both_ways;
-        self.carriers |= later.carriers;
+        self.carriers = self.carriers.union(later.carriers);
         self.bundles += later.bundles;
         self.bytes = self.bytes.saturating_add(later.bytes);
         self.mark = self.mark.max(later.mark);
@@ -247,12 +256,12 @@ impl Finding {
     fn new(sighting: &Sighting<'_>, hit: Hit) -> Self {
         Self {
             mark: Mark::of(hit),
-            link: sighting.place.link,
-            carrier: sighting.carriage.carrier,
-            detail: sighting.case().detail(hit).map(Into::into),
+            link: sighting.flow.link,
+            carrier: sighting.via.carrier(),
+            detail: sighting.match_context().detail(hit).map(Into::into),
             count: 0,
             packets: SmallVec::new(),
-            last_packet: sighting.stamp.packet,
+            last_packet: sighting.packet.number,
             rows: None,
         }
     }
@@ -284,7 +293,7 @@ pub struct Endpoint {
     fields: u16,
     /// The rows that it appears in.
     pub count: u64,
-    pub links: SmallVec<[(Option<Hosts>, Link, u64); 1]>,
+    pub links: SmallVec<[(LinkEnds, Link, u64); 1]>,
     pub more_links: bool,
     /// The first and the last, of each.
     pub rows: [u64; 2],

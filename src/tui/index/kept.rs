@@ -1,18 +1,18 @@
 //! A sighting as the spool holds it: the bundle's bytes, and whatever decoding them again would not give back.
 
 use super::packed::{Packed, get_all, put_all, structs};
-use crate::analysis::{Carriage, Place, Sighting};
-use crate::bundle::{Bundle, Context, CrcStatus, EidField, Image, Record};
-use crate::capture::Stamp;
+use crate::analysis::{CarrierInfo, FlowDirection, Sighting};
+use crate::base::wire::{Reader, Result};
+use crate::bundle::{Bundle, Context, CrcStatus, EidField, RawBytes, Record};
+use crate::capture::PacketRef;
 use crate::eid::Eid;
 use crate::policy::Policy;
 use crate::rules::Hit;
-use crate::wire::{Reader, Result};
 
 pub struct Kept {
-    pub place: Place,
-    pub carriage: Carriage,
-    pub stamp: Stamp,
+    pub flow: FlowDirection,
+    pub via: CarrierInfo,
+    pub packet: PacketRef,
     pub hits: Vec<Hit>,
     /// The last packet that it takes to read it again.
     pub until: u64,
@@ -24,9 +24,9 @@ pub struct Kept {
 impl Kept {
     /// `announced` is what held the node ID, if that is what was sighted.
     pub fn write(sighting: &Sighting<'_>, hits: &[Hit], until: u64, announced: &[u8], out: &mut Vec<u8>) {
-        sighting.place.put(out);
-        sighting.carriage.put(out);
-        (sighting.stamp, until).put(out);
+        sighting.flow.put(out);
+        sighting.via.put(out);
+        (sighting.packet, until).put(out);
         put_all(hits.iter().copied(), out);
         (sighting.eids.len() as u64).put(out);
         sighting.eids.iter().for_each(|found| found.put(out));
@@ -36,30 +36,31 @@ impl Kept {
             out.extend_from_slice(bytes);
         };
         match sighting.bundle {
-            Some(bundle) => bundle.image.runs().for_each(put_run),
+            Some(bundle) => bundle.raw.runs().for_each(put_run),
             None => put_run((0, announced)),
         }
     }
 
     pub fn read(bytes: &[u8], cx: &Context<'_>) -> Result<Self> {
         let from = &mut Reader::new(bytes);
-        let (place, carriage, (stamp, until)) = (Place::get(from)?, Carriage::get(from)?, Packed::get(from)?);
+        let (flow, via, (packet, until)) =
+            (FlowDirection::get(from)?, CarrierInfo::get(from)?, Packed::get(from)?);
         let (hits, mut eids) = (get_all(from)?, get_all::<EidField>(from)?);
-        let (outline, mut image) = (Option::<Outline>::get(from)?, Image::default());
+        let (outline, mut raw) = (Option::<Outline>::get(from)?, RawBytes::default());
         while !from.is_empty() {
-            image.append(from.sdnv()?, from.counted()?);
+            raw.append(from.sdnv()?, from.counted()?);
         }
         if let (None, [node]) = (&outline, &mut eids[..]) {
-            node.range = locate(&node.decoded.eid, image.get(&(0..u64::MAX)), cx);
+            node.range = locate(&node.decoded.eid, raw.get(&(0..u64::MAX)), cx);
         }
         let is_bundle = outline.is_some();
-        let body = outline.map(|outline| outline.decode(&image, cx)).unwrap_or_default();
-        Ok(Self { place, carriage, stamp, hits, until, body: Bundle { eids, image, ..body }, is_bundle })
+        let body = outline.map(|outline| outline.decode(&raw, cx)).unwrap_or_default();
+        Ok(Self { flow, via, packet, hits, until, body: Bundle { eids, raw, ..body }, is_bundle })
     }
 
     pub fn sighting<'a>(&'a self, policy: &'a Policy) -> Sighting<'a> {
-        let Self { place, carriage, stamp, .. } = self;
-        Sighting { policy, place, carriage, stamp: *stamp, bundle: self.bundle(), eids: self.eids() }
+        let Self { flow, via, packet, .. } = self;
+        Sighting { policy, flow, via, packet: *packet, bundle: self.bundle(), eids: self.eids() }
     }
 
     pub fn bundle(&self) -> Option<&Bundle> {
@@ -70,8 +71,8 @@ impl Kept {
         &self.body.eids
     }
 
-    pub fn image(&self) -> &Image {
-        &self.body.image
+    pub fn image(&self) -> &RawBytes {
+        &self.body.raw
     }
 }
 
@@ -89,7 +90,7 @@ struct Outline {
     size: u64,
     depth: u64,
     complete: bool,
-    quirk: Option<&'static str>,
+    nonconformance: Option<&'static str>,
     record: Option<(Option<u64>, Option<&'static str>)>,
     /// Of each block.
     crcs: smallvec::SmallVec<[CrcStatus; 16]>,
@@ -97,22 +98,22 @@ struct Outline {
 
 impl Outline {
     fn of(bundle: &Bundle) -> Self {
-        let Bundle { version, size, depth, complete, quirk, .. } = *bundle;
+        let Bundle { version, size, depth, complete, nonconformance, .. } = *bundle;
         let record = bundle.record.as_ref().map(|record| (record.type_code, record.name));
         let crcs = bundle.blocks.iter().map(|block| block.crc).collect();
-        Self { version, size, depth: depth as u64, complete, quirk, record, crcs }
+        Self { version, size, depth: depth as u64, complete, nonconformance, record, crcs }
     }
 
-    fn decode(self, image: &Image, cx: &Context<'_>) -> Bundle {
-        let Self { version, size, complete, quirk, .. } = self;
+    fn decode(self, raw: &RawBytes, cx: &Context<'_>) -> Bundle {
+        let Self { version, size, complete, nonconformance, .. } = self;
         let depth = self.depth as usize;
         let cx = Context { keep: None, ..*cx };
-        let mut bundle = Bundle::from_image(image, size, depth, &cx).unwrap_or_default();
+        let mut bundle = Bundle::from_image(raw, size, depth, &cx).unwrap_or_default();
         bundle.blocks.iter_mut().zip(self.crcs).for_each(|(block, crc)| block.crc = crc);
         let report = bundle.record.take().and_then(|record| record.report);
         let record = self.record.map(|(type_code, name)| Record { type_code, name, report });
-        Bundle { version, depth, complete, size, record, quirk, ..bundle }
+        Bundle { version, depth, complete, size, record, nonconformance, ..bundle }
     }
 }
 
-structs! { Outline { version, size, depth, complete, quirk, record, crcs } }
+structs! { Outline { version, size, depth, complete, nonconformance, record, crcs } }

@@ -1,19 +1,15 @@
 //! A compact form for the spool, which only the process that wrote it reads.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::sync::{Mutex, PoisonError};
 
 use compact_str::CompactString;
 
-use crate::analysis::{Carriage, Place};
+use crate::analysis::{CarrierInfo, FlowDirection};
+use crate::base::wire::{Error, Reader, Result};
 use crate::bundle::{CrcStatus, EidField, Field};
-use crate::capture::Stamp;
-use crate::carrier::Carrier;
+use crate::capture::PacketRef;
 use crate::eid::{Decoded, Eid, Encoding, Flaw, Numbers};
-use crate::net::{Address, Ends, Hosts, Transport};
-use crate::policy::Link;
 use crate::rules::{Hit, Rule, Severity};
-use crate::wire::{Error, Reader, Result};
 
 pub trait Packed: Sized {
     fn put(&self, out: &mut Vec<u8>);
@@ -91,26 +87,19 @@ numbers!(u8, u16, u32, u64, i64);
 
 choices! {
     bool = [false, true];
-    Carrier = Carrier::ALL;
     Field = Field::ALL;
     Rule = Rule::ALL;
     Severity = Severity::ALL;
 }
 
 variants! {
-    Transport { Tcp, Udp }
     CrcStatus { Absent, Good, Bad, Unchecked }
     Flaw { Shape, Count, Range, LeadingZero, Syntax }
     Encoding { TwoElement, ThreeElement, Cbor, Text, ThreeNumberText, Cbhe }
 }
 
 structs! {
-    Hosts { from, to }
-    Ends { hosts, from_port, to_port, transport }
-    Link { from, to, border }
-    Place { flow, ends, link }
-    Carriage { carrier, transfer, decrypted, opening, since }
-    Stamp { packet, earliest, time, tap }
+    PacketRef { number, earliest, time, tap }
     Hit { rule, severity, eid, waiver }
     Numbers { allocator, node, service }
     Decoded { eid, encoding, flaw }
@@ -152,21 +141,23 @@ impl Packed for smallvec::SmallVec<[CrcStatus; 16]> {
     }
 }
 
-impl Packed for Address {
-    fn put(&self, out: &mut Vec<u8>) {
-        match self.ip() {
-            IpAddr::V4(ip) => out.extend([4].into_iter().chain(ip.octets())),
-            IpAddr::V6(ip) => out.extend([16].into_iter().chain(ip.octets())),
-        }
-    }
+macro_rules! serialized {
+    ($($kind:ty),*) => {$(
+        impl Packed for $kind {
+            fn put(&self, out: &mut Vec<u8>) {
+                let _ = postcard::to_io(self, out);
+            }
 
-    fn get(from: &mut Reader<'_>) -> Result<Self> {
-        let bytes = from.counted()?;
-        let v4 = <[u8; 4]>::try_from(bytes).map(|octets| Ipv4Addr::from(octets).into());
-        v4.or_else(|_| <[u8; 16]>::try_from(bytes).map(|octets| Ipv6Addr::from(octets).into()))
-            .map_err(|_| Error::Invalid)
-    }
+            fn get(from: &mut Reader<'_>) -> Result<Self> {
+                let (value, rest) = postcard::take_from_bytes(from.rest()).map_err(|_| Error::Invalid)?;
+                *from = Reader::new(rest);
+                Ok(value)
+            }
+        }
+    )*};
 }
+
+serialized!(FlowDirection, CarrierInfo);
 
 impl Packed for CompactString {
     fn put(&self, out: &mut Vec<u8>) {

@@ -2,7 +2,7 @@
 
 use super::tape::{Player, Size, Tape};
 use super::{Mark, Row};
-use crate::limits::Limits;
+use crate::base::limits::Limits;
 
 const TAPES: usize = 3;
 /// How many segments fit within the limits.

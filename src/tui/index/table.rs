@@ -3,7 +3,7 @@
 use std::hash::Hash;
 
 use super::Mark;
-use crate::tables::IndexMap;
+use crate::base::tables::IndexMap;
 
 pub trait Entry {
     /// Adds what was seen later.

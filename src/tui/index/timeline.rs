@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Mark;
-use crate::text::Nanos;
+use crate::base::text::Nanos;
 
 /// Far more than a screen has columns, so that each column gets nearly as many as the next.
 const BUCKETS: u64 = 1 << 14;

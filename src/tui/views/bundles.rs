@@ -8,9 +8,9 @@ use super::bytes::Bytes;
 use super::fields::Fields;
 use super::{Jump, Options, View, emptiness, tally, turn};
 use crate::analysis::FindingKey;
-use crate::bundle::{Field, Image};
-use crate::tables::HashMap;
-use crate::text::{grouped, timestamp};
+use crate::base::tables::HashMap;
+use crate::base::text::{grouped, timestamp};
+use crate::bundle::{Field, RawBytes};
 use crate::tui::index::kept::Kept;
 use crate::tui::index::{Mark, Row, position};
 use crate::tui::keys::{Action, Hint, Motion};
@@ -100,13 +100,13 @@ impl Bundles {
     fn load(&mut self, row: Option<Row>, model: &mut Model) {
         let Some(kept) = row.and_then(|row| model.reader.read(&row)) else {
             self.fields.clear();
-            self.bytes.load(Image::default(), 0, Vec::new());
+            self.bytes.load(RawBytes::default(), 0, Vec::new());
             self.loaded = row.map(|row| (row.serial, format!("Packet {}", row.packet)));
             return;
         };
         self.fields.load(&kept.sighting(model.policy()), &kept.hits, self.sought.as_ref());
         self.bytes.load(kept.image().clone(), kept.bundle().map_or(0, |it| it.size), self.fields.offenders());
-        let time = kept.place.ends.map(|_| format!(", {}", timestamp(kept.stamp.time))).unwrap_or_default();
+        let time = kept.flow.tuple.map(|_| format!(", {}", timestamp(kept.packet.time))).unwrap_or_default();
         self.loaded = row.map(|row| (row.serial, format!("Packet {}{time}", row.packet)));
     }
 
@@ -134,7 +134,7 @@ impl Bundles {
         self.grid.draw(inside, len, look, buffer, |index| {
             let row = model.rows()[index];
             let line = earlier.remove(&row.serial).unwrap_or_else(|| match model.reader.read(&row) {
-                Some(kept) => cells(&row, &kept, clock.time(kept.stamp.time, digits)),
+                Some(kept) => cells(&row, &kept, clock.time(kept.packet.time, digits)),
                 None => Cells::plain(row.mark, [format!("{} could not be kept", row.packet)]),
             });
             self.drawn.1.insert(row.serial, line.clone());
@@ -177,7 +177,7 @@ fn cells(row: &Row, kept: &Kept, time: String) -> Cells {
         let payload = bundle.payload_length().map(|length| format!(", payload {}", words::size(length)));
         info.push(format!("Sequence {}{}", bundle.primary.sequence, payload.unwrap_or_default()));
     }
-    let hosts = kept.place.hosts();
+    let hosts = kept.flow.ends.known();
     let [from, to] = hosts.map_or_else(Default::default, |it| [it.from.to_string(), it.to.to_string()]);
     let size = kept.bundle().map_or("-".into(), |bundle| bundle.size.to_string());
     let lead = [
@@ -185,7 +185,7 @@ fn cells(row: &Row, kept: &Kept, time: String) -> Cells {
         hosts.map(|_| time).unwrap_or_default(),
         from,
         to,
-        kept.carriage.carrier.name().into(),
+        kept.via.carrier().name().into(),
     ];
     let rest = [eid_cell(Field::Source), eid_cell(Field::Destination), size.into(), cell(&info.join(", "))];
     Cells { mark: row.mark, cells: lead.into_iter().map(Span::raw).chain(rest).collect() }

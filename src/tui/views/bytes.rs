@@ -8,8 +8,8 @@ use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 use ratatui::widgets::Widget;
 
-use crate::bundle::Image;
-use crate::text::counted;
+use crate::base::text::counted;
+use crate::bundle::RawBytes;
 use crate::tui::index::Mark;
 use crate::tui::keys::Action;
 use crate::tui::theme::{ACCENT, BOLD, DIM, OFFENDER, PLAIN};
@@ -36,7 +36,7 @@ impl Stretch {
 
 #[derive(Default)]
 pub struct Bytes {
-    image: Image,
+    image: RawBytes,
     size: u64,
     offenders: Vec<(Range<u64>, Mark)>,
     /// Bytes on a line, for which `lines` was made. Zero until it is drawn.
@@ -50,7 +50,7 @@ pub struct Bytes {
 }
 
 impl Bytes {
-    pub fn load(&mut self, image: Image, size: u64, offenders: Vec<(Range<u64>, Mark)>) {
+    pub fn load(&mut self, image: RawBytes, size: u64, offenders: Vec<(Range<u64>, Mark)>) {
         let size = image.runs().map(|(offset, bytes)| offset + bytes.len() as u64).fold(size, u64::max);
         *self = Self { image, size, offenders, cursor: self.cursor, ..Self::default() };
         self.cursor.start_at(0);

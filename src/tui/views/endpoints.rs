@@ -4,10 +4,10 @@ use std::cmp::Ordering;
 
 use super::Jump;
 use super::listing::Subject;
+use crate::base::text::{counted, grouped};
 use crate::bundle::Field;
 use crate::bundle::tree::literal;
 use crate::eid::{Eid, Scope};
-use crate::text::{counted, grouped};
 use crate::tui::index::census::{Census, Endpoint};
 use crate::tui::index::table::Table;
 use crate::tui::model::Model;

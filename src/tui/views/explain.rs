@@ -1,17 +1,17 @@
 //! What a finding or a blind spot means, and what to do about it. Each comes with its heading.
 
 use crate::analysis::{BlindSpot, FindingKey};
-use crate::blind::BlindKind;
-use crate::text::counted;
+use crate::base::loss::BlindKind;
+use crate::base::text::counted;
 use crate::tui::index::census::Finding;
 use crate::tui::model::Model;
 use crate::tui::widgets::notes::Note;
 use crate::tui::words;
 
 pub fn whereabouts(spot: &BlindSpot) -> String {
-    match (spot.ends, spot.hosts) {
+    match (spot.tuple, spot.ends.known()) {
         (Some(ends), _) => format!("{} → {}", ends.sender(), ends.receiver()),
-        (None, Some(_)) => words::hosts(spot.hosts),
+        (None, Some(_)) => words::hosts(spot.ends),
         (None, None) => "the capture".into(),
     }
 }
@@ -22,7 +22,7 @@ pub fn finding(key: &FindingKey, finding: &Finding, whole_rule: bool, model: &Mo
     let mut what: Vec<_> = subject.into_iter().chain(finding.detail.as_deref().map(Into::into)).collect();
     what.push(format!(
         "{} over {} ({})",
-        words::hosts(key.hosts),
+        words::hosts(key.ends),
         finding.carrier.name(),
         words::link(model.policy(), finding.link)
     ));

@@ -9,9 +9,9 @@ use ratatui::text::{Line, Span};
 use ratatui::widgets::Widget;
 
 use crate::analysis::{FindingKey, Sighting};
+use crate::base::tables::HashMap;
 use crate::bundle::tree::Node;
 use crate::rules::{Hit, Rule};
-use crate::tables::HashMap;
 use crate::tui::index::Mark;
 use crate::tui::keys::{Action, Motion};
 use crate::tui::theme::{BOLD, DIM, OFFENDER, PLAIN};
@@ -74,7 +74,7 @@ impl Hits<'_> {
         let rule = hit.rule.entry();
         let lines = [
             ("What", Some(rule.title.into())),
-            ("Detail", self.sighting.case().detail(hit)),
+            ("Detail", self.sighting.match_context().detail(hit)),
             ("Source", Some(rule.source.into())),
         ];
         let lines =

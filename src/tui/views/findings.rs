@@ -8,9 +8,9 @@ use ratatui::text::Span;
 
 use super::{Jump, OVERFLOWED, Options, View, emptiness, explain, tally, turn};
 use crate::analysis::{BlindSpot, FindingKey};
+use crate::base::text::{counted, grouped};
 use crate::bundle::tree::literal;
 use crate::rules::Rule;
-use crate::text::{counted, grouped};
 use crate::tui::index::Mark;
 use crate::tui::index::census::Finding;
 use crate::tui::keys::{Action, Hint};
@@ -145,7 +145,7 @@ impl Findings {
         }
         let (field, eid) =
             key.subject.as_ref().map_or(("-", "-".into()), |it| (it.0.name(), it.1.to_string()));
-        let (hosts, domains) = (words::hosts(key.hosts), words::domains(model.policy(), finding.link));
+        let (hosts, domains) = (words::hosts(key.ends), words::domains(model.policy(), finding.link));
         let (count, packets) =
             (grouped(finding.count), words::packets(&finding.packets, finding.last_packet));
         Some(Cells::plain(finding.mark, [format!("  {eid}"), field.into(), hosts, domains, count, packets]))
@@ -241,7 +241,7 @@ impl View for Findings {
         );
         self.grids[BLIND_SPOTS].draw(inside, spots.len(), blind, buffer, |line| {
             let BlindSpot { kind, accepted, seen, .. } = &spots[line];
-            let packets = words::packets(&seen.packets[..seen.packets.len().min(3)], seen.last.packet);
+            let packets = words::packets(&seen.packets[..seen.packets.len().min(3)], seen.last.number);
             let cells =
                 [kind.name().into(), explain::whereabouts(&spots[line]), grouped(seen.count), packets];
             Cells::plain(Mark::of_blind_spot(*accepted), cells)
@@ -283,7 +283,7 @@ impl View for Findings {
                 });
                 let spot = self
                     .blind_spot(model)
-                    .map(|it| Jump::Packet { packet: it.seen.first.packet, flow: it.flow });
+                    .map(|it| Jump::Packet { packet: it.seen.first.number, flow: it.flow });
                 return finding.or(spot);
             }
             _ => {}

@@ -5,9 +5,9 @@ use std::cmp::Ordering;
 use super::Jump;
 use super::listing::Subject;
 use crate::analysis::Verdict;
+use crate::base::text::{counted, grouped};
 use crate::carrier::Carrier;
 use crate::eid::Eid;
-use crate::text::{counted, grouped};
 use crate::tui::index::Mark;
 use crate::tui::index::census::{Census, Flow, Trouble};
 use crate::tui::index::table::Table;
@@ -19,10 +19,9 @@ use crate::tui::words;
 impl Flow {
     /// Even where a filter hides the row that named them.
     fn node_ids<'a>(&'a self, model: &'a Model) -> [Option<&'a Eid>; 2] {
-        let whole =
-            model.filter().and(model.whole_census().flows.entries.get(&self.place.flow)).unwrap_or(self);
+        let whole = model.filter().and(model.whole_census().flows.entries.get(&self.flow.id)).unwrap_or(self);
         let mut nodes = whole.nodes.each_ref().map(|node| node.as_ref().map(|node| &node.1));
-        if whole.place.ends.zip(self.place.ends).is_some_and(|(a, b)| a.reversed() == b) {
+        if whole.flow.tuple.zip(self.flow.tuple).is_some_and(|(a, b)| a.reversed() == b) {
             nodes.reverse();
         }
         nodes
@@ -42,7 +41,7 @@ impl Flow {
     }
 
     pub fn title(&self) -> String {
-        let [from, to] = words::ends(&self.place);
+        let [from, to] = words::ends(&self.flow);
         if to.is_empty() { from } else { format!("{from} {} {to}", self.arrow()) }
     }
 }
@@ -68,10 +67,10 @@ impl Subject for Flow {
     }
 
     fn compare(model: &Model, column: usize, (_, a): (&u64, &Self), (_, b): (&u64, &Self)) -> Ordering {
-        let [from, to] = [|ends| ends, crate::net::Ends::reversed].map(|side| {
-            move |flow: &Self| flow.place.ends.map(side).map(|ends| (ends.hosts.from, ends.from_port))
+        let [from, to] = [|ends| ends, crate::net::FiveTuple::reversed].map(|side| {
+            move |flow: &Self| flow.flow.tuple.map(side).map(|ends| (ends.hosts.from, ends.from_port))
         });
-        let domains = |flow: &Self| (!flow.place.link.border, flow.place.link.from, flow.place.link.to);
+        let domains = |flow: &Self| (!flow.flow.link.border, flow.flow.link.from, flow.flow.link.to);
         match column {
             0 => from(a).cmp(&from(b)),
             1 => to(a).cmp(&to(b)),
@@ -85,13 +84,13 @@ impl Subject for Flow {
     }
 
     fn cells(&self, _: &u64, model: &Model) -> Cells {
-        let [from, to] = words::ends(&self.place);
+        let [from, to] = words::ends(&self.flow);
         let worst = match self.troubles.first() {
             Some((_, Trouble::Rule(rule, _), _)) => rule.name().into(),
             Some((_, Trouble::Blind(kind), _)) => format!("blind: {}", kind.name()),
             Some((_, Trouble::Refused(_), _)) | None => "-".into(),
         };
-        let (domains, carriers) = (words::domains(model.policy(), self.place.link), self.carriers());
+        let (domains, carriers) = (words::domains(model.policy(), self.flow.link), self.carriers());
         let (carriers, nodes) = (words::list(carriers.map(Carrier::name)), self.nodes_text(model));
         Cells::plain(
             self.mark,
@@ -111,7 +110,7 @@ impl Subject for Flow {
         let mut notes: Vec<_> = self.troubles.iter().map(trouble).collect();
         notes.extend(self.more_troubles.then(|| Note::new("More", "The Findings view lists the rest.")));
         let facts = [
-            Note::new("Link", words::link(model.policy(), self.place.link)),
+            Note::new("Link", words::link(model.policy(), self.flow.link)),
             Note::new("Node IDs", self.nodes_text(model)),
             Note::new("Traffic", traffic.join(", ")),
         ];

@@ -64,8 +64,8 @@ fn emptiness(model: &Model, none: &'static str) -> &'static str {
 
 /// `12 flows`, or `3 of 12 flows` under a filter.
 fn tally(shown: usize, all: usize, noun: &str) -> String {
-    let whole = crate::text::counted(all as u64, noun);
-    if shown < all { format!("{} of {whole}", crate::text::grouped(shown as u64)) } else { whole }
+    let whole = crate::base::text::counted(all as u64, noun);
+    if shown < all { format!("{} of {whole}", crate::base::text::grouped(shown as u64)) } else { whole }
 }
 
 /// What a table says once it has let entries go.

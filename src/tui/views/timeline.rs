@@ -7,7 +7,7 @@ use ratatui::text::{Line, Span};
 use ratatui::widgets::Widget;
 
 use super::{Jump, Options, View, emptiness};
-use crate::text::{Nanos, SECOND, counted, timestamp};
+use crate::base::text::{Nanos, SECOND, counted, timestamp};
 use crate::tui::index::timeline::Bucket;
 use crate::tui::index::{Mark, position};
 use crate::tui::keys::{Action, Hint, Motion};

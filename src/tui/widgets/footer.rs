@@ -10,7 +10,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::notes::wrapped;
 use super::split_top;
-use crate::error::Error;
+use crate::base::error::Error;
 use crate::tui::keys::Hint;
 use crate::tui::theme::{BAD, BOLD, DIM, KEY};
 

@@ -11,9 +11,9 @@ use ratatui::widgets::Widget;
 
 use super::{clipped, line_of};
 use crate::analysis::Verdict;
-use crate::blind::BlindKind;
+use crate::base::loss::BlindKind;
+use crate::base::text::{counted, grouped};
 use crate::capture::Progress;
-use crate::text::{counted, grouped};
 use crate::tui::feed::Status;
 use crate::tui::index::Mark;
 use crate::tui::model::Model;
@@ -83,7 +83,7 @@ impl Header {
 
     /// From the fullest way of saying it to the shortest.
     fn reading(&self, model: &Model, room: usize) -> Vec<Line<'static>> {
-        let dropped = model.status.totals.misses_by_kind[BlindKind::Dropped as usize];
+        let dropped = model.status.totals.losses_by_kind[BlindKind::Dropped as usize];
         let drops = |text: String| Span::styled(text, if dropped > 0 { Mark::Blind.style() } else { PLAIN });
         let (ended, rate) = (model.status.ended, self.meter.2);
         let state = match &self.progress {

@@ -3,7 +3,7 @@
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 use tui_input::{Input, InputRequest};
 
-use crate::text::printable;
+use crate::base::text::printable;
 
 /// In bytes. Every key parses the whole line again.
 const LONGEST: usize = 8192;

@@ -6,7 +6,7 @@ use std::hash::Hash;
 use ratatui::layout::Position;
 
 use super::grid::{Column, Grid};
-use crate::tables::IndexMap;
+use crate::base::tables::IndexMap;
 use crate::tui::keys::Action;
 
 pub struct Order<K> {

@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use crate::analysis::Settings;
-use crate::blind::{BlindKind, Loss};
+use crate::base::limits::Limits;
+use crate::base::loss::{BlindKind, Loss};
 use crate::bundle;
-use crate::capture::Stamp;
+use crate::capture::PacketRef;
 use crate::carrier::{Carrier, Datagrams, End, Sink, Start, Transfer};
 use crate::eid::{Decoded, Schemes};
-use crate::limits::Limits;
 use crate::net::Body;
 
 /// Some of a whole: its offset there, and where its bytes lie in a buffer.
@@ -49,7 +49,7 @@ impl<'a> Locator<'a> {
     /// Reads one datagram by itself, so that even a segment sent twice is located.
     pub fn of_datagram(body: Body<'a>, settings: &'a Settings) -> Self {
         let (mut locator, mut flow) = (Self::new(body.bytes, settings), Datagrams::default());
-        flow.read(body, 0, Stamp::default(), &mut locator);
+        flow.read(body, 0, PacketRef::default(), &mut locator);
         while flow.abandon_oldest(BlindKind::Incomplete, &mut locator) {}
         locator
     }
@@ -64,12 +64,12 @@ impl Sink for Locator<'_> {
         &self.settings.schemes
     }
 
-    fn probe(&self, bytes: &[u8]) -> crate::wire::Result<Option<u64>> {
+    fn probe(&self, bytes: &[u8]) -> crate::base::wire::Result<Option<u64>> {
         bundle::probe(bytes, self.schemes())
     }
 
-    fn opens_like_a_bundle(&self, bytes: &[u8]) -> bool {
-        bundle::opens_like_a_bundle(bytes)
+    fn looks_like_bundle_start(&self, bytes: &[u8]) -> bool {
+        bundle::looks_like_bundle_start(bytes)
     }
 
     fn is_claimed(&self) -> bool {
@@ -78,7 +78,7 @@ impl Sink for Locator<'_> {
 
     fn claim(&mut self) {}
 
-    fn at(&mut self, _: Stamp) {}
+    fn at(&mut self, _: PacketRef) {}
 
     fn begin(&mut self, start: Start) -> Transfer {
         self.carrier = Some(start.carrier).filter(|carrier| *carrier != Carrier::Tcp).or(self.carrier);
@@ -109,7 +109,7 @@ impl Sink for Locator<'_> {
         self.transfers[transfer.0].has_end = matches!(end, End::Complete);
     }
 
-    fn announcing(&mut self, _: &[u8]) {}
+    fn node_id_bytes(&mut self, _: &[u8]) {}
 
     fn node(&mut self, _: usize, carrier: Carrier, _: Decoded, decrypted: bool) {
         self.carrier = Some(carrier);

@@ -5,8 +5,8 @@ use std::net::Ipv4Addr;
 
 use etherparse::PacketBuilder;
 
-use crate::capture::{Packet, Stamp, link_type};
-use crate::net::Hosts;
+use crate::capture::{Packet, PacketRef, link_type};
+use crate::net::LinkEnds;
 
 const SEGMENT: usize = 32 << 10;
 const LTP_PORT: u16 = 1113;
@@ -15,8 +15,9 @@ const RED_END_OF_BLOCK: u8 = 3;
 const BUNDLE_CLIENT: u64 = 1;
 
 /// No domain would list these, so the link is a border, as a file's is.
-pub fn hosts() -> Hosts {
-    Hosts { from: Ipv4Addr::UNSPECIFIED.into(), to: Ipv4Addr::UNSPECIFIED.into() }
+pub fn hosts() -> LinkEnds {
+    let unspecified = std::net::IpAddr::from(Ipv4Addr::UNSPECIFIED).into();
+    LinkEnds { from: unspecified, to: unspecified }
 }
 
 #[derive(Default)]
@@ -29,7 +30,7 @@ impl Wrapper {
     /// Takes a file's next bytes, which are empty at its end.
     pub fn wrap(
         &mut self,
-        stamp: Stamp,
+        packet: PacketRef,
         bytes: &[u8],
         take: &mut impl FnMut(&Packet<'_>) -> io::Result<()>,
     ) -> io::Result<()> {
@@ -39,7 +40,7 @@ impl Wrapper {
             let is_last = size == self.waiting.len();
             let (engine, extensions, serials) = (0, 0, if is_last { &[1, 0][..] } else { &[] });
             let mut segment = vec![if is_last { RED_END_OF_BLOCK } else { RED }];
-            for number in [engine, stamp.packet, extensions, BUNDLE_CLIENT, self.offset, size as u64]
+            for number in [engine, packet.number, extensions, BUNDLE_CLIENT, self.offset, size as u64]
                 .iter()
                 .chain(serials)
             {
@@ -53,7 +54,7 @@ impl Wrapper {
             let mut data = Vec::new();
             let headers = PacketBuilder::ipv4([0; 4], [0; 4], 64).udp(LTP_PORT, LTP_PORT);
             headers.write(&mut data, &segment).map_err(io::Error::other)?;
-            let Stamp { packet: number, time, tap, .. } = stamp;
+            let PacketRef { number, time, tap, .. } = packet;
             take(&Packet {
                 number,
                 time,

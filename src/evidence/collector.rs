@@ -6,18 +6,18 @@ use std::ops::ControlFlow;
 
 use smallvec::SmallVec;
 
-use super::Need;
-use super::journal::Journal;
-use super::selection::NeedKey;
-use crate::analysis::{Analysis, FindingKey, Observer, Sighting};
+use super::Selector;
+use super::journal::PacketStore;
+use super::selection::SelectorKey;
+use crate::analysis::{Analysis, FindingKey, Observer, Sighting, Task};
+use crate::base::limits::Limits;
+use crate::base::tables::{Hasher, IndexMap, Recent};
 use crate::bundle::Bundle;
 use crate::capture::Packet;
 use crate::eid::Eid;
 use crate::filter::Filter;
-use crate::limits::Limits;
-use crate::net::Ends;
+use crate::net::FiveTuple;
 use crate::rules::{Hit, Rule, Severity};
-use crate::tables::{Hasher, IndexMap, Recent};
 
 /// Sightings kept for each finding. A note is worth no more than one payload.
 const KEPT: usize = 3;
@@ -44,21 +44,21 @@ pub struct Proof {
 struct Fragments {
     is_wanted: bool,
     seen: usize,
-    waiting: Vec<Need>,
+    waiting: Vec<Selector>,
 }
 
 pub struct Collector {
-    pub(super) journal: Journal,
+    pub(super) journal: PacketStore,
     filter: Option<Filter>,
     pub(super) proofs: IndexMap<FindingKey, Proof>,
     /// Each with how far it reached when first needed, which for a long bundle is just past its headers.
-    pub(super) needs: IndexMap<NeedKey, (Need, u64)>,
-    pub(super) encrypted: BTreeSet<Ends>,
+    pub(super) needs: IndexMap<SelectorKey, (Selector, u64)>,
+    pub(super) encrypted: BTreeSet<FiveTuple>,
     /// The first sighting of each anycast bundle and node ID, for the rules that compare two.
-    firsts: Recent<u64, Need>,
+    firsts: Recent<u64, Selector>,
     fragments: Recent<u64, Fragments>,
     /// The last bundle fragment, since a bundle that it completes is told of next.
-    last_fragment: Option<(u64, Need)>,
+    last_fragment: Option<(u64, Selector)>,
     hasher: Hasher,
     limit: usize,
     most_fragments: usize,
@@ -68,7 +68,7 @@ pub struct Collector {
 
 impl Collector {
     /// With a display filter, only what it shows is kept.
-    pub fn new(journal: Journal, filter: Option<Filter>, limits: &Limits) -> Self {
+    pub fn new(journal: PacketStore, filter: Option<Filter>, limits: &Limits) -> Self {
         Self {
             journal,
             filter,
@@ -86,7 +86,7 @@ impl Collector {
         }
     }
 
-    fn want(&mut self, need: Need) -> usize {
+    fn want(&mut self, need: Selector) -> usize {
         let entry = self.needs.entry(need.key());
         let index = entry.index();
         let known = &mut entry.or_insert((need, need.until)).0;
@@ -114,10 +114,10 @@ impl Collector {
             // More of its transfer has come since.
             self.want(need);
         } else if proof.exhibits.len() < most {
-            proof.is_encrypted &= sighting.carriage.decrypted;
+            proof.is_encrypted &= sighting.via.decrypted;
             let need = self.want(need);
-            self.proofs[index].exhibits.push(Exhibit { need, packet: sighting.stamp.packet });
-            self.encrypted.extend(sighting.place.ends.filter(|_| sighting.carriage.decrypted));
+            self.proofs[index].exhibits.push(Exhibit { need, packet: sighting.packet.number });
+            self.encrypted.extend(sighting.flow.tuple.filter(|_| sighting.via.decrypted));
             let compares = matches!(hit.rule, Rule::AnycastDuplicated | Rule::NodeCollision);
             if let Some(first) =
                 self.first_key(sighting).filter(|_| compares).and_then(|key| self.firsts.get(&key))
@@ -131,12 +131,12 @@ impl Collector {
         match (sighting.bundle, sighting.eids) {
             (Some(bundle), _) if bundle.depth == 0 && matches!(bundle.destination(), Eid::Iac(_)) => {
                 Some(self.hasher.hash_one((
-                    sighting.place.hosts()?.from,
+                    sighting.flow.ends.known()?.from,
                     bundle.identity()?,
                     bundle.destination(),
                 )))
             }
-            (None, [node]) if sighting.place.link.from.is_some() => {
+            (None, [node]) if sighting.flow.link.from.is_some() => {
                 Some(self.hasher.hash_one(node.decoded.eid.numbers()?.fqnn()))
             }
             _ => None,
@@ -149,7 +149,7 @@ impl Collector {
         let key = match (bundle.primary.fragment, self.last_fragment) {
             (Some(_), _) if bundle.depth == 0 => {
                 let (created, sequence) = (bundle.primary.created, bundle.primary.sequence);
-                self.hasher.hash_one((sighting.place.hosts(), bundle.source(), created, sequence))
+                self.hasher.hash_one((sighting.flow.ends, bundle.source(), created, sequence))
             }
             (_, Some((key, host))) if bundle.depth > 0 && host.key() == need.key() => key,
             _ => return,
@@ -173,8 +173,8 @@ impl Observer for Collector {
         self.journal.packet(packet);
     }
 
-    fn belongs(&mut self, packet: u64, flow: u64) {
-        self.journal.belongs(packet, flow);
+    fn packet_in_flow(&mut self, packet: u64, flow: u64) {
+        self.journal.packet_in_flow(packet, flow);
     }
 
     fn hit(&mut self, sighting: &Sighting<'_>, hit: Hit) {
@@ -200,7 +200,9 @@ impl Observer for Collector {
         }
         sighting.bundle.inspect(|bundle| self.gather_fragments(sighting, bundle));
     }
+}
 
+impl Task for Collector {
     fn tick(&mut self, _: &mut Analysis, _: bool) -> ControlFlow<()> {
         if self.journal.is_crowded() {
             self.journal.make_room(self.needs.values().map(|(need, _)| *need));

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use crc_fast::CrcAlgorithm;
 
-use super::layer::{Doubt, Layer};
-use crate::blind::BlindKind;
+use super::layer::{Layer, NotRedacted};
+use crate::base::loss::BlindKind;
+use crate::base::wire::Error;
 use crate::bundle::{self, Block, Bundle, Context, CrcStatus, Decoder, First, PAYLOAD_BLOCK};
 use crate::carrier::Layout;
-use crate::wire::Error;
 
 /// Fed at a time, so that decoding stops soon after the first bundle.
 const STEP: usize = 4096;
@@ -57,7 +57,7 @@ pub fn blank(layer: &mut Layer, Range { mut start, end }: Range<u64>, depth: usi
                 && run.len() < CUT_PRIMARY
                 && bundle::probe(&layer.bytes[run], cx.schemes) == Err(Error::Short);
             if !is_cut || layer.within(start..end).nth(1).is_some() {
-                layer.doubt_within(start..end, Doubt::Unreadable);
+                layer.doubt_within(start..end, NotRedacted::Unreadable);
             }
             return;
         };
@@ -71,14 +71,14 @@ pub fn blank(layer: &mut Layer, Range { mut start, end }: Range<u64>, depth: usi
         // With no payload block, some other block has swallowed it or stands for it.
         if bundle.payload().is_none() && (bundle.complete || bundle.blocks.iter().any(|block| block.unknown))
         {
-            layer.doubt_within(start..start.saturating_add(bundle.size), Doubt::Unreadable);
+            layer.doubt_within(start..start.saturating_add(bundle.size), NotRedacted::Unreadable);
         }
         start = start.saturating_add(bundle.size.max(1));
         if !bundle.complete {
             // After a payload there is room only for its CRC.
             let allowed = if bundle.payload().is_some() { CUT_TRAILER } else { CUT_HEADER };
             if layer.within(start.saturating_add(allowed)..end).next().is_some() {
-                layer.doubt_within(start..end, Doubt::Unreadable);
+                layer.doubt_within(start..end, NotRedacted::Unreadable);
             }
             return;
         }
@@ -94,16 +94,16 @@ fn payload(layer: &mut Layer, host: &Bundle, block: &Block, data: Range<u64>, cx
             .find(|at| opens_bundle(layer, *at) && is_it(at))
         {
             Some(start) => blank(layer, start..data.end, inner.depth, cx),
-            None => layer.doubt_within(data, Doubt::Unreadable),
+            None => layer.doubt_within(data, NotRedacted::Unreadable),
         }
     } else if host.is_admin_record() && !block.encrypted {
         // A report or a signal is made of EIDs and numbers. Any other record may carry anything.
         let name = host.record.as_ref().and_then(|record| record.name);
         if name.is_none_or(|name| name == "Encapsulated bundle") {
-            layer.doubt_within(data, Doubt::Record);
+            layer.doubt_within(data, NotRedacted::Record);
         }
-    } else if host.quirk.is_some_and(|quirk| quirk.contains("indefinite length")) {
-        layer.doubt_within(data, Doubt::Unreadable);
+    } else if host.nonconformance.is_some_and(|nonconformance| nonconformance.contains("indefinite length")) {
+        layer.doubt_within(data, NotRedacted::Unreadable);
     } else {
         layer.blank_within(data);
     }

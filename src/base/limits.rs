@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::text::{self, Nanos, SECOND};
+use crate::base::text::{self, Nanos, SECOND};
 
 const KIB: u64 = 1 << 10;
 const MIB: u64 = 1 << 20;

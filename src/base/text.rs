@@ -69,6 +69,16 @@ pub fn quoted(typed: &str) -> String {
     format!("'{}{}'", printable(kept), if kept.len() < typed.len() { "..." } else { "" })
 }
 
+/// A sender can make an EID as long as a bundle's headers, so outputs for people show only its start.
+pub fn clipped(value: &impl ToString) -> String {
+    const LONGEST_SHOWN: usize = 200;
+    let mut text = value.to_string();
+    if let Some((at, _)) = text.char_indices().nth(LONGEST_SHOWN) {
+        text.replace_range(at.., "...");
+    }
+    text
+}
+
 pub fn hex(bytes: &[u8]) -> String {
     bytes.iter().fold(String::with_capacity(2 * bytes.len()), |mut text, byte| {
         let _ = write!(text, "{byte:02x}");

@@ -1,6 +1,6 @@
 //! Evidence: the packets that prove a report's findings, as a pcapng file with the findings as comments.
 //!
-//! A [`Journal`] fetches the packets of any sightings. A [`Collector`] uses it for the first few of each finding.
+//! A [`PacketStore`] fetches the packets of any sightings. A [`Collector`] uses it for the first few of each finding.
 
 mod bare;
 mod collector;
@@ -14,24 +14,23 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 
 pub use collector::Collector;
-pub use journal::Journal;
-pub use redact::Doubt;
-pub use selection::Need;
+pub use journal::PacketStore;
+pub use redact::NotRedacted;
+pub use selection::Selector;
 use spool::Spool;
 
-use super::escape::clipped;
-use super::{Report, VERSION};
 use crate::analysis::{Analysis, FindingKey, Observer, Settings, Sighting};
+use crate::base::tables::IndexMap;
+use crate::base::text::clipped;
 use crate::capture::writer::Writer;
-use crate::capture::{Capture, Item};
+use crate::capture::{Capture, Item, Tap};
+use crate::net::LinkEnds;
 use crate::net::tls::Keys;
 use crate::policy::Policy;
 use crate::rules::{Hit, Severity};
-use crate::tables::IndexMap;
 
 /// How many packet numbers around a sighting are tried in turn, when its own packets do not give its finding.
 const MARGINS: [u64; 3] = [32, 1024, u64::MAX];
-const NAMED_INPUTS: usize = 100;
 
 pub struct Evidence {
     packets: Spool,
@@ -44,7 +43,7 @@ pub struct Evidence {
     /// The limit on its size left packets out.
     pub is_cut: bool,
     /// With `--redact`: the packets that may still hold payload, by their number in the input.
-    pub doubts: Option<BTreeMap<u64, Doubt>>,
+    pub doubts: Option<BTreeMap<u64, NotRedacted>>,
 }
 
 /// The violations and warnings of an audit.
@@ -55,7 +54,13 @@ impl Observer for Alarms {
     fn hit(&mut self, sighting: &Sighting<'_>, hit: Hit) {
         if hit.severity > Severity::Note {
             let key = FindingKey::new(sighting, hit);
-            self.0.insert(FindingKey { hosts: key.hosts.filter(|hosts| *hosts != bare::hosts()), ..key }, ());
+            self.0.insert(
+                FindingKey {
+                    ends: if key.ends == bare::hosts() { LinkEnds::UNKNOWN } else { key.ends },
+                    ..key
+                },
+                (),
+            );
         }
     }
 }
@@ -160,14 +165,15 @@ impl Collector {
     }
 
     /// Blanks payloads, but leaves alone the hosts between which that would change a finding.
-    fn redact(&self, draft: &mut Draft, analysis: &Analysis) -> io::Result<BTreeMap<u64, Doubt>> {
+    fn redact(&self, draft: &mut Draft, analysis: &Analysis) -> io::Result<BTreeMap<u64, NotRedacted>> {
         let mut spared = BTreeSet::new();
         loop {
             let (mut packets, doubts) =
                 redact::redact(&mut draft.packets, analysis.settings(), &self.encrypted, &spared)?;
             let alarms = Alarms::of(&mut packets, analysis.settings(), analysis.policy())?;
             let changed = alarms.lacking(&draft.alarms).chain(draft.alarms.lacking(&alarms));
-            let changed: BTreeSet<_> = changed.map(|key| key.hosts.unwrap_or_else(bare::hosts)).collect();
+            let changed: BTreeSet<_> =
+                changed.map(|key| key.ends.known().unwrap_or_else(bare::hosts)).collect();
             if changed.is_subset(&spared) {
                 draft.packets = packets;
                 return Ok(doubts);
@@ -196,21 +202,17 @@ impl Collector {
 }
 
 impl Evidence {
-    /// It never holds TLS secrets, even where the input did.
-    pub fn write(&mut self, report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
+    /// It never holds TLS secrets, even where the input did. `sources` are lines that name the inputs.
+    pub fn write(&mut self, taps: &[Tap], sources: Vec<String>, out: &mut dyn Write) -> io::Result<()> {
         let payloads = if self.doubts.is_some() {
             "Payloads are blanked with zeros, except in packets marked 'not redacted'."
         } else {
             "The packets are as captured, with their payloads."
         };
-        let mut about = vec![format!("Evidence of an audit by bundlescope {VERSION}. {payloads}")];
-        let sources = report.scope_facts(NAMED_INPUTS).into_iter();
-        about
-            .extend(sources.filter_map(|fact| {
-                Some(format!("{}: {}, SHA-256 {}", fact.label, fact.value, fact.sha256?))
-            }));
-        let mut writer =
-            Writer::new(out, report.scope.taps.iter().map(|tap| tap.name.clone()).collect(), &about)?;
+        let mut about =
+            vec![format!("Evidence of an audit by bundlescope {}. {payloads}", env!("CARGO_PKG_VERSION"))];
+        about.extend(sources);
+        let mut writer = Writer::new(out, taps.iter().map(|tap| tap.name.clone()).collect(), &about)?;
         self.packets.packets(|packet| {
             let mut comments = self.comments.remove(&packet.number).unwrap_or_default();
             let doubt = self.doubts.as_ref().and_then(|doubts| doubts.get(&packet.number));

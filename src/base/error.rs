@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 
-use crate::text::printable;
+use crate::base::text::printable;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {

@@ -1,5 +1,5 @@
 //! Blanks payloads in packets. Each layer is joined from the one below, edited, and put back, so that an edit
-//! reaches retransmissions and fragments too. Whatever is not understood is owned up to as a [`Doubt`].
+//! reaches retransmissions and fragments too. Whatever is not understood is owned up to as a [`NotRedacted`].
 
 mod bundles;
 mod carriers;
@@ -9,16 +9,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::ops::Range;
 
-pub use layer::Doubt;
 use layer::Layer;
+pub use layer::NotRedacted;
 
 use super::spool::Spool;
 use super::transfers::{Part, range_in};
 use crate::analysis::Settings;
+use crate::base::tables::IndexMap;
 use crate::capture::Packet;
 use crate::net::defragment::Key;
-use crate::net::{Body, Ends, Found, Hosts, dissect_frame, dissect_reassembled};
-use crate::tables::IndexMap;
+use crate::net::{Body, Dissected, FiveTuple, dissect_frame, dissect_reassembled};
 
 /// Where a stream's offsets begin, so that a segment from before its first is still in order.
 const ORIGIN: u64 = 1 << 62;
@@ -46,8 +46,8 @@ struct Fragments {
 /// Where everything lies in the frames, which the IP packets joined from them follow in one buffer.
 #[derive(Default)]
 struct Plan {
-    streams: BTreeMap<Ends, Vec<Stream>>,
-    datagrams: BTreeMap<Ends, Vec<(Range<usize>, u16, u32)>>,
+    streams: BTreeMap<FiveTuple, Vec<Stream>>,
+    datagrams: BTreeMap<FiveTuple, Vec<(Range<usize>, u16, u32)>>,
     /// Each transport checksum, and the body that it covers.
     checksums: Vec<(usize, Range<usize>)>,
     fragments: IndexMap<Key, Fragments>,
@@ -56,16 +56,16 @@ struct Plan {
 
 impl Plan {
     /// Gives the parts of an IP packet that this one completes.
-    fn add(&mut self, found: &Found<'_>, whole: Range<usize>, buffer: &[u8]) -> Option<(Key, Vec<Part>)> {
+    fn add(&mut self, found: &Dissected<'_>, whole: Range<usize>, buffer: &[u8]) -> Option<(Key, Vec<Part>)> {
         let place = |body: &Body<'_>| range_in(buffer, body.bytes).unwrap_or_default();
         match found {
-            Found::Udp(ends, body) => {
+            Dissected::Udp(ends, body) => {
                 self.checksums.push((place(body).start.saturating_sub(2), place(body)));
-                let bodies = self.datagrams.entry(Ends { from_port: 0, ..*ends }).or_default();
+                let bodies = self.datagrams.entry(FiveTuple { from_port: 0, ..*ends }).or_default();
                 bodies.push((place(body), ends.from_port, body.missing));
             }
-            Found::Tcp(_, segment) if segment.rst => {}
-            Found::Tcp(ends, segment) => {
+            Dissected::Tcp(_, segment) if segment.rst => {}
+            Dissected::Tcp(ends, segment) => {
                 let (body, sequence) =
                     (place(&segment.body), segment.sequence.wrapping_add(segment.syn.into()));
                 let opening = [
@@ -95,7 +95,7 @@ impl Plan {
                 stream.latest = Some((sequence, offset));
                 stream.parts.push((offset, body));
             }
-            Found::Fragment(fragment) => {
+            Dissected::Fragment(fragment) => {
                 let (known, length) =
                     (self.fragments.entry(fragment.key).or_default(), fragment.body.length());
                 known.parts.push((fragment.offset, place(&fragment.body)));
@@ -106,8 +106,8 @@ impl Plan {
                     return self.fragments.swap_remove(&fragment.key).map(|all| (fragment.key, all.parts));
                 }
             }
-            Found::Cut(..) => {}
-            Found::Unread(_) | Found::Other => self.unread.push(whole),
+            Dissected::Cut(..) => {}
+            Dissected::Unread(_) | Dissected::Other => self.unread.push(whole),
         }
         None
     }
@@ -116,17 +116,17 @@ impl Plan {
     fn reassemble(&mut self, key: Key, parts: Vec<Part>, all: &mut Layer, tunnels: usize) -> (Layer, usize) {
         let (mut packet, at) = (Layer::join(&all.bytes, parts), all.bytes.len());
         let length = packet.runs.first().filter(|(offset, _)| *offset == 0).map_or(0, |(_, run)| run.len());
-        packet.doubt(length..packet.bytes.len(), Doubt::Unreadable);
+        packet.doubt(length..packet.bytes.len(), NotRedacted::Unreadable);
         all.bytes.extend_from_slice(&packet.bytes);
         let whole = at..at + length;
         match dissect_reassembled(key, Body::whole(&all.bytes[whole.clone()]), tunnels) {
-            Found::Fragment(_) => self.unread.push(whole),
+            Dissected::Fragment(_) => self.unread.push(whole),
             found => _ = self.add(&found, whole, &all.bytes),
         }
         (packet, at)
     }
 
-    fn blank(self, all: &mut Layer, settings: &Settings, leave: impl Fn(&Ends) -> Option<Doubt>) {
+    fn blank(self, all: &mut Layer, settings: &Settings, leave: impl Fn(&FiveTuple) -> Option<NotRedacted>) {
         let fingerprint = |bytes: &[u8]| crc_fast::checksum(crc_fast::CrcAlgorithm::Crc64Nvme, bytes);
         let before: Vec<_> =
             self.checksums.iter().map(|(_, body)| fingerprint(&all.bytes[body.clone()])).collect();
@@ -152,7 +152,7 @@ impl Plan {
                 all.bytes[checksum..checksum + 2].fill(0);
             }
         }
-        self.unread.into_iter().for_each(|range| all.doubt(range, Doubt::Unreadable));
+        self.unread.into_iter().for_each(|range| all.doubt(range, NotRedacted::Unreadable));
     }
 }
 
@@ -160,9 +160,9 @@ impl Plan {
 pub fn redact(
     packets: &mut Spool,
     settings: &Settings,
-    encrypted: &BTreeSet<Ends>,
-    spared: &BTreeSet<Hosts>,
-) -> io::Result<(Spool, BTreeMap<u64, Doubt>)> {
+    encrypted: &BTreeSet<FiveTuple>,
+    spared: &BTreeSet<crate::net::LinkEnds>,
+) -> io::Result<(Spool, BTreeMap<u64, NotRedacted>)> {
     let (mut all, mut plan, tunnels) = (Layer::default(), Plan::default(), settings.limits.nesting);
     let (mut frames, mut joined) = (Vec::new(), Vec::new());
     packets.packets(|packet| {
@@ -179,8 +179,8 @@ pub fn redact(
         joined.push(plan.reassemble(key, unfinished.parts, &mut all, tunnels));
     }
     plan.blank(&mut all, settings, |ends| match ends {
-        _ if encrypted.contains(ends) || encrypted.contains(&ends.reversed()) => Some(Doubt::Encrypted),
-        _ => spared.contains(&ends.hosts).then_some(Doubt::Essential),
+        _ if encrypted.contains(ends) || encrypted.contains(&ends.reversed()) => Some(NotRedacted::Encrypted),
+        _ => spared.contains(&ends.hosts.into()).then_some(NotRedacted::Essential),
     });
     for (mut packet, at) in joined {
         let (length, place) = (packet.bytes.len(), at..at + packet.bytes.len());

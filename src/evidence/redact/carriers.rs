@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use super::super::transfers::{Locator, Part};
 use super::bundles;
-use super::layer::{Doubt, Layer};
+use super::layer::{Layer, NotRedacted};
 use crate::analysis::Settings;
-use crate::blind::BlindKind;
-use crate::capture::Stamp;
+use crate::base::loss::BlindKind;
+use crate::capture::PacketRef;
 use crate::carrier::{Layout, Session, Shared, framing_length};
 use crate::net::Body;
 use crate::net::ordered::Chunk;
@@ -32,7 +32,7 @@ pub fn stream(stream: &mut Layer, start: Option<u64>, settings: &Settings) {
             session.chunk(
                 0,
                 Chunk::Gap(length, BlindKind::TcpGap),
-                Stamp::default(),
+                PacketRef::default(),
                 &mut shared,
                 &mut locator,
             );
@@ -41,7 +41,7 @@ pub fn stream(stream: &mut Layer, start: Option<u64>, settings: &Settings) {
         session.chunk(
             0,
             Chunk::Data(&stream.bytes[run.clone()]),
-            Stamp::default(),
+            PacketRef::default(),
             &mut shared,
             &mut locator,
         );
@@ -49,7 +49,7 @@ pub fn stream(stream: &mut Layer, start: Option<u64>, settings: &Settings) {
     session.finish(BlindKind::TcpGap, &mut shared, &mut locator);
     let Locator { mut transfers, carrier, met_tls, .. } = locator;
     if met_tls {
-        return stream.doubt(0..stream.bytes.len(), Doubt::Encrypted);
+        return stream.doubt(0..stream.bytes.len(), NotRedacted::Encrypted);
     }
     // Where the framing was lost, only a bundle's headers are known to be what they seem.
     for unframed in transfers.iter_mut().filter(|it| it.start.layout == Layout::Unframed) {
@@ -104,7 +104,8 @@ pub fn datagrams(below: &mut Layer, bodies: &[(Range<usize>, u16, u32)], setting
             }
         }
         if met_tls || met_junk {
-            below.doubt(range.clone(), if met_tls { Doubt::Encrypted } else { Doubt::Unreadable });
+            below
+                .doubt(range.clone(), if met_tls { NotRedacted::Encrypted } else { NotRedacted::Unreadable });
         }
     }
     whole.into_iter().chain(segmented.into_values()).for_each(|parts| transfer(below, parts, settings));

@@ -5,15 +5,15 @@ use std::io;
 use std::ops::ControlFlow;
 
 use super::bare::Wrapper;
-use super::selection::{Need, Role, Selection, is_stream};
+use super::selection::{Role, Selection, Selector};
 use super::spool::Spool;
 use crate::analysis::{Observer, Settings, Sighting};
+use crate::base::tables::{HashMap, Recent};
 use crate::capture::{Capture, Item, Packet};
 use crate::carrier::Carrier;
-use crate::net::{Found, dissect_frame, dissect_reassembled};
-use crate::tables::{HashMap, Recent};
+use crate::net::{Dissected, dissect_frame, dissect_reassembled};
 
-pub struct Journal {
+pub struct PacketStore {
     settings: Settings,
     /// For each packet of a flow: its number, the flow, the packet that completed it, and its role.
     members: Spool,
@@ -25,14 +25,14 @@ pub struct Journal {
     /// The flow and the packets that were last told of.
     group: (u64, Vec<u64>),
     first_fragments: Recent<u64, Role>,
-    sessions: HashMap<u64, Need>,
+    sessions: HashMap<u64, Selector>,
     /// Before this packet, only what was known to be needed is held.
     pub thinned_before: u64,
     /// So much is needed that no more can be held.
     is_full: bool,
 }
 
-impl Journal {
+impl PacketStore {
     pub fn new(capture: &Capture, settings: &Settings) -> io::Result<Self> {
         Ok(Self {
             settings: settings.clone(),
@@ -49,10 +49,10 @@ impl Journal {
     }
 
     /// To be asked as the sighting is told.
-    pub fn need(&self, sighting: &Sighting<'_>) -> Need {
+    pub fn need(&self, sighting: &Sighting<'_>) -> Selector {
         // Bytes that waited behind a hole keep their own packet's number, but need the one that filled it.
-        let is_current = self.group.0 == sighting.place.flow && !self.group.1.is_empty();
-        Need::new(sighting, if is_current { self.current.0 } else { sighting.stamp.packet })
+        let is_current = self.group.0 == sighting.flow.id && !self.group.1.is_empty();
+        Selector::new(sighting, if is_current { self.current.0 } else { sighting.packet.number })
     }
 
     fn attempt(&mut self, work: impl FnOnce(&mut Self) -> io::Result<()>) {
@@ -86,7 +86,7 @@ impl Journal {
     }
 
     /// Forgets the older two thirds of the packets held, but for these needs and the starts of sessions.
-    pub fn make_room(&mut self, needs: impl Iterator<Item = Need>) {
+    pub fn make_room(&mut self, needs: impl Iterator<Item = Selector>) {
         let mut sessions: Vec<_> = self.sessions.drain().collect();
         sessions.sort_unstable_by_key(|(flow, need)| std::cmp::Reverse((need.until, *flow)));
         sessions.truncate(self.settings.limits.evidence_sessions);
@@ -105,11 +105,11 @@ impl Journal {
         });
     }
 
-    fn select(&mut self, needs: impl Iterator<Item = Need>) -> io::Result<BTreeSet<u64>> {
+    fn select(&mut self, needs: impl Iterator<Item = Selector>) -> io::Result<BTreeSet<u64>> {
         let mut packets = BTreeSet::new();
         // A bare bundle file is one packet, and its own flow.
         let needs =
-            needs.inspect(|need| packets.extend((need.carrier == Carrier::File).then_some(need.flow)));
+            needs.inspect(|need| packets.extend((need.carrier == Carrier::FILE).then_some(need.flow)));
         let (mut selection, mut last) = (Selection::new(needs), None);
         self.members.read(|[packet, flow, at, role @ ..], _| {
             // The fragments of one packet are asked about once.
@@ -126,7 +126,7 @@ impl Journal {
     pub fn fetch(
         &mut self,
         capture: &Capture,
-        needs: impl Iterator<Item = Need>,
+        needs: impl Iterator<Item = Selector>,
         mut take: impl FnMut(&Packet<'_>) -> io::Result<()>,
     ) -> io::Result<()> {
         self.close_group();
@@ -147,8 +147,8 @@ impl Journal {
             result = match item {
                 Item::Packet(packet) if packet.number > last => return ControlFlow::Break(()),
                 Item::Packet(packet) if needed.contains(&packet.number) => take(&packet),
-                Item::Bare(stamp, bytes) if needed.contains(&stamp.packet) => {
-                    wrapper.wrap(stamp, bytes, &mut take)
+                Item::Bare(packet, bytes) if needed.contains(&packet.number) => {
+                    wrapper.wrap(packet, bytes, &mut take)
                 }
                 _ => Ok(()),
             };
@@ -158,24 +158,24 @@ impl Journal {
     }
 }
 
-impl Observer for Journal {
+impl Observer for PacketStore {
     fn packet(&mut self, packet: &Packet<'_>) {
         self.close_group();
         let tunnels = self.settings.limits.nesting;
         let found = dissect_frame(packet, tunnels);
         self.current = (packet.number, Role::of(&found, &self.settings));
         match found {
-            Found::Fragment(fragment) if fragment.offset == 0 => {
+            Dissected::Fragment(fragment) if fragment.offset == 0 => {
                 let start = dissect_reassembled(fragment.key, fragment.body, tunnels);
                 self.first_fragments.insert(packet.number, Role::of(&start, &self.settings));
             }
-            Found::Other | Found::Unread(_) => return,
+            Dissected::Other | Dissected::Unread(_) => return,
             _ => {}
         }
         self.attempt(|journal| journal.held.as_mut().map_or(Ok(()), |held| held.push_packet(packet)));
     }
 
-    fn belongs(&mut self, packet: u64, flow: u64) {
+    fn packet_in_flow(&mut self, packet: u64, flow: u64) {
         if flow != self.group.0 {
             self.close_group();
         }
@@ -184,8 +184,8 @@ impl Observer for Journal {
     }
 
     fn sighting(&mut self, sighting: &Sighting<'_>, _: &[crate::rules::Hit]) {
-        if self.held.is_some() && !self.is_full && is_stream(sighting.carriage.carrier) {
-            self.sessions.insert(sighting.place.flow, self.need(sighting));
+        if self.held.is_some() && !self.is_full && sighting.via.carrier().is_stream() {
+            self.sessions.insert(sighting.flow.id, self.need(sighting));
         }
     }
 }

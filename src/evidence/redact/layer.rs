@@ -6,14 +6,14 @@ use super::super::transfers::Part;
 
 /// Why some bytes may still be payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Doubt {
+pub enum NotRedacted {
     Unreadable,
     Record,
     Essential,
     Encrypted,
 }
 
-impl Doubt {
+impl NotRedacted {
     pub fn reason(self) -> &'static str {
         match self {
             Self::Unreadable => "some bytes could not be read as a bundle",
@@ -30,7 +30,7 @@ pub struct Layer {
     /// Each unbroken run: its offset in the whole, and its place in `bytes`.
     pub runs: Vec<Part>,
     /// For each byte, as far as the last that has one.
-    doubts: Vec<Option<Doubt>>,
+    doubts: Vec<Option<NotRedacted>>,
     /// For each part: where it is below and where here, and whether it agreed with the parts before it.
     sources: Vec<(Range<usize>, usize, bool)>,
 }
@@ -63,18 +63,18 @@ impl Layer {
             if *agreed {
                 below.bytes[source.clone()].copy_from_slice(&self.bytes[here.clone()]);
             }
-            if let Some(doubt) = self.doubt_of(here).or((!agreed).then_some(Doubt::Unreadable)) {
+            if let Some(doubt) = self.doubt_of(here).or((!agreed).then_some(NotRedacted::Unreadable)) {
                 below.doubt(source.clone(), doubt);
             }
         }
     }
 
-    pub fn doubt(&mut self, range: Range<usize>, doubt: Doubt) {
+    pub fn doubt(&mut self, range: Range<usize>, doubt: NotRedacted) {
         self.doubts.resize(self.doubts.len().max(range.end), None);
         self.doubts[range].fill(Some(doubt));
     }
 
-    pub fn doubt_of(&self, range: Range<usize>) -> Option<Doubt> {
+    pub fn doubt_of(&self, range: Range<usize>) -> Option<NotRedacted> {
         self.doubts.get(range.start..range.end.min(self.doubts.len()))?.iter().copied().max()?
     }
 
@@ -91,7 +91,7 @@ impl Layer {
         })
     }
 
-    pub fn doubt_within(&mut self, offsets: Range<u64>, doubt: Doubt) {
+    pub fn doubt_within(&mut self, offsets: Range<u64>, doubt: NotRedacted) {
         self.within(offsets).collect::<Vec<_>>().into_iter().for_each(|(_, range)| self.doubt(range, doubt));
     }
 
@@ -112,6 +112,6 @@ mod tests {
         joined.blank_within(3..7);
         joined.put_back(&mut below);
         assert_eq!(below.bytes, b"c\0 abc\0 XY \0h");
-        assert_eq!([0..8, 8..10].map(|range| below.doubt_of(range)), [None, Some(Doubt::Unreadable)]);
+        assert_eq!([0..8, 8..10].map(|range| below.doubt_of(range)), [None, Some(NotRedacted::Unreadable)]);
     }
 }

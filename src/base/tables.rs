@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::hash::Hash;
 
-use crate::text::Nanos;
+use crate::base::text::Nanos;
 
 pub type Hasher = foldhash::fast::RandomState;
 pub type HashMap<K, V> = std::collections::HashMap<K, V, Hasher>;

@@ -3,13 +3,10 @@
 use std::ops::RangeInclusive;
 
 use super::transfers::Locator;
-use crate::analysis::{Carriage, Settings, Sighting};
+use crate::analysis::{Settings, Sighting};
+use crate::base::tables::HashMap;
 use crate::carrier::Carrier;
-use crate::net::{Ends, Found};
-use crate::tables::HashMap;
-
-/// A TCPCL session opens with at most a contact header and a `SESS_INIT` each way.
-const GREETINGS: u8 = 2;
+use crate::net::{Dissected, FiveTuple};
 
 /// The packets of a flow that belong together.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -35,17 +32,17 @@ pub enum Role {
     },
 }
 
-fn direction(ends: &Ends) -> bool {
+fn direction(ends: &FiveTuple) -> bool {
     *ends < ends.reversed()
 }
 
 impl Role {
-    pub fn of(found: &Found<'_>, settings: &Settings) -> Self {
+    pub fn of(found: &Dissected<'_>, settings: &Settings) -> Self {
         match found {
-            Found::Tcp(_, segment) if segment.syn => Self::Syn,
-            Found::Tcp(_, segment) if segment.body.length() == 0 => Self::Other,
-            Found::Tcp(ends, _) => Self::Data(direction(ends)),
-            Found::Udp(_, body) => match &Locator::of_datagram(*body, settings).transfers[..] {
+            Dissected::Tcp(_, segment) if segment.syn => Self::Syn,
+            Dissected::Tcp(_, segment) if segment.body.length() == 0 => Self::Other,
+            Dissected::Tcp(ends, _) => Self::Data(direction(ends)),
+            Dissected::Udp(_, body) => match &Locator::of_datagram(*body, settings).transfers[..] {
                 [] => Self::Other,
                 [only] => only
                     .start
@@ -80,7 +77,7 @@ impl Role {
 
 /// What one sighting needs. IP fragments count as arriving with the last of them.
 #[derive(Clone, Copy)]
-pub struct Need {
+pub struct Selector {
     pub flow: u64,
     strand: Strand,
     pub carrier: Carrier,
@@ -93,21 +90,19 @@ pub struct Need {
     margin: u64,
 }
 
-pub type NeedKey = (u64, Strand, u64, Option<u64>);
+pub type SelectorKey = (u64, Strand, u64, Option<u64>);
 
-impl Need {
+impl Selector {
     /// `until` is the last packet of the flow that has been read.
-    pub fn new(Sighting { place, carriage, bundle, .. }: &Sighting<'_>, until: u64) -> Self {
-        let (strand, since) = match (place.ends, carriage.transfer) {
-            _ if carriage.decrypted => (Strand::All, 0),
-            (Some(ends), _) if is_stream(carriage.carrier) => {
-                (Strand::Stream(direction(&ends)), carriage.since)
-            }
-            (_, Some(transfer)) if bundle.is_some() => (Strand::Transfer(transfer), carriage.since),
+    pub fn new(Sighting { flow, via, bundle, .. }: &Sighting<'_>, until: u64) -> Self {
+        let (strand, since) = match (flow.tuple, via.transfer) {
+            _ if via.decrypted => (Strand::All, 0),
+            (Some(ends), _) if via.carrier().is_stream() => (Strand::Stream(direction(&ends)), via.since),
+            (_, Some(transfer)) if bundle.is_some() => (Strand::Transfer(transfer), via.since),
             _ => (Strand::All, until),
         };
-        let Carriage { carrier, transfer, opening, .. } = **carriage;
-        Self { flow: place.flow, strand, carrier, transfer, opening, since, until, margin: 0 }
+        let (carrier, transfer, opening) = (via.carrier(), via.transfer, via.opening);
+        Self { flow: flow.id, strand, carrier, transfer, opening, since, until, margin: 0 }
     }
 
     /// With only as much of a long bundle as had come by this packet.
@@ -125,13 +120,9 @@ impl Need {
     }
 
     /// The same for every sighting that one transfer gives.
-    pub fn key(&self) -> NeedKey {
+    pub fn key(&self) -> SelectorKey {
         (self.flow, self.strand, self.since, self.transfer)
     }
-}
-
-pub fn is_stream(carrier: Carrier) -> bool {
-    matches!(carrier, Carrier::Tcpcl4 | Carrier::Tcpcl3 | Carrier::Mtcp | Carrier::Stcp | Carrier::Tcp)
 }
 
 /// Sorted and disjoint, once merged.
@@ -172,17 +163,17 @@ struct Wanted {
 pub struct Selection(HashMap<u64, Wanted>);
 
 impl Selection {
-    pub fn new(needs: impl Iterator<Item = Need>) -> Self {
+    pub fn new(needs: impl Iterator<Item = Selector>) -> Self {
         let mut flows: HashMap<u64, Wanted> = HashMap::default();
-        for Need { flow, strand, carrier, opening, since, until, margin, .. } in needs {
+        for Selector { flow, strand, carrier, opening, since, until, margin, .. } in needs {
             let wanted = flows.entry(flow).or_default();
             let range = since.saturating_sub(margin)..=until.saturating_add(margin);
             wanted.any.0.push(range.clone());
             wanted.strands.entry(if margin > 0 { Strand::All } else { strand }).or_default().0.push(range);
             let head = if margin > 0 { opening.max(flow).saturating_add(margin) } else { opening };
             wanted.strands.entry(Strand::All).or_default().0.push(0..=head);
-            if opening == 0 && matches!(carrier, Carrier::Tcpcl3 | Carrier::Tcpcl4) {
-                wanted.greetings = [if carrier == Carrier::Tcpcl4 { GREETINGS } else { 1 }; 2];
+            if opening == 0 && carrier.opening_messages() > 0 {
+                wanted.greetings = [carrier.opening_messages(); 2];
             }
         }
         for wanted in flows.values_mut() {

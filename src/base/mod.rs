@@ -1,0 +1,13 @@
+//! What every other module is built from: cursors that cannot panic, bounded tables, text that is safe to print,
+//! errors, limits, and the kinds of loss. Nothing here knows about packets or bundles.
+//!
+//! Start with [`wire::Reader`], through which every parser reads, and [`loss`], in whose terms every stage says what
+//! it could not read.
+
+pub mod error;
+pub mod fast_path;
+pub mod limits;
+pub mod loss;
+pub mod tables;
+pub mod text;
+pub mod wire;

@@ -1,0 +1,37 @@
+//! What a header is followed by, of which the capture may hold only the start.
+
+use crate::base::loss::BlindKind;
+
+/// The bytes of a packet that are at hand, and how many more it had.
+#[derive(Clone, Copy, Debug)]
+pub struct Body<'a> {
+    pub bytes: &'a [u8],
+    pub missing: u32,
+    /// Why they are missing.
+    pub cause: BlindKind,
+}
+
+impl<'a> Body<'a> {
+    pub fn whole(bytes: &'a [u8]) -> Self {
+        Self { bytes, missing: 0, cause: BlindKind::Truncated }
+    }
+
+    /// Its length on the wire.
+    #[inline]
+    pub fn length(&self) -> u64 {
+        self.bytes.len() as u64 + u64::from(self.missing)
+    }
+
+    /// What follows a header.
+    #[inline]
+    pub fn after(self, header: usize) -> Option<Self> {
+        Some(Self { bytes: self.bytes.get(header..)?, ..self })
+    }
+
+    /// As long as a length field says, which drops padding and finds what is missing.
+    #[inline]
+    pub fn sized(self, length: u32) -> Self {
+        let bytes = &self.bytes[..self.bytes.len().min(length as usize)];
+        Self { bytes, missing: length - bytes.len() as u32, ..self }
+    }
+}
