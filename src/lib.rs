@@ -18,6 +18,7 @@ pub mod fuzz;
 mod manual;
 mod monitor;
 mod net;
+mod platform;
 mod policy;
 mod report;
 mod rules;

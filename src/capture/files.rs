@@ -5,7 +5,6 @@ use std::collections::BinaryHeap;
 use std::fs::File;
 use std::io::{self, IsTerminal};
 use std::ops::ControlFlow;
-use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
 use super::input::{self, Input, Progress};
@@ -14,6 +13,7 @@ use super::sha256::Hash;
 use super::{Consumer, Item, Packet, PacketRef, Tap};
 use crate::base::error::{Error, Result, shown};
 use crate::base::text::Nanos;
+use crate::platform::files;
 
 const STANDARD_INPUT: &str = "-";
 
@@ -149,7 +149,7 @@ impl Member {
 
     fn open(&self, options: FileOptions, progress: Progress) -> Result<Reader> {
         let file = if self.path.as_os_str() == STANDARD_INPUT {
-            io::stdin().as_fd().try_clone_to_owned().map(File::from)
+            files::duplicate(io::stdin())
         } else {
             File::open(&self.path)
         };

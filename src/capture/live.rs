@@ -1,24 +1,22 @@
 //! Capture from interfaces, as one stream in time order.
 
 mod duplicates;
-mod flaps;
 mod interface;
-mod system;
 
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use duplicates::Duplicates;
 pub use duplicates::Fingerprint;
-use flaps::Flaps;
+pub use interface::devices;
 use interface::{ANY, Interface};
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
-pub use system::devices;
 
 use super::health::{Health, Shared};
 use super::{Consumer, Item, Packet, Tap};
 use crate::base::error::Result;
 use crate::base::text::{Nanos, now};
+use crate::platform::link_events::LinkEvents;
+use crate::platform::{interfaces, poll};
 
 /// How long the kernel may hold packets, to hand them over in a batch.
 const BATCH: Duration = Duration::from_millis(10);
@@ -50,7 +48,7 @@ pub struct Live {
     options: LiveOptions,
     /// Only where a packet can be seen twice.
     duplicates: Option<Duplicates>,
-    flaps: Option<Flaps>,
+    flaps: Option<LinkEvents>,
     number: u64,
     health: Shared<Vec<Health>>,
 }
@@ -65,7 +63,7 @@ impl Live {
         }
         let overlap = interfaces.len() > 1 || names.iter().any(|name| name == ANY);
         let duplicates = overlap.then(|| Duplicates::new(options.fingerprint, options.duplicates));
-        let flaps = Flaps::subscribe();
+        let flaps = LinkEvents::subscribe();
         let live = Self { interfaces, options, duplicates, flaps, number: 0, health: Shared::default() };
         live.publish();
         Ok(live)
@@ -164,15 +162,13 @@ impl Live {
     fn wait(&self) {
         let is_holding = self.interfaces.iter().any(|interface| interface.next_time().is_some());
         let awaited = self.interfaces.iter().filter_map(Interface::awaited);
-        let mut awaited: Vec<_> = awaited.map(|fd| PollFd::from_borrowed_fd(fd, PollFlags::IN)).collect();
-        // A signal ends the wait early, which is as it should be.
-        let _ = poll(&mut awaited, Timespec::try_from(if is_holding { BATCH } else { TICK }).ok().as_ref());
+        poll::wait(awaited, Some(if is_holding { BATCH } else { TICK }));
     }
 
     /// Tells all that there is to tell, even if the consumer breaks on the way.
     fn check(&mut self, reopen: bool, consume: &mut Consumer<'_>) -> ControlFlow<()> {
-        let flaps = self.flaps.as_ref().map(Flaps::take).unwrap_or_default();
-        let (links, mut items) = (system::links().unwrap_or_default(), Vec::new());
+        let flaps = self.flaps.as_ref().map(LinkEvents::take).unwrap_or_default();
+        let (links, mut items) = (interfaces::links().unwrap_or_default(), Vec::new());
         for interface in &mut self.interfaces {
             interface.check(&links, &flaps, reopen.then_some(&self.options), &mut items);
         }

@@ -1,13 +1,12 @@
 //! `bundlescope FILE`, with no command.
 
-use std::io::{self, IsTerminal, Write};
-
-use signal_hook::consts::{SIGHUP, SIGQUIT};
+use std::io::{self, Write};
 
 use super::audit;
 use super::output::OutputFile;
-use super::traffic::{Opened, Traffic, Wants, cannot_catch_signals};
+use super::traffic::{Opened, Traffic, Wants};
 use crate::base::error::Result;
+use crate::platform::{signals, terminal};
 use crate::tui::{self, Farewell, Host, Output};
 
 #[derive(clap::Args)]
@@ -16,23 +15,13 @@ pub struct Args {
     traffic: Traffic,
 }
 
-/// Keys come from standard input, or else from the controlling terminal.
-fn is_interactive() -> bool {
-    io::stdout().is_terminal()
-        && std::env::var_os("TERM").is_none_or(|name| name != "dumb")
-        && (io::stdin().is_terminal() || std::fs::File::open("/dev/tty").is_ok())
-}
-
 pub fn run(Args { traffic }: Args) -> Result<u8> {
-    if !is_interactive() {
+    if !terminal::is_interactive() {
         return audit::run(&audit::Args::plain(traffic));
     }
     let wants = Wants { hash: true, later_filters: true, ..Wants::default() };
     let Opened { source, analysis, .. } = traffic.open(wants)?;
-    for signal in [SIGHUP, SIGQUIT] {
-        signal_hook::flag::register(signal, source.stop.clone())
-            .map_err(|error| cannot_catch_signals(&error))?;
-    }
+    signals::stop_on_hangup(&source.stop)?;
     let scope = traffic.scope(&source);
     let filter = scope.display_filter.clone().unwrap_or_default();
     let create = move |path: &_, mode| {

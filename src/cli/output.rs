@@ -1,14 +1,14 @@
 //! Where a command's output goes: standard output, or a file that appears whole or not at all.
 
-use std::fs::{File, OpenOptions, Permissions};
+use std::fs::{File, OpenOptions};
 use std::io::{self, BufWriter, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use anstream::{AutoStream, ColorChoice, StripStream};
 use tempfile::NamedTempFile;
 
 use crate::base::error::{Error, Result, shown};
+use crate::platform::files::{identity, replacement_permissions};
 use crate::report::style;
 use crate::rules::Severity;
 
@@ -59,13 +59,6 @@ fn folder_of(path: &Path) -> &Path {
 
 /// By identity, so that links and other spellings are caught too.
 pub fn refuse_to_overwrite(output: &Path, inputs: &[PathBuf]) -> Result<()> {
-    let identity = |path: &Path| {
-        let path = if path.as_os_str() == "-" { Path::new("/dev/stdin") } else { path };
-        path.metadata()
-            .ok()
-            .filter(std::fs::Metadata::is_file)
-            .map(|metadata| (metadata.dev(), metadata.ino()))
-    };
     if identity(output).is_some_and(|output| inputs.iter().any(|input| identity(input) == Some(output))) {
         return Err(Error::new(
             format!("cannot write {}: it is one of the inputs", shown(output)),
@@ -97,10 +90,9 @@ impl OutputFile {
             // A symbolic link stays one.
             let real = path.canonicalize().unwrap_or_else(|_| path.into());
             // A report that was kept private stays so.
-            let mode = real.metadata().map_or(mode, |old| mode & old.mode());
             let draft = tempfile::Builder::new()
                 .prefix(".bundlescope")
-                .permissions(Permissions::from_mode(mode))
+                .permissions(replacement_permissions(&real, mode))
                 .tempfile_in(folder_of(&real));
             draft.map(|draft| Target::Draft(draft, real))
         };

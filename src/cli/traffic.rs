@@ -2,12 +2,9 @@
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use ipnet::IpNet;
-use signal_hook::consts::{SIGINT, SIGTERM};
-use signal_hook::iterator::Signals;
 
 use super::output;
 use crate::analysis::{Analysis, Settings, Source, Stop};
@@ -21,14 +18,13 @@ use crate::carrier::DecodeAs;
 use crate::eid::Schemes;
 use crate::filter::Filter;
 use crate::net::tls::Keys;
+use crate::platform::signals;
 use crate::policy::{self, Policy, parse_network};
 use crate::report::Scope;
 
 const INSIDE: &str = "inside";
 /// How long a pipe, which may have a live capture behind it, waits for the disk of `-w`.
 const PIPE_PATIENCE: Duration = Duration::from_secs(2);
-/// `timeout` and `sudo` can deliver one signal twice. A second signal counts only after this long.
-const INSISTENCE: Duration = Duration::from_secs(1);
 
 #[derive(Clone, clap::Args)]
 pub struct Traffic {
@@ -217,7 +213,7 @@ impl Traffic {
         source.recorder =
             self.write.as_ref().map(|path| self.recorder(path, &source, &limits)).transpose()?;
         // Only now, so that Ctrl-C still ends a wait for a pipe's first bytes.
-        stop_on_signals(&source.stop).map_err(|error| cannot_catch_signals(&error))?;
+        signals::stop_on_interrupt(&source.stop)?;
         if self.is_live() {
             // Scripts wait for this line before they send anything.
             let _ = writeln!(std::io::stderr(), "Capturing on {}", tap_names(&source.capture).join(", "));
@@ -302,26 +298,6 @@ impl Traffic {
                 .collect(),
         }
     }
-}
-
-/// The first signal asks for a stop, and a later one ends anything.
-fn stop_on_signals(stop: &Stop) -> std::io::Result<()> {
-    let insists = Stop::default();
-    for signal in [SIGINT, SIGTERM] {
-        signal_hook::flag::register_conditional_default(signal, insists.clone())?;
-        signal_hook::flag::register(signal, stop.clone())?;
-    }
-    let mut signals = Signals::new([SIGINT, SIGTERM])?;
-    let arm = move || {
-        signals.forever().next();
-        std::thread::sleep(INSISTENCE);
-        insists.store(true, Ordering::Relaxed);
-    };
-    std::thread::Builder::new().name("signals".into()).spawn(arm).map(drop)
-}
-
-pub(super) fn cannot_catch_signals(error: &std::io::Error) -> Error {
-    Error::new(format!("cannot catch signals: {error}"), "check the sandbox that it runs in")
 }
 
 fn tap_names(capture: &Capture) -> Vec<String> {

@@ -8,14 +8,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use signal_hook::consts::{SIGHUP, SIGXFSZ};
 
-use super::traffic::{Opened, Traffic, Wants, cannot_catch_signals};
+use super::traffic::{Opened, Traffic, Wants};
 use super::{audit, output, status};
 use crate::base::error::{Error, Result};
 use crate::base::limits::parse_duration;
 use crate::base::text::printable;
-use crate::monitor::{Log, Monitor, Options, Server, user};
+use crate::monitor::{Log, Monitor, Options, Server};
+use crate::platform::{host, privileges, signals};
 use crate::rules::Severity;
 
 /// A session that is cut off never closes, and over months such sessions would take all the memory allowed.
@@ -81,23 +81,20 @@ fn severities() -> impl TypedValueParser<Value = Severity> {
 
 pub fn run(args: &Args) -> Result<u8> {
     let reload = Arc::<AtomicBool>::default();
-    // Caught, the limit on a file's size is an error like a full disk, and not the end.
-    for (signal, flag) in [(SIGHUP, reload.clone()), (SIGXFSZ, Arc::default())] {
-        signal_hook::flag::register(signal, flag).map_err(|error| cannot_catch_signals(&error))?;
-    }
+    signals::reload_on_hangup(&reload)?;
+    signals::survive_file_size_limit()?;
     let server = args.metrics.map(Server::bind).transpose()?;
     // Every file is opened after this, so that one which could not be opened again is refused now.
     if let Some(name) = &args.user {
-        user::become_user(name, args.traffic.is_live())?;
+        privileges::become_user(name, args.traffic.is_live())?;
     }
     let (events, Opened { mut source, mut analysis, filter }) =
         open(args).map_err(|error| blame_user(error, args))?;
     if let Some(server) = &server {
         let _ = writeln!(std::io::stderr(), "Serving metrics on http://{}/metrics", server.address);
     }
-    let host_name = || rustix::system::uname().nodename().to_string_lossy().into_owned();
     let options = Options {
-        host: printable(&args.sensor_name.clone().unwrap_or_else(host_name)),
+        host: printable(&args.sensor_name.clone().unwrap_or_else(host::name)),
         least_severity: args.severity,
         filter,
         window: args.window,

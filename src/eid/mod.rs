@@ -37,9 +37,7 @@ impl Numbers {
 }
 
 /// Any text in here has been through [`crate::base::text::harmless`], so an `Eid` is always safe to print.
-#[derive(
-    Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord,
-)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Eid {
     Ipn(Numbers),
     Iac(Numbers),

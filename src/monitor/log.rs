@@ -1,16 +1,15 @@
 //! Lines on their way to a file or a pipe. A thread writes them, and tries again for as long as that fails.
 
 use std::collections::VecDeque;
-use std::fs::{File, OpenOptions};
+use std::fs::File;
 use std::io::{self, ErrorKind, Seek, Write};
-use std::os::fd::{AsFd, BorrowedFd};
-use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::time::{Duration, Instant};
 
 use crate::base::error::{Error, Result, shown};
 use crate::capture::health::Shared;
+use crate::platform::files::{append_to, duplicate};
 
 /// A pipe takes this much whole or not at all, so that no stop leaves half a line in it.
 const ATOMIC: usize = 4096;
@@ -47,26 +46,17 @@ struct Scribe {
     state: Shared<State>,
 }
 
-/// A new file is private. One that exists keeps its mode, so that a log shipper can be let in.
-fn append_to(path: &Path) -> io::Result<File> {
-    OpenOptions::new().append(true).create(true).mode(0o600).open(path)
-}
-
 impl Log {
     pub fn file(path: &Path) -> Result<Self> {
         Self::start(path, true, append_to(path))
     }
 
     pub fn standard_output() -> Result<Self> {
-        Self::inherited("standard output", io::stdout().as_fd())
+        Self::start(Path::new("standard output"), false, duplicate(io::stdout()))
     }
 
     pub fn standard_error() -> Result<Self> {
-        Self::inherited("standard error", io::stderr().as_fd())
-    }
-
-    fn inherited(name: &str, fd: BorrowedFd<'_>) -> Result<Self> {
-        Self::start(Path::new(name), false, fd.try_clone_to_owned().map(File::from))
+        Self::start(Path::new("standard error"), false, duplicate(io::stderr()))
     }
 
     fn start(name: &Path, is_named: bool, file: io::Result<File>) -> Result<Self> {

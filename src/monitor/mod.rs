@@ -8,7 +8,6 @@ mod metrics;
 mod repeats;
 mod server;
 mod stats;
-pub mod user;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;

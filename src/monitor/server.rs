@@ -5,12 +5,11 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::time::{Duration, Instant};
 
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
-
 use super::metrics::{self, CONTENT_TYPE};
 use super::stats::Stats;
 use crate::base::error::{Error, Result};
 use crate::capture::health::Shared;
+use crate::platform::poll::{self, Interest};
 
 /// For a whole exchange.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -70,15 +69,12 @@ impl Server {
     fn serve(&self, stats: &Shared<Stats>, most_clients: usize) {
         let mut clients: VecDeque<Client> = VecDeque::new();
         loop {
-            let awaited = clients.iter().map(|client| {
-                PollFd::new(
-                    &client.stream,
-                    if client.response.is_some() { PollFlags::OUT } else { PollFlags::IN },
-                )
+            let interests = clients.iter().map(|client| match client.response {
+                Some(_) => Interest::writable(&client.stream),
+                None => Interest::readable(&client.stream),
             });
-            let mut awaited: Vec<_> = awaited.chain([PollFd::new(&self.listener, PollFlags::IN)]).collect();
             let left = clients.front().map(|oldest| PATIENCE.saturating_sub(oldest.since.elapsed()));
-            let _ = poll(&mut awaited, left.and_then(|left| Timespec::try_from(left).ok()).as_ref());
+            poll::wait(interests.chain([Interest::readable(&self.listener)]), left);
             clients.retain_mut(|client| {
                 let is_waiting =
                     client.converse(stats).is_err_and(|error| error.kind() == ErrorKind::WouldBlock);

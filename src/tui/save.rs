@@ -8,12 +8,12 @@ use std::thread::JoinHandle;
 use super::Event;
 use super::archive::Order;
 use super::feed::{Job, Outcome};
-use super::index::tape::temporary_file;
 use super::index::{Mark, Row};
 use super::model::{Model, Reader};
 use crate::analysis::Findings;
 use crate::base::error::{Error, Result, shown};
 use crate::base::text::{counted, printable};
+use crate::platform::files::temporary_file;
 use crate::report::{Format, Report, Scope};
 
 pub type Content<'a> = &'a mut dyn FnMut(&mut dyn Write) -> io::Result<()>;

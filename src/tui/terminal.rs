@@ -12,9 +12,9 @@ use crossterm::terminal::{
 use crossterm::{cursor, execute, queue};
 use ratatui::Frame;
 use ratatui::backend::CrosstermBackend;
-use rustix::process::{Signal, kill_current_process_group};
 
 use super::Event;
+use crate::platform::terminal::suspend_job;
 
 /// Clicks and the wheel only. Crossterm's own command also reports every movement, which would flood a slow link.
 const ENABLE_CLICKS: &str = "\x1b[?1000h\x1b[?1006h";
@@ -88,8 +88,7 @@ impl Terminal {
     /// Returns once the shell has brought it back.
     pub fn suspend(&mut self) -> io::Result<()> {
         leave();
-        // The whole job, as the key would in a cooked terminal, so that a pipeline stops as one.
-        kill_current_process_group(Signal::TSTP)?;
+        suspend_job()?;
         self.enter()
     }
 }

@@ -1,16 +1,17 @@
 //! One interface: its handle, its next packet, and what it has lost.
 
-use std::os::fd::{AsFd, BorrowedFd};
 use std::time::Instant;
 
-use pcap::{Active, Capture, Linktype};
+use pcap::{Active, Capture, Device, Linktype};
 
-use super::system::{self, Link, Overruns};
 use super::{BATCH, LiveOptions, SETTLE};
 use crate::base::error::{Error, Result};
 use crate::base::text::{Nanos, SECOND, nearest, printable};
 use crate::capture::health::Health;
 use crate::capture::{Item, Packet, bpf, link_type};
+use crate::platform::interfaces::{self, Link};
+use crate::platform::overruns::Overruns;
+use crate::platform::poll::Interest;
 
 /// Linux's name for all interfaces at once.
 pub const ANY: &str = "any";
@@ -54,7 +55,7 @@ impl Handle {
             let inactive = inactive.buffer_size(options.buffer).snaplen(SNAP_LENGTH);
             inactive.timeout(BATCH.as_millis() as i32).open()?.setnonblock()
         };
-        let index = system::index(name);
+        let index = interfaces::index(name);
         let mut capture = open().map_err(|error| refusal(name, &error))?;
         if name == ANY {
             // It names each packet's interface. An older libpcap keeps to the first version, which will do.
@@ -115,9 +116,9 @@ impl Interface {
     }
 
     /// What to sleep on until it has a packet.
-    pub fn awaited(&self) -> Option<BorrowedFd<'_>> {
+    pub fn awaited(&self) -> Option<Interest<'_>> {
         let handle = self.handle.as_ref().filter(|handle| !self.is_fetched && handle.failed.is_none());
-        handle.map(|handle| handle.capture.as_fd())
+        handle.map(|handle| Interest::readable(&handle.capture))
     }
 
     /// Counts packets that were taken, but that there was no time to analyse.
@@ -140,7 +141,7 @@ impl Interface {
             items.push(Item::Dropped { tap: self.tap, count: std::mem::take(&mut self.lost) });
         }
         if let Some(handle) = &mut self.handle {
-            if handle.index != system::index(&self.name) {
+            if handle.index != interfaces::index(&self.name) {
                 handle.failed.get_or_insert_with(Instant::now);
             }
             self.fetch();
@@ -181,18 +182,28 @@ impl Interface {
             (_, Some(Link { is_up: false, .. })) => Some(DOWN),
             (_, Some(Link { has_carrier: false, .. })) => Some(NO_CARRIER),
             (Some(Handle { failed: None, .. }), _) => None,
-            _ if self.name != ANY && system::index(&self.name).is_none() => Some(GONE),
+            _ if self.name != ANY && interfaces::index(&self.name).is_none() => Some(GONE),
             _ => Some(FAILED),
         }
     }
 }
 
+/// The network interfaces that libpcap can capture on. It would also list D-Bus, Bluetooth and USB.
+pub fn devices() -> Result<Vec<Device>> {
+    let all = Device::list()
+        .map_err(|error| Error::new(format!("cannot list the interfaces: {error}"), "try as root"))?;
+    Ok(all
+        .into_iter()
+        .filter(|device| device.name == ANY || interfaces::index(&device.name).is_some())
+        .collect())
+}
+
 fn refusal(name: &str, error: &pcap::Error) -> Error {
     let message = printable(&error.to_string());
-    let links = system::links().unwrap_or_default();
+    let links = interfaces::links().unwrap_or_default();
     let is_denied = message.to_lowercase().contains("permi");
     // Without permission, libpcap cannot tell whether the interface exists.
-    let is_unknown = name != ANY && system::index(name).is_none();
+    let is_unknown = name != ANY && interfaces::index(name).is_none();
     let (cause, remedy) = if is_unknown && (is_denied || message.contains("No such device")) {
         let names = || links.iter().map(|link| link.name.as_str()).chain([ANY]);
         let guess = nearest(name, names()).filter(|guess| strsim::jaro_winkler(name, guess) > 0.8);

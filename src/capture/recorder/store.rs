@@ -1,9 +1,8 @@
 //! The files of a recording. Each always ends with a whole block, whatever stops the writing.
 
 use std::collections::VecDeque;
-use std::fs::{File, OpenOptions, Permissions};
+use std::fs::File;
 use std::io::{self, Write};
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
@@ -15,8 +14,8 @@ use crate::base::text::{Nanos, now};
 use crate::capture::Packet;
 use crate::capture::health::{Recording, Shared};
 use crate::capture::writer::Writer;
+use crate::platform::files::{append_to, make_private};
 
-const PRIVATE: u32 = 0o600;
 /// How long after a failure writing is tried again.
 const RETRY: Duration = Duration::from_secs(1);
 
@@ -50,9 +49,9 @@ pub struct Store {
 
 impl Current {
     fn create(path: &Path) -> io::Result<Self> {
-        let file = OpenOptions::new().append(true).create(true).mode(PRIVATE).open(path)?;
+        let file = append_to(path)?;
         if file.metadata()?.is_file() {
-            file.set_permissions(Permissions::from_mode(PRIVATE))?;
+            make_private(&file)?;
             file.set_len(0)?;
         }
         Ok(Self { file, size: 0, packets: 0, start: None })

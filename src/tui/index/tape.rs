@@ -3,21 +3,13 @@
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io;
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
+
+use crate::platform::files::{read_at, temporary_file, write_all_at};
 
 /// How much is gathered for one write, and fetched by one read.
 const BLOCK: usize = 64 << 10;
 const LENGTH: usize = size_of::<u32>();
-
-/// A file with no name, which nobody else can open and which vanishes with the process.
-pub fn temporary_file() -> io::Result<File> {
-    match std::env::var_os("TMPDIR") {
-        Some(_) => tempfile::tempfile(),
-        // /tmp is often held in memory.
-        None => tempfile::tempfile_in("/var/tmp").or_else(|_| tempfile::tempfile()),
-    }
-}
 
 #[derive(Clone, Copy, Default)]
 pub struct Size {
@@ -84,7 +76,7 @@ impl Tape {
 
     fn flush(&mut self) {
         if let Some(Segment { start, file: Some(file), .. }) = self.segments.back().filter(|_| !self.broken)
-            && let Err(error) = file.write_all_at(&self.buffer, self.end - start)
+            && let Err(error) = write_all_at(file, &self.buffer, self.end - start)
         {
             (self.broken, self.failure) = (true, Some(error));
         }
@@ -141,7 +133,7 @@ impl Player {
             let segment = self.segments.iter().rfind(|segment| segment.start <= at)?;
             let (file, offset) = (segment.file.as_ref()?, at - segment.start);
             self.block.resize(length.max(BLOCK), 0);
-            let count = file.read_at(&mut self.block, offset).unwrap_or(0);
+            let count = read_at(file, &mut self.block, offset).unwrap_or(0);
             self.block.truncate(count);
             self.block_at = at;
         }

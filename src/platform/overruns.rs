@@ -1,49 +1,12 @@
-//! What the operating system says about its interfaces.
+//! Linux's counters of the packets that network cards had no room for.
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use nix::net::if_::{InterfaceFlags, if_nametoindex};
-use pcap::Device;
-
-use super::ANY;
-use crate::base::error::{Error, Result};
 use crate::base::tables::HashMap;
 
-/// On Linux, `IFF_RUNNING` lags the carrier by up to a second.
-#[cfg(target_os = "linux")]
-const CARRIER: InterfaceFlags = InterfaceFlags::IFF_LOWER_UP;
-#[cfg(not(target_os = "linux"))]
-const CARRIER: InterfaceFlags = InterfaceFlags::IFF_RUNNING;
 const SYSFS: &str = "/sys/class/net";
 const OVERRUN_INTERVAL: Duration = Duration::from_secs(1);
-
-pub struct Link {
-    pub name: String,
-    pub is_up: bool,
-    pub has_carrier: bool,
-}
-
-/// Each comes once for each of its addresses.
-pub fn links() -> Option<Vec<Link>> {
-    let links = nix::ifaddrs::getifaddrs().ok()?.map(|entry| Link {
-        is_up: entry.flags.contains(InterfaceFlags::IFF_UP),
-        has_carrier: entry.flags.contains(CARRIER),
-        name: entry.interface_name,
-    });
-    Some(links.collect())
-}
-
-pub fn index(name: &str) -> Option<u32> {
-    if_nametoindex(name).ok()
-}
-
-/// The network interfaces that libpcap can capture on. It would also list D-Bus, Bluetooth and USB.
-pub fn devices() -> Result<Vec<Device>> {
-    let all = Device::list()
-        .map_err(|error| Error::new(format!("cannot list the interfaces: {error}"), "try as root"))?;
-    Ok(all.into_iter().filter(|device| device.name == ANY || index(&device.name).is_some()).collect())
-}
 
 /// Counts the packets that network cards had no room for. libpcap does so neither for `any` nor outside
 /// promiscuous mode.

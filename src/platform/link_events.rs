@@ -1,13 +1,13 @@
 //! Hears from Linux whenever an interface goes down, however briefly. Looking now and then would miss that.
 
 #[cfg(target_os = "linux")]
-pub use linux::Flaps;
+pub use linux::LinkEvents;
 
 #[cfg(not(target_os = "linux"))]
-pub struct Flaps;
+pub struct LinkEvents;
 
 #[cfg(not(target_os = "linux"))]
-impl Flaps {
+impl LinkEvents {
     pub fn subscribe() -> Option<Self> {
         None
     }
@@ -27,9 +27,9 @@ mod linux {
 
     const WORKING: u32 = (IFF_UP | IFF_LOWER_UP) as u32;
 
-    pub struct Flaps(OwnedFd);
+    pub struct LinkEvents(OwnedFd);
 
-    impl Flaps {
+    impl LinkEvents {
         pub fn subscribe() -> Option<Self> {
             let flags = SocketFlags::NONBLOCK | SocketFlags::CLOEXEC;
             let socket = socket_with(AddressFamily::NETLINK, SocketType::RAW, flags, None).ok()?;

@@ -1,0 +1,54 @@
+//! File modes, file identity, temporary files and the standard streams.
+
+use std::fs::{File, Metadata, OpenOptions, Permissions};
+use std::io;
+use std::os::fd::AsFd;
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::path::Path;
+
+/// Only the owner may read and write.
+const PRIVATE: u32 = 0o600;
+
+/// Opens a file for appending. A new file is private, and an existing one keeps its mode.
+pub fn append_to(path: &Path) -> io::Result<File> {
+    OpenOptions::new().append(true).create(true).mode(PRIVATE).open(path)
+}
+
+pub fn make_private(file: &File) -> io::Result<()> {
+    file.set_permissions(Permissions::from_mode(PRIVATE))
+}
+
+/// The permissions for a file that replaces `path`: `mode`, less whatever the old file withholds.
+pub fn replacement_permissions(path: &Path, mode: u32) -> Permissions {
+    Permissions::from_mode(path.metadata().map_or(mode, |old| mode & old.mode()))
+}
+
+/// The device and inode of a regular file, which all its names share. `-` names standard input.
+pub fn identity(path: &Path) -> Option<(u64, u64)> {
+    let path = if path.as_os_str() == "-" { Path::new("/dev/stdin") } else { path };
+    path.metadata().ok().filter(Metadata::is_file).map(|metadata| (metadata.dev(), metadata.ino()))
+}
+
+/// A file with no name, which nobody else can open and which vanishes with the process.
+pub fn temporary_file() -> io::Result<File> {
+    match std::env::var_os("TMPDIR") {
+        Some(_) => tempfile::tempfile(),
+        // /tmp is often held in memory.
+        None => tempfile::tempfile_in("/var/tmp").or_else(|_| tempfile::tempfile()),
+    }
+}
+
+/// Reads without moving the file's position, so that threads can share the file.
+pub fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
+    file.read_at(buffer, offset)
+}
+
+/// Writes without moving the file's position.
+pub fn write_all_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
+    file.write_all_at(bytes, offset)
+}
+
+/// A standard stream as a file of its own, without the standard library's buffer and lock.
+pub fn duplicate(stream: impl AsFd) -> io::Result<File> {
+    stream.as_fd().try_clone_to_owned().map(File::from)
+}
