@@ -27,7 +27,7 @@ impl Judge {
     /// Judges the EIDs that are new in a bundle that has not ended.
     pub fn progress(&mut self, scene: Scene<'_>, bundle: &mut Bundle, observer: &mut dyn Observer) {
         self.judge(scene, Some(bundle), &bundle.eids, false, observer);
-        bundle.judged = bundle.eids.len();
+        bundle.checked_eids = bundle.eids.len();
     }
 
     #[inline]
@@ -60,7 +60,7 @@ impl Judge {
     ) {
         let Scene { flow, via, packet } = scene;
         let sighting = Sighting { policy: &self.policy, flow, via, packet, bundle, eids };
-        let (case, told) = (sighting.match_context(), bundle.map_or(0, |bundle| bundle.judged));
+        let (case, told) = (sighting.match_context(), bundle.map_or(0, |bundle| bundle.checked_eids));
         self.hits.clear();
         // At the end, the observer gets even the hits that it was told of early.
         case.judge_eids(if ended { 0 } else { told }, &mut self.hits);

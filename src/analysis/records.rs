@@ -66,7 +66,7 @@ impl Records {
         let identity = Identity { source: fragment.source().clone(), created, sequence, fragment: None };
         let piece = Piece { offset, body: Body::whole(bytes), total: Some(total), packet: scene.packet };
         let (known, range) = (fragment.eids.len(), fragment.payload().map(|block| block.data.clone()));
-        let bundle = Bundle { judged: known, raw: RawBytes::default(), ..fragment.clone() };
+        let bundle = Bundle { checked_eids: known, raw: RawBytes::default(), ..fragment.clone() };
         let first = Box::new(Host { bundle, flow: *scene.flow, via: *scene.via });
         let mut reading = Reading { host: Some(fragment), abandoned: None, cx, out: Yield::default() };
         self.0.add((scene.flow.ends, identity), piece, &mut reading, |_| Partial {

@@ -233,7 +233,7 @@ impl Results {
             *self.unknown_types.entry(key).or_default() += 1;
         };
         bundle.blocks.iter().filter(|block| block.unknown).for_each(|block| count(false, Some(block.kind)));
-        if let Some(record) = bundle.record.as_ref().filter(|record| record.name.is_none()) {
+        if let Some(record) = bundle.record.as_ref().filter(|record| record.kind.is_none()) {
             count(true, record.type_code);
         }
     }

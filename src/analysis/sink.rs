@@ -258,7 +258,7 @@ impl Sink for FlowSink<'_> {
         if !(matches!(end, End::Complete) && self.stages.transfers.open[transfer.0].decoder.is_idle()) {
             self.decode(&transfer, |decoder, cx, out| {
                 let loss = match end {
-                    End::Refused if !decoder.is_spent() => {
+                    End::Refused if !decoder.is_past_eids() => {
                         Some(Loss(BlindKind::Incomplete, "a transfer was refused part-way"))
                     }
                     End::Complete | End::Refused => None,

@@ -38,7 +38,7 @@ impl Sighting<'_> {
         nodes.extend(
             self.bundle
                 .and_then(|bundle| bundle.nonconformance)
-                .map(|nonconformance| Node::new("Nonconforming", nonconformance, 0..0)),
+                .map(|nonconformance| Node::new("Nonconforming", nonconformance.describe(), 0..0)),
         );
         nodes
     }

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::crc::{Crc, CrcStatus};
 use super::decoder::{Context, Out};
-use super::{Block, Bundle, PAYLOAD_BLOCK, Payload, extension, v6, v7};
+use super::{Block, Bundle, Nonconformance, PAYLOAD_BLOCK, Payload, extension, v6, v7};
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::cbor::{Head, Items};
 use crate::base::wire::{Error, Reader, Result, split};
@@ -76,9 +76,9 @@ impl Blocks {
         self.state == State::Header && self.using == Use::Payload
     }
 
-    pub fn is_spent(&self, bundle: &Bundle) -> bool {
+    pub fn is_past_eids(&self, bundle: &Bundle) -> bool {
         self.using == Use::Payload
-            && self.payload.is_spent()
+            && self.payload.is_past_eids()
             && bundle.blocks.last().is_some_and(|block| is_last(block, bundle))
     }
 
@@ -208,13 +208,13 @@ impl Blocks {
     fn note_place(&mut self, block: &Block, in_pieces: bool, bundle: &mut Bundle) {
         let bit = u32::try_from(block.number).ok().and_then(|number| 1_u128.checked_shl(number)).unwrap_or(0);
         if self.using == Use::Payload {
-            bundle.note("a block follows the payload");
+            bundle.note(Nonconformance::BlockAfterPayload);
         } else if self.numbers & bit != 0 {
-            bundle.note("a block number is repeated");
+            bundle.note(Nonconformance::RepeatedBlockNumber);
         } else if (block.kind == PAYLOAD_BLOCK) != (block.number == 1) {
-            bundle.note("the payload is not block number 1");
+            bundle.note(Nonconformance::PayloadBlockNumber);
         } else if in_pieces {
-            bundle.note("a block's data is of indefinite length");
+            bundle.note(Nonconformance::IndefiniteLengthData);
         }
         self.numbers |= bit;
     }
@@ -428,11 +428,11 @@ impl Blocks {
             return;
         }
         if bundle.payload().is_none() {
-            bundle.note("there is no payload block");
+            bundle.note(Nonconformance::NoPayload);
         } else if bundle.primary.crc_type == 0
             && bundle.blocks.iter().all(|block| block.kind != extension::BIB)
         {
-            bundle.note(v7::NO_PRIMARY_CRC);
+            bundle.note(Nonconformance::NoPrimaryCrc);
         }
     }
 }

@@ -90,6 +90,21 @@ impl Crc {
     }
 }
 
+/// Makes the CRC of one whole encoded block right for its bytes. The CRC must be the block's last item.
+pub fn rewrite_crc(block: &mut [u8], crc_type: u8) {
+    // An array of indefinite length ends with a break.
+    let end = block.len() - usize::from(block.first() == Some(&0x9f));
+    let Some(start) = end.checked_sub(2 * usize::from(crc_type)).filter(|_| crc_type <= 2) else { return };
+    block[start..end].fill(0);
+    let mut crc = Crc::new(crc_type);
+    crc.update(block);
+    match crc {
+        Crc::X25(register) => block[start..end].copy_from_slice(&(!register).to_be_bytes()),
+        Crc::Castagnoli(register) => block[start..end].copy_from_slice(&(!register).to_be_bytes()),
+        Crc::None | Crc::Unknown => {}
+    }
+}
+
 /// The fast path: checks a block that ends in its CRC, of two or four bytes.
 #[inline(never)]
 pub fn of_whole_block(before: &[u8], value: &[u8]) -> CrcStatus {

@@ -2,7 +2,7 @@
 
 use super::blocks::Blocks;
 use super::shape::Shape;
-use super::{Bundle, RawBytes, usual, v6, v7};
+use super::{Bundle, Nonconformance, RawBytes, find_bundle, usual, v6, v7};
 use crate::base::limits::Limits;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::{Error, Reader, Result};
@@ -82,6 +82,8 @@ pub struct Decoder {
     strict: bool,
     /// Whether a bundle has been found in this transfer.
     found: bool,
+    /// The offset just past the last byte that was fed.
+    pub(super) position: u64,
     held: Vec<u8>,
     retry_at: usize,
     bundle: Bundle,
@@ -100,6 +102,7 @@ impl Default for Decoder {
             layout,
             strict: false,
             found: false,
+            position: 0,
             held: Vec::new(),
             retry_at: 0,
             bundle,
@@ -114,7 +117,7 @@ impl Decoder {
     /// Starts a transfer. `strict` is for a flow that is not yet known to be DTN.
     #[inline]
     pub fn begin(&mut self, layout: Layout, strict: bool, depth: usize) {
-        (self.state, self.layout, self.found) = (State::Between, layout, false);
+        (self.state, self.layout, self.found, self.position) = (State::Between, layout, false, 0);
         (self.strict, self.bundle.depth) = (strict || layout == Layout::Foreign, depth);
     }
 
@@ -133,9 +136,9 @@ impl Decoder {
     }
 
     /// Whether the rest of the bundle in hand could hold no EID.
-    pub fn is_spent(&self) -> bool {
+    pub fn is_past_eids(&self) -> bool {
         match self.state {
-            State::InBundle => self.blocks.is_spent(&self.bundle),
+            State::InBundle => self.blocks.is_past_eids(&self.bundle),
             State::Between => self.held.is_empty(),
             State::Searching | State::Lost => true,
         }
@@ -149,7 +152,8 @@ impl Decoder {
         cx: &Context<'_>,
         out: &mut dyn Out,
     ) -> std::result::Result<(), usize> {
-        let mut bytes = bytes;
+        let (mut bytes, offset) = (bytes, self.position);
+        self.position = offset.saturating_add(bytes.len() as u64);
         if crate::base::fast_path::enabled()
             && self.is_idle()
             && !self.strict
@@ -157,6 +161,7 @@ impl Decoder {
         {
             let size = match self.shape.as_mut().and_then(|shape| shape.read(bytes, self.bundle.depth)) {
                 Some(bundle) => {
+                    bundle.offset = offset;
                     out.bundle(bundle);
                     Some(bundle.size as usize)
                 }
@@ -177,6 +182,7 @@ impl Decoder {
     #[inline(never)]
     fn feed_usual(&mut self, bytes: &[u8], cx: &Context<'_>, out: &mut dyn Out) -> Option<usize> {
         self.bundle.reset();
+        self.bundle.offset = self.position.saturating_sub(bytes.len() as u64);
         let size = usual::read(bytes, &mut self.bundle, cx);
         if let Some(size) = size {
             out.bundle(&mut self.bundle);
@@ -203,7 +209,7 @@ impl Decoder {
             self.held.extend_from_slice(bytes);
             if self.held.len() < self.retry_at { Ok(()) } else { self.run_held(false, cx, out) }
         };
-        if self.state == State::InBundle && self.bundle.eids.len() > self.bundle.judged {
+        if self.state == State::InBundle && self.bundle.eids.len() > self.bundle.checked_eids {
             out.progress(&mut self.bundle);
         }
         result
@@ -265,6 +271,7 @@ impl Decoder {
             return Ok(());
         }
         self.bundle.reset();
+        self.bundle.offset = self.position.saturating_sub(bytes.len() as u64);
         if self.strict {
             probe_to(v6::Reach::Payload, bytes, cx.schemes)?;
         }
@@ -286,18 +293,23 @@ impl Decoder {
     }
 
     fn search(&mut self, bytes: &mut &[u8], last_chance: bool, cx: &Context<'_>) -> Result<()> {
-        while let Some(at) = memchr::memchr2(0x9f, v6::VERSION, bytes) {
-            *bytes = &bytes[at..];
-            match probe(&bytes[..bytes.len().min(PATIENCE)], cx.schemes) {
-                Ok(_) => {
-                    self.state = State::Between;
-                    return Ok(());
+        let all = *bytes;
+        let found = find_bundle(all, 0, |start| {
+            let candidate = &all[start..all.len().min(start + PATIENCE)];
+            // With no framing to bear it out, an array of definite length is too weak a sign.
+            matches!(candidate[0], 0x9f | v6::VERSION).then_some(())?;
+            match probe(candidate, cx.schemes) {
+                Err(Error::Short) if !last_chance && candidate.len() < PATIENCE => {
+                    Some((start, Err(Error::Short)))
                 }
-                Err(Error::Short) if !last_chance && bytes.len() < PATIENCE => return Err(Error::Short),
-                Err(_) => *bytes = &bytes[1..],
+                probed => probed.ok().map(|_| (start, Ok(()))),
             }
+        });
+        *bytes = &all[found.map_or(all.len(), |(start, _)| start)..];
+        if let Some((_, probed)) = found {
+            probed?;
+            self.state = State::Between;
         }
-        *bytes = &[];
         Ok(())
     }
 
@@ -343,9 +355,15 @@ impl Decoder {
     }
 
     /// Passes over missing bytes, and reports them unless they can have held no EID.
+    ///
+    /// A length of `u64::MAX` means that it is unknown. Such a gap cuts the current bundle, and is always reported.
     pub fn gap(&mut self, mut length: u64, cause: BlindKind, cx: &Context<'_>, out: &mut dyn Out) {
         self.settle(cx, out);
-        if self.state == State::InBundle {
+        let is_known = length != u64::MAX;
+        if is_known {
+            self.position = self.position.saturating_add(length);
+        }
+        if is_known && self.state == State::InBundle {
             let held = self.held.len() as u64;
             if let Some(beyond) = self.blocks.gap(held, length, cause, &mut self.bundle, cx, out) {
                 self.held.clear();
@@ -367,7 +385,7 @@ impl Decoder {
         match self.state {
             State::Between if self.held.is_empty() => {}
             State::InBundle if !cut && self.held.is_empty() && self.blocks.is_past_payload() => {
-                self.bundle.note("the bundle's end is not marked");
+                self.bundle.note(Nonconformance::MissingBreak);
                 self.emit(false, cx, out);
             }
             _ => self.fail(
@@ -380,13 +398,22 @@ impl Decoder {
 }
 
 /// Keeps the first bundle of this depth.
-pub struct First(pub usize, pub Option<Bundle>);
+pub struct FirstBundle {
+    depth: usize,
+    pub bundle: Option<Bundle>,
+}
 
-impl Out for First {
+impl FirstBundle {
+    pub fn at_depth(depth: usize) -> Self {
+        Self { depth, bundle: None }
+    }
+}
+
+impl Out for FirstBundle {
     fn progress(&mut self, _: &mut Bundle) {}
     fn bundle(&mut self, bundle: &mut Bundle) {
-        if bundle.depth == self.0 && self.1.is_none() {
-            self.1 = Some(bundle.clone());
+        if bundle.depth == self.depth && self.bundle.is_none() {
+            self.bundle = Some(bundle.clone());
         }
     }
     fn loss(&mut self, _: Loss) {}
@@ -394,10 +421,10 @@ impl Out for First {
 
 impl Bundle {
     /// Decodes a kept [`RawBytes`] again. What lay in bytes that were not kept, such as a long payload's CRC, is unknown.
-    pub fn from_image(image: &RawBytes, size: u64, depth: usize, cx: &Context<'_>) -> Option<Self> {
-        let (mut decoder, mut first, mut at) = (Decoder::default(), First(depth, None), 0);
+    pub fn from_raw(raw: &RawBytes, size: u64, depth: usize, cx: &Context<'_>) -> Option<Self> {
+        let (mut decoder, mut first, mut at) = (Decoder::default(), FirstBundle::at_depth(depth), 0);
         decoder.begin(Layout::Single, false, depth);
-        for (offset, bytes) in image.runs().chain([(size, &[][..])]) {
+        for (offset, bytes) in raw.runs().chain([(size, &[][..])]) {
             if offset > at {
                 decoder.gap(offset - at, BlindKind::Truncated, cx, &mut first);
             }
@@ -405,6 +432,6 @@ impl Bundle {
             at = offset + bytes.len() as u64;
         }
         decoder.end(true, cx, &mut first);
-        first.1
+        first.bundle
     }
 }

@@ -10,14 +10,19 @@ pub const BUNDLE_AGE: u64 = 7;
 pub const HOP_COUNT: u64 = 10;
 pub const BIB: u64 = 11;
 pub const BCB: u64 = 12;
-/// ION numbers the custody block 13 and the reporting block 14; bplib, 15 and 16.
-const CUSTODY: [u64; 2] = [13, 15];
-const REPORTING: [u64; 2] = [14, 16];
+/// The custody and reporting blocks have no registered numbers, and ION and bplib chose different ones.
+pub const CTEB_ION: u64 = 13;
+pub const CREB_ION: u64 = 14;
+pub const CTEB_BPLIB: u64 = 15;
+pub const CREB_BPLIB: u64 = 16;
 
 /// Whether a block's data is worth keeping to read.
 #[inline]
 pub fn is_read(kind: u64) -> bool {
-    matches!(kind, PREVIOUS_NODE | BUNDLE_AGE | HOP_COUNT..=16)
+    matches!(
+        kind,
+        PREVIOUS_NODE | BUNDLE_AGE | HOP_COUNT | BIB | BCB | CTEB_ION | CREB_ION | CTEB_BPLIB | CREB_BPLIB
+    )
 }
 
 /// The numbers of the blocks that a BIB or BCB protects.
@@ -59,8 +64,8 @@ pub fn read(block: &Block, data: &[u8], bundle: &mut Bundle, schemes: &Schemes) 
         // These numbers are not registered, and other stacks use them for other things.
         kind => {
             let (numbers, fields) = match kind {
-                _ if CUSTODY.contains(&kind) => (2, &[Field::Custodian][..]),
-                _ if REPORTING.contains(&kind) => (3, &[Field::Block, Field::Block][..]),
+                CTEB_ION | CTEB_BPLIB => (2, &[Field::Custodian][..]),
+                CREB_ION | CREB_BPLIB => (3, &[Field::Block, Field::Block][..]),
                 _ => return Ok(false),
             };
             let before = bundle.eids.len();

@@ -5,8 +5,10 @@ mod crc;
 mod decoder;
 mod extension;
 mod image;
+mod nonconformance;
 mod payload;
 mod record;
+mod scan;
 mod shape;
 pub mod tree;
 mod usual;
@@ -15,11 +17,13 @@ mod v7;
 
 use std::ops::Range;
 
-pub use crc::CrcStatus;
-pub use decoder::{Context, Decoder, First, Layout, Out, looks_like_bundle_start, probe};
+pub use crc::{CrcStatus, rewrite_crc};
+pub use decoder::{Context, Decoder, FirstBundle, Layout, Out, looks_like_bundle_start, probe};
 pub use image::RawBytes;
+pub use nonconformance::Nonconformance;
 pub use payload::Payload;
-pub use record::Record;
+pub use record::{Record, RecordKind};
+pub use scan::find_bundle;
 
 use crate::base::text::{Nanos, SECOND};
 use crate::eid::{Decoded, Eid};
@@ -144,6 +148,12 @@ pub struct Bundle {
     pub version: u8,
     /// How many bundles it is encapsulated in.
     pub depth: usize,
+    /// Where it starts in its transfer, counting every byte and gap since [`Decoder::begin`]. A gap of unknown length
+    /// counts as nothing.
+    ///
+    /// For an encapsulated bundle, where it starts in its host bundle, or in a record that was joined from fragments.
+    /// The chunk heads of a payload of indefinite length are not counted.
+    pub offset: u64,
     /// False when the primary block was cut: such a bundle is not counted, but its EIDs are judged.
     pub has_primary: bool,
     /// Read to its end.
@@ -152,7 +162,7 @@ pub struct Bundle {
     /// Destination, source and report-to come first, in that order.
     pub eids: Vec<EidField>,
     /// How many of `eids` the consumer has dealt with.
-    pub judged: usize,
+    pub checked_eids: usize,
     pub blocks: Vec<Block>,
     pub size: u64,
     /// The limit and the count.
@@ -160,7 +170,7 @@ pub struct Bundle {
     pub age: Option<u64>,
     pub record: Option<Record>,
     /// The first way in which it breaks RFC 9171 but could still be read.
-    pub nonconformance: Option<&'static str>,
+    pub nonconformance: Option<Nonconformance>,
     /// The payload of a fragment of an administrative record, for the consumer to reassemble.
     pub record_fragment: Option<Vec<u8>>,
     /// The bundle that it encapsulates.
@@ -234,7 +244,7 @@ impl Bundle {
             (self.version == v6::VERSION).then_some("BPv6"),
             (self.depth > 0).then_some("(inner)"),
             self.primary.fragment.map(|_| "Fragment"),
-            self.record.as_ref().map(|record| record.name.unwrap_or("Unknown record")),
+            self.record.as_ref().map(|record| record.kind.map_or("Unknown record", RecordKind::name)),
             (!self.complete).then_some("(cut short)"),
         ];
         remarks.into_iter().flatten()
@@ -250,7 +260,7 @@ impl Bundle {
         self.eids.retain(|found| indices.next() < Some(first) || found.decoded.is_evidence());
     }
 
-    fn note(&mut self, nonconformance: &'static str) {
+    fn note(&mut self, nonconformance: Nonconformance) {
         self.nonconformance.get_or_insert(nonconformance);
     }
 
@@ -260,7 +270,7 @@ impl Bundle {
         self.eids.clear();
         self.blocks.clear();
         self.raw.clear();
-        (self.has_primary, self.complete, self.judged, self.size) = (false, false, 0, 0);
+        (self.has_primary, self.complete, self.checked_eids, self.size) = (false, false, 0, 0);
         (self.hop_count, self.age, self.record, self.nonconformance) = (None, None, None, None);
         (self.primary, self.record_fragment, self.inner) = (Primary::default(), None, None);
     }
@@ -295,8 +305,8 @@ pub fn block_name(version: u8, block: &Block) -> Option<&'static str> {
         (_, extension::HOP_COUNT) => "Hop count",
         (_, extension::BIB) => "Integrity (BIB)",
         (_, extension::BCB) => "Confidentiality (BCB)",
-        (_, 13 | 15) => "Custody transfer (CTEB)",
-        (_, 14 | 16) => "Compressed reporting (CREB)",
+        (_, extension::CTEB_ION | extension::CTEB_BPLIB) => "Custody transfer (CTEB)",
+        (_, extension::CREB_ION | extension::CREB_BPLIB) => "Compressed reporting (CREB)",
         _ => return None,
     })
 }

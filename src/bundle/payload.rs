@@ -3,7 +3,7 @@
 use super::Layout;
 use super::decoder::{Context, Decoder, Out, retry_size};
 use super::record::{Reading, Rest};
-use super::{Bundle, Record};
+use super::{Bundle, Record, RecordKind};
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::{Error, Reader, split};
 
@@ -126,6 +126,7 @@ impl Payload {
             Ok(Rest::Bundle(left)) => {
                 let mut inner = Box::<Decoder>::default();
                 inner.begin(if is_record { Layout::Single } else { Layout::Foreign }, false, host.depth + 1);
+                inner.position = self.base.saturating_add((bytes.len() - rest.len()) as u64);
                 self.state = State::Tunnel { inner, left };
                 self.feed(rest, host, cx, out);
             }
@@ -178,10 +179,10 @@ impl Payload {
     }
 
     /// Whether all that is still to come of it could hold no EID.
-    pub(super) fn is_spent(&self) -> bool {
+    pub(super) fn is_past_eids(&self) -> bool {
         match &self.state {
             State::Ordinary => true,
-            State::Tunnel { inner, .. } => inner.is_spent(),
+            State::Tunnel { inner, .. } => inner.is_past_eids(),
             State::Reading { .. } | State::Fragment { .. } => false,
         }
     }
@@ -229,7 +230,7 @@ impl Out for Inside<'_> {
     fn bundle(&mut self, bundle: &mut Bundle) {
         self.host.record.get_or_insert(Record {
             type_code: None,
-            name: Some("Encapsulated bundle"),
+            kind: Some(RecordKind::EncapsulatedBundle),
             report: None,
         });
         if self.host.inner.is_none() && bundle.depth == self.host.depth + 1 {

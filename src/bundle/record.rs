@@ -1,6 +1,8 @@
 //! Administrative records, and the payloads that encapsulate a bundle.
 
-use super::{Bundle, Field, Identity, v6, v7};
+use serde::{Deserialize, Serialize};
+
+use super::{Bundle, Field, Identity, Nonconformance, v6, v7};
 use crate::base::wire::cbor::{Head, Items};
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::{Decoded, Schemes};
@@ -28,8 +30,33 @@ pub struct Record {
     /// `None` for a tunnel that uses no record.
     pub type_code: Option<u64>,
     /// `None` for a type that is not searched.
-    pub name: Option<&'static str>,
+    pub kind: Option<RecordKind>,
     pub report: Option<Box<StatusReport>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum RecordKind {
+    StatusReport,
+    CustodySignal,
+    AggregateCustodySignal,
+    CompressedCustodySignal,
+    CompressedReportingSignal,
+    NodeIds,
+    EncapsulatedBundle,
+}
+
+impl RecordKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::StatusReport => "Status report",
+            Self::CustodySignal => "Custody signal",
+            Self::AggregateCustodySignal => "Aggregate custody signal",
+            Self::CompressedCustodySignal => "Compressed custody signal",
+            Self::CompressedReportingSignal => "Compressed reporting signal",
+            Self::NodeIds => "Node IDs (BP-ARP)",
+            Self::EncapsulatedBundle => "Encapsulated bundle",
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -96,8 +123,8 @@ impl Reading<'_, '_> {
         }
     }
 
-    fn name(&mut self, type_code: u64, name: Option<&'static str>) {
-        self.bundle.record = Some(Record { type_code: Some(type_code), name, report: None });
+    fn name(&mut self, type_code: u64, kind: Option<RecordKind>) {
+        self.bundle.record = Some(Record { type_code: Some(type_code), kind, report: None });
     }
 
     fn eid(&mut self, field: Field) -> Result<()> {
@@ -129,7 +156,7 @@ impl Reading<'_, '_> {
         let type_code = items.uint(&mut self.reader)?;
         match type_code {
             STATUS_REPORT => {
-                self.name(type_code, Some("Status report"));
+                self.name(type_code, Some(RecordKind::StatusReport));
                 items.expect(&mut self.reader)?;
                 self.status_report()?;
             }
@@ -138,27 +165,29 @@ impl Reading<'_, '_> {
                 self.name(
                     type_code,
                     Some(if is_custody {
-                        "Compressed custody signal"
+                        RecordKind::CompressedCustodySignal
                     } else {
-                        "Compressed reporting signal"
+                        RecordKind::CompressedReportingSignal
                     }),
                 );
                 items.expect(&mut self.reader)?;
                 self.compressed_signal()?;
             }
             _ if BIBE.contains(&type_code) => {
-                self.name(type_code, Some("Encapsulated bundle"));
+                self.name(type_code, Some(RecordKind::EncapsulatedBundle));
                 items.expect(&mut self.reader)?;
                 return self.bibe();
             }
-            _ if BIBE_CUSTODY_SIGNAL.contains(&type_code) => self.name(type_code, Some("Custody signal")),
+            _ if BIBE_CUSTODY_SIGNAL.contains(&type_code) => {
+                self.name(type_code, Some(RecordKind::CustodySignal))
+            }
             NODE_IDS => {
                 let before = self.bundle.eids.len();
                 let listed = self.node_ids(items);
                 if listed == Err(Error::Invalid) {
                     self.bundle.eids.truncate(before);
                 }
-                self.name(type_code, listed.is_ok().then_some("Node IDs (BP-ARP)"));
+                self.name(type_code, listed.is_ok().then_some(RecordKind::NodeIds));
                 listed.or_else(|error| if error == Error::Short { Err(error) } else { Ok(()) })?;
             }
             _ => self.name(type_code, None),
@@ -189,7 +218,7 @@ impl Reading<'_, '_> {
             {
                 return Err(Error::Short);
             }
-            Err(_) => self.bundle.note("a status report is malformed after its subject"),
+            Err(_) => self.bundle.note(Nonconformance::MalformedStatusReport),
         }
         Ok(())
     }
@@ -256,16 +285,20 @@ impl Reading<'_, '_> {
             STATUS_REPORT | V6_CUSTODY_SIGNAL => {
                 self.name(
                     type_code,
-                    Some(if type_code == STATUS_REPORT { "Status report" } else { "Custody signal" }),
+                    Some(if type_code == STATUS_REPORT {
+                        RecordKind::StatusReport
+                    } else {
+                        RecordKind::CustodySignal
+                    }),
                 );
                 self.v6_signal(type_code == STATUS_REPORT, first & V6_SUBJECT_IS_FRAGMENT != 0)?;
             }
             V6_RAW_BIBE => {
-                self.name(type_code, Some("Encapsulated bundle"));
+                self.name(type_code, Some(RecordKind::EncapsulatedBundle));
                 return Ok(Rest::Bundle(self.length.saturating_sub(1)));
             }
             V6_CBOR_BIBE => {
-                self.name(type_code, Some("Encapsulated bundle"));
+                self.name(type_code, Some(RecordKind::EncapsulatedBundle));
                 // With or without the pair that repeats the record's type.
                 if self.reader.upcoming()? == Head::Array(Some(2)) {
                     self.reader.array()?;
@@ -273,7 +306,7 @@ impl Reading<'_, '_> {
                 }
                 return self.bibe();
             }
-            V6_AGGREGATE_CUSTODY_SIGNAL => self.name(type_code, Some("Aggregate custody signal")),
+            V6_AGGREGATE_CUSTODY_SIGNAL => self.name(type_code, Some(RecordKind::AggregateCustodySignal)),
             _ => self.name(type_code, None),
         }
         Ok(Rest::Nothing)

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Block, Bundle, CrcStatus, EidField, PAYLOAD_BLOCK, block_name, extension, v6};
+use super::{Block, Bundle, CrcStatus, EidField, PAYLOAD_BLOCK, RecordKind, block_name, extension, v6};
 use crate::base::text::{counted, harmless, hex, timestamp};
 use crate::base::wire::Reader;
 use crate::eid::Eid;
@@ -274,7 +274,7 @@ fn security(data: &[u8], base: u64) -> Vec<Node> {
 
 fn record(bundle: &Bundle, range: &Range<u64>) -> Vec<Node> {
     let Some(record) = &bundle.record else { return Vec::new() };
-    let name = record.name.unwrap_or("unknown, not searched");
+    let name = record.kind.map_or("unknown, not searched", RecordKind::name);
     let mut nodes = vec![match record.type_code {
         Some(code) => Node::number("Record", "bpv7.admin_rec.type_code", code, range.clone())
             .shown_as(format!("{name} ({code})")),

@@ -9,7 +9,9 @@ use std::iter::once_with;
 use super::crc;
 use super::decoder::Context;
 use super::extension::{self, BUNDLE_AGE, HOP_COUNT, PREVIOUS_NODE};
-use super::{Block, Bundle, CrcStatus, EidField, Field, PAYLOAD_BLOCK, Primary, flag, payload, v7};
+use super::{
+    Block, Bundle, CrcStatus, EidField, Field, Nonconformance, PAYLOAD_BLOCK, Primary, flag, payload, v7,
+};
 use crate::base::wire::Reader;
 use crate::base::wire::cbor::{ARRAY, BYTES, UNSIGNED};
 use crate::eid::{Decoded, Eid, Encoding, Numbers};
@@ -51,7 +53,7 @@ pub fn read(bytes: &[u8], bundle: &mut Bundle, cx: &Context<'_>) -> Option<usize
         bundle.raw.append(0, reader.since(0));
     }
     if bundle.primary.crc_type == 0 {
-        bundle.note(v7::NO_PRIMARY_CRC);
+        bundle.note(Nonconformance::NoPrimaryCrc);
     }
     (bundle.version, bundle.has_primary, bundle.complete, bundle.size) = (7, true, true, size as u64);
     Some(size)

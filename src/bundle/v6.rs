@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Block, Bundle, Field, PAYLOAD_BLOCK, PROBED_BLOCKS, flag};
+use super::{Block, Bundle, Field, Nonconformance, PAYLOAD_BLOCK, PROBED_BLOCKS, flag};
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::{Decoded, Eid, Encoding, Flaw};
 
@@ -106,7 +106,7 @@ pub fn primary<'a>(reader: &mut Reader<'a>, bundle: &mut Bundle) -> Result<Dicti
     if !measures_up {
         // Almost any bytes read as twelve numbers, so the blocks after them must bear them out.
         walk(*reader, Reach::End).and_then(|length| length.ok_or(Error::Short))?;
-        bundle.note("the primary block's length field is wrong");
+        bundle.note(Nonconformance::PrimaryLength);
     }
     bundle.version = VERSION;
     let range = 0..reader.position() as u64;

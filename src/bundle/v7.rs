@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::crc::Crc;
-use super::{Block, Bundle, Field, PAYLOAD_BLOCK, PROBED_BLOCKS, flag};
+use super::{Block, Bundle, Field, Nonconformance, PAYLOAD_BLOCK, PROBED_BLOCKS, flag};
 use crate::base::wire::cbor::{Head, Items};
 use crate::base::wire::{Reader, Result, require};
 use crate::eid::{Decoded, Schemes};
@@ -11,7 +11,6 @@ use crate::eid::{Decoded, Schemes};
 const VERSION: u64 = 7;
 /// A search may probe every few bytes, so a probe's work is bounded. No real EID has more heads than this.
 const PROBED_HEADS: usize = 16;
-pub const NO_PRIMARY_CRC: &str = "the primary block has no CRC";
 
 /// Reads from the bundle's first byte to the end of its primary block, and gives the blocks still to come.
 ///
@@ -37,7 +36,7 @@ pub fn primary(reader: &mut Reader<'_>, bundle: &mut Bundle, schemes: &Schemes) 
         *reader = timestamp;
     } else {
         reader.skip()?;
-        bundle.note("the creation timestamp is malformed");
+        bundle.note(Nonconformance::MalformedTimestamp);
     }
     // The rest goes by type, since senders disagree with their own flags about what is there.
     let (mut numbers, mut count, mut crc) = ([0; 3], 0, None);
@@ -49,17 +48,17 @@ pub fn primary(reader: &mut Reader<'_>, bundle: &mut Bundle, schemes: &Schemes) 
             _ => {
                 ahead = *reader;
                 ahead.skip()?;
-                bundle.note("the primary block has an item of the wrong type");
+                bundle.note(Nonconformance::PrimaryItemType);
             }
         }
         *reader = ahead;
     }
     let is_fragment = bundle.primary.flags & flag::FRAGMENT != 0;
     if count != if is_fragment { 3 } else { 1 } {
-        bundle.note("the primary block's items do not match its fragment flag");
+        bundle.note(Nonconformance::PrimaryItemCount);
     }
     if blocks.left().is_some() {
-        bundle.note("the bundle is an array of definite length");
+        bundle.note(Nonconformance::DefiniteLengthBundle);
     }
     note_crc_quirks(bundle, bundle.primary.crc_type, crc.is_some());
     let primary = &mut bundle.primary;
@@ -106,9 +105,9 @@ fn crc_value(reader: &mut Reader<'_>, length: u64, start: usize) -> Result<Range
 #[inline]
 pub fn note_crc_quirks(bundle: &mut Bundle, crc_type: u8, has_value: bool) {
     if crc_type > 2 {
-        bundle.note("a block has an unknown CRC type");
+        bundle.note(Nonconformance::UnknownCrcType);
     } else if crc_type == 0 && has_value {
-        bundle.note("a block has a CRC but no CRC type");
+        bundle.note(Nonconformance::CrcWithoutType);
     }
 }
 

@@ -98,7 +98,7 @@ pub fn bundle(input: &[u8]) {
     });
     for bundle in general.bundles.iter().chain(&gapped.bundles) {
         tree::build(bundle);
-        Bundle::from_image(&bundle.raw, bundle.size, bundle.depth, &cx);
+        Bundle::from_raw(&bundle.raw, bundle.size, bundle.depth, &cx);
     }
 }
 

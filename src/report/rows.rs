@@ -99,7 +99,7 @@ impl<'a> Row<'a> {
             fragment_offset: bundle.primary.fragment.map(|(offset, _)| offset),
             size: bundle.size,
             payload_length: bundle.payload_length(),
-            record: bundle.record.as_ref().and_then(|record| record.name),
+            record: bundle.record.as_ref().and_then(|record| Some(record.kind?.name())),
             complete: bundle.complete,
         }
     }

@@ -97,7 +97,7 @@ impl MatchContext<'_> {
         let found = hit.eid.and_then(|index| self.eids.get(index as usize));
         match hit.rule {
             Rule::MalformedEid => found?.decoded.flaw.map(|flaw| flaw.describe().into()),
-            Rule::NonconformingBundle => self.bundle?.nonconformance.map(Into::into),
+            Rule::NonconformingBundle => self.bundle?.nonconformance.map(|how| how.describe().into()),
             Rule::DeniedEid => self
                 .policy
                 .denial(&found?.decoded.eid, self.link)

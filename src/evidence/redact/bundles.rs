@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use crc_fast::CrcAlgorithm;
-
 use super::layer::{Layer, NotRedacted};
 use crate::base::loss::BlindKind;
 use crate::base::wire::Error;
-use crate::bundle::{self, Block, Bundle, Context, CrcStatus, Decoder, First, PAYLOAD_BLOCK};
+use crate::bundle::{
+    self, Block, Bundle, Context, CrcStatus, Decoder, FirstBundle, Nonconformance, PAYLOAD_BLOCK, RecordKind,
+};
 use crate::carrier::Layout;
 
 /// Fed at a time, so that decoding stops soon after the first bundle.
@@ -18,12 +18,11 @@ const LONGEST_WRAPPER: u64 = 48;
 const CUT_TRAILER: u64 = 4;
 const CUT_HEADER: u64 = 10;
 const CUT_PRIMARY: usize = 256;
-const INDEFINITE_ARRAY: u8 = 0x9f;
 const BREAK: u8 = 0xff;
 
 /// The bundle that starts exactly where the offsets do.
 pub fn decode(layer: &Layer, offsets: Range<u64>, depth: usize, cx: &Context<'_>) -> Option<Bundle> {
-    let (mut decoder, mut first, mut at) = (Decoder::default(), First(depth, None), offsets.start);
+    let (mut decoder, mut first, mut at) = (Decoder::default(), FirstBundle::at_depth(depth), offsets.start);
     decoder.begin(Layout::Single, false, depth);
     for (offset, run) in layer.within(offsets) {
         if offset > at {
@@ -31,13 +30,13 @@ pub fn decode(layer: &Layer, offsets: Range<u64>, depth: usize, cx: &Context<'_>
         }
         at = offset.saturating_add(run.len() as u64);
         for bytes in layer.bytes[run].chunks(STEP) {
-            if decoder.feed(bytes, cx, &mut first).is_err() || first.1.is_some() {
-                return first.1.filter(|bundle| bundle.has_primary);
+            if decoder.feed(bytes, cx, &mut first).is_err() || first.bundle.is_some() {
+                return first.bundle.filter(|bundle| bundle.has_primary);
             }
         }
     }
     decoder.end(true, cx, &mut first);
-    first.1.filter(|bundle| bundle.has_primary)
+    first.bundle.filter(|bundle| bundle.has_primary)
 }
 
 /// Goes through bundles that lie back to back.
@@ -98,11 +97,11 @@ fn payload(layer: &mut Layer, host: &Bundle, block: &Block, data: Range<u64>, cx
         }
     } else if host.is_admin_record() && !block.encrypted {
         // A report or a signal is made of EIDs and numbers. Any other record may carry anything.
-        let name = host.record.as_ref().and_then(|record| record.name);
-        if name.is_none_or(|name| name == "Encapsulated bundle") {
+        let kind = host.record.as_ref().and_then(|record| record.kind);
+        if kind.is_none_or(|kind| kind == RecordKind::EncapsulatedBundle) {
             layer.doubt_within(data, NotRedacted::Record);
         }
-    } else if host.nonconformance.is_some_and(|nonconformance| nonconformance.contains("indefinite length")) {
+    } else if host.nonconformance == Some(Nonconformance::IndefiniteLengthData) {
         layer.doubt_within(data, NotRedacted::Unreadable);
     } else {
         layer.blank_within(data);
@@ -121,13 +120,5 @@ fn renew_crc(layer: &mut Layer, block: &Block, offsets: Range<u64>) {
     let Some((_, run)) = layer.within(offsets).next().filter(|_| block.crc == CrcStatus::Good) else {
         return;
     };
-    let (bytes, size) = (&mut layer.bytes[run], 2 * usize::from(block.crc_type));
-    let end = bytes.len() - usize::from(bytes[0] == INDEFINITE_ARRAY);
-    let Some(start) = end.checked_sub(size) else { return };
-    bytes[start..end].fill(0);
-    let crc = match size {
-        2 => crc::Crc::<u16>::new(&crc::CRC_16_IBM_SDLC).checksum(bytes).into(),
-        _ => crc_fast::checksum(CrcAlgorithm::Crc32Iscsi, bytes),
-    };
-    bytes[start..end].copy_from_slice(&crc.to_be_bytes()[8 - size..]);
+    bundle::rewrite_crc(&mut layer.bytes[run], block.crc_type);
 }

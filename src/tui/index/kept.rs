@@ -3,7 +3,7 @@
 use super::packed::{Packed, get_all, put_all, structs};
 use crate::analysis::{CarrierInfo, FlowDirection, Sighting};
 use crate::base::wire::{Reader, Result};
-use crate::bundle::{Bundle, Context, CrcStatus, EidField, RawBytes, Record};
+use crate::bundle::{Bundle, Context, CrcStatus, EidField, Nonconformance, RawBytes, Record, RecordKind};
 use crate::capture::PacketRef;
 use crate::eid::Eid;
 use crate::policy::Policy;
@@ -90,8 +90,8 @@ struct Outline {
     size: u64,
     depth: u64,
     complete: bool,
-    nonconformance: Option<&'static str>,
-    record: Option<(Option<u64>, Option<&'static str>)>,
+    nonconformance: Option<Nonconformance>,
+    record: Option<(Option<u64>, Option<RecordKind>)>,
     /// Of each block.
     crcs: smallvec::SmallVec<[CrcStatus; 16]>,
 }
@@ -99,7 +99,7 @@ struct Outline {
 impl Outline {
     fn of(bundle: &Bundle) -> Self {
         let Bundle { version, size, depth, complete, nonconformance, .. } = *bundle;
-        let record = bundle.record.as_ref().map(|record| (record.type_code, record.name));
+        let record = bundle.record.as_ref().map(|record| (record.type_code, record.kind));
         let crcs = bundle.blocks.iter().map(|block| block.crc).collect();
         Self { version, size, depth: depth as u64, complete, nonconformance, record, crcs }
     }
@@ -108,10 +108,10 @@ impl Outline {
         let Self { version, size, complete, nonconformance, .. } = self;
         let depth = self.depth as usize;
         let cx = Context { keep: None, ..*cx };
-        let mut bundle = Bundle::from_image(raw, size, depth, &cx).unwrap_or_default();
+        let mut bundle = Bundle::from_raw(raw, size, depth, &cx).unwrap_or_default();
         bundle.blocks.iter_mut().zip(self.crcs).for_each(|(block, crc)| block.crc = crc);
         let report = bundle.record.take().and_then(|record| record.report);
-        let record = self.record.map(|(type_code, name)| Record { type_code, name, report });
+        let record = self.record.map(|(type_code, kind)| Record { type_code, kind, report });
         Bundle { version, depth, complete, size, record, nonconformance, ..bundle }
     }
 }

@@ -6,7 +6,7 @@ use compact_str::CompactString;
 
 use crate::analysis::{CarrierInfo, FlowDirection};
 use crate::base::wire::{Error, Reader, Result};
-use crate::bundle::{CrcStatus, EidField, Field};
+use crate::bundle::{CrcStatus, EidField, Field, Nonconformance, RecordKind};
 use crate::capture::PacketRef;
 use crate::eid::{Decoded, Eid, Encoding, Flaw, Numbers};
 use crate::rules::{Hit, Rule, Severity};
@@ -157,7 +157,7 @@ macro_rules! serialized {
     )*};
 }
 
-serialized!(FlowDirection, CarrierInfo);
+serialized!(FlowDirection, CarrierInfo, Nonconformance, RecordKind);
 
 impl Packed for CompactString {
     fn put(&self, out: &mut Vec<u8>) {
