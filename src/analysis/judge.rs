@@ -63,10 +63,10 @@ impl Judge {
         let (case, told) = (sighting.match_context(), bundle.map_or(0, |bundle| bundle.checked_eids));
         self.hits.clear();
         // At the end, the observer gets even the hits that it was told of early.
-        case.judge_eids(if ended { 0 } else { told }, &mut self.hits);
+        case.match_eids(if ended { 0 } else { told }, &mut self.hits);
         let repeated = self.hits.partition_point(|hit| hit.eid < Some(told as u32));
         if ended {
-            case.judge_whole(&mut self.history, &mut self.hits);
+            case.match_bundle(&mut self.history, &mut self.hits);
         }
         let mut listed = true;
         for hit in &self.hits[repeated..] {

@@ -9,7 +9,7 @@ use crate::base::text::{hex, printable};
 use crate::base::wire::Reader;
 use crate::bundle::{EidField, Field};
 use crate::eid::{Decoded, Eid, Schemes, Scope};
-use crate::policy::{Link, Policy};
+use crate::policy::Policy;
 use crate::report::style::{BOLD, paragraph};
 use crate::rules::{MatchContext, Rule};
 
@@ -81,15 +81,7 @@ fn explain(decoded: Decoded, schemes: &Schemes, out: &mut dyn Write) -> io::Resu
     }
     let (policy, mut hits) = (Policy::default(), Vec::new());
     let eids = &[EidField { field: Field::Block, decoded, range: 0..0 }];
-    MatchContext {
-        policy: &policy,
-        link: Link::UNKNOWN,
-        ends: crate::net::LinkEnds::UNKNOWN,
-        time: 0,
-        bundle: None,
-        eids,
-    }
-    .judge_eids(0, &mut hits);
+    MatchContext::of_eids(&policy, eids).match_eids(0, &mut hits);
     let mut rules: Vec<_> = hits.iter().map(|hit| hit.rule.name()).collect();
     if eid.scope() == Scope::Domain {
         rules.insert(0, Rule::PrivateUseCrossing.name());

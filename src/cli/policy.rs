@@ -11,12 +11,11 @@ use crate::base::error::{Error, Result, shown};
 use crate::base::text::{counted, now};
 use crate::capture::recorder::Recorder;
 use crate::filter::Filter;
-use crate::policy::draft::{Survey, draft};
-use crate::policy::review::review;
 use crate::policy::{self, Policy};
 use crate::report::Scope;
+use crate::report::draft::{self, Topology};
 use crate::report::style::{self, BOLD, DIM, GOOD};
-use crate::rules::{Hit, Severity};
+use crate::rules::{Hit, Rule, Severity};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -53,61 +52,67 @@ pub fn run(args: &Args) -> Result<u8> {
 }
 
 fn check(path: &Path) -> Result<()> {
-    let (policy, mut remarks) = policy::file::read(path)?;
-    remarks.extend(review(&policy, now()));
-    remarks.sort_by_key(|remark| remark.line.unwrap_or(usize::MAX));
+    let (policy, mut lints) = policy::file::load_with_lints(path, &Rule::refs())?;
+    lints.extend(policy::lint(&policy, now()));
+    lints.sort_by_key(|lint| lint.line.unwrap_or(usize::MAX));
     let mut out = output::stdout();
     writeln!(out, "{} is {GOOD}valid{GOOD:#}: {}", shown(path), policy.counts())?;
     for (heading, lines) in policy.sections() {
         writeln!(out, "\n{BOLD}{heading}{BOLD:#}")?;
         lines.iter().try_for_each(|line| writeln!(out, "  {line}"))?;
     }
-    if !remarks.is_empty() {
+    if !lints.is_empty() {
         let yellow = style::of(Severity::Warning);
         writeln!(out, "\n{yellow}Worth a look{yellow:#}")?;
     }
-    for remark in remarks {
-        let line = remark.line.map(|line| format!("line {line}: ")).unwrap_or_default();
-        writeln!(out, "  {DIM}{line}{DIM:#}{}", remark.text)?;
+    for lint in lints {
+        let line = lint.line.map(|line| format!("line {line}: ")).unwrap_or_default();
+        writeln!(out, "  {DIM}{line}{DIM:#}{}", lint.text)?;
     }
     Ok(out.flush()?)
 }
 
-struct Surveyor {
-    survey: Survey,
-    most_hosts: usize,
+struct DraftTask {
+    topology: Topology,
+    max_hosts: usize,
     filter: Option<Filter>,
 }
 
-impl Task for Surveyor {}
+impl Task for DraftTask {}
 
-impl Observer for Surveyor {
+impl Observer for DraftTask {
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         if self.filter.as_ref().is_none_or(|filter| filter.matches(sighting, hits)) {
-            self.survey.add(sighting, self.most_hosts);
+            self.topology.add(sighting, self.max_hosts);
         }
     }
 }
 
 fn init(traffic: &Traffic, path: Option<&Path>) -> Result<()> {
     let file = path.map(|path| new_file(path, traffic)).transpose()?;
-    let Opened { mut source, mut analysis, filter, .. } =
+    let Opened { mut source, mut analysis, filter } =
         traffic.open(Wants { totals_only: true, ..Wants::default() })?;
-    let mut surveyor =
-        Surveyor { survey: Survey::default(), filter, most_hosts: analysis.settings().limits.draft_hosts };
-    source.run(&mut analysis, &mut surveyor);
-    let (survey, scope) = (surveyor.survey, traffic.scope(&source));
+    let mut task = DraftTask {
+        topology: Topology::default(),
+        filter,
+        max_hosts: analysis.settings().limits.draft_hosts,
+    };
+    source.run(&mut analysis, &mut task);
+    let (topology, scope) = (task.topology, traffic.scope(&source));
     source.recorder.map_or(Ok(()), Recorder::finish)?;
-    if survey.overflowed {
+    if topology.overflowed {
         let remedy = "name your networks with --inside, and keep to one gateway with a filter such as -Y 'ip.addr == 192.0.2.1', or raise --limit draft-hosts";
         return Err(Error::new("the capture has too many DTN hosts for a draft", remedy));
-    } else if survey.links.is_empty() {
+    } else if topology.links.is_empty() {
         let remedy =
             "give a capture of DTN traffic between hosts; 'bundlescope audit' says what could not be read";
         return Err(Error::new("there is no bundle or node ID on any link to draft a policy from", remedy));
     }
-    let text =
-        draft(&survey, analysis.policy(), &notes(&scope, &analysis.results().totals, analysis.policy()));
+    let text = draft::write(
+        &topology,
+        analysis.policy(),
+        &notes(&scope, &analysis.results().totals, analysis.policy()),
+    );
     let (Some(file), Some(path)) = (file, path) else {
         let mut out = output::raw_stdout();
         return Ok(out.write_all(text.as_bytes()).and_then(|()| out.flush())?);
@@ -133,7 +138,7 @@ fn new_file(path: &Path, traffic: &Traffic) -> Result<OutputFile> {
     Ok(file)
 }
 
-/// What the draft rests on.
+/// Says what the draft is based on, and what it may lack.
 fn notes(scope: &Scope, totals: &Totals, given: &Policy) -> Vec<String> {
     let names: Vec<_> = scope.taps.iter().map(|tap| tap.name.as_str()).collect();
     let is_filtered = scope.capture_filter.is_some() || scope.display_filter.is_some();

@@ -4,8 +4,6 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use ipnet::IpNet;
-
 use super::output;
 use crate::analysis::{Analysis, Settings, Source, Stop};
 use crate::base::error::{Error, Result, shown};
@@ -19,10 +17,10 @@ use crate::eid::Schemes;
 use crate::filter::Filter;
 use crate::net::tls::Keys;
 use crate::platform::signals;
-use crate::policy::{self, Policy, parse_network};
+use crate::policy::{self, INSIDE, Network, Policy};
 use crate::report::Scope;
+use crate::rules::Rule;
 
-const INSIDE: &str = "inside";
 /// How long a pipe, which may have a live capture behind it, waits for the disk of `-w`.
 const PIPE_PATIENCE: Duration = Duration::from_secs(2);
 
@@ -67,8 +65,8 @@ pub struct Traffic {
     no_promiscuous_mode: bool,
 
     /// An address or prefix of your own domain (repeatable)
-    #[arg(long, value_name = "CIDR", value_parser = parse_network, value_delimiter = ',', help_heading = "Borders")]
-    inside: Vec<IpNet>,
+    #[arg(long, value_name = "CIDR", value_delimiter = ',', help_heading = "Borders")]
+    inside: Vec<Network>,
     /// Domains, waivers and severities, in TOML
     #[arg(long, value_name = "FILE", help_heading = "Borders")]
     policy: Option<PathBuf>,
@@ -157,7 +155,8 @@ impl Traffic {
 
     /// Reads the policy file, anew at each call, and adds `--inside` to it.
     pub fn policy(&self) -> Result<Policy> {
-        let mut policy = self.policy.as_deref().map_or_else(|| Ok(Policy::default()), policy::file::load)?;
+        let load = |path| policy::file::load(path, &Rule::refs());
+        let mut policy = self.policy.as_deref().map(load).transpose()?.unwrap_or_default();
         let domains = &mut policy.domains;
         for network in &self.inside {
             let inside = domains.named(INSIDE).unwrap_or_else(|| domains.add(INSIDE.into(), None, false));

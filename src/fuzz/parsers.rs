@@ -111,7 +111,7 @@ pub fn filter(input: &[u8]) {
 }
 
 pub fn policy(input: &[u8]) {
-    if let Err(error) = crate::policy::file::load(file_of(input).path()) {
+    if let Err(error) = crate::policy::file::load(file_of(input).path(), &crate::rules::Rule::refs()) {
         assert!(
             !error.to_string().contains(|c: char| c.is_control() && c != '\n'),
             "{error:?} is not harmless"

@@ -1,12 +1,14 @@
 //! Named sets of networks, and whether a link stays within one.
 
-use std::net::IpAddr;
+use serde::{Deserialize, Serialize};
 
-use ipnet::{IpNet, Ipv4Net};
-
+use super::network::{Network, is_group_address, is_loopback};
 use crate::base::tables::HashMap;
 use crate::eid::Pattern;
-use crate::net::LinkEnds;
+use crate::net::{LinkEnd, LinkEnds};
+
+/// The name of the domain that `--inside` adds to.
+pub const INSIDE: &str = "inside";
 
 /// An index into [`Domains::all`].
 pub type DomainId = u32;
@@ -14,14 +16,15 @@ pub type DomainId = u32;
 #[derive(Clone, Debug)]
 pub struct Domain {
     pub name: String,
-    pub networks: Vec<IpNet>,
+    pub networks: Vec<Network>,
     /// The endpoints that live in it.
     pub eids: Option<Pattern>,
+    /// Its nodes predate RFC 9758, and read only two-number ipn EIDs.
     pub legacy_ipn: bool,
 }
 
-/// The domains of a link's two ends. An address that none lists has `None`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+/// The domains of a link's two ends. An end that no domain lists has `None`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Link {
     pub from: Option<DomainId>,
     pub to: Option<DomainId>,
@@ -29,16 +32,16 @@ pub struct Link {
 }
 
 impl Link {
-    /// What a bare bundle file counts as on.
+    /// A link of which nothing is known counts as a border. A bare bundle file is on one.
     pub const UNKNOWN: Self = Self { from: None, to: None, border: true };
 }
 
 #[derive(Clone, Debug, Default)]
 pub struct Domains {
     all: Vec<Domain>,
-    owners: HashMap<IpNet, DomainId>,
-    /// The prefix lengths in use, longest first.
-    lengths: Vec<u8>,
+    owners: HashMap<Network, DomainId>,
+    /// Those in use, the longest first.
+    prefix_lengths: Vec<u8>,
 }
 
 impl Domains {
@@ -56,70 +59,56 @@ impl Domains {
         self.all.len() as DomainId - 1
     }
 
-    /// Fails, with its owner, if the network is in another domain.
-    pub fn add_network(&mut self, id: DomainId, network: IpNet) -> Result<(), DomainId> {
-        let network = network.trunc();
+    /// If another domain already lists the network, the error is that domain.
+    pub fn add_network(&mut self, id: DomainId, network: Network) -> Result<(), DomainId> {
         match self.owners.get(&network) {
             Some(owner) if *owner != id => return Err(*owner),
             Some(_) => return Ok(()),
             None => self.owners.insert(network, id),
         };
         self.all[id as usize].networks.push(network);
-        if let Err(at) = self.lengths.binary_search_by(|length| network.prefix_len().cmp(length)) {
-            self.lengths.insert(at, network.prefix_len());
+        if let Err(at) = self.prefix_lengths.binary_search_by(|length| network.prefix_len().cmp(length)) {
+            self.prefix_lengths.insert(at, network.prefix_len());
         }
         Ok(())
     }
 
-    /// The longest match.
-    fn find(&self, address: IpAddr) -> Option<(DomainId, IpNet)> {
-        let mut networks = self.lengths.iter().filter_map(|length| IpNet::new(address, *length).ok());
-        networks.find_map(|network| Some((*self.owners.get(&network.trunc())?, network)))
+    /// Finds the listed network with the longest prefix that holds `end`.
+    fn find(&self, end: LinkEnd) -> Option<(DomainId, Network)> {
+        let mut networks =
+            self.prefix_lengths.iter().filter_map(|length| Network::with_prefix_len(end, *length));
+        networks.find_map(|network| Some((*self.owners.get(&network)?, network)))
     }
 
     pub fn link(&self, ends: LinkEnds) -> Link {
-        let (Some(sender), Some(receiver), false) = (ends.from.ip(), ends.to.ip(), self.all.is_empty())
-        else {
+        if self.all.is_empty() {
             return Link::UNKNOWN;
-        };
-        let (from, to) = (self.find(sender), self.find(receiver));
-        let is_heard_by_all =
-            receiver.is_multicast() || matches!(receiver, IpAddr::V4(v4) if v4.is_broadcast());
-        // Who hears a host that is listed alone is on someone else's subnet.
-        let at_home =
-            from.filter(|(_, network)| is_heard_by_all && network.prefix_len() < network.max_prefix_len());
-        let (from, to) = (from.map(|found| found.0), to.or(at_home).map(|found| found.0));
+        }
+        let (from, to) = (self.find(ends.from), self.find(ends.to));
+        let is_multicast = is_group_address(ends.to);
+        // A multicast stays in its sender's domain, unless the sender is listed alone: then its subnet is someone else's.
+        let to = to.or(from.filter(|(_, network)| is_multicast && !network.is_single_host()));
+        let (from, to) = (from.map(|(id, _)| id), to.map(|(id, _)| id));
         // A loopback source alone proves nothing: it can be forged on a packet that does leave.
         let stays_on_host = to.is_none()
-            && (receiver.is_loopback() || (is_heard_by_all && from.is_none() && sender.is_loopback()));
+            && (is_loopback(ends.to) || (is_multicast && from.is_none() && is_loopback(ends.from)));
         Link { from, to, border: !stays_on_host && (from.is_none() || from != to) }
     }
 }
 
-/// An address or a CIDR prefix. Host bits in a prefix are ignored.
-pub fn parse_network(text: &str) -> Result<IpNet, String> {
-    let text = text.trim();
-    let (address, length) =
-        text.split_once('/').map_or((text, None), |(address, length)| (address, Some(length)));
-    let address: IpAddr =
-        address.parse().map_err(|_| "expected an address or a prefix, such as 192.0.2.0/24")?;
-    let most = IpNet::from(address).max_prefix_len();
-    let network =
-        length.map_or(Some(most), |length| length.parse().ok()).and_then(|n| IpNet::new(address, n).ok());
-    let network = network.ok_or_else(|| format!("the prefix length must be a number from 0 to {most}"))?;
-    // Packets show a mapped address as IPv4.
-    Ok(match (address.to_canonical(), network.prefix_len().checked_sub(96)) {
-        (IpAddr::V4(v4), Some(length)) => Ipv4Net::new_assert(v4, length).into(),
-        _ => network,
-    }
-    .trunc())
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-/// As people write it: one host has no prefix length.
-pub fn network_text(network: &IpNet) -> String {
-    if network.prefix_len() == network.max_prefix_len() {
-        network.addr().to_string()
-    } else {
-        network.to_string()
+    #[test]
+    fn an_end_keeps_its_domain_when_the_other_is_no_ip_address() {
+        let mut domains = Domains::default();
+        let ground = domains.add("ground".into(), None, false);
+        domains.add_network(ground, "192.0.2.0/24".parse().unwrap()).unwrap();
+        let station = std::net::IpAddr::from([192, 0, 2, 1]).into();
+        let downlink = LinkEnds { from: LinkEnd::Spacecraft(171), to: station };
+        assert_eq!(domains.link(downlink), Link { from: None, to: Some(ground), border: true });
+        assert_eq!(domains.link(downlink.reversed()), Link { from: Some(ground), to: None, border: true });
+        assert_eq!(domains.link(LinkEnds::UNKNOWN), Link::UNKNOWN);
     }
 }

@@ -1,26 +1,27 @@
 //! A policy in words, so that its author can see how it was understood.
 
-use super::{Direction, Policy, network_text};
+use super::model::{Direction, Policy};
+use super::network::Network;
+use super::rule::Severity;
 use crate::base::text::counted;
-use crate::rules::Severity;
 
-/// A heading, and a line for each of its entries. All is safe to print.
+/// A heading, and a line for each of its entries. All of it is safe to print.
 pub type Section = (&'static str, Vec<String>);
 
-fn networks(networks: &[ipnet::IpNet]) -> String {
+fn network_list(networks: &[Network]) -> String {
     if networks.is_empty() {
         "none".into()
     } else {
-        networks.iter().map(network_text).collect::<Vec<_>>().join(", ")
+        networks.iter().map(Network::short_text).collect::<Vec<_>>().join(", ")
     }
 }
 
-fn because(reason: &str) -> String {
+fn reason_suffix(reason: &str) -> String {
     if reason.is_empty() { String::new() } else { format!(": {reason}") }
 }
 
 impl Policy {
-    /// Such as `2 domains, 1 waiver`.
+    /// Counts the entries, as in `2 domains, 1 waiver`.
     pub fn counts(&self) -> String {
         let others = [
             (self.waivers.len(), "waiver"),
@@ -35,17 +36,17 @@ impl Policy {
         parts.map(|(count, noun)| counted(count as u64, noun)).collect::<Vec<_>>().join(", ")
     }
 
-    fn along(&self, direction: Direction) -> String {
+    fn direction_text(&self, direction: Direction) -> String {
         let end = |word, id| self.domain_name(id).map(|name| format!(" {word} {name}")).unwrap_or_default();
         end("from", direction.from) + &end("to", direction.to)
     }
 
-    /// Those that have entries.
+    /// Returns the sections that have entries.
     pub fn sections(&self) -> impl Iterator<Item = Section> {
         let domains = self.domains().iter().map(|domain| {
             let eids = domain.eids.as_ref().map(|eids| format!("; EIDs {eids}")).unwrap_or_default();
             let legacy = if domain.legacy_ipn { "; reads only two-number ipn EIDs" } else { "" };
-            format!("{}: {}{eids}{legacy}", domain.name, networks(&domain.networks))
+            format!("{}: {}{eids}{legacy}", domain.name, network_list(&domain.networks))
         });
         let waivers = self.waivers.iter().map(|waiver| {
             let eids = waiver.eids.as_ref().map_or("any EID".into(), ToString::to_string);
@@ -53,24 +54,23 @@ impl Policy {
             format!(
                 "{} for {eids}{}, {until}{}",
                 waiver.rule.name(),
-                self.along(waiver.direction),
-                because(&waiver.reason)
+                self.direction_text(waiver.direction),
+                reason_suffix(&waiver.reason)
             )
         });
-        let denies = self
-            .denies
-            .iter()
-            .map(|deny| format!("{}{}{}", deny.eids, self.along(deny.direction), because(&deny.reason)));
+        let denies = self.denies.iter().map(|deny| {
+            format!("{}{}{}", deny.eids, self.direction_text(deny.direction), reason_suffix(&deny.reason))
+        });
         let anycast = self
             .anycast
             .iter()
-            .map(|entry| format!("{} may leave for {}", entry.eids, networks(&entry.next_hops)));
+            .map(|entry| format!("{} may leave for {}", entry.eids, network_list(&entry.next_hops)));
         let severities = self.severities.iter().map(|(rule, level)| {
             format!(
                 "{}: {} (by default {})",
                 rule.name(),
                 level.map_or("off", Severity::name),
-                rule.entry().severity.name()
+                rule.default_severity.name()
             )
         });
         let sections: [Section; 6] = [

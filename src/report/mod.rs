@@ -1,6 +1,7 @@
 //! The audit report, in one file for each format, and the listing of bundles.
 
 mod csv;
+pub mod draft;
 mod escape;
 mod facts;
 mod html;

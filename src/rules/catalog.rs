@@ -1,31 +1,16 @@
 //! Every rule, with the words that the help, the reports and the rule reference use for it.
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
-pub enum Severity {
-    Note,
-    Warning,
-    Violation,
-}
+use serde::{Deserialize, Serialize};
 
-impl Severity {
-    /// The worst first.
-    pub const ALL: [Self; 3] = [Self::Violation, Self::Warning, Self::Note];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Violation => "violation",
-            Self::Warning => "warning",
-            Self::Note => "note",
-        }
-    }
-}
+use crate::policy::{RuleRef, Severity};
 
 pub struct Entry {
     pub name: &'static str,
     /// The signature ID in events. It never changes, and is never used again.
     pub id: u32,
-    /// Unless the policy says otherwise.
+    /// The default, which a policy may change.
     pub severity: Severity,
+    /// The document that the rule comes from.
     pub source: &'static str,
     /// What happened, as a headline.
     pub title: &'static str,
@@ -38,7 +23,7 @@ pub struct Entry {
 macro_rules! rules {
     ($($variant:ident, $name:literal, $id:literal, $severity:ident, $source:literal,
        $title:literal, $when:literal, $why:literal, $remedy:literal;)*) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
         pub enum Rule {
             $($variant,)*
         }
@@ -64,6 +49,34 @@ impl Rule {
 
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.iter().copied().find(|rule| rule.name() == name)
+    }
+
+    /// The rules that a policy file may name.
+    pub fn refs() -> Vec<RuleRef> {
+        Self::ALL.iter().copied().map(RuleRef::from).collect()
+    }
+}
+
+impl From<Rule> for RuleRef {
+    #[inline]
+    fn from(rule: Rule) -> Self {
+        let Entry { id, name, severity, .. } = *rule.entry();
+        Self {
+            id,
+            name,
+            default_severity: severity,
+            names_eid: !matches!(rule, Rule::BadCrc | Rule::NonconformingBundle),
+            any_scheme: matches!(rule, Rule::UnknownScheme | Rule::MalformedEid),
+            border_only: matches!(
+                rule,
+                Rule::PrivateUseCrossing
+                    | Rule::PrivateUseExposed
+                    | Rule::DeniedEid
+                    | Rule::AnycastNextHop
+                    | Rule::AnycastPrivateCrossing
+                    | Rule::SourceSpoofing
+            ),
+        }
     }
 }
 

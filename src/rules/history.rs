@@ -1,8 +1,8 @@
-//! What two rules must remember of earlier sightings.
+//! What `anycast-duplicated` and `node-collision` remember of earlier sightings.
 
 use std::hash::BuildHasher;
 
-use super::MatchContext;
+use super::context::MatchContext;
 use crate::base::tables::{Hasher, Recent};
 use crate::base::text::{Nanos, SECOND};
 use crate::bundle::Bundle;
@@ -10,14 +10,14 @@ use crate::eid::{Eid, Scope};
 use crate::net::LinkEnds;
 use crate::policy::DomainId;
 
-/// A node that sends a bundle two ways does so within moments. Forgetting older ones loses nothing.
-const FRESH: Nanos = 60 * SECOND;
+/// A node that sends a bundle two ways does so within this time, so forgetting an older bundle is no blind spot.
+const DUPLICATE_WINDOW: Nanos = 60 * SECOND;
 
 pub struct History {
-    /// Keyed hashes, to stay small: of a sender and an anycast bundle, and of its first next hop.
+    /// Maps a sender and an anycast bundle to the first next hop. Both are stored as keyed hashes, to save memory.
     next_hops: Recent<u64, u64>,
-    /// When the last bundle of the older half of `next_hops` was seen, and of the newer half.
-    halves: [Nanos; 2],
+    /// The time of the last bundle in the older half of `next_hops`, and in the newer half.
+    last_seen: [Nanos; 2],
     /// The domain that first announced each fully qualified node number.
     owners: Recent<u64, DomainId>,
     hasher: Hasher,
@@ -27,7 +27,7 @@ pub struct History {
 impl History {
     pub fn new(capacity: usize) -> Self {
         let (next_hops, owners) = (Recent::new(capacity), Recent::new(capacity));
-        Self { next_hops, halves: [Nanos::MIN; 2], owners, hasher: Hasher::default(), overflowed: false }
+        Self { next_hops, last_seen: [Nanos::MIN; 2], owners, hasher: Hasher::default(), overflowed: false }
     }
 
     /// Whether something that may still have mattered was forgotten since the last call.
@@ -36,25 +36,25 @@ impl History {
         std::mem::take(&mut self.overflowed)
     }
 
-    pub(super) fn is_duplicate(&mut self, bundle: &Bundle, hosts: LinkEnds, now: Nanos) -> bool {
+    pub(super) fn is_duplicate(&mut self, bundle: &Bundle, ends: LinkEnds, now: Nanos) -> bool {
         let Some(identity) = bundle.identity() else { return false };
-        let key = self.hasher.hash_one((hosts.from, identity, bundle.destination()));
-        let next_hop = self.hasher.hash_one(hosts.to);
+        let key = self.hasher.hash_one((ends.from, identity, bundle.destination()));
+        let next_hop = self.hasher.hash_one(ends.to);
         if let Some(first) = self.next_hops.get(&key) {
             return *first != next_hop;
         }
         if self.next_hops.is_full() {
-            self.overflowed |= now.saturating_sub(self.halves[0]) < FRESH;
-            self.halves[0] = self.halves[1];
+            self.overflowed |= now.saturating_sub(self.last_seen[0]) < DUPLICATE_WINDOW;
+            self.last_seen[0] = self.last_seen[1];
         }
-        self.halves[1] = now;
+        self.last_seen[1] = now;
         self.next_hops.insert(key, next_hop);
         false
     }
 
     pub(super) fn is_collision(&mut self, announcement: &MatchContext<'_>) -> bool {
         let eid = announcement.eids.first().map(|found| &found.decoded.eid);
-        // Loopback is in no named domain.
+        // A sender in no named domain, such as loopback, claims nothing.
         let (Some(eid @ Eid::Ipn(numbers)), Some(domain)) = (eid, announcement.link.from) else {
             return false;
         };

@@ -7,7 +7,7 @@ use jiff::tz::Offset;
 const YEAR_FIRST: [&str; 3] = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d"];
 const WITH_MONTH_NAME: [&str; 4] = ["%d %B %Y", "%d %b %Y", "%B %d %Y", "%b %d %Y"];
 
-/// Fails with what completes "'text' ...". A time of day is accepted only where it changes nothing.
+/// The error is a phrase to follow the quoted text. A time of day is accepted only where it changes nothing.
 pub fn last_day(text: &str) -> Result<Date, String> {
     let text = text.trim_end_matches("UTC").trim_end();
     if let Ok(pieces) = Pieces::parse(text) {

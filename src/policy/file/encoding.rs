@@ -1,12 +1,12 @@
-//! Text from bytes, as editors and shells on any system save them.
+//! Decodes a text file, in whichever encoding an editor or a shell saved it.
 
-use crate::policy::review::Remark;
+use crate::policy::lint::Lint;
 
 /// What Windows-1252 has at 0x80 to 0x9F. Above that it agrees with Unicode.
 const WINDOWS_1252: &str = "€\u{fffd}‚ƒ„…†‡ˆ‰Š‹Œ\u{fffd}Ž\u{fffd}\u{fffd}‘’“”•–—˜™š›œ\u{fffd}žŸ";
 
-/// Every line of the text ends in a line feed alone. The remark tells of a guessed encoding.
-pub fn decode(bytes: &[u8]) -> Result<(String, Option<Remark>), &'static str> {
+/// Returns the text with Unix line ends, and a lint if its encoding had to be guessed.
+pub fn decode(bytes: &[u8]) -> Result<(String, Option<Lint>), &'static str> {
     match bytes {
         [0xd4, 0xc3, 0xb2, 0xa1, ..]
         | [0x4d, 0x3c, 0xb2, 0xa1, ..]
@@ -18,25 +18,25 @@ pub fn decode(bytes: &[u8]) -> Result<(String, Option<Remark>), &'static str> {
         }
         _ => {}
     }
-    let (text, guessed_at) = match wide(bytes) {
+    let (text, guessed_at) = match decode_utf16_or_32(bytes) {
         Some(text) => (text, None),
-        None => narrow(bytes),
+        None => decode_utf8_or_1252(bytes),
     };
     let unix = |text: &str| text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
-    let remark = guessed_at.map(|at| {
+    let lint = guessed_at.map(|at| {
         let line = unix(&text[..at]).matches('\n').count() + 1;
-        Remark::at(line, "the file is not UTF-8, and was read as Windows-1252; check its names and reasons")
+        Lint::at(line, "the file is not UTF-8, and was read as Windows-1252; check its names and reasons")
     });
     // DOS ends a text with Ctrl-Z.
     let text = unix(text.trim_end_matches('\x1a'));
     if text.contains('\0') {
         return Err("it holds zero bytes, so it is not text, or is damaged, or mixes UTF-16 with UTF-8");
     }
-    Ok((text, remark))
+    Ok((text, lint))
 }
 
-/// In a text that was read as Windows-1252, the first line with more accents in a row than a Western word has.
-/// Comments do not count, since nothing shows them.
+/// Finds the first line with more accented letters in a row than a Western word has, which means that Windows-1252 was
+/// the wrong guess. Comments do not count, since no output shows them.
 pub fn garbled_line(text: &str) -> Option<usize> {
     let is_plain = |c: char| c.is_ascii() || c.is_whitespace() || "“”„«»‘’–—".contains(c);
     let is_garbled = |line: &str| {
@@ -45,8 +45,8 @@ pub fn garbled_line(text: &str) -> Option<usize> {
     text.lines().position(is_garbled).map(|index| index + 1)
 }
 
-/// UTF-16 or UTF-32, by its byte-order mark or by where its zeros are.
-fn wide(bytes: &[u8]) -> Option<String> {
+/// Recognises UTF-16 and UTF-32 by a byte-order mark, or by where the zero bytes are. Damage decodes as a zero.
+fn decode_utf16_or_32(bytes: &[u8]) -> Option<String> {
     let zeros = |first: usize| bytes.iter().skip(first).step_by(2).filter(|byte| **byte == 0).count();
     let (width, big_endian) = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [1..=255, 0, 0, 0, ..] => (4, false),
@@ -59,7 +59,7 @@ fn wide(bytes: &[u8]) -> Option<String> {
     };
     let append = |unit: u32, byte: &u8| unit << 8 | u32::from(*byte);
     let units = bytes.chunks(width).map(|unit| match unit {
-        // The line feed that a Unix tool adds.
+        // A Unix tool may have appended a one-byte line feed.
         b"\n" => 0x0a,
         _ if unit.len() < width => 0,
         _ if big_endian => unit.iter().fold(0, append),
@@ -77,8 +77,8 @@ fn wide(bytes: &[u8]) -> Option<String> {
     Some(if is_mixed { "\0".into() } else { text })
 }
 
-/// Also gives the offset of the first character that was not UTF-8.
-fn narrow(bytes: &[u8]) -> (String, Option<usize>) {
+/// Reads UTF-8, and any invalid byte as Windows-1252. Also returns the offset of the first such character.
+fn decode_utf8_or_1252(bytes: &[u8]) -> (String, Option<usize>) {
     let (mut text, mut guessed_at) = (String::new(), None);
     for chunk in bytes.utf8_chunks() {
         text.push_str(chunk.valid());

@@ -1,58 +1,52 @@
 //! TOML's tables and values, read as keys, names, lists and patterns.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::repair::typed;
-use super::{Checked, Fault};
+use super::error::{ParseError, Parsed};
+use super::normalize::{canonical_name, fold_char};
 use crate::base::text::{nearest, printable, quoted};
 use crate::eid::{Pattern, Scheme};
 
-/// A name without regard to case, or to how its words are joined.
-pub fn plain(name: &str) -> String {
-    name.chars().filter_map(typed).collect::<String>().trim().to_lowercase().replace(['_', ' '], "-")
-}
-
 /// A key and its value.
-#[derive(Clone)]
 pub struct Item<'a> {
     pub key: Word,
     pub value: &'a Spanned<DeValue<'a>>,
 }
 
 /// Text from the file, and its place there.
-#[derive(Clone)]
 pub struct Word {
     pub text: String,
     pub span: Range<usize>,
 }
 
-/// In the file's order, so that the first mistake is the one told.
-pub fn items<'a>(table: &'a DeTable<'a>) -> Checked<Vec<Item<'a>>> {
+/// Lists a table's items in the file's order, so that the first mistake is the one reported.
+pub fn items<'a>(table: &'a DeTable<'a>) -> Parsed<Vec<Item<'a>>> {
     let item = |(key, value): (&Spanned<_>, _)| Item {
         key: Word { text: ToString::to_string(key.get_ref()), span: key.span() },
         value,
     };
     let mut items: Vec<Item<'a>> = table.iter().map(item).collect();
     items.sort_by_key(|item| item.key.span.start);
-    let mut seen = std::collections::HashSet::new();
-    match items.iter().find(|item| !seen.insert(plain(&item.key.text))) {
-        Some(again) => Err(again.key.fault("is given twice, in two spellings", "keep one of them")),
+    let mut seen = HashSet::new();
+    match items.iter().find(|item| !seen.insert(canonical_name(&item.key.text))) {
+        Some(again) => Err(again.key.error("is given twice, in two spellings", "keep one of them")),
         None => Ok(items),
     }
 }
 
 impl Word {
-    /// `what` completes "'word' ...".
-    pub fn fault(&self, what: &str, remedy: impl Into<String>) -> Fault {
-        Fault::new(self.span.clone(), format!("{} {what}", quoted(&self.text)), remedy)
+    /// The cause is the word in quotes, followed by `what`.
+    pub fn error(&self, what: &str, remedy: impl Into<String>) -> ParseError {
+        ParseError::new(self.span.clone(), format!("{} {what}", quoted(&self.text)), remedy)
     }
 
-    /// The choice that it names. `noun` completes "unknown ...".
-    pub fn one_of<T: Copy>(&self, noun: &str, choices: &[T], name: fn(T) -> &'static str) -> Checked<T> {
-        let typed = plain(&self.text);
+    /// Returns the choice that it names. `noun` says what the choices are, for the error.
+    pub fn one_of<T: Copy>(&self, noun: &str, choices: &[T], name: fn(T) -> &'static str) -> Parsed<T> {
+        let typed = canonical_name(&self.text);
         choices.iter().copied().find(|choice| name(*choice) == typed).ok_or_else(|| {
             let names: Vec<_> = choices.iter().copied().map(name).collect();
             let meant =
@@ -62,7 +56,7 @@ impl Word {
             } else {
                 format!("There are: {}", names.join(", "))
             };
-            Fault::new(
+            ParseError::new(
                 self.span.clone(),
                 format!("unknown {noun} {}", quoted(&self.text)),
                 format!("did you mean '{meant}'? {all}"),
@@ -70,25 +64,25 @@ impl Word {
         })
     }
 
-    /// For people to read: on one line, and safe to print.
-    pub fn prose(&self) -> String {
+    /// The text on one line, and safe to print.
+    pub fn one_line(&self) -> String {
         printable(&self.text.split_whitespace().collect::<Vec<_>>().join(" "))
     }
 
-    /// What a keyboard would have given.
-    pub fn as_typed(&self) -> String {
-        self.text.chars().filter_map(typed).collect::<String>().trim().into()
+    /// The text with typographic characters replaced by plain ones.
+    pub fn folded(&self) -> String {
+        self.text.chars().filter_map(fold_char).collect::<String>().trim().into()
     }
 }
 
 impl<'a> Item<'a> {
     pub fn is(&self, key: &str) -> bool {
-        plain(&self.key.text) == key
+        canonical_name(&self.key.text) == key
     }
 
-    /// `what` completes "'key' ...".
-    pub fn fault(&self, what: &str, remedy: impl Into<String>) -> Fault {
-        Fault { span: self.value.span(), ..self.key.fault(what, remedy) }
+    /// The cause is the key in quotes, followed by `what`. The span is the value's.
+    pub fn error(&self, what: &str, remedy: impl Into<String>) -> ParseError {
+        ParseError { span: self.value.span(), ..self.key.error(what, remedy) }
     }
 
     /// One value stands for a list of one.
@@ -96,7 +90,7 @@ impl<'a> Item<'a> {
         self.value.get_ref().as_array().map_or(std::slice::from_ref(self.value), |array| array)
     }
 
-    fn scalar(&self, value: &Spanned<DeValue<'_>>) -> Checked<Word> {
+    fn scalar(&self, value: &Spanned<DeValue<'_>>) -> Parsed<Word> {
         let text = match value.get_ref() {
             DeValue::String(text) => text.to_string(),
             DeValue::Integer(number) => number.to_string(),
@@ -104,31 +98,31 @@ impl<'a> Item<'a> {
             DeValue::Boolean(truth) => truth.to_string(),
             DeValue::Datetime(time) => time.to_string(),
             DeValue::Array(_) | DeValue::Table(_) => {
-                let fault = self.fault("cannot hold a nested list or table", "write text in double quotes");
-                return Err(Fault { span: value.span(), ..fault });
+                let error = self.error("cannot hold a nested list or table", "write text in double quotes");
+                return Err(ParseError { span: value.span(), ..error });
             }
         };
         Ok(Word { text, span: value.span() })
     }
 
-    pub fn word(&self) -> Checked<Word> {
+    pub fn word(&self) -> Parsed<Word> {
         match self.members() {
             [value] => self.scalar(value),
-            _ => Err(self.fault("takes one value, not a list", "write a further entry for each other value")),
+            _ => Err(self.error("takes one value, not a list", "write a further entry for each other value")),
         }
     }
 
-    /// A string may hold several, between spaces or commas.
-    pub fn words(&self) -> Checked<Vec<Word>> {
+    /// One string may hold several words, separated by spaces, commas or semicolons.
+    pub fn words(&self) -> Parsed<Vec<Word>> {
         self.split(|_, c| c.is_whitespace() || c == ',' || c == ';')
     }
 
     /// `separates` is also told whether the character is inside brackets.
-    fn split(&self, separates: fn(bool, char) -> bool) -> Checked<Vec<Word>> {
+    fn split(&self, separates: fn(bool, char) -> bool) -> Parsed<Vec<Word>> {
         let mut words = Vec::new();
         for value in self.members() {
             let (whole, mut in_brackets) = (self.scalar(value)?, false);
-            let text = whole.as_typed();
+            let text = whole.folded();
             let parts = text.split(|c| {
                 in_brackets = (in_brackets || c == '[') && c != ']';
                 separates(in_brackets, c)
@@ -139,18 +133,18 @@ impl<'a> Item<'a> {
         Ok(words)
     }
 
-    pub fn flag(&self) -> Checked<bool> {
+    pub fn flag(&self) -> Parsed<bool> {
         let word = self.word()?;
         let index = ["false", "true", "no", "yes", "off", "on", "0", "1"]
             .iter()
-            .position(|name| *name == plain(&word.text));
+            .position(|name| *name == canonical_name(&word.text));
         index
             .map(|index| index % 2 == 1)
-            .ok_or_else(|| word.fault("is neither true nor false", "write one of them, without quotes"))
+            .ok_or_else(|| word.error("is neither true nor false", "write one of them, without quotes"))
     }
 
-    /// `None` if it lists nothing. Unless `any_scheme`, a scheme that is nearly a known one is taken for a slip.
-    pub fn pattern(&self, any_scheme: bool) -> Checked<Option<Pattern>> {
+    /// Returns `None` if it lists nothing. Without `any_scheme`, a scheme that is nearly a known one is refused as a typo.
+    pub fn pattern(&self, any_scheme: bool) -> Parsed<Option<Pattern>> {
         const REMEDY: &str =
             "write patterns such as \"ipn:0.[20000-20999].*\", \"ipn:5.1\" or \"dtn://node/**\"";
         let mut whole = None::<Pattern>;
@@ -161,14 +155,14 @@ impl<'a> Item<'a> {
             if let Some(meant) =
                 known.into_iter().find(is_near).filter(|_| !any_scheme && !known.contains(&&*scheme))
             {
-                return Err(word.fault("has an unknown scheme", format!("did you mean '{meant}:'?")));
+                return Err(word.error("has an unknown scheme", format!("did you mean '{meant}:'?")));
             }
             // A pattern's text is shown in reports.
             if printable(&word.text) != word.text {
-                return Err(word.fault("holds a control character", "percent-encode it, as in %1B"));
+                return Err(word.error("holds a control character", "percent-encode it, as in %1B"));
             }
             let pattern = word.text.parse().map_err(|why: String| {
-                word.fault(&format!("is no EID pattern: {}", &why[..why.floor_char_boundary(200)]), REMEDY)
+                word.error(&format!("is no EID pattern: {}", &why[..why.floor_char_boundary(200)]), REMEDY)
             })?;
             whole.get_or_insert_default().extend(pattern);
         }

@@ -1,11 +1,11 @@
 //! Writes the draft, with a comment on each guess.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::IpAddr;
 
-use super::groups::{Group, subnet};
-use super::survey::{Node, Survey};
-use crate::policy::{Domain, Policy, network_text};
+use super::groups::{self, Group, subnet};
+use super::topology::{Node, Topology};
+use crate::net::LinkEnd;
+use crate::policy::{Domain, Network, Policy};
 
 const WIDTH: usize = 100;
 
@@ -37,30 +37,33 @@ const EXAMPLES: &str = r#"# A finding that is agreed. It is still reported, mark
 "#;
 
 struct Draft<'a> {
-    survey: &'a Survey,
+    topology: &'a Topology,
     text: String,
     names: BTreeSet<String>,
     /// In how many domains each node appears.
-    homes: BTreeMap<&'a Node, usize>,
+    domain_counts: BTreeMap<&'a Node, usize>,
 }
 
-pub fn write(survey: &Survey, given: &Policy, groups: &[Group], notes: &[String]) -> String {
+/// `given` holds the domains that the operator has named already. `notes` go into the opening comment.
+pub fn write(topology: &Topology, given: &Policy, notes: &[String]) -> String {
+    let groups = groups::guess(topology);
     let of_given = |id| {
-        survey.hosts.iter().filter(move |(_, host)| host.domain == Some(id)).map(|(address, _)| *address)
+        topology.hosts.iter().filter(move |(_, host)| host.domain == Some(id)).map(|(address, _)| *address)
     };
     let members: Vec<Vec<_>> = (0..given.domains().len() as u32)
         .map(|id| of_given(id).collect())
         .chain(groups.iter().map(|group| [&group.hosts[..], &group.outer].concat()))
         .collect();
-    let mut draft = Draft { survey, text: String::new(), names: BTreeSet::new(), homes: BTreeMap::new() };
+    let mut draft =
+        Draft { topology, text: String::new(), names: BTreeSet::new(), domain_counts: BTreeMap::new() };
     for hosts in &members {
-        draft.nodes(hosts).into_iter().for_each(|node| *draft.homes.entry(node).or_default() += 1);
+        draft.nodes(hosts).into_iter().for_each(|node| *draft.domain_counts.entry(node).or_default() += 1);
     }
     draft.comment(OPENING);
     for note in notes {
         draft.comment(&format!("\n{note}"));
     }
-    draft.unseen_borders(!members.is_empty());
+    draft.warn_of_missing_borders(!members.is_empty());
     draft.line(
         "\n# The kinds of blind spot in spite of which an audit may be clean, such as \"encrypted-block\".",
     );
@@ -108,18 +111,17 @@ impl<'a> Draft<'a> {
         }
     }
 
-    fn nodes(&self, hosts: &[IpAddr]) -> BTreeSet<&'a Node> {
-        hosts.iter().flat_map(|address| self.survey.hosts[address].nodes()).collect()
+    fn nodes(&self, hosts: &[LinkEnd]) -> BTreeSet<&'a Node> {
+        hosts.iter().flat_map(|address| self.topology.hosts[address].nodes()).collect()
     }
 
-    /// No policy with a domain in it can make a border between a host and itself.
-    fn unseen_borders(&mut self, has_domains: bool) {
-        let mut to_itself = self.survey.links.iter().filter(|((from, to), _)| from == to);
+    /// Warns of the borders that the draft cannot express. Once a policy has a domain, no border lies within one host.
+    fn warn_of_missing_borders(&mut self, has_domains: bool) {
+        let to_itself = self.topology.links.iter().filter(|((from, to), _)| from == to);
+        let leaks = to_itself.filter_map(|((host, _), private)| Some((host, private.eids.first()?)));
         if !has_domains {
             self.comment("\nNo two hosts talked, so there is no domain to guess. Until one is given, every link is a border.");
-        } else if let Some((host, eid)) =
-            to_itself.find_map(|((host, _), private)| Some((host, private.eids.first()?)))
-        {
+        } else if let Some((host, eid)) = leaks.min_by_key(|(host, _)| host.ip()) {
             self.comment(&format!(
                 "\nCHECK: {host} sent {eid} to itself. Once there are domains, that is no border on loopback or \
                  at a listed address. If nodes of two domains share the host, give each an address of its own."
@@ -127,10 +129,10 @@ impl<'a> Draft<'a> {
         }
     }
 
-    fn given(&mut self, domain: &Domain, hosts: &[IpAddr]) {
+    fn given(&mut self, domain: &Domain, hosts: &[LinkEnd]) {
         self.line("\n# As given.");
         self.heading(domain.name.clone(), hosts);
-        self.line(&format!("networks = {}", list(domain.networks.iter().map(network_text))));
+        self.line(&format!("networks = {}", list(domain.networks.iter().map(Network::short_text))));
         match &domain.eids {
             Some(eids) => self.line(&format!("eids = {}", list(eids.to_string().split('|')))),
             None => self.eids(hosts),
@@ -140,14 +142,14 @@ impl<'a> Draft<'a> {
         }
     }
 
-    fn guessed(&mut self, group: &Group, hosts: &[IpAddr]) {
+    fn guessed(&mut self, group: &Group, hosts: &[LinkEnd]) {
         let Some(&first) = hosts.first() else { return };
-        let home = subnet(first);
-        let join = format!(
-            "If it belongs with its neighbours in {home}, remove this entry and see that their domain covers it."
-        );
+        let (home, join) = subnet(first).map_or_else(Default::default, |home| {
+            let join = format!("If it belongs with its neighbours in {home}, remove this entry and see that their domain covers it.");
+            (home.to_string(), join)
+        });
         self.line("");
-        self.comment(&match (&group.apart, group.subnet) {
+        self.comment(&match (&group.split_from, group.subnet) {
             (Some((peer, Some(eid))), _) => {
                 format!("GUESS: this host is kept apart, since it sent {eid} to {peer}, which is a leak unless both are in one domain. {join}")
             }
@@ -160,7 +162,7 @@ impl<'a> Draft<'a> {
             self.comment(&format!("GUESS: {outer} is the outer address of this domain's gateway, since one node appears at it and inside."));
         }
         self.heading(
-            group.subnet.map_or(format!("host-{first}"), |subnet| format!("net-{}", subnet.addr())),
+            group.subnet.map_or(format!("host-{first}"), |subnet| format!("net-{}", subnet.first())),
             hosts,
         );
         let singles = if group.subnet.is_some() { &group.outer } else { hosts };
@@ -170,9 +172,9 @@ impl<'a> Draft<'a> {
         self.eids(hosts);
     }
 
-    fn heading(&mut self, mut name: String, hosts: &[IpAddr]) {
+    fn heading(&mut self, mut name: String, hosts: &[LinkEnd]) {
         for address in hosts {
-            let nodes: Vec<_> = self.survey.hosts[address].nodes().iter().map(node_text).collect();
+            let nodes: Vec<_> = self.topology.hosts[address].nodes().iter().map(node_text).collect();
             let nodes = if nodes.is_empty() { "node not seen".into() } else { nodes.join(", ") };
             self.line(&format!("#   {:<16} {nodes}", address.to_string()));
         }
@@ -183,9 +185,11 @@ impl<'a> Draft<'a> {
     }
 
     /// A node in two domains is left out of both, or its own bundles would seem to be spoofed.
-    fn eids(&mut self, hosts: &[IpAddr]) {
+    fn eids(&mut self, hosts: &[LinkEnd]) {
         let (mut numbers, mut patterns) = (BTreeMap::<u32, Vec<String>>::new(), Vec::new());
-        for node in self.nodes(hosts).into_iter().filter(|node| node.is_unique() && self.homes[node] == 1) {
+        for node in
+            self.nodes(hosts).into_iter().filter(|node| node.is_unique() && self.domain_counts[node] == 1)
+        {
             match node {
                 Node::Ipn { allocator, node } => {
                     numbers.entry(*allocator).or_default().push(node.to_string());
@@ -204,7 +208,7 @@ impl<'a> Draft<'a> {
     }
 
     fn anycast(&mut self) {
-        for ((allocator, group), hops) in &self.survey.anycast {
+        for ((allocator, group), hops) in &self.topology.anycast {
             self.line("\n# GUESS: where this group's bundles went. Keep the next hops that you trust, and remove each '# '.");
             let hops = list(hops.iter().map(ToString::to_string));
             let entry = format!("[[anycast]]\neids = \"iac:{allocator}.{group}.*\"\nnext-hops = {hops}");

@@ -1,19 +1,19 @@
 //! Who talks to whom in a capture, and which node each host is.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::IpAddr;
 
 use crate::analysis::Sighting;
 use crate::bundle::{Bundle, Field};
 use crate::eid::registry::{DEFAULT_ALLOCATOR, PRIVATE_USE, RFC_7116_PRIVATE};
 use crate::eid::{Eid, Scope};
-use crate::policy::DomainId;
+use crate::net::{LinkEnd, LinkEnds};
+use crate::policy::{DomainId, Network, is_group_address};
 
 const LINKS_PER_HOST: usize = 64;
-const MOST_NODES: usize = 4;
-const MOST_PRIVATE: usize = 4;
-const MOST_GROUPS: usize = 16;
-const LONGEST_NAME: usize = 64;
+const MAX_NODES: usize = 4;
+const MAX_PRIVATE: usize = 4;
+const MAX_GROUPS: usize = 16;
+const MAX_NAME_LEN: usize = 64;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Node {
@@ -23,9 +23,9 @@ pub enum Node {
 
 #[derive(Default)]
 pub struct Host {
-    /// The operator's word on it.
+    /// The domain that the operator has already put it in.
     pub domain: Option<DomainId>,
-    /// From sessions, beacons and previous-node blocks.
+    /// Its node IDs, from sessions, beacons and previous-node blocks.
     named: BTreeSet<Node>,
     /// The sources of the bundles that it sent without naming a previous node.
     sources: BTreeSet<Node>,
@@ -33,19 +33,19 @@ pub struct Host {
 
 /// The first few EIDs on a link that must not cross a border.
 #[derive(Default)]
-pub struct Private {
+pub struct PrivateEids {
     pub eids: Vec<Eid>,
-    /// There were more, or one was more than a group or a report's subject, which are mere warnings.
-    pub is_grave: bool,
+    /// One may be a violation on a border. A private group or a status report's subject would be only a warning.
+    pub may_violate: bool,
 }
 
 #[derive(Default)]
-pub struct Survey {
-    pub hosts: BTreeMap<IpAddr, Host>,
-    /// By sender and receiver.
-    pub links: BTreeMap<(IpAddr, IpAddr), Private>,
+pub struct Topology {
+    pub hosts: BTreeMap<LinkEnd, Host>,
+    /// The key is the sender and the receiver.
+    pub links: BTreeMap<(LinkEnd, LinkEnd), PrivateEids>,
     /// Each anycast group's allocator and number, and its next hops.
-    pub anycast: BTreeMap<(u32, u32), BTreeSet<IpAddr>>,
+    pub anycast: BTreeMap<(u32, u32), BTreeSet<LinkEnd>>,
     /// There were too many hosts or links to keep.
     pub overflowed: bool,
 }
@@ -60,7 +60,7 @@ impl Node {
                 // Anything else could be taken for pattern or TOML syntax.
                 let is_plain =
                     name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte));
-                (is_plain && (1..=LONGEST_NAME).contains(&name.len())).then(|| Self::Dtn(name.into()))
+                (is_plain && (1..=MAX_NAME_LEN).contains(&name.len())).then(|| Self::Dtn(name.into()))
             }
             _ => None,
         }
@@ -73,43 +73,42 @@ impl Node {
 }
 
 impl Host {
-    /// A host that sends for several sources is a relay, and none of them.
+    /// The nodes that the host is. One that sends for several sources is a relay, and is taken to be none of them.
     pub fn nodes(&self) -> &BTreeSet<Node> {
         if self.named.is_empty() && self.sources.len() == 1 { &self.sources } else { &self.named }
     }
-}
-
-pub fn is_heard_by_all(address: IpAddr) -> bool {
-    address.is_multicast() || matches!(address, IpAddr::V4(v4) if v4.is_broadcast())
 }
 
 fn must_stay_inside(eid: &Eid) -> bool {
     matches!(eid.class(), "private-use" | "rfc7116-private" | "private-anycast")
 }
 
-impl Survey {
-    pub fn add(&mut self, sighting: &Sighting<'_>, most_hosts: usize) {
-        let (ends, link) = (sighting.flow.ends, sighting.flow.link);
-        let (Some(from), Some(to)) = (ends.from.ip(), ends.to.ip()) else { return };
+impl Topology {
+    pub fn add(&mut self, sighting: &Sighting<'_>, max_hosts: usize) {
+        let (LinkEnds { from, to }, link) = (sighting.flow.ends, sighting.flow.link);
+        // A draft must be a valid policy, so it leaves out the ends that a policy cannot list.
+        if Network::of_host(from).and(Network::of_host(to)).is_none() {
+            return;
+        }
         self.overflowed |=
-            self.hosts.len() > most_hosts || self.links.len() > most_hosts.saturating_mul(LINKS_PER_HOST);
+            self.hosts.len() > max_hosts || self.links.len() > max_hosts.saturating_mul(LINKS_PER_HOST);
         if self.overflowed {
             return;
         }
         let private = self.links.entry((from, to)).or_default();
         for found in sighting.eids.iter().filter(|found| must_stay_inside(&found.decoded.eid)) {
             let eid = &found.decoded.eid;
-            if private.eids.len() < MOST_PRIVATE && !private.eids.contains(eid) {
+            if private.eids.len() < MAX_PRIVATE && !private.eids.contains(eid) {
                 private.eids.push(eid.clone());
             }
             let is_minor = found.field == Field::StatusSubject || eid.is_private_group();
-            private.is_grave |= !is_minor || !private.eids.contains(eid);
+            private.may_violate |= !is_minor || !private.eids.contains(eid);
         }
         // A host that talks to itself says nothing about domains.
         if from == to || sighting.bundle.is_some_and(|bundle| bundle.depth > 0) {
             return;
         }
-        if !is_heard_by_all(to) {
+        if !is_group_address(to) {
             self.hosts.entry(to).or_default().domain = link.to;
         }
         let sender = self.hosts.entry(from).or_default();
@@ -120,12 +119,12 @@ impl Survey {
                 Some((None, source)) => (&mut sender.sources, Some(source)),
                 Some((previous, _)) => (&mut sender.named, previous),
             };
-        if nodes.len() < MOST_NODES {
+        if nodes.len() < MAX_NODES {
             nodes.extend(eid.and_then(Node::of));
         }
         if let Some(destination @ Eid::Iac(group)) = sighting.bundle.map(Bundle::destination)
             && !destination.is_private_group()
-            && (self.anycast.len() < MOST_GROUPS || self.anycast.contains_key(&(group.allocator, group.node)))
+            && (self.anycast.len() < MAX_GROUPS || self.anycast.contains_key(&(group.allocator, group.node)))
         {
             self.anycast.entry((group.allocator, group.node)).or_default().insert(to);
         }

@@ -1,54 +1,60 @@
 //! Undoes what word processors, mail and habit do to TOML, where only one thing can be meant.
 //! Lines keep their numbers, and strings and comments their characters.
 
-use super::entries::{LISTS, SEVERITY};
-use super::values::plain;
+/// The headings that are written `[[name]]`, and the one that is written `[name]`.
+pub const LISTS: [&str; 4] = ["domain", "waiver", "deny", "anycast"];
+pub const SEVERITY: &str = "severity";
 
-const DOUBLE: [char; 7] = ['"', '＂', '“', '”', '„', '«', '»'];
-const SINGLE: [char; 4] = ['\'', '‘', '’', '‚'];
+const DOUBLE_QUOTES: [char; 7] = ['"', '＂', '“', '”', '„', '«', '»'];
+const SINGLE_QUOTES: [char; 4] = ['\'', '‘', '’', '‚'];
 
-pub fn repaired(text: &str) -> String {
+pub fn normalize(text: &str) -> String {
     let (mut out, mut rest) = (String::with_capacity(text.len()), text);
     let mut line_start = 0;
     while let Some(c) = rest.chars().next() {
         let mut length = c.len_utf8();
         if rest.starts_with("```") && out.len() == line_start {
-            // The fence of an example, copied along with it.
+            // A Markdown fence that was copied along with an example is dropped.
             length = rest.find('\n').unwrap_or(rest.len());
         } else if c == '#' {
-            mend_heading(&mut out, line_start);
+            normalize_heading(&mut out, line_start);
             length = rest.find('\n').unwrap_or(rest.len());
             out.push_str(&rest[..length]);
-        } else if DOUBLE.contains(&c) || SINGLE.contains(&c) {
-            length = string(rest, c, &mut out);
+        } else if DOUBLE_QUOTES.contains(&c) || SINGLE_QUOTES.contains(&c) {
+            length = copy_string(rest, c, &mut out);
         } else if c == '\n' {
-            mend_heading(&mut out, line_start);
+            normalize_heading(&mut out, line_start);
             out.push(c);
             line_start = out.len();
         } else {
-            out.extend(typed(c));
+            out.extend(fold_char(c));
         }
         rest = &rest[length..];
     }
-    mend_heading(&mut out, line_start);
+    normalize_heading(&mut out, line_start);
     out
 }
 
-/// The key that was pressed for a typographic character. An invisible one has none.
-pub fn typed(c: char) -> Option<char> {
+/// The form in which names are compared: in lower case, with hyphens between the words.
+pub fn canonical_name(name: &str) -> String {
+    name.chars().filter_map(fold_char).collect::<String>().trim().to_lowercase().replace(['_', ' '], "-")
+}
+
+/// Maps a typographic character to its ASCII equivalent, and an invisible one to `None`.
+pub fn fold_char(c: char) -> Option<char> {
     match c {
         '\u{feff}' | '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2060}' => None,
         '\u{2010}'..='\u{2015}' | '\u{2212}' => Some('-'),
-        // An input method's full-width forms.
+        // East Asian input methods produce these full-width forms.
         '！'..='～' => char::from_u32(u32::from(c) - 0xfee0),
         _ if c.is_whitespace() && c != '\t' => Some(' '),
         _ => Some(c),
     }
 }
 
-/// Copies the string that starts `text`, with straight quotes, and gives its length there.
-fn string(text: &str, opener: char, out: &mut String) -> usize {
-    let quotes: &[char] = if DOUBLE.contains(&opener) { &DOUBLE } else { &SINGLE };
+/// Copies the string that starts `text`, with straight quotes, and returns its length in `text`.
+fn copy_string(text: &str, opener: char, out: &mut String) -> usize {
+    let quotes: &[char] = if DOUBLE_QUOTES.contains(&opener) { &DOUBLE_QUOTES } else { &SINGLE_QUOTES };
     let triple = quotes[0].to_string().repeat(3);
     if let Some(inside) = text.strip_prefix(&triple) {
         let closed = unescaped(inside, opener).find(|(at, _)| inside[*at..].starts_with(&triple));
@@ -80,10 +86,10 @@ fn unescaped(text: &str, quote: char) -> impl Iterator<Item = (usize, char)> {
 }
 
 /// Gives a known heading at the end of `out` its right brackets and spelling, as `[[domain]]` for `[Domain]`.
-fn mend_heading(out: &mut String, line_start: usize) {
+fn normalize_heading(out: &mut String, line_start: usize) {
     let line = out[line_start..].trim();
     let Some(inside) = line.strip_prefix('[').and_then(|line| line.strip_suffix(']')) else { return };
-    let name = plain(inside.trim_matches(['[', ']', ' ']));
+    let name = canonical_name(inside.trim_matches(['[', ']', ' ']));
     let heading = match name.as_str() {
         SEVERITY => format!("[{name}]"),
         _ if LISTS.contains(&name.as_str()) => format!("[[{name}]]"),

@@ -1,58 +1,46 @@
-//! What is valid in a policy, but probably not what its author wants.
+//! Finds what is valid in a policy, but probably not what its author wants.
 
-use super::{Direction, Policy, Waiver};
+use super::model::{Direction, Policy, Waiver};
+use super::rule::{RuleRef, Severity};
 use crate::base::loss::BlindKind;
 use crate::base::tables::HashMap;
 use crate::base::text::{Nanos, SECOND, quoted};
-use crate::rules::{Rule, Severity};
 
-/// How long before its end a waiver is pointed out.
+/// A waiver that expires within this many days is pointed out.
 const NOTICE_DAYS: i64 = 14;
 
 #[derive(Clone, Debug)]
-pub struct Remark {
+pub struct Lint {
     pub line: Option<usize>,
     /// Safe to print.
     pub text: String,
 }
 
-impl Remark {
+impl Lint {
     pub fn at(line: usize, text: &str) -> Self {
         Self { line: Some(line), text: text.into() }
     }
 }
 
-pub fn review(policy: &Policy, now: Nanos) -> Vec<Remark> {
-    let mut remarks = Vec::new();
+pub fn lint(policy: &Policy, now: Nanos) -> Vec<Lint> {
+    let mut lints = Vec::new();
     for waiver in &policy.waivers {
         let about =
-            |what: String| Remark::at(waiver.line, &format!("the waiver of {} {what}", waiver.rule.name()));
-        remarks.extend(of_waiver(policy, waiver, now).map(about));
+            |what: String| Lint::at(waiver.line, &format!("the waiver of {} {what}", waiver.rule.name()));
+        lints.extend(lint_waiver(policy, waiver, now).map(about));
     }
-    let others = of_domains(policy).into_iter().chain(of_limits(policy)).chain(of_verdict(policy));
-    remarks.extend(others.map(|text| Remark { line: None, text }));
-    remarks
+    let others =
+        lint_domains(policy).into_iter().chain(lint_restrictions(policy)).chain(lint_verdict(policy));
+    lints.extend(others.map(|text| Lint { line: None, text }));
+    lints
 }
 
-fn stays_within_a_domain(direction: Direction) -> bool {
+fn is_internal(direction: Direction) -> bool {
     direction.from.is_some() && direction.from == direction.to
 }
 
-fn of_waiver(policy: &Policy, waiver: &Waiver, now: Nanos) -> impl Iterator<Item = String> {
-    use Rule::{
-        AnycastNextHop, AnycastPrivateCrossing, DeniedEid, PrivateUseCrossing, PrivateUseExposed,
-        SourceSpoofing,
-    };
-    let names_an_eid = !matches!(waiver.rule, Rule::BadCrc | Rule::NonconformingBundle);
-    let needs_a_border = matches!(
-        waiver.rule,
-        PrivateUseCrossing
-            | PrivateUseExposed
-            | DeniedEid
-            | AnycastNextHop
-            | AnycastPrivateCrossing
-            | SourceSpoofing
-    );
+fn lint_waiver(policy: &Policy, waiver: &Waiver, now: Nanos) -> impl Iterator<Item = String> {
+    let RuleRef { names_eid, border_only, .. } = waiver.rule;
     let expiry = match waiver.until {
         None => Some("has no 'until', so it never expires".into()),
         Some(day) if waiver.is_expired(now) => {
@@ -63,77 +51,74 @@ fn of_waiver(policy: &Policy, waiver: &Waiver, now: Nanos) -> impl Iterator<Item
         }
         Some(_) => None,
     };
-    let faults = [
-        (names_an_eid && waiver.eids.is_none(), "has no 'eids', so it excuses every EID"),
+    let checks = [
+        (names_eid && waiver.eids.is_none(), "has no 'eids', so it excuses every EID"),
+        (!names_eid && waiver.eids.is_some(), "never applies: that rule names no EID, so leave out 'eids'"),
         (
-            !names_an_eid && waiver.eids.is_some(),
-            "never applies: that rule names no EID, so leave out 'eids'",
-        ),
-        (
-            needs_a_border && stays_within_a_domain(waiver.direction),
+            border_only && is_internal(waiver.direction),
             "never applies: 'from' and 'to' are one domain, with no border",
         ),
         (policy.severity(waiver.rule).is_none(), "never applies: [severity] turns that rule off"),
         (waiver.reason.is_empty(), "gives no 'reason' for a report's readers"),
     ];
-    expiry.into_iter().chain(faults.into_iter().filter(|fault| fault.0).map(|fault| fault.1.into()))
+    expiry.into_iter().chain(checks.into_iter().filter(|(applies, _)| *applies).map(|(_, text)| text.into()))
 }
 
-fn of_domains(policy: &Policy) -> Vec<String> {
-    let mut remarks = Vec::new();
+fn lint_domains(policy: &Policy) -> Vec<String> {
+    let mut lints = Vec::new();
     if policy.domains().is_empty() {
-        remarks.push("there is no [[domain]], so every link is a border unless --inside is given".into());
+        lints.push("there is no [[domain]], so every link is a border unless --inside is given".into());
     }
     let mut owners = HashMap::default();
     for domain in policy.domains() {
         let name = quoted(&domain.name);
         if domain.networks.is_empty() {
-            remarks.push(format!("the domain {name} has no networks unless --inside is given"));
+            lints.push(format!("the domain {name} has no networks unless --inside is given"));
         }
         if let Some(network) = domain.networks.iter().find(|network| network.prefix_len() == 0) {
-            remarks.push(format!(
+            lints.push(format!(
                 "the domain {name} holds {network}, so a link between two unlisted hosts is no border"
             ));
         }
         if let Some(other) =
             domain.eids.as_ref().and_then(|eids| owners.insert(eids.to_string(), name.clone()))
         {
-            remarks.push(format!(
+            lints.push(format!(
                 "the domains {other} and {name} have the same 'eids', so each seems to spoof the other"
             ));
         }
     }
-    remarks
+    lints
 }
 
-/// Of the entries that forbid something.
-fn of_limits(policy: &Policy) -> Vec<String> {
-    let mut remarks = Vec::new();
-    for deny in policy.denies.iter().filter(|deny| stays_within_a_domain(deny.direction)) {
+/// Checks the `[[deny]]` and `[[anycast]]` entries.
+fn lint_restrictions(policy: &Policy) -> Vec<String> {
+    let mut lints = Vec::new();
+    for deny in policy.denies.iter().filter(|deny| is_internal(deny.direction)) {
         let eids = quoted(&deny.eids.to_string());
-        remarks.push(format!(
+        lints.push(format!(
             "the [[deny]] of {eids} never applies: 'from' and 'to' are one domain, with no border"
         ));
     }
     for entry in &policy.anycast {
         let eids = entry.eids.to_string();
         if !eids.to_ascii_lowercase().split('|').all(|item| item.starts_with("iac:")) {
-            remarks.push(format!("the [[anycast]] of {} names EIDs that are no iac groups", quoted(&eids)));
+            lints.push(format!("the [[anycast]] of {} names EIDs that are no iac groups", quoted(&eids)));
         }
         if entry.next_hops.is_empty() {
-            remarks.push(format!(
+            lints.push(format!(
                 "the [[anycast]] of {} has no next hop, so it may not leave at all",
                 quoted(&eids)
             ));
         }
     }
-    remarks
+    lints
 }
 
-/// Of the settings under which a leak can give the verdict `clean`.
-fn of_verdict(policy: &Policy) -> impl Iterator<Item = String> {
+/// Points out the settings under which a leak can give the verdict `clean`.
+fn lint_verdict(policy: &Policy) -> impl Iterator<Item = String> {
     let lowered = policy.severities.iter().filter(|(rule, level)| {
-        rule.entry().severity == Severity::Violation && *level != Some(Severity::Violation)
+        rule.default_severity == Severity::Violation && *level != Some(Severity::Violation)
     });
     let lowered = lowered
         .map(|(rule, _)| format!("{} no longer fails an audit; a [[waiver]] would excuse less", rule.name()));

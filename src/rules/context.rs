@@ -1,0 +1,81 @@
+//! What the rules are matched against, and what a match gives.
+
+use serde::{Deserialize, Serialize};
+
+use super::catalog::Rule;
+use crate::base::text::Nanos;
+use crate::bundle::{Bundle, EidField};
+use crate::eid::registry::{DEFAULT_ALLOCATOR, RFC_7116_PRIVATE};
+use crate::eid::{Eid, Numbers};
+use crate::net::LinkEnds;
+use crate::policy::{Link, Policy, Severity};
+
+/// The detail of a hit in a tunnel. A finding keeps it only if that is true of all its hits.
+pub const ENCAPSULATED: &str = "inside an encapsulated bundle";
+
+/// One rule, broken once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Hit {
+    pub rule: Rule,
+    /// The severity that the policy gives the rule.
+    pub severity: Severity,
+    /// An index into [`MatchContext::eids`], if the rule is about one EID.
+    pub eid: Option<u32>,
+    /// An index into [`Policy::waivers`], if one excuses the hit.
+    pub waiver: Option<u32>,
+}
+
+/// A bundle, or a node's announcement of itself, on a link.
+#[derive(Clone, Copy)]
+pub struct MatchContext<'a> {
+    pub policy: &'a Policy,
+    pub link: Link,
+    pub ends: LinkEnds,
+    pub time: Nanos,
+    pub bundle: Option<&'a Bundle>,
+    pub eids: &'a [EidField],
+}
+
+impl<'a> MatchContext<'a> {
+    /// EIDs that are in no bundle, on a link of which nothing is known.
+    pub fn of_eids(policy: &'a Policy, eids: &'a [EidField]) -> Self {
+        Self { policy, link: Link::UNKNOWN, ends: LinkEnds::UNKNOWN, time: 0, bundle: None, eids }
+    }
+
+    pub fn is_outermost(&self) -> bool {
+        self.bundle.is_none_or(|bundle| bundle.depth == 0)
+    }
+
+    /// Adds a hit on the EID at `index`, unless the policy turns the rule off.
+    pub(super) fn push_hit(&self, rule: Rule, index: Option<usize>, hits: &mut Vec<Hit>) {
+        if let Some(severity) = self.policy.severity(rule) {
+            let eid = index.map(|index| &self.eids[index].decoded.eid);
+            let waiver = self.policy.waiver(rule.into(), eid, self.link, self.time);
+            hits.push(Hit { rule, severity, eid: index.map(|index| index as u32), waiver });
+        }
+    }
+
+    /// Describes what the rule, the field and the EID of a hit do not tell. The text is safe to print.
+    pub fn detail(&self, hit: Hit) -> Option<String> {
+        let found = hit.eid.and_then(|index| self.eids.get(index as usize));
+        match hit.rule {
+            Rule::MalformedEid => found?.decoded.flaw.map(|flaw| flaw.describe().into()),
+            Rule::NonconformingBundle => self.bundle?.nonconformance.map(|how| how.describe().into()),
+            Rule::DeniedEid => self
+                .policy
+                .denial(&found?.decoded.eid, self.link)
+                .map(|deny| deny.reason.clone())
+                .filter(|reason| !reason.is_empty()),
+            Rule::PrivateUseExposed if is_rfc_7116_private(&found?.decoded.eid) => {
+                Some("in RFC 7116's private range".into())
+            }
+            _ if !self.is_outermost() => Some(ENCAPSULATED.into()),
+            _ => None,
+        }
+    }
+}
+
+#[inline]
+pub fn is_rfc_7116_private(eid: &Eid) -> bool {
+    matches!(eid, Eid::Ipn(Numbers { allocator: DEFAULT_ALLOCATOR, node, .. }) if RFC_7116_PRIVATE.contains(node))
+}
