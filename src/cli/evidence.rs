@@ -46,7 +46,7 @@ pub fn save(evidence: io::Result<Evidence>, report: &Report<'_>, file: OutputFil
     let (mut evidence, name) = (evidence.map_err(failure)?, shown(file.path()));
     file.write(false, |out| evidence.write(&report.scope.taps, report.hashed_files(), out))?;
     let wrote = format!("Wrote {} of evidence to {name}", counted(evidence.count, "packet"));
-    match &evidence.doubts {
+    match &evidence.not_redacted {
         _ if evidence.count == 0 => output::tell(&format!("{wrote}.")),
         None => output::tell(&format!("{wrote}. They contain payloads, which --redact blanks.")),
         Some(doubts) if doubts.is_empty() => output::tell(&format!("{wrote}, with all payloads blanked.")),

@@ -1,4 +1,4 @@
-//! Picks the sightings that prove each finding, as a run goes.
+//! Picks the sightings that will stand for each finding, as an audit runs.
 
 use std::collections::BTreeSet;
 use std::hash::BuildHasher;
@@ -6,9 +6,8 @@ use std::ops::ControlFlow;
 
 use smallvec::SmallVec;
 
-use super::Selector;
-use super::journal::PacketStore;
-use super::selection::SelectorKey;
+use super::selection::{Selector, SelectorKey};
+use super::store::PacketStore;
 use crate::analysis::{Analysis, FindingKey, Observer, Sighting, Task};
 use crate::base::limits::Limits;
 use crate::base::tables::{Hasher, IndexMap, Recent};
@@ -19,122 +18,138 @@ use crate::filter::Filter;
 use crate::net::FiveTuple;
 use crate::rules::{Hit, Rule, Severity};
 
-/// Sightings kept for each finding. A note is worth no more than one payload.
-const KEPT: usize = 3;
-const KEPT_OF_NOTES: usize = 1;
-/// What each rule may keep even when its severity is at the limit.
-const RESERVE: usize = 1000;
+const SAMPLES_PER_FINDING: usize = 3;
+/// Each sample discloses a payload, and a note does not justify more than one.
+const SAMPLES_PER_NOTE: usize = 1;
+/// How many findings each rule may have even when their severity is at the `findings` limit.
+const FINDINGS_RESERVED_PER_RULE: usize = 1000;
 
-/// A sighting that is kept.
-pub struct Exhibit {
-    /// Which of [`Collector::needs`].
-    pub need: usize,
-    /// Where the finding's comment goes.
+/// A sighting that was picked for a finding.
+pub struct Sample {
+    /// An index into [`Collector::transfers`].
+    pub transfer: usize,
+    /// The packet that gets the finding's comment.
     pub packet: u64,
 }
 
-pub struct Proof {
+pub struct SampledFinding {
     pub severity: Severity,
-    pub exhibits: SmallVec<[Exhibit; 1]>,
-    /// Only the key log can show that it holds.
+    pub samples: SmallVec<[Sample; 1]>,
+    /// Every sample is inside TLS, so the finding cannot be reproduced without the key log.
     pub is_encrypted: bool,
 }
 
+/// A transfer whose packets go into the evidence.
+#[derive(Clone, Copy)]
+pub struct SelectedTransfer {
+    pub selector: Selector,
+    /// The packet at which it was first selected, which for a long bundle is just past the headers.
+    pub first_until: u64,
+}
+
+/// The fragments of one bundle on one link.
 #[derive(Clone, Default)]
-struct Fragments {
-    is_wanted: bool,
-    seen: usize,
-    waiting: Vec<Selector>,
+struct BundleFragments {
+    /// One of them is a sample.
+    is_selected: bool,
+    count: usize,
+    unselected: Vec<Selector>,
 }
 
 pub struct Collector {
-    pub(super) journal: PacketStore,
+    pub(super) store: PacketStore,
     filter: Option<Filter>,
-    pub(super) proofs: IndexMap<FindingKey, Proof>,
-    /// Each with how far it reached when first needed, which for a long bundle is just past its headers.
-    pub(super) needs: IndexMap<SelectorKey, (Selector, u64)>,
+    pub(super) findings: IndexMap<FindingKey, SampledFinding>,
+    pub(super) transfers: IndexMap<SelectorKey, SelectedTransfer>,
+    /// The TLS connections that samples were taken from.
     pub(super) encrypted: BTreeSet<FiveTuple>,
-    /// The first sighting of each anycast bundle and node ID, for the rules that compare two.
-    firsts: Recent<u64, Selector>,
-    fragments: Recent<u64, Fragments>,
-    /// The last bundle fragment, since a bundle that it completes is told of next.
+    /// The first sighting of each anycast bundle and node ID, for the rules that compare two sightings.
+    first_sightings: Recent<u64, Selector>,
+    fragments: Recent<u64, BundleFragments>,
+    /// The latest bundle fragment and its key. If it completes an encapsulated bundle, that one is sighted next.
     last_fragment: Option<(u64, Selector)>,
     hasher: Hasher,
-    limit: usize,
-    most_fragments: usize,
-    of_severity: [usize; Severity::ALL.len()],
-    of_rule: [usize; Rule::ALL.len()],
+    max_findings: usize,
+    max_fragments: usize,
+    findings_by_severity: [usize; Severity::ALL.len()],
+    findings_by_rule: [usize; Rule::ALL.len()],
 }
 
 impl Collector {
-    /// With a display filter, only what it shows is kept.
-    pub fn new(journal: PacketStore, filter: Option<Filter>, limits: &Limits) -> Self {
+    /// With a display filter, only the sightings that it matches are sampled.
+    pub fn new(store: PacketStore, filter: Option<Filter>, limits: &Limits) -> Self {
         Self {
-            journal,
+            store,
             filter,
-            proofs: IndexMap::default(),
-            needs: IndexMap::default(),
+            findings: IndexMap::default(),
+            transfers: IndexMap::default(),
             encrypted: BTreeSet::new(),
-            firsts: Recent::new(limits.identities),
+            first_sightings: Recent::new(limits.identities),
             fragments: Recent::new(limits.trace_window.div_ceil(8)),
             last_fragment: None,
             hasher: Hasher::default(),
-            limit: limits.findings,
-            most_fragments: limits.evidence_fragments,
-            of_severity: [0; Severity::ALL.len()],
-            of_rule: [0; Rule::ALL.len()],
+            max_findings: limits.findings,
+            max_fragments: limits.evidence_fragments,
+            findings_by_severity: [0; Severity::ALL.len()],
+            findings_by_rule: [0; Rule::ALL.len()],
         }
     }
 
-    fn want(&mut self, need: Selector) -> usize {
-        let entry = self.needs.entry(need.key());
+    /// Adds a transfer to the evidence, or extends it if it is there already. Returns its index.
+    fn select(&mut self, selector: Selector) -> usize {
+        let entry = self.transfers.entry(selector.key());
         let index = entry.index();
-        let known = &mut entry.or_insert((need, need.until)).0;
-        (known.until, known.opening) = (known.until.max(need.until), known.opening.max(need.opening));
+        let known = &mut entry.or_insert(SelectedTransfer { selector, first_until: selector.until }).selector;
+        known.until = known.until.max(selector.until);
+        known.opening = known.opening.max(selector.opening);
         index
     }
 
-    /// Keeps the sighting if the finding has room for it.
-    fn offer(&mut self, sighting: &Sighting<'_>, hit: Hit) {
-        let (key, need) = (FindingKey::new(sighting, hit), self.journal.need(sighting));
-        let (of_severity, of_rule) =
-            (&mut self.of_severity[hit.severity as usize], &mut self.of_rule[hit.rule as usize]);
-        if !self.proofs.contains_key(&key) {
-            if *of_severity >= self.limit && *of_rule >= RESERVE {
-                return;
-            }
-            (*of_severity, *of_rule) = (*of_severity + 1, *of_rule + 1);
+    /// Takes the sighting as a sample, if its finding has room for one.
+    fn sample(&mut self, sighting: &Sighting<'_>, hit: Hit) {
+        let (key, selector) = (FindingKey::new(sighting, hit), self.store.selector(sighting));
+        if !self.findings.contains_key(&key) && !self.admit_finding(hit) {
+            return;
         }
-        let fresh = || Proof { severity: hit.severity, exhibits: SmallVec::new(), is_encrypted: true };
-        let entry = self.proofs.entry(key);
-        let (index, proof) = (entry.index(), entry.or_insert_with(fresh));
-        let known = self.needs.get_index_of(&need.key());
-        let most = if hit.severity == Severity::Note { KEPT_OF_NOTES } else { KEPT };
-        if proof.exhibits.iter().any(|exhibit| Some(exhibit.need) == known) {
-            // More of its transfer has come since.
-            self.want(need);
-        } else if proof.exhibits.len() < most {
-            proof.is_encrypted &= sighting.via.decrypted;
-            let need = self.want(need);
-            self.proofs[index].exhibits.push(Exhibit { need, packet: sighting.packet.number });
+        let new = || SampledFinding { severity: hit.severity, samples: SmallVec::new(), is_encrypted: true };
+        let entry = self.findings.entry(key);
+        let (index, finding) = (entry.index(), entry.or_insert_with(new));
+        let known = self.transfers.get_index_of(&selector.key());
+        let max_samples = if hit.severity == Severity::Note { SAMPLES_PER_NOTE } else { SAMPLES_PER_FINDING };
+        if finding.samples.iter().any(|sample| Some(sample.transfer) == known) {
+            // More of the transfer has arrived since it was sampled.
+            self.select(selector);
+        } else if finding.samples.len() < max_samples {
+            finding.is_encrypted &= sighting.via.decrypted;
+            let transfer = self.select(selector);
+            self.findings[index].samples.push(Sample { transfer, packet: sighting.packet.number });
             self.encrypted.extend(sighting.flow.tuple.filter(|_| sighting.via.decrypted));
-            let compares = matches!(hit.rule, Rule::AnycastDuplicated | Rule::NodeCollision);
-            if let Some(first) =
-                self.first_key(sighting).filter(|_| compares).and_then(|key| self.firsts.get(&key))
+            if matches!(hit.rule, Rule::AnycastDuplicated | Rule::NodeCollision)
+                && let Some(first) = self.identity(sighting).and_then(|key| self.first_sightings.get(&key))
             {
-                self.want(*first);
+                self.select(*first);
             }
         }
     }
 
-    fn first_key(&self, sighting: &Sighting<'_>) -> Option<u64> {
+    /// Counts a new finding, unless it is past the limit.
+    fn admit_finding(&mut self, hit: Hit) -> bool {
+        let of_severity = &mut self.findings_by_severity[hit.severity as usize];
+        let of_rule = &mut self.findings_by_rule[hit.rule as usize];
+        let has_room = *of_severity < self.max_findings || *of_rule < FINDINGS_RESERVED_PER_RULE;
+        if has_room {
+            *of_severity += 1;
+            *of_rule += 1;
+        }
+        has_room
+    }
+
+    /// A hash of what `anycast-duplicated` or `node-collision` would match this sighting by.
+    fn identity(&self, sighting: &Sighting<'_>) -> Option<u64> {
         match (sighting.bundle, sighting.eids) {
             (Some(bundle), _) if bundle.depth == 0 && matches!(bundle.destination(), Eid::Iac(_)) => {
-                Some(self.hasher.hash_one((
-                    sighting.flow.ends.known()?.from,
-                    bundle.identity()?,
-                    bundle.destination(),
-                )))
+                let sender = sighting.flow.ends.known()?.from;
+                Some(self.hasher.hash_one((sender, bundle.identity()?, bundle.destination())))
             }
             (None, [node]) if sighting.flow.link.from.is_some() => {
                 Some(self.hasher.hash_one(node.decoded.eid.numbers()?.fqnn()))
@@ -143,26 +158,28 @@ impl Collector {
         }
     }
 
-    /// Once one fragment of a bundle is kept, so are all the others on its link.
-    fn gather_fragments(&mut self, sighting: &Sighting<'_>, bundle: &Bundle) {
-        let need = self.journal.need(sighting);
+    /// Once one fragment of a bundle is selected, so are all its others on that link.
+    fn track_fragments(&mut self, sighting: &Sighting<'_>, bundle: &Bundle) {
+        let selector = self.store.selector(sighting);
         let key = match (bundle.primary.fragment, self.last_fragment) {
             (Some(_), _) if bundle.depth == 0 => {
                 let (created, sequence) = (bundle.primary.created, bundle.primary.sequence);
                 self.hasher.hash_one((sighting.flow.ends, bundle.source(), created, sequence))
             }
-            (_, Some((key, host))) if bundle.depth > 0 && host.key() == need.key() => key,
+            (_, Some((key, outer))) if bundle.depth > 0 && outer.key() == selector.key() => key,
             _ => return,
         };
-        self.last_fragment = Some((key, need));
+        self.last_fragment = Some((key, selector));
         let mut fragments = self.fragments.get(&key).cloned().unwrap_or_default();
-        if fragments.seen < self.most_fragments {
-            fragments.seen += 1;
-            fragments.waiting.push(need);
+        if fragments.count < self.max_fragments {
+            fragments.count += 1;
+            fragments.unselected.push(selector);
         }
-        fragments.is_wanted |= self.needs.contains_key(&need.key());
-        if fragments.is_wanted {
-            fragments.waiting.drain(..).for_each(|need| _ = self.want(need));
+        fragments.is_selected |= self.transfers.contains_key(&selector.key());
+        if fragments.is_selected {
+            for selector in fragments.unselected.drain(..) {
+                self.select(selector);
+            }
         }
         self.fragments.insert(key, fragments);
     }
@@ -170,42 +187,43 @@ impl Collector {
 
 impl Observer for Collector {
     fn packet(&mut self, packet: &Packet<'_>) {
-        self.journal.packet(packet);
+        self.store.packet(packet);
     }
 
     fn packet_in_flow(&mut self, packet: u64, flow: u64) {
-        self.journal.packet_in_flow(packet, flow);
+        self.store.packet_in_flow(packet, flow);
     }
 
     fn hit(&mut self, sighting: &Sighting<'_>, hit: Hit) {
         if self.filter.is_none() {
-            self.offer(sighting, hit);
-            // A record that never got all its fragments is not told of again.
-            sighting
-                .bundle
-                .filter(|bundle| bundle.is_admin_record())
-                .inspect(|bundle| self.gather_fragments(sighting, bundle));
+            self.sample(sighting, hit);
+            // An administrative record that never gets all its fragments has hits, but no sighting after them.
+            if let Some(bundle) = sighting.bundle.filter(|bundle| bundle.is_admin_record()) {
+                self.track_fragments(sighting, bundle);
+            }
         }
     }
 
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
-        self.journal.sighting(sighting, hits);
+        self.store.sighting(sighting);
         if !hits.is_empty() && self.filter.as_ref().is_none_or(|filter| filter.matches(sighting, hits)) {
             for hit in hits {
-                self.offer(sighting, *hit);
+                self.sample(sighting, *hit);
             }
         }
-        if let Some(key) = self.first_key(sighting).filter(|key| self.firsts.get(key).is_none()) {
-            self.firsts.insert(key, self.journal.need(sighting));
+        if let Some(key) = self.identity(sighting).filter(|key| self.first_sightings.get(key).is_none()) {
+            self.first_sightings.insert(key, self.store.selector(sighting));
         }
-        sighting.bundle.inspect(|bundle| self.gather_fragments(sighting, bundle));
+        if let Some(bundle) = sighting.bundle {
+            self.track_fragments(sighting, bundle);
+        }
     }
 }
 
 impl Task for Collector {
     fn tick(&mut self, _: &mut Analysis, _: bool) -> ControlFlow<()> {
-        if self.journal.is_crowded() {
-            self.journal.make_room(self.needs.values().map(|(need, _)| *need));
+        if self.store.needs_compacting() {
+            self.store.compact(self.transfers.values().map(|transfer| transfer.selector));
         }
         ControlFlow::Continue(())
     }

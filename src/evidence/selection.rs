@@ -1,6 +1,10 @@
-//! Which packets it takes to read a sighting again.
+//! Decides which packets it takes to decode a sighting again.
+//!
+//! Throughout, a set of IP fragments counts as one packet, with the number of the fragment that arrived last.
 
 use std::ops::RangeInclusive;
+
+use serde::{Deserialize, Serialize};
 
 use super::transfers::Locator;
 use crate::analysis::{Settings, Sighting};
@@ -8,9 +12,9 @@ use crate::base::tables::HashMap;
 use crate::carrier::Carrier;
 use crate::net::{Dissected, FiveTuple};
 
-/// The packets of a flow that belong together.
+/// A subset of a flow's packets.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Strand {
+pub enum Subflow {
     /// The data of one direction of TCP.
     Stream(bool),
     /// The segments of one LTP block or UDPCL transfer.
@@ -18,13 +22,15 @@ pub enum Strand {
     All,
 }
 
-/// What one packet, or one set of IP fragments, is to its flow.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// What a packet contributes to its flow.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Role {
+    /// It may belong to any subflow.
     Unknown,
     Syn,
     /// It holds no part of a stream or of a segmented transfer.
     Other,
+    /// It holds TCP data, in this [`direction`].
     Data(bool),
     Segment {
         transfer: u64,
@@ -32,8 +38,9 @@ pub enum Role {
     },
 }
 
-fn direction(ends: &FiveTuple) -> bool {
-    *ends < ends.reversed()
+/// Tells the two directions of a connection apart. Which of them is `true` does not matter.
+fn direction(tuple: &FiveTuple) -> bool {
+    *tuple < tuple.reversed()
 }
 
 impl Role {
@@ -41,7 +48,7 @@ impl Role {
         match found {
             Dissected::Tcp(_, segment) if segment.syn => Self::Syn,
             Dissected::Tcp(_, segment) if segment.body.length() == 0 => Self::Other,
-            Dissected::Tcp(ends, _) => Self::Data(direction(ends)),
+            Dissected::Tcp(tuple, _) => Self::Data(direction(tuple)),
             Dissected::Udp(_, body) => match &Locator::of_datagram(*body, settings).transfers[..] {
                 [] => Self::Other,
                 [only] => only
@@ -53,60 +60,40 @@ impl Role {
             _ => Self::Unknown,
         }
     }
-
-    pub fn to_numbers(self) -> [u64; 2] {
-        match self {
-            Self::Unknown => [0, 0],
-            Self::Syn => [1, 0],
-            Self::Other => [2, 0],
-            Self::Data(direction) => [3, direction.into()],
-            Self::Segment { transfer, is_last } => [4 + u64::from(is_last), transfer],
-        }
-    }
-
-    pub fn from_numbers([kind, value]: [u64; 2]) -> Self {
-        match kind {
-            0 => Self::Unknown,
-            1 => Self::Syn,
-            2 => Self::Other,
-            3 => Self::Data(value == 1),
-            _ => Self::Segment { transfer: value, is_last: kind == 5 },
-        }
-    }
 }
 
-/// What one sighting needs. IP fragments count as arriving with the last of them.
+/// Describes the packets of one sighting: the opening of its session, and those of its subflow in `since..=until`.
 #[derive(Clone, Copy)]
 pub struct Selector {
     pub flow: u64,
-    strand: Strand,
+    subflow: Subflow,
     pub carrier: Carrier,
     transfer: Option<u64>,
-    /// The session's start runs to this packet.
+    /// The last packet of the session's opening, or 0 if no node ID has marked one.
     pub opening: u64,
     since: u64,
     pub until: u64,
-    /// Packet numbers to take in on every side, of any strand.
+    /// Extends both ranges by this many packet numbers on each side, and to every subflow.
     margin: u64,
 }
 
-pub type SelectorKey = (u64, Strand, u64, Option<u64>);
+pub type SelectorKey = (u64, Subflow, u64, Option<u64>);
 
 impl Selector {
-    /// `until` is the last packet of the flow that has been read.
+    /// `until` is the last packet of the flow that had been analysed when the sighting was reported.
     pub fn new(Sighting { flow, via, bundle, .. }: &Sighting<'_>, until: u64) -> Self {
-        let (strand, since) = match (flow.tuple, via.transfer) {
-            _ if via.decrypted => (Strand::All, 0),
-            (Some(ends), _) if via.carrier().is_stream() => (Strand::Stream(direction(&ends)), via.since),
-            (_, Some(transfer)) if bundle.is_some() => (Strand::Transfer(transfer), via.since),
-            _ => (Strand::All, until),
+        let (subflow, since) = match (flow.tuple, via.transfer) {
+            _ if via.decrypted => (Subflow::All, 0),
+            (Some(tuple), _) if via.carrier().is_stream() => (Subflow::Stream(direction(&tuple)), via.since),
+            (_, Some(transfer)) if bundle.is_some() => (Subflow::Transfer(transfer), via.since),
+            _ => (Subflow::All, until),
         };
         let (carrier, transfer, opening) = (via.carrier(), via.transfer, via.opening);
-        Self { flow: flow.id, strand, carrier, transfer, opening, since, until, margin: 0 }
+        Self { flow: flow.id, subflow, carrier, transfer, opening, since, until, margin: 0 }
     }
 
-    /// With only as much of a long bundle as had come by this packet.
-    pub fn cut(self, until: u64) -> Self {
+    /// Selects only as much of a long bundle as had arrived by this packet.
+    pub fn truncated(self, until: u64) -> Self {
         Self { until, ..self }
     }
 
@@ -114,28 +101,32 @@ impl Selector {
         Self { margin, ..self }
     }
 
-    /// Only the start of its session.
-    pub fn session(self) -> Self {
+    pub fn opening_only(self) -> Self {
         Self { since: 0, until: 0, ..self }
     }
 
-    /// The same for every sighting that one transfer gives.
+    /// Selects every packet of the flow in a range, in place of the sighting's own.
+    pub fn whole_flow(self, range: &RangeInclusive<u64>) -> Self {
+        Self { subflow: Subflow::All, since: *range.start(), until: *range.end(), ..self }
+    }
+
+    /// All the sightings of one transfer have the same key.
     pub fn key(&self) -> SelectorKey {
-        (self.flow, self.strand, self.since, self.transfer)
+        (self.flow, self.subflow, self.since, self.transfer)
     }
 }
 
-/// Sorted and disjoint, once merged.
+/// Ranges of packet numbers. They must be merged before they are searched.
 #[derive(Default)]
 struct Ranges(Vec<RangeInclusive<u64>>);
 
 impl Ranges {
     fn merge(&mut self) {
         self.0.sort_unstable_by_key(|range| *range.start());
-        self.0.dedup_by(|next, kept| {
-            let overlaps = next.start() <= kept.end();
+        self.0.dedup_by(|next, previous| {
+            let overlaps = next.start() <= previous.end();
             if overlaps {
-                *kept = *kept.start()..=*kept.end().max(next.end());
+                *previous = *previous.start()..=*previous.end().max(next.end());
             }
             overlaps
         });
@@ -148,65 +139,70 @@ impl Ranges {
 }
 
 #[derive(Default)]
-struct Wanted {
-    strands: HashMap<Strand, Ranges>,
-    /// Those of every strand, for packets whose own is not known.
-    any: Ranges,
-    /// Data packets still to take each way, where no node ID marked the end of the session's start.
-    greetings: [u8; 2],
+struct FlowSelection {
+    by_subflow: HashMap<Subflow, Ranges>,
+    /// The ranges of every subflow together, for packets whose role is unknown.
+    any_subflow: Ranges,
+    /// How many more data packets in each direction count as the opening, where no node ID marked its end.
+    opening_packets_left: [u8; 2],
     has_syn: bool,
-    /// Whether each transfer's last segment has come. A block may go on after its bundle, and Wireshark needs it all.
-    ended: HashMap<u64, bool>,
+    /// Whether each selected transfer's last segment has come. An LTP block may go on after the sighted bundle, and
+    /// Wireshark decodes only a whole block.
+    has_ended: HashMap<u64, bool>,
 }
 
-/// Is asked about each packet in turn.
-pub struct Selection(HashMap<u64, Wanted>);
+/// The union of some selectors. It keeps state, so it must be asked about each packet once, in order.
+pub struct Selection(HashMap<u64, FlowSelection>);
 
 impl Selection {
-    pub fn new(needs: impl Iterator<Item = Selector>) -> Self {
-        let mut flows: HashMap<u64, Wanted> = HashMap::default();
-        for Selector { flow, strand, carrier, opening, since, until, margin, .. } in needs {
-            let wanted = flows.entry(flow).or_default();
+    pub fn new(selectors: impl Iterator<Item = Selector>) -> Self {
+        let mut flows: HashMap<u64, FlowSelection> = HashMap::default();
+        for Selector { flow, subflow, carrier, opening, since, until, margin, .. } in selectors {
+            let selection = flows.entry(flow).or_default();
             let range = since.saturating_sub(margin)..=until.saturating_add(margin);
-            wanted.any.0.push(range.clone());
-            wanted.strands.entry(if margin > 0 { Strand::All } else { strand }).or_default().0.push(range);
-            let head = if margin > 0 { opening.max(flow).saturating_add(margin) } else { opening };
-            wanted.strands.entry(Strand::All).or_default().0.push(0..=head);
+            let (subflow, opening_end) = match margin {
+                0 => (subflow, opening),
+                _ => (Subflow::All, opening.max(flow).saturating_add(margin)),
+            };
+            selection.any_subflow.0.push(range.clone());
+            selection.by_subflow.entry(subflow).or_default().0.push(range);
+            selection.by_subflow.entry(Subflow::All).or_default().0.push(0..=opening_end);
             if opening == 0 && carrier.opening_messages() > 0 {
-                wanted.greetings = [carrier.opening_messages(); 2];
+                selection.opening_packets_left = [carrier.opening_messages(); 2];
             }
         }
-        for wanted in flows.values_mut() {
-            wanted.strands.values_mut().chain([&mut wanted.any]).for_each(Ranges::merge);
+        for selection in flows.values_mut() {
+            selection.by_subflow.values_mut().chain([&mut selection.any_subflow]).for_each(Ranges::merge);
         }
         Self(flows)
     }
 
-    pub fn takes(&mut self, flow: u64, at: u64, role: Role) -> bool {
-        let Some(wanted) = self.0.get_mut(&flow) else { return false };
-        let within = |strand| wanted.strands.get(&strand).is_some_and(|ranges| ranges.contains(at));
-        let is_taken = match role {
-            Role::Unknown => wanted.any.contains(at),
+    pub fn includes(&mut self, flow: u64, packet: u64, role: Role) -> bool {
+        let Some(selection) = self.0.get_mut(&flow) else { return false };
+        let is_in =
+            |subflow| selection.by_subflow.get(&subflow).is_some_and(|ranges| ranges.contains(packet));
+        let is_selected = match role {
+            Role::Unknown => selection.any_subflow.contains(packet),
             Role::Syn => {
-                wanted.has_syn = true;
+                selection.has_syn = true;
                 true
             }
             Role::Other => false,
             Role::Data(direction) => {
-                let left = &mut wanted.greetings[usize::from(direction)];
-                let greets = wanted.has_syn && *left > 0;
+                let left = &mut selection.opening_packets_left[usize::from(direction)];
+                let is_opening = selection.has_syn && *left > 0;
                 *left = left.saturating_sub(1);
-                greets || within(Strand::Stream(direction))
+                is_opening || is_in(Subflow::Stream(direction))
             }
             Role::Segment { transfer, is_last } => {
-                let is_taken =
-                    within(Strand::Transfer(transfer)) || wanted.ended.get(&transfer) == Some(&false);
-                if is_taken {
-                    *wanted.ended.entry(transfer).or_default() |= is_last;
+                let is_unfinished = selection.has_ended.get(&transfer) == Some(&false);
+                let is_selected = is_unfinished || is_in(Subflow::Transfer(transfer));
+                if is_selected {
+                    *selection.has_ended.entry(transfer).or_default() |= is_last;
                 }
-                is_taken
+                is_selected
             }
         };
-        is_taken || within(Strand::All)
+        is_selected || is_in(Subflow::All)
     }
 }

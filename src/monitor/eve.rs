@@ -1,11 +1,11 @@
 //! Events, in the shape of Suricata's EVE. Fields are only ever added.
 
-use std::fmt::{Display, Write};
 use std::net::IpAddr;
 
 use serde::Serialize;
 
 use super::community_id::community_id;
+use super::format::{shortened, timestamp};
 use super::repeats::Sum;
 use super::stats::Stats;
 use crate::analysis::{FlowDirection, LossEvent, Sighting};
@@ -14,9 +14,6 @@ use crate::bundle::{Bundle, Field};
 use crate::capture::PacketRef;
 use crate::net::{LinkEnds, Transport};
 use crate::rules::{Hit, Severity};
-
-/// An EID can be as long as a bundle's headers. Cut, it keeps an event within one atomic write to a pipe.
-const LONGEST_TEXT: usize = 255;
 
 pub struct Eve {
     pub host: String,
@@ -233,21 +230,6 @@ fn details(bundle: &Bundle) -> BundleDetails {
         payload_length: bundle.payload_length(),
         depth: bundle.depth,
     }
-}
-
-pub fn shortened(value: impl Display) -> String {
-    let mut text = value.to_string();
-    if text.len() > LONGEST_TEXT {
-        let length = text.len();
-        text.truncate(text.floor_char_boundary(LONGEST_TEXT));
-        let _ = write!(text, " ... ({length} bytes)");
-    }
-    text
-}
-
-/// Suricata writes the zone without a colon, and its readers expect that.
-pub fn timestamp(time: Nanos) -> String {
-    crate::base::text::timestamp(time).replace('Z', "+0000")
 }
 
 fn json(event: &impl Serialize) -> String {

@@ -3,6 +3,7 @@
 mod community_id;
 mod eve;
 mod evidence;
+mod format;
 mod log;
 mod metrics;
 mod repeats;
@@ -15,7 +16,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use eve::Eve;
-use evidence::Evidence;
+use evidence::AlertRecorder;
 pub use log::Log;
 use repeats::{Class, Repeats};
 pub use server::Server;
@@ -60,7 +61,7 @@ pub struct Monitor<'a> {
     events: Log,
     /// Standard error.
     notices: Log,
-    evidence: Option<Evidence>,
+    evidence: Option<AlertRecorder>,
     stats: Stats,
     metrics: Option<Shared<Stats>>,
     interfaces: Option<Shared<Vec<Health>>>,
@@ -86,7 +87,7 @@ impl<'a> Monitor<'a> {
             evidence: source
                 .recorder
                 .take_if(|_| options.evidence_only)
-                .map(|recorder| Evidence::new(recorder, &options.limits)),
+                .map(|recorder| AlertRecorder::new(recorder, &options.limits)),
             stats: Stats::new(),
             metrics: None,
             interfaces,
@@ -128,7 +129,7 @@ impl<'a> Monitor<'a> {
         let class = Class::Rule(hit.rule, hit.severity, hit.waiver.is_some());
         let key = (FindingKey::new(sighting, hit), sighting.flow.link.border);
         self.repeats.add(class, sighting.flow.ends, &key, sighting.packet.time, 1, || {
-            self.evidence.iter_mut().for_each(|evidence| evidence.keep(sighting, hit));
+            self.evidence.iter_mut().for_each(|evidence| evidence.alert(sighting, hit));
             self.eve.alert(sighting, hit)
         });
         self.write_due(sighting.packet.time);
@@ -210,7 +211,7 @@ impl<'a> Monitor<'a> {
                 stop.load(Ordering::Relaxed) && stopped.get_or_insert_with(Instant::now).elapsed() >= limit
             }
         };
-        let recorder = recorder.or(self.evidence.take().map(Evidence::into_recorder));
+        let recorder = recorder.or(self.evidence.take().map(AlertRecorder::into_recorder));
         let saved = recorder.map_or(Ok(()), |recorder| recorder.finish_unless(patience(FAREWELL[0])));
         self.take_stock(analysis);
         self.stats.is_final = true;
@@ -245,7 +246,7 @@ impl Observer for Monitor<'_> {
     }
 
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
-        self.evidence.iter_mut().for_each(|evidence| evidence.note_opening(sighting));
+        self.evidence.iter_mut().for_each(|evidence| evidence.sighting(sighting));
         // A filter may ask about any part of a bundle, so it has to wait for the end.
         match self.options.filter.as_ref().filter(|_| !hits.is_empty()).map(|f| f.matches(sighting, hits)) {
             Some(true) => hits.iter().for_each(|hit| self.alert(sighting, *hit)),
@@ -275,7 +276,7 @@ impl Task for Monitor<'_> {
         if self.options.reload.swap(false, Ordering::Relaxed) {
             self.reload(analysis);
         }
-        self.evidence.iter_mut().for_each(Evidence::flush);
+        self.evidence.iter_mut().for_each(AlertRecorder::flush);
         self.write_due(analysis.results().totals.span.unwrap_or_default().1);
         self.take_stock(analysis);
         if self.last_stats.elapsed() >= self.options.stats_interval

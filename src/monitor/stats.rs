@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::{Serialize, Serializer};
 
-use super::eve;
+use super::format::timestamp;
 use super::repeats::{Class, Sum};
 use crate::analysis::{Analysis, LossEvent};
 use crate::base::loss::BlindKind;
@@ -190,7 +190,7 @@ fn blind_labels(kind: BlindKind, accepted: bool) -> (&'static str, &'static str)
 
 #[expect(clippy::ref_option, reason = "serde's signature")]
 fn as_time<S: Serializer>(time: &Option<Nanos>, serializer: S) -> Result<S::Ok, S::Error> {
-    time.map(eve::timestamp).serialize(serializer)
+    time.map(timestamp).serialize(serializer)
 }
 
 fn as_interfaces<S: Serializer>(interfaces: &[Health], serializer: S) -> Result<S::Ok, S::Error> {

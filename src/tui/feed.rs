@@ -8,8 +8,8 @@ use std::sync::mpsc::{Receiver, Sender};
 use super::Event;
 use super::archive::Archive;
 use super::index::census::Census;
-use super::index::kept::Kept;
-use super::index::spool::{Shelf, Spool};
+use super::index::row_spool::{RowSnapshot, RowSpool};
+use super::index::stored::StoredSighting;
 use super::index::{Mark, Row};
 use crate::analysis::{
     Analysis, BlindSpot, FlowDirection, LossEvent, Observer, Settings, Sighting, Source, Task, Totals,
@@ -47,7 +47,7 @@ pub struct Status {
 pub struct Batch {
     pub rows: Vec<Row>,
     pub census: Census,
-    pub shelf: Shelf,
+    pub snapshot: RowSnapshot,
     /// How many rows there have ever been.
     pub sighted: u64,
     /// All of them, if any changed.
@@ -79,7 +79,7 @@ pub struct Feed {
     endless: Option<Vec<Tap>>,
     survey: Survey,
     archive: Archive,
-    spool: Spool,
+    spool: RowSpool,
     rows: Vec<Row>,
     census: Census,
     sighted: u64,
@@ -105,7 +105,7 @@ impl Feed {
             endless: source.capture.progress().is_none().then(|| source.capture.taps()),
             archive: Archive::new(&source.capture, settings),
             survey: Survey::new(limits),
-            spool: Spool::new(limits),
+            spool: RowSpool::new(limits),
             rows: Vec::new(),
             census: Census::new(limits.table_rows),
             sighted: 0,
@@ -135,7 +135,7 @@ impl Feed {
         let batch = (ended || !self.wishes.paused.load(Ordering::Relaxed)).then(|| Batch {
             rows: std::mem::take(&mut self.rows),
             census: self.census.take(),
-            shelf: self.spool.shelf(),
+            snapshot: self.spool.snapshot(),
             sighted: self.sighted,
             blind_spots: (!std::mem::replace(&mut self.misses_sent, true))
                 .then(|| results.blind_spots().into_iter().cloned().collect()),
@@ -179,7 +179,8 @@ impl Observer for Feed {
         self.sighted += 1;
         self.census.sighting(sighting, hits, serial);
         let until = self.archive.sighting(sighting, mark);
-        let at = self.spool.append(mark, |out| Kept::write(sighting, hits, until, &self.announced, out));
+        let at =
+            self.spool.append(mark, |out| StoredSighting::write(sighting, hits, until, &self.announced, out));
         self.rows.push(Row { serial, packet: sighting.packet.number, flow: sighting.flow.id, at, mark });
         if self.spool.make_room() {
             self.rows.retain(|row| self.spool.holds(row));

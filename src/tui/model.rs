@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use super::feed::{Batch, Status, Update};
 use super::index::census::Census;
-use super::index::kept::Kept;
-use super::index::spool::Shelf;
+use super::index::row_spool::RowSnapshot;
+use super::index::stored::StoredSighting;
 use super::index::{Row, position};
 use crate::analysis::{BlindSpot, Settings};
 use crate::filter::Filter;
@@ -22,13 +22,13 @@ const SLICE: Duration = Duration::from_millis(4);
 pub struct Reader {
     pub policy: Arc<Policy>,
     pub settings: Arc<Settings>,
-    shelf: Shelf,
+    snapshot: RowSnapshot,
 }
 
 impl Reader {
     /// `None` if the spool could not be written.
-    pub fn read(&mut self, row: &Row) -> Option<Kept> {
-        Kept::read(self.shelf.record(row)?, &self.settings.context()).ok()
+    pub fn read(&mut self, row: &Row) -> Option<StoredSighting> {
+        StoredSighting::read(self.snapshot.record(row)?, &self.settings.context()).ok()
     }
 }
 
@@ -73,7 +73,11 @@ impl Model {
             blind_spots: Vec::new(),
             version: 1,
             all: Listing { rows: Vec::new(), census: Census::new(settings.limits.table_rows) },
-            reader: Reader { policy: policy.into(), settings: settings.into(), shelf: Shelf::default() },
+            reader: Reader {
+                policy: policy.into(),
+                settings: settings.into(),
+                snapshot: RowSnapshot::default(),
+            },
             sighted: 0,
             sieve: None,
             scope: None,
@@ -110,7 +114,7 @@ impl Model {
             self.blind_spots = blind_spots;
             self.version += 1;
         }
-        if batch.shelf.starts() != self.reader.shelf.starts() {
+        if batch.snapshot.starts() != self.reader.snapshot.starts() {
             let narrower = [
                 self.sieve.as_mut().map(|it| &mut it.matches.rows),
                 self.scope.as_mut().map(|it| &mut it.rows),
@@ -119,10 +123,10 @@ impl Model {
                 .into_iter()
                 .flatten()
                 .chain([&mut self.all.rows])
-                .for_each(|rows| batch.shelf.prune(rows));
+                .for_each(|rows| batch.snapshot.prune(rows));
         }
         self.all.rows.append(&mut batch.rows);
-        self.reader.shelf = batch.shelf;
+        self.reader.snapshot = batch.snapshot;
         self.fill_scope();
     }
 

@@ -6,7 +6,7 @@ use std::sync::mpsc::{self, Sender};
 use std::thread::JoinHandle;
 
 use super::Event;
-use super::archive::Order;
+use super::archive::SaveRequest;
 use super::feed::{Job, Outcome};
 use super::index::{Mark, Row};
 use super::model::{Model, Reader};
@@ -91,11 +91,11 @@ impl Saver {
         let (rows, reader, waiting) =
             (model.rows().to_vec(), model.reader.clone(), format!("Saving {name}…"));
         self.spawn(move || {
-            let (order, mut draft) = (Order::new(&rows, reader), temporary_file().map_err(unkept)?);
+            let (request, mut draft) = (SaveRequest::new(&rows, reader), temporary_file().map_err(unkept)?);
             // The analysis waits for a temporary file only, and not for the disk that the user chose.
             let fetched = ask(&jobs, move |Outcome { archive, capture, taps, .. }| {
                 let mut out = BufWriter::new(&mut draft);
-                let written = archive.write(order, capture, taps, &mut out)?;
+                let written = archive.write(request, capture, taps, &mut out)?;
                 out.into_inner().map_err(io::IntoInnerError::into_error)?.rewind()?;
                 Ok((draft, written))
             })?;

@@ -12,7 +12,7 @@ use std::ops::Range;
 use layer::Layer;
 pub use layer::NotRedacted;
 
-use super::spool::Spool;
+use super::records::PacketRecords;
 use super::transfers::{Part, range_in};
 use crate::analysis::Settings;
 use crate::base::tables::IndexMap;
@@ -158,14 +158,14 @@ impl Plan {
 
 /// Gives the packets blanked, and the doubts by packet number. `encrypted` and `spared` are left as they are.
 pub fn redact(
-    packets: &mut Spool,
+    packets: &mut PacketRecords,
     settings: &Settings,
     encrypted: &BTreeSet<FiveTuple>,
     spared: &BTreeSet<crate::net::LinkEnds>,
-) -> io::Result<(Spool, BTreeMap<u64, NotRedacted>)> {
+) -> io::Result<(PacketRecords, BTreeMap<u64, NotRedacted>)> {
     let (mut all, mut plan, tunnels) = (Layer::default(), Plan::default(), settings.limits.nesting);
     let (mut frames, mut joined) = (Vec::new(), Vec::new());
-    packets.packets(|packet| {
+    packets.for_each_packet(|packet| {
         let frame = all.bytes.len()..all.bytes.len() + packet.data.len();
         all.bytes.extend_from_slice(packet.data);
         frames.push(frame.clone());
@@ -188,11 +188,13 @@ pub fn redact(
         all.doubt_of(place).into_iter().for_each(|doubt| packet.doubt(0..length, doubt));
         packet.put_back(&mut all);
     }
-    let (mut blanked, mut doubts, mut frames) = (Spool::new()?, BTreeMap::new(), frames.into_iter());
-    packets.packets(|packet| {
+    let (mut blanked, mut doubts, mut frames) =
+        (PacketRecords::in_file()?, BTreeMap::new(), frames.into_iter());
+    packets.for_each_packet(|packet| {
         let frame = frames.next().unwrap_or_default();
         doubts.extend(all.doubt_of(frame.clone()).map(|doubt| (packet.number, doubt)));
-        blanked.push_packet(&Packet { data: &all.bytes[frame], ..*packet })
+        blanked.push_packet(&Packet { data: &all.bytes[frame], ..*packet });
+        Ok(())
     })?;
     Ok((blanked, doubts))
 }

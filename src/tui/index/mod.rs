@@ -1,11 +1,9 @@
 //! What the interface remembers of a capture: a few words for each bundle in memory, and the rest in temporary files.
 
 pub mod census;
-pub mod kept;
-mod packed;
-pub mod spool;
+pub mod row_spool;
+pub mod stored;
 pub mod table;
-pub mod tape;
 pub mod timeline;
 
 use crate::rules::{Hit, Severity};
@@ -52,7 +50,7 @@ pub struct Row {
     pub serial: u64,
     pub packet: u64,
     pub flow: u64,
-    /// Where the rest is, on the spool's tape for this mark.
+    /// The position of its record in the row spool.
     pub at: u64,
     pub mark: Mark,
 }

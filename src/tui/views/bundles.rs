@@ -11,7 +11,7 @@ use crate::analysis::FindingKey;
 use crate::base::tables::HashMap;
 use crate::base::text::{grouped, timestamp};
 use crate::bundle::{Field, RawBytes};
-use crate::tui::index::kept::Kept;
+use crate::tui::index::stored::StoredSighting;
 use crate::tui::index::{Mark, Row, position};
 use crate::tui::keys::{Action, Hint, Motion};
 use crate::tui::model::Model;
@@ -105,7 +105,7 @@ impl Bundles {
             return;
         };
         self.fields.load(&kept.sighting(model.policy()), &kept.hits, self.sought.as_ref());
-        self.bytes.load(kept.image().clone(), kept.bundle().map_or(0, |it| it.size), self.fields.offenders());
+        self.bytes.load(kept.raw().clone(), kept.bundle().map_or(0, |it| it.size), self.fields.offenders());
         let time = kept.flow.tuple.map(|_| format!(", {}", timestamp(kept.packet.time))).unwrap_or_default();
         self.loaded = row.map(|row| (row.serial, format!("Packet {}{time}", row.packet)));
     }
@@ -143,7 +143,7 @@ impl Bundles {
     }
 }
 
-fn cells(row: &Row, kept: &Kept, time: String) -> Cells {
+fn cells(row: &Row, kept: &StoredSighting, time: String) -> Cells {
     let (eids, mut hits) = (kept.eids(), kept.hits.clone());
     hits.sort_by_key(|hit| std::cmp::Reverse(Mark::of(*hit)));
     let eid_cell = |field: Field| {
