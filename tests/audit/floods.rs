@@ -8,8 +8,7 @@ fn survives(flood: floods::Flood, count: usize) {
     let run = run.args(&args.iter().map(String::as_str).collect::<Vec<_>>());
     if flood.may_be_refused() {
         let output = run.output(&["audit"]);
-        // A refusal must be about the setting's size, not about the option.
-        if output.status == 2 && !output.stderr.contains("unexpected argument") {
+        if flood.is_rightly_refused(Some(output.status), &output.stderr) {
             return;
         }
     }

@@ -27,7 +27,7 @@ pub fn run(bench: &Bench) -> Result<(), String> {
         let report = measured.report().ok();
         let outcome = if report.as_ref().is_some_and(has_the_leaks) {
             "reported".into()
-        } else if measured.status == Some(2) && flood.may_be_refused() {
+        } else if flood.is_rightly_refused(measured.status, &measured.stderr()) {
             "setting refused".into()
         } else {
             hiding.push(flood.name);

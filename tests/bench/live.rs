@@ -14,6 +14,7 @@ mod rate;
 mod soak;
 
 use crate::Bench;
+use crate::support::tools;
 
 pub fn run(bench: &Bench) -> Result<(), String> {
     // A namespace belongs to a thread, so the other parts stay outside it.
@@ -36,7 +37,9 @@ fn measure(_: &Bench) -> Result<(), String> {
 
 #[expect(clippy::unnecessary_wraps)]
 fn skip() -> Result<(), String> {
-    println!("\nLive capture is not measured: it needs Linux, root, libpcap, ip and tcpreplay.");
+    const REASON: &str = "it needs Linux, root, libpcap, ip and tcpreplay";
+    tools::skip(REASON);
+    println!("\nLive capture is not measured: {REASON}.");
     Ok(())
 }
 

@@ -56,6 +56,12 @@ impl Measurement {
         String::from_utf8_lossy(&std::fs::read(&self.output).expect("the output file")).into_owned()
     }
 
+    /// Standard error, for as long.
+    pub fn stderr(&self) -> String {
+        String::from_utf8_lossy(&std::fs::read(self.output.with_file_name("stderr")).expect("the error file"))
+            .into_owned()
+    }
+
     pub fn report(&self) -> Result<Report, String> {
         serde_json::from_str(&self.stdout())
             .map_err(|error| format!("status {:?} and no report: {error}", self.status))
@@ -87,7 +93,9 @@ pub fn best_of<const N: usize>(rounds: usize, commands: [&Command; N], folder: &
 pub fn launch(args: &[String]) {
     let [output, program, args @ ..] = args else { panic!("{LAUNCH} takes an output file and a command") };
     let mut command = Command::new(program);
-    command.args(args).stdout(File::create(output).expect("a writable folder")).stderr(Stdio::null());
+    let create = |path: &Path| File::create(path).expect("a writable folder");
+    let output = Path::new(output);
+    command.args(args).stdout(create(output)).stderr(create(&output.with_file_name("stderr")));
     let start = Instant::now();
     let mut child = command.spawn().expect("the command starts");
     let pid = Pid::from_child(&child);

@@ -18,7 +18,7 @@ pub struct Lab(());
 
 #[expect(clippy::unused_self, reason = "these must only run inside the namespace")]
 impl Lab {
-    /// `None`, and the test says that it is skipped, without the privilege or the programs.
+    /// Without the privilege or the programs, this returns `None` after [`tools::skip`], which fails when `CI=true`.
     pub fn enter() -> Option<Self> {
         if !(tools::have("ip") && tools::have("tcpreplay")) {
             return None;

@@ -19,3 +19,9 @@ mod recording;
 mod service;
 #[cfg(feature = "live")]
 mod watching;
+
+#[cfg(not(feature = "live"))]
+#[test]
+fn this_build_can_capture() {
+    support::tools::skip("live capture is not tested, since this build lacks libpcap");
+}

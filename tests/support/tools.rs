@@ -10,19 +10,20 @@ pub fn find(program: &str) -> Option<PathBuf> {
     folders.map(|folder| folder.join(program)).find(|file| file.is_file())
 }
 
-/// Whether a program is installed. If not, the test says that it is skipped, or fails when `CI=true`.
+/// Whether a program is installed. If not, the test is skipped as [`skip`] describes.
+#[track_caller]
 pub fn have(program: &str) -> bool {
     let found = find(program).is_some();
     if !found {
-        let reason = format!("{program} is not installed (`make test` installs it)");
-        assert!(!std::env::var("CI").is_ok_and(|ci| ci == "true"), "{reason}");
-        skip(&reason);
+        skip(&format!("{program} is not installed (`make test` installs it)"));
     }
     found
 }
 
-/// Says that the current test is skipped, and why.
+/// Says that the current test is skipped, and why. With `CI=true`, the test fails instead.
+#[track_caller]
 pub fn skip(reason: &str) {
+    assert!(!std::env::var("CI").is_ok_and(|ci| ci == "true"), "CI=true, but this test cannot run: {reason}");
     let thread = std::thread::current();
     // The test harness would swallow `eprintln!` from a test that passes.
     let _ = writeln!(std::io::stderr(), "SKIPPED {}: {reason}", thread.name().unwrap_or("a test"));

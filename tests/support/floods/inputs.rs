@@ -4,8 +4,14 @@ use std::io::{Seek, Write};
 use std::path::Path;
 
 use super::super::{BORDER, Bundle, Eid, Hop, Link, Pcap, Pcapng, THEIRS, gzip, join, pcap, pcapng};
-use super::Writer::{self, Files, Settings};
+use super::Writer::{self, Files, Refusable};
 use super::{capture, create, leaks};
+
+const LONG_FILTER: &str = "a filter may have 32,768 bytes at most";
+const DEEP_FILTER: &str = "a filter may nest 64 deep at most";
+const LARGE_REGEX: &str = "is refused as a regular expression: it is too large";
+const LARGE_POLICY: &str = "is no policy: it is larger than 2 MiB";
+const DEEP_POLICY: &str = "a policy nests nothing deeper than a list in an entry";
 
 pub const FLOODS: &[(usize, &str, Writer)] = &[
     (2000, "MiB of packets in a small gzip file", Files(gzip_bomb)),
@@ -29,37 +35,49 @@ pub const FLOODS: &[(usize, &str, Writer)] = &[
     ),
     (1000, "MiB in one pcapng block", Files(huge_block)),
     (200, "files that end in a block of length 0 or 4 GiB", Files(damaged_files)),
-    (3_000_000, "key log lines", Settings(key_log)),
-    (1000, "MiB in one key log line", Settings(endless_key_line)),
+    (3_000_000, "key log lines", Files(key_log)),
+    (1000, "MiB in one key log line", Files(endless_key_line)),
     (
         60_000,
         "nested parentheses in a filter",
-        Settings(|folder, count| filter(folder, "(".repeat(count) + "violation" + &")".repeat(count))),
+        Refusable(&[LONG_FILTER, DEEP_FILTER], |folder, count| {
+            filter(folder, "(".repeat(count) + "violation" + &")".repeat(count))
+        }),
     ),
     (
         30_000,
         "negations in a filter",
-        Settings(|folder, count| filter(folder, "! ! ".repeat(count / 2) + "violation")),
+        Refusable(&[LONG_FILTER, DEEP_FILTER], |folder, count| {
+            filter(folder, "! ! ".repeat(count / 2) + "violation")
+        }),
     ),
     (
         8000,
         "alternatives in a filter",
-        Settings(|folder, count| filter(folder, "warning or ".repeat(count) + "violation")),
+        Refusable(&[LONG_FILTER], |folder, count| filter(folder, "warning or ".repeat(count) + "violation")),
     ),
     (
         1000,
         "squared repeats in a filter's regex",
-        Settings(|folder, count| {
+        Refusable(&[LARGE_REGEX], |folder, count| {
             filter(folder, format!("violation or source matches \"(a{{{count}}}){{{count}}}\""))
         }),
     ),
-    (20_000, "domains in a policy", Settings(|folder, count| policy(folder, (0..count).map(domain)))),
-    (20_000, "waivers in a policy", Settings(|folder, count| policy(folder, (0..count).map(waiver)))),
-    (200_000, "intervals in a policy's pattern", Settings(long_pattern)),
+    (
+        20_000,
+        "domains in a policy",
+        Refusable(&[LARGE_POLICY], |folder, count| policy(folder, (0..count).map(domain))),
+    ),
+    (
+        20_000,
+        "waivers in a policy",
+        Refusable(&[LARGE_POLICY], |folder, count| policy(folder, (0..count).map(waiver))),
+    ),
+    (200_000, "intervals in a policy's pattern", Refusable(&[LARGE_POLICY], long_pattern)),
     (
         60_000,
         "nested arrays in a policy",
-        Settings(|folder, count| {
+        Refusable(&[DEEP_POLICY], |folder, count| {
             policy(folder, [format!("accept-blind = {}{}", "[".repeat(count), "]".repeat(count))].into_iter())
         }),
     ),

@@ -22,8 +22,8 @@ enum Writer {
     Packets(fn(&mut Capture, usize)),
     /// Writes its own files, with the leaks, and gives the arguments.
     Files(fn(&Path, usize) -> Vec<String>),
-    /// The same, for settings that the auditor may refuse as too large.
-    Settings(fn(&Path, usize) -> Vec<String>),
+    /// The same, for a setting that the auditor may refuse as too large, with a message that holds one of these texts.
+    Refusable(&'static [&'static str], fn(&Path, usize) -> Vec<String>),
 }
 
 #[derive(Clone, Copy)]
@@ -51,13 +51,18 @@ impl Flood {
     pub fn write(self, folder: &Path, count: usize) -> Vec<String> {
         match self.writer {
             Writer::Packets(write) => vec![capture(folder, |out| write(out, count))],
-            Writer::Files(write) | Writer::Settings(write) => write(folder, count),
+            Writer::Files(write) | Writer::Refusable(_, write) => write(folder, count),
         }
     }
 
-    /// Whether a refusal with status 2 is as good an answer as a report.
     pub fn may_be_refused(self) -> bool {
-        matches!(self.writer, Writer::Settings(_))
+        matches!(self.writer, Writer::Refusable(..))
+    }
+
+    /// Whether a run was refused for the reason that this flood allows. That is as good an answer as a report.
+    pub fn is_rightly_refused(self, status: Option<i32>, stderr: &str) -> bool {
+        let Writer::Refusable(reasons, _) = self.writer else { return false };
+        status == Some(2) && reasons.iter().any(|reason| stderr.contains(reason))
     }
 }
 
