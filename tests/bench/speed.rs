@@ -6,10 +6,9 @@ use crate::Bench;
 use crate::measure::{best_of, once};
 use crate::support::tools;
 use crate::table::{heading, judged, mebibytes, row, seconds};
-use crate::workloads::{Input, WORKLOADS};
+use crate::workloads::{Input, Target, WORKLOADS};
 
 const ROUNDS: usize = 11;
-const TIMES_THE_READ: f64 = 3.0;
 const PEAK_MIB: f64 = 32.0;
 
 pub fn run(bench: &Bench) -> Result<(), String> {
@@ -26,7 +25,7 @@ pub fn run(bench: &Bench) -> Result<(), String> {
             "tshark",
             "Bare read",
             "As fast as tshark",
-            "As long as the read (3×)",
+            "As long as the read",
             "Peak memory (32 MiB)",
         ],
     );
@@ -41,18 +40,31 @@ pub fn run(bench: &Bench) -> Result<(), String> {
         if statuses != [Some(1), Some(1), Some(0)] {
             return Err(format!("{}: the two audits and tcpdump ended with {statuses:?}", input.file));
         }
-        let tshark = tshark_seconds(bench, &input)?;
+        let tshark = workload.tshark_reads_all.then(|| tshark_seconds(bench, &input)).transpose()?;
 
         let (audit, peak) = (text.seconds, text.peak_mib.max(json.peak_mib));
-        let (speedup, times_the_read) = (tshark / audit, audit / read.seconds);
+        let (speedup, times_the_read) = (tshark.map(|tshark| tshark / audit), audit / read.seconds);
+        let beside_tshark = match (speedup, workload.target) {
+            (Some(speedup), Some(target)) => {
+                judged(format!("{speedup:.0}× (target {}×)", target.speedup), speedup >= target.speedup)
+            }
+            (Some(speedup), None) => format!("{speedup:.0}×"),
+            (None, _) => String::new(),
+        };
+        let beside_the_read = match workload.target {
+            Some(Target { times_the_read: most, .. }) => {
+                judged(format!("{times_the_read:.2}× (target {most}×)"), times_the_read <= most)
+            }
+            None => format!("{times_the_read:.2}×"),
+        };
         row(&[
             workload.name.into(),
             seconds(text.seconds),
             format!("{} ({:.2}× the read)", seconds(json.seconds), json.seconds / read.seconds),
-            seconds(tshark),
+            tshark.map_or("does not list every bundle".into(), seconds),
             seconds(read.seconds),
-            judged(format!("{speedup:.0}× (target {}×)", workload.speedup), speedup >= workload.speedup),
-            judged(format!("{times_the_read:.2}×"), times_the_read <= TIMES_THE_READ),
+            beside_tshark,
+            beside_the_read,
             judged(mebibytes(peak), peak <= PEAK_MIB),
         ]);
     }
@@ -76,7 +88,8 @@ fn tshark_seconds(bench: &Bench, input: &Input) -> Result<f64, String> {
         &input.file,
     ]);
     let measured = once(&tshark, &bench.folder);
-    match measured.stdout().matches("ipn:").count() / 2 {
+    let stdout = measured.stdout();
+    match (stdout.matches("ipn:").count() + stdout.matches("dtn:").count()) / 2 {
         listed if listed == input.bundles => Ok(measured.seconds),
         listed => Err(format!("{}: tshark listed {listed} of {} bundles", input.file, input.bundles)),
     }
