@@ -5,6 +5,7 @@ use std::path::Path;
 
 use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
+use crate::filter;
 use crate::rules::{Rule, Severity};
 
 const START: &str = "<!-- Generated from the code. -->\n";
@@ -12,7 +13,7 @@ const END: &str = "<!-- End of the generated part. -->\n";
 
 /// Asserts that a page under `docs/` has this text between its two marks.
 #[track_caller]
-pub fn check(page: &str, generated: &str) {
+fn check(page: &str, generated: &str) {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs").join(page);
     let text = std::fs::read_to_string(&path).unwrap();
     let (before, after) = (text.split_once(START).unwrap().0, text.split_once(END).unwrap().1);
@@ -54,4 +55,9 @@ fn the_table_of_limits_is_up_to_date() -> std::fmt::Result {
     }
     check("limits.md", &(text + "\n"));
     Ok(())
+}
+
+#[test]
+fn the_tables_of_filter_fields_are_up_to_date() {
+    check("filters.md", &(filter::reference::markdown() + "\n"));
 }

@@ -3,12 +3,17 @@
 use std::io;
 use std::path::Path;
 
-use crate::base::text::printable;
+use super::text::printable;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error("{cause}\n  {remedy}")]
-    Refused { cause: String, remedy: String },
+    Refused {
+        cause: String,
+        remedy: String,
+        /// The cause is that the process lacks a permission.
+        is_denied: bool,
+    },
     /// Writing to standard output failed. A closed pipe ends a command quietly.
     #[error("cannot write the output: {0}")]
     Output(#[from] io::Error),
@@ -18,7 +23,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
     pub fn new(cause: impl Into<String>, remedy: impl Into<String>) -> Self {
-        Self::Refused { cause: cause.into(), remedy: remedy.into() }
+        Self::Refused { cause: cause.into(), remedy: remedy.into(), is_denied: false }
     }
 
     /// A failure to `verb` (read, write) a file.
@@ -36,7 +41,15 @@ impl Error {
             }
             _ => (error.to_string(), "check the path and its file system"),
         };
-        Self::new(format!("cannot {verb} {}: {cause}", shown(path)), remedy)
+        let is_denied = error.kind() == io::ErrorKind::PermissionDenied;
+        Self::new(format!("cannot {verb} {}: {cause}", shown(path)), remedy).denied_if(is_denied)
+    }
+
+    pub fn denied_if(self, is_denied: bool) -> Self {
+        match self {
+            Self::Refused { cause, remedy, .. } => Self::Refused { cause, remedy, is_denied },
+            output @ Self::Output(_) => output,
+        }
     }
 }
 

@@ -1,14 +1,26 @@
 //! The bound on every table and buffer. `--limit NAME=VALUE` changes one.
 
-use std::fmt::Write;
+use std::time::Duration;
 
-use crate::base::text::{self, Nanos, SECOND};
+use jiff::{SignedDuration, Span, SpanRelativeTo};
+
+use super::text::{self, Nanos, SECOND};
 
 const KIB: u64 = 1 << 10;
 const MIB: u64 = 1 << 20;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Unit {
+/// The limits that cannot be raised at will, each with its maximum as a number and as text.
+const MAXIMA: [(&str, u64, &str); 3] = [
+    // Deeper nesting would overflow the stack.
+    ("nesting", 256, "256"),
+    // The queue's slots are allocated at the start.
+    ("record_buffer", 8192 * MIB, "8GiB"),
+    // The terminal interface stores a bundle under a 32-bit length.
+    ("payload", 256 * MIB, "256MiB"),
+];
+
+#[derive(Clone, Copy)]
+enum Unit {
     Count,
     Bytes,
     Time,
@@ -103,47 +115,28 @@ impl Limits {
         if value == 0 {
             return Err("a limit must be above zero".into());
         }
-        // Deeper nesting would run out of stack before it ran out of limit.
-        if field == "nesting" && value > 256 {
-            return Err("nesting can be at most 256".into());
-        }
-        // The queue's slots are allocated at the start.
-        if field == "record_buffer" && value > 8192 * MIB {
-            return Err("record-buffer can be at most 8GiB".into());
-        }
-        // The terminal interface stores a bundle under a 32-bit length.
-        if field == "payload" && value > 256 * MIB {
-            return Err("payload can be at most 256MiB".into());
+        if let Some((_, _, shown)) = MAXIMA.iter().find(|(name, max, _)| *name == field && value > *max) {
+            return Err(format!("{} can be at most {shown}", field.replace('_', "-")));
         }
         self.store(&field, value);
         Ok(())
     }
 
-    /// Each limit's name, default and meaning.
+    /// Lists each limit's name, default and meaning.
     pub fn described() -> impl Iterator<Item = (String, String, &'static str)> {
         Self::TABLE.iter().map(|&(field, unit, default, about)| {
             let default = match unit {
                 Unit::Count => text::grouped(default),
                 Unit::Bytes if default % MIB == 0 => format!("{}MiB", default / MIB),
                 Unit::Bytes => format!("{}KiB", default / KIB),
-                Unit::Time => format!("{:#}", jiff::SignedDuration::from_nanos(default as i64)),
+                Unit::Time => format!("{:#}", SignedDuration::from_nanos(default as i64)),
             };
             (field.replace('_', "-"), default, about)
         })
     }
-
-    pub fn help() -> String {
-        Self::described().fold(
-            "Change a limit (repeatable). The defaults:\n".into(),
-            |mut help, (name, default, about)| {
-                let _ = write!(help, "\n{name}={default}: {about}");
-                help
-            },
-        )
-    }
 }
 
-/// `65536`, `64k`, `256MiB`, `1GB`. Every suffix is a power of 1024.
+/// Reads a size such as `65536`, `64k`, `256MiB` or `1GB`. Every suffix is a power of 1024.
 pub fn parse_size(text: &str) -> Result<u64, String> {
     let text = text.trim().to_ascii_lowercase();
     let (number, suffix) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
@@ -159,13 +152,13 @@ pub fn parse_size(text: &str) -> Result<u64, String> {
     size.ok_or_else(|| "expected a size such as 512KiB, 64MiB or 1GiB".into())
 }
 
-/// `30s`, `500ms`, `1h30m`, `2d`, or a bare number of seconds.
-pub fn parse_duration(text: &str) -> Result<std::time::Duration, String> {
+/// Reads a duration such as `30s`, `500ms`, `1h30m` or `2d`. A bare number is seconds.
+pub fn parse_duration(text: &str) -> Result<Duration, String> {
     let span = || {
-        let days_are_24_hours = jiff::SpanRelativeTo::days_are_24_hours();
-        text.trim().parse::<jiff::Span>().ok()?.to_duration(days_are_24_hours).ok()?.try_into().ok()
+        let days_are_24_hours = SpanRelativeTo::days_are_24_hours();
+        text.trim().parse::<Span>().ok()?.to_duration(days_are_24_hours).ok()?.try_into().ok()
     };
-    let seconds = text.trim().parse().ok().and_then(|s| std::time::Duration::try_from_secs_f64(s).ok());
+    let seconds = text.trim().parse().ok().and_then(|s| Duration::try_from_secs_f64(s).ok());
     seconds.or_else(span).ok_or_else(|| "expected a duration such as 500ms, 30s, 5m or 1h".into())
 }
 

@@ -1,8 +1,11 @@
-//! Text for people: wire bytes made harmless, and numbers and times in one style.
+//! Text for people: escaping of untrusted text, and numbers and times in one style.
 
 use std::fmt::Write;
+use std::ops::Range;
 
 use compact_str::CompactString;
+use jiff::Timestamp;
+use unicode_width::UnicodeWidthStr;
 
 /// Nanoseconds since the Unix epoch, or a span of them.
 pub type Nanos = i64;
@@ -10,7 +13,7 @@ pub const SECOND: Nanos = 1_000_000_000;
 
 /// The system's clock.
 pub fn now() -> Nanos {
-    jiff::Timestamp::now().as_nanosecond() as Nanos
+    Timestamp::now().as_nanosecond() as Nanos
 }
 
 /// Wire text with everything but printable ASCII percent-encoded, as a URI would have it.
@@ -46,9 +49,9 @@ pub fn printable(text: &str) -> String {
 }
 
 /// A line of typed text, cut down to the part around `span` and safe to print, and carets to go under it.
-pub fn excerpt(line: &str, span: std::ops::Range<usize>) -> [String; 2] {
+pub fn excerpt(line: &str, span: Range<usize>) -> [String; 2] {
     const CONTEXT: usize = 48;
-    let shown = |range: std::ops::Range<usize>, kept: std::ops::Range<usize>| {
+    let shown = |range: Range<usize>, kept: Range<usize>| {
         let text = printable(&line[kept.clone()].replace(['\t', '\r', '\n'], " "));
         let dots = |is_cut| if is_cut { "..." } else { "" };
         format!("{}{text}{}", dots(kept.start > range.start), dots(kept.end < range.end))
@@ -58,8 +61,7 @@ pub fn excerpt(line: &str, span: std::ops::Range<usize>) -> [String; 2] {
     let before = shown(0..start, near(start.saturating_sub(CONTEXT))..start);
     let marked = shown(start..end, start..near(end.min(start + CONTEXT)));
     let after = shown(end..line.len(), end..near(end + CONTEXT));
-    let width = unicode_width::UnicodeWidthStr::width;
-    let carets = " ".repeat(width(before.as_str())) + &"^".repeat(width(marked.as_str()).max(1));
+    let carets = " ".repeat(before.width()) + &"^".repeat(marked.width().max(1));
     [format!("{before}{marked}{after}"), carets]
 }
 
@@ -71,9 +73,9 @@ pub fn quoted(typed: &str) -> String {
 
 /// A sender can make an EID as long as a bundle's headers, so outputs for people show only its start.
 pub fn clipped(value: &impl ToString) -> String {
-    const LONGEST_SHOWN: usize = 200;
+    const MAX_CHARS: usize = 200;
     let mut text = value.to_string();
-    if let Some((at, _)) = text.char_indices().nth(LONGEST_SHOWN) {
+    if let Some((at, _)) = text.char_indices().nth(MAX_CHARS) {
         text.replace_range(at.., "...");
     }
     text
@@ -86,30 +88,34 @@ pub fn hex(bytes: &[u8]) -> String {
     })
 }
 
-/// `1,234,567`
+/// Groups the digits, as in `1,234,567`.
 pub fn grouped(number: u64) -> String {
-    indicatif::HumanCount(number).to_string()
+    let mut text = number.to_string();
+    for at in (1..text.len()).rev().skip(2).step_by(3) {
+        text.insert(at, ',');
+    }
+    text
 }
 
-/// `1 bundle`, `2 bundles`
+/// Gives `1 bundle` or `2 bundles`.
 pub fn counted(number: u64, noun: &str) -> String {
     format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
 }
 
 /// RFC 3339 in UTC, to the microsecond.
 pub fn timestamp(time: Nanos) -> String {
-    format!("{:.6}", jiff::Timestamp::from_nanosecond(time.into()).unwrap_or_default())
+    format!("{:.6}", Timestamp::from_nanosecond(time.into()).unwrap_or_default())
 }
 
 /// The candidate that a mistyped name most likely meant.
 pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let typed = typed.to_ascii_lowercase();
-    let likeness = |name: &str| {
+    let similarity = |name: &str| {
         strsim::jaro_winkler(&typed, name) + strsim::normalized_damerau_levenshtein(&typed, name)
     };
     candidates
         .into_iter()
-        .map(|name| (likeness(name), name))
+        .map(|name| (similarity(name), name))
         .max_by(|a, b| a.0.total_cmp(&b.0))
         .map(|best| best.1)
 }
@@ -126,6 +132,12 @@ mod tests {
     #[test]
     fn names_keep_their_letters_but_not_their_controls() {
         assert_eq!(printable("Büro\x1b\u{202e}"), "Büro\\u{1b}\\u{202e}");
+    }
+
+    #[test]
+    fn digits_are_grouped_in_threes() {
+        let numbers = [0, 999, 1000, 123_456, u64::MAX].map(grouped);
+        assert_eq!(numbers, ["0", "999", "1,000", "123,456", "18,446,744,073,709,551,615"]);
     }
 
     #[test]

@@ -147,7 +147,7 @@ impl Recorder {
             }
         };
         match (failure.or_else(|| was_behind.then(|| too_slow(&path))), state.lock().lost) {
-            (Some(Error::Refused { cause, remedy }), lost @ 1..) => {
+            (Some(Error::Refused { cause, remedy, .. }), lost @ 1..) => {
                 Err(Error::new(format!("{cause}; the recording lacks {}", counted(lost, "packet")), remedy))
             }
             (failure, _) => failure.map_or(Ok(()), Err),

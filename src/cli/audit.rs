@@ -6,24 +6,14 @@ use std::path::{Path, PathBuf};
 use super::evidence;
 use super::output::{self, OutputFile};
 use super::progress::Progress;
-use super::status;
-use super::traffic::{Opened, Traffic, Wants};
-use crate::analysis::{Findings, Observer, Sighting, Task, Totals, Verdict};
+use super::status::{self, FailOn};
+use super::traffic::{Pipeline, RunOptions, TrafficArgs};
+use crate::analysis::{Findings, Observer, Sighting, Task};
 use crate::base::error::{Error, Result, shown};
 use crate::capture::recorder::Recorder;
 use crate::filter::Filter;
 use crate::report::{Format, Report, Survey};
-use crate::rules::{Hit, Severity};
-
-#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-pub enum FailOn {
-    /// Always so
-    Violation,
-    /// Status 1 for a warning that is not waived
-    Warning,
-    /// Status 3 when there was no DTN traffic
-    NoTraffic,
-}
+use crate::rules::Hit;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -43,12 +33,12 @@ pub struct Args {
     #[arg(long, value_name = "WHAT", value_delimiter = ',')]
     fail_on: Vec<FailOn>,
     #[command(flatten)]
-    traffic: Traffic,
+    traffic: TrafficArgs,
 }
 
 impl Args {
-    /// The text report on standard output.
-    pub fn plain(traffic: Traffic) -> Self {
+    /// The arguments for a text report on standard output.
+    pub fn plain(traffic: TrafficArgs) -> Self {
         Self { format: None, output: None, evidence: None, redact: false, fail_on: Vec::new(), traffic }
     }
 
@@ -75,14 +65,14 @@ impl Args {
 }
 
 /// The findings of the sightings that a display filter lets through.
-struct Shown {
+struct FilteredFindings {
     filter: Filter,
     findings: Findings,
 }
 
-impl Task for Shown {}
+impl Task for FilteredFindings {}
 
-impl Observer for Shown {
+impl Observer for FilteredFindings {
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         if !hits.is_empty() && self.filter.matches(sighting, hits) {
             for hit in hits {
@@ -94,54 +84,57 @@ impl Observer for Shown {
 
 pub fn run(args: &Args) -> Result<u8> {
     let inputs = args.traffic.inputs();
-    output::refuse_to_share(&[
+    output::require_distinct(&[
         ("-o", args.output()),
         ("--evidence", args.evidence.as_deref()),
         ("-w", args.traffic.recording()),
     ])?;
     let file = args.output().map(|path| OutputFile::create(path, &inputs, 0o666)).transpose()?;
     let format = args.format()?;
-    let exhibit = args.evidence.as_deref().map(|path| evidence::create(path, &inputs)).transpose()?;
-    // A hash takes as long as the audit, and nobody hands on what they only glance at.
-    let hash = format != Format::Text || file.is_some() || exhibit.is_some();
-    let Opened { mut source, mut analysis, filter } =
-        args.traffic.open(Wants { hash, ..Wants::default() })?;
+    let evidence_file = args.evidence.as_deref().map(|path| evidence::create(path, &inputs)).transpose()?;
+    // Hashing the input takes as long as the audit, so it is skipped for a text report that is not saved.
+    let hash = format != Format::Text || file.is_some() || evidence_file.is_some();
+    let Pipeline { mut source, mut analysis, filter } =
+        args.traffic.open(RunOptions { hash, ..RunOptions::default() })?;
     let limits = analysis.settings().limits;
-    let mut collector =
-        exhibit.as_ref().map(|_| evidence::collector(&source, &analysis, filter.clone())).transpose()?;
-    let mut shown = filter.map(|filter| Shown { filter, findings: Findings::new(limits.findings) });
+    let mut collector = evidence_file
+        .as_ref()
+        .map(|_| evidence::collector(&source, &analysis, filter.clone()))
+        .transpose()?;
+    let mut filtered =
+        filter.map(|filter| FilteredFindings { filter, findings: Findings::new(limits.findings) });
     let (mut survey, mut progress) = (Survey::new(&limits), Progress::new(&source));
-    let mut others: Vec<&mut dyn Task> = Vec::new();
-    others.extend(collector.as_mut().map(|collector| collector as _));
-    others.extend(shown.as_mut().map(|shown| shown as _));
-    others.extend(progress.as_mut().map(|progress| progress as _));
-    if others.is_empty() {
+    let mut tasks: Vec<&mut dyn Task> = Vec::new();
+    tasks.extend(collector.as_mut().map(|collector| collector as _));
+    tasks.extend(filtered.as_mut().map(|filtered| filtered as _));
+    tasks.extend(progress.as_mut().map(|progress| progress as _));
+    if tasks.is_empty() {
         source.run(&mut analysis, &mut survey);
     } else {
-        others.push(&mut survey);
-        source.run(&mut analysis, &mut others);
+        tasks.push(&mut survey);
+        source.run(&mut analysis, &mut tasks);
     }
     drop(progress);
 
     let (results, scope) = (analysis.results(), args.traffic.scope(&source));
-    let findings = shown.as_ref().map_or(&results.findings, |shown| &shown.findings);
+    let findings = filtered.as_ref().map_or(&results.findings, |filtered| &filtered.findings);
     let report = Report { results, policy: analysis.policy(), scope: &scope, findings, survey: &survey };
-    // Whichever fails, the other is not lost: an interface cannot be read again.
+    // The evidence is saved even if the report fails, since an interface cannot be read again.
     let written = file.map_or_else(|| print(&report, format), |file| save(&report, format, file));
-    if let Some((collector, file)) = collector.zip(exhibit) {
+    if let Some((collector, file)) = collector.zip(evidence_file) {
         evidence::save(collector.finish(&source.capture, &analysis, args.redact), &report, file)?;
     }
     written?;
     source.recorder.map_or(Ok(()), Recorder::finish)?;
-    Ok(exit_status(&results.totals, &args.fail_on))
+    Ok(status::of_audit(&results.totals, &args.fail_on))
 }
 
 fn print(report: &Report<'_>, format: Format) -> Result<()> {
     let mut out = if format == Format::Text { output::stdout() } else { output::raw_stdout() };
-    let is_glance = format == Format::Text && io::stdout().is_terminal();
-    let written = if is_glance { report.write_brief(&mut out) } else { report.write(format, &mut out) };
+    let is_brief = format == Format::Text && io::stdout().is_terminal();
+    let written = if is_brief { report.write_brief(&mut out) } else { report.write(format, &mut out) };
     match written.and_then(|()| out.flush()) {
-        // The verdict stands, whether or not it was read to the end.
+        // The exit status must give the verdict even if the reader of the report has gone.
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         written => Ok(written?),
     }
@@ -154,14 +147,4 @@ fn save(report: &Report<'_>, format: Format, file: OutputFile) -> Result<()> {
         output::tell(&format!("{}\nWrote the report to {name}.", report.verdict_line()));
     }
     Ok(())
-}
-
-pub fn exit_status(totals: &Totals, fail_on: &[FailOn]) -> u8 {
-    match totals.verdict() {
-        Verdict::Violations => status::VIOLATIONS,
-        _ if fail_on.contains(&FailOn::Warning) && totals.hits(Severity::Warning) > 0 => status::VIOLATIONS,
-        Verdict::Incomplete => status::INCOMPLETE,
-        Verdict::NoTraffic if fail_on.contains(&FailOn::NoTraffic) => status::INCOMPLETE,
-        Verdict::Clean | Verdict::NoTraffic => status::FINE,
-    }
 }

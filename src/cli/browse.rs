@@ -2,9 +2,9 @@
 
 use std::io::{self, Write};
 
-use super::audit;
 use super::output::OutputFile;
-use super::traffic::{Opened, Traffic, Wants};
+use super::traffic::{Pipeline, RunOptions, TrafficArgs};
+use super::{audit, status};
 use crate::base::error::Result;
 use crate::platform::{signals, terminal};
 use crate::tui::{self, Farewell, Host, Output};
@@ -12,15 +12,15 @@ use crate::tui::{self, Farewell, Host, Output};
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
-    traffic: Traffic,
+    traffic: TrafficArgs,
 }
 
 pub fn run(Args { traffic }: Args) -> Result<u8> {
     if !terminal::is_interactive() {
         return audit::run(&audit::Args::plain(traffic));
     }
-    let wants = Wants { hash: true, later_filters: true, ..Wants::default() };
-    let Opened { source, analysis, .. } = traffic.open(wants)?;
+    let options = RunOptions { hash: true, later_filters: true, ..RunOptions::default() };
+    let Pipeline { source, analysis, .. } = traffic.open(options)?;
     signals::stop_on_hangup(&source.stop)?;
     let scope = traffic.scope(&source);
     let filter = scope.display_filter.clone().unwrap_or_default();
@@ -31,10 +31,10 @@ pub fn run(Args { traffic }: Args) -> Result<u8> {
     };
     let host = Host { create: Box::new(create), scope };
     let Farewell { totals, summary, saves } = tui::run(source, analysis, &filter, host)?;
-    // After a hangup there is nobody to tell, and the status still counts.
+    // After a hangup these writes fail, which must not change the exit status.
     let _ = writeln!(io::stdout(), "{summary}");
     for saved in saves {
         let _ = writeln!(io::stdout(), "{}", saved?);
     }
-    Ok(audit::exit_status(&totals, &[]))
+    Ok(status::of_audit(&totals, &[]))
 }

@@ -3,7 +3,7 @@
 use std::io::{self, IsTerminal, Write};
 use std::ops::ControlFlow;
 
-use super::traffic::{Opened, Traffic, Wants};
+use super::traffic::{Pipeline, RunOptions, TrafficArgs};
 use super::{output, status};
 use crate::analysis::{Analysis, Observer, Sighting, Task};
 use crate::base::error::{Error, Result};
@@ -14,7 +14,7 @@ use crate::report::rows::{Format, Rows};
 use crate::rules::{Hit, Rule};
 
 /// Enough of a payload for the tree's preview.
-const PREVIEWED: usize = 64;
+const PREVIEW_BYTES: usize = 64;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -24,7 +24,7 @@ pub struct Args {
     #[arg(short = 'V', long)]
     verbose: bool,
     #[command(flatten)]
-    traffic: Traffic,
+    traffic: TrafficArgs,
 }
 
 struct Listing<W: Write> {
@@ -54,15 +54,19 @@ pub fn run(args: &Args) -> Result<u8> {
     if args.verbose && args.format != Format::Text {
         return Err(Error::new("-V prints a tree, which only text can show", "leave out -V or --format"));
     }
-    let wants = Wants { keep: args.verbose.then_some(PREVIEWED), totals_only: true, ..Wants::default() };
-    let Opened { mut source, mut analysis, filter } = args.traffic.open(wants)?;
+    let options = RunOptions {
+        keep: args.verbose.then_some(PREVIEW_BYTES),
+        totals_only: true,
+        ..RunOptions::default()
+    };
+    let Pipeline { mut source, mut analysis, filter } = args.traffic.open(options)?;
     let out = if args.format == Format::Text { output::stdout() } else { output::raw_stdout() };
     let mut listing = Listing { rows: Rows::new(out, args.format, args.verbose)?, filter, written: Ok(()) };
     source.run(&mut analysis, &mut listing);
     listing.written?;
     listing.rows.flush()?;
-    let misses = BlindKind::ALL.iter().zip(analysis.results().totals.losses_by_kind);
-    let kinds: Vec<_> = misses.filter(|(_, count)| *count > 0).map(|(kind, _)| kind.name()).collect();
+    let losses = BlindKind::ALL.iter().zip(analysis.results().totals.losses_by_kind);
+    let kinds: Vec<_> = losses.filter(|(_, count)| *count > 0).map(|(kind, _)| kind.name()).collect();
     if !kinds.is_empty() {
         output::warn(&format!(
             "some traffic could not be read ({}); bundlescope audit says where",

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::traffic::settings_of;
+use super::traffic::parse_repeated;
 use super::{output, status};
 use crate::base::error::{Error, Result};
 use crate::base::text::{hex, printable};
@@ -24,7 +24,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<u8> {
-    let schemes = settings_of("--scheme", &args.scheme, Schemes::assign)?;
+    let schemes = parse_repeated("--scheme", &args.scheme, Schemes::assign)?;
     let eids = args.eids.iter().map(|typed| read(typed, &schemes)).collect::<Result<Vec<_>>>()?;
     let mut out = output::stdout();
     for (index, decoded) in eids.into_iter().enumerate() {
@@ -69,7 +69,7 @@ fn explain(decoded: Decoded, schemes: &Schemes, out: &mut dyn Write) -> io::Resu
         line("Malformed", flaw.describe())?;
     }
     eid.parts().iter().try_for_each(|(label, value)| line(label, value))?;
-    line("May travel", reach(eid))?;
+    line("May travel", scope_text(eid))?;
     if let Eid::Ipn(numbers) = eid {
         let packed = format!("ipn:{}.{}", numbers.fqnn(), numbers.service);
         let full = format!("ipn:{}.{}.{}", numbers.allocator, numbers.node, numbers.service);
@@ -89,7 +89,7 @@ fn explain(decoded: Decoded, schemes: &Schemes, out: &mut dyn Write) -> io::Resu
     if rules.is_empty() { Ok(()) } else { line("Rules", &rules.join(", ")) }
 }
 
-fn reach(eid: &Eid) -> &'static str {
+fn scope_text(eid: &Eid) -> &'static str {
     match (eid.scope(), eid) {
         (Scope::Node, _) => "nowhere: a LocalNode ID must never leave its node (RFC 9758 §5.4)",
         (Scope::Domain, _) => "within its own administrative domain only (RFC 9758 §5.5)",

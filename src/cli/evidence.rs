@@ -1,4 +1,4 @@
-//! `--evidence`: the file, and what its writer must know about it.
+//! `--evidence`: writes the file, and tells the user what it holds or lacks.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -12,8 +12,8 @@ use crate::evidence::{Collector, Evidence, NotRedacted, PacketStore};
 use crate::filter::Filter;
 use crate::report::Report;
 
-/// Packets and findings that are named one by one.
-const NAMED: usize = 8;
+/// How many packets or findings a warning lists.
+const MAX_LISTED: usize = 8;
 
 pub fn create(path: &Path, inputs: &[PathBuf]) -> Result<OutputFile> {
     if path.as_os_str() == "-" {
@@ -22,11 +22,11 @@ pub fn create(path: &Path, inputs: &[PathBuf]) -> Result<OutputFile> {
             "name a file, such as evidence.pcapng",
         ));
     }
-    // Payloads are for the owner's eyes until the owner says otherwise.
+    // The file holds payloads, so only its owner may read it.
     OutputFile::create(path, inputs, 0o600)
 }
 
-fn failure(error: io::Error) -> Error {
+fn store_error(error: io::Error) -> Error {
     // An input that could not be read again has its own message.
     error.downcast().unwrap_or_else(|error| {
         let folder = shown(&std::env::temp_dir());
@@ -38,21 +38,23 @@ fn failure(error: io::Error) -> Error {
 }
 
 pub fn collector(source: &Source, analysis: &Analysis, filter: Option<Filter>) -> Result<Collector> {
-    let journal = PacketStore::new(&source.capture, analysis.settings()).map_err(failure)?;
-    Ok(Collector::new(journal, filter, &analysis.settings().limits))
+    let store = PacketStore::new(&source.capture, analysis.settings()).map_err(store_error)?;
+    Ok(Collector::new(store, filter, &analysis.settings().limits))
 }
 
 pub fn save(evidence: io::Result<Evidence>, report: &Report<'_>, file: OutputFile) -> Result<()> {
-    let (mut evidence, name) = (evidence.map_err(failure)?, shown(file.path()));
+    let (mut evidence, name) = (evidence.map_err(store_error)?, shown(file.path()));
     file.write(false, |out| evidence.write(&report.scope.taps, report.hashed_files(), out))?;
     let wrote = format!("Wrote {} of evidence to {name}", counted(evidence.count, "packet"));
     match &evidence.not_redacted {
         _ if evidence.count == 0 => output::tell(&format!("{wrote}.")),
         None => output::tell(&format!("{wrote}. They contain payloads, which --redact blanks.")),
-        Some(doubts) if doubts.is_empty() => output::tell(&format!("{wrote}, with all payloads blanked.")),
-        Some(doubts) => {
+        Some(not_redacted) if not_redacted.is_empty() => {
+            output::tell(&format!("{wrote}, with all payloads blanked."))
+        }
+        Some(not_redacted) => {
             output::tell(&format!("{wrote}. Some still contain payloads; the others are blanked."));
-            own_up(doubts);
+            warn_not_redacted(not_redacted);
         }
     }
     if evidence.is_encrypted {
@@ -78,19 +80,19 @@ pub fn save(evidence: io::Result<Evidence>, report: &Report<'_>, file: OutputFil
     Ok(())
 }
 
-fn own_up(doubts: &BTreeMap<u64, NotRedacted>) {
+fn warn_not_redacted(not_redacted: &BTreeMap<u64, NotRedacted>) {
     let mut by_reason: BTreeMap<NotRedacted, Vec<u64>> = BTreeMap::new();
-    for (packet, doubt) in doubts {
-        by_reason.entry(*doubt).or_default().push(*packet);
+    for (packet, why) in not_redacted {
+        by_reason.entry(*why).or_default().push(*packet);
     }
-    for (doubt, packets) in by_reason {
+    for (why, packets) in by_reason {
         let (count, numbers) =
             (counted(packets.len() as u64, "packet"), first_few(packets.iter().map(u64::to_string)));
-        output::warn(&format!("could not redact {count} ({numbers} of the input): {}", doubt.reason()));
+        output::warn(&format!("could not redact {count} ({numbers} of the input): {}", why.reason()));
     }
 }
 
 fn first_few(items: impl ExactSizeIterator<Item = String>) -> String {
-    let more = (items.len() > NAMED).then(|| "...".into());
-    items.take(NAMED).chain(more).collect::<Vec<_>>().join(", ")
+    let more = (items.len() > MAX_LISTED).then(|| "...".into());
+    items.take(MAX_LISTED).chain(more).collect::<Vec<_>>().join(", ")
 }

@@ -1,4 +1,9 @@
-//! Arguments, and one file for each command.
+//! The command line: its arguments, and one file for each command.
+//!
+//! Each command's file has an `Args` and a `run`, which returns the exit status. The commands that read packets share
+//! the options in `traffic.rs`, which opens the source and sets up the analysis. `output.rs` opens what they write.
+//!
+//! Start with [`run`], and then `audit.rs`.
 
 mod audit;
 mod browse;
@@ -7,29 +12,23 @@ mod eid;
 mod evidence;
 mod generate;
 mod interfaces;
+mod limits;
 mod output;
 mod policy;
 mod progress;
 mod rules;
+mod status;
 mod traffic;
 mod watch;
 
-use std::io::{ErrorKind, Write};
+use std::io::ErrorKind;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::base::error::{Error, Result};
 use crate::report::style;
 use crate::rules::Severity;
-
-/// The exit statuses.
-mod status {
-    pub const FINE: u8 = 0;
-    pub const VIOLATIONS: u8 = 1;
-    pub const REFUSED: u8 = 2;
-    pub const INCOMPLETE: u8 = 3;
-}
 
 const EXAMPLES: &str = "\
 Examples:
@@ -73,8 +72,25 @@ enum Command {
 }
 
 pub fn run() -> ExitCode {
-    let cli = Cli::parse();
-    let result: Result<u8> = match cli.command {
+    let matches = Cli::command().get_matches();
+    let result = if limits::is_requested(&matches) {
+        limits::run()
+    } else {
+        dispatch(Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()))
+    };
+    ExitCode::from(match result {
+        Ok(status) => status,
+        Err(Error::Output(error)) if error.kind() == ErrorKind::BrokenPipe => status::FINE,
+        Err(error) => {
+            let red = style::of(Severity::Violation);
+            output::tell(&format!("{red}error{red:#}: {error}"));
+            status::REFUSED
+        }
+    })
+}
+
+fn dispatch(cli: Cli) -> Result<u8> {
+    match cli.command {
         None => browse::run(cli.browse),
         Some(Command::Audit(args)) => audit::run(&args),
         Some(Command::Bundles(args)) => bundles::run(&args),
@@ -84,15 +100,5 @@ pub fn run() -> ExitCode {
         Some(Command::Policy(args)) => policy::run(&args),
         Some(Command::Interfaces) => interfaces::run(),
         Some(Command::Generate(args)) => generate::run(&args),
-    };
-    ExitCode::from(match result {
-        Ok(status) => status,
-        Err(Error::Output(error)) if error.kind() == ErrorKind::BrokenPipe => status::FINE,
-        Err(error) => {
-            let red = style::of(Severity::Violation);
-            // With standard error gone too, the status is all that can be said.
-            let _ = writeln!(anstream::stderr(), "{red}error{red:#}: {error}");
-            status::REFUSED
-        }
-    })
+    }
 }

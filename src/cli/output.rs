@@ -12,16 +12,16 @@ use crate::platform::files::{identity, replacement_permissions};
 use crate::report::style;
 use crate::rules::Severity;
 
-const BUFFER: usize = 64 << 10;
+const BUFFER_SIZE: usize = 64 << 10;
 
-/// Buffered, and with colour only on a terminal that wants it.
+/// Buffered standard output, with colour only on a terminal that wants it.
 pub fn stdout() -> BufWriter<AutoStream<io::StdoutLock<'static>>> {
-    BufWriter::with_capacity(BUFFER, anstream::stdout().lock())
+    BufWriter::with_capacity(BUFFER_SIZE, anstream::stdout().lock())
 }
 
-/// For formats that have no colour to strip.
+/// Buffered standard output that passes every byte through, for formats without colour.
 pub fn raw_stdout() -> BufWriter<AutoStream<io::StdoutLock<'static>>> {
-    BufWriter::with_capacity(BUFFER, AutoStream::new(io::stdout().lock(), ColorChoice::Always))
+    BufWriter::with_capacity(BUFFER_SIZE, AutoStream::new(io::stdout().lock(), ColorChoice::Always))
 }
 
 /// `message` must be safe to print.
@@ -30,13 +30,13 @@ pub fn warn(message: &str) {
     tell(&format!("{yellow}warning{yellow:#}: {message}"));
 }
 
-/// A line on standard error. One that cannot be shown is no reason to stop.
+/// Writes a line to standard error, and ignores a failure to do so.
 pub fn tell(message: &str) {
     let _ = writeln!(anstream::stderr(), "{message}");
 }
 
-/// Each option with the file that it names. They need not exist yet.
-pub fn refuse_to_share(outputs: &[(&str, Option<&Path>)]) -> Result<()> {
+/// Fails if two options name the same file, which need not exist yet.
+pub fn require_distinct(outputs: &[(&str, Option<&Path>)]) -> Result<()> {
     let is_file = |path: &&Path| path.metadata().map_or(true, |metadata| metadata.is_file());
     let mut seen: Vec<(&str, PathBuf)> = Vec::new();
     for (option, path) in outputs.iter().filter_map(|(option, path)| Some((*option, path.filter(is_file)?))) {
@@ -57,7 +57,7 @@ fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// By identity, so that links and other spellings are caught too.
+/// Compares the files themselves, so that links and other spellings of a path are caught too.
 pub fn refuse_to_overwrite(output: &Path, inputs: &[PathBuf]) -> Result<()> {
     if identity(output).is_some_and(|output| inputs.iter().any(|input| identity(input) == Some(output))) {
         return Err(Error::new(
@@ -69,12 +69,13 @@ pub fn refuse_to_overwrite(output: &Path, inputs: &[PathBuf]) -> Result<()> {
 }
 
 enum Target {
-    Draft(NamedTempFile, PathBuf),
+    /// Renamed to the path when it is complete.
+    Temporary(NamedTempFile, PathBuf),
     /// A device or a pipe cannot be replaced.
     Direct(File),
 }
 
-/// Made before the work starts, so that a bad path is refused at once.
+/// A file that is replaced in one step. It is created before the work starts, so that a bad path is refused at once.
 pub struct OutputFile {
     path: PathBuf,
     target: Target,
@@ -87,14 +88,14 @@ impl OutputFile {
         let target = if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
             OpenOptions::new().write(true).open(path).map(Target::Direct)
         } else {
-            // A symbolic link stays one.
+            // A symbolic link is kept, and its target is replaced.
             let real = path.canonicalize().unwrap_or_else(|_| path.into());
             // A report that was kept private stays so.
-            let draft = tempfile::Builder::new()
+            let temporary = tempfile::Builder::new()
                 .prefix(".bundlescope")
                 .permissions(replacement_permissions(&real, mode))
                 .tempfile_in(folder_of(&real));
-            draft.map(|draft| Target::Draft(draft, real))
+            temporary.map(|temporary| Target::Temporary(temporary, real))
         };
         Ok(Self { path: path.into(), target: target.map_err(|error| Error::file("write", path, &error))? })
     }
@@ -103,21 +104,21 @@ impl OutputFile {
         &self.path
     }
 
-    /// `strip` removes colour codes, and would harm any other bytes than text.
+    /// `strip` removes colour codes. It is only for text, since it would damage binary data.
     pub fn write(self, strip: bool, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
         let write = || {
             let file = match &self.target {
-                Target::Draft(draft, _) => draft.as_file(),
+                Target::Temporary(temporary, _) => temporary.as_file(),
                 Target::Direct(file) => file,
             }
             .try_clone()?;
             let sink: Box<dyn Write> = if strip { Box::new(StripStream::new(file)) } else { Box::new(file) };
-            let mut out = BufWriter::with_capacity(BUFFER, sink);
+            let mut out = BufWriter::with_capacity(BUFFER_SIZE, sink);
             content(&mut out)?;
             out.flush()?;
-            if let Target::Draft(draft, real) = self.target {
-                draft.as_file().sync_all()?;
-                draft.persist(real)?;
+            if let Target::Temporary(temporary, real) = self.target {
+                temporary.as_file().sync_all()?;
+                temporary.persist(real)?;
             }
             Ok(())
         };

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::output::{self, OutputFile};
 use super::status;
-use super::traffic::{Opened, Traffic, Wants};
+use super::traffic::{Pipeline, RunOptions, TrafficArgs};
 use crate::analysis::{Observer, Sighting, Task, Totals};
 use crate::base::error::{Error, Result, shown};
 use crate::base::text::{counted, now};
@@ -31,7 +31,7 @@ enum Command {
         #[arg(short, long, value_name = "FILE")]
         output: Option<PathBuf>,
         #[command(flatten)]
-        traffic: Box<Traffic>,
+        traffic: Box<TrafficArgs>,
     },
     /// Say how a policy file is understood, and what in it is probably a mistake
     Check {
@@ -88,10 +88,10 @@ impl Observer for DraftTask {
     }
 }
 
-fn init(traffic: &Traffic, path: Option<&Path>) -> Result<()> {
+fn init(traffic: &TrafficArgs, path: Option<&Path>) -> Result<()> {
     let file = path.map(|path| new_file(path, traffic)).transpose()?;
-    let Opened { mut source, mut analysis, filter } =
-        traffic.open(Wants { totals_only: true, ..Wants::default() })?;
+    let Pipeline { mut source, mut analysis, filter } =
+        traffic.open(RunOptions { totals_only: true, ..RunOptions::default() })?;
     let mut task = DraftTask {
         topology: Topology::default(),
         filter,
@@ -118,16 +118,15 @@ fn init(traffic: &Traffic, path: Option<&Path>) -> Result<()> {
         return Ok(out.write_all(text.as_bytes()).and_then(|()| out.flush())?);
     };
     file.write(false, |out| out.write_all(text.as_bytes()))?;
-    let _ = writeln!(
-        std::io::stderr(),
+    output::tell(&format!(
         "Wrote {0}. Go through each GUESS in it, and then run: bundlescope policy check {0}",
         shown(path)
-    );
+    ));
     Ok(())
 }
 
-/// A policy is made by hand, so a draft never replaces one.
-fn new_file(path: &Path, traffic: &Traffic) -> Result<OutputFile> {
+/// An existing policy holds its author's work, so a draft never replaces one.
+fn new_file(path: &Path, traffic: &TrafficArgs) -> Result<OutputFile> {
     let file = OutputFile::create(path, &traffic.inputs(), 0o666)?;
     if path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() > 0) {
         return Err(Error::new(

@@ -1,6 +1,5 @@
 //! The options of every command that reads traffic.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -22,10 +21,10 @@ use crate::report::Scope;
 use crate::rules::Rule;
 
 /// How long a pipe, which may have a live capture behind it, waits for the disk of `-w`.
-const PIPE_PATIENCE: Duration = Duration::from_secs(2);
+const PIPE_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Clone, clap::Args)]
-pub struct Traffic {
+pub struct TrafficArgs {
     /// pcap, pcapng (either may be gzipped) or bare bundle; - is standard input. Several are one capture, in time order
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
@@ -83,32 +82,33 @@ pub struct Traffic {
     /// TLS secrets, as SSLKEYLOGFILE writes them [default: $SSLKEYLOGFILE]
     #[arg(long, value_name = "FILE", help_heading = "Decoding")]
     keylog: Option<PathBuf>,
-    /// Change a limit (repeatable); --help lists them
-    #[arg(long, value_name = "NAME=VALUE", long_help = Limits::help(), help_heading = "Decoding")]
+    /// Change a limit (repeatable); '--limit help' lists them
+    #[arg(long, value_name = "NAME=VALUE", help_heading = "Decoding")]
     limit: Vec<String>,
 }
 
-/// What a command wants of a run.
+/// What a command needs from the analysis.
 #[derive(Clone, Copy, Default)]
-pub struct Wants {
-    /// Each file's SHA-256.
+pub struct RunOptions {
+    /// Compute each file's SHA-256.
     pub hash: bool,
-    /// As in [`Settings`].
+    /// Keep this many bytes of each payload.
     pub keep: Option<usize>,
     /// Display filters may be typed after the reading has begun.
     pub later_filters: bool,
+    /// Keep only the totals, and no tables of findings or links.
     pub totals_only: bool,
 }
 
-/// Everything checked and opened, and nothing yet read.
-pub struct Opened {
+/// The stages of a run, with every option checked and every input opened.
+pub struct Pipeline {
     pub source: Source,
     pub analysis: Analysis,
     pub filter: Option<Filter>,
 }
 
 /// Applies each value of a repeatable option.
-pub(super) fn settings_of<T: Default>(
+pub(super) fn parse_repeated<T: Default>(
     option: &str,
     values: &[String],
     apply: fn(&mut T, &str) -> std::result::Result<(), String>,
@@ -128,7 +128,7 @@ fn parse_buffer_size(text: &str) -> std::result::Result<i32, String> {
     size.ok_or_else(|| "expected from 1MiB to 2047MiB, with its unit".into())
 }
 
-impl Traffic {
+impl TrafficArgs {
     pub fn is_live(&self) -> bool {
         !self.interface.is_empty()
     }
@@ -142,13 +142,13 @@ impl Traffic {
         self.paths().into_iter().chain(self.policy.clone()).chain(self.keylog.clone()).collect()
     }
 
-    /// With another default for a limit, as `NAME=VALUE`. `--limit` still overrides it.
+    /// Changes the default of a limit, given as `NAME=VALUE`. `--limit` still overrides it.
     pub fn with_default_limit(mut self, setting: &str) -> Self {
         self.limit.insert(0, setting.into());
         self
     }
 
-    /// What `-w` names.
+    /// The file that `-w` names.
     pub fn recording(&self) -> Option<&Path> {
         self.write.as_deref()
     }
@@ -185,16 +185,16 @@ impl Traffic {
         Ok(keys)
     }
 
-    pub fn open(&self, wants: Wants) -> Result<Opened> {
+    pub fn open(&self, options: RunOptions) -> Result<Pipeline> {
         let filter = self.display_filter.as_deref().map(Filter::from_argument).transpose()?;
-        let limits: Limits = settings_of("--limit", &self.limit, Limits::set)?;
-        let is_searched = wants.later_filters || filter.as_ref().is_some_and(Filter::needs_image);
+        let limits: Limits = parse_repeated("--limit", &self.limit, Limits::set)?;
+        let needs_payload = options.later_filters || filter.as_ref().is_some_and(Filter::needs_raw_bytes);
         let settings = Settings {
-            schemes: settings_of("--scheme", &self.scheme, Schemes::assign)?,
+            schemes: parse_repeated("--scheme", &self.scheme, Schemes::assign)?,
             limits,
-            decode_as: settings_of("-d", &self.decode_as, DecodeAs::add)?,
-            keep: wants.keep.max(is_searched.then_some(limits.payload)),
-            totals_only: wants.totals_only,
+            decode_as: parse_repeated("-d", &self.decode_as, DecodeAs::add)?,
+            keep: options.keep.max(needs_payload.then_some(limits.payload)),
+            totals_only: options.totals_only,
         };
         let keys = self.keys(&limits)?;
         let analysis = Analysis::new(settings, self.policy()?, keys);
@@ -203,7 +203,7 @@ impl Traffic {
         let mut source = Source {
             #[cfg(feature = "live")]
             filter: bpf.map(crate::capture::bpf::Bpf::new).transpose()?,
-            capture: self.capture(wants.hash, &limits)?,
+            capture: self.capture(options.hash, &limits)?,
             count: self.count,
             duration: self.duration,
             recorder: None,
@@ -211,13 +211,13 @@ impl Traffic {
         };
         source.recorder =
             self.write.as_ref().map(|path| self.recorder(path, &source, &limits)).transpose()?;
-        // Only now, so that Ctrl-C still ends a wait for a pipe's first bytes.
+        // Signals are caught only now, so that Ctrl-C can still end a wait for a pipe's first bytes.
         signals::stop_on_interrupt(&source.stop)?;
         if self.is_live() {
             // Scripts wait for this line before they send anything.
-            let _ = writeln!(std::io::stderr(), "Capturing on {}", tap_names(&source.capture).join(", "));
+            output::tell(&format!("Capturing on {}", tap_names(&source.capture).join(", ")));
         }
-        Ok(Opened { source, analysis, filter })
+        Ok(Pipeline { source, analysis, filter })
     }
 
     fn recorder(
@@ -229,8 +229,8 @@ impl Traffic {
         if path.as_os_str() == "-" {
             return Err(Error::new("-w cannot share standard output with the results", "name a file"));
         }
-        let ring =
-            Some(settings_of("-b", &self.ring_buffer, Ring::set)?).filter(|_| !self.ring_buffer.is_empty());
+        let ring = Some(parse_repeated("-b", &self.ring_buffer, Ring::set)?)
+            .filter(|_| !self.ring_buffer.is_empty());
         let replaced = match ring {
             Some(ring) if ring.turns() => Ring::files(path).into_iter().map(|(_, file)| file).collect(),
             Some(_) => {
@@ -244,7 +244,7 @@ impl Traffic {
         let time = match capture.progress() {
             _ if self.is_live() => Duration::ZERO,
             Some(_) => Duration::MAX,
-            None => PIPE_PATIENCE,
+            None => PIPE_TIMEOUT,
         };
         Recorder::create(
             path,
@@ -282,7 +282,7 @@ impl Traffic {
         Files::open(&paths, FileOptions { hash, is_bundle }).map(Capture::Files)
     }
 
-    /// For a report, once the run is over.
+    /// Describes what was read, for a report. Call it when the run is over.
     pub fn scope(&self, source: &Source) -> Scope {
         Scope {
             taps: source.capture.taps(),

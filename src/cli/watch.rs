@@ -1,6 +1,5 @@
 //! `bundlescope watch`
 
-use std::io::Write;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,8 +8,8 @@ use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use super::traffic::{Opened, Traffic, Wants};
-use super::{audit, output, status};
+use super::traffic::{Pipeline, RunOptions, TrafficArgs};
+use super::{output, status};
 use crate::base::error::{Error, Result};
 use crate::base::limits::parse_duration;
 use crate::base::text::printable;
@@ -62,7 +61,7 @@ pub struct Args {
     #[arg(long, value_name = "USER")]
     user: Option<String>,
     #[command(flatten)]
-    traffic: Traffic,
+    traffic: TrafficArgs,
 }
 
 fn parse_address(text: &str) -> std::result::Result<SocketAddr, &'static str> {
@@ -84,14 +83,14 @@ pub fn run(args: &Args) -> Result<u8> {
     signals::reload_on_hangup(&reload)?;
     signals::survive_file_size_limit()?;
     let server = args.metrics.map(Server::bind).transpose()?;
-    // Every file is opened after this, so that one which could not be opened again is refused now.
+    // Files are opened after the change of user, so that one which SIGHUP could not reopen is refused at the start.
     if let Some(name) = &args.user {
         privileges::become_user(name, args.traffic.is_live())?;
     }
-    let (events, Opened { mut source, mut analysis, filter }) =
-        open(args).map_err(|error| blame_user(error, args))?;
+    let (events, Pipeline { mut source, mut analysis, filter }) =
+        open(args).map_err(|error| name_user(error, args))?;
     if let Some(server) = &server {
-        let _ = writeln!(std::io::stderr(), "Serving metrics on http://{}/metrics", server.address);
+        output::tell(&format!("Serving metrics on http://{}/metrics", server.address));
     }
     let options = Options {
         host: printable(&args.sensor_name.clone().unwrap_or_else(host::name)),
@@ -112,11 +111,11 @@ pub fn run(args: &Args) -> Result<u8> {
     Ok(match monitor.finish(&analysis, source.recorder.take()) {
         false => status::REFUSED,
         true if is_cut_off || source.stop.load(Ordering::Relaxed) => status::FINE,
-        true => audit::exit_status(&analysis.results().totals, &[]),
+        true => status::of_audit(&analysis.results().totals, &[]),
     })
 }
 
-fn open(args: &Args) -> Result<(Log, Opened)> {
+fn open(args: &Args) -> Result<(Log, Pipeline)> {
     let events = match args.output.as_deref().filter(|path| *path != Path::new("-")) {
         Some(path) => {
             output::refuse_to_overwrite(path, &args.traffic.inputs())?;
@@ -133,13 +132,13 @@ fn open(args: &Args) -> Result<(Log, Opened)> {
     };
     let traffic = args.traffic.clone();
     let traffic = if traffic.is_live() { traffic.with_default_limit(LIVE_FLOWS) } else { traffic };
-    Ok((events, traffic.open(Wants { totals_only: true, ..Wants::default() })?))
+    Ok((events, traffic.open(RunOptions { totals_only: true, ..RunOptions::default() })?))
 }
 
-/// Root is surprised to be denied a file.
-fn blame_user(error: Error, args: &Args) -> Error {
+/// Names the user of `--user` in a permission error, which root would otherwise not expect.
+fn name_user(error: Error, args: &Args) -> Error {
     match (error, &args.user) {
-        (Error::Refused { cause, remedy }, Some(user)) if cause.ends_with("permission denied") => {
+        (Error::Refused { cause, remedy, is_denied: true }, Some(user)) => {
             Error::new(format!("{cause} to the user {}", printable(user)), remedy)
         }
         (error, _) => error,

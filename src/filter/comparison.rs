@@ -6,10 +6,11 @@ use std::ops::RangeInclusive;
 use memchr::memmem::Finder;
 use regex::bytes::RegexBuilder;
 
+use super::error::{FilterError, Parsed};
 use super::expression::{Relation, Test};
 use super::fields::Kind;
+use super::literal;
 use super::scanner::Token;
-use super::{Mistake, Parsed, literal};
 use crate::eid::Pattern;
 
 /// The memory that one regular expression may take, once compiled and again while it runs.
@@ -27,19 +28,37 @@ pub enum Operator {
     Matches,
 }
 
-/// How an operator is written, and whether it is inverted and about all values. The longer come first.
-pub const OPERATORS: [(&[&str], Operator, bool, bool); 11] = [
-    (&["===", "all_eq"], Operator::Equal, false, true),
-    (&["!==", "any_ne", "~="], Operator::Equal, true, false),
-    (&["==", "eq", "any_eq"], Operator::Equal, false, false),
-    (&["!=", "ne", "all_ne"], Operator::Equal, true, true),
-    (&["<=", "le"], Operator::AtMost, false, false),
-    (&[">=", "ge"], Operator::AtLeast, false, false),
-    (&["<", "lt"], Operator::Less, false, false),
-    (&[">", "gt"], Operator::Greater, false, false),
-    (&["in"], Operator::In, false, false),
-    (&["contains"], Operator::Contains, false, false),
-    (&["matches", "~"], Operator::Matches, false, false),
+/// An operator, and how it treats a field with several values. See [`Predicate`](super::expression::Predicate).
+#[derive(Clone, Copy)]
+pub struct Comparison {
+    pub operator: Operator,
+    pub inverted: bool,
+    pub all: bool,
+}
+
+impl Comparison {
+    const fn any_passes(operator: Operator) -> Self {
+        Self { operator, inverted: false, all: false }
+    }
+
+    pub const fn none_pass(operator: Operator) -> Self {
+        Self { operator, inverted: true, all: true }
+    }
+}
+
+/// The spellings of each comparison. A symbol comes before any that is a prefix of it.
+pub const OPERATORS: [(&[&str], Comparison); 11] = [
+    (&["===", "all_eq"], Comparison { operator: Operator::Equal, inverted: false, all: true }),
+    (&["!==", "any_ne", "~="], Comparison { operator: Operator::Equal, inverted: true, all: false }),
+    (&["==", "eq", "any_eq"], Comparison::any_passes(Operator::Equal)),
+    (&["!=", "ne", "all_ne"], Comparison::none_pass(Operator::Equal)),
+    (&["<=", "le"], Comparison::any_passes(Operator::AtMost)),
+    (&[">=", "ge"], Comparison::any_passes(Operator::AtLeast)),
+    (&["<", "lt"], Comparison::any_passes(Operator::Less)),
+    (&[">", "gt"], Comparison::any_passes(Operator::Greater)),
+    (&["in"], Comparison::any_passes(Operator::In)),
+    (&["contains"], Comparison::any_passes(Operator::Contains)),
+    (&["matches", "~"], Comparison::any_passes(Operator::Matches)),
 ];
 
 /// A set's member: a value, or the two ends of a range.
@@ -69,7 +88,7 @@ impl Operator {
         })
     }
 
-    /// For any operator but `in`.
+    /// Builds the test against one value. The operator `in` uses [`set`] instead.
     pub fn test(self, kind: Kind, token: Token) -> Parsed<Test> {
         match (self, self.relation()) {
             (Self::Equal, _) => set(kind, &[(token, None)]),
@@ -88,11 +107,11 @@ fn order(operator: Operator, relation: Relation, kind: Kind, token: &Token) -> P
     Ok(match kind {
         Kind::Eid => {
             let eid =
-                token.text().parse().map_err(|_| token.mistake("is not one EID; use == for a pattern"))?;
+                token.text().parse().map_err(|_| token.error("is not one EID; use == for a pattern"))?;
             Test::EidOrder(relation, eid)
         }
         Kind::Text | Kind::Bytes => Test::TextOrder(relation, literal::text(kind, token)?),
-        Kind::Choice(_) => return Err(token.mistake("is a name, and has no order; use ==, != or in")),
+        Kind::Choice(_) => return Err(token.error("is a name, and has no order; use ==, != or in")),
         Kind::Rank(names) => {
             let (names, mut texts) = (names(), Vec::new());
             let bound = literal::choice(&names, token)?;
@@ -135,7 +154,7 @@ pub fn set(kind: Kind, members: &[Member]) -> Parsed<Test> {
     for (token, last) in members {
         if let Some(last) = last {
             let message = "a range needs numbers, times or addresses; for EIDs, write ipn:[1-9].*";
-            return Err(Mistake::new(token.span.start..last.span.end, message));
+            return Err(FilterError::new(token.span.start..last.span.end, message));
         } else if matches!(kind, Kind::Eid) {
             let (items, is_text) = literal::eids(token)?;
             pattern.extend(items);
@@ -152,7 +171,7 @@ fn range(kind: Kind, (first, last): &Member) -> Parsed<RangeInclusive<i128>> {
     let last = last.as_ref().unwrap_or(first);
     let range = *literal::numbers(kind, first)?.start()..=*literal::numbers(kind, last)?.end();
     if range.is_empty() {
-        return Err(Mistake::new(
+        return Err(FilterError::new(
             first.span.start..last.span.end,
             "this range is backwards; put its lower end first",
         ));
@@ -187,6 +206,6 @@ fn regex(token: &Token) -> Parsed<Test> {
             }
             _ => "it is too large",
         };
-        token.mistake(format!("is refused as a regular expression: {why}"))
+        token.error(format!("is refused as a regular expression: {why}"))
     })
 }

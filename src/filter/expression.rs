@@ -1,4 +1,4 @@
-//! A parsed filter, and whether it holds.
+//! A parsed filter, and its evaluation.
 
 use std::cmp::Ordering;
 use std::mem::discriminant;
@@ -17,17 +17,17 @@ pub enum Expression {
     Or(Vec<Self>),
     Xor(Vec<Self>),
     Not(Box<Self>),
-    Check(Box<Check>),
+    Predicate(Box<Predicate>),
 }
 
-/// A field may have no value, one or many. Without one, no check holds.
+/// A test of a field, which may have any number of values. With no value, the predicate is false.
 #[derive(Clone, Debug)]
-pub struct Check {
+pub struct Predicate {
     pub operand: Operand,
     pub test: Test,
-    /// A value must fail the test.
+    /// A value counts if it fails the test, rather than if it passes.
     pub inverted: bool,
-    /// Every value must do so, and not just one.
+    /// Every value must count, and not just one.
     pub all: bool,
 }
 
@@ -35,13 +35,14 @@ pub struct Check {
 pub struct Operand {
     pub field: &'static FieldInfo,
     pub steps: Vec<Step>,
-    /// Its one value is how many there were.
+    /// It is wrapped in `count()`, so its one value is the number of values.
     pub counted: bool,
 }
 
+/// A function, slice or mask that is applied to each value.
 #[derive(Clone, Debug)]
 pub enum Step {
-    /// Drops other numbers.
+    /// Drops the numbers outside this range.
     Within(RangeInclusive<i128>),
     Mask(i128),
     /// A negative offset counts from the end.
@@ -58,9 +59,9 @@ pub enum Step {
 #[derive(Clone, Debug)]
 pub enum Test {
     Present,
-    /// Ascending and disjoint.
+    /// The ranges are ascending and disjoint.
     Numbers(Vec<RangeInclusive<i128>>),
-    /// Sorted.
+    /// The texts are sorted.
     Texts(Vec<Vec<u8>>),
     /// The sorted texts are for EIDs that no pattern can name, such as malformed ones.
     Eids(Pattern, Vec<Vec<u8>>),
@@ -75,19 +76,19 @@ pub enum Test {
 pub type Relation = fn(Ordering) -> bool;
 
 impl Expression {
-    pub fn holds(&self, subject: &Subject<'_>) -> bool {
+    pub fn matches(&self, subject: &Subject<'_>) -> bool {
         match self {
-            Self::And(parts) => parts.iter().all(|part| part.holds(subject)),
-            Self::Or(parts) => parts.iter().any(|part| part.holds(subject)),
-            Self::Xor(parts) => parts.iter().fold(false, |odd, part| odd != part.holds(subject)),
-            Self::Not(inner) => !inner.holds(subject),
-            Self::Check(check) => check.holds(subject),
+            Self::And(parts) => parts.iter().all(|part| part.matches(subject)),
+            Self::Or(parts) => parts.iter().any(|part| part.matches(subject)),
+            Self::Xor(parts) => parts.iter().fold(false, |odd, part| odd != part.matches(subject)),
+            Self::Not(inner) => !inner.matches(subject),
+            Self::Predicate(predicate) => predicate.matches(subject),
         }
     }
 }
 
-impl Check {
-    fn holds(&self, subject: &Subject<'_>) -> bool {
+impl Predicate {
+    fn matches(&self, subject: &Subject<'_>) -> bool {
         let mut seen = false;
         // Stops at the first example or, for `all`, the first counterexample.
         let mut decides = |passes: bool| {
@@ -105,7 +106,7 @@ impl Check {
 }
 
 impl Operand {
-    /// Stops, and gives true, as soon as `visit` does.
+    /// Visits each value, until `visit` returns true. Returns whether it did.
     fn read(&self, subject: &Subject<'_>, visit: Visit<'_>) -> bool {
         let read = |visit: Visit<'_>| match &self.steps[..] {
             [] => (self.field.read)(subject, visit),
@@ -142,7 +143,7 @@ fn apply(steps: &[Step], value: Value<'_>, visit: Visit<'_>) -> bool {
     }
 }
 
-/// `None` for EIDs of two schemes.
+/// Returns `None` for EIDs of different schemes, which have no order.
 fn compare(left: Value<'_>, right: Value<'_>) -> Option<Ordering> {
     match (left, right) {
         (Value::Number(left), Value::Number(right)) => Some(left.cmp(&right)),
@@ -174,7 +175,7 @@ impl Test {
             (Self::Matches(regex), _) => value.with_text(|text| regex.is_match(text)),
             (Self::TextOrder(relation, text), _) => compare(value, Value::Bytes(text)).is_some_and(relation),
             (Self::EidOrder(relation, eid), _) => compare(value, Value::Eid(eid)).is_some_and(relation),
-            // The grammar pairs no other test and value.
+            // The parser pairs no other test and value.
             _ => false,
         }
     }

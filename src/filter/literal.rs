@@ -1,4 +1,4 @@
-//! Typed values, read as what their field holds.
+//! Reads a literal as the kind of value that its field holds.
 
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
@@ -6,11 +6,11 @@ use std::ops::RangeInclusive;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
-use super::Parsed;
+use super::error::Parsed;
 use super::fields::{Kind, address};
 use super::scanner::{Quoting, Token};
 use crate::base::text::{SECOND, nearest};
-use crate::eid::Pattern;
+use crate::eid::{Eid, Pattern};
 use crate::policy::parse_network;
 
 /// The numbers that a value stands for: one, unless it is a network.
@@ -24,8 +24,8 @@ pub fn numbers(kind: Kind, token: &Token) -> Parsed<RangeInclusive<i128>> {
         Kind::Coded(names) => {
             let code = names.iter().position(|name| name.eq_ignore_ascii_case(&text));
             let number = code.map(|code| code as i128).or_else(|| integer(&text));
-            let number = number
-                .ok_or_else(|| token.mistake(format!("is not a number or one of {}", names.join(", "))));
+            let number =
+                number.ok_or_else(|| token.error(format!("is not a number or one of {}", names.join(", "))));
             return number.map(|number| number..=number);
         }
         Kind::Port => (integer(&text).filter(|port| (0..=0xffff).contains(port)), "a port, from 0 to 65535"),
@@ -34,10 +34,10 @@ pub fn numbers(kind: Kind, token: &Token) -> Parsed<RangeInclusive<i128>> {
             (number, ..) => (number, "a whole number, such as 42 or 0x2a"),
         },
     };
-    number.map(|number| number..=number).ok_or_else(|| token.mistake(format!("is not {expected}")))
+    number.map(|number| number..=number).ok_or_else(|| token.error(format!("is not {expected}")))
 }
 
-/// As in C: hexadecimal after `0x`, binary after `0b`, octal after `0`.
+/// Reads an integer as in C: hexadecimal after `0x`, binary after `0b`, octal after `0`.
 pub fn integer(text: &str) -> Option<i128> {
     let (sign, text) = text.strip_prefix('-').map_or((1, text), |rest| (-1, rest));
     let (radix, digits) = match text.as_bytes() {
@@ -54,7 +54,7 @@ fn flag(text: &str) -> Option<i128> {
     names.iter().position(|name| name.eq_ignore_ascii_case(text)).map(|index| index as i128 % 2)
 }
 
-/// In nanoseconds, exactly: a float could not tell two packets apart.
+/// Returns exact nanoseconds, since a float could not tell two packets apart.
 fn seconds(text: &str) -> Option<i128> {
     let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
     let nanos = format!("0{fraction:0<9}").get(..10)?.parse::<u32>().ok()?;
@@ -62,7 +62,7 @@ fn seconds(text: &str) -> Option<i128> {
     Some(i128::from(whole) * i128::from(SECOND) + i128::from(nanos))
 }
 
-/// ISO 8601, or as Wireshark shows it. Without an offset it is in UTC, like every time that is shown.
+/// Reads a time in ISO 8601, or as Wireshark shows it. Without an offset it is in UTC, like every time that is shown.
 fn time(text: &str) -> Option<i128> {
     let text = text.trim().trim_end_matches("UTC").trim_end();
     let civil = || {
@@ -73,10 +73,9 @@ fn time(text: &str) -> Option<i128> {
 }
 
 fn network(kind: Kind, token: &Token) -> Parsed<RangeInclusive<i128>> {
-    let network =
-        parse_network(&token.text()).map_err(|why| token.mistake(format!("is no address: {why}")))?;
+    let network = parse_network(&token.text()).map_err(|why| token.error(format!("is no address: {why}")))?;
     if matches!((kind, network.addr()), (Kind::Ipv6, IpAddr::V4(_))) {
-        return Err(token.mistake("is an IPv4 address; use ip.addr, ip.src or ip.dst"));
+        return Err(token.error("is an IPv4 address; use ip.addr, ip.src or ip.dst"));
     }
     Ok(address(network.network())..=address(network.broadcast()))
 }
@@ -85,7 +84,7 @@ pub fn text(kind: Kind, token: &Token) -> Parsed<Vec<u8>> {
     match (kind, token.quoting) {
         (Kind::Choice(names) | Kind::Rank(names), _) => choice(&names(), token).map(Into::into),
         (Kind::Bytes, Quoting::Bare) => {
-            hex(&token.text()).ok_or_else(|| token.mistake("is not bytes, such as 9f:88; put text in quotes"))
+            hex(&token.text()).ok_or_else(|| token.error("is not bytes, such as 9f:88; put text in quotes"))
         }
         _ => Ok(token.bytes.clone()),
     }
@@ -95,11 +94,11 @@ pub fn choice(names: &[&'static str], token: &Token) -> Parsed<&'static str> {
     let typed = token.text().to_ascii_lowercase().replace('_', "-");
     names.iter().copied().find(|name| *name == typed).ok_or_else(|| {
         let meant = nearest(&typed, names.iter().copied()).unwrap_or_default();
-        token.mistake(format!("is not a value of this field; did you mean '{meant}'?"))
+        token.error(format!("is not a value of this field; did you mean '{meant}'?"))
     })
 }
 
-/// `9f:88`, `9f-88`, `9f.88`, `9f88` or `0x9f`.
+/// Reads bytes written as `9f:88`, `9f-88`, `9f.88`, `9f88` or `0x9f`.
 fn hex(text: &str) -> Option<Vec<u8>> {
     let mut bytes = Vec::new();
     for group in text.strip_prefix("0x").or(text.strip_prefix(':')).unwrap_or(text).split([':', '-', '.']) {
@@ -114,16 +113,16 @@ fn hex(text: &str) -> Option<Vec<u8>> {
     Some(bytes)
 }
 
-/// A pattern, and whether the value must also be compared as text, which is all that a malformed EID has.
+/// Returns a pattern, and whether the value must also be compared as text, which is all that a malformed EID has.
 pub fn eids(token: &Token) -> Parsed<(Pattern, bool)> {
     let text = token.text();
-    let is_numeric = text.parse::<crate::eid::Eid>().is_ok_and(|eid| eid.numbers().is_some());
+    let is_numeric = text.parse::<Eid>().is_ok_and(|eid| eid.numbers().is_some());
     match (token.quoting, text.parse::<Pattern>()) {
         (Quoting::Raw, _) => Ok((Pattern::default(), true)),
         (quoting, Ok(pattern)) => Ok((pattern, quoting == Quoting::Quoted && !is_numeric)),
         (Quoting::Quoted, Err(_)) if !text.ends_with('*') => Ok((Pattern::default(), true)),
         (_, Err(why)) => {
-            Err(token.mistake(format!("is no EID or pattern: {}", &why[..why.floor_char_boundary(200)])))
+            Err(token.error(format!("is no EID or pattern: {}", &why[..why.floor_char_boundary(200)])))
         }
     }
 }

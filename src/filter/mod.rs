@@ -1,68 +1,60 @@
 //! Display filters, in Wireshark's syntax.
+//!
+//! [`Filter::parse`] compiles a text into an expression, and [`Filter::matches`] evaluates it on a sighting.
+//! `scanner.rs` reads the tokens, `parser.rs` has the grammar, and `comparison.rs` and `literal.rs` turn an operator and
+//! its value into a test that suits the field. `expression.rs` evaluates the result.
+//!
+//! To add a field, add a row to one of the tables in `fields/`. Completion and the manual are made from those.
 
 mod comparison;
+mod error;
 mod expression;
 mod fields;
-mod grammar;
 mod literal;
+mod parser;
+#[cfg(test)]
+pub mod reference;
 mod scanner;
 #[cfg(test)]
 mod tests;
 
-use std::ops::Range;
-
+pub use error::FilterError;
+use error::Parsed;
 use expression::Expression;
 use fields::Subject;
 pub use fields::fields;
 
 use crate::analysis::Sighting;
 use crate::base::error::{Error, Result};
-use crate::base::text::{excerpt, printable};
+use crate::base::text::excerpt;
 use crate::rules::Hit;
 
 #[derive(Clone, Debug)]
 pub struct Filter {
     expression: Expression,
-    needs_image: bool,
+    needs_raw_bytes: bool,
 }
-
-/// Why a text is no filter.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Mistake {
-    /// Bytes of the text. Empty where something is missing.
-    pub span: Range<usize>,
-    /// Safe to print.
-    pub message: String,
-}
-
-impl Mistake {
-    fn new(span: Range<usize>, message: impl AsRef<str>) -> Self {
-        Self { span, message: printable(message.as_ref()) }
-    }
-}
-
-type Parsed<T> = std::result::Result<T, Mistake>;
 
 impl Filter {
     /// Blank text matches everything.
     pub fn parse(text: &str) -> Parsed<Self> {
-        grammar::parse(text)
+        parser::parse(text).map(|(expression, needs_raw_bytes)| Self { expression, needs_raw_bytes })
     }
 
-    /// For `-Y`.
+    /// Parses the value of `-Y`. The error shows the text, with carets under what is wrong.
     pub fn from_argument(text: &str) -> Result<Self> {
-        Self::parse(text).map_err(|Mistake { span, message }| {
+        Self::parse(text).map_err(|FilterError { span, message }| {
             let [line, carets] = excerpt(text, span);
             Error::new(format!("bad display filter: {message}"), format!("{line}\n  {carets}"))
         })
     }
 
-    /// Whether it looks at a bundle's bytes, and so needs [`crate::analysis::Settings::keep`].
-    pub fn needs_image(&self) -> bool {
-        self.needs_image
+    /// Whether it reads a bundle's bytes, which the analysis keeps only when asked to.
+    pub fn needs_raw_bytes(&self) -> bool {
+        self.needs_raw_bytes
     }
 
     pub fn matches(&self, sighting: &Sighting<'_>, hits: &[Hit]) -> bool {
-        self.expression.holds(&Subject { sighting, hits })
+        self.expression.matches(&Subject { sighting, hits })
     }
 }

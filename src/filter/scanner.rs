@@ -1,9 +1,9 @@
-//! The words, symbols and quoted strings of a filter. The grammar asks for each, since an EID pattern
-//! holds characters that are operators elsewhere.
+//! The words, symbols and quoted strings of a filter. The parser says which kind of token it expects, since
+//! an EID pattern holds characters that are operators elsewhere.
 
 use std::ops::Range;
 
-use super::{Mistake, Parsed};
+use super::error::{FilterError, Parsed};
 use crate::base::text::quoted;
 
 #[derive(Clone, Copy)]
@@ -32,9 +32,9 @@ impl Token {
         String::from_utf8_lossy(&self.bytes)
     }
 
-    /// Completes "'value' ...".
-    pub fn mistake(&self, what: impl AsRef<str>) -> Mistake {
-        Mistake::new(self.span.clone(), format!("{} {}", quoted(&self.text()), what.as_ref()))
+    /// The message is the value in quotes, followed by `what`.
+    pub fn error(&self, what: impl AsRef<str>) -> FilterError {
+        FilterError::new(self.span.clone(), format!("{} {}", quoted(&self.text()), what.as_ref()))
     }
 }
 
@@ -47,12 +47,12 @@ impl<'a> Scanner<'a> {
         Self { text, at: 0 }
     }
 
-    /// Where the last thing that was read ends.
+    /// Where the last token ends.
     pub fn end(&self) -> usize {
         self.at
     }
 
-    /// Where the next thing starts.
+    /// Where the next token starts.
     pub fn start(&self) -> usize {
         self.text.len() - self.rest().len()
     }
@@ -83,7 +83,7 @@ impl<'a> Scanner<'a> {
         if self.eat(&[symbol]) { Ok(()) } else { Err(self.expected(&format!("'{symbol}'"))) }
     }
 
-    /// May be empty.
+    /// Reads a name, which is empty if none is next.
     pub fn name(&mut self) -> &'a str {
         let rest = self.rest();
         self.take(rest.find(|c| !is_in_name(c)).unwrap_or(rest.len()))
@@ -96,17 +96,17 @@ impl<'a> Scanner<'a> {
         self.expect("]").map(|()| inside)
     }
 
-    pub fn expected(&self, what: &str) -> Mistake {
+    pub fn expected(&self, what: &str) -> FilterError {
         let (mut ahead, start) = (*self, self.start());
         let found = match (ahead.name(), self.rest().chars().next()) {
-            (_, None) => return Mistake::new(start..start, format!("expected {what} at the end")),
+            (_, None) => return FilterError::new(start..start, format!("expected {what} at the end")),
             ("", Some(symbol)) => ahead.take(symbol.len_utf8()),
             (name, _) => name,
         };
-        Mistake::new(start..ahead.at, format!("expected {what}, not {}", quoted(found)))
+        FilterError::new(start..ahead.at, format!("expected {what}, not {}", quoted(found)))
     }
 
-    /// With `keep_escapes`, one that means nothing in a string is left for a regular expression.
+    /// Reads a value. With `keep_escapes`, escapes other than of quotes and backslashes are left for a regular expression.
     pub fn value(&mut self, keep_escapes: bool) -> Parsed<Token> {
         let (start, rest) = (self.start(), self.rest());
         let (bytes, quoting) = if self.eat(&["r\""]) {
@@ -137,14 +137,16 @@ impl<'a> Scanner<'a> {
         loop {
             let backslash = self.at;
             match (self.next_char(), keep_escapes) {
-                (None, _) => return Err(Mistake::new(start..self.at, "this string lacks its closing quote")),
+                (None, _) => {
+                    return Err(FilterError::new(start..self.at, "this string lacks its closing quote"));
+                }
                 (Some(c), _) if closers.contains(&c) => return Ok(bytes),
                 (Some('\\'), Some(keep)) if self.at < self.text.len() => match self.escape(keep) {
                     Some(meant) => bytes.extend(meant),
                     None if keep => bytes.extend(self.text[backslash..self.at].bytes()),
                     None => {
                         let message = "this is no escape; write \\\\ for a backslash, or \\x1b for a byte";
-                        return Err(Mistake::new(backslash..self.at, message));
+                        return Err(FilterError::new(backslash..self.at, message));
                     }
                 },
                 (Some(c), _) => bytes.extend(c.encode_utf8(&mut [0; 4]).bytes()),

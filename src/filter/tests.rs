@@ -1,12 +1,11 @@
-//! What only the inside can show. `tests/filter` tries filters as users do.
+//! Tests that need the internals. `tests/filter` tries filters as users do.
 
 use std::collections::BTreeSet;
-use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
 use proptest::prelude::*;
 
-use super::fields::{CLASSES, GROUPS, Kind};
+use super::fields::CLASSES;
 use super::*;
 use crate::analysis::{Analysis, Observer, Settings};
 use crate::bundle::tree::Node;
@@ -29,7 +28,7 @@ impl Observer for Trees {
         while let Some(node) = nodes.pop() {
             if let Some((field, value)) = node.filter {
                 let text = format!("{field} == {value}");
-                let filter = Filter::parse(&text).unwrap_or_else(|mistake| panic!("{text}: {mistake:?}"));
+                let filter = Filter::parse(&text).unwrap_or_else(|error| panic!("{text}: {error:?}"));
                 assert!(filter.matches(sighting, hits), "{text} misses packet {}", sighting.packet.number);
                 self.0.insert(field);
             }
@@ -62,7 +61,7 @@ fn each_node_of_a_tree_gives_a_filter_that_matches_its_own_sighting() {
 }
 
 #[test]
-fn so_does_the_node_of_an_odd_eid() {
+fn the_node_of_an_odd_eid_gives_a_filter_that_matches_it() {
     let eids: [&[u8]; 8] = [
         b"\x82\x02\x81\x05",
         b"\x82\x02\x84\x02\x03\x01\x00",
@@ -106,9 +105,9 @@ fn every_field_has_a_name_of_its_own_and_can_stand_alone() {
 
 #[test]
 fn a_bundles_bytes_are_kept_only_for_a_filter_that_reads_them() {
-    let needs_image = |text| Filter::parse(text).unwrap().needs_image();
+    let needs_raw_bytes = |text| Filter::parse(text).unwrap().needs_raw_bytes();
     for text in ["", "bpv7", "payload", "payload.length > 1 or source contains \"a\"", "bpsec.bib"] {
-        assert!(!needs_image(text), "{text}");
+        assert!(!needs_raw_bytes(text), "{text}");
     }
     for text in [
         "not payload contains \"a\"",
@@ -117,7 +116,7 @@ fn a_bundles_bytes_are_kept_only_for_a_filter_that_reads_them() {
         "1 == bpsec.asb.ctxid",
         "domain == payload",
     ] {
-        assert!(needs_image(text), "{text}");
+        assert!(needs_raw_bytes(text), "{text}");
     }
 }
 
@@ -158,44 +157,11 @@ proptest! {
             [(){}\\[\\]\"'“\\\\,&:!~<>é\u{1b}-]|==|\\.\\.|r\"|0x|[0-9]{1,3}| | ", 0..12)
     ) {
         let text = parts.concat();
-        if let Err(Mistake { span, message }) = Filter::parse(&text) {
+        if let Err(FilterError { span, message }) = Filter::parse(&text) {
             prop_assert!(text.get(span).is_some() && !message.contains(char::is_control));
             prop_assert!(Filter::from_argument(&text).is_err());
         }
     }
-}
-
-fn reference() -> String {
-    let mut text = String::new();
-    for (heading, fields) in GROUPS {
-        write!(text, "\n### {heading}\n\n| Field | Holds | Meaning |\n| --- | --- | --- |\n").unwrap();
-        for field in fields {
-            let (kind, names) = match field.kind {
-                Kind::Protocol => ("nothing", vec![]),
-                Kind::Flag => ("flag", vec![]),
-                Kind::Number | Kind::Port => ("number", vec![]),
-                Kind::Coded(names) => ("number", names.into()),
-                Kind::Seconds => ("seconds", vec![]),
-                Kind::Time => ("time", vec![]),
-                Kind::Ipv4 | Kind::Ipv6 => ("address", vec![]),
-                Kind::Eid => ("EID", vec![]),
-                Kind::Text => ("text", vec![]),
-                Kind::Bytes => ("bytes", vec![]),
-                Kind::Choice(_) if ["rule", "source.class", "destination.class"].contains(&field.name) => {
-                    ("name", vec![])
-                }
-                Kind::Choice(names) | Kind::Rank(names) => ("name", names()),
-            };
-            let names = if names.is_empty() { String::new() } else { format!(": `{}`", names.join("`, `")) };
-            writeln!(text, "| `{}` | {kind} | {}{names} |", field.name, field.about).unwrap();
-        }
-    }
-    text
-}
-
-#[test]
-fn the_manual_lists_every_field() {
-    crate::manual::check("filters.md", &(reference() + "\n"));
 }
 
 #[test]
@@ -205,5 +171,5 @@ fn the_manuals_examples_are_filters() {
         manual.split("```text\n").skip(1).flat_map(|block| block.split("```").next().unwrap().lines());
     let parsed: Vec<_> =
         examples.map(|line| (line, Filter::parse(line.split("  #").next().unwrap()).err())).collect();
-    assert!(parsed.len() > 10 && parsed.iter().all(|(_, mistake)| mistake.is_none()), "{parsed:#?}");
+    assert!(parsed.len() > 10 && parsed.iter().all(|(_, error)| error.is_none()), "{parsed:#?}");
 }

@@ -222,4 +222,5 @@ fn refusal(name: &str, error: &pcap::Error) -> Error {
         )
     };
     Error::new(format!("cannot capture on {}: {cause}", printable(name)), remedy)
+        .denied_if(is_denied && !is_unknown)
 }

@@ -7,7 +7,7 @@ use super::Subject;
 use crate::bundle::{Bundle, Field, PAYLOAD_BLOCK};
 
 impl Subject<'_> {
-    /// Wireshark keeps the scheme, which is part 0, and the rest of an EID apart.
+    /// Wireshark has one field for an EID's scheme, which is part 0, and another for the rest, which is part 1.
     fn part(&self, field: Field, part: usize) -> Option<CompactString> {
         let text = format_compact!("{}", self.eids(6, Some(field)).next()?);
         text.splitn(2, ':').nth(part).map(Into::into)
@@ -15,7 +15,7 @@ impl Subject<'_> {
 }
 
 table! { s;
-    #[image] "bundle", Bytes, "A BPv6 bundle: its headers, and the start of its payload", s.image(6);
+    #[raw_bytes] "bundle", Bytes, "A BPv6 bundle: its headers, and the start of its payload", s.raw_bytes(6);
     "bundle.version", Number, "The version", s.bundle(6).map(|bundle| bundle.version);
     "bundle.primary.source_scheme", Text, "The source's scheme", s.part(Field::Source, 0);
     "bundle.primary.source", Text, "The source, without its scheme", s.part(Field::Source, 1);
@@ -52,7 +52,7 @@ table! { s;
     "bundle.block.previous_hop_scheme", Text, "The previous hop's scheme", s.part(Field::PreviousNode, 0);
     "bundle.block.previous_hop_eid", Text, "The previous hop, without its scheme", s.part(Field::PreviousNode, 1);
     "bundle.payload.length", Number, "The payload's length in bytes", s.bundle(6).and_then(Bundle::payload_length);
-    #[image] "bundle.payload.data", Bytes, "The payload, up to the limit of that name", s.payload(6);
+    #[raw_bytes] "bundle.payload.data", Bytes, "The payload, up to the limit of that name", s.payload(6);
     "bundle.admin.record_type", Number, "An administrative record's type", s.record_type(6);
     "bundle.admin.endpoint_id", Eid, "The source of the record's subject", s.eids(6, Some(Field::StatusSubject));
     "bundle.admin.status.rcvd", Flag, "It reports reception", s.status(6, "received");

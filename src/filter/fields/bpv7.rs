@@ -76,7 +76,7 @@ fn crc_status(status: CrcStatus) -> Option<u8> {
 }
 
 table! { s;
-    #[image] "bpv7", Bytes, "A BPv7 bundle: its headers, and the start of its payload", s.image(7);
+    #[raw_bytes] "bpv7", Bytes, "A BPv7 bundle: its headers, and the start of its payload", s.raw_bytes(7);
     "bpv7.primary.version", Number, "The version", s.bundle(7).map(|bundle| bundle.version);
     "bpv7.primary.src_uri", Kind::Eid, "The source", s.eids(7, Some(Field::Source));
     "bpv7.primary.dst_uri", Kind::Eid, "The destination", s.eids(7, Some(Field::Destination));
@@ -140,7 +140,7 @@ table! { s;
     "bpsec.bib", Protocol, "An integrity block", s.blocks(7).filter(|block| block.kind == BIB).map(drop);
     "bpsec.bcb", Protocol, "A confidentiality block", s.blocks(7).filter(|block| block.kind == BCB).map(drop);
     "bpsec.asb.secsrc.uri", Kind::Eid, "The security source", s.eids(7, Some(Field::SecuritySource));
-    #[image] "bpsec.asb.target", Number, "The number of a protected block", s.security().flat_map(|block| block.targets);
-    #[image] "bpsec.asb.target_count", Number, "How many blocks are protected", s.security().map(|block| block.targets.len() as u64);
-    #[image] "bpsec.asb.ctxid", Number, "The security context's ID", s.security().filter_map(|block| block.context);
+    #[raw_bytes] "bpsec.asb.target", Number, "The number of a protected block", s.security().flat_map(|block| block.targets);
+    #[raw_bytes] "bpsec.asb.target_count", Number, "How many blocks are protected", s.security().map(|block| block.targets.len() as u64);
+    #[raw_bytes] "bpsec.asb.ctxid", Number, "The security context's ID", s.security().filter_map(|block| block.context);
 }

@@ -13,17 +13,17 @@ use crate::rules::Hit;
 
 /// Each row gives a name, a kind, a description, and the values as anything that can be iterated over.
 macro_rules! table {
-    ($subject:ident; $($(#[$image:ident])? $name:literal, $kind:expr, $about:literal, $values:expr;)*) => {
+    ($subject:ident; $($(#[$raw_bytes:ident])? $name:literal, $kind:expr, $about:literal, $values:expr;)*) => {
         pub static FIELDS: &[super::FieldInfo] = &[$(super::FieldInfo {
             name: $name,
             about: $about,
             kind: $kind,
-            needs_image: table!(@image $($image)?),
+            needs_raw_bytes: table!(@raw_bytes $($raw_bytes)?),
             read: |$subject, visit| $values.into_iter().any(|found| visit(super::AsValue::as_value(&found))),
         },)*];
     };
-    (@image image) => { true };
-    (@image) => { false };
+    (@raw_bytes raw_bytes) => { true };
+    (@raw_bytes) => { false };
 }
 
 mod bpv6;
@@ -47,7 +47,7 @@ pub struct FieldInfo {
     pub name: &'static str,
     pub about: &'static str,
     pub(super) kind: Kind,
-    pub(super) needs_image: bool,
+    pub(super) needs_raw_bytes: bool,
     /// Stops, and gives true, as soon as the visitor does.
     pub(super) read: fn(&Subject<'_>, Visit<'_>) -> bool,
 }
@@ -213,7 +213,7 @@ impl<'a> Subject<'a> {
     }
 
     /// The headers, and the start of the payload.
-    fn image(&self, version: u8) -> Option<&'a [u8]> {
+    fn raw_bytes(&self, version: u8) -> Option<&'a [u8]> {
         self.of_version(version).map(|bundle| bundle.raw.get(&(0..bundle.size)))
     }
 

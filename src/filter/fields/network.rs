@@ -63,6 +63,6 @@ table! { s;
     "stcp", Protocol, "Carried by STCP", s.over(&[Stcp]);
     "ltp", Protocol, "Carried by LTP", s.over(&[Ltp]);
     "ltp.session.number", Number, "The LTP session's number", s.over(&[Ltp]).and(s.sighting.via.transfer);
-    #[image] "data.data", Bytes, "The same as payload", s.payload(ANY);
+    #[raw_bytes] "data.data", Bytes, "The same as payload", s.payload(ANY);
     "data.len", Number, "The same as payload.length", s.bundle(ANY).and_then(Bundle::payload_length);
 }

@@ -4,7 +4,7 @@ use super::Kind::{self, Bytes, Choice, Flag, Number, Protocol, Rank, Text, Time}
 use super::{ANY, Subject};
 use crate::bundle::{Bundle, Field, flag};
 use crate::carrier::Carrier;
-use crate::eid::{Eid, Scheme};
+use crate::eid::{Eid, Numbers, Scheme};
 use crate::rules::{Rule, Severity};
 
 /// What [`Eid::class`] gives.
@@ -38,11 +38,11 @@ impl<'a> Subject<'a> {
         self.eids(ANY, Some(field))
     }
 
-    fn numbers(&self) -> impl Iterator<Item = crate::eid::Numbers> {
+    fn numbers(&self) -> impl Iterator<Item = Numbers> {
         self.eids(ANY, None).filter_map(Eid::numbers)
     }
 
-    fn stands(&self, severity: Severity) -> [bool; 1] {
+    fn has_unwaived(&self, severity: Severity) -> [bool; 1] {
         [self.hits.iter().any(|hit| hit.severity == severity && hit.waiver.is_none())]
     }
 
@@ -74,9 +74,9 @@ table! { s;
 
     "rule", RULE, "A rule that is broken, waived or not", s.hits.iter().map(|hit| hit.rule.entry().name);
     "severity", SEVERITY, "The severity of such a rule", s.hits.iter().map(|hit| hit.severity.name());
-    "violation", Flag, "There is a violation that is not waived", s.stands(Severity::Violation);
-    "warning", Flag, "There is a warning that is not waived", s.stands(Severity::Warning);
-    "note", Flag, "There is a note that is not waived", s.stands(Severity::Note);
+    "violation", Flag, "There is a violation that is not waived", s.has_unwaived(Severity::Violation);
+    "warning", Flag, "There is a warning that is not waived", s.has_unwaived(Severity::Warning);
+    "note", Flag, "There is a note that is not waived", s.has_unwaived(Severity::Note);
     "waived", Flag, "A waiver excuses a finding", [s.hits.iter().any(|hit| hit.waiver.is_some())];
 
     "border", Flag, "The link is a border", [s.sighting.flow.link.border];
@@ -97,6 +97,6 @@ table! { s;
     "admin", Flag, "The payload is an administrative record", s.flag(ANY, flag::ADMIN_RECORD);
     "encapsulated", Flag, "The bundle is inside another", s.of_version(ANY).map(|bundle| bundle.depth > 0);
     "complete", Flag, "The bundle was read to its end", s.of_version(ANY).map(|bundle| bundle.complete);
-    #[image] "payload", Bytes, "The payload, up to the limit of that name", s.payload(ANY);
+    #[raw_bytes] "payload", Bytes, "The payload, up to the limit of that name", s.payload(ANY);
     "payload.length", Number, "The payload's length in bytes", s.bundle(ANY).and_then(Bundle::payload_length);
 }

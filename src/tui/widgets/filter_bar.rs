@@ -14,7 +14,7 @@ use super::cursor::Cursor;
 use super::notes::wrapped;
 use super::{clipped, line_editor, line_of, split_top};
 use crate::carrier::Carrier;
-use crate::filter::{self, Filter, Mistake};
+use crate::filter::{self, Filter, FilterError};
 use crate::rules::Rule;
 use crate::tui::theme::{ACCENT, BAD, BOLD, DIM, GOOD, OFFENDER, badge};
 
@@ -29,7 +29,7 @@ type Candidate = (&'static str, &'static str);
 pub struct FilterBar {
     /// `None` unless it is being edited.
     pub input: Option<Input>,
-    mistake: Option<Mistake>,
+    mistake: Option<FilterError>,
     /// Enter was pressed on a mistake, which therefore comes before any completions.
     refused: bool,
     history: Vec<String>,
@@ -187,7 +187,7 @@ impl FilterBar {
             _ if !self.candidates.is_empty() && !self.refused => {
                 self.draw_candidates(below, column(word(input).start), buffer);
             }
-            Some(Mistake { span, message }) => {
+            Some(FilterError { span, message }) => {
                 let (start, end) = (column(span.start), column(span.end));
                 let carets = format!("{:start$}{}", "", "^".repeat(end.saturating_sub(start).max(1)));
                 let message = wrapped(message, field.width.into());

@@ -1,21 +1,22 @@
-//! From text to an expression. `not` binds tightest, then `and`, `xor` and `or`.
+//! A recursive-descent parser, which backtracks by copying itself. `not` binds tightest, then `and`, `xor` and `or`.
 
 use std::mem::discriminant;
 use std::ops::Range;
 
-use super::comparison::{self, Member, OPERATORS, Operator};
-use super::expression::{Check, Expression, Operand, Step, Test};
+use super::comparison::{self, Comparison, Member, OPERATORS, Operator};
+use super::error::{FilterError, Parsed};
+use super::expression::{Expression, Operand, Predicate, Step, Test};
 use super::fields::{self, IPV4, Kind};
+use super::literal;
 use super::scanner::Scanner;
-use super::{Filter, Mistake, Parsed, literal};
 use crate::base::text::{grouped, nearest, quoted};
 
-const LONGEST: usize = 32 << 10;
-const DEEPEST: usize = 64;
-const MOST_REGEXES: usize = 32;
+const MAX_BYTES: usize = 32 << 10;
+const MAX_DEPTH: usize = 64;
+const MAX_REGEXES: usize = 32;
 
-type Chain = fn(Vec<Expression>) -> Expression;
-const CHAINS: [(&[&str], Chain); 3] =
+type Join = fn(Vec<Expression>) -> Expression;
+const LOGICAL_OPERATORS: [(&[&str], Join); 3] =
     [(&["||", "or"], Expression::Or), (&["^^", "xor"], Expression::Xor), (&["&&", "and"], Expression::And)];
 const FUNCTIONS: [&str; 5] = ["count", "len", "lower", "upper", "string"];
 
@@ -24,48 +25,52 @@ struct Parser<'a> {
     scanner: Scanner<'a>,
     depth: usize,
     regexes: usize,
-    needs_image: bool,
+    needs_raw_bytes: bool,
 }
 
-/// An operand, and what its values are after its steps.
-struct Typed {
+/// An operand, and the kind of value that it has after its steps.
+struct TypedOperand {
     operand: Operand,
     kind: Kind,
     span: Range<usize>,
 }
 
-pub fn parse(text: &str) -> Parsed<Filter> {
-    if text.len() > LONGEST {
-        let message = format!("a filter may have {} bytes at most", grouped(LONGEST as u64));
-        return Err(Mistake::new(text.floor_char_boundary(LONGEST)..text.len(), message));
+/// Also returns whether the expression reads a bundle's bytes.
+pub fn parse(text: &str) -> Parsed<(Expression, bool)> {
+    if text.len() > MAX_BYTES {
+        let message = format!("a filter may have {} bytes at most", grouped(MAX_BYTES as u64));
+        return Err(FilterError::new(text.floor_char_boundary(MAX_BYTES)..text.len(), message));
     }
-    let mut parser = Parser { scanner: Scanner::new(text), depth: 0, regexes: 0, needs_image: false };
-    let expression = if text.trim().is_empty() { Expression::And(Vec::new()) } else { parser.chain(0)? };
+    let mut parser = Parser { scanner: Scanner::new(text), depth: 0, regexes: 0, needs_raw_bytes: false };
+    let expression = if text.trim().is_empty() { Expression::And(Vec::new()) } else { parser.binary(0)? };
     let at = parser.scanner.start();
     match parser.scanner.rest().chars().next() {
-        None => Ok(Filter { expression, needs_image: parser.needs_image }),
-        Some(')') => Err(Mistake::new(at..at + 1, "this ')' closes nothing")),
+        None => Ok((expression, parser.needs_raw_bytes)),
+        Some(')') => Err(FilterError::new(at..at + 1, "this ')' closes nothing")),
         Some(_) => Err(parser.scanner.expected("'and', 'or' or a comparison")),
     }
 }
 
 impl Parser<'_> {
-    fn chain(&mut self, level: usize) -> Parsed<Expression> {
-        let Some((spellings, join)) = CHAINS.get(level) else { return self.unit() };
-        let mut parts = vec![self.chain(level + 1)?];
+    fn binary(&mut self, level: usize) -> Parsed<Expression> {
+        let Some((spellings, join)) = LOGICAL_OPERATORS.get(level) else { return self.unary() };
+        let mut parts = vec![self.binary(level + 1)?];
         while self.scanner.eat(spellings) {
-            parts.push(self.chain(level + 1)?);
+            parts.push(self.binary(level + 1)?);
         }
         Ok(if parts.len() == 1 { parts.remove(0) } else { join(parts) })
     }
 
-    fn since(&self, start: usize) -> Range<usize> {
+    fn span_from(&self, start: usize) -> Range<usize> {
         start..self.scanner.end()
     }
 
     fn nested<T>(&mut self, start: usize, inner: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
-        if self.depth == DEEPEST {
-            return Err(Mistake::new(self.since(start), format!("a filter may nest {DEEPEST} deep at most")));
+        if self.depth == MAX_DEPTH {
+            return Err(FilterError::new(
+                self.span_from(start),
+                format!("a filter may nest {MAX_DEPTH} deep at most"),
+            ));
         }
         self.depth += 1;
         let parsed = inner(self);
@@ -73,98 +78,103 @@ impl Parser<'_> {
         parsed
     }
 
-    fn unit(&mut self) -> Parsed<Expression> {
+    fn unary(&mut self) -> Parsed<Expression> {
         let start = self.scanner.start();
         if self.scanner.eat(&["!", "not"]) {
-            return Ok(Expression::Not(Box::new(self.nested(start, Self::unit)?)));
+            return Ok(Expression::Not(Box::new(self.nested(start, Self::unary)?)));
         }
         // `(flags & 1) == 1` starts like a group, but is an operand.
         let mut ahead = *self;
         let is_operand = ahead.operand().is_ok() && matches!(ahead.operator(), Ok(Some(_)));
         if is_operand || !self.scanner.eat(&["("]) {
-            return self.check().map(|check| Expression::Check(Box::new(check)));
+            return self.predicate().map(|predicate| Expression::Predicate(Box::new(predicate)));
         }
-        let inner = self.nested(start, |parser| parser.chain(0))?;
+        let inner = self.nested(start, |parser| parser.binary(0))?;
         if self.scanner.rest().is_empty() {
-            return Err(Mistake::new(start..start + 1, "this '(' is never closed"));
+            return Err(FilterError::new(start..start + 1, "this '(' is never closed"));
         }
         self.scanner.expect(")").map(|()| inner)
     }
 
-    fn check(&mut self) -> Parsed<Check> {
+    fn predicate(&mut self) -> Parsed<Predicate> {
         let quantifier = ["any", "all"].into_iter().find(|word| self.scanner.eat(&[word]));
         let before = *self;
-        let (names_ipv6, mut check) = match self.operand() {
+        let (names_ipv6, mut predicate) = match self.operand() {
             Ok(left) => self.comparison(left)?,
-            Err(mistake) => {
+            Err(error) => {
                 *self = before;
-                self.value_first().ok_or(mistake)??
+                self.value_first().ok_or(error)??
             }
         };
-        check.all = quantifier.map_or(check.all, |word| word == "all");
+        predicate.all = quantifier.map_or(predicate.all, |word| word == "all");
         // As in Wireshark, `ip.addr != 192.0.2.1` holds for IPv4 alone. Given an IPv6 value, it takes both.
-        if matches!(check.operand.field.kind, Kind::Ipv4) && !names_ipv6 {
-            check.operand.steps.insert(0, Step::Within(IPV4));
+        if matches!(predicate.operand.field.kind, Kind::Ipv4) && !names_ipv6 {
+            predicate.operand.steps.insert(0, Step::Within(IPV4));
         }
-        let is_presence = matches!((check.operand.field.kind, &check.test), (Kind::Bytes, Test::Present));
-        self.needs_image |=
-            check.operand.field.needs_image && !(is_presence && check.operand.steps.is_empty());
-        Ok(check)
+        let is_presence =
+            matches!((predicate.operand.field.kind, &predicate.test), (Kind::Bytes, Test::Present));
+        self.needs_raw_bytes |=
+            predicate.operand.field.needs_raw_bytes && !(is_presence && predicate.operand.steps.is_empty());
+        Ok(predicate)
     }
 
-    fn operator(&mut self) -> Parsed<Option<(Operator, bool, bool)>> {
+    fn operator(&mut self) -> Parsed<Option<Comparison>> {
         let (start, mut ahead) = (self.scanner.start(), self.scanner);
         if ahead.eat(&["not"]) && ahead.eat(&["in"]) {
             self.scanner = ahead;
-            return Ok(Some((Operator::In, true, true)));
+            return Ok(Some(Comparison::none_pass(Operator::In)));
         }
-        match OPERATORS.into_iter().find(|(spellings, ..)| self.scanner.eat(spellings)) {
-            None if self.scanner.eat(&["="]) => Err(Mistake::new(self.since(start), "write '==' to compare")),
-            found => Ok(found.map(|(_, operator, inverted, all)| (operator, inverted, all))),
+        match OPERATORS.into_iter().find(|(spellings, _)| self.scanner.eat(spellings)) {
+            None if self.scanner.eat(&["="]) => {
+                Err(FilterError::new(self.span_from(start), "write '==' to compare"))
+            }
+            found => Ok(found.map(|(_, comparison)| comparison)),
         }
     }
 
     /// Also says whether an IPv6 address was named.
-    fn comparison(&mut self, left: Typed) -> Parsed<(bool, Check)> {
-        let Some((operator, inverted, all)) = self.operator()? else {
+    fn comparison(&mut self, left: TypedOperand) -> Parsed<(bool, Predicate)> {
+        let Some(Comparison { operator, inverted, all }) = self.operator()? else {
             let is_set = matches!(left.kind, Kind::Flag)
                 || left.operand.counted
                 || matches!(left.operand.steps.last(), Some(Step::Mask(_)));
             let test = if is_set { Test::Numbers(vec![0..=0]) } else { Test::Present };
-            return Ok((false, Check { operand: left.operand, test, inverted: is_set, all: false }));
+            return Ok((false, Predicate { operand: left.operand, test, inverted: is_set, all: false }));
         };
-        left.admits(operator)?;
+        left.check_operator(operator)?;
         let (start, values) = (self.scanner.start(), self.scanner.rest());
-        let test =
-            match (operator, operator.relation().and_then(|relation| Some((relation, self.peer(&left)?)))) {
-                (_, Some((relation, right))) => Test::Field(relation, right),
-                (Operator::In, _) => comparison::set(left.kind, &self.members()?)?,
-                _ => {
-                    let token = self.scanner.value(operator == Operator::Matches)?;
-                    self.regexes += usize::from(operator == Operator::Matches);
-                    if self.regexes > MOST_REGEXES {
-                        let message = format!("a filter may have {MOST_REGEXES} regular expressions at most");
-                        return Err(Mistake::new(token.span, message));
-                    }
-                    operator.test(left.kind, token)?
+        let test = match (
+            operator,
+            operator.relation().and_then(|relation| Some((relation, self.field_on_right(&left)?))),
+        ) {
+            (_, Some((relation, right))) => Test::Field(relation, right),
+            (Operator::In, _) => comparison::set(left.kind, &self.members()?)?,
+            _ => {
+                let token = self.scanner.value(operator == Operator::Matches)?;
+                self.regexes += usize::from(operator == Operator::Matches);
+                if self.regexes > MAX_REGEXES {
+                    let message = format!("a filter may have {MAX_REGEXES} regular expressions at most");
+                    return Err(FilterError::new(token.span, message));
                 }
-            };
+                operator.test(left.kind, token)?
+            }
+        };
         let names_ipv6 = values[..self.scanner.end() - start].contains(':');
-        Ok((names_ipv6, Check { operand: left.operand, test, inverted, all }))
+        Ok((names_ipv6, Predicate { operand: left.operand, test, inverted, all }))
     }
 
-    /// `4556 == tcp.port`. `None` if that is not what stands here.
-    fn value_first(&mut self) -> Option<Parsed<(bool, Check)>> {
+    /// Parses a comparison that starts with its value, as in `4556 == tcp.port`. Returns `None` if there is none here.
+    fn value_first(&mut self) -> Option<Parsed<(bool, Predicate)>> {
         let token = self.scanner.value(false).ok()?;
-        let (operator, inverted, all) = self.operator().ok()??;
+        let Comparison { operator, inverted, all } = self.operator().ok()??;
         let (operator, right) = (operator.mirrored()?, self.operand().ok()?);
         let names_ipv6 = token.bytes.contains(&b':');
-        let test = right.admits(operator).ok().map(|()| operator.test(right.kind, token))?;
-        Some(test.map(|test| (names_ipv6, Check { operand: right.operand, test, inverted, all })))
+        let test = right.check_operator(operator).ok().map(|()| operator.test(right.kind, token))?;
+        Some(test.map(|test| (names_ipv6, Predicate { operand: right.operand, test, inverted, all })))
     }
 
     /// Reads a field that can be compared with `left`, if one follows. In `carrier == udp`, none does.
-    fn peer(&mut self, left: &Typed) -> Option<Operand> {
+    fn field_on_right(&mut self, left: &TypedOperand) -> Option<Operand> {
         let mut ahead = *self;
         let right = ahead.operand().ok()?;
         let family = |kind| match kind {
@@ -174,7 +184,10 @@ impl Parser<'_> {
         };
         (family(left.kind) == family(right.kind) && !matches!(left.kind, Kind::Choice(_) | Kind::Rank(_)))
             .then(|| {
-                *self = Self { needs_image: self.needs_image || right.operand.field.needs_image, ..ahead };
+                *self = Self {
+                    needs_raw_bytes: self.needs_raw_bytes || right.operand.field.needs_raw_bytes,
+                    ..ahead
+                };
                 right.operand
             })
     }
@@ -196,17 +209,17 @@ impl Parser<'_> {
         Ok(members)
     }
 
-    fn operand(&mut self) -> Parsed<Typed> {
+    fn operand(&mut self) -> Parsed<TypedOperand> {
         let start = self.scanner.start();
         let mut typed = if self.scanner.eat(&["("]) {
             let inner = self.nested(start, Self::operand)?;
             self.scanner.expect(")").map(|()| inner)?
         } else {
-            self.named(start)?
+            self.field_or_call(start)?
         };
         if self.scanner.eat(&["["]) {
             let slice = slice(self.scanner.bracketed()?).ok_or_else(|| {
-                Mistake::new(
+                FilterError::new(
                     typed.span.end..self.scanner.end(),
                     "write a slice as [4], [4:2], [4-5], [4:] or [:4]",
                 )
@@ -216,28 +229,28 @@ impl Parser<'_> {
         if !self.scanner.rest().starts_with("&&") && self.scanner.eat(&["&", "bitwise_and", "bitand"]) {
             let token = self.scanner.value(false)?;
             if !matches!(typed.kind, Kind::Number | Kind::Port | Kind::Coded(_)) {
-                return Err(Mistake::new(
+                return Err(FilterError::new(
                     typed.span,
                     "'&' masks a number, which this is not; write && for 'and'",
                 ));
             }
             typed.add(Step::Mask(*literal::numbers(Kind::Number, &token)?.start()), Kind::Number)?;
         }
-        Ok(Typed { span: self.since(start), ..typed })
+        Ok(TypedOperand { span: self.span_from(start), ..typed })
     }
 
     /// A field, or a function of one.
-    fn named(&mut self, start: usize) -> Parsed<Typed> {
+    fn field_or_call(&mut self, start: usize) -> Parsed<TypedOperand> {
         let before = self.scanner;
         let name = self.scanner.name();
-        let span = self.since(start);
+        let span = self.span_from(start);
         if name.is_empty() || ["and", "or", "xor"].contains(&name) {
             return Err(before.expected("a field"));
         }
         if !self.scanner.rest().starts_with('(') || fields::named(name).is_some() {
             let field =
-                fields::named(name).ok_or_else(|| Mistake::new(span.clone(), fields::unknown(name)))?;
-            return Ok(Typed {
+                fields::named(name).ok_or_else(|| FilterError::new(span.clone(), fields::unknown(name)))?;
+            return Ok(TypedOperand {
                 operand: Operand { field, steps: Vec::new(), counted: false },
                 kind: field.kind,
                 span,
@@ -245,7 +258,7 @@ impl Parser<'_> {
         }
         if !FUNCTIONS.contains(&name) {
             let meant = nearest(name, FUNCTIONS).unwrap_or_default();
-            return Err(Mistake::new(
+            return Err(FilterError::new(
                 span,
                 format!("unknown function {}; did you mean '{meant}'?", quoted(name)),
             ));
@@ -260,11 +273,11 @@ impl Parser<'_> {
             "upper" => typed.add(Step::Upper, Kind::Text)?,
             _ => typed.add(Step::Text, Kind::Text)?,
         }
-        Ok(Typed { span: self.since(start), ..typed })
+        Ok(TypedOperand { span: self.span_from(start), ..typed })
     }
 }
 
-impl Typed {
+impl TypedOperand {
     fn add(&mut self, step: Step, kind: Kind) -> Parsed<()> {
         let fits = match (&step, self.kind) {
             _ if self.operand.counted => false,
@@ -272,14 +285,14 @@ impl Typed {
             (_, kind) => !kind.is_numeric() && !matches!(kind, Kind::Protocol),
         };
         if !fits {
-            return Err(Mistake::new(self.span.clone(), "only text, bytes or an EID can stand here"));
+            return Err(FilterError::new(self.span.clone(), "only text, bytes or an EID can stand here"));
         }
         self.operand.steps.push(step);
         self.kind = kind;
         Ok(())
     }
 
-    fn admits(&self, operator: Operator) -> Parsed<()> {
+    fn check_operator(&self, operator: Operator) -> Parsed<()> {
         let is_search = matches!(operator, Operator::Contains | Operator::Matches);
         let message = match self.kind {
             Kind::Protocol if is_search => "a filter sees bundles, not packets; search 'payload' or 'bpv7'",
@@ -287,7 +300,7 @@ impl Typed {
             kind if is_search && kind.is_numeric() => "this is not text; compare it with ==, <, > or in",
             _ => return Ok(()),
         };
-        Err(Mistake::new(self.span.clone(), message))
+        Err(FilterError::new(self.span.clone(), message))
     }
 }
 

@@ -1,0 +1,29 @@
+//! The exit statuses.
+
+use crate::analysis::{Totals, Verdict};
+use crate::rules::Severity;
+
+pub const FINE: u8 = 0;
+pub const VIOLATIONS: u8 = 1;
+pub const REFUSED: u8 = 2;
+pub const INCOMPLETE: u8 = 3;
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum FailOn {
+    /// Always so
+    Violation,
+    /// Status 1 for a warning that is not waived
+    Warning,
+    /// Status 3 when there was no DTN traffic
+    NoTraffic,
+}
+
+pub fn of_audit(totals: &Totals, fail_on: &[FailOn]) -> u8 {
+    match totals.verdict() {
+        Verdict::Violations => VIOLATIONS,
+        _ if fail_on.contains(&FailOn::Warning) && totals.hits(Severity::Warning) > 0 => VIOLATIONS,
+        Verdict::Incomplete => INCOMPLETE,
+        Verdict::NoTraffic if fail_on.contains(&FailOn::NoTraffic) => INCOMPLETE,
+        Verdict::Clean | Verdict::NoTraffic => FINE,
+    }
+}

@@ -1,0 +1,33 @@
+//! The manual's tables of fields.
+
+use std::fmt::Write;
+
+use super::fields::{GROUPS, Kind};
+
+pub fn markdown() -> String {
+    let mut text = String::new();
+    for (heading, fields) in GROUPS {
+        write!(text, "\n### {heading}\n\n| Field | Holds | Meaning |\n| --- | --- | --- |\n").unwrap();
+        for field in fields {
+            let (kind, names) = match field.kind {
+                Kind::Protocol => ("nothing", vec![]),
+                Kind::Flag => ("flag", vec![]),
+                Kind::Number | Kind::Port => ("number", vec![]),
+                Kind::Coded(names) => ("number", names.into()),
+                Kind::Seconds => ("seconds", vec![]),
+                Kind::Time => ("time", vec![]),
+                Kind::Ipv4 | Kind::Ipv6 => ("address", vec![]),
+                Kind::Eid => ("EID", vec![]),
+                Kind::Text => ("text", vec![]),
+                Kind::Bytes => ("bytes", vec![]),
+                Kind::Choice(_) if ["rule", "source.class", "destination.class"].contains(&field.name) => {
+                    ("name", vec![])
+                }
+                Kind::Choice(names) | Kind::Rank(names) => ("name", names()),
+            };
+            let names = if names.is_empty() { String::new() } else { format!(": `{}`", names.join("`, `")) };
+            writeln!(text, "| `{}` | {kind} | {}{names} |", field.name, field.about).unwrap();
+        }
+    }
+    text
+}
