@@ -1,21 +1,24 @@
 //! Sums up hits: one finding for each rule, field and EID on a link.
 
 use std::cmp::Reverse;
+use std::hash::{Hash, Hasher};
 
+use indexmap::Equivalent;
 use smallvec::SmallVec;
 
-use super::Sighting;
-use crate::base::tables::IndexMap;
+use super::observer::Sighting;
+use super::statistics::Level;
+use super::statistics::table::{Capacity, Entry, Key, Table, eid_digest};
 use crate::bundle::Field;
 use crate::capture::PacketRef;
 use crate::carrier::Carrier;
 use crate::eid::Eid;
 use crate::net::LinkEnds;
 use crate::policy::Link;
-use crate::rules::{ENCAPSULATED, Hit, Rule, Severity};
+use crate::rules::{Detail, Hit, Rule, Severity};
 
 /// How many packet numbers a finding or a blind spot lists.
-pub const LISTED_PACKETS: usize = 100;
+const LISTED_PACKETS: usize = 100;
 /// What each rule may list even when its severity is at the limit, so that no flood of one hides another.
 const RESERVE: usize = 1000;
 
@@ -37,13 +40,32 @@ impl Occurrences {
     #[inline]
     pub(super) fn add(&mut self, packet: PacketRef, count: u64) {
         self.count = self.count.saturating_add(count);
+        self.list(packet.number);
+        self.extend_to(packet);
+    }
+
+    fn merge(&mut self, later: &Self) {
+        if later.count > 0 {
+            self.count = self.count.saturating_add(later.count);
+            later.packets.iter().for_each(|number| self.list(*number));
+            self.extend_to(later.first);
+            self.extend_to(later.last);
+        }
+    }
+
+    #[inline]
+    fn list(&mut self, number: u64) {
         // Damage before the first packet has no number.
         if self.packets.len() < LISTED_PACKETS
-            && packet.number > 0
-            && let Err(at) = self.packets.binary_search(&packet.number)
+            && number > 0
+            && let Err(at) = self.packets.binary_search(&number)
         {
-            self.packets.insert(at, packet.number);
+            self.packets.insert(at, number);
         }
+    }
+
+    #[inline]
+    fn extend_to(&mut self, packet: PacketRef) {
         if packet.number < self.first.number {
             self.first = packet;
         } else if packet.number > self.last.number {
@@ -53,7 +75,7 @@ impl Occurrences {
 }
 
 /// What tells one finding from another.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct FindingKey {
     pub rule: Rule,
     pub subject: Option<(Field, Eid)>,
@@ -63,10 +85,8 @@ pub struct FindingKey {
 }
 
 impl FindingKey {
-    #[inline]
     pub fn new(sighting: &Sighting<'_>, hit: Hit) -> Self {
-        let subject = sighting.subject(hit).map(|found| (found.field, found.decoded.eid.clone()));
-        Self { rule: hit.rule, subject, ends: sighting.flow.ends, waiver: hit.waiver }
+        FindingKeyRef::new(sighting, hit).to_key()
     }
 
     pub fn eid(&self) -> Option<&Eid> {
@@ -76,22 +96,107 @@ impl FindingKey {
     pub fn field(&self) -> Option<Field> {
         self.subject.as_ref().map(|subject| subject.0)
     }
+
+    #[inline]
+    fn borrowed(&self) -> FindingKeyRef<'_> {
+        let subject = self.subject.as_ref().map(|(field, eid)| (*field, eid));
+        FindingKeyRef { rule: self.rule, subject, ends: &self.ends, waiver: self.waiver }
+    }
+}
+
+impl Hash for FindingKey {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.borrowed().hash(state);
+    }
+}
+
+impl Key for FindingKey {
+    fn weight(&self) -> usize {
+        self.eid().map_or(1, Eid::weight)
+    }
+}
+
+/// A [`FindingKey`] that borrows from a sighting, so that a lookup copies nothing.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct FindingKeyRef<'a> {
+    rule: Rule,
+    subject: Option<(Field, &'a Eid)>,
+    ends: &'a LinkEnds,
+    waiver: Option<u32>,
+}
+
+impl<'a> FindingKeyRef<'a> {
+    #[inline]
+    pub fn new(sighting: &Sighting<'a>, hit: Hit) -> Self {
+        let subject = sighting.subject(hit).map(|found| (found.field, &found.decoded.eid));
+        Self { rule: hit.rule, subject, ends: &sighting.flow.ends, waiver: hit.waiver }
+    }
+
+    /// For [`Table::find`].
+    #[inline]
+    pub fn digest(self) -> u64 {
+        let subject = self.subject.map_or(0, |(field, eid)| eid_digest(eid) ^ (field as u64) << 16);
+        self.ends.digest() ^ (subject ^ (self.rule as u64) << 24).rotate_left(12)
+    }
+
+    pub fn to_key(self) -> FindingKey {
+        let subject = self.subject.map(|(field, eid)| (field, eid.clone()));
+        FindingKey { rule: self.rule, subject, ends: *self.ends, waiver: self.waiver }
+    }
+}
+
+impl Equivalent<FindingKey> for FindingKeyRef<'_> {
+    #[inline]
+    fn equivalent(&self, key: &FindingKey) -> bool {
+        *self == key.borrowed()
+    }
 }
 
 #[derive(Clone, Debug)]
-pub struct Tally {
+pub struct FindingStats {
     pub severity: Severity,
+    pub level: Level,
     pub link: Link,
-    /// Of the first sighting, as is the detail.
+    /// Of the first hit, as is the detail.
     pub carrier: Carrier,
-    pub detail: Option<String>,
+    pub detail: Option<Detail>,
     pub seen: Occurrences,
+    /// The serial numbers of the first and the last sighting given to [`Findings::add_serial`].
+    pub serials: Option<[u64; 2]>,
+}
+
+impl FindingStats {
+    /// A hit was not in an encapsulated bundle, so the finding as a whole is not.
+    #[inline]
+    fn clear_encapsulated(&mut self) {
+        self.detail.take_if(|detail| matches!(detail, Detail::Encapsulated));
+    }
+}
+
+impl Entry for FindingStats {
+    fn merge(&mut self, later: Self) {
+        self.seen.merge(&later.seen);
+        if later.detail != Some(Detail::Encapsulated) {
+            self.clear_encapsulated();
+        }
+        if let Some([first, last]) = later.serials {
+            self.serials.get_or_insert([first, last])[1] = last;
+        }
+    }
+
+    fn last_packet(&self) -> u64 {
+        self.seen.last.number
+    }
+
+    fn level(&self) -> Level {
+        self.level
+    }
 }
 
 #[derive(Clone, Copy)]
 pub struct Finding<'a> {
     pub key: &'a FindingKey,
-    pub tally: &'a Tally,
+    pub stats: &'a FindingStats,
 }
 
 impl Finding<'_> {
@@ -100,71 +205,128 @@ impl Finding<'_> {
     }
 }
 
+/// Counts the findings that were admitted, by whether they are waived and then by severity or by rule.
+#[derive(Clone)]
+struct Quota {
+    limit: usize,
+    by_severity: [[usize; Severity::ALL.len()]; 2],
+    by_rule: [[usize; Rule::ALL.len()]; 2],
+}
+
+impl Quota {
+    fn new(limit: usize) -> Self {
+        Self { limit, by_severity: [[0; Severity::ALL.len()]; 2], by_rule: [[0; Rule::ALL.len()]; 2] }
+    }
+
+    fn admit(&mut self, hit: Hit) -> bool {
+        let waived = usize::from(hit.waiver.is_some());
+        let of_severity = &mut self.by_severity[waived][hit.severity as usize];
+        let of_rule = &mut self.by_rule[waived][hit.rule as usize];
+        let has_room = *of_severity < self.limit || *of_rule < RESERVE.min(self.limit);
+        *of_severity += usize::from(has_room);
+        *of_rule += usize::from(has_room);
+        has_room
+    }
+}
+
 #[derive(Clone)]
 pub struct Findings {
-    all: IndexMap<FindingKey, Tally>,
-    limit: usize,
-    /// Findings listed, by whether they are waived and then by severity or by rule.
-    of_severity: [[usize; Severity::ALL.len()]; 2],
-    of_rule: [[usize; Rule::ALL.len()]; 2],
+    table: Table<FindingKey, FindingStats>,
+    quota: Quota,
     /// Hits that there was no room to list.
     pub unlisted: u64,
 }
 
 impl Findings {
+    /// Keeps the first `limit` findings of each severity.
     pub fn new(limit: usize) -> Self {
-        let (of_severity, of_rule) = ([[0; Severity::ALL.len()]; 2], [[0; Rule::ALL.len()]; 2]);
-        Self { all: IndexMap::default(), limit, of_severity, of_rule, unlisted: 0 }
+        Self { table: Table::unbounded(), quota: Quota::new(limit), unlisted: 0 }
     }
 
-    /// False if there was no room for it.
+    /// Keeps `limit` findings in all, as [`Capacity::KeepRecent`] does.
+    pub fn recent(limit: usize) -> Self {
+        Self { table: Table::new(Capacity::KeepRecent(limit)), ..Self::new(usize::MAX) }
+    }
+
+    /// Returns false if there was no room for the hit.
+    #[inline]
     pub fn add(&mut self, sighting: &Sighting<'_>, hit: Hit) -> bool {
-        let entry = match self.all.entry(FindingKey::new(sighting, hit)) {
-            indexmap::map::Entry::Occupied(known) => {
-                let tally = known.into_mut();
-                tally.seen.add(sighting.packet, 1);
-                if sighting.match_context().is_outermost() {
-                    tally.detail.take_if(|detail| detail == ENCAPSULATED);
-                }
-                return true;
-            }
-            indexmap::map::Entry::Vacant(entry) => entry,
-        };
-        let waived = usize::from(hit.waiver.is_some());
-        let of_severity = &mut self.of_severity[waived][hit.severity as usize];
-        let of_rule = &mut self.of_rule[waived][hit.rule as usize];
-        if *of_severity >= self.limit && *of_rule >= RESERVE.min(self.limit) {
+        let Some(stats) = self.entry(sighting, hit) else {
             self.unlisted += 1;
             return false;
+        };
+        stats.seen.add(sighting.packet, 1);
+        if sighting.bundle.is_none_or(|bundle| bundle.depth == 0) {
+            stats.clear_encapsulated();
         }
-        (*of_severity, *of_rule) = (*of_severity + 1, *of_rule + 1);
-        let (link, carrier, detail) =
-            (sighting.flow.link, sighting.via.carrier(), sighting.match_context().detail(hit));
-        let tally =
-            Tally { severity: hit.severity, link, carrier, detail, seen: Occurrences::new(sighting.packet) };
-        entry.insert(tally).seen.add(sighting.packet, 1);
         true
     }
 
-    pub fn len(&self) -> usize {
-        self.all.len()
+    /// Notes which sighting a hit was in. That is known only when its bundle ends, which may be long after the hit.
+    pub fn add_serial(&mut self, sighting: &Sighting<'_>, hit: Hit, serial: u64) {
+        if let Some(stats) = self.entry(sighting, hit) {
+            stats.serials.get_or_insert([serial; 2])[1] = serial;
+        }
     }
 
-    /// How many of a severity are not waived.
+    #[inline]
+    fn entry(&mut self, sighting: &Sighting<'_>, hit: Hit) -> Option<&mut FindingStats> {
+        let key = FindingKeyRef::new(sighting, hit);
+        let index = self.table.find(key.digest(), &key).or_else(|| self.insert(sighting, hit))?;
+        Some(self.table.at_mut(index))
+    }
+
+    #[inline(never)]
+    fn insert(&mut self, sighting: &Sighting<'_>, hit: Hit) -> Option<usize> {
+        let key = self.quota.admit(hit).then(|| FindingKey::new(sighting, hit))?;
+        let stats = FindingStats {
+            severity: hit.severity,
+            level: Level::of(hit),
+            link: sighting.flow.link,
+            carrier: sighting.via.carrier(),
+            detail: sighting.match_context().detail(hit),
+            seen: Occurrences::new(sighting.packet),
+            serials: None,
+        };
+        self.table.make_room(&key).then(|| self.table.push(key, stats))
+    }
+
+    /// Returns its findings, and starts afresh.
+    pub fn take(&mut self) -> Self {
+        let empty = Quota::new(self.quota.limit);
+        let (quota, unlisted) =
+            (std::mem::replace(&mut self.quota, empty), std::mem::take(&mut self.unlisted));
+        Self { table: self.table.take(), quota, unlisted }
+    }
+
+    /// Adds what was found later. No quota applies, so this is for a table made by [`Self::recent`].
+    pub fn merge(&mut self, later: Self) {
+        self.table.merge(later.table);
+    }
+
+    pub fn table(&self) -> &Table<FindingKey, FindingStats> {
+        &self.table
+    }
+
+    pub fn len(&self) -> usize {
+        self.table.len()
+    }
+
+    /// How many findings of a severity [`Self::add`] has listed, apart from the waived.
     pub fn count(&self, severity: Severity) -> usize {
-        self.of_severity[0][severity as usize]
+        self.quota.by_severity[0][severity as usize]
     }
 
     /// In the order in which they were found.
     pub fn iter(&self) -> impl Iterator<Item = Finding<'_>> {
-        self.all.iter().map(|(key, tally)| Finding { key, tally })
+        self.table.iter().map(|(key, stats)| Finding { key, stats })
     }
 
     /// The worst first and the waived last; then by rule, and by first packet.
     pub fn sorted(&self) -> Vec<Finding<'_>> {
         let mut sorted: Vec<_> = self.iter().collect();
         sorted.sort_by_key(|found| {
-            (found.is_waived(), Reverse(found.tally.severity), found.key.rule, found.tally.seen.first.number)
+            (found.is_waived(), Reverse(found.stats.severity), found.key.rule, found.stats.seen.first.number)
         });
         sorted
     }

@@ -118,7 +118,7 @@ impl Judge {
     }
 
     fn tell(&mut self, loss: &LossEvent<'_>, observer: &mut dyn Observer) {
-        self.results.add_miss(loss);
+        self.results.add_loss(loss);
         observer.loss(loss);
     }
 }

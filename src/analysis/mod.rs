@@ -9,11 +9,12 @@ mod records;
 mod results;
 mod sink;
 mod source;
+pub mod statistics;
 mod suspects;
 mod tree;
 mod unread;
 
-pub use findings::{Finding, FindingKey, Findings, Occurrences};
+pub use findings::{Finding, FindingKey, FindingStats, Findings, Occurrences};
 use flows::{Arrival, Flows};
 use judge::Judge;
 pub use observer::{CarrierInfo, FlowDirection, LossEvent, Observer, Sighting};

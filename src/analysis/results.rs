@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use compact_str::CompactString;
 
 use super::findings::{Findings, Occurrences};
-use super::{FlowDirection, LossEvent, Sighting};
+use super::observer::{FlowDirection, LossEvent, Sighting};
+use super::statistics::table::Table;
 use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
-use crate::base::tables::{Hints, IndexMap};
+use crate::base::tables::IndexMap;
 use crate::base::text::Nanos;
 use crate::bundle::Bundle;
 use crate::carrier::{Carrier, CarrierSet};
@@ -41,7 +42,7 @@ pub struct Totals {
     pub packets: u64,
     /// Packets that the snap length cut, DTN or not.
     pub truncated: u64,
-    /// As they were on the wire.
+    /// The size of the packets on the wire.
     pub bytes: u64,
     pub bundles: u64,
     /// By position in [`Carrier::ALL`].
@@ -76,7 +77,7 @@ impl Totals {
     }
 }
 
-/// All the misses of one kind and cause in one direction of a flow, or on one tap.
+/// All the losses of one kind and cause in one direction of a flow, or on one tap.
 #[derive(Clone, Debug)]
 pub struct BlindSpot {
     pub kind: BlindKind,
@@ -88,16 +89,16 @@ pub struct BlindSpot {
     pub seen: Occurrences,
 }
 
-/// What one host sent to another.
+/// What one end of a link sent to the other.
 #[derive(Clone, Debug)]
 pub struct LinkTotals {
     /// Unknown for bare bundle files.
     pub ends: LinkEnds,
     pub link: Link,
     pub bundles: u64,
-    /// Of the outermost bundles.
+    /// The size of the outermost bundles.
     pub bytes: u64,
-    /// Of its hits that are not waived.
+    /// The worst of its hits that are not waived.
     pub worst: Option<Severity>,
     carriers: CarrierSet,
 }
@@ -117,15 +118,22 @@ pub struct UnknownType {
     pub code: Option<u64>,
 }
 
-type BlindKey = (BlindKind, CompactString, Option<u64>, LinkEnds, u32);
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct BlindSpotKey {
+    kind: BlindKind,
+    detail: CompactString,
+    flow: Option<u64>,
+    ends: LinkEnds,
+    /// Tells apart only the losses that belong to no flow.
+    tap: u32,
+}
 
 #[derive(Clone)]
 pub struct Results {
     pub totals: Totals,
     pub findings: Findings,
-    blind_spots: IndexMap<BlindKey, BlindSpot>,
-    links: IndexMap<LinkEnds, LinkTotals>,
-    link_hints: Hints,
+    blind_spots: IndexMap<BlindSpotKey, BlindSpot>,
+    links: Table<LinkEnds, LinkTotals>,
     pub unknown_types: BTreeMap<UnknownType, u64>,
     /// `None` keeps the totals alone.
     limits: Option<Limits>,
@@ -137,8 +145,7 @@ impl Results {
             totals: Totals::default(),
             findings: Findings::new(limits.map_or(0, |limits| limits.findings)),
             blind_spots: IndexMap::default(),
-            links: IndexMap::default(),
-            link_hints: Hints::default(),
+            links: Table::unbounded(),
             unknown_types: BTreeMap::new(),
             limits: limits.copied(),
         }
@@ -151,12 +158,17 @@ impl Results {
         sorted
     }
 
+    /// How many blind spots are not accepted.
+    pub fn unaccepted_blind_spots(&self) -> usize {
+        self.blind_spots.values().filter(|spot| !spot.accepted).count()
+    }
+
     /// In the order in which they first carried a bundle or a node ID.
     pub fn links(&self) -> impl ExactSizeIterator<Item = &LinkTotals> {
         self.links.values()
     }
 
-    /// False if it matters that there was no room to list it.
+    /// Returns false if a violation or a warning could not be listed.
     #[inline]
     pub(super) fn add_hit(&mut self, sighting: &Sighting<'_>, hit: Hit) -> bool {
         if hit.waiver.is_some() {
@@ -172,7 +184,7 @@ impl Results {
         self.limits.is_none() || self.findings.add(sighting, hit) || hit.severity == Severity::Note
     }
 
-    /// False if there was no room to list its link.
+    /// Returns false if there was no room to list its link.
     #[inline]
     pub(super) fn add_sighting(&mut self, sighting: &Sighting<'_>) -> bool {
         let carrier = sighting.via.carrier();
@@ -196,38 +208,26 @@ impl Results {
 
     #[inline]
     fn link(&mut self, flow: &FlowDirection) -> Option<&mut LinkTotals> {
-        let hosts = flow.ends;
-        let digest = hosts.digest();
-        let mut index = *self.link_hints.of(digest) as usize;
-        if self.links.get_index(index).is_none_or(|(known, _)| *known != hosts) {
-            index = self.find_link(flow)?;
-            *self.link_hints.of(digest) = index as u32;
-        }
-        Some(&mut self.links[index])
+        // Without limits no link is listed, and the lookup would be wasted.
+        self.limits.as_ref()?;
+        let index = self.links.find(flow.ends.digest(), &flow.ends).or_else(|| self.add_link(flow))?;
+        Some(self.links.at_mut(index))
     }
 
     #[inline(never)]
-    fn find_link(&mut self, flow: &FlowDirection) -> Option<usize> {
-        let (hosts, link, most) = (flow.ends, flow.link, self.limits.as_ref()?.links);
-        let totals = LinkTotals {
-            ends: hosts,
-            link,
-            bundles: 0,
-            bytes: 0,
-            worst: None,
-            carriers: CarrierSet::default(),
-        };
-        self.link_hints.fit(self.links.len());
-        let known = self.links.get_index_of(&hosts);
-        known.or_else(|| (self.links.len() < most).then(|| self.links.insert_full(hosts, totals).0))
+    fn add_link(&mut self, flow: &FlowDirection) -> Option<usize> {
+        let FlowDirection { ends, link, .. } = *flow;
+        let totals =
+            LinkTotals { ends, link, bundles: 0, bytes: 0, worst: None, carriers: CarrierSet::default() };
+        (self.links.len() < self.limits.as_ref()?.links).then(|| self.links.push(ends, totals))
     }
 
     #[inline(never)]
     fn count_unknown_types(&mut self, bundle: &Bundle) {
-        let Some(Limits { unknown_types: most, .. }) = self.limits else { return };
+        let Some(Limits { unknown_types: limit, .. }) = self.limits else { return };
         let mut count = |is_record, code| {
             let mut key = UnknownType { is_record, version: bundle.version, code };
-            if self.unknown_types.len() >= most && !self.unknown_types.contains_key(&key) {
+            if self.unknown_types.len() >= limit && !self.unknown_types.contains_key(&key) {
                 key.code = None;
             }
             *self.unknown_types.entry(key).or_default() += 1;
@@ -238,34 +238,33 @@ impl Results {
         }
     }
 
-    pub(super) fn add_miss(&mut self, loss: &LossEvent<'_>) {
+    pub(super) fn add_loss(&mut self, loss: &LossEvent<'_>) {
         let by_kind = &mut self.totals.losses_by_kind[loss.kind as usize];
         *by_kind = by_kind.saturating_add(loss.count);
         self.totals.unaccepted_losses += u64::from(!loss.accepted);
         let Some(limits) = &self.limits else { return };
-        let (mut key, mut ends) = (
-            (loss.kind, loss.detail.into(), loss.flow.map(|flow| flow.id), loss.ends, 0),
-            loss.flow.and_then(|flow| flow.tuple),
-        );
-        if loss.flow.is_none() {
-            key.4 = loss.packet.tap;
-        }
+        let mut tuple = loss.flow.and_then(|flow| flow.tuple);
+        let mut key = BlindSpotKey {
+            kind: loss.kind,
+            detail: loss.detail.into(),
+            flow: loss.flow.map(|flow| flow.id),
+            ends: loss.ends,
+            tap: if loss.flow.is_none() { loss.packet.tap } else { 0 },
+        };
         if self.blind_spots.len() >= limits.blind_spots && !self.blind_spots.contains_key(&key) {
-            (key, ends) = (
-                (loss.kind, "further ones, past the limit blind-spots".into(), None, LinkEnds::UNKNOWN, 0),
-                None,
-            );
+            let detail = "further ones, past the limit blind-spots".into();
+            key = BlindSpotKey { kind: loss.kind, detail, flow: None, ends: LinkEnds::UNKNOWN, tap: 0 };
+            tuple = None;
         }
-        let spot =
-            self.blind_spots.entry(key).or_insert_with_key(|(kind, detail, flow, hosts, _)| BlindSpot {
-                kind: *kind,
-                detail: detail.clone(),
-                flow: *flow,
-                tuple: ends,
-                ends: *hosts,
-                accepted: loss.accepted,
-                seen: Occurrences::new(loss.packet),
-            });
+        let spot = self.blind_spots.entry(key).or_insert_with_key(|key| BlindSpot {
+            kind: key.kind,
+            detail: key.detail.clone(),
+            flow: key.flow,
+            tuple,
+            ends: key.ends,
+            accepted: loss.accepted,
+            seen: Occurrences::new(loss.packet),
+        });
         spot.seen.add(loss.packet, loss.count);
     }
 }

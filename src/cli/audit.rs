@@ -8,11 +8,12 @@ use super::output::{self, OutputFile};
 use super::progress::Progress;
 use super::status::{self, FailOn};
 use super::traffic::{Pipeline, RunOptions, TrafficArgs};
+use crate::analysis::statistics::Statistics;
 use crate::analysis::{Findings, Observer, Sighting, Task};
 use crate::base::error::{Error, Result, shown};
 use crate::capture::recorder::Recorder;
 use crate::filter::Filter;
-use crate::report::{Format, Report, Survey};
+use crate::report::{Format, Report};
 use crate::rules::Hit;
 
 #[derive(clap::Args)]
@@ -103,22 +104,23 @@ pub fn run(args: &Args) -> Result<u8> {
         .transpose()?;
     let mut filtered =
         filter.map(|filter| FilteredFindings { filter, findings: Findings::new(limits.findings) });
-    let (mut survey, mut progress) = (Survey::new(&limits), Progress::new(&source));
+    let (mut statistics, mut progress) = (Statistics::new(&limits), Progress::new(&source));
     let mut tasks: Vec<&mut dyn Task> = Vec::new();
     tasks.extend(collector.as_mut().map(|collector| collector as _));
     tasks.extend(filtered.as_mut().map(|filtered| filtered as _));
     tasks.extend(progress.as_mut().map(|progress| progress as _));
     if tasks.is_empty() {
-        source.run(&mut analysis, &mut survey);
+        source.run(&mut analysis, &mut statistics);
     } else {
-        tasks.push(&mut survey);
+        tasks.push(&mut statistics);
         source.run(&mut analysis, &mut tasks);
     }
     drop(progress);
 
     let (results, scope) = (analysis.results(), args.traffic.scope(&source));
     let findings = filtered.as_ref().map_or(&results.findings, |filtered| &filtered.findings);
-    let report = Report { results, policy: analysis.policy(), scope: &scope, findings, survey: &survey };
+    let report =
+        Report { results, policy: analysis.policy(), scope: &scope, findings, statistics: &statistics };
     // The evidence is saved even if the report fails, since an interface cannot be read again.
     let written = file.map_or_else(|| print(&report, format), |file| save(&report, format, file));
     if let Some((collector, file)) = collector.zip(evidence_file) {

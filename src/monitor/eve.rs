@@ -183,7 +183,7 @@ impl Eve {
                 border: flow.link.border,
                 from_domain: policy.domain_name(flow.link.from),
                 to_domain: policy.domain_name(flow.link.to),
-                detail: sighting.match_context().detail(hit).map(shortened),
+                detail: sighting.match_context().detail(hit).map(|detail| shortened(detail.as_str())),
                 waiver_reason: waiver.map(|waiver| shortened(&waiver.reason)),
                 reference: entry.source,
             },

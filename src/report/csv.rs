@@ -8,6 +8,7 @@ use crate::analysis::{Finding, Occurrences};
 use crate::base::text::timestamp;
 use crate::net::LinkEnds;
 use crate::policy::Link;
+use crate::rules::Detail;
 
 macro_rules! columns {
     ($($name:ident),*) => {
@@ -114,7 +115,7 @@ fn verdict(report: &Report<'_>, findings: &[Finding<'_>]) -> Row {
     }
 }
 
-fn finding(report: &Report<'_>, found @ Finding { key, tally }: Finding<'_>) -> Row {
+fn finding(report: &Report<'_>, found @ Finding { key, stats }: Finding<'_>) -> Row {
     let paths = report.distinct_paths(found);
     let paths = paths.iter().map(|path| {
         let lines = report
@@ -123,21 +124,27 @@ fn finding(report: &Report<'_>, found @ Finding { key, tally }: Finding<'_>) -> 
             .map(|line| format!("{} {}, {}", line.label, line.text, line.proof));
         lines.chain(path.caveat()).collect::<Vec<_>>().join(" | ")
     });
-    let outcomes = report.outcomes(found).into_iter().flatten().map(|outcome| report.outcome(found, outcome));
+    let outcomes = report
+        .statistics
+        .tracer
+        .outcomes(found.key)
+        .into_iter()
+        .flatten()
+        .map(|outcome| report.outcome(found, outcome));
     Row {
-        severity: tally.severity.name().into(),
+        severity: stats.severity.name().into(),
         rule: key.rule.name().into(),
         field: text(key.field().map(crate::bundle::Field::name)),
         eid: text(key.eid()),
         waived: found.is_waived().to_string(),
-        carrier: tally.carrier.name().into(),
-        detail: text(tally.detail.as_ref()),
+        carrier: stats.carrier.name().into(),
+        detail: text(stats.detail.as_ref().map(Detail::as_str)),
         path: paths.collect::<Vec<_>>().join(" || "),
         outcome: outcomes.collect::<Vec<_>>().join(" "),
         reason: text(report.waiver_of(found).map(|waiver| &waiver.reason)),
         remedy: key.rule.entry().remedy.into(),
         reference: key.rule.entry().source.into(),
-        ..Row::of("finding").between(key.ends).on(tally.link, report).seen(&tally.seen)
+        ..Row::of("finding").between(key.ends).on(stats.link, report).seen(&stats.seen)
     }
 }
 
@@ -197,10 +204,10 @@ fn inventory(report: &Report<'_>) -> impl Iterator<Item = Row> {
         severity: text(it.worst.map(crate::rules::Severity::name)),
         field: it.fields().join(" "),
         eid: it.eid.to_string(),
-        count: it.usage.count.to_string(),
+        count: it.stats.appearances.to_string(),
         from_domain: text(it.domain),
-        border: it.usage.on_border.to_string(),
-        packets: it.usage.first_packet.to_string(),
+        border: it.stats.on_border.to_string(),
+        packets: it.stats.first_packet.to_string(),
         detail: it.eid.class().into(),
         ..Row::of("eid")
     })

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::Report;
-use super::survey::Usage;
+use crate::analysis::statistics::{EndpointStats, TraceLimit};
 use crate::analysis::{Finding, LinkTotals};
 use crate::base::tables::HashMap;
 use crate::base::text::counted;
@@ -65,8 +65,8 @@ impl WaiverUse<'_> {
 }
 
 pub struct Listed<'a> {
-    pub eid: Eid,
-    pub usage: Usage,
+    pub eid: &'a Eid,
+    pub stats: &'a EndpointStats,
     /// The first whose `eids` match.
     pub domain: Option<&'a str>,
     /// Of its findings that are not waived.
@@ -75,7 +75,7 @@ pub struct Listed<'a> {
 
 impl Listed<'_> {
     pub fn fields(&self) -> Vec<&'static str> {
-        self.usage.fields().map(crate::bundle::Field::name).collect()
+        self.stats.fields().map(crate::bundle::Field::name).collect()
     }
 }
 
@@ -105,10 +105,10 @@ impl<'a> Report<'a> {
             exchange.bundles += bundles;
             exchange.bytes = exchange.bytes.saturating_add(*bytes);
         }
-        for Finding { tally, .. } in self.results.findings.iter().filter(|found| !found.is_waived()) {
-            if let Some(exchange) = all.get_mut(&key(tally.link)) {
-                exchange.violations += u64::from(tally.severity == Severity::Violation);
-                exchange.warnings += u64::from(tally.severity == Severity::Warning);
+        for Finding { stats, .. } in self.results.findings.iter().filter(|found| !found.is_waived()) {
+            if let Some(exchange) = all.get_mut(&key(stats.link)) {
+                exchange.violations += u64::from(stats.severity == Severity::Violation);
+                exchange.warnings += u64::from(stats.severity == Severity::Warning);
             }
         }
         let mut all: Vec<_> = all.into_values().collect();
@@ -131,10 +131,10 @@ impl<'a> Report<'a> {
     pub(super) fn waivers(&self) -> Vec<WaiverUse<'a>> {
         let end = self.results.totals.span.map(|(_, last)| last);
         let judge = |(index, waiver): (usize, &'a Waiver)| {
-            let excused = self.survey.excused_by(index);
+            let excused = self.statistics.excused_by(index);
             if end.is_some_and(|end| waiver.is_expired(end)) {
                 let lapsed = self.results.findings.iter().filter(|found| {
-                    !found.is_waived() && waiver.concerns(found.key.rule, found.key.eid(), found.tally.link)
+                    !found.is_waived() && waiver.concerns(found.key.rule, found.key.eid(), found.stats.link)
                 });
                 return WaiverUse {
                     waiver,
@@ -154,27 +154,29 @@ impl<'a> Report<'a> {
         let mut worst = HashMap::default();
         for found in self.results.findings.iter().filter(|found| !found.is_waived()) {
             if let Some(eid) = found.key.eid() {
-                let known = worst.entry(eid).or_insert(found.tally.severity);
-                *known = found.tally.severity.max(*known);
+                let known = worst.entry(eid).or_insert(found.stats.severity);
+                *known = found.stats.severity.max(*known);
             }
         }
-        let list = |(eid, usage): (Eid, Usage)| {
+        let list = |(eid, stats): (&'a Eid, &'a EndpointStats)| {
             let mut domains = self.policy.domains().iter();
-            let domain = domains.find(|domain| domain.eids.as_ref().is_some_and(|own| own.matches(&eid)));
-            Listed { worst: worst.get(&eid).copied(), eid, usage, domain: domain.map(|domain| &*domain.name) }
+            let domain = domains.find(|domain| domain.eids.as_ref().is_some_and(|own| own.matches(eid)));
+            Listed { worst: worst.get(&eid).copied(), eid, stats, domain: domain.map(|domain| &*domain.name) }
         };
-        let mut listed: Vec<_> = self.survey.inventory.sorted().into_iter().map(list).collect();
-        listed.sort_by_key(|entry| std::cmp::Reverse(entry.worst.filter(|worst| *worst > Severity::Note)));
+        let mut listed: Vec<_> = self.statistics.endpoints.table.iter().map(list).collect();
+        listed.sort_by_key(|entry| {
+            (std::cmp::Reverse(entry.worst.filter(|worst| *worst > Severity::Note)), entry.eid)
+        });
         listed
     }
 
     /// The limits that shortened the report without hiding anything from the verdict.
     pub(super) fn shortened_by(&self) -> Vec<&'static str> {
         let limits = [
-            (self.survey.inventory.unlisted > 0, "inventory"),
-            (self.survey.tracer.is_full, "traces"),
-            (self.survey.tracer.any_cut_by("trace-window"), "trace-window"),
-            (self.survey.tracer.any_cut_by("trace-steps"), "trace-steps"),
+            (self.statistics.endpoints.unlisted > 0, "inventory"),
+            (self.statistics.tracer.is_full, "traces"),
+            (self.statistics.tracer.any_cut_by(TraceLimit::Window), TraceLimit::Window.name()),
+            (self.statistics.tracer.any_cut_by(TraceLimit::Steps), TraceLimit::Steps.name()),
         ];
         limits.into_iter().filter_map(|(reached, name)| reached.then_some(name)).collect()
     }

@@ -8,13 +8,13 @@ use serde::{Serialize, Serializer};
 
 use super::facts::{Listed, WaiverUse};
 use super::path::{Path, Stage};
-use super::survey::{Event, Outcome};
 use super::{Report, VERSION};
+use crate::analysis::statistics::{Event, Outcome};
 use crate::analysis::{BlindSpot, Finding, LinkTotals};
 use crate::base::text::{SECOND, timestamp};
 use crate::carrier::Carrier;
 use crate::net::LinkEnds;
-use crate::rules::Severity;
+use crate::rules::{Detail, Severity};
 
 const SCHEMA: u32 = 1;
 
@@ -44,7 +44,7 @@ impl<T, S: Serialize, F: Fn(&T) -> S> Serialize for Each<T, F> {
 
 pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     let (results, findings) = (report.results, report.findings.sorted());
-    let (width, intervals) = report.survey.timeline.intervals();
+    let timeline = &report.statistics.timeline;
     let document = object! {
         schema: SCHEMA,
         verdict: results.totals.verdict().name(),
@@ -66,13 +66,13 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
             count: **count,
         }),
         timeline: object! {
-            interval_seconds: width as f64 / SECOND as f64,
-            intervals: each(intervals, |(start, counts)| object! {
+            interval_seconds: timeline.width() as f64 / SECOND as f64,
+            intervals: each(timeline.intervals(), |(start, counts)| object! {
                 start: timestamp(*start),
                 bundles: counts.bundles,
                 violations: counts.violations,
                 warnings: counts.warnings,
-                blind_spots: counts.misses,
+                blind_spots: counts.losses,
             }),
         },
         shortened_by: report.shortened_by(),
@@ -128,28 +128,28 @@ fn addresses(hosts: LinkEnds) -> [String; 2] {
 
 fn finding<'a>(
     report: &'a Report<'a>,
-    found @ Finding { key, tally }: Finding<'a>,
+    found @ Finding { key, stats }: Finding<'a>,
 ) -> impl Serialize + use<'a> {
     let [from, to] = addresses(key.ends);
     let outcome = |outcome: &'a Outcome| object! { count: outcome.count, first: step(report, report.stage(&outcome.first)) };
-    let [refused, deleted] = report.outcomes(found).map(|found| found.map(outcome));
+    let [refused, deleted] = report.statistics.tracer.outcomes(found.key).map(|found| found.map(outcome));
     object! {
-        severity: tally.severity.name(),
+        severity: stats.severity.name(),
         rule: key.rule.name(),
         field: key.field().map_or("", |field| field.name()),
         eid: key.eid().map(ToString::to_string).unwrap_or_default(),
         waived: found.is_waived(),
-        count: tally.seen.count,
+        count: stats.seen.count,
         from: from,
         to: to,
-        packets: &tally.seen.packets[..],
-        from_domain: report.policy.domain_name(tally.link.from),
-        to_domain: report.policy.domain_name(tally.link.to),
-        border: tally.link.border,
-        carrier: tally.carrier.name(),
-        first_seen: timestamp(tally.seen.first.time),
-        last_seen: timestamp(tally.seen.last.time),
-        detail: &tally.detail,
+        packets: &stats.seen.packets[..],
+        from_domain: report.policy.domain_name(stats.link.from),
+        to_domain: report.policy.domain_name(stats.link.to),
+        border: stats.link.border,
+        carrier: stats.carrier.name(),
+        first_seen: timestamp(stats.seen.first.time),
+        last_seen: timestamp(stats.seen.last.time),
+        detail: stats.detail.as_ref().map(Detail::as_str),
         reference: key.rule.entry().source,
         remedy: key.rule.entry().remedy,
         waiver: report.waiver_of(found).map(|waiver| object! {
@@ -247,13 +247,13 @@ fn link<'a>(report: &Report<'a>, totals: &LinkTotals) -> impl Serialize + use<'a
 
 fn listed<'a>(it: &Listed<'a>) -> impl Serialize + use<'a> {
     object! {
-        eid: it.eid.clone(),
+        eid: it.eid,
         class: it.eid.class(),
         domain: it.domain,
-        count: it.usage.count,
+        count: it.stats.appearances,
         fields: it.fields(),
-        border: it.usage.on_border,
-        first_packet: it.usage.first_packet,
+        border: it.stats.on_border,
+        first_packet: it.stats.first_packet,
         worst: it.worst.map(Severity::name),
     }
 }

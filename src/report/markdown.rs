@@ -42,19 +42,19 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
 }
 
 fn rule(report: &Report<'_>, group: &[Finding<'_>], out: &mut dyn Write) -> io::Result<()> {
-    let (entry, severity) = (group[0].key.rule.entry(), group[0].tally.severity);
+    let (entry, severity) = (group[0].key.rule.entry(), group[0].stats.severity);
     writeln!(out, "\n### {} ({}: `{}`)\n", entry.title, severity.name(), entry.name)?;
     writeln!(out, "{} ({})\n\n**Remedy:** {}\n", words(entry.why), words(entry.source), words(entry.remedy))?;
     let most = if severity == Severity::Note { SHOWN_NOTES } else { SHOWN };
-    for found @ Finding { key, tally } in group.iter().copied().take(most) {
+    for found @ Finding { key, stats } in group.iter().copied().take(most) {
         let eid = key.eid().map(|eid| markdown_code(&clipped(eid)) + " ").unwrap_or_default();
-        let link = words(&report.link(key.ends, tally.link));
+        let link = words(&report.link(key.ends, stats.link));
         writeln!(
             out,
             "- Seen: {eid}{}; {link}, {}, {}",
             words(&role(found)),
-            tally.carrier.name(),
-            packets(&tally.seen)
+            stats.carrier.name(),
+            packets(&stats.seen)
         )?;
         let paths = report.distinct_paths(found);
         for path in &paths {

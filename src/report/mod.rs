@@ -11,15 +11,13 @@ mod path;
 pub mod rows;
 pub mod style;
 mod summary;
-mod survey;
 mod tables;
 mod text;
 
 use std::io::{self, Write};
 use std::path::Path;
 
-pub use survey::Survey;
-
+use crate::analysis::statistics::Statistics;
 use crate::analysis::{Findings, Results};
 use crate::capture::Tap;
 use crate::policy::Policy;
@@ -68,7 +66,7 @@ pub struct Report<'a> {
     pub scope: &'a Scope,
     /// Those that the display filter lets through.
     pub findings: &'a Findings,
-    pub survey: &'a Survey,
+    pub statistics: &'a Statistics,
 }
 
 impl Report<'_> {

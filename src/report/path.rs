@@ -4,8 +4,8 @@ use std::cmp::Reverse;
 
 use super::Report;
 use super::escape::clipped;
-use super::survey::{Event, Outcome, Step, Trace};
 use crate::analysis::Finding;
+use crate::analysis::statistics::{Event, Outcome, Step, Trace};
 use crate::base::text::{counted, grouped};
 use crate::net::LinkEnds;
 use crate::policy::Link;
@@ -61,7 +61,9 @@ impl Path<'_> {
         if self.trace.source.is_null() {
             Some("The bundle is anonymous, so it cannot be followed from link to link.".into())
         } else {
-            self.trace.cut_by.map(|limit| format!("Hops may be missing: the limit {limit} was reached."))
+            self.trace
+                .cut_by
+                .map(|limit| format!("Hops may be missing: the limit {} was reached.", limit.name()))
         }
     }
 }
@@ -79,9 +81,7 @@ pub struct Line {
 impl<'a> Report<'a> {
     /// Of the first few bundles. Only violations have any.
     pub(super) fn paths(&self, finding: Finding<'_>) -> Vec<Path<'a>> {
-        let tracer = &self.survey.tracer;
-        let found = tracer.followed(finding.key).into_iter().flat_map(|followed| tracer.traces(followed));
-        found.map(|trace| self.path(trace)).collect()
+        self.statistics.tracer.traces(finding.key).map(|trace| self.path(trace)).collect()
     }
 
     /// One for each route: the one with the most to tell.
@@ -152,25 +152,25 @@ impl<'a> Report<'a> {
         path.stages.iter().enumerate().map(line).collect()
     }
 
-    /// Refusals and then deletions, among all of a finding's bundles.
-    pub(super) fn outcomes(&self, finding: Finding<'_>) -> [Option<&'a Outcome>; 2] {
-        let followed = self.survey.tracer.followed(finding.key);
-        followed.map_or([None; 2], |followed| [followed.refused.as_deref(), followed.deleted.as_deref()])
-    }
-
     /// The outcomes that the paths shown do not tell in full.
     pub(super) fn further_outcomes(&self, finding: Finding<'_>, shown: &[Path<'_>]) -> Vec<String> {
         let stages = || shown.iter().flat_map(|path| &path.stages);
         let is_told = |outcome: &Outcome| {
-            finding.tally.seen.count == 1 && stages().any(|stage| stage.step.event == outcome.first.event)
+            finding.stats.seen.count == 1 && stages().any(|stage| stage.step.event == outcome.first.event)
         };
-        let untold = self.outcomes(finding).into_iter().flatten().filter(|outcome| !is_told(outcome));
+        let untold = self
+            .statistics
+            .tracer
+            .outcomes(finding.key)
+            .into_iter()
+            .flatten()
+            .filter(|outcome| !is_told(outcome));
         untold.map(|outcome| self.outcome(finding, outcome)).collect()
     }
 
     pub(super) fn outcome(&self, finding: Finding<'_>, Outcome { count, first }: &Outcome) -> String {
         let share =
-            format!("{} of {}", grouped(*count), counted(finding.tally.seen.count.max(*count), "bundle"));
+            format!("{} of {}", grouped(*count), counted(finding.stats.seen.count.max(*count), "bundle"));
         let proof = format!("{}{}", if *count > 1 { "first in " } else { "" }, self.proof(first));
         match &first.event {
             Event::Deleted { by, reason } => {
@@ -185,7 +185,7 @@ impl<'a> Report<'a> {
     pub(super) fn origin(&self, finding: Finding<'_>) -> Option<String> {
         let path = self.distinct_paths(finding).into_iter().next()?;
         let first = path.stages.first()?.step.ends.known()?.from;
-        let own = finding.key.ends.known().filter(|_| finding.tally.link.border);
+        let own = finding.key.ends.known().filter(|_| finding.stats.link.border);
         let crossing = own.or_else(|| path.stages.iter().find(|stage| stage.crosses())?.step.ends.known());
         Some(match crossing {
             Some(crossing) if crossing.from != first && !self.policy.domains().is_empty() => {

@@ -30,7 +30,7 @@ impl Report<'_> {
     pub(super) fn opening(&self, sorted: &[Finding<'_>]) -> Vec<String> {
         let totals = &self.results.totals;
         let violated =
-            |group: &&[Finding<'_>]| group[0].tally.severity == Severity::Violation && !group[0].is_waived();
+            |group: &&[Finding<'_>]| group[0].stats.severity == Severity::Violation && !group[0].is_waived();
         let groups: Vec<_> = by_rule(sorted).filter(violated).collect();
         let mut told: Vec<_> = groups.iter().take(TOLD_RULES).map(|group| self.story(group)).collect();
         let mut rest = Vec::new();
@@ -80,7 +80,7 @@ impl Report<'_> {
 
     /// One rule's violations, by the example of one that crossed a border.
     fn story(&self, group: &[Finding<'_>]) -> String {
-        let example = *group.iter().find(|found| found.tally.link.border).unwrap_or(&group[0]);
+        let example = *group.iter().find(|found| found.stats.link.border).unwrap_or(&group[0]);
         let others: std::collections::BTreeSet<_> = group
             .iter()
             .filter_map(|found| found.key.eid())
@@ -90,7 +90,7 @@ impl Report<'_> {
         if let Some(eid) = example.key.eid() {
             story = format!("{story}: {}", clipped(eid));
         }
-        let Link { from, to, border } = example.tally.link;
+        let Link { from, to, border } = example.stats.link;
         let side = |domain, address: LinkEnd| {
             self.policy.domain_name(domain).map_or(address.to_string(), Into::into)
         };
@@ -111,7 +111,7 @@ impl Report<'_> {
     /// Follows the verdict's name.
     pub(super) fn headline(&self) -> String {
         let (totals, findings) = (&self.results.totals, &self.results.findings);
-        let blind = self.results.blind_spots().iter().filter(|spot| !spot.accepted).count();
+        let blind = self.results.unaccepted_blind_spots();
         let counts = [
             (findings.count(Severity::Violation), "violation"),
             (findings.count(Severity::Warning), "warning"),
@@ -182,7 +182,7 @@ impl Report<'_> {
                 grouped(results.findings.unlisted)
             ));
         }
-        if self.survey.tracer.is_full {
+        if self.statistics.tracer.is_full {
             caveats.push("Some violations have no path, because the limit traces was reached.".into());
         }
         caveats
@@ -262,11 +262,11 @@ pub(super) fn particulars(spot: &BlindSpot) -> String {
 }
 
 /// Completes a finding's EID, as in `as the source, 3 times`. It stands alone where there is no EID.
-pub(super) fn role(Finding { key, tally }: Finding<'_>) -> String {
-    let role = match (key.field(), tally.seen.count) {
+pub(super) fn role(Finding { key, stats }: Finding<'_>) -> String {
+    let role = match (key.field(), stats.seen.count) {
         (Some(field), 1) => format!("as {}", field.phrase()),
         (Some(field), count) => format!("as {}, {} times", field.phrase(), grouped(count)),
         (None, count) => counted(count, "bundle"),
     };
-    tally.detail.as_ref().map_or_else(|| role.clone(), |detail| format!("{role}: {detail}"))
+    stats.detail.as_ref().map_or_else(|| role.clone(), |detail| format!("{role}: {}", detail.as_str()))
 }

@@ -189,14 +189,14 @@ impl Report<'_> {
             ("Until", Words),
         ];
         let excused = &sorted[sorted.partition_point(|found| !found.is_waived())..];
-        table.list(columns, (excused, most), |found @ Finding { key, tally }| {
+        table.list(columns, (excused, most), |found @ Finding { key, stats }| {
             let waiver = self.waiver_of(*found);
             let cells = [
                 key.rule.name().into(),
                 key.eid().map(clipped).unwrap_or_default(),
                 key.field().map_or("", |field| field.name()).into(),
-                self.link(key.ends, tally.link),
-                grouped(tally.seen.count),
+                self.link(key.ends, stats.link),
+                grouped(stats.seen.count),
                 waiver.map(|waiver| waiver.reason.clone()).unwrap_or_default(),
                 waiver.and_then(|waiver| waiver.until).map_or("no end".into(), |day| day.to_string()),
             ];
@@ -301,20 +301,20 @@ impl Report<'_> {
             ("Fields", Words),
         ];
         table.list(columns, (&self.inventory(), most), |it| {
-            let (worst, usage) = (it.worst.map_or("", Severity::name).into(), it.usage);
+            let (worst, usage) = (it.worst.map_or("", Severity::name).into(), it.stats);
             let class =
                 it.domain.map_or(it.eid.class().into(), |domain| format!("{} ({domain})", it.eid.class()));
             let cells = [
-                clipped(&it.eid),
+                clipped(it.eid),
                 class,
-                grouped(usage.count),
+                grouped(usage.appearances),
                 yes_no(usage.on_border),
                 worst,
                 it.fields().join(", "),
             ];
             (it.worst.filter(|worst| *worst > Severity::Note), cells)
         });
-        if let unlisted @ 1.. = self.survey.inventory.unlisted {
+        if let unlisted @ 1.. = self.statistics.endpoints.unlisted {
             table.notes.push(format!(
                 "The limit inventory was reached, and left out {} of further IDs. They were judged all the same.",
                 counted(unlisted, "appearance")

@@ -65,7 +65,7 @@ pub fn write(report: &Report<'_>, length: Length, out: &mut dyn Write) -> io::Re
 
 fn rule(report: &Report<'_>, group: &[Finding<'_>], length: Length, out: &mut dyn Write) -> io::Result<()> {
     let (entry, severity, waived) =
-        (group[0].key.rule.entry(), group[0].tally.severity, group[0].is_waived());
+        (group[0].key.rule.entry(), group[0].stats.severity, group[0].is_waived());
     let (colour, word) = if waived { (DIM, "waived") } else { (style::of(severity), severity.name()) };
     writeln!(out, "\n{colour}{word}{colour:#} {BOLD}{}{BOLD:#}: {}", entry.name, entry.title)?;
     let most = match severity {
@@ -74,13 +74,13 @@ fn rule(report: &Report<'_>, group: &[Finding<'_>], length: Length, out: &mut dy
         _ => SHOWN,
     };
     let mut above = Vec::new();
-    for found @ Finding { key, tally } in group.iter().copied().take(most) {
+    for found @ Finding { key, stats } in group.iter().copied().take(most) {
         match key.eid() {
             Some(eid) => writeln!(out, "  {BOLD}{}{BOLD:#} {}", clipped(eid), role(found))?,
             None => writeln!(out, "  {}", role(found))?,
         }
-        let link = report.link(key.ends, tally.link);
-        writeln!(out, "    {link}, {}, {}", tally.carrier.name(), packets(&tally.seen))?;
+        let link = report.link(key.ends, stats.link);
+        writeln!(out, "    {link}, {}, {}", stats.carrier.name(), packets(&stats.seen))?;
         if let Some(waiver) = report.waiver_of(found) {
             let until = waiver.until.map(|day| format!(" (until {day})")).unwrap_or_default();
             paragraph(out, "    Reason: ", &format!("{}{until}", waiver.reason))?;

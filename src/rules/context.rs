@@ -10,8 +10,22 @@ use crate::eid::{Eid, Numbers};
 use crate::net::LinkEnds;
 use crate::policy::{Link, Policy, Severity};
 
-/// The detail of a hit in a tunnel. A finding keeps it only if that is true of all its hits.
-pub const ENCAPSULATED: &str = "inside an encapsulated bundle";
+/// What a hit's rule, field and EID leave unsaid. It is safe to print.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Detail {
+    /// The hit is in an encapsulated bundle. A finding keeps this only while it is true of all its hits.
+    Encapsulated,
+    Text(String),
+}
+
+impl Detail {
+    pub fn as_str(&self) -> &str {
+        match self {
+            Self::Encapsulated => "inside an encapsulated bundle",
+            Self::Text(text) => text,
+        }
+    }
+}
 
 /// One rule, broken once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,9 +70,9 @@ impl<'a> MatchContext<'a> {
     }
 
     /// Describes what the rule, the field and the EID of a hit do not tell. The text is safe to print.
-    pub fn detail(&self, hit: Hit) -> Option<String> {
+    pub fn detail(&self, hit: Hit) -> Option<Detail> {
         let found = hit.eid.and_then(|index| self.eids.get(index as usize));
-        match hit.rule {
+        let text = match hit.rule {
             Rule::MalformedEid => found?.decoded.flaw.map(|flaw| flaw.describe().into()),
             Rule::NonconformingBundle => self.bundle?.nonconformance.map(|how| how.describe().into()),
             Rule::DeniedEid => self
@@ -69,9 +83,10 @@ impl<'a> MatchContext<'a> {
             Rule::PrivateUseExposed if is_rfc_7116_private(&found?.decoded.eid) => {
                 Some("in RFC 7116's private range".into())
             }
-            _ if !self.is_outermost() => Some(ENCAPSULATED.into()),
+            _ if !self.is_outermost() => return Some(Detail::Encapsulated),
             _ => None,
-        }
+        };
+        text.map(Detail::Text)
     }
 }
 

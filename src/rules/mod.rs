@@ -15,7 +15,7 @@ mod history;
 
 pub use bundle::can_skip_rules;
 pub use catalog::Rule;
-pub use context::{ENCAPSULATED, Hit, MatchContext};
+pub use context::{Detail, Hit, MatchContext};
 pub use history::History;
 
 pub use crate::policy::Severity;

@@ -4,7 +4,6 @@ use crossterm::event::{Event, KeyEvent, KeyEventKind, MouseButton, MouseEvent, M
 use ratatui::layout::{Position, Rect};
 
 use super::feed::Update;
-use super::index::census::{Endpoint, Flow};
 use super::keys::{self, Action, Join, Motion};
 use super::model::Model;
 use super::question::{Question, Topic};
@@ -19,16 +18,17 @@ use super::widgets::footer::Notice;
 use super::widgets::header::Header;
 use super::widgets::help::Help;
 use super::widgets::line_editor;
+use crate::analysis::statistics::{EndpointStats, FlowStats};
 use crate::base::error::Error;
 use crate::filter::Filter;
 
 const WHEEL: isize = 3;
 
 pub struct Views {
-    flows: Listing<Flow>,
+    flows: Listing<FlowStats>,
     pub bundles: Bundles,
     findings: Findings,
-    endpoints: Listing<Endpoint>,
+    endpoints: Listing<EndpointStats>,
     timeline: Timeline,
     /// An index into [`super::views::NAMES`].
     pub current: usize,

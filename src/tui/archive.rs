@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, Write};
 
-use super::index::{Mark, Row};
+use super::index::Row;
 use super::model::Reader;
+use crate::analysis::statistics::Level;
 use crate::analysis::{Settings, Sighting};
 use crate::base::limits::Limits;
 use crate::capture::writer::Writer;
@@ -28,7 +29,7 @@ impl SaveRequest {
         for stored in rows.iter().filter_map(|row| reader.read(row)) {
             let sighting = stored.sighting(&policy);
             request.selectors.push(Selector::new(&sighting, stored.until));
-            for hit in stored.hits.iter().filter(|hit| Mark::of(**hit).is_flagged()) {
+            for hit in stored.hits.iter().filter(|hit| Level::of(**hit).is_flagged()) {
                 let subject = sighting.subject(*hit).map(|found| (found.field, &found.decoded.eid));
                 let comment = finding_comment(hit.severity, hit.rule, subject);
                 request.comments.entry(stored.packet.number).or_default().push(comment);
@@ -71,11 +72,11 @@ impl Archive {
     }
 
     /// Returns the last packet that it takes to decode the sighting again.
-    pub fn sighting(&mut self, sighting: &Sighting<'_>, mark: Mark) -> u64 {
+    pub fn sighting(&mut self, sighting: &Sighting<'_>, level: Level) -> u64 {
         let Ok(store) = &mut self.store else { return sighting.packet.number };
         store.sighting(sighting);
         let selector = store.selector(sighting);
-        if mark.is_flagged() {
+        if level.is_flagged() {
             let size = sighting.bundle.map_or(0, |bundle| bundle.size).saturating_add(FRAMING);
             self.flagged.push_back((selector, size));
             self.room -= i128::from(size);

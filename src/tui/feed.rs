@@ -7,16 +7,16 @@ use std::sync::mpsc::{Receiver, Sender};
 
 use super::Event;
 use super::archive::Archive;
-use super::index::census::Census;
+use super::index::Row;
 use super::index::row_spool::{RowSnapshot, RowSpool};
 use super::index::stored::StoredSighting;
-use super::index::{Mark, Row};
+use super::tables::Tables;
+use crate::analysis::statistics::{Level, Statistics};
 use crate::analysis::{
     Analysis, BlindSpot, FlowDirection, LossEvent, Observer, Settings, Sighting, Source, Task, Totals,
 };
 use crate::base::text::printable;
 use crate::capture::{Capture, Packet, PacketRef, Tap};
-use crate::report::Survey;
 use crate::rules::{Hit, Severity};
 
 /// What the screen asks of the analysis.
@@ -46,7 +46,7 @@ pub struct Status {
 /// What was seen since the last batch.
 pub struct Batch {
     pub rows: Vec<Row>,
-    pub census: Census,
+    pub tables: Tables,
     pub snapshot: RowSnapshot,
     /// How many rows there have ever been.
     pub sighted: u64,
@@ -62,7 +62,7 @@ pub struct Update {
 /// What only the analysis's thread may look at.
 pub struct Outcome<'a> {
     pub analysis: &'a Analysis,
-    pub survey: &'a Survey,
+    pub statistics: &'a Statistics,
     pub archive: &'a mut Archive,
     /// `None` while it runs.
     pub capture: Option<&'a Capture>,
@@ -77,11 +77,11 @@ pub struct Feed {
     jobs: Receiver<Job>,
     /// An input with no end, whose jobs cannot wait for one.
     endless: Option<Vec<Tap>>,
-    survey: Survey,
+    statistics: Statistics,
     archive: Archive,
     spool: RowSpool,
     rows: Vec<Row>,
-    census: Census,
+    tables: Tables,
     sighted: u64,
     announced: Vec<u8>,
     blind_spots: u64,
@@ -104,10 +104,10 @@ impl Feed {
             jobs,
             endless: source.capture.progress().is_none().then(|| source.capture.taps()),
             archive: Archive::new(&source.capture, settings),
-            survey: Survey::new(limits),
+            statistics: Statistics::new(limits),
             spool: RowSpool::new(limits),
             rows: Vec::new(),
-            census: Census::new(limits.table_rows),
+            tables: Tables::new(limits.table_rows),
             sighted: 0,
             announced: Vec::new(),
             blind_spots: 0,
@@ -123,18 +123,24 @@ impl Feed {
         self.send(analysis, true);
         for job in &self.jobs {
             let (capture, taps) = (Some(&source.capture), source.capture.taps());
-            job(Outcome { analysis, survey: &self.survey, archive: &mut self.archive, capture, taps });
+            job(Outcome {
+                analysis,
+                statistics: &self.statistics,
+                archive: &mut self.archive,
+                capture,
+                taps,
+            });
         }
     }
 
     fn send(&mut self, analysis: &Analysis, ended: bool) {
         let results = analysis.results();
         if !std::mem::replace(&mut self.misses_counted, true) {
-            self.blind_spots = results.blind_spots().iter().filter(|spot| !spot.accepted).count() as u64;
+            self.blind_spots = results.unaccepted_blind_spots() as u64;
         }
         let batch = (ended || !self.wishes.paused.load(Ordering::Relaxed)).then(|| Batch {
             rows: std::mem::take(&mut self.rows),
-            census: self.census.take(),
+            tables: self.tables.take(),
             snapshot: self.spool.snapshot(),
             sighted: self.sighted,
             blind_spots: (!std::mem::replace(&mut self.misses_sent, true))
@@ -165,8 +171,8 @@ impl Observer for Feed {
     }
 
     fn hit(&mut self, sighting: &Sighting<'_>, hit: Hit) {
-        self.survey.hit(sighting, hit);
-        self.census.hit(sighting, hit);
+        self.statistics.hit(sighting, hit);
+        self.tables.add_hit(sighting, hit);
     }
 
     fn node_id_bytes(&mut self, bytes: &[u8]) {
@@ -174,27 +180,28 @@ impl Observer for Feed {
     }
 
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
-        self.survey.sighting(sighting, hits);
-        let (serial, mark) = (self.sighted, Mark::worst(hits));
+        self.statistics.sighting(sighting, hits);
+        let (serial, level) = (self.sighted, Level::worst(hits));
         self.sighted += 1;
-        self.census.sighting(sighting, hits, serial);
-        let until = self.archive.sighting(sighting, mark);
-        let at =
-            self.spool.append(mark, |out| StoredSighting::write(sighting, hits, until, &self.announced, out));
-        self.rows.push(Row { serial, packet: sighting.packet.number, flow: sighting.flow.id, at, mark });
+        self.tables.add_sighting(sighting, hits, serial);
+        let until = self.archive.sighting(sighting, level);
+        let at = self
+            .spool
+            .append(level, |out| StoredSighting::write(sighting, hits, until, &self.announced, out));
+        self.rows.push(Row { serial, packet: sighting.packet.number, flow: sighting.flow.id, at, level });
         if self.spool.make_room() {
             self.rows.retain(|row| self.spool.holds(row));
         }
     }
 
     fn refused(&mut self, flow: &FlowDirection, transfer: u64, reason: &'static str, packet: PacketRef) {
-        self.survey.refused(flow, transfer, reason, packet);
-        self.census.refused(flow, reason, packet);
+        self.statistics.refused(flow, transfer, reason, packet);
+        self.tables.flows.add_refusal(flow, reason, packet);
     }
 
     fn loss(&mut self, loss: &LossEvent<'_>) {
-        self.survey.loss(loss);
-        self.census.loss(loss);
+        self.statistics.loss(loss);
+        self.tables.add_loss(loss);
         (self.misses_counted, self.misses_sent) = (false, false);
     }
 }
@@ -206,8 +213,8 @@ impl Task for Feed {
             if let Some(taps) = &self.endless
                 && let Ok(job) = self.jobs.try_recv()
             {
-                let (survey, archive) = (&self.survey, &mut self.archive);
-                job(Outcome { analysis, survey, archive, capture: None, taps: taps.clone() });
+                let (statistics, archive) = (&self.statistics, &mut self.archive);
+                job(Outcome { analysis, statistics, archive, capture: None, taps: taps.clone() });
             }
         }
         if self.wishes.stop.load(Ordering::Relaxed) {

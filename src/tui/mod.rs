@@ -11,6 +11,7 @@ mod navigate;
 mod question;
 mod save;
 mod screen;
+mod tables;
 mod terminal;
 mod theme;
 mod views;

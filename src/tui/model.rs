@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::feed::{Batch, Status, Update};
-use super::index::census::Census;
 use super::index::row_spool::RowSnapshot;
 use super::index::stored::StoredSighting;
 use super::index::{Row, position};
+use super::tables::Tables;
 use crate::analysis::{BlindSpot, Settings};
 use crate::filter::Filter;
 use crate::policy::Policy;
@@ -34,7 +34,7 @@ impl Reader {
 
 struct Listing {
     rows: Vec<Row>,
-    census: Census,
+    tables: Tables,
 }
 
 struct Sieve {
@@ -72,7 +72,7 @@ impl Model {
             status: Status::default(),
             blind_spots: Vec::new(),
             version: 1,
-            all: Listing { rows: Vec::new(), census: Census::new(settings.limits.table_rows) },
+            all: Listing { rows: Vec::new(), tables: Tables::new(settings.limits.table_rows) },
             reader: Reader {
                 policy: policy.into(),
                 settings: settings.into(),
@@ -99,7 +99,7 @@ impl Model {
         match (batch, &mut self.held) {
             (Some(batch), Some(held)) => held.push(batch),
             (Some(batch), None) => {
-                self.version += u64::from(batch.census.flows.len() > 0);
+                self.version += u64::from(batch.tables.flows.len() > 0);
                 self.absorb(batch);
             }
             (None, _) => {}
@@ -108,7 +108,7 @@ impl Model {
     }
 
     fn absorb(&mut self, mut batch: Batch) {
-        self.all.census.absorb(batch.census);
+        self.all.tables.merge(batch.tables);
         self.sighted = batch.sighted;
         if let Some(blind_spots) = batch.blind_spots {
             self.blind_spots = blind_spots;
@@ -166,13 +166,13 @@ impl Model {
         self.sieve.as_ref().map_or(&self.all, |sieve| &sieve.matches)
     }
 
-    pub fn census(&self) -> &Census {
-        &self.shown().census
+    pub fn tables(&self) -> &Tables {
+        &self.shown().tables
     }
 
     /// Whatever the filter.
-    pub fn whole_census(&self) -> &Census {
-        &self.all.census
+    pub fn unfiltered_tables(&self) -> &Tables {
+        &self.all.tables
     }
 
     pub fn filter(&self) -> Option<&str> {
@@ -182,7 +182,7 @@ impl Model {
     /// Beyond the first slice, the matches come with [`Self::sift`].
     pub fn set_filter(&mut self, text: &str, filter: Filter) {
         let matches =
-            Listing { rows: Vec::new(), census: Census::new(self.reader.settings.limits.table_rows) };
+            Listing { rows: Vec::new(), tables: Tables::new(self.reader.settings.limits.table_rows) };
         self.sieve = (!text.trim().is_empty()).then(|| Sieve { text: text.into(), filter, matches, next: 0 });
         self.version += 1;
         self.set_scope(self.scope());
@@ -226,8 +226,8 @@ impl Model {
                 let sighting = kept.sighting(&self.reader.policy);
                 if filter.matches(&sighting, &kept.hits) {
                     matches.rows.push(*row);
-                    kept.hits.iter().for_each(|hit| matches.census.hit(&sighting, *hit));
-                    matches.census.sighting(&sighting, &kept.hits, row.serial);
+                    kept.hits.iter().for_each(|hit| matches.tables.add_hit(&sighting, *hit));
+                    matches.tables.add_sighting(&sighting, &kept.hits, row.serial);
                 }
             }
             if Instant::now() >= until {

@@ -11,7 +11,8 @@ impl App {
             Jump::Flow(flow) => {
                 self.model.set_scope(Some(flow));
                 let rows = self.model.rows();
-                let worst = rows.iter().rev().filter(|row| row.mark.is_flagged()).max_by_key(|row| row.mark);
+                let worst =
+                    rows.iter().rev().filter(|row| row.level.is_flagged()).max_by_key(|row| row.level);
                 Some(worst.or(rows.first()).map_or(0, |row| row.serial))
             }
             Jump::Finding { key, rows, packet } => {
@@ -73,7 +74,7 @@ impl App {
             _ => (rows, rows),
         };
         let find = |rows: &[Row]| {
-            let mut flagged = rows.iter().filter(|row| row.mark.is_flagged()).map(|row| row.serial);
+            let mut flagged = rows.iter().filter(|row| row.level.is_flagged()).map(|row| row.serial);
             if forwards { flagged.next() } else { flagged.next_back() }
         };
         match (find(if forwards { after } else { before }), self.model.scope()) {

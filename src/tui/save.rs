@@ -8,9 +8,10 @@ use std::thread::JoinHandle;
 use super::Event;
 use super::archive::SaveRequest;
 use super::feed::{Job, Outcome};
-use super::index::{Mark, Row};
+use super::index::Row;
 use super::model::{Model, Reader};
 use crate::analysis::Findings;
+use crate::analysis::statistics::Level;
 use crate::base::error::{Error, Result, shown};
 use crate::base::text::{counted, printable};
 use crate::platform::files::temporary_file;
@@ -68,16 +69,18 @@ impl Saver {
         let (output, name, jobs) = (self.create(path, 0o666)?, shown(path), self.jobs.clone());
         let scope = Scope { display_filter: model.filter().map(Into::into), ..self.host.scope.clone() };
         let marked =
-            model.matches().map(|rows| rows.iter().filter(|row| row.mark != Mark::None).copied().collect());
+            model.matches().map(|rows| rows.iter().filter(|row| row.level != Level::None).copied().collect());
         let reader = model.reader.clone();
         let waiting = format!("Saving {name}…");
         self.spawn(move || {
             let findings = marked.map(|rows: Vec<Row>| findings_of(&rows, reader));
-            let written = ask(&jobs, move |Outcome { analysis, survey, taps, .. }| {
+            let written = ask(&jobs, move |Outcome { analysis, statistics, taps, .. }| {
                 let (results, policy, scope) =
                     (analysis.results(), analysis.policy(), &Scope { taps, ..scope });
                 let (findings, mut text) = (findings.as_ref().unwrap_or(&results.findings), Vec::new());
-                Report { results, policy, scope, findings, survey }.write(format, &mut text).map(|()| text)
+                Report { results, policy, scope, findings, statistics }
+                    .write(format, &mut text)
+                    .map(|()| text)
             })??;
             output(format == Format::Text, &mut |out| out.write_all(&written))?;
             Ok(format!("Saved the report as {name}."))

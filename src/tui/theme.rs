@@ -3,7 +3,7 @@
 use ratatui::buffer::Buffer;
 use ratatui::style::{Color, Modifier, Style};
 
-use super::index::Mark;
+use crate::analysis::statistics::Level;
 
 pub const PLAIN: Style = Style::new();
 pub const BOLD: Style = PLAIN.add_modifier(Modifier::BOLD);
@@ -23,12 +23,12 @@ pub const fn badge(style: Style) -> Style {
     style.add_modifier(Modifier::REVERSED.union(Modifier::BOLD))
 }
 
-impl Mark {
+impl Level {
     pub fn style(self) -> Style {
         match self {
             Self::Violation => BAD,
             Self::Warning => WARNING,
-            Self::Blind => BLIND,
+            Self::BlindSpot => BLIND,
             Self::Note | Self::Waived | Self::None => PLAIN,
         }
     }
@@ -37,7 +37,7 @@ impl Mark {
         match self {
             Self::Violation => "!!",
             Self::Warning => "!",
-            Self::Blind => "?",
+            Self::BlindSpot => "?",
             Self::Note => "i",
             Self::Waived => "w",
             Self::None => "",
@@ -48,7 +48,7 @@ impl Mark {
         match self {
             Self::Violation => "Violation",
             Self::Warning => "Warning",
-            Self::Blind => "Blind spot",
+            Self::BlindSpot => "Blind spot",
             Self::Note => "Note",
             Self::Waived => "Waived",
             Self::None => "",

@@ -1,6 +1,6 @@
 //! How the views write sizes, times and places.
 
-use crate::analysis::FlowDirection;
+use crate::analysis::{FlowDirection, Occurrences};
 use crate::base::text::{Nanos, SECOND, timestamp};
 use crate::net::{LinkEnds, Transport};
 use crate::policy::{Link, Policy};
@@ -44,14 +44,16 @@ impl Clock {
     }
 }
 
-/// A UDP flow is all that a host sends to one port, whichever port it sends from.
-pub fn ends(flow: &FlowDirection) -> [String; 2] {
-    match flow.tuple {
-        Some(ends) if ends.transport == Transport::Tcp => {
-            [ends.sender().to_string(), ends.receiver().to_string()]
+/// The sender and the receiver, with their ports if they have any.
+pub fn flow_ends(flow: &FlowDirection) -> [String; 2] {
+    match (flow.tuple, flow.ends.known()) {
+        (Some(tuple), _) if tuple.transport == Transport::Tcp => {
+            [tuple.sender().to_string(), tuple.receiver().to_string()]
         }
-        Some(ends) => [ends.hosts.from.to_string(), ends.receiver().to_string()],
-        None => [BUNDLE_FILE.into(), String::new()],
+        // A UDP flow is all that a host sends to one port, whichever port it sends from.
+        (Some(tuple), _) => [flow.ends.from.to_string(), tuple.receiver().to_string()],
+        (None, Some(ends)) => [ends.from.to_string(), ends.to.to_string()],
+        (None, None) => [BUNDLE_FILE.into(), String::new()],
     }
 }
 
@@ -82,7 +84,8 @@ pub fn list<'a>(names: impl Iterator<Item = &'a str>) -> String {
 }
 
 /// `4, 9 … 90`
-pub fn packets(first: &[u64], last: u64) -> String {
+pub fn packets(seen: &Occurrences) -> String {
+    let (first, last) = (&seen.packets[..seen.packets.len().min(3)], seen.last.number);
     let listed = first.iter().map(u64::to_string).collect::<Vec<_>>().join(", ");
     if first.is_empty() || first.contains(&last) { listed } else { format!("{listed} … {last}") }
 }

@@ -2,9 +2,10 @@
 
 use insta::assert_snapshot;
 
+use crate::live::piped;
 use crate::pty::{DOWN, END, ENTER, ESCAPE, HOME, PAGE_DOWN, UP};
 use crate::run::Run;
-use crate::support::{BORDER, Bundle, Hop, OURS, PRIVATE, THEIRS, pcap, tcpcl4};
+use crate::support::{BORDER, Bundle, Hop, OURS, PRIVATE, THEIRS, pcap, record, tcpcl4};
 use crate::{LARGE, SMALL, browse, datagrams, gateway, open};
 
 #[test]
@@ -87,6 +88,23 @@ fn a_finding_explains_itself_and_opens_on_its_own_field() {
     terminal.press("3j").sees("ipn:5.1 as the source").sees("RFC 9758 §5.5").sees("registered number");
     terminal.press(ENTER).sees(" Packet 31 ").sees("›!!   ▾ Source: ipn:5.1");
     terminal.press(ESCAPE).sees("ipn:5.1 as the source").press("h").sees("▸ violation").loses("ipn:6.1");
+}
+
+#[test]
+fn a_finding_is_called_encapsulated_only_while_all_its_bundles_are() {
+    let leak = Bundle::new(PRIVATE, THEIRS).encode();
+    let tunnel = Bundle::new(OURS, THEIRS).record(&record::bibe(3, &leak)).encode();
+    let packets = [BORDER.udp(4556, &tunnel), BORDER.udp(4556, &leak)];
+    let detail = "inside an encapsulated bundle";
+    let screen = browse(&packets, LARGE).press("3").sees("ipn:5.1 as the source").text();
+    assert!(!screen.contains(detail), "{screen}");
+
+    let (mut terminal, mut pipe) = piped(&Run::new());
+    pipe.packets(&packets[..1]);
+    terminal.resize(LARGE).press("3").sees(detail);
+    pipe.packets(&packets[1..]);
+    let screen = terminal.sees("  1, 2").text();
+    assert!(screen.contains("ipn:5.1 as the source") && !screen.contains(detail), "{screen}");
 }
 
 #[test]

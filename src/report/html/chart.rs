@@ -1,7 +1,7 @@
 //! The timeline's shapes. Across, they are in percent, so that the chart fits any width and its text stays legible.
 
 use super::super::summary::{duration, moment};
-use super::super::survey::{Counts, Timeline};
+use crate::analysis::statistics::{Counts, Timeline};
 use crate::base::text::{Nanos, SECOND, counted, grouped, timestamp};
 
 /// In pixels, down from the top.
@@ -38,7 +38,7 @@ pub struct Lane {
 
 impl Chart {
     pub fn new(timeline: &Timeline) -> Option<Self> {
-        let (width, intervals) = timeline.intervals();
+        let (width, intervals) = (timeline.width(), timeline.intervals().collect::<Vec<_>>());
         let (start, slots) = (intervals.first()?.0, intervals.len().max(FEWEST_BARS));
         let peak = intervals.iter().map(|(_, counts)| counts.bundles).max()?.max(1);
         let slot = 100.0 / slots as f64;
@@ -55,7 +55,7 @@ impl Chart {
         let kinds = [
             ("violation", "Violations", bars(|counts| counts.violations, "sighting")),
             ("warning", "Warnings", bars(|counts| counts.warnings, "sighting")),
-            ("blind", "Not read", bars(|counts| counts.misses, "occasion")),
+            ("blind", "Not read", bars(|counts| counts.losses, "occasion")),
         ];
         let lane = |(row, (class, label, marks))| Lane { class, label, y: BASE + 8 + row * LANE, marks };
         let lanes: Vec<_> =

@@ -76,7 +76,7 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
         opening: report.opening(&findings),
         figures: figures(report),
         map: map::Map::new(report),
-        chart: chart::Chart::new(&report.survey.timeline),
+        chart: chart::Chart::new(&report.statistics.timeline),
         exchanges: report.exchange_table(TABLE_ROWS),
         groups: unwaived.map(|found| group(report, found)).collect(),
         scope: report.scope_facts(TABLE_ROWS),
@@ -87,7 +87,7 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
 
 fn figures(report: &Report<'_>) -> Vec<Figure> {
     let (results, findings) = (report.results, &report.results.findings);
-    let blind = results.blind_spots().iter().filter(|spot| !spot.accepted).count();
+    let blind = results.unaccepted_blind_spots();
     let figures = [
         (findings.count(Severity::Violation) as u64, "Violations", "violation"),
         (findings.count(Severity::Warning) as u64, "Warnings", "warning"),
@@ -105,7 +105,7 @@ fn figures(report: &Report<'_>) -> Vec<Figure> {
 }
 
 fn group(report: &Report<'_>, findings: &[Finding<'_>]) -> Group {
-    let (rule, severity) = (findings[0].key.rule, findings[0].tally.severity);
+    let (rule, severity) = (findings[0].key.rule, findings[0].stats.severity);
     let (detailed, most) = match severity {
         Severity::Violation => (DETAILED, DETAILED + LISTED),
         Severity::Warning => (0, LISTED),
@@ -116,10 +116,10 @@ fn group(report: &Report<'_>, findings: &[Finding<'_>]) -> Group {
     Group { rule, severity, count: findings.len(), detailed, listed: cards.collect() }
 }
 
-fn card(report: &Report<'_>, found @ Finding { key, tally }: Finding<'_>) -> Card {
+fn card(report: &Report<'_>, found @ Finding { key, stats }: Finding<'_>) -> Card {
     let paths = report.distinct_paths(found);
     let since =
-        key.ends.known().map(|_| format!(" · {} UTC", moment(tally.seen.first.time))).unwrap_or_default();
+        key.ends.known().map(|_| format!(" · {} UTC", moment(stats.seen.first.time))).unwrap_or_default();
     let route = |path: &super::path::Path<'_>| Route {
         bundle: path.bundle(),
         lines: report.lines(path),
@@ -128,8 +128,8 @@ fn card(report: &Report<'_>, found @ Finding { key, tally }: Finding<'_>) -> Car
     Card {
         eid: key.eid().map(clipped).unwrap_or_default(),
         role: role(found),
-        link: report.link(key.ends, tally.link),
-        seen: format!("{}, {}{since}", tally.carrier.name(), packets(&tally.seen)),
+        link: report.link(key.ends, stats.link),
+        seen: format!("{}, {}{since}", stats.carrier.name(), packets(&stats.seen)),
         routes: paths.iter().map(route).collect(),
         outcomes: report.further_outcomes(found, &paths),
     }

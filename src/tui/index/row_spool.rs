@@ -2,7 +2,8 @@
 
 use std::io;
 
-use super::{Mark, Row};
+use super::Row;
+use crate::analysis::statistics::Level;
 use crate::base::limits::Limits;
 use crate::evidence::spool::{Spool, SpoolReader, SpoolSize};
 use crate::platform::files::temporary_file;
@@ -12,10 +13,10 @@ const SPOOLS: usize = 3;
 const SEGMENTS: usize = 32;
 
 /// The spools are in the order in which they lose rows.
-fn spool_index(mark: Mark) -> usize {
-    match mark {
-        Mark::Violation => 2,
-        Mark::Warning => 1,
+fn spool_index(level: Level) -> usize {
+    match level {
+        Level::Violation => 2,
+        Level::Warning => 1,
         _ => 0,
     }
 }
@@ -35,8 +36,8 @@ impl RowSpool {
     }
 
     /// Returns the position for [`Row::at`].
-    pub fn append(&mut self, mark: Mark, write: impl FnOnce(&mut Vec<u8>)) -> u64 {
-        self.spools[spool_index(mark)].append(write)
+    pub fn append(&mut self, level: Level, write: impl FnOnce(&mut Vec<u8>)) -> u64 {
+        self.spools[spool_index(level)].append(write)
     }
 
     /// Drops rows until the rest are within the limits, and says whether it dropped any.
@@ -60,7 +61,7 @@ impl RowSpool {
     }
 
     pub fn holds(&self, row: &Row) -> bool {
-        row.at >= self.spools[spool_index(row.mark)].start()
+        row.at >= self.spools[spool_index(row.level)].start()
     }
 
     pub fn failure(&self) -> Option<&io::Error> {
@@ -78,7 +79,7 @@ pub struct RowSnapshot([SpoolReader; SPOOLS]);
 
 impl RowSnapshot {
     pub fn record(&mut self, row: &Row) -> Option<&[u8]> {
-        self.0[spool_index(row.mark)].record(row.at)
+        self.0[spool_index(row.level)].record(row.at)
     }
 
     /// These differ between two snapshots if any rows were dropped in between.
@@ -89,6 +90,6 @@ impl RowSnapshot {
     /// Removes the rows whose records had been dropped.
     pub fn prune(&self, rows: &mut Vec<Row>) {
         let starts = self.starts();
-        rows.retain(|row| row.at >= starts[spool_index(row.mark)]);
+        rows.retain(|row| row.at >= starts[spool_index(row.level)]);
     }
 }

@@ -8,11 +8,12 @@ use super::bytes::Bytes;
 use super::fields::Fields;
 use super::{Jump, Options, View, emptiness, tally, turn};
 use crate::analysis::FindingKey;
+use crate::analysis::statistics::Level;
 use crate::base::tables::HashMap;
 use crate::base::text::{grouped, timestamp};
 use crate::bundle::{Field, RawBytes};
 use crate::tui::index::stored::StoredSighting;
-use crate::tui::index::{Mark, Row, position};
+use crate::tui::index::{Row, position};
 use crate::tui::keys::{Action, Hint, Motion};
 use crate::tui::model::Model;
 use crate::tui::theme::{OFFENDER, PLAIN};
@@ -106,14 +107,15 @@ impl Bundles {
         };
         self.fields.load(&kept.sighting(model.policy()), &kept.hits, self.sought.as_ref());
         self.bytes.load(kept.raw().clone(), kept.bundle().map_or(0, |it| it.size), self.fields.offenders());
-        let time = kept.flow.tuple.map(|_| format!(", {}", timestamp(kept.packet.time))).unwrap_or_default();
+        let time =
+            kept.flow.ends.known().map(|_| format!(", {}", timestamp(kept.packet.time))).unwrap_or_default();
         self.loaded = row.map(|row| (row.serial, format!("Packet {}{time}", row.packet)));
     }
 
     fn draw_list(&mut self, model: &mut Model, clock: Clock, buffer: &mut Buffer) {
         let (len, area) = (model.rows().len(), self.areas[LIST]);
         let mut title = tally(len, model.kept(), "row");
-        if let Some(flow) = model.scope().and_then(|flow| model.whole_census().flows.entries.get(&flow)) {
+        if let Some(flow) = model.scope().and_then(|flow| model.unfiltered_tables().flows.get(&flow)) {
             title = format!("{title}: {}", flow.title());
         }
         let remarks = [
@@ -135,7 +137,7 @@ impl Bundles {
             let row = model.rows()[index];
             let line = earlier.remove(&row.serial).unwrap_or_else(|| match model.reader.read(&row) {
                 Some(kept) => cells(&row, &kept, clock.time(kept.packet.time, digits)),
-                None => Cells::plain(row.mark, [format!("{} could not be kept", row.packet)]),
+                None => Cells::plain(row.level, [format!("{} could not be kept", row.packet)]),
             });
             self.drawn.1.insert(row.serial, line.clone());
             line
@@ -145,14 +147,14 @@ impl Bundles {
 
 fn cells(row: &Row, kept: &StoredSighting, time: String) -> Cells {
     let (eids, mut hits) = (kept.eids(), kept.hits.clone());
-    hits.sort_by_key(|hit| std::cmp::Reverse(Mark::of(*hit)));
+    hits.sort_by_key(|hit| std::cmp::Reverse(Level::of(*hit)));
     let eid_cell = |field: Field| {
         let index = eids
             .iter()
             .position(|found| found.field == field || kept.bundle().is_none() && field == Field::Source);
-        let mark =
-            Mark::worst(hits.iter().filter(|hit| index.is_some() && hit.eid.map(|it| it as usize) == index));
-        let style = if mark.is_flagged() { mark.style().add_modifier(OFFENDER) } else { PLAIN };
+        let level =
+            Level::worst(hits.iter().filter(|hit| index.is_some() && hit.eid.map(|it| it as usize) == index));
+        let style = if level.is_flagged() { level.style().add_modifier(OFFENDER) } else { PLAIN };
         cell(&index.map_or("-".into(), |index| eids[index].decoded.eid.to_string())).style(style)
     };
     let mut info: Vec<_> = (hits.iter().take(NAMED_HITS))
@@ -188,7 +190,7 @@ fn cells(row: &Row, kept: &StoredSighting, time: String) -> Cells {
         kept.via.carrier().name().into(),
     ];
     let rest = [eid_cell(Field::Source), eid_cell(Field::Destination), size.into(), cell(&info.join(", "))];
-    Cells { mark: row.mark, cells: lead.into_iter().map(Span::raw).chain(rest).collect() }
+    Cells { level: row.level, cells: lead.into_iter().map(Span::raw).chain(rest).collect() }
 }
 
 impl View for Bundles {

@@ -8,9 +8,9 @@ use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 use ratatui::widgets::Widget;
 
+use crate::analysis::statistics::Level;
 use crate::base::text::counted;
 use crate::bundle::RawBytes;
-use crate::tui::index::Mark;
 use crate::tui::keys::Action;
 use crate::tui::theme::{ACCENT, BOLD, DIM, OFFENDER, PLAIN};
 use crate::tui::widgets::cursor::Cursor;
@@ -38,7 +38,7 @@ impl Stretch {
 pub struct Bytes {
     image: RawBytes,
     size: u64,
-    offenders: Vec<(Range<u64>, Mark)>,
+    offenders: Vec<(Range<u64>, Level)>,
     /// Bytes on a line, for which `lines` was made. Zero until it is drawn.
     width: u64,
     lines: Vec<Stretch>,
@@ -50,7 +50,7 @@ pub struct Bytes {
 }
 
 impl Bytes {
-    pub fn load(&mut self, image: RawBytes, size: u64, offenders: Vec<(Range<u64>, Mark)>) {
+    pub fn load(&mut self, image: RawBytes, size: u64, offenders: Vec<(Range<u64>, Level)>) {
         let size = image.runs().map(|(offset, bytes)| offset + bytes.len() as u64).fold(size, u64::max);
         *self = Self { image, size, offenders, cursor: self.cursor, ..Self::default() };
         self.cursor.start_at(0);
@@ -155,18 +155,18 @@ impl Bytes {
         let end = start.saturating_add(self.width);
         let near: Vec<_> =
             self.offenders.iter().filter(|(range, _)| range.start < end && start < range.end).collect();
-        let mark_of = |offset| near.iter().filter(|it| it.0.contains(&offset)).map(|it| it.1).max();
+        let level_of = |offset| near.iter().filter(|it| it.0.contains(&offset)).map(|it| it.1).max();
         let style_of = |offset: u64| -> Style {
-            let style = mark_of(offset).map(|mark| mark.style().add_modifier(OFFENDER));
+            let style = level_of(offset).map(|level| level.style().add_modifier(OFFENDER));
             if self.field.contains(&offset) {
                 style.unwrap_or(ACCENT).reversed()
             } else {
                 style.unwrap_or(PLAIN)
             }
         };
-        let mark = near.iter().map(|it| it.1).max().unwrap_or_default();
+        let level = near.iter().map(|it| it.1).max().unwrap_or_default();
         let mut hex = vec![
-            Span::styled(format!("{:2} ", mark.symbol()), mark.style().patch(BOLD)),
+            Span::styled(format!("{:2} ", level.symbol()), level.style().patch(BOLD)),
             Span::styled(format!("{start:0digits$x} ", digits = self.digits()), DIM),
         ];
         let mut text = Vec::new();

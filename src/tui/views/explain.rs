@@ -1,9 +1,9 @@
 //! What a finding or a blind spot means, and what to do about it. Each comes with its heading.
 
+use crate::analysis::FindingStats;
 use crate::analysis::{BlindSpot, FindingKey};
 use crate::base::loss::BlindKind;
 use crate::base::text::counted;
-use crate::tui::index::census::Finding;
 use crate::tui::model::Model;
 use crate::tui::widgets::notes::Note;
 use crate::tui::words;
@@ -16,10 +16,16 @@ pub fn whereabouts(spot: &BlindSpot) -> String {
     }
 }
 
-pub fn finding(key: &FindingKey, finding: &Finding, whole_rule: bool, model: &Model) -> (String, Vec<Note>) {
+pub fn finding(
+    key: &FindingKey,
+    finding: &FindingStats,
+    whole_rule: bool,
+    model: &Model,
+) -> (String, Vec<Note>) {
     let rule = key.rule.entry();
     let subject = key.subject.as_ref().map(|(field, eid)| format!("{eid} as {}", field.phrase()));
-    let mut what: Vec<_> = subject.into_iter().chain(finding.detail.as_deref().map(Into::into)).collect();
+    let mut what: Vec<_> =
+        subject.into_iter().chain(finding.detail.as_ref().map(|detail| detail.as_str().into())).collect();
     what.push(format!(
         "{} over {} ({})",
         words::hosts(key.ends),
@@ -34,7 +40,7 @@ pub fn finding(key: &FindingKey, finding: &Finding, whole_rule: bool, model: &Mo
         Note::new("Source", rule.source),
         Note::new("Fix", rule.remedy),
     ];
-    (format!("{}: {}", finding.mark.label(), rule.title), notes)
+    (format!("{}: {}", finding.level.label(), rule.title), notes)
 }
 
 pub fn blind_spot(spot: &BlindSpot) -> (String, Vec<Note>) {

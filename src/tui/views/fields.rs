@@ -8,11 +8,11 @@ use ratatui::layout::{Position, Rect};
 use ratatui::text::{Line, Span};
 use ratatui::widgets::Widget;
 
+use crate::analysis::statistics::Level;
 use crate::analysis::{FindingKey, Sighting};
 use crate::base::tables::HashMap;
 use crate::bundle::tree::Node;
 use crate::rules::{Hit, Rule};
-use crate::tui::index::Mark;
 use crate::tui::keys::{Action, Motion};
 use crate::tui::theme::{BOLD, DIM, OFFENDER, PLAIN};
 use crate::tui::widgets::cursor::Cursor;
@@ -26,9 +26,9 @@ pub struct Item {
     /// A display filter field, and its value here.
     pub filter: Option<(&'static str, String)>,
     /// Of the hits on this very field.
-    own: Mark,
+    own: Level,
     /// Of the hits anywhere within it.
-    mark: Mark,
+    level: Level,
     depth: usize,
     parent: Option<usize>,
     /// The index after its last descendant.
@@ -74,7 +74,7 @@ impl Hits<'_> {
         let rule = hit.rule.entry();
         let lines = [
             ("What", Some(rule.title.into())),
-            ("Detail", self.sighting.match_context().detail(hit)),
+            ("Detail", self.sighting.match_context().detail(hit).map(|detail| detail.as_str().to_owned())),
             ("Source", Some(rule.source.into())),
         ];
         let lines =
@@ -82,7 +82,7 @@ impl Hits<'_> {
         Node {
             filter: Some(("rule", rule.name.into())),
             children: lines.filter(|line| !line.value.is_empty()).collect(),
-            ..Node::new(Mark::of(hit).label(), rule.name, range.clone())
+            ..Node::new(Level::of(hit).label(), rule.name, range.clone())
         }
     }
 }
@@ -104,7 +104,7 @@ impl Fields {
         }
         for hit in all.iter().filter(|hit| hit.eid.is_none() && hit.rule != Rule::BadCrc) {
             let index = self.push_hit(*hit, None, &mut hits);
-            self.items[index].own = Mark::of(*hit);
+            self.items[index].own = Level::of(*hit);
         }
         let offenders = (0..self.items.len()).filter(|index| self.items[*index].own.is_flagged());
         let offender = hits.found.or(offenders.rev().max_by_key(|index| self.items[*index].own));
@@ -125,7 +125,7 @@ impl Fields {
         let above = parent.map(|parent| &self.items[parent]);
         let path = self.opened.hasher().hash_one((above.map(|it| it.path), &node.label));
         let open = self.opened.get(&path).copied().or(self.all_open).unwrap_or(node.label == "Primary block");
-        let (Node { label, value, range, filter, .. }, own) = (node, Mark::worst(&about));
+        let (Node { label, value, range, filter, .. }, own) = (node, Level::worst(&about));
         let depth = above.map_or(0, |it| it.depth + 1);
         self.items.push(Item {
             label,
@@ -133,7 +133,7 @@ impl Fields {
             range,
             filter,
             own,
-            mark: own,
+            level: own,
             depth,
             parent,
             end: 0,
@@ -145,7 +145,7 @@ impl Fields {
         }
         for child in children {
             let child = self.push(child, Some(index), hits);
-            self.items[index].mark = self.items[index].mark.max(self.items[child].mark);
+            self.items[index].level = self.items[index].level.max(self.items[child].level);
         }
         self.items[index].end = self.items.len();
         index
@@ -154,7 +154,7 @@ impl Fields {
     fn push_hit(&mut self, hit: Hit, field: Option<usize>, hits: &mut Hits<'_>) -> usize {
         let range = field.map_or(0..0, |field| self.items[field].range.clone());
         let index = self.push(hits.node(hit, &range), field, hits);
-        self.items[index].mark = Mark::of(hit);
+        self.items[index].level = Level::of(hit);
         if hits.sought.is_some_and(|key| *key == FindingKey::new(hits.sighting, hit)) {
             hits.found.get_or_insert(field.unwrap_or(index));
         }
@@ -206,7 +206,7 @@ impl Fields {
             .next()
     }
 
-    pub fn offenders(&self) -> Vec<(Range<u64>, Mark)> {
+    pub fn offenders(&self) -> Vec<(Range<u64>, Level)> {
         self.items
             .iter()
             .filter(|item| item.own.is_flagged())
@@ -265,14 +265,14 @@ impl Fields {
             let room = usize::from(area.width).saturating_sub(GUTTER + indent.width() + label.width());
             let offends = if item.own.is_flagged() { PLAIN.add_modifier(OFFENDER) } else { PLAIN };
             let spans = [
-                gutter(selected, item.mark),
+                gutter(selected, item.level),
                 indent,
                 label,
                 Span::styled(clipped(&item.value, room), offends),
             ];
-            Line::from_iter(spans).style(item.mark.style()).render(place, buffer);
+            Line::from_iter(spans).style(item.level.style()).render(place, buffer);
             if selected {
-                highlight(place, item.mark, focused, buffer);
+                highlight(place, item.level, focused, buffer);
             }
         }
     }

@@ -7,12 +7,12 @@ use ratatui::layout::{Position, Rect};
 use ratatui::text::Span;
 
 use super::{Jump, OVERFLOWED, Options, View, emptiness, explain, tally, turn};
+use crate::analysis::FindingStats;
+use crate::analysis::statistics::Level;
 use crate::analysis::{BlindSpot, FindingKey};
 use crate::base::text::{counted, grouped};
 use crate::bundle::tree::literal;
 use crate::rules::Rule;
-use crate::tui::index::Mark;
-use crate::tui::index::census::Finding;
 use crate::tui::keys::{Action, Hint};
 use crate::tui::model::Model;
 use crate::tui::theme::BOLD;
@@ -43,7 +43,7 @@ const FINDINGS: usize = 0;
 const BLIND_SPOTS: usize = 1;
 const NOTES: usize = 2;
 
-type Group = (Mark, Rule);
+type Group = (Level, Rule);
 
 /// A finding, by its place in the table. The heading of a group has its first, and the group's size.
 #[derive(Clone, Copy)]
@@ -85,12 +85,12 @@ impl Default for Findings {
     }
 }
 
-fn entry(model: &Model, index: u32) -> Option<(&FindingKey, &Finding)> {
-    model.census().findings.entries.get_index(index as usize)
+fn entry(model: &Model, index: u32) -> Option<(&FindingKey, &FindingStats)> {
+    model.tables().findings.table().get_index(index as usize)
 }
 
 fn group(model: &Model, index: u32) -> Option<Group> {
-    entry(model, index).map(|(key, finding)| (finding.mark, key.rule))
+    entry(model, index).map(|(key, finding)| (finding.level, key.rule))
 }
 
 impl Findings {
@@ -98,7 +98,7 @@ impl Findings {
         self.lines.get(self.grids[FINDINGS].cursor.index).copied()
     }
 
-    fn finding<'a>(&self, model: &'a Model) -> Option<(&'a FindingKey, &'a Finding)> {
+    fn finding<'a>(&self, model: &'a Model) -> Option<(&'a FindingKey, &'a FindingStats)> {
         entry(model, self.line().filter(|_| self.list == FINDINGS)?.finding)
     }
 
@@ -135,20 +135,19 @@ impl Findings {
     fn cells(&self, line: Line, model: &Model) -> Option<Cells> {
         let (key, finding) = entry(model, line.finding)?;
         if let Some(size) = line.heads {
-            let arrow = if self.folded.contains(&(finding.mark, key.rule)) { '▸' } else { '▾' };
-            let (word, rule) = (finding.mark.word(), key.rule.entry());
+            let arrow = if self.folded.contains(&(finding.level, key.rule)) { '▸' } else { '▾' };
+            let (word, rule) = (finding.level.word(), key.rule.entry());
             let text = format!("{arrow} {word} {} ({}): {}", rule.name, grouped(size.into()), rule.title);
             return Some(Cells {
-                mark: finding.mark,
-                cells: vec![Span::styled(text, finding.mark.style().patch(BOLD))],
+                level: finding.level,
+                cells: vec![Span::styled(text, finding.level.style().patch(BOLD))],
             });
         }
         let (field, eid) =
             key.subject.as_ref().map_or(("-", "-".into()), |it| (it.0.name(), it.1.to_string()));
         let (hosts, domains) = (words::hosts(key.ends), words::domains(model.policy(), finding.link));
-        let (count, packets) =
-            (grouped(finding.count), words::packets(&finding.packets, finding.last_packet));
-        Some(Cells::plain(finding.mark, [format!("  {eid}"), field.into(), hosts, domains, count, packets]))
+        let (count, packets) = (grouped(finding.seen.count), words::packets(&finding.seen));
+        Some(Cells::plain(finding.level, [format!("  {eid}"), field.into(), hosts, domains, count, packets]))
     }
 
     fn arrange(&mut self, area: Rect, model: &Model, zoom: bool, buffer: &mut Buffer) -> Rect {
@@ -181,8 +180,8 @@ impl View for Findings {
         if std::mem::replace(&mut self.version, model.version) == model.version {
             return;
         }
-        let table = &model.census().findings.entries;
-        let rank = |(key, finding): (&FindingKey, &Finding)| (Reverse(finding.mark), key.rule);
+        let table = model.tables().findings.table();
+        let rank = |(key, finding): (&FindingKey, &FindingStats)| (Reverse(finding.level), key.rule);
         resort(&mut self.indices, table, |a, b| rank(a).cmp(&rank(b)));
         let chosen =
             self.chosen.as_ref().and_then(|(key, heading)| Some((table.get_index_of(key)? as u32, *heading)));
@@ -218,10 +217,10 @@ impl View for Findings {
             sorted: None,
             empty: emptiness(model, "No rule was broken."),
         });
-        let table = &model.census().findings;
-        let title = tally(table.len(), model.whole_census().findings.len(), "finding");
+        let table = model.tables().findings.table();
+        let title = tally(table.len(), model.unfiltered_tables().findings.len(), "finding");
         let remark = match () {
-            () if table.overflowed => OVERFLOWED,
+            () if table.has_evicted() => OVERFLOWED,
             () if model.blind_spots.is_empty() => "no blind spot",
             () => "",
         };
@@ -241,10 +240,10 @@ impl View for Findings {
         );
         self.grids[BLIND_SPOTS].draw(inside, spots.len(), blind, buffer, |line| {
             let BlindSpot { kind, accepted, seen, .. } = &spots[line];
-            let packets = words::packets(&seen.packets[..seen.packets.len().min(3)], seen.last.number);
+            let packets = words::packets(seen);
             let cells =
                 [kind.name().into(), explain::whereabouts(&spots[line]), grouped(seen.count), packets];
-            Cells::plain(Mark::of_blind_spot(*accepted), cells)
+            Cells::plain(Level::of_blind_spot(*accepted), cells)
         });
 
         let (title, notes) = match (self.finding(model), self.blind_spot(model)) {
@@ -278,8 +277,8 @@ impl View for Findings {
             Action::Open => {
                 self.choose(model);
                 let finding = self.finding(model).map(|(key, finding)| {
-                    let packet = finding.packets.first().copied().unwrap_or(finding.last_packet);
-                    Jump::Finding { key: key.clone(), rows: finding.rows, packet }
+                    let packet = finding.seen.first.number;
+                    Jump::Finding { key: key.clone(), rows: finding.serials, packet }
                 });
                 let spot = self
                     .blind_spot(model)
@@ -303,7 +302,7 @@ impl View for Findings {
         let again = std::mem::replace(&mut cursor.index, line) == line;
         self.choose(model);
         if let Some((key, finding)) = self.finding(model).filter(|_| self.is_heading()) {
-            self.fold(model, self.folded.contains(&(finding.mark, key.rule)), false);
+            self.fold(model, self.folded.contains(&(finding.level, key.rule)), false);
             return false;
         }
         again

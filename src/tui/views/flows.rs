@@ -5,34 +5,29 @@ use std::cmp::Ordering;
 use super::Jump;
 use super::listing::Subject;
 use crate::analysis::Verdict;
+use crate::analysis::statistics::{EventCount, FlowEvent, FlowStats, Level, Table};
 use crate::base::text::{counted, grouped};
 use crate::carrier::Carrier;
 use crate::eid::Eid;
-use crate::tui::index::Mark;
-use crate::tui::index::census::{Census, Flow, Trouble};
-use crate::tui::index::table::Table;
 use crate::tui::model::Model;
+use crate::tui::tables::Tables;
 use crate::tui::widgets::grid::{Cells, Column};
 use crate::tui::widgets::notes::Note;
 use crate::tui::words;
 
-impl Flow {
-    /// Even where a filter hides the row that named them.
-    fn node_ids<'a>(&'a self, model: &'a Model) -> [Option<&'a Eid>; 2] {
-        let whole = model.filter().and(model.whole_census().flows.entries.get(&self.flow.id)).unwrap_or(self);
-        let mut nodes = whole.nodes.each_ref().map(|node| node.as_ref().map(|node| &node.1));
-        if whole.flow.tuple.zip(self.flow.tuple).is_some_and(|(a, b)| a.reversed() == b) {
-            nodes.reverse();
-        }
-        nodes
+impl FlowStats {
+    /// A filter may hide the very row that announced a node ID.
+    fn unfiltered_node_ids<'a>(&'a self, model: &'a Model) -> [Option<&'a Eid>; 2] {
+        let whole = model.filter().and(model.unfiltered_tables().flows.get(&self.flow.id)).unwrap_or(self);
+        whole.node_ids(&self.flow)
     }
 
     fn arrow(&self) -> char {
-        if self.both_ways { '↔' } else { '→' }
+        if self.is_bidirectional { '↔' } else { '→' }
     }
 
     fn nodes_text(&self, model: &Model) -> String {
-        match self.node_ids(model) {
+        match self.unfiltered_node_ids(model) {
             [Some(from), Some(to)] => format!("{from} ↔ {to}"),
             [Some(from), None] => from.to_string(),
             [None, Some(to)] => format!("? ↔ {to}"),
@@ -41,12 +36,12 @@ impl Flow {
     }
 
     pub fn title(&self) -> String {
-        let [from, to] = words::ends(&self.flow);
+        let [from, to] = words::flow_ends(&self.flow);
         if to.is_empty() { from } else { format!("{from} {} {to}", self.arrow()) }
     }
 }
 
-impl Subject for Flow {
+impl Subject for FlowStats {
     type Key = u64;
     const NOUN: &str = "flow";
     const NONE: &str = "There is no DTN traffic.";
@@ -62,44 +57,43 @@ impl Subject for Flow {
     ];
     const DESCENDING: &[usize] = &[7, 5, 6];
 
-    fn table(census: &Census) -> &Table<u64, Self> {
-        &census.flows
+    fn table(tables: &Tables) -> &Table<u64, Self> {
+        &tables.flows
     }
 
     fn compare(model: &Model, column: usize, (_, a): (&u64, &Self), (_, b): (&u64, &Self)) -> Ordering {
-        let [from, to] = [|ends| ends, crate::net::FiveTuple::reversed].map(|side| {
-            move |flow: &Self| flow.flow.tuple.map(side).map(|ends| (ends.hosts.from, ends.from_port))
-        });
+        let from = |stats: &Self| (stats.flow.ends.from, stats.flow.tuple.map(|tuple| tuple.from_port));
+        let to = |stats: &Self| (stats.flow.ends.to, stats.flow.tuple.map(|tuple| tuple.to_port));
         let domains = |flow: &Self| (!flow.flow.link.border, flow.flow.link.from, flow.flow.link.to);
         match column {
             0 => from(a).cmp(&from(b)),
             1 => to(a).cmp(&to(b)),
             2 => domains(a).cmp(&domains(b)),
             3 => a.carriers().map(Carrier::name).cmp(b.carriers().map(Carrier::name)),
-            4 => a.node_ids(model).cmp(&b.node_ids(model)),
+            4 => a.unfiltered_node_ids(model).cmp(&b.unfiltered_node_ids(model)),
             5 => a.bundles.cmp(&b.bundles),
             6 => a.bytes.cmp(&b.bytes),
-            _ => a.mark.cmp(&b.mark),
+            _ => a.level().cmp(&b.level()),
         }
     }
 
     fn cells(&self, _: &u64, model: &Model) -> Cells {
-        let [from, to] = words::ends(&self.flow);
-        let worst = match self.troubles.first() {
-            Some((_, Trouble::Rule(rule, _), _)) => rule.name().into(),
-            Some((_, Trouble::Blind(kind), _)) => format!("blind: {}", kind.name()),
-            Some((_, Trouble::Refused(_), _)) | None => "-".into(),
+        let [from, to] = words::flow_ends(&self.flow);
+        let worst = match self.events.first().map(|worst| &worst.event) {
+            Some(FlowEvent::Hit(rule, _)) => rule.name().into(),
+            Some(FlowEvent::Loss(kind)) => format!("blind: {}", kind.name()),
+            Some(FlowEvent::Refusal(_)) | None => "-".into(),
         };
         let (domains, carriers) = (words::domains(model.policy(), self.flow.link), self.carriers());
         let (carriers, nodes) = (words::list(carriers.map(Carrier::name)), self.nodes_text(model));
         Cells::plain(
-            self.mark,
+            self.level(),
             [from, to, domains, carriers, nodes, grouped(self.bundles), words::size(self.bytes), worst],
         )
     }
 
     fn notes(&self, _: &u64, model: &Model) -> (String, Vec<Note>) {
-        let [first, last] = self.packets;
+        let [first, last] = [self.first_packet, self.last_packet];
         let mut traffic = vec![counted(self.bundles, "bundle"), words::size(self.bytes)];
         traffic.extend(self.carriers().map(|carrier| carrier.name().into()));
         traffic.push(if first == last {
@@ -107,8 +101,8 @@ impl Subject for Flow {
         } else {
             format!("packets {first} to {last}")
         });
-        let mut notes: Vec<_> = self.troubles.iter().map(trouble).collect();
-        notes.extend(self.more_troubles.then(|| Note::new("More", "The Findings view lists the rest.")));
+        let mut notes: Vec<_> = self.events.iter().map(event_note).collect();
+        notes.extend(self.has_more_events.then(|| Note::new("More", "The Findings view lists the rest.")));
         let facts = [
             Note::new("Link", words::link(model.policy(), self.flow.link)),
             Note::new("Node IDs", self.nodes_text(model)),
@@ -150,21 +144,21 @@ impl Subject for Flow {
         } else {
             ""
         };
-        vec![Note::new("Caution", blind).styled(Mark::Blind.style()), Note::new("Caution", caveat)]
+        vec![Note::new("Caution", blind).styled(Level::BlindSpot.style()), Note::new("Caution", caveat)]
     }
 }
 
-fn trouble((mark, what, count): &(Mark, Trouble, u64)) -> Note {
+fn event_note(EventCount { level, event, count }: &EventCount) -> Note {
     let times = if *count > 1 { format!(", {} times", grouped(*count)) } else { String::new() };
-    let text = match what {
-        Trouble::Rule(rule, Some((field, eid))) => {
+    let text = match event {
+        FlowEvent::Hit(rule, Some((field, eid))) => {
             format!("{}: {eid} as {}{times}", rule.name(), field.phrase())
         }
-        Trouble::Rule(rule, None) => format!("{}{times}", rule.name()),
-        Trouble::Blind(kind) => format!("{}{times}: {}", kind.name(), kind.cause()),
-        Trouble::Refused(reason) => {
+        FlowEvent::Hit(rule, None) => format!("{}{times}", rule.name()),
+        FlowEvent::Loss(kind) => format!("{}{times}: {}", kind.name(), kind.cause()),
+        FlowEvent::Refusal(reason) => {
             return Note::new("Refused", format!("{}: {reason}", counted(*count, "transfer")));
         }
     };
-    Note::new(mark.label(), text).styled(mark.style())
+    Note::new(level.label(), text).styled(level.style())
 }

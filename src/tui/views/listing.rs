@@ -1,29 +1,30 @@
 //! A view of one table: a sortable list, and notes on the selected entry below it.
 
 use std::cmp::Ordering;
+use std::hash::Hash;
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Position, Rect};
 
 use super::{Jump, OVERFLOWED, Options, View, emptiness, tally};
-use crate::tui::index::census::Census;
-use crate::tui::index::table::{Key, Table};
+use crate::analysis::statistics::Table;
 use crate::tui::keys::{Action, Hint};
 use crate::tui::model::Model;
+use crate::tui::tables::Tables;
 use crate::tui::widgets::grid::{Cells, Column, Look};
 use crate::tui::widgets::notes::{Note, Notes};
 use crate::tui::widgets::order::Order;
 use crate::tui::widgets::{pane, split_top};
 
 pub trait Subject: Sized + 'static {
-    type Key: Key + Clone;
+    type Key: Hash + Eq + Clone;
     const NOUN: &str;
     const NONE: &str;
     const COLUMNS: &[Column];
     /// The columns in which the greatest comes first, starting with the one to open with.
     const DESCENDING: &[usize];
 
-    fn table(census: &Census) -> &Table<Self::Key, Self>;
+    fn table(tables: &Tables) -> &Table<Self::Key, Self>;
     fn compare(model: &Model, column: usize, a: (&Self::Key, &Self), b: (&Self::Key, &Self)) -> Ordering;
     fn cells(&self, key: &Self::Key, model: &Model) -> Cells;
     /// And their heading.
@@ -51,13 +52,13 @@ impl<S: Subject> Default for Listing<S> {
 
 impl<S: Subject> View for Listing<S> {
     fn refresh(&mut self, model: &mut Model) {
-        let table = &S::table(model.census()).entries;
+        let table = S::table(model.tables());
         self.order.refresh(table, model.version, |column, a, b| S::compare(model, column, a, b));
     }
 
     fn draw(&mut self, area: Rect, model: &mut Model, options: Options, buffer: &mut Buffer) {
-        let table = S::table(model.census());
-        let len = table.entries.len();
+        let table = S::table(model.tables());
+        let len = table.len();
         let height = match (options.zoom, self.in_notes) {
             (true, true) => 0,
             (true, false) => area.height,
@@ -66,21 +67,21 @@ impl<S: Subject> View for Listing<S> {
             }
         };
         let [above, below] = split_top(area, height);
-        let title = tally(len, S::table(model.whole_census()).entries.len(), S::NOUN);
+        let title = tally(len, S::table(model.unfiltered_tables()).len(), S::NOUN);
         let inside =
-            pane(above, &title, if table.overflowed { OVERFLOWED } else { "" }, !self.in_notes, buffer);
+            pane(above, &title, if table.has_evicted() { OVERFLOWED } else { "" }, !self.in_notes, buffer);
         let look = Look {
             focused: !self.in_notes,
             sorted: Some(self.order.sorted),
             empty: emptiness(model, S::NONE),
         };
         let (grid, indices) = self.order.parts();
-        let entries = table.entries.as_slice();
+        let entries = table.as_slice();
         grid.draw(inside, len, look, buffer, |line| {
             let entry = entries.get_index(indices[line] as usize);
             entry.map(|(key, entry)| entry.cells(key, model)).unwrap_or_default()
         });
-        let (title, mut notes) = match self.order.selected(&table.entries) {
+        let (title, mut notes) = match self.order.selected(table) {
             Some((key, entry)) => entry.notes(key, model),
             None => ("Details".into(), Vec::new()),
         };
@@ -89,7 +90,7 @@ impl<S: Subject> View for Listing<S> {
     }
 
     fn act(&mut self, action: Action, model: &Model) -> Option<Jump> {
-        let table = &S::table(model.census()).entries;
+        let table = S::table(model.tables());
         match action {
             Action::Pane(_) => self.in_notes = !self.in_notes,
             Action::Move(motion) if self.in_notes => self.notes.go(motion),
@@ -106,11 +107,11 @@ impl<S: Subject> View for Listing<S> {
     }
 
     fn click(&mut self, position: Position, model: &Model) -> bool {
-        self.order.click(position, &S::table(model.census()).entries)
+        self.order.click(position, S::table(model.tables()))
     }
 
     fn test(&self, model: &Model) -> Option<String> {
-        self.order.selected(&S::table(model.census()).entries).map(|(key, _)| S::test(key))
+        self.order.selected(S::table(model.tables())).map(|(key, _)| S::test(key))
     }
 
     fn hints(&self) -> &'static [Hint] {

@@ -7,9 +7,10 @@ use ratatui::text::{Line, Span};
 use ratatui::widgets::Widget;
 
 use super::{Jump, Options, View, emptiness};
+use crate::analysis::statistics::Counts;
+use crate::analysis::statistics::Level;
 use crate::base::text::{Nanos, SECOND, counted, timestamp};
-use crate::tui::index::timeline::Bucket;
-use crate::tui::index::{Mark, position};
+use crate::tui::index::position;
 use crate::tui::keys::{Action, Hint, Motion};
 use crate::tui::model::Model;
 use crate::tui::theme::{ACCENT, BOLD, DIM, PLAIN};
@@ -24,16 +25,16 @@ const MARGIN: usize = 12;
 const TICK: usize = 20;
 const NOTES: u16 = 6;
 
-type Count = fn(&Bucket) -> u64;
-const STRIPS: [(Mark, char, Count); 3] = [
-    (Mark::Violation, '▲', |it| it.violations),
-    (Mark::Warning, '△', |it| it.warnings),
-    (Mark::Blind, '?', |it| it.blind),
+type Count = fn(&Counts) -> u64;
+const STRIPS: [(Level, char, Count); 3] = [
+    (Level::Violation, '▲', |it| it.violations),
+    (Level::Warning, '△', |it| it.warnings),
+    (Level::BlindSpot, '?', |it| it.losses),
 ];
 
 #[derive(Default)]
 pub struct Timeline {
-    columns: Vec<Bucket>,
+    columns: Vec<Counts>,
     /// The time at which the first column starts, and the nanoseconds in each.
     scale: (Nanos, u64),
     /// Until a time is chosen, the first of the worst columns is selected.
@@ -62,8 +63,8 @@ impl Timeline {
 
     fn selected(&self) -> usize {
         let worst = || {
-            let mark = |column: &Bucket| column.row.map(|row| row.0);
-            (0..self.columns.len()).rev().max_by_key(|index| mark(&self.columns[*index])).unwrap_or(0)
+            let level = |column: &Counts| column.worst.map(|row| row.0);
+            (0..self.columns.len()).rev().max_by_key(|index| level(&self.columns[*index])).unwrap_or(0)
         };
         let chosen = self
             .chosen
@@ -72,7 +73,7 @@ impl Timeline {
     }
 
     /// One line of the chart: a label, and a sign for each column.
-    fn strip(&self, label: &Span<'_>, sign: impl Fn(usize, &Bucket) -> (char, Style)) -> Line<'static> {
+    fn strip(&self, label: &Span<'_>, sign: impl Fn(usize, &Counts) -> (char, Style)) -> Line<'static> {
         let label = Span::styled(format!("{:>1$} ", label.content, MARGIN - 1), label.style);
         let signs = self.columns.iter().enumerate().map(|(index, column)| sign(index, column));
         [label].into_iter().chain(signs.map(|(sign, style)| Span::styled(sign.to_string(), style))).collect()
@@ -89,11 +90,11 @@ impl Timeline {
             self.strip(&Span::styled(label, DIM), |index, column| {
                 let eighths =
                     (column.bundles * 8 * bars as u64).div_ceil(most).saturating_sub(8 * level).min(8);
-                let mark = column.row.map(|row| row.0).filter(|mark| mark.is_flagged());
+                let level = column.worst.map(|row| row.0).filter(|level| level.is_flagged());
                 if eighths == 0 && index == selected {
                     return ('┊', DIM);
                 }
-                (BARS[eighths as usize], mark.map_or(ACCENT, Mark::style))
+                (BARS[eighths as usize], level.map_or(ACCENT, Level::style))
             })
         }));
         lines.push(
@@ -111,9 +112,9 @@ impl Timeline {
         let unit =
             Span::styled(format!("{:>1$} ", if clock.utc { "UTC" } else { "seconds" }, MARGIN - 1), DIM);
         lines.push([unit].into_iter().chain(times).collect());
-        lines.extend(STRIPS.map(|(mark, sign, count)| {
-            self.strip(&Span::styled(mark.word(), mark.style()), |_, column| {
-                if count(column) > 0 { (sign, mark.style().patch(BOLD)) } else { (' ', PLAIN) }
+        lines.extend(STRIPS.map(|(level, sign, count)| {
+            self.strip(&Span::styled(level.word(), level.style()), |_, column| {
+                if count(column) > 0 { (sign, level.style().patch(BOLD)) } else { (' ', PLAIN) }
             })
         }));
         lines
@@ -123,9 +124,9 @@ impl Timeline {
 /// What is wrong with the row that Enter would open.
 fn worst(serial: u64, model: &mut Model) -> Option<Note> {
     let row = model.rows().get(position(model.rows(), serial)).copied();
-    let row = row.filter(|row| row.serial == serial && row.mark.is_flagged())?;
+    let row = row.filter(|row| row.serial == serial && row.level.is_flagged())?;
     let kept = model.reader.read(&row)?;
-    let hit = *kept.hits.iter().find(|hit| Mark::of(**hit) == row.mark)?;
+    let hit = *kept.hits.iter().find(|hit| Level::of(**hit) == row.level)?;
     let subject = kept.sighting(model.policy()).subject(hit);
     let subject = subject.map(|found| format!(": {} as {}", found.decoded.eid, found.field.phrase()));
     Some(Note::new(
@@ -141,19 +142,22 @@ impl View for Timeline {
         let height =
             if options.zoom { area.height } else { area.height.saturating_sub(NOTES.max(area.height / 4)) };
         let [above, below] = split_top(area, height);
-        let timeline = &model.census().timeline;
-        let Some((first, last)) = timeline.span.and(model.status.totals.span.or(timeline.span)) else {
+        let timeline = &model.tables().timeline;
+        let Some((first, last)) = timeline.span().and(model.status.totals.span.or(timeline.span())) else {
             self.columns.clear();
             let inside = pane(area, "Bundles over time", "", true, buffer);
             let empty = format!("  {}", emptiness(model, "There is no DTN traffic."));
             return Line::styled(empty, DIM).render(line_of(inside, 0), buffer);
         };
         // A paused chart must not stretch to the time that has passed since.
-        let last =
-            if model.is_paused() { model.whole_census().timeline.span.map_or(last, |it| it.1) } else { last };
+        let last = if model.is_paused() {
+            model.unfiltered_tables().timeline.span().map_or(last, |it| it.1)
+        } else {
+            last
+        };
         let room = usize::from(area.width).saturating_sub(MARGIN + 1).max(1);
         self.scale = (first, column_width(last.abs_diff(first), room));
-        self.columns = timeline.columns(first, self.scale.1, room);
+        self.columns = timeline.resample(first, self.scale.1, room);
         let width = jiff::SignedDuration::from_nanos(self.scale.1.min(i64::MAX as u64) as i64);
         self.chart = pane(above, "Bundles over time", &format!("{width:#} in each column"), true, buffer);
         for (at, line) in self.lines(self.chart.height.into(), options.clock).into_iter().enumerate() {
@@ -163,11 +167,11 @@ impl View for Timeline {
         let (index, column) = (self.selected(), self.columns[self.selected()]);
         let traffic = format!("{}, {}", counted(column.bundles, "bundle"), words::size(column.bytes));
         let mut notes = vec![Note::new("Traffic", traffic)];
-        notes.extend(STRIPS.into_iter().filter(|strip| strip.2(&column) > 0).map(|(mark, _, count)| {
-            let noun = if mark == Mark::Blind { "time" } else { "row" };
-            Note::new(mark.label(), counted(count(&column), noun)).styled(mark.style())
+        notes.extend(STRIPS.into_iter().filter(|strip| strip.2(&column) > 0).map(|(level, _, count)| {
+            let noun = if level == Level::BlindSpot { "time" } else { "row" };
+            Note::new(level.label(), counted(count(&column), noun)).styled(level.style())
         }));
-        notes.extend(column.row.and_then(|(_, serial)| worst(serial, model)));
+        notes.extend(column.worst.and_then(|(_, serial)| worst(serial, model)));
         Notes::default().draw(
             below,
             &format!("From {}", timestamp(self.time_of(index))),
@@ -179,11 +183,11 @@ impl View for Timeline {
 
     fn act(&mut self, action: Action, _: &Model) -> Option<Jump> {
         let (index, is_busy) =
-            (self.selected(), |it: &usize| self.columns[*it].row.is_some() || self.columns[*it].blind > 0);
+            (self.selected(), |it: &usize| self.columns[*it].worst.is_some() || self.columns[*it].losses > 0);
         let (earlier, mut later) =
             ((0..index).rev().filter(is_busy), (index + 1..self.columns.len()).filter(is_busy));
         let column = match action {
-            Action::Open => return self.columns.get(index)?.row.map(|row| Jump::Row(row.1)),
+            Action::Open => return self.columns.get(index)?.worst.map(|row| Jump::Row(row.1)),
             Action::Left | Action::Move(Motion::Up | Motion::Wheel(..0)) => earlier.take(1).last(),
             Action::Right | Action::Move(Motion::Down | Motion::Wheel(_)) => later.next(),
             Action::Move(Motion::PageUp | Motion::HalfUp) => earlier.take(TICK / 2).last(),

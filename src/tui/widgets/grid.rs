@@ -10,7 +10,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::cursor::Cursor;
 use super::{GUTTER, clipped, gutter, highlight, line_of, split_top};
-use crate::tui::index::Mark;
+use crate::analysis::statistics::Level;
 use crate::tui::theme::{BOLD, DIM, KEY};
 
 /// No cell takes more than this, unless it is in the last column.
@@ -39,7 +39,7 @@ impl Column {
 /// One line of it. A single cell is a heading, and spans all the columns.
 #[derive(Clone, Default)]
 pub struct Cells {
-    pub mark: Mark,
+    pub level: Level,
     pub cells: Vec<Span<'static>>,
 }
 
@@ -49,8 +49,8 @@ pub fn cell(text: &str) -> Span<'static> {
 }
 
 impl Cells {
-    pub fn plain<const N: usize>(mark: Mark, cells: [String; N]) -> Self {
-        Self { mark, cells: cells.map(|text| cell(&text)).into() }
+    pub fn plain<const N: usize>(level: Level, cells: [String; N]) -> Self {
+        Self { level, cells: cells.map(|text| cell(&text)).into() }
     }
 }
 
@@ -107,14 +107,14 @@ impl Grid {
             }
             _ => Span::styled(column.title, BOLD),
         });
-        let heads = Cells { mark: Mark::None, cells: heads.collect() };
+        let heads = Cells { level: Level::None, cells: heads.collect() };
         self.arrange(&heads, area.width.into());
         self.line(&heads, false, area.width.into()).render(titles, buffer);
         for (at, (index, cells)) in window.zip(&lines).enumerate() {
             let (place, selected) = (line_of(body, at), index == self.cursor.index);
             self.line(cells, selected, area.width.into()).render(place, buffer);
             if selected {
-                highlight(place, cells.mark, look.focused, buffer);
+                highlight(place, cells.level, look.focused, buffer);
             }
         }
     }
@@ -150,8 +150,8 @@ impl Grid {
         self.places = widths.into_iter().map(place).collect();
     }
 
-    fn line(&self, Cells { mark, cells }: &Cells, selected: bool, width: usize) -> Line<'static> {
-        let (mut line, mut x) = (Line::from(gutter(selected, *mark)).style(mark.style()), GUTTER);
+    fn line(&self, Cells { level, cells }: &Cells, selected: bool, width: usize) -> Line<'static> {
+        let (mut line, mut x) = (Line::from(gutter(selected, *level)).style(level.style()), GUTTER);
         if let [heading] = &cells[..] {
             line.push_span(Span::styled(clipped(&heading.content, width.saturating_sub(x)), heading.style));
             return line;

@@ -11,11 +11,11 @@ use ratatui::widgets::Widget;
 
 use super::{clipped, line_of};
 use crate::analysis::Verdict;
+use crate::analysis::statistics::Level;
 use crate::base::loss::BlindKind;
 use crate::base::text::{counted, grouped};
 use crate::capture::Progress;
 use crate::tui::feed::Status;
-use crate::tui::index::Mark;
 use crate::tui::model::Model;
 use crate::tui::theme::{ACCENT, BOLD, DIM, GOOD, KEY, PLAIN, badge};
 use crate::tui::views::NAMES;
@@ -61,8 +61,8 @@ impl Header {
         let (status, totals) = (&model.status, &model.status.totals);
         let (word, style) = verdict(status);
         let mut left = Line::from(Span::styled(format!(" {word} "), badge(style)));
-        for (index, (mark, text)) in alarms(status).enumerate() {
-            left.extend([Span::raw(if index == 0 { " " } else { ", " }), Span::styled(text, mark.style())]);
+        for (index, (level, text)) in alarms(status).enumerate() {
+            left.extend([Span::raw(if index == 0 { " " } else { ", " }), Span::styled(text, level.style())]);
         }
         let (bundles, packets) = (counted(totals.bundles, "bundle"), counted(totals.packets, "packet"));
         let counts = [format!("{bundles}, {packets}"), bundles, format!("{} bundles", brief(totals.bundles))];
@@ -84,10 +84,11 @@ impl Header {
     /// From the fullest way of saying it to the shortest.
     fn reading(&self, model: &Model, room: usize) -> Vec<Line<'static>> {
         let dropped = model.status.totals.losses_by_kind[BlindKind::Dropped as usize];
-        let drops = |text: String| Span::styled(text, if dropped > 0 { Mark::Blind.style() } else { PLAIN });
+        let drops =
+            |text: String| Span::styled(text, if dropped > 0 { Level::BlindSpot.style() } else { PLAIN });
         let (ended, rate) = (model.status.ended, self.meter.2);
         let state = match &self.progress {
-            _ if model.is_paused() => Span::styled(" PAUSED ", badge(Mark::Warning.style())),
+            _ if model.is_paused() => Span::styled(" PAUSED ", badge(Level::Warning.style())),
             None if ended => Span::styled("ended", BOLD),
             None => Span::styled("LIVE", GOOD.patch(BOLD)),
             Some(_) if ended => return vec![Line::styled(clipped(&self.name, room), DIM)],
@@ -138,8 +139,8 @@ fn justify(area: Rect, left: Line<'_>, rights: impl IntoIterator<Item = Line<'st
 /// Nothing is called clean until all of it has been read.
 pub fn verdict(status: &Status) -> (&'static str, Style) {
     match (status.totals.verdict(), status.ended) {
-        (Verdict::Violations, _) => ("VIOLATIONS", Mark::Violation.style()),
-        (Verdict::Incomplete, _) => ("INCOMPLETE", Mark::Blind.style()),
+        (Verdict::Violations, _) => ("VIOLATIONS", Level::Violation.style()),
+        (Verdict::Incomplete, _) => ("INCOMPLETE", Level::BlindSpot.style()),
         (Verdict::Clean, true) => ("CLEAN", GOOD),
         (Verdict::Clean, false) => ("NO VIOLATION YET", PLAIN),
         (Verdict::NoTraffic, true) => ("NO TRAFFIC", PLAIN),
@@ -147,14 +148,14 @@ pub fn verdict(status: &Status) -> (&'static str, Style) {
     }
 }
 
-pub fn alarms(status: &Status) -> impl Iterator<Item = (Mark, String)> {
+pub fn alarms(status: &Status) -> impl Iterator<Item = (Level, String)> {
     let counts = [
-        (Mark::Violation, status.violations),
-        (Mark::Warning, status.warnings),
-        (Mark::Blind, status.blind_spots),
+        (Level::Violation, status.violations),
+        (Level::Warning, status.warnings),
+        (Level::BlindSpot, status.blind_spots),
     ];
     counts
         .into_iter()
         .filter(|(_, count)| *count > 0)
-        .map(|(mark, count)| (mark, counted(count, &mark.word())))
+        .map(|(level, count)| (level, counted(count, &level.word())))
 }

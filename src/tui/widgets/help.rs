@@ -5,7 +5,7 @@ use ratatui::layout::{Constraint, Rect};
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, Clear, Paragraph, Widget};
 
-use crate::tui::index::Mark;
+use crate::analysis::statistics::Level;
 use crate::tui::keys::{HELP, Motion};
 use crate::tui::theme::{ACCENT, BOLD, KEY};
 
@@ -47,12 +47,13 @@ impl Help {
         } else {
             lines.extend(right);
         }
-        let legend = [Mark::Violation, Mark::Warning, Mark::Blind, Mark::Note, Mark::Waived].map(|mark| {
-            [
-                Span::styled(format!(" {}", mark.symbol()), mark.style().patch(BOLD)),
-                format!(" {}  ", mark.word()).into(),
-            ]
-        });
+        let legend =
+            [Level::Violation, Level::Warning, Level::BlindSpot, Level::Note, Level::Waived].map(|level| {
+                [
+                    Span::styled(format!(" {}", level.symbol()), level.style().patch(BOLD)),
+                    format!(" {}  ", level.word()).into(),
+                ]
+            });
         lines.push(legend.into_iter().flatten().collect());
 
         let area = area.centered(Constraint::Length(WIDTH), Constraint::Length(lines.len() as u16 + 2));

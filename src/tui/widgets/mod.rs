@@ -17,8 +17,8 @@ use ratatui::text::{Line, Span};
 use ratatui::widgets::Widget;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use super::index::Mark;
 use super::theme::{ACCENT, BOLD, DIM, KEY};
+use crate::analysis::statistics::Level;
 
 /// What [`gutter`] takes.
 pub const GUTTER: usize = 4;
@@ -83,16 +83,16 @@ pub fn pane(area: Rect, title: &str, remark: &str, focused: bool, buffer: &mut B
 }
 
 /// The start of a line in a list: whether it is selected, and its mark.
-pub fn gutter(selected: bool, mark: Mark) -> Span<'static> {
+pub fn gutter(selected: bool, level: Level) -> Span<'static> {
     Span::styled(
-        format!("{}{:2} ", if selected { '›' } else { ' ' }, mark.symbol()),
-        mark.style().patch(BOLD),
+        format!("{}{:2} ", if selected { '›' } else { ' ' }, level.symbol()),
+        level.style().patch(BOLD),
     )
 }
 
 /// Shows which line of a list is selected. Only the pane that has the keys fills it.
-pub fn highlight(line: Rect, mark: Mark, focused: bool, buffer: &mut Buffer) {
-    let filled = if mark.style() == Style::new() { ACCENT } else { mark.style() };
+pub fn highlight(line: Rect, level: Level, focused: bool, buffer: &mut Buffer) {
+    let filled = if level.style() == Style::new() { ACCENT } else { level.style() };
     buffer.set_style(line, if focused { filled.reversed().not_dim() } else { BOLD });
 }
 

@@ -1,6 +1,6 @@
-//! The latest sightings, for when one of their bundles turns out to break a rule.
+//! The latest hops of all bundles, from which a trace gets the steps before its first violation.
 
-use crate::analysis::Sighting;
+use crate::analysis::observer::Sighting;
 use crate::base::text::Nanos;
 use crate::bundle::Bundle;
 use crate::carrier::Carrier;
@@ -9,7 +9,7 @@ use crate::net::LinkEnds;
 /// One bundle on one link.
 #[derive(Clone, Copy)]
 pub struct Hop {
-    pub hosts: LinkEnds,
+    pub ends: LinkEnds,
     pub packet: u64,
     pub time: Nanos,
     pub tap: u32,
@@ -22,7 +22,7 @@ impl Hop {
     pub fn new(sighting: &Sighting<'_>, bundle: &Bundle) -> Self {
         let Sighting { flow, packet, via, .. } = sighting;
         Self {
-            hosts: flow.ends,
+            ends: flow.ends,
             packet: packet.number,
             time: packet.time,
             tap: packet.tap,
@@ -33,18 +33,18 @@ impl Hop {
 }
 
 /// A ring that is cheap to append to. Searching it reads every key, which the limit on traces keeps rare.
-pub struct Log {
+pub struct HopLog {
     keys: Vec<u64>,
     hops: Vec<Hop>,
     capacity: usize,
-    /// The oldest entry, once it is full.
+    /// The index of the oldest hop, once the ring is full.
     next: usize,
     overwritten: bool,
 }
 
-impl Log {
+impl HopLog {
     pub fn new(capacity: usize) -> Self {
-        // Memory is not taken until it is written, and growing would stall every thread.
+        // Reserved memory costs nothing until it is written, whereas growing would hold up the capture.
         let reserved = capacity.min(1 << 16);
         Self {
             keys: Vec::with_capacity(reserved),
@@ -67,12 +67,12 @@ impl Log {
         }
     }
 
-    /// Sightings up to this time may have been overwritten.
-    pub fn forgotten(&self) -> Option<Nanos> {
+    /// Hops up to this time may have been overwritten.
+    pub fn forgotten_until(&self) -> Option<Nanos> {
         self.overwritten.then(|| self.hops[self.next].time)
     }
 
-    /// The oldest first.
+    /// The hops of one bundle, oldest first.
     pub fn find(&self, key: u64) -> Vec<Hop> {
         let mut found: Vec<_> = (0..self.keys.len()).filter(|at| self.keys[*at] == key).collect();
         found.sort_by_key(|at| *at < self.next);

@@ -1,0 +1,301 @@
+//! Follows violating bundles across links and taps, and notes what their receivers did with them.
+
+use std::hash::BuildHasher;
+
+use smallvec::SmallVec;
+
+use super::hop_log::{Hop, HopLog};
+use super::table::{Key, Table};
+use super::trace::{Event, Outcome, Step, Trace, TraceLimit};
+use crate::analysis::findings::{FindingKey, FindingKeyRef};
+use crate::analysis::observer::{FlowDirection, Sighting};
+use crate::base::limits::Limits;
+use crate::base::tables::{HashMap, Hasher, Recent};
+use crate::base::text::{Nanos, SECOND};
+use crate::bundle::Bundle;
+use crate::capture::PacketRef;
+use crate::eid::{Eid, Scope};
+use crate::policy::Policy;
+use crate::rules::{Hit, Rule, Severity};
+
+const TRACES_PER_FINDING: usize = 3;
+/// Findings of each rule that are traced even at the limit, so that no flood of one hides another.
+const RESERVE: usize = 10;
+/// Findings and traces that one refusal or deletion is counted for.
+const MAX_AFFECTED: usize = 32;
+/// How far a source's clock may be ahead of the capture's.
+const MAX_CLOCK_SKEW: Nanos = 3600 * SECOND;
+
+/// Indices of findings or of traces.
+type Indices = SmallVec<[u32; 4]>;
+
+/// What is known of the bundles of one finding.
+#[derive(Default)]
+struct TracedFinding {
+    traces: SmallVec<[u32; TRACES_PER_FINDING]>,
+    refused: Option<Box<Outcome>>,
+    deleted: Option<Box<Outcome>>,
+}
+
+/// The findings and traces that a refusal or a deletion is to be added to.
+#[derive(Clone, Default)]
+struct Affected {
+    findings: Indices,
+    traces: Indices,
+}
+
+pub struct Tracer {
+    hasher: Hasher,
+    /// Bundles that [`may_leak`] have the second to themselves, so that ordinary traffic does not overwrite them.
+    logs: [HopLog; 2],
+    traces: Vec<Trace>,
+    /// From a bundle's key to its trace.
+    traced: HashMap<u64, u32>,
+    findings: Table<FindingKey, TracedFinding>,
+    /// The findings of recent violating bundles, by key.
+    violators: Recent<u64, Indices>,
+    /// Transfers of violating bundles, which may yet be refused.
+    transfers: Recent<u64, Affected>,
+    /// A transfer that is refused part-way ends after its refusal.
+    early_refusals: Recent<u64, Step>,
+    limit: usize,
+    max_steps: usize,
+    /// How much of `limit` the traces take, with long EIDs counting for more.
+    used: usize,
+    of_rule: [usize; Rule::ALL.len()],
+    /// There was no room for some finding.
+    pub is_full: bool,
+}
+
+/// Whether the primary block, which is the same at every hop, shows that a bundle may break a rule at a border.
+#[inline]
+fn may_leak(bundle: &Bundle, policy: &Policy) -> bool {
+    let primary = || bundle.eids[..bundle.eids.len().min(3)].iter().map(|found| &found.decoded.eid);
+    primary().any(|eid| eid.scope() != Scope::Global)
+        || policy.denies.iter().any(|deny| primary().any(|eid| deny.eids.matches(eid)))
+        || policy.anycast.iter().any(|group| group.eids.matches(bundle.destination()))
+}
+
+fn extend_unique(list: &mut Indices, items: &[u32]) {
+    for item in items {
+        if !list.contains(item) && list.len() < MAX_AFFECTED {
+            list.push(*item);
+        }
+    }
+}
+
+impl Tracer {
+    pub fn new(limits: &Limits) -> Self {
+        let awaited = limits.trace_window.div_ceil(8);
+        Self {
+            hasher: Hasher::default(),
+            logs: [(); 2].map(|()| HopLog::new(limits.trace_window)),
+            traces: Vec::new(),
+            traced: HashMap::default(),
+            findings: Table::unbounded(),
+            violators: Recent::new(awaited),
+            transfers: Recent::new(awaited),
+            early_refusals: Recent::new(awaited),
+            limit: limits.traces,
+            max_steps: limits.trace_steps,
+            used: 0,
+            of_rule: [0; Rule::ALL.len()],
+            is_full: false,
+        }
+    }
+
+    /// The first few bundles of a finding. Only violations have any.
+    pub fn traces(&self, finding: &FindingKey) -> impl Iterator<Item = &Trace> + use<'_> {
+        let indices = self.findings.get(finding).into_iter().flat_map(|finding| &finding.traces);
+        indices.map(|index| &self.traces[*index as usize])
+    }
+
+    /// The refusals and then the deletions, among all the bundles of a finding.
+    pub fn outcomes(&self, finding: &FindingKey) -> [Option<&Outcome>; 2] {
+        let finding = self.findings.get(finding);
+        finding.map_or([None; 2], |finding| [finding.refused.as_deref(), finding.deleted.as_deref()])
+    }
+
+    pub fn any_cut_by(&self, limit: TraceLimit) -> bool {
+        self.traces.iter().any(|trace| trace.cut_by == Some(limit))
+    }
+
+    /// A hash of a bundle's ID. It leaves out the fragment offset, since any hop may fragment the bundle.
+    #[inline]
+    fn bundle_key(&self, source: &Eid, created: u64, sequence: u64) -> Option<u64> {
+        match source {
+            _ if source.is_null() => None,
+            Eid::Ipn(numbers) => {
+                Some(self.hasher.hash_one((numbers.fqnn(), numbers.service, created, sequence)))
+            }
+            _ => Some(self.hasher.hash_one((source, created, sequence))),
+        }
+    }
+
+    fn transfer_key(&self, flow: &FlowDirection, transfer: u64) -> u64 {
+        self.hasher.hash_one((flow.id, flow.ends, flow.tuple, transfer))
+    }
+
+    #[inline]
+    pub fn add(&mut self, sighting: &Sighting<'_>, bundle: &Bundle, hits: &[Hit]) {
+        let key = self.bundle_key(bundle.source(), bundle.primary.created, bundle.primary.sequence);
+        let key = key.filter(|_| bundle.has_primary);
+        let trace = key.and_then(|key| self.traced.get(&key).copied());
+        if trace.is_some() || hits.iter().any(|hit| hit.severity == Severity::Violation) {
+            self.add_hop(sighting, bundle, hits, key, trace);
+        }
+        if let Some(key) = key {
+            self.logs[usize::from(may_leak(bundle, sighting.policy))].push(key, Hop::new(sighting, bundle));
+        }
+        if bundle.record.is_some() {
+            self.add_status_report(sighting, bundle);
+        }
+    }
+
+    #[inline(never)]
+    fn add_hop(
+        &mut self,
+        sighting: &Sighting<'_>,
+        bundle: &Bundle,
+        hits: &[Hit],
+        key: Option<u64>,
+        mut trace: Option<u32>,
+    ) {
+        let mut affected = Affected::default();
+        for hit in hits.iter().filter(|hit| hit.severity == Severity::Violation) {
+            let Some(finding) = self.finding(FindingKeyRef::new(sighting, *hit)) else { continue };
+            extend_unique(&mut affected.findings, &[finding as u32]);
+            // The second half of the room is for findings that have no trace yet.
+            let wanted = if self.used < self.limit / 2 { TRACES_PER_FINDING } else { 1 };
+            if self.findings[finding].traces.len() < wanted {
+                let trace = *trace.get_or_insert_with(|| self.begin_trace(sighting, bundle, key));
+                let traces = &mut self.findings.at_mut(finding).traces;
+                traces.extend(Some(trace).filter(|trace| !traces.contains(trace)));
+            }
+        }
+        if let Some(trace) = trace {
+            self.traces[trace as usize].add(&Hop::new(sighting, bundle).into(), self.max_steps);
+            affected.traces.push(trace);
+        }
+        if let Some(key) = key.filter(|_| !affected.findings.is_empty()) {
+            let mut findings = affected.findings.clone();
+            if let Some(earlier) = self.violators.get(&key) {
+                findings.clone_from(earlier);
+                extend_unique(&mut findings, &affected.findings);
+            }
+            self.violators.insert(key, findings);
+        }
+        // Only a carrier with sessions can refuse a transfer.
+        if let (1.., Some(id)) = (sighting.via.carrier().opening_messages(), sighting.via.transfer) {
+            self.await_refusal(self.transfer_key(sighting.flow, id), affected);
+        }
+    }
+
+    fn await_refusal(&mut self, transfer: u64, mut affected: Affected) {
+        if let Some(refusal) = self.early_refusals.get(&transfer).cloned() {
+            return self.add_outcome(&affected, &refusal);
+        }
+        // An encapsulated bundle shares its host's transfer.
+        if let Some(host) = self.transfers.get(&transfer) {
+            extend_unique(&mut affected.findings, &host.findings);
+            extend_unique(&mut affected.traces, &host.traces);
+        }
+        self.transfers.insert(transfer, affected);
+    }
+
+    /// The index of a finding, or `None` if there is no room for it.
+    #[inline]
+    fn finding(&mut self, key: FindingKeyRef<'_>) -> Option<usize> {
+        self.findings.find(key.digest(), &key).or_else(|| self.add_finding(key.to_key()))
+    }
+
+    #[inline(never)]
+    fn add_finding(&mut self, key: FindingKey) -> Option<usize> {
+        let of_rule = &mut self.of_rule[key.rule as usize];
+        if self.used.max(self.findings.len()) >= self.limit && *of_rule >= RESERVE.min(self.limit) {
+            self.is_full = true;
+            return None;
+        }
+        *of_rule += 1;
+        self.used += key.weight() - 1;
+        Some(self.findings.push(key, TracedFinding::default()))
+    }
+
+    fn begin_trace(&mut self, sighting: &Sighting<'_>, bundle: &Bundle, key: Option<u64>) -> u32 {
+        let index = self.traces.len() as u32;
+        let mut trace = Trace {
+            source: bundle.source().clone(),
+            destination: bundle.destination().clone(),
+            created: bundle.primary.created,
+            sequence: bundle.primary.sequence,
+            steps: Vec::new(),
+            cut_by: None,
+        };
+        if let Some(key) = key {
+            let log = &self.logs[usize::from(may_leak(bundle, sighting.policy))];
+            // A bundle created after the last hop that was overwritten cannot have lost any.
+            let created = bundle
+                .creation_time()
+                .filter(|created| *created <= sighting.packet.time.saturating_add(MAX_CLOCK_SKEW));
+            trace.cut_by = log
+                .forgotten_until()
+                .is_some_and(|until| {
+                    created.is_none_or(|created| created.saturating_sub(MAX_CLOCK_SKEW) <= until)
+                })
+                .then_some(TraceLimit::Window);
+            log.find(key).into_iter().for_each(|hop| trace.add(&hop.into(), self.max_steps));
+            self.traced.insert(key, index);
+        }
+        self.used += trace.source.weight() + trace.destination.weight() - 1;
+        self.traces.push(trace);
+        index
+    }
+
+    pub fn add_refusal(
+        &mut self,
+        flow: &FlowDirection,
+        transfer: u64,
+        reason: &'static str,
+        packet: PacketRef,
+    ) {
+        let key = self.transfer_key(flow, transfer);
+        let PacketRef { number: packet, time, tap, .. } = packet;
+        let step =
+            Step { event: Event::Refused { reason }, ends: flow.ends, carrier: None, packet, time, tap };
+        if let Some(affected) = self.transfers.get(&key).cloned() {
+            self.transfers.remove(&key);
+            self.add_outcome(&affected, &step);
+        } else {
+            self.early_refusals.insert(key, step);
+        }
+    }
+
+    #[inline(never)]
+    fn add_status_report(&mut self, sighting: &Sighting<'_>, bundle: &Bundle) {
+        let report = bundle.record.as_ref().and_then(|record| record.report.as_ref());
+        let Some(report) = report.filter(|report| report.is_deletion()) else { return };
+        let Some(key) =
+            self.bundle_key(&report.subject.source, report.subject.created, report.subject.sequence)
+        else {
+            return;
+        };
+        let findings = self.violators.get(&key).cloned().unwrap_or_default();
+        // The report itself is seen at each of its hops, and counts once.
+        self.violators.remove(&key);
+        let by = Some(bundle.source()).filter(|by| by.weight() == 1).cloned().unwrap_or_default();
+        let event = Event::Deleted { by, reason: report.reason_name() };
+        let affected = Affected { findings, traces: self.traced.get(&key).copied().into_iter().collect() };
+        self.add_outcome(&affected, &Step { event, ..Hop::new(sighting, bundle).into() });
+    }
+
+    fn add_outcome(&mut self, affected: &Affected, step: &Step) {
+        for trace in &affected.traces {
+            self.traces[*trace as usize].add(step, self.max_steps);
+        }
+        for finding in &affected.findings {
+            let TracedFinding { refused, deleted, .. } = self.findings.at_mut(*finding as usize);
+            let outcome = if matches!(step.event, Event::Refused { .. }) { refused } else { deleted };
+            outcome.get_or_insert_with(|| Box::new(Outcome { count: 0, first: step.clone() })).count += 1;
+        }
+    }
+}
