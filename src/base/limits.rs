@@ -82,7 +82,7 @@ limits! {
     evidence_fragments: usize = 256, Count, "Fragments of one bundle in an evidence file";
     evidence_packets: usize = 65_536, Count, "Fragmented IP packets whose transfer is remembered for an evidence file. A forgotten one is kept if it is near a finding on its flow";
     evidence_sessions: usize = 4096, Count, "TCP sessions whose start stays in that temporary file when it is full";
-    alert_history: usize = 16 * MIB, Bytes, "The latest packets held for `watch --evidence-only`. They number at most one for each 256 bytes";
+    alert_history: usize = 16 * MIB, Bytes, "The latest packets held for `watch --evidence-only`, counting 48 bytes more for each";
     alert_sessions: usize = 1024, Count, "Sessions whose first 8 KiB are held for `watch --evidence-only`";
     event_buffer: usize = 2 * MIB, Bytes, "Events that wait for the output of `watch`. Past it, they are summed until there is room";
     record_buffer: usize = 16 * MIB, Bytes, "Packets that wait for the disk with `-w`. Past it, the recording says how many it lacks";

@@ -10,7 +10,10 @@ pub type HashMap<K, V> = std::collections::HashMap<K, V, Hasher>;
 /// Keeps the order of insertion, so that output does not depend on the hash.
 pub type IndexMap<K, V> = indexmap::IndexMap<K, V, Hasher>;
 
-/// Remembers at least the last `capacity` insertions, and at most twice as many.
+/// A cache that holds at least the last `capacity` insertions, and at most twice as many.
+///
+/// It has two generations, and drops the older when the newer is full. Unlike a linked LRU cache, it allocates nothing
+/// for an entry and writes nothing for a lookup, which matters since many are consulted for every packet.
 pub struct Recent<K, V> {
     newer: HashMap<K, V>,
     older: HashMap<K, V>,
@@ -31,7 +34,7 @@ impl<K: Hash + Eq, V> Recent<K, V> {
         self.older.remove(key);
     }
 
-    /// Whether the next insertion forgets the older half.
+    /// Whether the next insertion drops the older generation.
     pub fn is_full(&self) -> bool {
         self.newer.len() >= self.capacity
     }
@@ -48,14 +51,16 @@ impl<K: Hash + Eq, V> Recent<K, V> {
         forgot
     }
 
+    /// The memory that it holds, in bytes, apart from any that its keys and values own.
     pub fn footprint(&self) -> usize {
         (self.newer.capacity() + self.older.capacity()) * size_of::<(K, V)>()
     }
 }
 
-/// Guesses at where keys are in a table, so that most lookups need no keyed hash. Every guess must be checked.
+/// A direct-mapped cache of indices into a table, so that most lookups need no keyed hash. Keys share slots, so the
+/// caller must check that the entry at an index is the one it wants.
 ///
-/// It grows with the table: spread over more memory than it needs, each guess would cost a cache miss.
+/// It grows with the table, because a needlessly large one would cost a CPU cache miss for each lookup.
 #[derive(Clone)]
 pub struct Hints(Vec<u32>);
 
@@ -66,8 +71,9 @@ impl Default for Hints {
 }
 
 impl Hints {
-    const MOST: usize = 1 << 16;
+    const MAX_SLOTS: usize = 1 << 16;
 
+    /// The slot for a key with this digest, to read or to update.
     #[inline]
     pub fn of(&mut self, digest: u64) -> &mut u32 {
         let at = slot_of(digest, self.0.len());
@@ -76,24 +82,27 @@ impl Hints {
 
     /// Makes room for a table of this length.
     pub fn fit(&mut self, length: usize) {
-        let wanted = (8 * length).min(Self::MOST).next_power_of_two();
+        let wanted = (8 * length).min(Self::MAX_SLOTS).next_power_of_two();
         if wanted > self.0.len() {
             self.0 = vec![0; wanted];
         }
     }
 }
 
-/// Spreads digests over a table of this many slots.
+/// Maps a digest to one of `slots` slots, by Fibonacci hashing.
 #[inline]
 pub fn slot_of(digest: u64, slots: usize) -> usize {
     const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
     (((digest.wrapping_mul(GOLDEN_RATIO) >> 32) * slots as u64) >> 32) as usize
 }
 
-/// A map that gives up its entries oldest first.
+/// A map whose entries can be taken out oldest first.
+///
+/// The order is by timestamp and not by insertion, as in a linked hash map, because a capture's times can go backwards.
 pub struct Aging<K, V> {
     entries: HashMap<K, ((Nanos, u64), V)>,
     order: BTreeMap<(Nanos, u64), K>,
+    /// Orders entries that have the same time.
     serial: u64,
 }
 
@@ -104,7 +113,7 @@ impl<K, V> Default for Aging<K, V> {
 }
 
 impl<K: Hash + Eq + Clone, V> Aging<K, V> {
-    /// Roughly what an entry costs, with the slack of both tables.
+    /// Roughly how many bytes an entry takes, with the spare capacity of both maps.
     pub const ENTRY: usize = 2 * (2 * size_of::<K>() + size_of::<V>() + 32);
 
     /// The key must not be present.
@@ -135,14 +144,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn recent_keeps_the_last_insertions_and_owns_up_to_forgetting() {
+    fn recent_keeps_the_last_insertions_and_says_when_it_forgets() {
         let mut recent = Recent::new(2);
         assert_eq!([1, 2, 3, 4, 5].map(|key| recent.insert(key, ())), [false, false, false, false, true]);
         assert_eq!([2, 3, 5].map(|key| recent.get(&key).is_some()), [false, true, true]);
     }
 
     #[test]
-    fn aging_gives_up_the_oldest_first() {
+    fn aging_yields_the_oldest_first() {
         let mut aging = Aging::default();
         for (key, time) in [('a', 5), ('b', 1), ('c', 3)] {
             aging.insert(key, time, ());

@@ -11,19 +11,20 @@ use crate::net::{FiveTuple, Transport};
 
 const SEED: [u8; 2] = [0, 0];
 
-pub fn community_id(ends: FiveTuple) -> String {
-    let is_ordered = (ends.hosts.from, ends.from_port) <= (ends.hosts.to, ends.to_port);
-    let FiveTuple { hosts, from_port, to_port, transport } = if is_ordered { ends } else { ends.reversed() };
-    let mut tuple = SEED.to_vec();
+pub fn community_id(tuple: FiveTuple) -> String {
+    let is_ordered = (tuple.hosts.from, tuple.from_port) <= (tuple.hosts.to, tuple.to_port);
+    let FiveTuple { hosts, from_port, to_port, transport } =
+        if is_ordered { tuple } else { tuple.reversed() };
+    let mut input = SEED.to_vec();
     for address in [hosts.from, hosts.to] {
         match address.ip() {
-            IpAddr::V4(address) => tuple.extend(address.octets()),
-            IpAddr::V6(address) => tuple.extend(address.octets()),
+            IpAddr::V4(address) => input.extend(address.octets()),
+            IpAddr::V6(address) => input.extend(address.octets()),
         }
     }
     let protocol = if transport == Transport::Tcp { IpNumber::TCP } else { IpNumber::UDP };
-    tuple.extend([[protocol.0, 0], from_port.to_be_bytes(), to_port.to_be_bytes()].as_flattened());
-    format!("1:{}", STANDARD.encode(digest(&SHA1_FOR_LEGACY_USE_ONLY, &tuple)))
+    input.extend([[protocol.0, 0], from_port.to_be_bytes(), to_port.to_be_bytes()].as_flattened());
+    format!("1:{}", STANDARD.encode(digest(&SHA1_FOR_LEGACY_USE_ONLY, &input)))
 }
 
 #[cfg(test)]
@@ -37,12 +38,12 @@ mod tests {
     fn both_directions_match_the_published_example() {
         let [from, to] =
             [[128, 232, 110, 120], [66, 35, 250, 204]].map(|octets| Ipv4Addr::from(octets).into());
-        let ends = FiveTuple {
+        let tuple = FiveTuple {
             hosts: IpPair { from, to },
             from_port: 34_855,
             to_port: 80,
             transport: Transport::Tcp,
         };
-        assert_eq!([ends, ends.reversed()].map(community_id), ["1:LQU9qZlK+B5F3KDmev6m5PMibrg="; 2]);
+        assert_eq!([tuple, tuple.reversed()].map(community_id), ["1:LQU9qZlK+B5F3KDmev6m5PMibrg="; 2]);
     }
 }

@@ -4,9 +4,9 @@ use std::net::IpAddr;
 
 use serde::Serialize;
 
+use super::aggregate::Aggregate;
 use super::community_id::community_id;
 use super::format::{shortened, timestamp};
-use super::repeats::Sum;
 use super::stats::Stats;
 use crate::analysis::{FlowDirection, LossEvent, Sighting};
 use crate::base::text::Nanos;
@@ -21,9 +21,9 @@ pub struct Eve {
     pub is_live: bool,
 }
 
-/// Where something was seen.
+/// The fields that say where something was seen, which alerts and blind spots share.
 #[derive(Serialize)]
-struct Origin<'a> {
+struct Header<'a> {
     event_type: &'static str,
     host: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -50,7 +50,7 @@ struct Flow {
 #[derive(Serialize)]
 struct AlertEvent<'a> {
     #[serde(flatten)]
-    origin: Origin<'a>,
+    header: Header<'a>,
     app_proto: &'static str,
     alert: Alert,
     finding: Finding<'a>,
@@ -58,7 +58,7 @@ struct AlertEvent<'a> {
     bundle: Option<BundleDetails>,
 }
 
-/// Suricata's own fields, and no others.
+/// Holds Suricata's own fields and no others, so that its readers accept it.
 #[derive(Serialize)]
 struct Alert {
     action: &'static str,
@@ -105,7 +105,7 @@ struct BundleDetails {
 #[derive(Serialize)]
 struct BlindSpotEvent<'a> {
     #[serde(flatten)]
-    origin: Origin<'a>,
+    header: Header<'a>,
     blind_spot: BlindSpot<'a>,
 }
 
@@ -126,34 +126,34 @@ struct StatsEvent<'a> {
 }
 
 impl Eve {
-    fn origin(
+    fn header(
         &self,
         event_type: &'static str,
         packet: PacketRef,
-        hosts: LinkEnds,
+        ends: LinkEnds,
         flow: Option<&FlowDirection>,
-    ) -> Origin<'_> {
+    ) -> Header<'_> {
         let tap = self.taps.get(packet.tap as usize).map(String::as_str);
-        let flow = flow.and_then(|flow| Some((flow.id, flow.tuple?))).map(|(id, ends)| Flow {
-            src_port: ends.from_port,
-            dest_port: ends.to_port,
-            proto: if ends.transport == Transport::Tcp { "TCP" } else { "UDP" },
+        let flow = flow.and_then(|flow| Some((flow.id, flow.tuple?))).map(|(id, tuple)| Flow {
+            src_port: tuple.from_port,
+            dest_port: tuple.to_port,
+            proto: if tuple.transport == Transport::Tcp { "TCP" } else { "UDP" },
             id,
-            community_id: community_id(ends),
+            community_id: community_id(tuple),
         });
-        Origin {
+        Header {
             event_type,
             host: &self.host,
             in_iface: tap.filter(|_| self.is_live),
             pcap_filename: tap.filter(|_| !self.is_live),
             pcap_cnt: packet.number,
-            src_ip: hosts.from.ip(),
-            dest_ip: hosts.to.ip(),
+            src_ip: ends.from.ip(),
+            dest_ip: ends.to.ip(),
             flow,
         }
     }
 
-    /// An object for [`line`] to complete.
+    /// Returns a JSON object for [`line`] to complete.
     pub fn alert(&self, sighting: &Sighting<'_>, hit: Hit) -> String {
         let Sighting { policy, flow, packet, .. } = *sighting;
         let (entry, subject) = (hit.rule.entry(), sighting.subject(hit));
@@ -164,7 +164,7 @@ impl Eve {
             _ => 3,
         };
         json(&AlertEvent {
-            origin: self.origin("alert", packet, flow.ends, Some(flow)),
+            header: self.header("alert", packet, flow.ends, Some(flow)),
             app_proto: sighting.via.carrier().name(),
             alert: Alert {
                 action: "allowed",
@@ -187,15 +187,15 @@ impl Eve {
                 waiver_reason: waiver.map(|waiver| shortened(&waiver.reason)),
                 reference: entry.source,
             },
-            bundle: sighting.bundle.filter(|bundle| bundle.has_primary).map(details),
+            bundle: sighting.bundle.filter(|bundle| bundle.has_primary).map(bundle_details),
         })
     }
 
-    /// An object for [`line`] to complete.
+    /// Returns a JSON object for [`line`] to complete.
     pub fn blind_spot(&self, loss: &LossEvent<'_>) -> String {
         let LossEvent { kind, accepted, detail, .. } = *loss;
         json(&BlindSpotEvent {
-            origin: self.origin("blind_spot", loss.packet, loss.ends, loss.flow),
+            header: self.header("blind_spot", loss.packet, loss.ends, loss.flow),
             blind_spot: BlindSpot { kind: kind.name(), accepted, cause: kind.cause(), detail },
         })
     }
@@ -205,17 +205,17 @@ impl Eve {
     }
 }
 
-/// Joins the description of one sighting to the count of all that it stands for.
-pub fn line(sum: &Sum) -> String {
-    let Sum { description, count, is_repeat, is_overflow, .. } = sum;
+/// Adds the times and the count of an aggregate to the description of its first sighting.
+pub fn line(aggregate: &Aggregate) -> String {
+    let Aggregate { description, count, is_repeat, is_overflow, .. } = aggregate;
     let (members, first, last) =
-        (&description[1..description.len() - 1], timestamp(sum.first), timestamp(sum.last));
+        (&description[1..description.len() - 1], timestamp(aggregate.first), timestamp(aggregate.last));
     format!(
         r#"{{"timestamp":"{last}",{members},"count":{count},"first_seen":"{first}","repeat":{is_repeat},"overflow":{is_overflow}}}"#
     )
 }
 
-fn details(bundle: &Bundle) -> BundleDetails {
+fn bundle_details(bundle: &Bundle) -> BundleDetails {
     BundleDetails {
         version: bundle.version,
         source: shortened(bundle.source()),

@@ -1,4 +1,4 @@
-//! Lines on their way to a file or a pipe. A thread writes them, and tries again for as long as that fails.
+//! A queue of lines for a file or a pipe. A thread writes them, and retries for as long as writing fails.
 
 use std::collections::VecDeque;
 use std::fs::File;
@@ -11,23 +11,24 @@ use crate::base::error::{Error, Result, shown};
 use crate::capture::health::Shared;
 use crate::platform::files::{append_to, duplicate};
 
-/// A pipe takes this much whole or not at all, so that no stop leaves half a line in it.
-const ATOMIC: usize = 4096;
-const RETRY: Duration = Duration::from_millis(250);
+/// A write of this size to a pipe is atomic, so an exit never leaves half a line there.
+const PIPE_BUF: usize = 4096;
+const RETRY_INTERVAL: Duration = Duration::from_millis(250);
 /// A write that takes this long is reported.
-const STALL: Duration = Duration::from_secs(2);
-const PAUSE: Duration = Duration::from_millis(1);
+const STALL_TIMEOUT: Duration = Duration::from_secs(2);
+const POLL_INTERVAL: Duration = Duration::from_millis(1);
 
 #[derive(Default)]
 struct State {
-    /// They stay here until they are written.
+    /// A line stays here until its write has succeeded.
     lines: VecDeque<String>,
     bytes: usize,
-    /// Since when the first has waited for its turn.
-    since: Option<Instant>,
+    /// When the first line became the first.
+    waiting_since: Option<Instant>,
     failure: Option<String>,
+    /// The writer is asked to open the file again.
     reopen: bool,
-    complaint: Option<String>,
+    reopen_warning: Option<String>,
     /// The reader has gone.
     is_closed: bool,
 }
@@ -38,7 +39,7 @@ pub struct Log {
     wake: SyncSender<()>,
 }
 
-struct Scribe {
+struct LogWriter {
     name: PathBuf,
     /// Only a named file can be opened again.
     is_named: bool,
@@ -61,21 +62,21 @@ impl Log {
 
     fn start(name: &Path, is_named: bool, file: io::Result<File>) -> Result<Self> {
         let (state, (wake, woken)) = (Shared::default(), mpsc::sync_channel(1));
-        let scribe = file.map(|file| Scribe { name: name.into(), is_named, file, state: state.clone() });
+        let writer = file.map(|file| LogWriter { name: name.into(), is_named, file, state: state.clone() });
         let thread = std::thread::Builder::new().name("log".into());
-        scribe
-            .and_then(|scribe| thread.spawn(move || scribe.run(&woken)))
+        writer
+            .and_then(|writer| thread.spawn(move || writer.run(&woken)))
             .map_err(|error| Error::file("write", name, &error))?;
         Ok(Self { name: name.into(), state, wake })
     }
 
-    /// It never blocks, and takes a line even without room.
+    /// Never blocks or refuses a line. The caller bounds the queue with [`Self::has_room`].
     pub fn write(&self, line: &str) {
         let mut state = self.state.lock();
         if !state.is_closed {
             state.bytes += line.len() + 1;
             state.lines.push_back(format!("{line}\n"));
-            state.since.get_or_insert_with(Instant::now);
+            state.waiting_since.get_or_insert_with(Instant::now);
         }
         drop(state);
         let _ = self.wake.try_send(());
@@ -96,33 +97,35 @@ impl Log {
     }
 
     /// Why the file could not be opened again.
-    pub fn take_complaint(&self) -> Option<String> {
-        self.state.lock().complaint.take()
+    pub fn take_reopen_warning(&self) -> Option<String> {
+        self.state.lock().reopen_warning.take()
     }
 
     /// Why nothing is being written: the cause and the remedy.
-    pub fn trouble(&self) -> Option<String> {
+    pub fn error(&self) -> Option<String> {
         let state = self.state.lock();
-        state
-            .failure
-            .clone()
-            .or_else(|| state.since.filter(|since| since.elapsed() >= STALL).map(|_| self.blocked()))
+        state.failure.clone().or_else(|| {
+            state
+                .waiting_since
+                .filter(|waiting_since| waiting_since.elapsed() >= STALL_TIMEOUT)
+                .map(|_| self.blocked_error())
+        })
     }
 
-    pub fn blocked(&self) -> String {
+    pub fn blocked_error(&self) -> String {
         Error::new(format!("cannot write {}: it is blocked", shown(&self.name)), "check what reads it")
             .to_string()
     }
 
-    /// False if writing fails first, or the caller gives up.
+    /// Returns false if writing fails first, or the caller gives up.
     pub fn wait_for_room(&self, room: usize, gives_up: impl FnMut() -> bool) -> bool {
         self.wait_until_below(room, gives_up);
         self.has_room(room)
     }
 
-    /// Gives the number of lines still unwritten when writing fails, or the caller gives up.
+    /// Waits until the queue is empty, writing fails or the caller gives up. Returns how many lines are left.
     pub fn drain(&self, gives_up: impl FnMut() -> bool) -> u64 {
-        // There may be room by now.
+        // A full disk may have room by now, so an earlier failure does not count.
         self.state.lock().failure = None;
         let _ = self.wake.try_send(());
         self.wait_until_below(1, gives_up);
@@ -130,16 +133,16 @@ impl Log {
     }
 
     fn wait_until_below(&self, bytes: usize, mut gives_up: impl FnMut() -> bool) {
-        let is_moving = |state: &State| state.bytes >= bytes && state.failure.is_none();
-        while is_moving(&self.state.lock()) && !gives_up() {
-            std::thread::sleep(PAUSE);
+        let is_draining = |state: &State| state.bytes >= bytes && state.failure.is_none();
+        while is_draining(&self.state.lock()) && !gives_up() {
+            std::thread::sleep(POLL_INTERVAL);
         }
     }
 }
 
-impl Scribe {
+impl LogWriter {
     fn run(mut self, woken: &Receiver<()>) {
-        while woken.recv_timeout(RETRY) != Err(RecvTimeoutError::Disconnected) {
+        while woken.recv_timeout(RETRY_INTERVAL) != Err(RecvTimeoutError::Disconnected) {
             while self.write_some() {}
         }
     }
@@ -151,13 +154,14 @@ impl Scribe {
                 Ok(file) => self.file = file,
                 Err(error) => {
                     let error = Error::file("reopen", &self.name, &error);
-                    self.state.lock().complaint = Some(format!("warning: the old file stays open: {error}"));
+                    self.state.lock().reopen_warning =
+                        Some(format!("warning: the old file stays open: {error}"));
                 }
             }
         }
         let (mut chunk, mut count) = (String::new(), 0);
         for line in &self.state.lock().lines {
-            if count > 0 && chunk.len() + line.len() > ATOMIC {
+            if count > 0 && chunk.len() + line.len() > PIPE_BUF {
                 break;
             }
             chunk.push_str(line);
@@ -172,7 +176,7 @@ impl Scribe {
             Ok(()) => {
                 state.lines.drain(..count);
                 state.bytes -= chunk.len();
-                (state.failure, state.since) = (None, (state.bytes > 0).then(Instant::now));
+                (state.failure, state.waiting_since) = (None, (state.bytes > 0).then(Instant::now));
                 return true;
             }
             Err(error) if error.kind() == ErrorKind::BrokenPipe && !self.is_named => {
@@ -183,7 +187,7 @@ impl Scribe {
         false
     }
 
-    /// A file that takes only a part is cut back, so that it holds whole lines alone.
+    /// If a file takes only part of the chunk, it is truncated again, so that it never ends in half a line.
     fn write_whole(&mut self, chunk: &[u8]) -> io::Result<()> {
         let mut done = 0;
         while done < chunk.len() {
@@ -191,7 +195,7 @@ impl Scribe {
                 Ok(0) => return Err(ErrorKind::WriteZero.into()),
                 Ok(count) => done += count,
                 Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {
-                    std::thread::sleep(PAUSE);
+                    std::thread::sleep(POLL_INTERVAL);
                 }
                 Err(error) => {
                     if done > 0

@@ -2,7 +2,7 @@
 
 use std::fmt::{Display, Write};
 
-use super::stats::{Stats, Tally};
+use super::stats::{Counters, Stats};
 use crate::base::text::{Nanos, SECOND};
 use crate::capture::health::Health;
 
@@ -37,8 +37,8 @@ impl Page {
         self.sample(&[], value);
     }
 
-    fn tally(&mut self, names: &[&str], tally: &Tally) {
-        for ((first, second), count) in &tally.0 {
+    fn counters(&mut self, names: &[&str], counters: &Counters) {
+        for ((first, second), count) in &counters.0 {
             self.sample(&names.iter().copied().zip([*first, *second]).collect::<Vec<_>>(), count);
         }
     }
@@ -65,12 +65,12 @@ fn traffic(page: &mut Page, stats: &Stats) {
     page.family("packet_bytes_total", "Their length on the wire.").value(stats.bytes);
     page.family("last_packet_timestamp_seconds", "The time of the last packet, or 0.")
         .value(seconds(stats.last_packet.unwrap_or_default()));
-    page.family("bundles_total", "Bundles seen.").tally(&["carrier"], &stats.bundles_by_carrier);
+    page.family("bundles_total", "Bundles seen.").counters(&["carrier"], &stats.bundles_by_carrier);
     page.family("findings_total", "Sightings that broke a rule and were not waived.")
-        .tally(&["rule", "severity"], &stats.findings);
+        .counters(&["rule", "severity"], &stats.findings);
     page.family("waived_findings_total", "Sightings that broke a rule and were waived.").value(stats.waived);
     page.family("blind_spots_total", "Times that an endpoint ID may have passed unread.")
-        .tally(&["kind", "accepted"], &stats.blind_spots);
+        .counters(&["kind", "accepted"], &stats.blind_spots);
     page.family("open_flows", "DTN flows being followed.").value(stats.open_flows);
     page.family("buffered_bytes", "Memory held by flows and reassembly.").value(stats.buffered_bytes);
 }
@@ -101,7 +101,7 @@ fn outputs(page: &mut Page, Stats { events, recording, policy, .. }: &Stats) {
     page.family("overflow_sightings_total", "Sightings summed by rule or kind alone, past --max-findings.")
         .value(events.overflow);
     page.family("output_up", "Whether the output can be written.")
-        .sample(&[("output", "events")], u8::from(events.trouble.is_none()));
+        .sample(&[("output", "events")], u8::from(events.error.is_none()));
     if let Some(recording) = recording {
         page.sample(&[("output", "recording")], u8::from(recording.trouble.is_none()));
         page.family("recorded_packets_total", "Packets saved by -w.").value(recording.written);

@@ -11,10 +11,10 @@ use crate::base::error::{Error, Result};
 use crate::capture::health::Shared;
 use crate::platform::poll::{self, Interest};
 
-/// For a whole exchange.
-const PATIENCE: Duration = Duration::from_secs(10);
+/// How long a client gets for its request and the response together.
+const CLIENT_TIMEOUT: Duration = Duration::from_secs(10);
 const LONGEST_REQUEST: usize = 8 << 10;
-/// After a failure to accept, such as for want of descriptors.
+/// The pause after a failure to accept, such as when no file descriptor is free.
 const BACK_OFF: Duration = Duration::from_millis(20);
 
 pub struct Server {
@@ -24,9 +24,9 @@ pub struct Server {
 
 struct Client {
     stream: TcpStream,
-    since: Instant,
+    accepted_at: Instant,
     request: Vec<u8>,
-    /// What is left to send, once the request is whole.
+    /// What is left to send, once the request is complete.
     response: Option<Vec<u8>>,
 }
 
@@ -52,41 +52,42 @@ impl Server {
         })
     }
 
-    /// Serves whatever is put in the result.
-    pub(super) fn start(self, first: Stats, most_clients: usize) -> Result<Shared<Stats>> {
+    /// Starts the thread, which serves whatever the caller puts into the returned statistics.
+    pub(super) fn start(self, initial: Stats, max_clients: usize) -> Result<Shared<Stats>> {
         let stats = Shared::default();
-        *stats.lock() = first;
+        *stats.lock() = initial;
         let served = stats.clone();
         let thread = std::thread::Builder::new()
             .name("metrics".into())
-            .spawn(move || self.serve(&served, most_clients));
+            .spawn(move || self.serve(&served, max_clients));
         thread.map_err(|error| {
             Error::new(format!("cannot serve metrics: {error}"), "raise the limit on tasks")
         })?;
         Ok(stats)
     }
 
-    fn serve(&self, stats: &Shared<Stats>, most_clients: usize) {
+    fn serve(&self, stats: &Shared<Stats>, max_clients: usize) {
         let mut clients: VecDeque<Client> = VecDeque::new();
         loop {
             let interests = clients.iter().map(|client| match client.response {
                 Some(_) => Interest::writable(&client.stream),
                 None => Interest::readable(&client.stream),
             });
-            let left = clients.front().map(|oldest| PATIENCE.saturating_sub(oldest.since.elapsed()));
+            let left =
+                clients.front().map(|oldest| CLIENT_TIMEOUT.saturating_sub(oldest.accepted_at.elapsed()));
             poll::wait(interests.chain([Interest::readable(&self.listener)]), left);
             clients.retain_mut(|client| {
                 let is_waiting =
-                    client.converse(stats).is_err_and(|error| error.kind() == ErrorKind::WouldBlock);
-                is_waiting && client.since.elapsed() < PATIENCE
+                    client.advance(stats).is_err_and(|error| error.kind() == ErrorKind::WouldBlock);
+                is_waiting && client.accepted_at.elapsed() < CLIENT_TIMEOUT
             });
             match self.listener.accept().and_then(|(stream, _)| stream.set_nonblocking(true).map(|()| stream))
             {
                 Ok(stream) => {
-                    clients.drain(..clients.len().saturating_sub(most_clients - 1));
+                    clients.drain(..clients.len().saturating_sub(max_clients - 1));
                     clients.push_back(Client {
                         stream,
-                        since: Instant::now(),
+                        accepted_at: Instant::now(),
                         request: Vec::new(),
                         response: None,
                     });
@@ -99,8 +100,8 @@ impl Server {
 }
 
 impl Client {
-    /// Goes as far as it can without blocking.
-    fn converse(&mut self, stats: &Shared<Stats>) -> io::Result<()> {
+    /// Reads and writes as far as it can without blocking. `Ok` means that the client is done with.
+    fn advance(&mut self, stats: &Shared<Stats>) -> io::Result<()> {
         while self.response.is_none() {
             let mut buffer = [0; 1024];
             match self.stream.read(&mut buffer)? {
@@ -125,7 +126,7 @@ impl Client {
 fn respond(request: &str, stats: &Shared<Stats>) -> String {
     let mut words = request.split_whitespace();
     let (method, path) = (words.next(), words.next().and_then(|target| target.split('?').next()));
-    let (outcome, body) = match (method, path) {
+    let (status, body) = match (method, path) {
         (Some("GET" | "HEAD"), Some("/metrics")) => {
             // The capture takes this lock too, so it is held only for the copy.
             let stats = stats.lock().clone();
@@ -136,6 +137,6 @@ fn respond(request: &str, stats: &Shared<Stats>) -> String {
     };
     let (length, body) = (body.len(), if method == Some("HEAD") { "" } else { &body });
     format!(
-        "HTTP/1.1 {outcome}\r\nContent-Type: {CONTENT_TYPE}\r\nContent-Length: {length}\r\nConnection: close\r\n\r\n{body}"
+        "HTTP/1.1 {status}\r\nContent-Type: {CONTENT_TYPE}\r\nContent-Length: {length}\r\nConnection: close\r\n\r\n{body}"
     )
 }

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use serde::{Serialize, Serializer};
 
+use super::aggregate::{Aggregate, Class};
 use super::format::timestamp;
-use super::repeats::{Class, Sum};
 use crate::analysis::{Analysis, LossEvent};
 use crate::base::loss::BlindKind;
 use crate::base::text::{Nanos, now};
@@ -17,7 +17,7 @@ use crate::rules::{Hit, Rule};
 
 /// Counts by two labels. An event shows the sums by the first, where they are not zero.
 #[derive(Clone, Default)]
-pub struct Tally(pub BTreeMap<(&'static str, &'static str), u64>);
+pub struct Counters(pub BTreeMap<(&'static str, &'static str), u64>);
 
 #[derive(Clone, Default, Serialize)]
 pub struct Stats {
@@ -30,12 +30,12 @@ pub struct Stats {
     pub packets: u64,
     pub bytes: u64,
     pub bundles: u64,
-    pub bundles_by_carrier: Tally,
+    pub bundles_by_carrier: Counters,
     /// By rule and severity.
-    pub findings: Tally,
+    pub findings: Counters,
     pub waived: u64,
     /// By kind, and by whether the policy accepts them.
-    pub blind_spots: Tally,
+    pub blind_spots: Counters,
     pub drops: Drops,
     pub open_flows: usize,
     pub buffered_bytes: usize,
@@ -43,14 +43,14 @@ pub struct Stats {
     pub last_packet: Option<Nanos>,
     #[serde(serialize_with = "as_interfaces")]
     pub interfaces: Vec<Health>,
-    pub events: Events,
+    pub events: EventStats,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub recording: Option<Recording>,
-    pub policy: PolicyState,
+    pub policy: PolicyStats,
 }
 
 #[derive(Clone, Default, Serialize)]
-pub struct Events {
+pub struct EventStats {
     pub alerts: u64,
     pub blind_spots: u64,
     /// Sightings that are in an event's count, but have no event of their own.
@@ -59,12 +59,12 @@ pub struct Events {
     pub overflow: u64,
     /// Sightings that `-Y` or `--severity` left out.
     pub hidden: u64,
-    #[serde(rename = "error")]
-    pub trouble: Option<String>,
+    /// Why events are not being written.
+    pub error: Option<String>,
 }
 
 #[derive(Clone, Default, Serialize)]
-pub struct PolicyState {
+pub struct PolicyStats {
     sha256: Option<String>,
     pub reloads: u64,
     pub failed_reloads: u64,
@@ -72,14 +72,14 @@ pub struct PolicyState {
     pub stale: bool,
 }
 
-impl Tally {
+impl Counters {
     fn add(&mut self, labels: (&'static str, &'static str), count: u64) {
         let total = self.0.entry(labels).or_default();
         *total = total.saturating_add(count);
     }
 }
 
-impl Serialize for Tally {
+impl Serialize for Counters {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut sums = Self::default();
         self.0
@@ -90,21 +90,21 @@ impl Serialize for Tally {
     }
 }
 
-impl Events {
-    pub fn count(&mut self, sum: &Sum) {
-        match sum.class {
+impl EventStats {
+    pub fn count(&mut self, aggregate: &Aggregate) {
+        match aggregate.class {
             Class::Rule(..) => self.alerts += 1,
-            Class::Blind(..) => self.blind_spots += 1,
+            Class::BlindSpot(..) => self.blind_spots += 1,
         }
-        self.summed = self.summed.saturating_add(sum.count.saturating_sub(1));
-        self.overflow = self.overflow.saturating_add(if sum.is_overflow { sum.count } else { 0 });
+        self.summed = self.summed.saturating_add(aggregate.count.saturating_sub(1));
+        self.overflow = self.overflow.saturating_add(if aggregate.is_overflow { aggregate.count } else { 0 });
     }
 }
 
-impl PolicyState {
-    pub fn reloaded(&mut self, is_good: bool) {
-        *if is_good { &mut self.reloads } else { &mut self.failed_reloads } += 1;
-        self.stale = !is_good;
+impl PolicyStats {
+    pub fn reloaded(&mut self, succeeded: bool) {
+        *if succeeded { &mut self.reloads } else { &mut self.failed_reloads } += 1;
+        self.stale = !succeeded;
     }
 }
 
@@ -120,7 +120,7 @@ impl Stats {
         }
     }
 
-    pub fn count_miss(&mut self, loss: &LossEvent<'_>) {
+    pub fn count_loss(&mut self, loss: &LossEvent<'_>) {
         self.blind_spots.add(blind_labels(loss.kind, loss.accepted), loss.count);
     }
 
@@ -133,7 +133,7 @@ impl Stats {
         self.policy.sha256 = policy.origin.as_ref().map(|Origin { sha256, .. }| sha256.clone());
         let carriers = Carrier::ALL.map(|carrier| (carrier.name(), ""));
         self.bundles_by_carrier.0.extend(carriers.into_iter().zip(totals.bundles_by_carrier));
-        // Prometheus sees a counter's first rise only if it was there at zero.
+        // Prometheus sees a counter's first rise only if it has seen the counter at zero.
         for rule in Rule::ALL {
             if let Some(severity) = policy.severity(*rule) {
                 self.findings.add((rule.name(), severity.name()), 0);
@@ -144,43 +144,43 @@ impl Stats {
         }
     }
 
-    /// Gives a message for each thing that has broken or mended.
+    /// Returns a message for each interface or output that has failed or recovered since the last call.
     pub fn update_outputs(
         &mut self,
         interfaces: Vec<Health>,
         recording: Option<Recording>,
-        events_trouble: Option<String>,
+        events_error: Option<String>,
     ) -> Vec<String> {
-        let mut news = Vec::new();
+        let mut notices = Vec::new();
         for (at, new) in interfaces.iter().enumerate() {
             let (name, old) = (&new.name, self.interfaces.get(at).cloned().unwrap_or_default());
             if new.outages > old.outages {
-                news.push(format!(
+                notices.push(format!(
                     "warning: lost {name}: {}",
                     new.outage.unwrap_or("it was down for a moment")
                 ));
             }
             if new.outage.is_none() && (old.outage.is_some() || new.outages > old.outages) {
-                news.push(format!("Capturing on {name} again"));
+                notices.push(format!("Capturing on {name} again"));
             }
         }
         let [was, is] =
             [&self.recording, &recording].map(|state| state.as_ref().and_then(|it| it.trouble.as_ref()));
-        let events = (self.events.trouble.as_ref(), events_trouble.as_ref());
+        let events = (self.events.error.as_ref(), events_error.as_ref());
         for (what, change) in [("recording", (was, is)), ("writing events", events)] {
             match change {
                 (None, Some(trouble)) => {
-                    news.push(format!("warning: analysis goes on, but not {what}: {trouble}"));
+                    notices.push(format!("warning: analysis goes on, but not {what}: {trouble}"));
                 }
-                (Some(_), None) => news.push(format!("Resumed {what}")),
+                (Some(_), None) => notices.push(format!("Resumed {what}")),
                 _ => {}
             }
         }
         let sum = |cause: fn(&Drops) -> u64| interfaces.iter().map(|health| cause(&health.drops)).sum();
         self.drops =
             Drops { kernel: sum(|d| d.kernel), interface: sum(|d| d.interface), queue: sum(|d| d.queue) };
-        (self.interfaces, self.recording, self.events.trouble) = (interfaces, recording, events_trouble);
-        news
+        (self.interfaces, self.recording, self.events.error) = (interfaces, recording, events_error);
+        notices
     }
 }
 

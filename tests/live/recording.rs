@@ -168,6 +168,17 @@ fn evidence_has_the_opening_of_an_old_session_and_a_comment_that_wireshark_shows
 }
 
 #[test]
+fn evidence_has_the_segment_that_filled_a_hole_before_the_leak() {
+    let mut session = BORDER.tcpcl4();
+    let mut packets = session.take();
+    let transfer = tcpcl4::transfer(0, &Bundle::new(LOCAL, THEIRS).encode());
+    let [head, rest] = [&transfer[..4], &transfer[4..]].map(|bytes| session.send(bytes).take());
+    packets.extend([rest, head].concat());
+    let (_, kept) = evidence(&pcap(&packets));
+    assert_eq!(kept.finds(&["local-node-leak"]).read_everything().totals.packets, packets.len());
+}
+
+#[test]
 fn a_flood_leaves_one_piece_of_evidence_for_each_event() {
     evidence(&pcap(&numbered(PRIVATE, 5000))).1.has_bundles(2);
 }

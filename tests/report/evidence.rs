@@ -15,7 +15,7 @@ pub struct Saved {
     pub audit: Audit,
 }
 
-fn alarms(audit: &Audit) -> BTreeSet<String> {
+fn violations_and_warnings(audit: &Audit) -> BTreeSet<String> {
     // Evidence gives a bare bundle file these addresses.
     let address = |end: &Option<String>| end.clone().unwrap_or_default().replace("0.0.0.0", "");
     audit
@@ -32,7 +32,7 @@ pub fn saved(run: Run, shared: &[&str], own: &[&str]) -> Saved {
         (run.audit(), run.output(&[&["audit", "--evidence", "e.pcapng"], own].concat()).stderr);
     let file = std::fs::read(run.path("e.pcapng")).unwrap_or_else(|_| panic!("{told}"));
     let audit = Run::on(&file).args(shared).audit();
-    assert_eq!(alarms(&audit), alarms(&original), "{told}");
+    assert_eq!(violations_and_warnings(&audit), violations_and_warnings(&original), "{told}");
     assert!(!told.contains("lacks"), "{told}");
     Saved { file, told, audit }
 }
@@ -273,7 +273,7 @@ fn a_full_pipe_keeps_the_starts_only_of_the_latest_sessions() {
         let run = run.stdin(&pcap(&packets));
         run.output(&["audit", "--evidence", "e.pcapng"]);
         let file = std::fs::read(run.path("e.pcapng")).unwrap();
-        assert_eq!(alarms(&audit(&file)), alarms(&run.audit()));
+        assert_eq!(violations_and_warnings(&audit(&file)), violations_and_warnings(&run.audit()));
         // Each end of a session sends one contact header.
         file.windows(4).filter(|bytes| bytes == b"dtn!").count() / 2
     };
