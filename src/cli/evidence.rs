@@ -50,7 +50,7 @@ pub fn save(evidence: io::Result<Evidence>, report: &Report<'_>, file: OutputFil
         _ if evidence.count == 0 => output::tell(&format!("{wrote}.")),
         None => output::tell(&format!("{wrote}. They contain payloads, which --redact blanks.")),
         Some(not_redacted) if not_redacted.is_empty() => {
-            output::tell(&format!("{wrote}, with all payloads blanked."))
+            output::tell(&format!("{wrote}, with all payloads blanked."));
         }
         Some(not_redacted) => {
             output::tell(&format!("{wrote}. Some still contain payloads; the others are blanked."));

@@ -121,7 +121,7 @@ fn a_bundles_bytes_are_kept_only_for_a_filter_that_reads_them() {
 }
 
 #[test]
-fn a_mistake_spans_what_is_wrong() {
+fn an_error_spans_what_is_wrong() {
     let cases = [
         ("tcp and sorce == 1", "sorce"),
         ("tcp.port in {1, 70000}", "70000"),
@@ -152,7 +152,7 @@ fn the_deepest_filter_fits_a_small_stack_and_a_deeper_one_is_refused() {
 
 proptest! {
     #[test]
-    fn any_text_gives_a_filter_or_a_mistake_within_it(
+    fn any_text_gives_a_filter_or_an_error_within_it(
         parts in prop::collection::vec("source|payload|ip\\.src|size|frame\\.time|severity|in|not|and|matches|len|count|ipn:5\\.\\*|\
             [(){}\\[\\]\"'“\\\\,&:!~<>é\u{1b}-]|==|\\.\\.|r\"|0x|[0-9]{1,3}| | ", 0..12)
     ) {

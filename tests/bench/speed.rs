@@ -61,7 +61,7 @@ pub fn run(bench: &Bench) -> Result<(), String> {
             workload.name.into(),
             seconds(text.seconds),
             format!("{} ({:.2}× the read)", seconds(json.seconds), json.seconds / read.seconds),
-            tshark.map_or("does not list every bundle".into(), seconds),
+            tshark.map_or("misses some EIDs".into(), seconds),
             seconds(read.seconds),
             beside_tshark,
             beside_the_read,
@@ -88,8 +88,7 @@ fn tshark_seconds(bench: &Bench, input: &Input) -> Result<f64, String> {
         &input.file,
     ]);
     let measured = once(&tshark, &bench.folder);
-    let stdout = measured.stdout();
-    match (stdout.matches("ipn:").count() + stdout.matches("dtn:").count()) / 2 {
+    match measured.stdout().matches("ipn:").count() / 2 {
         listed if listed == input.bundles => Ok(measured.seconds),
         listed => Err(format!("{}: tshark listed {listed} of {} bundles", input.file, input.bundles)),
     }

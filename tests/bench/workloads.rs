@@ -18,7 +18,7 @@ pub struct Workload {
     hits_per_leak: usize,
     /// `None` where the ratios are only reported.
     pub target: Option<Target>,
-    /// Whether tshark lists every bundle, so that its time can be compared.
+    /// Whether tshark reads every source and destination, so that its time can be compared.
     pub tshark_reads_all: bool,
     write: fn(&mut Capture, usize),
 }
@@ -36,7 +36,8 @@ pub const WORKLOADS: [Workload; 8] = [
     Workload::new("tcpcl", 200_000, tcpcl).faster_than_tshark(100.0),
     Workload::new("mixed", 20_000, mixed).faster_than_tshark(100.0),
     Workload::new("bulk", 256, bulk).faster_than_tshark(30.0),
-    Workload::new("varied", 200_000, varied),
+    // tshark 4.0 cannot read a three-element ipn EID, and lists about a tenth of the bundles in these LTP blocks.
+    Workload { tshark_reads_all: false, ..Workload::new("varied", 200_000, varied) },
     Workload { tshark_reads_all: false, ..Workload::new("ltp", 200_000, ltp_blocks) },
     Workload { leak_interval: 1, hits_per_leak: 2, ..Workload::new("leaky", 200_000, leaky) },
     Workload::new("office", 2000, office),
