@@ -121,7 +121,7 @@ impl PacketStore {
     }
 
     /// A store that never waits for a disk, and holds the latest `bytes` of packets. It must keep up with a live link
-    /// for months, so it does not dissect packets for their roles: a selector gets all of its flow's in its range.
+    /// for months, so it does not dissect packets for their roles: a selector gets every packet of its flow in its range.
     pub fn in_memory(bytes: usize, sessions: usize) -> Self {
         let retention = Retention { latest: bytes, sessions, per_flow: OPENING_BYTES, total: None };
         Self::with(Records::in_memory(), Some(Records::in_memory()), retention)
@@ -202,7 +202,7 @@ impl PacketStore {
         self.complete_from
     }
 
-    /// An index alone counts for nothing, since it is smaller than the files that it is of.
+    /// An index alone counts for nothing, since it is smaller than the files that it indexes.
     fn size(&self) -> usize {
         self.packets.as_ref().map_or(0, |packets| packets.size() + self.index.size())
     }
@@ -293,7 +293,7 @@ impl PacketStore {
         }
     }
 
-    /// Gives the stored packets of a flow that arrived in a range. In memory, this takes time only for that range.
+    /// Gives the stored packets of the selector's flow that arrived in a range. In memory, only that range is read.
     pub fn fetch_range(
         &mut self,
         selector: Selector,

@@ -113,8 +113,8 @@ impl Aggregator {
     fn take_quota(&mut self, class: Class, link: LinkEnds) -> bool {
         let quota = self.quotas.entry(class).or_default();
         let is_quiet = quota.by_link.get(&link).is_none_or(|used| *used < QUIET_LINK.min(self.max_findings));
-        let fits = quota.used
-            < self.max_findings.saturating_add(if is_quiet { self.max_findings.div_ceil(4) } else { 0 });
+        let extra = if is_quiet { self.max_findings.div_ceil(4) } else { 0 };
+        let fits = quota.used < self.max_findings.saturating_add(extra);
         if fits {
             quota.used += 1;
             *quota.by_link.entry(link).or_default() += 1;

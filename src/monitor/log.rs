@@ -23,7 +23,7 @@ struct State {
     /// A line stays here until its write has succeeded.
     lines: VecDeque<String>,
     bytes: usize,
-    /// When the first line became the first.
+    /// When the oldest line reached the head of the queue.
     waiting_since: Option<Instant>,
     failure: Option<String>,
     /// The writer is asked to open the file again.
@@ -104,12 +104,8 @@ impl Log {
     /// Why nothing is being written: the cause and the remedy.
     pub fn error(&self) -> Option<String> {
         let state = self.state.lock();
-        state.failure.clone().or_else(|| {
-            state
-                .waiting_since
-                .filter(|waiting_since| waiting_since.elapsed() >= STALL_TIMEOUT)
-                .map(|_| self.blocked_error())
-        })
+        let is_stalled = state.waiting_since.is_some_and(|since| since.elapsed() >= STALL_TIMEOUT);
+        state.failure.clone().or_else(|| is_stalled.then(|| self.blocked_error()))
     }
 
     pub fn blocked_error(&self) -> String {

@@ -126,7 +126,7 @@ impl Client {
 fn respond(request: &str, stats: &Shared<Stats>) -> String {
     let mut words = request.split_whitespace();
     let (method, path) = (words.next(), words.next().and_then(|target| target.split('?').next()));
-    let (status, body) = match (method, path) {
+    let (status_line, body) = match (method, path) {
         (Some("GET" | "HEAD"), Some("/metrics")) => {
             // The capture takes this lock too, so it is held only for the copy.
             let stats = stats.lock().clone();
@@ -137,6 +137,6 @@ fn respond(request: &str, stats: &Shared<Stats>) -> String {
     };
     let (length, body) = (body.len(), if method == Some("HEAD") { "" } else { &body });
     format!(
-        "HTTP/1.1 {status}\r\nContent-Type: {CONTENT_TYPE}\r\nContent-Length: {length}\r\nConnection: close\r\n\r\n{body}"
+        "HTTP/1.1 {status_line}\r\nContent-Type: {CONTENT_TYPE}\r\nContent-Length: {length}\r\nConnection: close\r\n\r\n{body}"
     )
 }
