@@ -2,13 +2,16 @@
 
 use std::io::{self, Write};
 
-use super::summary::particulars;
-use super::{Report, escape};
+use super::audit::Report;
+use super::escape;
+use super::phrases::blind_spot_detail;
 use crate::analysis::{Finding, Occurrences};
 use crate::base::text::timestamp;
+use crate::bundle::Field;
+use crate::carrier::Carrier;
 use crate::net::LinkEnds;
 use crate::policy::Link;
-use crate::rules::Detail;
+use crate::rules::{Detail, Severity};
 
 macro_rules! columns {
     ($($name:ident),*) => {
@@ -67,21 +70,21 @@ fn text(value: Option<impl ToString>) -> String {
 }
 
 impl Row {
-    fn of(kind: &str) -> Self {
+    fn new(kind: &str) -> Self {
         Self { kind: kind.into(), ..Self::default() }
     }
 
-    fn between(self, hosts: LinkEnds) -> Self {
-        Self { from: hosts.from.to_string(), to: hosts.to.to_string(), ..self }
+    fn with_ends(self, ends: LinkEnds) -> Self {
+        Self { from: ends.from.to_string(), to: ends.to.to_string(), ..self }
     }
 
-    fn on(self, link: Link, report: &Report<'_>) -> Self {
+    fn with_link(self, link: Link, report: &Report<'_>) -> Self {
         let [from_domain, to_domain] =
             [link.from, link.to].map(|domain| text(report.policy.domain_name(domain)));
         Self { from_domain, to_domain, border: link.border.to_string(), ..self }
     }
 
-    fn seen(self, seen: &Occurrences) -> Self {
+    fn with_occurrences(self, seen: &Occurrences) -> Self {
         let packets = seen.packets.iter().map(u64::to_string).collect::<Vec<_>>().join(" ");
         let [first_seen, last_seen] = [seen.first, seen.last].map(|packet| timestamp(packet.time));
         Self { count: seen.count.to_string(), first_seen, last_seen, packets, ..self }
@@ -110,8 +113,8 @@ fn verdict(report: &Report<'_>, findings: &[Finding<'_>]) -> Row {
         outcome: totals.verdict().name().into(),
         first_seen: text(totals.span.map(|span| timestamp(span.0))),
         last_seen: text(totals.span.map(|span| timestamp(span.1))),
-        detail: [vec![headline], report.opening(findings), report.caveats(), notes].concat().join(" "),
-        ..Row::of("verdict")
+        detail: [vec![headline], report.summary(findings), report.caveats(), notes].concat().join(" "),
+        ..Row::new("verdict")
     }
 }
 
@@ -119,9 +122,9 @@ fn finding(report: &Report<'_>, found @ Finding { key, stats }: Finding<'_>) -> 
     let paths = report.distinct_paths(found);
     let paths = paths.iter().map(|path| {
         let lines = report
-            .lines(path)
+            .step_texts(path)
             .into_iter()
-            .map(|line| format!("{} {}, {}", line.label, line.text, line.proof));
+            .map(|line| format!("{} {}, {}", line.label, line.text, line.citation));
         lines.chain(path.caveat()).collect::<Vec<_>>().join(" | ")
     });
     let outcomes = report
@@ -134,7 +137,7 @@ fn finding(report: &Report<'_>, found @ Finding { key, stats }: Finding<'_>) -> 
     Row {
         severity: stats.severity.name().into(),
         rule: key.rule.name().into(),
-        field: text(key.field().map(crate::bundle::Field::name)),
+        field: text(key.field().map(Field::name)),
         eid: text(key.eid()),
         waived: found.is_waived().to_string(),
         carrier: stats.carrier.name().into(),
@@ -144,7 +147,7 @@ fn finding(report: &Report<'_>, found @ Finding { key, stats }: Finding<'_>) -> 
         reason: text(report.waiver_of(found).map(|waiver| &waiver.reason)),
         remedy: key.rule.entry().remedy.into(),
         reference: key.rule.entry().source.into(),
-        ..Row::of("finding").between(key.ends).on(stats.link, report).seen(&stats.seen)
+        ..Row::new("finding").with_ends(key.ends).with_link(stats.link, report).with_occurrences(&stats.seen)
     }
 }
 
@@ -152,11 +155,11 @@ fn blind_spots(report: &Report<'_>) -> impl Iterator<Item = Row> {
     report.results.blind_spots().into_iter().map(|spot| Row {
         rule: spot.kind.name().into(),
         waived: spot.accepted.to_string(),
-        detail: particulars(spot),
-        path: report.whereabouts(spot),
+        detail: blind_spot_detail(spot),
+        path: report.blind_spot_location(spot),
         reason: spot.kind.cause().into(),
         remedy: spot.kind.remedy().into(),
-        ..Row::of("blind-spot").between(spot.ends).seen(&spot.seen)
+        ..Row::new("blind-spot").with_ends(spot.ends).with_occurrences(&spot.seen)
     })
 }
 
@@ -166,42 +169,42 @@ fn waivers(report: &Report<'_>) -> impl Iterator<Item = Row> {
         eid: text(it.waiver.eids.as_ref()),
         count: it.excused.to_string(),
         detail: it.remark(),
-        outcome: it.status().into(),
+        outcome: it.status.name().into(),
         reason: it.waiver.reason.clone(),
         reference: format!("line {}", it.waiver.line),
-        ..Row::of("waiver")
+        ..Row::new("waiver")
     })
 }
 
 fn scope(report: &Report<'_>) -> impl Iterator<Item = Row> {
-    report.scope_facts(usize::MAX).into_iter().map(|fact| Row {
-        field: fact.label.to_lowercase(),
-        detail: fact.value,
-        sha256: text(fact.sha256),
-        ..Row::of("scope")
+    report.scope_items(usize::MAX).into_iter().map(|item| Row {
+        field: item.label.to_lowercase(),
+        detail: item.value,
+        sha256: text(item.sha256),
+        ..Row::new("scope")
     })
 }
 
 fn links(report: &Report<'_>) -> impl Iterator<Item = Row> {
-    let exchanges = report.exchanges().into_iter().map(|it| Row {
+    let domain_traffic = report.domain_traffic().into_iter().map(|it| Row {
         count: it.bundles.to_string(),
         from_domain: text(it.from),
         to_domain: text(it.to),
         border: it.border.to_string(),
         detail: format!("violations: {}, warnings: {}", it.violations, it.warnings),
-        ..Row::of("domain-to-domain")
+        ..Row::new("domain-to-domain")
     });
-    exchanges.chain(report.results.links().map(|it| Row {
-        severity: text(it.worst.map(crate::rules::Severity::name)),
+    domain_traffic.chain(report.results.links().map(|it| Row {
+        severity: text(it.worst.map(Severity::name)),
         count: it.bundles.to_string(),
-        carrier: it.carriers().map(crate::carrier::Carrier::name).collect::<Vec<_>>().join(" "),
-        ..Row::of("link").between(it.ends).on(it.link, report)
+        carrier: it.carriers().map(Carrier::name).collect::<Vec<_>>().join(" "),
+        ..Row::new("link").with_ends(it.ends).with_link(it.link, report)
     }))
 }
 
 fn inventory(report: &Report<'_>) -> impl Iterator<Item = Row> {
     report.inventory().into_iter().map(|it| Row {
-        severity: text(it.worst.map(crate::rules::Severity::name)),
+        severity: text(it.worst.map(Severity::name)),
         field: it.fields().join(" "),
         eid: it.eid.to_string(),
         count: it.stats.appearances.to_string(),
@@ -209,6 +212,6 @@ fn inventory(report: &Report<'_>) -> impl Iterator<Item = Row> {
         border: it.stats.on_border.to_string(),
         packets: it.stats.first_packet.to_string(),
         detail: it.eid.class().into(),
-        ..Row::of("eid")
+        ..Row::new("eid")
     })
 }

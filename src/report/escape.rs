@@ -2,9 +2,8 @@
 
 use std::borrow::Cow;
 
-pub use crate::base::text::clipped;
-
-/// An apostrophe makes a spreadsheet take the cell as text. Some split cells at semicolons too.
+/// Guards a CSV cell with an apostrophe, which makes a spreadsheet take it as text. Some spreadsheets also split
+/// cells at semicolons, so each part is guarded.
 pub fn cell(text: &str) -> Cow<'_, str> {
     let is_formula = |part: &str| part.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']);
     if !text.split(';').any(is_formula) {
@@ -14,7 +13,7 @@ pub fn cell(text: &str) -> Cow<'_, str> {
     text.split(';').map(guarded).collect::<Vec<_>>().join(";").into()
 }
 
-/// For the middle of a line or a table cell.
+/// Escapes text for the middle of a line, or for a table cell.
 pub fn markdown(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for (at, c) in text.char_indices() {
@@ -38,13 +37,13 @@ pub fn markdown(text: &str) -> String {
     escaped
 }
 
-/// A code span, where no renderer could read its content as anything else.
+/// A code span if no renderer could take its content for markup, and escaped text otherwise.
 pub fn markdown_code(text: &str) -> String {
     let is_plain = |c: char| c.is_alphanumeric() || " !%*+,-./:=_~".contains(c);
     if !text.is_empty() && text.chars().all(is_plain) { format!("`{text}`") } else { markdown(text) }
 }
 
-/// Text for a terminal keeps to ASCII. Documents have real arrows.
+/// Replaces the ASCII arrows of the text report with real ones.
 pub fn typeset(text: &str) -> String {
     text.replace(" -> ", " → ")
 }

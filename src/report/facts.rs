@@ -1,21 +1,23 @@
-//! What every format shows, worked out once from the results.
+//! Figures and lists that every format derives from the results.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::Report;
+use super::audit::Report;
 use crate::analysis::statistics::{EndpointStats, TraceLimit};
 use crate::analysis::{Finding, LinkTotals};
 use crate::base::tables::HashMap;
 use crate::base::text::counted;
+use crate::bundle::Field;
 use crate::eid::Eid;
 use crate::policy::{DomainId, Link, Waiver};
 use crate::rules::Severity;
 
 /// All that one domain sent to another, or within itself.
 #[derive(Default, Serialize)]
-pub struct Exchange<'a> {
+pub struct DomainTraffic<'a> {
     pub from: Option<&'a str>,
     pub to: Option<&'a str>,
     pub border: bool,
@@ -27,61 +29,69 @@ pub struct Exchange<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Standing {
+pub enum WaiverStatus {
     Used,
     Unused,
-    /// Before the last packet, whatever it excused until then.
+    /// It expired before the last packet, whatever it excused until then.
     Expired,
+}
+
+impl WaiverStatus {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Used => "used",
+            Self::Unused => "unused",
+            Self::Expired => "expired",
+        }
+    }
 }
 
 pub struct WaiverUse<'a> {
     pub waiver: &'a Waiver,
-    pub standing: Standing,
+    pub status: WaiverStatus,
     pub excused: u64,
     /// Findings that it would have excused had it not expired.
     pub lapsed: u64,
 }
 
 impl WaiverUse<'_> {
-    pub fn status(&self) -> &'static str {
-        match self.standing {
-            Standing::Used => "used",
-            Standing::Unused => "unused",
-            Standing::Expired => "expired",
-        }
-    }
-
     pub fn remark(&self) -> String {
         let until = self.waiver.until.map(|day| day.to_string()).unwrap_or_default();
-        match (self.standing, self.lapsed) {
-            (Standing::Used, _) => format!("It excused {}.", counted(self.excused, "sighting")),
-            (Standing::Unused, _) => "Nothing here needed it. Remove it if the traffic has ended.".into(),
-            (Standing::Expired, 0) => format!("It ended on {until}. Remove it."),
-            (Standing::Expired, lapsed) => {
+        match (self.status, self.lapsed) {
+            (WaiverStatus::Used, _) => format!("It excused {}.", counted(self.excused, "sighting")),
+            (WaiverStatus::Unused, _) => "Nothing here needed it. Remove it if the traffic has ended.".into(),
+            (WaiverStatus::Expired, 0) => format!("It ended on {until}. Remove it."),
+            (WaiverStatus::Expired, lapsed) => {
                 format!("It ended on {until}, and would have excused {}.", counted(lapsed, "finding"))
             }
         }
     }
 }
 
-pub struct Listed<'a> {
+/// One EID of the inventory.
+pub struct InventoryEntry<'a> {
     pub eid: &'a Eid,
     pub stats: &'a EndpointStats,
-    /// The first whose `eids` match.
+    /// The first domain whose `eids` match it.
     pub domain: Option<&'a str>,
-    /// Of its findings that are not waived.
+    /// The worst of its findings that are not waived.
     pub worst: Option<Severity>,
 }
 
-impl Listed<'_> {
+impl InventoryEntry<'_> {
     pub fn fields(&self) -> Vec<&'static str> {
-        self.stats.fields().map(crate::bundle::Field::name).collect()
+        self.stats.fields().map(Field::name).collect()
     }
 }
 
-/// Sorted findings, by rule, with the waived apart.
+/// Groups sorted findings by rule, with the waived ones apart.
 pub fn by_rule<'a, 'b>(sorted: &'b [Finding<'a>]) -> impl Iterator<Item = &'b [Finding<'a>]> {
     sorted.chunk_by(|a, b| (a.key.rule, a.is_waived()) == (b.key.rule, b.is_waived()))
+}
+
+/// Keeps a severity only if it is a warning or a violation.
+pub fn flagged(severity: Option<Severity>) -> Option<Severity> {
+    severity.filter(|severity| *severity > Severity::Note)
 }
 
 /// The policy's order, with hosts of no domain last.
@@ -90,25 +100,34 @@ fn rank(domain: Option<DomainId>) -> DomainId {
 }
 
 impl<'a> Report<'a> {
-    /// Those at fault first, and then the borders.
-    pub(super) fn exchanges(&self) -> Vec<Exchange<'a>> {
+    /// How many findings the display filter hides.
+    pub(super) fn hidden_findings(&self) -> usize {
+        self.results.findings.len().saturating_sub(self.findings.len())
+    }
+
+    pub(super) fn waived_findings(&self) -> u64 {
+        self.results.findings.iter().filter(Finding::is_waived).count() as u64
+    }
+
+    /// Pairs of domains with findings come first, and then the other borders.
+    pub(super) fn domain_traffic(&self) -> Vec<DomainTraffic<'a>> {
         let key = |link: Link| (!link.border, rank(link.from), rank(link.to));
         let mut all = BTreeMap::new();
         for LinkTotals { link, bundles, bytes, .. } in self.results.links() {
-            let exchange = all.entry(key(*link)).or_insert_with(|| Exchange {
+            let traffic = all.entry(key(*link)).or_insert_with(|| DomainTraffic {
                 from: self.policy.domain_name(link.from),
                 to: self.policy.domain_name(link.to),
                 border: link.border,
-                ..Exchange::default()
+                ..DomainTraffic::default()
             });
-            exchange.links += 1;
-            exchange.bundles += bundles;
-            exchange.bytes = exchange.bytes.saturating_add(*bytes);
+            traffic.links += 1;
+            traffic.bundles += bundles;
+            traffic.bytes = traffic.bytes.saturating_add(*bytes);
         }
         for Finding { stats, .. } in self.results.findings.iter().filter(|found| !found.is_waived()) {
-            if let Some(exchange) = all.get_mut(&key(stats.link)) {
-                exchange.violations += u64::from(stats.severity == Severity::Violation);
-                exchange.warnings += u64::from(stats.severity == Severity::Warning);
+            if let Some(traffic) = all.get_mut(&key(stats.link)) {
+                traffic.violations += u64::from(stats.severity == Severity::Violation);
+                traffic.warnings += u64::from(stats.severity == Severity::Warning);
             }
         }
         let mut all: Vec<_> = all.into_values().collect();
@@ -116,7 +135,7 @@ impl<'a> Report<'a> {
         all
     }
 
-    /// By domain, and then by address.
+    /// Sorted by domain, and then by their ends.
     pub(super) fn internal_links(&self) -> Vec<&'a LinkTotals> {
         let mut links: Vec<_> = self.results.links().filter(|link| !link.link.border).collect();
         links.sort_by_key(|link| (rank(link.link.from), link.ends));
@@ -130,27 +149,23 @@ impl<'a> Report<'a> {
     /// Expiry goes by the packets' time, so that the same input gives the same report on any day.
     pub(super) fn waivers(&self) -> Vec<WaiverUse<'a>> {
         let end = self.results.totals.span.map(|(_, last)| last);
-        let judge = |(index, waiver): (usize, &'a Waiver)| {
+        let review = |(index, waiver): (usize, &'a Waiver)| {
             let excused = self.statistics.excused_by(index);
-            if end.is_some_and(|end| waiver.is_expired(end)) {
+            let (status, lapsed) = if end.is_some_and(|end| waiver.is_expired(end)) {
                 let lapsed = self.results.findings.iter().filter(|found| {
                     !found.is_waived() && waiver.concerns(found.key.rule, found.key.eid(), found.stats.link)
                 });
-                return WaiverUse {
-                    waiver,
-                    standing: Standing::Expired,
-                    excused,
-                    lapsed: lapsed.count() as u64,
-                };
-            }
-            let standing = if excused > 0 { Standing::Used } else { Standing::Unused };
-            WaiverUse { waiver, standing, excused, lapsed: 0 }
+                (WaiverStatus::Expired, lapsed.count() as u64)
+            } else {
+                (if excused > 0 { WaiverStatus::Used } else { WaiverStatus::Unused }, 0)
+            };
+            WaiverUse { waiver, status, excused, lapsed }
         };
-        self.policy.waivers.iter().enumerate().map(judge).collect()
+        self.policy.waivers.iter().enumerate().map(review).collect()
     }
 
-    /// Those with violations and warnings first, and then by value.
-    pub(super) fn inventory(&self) -> Vec<Listed<'a>> {
+    /// EIDs with violations and warnings come first, and each part is sorted by value.
+    pub(super) fn inventory(&self) -> Vec<InventoryEntry<'a>> {
         let mut worst = HashMap::default();
         for found in self.results.findings.iter().filter(|found| !found.is_waived()) {
             if let Some(eid) = found.key.eid() {
@@ -161,12 +176,15 @@ impl<'a> Report<'a> {
         let list = |(eid, stats): (&'a Eid, &'a EndpointStats)| {
             let mut domains = self.policy.domains().iter();
             let domain = domains.find(|domain| domain.eids.as_ref().is_some_and(|own| own.matches(eid)));
-            Listed { worst: worst.get(&eid).copied(), eid, stats, domain: domain.map(|domain| &*domain.name) }
+            InventoryEntry {
+                worst: worst.get(&eid).copied(),
+                eid,
+                stats,
+                domain: domain.map(|domain| &*domain.name),
+            }
         };
         let mut listed: Vec<_> = self.statistics.endpoints.table.iter().map(list).collect();
-        listed.sort_by_key(|entry| {
-            (std::cmp::Reverse(entry.worst.filter(|worst| *worst > Severity::Note)), entry.eid)
-        });
+        listed.sort_by_key(|entry| (Reverse(flagged(entry.worst)), entry.eid));
         listed
     }
 

@@ -2,13 +2,14 @@
 
 #![expect(non_camel_case_types, reason = "`object!` names the type of each field after it")]
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use serde::{Serialize, Serializer};
 
-use super::facts::{Listed, WaiverUse};
-use super::path::{Path, Stage};
-use super::{Report, VERSION};
+use super::audit::{Report, VERSION};
+use super::facts::{InventoryEntry, WaiverUse};
+use super::paths::{Path, PathStep};
 use crate::analysis::statistics::{Event, Outcome};
 use crate::analysis::{BlindSpot, Finding, LinkTotals};
 use crate::base::text::{SECOND, timestamp};
@@ -48,17 +49,17 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     let document = object! {
         schema: SCHEMA,
         verdict: results.totals.verdict().name(),
-        summary: [vec![format!("{}: {}.", report.title(), report.headline())], report.opening(&findings)].concat(),
+        summary: [vec![format!("{}: {}.", report.title(), report.headline())], report.summary(&findings)].concat(),
         caveats: report.caveats(),
         totals: totals(report),
         scope: scope(report),
-        domain_to_domain: report.exchanges(),
+        domain_to_domain: report.domain_traffic(),
         hidden_findings: report.hidden_findings(),
         findings: each(findings, |found| finding(report, *found)),
         waivers: each(report.waivers(), waiver),
         blind_spots: each(results.blind_spots(), |spot| blind_spot(report, spot)),
         links: each(results.links(), |totals| link(report, totals)),
-        eids: each(report.inventory(), listed),
+        eids: each(report.inventory(), inventory_entry),
         not_searched: each(&results.unknown_types, |(kind, count)| object! {
             kind: if kind.is_record { "record" } else { "block" },
             version: kind.version,
@@ -95,7 +96,7 @@ fn totals(report: &Report<'_>) -> impl Serialize {
         violations: findings.count(Severity::Violation),
         warnings: findings.count(Severity::Warning),
         notes: findings.count(Severity::Note),
-        waived: findings.iter().filter(Finding::is_waived).count(),
+        waived: report.waived_findings(),
         unlisted_sightings: findings.unlisted,
     }
 }
@@ -103,35 +104,35 @@ fn totals(report: &Report<'_>) -> impl Serialize {
 fn scope<'a>(report: &Report<'a>) -> impl Serialize + use<'a> {
     let (scope, policy, span) = (report.scope, report.policy, report.results.totals.span);
     object! {
-            version: VERSION,
-            inputs: each(&scope.taps, |tap| object! { name: &tap.name, bytes: tap.size, sha256: &tap.sha256 }),
-            first_packet: span.map(|span| timestamp(span.0)),
-            last_packet: span.map(|span| timestamp(span.1)),
-            policy: policy.origin.as_ref().map(|origin| object! { name: &origin.name, sha256: &origin.sha256 }),
-            domains: each(policy.domains(), |domain| object! {
-                name: &domain.name,
-                networks: each(&domain.networks, ToString::to_string),
-                eids: domain.eids.as_ref().map(ToString::to_string),
-            }),
-            severities: std::collections::BTreeMap::from_iter(report.changed_severities()),
-            capture_filter: &scope.capture_filter,
-            display_filter: &scope.display_filter,
-            packet_limit: scope.packet_limit,
-    options: &scope.options,
-        }
+        version: VERSION,
+        inputs: each(&scope.taps, |tap| object! { name: &tap.name, bytes: tap.size, sha256: &tap.sha256 }),
+        first_packet: span.map(|span| timestamp(span.0)),
+        last_packet: span.map(|span| timestamp(span.1)),
+        policy: policy.origin.as_ref().map(|origin| object! { name: &origin.name, sha256: &origin.sha256 }),
+        domains: each(policy.domains(), |domain| object! {
+            name: &domain.name,
+            networks: each(&domain.networks, ToString::to_string),
+            eids: domain.eids.as_ref().map(ToString::to_string),
+        }),
+        severities: BTreeMap::from_iter(report.changed_severities()),
+        capture_filter: &scope.capture_filter,
+        display_filter: &scope.display_filter,
+        packet_limit: scope.packet_limit,
+        options: &scope.options,
+    }
 }
 
-/// Empty for a bare bundle file.
-fn addresses(hosts: LinkEnds) -> [String; 2] {
-    [hosts.from, hosts.to].map(|end| end.to_string())
+/// Both are empty for a bare bundle file.
+fn end_names(ends: LinkEnds) -> [String; 2] {
+    [ends.from, ends.to].map(|end| end.to_string())
 }
 
 fn finding<'a>(
     report: &'a Report<'a>,
     found @ Finding { key, stats }: Finding<'a>,
 ) -> impl Serialize + use<'a> {
-    let [from, to] = addresses(key.ends);
-    let outcome = |outcome: &'a Outcome| object! { count: outcome.count, first: step(report, report.stage(&outcome.first)) };
+    let [from, to] = end_names(key.ends);
+    let outcome = |outcome: &'a Outcome| object! { count: outcome.count, first: step(report, report.path_step(&outcome.first)) };
     let [refused, deleted] = report.statistics.tracer.outcomes(found.key).map(|found| found.map(outcome));
     object! {
         severity: stats.severity.name(),
@@ -163,19 +164,19 @@ fn finding<'a>(
     }
 }
 
-fn path<'a>(report: &'a Report<'a>, Path { trace, stages }: &Path<'a>) -> impl Serialize + use<'a> {
+fn path<'a>(report: &'a Report<'a>, Path { trace, steps }: &Path<'a>) -> impl Serialize + use<'a> {
     object! {
         source: &trace.source,
         destination: &trace.destination,
         created: trace.created,
         sequence: trace.sequence,
         cut_short: trace.cut_by.is_some(),
-        steps: each(stages.clone(), move |stage| step(report, *stage)),
+        steps: each(steps.clone(), move |path_step| step(report, *path_step)),
     }
 }
 
-fn step<'a>(report: &Report<'a>, Stage { step, link }: Stage<'a>) -> impl Serialize + use<'a> {
-    let [from, to] = addresses(step.ends);
+fn step<'a>(report: &Report<'a>, PathStep { step, link }: PathStep<'a>) -> impl Serialize + use<'a> {
+    let [from, to] = end_names(step.ends);
     let (event, reason, by) = match &step.event {
         Event::Sent { .. } => ("sent", None, None),
         Event::Refused { reason } => ("refused", Some(*reason), Some(to.clone())),
@@ -200,7 +201,7 @@ fn step<'a>(report: &Report<'a>, Stage { step, link }: Stage<'a>) -> impl Serial
 
 fn waiver<'a>(it: &WaiverUse<'a>) -> impl Serialize + use<'a> {
     object! {
-        status: it.status(),
+        status: it.status.name(),
         line: it.waiver.line,
         rule: it.waiver.rule.name(),
         eids: it.waiver.eids.as_ref().map(ToString::to_string),
@@ -212,7 +213,7 @@ fn waiver<'a>(it: &WaiverUse<'a>) -> impl Serialize + use<'a> {
 }
 
 fn blind_spot<'a>(report: &Report<'a>, spot: &'a BlindSpot) -> impl Serialize + use<'a> {
-    let [from, to] = addresses(spot.ends);
+    let [from, to] = end_names(spot.ends);
     object! {
         kind: spot.kind.name(),
         accepted: spot.accepted,
@@ -221,9 +222,9 @@ fn blind_spot<'a>(report: &Report<'a>, spot: &'a BlindSpot) -> impl Serialize + 
         from: from,
         to: to,
         packets: &spot.seen.packets[..],
-        transport: spot.tuple.map(|ends| ends.transport.name()),
-        from_port: spot.tuple.map(|ends| ends.from_port),
-        to_port: spot.tuple.map(|ends| ends.to_port),
+        transport: spot.tuple.map(|tuple| tuple.transport.name()),
+        from_port: spot.tuple.map(|tuple| tuple.from_port),
+        to_port: spot.tuple.map(|tuple| tuple.to_port),
         input: report.tap_name(spot.seen.first.tap),
         cause: spot.kind.cause(),
         remedy: spot.kind.remedy(),
@@ -231,7 +232,7 @@ fn blind_spot<'a>(report: &Report<'a>, spot: &'a BlindSpot) -> impl Serialize + 
 }
 
 fn link<'a>(report: &Report<'a>, totals: &LinkTotals) -> impl Serialize + use<'a> {
-    let [from, to] = addresses(totals.ends);
+    let [from, to] = end_names(totals.ends);
     object! {
         from: from,
         to: to,
@@ -245,7 +246,7 @@ fn link<'a>(report: &Report<'a>, totals: &LinkTotals) -> impl Serialize + use<'a
     }
 }
 
-fn listed<'a>(it: &Listed<'a>) -> impl Serialize + use<'a> {
+fn inventory_entry<'a>(it: &InventoryEntry<'a>) -> impl Serialize + use<'a> {
     object! {
         eid: it.eid,
         class: it.eid.class(),

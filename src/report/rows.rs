@@ -3,16 +3,19 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 
-use serde::Serialize;
+use compact_str::format_compact;
+use serde::{Serialize, Serializer};
+use smallvec::SmallVec;
 
 use super::csv::io_error;
 use super::escape;
 use super::style::{self, BOLD, DIM};
-use crate::analysis::Sighting;
+use crate::analysis::{FlowDirection, Sighting};
 use crate::base::text::timestamp;
 use crate::bundle::tree::Node;
 use crate::bundle::{Bundle, Field};
 use crate::eid::Eid;
+use crate::net::LinkEnd;
 use crate::rules::{Hit, Severity};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -26,41 +29,53 @@ const CSV_HEADING: &str = "packet,time,from,from_port,to,to_port,from_domain,to_
     source,destination,report_to,created,sequence,lifetime,flags,fragment_offset,size,payload_length,record,complete,\
     findings";
 
-/// Text that someone else chose, and that a spreadsheet must not take for a formula.
-struct Foreign<T> {
+/// Text from the wire or the policy, which a spreadsheet must not take for a formula.
+struct Untrusted<T> {
     text: T,
     format: Format,
 }
 
-impl<T: Display> Serialize for Foreign<T> {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+impl<T: Display> Serialize for Untrusted<T> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self.format {
-            Format::Csv => {
-                serializer.serialize_str(&escape::cell(&compact_str::format_compact!("{}", self.text)))
-            }
+            Format::Csv => serializer.serialize_str(&escape::cell(&format_compact!("{}", self.text))),
             Format::Text | Format::Jsonl => serializer.collect_str(&self.text),
         }
     }
 }
 
-/// The columns of CSV too, in this order. Fields are only ever added, and columns after `findings`.
+/// An end of a link as text, or null if it is unknown.
+struct End(LinkEnd);
+
+impl Serialize for End {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0.ip() {
+            // serde writes an IP address without the cost of `Display`.
+            Some(address) => address.serialize(serializer),
+            None if self.0 == LinkEnd::Unknown => serializer.serialize_none(),
+            None => serializer.collect_str(&self.0),
+        }
+    }
+}
+
+/// The fields of JSON, and the columns of CSV in this order. New columns go after `findings`, and none is removed.
 #[derive(Serialize)]
 struct Row<'a> {
     packet: u64,
     time: String,
-    from: Option<std::net::IpAddr>,
+    from: End,
     from_port: Option<u16>,
-    to: Option<std::net::IpAddr>,
+    to: End,
     to_port: Option<u16>,
-    from_domain: Option<Foreign<&'a str>>,
-    to_domain: Option<Foreign<&'a str>>,
+    from_domain: Option<Untrusted<&'a str>>,
+    to_domain: Option<Untrusted<&'a str>>,
     border: bool,
     carrier: &'static str,
     version: u8,
     depth: usize,
-    source: Foreign<&'a Eid>,
-    destination: Foreign<&'a Eid>,
-    report_to: Option<Foreign<&'a Eid>>,
+    source: Untrusted<&'a Eid>,
+    destination: Untrusted<&'a Eid>,
+    report_to: Option<Untrusted<&'a Eid>>,
     created: u64,
     sequence: u64,
     lifetime: u64,
@@ -74,15 +89,15 @@ struct Row<'a> {
 
 impl<'a> Row<'a> {
     fn new(sighting: &Sighting<'a>, bundle: &'a Bundle, format: Format) -> Self {
-        let (eid, name) = (|text| Foreign { text, format }, |text| Foreign { text, format });
-        let (ends, link) = (sighting.flow.tuple, sighting.flow.link);
+        let (eid, name) = (|text| Untrusted { text, format }, |text| Untrusted { text, format });
+        let FlowDirection { tuple, ends, link, .. } = *sighting.flow;
         Self {
             packet: sighting.packet.number,
             time: timestamp(sighting.packet.time),
-            from: ends.map(|ends| ends.hosts.from.ip()),
-            from_port: ends.map(|ends| ends.from_port),
-            to: ends.map(|ends| ends.hosts.to.ip()),
-            to_port: ends.map(|ends| ends.to_port),
+            from: End(ends.from),
+            from_port: tuple.map(|tuple| tuple.from_port),
+            to: End(ends.to),
+            to_port: tuple.map(|tuple| tuple.to_port),
             from_domain: sighting.policy.domain_name(link.from).map(name),
             to_domain: sighting.policy.domain_name(link.to).map(name),
             border: link.border,
@@ -106,21 +121,21 @@ impl<'a> Row<'a> {
 }
 
 #[derive(Serialize)]
-struct Line<'a> {
+struct JsonRow<'a> {
     #[serde(flatten)]
     row: Row<'a>,
-    eids: Vec<Named<'a>>,
-    findings: Vec<Broken<'a>>,
+    eids: Vec<JsonEid<'a>>,
+    findings: Vec<JsonFinding<'a>>,
 }
 
 #[derive(Serialize)]
-struct Named<'a> {
+struct JsonEid<'a> {
     field: &'static str,
     eid: &'a Eid,
 }
 
 #[derive(Serialize)]
-struct Broken<'a> {
+struct JsonFinding<'a> {
     severity: &'static str,
     rule: &'static str,
     field: &'static str,
@@ -156,7 +171,7 @@ impl<W: Write> Rows<W> {
             (Sink::Lines(lines), Some(bundle)) => lines.json(sighting, bundle, hits),
             (Sink::Csv(writer), Some(bundle)) => {
                 let findings: Vec<_> = each_rule_once(hits)
-                    .map(|hit| format!("{}:{}", standing(hit), hit.rule.name()))
+                    .map(|hit| format!("{}:{}", severity_label(hit), hit.rule.name()))
                     .collect();
                 writer
                     .serialize((Row::new(sighting, bundle, Format::Csv), findings.join(" ")))
@@ -173,18 +188,18 @@ impl<W: Write> Rows<W> {
     }
 }
 
-/// A waived hit does not stand for one of the same rule that is not.
+/// The first hit of each rule. A waived one does not stand in for one that is not waived.
 fn each_rule_once(hits: &[Hit]) -> impl Iterator<Item = Hit> {
-    let mut told = smallvec::SmallVec::<[_; 8]>::new();
+    let mut seen = SmallVec::<[_; 8]>::new();
     hits.iter().copied().filter(move |hit| {
-        let mark = (hit.rule, hit.waiver.is_some());
-        let is_new = !told.contains(&mark);
-        told.extend(is_new.then_some(mark));
+        let key = (hit.rule, hit.waiver.is_some());
+        let is_new = !seen.contains(&key);
+        seen.extend(is_new.then_some(key));
         is_new
     })
 }
 
-fn standing(hit: Hit) -> &'static str {
+fn severity_label(hit: Hit) -> &'static str {
     if hit.waiver.is_some() { "waived" } else { hit.severity.name() }
 }
 
@@ -208,7 +223,7 @@ impl<W: Write> Lines<W> {
             .flow
             .ends
             .known()
-            .map_or(["-".into(), "-".into()], |h| [h.from.to_string(), h.to.to_string()]);
+            .map_or(["-".into(), "-".into()], |ends| [ends.from.to_string(), ends.to.to_string()]);
         let (time, length) =
             (timestamp(sighting.packet.time), bundle.payload_length().map_or("-".into(), |n| n.to_string()));
         let (packet, carrier) = (sighting.packet.number, sighting.via.carrier().name());
@@ -223,13 +238,13 @@ impl<W: Write> Lines<W> {
         }
         each_rule_once(hits)
             .filter(|hit| hit.severity > Severity::Note)
-            .try_for_each(|hit| self.mark(hit))?;
+            .try_for_each(|hit| self.hit_label(hit))?;
         writeln!(self.out)
     }
 
-    fn mark(&mut self, hit: Hit) -> io::Result<()> {
+    fn hit_label(&mut self, hit: Hit) -> io::Result<()> {
         let (colour, word) =
-            (if hit.waiver.is_some() { DIM } else { style::of(hit.severity) }, standing(hit));
+            (if hit.waiver.is_some() { DIM } else { style::of(hit.severity) }, severity_label(hit));
         write!(self.out, " {colour}[{word}: {}]{colour:#}", hit.rule.name())
     }
 
@@ -245,7 +260,7 @@ impl<W: Write> Lines<W> {
             packet.number,
             timestamp(packet.time)
         )?;
-        hits.iter().filter(|hit| hit.eid.is_none()).try_for_each(|hit| self.mark(*hit))?;
+        hits.iter().filter(|hit| hit.eid.is_none()).try_for_each(|hit| self.hit_label(*hit))?;
         writeln!(self.out)?;
         sighting.tree().iter().try_for_each(|node| self.node(node, 1, hits))
     }
@@ -253,8 +268,9 @@ impl<W: Write> Lines<W> {
     fn node(&mut self, node: &Node, depth: usize, hits: &[Hit]) -> io::Result<()> {
         let colon = if node.value.is_empty() { "" } else { ": " };
         write!(self.out, "{:indent$}{}{colon}{}", "", node.label, node.value, indent = 4 * depth)?;
-        let about_it = |hit: &&Hit| node.eid.is_some() && hit.eid.map(|index| index as usize) == node.eid;
-        hits.iter().filter(about_it).try_for_each(|hit| self.mark(*hit))?;
+        let is_about_node =
+            |hit: &&Hit| node.eid.is_some() && hit.eid.map(|index| index as usize) == node.eid;
+        hits.iter().filter(is_about_node).try_for_each(|hit| self.hit_label(*hit))?;
         writeln!(self.out)?;
         node.children.iter().try_for_each(|child| self.node(child, depth + 1, hits))
     }
@@ -264,7 +280,7 @@ impl<W: Write> Lines<W> {
             .iter()
             .map(|hit| sighting.subject(*hit).map(|found| found.decoded.eid.to_string()))
             .collect();
-        let findings = hits.iter().zip(&texts).map(|(hit, eid)| Broken {
+        let findings = hits.iter().zip(&texts).map(|(hit, eid)| JsonFinding {
             severity: hit.severity.name(),
             rule: hit.rule.name(),
             field: sighting.subject(*hit).map_or("", |found| found.field.name()),
@@ -272,13 +288,26 @@ impl<W: Write> Lines<W> {
             waived: hit.waiver.is_some(),
         });
         let eids =
-            bundle.eids.iter().map(|found| Named { field: found.field.name(), eid: &found.decoded.eid });
-        let line = Line {
+            bundle.eids.iter().map(|found| JsonEid { field: found.field.name(), eid: &found.decoded.eid });
+        let line = JsonRow {
             row: Row::new(sighting, bundle, self.format),
             eids: eids.collect(),
             findings: findings.collect(),
         };
         serde_json::to_writer(&mut self.out, &line)?;
         writeln!(self.out)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::IpAddr;
+
+    use super::*;
+
+    #[test]
+    fn every_kind_of_end_is_named_and_an_unknown_one_is_null() {
+        let ends = [IpAddr::from([192, 0, 2, 1]).into(), LinkEnd::Spacecraft(171), LinkEnd::Unknown];
+        assert_eq!(serde_json::to_string(&ends.map(End)).unwrap(), r#"["192.0.2.1","spacecraft:171",null]"#);
     }
 }

@@ -1,25 +1,24 @@
 //! The tables that text, Markdown and HTML share. Their cells are plain text, still to be escaped.
 
-use Align::{Code, Number, Words};
-
-use super::escape::clipped;
-use super::facts::Standing;
-use super::summary::{packets, particulars};
-use super::{Report, VERSION};
+use self::ColumnKind::{Code, Number, Words};
+use super::audit::{Report, VERSION};
+use super::facts::{WaiverStatus, flagged};
+use super::phrases::{blind_spot_detail, packets};
 use crate::analysis::Finding;
-use crate::base::text::{counted, grouped};
+use crate::base::text::{clipped, counted, grouped};
+use crate::carrier::Carrier;
 use crate::rules::Severity;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Align {
+pub enum ColumnKind {
     Words,
     Code,
     Number,
 }
 
 pub struct Row {
-    /// How much attention it deserves.
-    pub tone: Option<Severity>,
+    /// The severity by which to colour it.
+    pub severity: Option<Severity>,
     pub cells: Vec<String>,
 }
 
@@ -27,9 +26,9 @@ pub struct Table {
     pub id: &'static str,
     pub title: &'static str,
     pub about: &'static str,
-    pub columns: &'static [(&'static str, Align)],
+    pub columns: &'static [(&'static str, ColumnKind)],
     pub rows: Vec<Row>,
-    /// Rows that were left out.
+    /// How many rows were left out.
     pub more: usize,
     /// Paragraphs to follow it.
     pub notes: Vec<String>,
@@ -40,22 +39,23 @@ impl Table {
         Self { id, title, about, columns: &[], rows: Vec::new(), more: 0, notes: Vec::new() }
     }
 
-    /// Adds a row for each of the first `most` items.
+    /// Adds a row for each of the first `limit` items.
     fn list<T, const N: usize>(
         &mut self,
-        columns: &'static [(&'static str, Align); N],
-        (items, most): (&[T], usize),
+        columns: &'static [(&'static str, ColumnKind); N],
+        (items, limit): (&[T], usize),
         row: impl Fn(&T) -> (Option<Severity>, [String; N]),
     ) {
         self.columns = columns;
-        self.rows
-            .extend(items.iter().take(most).map(row).map(|(tone, cells)| Row { tone, cells: cells.into() }));
-        self.more += items.len().saturating_sub(most);
+        self.rows.extend(
+            items.iter().take(limit).map(row).map(|(severity, cells)| Row { severity, cells: cells.into() }),
+        );
+        self.more += items.len().saturating_sub(limit);
     }
 }
 
 /// One line of the scope.
-pub struct Fact {
+pub struct ScopeItem {
     pub label: &'static str,
     pub value: String,
     pub sha256: Option<String>,
@@ -73,73 +73,77 @@ fn yes_no(yes: bool) -> String {
 impl Report<'_> {
     /// A line for each file that was hashed.
     pub fn hashed_files(&self) -> Vec<String> {
-        const MOST: usize = 100;
-        let line = |fact: Fact| Some(format!("{}: {}, SHA-256 {}", fact.label, fact.value, fact.sha256?));
-        self.scope_facts(MOST).into_iter().filter_map(line).collect()
+        const MAX_FILES: usize = 100;
+        let line =
+            |item: ScopeItem| Some(format!("{}: {}, SHA-256 {}", item.label, item.value, item.sha256?));
+        self.scope_items(MAX_FILES).into_iter().filter_map(line).collect()
     }
 
-    /// `most` bounds the files and the domains.
-    pub(super) fn scope_facts(&self, most: usize) -> Vec<Fact> {
-        let fact = |label, value| Fact { label, value, sha256: None };
+    /// Lists at most `limit` files, and as many domains.
+    pub(super) fn scope_items(&self, limit: usize) -> Vec<ScopeItem> {
+        let item = |label, value| ScopeItem { label, value, sha256: None };
         let (totals, taps) = (&self.results.totals, &self.scope.taps);
-        let mut facts = Vec::new();
-        for tap in taps.iter().take(most) {
+        let mut items = Vec::new();
+        for tap in taps.iter().take(limit) {
             let size = tap.size.map(|size| format!(", {}", counted(size, "byte"))).unwrap_or_default();
-            facts.push(Fact { sha256: tap.sha256.clone(), ..fact("Input", format!("{}{size}", tap.name)) });
+            items.push(ScopeItem {
+                sha256: tap.sha256.clone(),
+                ..item("Input", format!("{}{size}", tap.name))
+            });
         }
-        facts.extend((taps.len() > most).then(|| fact("Input", more(taps.len() - most))));
-        facts.extend(self.span().map(|span| fact("Time", span)));
+        items.extend((taps.len() > limit).then(|| item("Input", more(taps.len() - limit))));
+        items.extend(self.span().map(|span| item("Time", span)));
         let read = [(totals.packets, "packet"), (totals.flows, "DTN flow"), (totals.bundles, "bundle")];
-        facts.push(fact("Read", read.map(|(count, noun)| counted(count, noun)).join(", ")));
-        facts.push(match &self.policy.origin {
+        items.push(item("Read", read.map(|(count, noun)| counted(count, noun)).join(", ")));
+        items.push(match &self.policy.origin {
             Some(origin) => {
-                Fact { sha256: Some(origin.sha256.clone()), ..fact("Policy", origin.name.clone()) }
+                ScopeItem { sha256: Some(origin.sha256.clone()), ..item("Policy", origin.name.clone()) }
             }
-            None => fact("Policy", "no file".into()),
+            None => item("Policy", "no file".into()),
         });
         let domains = self.policy.domains();
-        for domain in domains.iter().take(most) {
-            let mut networks: Vec<_> = domain.networks.iter().take(most).map(ToString::to_string).collect();
-            networks.extend((domain.networks.len() > most).then(|| "...".into()));
-            facts.push(fact("Domain", format!("{}: {}", domain.name, networks.join(", "))));
+        for domain in domains.iter().take(limit) {
+            let mut networks: Vec<_> = domain.networks.iter().take(limit).map(ToString::to_string).collect();
+            networks.extend((domain.networks.len() > limit).then(|| "...".into()));
+            items.push(item("Domain", format!("{}: {}", domain.name, networks.join(", "))));
         }
-        facts.extend((domains.len() > most).then(|| fact("Domain", more(domains.len() - most))));
+        items.extend((domains.len() > limit).then(|| item("Domain", more(domains.len() - limit))));
         let changed =
             self.changed_severities().into_iter().map(|(rule, severity)| format!("{rule}: {severity}"));
         let changed = changed.collect::<Vec<_>>().join(", ");
-        facts.extend((!changed.is_empty()).then(|| fact("Severity", changed)));
+        items.extend((!changed.is_empty()).then(|| item("Severity", changed)));
         let filters = [
             self.scope.capture_filter.as_ref().map(|filter| format!("capture filter '{filter}'")),
             self.scope.display_filter.as_ref().map(|filter| format!("display filter '{filter}'")),
             self.scope.packet_limit.map(|count| format!("at most {}", counted(count, "packet"))),
         ];
         let filters: Vec<_> = filters.into_iter().flatten().collect();
-        facts.push(fact("Filters", if filters.is_empty() { "none".into() } else { filters.join("; ") }));
-        facts.extend((!self.scope.options.is_empty()).then(|| fact("Options", self.scope.options.join(" "))));
-        facts.extend(self.unsearched(most).map(|types| fact("Not searched", types)));
-        facts.push(fact("Version", format!("bundlescope {VERSION}")));
-        facts
+        items.push(item("Filters", if filters.is_empty() { "none".into() } else { filters.join("; ") }));
+        items.extend((!self.scope.options.is_empty()).then(|| item("Options", self.scope.options.join(" "))));
+        items.extend(self.unsearched(limit).map(|types| item("Not searched", types)));
+        items.push(item("Version", format!("bundlescope {VERSION}")));
+        items
     }
 
-    /// A reader must know which rules the policy turned down or off.
+    /// The rules whose severity the policy changed, which a reader of the verdict must know.
     pub(super) fn changed_severities(&self) -> Vec<(&'static str, &'static str)> {
         let changed = self.policy.severities.iter();
         changed.map(|(rule, severity)| (rule.name(), severity.map_or("off", Severity::name))).collect()
     }
 
     /// The blocks and records of unknown type.
-    pub(super) fn unsearched(&self, most: usize) -> Option<String> {
+    pub(super) fn unsearched(&self, limit: usize) -> Option<String> {
         let types = &self.results.unknown_types;
-        let each = types.iter().take(most).map(|(kind, count)| {
+        let each = types.iter().take(limit).map(|(kind, count)| {
             let noun = format!("BPv{} {}", kind.version, if kind.is_record { "record" } else { "block" });
             let code = kind.code.map_or("other types".into(), |code| format!("type {code}"));
             format!("{} of {code}", counted(*count, &noun))
         });
-        let each: Vec<_> = each.chain((types.len() > most).then(|| "...".into())).collect();
+        let each: Vec<_> = each.chain((types.len() > limit).then(|| "...".into())).collect();
         (!each.is_empty()).then(|| each.join(", "))
     }
 
-    pub(super) fn exchange_table(&self, most: usize) -> Table {
+    pub(super) fn domain_traffic_table(&self, limit: usize) -> Table {
         let mut table = Table::new(
             "domains",
             "Domain to domain",
@@ -154,26 +158,31 @@ impl Report<'_> {
             ("Violations", Number),
             ("Warnings", Number),
         ];
-        table.list(columns, (&self.exchanges(), most), |it| {
-            let [from, to] = [it.from, it.to].map(|name| name.unwrap_or(self.unlisted(it.border)).into());
+        table.list(columns, (&self.domain_traffic(), limit), |it| {
+            let [from, to] =
+                [it.from, it.to].map(|name| name.unwrap_or(self.unnamed_domain(it.border)).into());
             let [links, bundles, violations, warnings] =
                 [it.links, it.bundles, it.violations, it.warnings].map(grouped);
-            let tone = (it.violations > 0).then_some(Severity::Violation);
-            let tone = tone.or((it.warnings > 0).then_some(Severity::Warning));
-            (tone, [from, to, yes_no(it.border), links, bundles, violations, warnings])
+            let severity = (it.violations > 0).then_some(Severity::Violation);
+            let severity = severity.or((it.warnings > 0).then_some(Severity::Warning));
+            (severity, [from, to, yes_no(it.border), links, bundles, violations, warnings])
         });
         table
     }
 
     /// The tables after the findings.
-    pub(super) fn closing_tables(&self, sorted: &[Finding<'_>], most: usize) -> Vec<Table> {
-        let mut tables = vec![self.waived_table(sorted, most), self.waiver_table(most)];
+    pub(super) fn appendix_tables(&self, sorted: &[Finding<'_>], limit: usize) -> Vec<Table> {
+        let mut tables = vec![self.waived_table(sorted, limit), self.waiver_table(limit)];
         tables.retain(|table| !table.rows.is_empty());
-        tables.extend([self.blind_table(most), self.internal_table(most), self.inventory_table(most)]);
+        tables.extend([
+            self.blind_spot_table(limit),
+            self.internal_link_table(limit),
+            self.inventory_table(limit),
+        ]);
         tables
     }
 
-    fn waived_table(&self, sorted: &[Finding<'_>], most: usize) -> Table {
+    fn waived_table(&self, sorted: &[Finding<'_>], limit: usize) -> Table {
         let mut table = Table::new(
             "waived",
             "Waived findings",
@@ -189,7 +198,7 @@ impl Report<'_> {
             ("Until", Words),
         ];
         let excused = &sorted[sorted.partition_point(|found| !found.is_waived())..];
-        table.list(columns, (excused, most), |found @ Finding { key, stats }| {
+        table.list(columns, (excused, limit), |found @ Finding { key, stats }| {
             let waiver = self.waiver_of(*found);
             let cells = [
                 key.rule.name().into(),
@@ -205,7 +214,7 @@ impl Report<'_> {
         table
     }
 
-    fn waiver_table(&self, most: usize) -> Table {
+    fn waiver_table(&self, limit: usize) -> Table {
         let mut table = Table::new(
             "waivers",
             "Waivers to review",
@@ -220,28 +229,29 @@ impl Report<'_> {
             ("Remark", Words),
         ];
         let mut waivers = self.waivers();
-        waivers.retain(|it| it.standing != Standing::Used);
-        table.list(columns, (&waivers, most), |it| {
-            let (waiver, tone) = (it.waiver, (it.standing == Standing::Expired).then_some(Severity::Warning));
+        waivers.retain(|it| it.status != WaiverStatus::Used);
+        table.list(columns, (&waivers, limit), |it| {
+            let (waiver, severity) =
+                (it.waiver, (it.status == WaiverStatus::Expired).then_some(Severity::Warning));
             let eids = waiver.eids.as_ref().map(clipped).unwrap_or_default();
             let (line, rule) = (waiver.line.to_string(), waiver.rule.name().into());
-            (tone, [it.status().into(), line, rule, eids, waiver.reason.clone(), it.remark()])
+            (severity, [it.status.name().into(), line, rule, eids, waiver.reason.clone(), it.remark()])
         });
         table
     }
 
-    fn blind_table(&self, most: usize) -> Table {
+    fn blind_spot_table(&self, limit: usize) -> Table {
         let mut table = Table::new("blind", "Blind spots", "Where an endpoint ID may have passed unread.");
         let columns =
             &[("Kind", Words), ("Where", Words), ("Seen in", Words), ("Detail", Words), ("Accepted", Words)];
         for group in self.results.blind_spots().chunk_by(|a, b| a.kind == b.kind) {
             let (kind, accepted) = (group[0].kind, group[0].accepted);
-            table.list(columns, (group, most.div_ceil(4)), |spot| {
+            table.list(columns, (group, limit.div_ceil(4)), |spot| {
                 let cells = [
                     kind.name().into(),
-                    self.whereabouts(spot),
+                    self.blind_spot_location(spot),
                     packets(&spot.seen),
-                    particulars(spot),
+                    blind_spot_detail(spot),
                     yes_no(accepted),
                 ];
                 ((!accepted).then_some(Severity::Warning), cells)
@@ -251,7 +261,7 @@ impl Report<'_> {
         table
     }
 
-    fn internal_table(&self, most: usize) -> Table {
+    fn internal_link_table(&self, limit: usize) -> Table {
         let about = "Private-use IDs are allowed on these. Check that none of them is really a border.";
         let mut table = Table::new("internal", "Internal links", about);
         let columns = &[
@@ -265,24 +275,20 @@ impl Report<'_> {
         let links = self.internal_links();
         let domains: Vec<_> = links.chunk_by(|a, b| a.link.from == b.link.from).collect();
         for domain in &domains {
-            table.list(columns, (domain, most.div_ceil(domains.len())), |it| {
-                let [from, to] = it
-                    .ends
-                    .known()
-                    .map(|hosts| [hosts.from, hosts.to].map(|end| end.to_string()))
-                    .unwrap_or_default();
-                let domain = self.policy.domain_name(it.link.from).unwrap_or(self.unlisted(false));
-                let carriers: Vec<_> = it.carriers().map(crate::carrier::Carrier::name).collect();
-                let tone = it.worst.filter(|worst| *worst > Severity::Note);
+            table.list(columns, (domain, limit.div_ceil(domains.len())), |it| {
+                let [from, to] = [it.ends.from, it.ends.to].map(|end| end.to_string());
+                let domain = self.policy.domain_name(it.link.from).unwrap_or(self.unnamed_domain(false));
+                let carriers: Vec<_> = it.carriers().map(Carrier::name).collect();
+                let severity = flagged(it.worst);
                 (
-                    tone,
+                    severity,
                     [
                         domain.into(),
                         from,
                         to,
                         carriers.join(", "),
                         grouped(it.bundles),
-                        tone.map_or("", Severity::name).into(),
+                        severity.map_or("", Severity::name).into(),
                     ],
                 )
             });
@@ -290,7 +296,7 @@ impl Report<'_> {
         table
     }
 
-    pub(super) fn inventory_table(&self, most: usize) -> Table {
+    pub(super) fn inventory_table(&self, limit: usize) -> Table {
         let mut table = Table::new("inventory", "Endpoint IDs", "Every ID that was seen, in any field.");
         let columns = &[
             ("EID", Code),
@@ -300,19 +306,19 @@ impl Report<'_> {
             ("Worst", Words),
             ("Fields", Words),
         ];
-        table.list(columns, (&self.inventory(), most), |it| {
-            let (worst, usage) = (it.worst.map_or("", Severity::name).into(), it.stats);
+        table.list(columns, (&self.inventory(), limit), |it| {
+            let (worst, stats) = (it.worst.map_or("", Severity::name).into(), it.stats);
             let class =
                 it.domain.map_or(it.eid.class().into(), |domain| format!("{} ({domain})", it.eid.class()));
             let cells = [
                 clipped(it.eid),
                 class,
-                grouped(usage.appearances),
-                yes_no(usage.on_border),
+                grouped(stats.appearances),
+                yes_no(stats.on_border),
                 worst,
                 it.fields().join(", "),
             ];
-            (it.worst.filter(|worst| *worst > Severity::Note), cells)
+            (flagged(it.worst), cells)
         });
         if let unlisted @ 1.. = self.statistics.endpoints.unlisted {
             table.notes.push(format!(

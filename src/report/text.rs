@@ -4,23 +4,22 @@ use std::io::{self, Write};
 
 use unicode_width::UnicodeWidthStr;
 
-use super::Report;
-use super::escape::clipped;
-use super::facts::{Standing, by_rule};
-use super::path::Path;
+use super::audit::Report;
+use super::facts::{WaiverStatus, by_rule};
+use super::paths::Path;
+use super::phrases::{blind_spot_detail, finding_role, packets};
 use super::style::{self, BLIND, BOLD, DIM, GOOD, paragraph};
-use super::summary::{packets, particulars, role};
-use super::tables::{self, Align, Table};
+use super::tables::{self, ColumnKind, Table};
 use crate::analysis::{BlindSpot, Finding, Verdict};
-use crate::base::text::counted;
+use crate::base::text::{clipped, counted};
 use crate::rules::Severity;
 
-/// Lines under one heading. Only a full report lists more, and only of violations.
+/// How many lines a heading has under it. Only a full report lists more, and only of violations.
 const SHOWN: usize = 20;
 const SHOWN_NOTES: usize = 3;
 const TABLE_ROWS: usize = 50;
-/// A longer cell pushes the rest of its own row aside.
-const WIDEST_COLUMN: usize = 40;
+/// A wider cell does not widen its column, but shifts the rest of its own row.
+const MAX_COLUMN_WIDTH: usize = 40;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Length {
@@ -44,12 +43,12 @@ impl Report<'_> {
 pub fn write(report: &Report<'_>, length: Length, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "{}\n", report.verdict_line())?;
     let findings = report.findings.sorted();
-    for text in report.opening(&findings).iter().chain(&report.caveats()) {
+    for text in report.summary(&findings).iter().chain(&report.caveats()) {
         paragraph(out, "", text)?;
     }
     if length == Length::Full {
         scope(report, out)?;
-        table(&report.exchange_table(TABLE_ROWS), out)?;
+        table(&report.domain_traffic_table(TABLE_ROWS), out)?;
     }
     by_rule(&findings).try_for_each(|group| rule(report, group, length, out))?;
     waivers(report, out)?;
@@ -68,16 +67,16 @@ fn rule(report: &Report<'_>, group: &[Finding<'_>], length: Length, out: &mut dy
         (group[0].key.rule.entry(), group[0].stats.severity, group[0].is_waived());
     let (colour, word) = if waived { (DIM, "waived") } else { (style::of(severity), severity.name()) };
     writeln!(out, "\n{colour}{word}{colour:#} {BOLD}{}{BOLD:#}: {}", entry.name, entry.title)?;
-    let most = match severity {
+    let limit = match severity {
         Severity::Violation if !waived && length == Length::Full => usize::MAX,
         Severity::Note => SHOWN_NOTES,
         _ => SHOWN,
     };
     let mut above = Vec::new();
-    for found @ Finding { key, stats } in group.iter().copied().take(most) {
+    for found @ Finding { key, stats } in group.iter().copied().take(limit) {
         match key.eid() {
-            Some(eid) => writeln!(out, "  {BOLD}{}{BOLD:#} {}", clipped(eid), role(found))?,
-            None => writeln!(out, "  {}", role(found))?,
+            Some(eid) => writeln!(out, "  {BOLD}{}{BOLD:#} {}", clipped(eid), finding_role(found))?,
+            None => writeln!(out, "  {}", finding_role(found))?,
         }
         let link = report.link(key.ends, stats.link);
         writeln!(out, "    {link}, {}, {}", stats.carrier.name(), packets(&stats.seen))?;
@@ -91,7 +90,7 @@ fn rule(report: &Report<'_>, group: &[Finding<'_>], length: Length, out: &mut dy
         report.further_outcomes(found, &shown).iter().try_for_each(|text| paragraph(out, "    ", text))?;
         above = shown;
     }
-    more(group.len().saturating_sub(most), out)?;
+    more(group.len().saturating_sub(limit), out)?;
     if severity > Severity::Note && !waived {
         paragraph(out, "  Why: ", &format!("{} ({})", entry.why, entry.source))?;
         paragraph(out, "  Fix: ", entry.remedy)?;
@@ -102,21 +101,21 @@ fn rule(report: &Report<'_>, group: &[Finding<'_>], length: Length, out: &mut dy
 fn paths(report: &Report<'_>, shown: &[Path<'_>], above: &[Path<'_>], out: &mut dyn Write) -> io::Result<()> {
     for path in shown {
         write!(out, "    {DIM}Path of {}:{DIM:#}", path.bundle())?;
-        if path.stages.len() == 1 {
+        if path.steps.len() == 1 {
             writeln!(out, " seen on this link only")?;
-        } else if above.iter().any(|told| std::ptr::eq(told.trace, path.trace)) {
+        } else if above.iter().any(|earlier| std::ptr::eq(earlier.trace, path.trace)) {
             writeln!(out, " as above")?;
             continue;
         } else {
             writeln!(out)?;
-            let lines = report.lines(path);
+            let lines = report.step_texts(path);
             let width = lines.iter().map(|line| line.label.len()).max().unwrap_or_default();
             for line in lines {
                 let colour = if line.crosses { BOLD } else { DIM };
                 writeln!(
                     out,
                     "      {colour}{:width$}{colour:#}  {}, {}",
-                    line.label, line.text, line.proof
+                    line.label, line.text, line.citation
                 )?;
             }
         }
@@ -134,11 +133,13 @@ fn more(count: usize, out: &mut dyn Write) -> io::Result<()> {
 
 fn waivers(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     let all = report.waivers();
-    for (standing, colour) in [(Standing::Expired, style::of(Severity::Warning)), (Standing::Unused, DIM)] {
-        let group: Vec<_> = all.iter().filter(|it| it.standing == standing).collect();
+    for (status, colour) in
+        [(WaiverStatus::Expired, style::of(Severity::Warning)), (WaiverStatus::Unused, DIM)]
+    {
+        let group: Vec<_> = all.iter().filter(|it| it.status == status).collect();
         for it in group.iter().take(SHOWN) {
             let (rule, line) = (it.waiver.rule.name(), it.waiver.line);
-            let heading = format!("{colour}{} waiver{colour:#} {BOLD}{rule}{BOLD:#}", it.status());
+            let heading = format!("{colour}{} waiver{colour:#} {BOLD}{rule}{BOLD:#}", it.status.name());
             writeln!(out, "\n{heading}, line {line}: {}", it.waiver.reason)?;
             paragraph(out, "  ", &it.remark())?;
         }
@@ -153,8 +154,8 @@ fn blind_spots(report: &Report<'_>, group: &[&BlindSpot], out: &mut dyn Write) -
     writeln!(out, "\n{colour}{word}{colour:#} {BOLD}{}{BOLD:#}", kind.name())?;
     paragraph(out, "  ", kind.cause())?;
     for spot in group.iter().take(SHOWN) {
-        writeln!(out, "  {}, {}", report.whereabouts(spot), packets(&spot.seen))?;
-        match particulars(spot).as_str() {
+        writeln!(out, "  {}, {}", report.blind_spot_location(spot), packets(&spot.seen))?;
+        match blind_spot_detail(spot).as_str() {
             "" => {}
             detail => writeln!(out, "    {detail}")?,
         }
@@ -163,22 +164,22 @@ fn blind_spots(report: &Report<'_>, group: &[&BlindSpot], out: &mut dyn Write) -
     if accepted { Ok(()) } else { paragraph(out, "  Fix: ", kind.remedy()) }
 }
 
-fn internal_links(report: &Report<'_>, most: usize, out: &mut dyn Write) -> io::Result<()> {
+fn internal_links(report: &Report<'_>, limit: usize, out: &mut dyn Write) -> io::Result<()> {
     let internal = report.internal_links();
     if !internal.is_empty() {
         writeln!(out, "\n{BOLD}Internal links{BOLD:#}, where private-use IDs are allowed")?;
     }
-    for link in internal.iter().take(most) {
+    for link in internal.iter().take(limit) {
         writeln!(out, "  {}, {}", report.link(link.ends, link.link), counted(link.bundles, "bundle"))?;
     }
-    more(internal.len().saturating_sub(most), out)
+    more(internal.len().saturating_sub(limit), out)
 }
 
 fn scope(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "\n{BOLD}Scope{BOLD:#}")?;
-    for fact in report.scope_facts(TABLE_ROWS) {
-        paragraph(out, &format!("  {:9} ", format!("{}:", fact.label)), &fact.value)?;
-        fact.sha256.iter().try_for_each(|hash| paragraph(out, "    SHA-256 ", hash))?;
+    for item in report.scope_items(TABLE_ROWS) {
+        paragraph(out, &format!("  {:9} ", format!("{}:", item.label)), &item.value)?;
+        item.sha256.iter().try_for_each(|hash| paragraph(out, "    SHA-256 ", hash))?;
     }
     Ok(())
 }
@@ -201,12 +202,12 @@ fn table(table: &Table, out: &mut dyn Write) -> io::Result<()> {
     let heading: Vec<String> = table.columns.iter().map(|column| column.0.into()).collect();
     let lines = || std::iter::once(&heading).chain(table.rows.iter().map(|row| &row.cells));
     let width =
-        |column: usize| lines().map(|cells| cells[column].width()).filter(|n| *n <= WIDEST_COLUMN).max();
+        |column: usize| lines().map(|cells| cells[column].width()).filter(|n| *n <= MAX_COLUMN_WIDTH).max();
     let widths: Vec<_> = (0..heading.len()).map(|column| width(column).unwrap_or_default()).collect();
     for cells in lines() {
-        let padded = cells.iter().zip(&widths).zip(table.columns).map(|((cell, width), (_, align))| {
+        let padded = cells.iter().zip(&widths).zip(table.columns).map(|((cell, width), (_, kind))| {
             let padding = " ".repeat(width.saturating_sub(cell.width()));
-            if *align == Align::Number { padding + cell } else { format!("{cell}{padding}") }
+            if *kind == ColumnKind::Number { padding + cell } else { format!("{cell}{padding}") }
         });
         writeln!(out, "  {}", padded.collect::<Vec<_>>().join("  ").trim_end())?;
     }

@@ -1,19 +1,19 @@
-//! The timeline's shapes. Across, they are in percent, so that the chart fits any width and its text stays legible.
+//! The geometry of the timeline. Horizontal measures are in percent, so that it fits any width with legible text.
 
-use super::super::summary::{duration, moment};
 use crate::analysis::statistics::{Counts, Timeline};
 use crate::base::text::{Nanos, SECOND, counted, grouped, timestamp};
+use crate::report::phrases::{date_time, duration};
 
 /// In pixels, down from the top.
 pub const TOP: u64 = 20;
 pub const BASE: u64 = 110;
 const LANE: u64 = 18;
-/// So that a capture of one moment is not one slab.
-const FEWEST_BARS: usize = 24;
+/// A short capture is padded to this many intervals, or one bar would fill the chart.
+const MIN_BARS: usize = 24;
 
 pub struct Chart {
     pub bars: Vec<Bar>,
-    /// Marks under the bars, for what one in a million bundles may hold.
+    /// Rows of marks under the bars, since one violation in a million bundles would not show in a bar.
     pub lanes: Vec<Lane>,
     pub bar_width: String,
     pub peak: String,
@@ -39,11 +39,12 @@ pub struct Lane {
 impl Chart {
     pub fn new(timeline: &Timeline) -> Option<Self> {
         let (width, intervals) = (timeline.width(), timeline.intervals().collect::<Vec<_>>());
-        let (start, slots) = (intervals.first()?.0, intervals.len().max(FEWEST_BARS));
+        let (start, slots) = (intervals.first()?.0, intervals.len().max(MIN_BARS));
         let peak = intervals.iter().map(|(_, counts)| counts.bundles).max()?.max(1);
         let slot = 100.0 / slots as f64;
-        let time =
-            |time: Nanos| if width < SECOND { timestamp(time)[..23].replace('T', " ") } else { moment(time) };
+        let time = |time: Nanos| {
+            if width < SECOND { timestamp(time)[..23].replace('T', " ") } else { date_time(time) }
+        };
         let bars = |count: fn(&Counts) -> u64, noun: &str| -> Vec<Bar> {
             let bar = |(index, (start, counts)): (usize, &(Nanos, Counts))| Bar {
                 x: format!("{:.2}", slot * (index as f64 + 0.1)),
@@ -61,7 +62,7 @@ impl Chart {
         let lanes: Vec<_> =
             (0..).zip(kinds.into_iter().filter(|kind| !kind.2.is_empty())).map(lane).collect();
         let [start, end] = [start, start.saturating_add(width.saturating_mul(slots as Nanos))].map(time);
-        // Within a day, the scope has the date.
+        // Within one day the date is left out, since the scope gives it.
         let shown = if start[..10] == end[..10] { 11..start.len() } else { 0..16 };
         Some(Self {
             bars: bars(|counts| counts.bundles, "bundle"),

@@ -1,24 +1,25 @@
-//! The map's shapes: domains in two columns, with internal links on the outside and borders between.
+//! The geometry of the map: domains in two columns, with internal links on the outside and borders between.
 //!
-//! Across, everything is in percent, so that the map fits any width and its text stays legible.
+//! Horizontal measures are in percent, so that the map fits any width with legible text.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use super::super::Report;
 use crate::base::text::counted;
 use crate::net::LinkEnd;
 use crate::policy::DomainId;
+use crate::report::audit::Report;
+use crate::report::facts::flagged;
 use crate::rules::Severity;
 
-/// Beyond these, the rest are drawn as one.
-const MOST_HOSTS: usize = 10;
-const MOST_DOMAINS: usize = 10;
-const FEWEST_HOSTS: usize = 3;
+/// Hosts and domains beyond these numbers are drawn as one box.
+const MAX_HOSTS: usize = 10;
+const MAX_DOMAINS: usize = 10;
+const MIN_HOSTS: usize = 3;
 /// With more links than this, those with no finding fade, and no link has a mark.
-const UNCROWDED: usize = 24;
-/// What a host's box has room for on a phone.
-const LONGEST_LABEL: usize = 17;
+const MAX_UNCROWDED_LINKS: usize = 24;
+/// How many characters a host's box has room for on a phone.
+const MAX_LABEL: usize = 17;
 
 /// In pixels.
 pub const HOST_HEIGHT: usize = 36;
@@ -32,14 +33,14 @@ pub const HOST_WIDTH: f64 = 30.0;
 
 pub struct Map {
     pub height: usize,
-    pub domains: Vec<Area>,
-    pub hosts: Vec<Host>,
+    pub domains: Vec<DomainBox>,
+    pub hosts: Vec<HostBox>,
     /// The worst last, so that they lie on top.
     pub links: Vec<Curve>,
     pub is_folded: bool,
 }
 
-pub struct Area {
+pub struct DomainBox {
     pub name: String,
     pub is_named: bool,
     pub x: f64,
@@ -47,7 +48,7 @@ pub struct Area {
     pub height: usize,
 }
 
-pub struct Host {
+pub struct HostBox {
     pub label: String,
     pub node: String,
     pub title: String,
@@ -62,27 +63,27 @@ pub struct Curve {
     pub path: String,
     pub worst: Option<Severity>,
     pub title: String,
-    /// Its middle.
+    /// The curve's midpoint.
     pub x: String,
     pub y: usize,
-    pub heads: Vec<Head>,
+    pub heads: Vec<Arrowhead>,
 }
 
-pub struct Head {
+pub struct Arrowhead {
     pub x: f64,
     pub y: usize,
     pub points_right: bool,
 }
 
-/// What makes a host or a domain worth showing.
+/// Decides which hosts and domains get a box of their own.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-struct Weight {
+struct Priority {
     worst_sent: Option<Severity>,
     worst: Option<Severity>,
     bundles: u64,
 }
 
-impl Weight {
+impl Priority {
     fn add(&mut self, other: Self) {
         (self.worst_sent, self.worst) = (self.worst_sent.max(other.worst_sent), self.worst.max(other.worst));
         self.bundles += other.bundles;
@@ -90,36 +91,32 @@ impl Weight {
 }
 
 /// A domain, or several drawn as one.
-struct Members {
+struct DomainHosts {
     name: String,
     is_named: bool,
-    /// The weightiest first.
-    hosts: Vec<(LinkEnd, Weight)>,
+    /// The highest priority first.
+    hosts: Vec<(LinkEnd, Priority)>,
 }
 
-fn alarming(worst: Option<Severity>) -> Option<Severity> {
-    worst.filter(|worst| *worst > Severity::Note)
-}
-
-fn shortened(text: &str, most: usize) -> String {
+fn shortened(text: &str, limit: usize) -> String {
     let chars: Vec<_> = text.chars().collect();
-    if chars.len() <= most {
+    if chars.len() <= limit {
         return text.into();
     }
-    let tail = most / 2;
-    chars[..most - tail - 1].iter().chain(&['…']).chain(&chars[chars.len() - tail..]).collect()
+    let tail = limit / 2;
+    chars[..limit - tail - 1].iter().chain(&['…']).chain(&chars[chars.len() - tail..]).collect()
 }
 
 /// The domain most at fault comes first, and hosts of no domain last.
-fn members(report: &Report<'_>) -> Vec<Members> {
-    let mut domains: BTreeMap<Option<DomainId>, BTreeMap<LinkEnd, Weight>> = BTreeMap::new();
+fn domain_hosts(report: &Report<'_>) -> Vec<DomainHosts> {
+    let mut domains: BTreeMap<Option<DomainId>, BTreeMap<LinkEnd, Priority>> = BTreeMap::new();
     for totals in report.results.links() {
-        let Some(hosts) = totals.ends.known() else { continue };
-        let (worst, bundles) = (alarming(totals.worst), totals.bundles);
+        let Some(ends) = totals.ends.known() else { continue };
+        let (worst, bundles) = (flagged(totals.worst), totals.bundles);
         for (domain, host, worst_sent) in
-            [(totals.link.from, hosts.from, worst), (totals.link.to, hosts.to, None)]
+            [(totals.link.from, ends.from, worst), (totals.link.to, ends.to, None)]
         {
-            domains.entry(domain).or_default().entry(host).or_default().add(Weight {
+            domains.entry(domain).or_default().entry(host).or_default().add(Priority {
                 worst_sent,
                 worst,
                 bundles,
@@ -129,17 +126,17 @@ fn members(report: &Report<'_>) -> Vec<Members> {
     let gather = |(id, hosts): (Option<DomainId>, BTreeMap<_, _>)| {
         let unlisted = if report.policy.domains().is_empty() { "No domain given" } else { "In no domain" };
         let name = report.policy.domain_name(id).unwrap_or(unlisted).into();
-        let mut hosts: Vec<(LinkEnd, Weight)> = hosts.into_iter().collect();
+        let mut hosts: Vec<(LinkEnd, Priority)> = hosts.into_iter().collect();
         hosts.sort_by_key(|host| Reverse(host.1));
-        (id, Members { name, is_named: id.is_some(), hosts })
+        (id, DomainHosts { name, is_named: id.is_some(), hosts })
     };
     let mut all: Vec<_> = domains.into_iter().map(gather).collect();
     all.sort_by_key(|(id, it)| (id.is_none(), Reverse((it.hosts[0].1.worst_sent, it.hosts[0].1.worst)), *id));
-    let mut all: Vec<_> = all.into_iter().map(|(_, members)| members).collect();
-    if all.len() > MOST_DOMAINS {
-        let rest = all.split_off(MOST_DOMAINS - 1);
+    let mut all: Vec<_> = all.into_iter().map(|(_, domain_hosts)| domain_hosts).collect();
+    if all.len() > MAX_DOMAINS {
+        let rest = all.split_off(MAX_DOMAINS - 1);
         let name = counted(rest.len() as u64, "more domain");
-        all.push(Members {
+        all.push(DomainHosts {
             name,
             is_named: false,
             hosts: rest.into_iter().flat_map(|it| it.hosts).collect(),
@@ -152,16 +149,16 @@ impl Map {
     pub fn new(report: &Report<'_>) -> Option<Self> {
         let mut map =
             Self { height: 0, domains: Vec::new(), hosts: Vec::new(), links: Vec::new(), is_folded: false };
-        let (mut all, mut boxes) = (members(report), BTreeMap::new());
+        let (mut all, mut boxes) = (domain_hosts(report), BTreeMap::new());
         let alone = if let [only] = &mut all[..] { Some(split(only, report)) } else { None };
         let is_split = alone.as_ref().is_some_and(|half| !half.hosts.is_empty());
         all.extend(alone.filter(|_| is_split));
-        let most = (2 * MOST_HOSTS / all.len().max(1)).clamp(FEWEST_HOSTS, MOST_HOSTS);
+        let limit = (2 * MAX_HOSTS / all.len().max(1)).clamp(MIN_HOSTS, MAX_HOSTS);
         let mut tops = [1; 2];
         for (index, domain) in all.iter().enumerate() {
-            // With only a few, the first faces all the others.
+            // With up to three domains, the first faces all the others.
             let column = usize::from(if all.len() <= 3 { index > 0 } else { tops[1] < tops[0] });
-            tops[column] = map.place(domain, column, tops[column], most, report, &mut boxes) + GAP;
+            tops[column] = map.place(domain, column, tops[column], limit, report, &mut boxes) + GAP;
         }
         map.height = (tops[0].max(tops[1]) + 1).checked_sub(GAP)?;
         if is_split {
@@ -173,7 +170,7 @@ impl Map {
     }
 
     pub fn is_crowded(&self) -> bool {
-        self.links.len() > UNCROWDED
+        self.links.len() > MAX_UNCROWDED_LINKS
     }
 
     /// One domain alone lies under both columns.
@@ -181,18 +178,18 @@ impl Map {
         if self.domains.len() == 1 { COLUMNS[1].0 + DOMAIN_WIDTH - COLUMNS[0].0 } else { DOMAIN_WIDTH }
     }
 
-    /// Gives the domain's lower edge.
+    /// Adds the boxes of a domain and its hosts, and returns its lower edge.
     fn place(
         &mut self,
-        domain: &Members,
+        domain: &DomainHosts,
         column: usize,
         top: usize,
-        most: usize,
+        limit: usize,
         report: &Report<'_>,
         boxes: &mut BTreeMap<LinkEnd, usize>,
     ) -> usize {
         let (shown, folded) =
-            domain.hosts.split_at(if domain.hosts.len() > most { most - 1 } else { domain.hosts.len() });
+            domain.hosts.split_at(if domain.hosts.len() > limit { limit - 1 } else { domain.hosts.len() });
         let mut shown = shown.to_vec();
         shown.sort_by_key(|host| host.0);
         let mut y = top + HEADING;
@@ -202,9 +199,9 @@ impl Map {
                 _ => (counted(group.len() as u64, "more host"), None),
             };
             boxes.extend(group.iter().map(|host| (host.0, self.hosts.len())));
-            self.hosts.push(Host {
-                label: shortened(&title, LONGEST_LABEL),
-                node: shortened(node.as_deref().unwrap_or_default(), LONGEST_LABEL),
+            self.hosts.push(HostBox {
+                label: shortened(&title, MAX_LABEL),
+                node: shortened(node.as_deref().unwrap_or_default(), MAX_LABEL),
                 title: node.map_or_else(|| title.clone(), |node| format!("{title}, {node}")),
                 worst: group.iter().filter_map(|host| host.1.worst_sent).max(),
                 x: COLUMNS[column].1,
@@ -215,8 +212,8 @@ impl Map {
             y += ROW;
         }
         self.is_folded |= !folded.is_empty();
-        let name = shortened(&domain.name, LONGEST_LABEL);
-        self.domains.push(Area {
+        let name = shortened(&domain.name, MAX_LABEL);
+        self.domains.push(DomainBox {
             name,
             is_named: domain.is_named,
             x: COLUMNS[column].0,
@@ -226,18 +223,19 @@ impl Map {
         y
     }
 
-    /// One curve for each pair of boxes, with a head at each end that received the worst of it.
+    /// Draws one curve for each pair of boxes, with an arrowhead at each end that received its worst finding.
     fn connect(&mut self, report: &Report<'_>, boxes: &BTreeMap<LinkEnd, usize>) {
-        let mut pairs: BTreeMap<[usize; 2], [Option<Weight>; 2]> = BTreeMap::new();
+        let mut pairs: BTreeMap<[usize; 2], [Option<Priority>; 2]> = BTreeMap::new();
         for totals in report.results.links() {
-            let Some([from, to]) = totals.ends.known().map(|hosts| [boxes[&hosts.from], boxes[&hosts.to]])
+            let Some([from, to]) = totals.ends.known().map(|ends| [boxes[&ends.from], boxes[&ends.to]])
             else {
                 continue;
             };
             let received =
                 &mut pairs.entry([from.min(to), from.max(to)]).or_default()[usize::from(to > from)];
-            let weight = Weight { worst_sent: None, worst: alarming(totals.worst), bundles: totals.bundles };
-            received.get_or_insert_default().add(weight);
+            let priority =
+                Priority { worst_sent: None, worst: flagged(totals.worst), bundles: totals.bundles };
+            received.get_or_insert_default().add(priority);
         }
         self.links = pairs
             .into_iter()
@@ -246,9 +244,9 @@ impl Map {
         self.links.sort_by_key(|curve| curve.worst);
     }
 
-    fn curve(&self, [a, b]: [&Host; 2], received: [Option<Weight>; 2]) -> Curve {
-        let worst = received.iter().flatten().filter_map(|weight| weight.worst).max();
-        let bundles = received.iter().flatten().map(|weight| weight.bundles).sum();
+    fn curve(&self, [a, b]: [&HostBox; 2], received: [Option<Priority>; 2]) -> Curve {
+        let worst = received.iter().flatten().filter_map(|priority| priority.worst).max();
+        let bundles = received.iter().flatten().map(|priority| priority.bundles).sum();
         // Links of each severity meet a box at a height of their own, so that none hides another's head.
         let level = match worst {
             Some(Severity::Violation) => HOST_HEIGHT - 8,
@@ -259,7 +257,7 @@ impl Map {
             if a.y == b.y && a.column == b.column { (a.y + 6, a.y + 30) } else { (a.y + level, b.y + level) };
         let bulge = 3.5 + 5.5 * (y1.abs_diff(y2) as f64 / self.height as f64).sqrt();
         // Each side of a box, and which way is away from it.
-        let side = |host: &Host, inward: bool| {
+        let side = |host: &HostBox, inward: bool| {
             if (host.column == 0) == inward { (host.x + HOST_WIDTH, 1.0) } else { (host.x, -1.0) }
         };
         let [(x1, away), (x2, _)] = [a, b].map(|host| side(host, a.area != b.area));
@@ -269,26 +267,26 @@ impl Map {
             false => 50.0,
         };
         let ends = [(x1, y1), (x2, y2)].into_iter().zip(received);
-        let heads = ends.filter(|(_, received)| received.is_some_and(|weight| weight.worst == worst));
+        let heads = ends.filter(|(_, received)| received.is_some_and(|priority| priority.worst == worst));
         Curve {
             path: format!("M{x1} {y1}C{control:.1} {y1} {control:.1} {y2} {x2} {y2}"),
             worst,
             title: format!("{} and {}: {}", a.title, b.title, counted(bundles, "bundle")),
             x: format!("{:.1}", (x1 + x2 + 6.0 * control) / 8.0),
             y: y1.midpoint(y2),
-            heads: heads.map(|((x, y), _)| Head { x, y, points_right: control < x }).collect(),
+            heads: heads.map(|((x, y), _)| Arrowhead { x, y, points_right: control < x }).collect(),
         }
     }
 }
 
-/// Takes out of the only domain the hosts to draw on the right: as far as can be, the peers of those on the left.
-fn split(only: &mut Members, report: &Report<'_>) -> Members {
+/// Splits the only domain over both columns, with peers opposite each other where possible. Returns the right half.
+fn split(only: &mut DomainHosts, report: &Report<'_>) -> DomainHosts {
     let mut on_right = BTreeMap::new();
-    for hosts in report.results.links().filter_map(|totals| totals.ends.known()) {
-        let receiver = on_right.get(&hosts.to).copied();
-        let sender = *on_right.entry(hosts.from).or_insert(receiver == Some(false));
-        on_right.entry(hosts.to).or_insert(!sender);
+    for ends in report.results.links().filter_map(|totals| totals.ends.known()) {
+        let receiver = on_right.get(&ends.to).copied();
+        let sender = *on_right.entry(ends.from).or_insert(receiver == Some(false));
+        on_right.entry(ends.to).or_insert(!sender);
     }
     let hosts = only.hosts.extract_if(.., |host| on_right[&host.0]).collect();
-    Members { name: String::new(), is_named: only.is_named, hosts }
+    DomainHosts { name: String::new(), is_named: only.is_named, hosts }
 }

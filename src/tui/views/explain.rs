@@ -1,7 +1,6 @@
 //! What a finding or a blind spot means, and what to do about it. Each comes with its heading.
 
-use crate::analysis::FindingStats;
-use crate::analysis::{BlindSpot, FindingKey};
+use crate::analysis::{BlindSpot, FindingKey, FindingStats};
 use crate::base::loss::BlindKind;
 use crate::base::text::counted;
 use crate::tui::model::Model;

@@ -7,9 +7,8 @@ use ratatui::layout::{Position, Rect};
 use ratatui::text::Span;
 
 use super::{Jump, OVERFLOWED, Options, View, emptiness, explain, tally, turn};
-use crate::analysis::FindingStats;
 use crate::analysis::statistics::Level;
-use crate::analysis::{BlindSpot, FindingKey};
+use crate::analysis::{BlindSpot, FindingKey, FindingStats};
 use crate::base::text::{counted, grouped};
 use crate::bundle::tree::literal;
 use crate::rules::Rule;

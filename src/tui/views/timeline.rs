@@ -7,8 +7,7 @@ use ratatui::text::{Line, Span};
 use ratatui::widgets::Widget;
 
 use super::{Jump, Options, View, emptiness};
-use crate::analysis::statistics::Counts;
-use crate::analysis::statistics::Level;
+use crate::analysis::statistics::{Counts, Level};
 use crate::base::text::{Nanos, SECOND, counted, timestamp};
 use crate::tui::index::position;
 use crate::tui::keys::{Action, Hint, Motion};

@@ -2,21 +2,21 @@
 
 use std::cmp::Reverse;
 
-use super::Report;
-use super::escape::clipped;
+use super::audit::Report;
 use crate::analysis::Finding;
 use crate::analysis::statistics::{Event, Outcome, Step, Trace};
-use crate::base::text::{counted, grouped};
+use crate::base::text::{clipped, counted, grouped};
 use crate::net::LinkEnds;
 use crate::policy::Link;
 
+/// A step of a trace, with the domains of its link.
 #[derive(Clone, Copy)]
-pub struct Stage<'a> {
+pub struct PathStep<'a> {
     pub step: &'a Step,
     pub link: Link,
 }
 
-impl Stage<'_> {
+impl PathStep<'_> {
     pub fn is_hop(&self) -> bool {
         matches!(self.step.event, Event::Sent { .. })
     }
@@ -26,7 +26,7 @@ impl Stage<'_> {
     }
 
     /// Whether this hop must have come before another. Only taps can disagree, for each has its own clock.
-    fn feeds(&self, next: &Self) -> bool {
+    fn precedes(&self, next: &Self) -> bool {
         let same_host = self
             .step
             .ends
@@ -42,13 +42,17 @@ impl Stage<'_> {
 
 pub struct Path<'a> {
     pub trace: &'a Trace,
-    /// The hops, and then the answers.
-    pub stages: Vec<Stage<'a>>,
+    /// The hops, and then the refusals and deletions.
+    pub steps: Vec<PathStep<'a>>,
 }
 
 impl Path<'_> {
     fn route(&self) -> Vec<LinkEnds> {
-        self.stages.iter().filter(|stage| stage.is_hop()).map(|stage| stage.step.ends).collect()
+        self.steps
+            .iter()
+            .filter(|path_step| path_step.is_hop())
+            .map(|path_step| path_step.step.ends)
+            .collect()
     }
 
     /// `ipn:5.1 -> ipn:30001.2`
@@ -56,7 +60,7 @@ impl Path<'_> {
         format!("{} -> {}", clipped(&self.trace.source), clipped(&self.trace.destination))
     }
 
-    /// Why there may be more to it than is shown.
+    /// Why the path may be incomplete.
     pub fn caveat(&self) -> Option<String> {
         if self.trace.source.is_null() {
             Some("The bundle is anonymous, so it cannot be followed from link to link.".into())
@@ -68,26 +72,26 @@ impl Path<'_> {
     }
 }
 
-/// One stage in words.
-pub struct Line {
+/// One step in words.
+pub struct StepText {
     pub label: &'static str,
     pub text: String,
     /// `packet 12`, and the tap where there are several.
-    pub proof: String,
+    pub citation: String,
     pub crosses: bool,
     pub is_hop: bool,
 }
 
 impl<'a> Report<'a> {
-    /// Of the first few bundles. Only violations have any.
+    /// The paths of a finding's first few bundles. Only violations have any.
     pub(super) fn paths(&self, finding: Finding<'_>) -> Vec<Path<'a>> {
         self.statistics.tracer.traces(finding.key).map(|trace| self.path(trace)).collect()
     }
 
-    /// One for each route: the one with the most to tell.
+    /// For each route, the path with the most steps.
     pub(super) fn distinct_paths(&self, finding: Finding<'_>) -> Vec<Path<'a>> {
         let mut paths = self.paths(finding);
-        paths.sort_by_key(|path| Reverse(path.stages.len()));
+        paths.sort_by_key(|path| Reverse(path.steps.len()));
         let mut routes = Vec::new();
         paths.retain(|path| {
             let is_new = !routes.contains(&path.route());
@@ -97,37 +101,33 @@ impl<'a> Report<'a> {
         paths
     }
 
-    pub(super) fn stage(&self, step: &'a Step) -> Stage<'a> {
-        Stage { step, link: self.policy.domains.link(step.ends) }
+    pub(super) fn path_step(&self, step: &'a Step) -> PathStep<'a> {
+        PathStep { step, link: self.policy.domains.link(step.ends) }
     }
 
     fn path(&self, trace: &'a Trace) -> Path<'a> {
-        let (mut hops, answers): (Vec<_>, Vec<_>) =
-            trace.steps.iter().map(|step| self.stage(step)).partition(Stage::is_hop);
-        // A relay may finish sending a short bundle on before a gap lets the first hop be read.
+        let (mut hops, outcomes): (Vec<_>, Vec<_>) =
+            trace.steps.iter().map(|step| self.path_step(step)).partition(PathStep::is_hop);
+        // A hop that waited behind a TCP gap is decoded late, so the order of decoding is not that of the wire.
         hops.sort_by_key(|hop| hop.step.packet);
-        let mut stages = Vec::with_capacity(trace.steps.len());
+        let mut steps = Vec::with_capacity(trace.steps.len());
         while !hops.is_empty() {
-            let unfed = hops.iter().position(|next| !hops.iter().any(|hop| hop.feeds(next)));
-            stages.push(hops.remove(unfed.unwrap_or(0)));
+            let earliest = hops.iter().position(|next| !hops.iter().any(|hop| hop.precedes(next)));
+            steps.push(hops.remove(earliest.unwrap_or(0)));
         }
-        stages.extend(answers);
-        Path { trace, stages }
+        steps.extend(outcomes);
+        Path { trace, steps }
     }
 
-    pub(super) fn tap_name(&self, tap: u32) -> &'a str {
-        self.scope.taps.get(tap as usize).map_or("", |tap| &tap.name)
-    }
-
-    fn proof(&self, step: &Step) -> String {
+    fn citation(&self, step: &Step) -> String {
         match self.scope.taps.len() {
             0 | 1 => format!("packet {}", step.packet),
             _ => format!("packet {} ({})", step.packet, self.tap_name(step.tap)),
         }
     }
 
-    pub(super) fn lines(&self, path: &Path<'_>) -> Vec<Line> {
-        let line = |(index, stage @ &Stage { step, link }): (usize, &Stage<'_>)| {
+    pub(super) fn step_texts(&self, path: &Path<'_>) -> Vec<StepText> {
+        let line = |(index, path_step @ &PathStep { step, link }): (usize, &PathStep<'_>)| {
             let (label, text) = match &step.event {
                 Event::Sent { encapsulated } => {
                     let label = match (index, link.border) {
@@ -136,57 +136,65 @@ impl<'a> Report<'a> {
                         (_, true) => "crossed the border",
                         (_, false) => "passed on",
                     };
-                    let wrapped = if *encapsulated { ", encapsulated" } else { "" };
-                    (label, format!("{}{wrapped}", self.link(step.ends, link)))
+                    let suffix = if *encapsulated { ", encapsulated" } else { "" };
+                    (label, format!("{}{suffix}", self.link(step.ends, link)))
                 }
                 Event::Refused { reason } => {
-                    let by = step.ends.known().map(|hosts| self.host(hosts.to, link.to)).unwrap_or_default();
+                    let by = step.ends.known().map(|ends| self.host(ends.to, link.to)).unwrap_or_default();
                     ("refused", format!("by {by}: {reason}"))
                 }
                 Event::Deleted { by, reason } => {
                     ("reported deleted", format!("by {}: {reason}", clipped(by)))
                 }
             };
-            Line { label, text, proof: self.proof(step), crosses: stage.crosses(), is_hop: stage.is_hop() }
+            StepText {
+                label,
+                text,
+                citation: self.citation(step),
+                crosses: path_step.crosses(),
+                is_hop: path_step.is_hop(),
+            }
         };
-        path.stages.iter().enumerate().map(line).collect()
+        path.steps.iter().enumerate().map(line).collect()
     }
 
     /// The outcomes that the paths shown do not tell in full.
     pub(super) fn further_outcomes(&self, finding: Finding<'_>, shown: &[Path<'_>]) -> Vec<String> {
-        let stages = || shown.iter().flat_map(|path| &path.stages);
-        let is_told = |outcome: &Outcome| {
-            finding.stats.seen.count == 1 && stages().any(|stage| stage.step.event == outcome.first.event)
+        let steps = || shown.iter().flat_map(|path| &path.steps);
+        let is_shown = |outcome: &Outcome| {
+            finding.stats.seen.count == 1
+                && steps().any(|path_step| path_step.step.event == outcome.first.event)
         };
-        let untold = self
+        let further = self
             .statistics
             .tracer
             .outcomes(finding.key)
             .into_iter()
             .flatten()
-            .filter(|outcome| !is_told(outcome));
-        untold.map(|outcome| self.outcome(finding, outcome)).collect()
+            .filter(|outcome| !is_shown(outcome));
+        further.map(|outcome| self.outcome(finding, outcome)).collect()
     }
 
     pub(super) fn outcome(&self, finding: Finding<'_>, Outcome { count, first }: &Outcome) -> String {
         let share =
             format!("{} of {}", grouped(*count), counted(finding.stats.seen.count.max(*count), "bundle"));
-        let proof = format!("{}{}", if *count > 1 { "first in " } else { "" }, self.proof(first));
+        let citation = format!("{}{}", if *count > 1 { "first in " } else { "" }, self.citation(first));
         match &first.event {
             Event::Deleted { by, reason } => {
-                format!("{} reported {share} deleted: {reason}, {proof}.", clipped(by))
+                format!("{} reported {share} deleted: {reason}, {citation}.", clipped(by))
             }
-            Event::Refused { reason } => format!("The receiver refused {share}: {reason}, {proof}."),
+            Event::Refused { reason } => format!("The receiver refused {share}: {reason}, {citation}."),
             Event::Sent { .. } => String::new(),
         }
     }
 
-    /// Where it was first seen, and who let it out, for a reader who wants no more.
+    /// One sentence on where a finding was first seen, and on who sent it over the border.
     pub(super) fn origin(&self, finding: Finding<'_>) -> Option<String> {
         let path = self.distinct_paths(finding).into_iter().next()?;
-        let first = path.stages.first()?.step.ends.known()?.from;
+        let first = path.steps.first()?.step.ends.known()?.from;
         let own = finding.key.ends.known().filter(|_| finding.stats.link.border);
-        let crossing = own.or_else(|| path.stages.iter().find(|stage| stage.crosses())?.step.ends.known());
+        let crossing =
+            own.or_else(|| path.steps.iter().find(|path_step| path_step.crosses())?.step.ends.known());
         Some(match crossing {
             Some(crossing) if crossing.from != first && !self.policy.domains().is_empty() => {
                 format!("It came from {first}, and {} let it over the border.", crossing.from)

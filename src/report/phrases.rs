@@ -1,0 +1,101 @@
+//! How the formats for people word links, times, packet numbers and the like.
+
+use super::audit::Report;
+use crate::analysis::{BlindSpot, Finding, Occurrences};
+use crate::base::loss::BlindKind;
+use crate::base::text::{Nanos, SECOND, counted, grouped, timestamp};
+use crate::net::{LinkEnd, LinkEnds};
+use crate::policy::{DomainId, Link};
+
+/// How many packet numbers a sentence shows.
+const SHOWN_PACKETS: usize = 5;
+
+impl<'a> Report<'a> {
+    pub(super) fn tap_name(&self, tap: u32) -> &'a str {
+        self.scope.taps.get(tap as usize).map_or("", |tap| &tap.name)
+    }
+
+    /// `192.0.2.1 (inside)`
+    pub(super) fn host(&self, end: LinkEnd, domain: Option<DomainId>) -> String {
+        match self.policy.domain_name(domain) {
+            Some(domain) => format!("{end} ({domain})"),
+            None => end.to_string(),
+        }
+    }
+
+    /// `192.0.2.1 (inside) -> 198.51.100.1`
+    pub(super) fn link(&self, ends: LinkEnds, link: Link) -> String {
+        let Some(ends) = ends.known() else { return "a bundle file".into() };
+        format!("{} -> {}", self.host(ends.from, link.from), self.host(ends.to, link.to))
+    }
+
+    /// What to call hosts that no domain lists.
+    pub(super) fn unnamed_domain(&self, border: bool) -> &'static str {
+        match (border, self.policy.domains()) {
+            (false, _) => "loopback",
+            (true, []) => "any host",
+            (true, _) => "outside",
+        }
+    }
+
+    /// `2026-03-02 09:00:00 to 09:02:10 UTC (2m 10s)`
+    pub(super) fn span(&self) -> Option<String> {
+        let (first, last) = self.results.totals.span?;
+        let [from, to] = [first, last].map(date_time);
+        let to = to.strip_prefix(&from[..11]).unwrap_or(&to);
+        Some(format!("{from} to {to} UTC ({})", duration(last.saturating_sub(first))))
+    }
+
+    /// The flow of a blind spot, or else its link, or else its tap.
+    pub(super) fn blind_spot_location(&self, spot: &BlindSpot) -> String {
+        match (spot.tuple, spot.ends.known()) {
+            (Some(tuple), _) => {
+                format!("{} {} -> {}", tuple.transport.name(), tuple.sender(), tuple.receiver())
+            }
+            (None, Some(ends)) => format!("{} -> {}", ends.from, ends.to),
+            (None, None) => self.tap_name(spot.seen.first.tap).into(),
+        }
+    }
+}
+
+/// `packet 4`, `packets 4, 9`, `packets 1, 2, 3, 4, 5 ... 90`
+pub fn packets(seen: &Occurrences) -> String {
+    let shown: Vec<_> = seen.packets.iter().take(SHOWN_PACKETS).map(u64::to_string).collect();
+    match seen.packets.len() {
+        0 => "before the first packet".into(),
+        1 => format!("packet {}", shown[0]),
+        2..=SHOWN_PACKETS => format!("packets {}", shown.join(", ")),
+        _ => format!("packets {} ... {}", shown.join(", "), seen.last.number),
+    }
+}
+
+/// `2026-03-02 09:00:00`, in UTC.
+pub fn date_time(time: Nanos) -> String {
+    timestamp(time)[..19].replace('T', " ")
+}
+
+/// `250ms`, `2m 10s`
+pub fn duration(span: Nanos) -> String {
+    let unit = [SECOND, SECOND / 1000].into_iter().find(|unit| span >= *unit).unwrap_or(1);
+    format!("{:#}", jiff::SignedDuration::from_nanos(span / unit * unit)).replace('µ', "u")
+}
+
+/// What there is to say of a blind spot beyond its kind. It may be empty.
+pub fn blind_spot_detail(spot: &BlindSpot) -> String {
+    match spot.kind {
+        BlindKind::Dropped if spot.detail.is_empty() => {
+            format!("{} lost", counted(spot.seen.count, "packet"))
+        }
+        _ => spot.detail.to_string(),
+    }
+}
+
+/// Completes a finding's EID, as in `as the source, 3 times`. It stands alone where there is no EID.
+pub fn finding_role(Finding { key, stats }: Finding<'_>) -> String {
+    let role = match (key.field(), stats.seen.count) {
+        (Some(field), 1) => format!("as {}", field.phrase()),
+        (Some(field), count) => format!("as {}, {} times", field.phrase(), grouped(count)),
+        (None, count) => counted(count, "bundle"),
+    };
+    stats.detail.as_ref().map_or_else(|| role.clone(), |detail| format!("{role}: {}", detail.as_str()))
+}
