@@ -7,7 +7,7 @@ use super::traffic::{Pipeline, RunOptions, TrafficArgs};
 use super::{audit, status};
 use crate::base::error::Result;
 use crate::platform::{signals, terminal};
-use crate::tui::{self, Farewell, Host, Output};
+use crate::tui::{self, RunSummary, SaveOptions, WriteFile};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -27,10 +27,10 @@ pub fn run(Args { traffic }: Args) -> Result<u8> {
     let create = move |path: &_, mode| {
         let kept: Vec<_> = traffic.inputs().into_iter().chain(traffic.recording().map(Into::into)).collect();
         let file = OutputFile::create(path, &kept, mode)?;
-        Ok(Box::new(move |strip, content: tui::Content<'_>| file.write(strip, content)) as Output)
+        Ok(Box::new(move |strip, content: tui::WriteContent<'_>| file.write(strip, content)) as WriteFile)
     };
-    let host = Host { create: Box::new(create), scope };
-    let Farewell { totals, summary, saves } = tui::run(source, analysis, &filter, host)?;
+    let save_options = SaveOptions { create: Box::new(create), scope };
+    let RunSummary { totals, summary, saves } = tui::run(source, analysis, &filter, save_options)?;
     // After a hangup these writes fail, which must not change the exit status.
     let _ = writeln!(io::stdout(), "{summary}");
     for saved in saves {

@@ -1,4 +1,4 @@
-//! What each key does. The help screen is made from the same table.
+//! The key bindings, and the help that lists them.
 
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
@@ -32,15 +32,16 @@ pub enum Action {
     Open,
     Back,
     View(usize),
-    /// Forwards, or backwards.
+    /// The next pane if true, and the previous one if false.
     Pane(bool),
+    /// The next flagged row if true, and the previous one if false.
     Flagged(bool),
     GoToPacket,
     EditFilter,
     FilterOn(Join),
     Sort,
     Reverse,
-    /// Opens or closes everything.
+    /// Opens every branch if true, and closes them if false.
     Unfold(bool),
     Zoom,
     Clock,

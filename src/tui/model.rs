@@ -1,9 +1,9 @@
-//! The screen's own copy of what has been seen, and the part of it that the display filter shows.
+//! The main thread's copy of what has been seen, and the part of it that the display filter matches.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::feed::{Batch, Status, Update};
+use super::event::{Batch, Status, Update};
 use super::index::row_spool::RowSnapshot;
 use super::index::stored::StoredSighting;
 use super::index::{Row, position};
@@ -12,10 +12,10 @@ use crate::analysis::{BlindSpot, Settings};
 use crate::filter::Filter;
 use crate::policy::Policy;
 
-/// Rows filtered between looks at the clock.
-const STRIDE: usize = 16;
+/// Reading the clock for every row would slow the filter down.
+const ROWS_PER_CLOCK_CHECK: usize = 16;
 /// The longest that filtering keeps a key waiting.
-const SLICE: Duration = Duration::from_millis(4);
+const TIME_SLICE: Duration = Duration::from_millis(4);
 
 /// Turns a row into its sighting again. A copy may go to another thread.
 #[derive(Clone)]
@@ -32,21 +32,21 @@ impl Reader {
     }
 }
 
-struct Listing {
+struct RowSet {
     rows: Vec<Row>,
     tables: Tables,
 }
 
-struct Sieve {
+struct ActiveFilter {
     text: String,
     filter: Filter,
-    matches: Listing,
-    /// The serial from which rows are still to be tried.
+    matches: RowSet,
+    /// The serial of the first row that the filter has not yet been run on.
     next: u64,
 }
 
-/// The shown rows of one flow.
-struct Scope {
+/// Those of the shown rows that belong to one flow.
+struct FlowRows {
     flow: u64,
     rows: Vec<Row>,
     next: u64,
@@ -58,12 +58,12 @@ pub struct Model {
     pub blind_spots: Vec<BlindSpot>,
     /// Changes whenever the tables that are shown do.
     pub version: u64,
-    all: Listing,
-    sighted: u64,
-    sieve: Option<Sieve>,
-    scope: Option<Scope>,
-    /// While paused, the batches that came all the same: one that was on its way, and the last.
-    held: Option<Vec<Batch>>,
+    all: RowSet,
+    sightings: u64,
+    active_filter: Option<ActiveFilter>,
+    flow_rows: Option<FlowRows>,
+    /// `Some` while paused. Up to two batches still come: one that was on its way, and the final one.
+    paused_batches: Option<Vec<Batch>>,
 }
 
 impl Model {
@@ -72,16 +72,16 @@ impl Model {
             status: Status::default(),
             blind_spots: Vec::new(),
             version: 1,
-            all: Listing { rows: Vec::new(), tables: Tables::new(settings.limits.table_rows) },
+            all: RowSet { rows: Vec::new(), tables: Tables::new(settings.limits.table_rows) },
             reader: Reader {
                 policy: policy.into(),
                 settings: settings.into(),
                 snapshot: RowSnapshot::default(),
             },
-            sighted: 0,
-            sieve: None,
-            scope: None,
-            held: None,
+            sightings: 0,
+            active_filter: None,
+            flow_rows: None,
+            paused_batches: None,
         }
     }
 
@@ -89,145 +89,142 @@ impl Model {
         &self.reader.policy
     }
 
-    /// Says whether anything is new.
+    /// Returns whether anything is new.
     pub fn update(&mut self, Update { status, batch }: Update) -> bool {
         let version = self.version;
         let totals = [&self.status.totals, &status.totals];
         let counts = totals.map(|it| (it.packets, it.bundles, it.hits_by_severity, it.losses_by_kind));
         let changed = counts[0] != counts[1] || status.ended;
         self.status = status;
-        match (batch, &mut self.held) {
-            (Some(batch), Some(held)) => held.push(batch),
+        match (batch, &mut self.paused_batches) {
+            (Some(batch), Some(batches)) => batches.push(batch),
             (Some(batch), None) => {
-                self.version += u64::from(batch.tables.flows.len() > 0);
-                self.absorb(batch);
+                self.version += u64::from(!batch.tables.flows.is_empty());
+                self.merge(batch);
             }
             (None, _) => {}
         }
         changed || self.version != version
     }
 
-    fn absorb(&mut self, mut batch: Batch) {
+    fn merge(&mut self, mut batch: Batch) {
         self.all.tables.merge(batch.tables);
-        self.sighted = batch.sighted;
+        self.sightings = batch.sightings;
         if let Some(blind_spots) = batch.blind_spots {
             self.blind_spots = blind_spots;
             self.version += 1;
         }
         if batch.snapshot.starts() != self.reader.snapshot.starts() {
-            let narrower = [
-                self.sieve.as_mut().map(|it| &mut it.matches.rows),
-                self.scope.as_mut().map(|it| &mut it.rows),
-            ];
-            narrower
-                .into_iter()
-                .flatten()
-                .chain([&mut self.all.rows])
-                .for_each(|rows| batch.snapshot.prune(rows));
+            let matches = self.active_filter.as_mut().map(|active| &mut active.matches.rows);
+            let of_flow = self.flow_rows.as_mut().map(|subset| &mut subset.rows);
+            for rows in [Some(&mut self.all.rows), matches, of_flow].into_iter().flatten() {
+                batch.snapshot.prune(rows);
+            }
         }
         self.all.rows.append(&mut batch.rows);
         self.reader.snapshot = batch.snapshot;
-        self.fill_scope();
+        self.extend_flow_rows();
     }
 
     pub fn is_paused(&self) -> bool {
-        self.held.is_some()
+        self.paused_batches.is_some()
     }
 
     pub fn toggle_pause(&mut self) {
-        match self.held.take() {
-            Some(held) => held.into_iter().for_each(|batch| self.absorb(batch)),
-            None => self.held = Some(Vec::new()),
+        match self.paused_batches.take() {
+            Some(batches) => batches.into_iter().for_each(|batch| self.merge(batch)),
+            None => self.paused_batches = Some(Vec::new()),
         }
         self.version += 1;
     }
 
     /// The rows that the bundle list shows.
     pub fn rows(&self) -> &[Row] {
-        self.scope.as_ref().map_or(&self.shown().rows, |scope| &scope.rows)
+        self.flow_rows.as_ref().map_or(&self.shown().rows, |subset| &subset.rows)
     }
 
-    /// What the filter lets through, if there is one.
+    /// The rows that the filter matches, if there is one.
     pub fn matches(&self) -> Option<&[Row]> {
-        self.sieve.as_ref().map(|sieve| &sieve.matches.rows[..])
+        self.active_filter.as_ref().map(|active| &active.matches.rows[..])
     }
 
     /// How many rows are kept, shown or not.
-    pub fn kept(&self) -> usize {
+    pub fn row_count(&self) -> usize {
         self.all.rows.len()
     }
 
-    /// How many rows have given way.
-    pub fn gone(&self) -> u64 {
-        self.sighted - self.all.rows.len() as u64
+    /// How many rows were dropped to stay within the limits.
+    pub fn dropped_rows(&self) -> u64 {
+        self.sightings - self.all.rows.len() as u64
     }
 
-    fn shown(&self) -> &Listing {
-        self.sieve.as_ref().map_or(&self.all, |sieve| &sieve.matches)
+    fn shown(&self) -> &RowSet {
+        self.active_filter.as_ref().map_or(&self.all, |active| &active.matches)
     }
 
     pub fn tables(&self) -> &Tables {
         &self.shown().tables
     }
 
-    /// Whatever the filter.
+    /// The tables of the whole capture, whatever the filter.
     pub fn unfiltered_tables(&self) -> &Tables {
         &self.all.tables
     }
 
     pub fn filter(&self) -> Option<&str> {
-        self.sieve.as_ref().map(|sieve| sieve.text.as_str())
+        self.active_filter.as_ref().map(|active| active.text.as_str())
     }
 
-    /// Beyond the first slice, the matches come with [`Self::sift`].
+    /// Runs the filter for one time slice. [`Self::filter_more`] does the rest.
     pub fn set_filter(&mut self, text: &str, filter: Filter) {
         let matches =
-            Listing { rows: Vec::new(), tables: Tables::new(self.reader.settings.limits.table_rows) };
-        self.sieve = (!text.trim().is_empty()).then(|| Sieve { text: text.into(), filter, matches, next: 0 });
+            RowSet { rows: Vec::new(), tables: Tables::new(self.reader.settings.limits.table_rows) };
+        self.active_filter =
+            (!text.trim().is_empty()).then(|| ActiveFilter { text: text.into(), filter, matches, next: 0 });
         self.version += 1;
-        self.set_scope(self.scope());
-        self.sift();
+        self.set_flow(self.flow());
+        self.filter_more();
     }
 
-    pub fn scope(&self) -> Option<u64> {
-        self.scope.as_ref().map(|scope| scope.flow)
+    pub fn flow(&self) -> Option<u64> {
+        self.flow_rows.as_ref().map(|subset| subset.flow)
     }
 
-    pub fn set_scope(&mut self, flow: Option<u64>) {
-        self.scope = flow.map(|flow| Scope { flow, rows: Vec::new(), next: 0 });
-        self.fill_scope();
+    pub fn set_flow(&mut self, flow: Option<u64>) {
+        self.flow_rows = flow.map(|flow| FlowRows { flow, rows: Vec::new(), next: 0 });
+        self.extend_flow_rows();
     }
 
-    fn fill_scope(&mut self) {
-        let shown = &self.sieve.as_ref().map_or(&self.all, |sieve| &sieve.matches).rows;
-        if let (Some(scope), Some(last)) = (&mut self.scope, shown.last()) {
-            scope
+    fn extend_flow_rows(&mut self) {
+        let shown = &self.active_filter.as_ref().map_or(&self.all, |active| &active.matches).rows;
+        if let (Some(subset), Some(last)) = (&mut self.flow_rows, shown.last()) {
+            subset
                 .rows
-                .extend(shown[position(shown, scope.next)..].iter().filter(|row| row.flow == scope.flow));
-            scope.next = scope.next.max(last.serial + 1);
+                .extend(shown[position(shown, subset.next)..].iter().filter(|row| row.flow == subset.flow));
+            subset.next = subset.next.max(last.serial + 1);
         }
     }
 
     /// The percentage of rows that the filter has tried, unless that is all of them.
-    pub fn sifting(&self) -> Option<u64> {
-        let (tried, all) = (position(&self.all.rows, self.sieve.as_ref()?.next), self.all.rows.len());
+    pub fn filter_progress(&self) -> Option<u64> {
+        let (tried, all) = (position(&self.all.rows, self.active_filter.as_ref()?.next), self.all.rows.len());
         (tried < all).then(|| 100 * tried as u64 / all as u64)
     }
 
-    /// Tries the filter on more rows, for a slice of time so short that no key has to wait.
-    pub fn sift(&mut self) {
-        let until = Instant::now() + SLICE;
-        let Some(Sieve { filter, matches, next, .. }) = &mut self.sieve else { return };
+    /// Runs the filter on more rows, for one time slice.
+    pub fn filter_more(&mut self) {
+        let until = Instant::now() + TIME_SLICE;
+        let Some(ActiveFilter { filter, matches, next, .. }) = &mut self.active_filter else { return };
         let before = matches.rows.len();
-        for stride in self.all.rows[position(&self.all.rows, *next)..].chunks(STRIDE) {
-            for row in stride {
+        for rows in self.all.rows[position(&self.all.rows, *next)..].chunks(ROWS_PER_CLOCK_CHECK) {
+            for row in rows {
                 *next = row.serial + 1;
-                let Some(kept) = self.reader.read(row) else { continue };
-                let sighting = kept.sighting(&self.reader.policy);
-                if filter.matches(&sighting, &kept.hits) {
+                let Some(stored) = self.reader.read(row) else { continue };
+                let sighting = stored.sighting(&self.reader.policy);
+                if filter.matches(&sighting, &stored.hits) {
                     matches.rows.push(*row);
-                    kept.hits.iter().for_each(|hit| matches.tables.add_hit(&sighting, *hit));
-                    matches.tables.add_sighting(&sighting, &kept.hits, row.serial);
+                    stored.hits.iter().for_each(|hit| matches.tables.add_hit(&sighting, *hit));
+                    matches.tables.add_sighting(&sighting, &stored.hits, row.serial);
                 }
             }
             if Instant::now() >= until {
@@ -235,6 +232,6 @@ impl Model {
             }
         }
         self.version += u64::from(matches.rows.len() > before);
-        self.fill_scope();
+        self.extend_flow_rows();
     }
 }

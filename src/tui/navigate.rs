@@ -1,22 +1,22 @@
-//! Gets from anywhere to the bundle that matters.
+//! Jumps from any view to a row of the bundle list, and back.
 
 use super::app::{App, Origin};
 use super::index::{Row, position};
-use super::views::{BUNDLES, Jump};
+use super::views::view::{BUNDLES, Jump};
 
 impl App {
     pub fn jump(&mut self, jump: Jump) {
-        let (mut replaced, mut sought) = (None, None);
+        let (mut replaced, mut wanted_finding) = (None, None);
         let serial = match jump {
             Jump::Flow(flow) => {
-                self.model.set_scope(Some(flow));
+                self.model.set_flow(Some(flow));
                 let rows = self.model.rows();
                 let worst =
                     rows.iter().rev().filter(|row| row.level.is_flagged()).max_by_key(|row| row.level);
                 Some(worst.or(rows.first()).map_or(0, |row| row.serial))
             }
             Jump::Finding { key, rows, packet } => {
-                sought = Some(key);
+                wanted_finding = Some(key);
                 let listed = rows.into_iter().flatten().find(|serial| self.is_listed(*serial));
                 listed.or_else(|| {
                     let why = if rows.is_some() {
@@ -24,15 +24,15 @@ impl App {
                     } else {
                         "has not been read to its end"
                     };
-                    self.say(format!("The bundle in packet {packet} {why}, and so is not listed."));
+                    self.notify(format!("The bundle in packet {packet} {why}, and so is not listed."));
                     None
                 })
             }
             Jump::Packet { packet, flow } => self.nearest(packet, flow),
             Jump::Row(serial) => Some(serial),
-            Jump::Filter { test, row } => {
+            Jump::Filter { expression, row } => {
                 replaced = Some(self.model.filter().unwrap_or_default().to_owned());
-                self.apply(&test);
+                self.apply_filter(&expression);
                 Some(row)
             }
         };
@@ -42,7 +42,22 @@ impl App {
             (self.views.current, self.options.zoom) = (BUNDLES, false);
             self.views.bundles.focus_list();
         }
-        self.views.bundles.show(serial, sought, &self.model);
+        self.views.bundles.show(serial, wanted_finding, &self.model);
+    }
+
+    /// Leaves the zoom, or else returns from a jump, or else drops the filter.
+    pub fn back(&mut self) {
+        if self.options.zoom {
+            self.options.zoom = false;
+        } else if let Some(Origin { view, filter }) = self.origin.take() {
+            if let Some(text) = filter {
+                self.apply_filter(&text);
+            }
+            self.switch(view);
+        } else if self.model.filter().is_some() {
+            self.apply_filter("");
+            self.notify("The filter is dropped. Press / and ↑ to get it back.");
+        }
     }
 
     fn is_listed(&self, serial: u64) -> bool {
@@ -57,16 +72,19 @@ impl App {
         match row {
             Some(row) if row.packet == packet => {}
             Some(row) => {
-                self.say(format!("No listed bundle ends in packet {packet}. This is packet {}.", row.packet));
+                self.notify(format!(
+                    "No listed bundle ends in packet {packet}. This is packet {}.",
+                    row.packet
+                ));
             }
-            None if flow.is_some() => self.say("No bundle of this flow is listed."),
-            None => self.say("No bundle is listed."),
+            None if flow.is_some() => self.notify("No bundle of this flow is listed."),
+            None => self.notify("No bundle is listed."),
         }
         row.map(|row| row.serial)
     }
 
-    /// To the next or the previous flagged row, going round. From another view, to the first or the last.
-    pub fn step(&mut self, forwards: bool) {
+    /// Selects the next or the previous flagged row, wrapping round. From another view, it is the first or the last.
+    pub fn next_flagged(&mut self, forwards: bool) {
         let rows = self.model.rows();
         let here = self.views.bundles.index().min(rows.len());
         let (before, after) = match self.views.current {
@@ -77,19 +95,19 @@ impl App {
             let mut flagged = rows.iter().filter(|row| row.level.is_flagged()).map(|row| row.serial);
             if forwards { flagged.next() } else { flagged.next_back() }
         };
-        match (find(if forwards { after } else { before }), self.model.scope()) {
+        match (find(if forwards { after } else { before }), self.model.flow()) {
             (Some(serial), _) => self.jump(Jump::Row(serial)),
-            (None, scope) => match find(rows) {
+            (None, flow) => match find(rows) {
                 Some(serial) => {
                     self.jump(Jump::Row(serial));
                     let (end, among) =
-                        (if forwards { "first" } else { "last" }, scope.map_or("", |_| " of this flow"));
-                    self.say(format!("Back at the {end} flagged row{among}."));
+                        (if forwards { "first" } else { "last" }, flow.map_or("", |_| " of this flow"));
+                    self.notify(format!("Back at the {end} flagged row{among}."));
                 }
-                None if self.model.status.ended && self.model.sifting().is_none() => {
-                    self.say("No row in the list is flagged.");
+                None if self.model.status.ended && self.model.filter_progress().is_none() => {
+                    self.notify("No row in the list is flagged.");
                 }
-                None => self.say("No row in the list is flagged yet."),
+                None => self.notify("No row in the list is flagged yet."),
             },
         }
     }

@@ -13,12 +13,12 @@ use crossterm::{cursor, execute, queue};
 use ratatui::Frame;
 use ratatui::backend::CrosstermBackend;
 
-use super::Event;
+use super::event::Event;
 use crate::platform::terminal::suspend_job;
 
 /// Clicks and the wheel only. Crossterm's own command also reports every movement, which would flood a slow link.
 const ENABLE_CLICKS: &str = "\x1b[?1000h\x1b[?1006h";
-/// As Rust's runtime gives.
+/// The exit status that Rust's runtime gives after a panic.
 const PANIC_STATUS: i32 = 101;
 
 type Screen = ratatui::Terminal<CrosstermBackend<BufWriter<Stdout>>>;
@@ -38,7 +38,7 @@ impl Terminal {
         std::panic::set_hook(Box::new(move |panic| {
             leave();
             report(panic);
-            // Whichever thread it was, the others must not draw on.
+            // The other threads must not go on drawing over the message.
             std::process::exit(PANIC_STATUS);
         }));
         std::thread::Builder::new().name("keys".into()).spawn(move || {
@@ -52,10 +52,10 @@ impl Terminal {
         enable_raw_mode()?;
         queue!(self.screen.backend_mut(), EnterAlternateScreen, EnableBracketedPaste)?;
         self.set_mouse()?;
-        self.forget()
+        self.invalidate()
     }
 
-    /// Gives what to tell the user.
+    /// Returns the notice to show.
     pub fn toggle_mouse(&mut self) -> io::Result<&'static str> {
         self.mouse = !self.mouse;
         self.set_mouse()?;
@@ -71,8 +71,8 @@ impl Terminal {
         if self.mouse { execute!(out, Print(ENABLE_CLICKS)) } else { execute!(out, DisableMouseCapture) }
     }
 
-    /// The next frame is drawn whole.
-    pub fn forget(&mut self) -> io::Result<()> {
+    /// Makes the next frame be drawn in full.
+    pub fn invalidate(&mut self) -> io::Result<()> {
         // Two swaps blank both of ratatui's buffers. Its own `clear` would wait for the terminal to answer a query.
         self.screen.swap_buffers();
         self.screen.swap_buffers();
@@ -104,7 +104,7 @@ fn blank_screen() -> io::Result<Screen> {
     ratatui::Terminal::new(CrosstermBackend::new(BufWriter::with_capacity(64 << 10, io::stdout())))
 }
 
-/// A terminal that has gone needs no restoring, so errors are of no concern.
+/// Errors are ignored, since a terminal that has gone needs no restoring.
 fn leave() {
     let _ = execute!(
         io::stdout(),

@@ -15,10 +15,10 @@ pub const GOOD: Style = PLAIN.fg(Color::Indexed(28));
 pub const BAD: Style = PLAIN.fg(Color::Red);
 const WARNING: Style = PLAIN.fg(Color::Indexed(136));
 const BLIND: Style = PLAIN.fg(Color::Magenta);
-/// An offending field.
-pub const OFFENDER: Modifier = Modifier::BOLD.union(Modifier::UNDERLINED);
+/// For a field with a warning or a violation.
+pub const FLAGGED: Modifier = Modifier::BOLD.union(Modifier::UNDERLINED);
 
-/// Filled with its colour, which without colour still stands out.
+/// Reverse video, which stands out even without colour.
 pub const fn badge(style: Style) -> Style {
     style.add_modifier(Modifier::REVERSED.union(Modifier::BOLD))
 }
@@ -60,7 +60,7 @@ impl Level {
     }
 }
 
-/// See no-color.org.
+/// Follows the convention of no-color.org.
 pub fn wants_colour() -> bool {
     std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
 }

@@ -23,7 +23,7 @@ fn rendered(page: &str) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
-/// The escaping must hold by itself, and a test's own script must run.
+/// Removes the page's Content Security Policy, so that the escaping is tested alone and a test's script can run.
 fn unguarded(page: &str) -> String {
     assert!(page.contains("Content-Security-Policy"));
     page.replace("Content-Security-Policy", "none")

@@ -47,7 +47,7 @@ fn the_same_input_gives_the_same_bytes() {
 }
 
 #[test]
-fn every_format_tells_each_verdict_and_any_blind_spot() {
+fn every_format_states_each_verdict_and_any_blind_spot() {
     let junk = BORDER.udp(4556, b"\x42 not a bundle");
     let (good, leak) = (BORDER.udp(4556, &good().encode()), BORDER.udp(4556, &leaky().encode()));
     let cases = [

@@ -1,4 +1,4 @@
-//! The captures and policies that the subjects share.
+//! The captures and policies that the tests share.
 
 use crate::common::*;
 use crate::run::sample;

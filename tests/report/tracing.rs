@@ -93,7 +93,7 @@ fn anonymous_bundles_are_not_taken_for_one_another() {
 }
 
 #[test]
-fn a_refusal_is_told_whether_it_comes_during_the_transfer_or_after() {
+fn a_refusal_is_reported_whether_it_comes_during_the_transfer_or_after() {
     let bundle = sized(leaky(), 3000);
     let cases = [(Carrier::Tcpcl4, tcpcl4::refuse(1, 2)), (Carrier::Tcpcl3, tcpcl3::refuse(2))];
     for (carrier, refusal) in cases {
@@ -113,7 +113,7 @@ fn a_refusal_is_told_whether_it_comes_during_the_transfer_or_after() {
 }
 
 #[test]
-fn answers_about_other_bundles_are_not_told() {
+fn refusals_and_deletions_of_other_bundles_are_not_reported() {
     let mut tcp = BORDER.tcpcl4();
     tcp.send(&tcpcl4::transfer(1, &leaky().encode())).send(&tcpcl4::transfer(2, &good().encode()));
     tcp.reply(&tcpcl4::refuse(2, 4)).send(&tcpcl4::refuse(1, 4)).reply(&tcpcl4::transfer(1, &deletion(7)));
@@ -150,7 +150,7 @@ fn a_likely_leak_outlasts_the_window_and_any_other_says_that_it_was_cut_short() 
 }
 
 #[test]
-fn a_flood_of_one_rule_is_owned_up_to_and_leaves_room_for_another() {
+fn a_flood_of_one_rule_is_reported_and_leaves_room_for_another() {
     let flood = (1..100).map(|n| Bundle::new(format!("ipn:{n}.1"), THEIRS)).chain([good().report_to(LOCAL)]);
     let packets: Vec<_> = flood.map(|bundle| BORDER.udp(4556, &bundle.encode())).collect();
     let run = with_policy(&packets, "").args(&["--limit", "traces=20"]);

@@ -47,7 +47,7 @@ fn a_pause_holds_the_view_while_the_capture_and_the_verdict_go_on() {
 }
 
 #[test]
-fn old_rows_give_way_flagged_ones_last_and_the_counts_stay_exact() {
+fn old_rows_are_dropped_flagged_ones_last_and_the_counts_stay_exact() {
     let (mut terminal, mut pipe) = piped(&Run::new().args(&["--limit", "rows=64"]));
     for first in (0..1000).step_by(250) {
         pipe.packets(&datagrams(first..first + 250, &[3, 300]));

@@ -27,7 +27,7 @@ pub const END: &str = "\x1b[F";
 pub const CLEAR_LINE: &str = "\x15";
 
 /// Only there to turn a hang into a failure.
-const PATIENCE: Duration = Duration::from_mins(2);
+const TIMEOUT: Duration = Duration::from_mins(2);
 /// The end of a synchronized update.
 const FRAME_END: &[u8] = b"\x1b[?2026l";
 
@@ -117,7 +117,7 @@ impl Terminal {
         self
     }
 
-    /// Says whether anything came.
+    /// Returns whether anything came.
     fn read(&mut self) -> bool {
         let Some(mut master) = self.master.as_ref() else { return false };
         let (mut buffer, moment) = (vec![0; 64 << 10], Timespec { tv_sec: 0, tv_nsec: 20_000_000 });
@@ -143,7 +143,7 @@ impl Terminal {
             let has_ended = !self.read() && self.child.try_wait().is_ok_and(|status| status.is_some());
             let rest = String::from_utf8_lossy(&self.output[self.shown..]);
             assert!(
-                !has_ended && start.elapsed() < PATIENCE,
+                !has_ended && start.elapsed() < TIMEOUT,
                 "no frame came after\n{}\nbut {rest:?}",
                 self.text()
             );
@@ -154,7 +154,7 @@ impl Terminal {
     pub fn wait_until(&mut self, holds: impl Fn(&str) -> bool) -> &mut Self {
         let start = Instant::now();
         while !holds(&self.text()) {
-            assert!(start.elapsed() < PATIENCE, "the screen stayed like\n{}", self.text());
+            assert!(start.elapsed() < TIMEOUT, "the screen stayed like\n{}", self.text());
             self.next_frame();
         }
         self
@@ -200,7 +200,7 @@ impl Terminal {
                 self.show(self.output.len() - self.shown);
                 return status;
             }
-            assert!(start.elapsed() < PATIENCE, "it did not end:\n{}", self.text());
+            assert!(start.elapsed() < TIMEOUT, "it did not end:\n{}", self.text());
             if !self.read() {
                 std::thread::sleep(Duration::from_millis(5));
             }

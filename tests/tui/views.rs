@@ -5,7 +5,7 @@ use insta::assert_snapshot;
 use crate::live::piped;
 use crate::pty::{DOWN, END, ENTER, ESCAPE, HOME, PAGE_DOWN, UP};
 use crate::run::Run;
-use crate::support::{BORDER, Bundle, Hop, OURS, PRIVATE, THEIRS, pcap, record, tcpcl4};
+use crate::support::{BORDER, Bundle, Hop, LOCAL, OURS, PRIVATE, THEIRS, pcap, record, tcpcl4};
 use crate::{LARGE, SMALL, browse, datagrams, gateway, open};
 
 #[test]
@@ -92,11 +92,11 @@ fn a_finding_explains_itself_and_opens_on_its_own_field() {
 
 #[test]
 fn a_finding_is_called_encapsulated_only_while_all_its_bundles_are() {
-    let leak = Bundle::new(PRIVATE, THEIRS).encode();
+    let leak = Bundle::new(LOCAL, THEIRS).encode();
     let tunnel = Bundle::new(OURS, THEIRS).record(&record::bibe(3, &leak)).encode();
     let packets = [BORDER.udp(4556, &tunnel), BORDER.udp(4556, &leak)];
     let detail = "inside an encapsulated bundle";
-    let screen = browse(&packets, LARGE).press("3").sees("ipn:5.1 as the source").text();
+    let screen = browse(&packets, LARGE).press("3").sees("ipn:!.7 as the source").text();
     assert!(!screen.contains(detail), "{screen}");
 
     let (mut terminal, mut pipe) = piped(&Run::new());
@@ -104,7 +104,7 @@ fn a_finding_is_called_encapsulated_only_while_all_its_bundles_are() {
     terminal.resize(LARGE).press("3").sees(detail);
     pipe.packets(&packets[1..]);
     let screen = terminal.sees("  1, 2").text();
-    assert!(screen.contains("ipn:5.1 as the source") && !screen.contains(detail), "{screen}");
+    assert!(screen.contains("ipn:!.7 as the source") && !screen.contains(detail), "{screen}");
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::Row;
+use super::row::Row;
 use crate::analysis::statistics::Level;
 use crate::base::limits::Limits;
 use crate::evidence::spool::{Spool, SpoolReader, SpoolSize};

@@ -4,22 +4,22 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::{Position, Rect};
 use ratatui::text::Span;
 
-use super::bytes::Bytes;
-use super::fields::Fields;
-use super::{Jump, Options, View, emptiness, tally, turn};
+use super::bytes::BytesPane;
+use super::fields::FieldTree;
+use super::view::{Jump, Options, View, count_title, cycle_pane, empty_message};
 use crate::analysis::FindingKey;
 use crate::analysis::statistics::Level;
 use crate::base::tables::HashMap;
 use crate::base::text::{grouped, timestamp};
 use crate::bundle::{Field, RawBytes};
+use crate::tui::format::{self, Clock};
 use crate::tui::index::stored::StoredSighting;
 use crate::tui::index::{Row, position};
 use crate::tui::keys::{Action, Hint, Motion};
 use crate::tui::model::Model;
-use crate::tui::theme::{OFFENDER, PLAIN};
-use crate::tui::widgets::grid::{Cells, Column, Grid, Look, cell};
-use crate::tui::widgets::{pane, side_by_side, split_top};
-use crate::tui::words::{self, Clock};
+use crate::tui::theme::{FLAGGED, PLAIN};
+use crate::tui::widgets::grid::{Cells, Column, Grid, GridOptions, cell};
+use crate::tui::widgets::pane::{pane, side_by_side, split_top};
 
 const COLUMNS: &[Column] = &[
     Column::number("No.", 0),
@@ -39,37 +39,37 @@ const LIST: usize = 0;
 const FIELDS: usize = 1;
 const BYTES: usize = 2;
 
-pub struct Bundles {
+pub struct BundlesView {
     grid: Grid,
-    fields: Fields,
-    bytes: Bytes,
+    fields: FieldTree,
+    bytes: BytesPane,
     focus: usize,
     areas: [Rect; 3],
-    /// The serial of the row that the user chose. If it is not listed, the next one that is stands in.
+    /// The serial of the row that the user selected. If it is not listed, the next listed row is selected.
     anchor: u64,
     /// Whether the newest row is always selected.
     following: bool,
     can_follow: bool,
-    /// The row that the lower panes show, and their heading.
+    /// The serial of the row that the lower panes show, and their heading.
     loaded: Option<(u64, String)>,
-    sought: Option<FindingKey>,
-    /// The lines on screen, by serial, so that a frame decodes only those that are new.
+    wanted_finding: Option<FindingKey>,
+    /// The time format and the lines of the last frame, by serial, so that a frame reads only the rows that are new.
     drawn: ((Clock, usize), HashMap<u64, Cells>),
 }
 
-impl Bundles {
+impl BundlesView {
     pub fn new(live: bool) -> Self {
         Self {
             grid: Grid::new(COLUMNS),
-            fields: Fields::default(),
-            bytes: Bytes::default(),
+            fields: FieldTree::default(),
+            bytes: BytesPane::default(),
             focus: LIST,
             areas: [Rect::ZERO; 3],
             anchor: 0,
             following: live,
             can_follow: live,
             loaded: None,
-            sought: None,
+            wanted_finding: None,
             drawn: Default::default(),
         }
     }
@@ -79,13 +79,14 @@ impl Bundles {
     }
 
     /// Selects a row, and in it the field of a finding.
-    pub fn show(&mut self, serial: u64, sought: Option<FindingKey>, model: &Model) {
-        (self.anchor, self.following, self.loaded, self.sought) = (serial, false, None, sought);
+    pub fn show(&mut self, serial: u64, wanted_finding: Option<FindingKey>, model: &Model) {
+        (self.anchor, self.following, self.loaded, self.wanted_finding) =
+            (serial, false, None, wanted_finding);
         self.grid.cursor.jump(position(model.rows(), serial));
     }
 
     /// Whether End would start following.
-    pub fn could_follow(&self) -> bool {
+    pub fn offers_follow(&self) -> bool {
         !self.following && self.focus == LIST
     }
 
@@ -95,48 +96,53 @@ impl Bundles {
 
     fn choose(&mut self, model: &Model) {
         self.anchor = model.rows().get(self.index()).map_or(self.anchor, |row| row.serial);
-        self.sought = None;
+        self.wanted_finding = None;
     }
 
     fn load(&mut self, row: Option<Row>, model: &mut Model) {
-        let Some(kept) = row.and_then(|row| model.reader.read(&row)) else {
+        let Some(stored) = row.and_then(|row| model.reader.read(&row)) else {
             self.fields.clear();
             self.bytes.load(RawBytes::default(), 0, Vec::new());
             self.loaded = row.map(|row| (row.serial, format!("Packet {}", row.packet)));
             return;
         };
-        self.fields.load(&kept.sighting(model.policy()), &kept.hits, self.sought.as_ref());
-        self.bytes.load(kept.raw().clone(), kept.bundle().map_or(0, |it| it.size), self.fields.offenders());
-        let time =
-            kept.flow.ends.known().map(|_| format!(", {}", timestamp(kept.packet.time))).unwrap_or_default();
+        self.fields.load(&stored.sighting(model.policy()), &stored.hits, self.wanted_finding.as_ref());
+        self.bytes.load(stored.raw().clone(), stored.bundle().map_or(0, |it| it.size), self.fields.flagged());
+        let time = stored
+            .flow
+            .ends
+            .known()
+            .map(|_| format!(", {}", timestamp(stored.packet.time)))
+            .unwrap_or_default();
         self.loaded = row.map(|row| (row.serial, format!("Packet {}{time}", row.packet)));
     }
 
     fn draw_list(&mut self, model: &mut Model, clock: Clock, buffer: &mut Buffer) {
         let (len, area) = (model.rows().len(), self.areas[LIST]);
-        let mut title = tally(len, model.kept(), "row");
-        if let Some(flow) = model.scope().and_then(|flow| model.unfiltered_tables().flows.get(&flow)) {
+        let mut title = count_title(len, model.row_count(), "row");
+        if let Some(flow) = model.flow().and_then(|flow| model.unfiltered_tables().flows.get(&flow)) {
             title = format!("{title}: {}", flow.title());
         }
         let remarks = [
-            (model.gone() > 0).then(|| format!("{} gave way", grouped(model.gone()))),
+            (model.dropped_rows() > 0).then(|| format!("{} gave way", grouped(model.dropped_rows()))),
             (self.following && !model.status.ended && !model.is_paused()).then(|| "following".into()),
         ];
         let remark = remarks.into_iter().flatten().collect::<Vec<_>>().join(", ");
         let inside = pane(area, &title, &remark, self.focus == LIST, buffer);
         let none =
-            if model.scope().is_some() { "No bundle of this flow is listed." } else { "There is no bundle." };
-        let look = Look { focused: self.focus == LIST, sorted: None, empty: emptiness(model, none) };
+            if model.flow().is_some() { "No bundle of this flow is listed." } else { "There is no bundle." };
+        let options =
+            GridOptions { focused: self.focus == LIST, sorted: None, empty: empty_message(model, none) };
         let digits = if area.width >= 100 { 6 } else { 3 };
         let (times, mut earlier) = std::mem::replace(&mut self.drawn, ((clock, digits), HashMap::default()));
         if times != (clock, digits) {
             earlier.clear();
             self.grid.forget_widths();
         }
-        self.grid.draw(inside, len, look, buffer, |index| {
+        self.grid.draw(inside, len, options, buffer, |index| {
             let row = model.rows()[index];
             let line = earlier.remove(&row.serial).unwrap_or_else(|| match model.reader.read(&row) {
-                Some(kept) => cells(&row, &kept, clock.time(kept.packet.time, digits)),
+                Some(stored) => cells(&row, &stored, clock.time(stored.packet.time, digits)),
                 None => Cells::plain(row.level, [format!("{} could not be kept", row.packet)]),
             });
             self.drawn.1.insert(row.serial, line.clone());
@@ -145,22 +151,23 @@ impl Bundles {
     }
 }
 
-fn cells(row: &Row, kept: &StoredSighting, time: String) -> Cells {
-    let (eids, mut hits) = (kept.eids(), kept.hits.clone());
+fn cells(row: &Row, stored: &StoredSighting, time: String) -> Cells {
+    let (eids, mut hits) = (stored.eids(), stored.hits.clone());
     hits.sort_by_key(|hit| std::cmp::Reverse(Level::of(*hit)));
     let eid_cell = |field: Field| {
         let index = eids
             .iter()
-            .position(|found| found.field == field || kept.bundle().is_none() && field == Field::Source);
+            .position(|found| found.field == field || stored.bundle().is_none() && field == Field::Source);
         let level =
             Level::worst(hits.iter().filter(|hit| index.is_some() && hit.eid.map(|it| it as usize) == index));
-        let style = if level.is_flagged() { level.style().add_modifier(OFFENDER) } else { PLAIN };
+        let style = if level.is_flagged() { level.style().add_modifier(FLAGGED) } else { PLAIN };
         cell(&index.map_or("-".into(), |index| eids[index].decoded.eid.to_string())).style(style)
     };
     let mut info: Vec<_> = (hits.iter().take(NAMED_HITS))
         .map(|hit| match hit.eid.and_then(|index| eids.get(index as usize)) {
             Some(found)
-                if kept.bundle().is_some() && !matches!(found.field, Field::Source | Field::Destination) =>
+                if stored.bundle().is_some()
+                    && !matches!(found.field, Field::Source | Field::Destination) =>
             {
                 format!("{} ({} {})", hit.rule.name(), found.field.name(), found.decoded.eid)
             }
@@ -168,32 +175,32 @@ fn cells(row: &Row, kept: &StoredSighting, time: String) -> Cells {
         })
         .collect();
     info.dedup();
-    match kept.bundle() {
+    match stored.bundle() {
         Some(bundle) => {
             info.extend(Some(bundle.remarks().collect::<Vec<_>>().join(" ")).filter(|it| !it.is_empty()));
         }
-        None if kept.eids().iter().any(|found| found.field == Field::Beacon) => info.push("Beacon".into()),
+        None if stored.eids().iter().any(|found| found.field == Field::Beacon) => info.push("Beacon".into()),
         None => info.push("Session node ID".into()),
     }
-    if let Some(bundle) = kept.bundle().filter(|bundle| info.is_empty() && bundle.has_primary) {
-        let payload = bundle.payload_length().map(|length| format!(", payload {}", words::size(length)));
+    if let Some(bundle) = stored.bundle().filter(|bundle| info.is_empty() && bundle.has_primary) {
+        let payload = bundle.payload_length().map(|length| format!(", payload {}", format::size(length)));
         info.push(format!("Sequence {}{}", bundle.primary.sequence, payload.unwrap_or_default()));
     }
-    let hosts = kept.flow.ends.known();
-    let [from, to] = hosts.map_or_else(Default::default, |it| [it.from.to_string(), it.to.to_string()]);
-    let size = kept.bundle().map_or("-".into(), |bundle| bundle.size.to_string());
+    let ends = stored.flow.ends.known();
+    let [from, to] = ends.map_or_else(Default::default, |it| [it.from.to_string(), it.to.to_string()]);
+    let size = stored.bundle().map_or("-".into(), |bundle| bundle.size.to_string());
     let lead = [
         row.packet.to_string(),
-        hosts.map(|_| time).unwrap_or_default(),
+        ends.map(|_| time).unwrap_or_default(),
         from,
         to,
-        kept.via.carrier().name().into(),
+        stored.via.carrier().name().into(),
     ];
     let rest = [eid_cell(Field::Source), eid_cell(Field::Destination), size.into(), cell(&info.join(", "))];
     Cells { level: row.level, cells: lead.into_iter().map(Span::raw).chain(rest).collect() }
 }
 
-impl View for Bundles {
+impl View for BundlesView {
     fn refresh(&mut self, model: &mut Model) {
         let rows = model.rows();
         let last = rows.len().saturating_sub(1);
@@ -247,7 +254,7 @@ impl View for Bundles {
 
     fn act(&mut self, action: Action, model: &Model) -> Option<Jump> {
         match (self.focus, action) {
-            (_, Action::Pane(forwards)) => self.focus = turn(self.focus, forwards, 3),
+            (_, Action::Pane(forwards)) => self.focus = cycle_pane(self.focus, forwards, 3),
             (_, Action::Unfold(_)) | (FIELDS, _) => self.fields.act(action),
             (LIST, Action::Move(motion)) => {
                 self.grid.cursor.go(motion, model.rows().len());
@@ -258,7 +265,7 @@ impl View for Bundles {
             (BYTES, _) if self.bytes.act(action) => self.fields.select_byte(self.bytes.byte),
             _ => {}
         }
-        // A bundle cannot be read while the next keeps taking its place.
+        // The lower panes could not be read if each new bundle replaced their contents.
         self.following &= self.focus == LIST;
         None
     }
@@ -281,8 +288,8 @@ impl View for Bundles {
         false
     }
 
-    fn test(&self, _: &Model) -> Option<String> {
-        self.fields.test()
+    fn selection_filter(&self, _: &Model) -> Option<String> {
+        self.fields.selection_filter()
     }
 
     fn hints(&self) -> &'static [Hint] {

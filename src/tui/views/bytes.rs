@@ -1,4 +1,4 @@
-//! The selected bundle's bytes, as it was once reassembled and decrypted.
+//! The selected bundle's bytes, after reassembly and decryption.
 
 use std::ops::Range;
 
@@ -12,22 +12,22 @@ use crate::analysis::statistics::Level;
 use crate::base::text::counted;
 use crate::bundle::RawBytes;
 use crate::tui::keys::Action;
-use crate::tui::theme::{ACCENT, BOLD, DIM, OFFENDER, PLAIN};
+use crate::tui::theme::{ACCENT, BOLD, DIM, FLAGGED, PLAIN};
 use crate::tui::widgets::cursor::Cursor;
-use crate::tui::widgets::line_of;
+use crate::tui::widgets::pane::line_of;
 
 /// Bytes between wider spaces.
 const GROUP: u64 = 8;
 
 #[derive(Clone, Copy)]
-enum Stretch {
+enum HexLine {
     /// A line of bytes, from this offset.
     Bytes(u64),
-    /// From this offset, so many that were not kept or not captured.
+    /// The offset and the count of bytes that were not kept or not captured.
     Missing(u64, u64),
 }
 
-impl Stretch {
+impl HexLine {
     fn offset(self) -> u64 {
         let (Self::Bytes(offset) | Self::Missing(offset, _)) = self;
         offset
@@ -35,28 +35,28 @@ impl Stretch {
 }
 
 #[derive(Default)]
-pub struct Bytes {
-    image: RawBytes,
+pub struct BytesPane {
+    raw: RawBytes,
     size: u64,
-    offenders: Vec<(Range<u64>, Level)>,
-    /// Bytes on a line, for which `lines` was made. Zero until it is drawn.
+    flagged: Vec<(Range<u64>, Level)>,
+    /// The bytes to a line that `lines` was laid out for. It is zero until the first drawing.
     width: u64,
-    lines: Vec<Stretch>,
+    lines: Vec<HexLine>,
     cursor: Cursor,
-    /// The selected field's bytes, and the one that the keys move.
+    /// The selected field's bytes. `byte` is the one under the cursor.
     field: Range<u64>,
     pub byte: u64,
     area: Rect,
 }
 
-impl Bytes {
-    pub fn load(&mut self, image: RawBytes, size: u64, offenders: Vec<(Range<u64>, Level)>) {
-        let size = image.runs().map(|(offset, bytes)| offset + bytes.len() as u64).fold(size, u64::max);
-        *self = Self { image, size, offenders, cursor: self.cursor, ..Self::default() };
+impl BytesPane {
+    pub fn load(&mut self, raw: RawBytes, size: u64, flagged: Vec<(Range<u64>, Level)>) {
+        let size = raw.runs().map(|(offset, bytes)| offset + bytes.len() as u64).fold(size, u64::max);
+        *self = Self { raw, size, flagged, cursor: self.cursor, ..Self::default() };
         self.cursor.start_at(0);
     }
 
-    /// The selected byte moves to the field's start, unless it is what chose the field.
+    /// Moves the cursor to the field's start, unless it was the cursor that selected the field.
     pub fn select(&mut self, field: Range<u64>, focused: bool) {
         if !((focused && self.width > 0) || field.is_empty() || field == self.field) {
             self.byte = field.start;
@@ -78,7 +78,7 @@ impl Bytes {
     }
 
     fn get(&self, offset: u64) -> Option<u8> {
-        self.image.get(&(offset..offset.saturating_add(1))).first().copied()
+        self.raw.get(&(offset..offset.saturating_add(1))).first().copied()
     }
 
     fn line_of_byte(&self, offset: u64) -> usize {
@@ -88,17 +88,17 @@ impl Bytes {
     fn lay_out(&mut self, width: u64) {
         (self.width, self.lines) = (width, Vec::new());
         let (mut next, mut kept_to) = (0, 0);
-        for (offset, bytes) in self.image.runs() {
+        for (offset, bytes) in self.raw.runs() {
             let first = (offset - offset % width).max(next);
-            self.lines.extend((first > next).then(|| Stretch::Missing(next, offset - kept_to)));
+            self.lines.extend((first > next).then(|| HexLine::Missing(next, offset - kept_to)));
             kept_to = offset + bytes.len() as u64;
-            self.lines.extend((first..kept_to).step_by(width as usize).map(Stretch::Bytes));
+            self.lines.extend((first..kept_to).step_by(width as usize).map(HexLine::Bytes));
             next = kept_to.checked_next_multiple_of(width).unwrap_or(u64::MAX);
         }
-        self.lines.extend((self.size > kept_to).then(|| Stretch::Missing(next, self.size - kept_to)));
+        self.lines.extend((self.size > kept_to).then(|| HexLine::Missing(next, self.size - kept_to)));
     }
 
-    /// Says whether the selected byte moved.
+    /// Returns whether the selected byte moved.
     pub fn act(&mut self, action: Action) -> bool {
         let (before, width) = (self.byte, self.width.max(1));
         let wanted = match action {
@@ -115,10 +115,10 @@ impl Bytes {
         self.byte != before
     }
 
-    /// Says whether the click was on a byte.
+    /// Returns whether the click was on a byte.
     pub fn click(&mut self, position: Position) -> bool {
         let line = self.cursor.line_at(position, self.lines.len()).map(|line| self.lines[line]);
-        let Some(Stretch::Bytes(offset)) = line else { return false };
+        let Some(HexLine::Bytes(offset)) = line else { return false };
         let (x, text) = (usize::from(position.x - self.area.x), self.hex_column(self.width));
         let in_hex = (0..self.width).rfind(|index| self.hex_column(*index) <= x);
         let index =
@@ -134,7 +134,7 @@ impl Bytes {
             self.lay_out(width);
         }
         self.area = area;
-        // First the field's end, so that as much of it as fits is on screen.
+        // Scrolling to the field's end and then to its start shows as much of it as fits.
         if !focused && self.field.contains(&self.byte) {
             self.cursor.index = self.line_of_byte(self.field.end - 1);
             self.cursor.window(area, self.lines.len());
@@ -142,8 +142,8 @@ impl Bytes {
         self.cursor.index = self.line_of_byte(self.byte);
         for (at, line) in self.cursor.window(area, self.lines.len()).enumerate() {
             let line = match self.lines[line] {
-                Stretch::Bytes(offset) => self.line(offset, focused),
-                Stretch::Missing(_, count) => {
+                HexLine::Bytes(offset) => self.line(offset, focused),
+                HexLine::Missing(_, count) => {
                     Line::styled(format!("   … {} not kept", counted(count, "byte")), DIM)
                 }
             };
@@ -154,10 +154,10 @@ impl Bytes {
     fn line(&self, start: u64, focused: bool) -> Line<'static> {
         let end = start.saturating_add(self.width);
         let near: Vec<_> =
-            self.offenders.iter().filter(|(range, _)| range.start < end && start < range.end).collect();
+            self.flagged.iter().filter(|(range, _)| range.start < end && start < range.end).collect();
         let level_of = |offset| near.iter().filter(|it| it.0.contains(&offset)).map(|it| it.1).max();
         let style_of = |offset: u64| -> Style {
-            let style = level_of(offset).map(|level| level.style().add_modifier(OFFENDER));
+            let style = level_of(offset).map(|level| level.style().add_modifier(FLAGGED));
             if self.field.contains(&offset) {
                 style.unwrap_or(ACCENT).reversed()
             } else {
@@ -173,7 +173,7 @@ impl Bytes {
         for offset in start..end {
             let (byte, style) = (self.get(offset), style_of(offset));
             let own = match byte {
-                _ if focused && offset == self.byte => PLAIN.add_modifier(OFFENDER),
+                _ if focused && offset == self.byte => PLAIN.add_modifier(FLAGGED),
                 Some(_) => style,
                 None => PLAIN,
             };

@@ -2,18 +2,18 @@
 
 use std::cmp::Ordering;
 
-use super::Jump;
-use super::listing::Subject;
+use super::table::TableRow;
+use super::view::Jump;
 use crate::analysis::statistics::{EndpointStats, Table};
 use crate::base::text::{counted, grouped};
 use crate::bundle::Field;
 use crate::bundle::tree::literal;
 use crate::eid::{Eid, Scope};
+use crate::tui::format;
 use crate::tui::model::Model;
 use crate::tui::tables::Tables;
+use crate::tui::widgets::details::DetailLine;
 use crate::tui::widgets::grid::{Cells, Column};
-use crate::tui::widgets::notes::Note;
-use crate::tui::words;
 
 impl EndpointStats {
     fn borders(&self) -> usize {
@@ -21,10 +21,10 @@ impl EndpointStats {
     }
 }
 
-impl Subject for EndpointStats {
+impl TableRow for EndpointStats {
     type Key = Eid;
     const NOUN: &str = "endpoint";
-    const NONE: &str = "No endpoint ID was seen.";
+    const EMPTY_MESSAGE: &str = "No endpoint ID was seen.";
     const COLUMNS: &[Column] = &[
         Column::text("Endpoint ID", 0, 22),
         Column::text("Class", 0, 15),
@@ -56,42 +56,45 @@ impl Subject for EndpointStats {
         let [links, borders] = [self.links.len(), self.borders()]
             .map(|count| format!("{count}{}", if self.has_more_links { "+" } else { "" }));
         let worst = Some(self.level.word()).filter(|word| !word.is_empty()).unwrap_or("-".into());
-        let fields = words::list(self.fields().map(Field::name));
+        let fields = format::list(self.fields().map(Field::name));
         Cells::plain(
             self.level,
             [eid.to_string(), eid.class().into(), grouped(self.sightings), links, borders, worst, fields],
         )
     }
 
-    fn notes(&self, eid: &Eid, model: &Model) -> (String, Vec<Note>) {
+    fn details(&self, eid: &Eid, model: &Model) -> (String, Vec<DetailLine>) {
         let reach = match eid.scope() {
             Scope::Node => ": it must never leave its node",
             Scope::Domain => ": it must stay within its domain",
             Scope::Global => "",
         };
-        let [first, last] = [self.first_packet, self.last_packet];
-        let packets =
-            if first == last { format!("packet {first}") } else { format!("packets {first} to {last}") };
-        let mut notes = vec![
-            Note::new("Class", format!("{}{reach}", eid.class())),
-            Note::new("Seen as", format!("{}, in {packets}", words::list(self.fields().map(Field::name)))),
+        let packets = format::packet_range(self.first_packet, self.last_packet);
+        let mut details = vec![
+            DetailLine::new("Class", format!("{}{reach}", eid.class())),
+            DetailLine::new(
+                "Seen as",
+                format!("{}, in {packets}", format::list(self.fields().map(Field::name))),
+            ),
         ];
         let mut links: Vec<_> = self.links.iter().collect();
         links.sort_by_key(|count| !count.link.border);
-        notes.extend(links.into_iter().map(|count| {
-            let (hosts, link) = (words::hosts(count.ends), words::link(model.policy(), count.link));
-            Note::new("Links", format!("{hosts} ({link}), {}", counted(count.sightings, "time")))
+        details.extend(links.into_iter().map(|count| {
+            let (ends, link) = (format::link_ends(count.ends), format::link(model.policy(), count.link));
+            DetailLine::new("Links", format!("{ends} ({link}), {}", counted(count.sightings, "time")))
         }));
-        notes.extend(self.has_more_links.then(|| Note::new("Links", "and more: Enter lists every bundle")));
-        notes.extend(eid.parts().into_iter().map(|(label, value)| Note::new(label, value)));
-        (eid.to_string(), notes)
+        details.extend(
+            self.has_more_links.then(|| DetailLine::new("Links", "and more: Enter lists every bundle")),
+        );
+        details.extend(eid.parts().into_iter().map(|(label, value)| DetailLine::new(label, value)));
+        (eid.to_string(), details)
     }
 
     fn jump(&self, eid: &Eid) -> Jump {
-        Jump::Filter { test: Self::test(eid), row: self.first_serial }
+        Jump::Filter { expression: Self::selection_filter(eid), row: self.first_serial }
     }
 
-    fn test(eid: &Eid) -> String {
+    fn selection_filter(eid: &Eid) -> String {
         format!("eid == {}", literal(eid))
     }
 }

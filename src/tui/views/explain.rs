@@ -1,16 +1,16 @@
-//! What a finding or a blind spot means, and what to do about it. Each comes with its heading.
+//! The detail pane's heading and lines for a finding or a blind spot: what it means, and what to do about it.
 
 use crate::analysis::{BlindSpot, FindingKey, FindingStats};
 use crate::base::loss::BlindKind;
 use crate::base::text::counted;
+use crate::tui::format;
 use crate::tui::model::Model;
-use crate::tui::widgets::notes::Note;
-use crate::tui::words;
+use crate::tui::widgets::details::DetailLine;
 
-pub fn whereabouts(spot: &BlindSpot) -> String {
+pub fn location(spot: &BlindSpot) -> String {
     match (spot.tuple, spot.ends.known()) {
-        (Some(ends), _) => format!("{} → {}", ends.sender(), ends.receiver()),
-        (None, Some(_)) => words::hosts(spot.ends),
+        (Some(tuple), _) => format!("{} → {}", tuple.sender(), tuple.receiver()),
+        (None, Some(_)) => format::link_ends(spot.ends),
         (None, None) => "the capture".into(),
     }
 }
@@ -20,41 +20,45 @@ pub fn finding(
     finding: &FindingStats,
     whole_rule: bool,
     model: &Model,
-) -> (String, Vec<Note>) {
+) -> (String, Vec<DetailLine>) {
     let rule = key.rule.entry();
     let subject = key.subject.as_ref().map(|(field, eid)| format!("{eid} as {}", field.phrase()));
     let mut what: Vec<_> =
         subject.into_iter().chain(finding.detail.as_ref().map(|detail| detail.as_str().into())).collect();
     what.push(format!(
         "{} over {} ({})",
-        words::hosts(key.ends),
+        format::link_ends(key.ends),
         finding.carrier.name(),
-        words::link(model.policy(), finding.link)
+        format::link(model.policy(), finding.link)
     ));
     let waiver = key.waiver.and_then(|index| model.policy().waivers.get(index as usize));
-    let notes = vec![
-        if whole_rule { Note::new("When", rule.when) } else { Note::new("What", what.join(", ")) },
-        Note::new("Waived", waiver.map_or("", |waiver| &waiver.reason)),
-        Note::new("Why", rule.why),
-        Note::new("Source", rule.source),
-        Note::new("Fix", rule.remedy),
+    let details = vec![
+        if whole_rule {
+            DetailLine::new("When", rule.when)
+        } else {
+            DetailLine::new("What", what.join(", "))
+        },
+        DetailLine::new("Waived", waiver.map_or("", |waiver| &waiver.reason)),
+        DetailLine::new("Why", rule.why),
+        DetailLine::new("Source", rule.source),
+        DetailLine::new("Fix", rule.remedy),
     ];
-    (format!("{}: {}", finding.level.label(), rule.title), notes)
+    (format!("{}: {}", finding.level.label(), rule.title), details)
 }
 
-pub fn blind_spot(spot: &BlindSpot) -> (String, Vec<Note>) {
+pub fn blind_spot(spot: &BlindSpot) -> (String, Vec<DetailLine>) {
     let lost =
         (spot.kind == BlindKind::Dropped).then(|| format!("{} lost", counted(spot.seen.count, "packet")));
     let detail = Some(spot.detail.to_string()).filter(|detail| !detail.is_empty()).or(lost);
-    let notes = vec![
-        Note::new("What", spot.kind.cause()),
-        Note::new(
+    let details = vec![
+        DetailLine::new("What", spot.kind.cause()),
+        DetailLine::new(
             "Where",
-            detail.into_iter().fold(whereabouts(spot), |place, detail| format!("{place}: {detail}")),
+            detail.into_iter().fold(location(spot), |place, detail| format!("{place}: {detail}")),
         ),
-        Note::new("Why", "An endpoint ID may have passed here unread."),
-        Note::new("Accepted", if spot.accepted { "by accept-blind in the policy" } else { "" }),
-        Note::new("Fix", spot.kind.remedy()),
+        DetailLine::new("Why", "An endpoint ID may have passed here unread."),
+        DetailLine::new("Accepted", if spot.accepted { "by accept-blind in the policy" } else { "" }),
+        DetailLine::new("Fix", spot.kind.remedy()),
     ];
-    (format!("Blind spot: {}", spot.kind.name()), notes)
+    (format!("Blind spot: {}", spot.kind.name()), details)
 }

@@ -14,9 +14,9 @@ use crate::base::tables::HashMap;
 use crate::bundle::tree::Node;
 use crate::rules::{Hit, Rule};
 use crate::tui::keys::{Action, Motion};
-use crate::tui::theme::{BOLD, DIM, OFFENDER, PLAIN};
+use crate::tui::theme::{BOLD, DIM, FLAGGED, PLAIN};
 use crate::tui::widgets::cursor::Cursor;
-use crate::tui::widgets::{GUTTER, clipped, gutter, highlight, line_of};
+use crate::tui::widgets::pane::{GUTTER, clipped, gutter, highlight, line_of};
 
 /// A node, in a list where its descendants follow it.
 pub struct Item {
@@ -25,21 +25,21 @@ pub struct Item {
     pub range: Range<u64>,
     /// A display filter field, and its value here.
     pub filter: Option<(&'static str, String)>,
-    /// Of the hits on this very field.
+    /// The level of the hits on this field itself.
     own: Level,
-    /// Of the hits anywhere within it.
+    /// The level of the hits on it and its descendants.
     level: Level,
     depth: usize,
     parent: Option<usize>,
     /// The index after its last descendant.
     end: usize,
-    /// The same for the like field of any bundle.
+    /// A hash of the labels from the root down, which is the same for this field in any bundle.
     path: u64,
     open: bool,
 }
 
 #[derive(Default)]
-pub struct Fields {
+pub struct FieldTree {
     items: Vec<Item>,
     /// The items that no closed branch hides.
     visible: Vec<usize>,
@@ -52,15 +52,15 @@ pub struct Fields {
 }
 
 /// A sighting's hits, by the EID that they are about.
-struct Hits<'a> {
+struct HitIndex<'a> {
     sighting: &'a Sighting<'a>,
     by_eid: HashMap<Option<usize>, Vec<Hit>>,
-    /// The finding to select, and where its field turned out to be.
-    sought: Option<&'a FindingKey>,
+    /// The finding to select, and the index of its field once that is found.
+    wanted_finding: Option<&'a FindingKey>,
     found: Option<usize>,
 }
 
-impl Hits<'_> {
+impl HitIndex<'_> {
     fn about(&self, node: &Node) -> Vec<Hit> {
         if node.eid.is_some() {
             self.by_eid.get(&node.eid).cloned().unwrap_or_default()
@@ -87,14 +87,14 @@ impl Hits<'_> {
     }
 }
 
-impl Fields {
+impl FieldTree {
     pub fn clear(&mut self) {
         (self.items, self.visible) = (Vec::new(), Vec::new());
     }
 
-    /// Selects the field of the finding that is sought, or else the worst field that is flagged.
-    pub fn load(&mut self, sighting: &Sighting<'_>, all: &[Hit], sought: Option<&FindingKey>) {
-        let mut hits = Hits { sighting, by_eid: HashMap::default(), sought, found: None };
+    /// Selects the field of the wanted finding, or else the worst flagged field.
+    pub fn load(&mut self, sighting: &Sighting<'_>, all: &[Hit], wanted_finding: Option<&FindingKey>) {
+        let mut hits = HitIndex { sighting, by_eid: HashMap::default(), wanted_finding, found: None };
         for hit in all {
             hits.by_eid.entry(hit.eid.map(|index| index as usize)).or_default().push(*hit);
         }
@@ -106,20 +106,20 @@ impl Fields {
             let index = self.push_hit(*hit, None, &mut hits);
             self.items[index].own = Level::of(*hit);
         }
-        let offenders = (0..self.items.len()).filter(|index| self.items[*index].own.is_flagged());
-        let offender = hits.found.or(offenders.rev().max_by_key(|index| self.items[*index].own));
-        if let Some(index) = offender {
+        let flagged = (0..self.items.len()).filter(|index| self.items[*index].own.is_flagged());
+        let worst = hits.found.or(flagged.rev().max_by_key(|index| self.items[*index].own));
+        if let Some(index) = worst {
             self.items[index].open = self.opened.get(&self.items[index].path) != Some(&false);
         }
-        let usual = self.items.iter().position(|item| Some(item.path) == self.wanted);
+        let same_as_before = self.items.iter().position(|item| Some(item.path) == self.wanted);
         let first_eid =
             || self.items.iter().position(|item| item.label == "Source" || item.label.ends_with("node"));
-        let selected = offender.or(usual).or_else(first_eid).unwrap_or(0);
+        let selected = worst.or(same_as_before).or_else(first_eid).unwrap_or(0);
         self.cursor.start_at(0);
         self.select(selected);
     }
 
-    fn push(&mut self, mut node: Node, parent: Option<usize>, hits: &mut Hits<'_>) -> usize {
+    fn push(&mut self, mut node: Node, parent: Option<usize>, hits: &mut HitIndex<'_>) -> usize {
         let (index, about, children) =
             (self.items.len(), hits.about(&node), std::mem::take(&mut node.children));
         let above = parent.map(|parent| &self.items[parent]);
@@ -151,17 +151,17 @@ impl Fields {
         index
     }
 
-    fn push_hit(&mut self, hit: Hit, field: Option<usize>, hits: &mut Hits<'_>) -> usize {
+    fn push_hit(&mut self, hit: Hit, field: Option<usize>, hits: &mut HitIndex<'_>) -> usize {
         let range = field.map_or(0..0, |field| self.items[field].range.clone());
         let index = self.push(hits.node(hit, &range), field, hits);
         self.items[index].level = Level::of(hit);
-        if hits.sought.is_some_and(|key| *key == FindingKey::new(hits.sighting, hit)) {
+        if hits.wanted_finding.is_some_and(|key| *key == FindingKey::new(hits.sighting, hit)) {
             hits.found.get_or_insert(field.unwrap_or(index));
         }
         index
     }
 
-    /// Opens whatever hides the item.
+    /// Selects an item, and opens the branches that hide it.
     fn select(&mut self, index: usize) {
         let mut next = self.items.get(index).and_then(|item| item.parent);
         while let Some(ancestor) = next {
@@ -180,7 +180,7 @@ impl Fields {
     /// Selects the narrowest field that holds a byte.
     pub fn select_byte(&mut self, offset: u64) {
         let holders = self.items.iter().enumerate().filter(|(_, item)| item.range.contains(&offset));
-        // Of those with the same bytes, a payload's data says more than its length does.
+        // Of two fields with the same bytes, a payload's data is more useful than its length.
         let narrowest =
             holders.min_by_key(|(_, item)| (item.range.end - item.range.start, item.label == "Length"));
         if let Some((index, item)) = narrowest {
@@ -197,8 +197,8 @@ impl Fields {
         self.index().map(|index| &self.items[index])
     }
 
-    /// Of the selected field, or of the nearest above it that a filter knows.
-    pub fn test(&self) -> Option<String> {
+    /// A filter for the selected field, or else for its nearest ancestor that has a filter field.
+    pub fn selection_filter(&self) -> Option<String> {
         let line =
             std::iter::successors(self.selected(), |item| item.parent.map(|parent| &self.items[parent]));
         line.filter_map(|item| item.filter.as_ref())
@@ -206,7 +206,7 @@ impl Fields {
             .next()
     }
 
-    pub fn offenders(&self) -> Vec<(Range<u64>, Level)> {
+    pub fn flagged(&self) -> Vec<(Range<u64>, Level)> {
         self.items
             .iter()
             .filter(|item| item.own.is_flagged())
@@ -239,7 +239,7 @@ impl Fields {
         self.wanted = self.selected().map(|item| item.path);
     }
 
-    /// Says whether the click was on a branch's arrow, or on the line that is selected already.
+    /// Returns whether the click was on a branch's arrow, or on the line that is selected already.
     pub fn click(&mut self, position: Position) -> bool {
         let Some(line) = self.cursor.line_at(position, self.visible.len()) else { return false };
         let item = &self.items[self.visible[line]];
@@ -263,12 +263,12 @@ impl Fields {
             let label =
                 Span::styled(format!("{}{colon}", item.label), if item.depth == 0 { BOLD } else { PLAIN });
             let room = usize::from(area.width).saturating_sub(GUTTER + indent.width() + label.width());
-            let offends = if item.own.is_flagged() { PLAIN.add_modifier(OFFENDER) } else { PLAIN };
+            let emphasis = if item.own.is_flagged() { PLAIN.add_modifier(FLAGGED) } else { PLAIN };
             let spans = [
                 gutter(selected, item.level),
                 indent,
                 label,
-                Span::styled(clipped(&item.value, room), offends),
+                Span::styled(clipped(&item.value, room), emphasis),
             ];
             Line::from_iter(spans).style(item.level.style()).render(place, buffer);
             if selected {

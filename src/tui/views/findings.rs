@@ -6,20 +6,21 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::{Position, Rect};
 use ratatui::text::Span;
 
-use super::{Jump, OVERFLOWED, Options, View, emptiness, explain, tally, turn};
+use super::explain;
+use super::view::{HAS_EVICTED, Jump, Options, View, count_title, cycle_pane, empty_message};
 use crate::analysis::statistics::Level;
 use crate::analysis::{BlindSpot, FindingKey, FindingStats};
 use crate::base::text::{counted, grouped};
 use crate::bundle::tree::literal;
 use crate::rules::Rule;
+use crate::tui::format;
 use crate::tui::keys::{Action, Hint};
 use crate::tui::model::Model;
 use crate::tui::theme::BOLD;
-use crate::tui::widgets::grid::{Cells, Column, Grid, Look};
-use crate::tui::widgets::notes::Notes;
-use crate::tui::widgets::order::resort;
-use crate::tui::widgets::{pane, side_by_side, split_top};
-use crate::tui::words;
+use crate::tui::widgets::details::DetailPane;
+use crate::tui::widgets::grid::{Cells, Column, Grid, GridOptions};
+use crate::tui::widgets::pane::{pane, side_by_side, split_top};
+use crate::tui::widgets::sorted_list::update_order;
 
 const FINDING_COLUMNS: &[Column] = &[
     Column::text("  Endpoint ID", 0, 20),
@@ -40,34 +41,34 @@ const WIDE: u16 = 140;
 
 const FINDINGS: usize = 0;
 const BLIND_SPOTS: usize = 1;
-const NOTES: usize = 2;
+const DETAILS: usize = 2;
 
 type Group = (Level, Rule);
 
-/// A finding, by its place in the table. The heading of a group has its first, and the group's size.
+/// A finding, by its index in the table. A group's heading has the group's first finding, and its size.
 #[derive(Clone, Copy)]
 struct Line {
     finding: u32,
-    heads: Option<u32>,
+    group_size: Option<u32>,
 }
 
-pub struct Findings {
+pub struct FindingsView {
     indices: Vec<u32>,
     lines: Vec<Line>,
     folded: Vec<Group>,
     version: u64,
-    /// And whether it is the heading above it.
+    /// The finding that the user selected, and whether the selection is on its group's heading.
     chosen: Option<(FindingKey, bool)>,
     /// Of the findings, and of the blind spots.
     grids: [Grid; 2],
     areas: [Rect; 2],
-    notes: Notes,
-    /// The list that the notes are about, and whether they have the keys.
+    details: DetailPane,
+    /// The list that the details are about, and whether the detail pane is focused.
     list: usize,
-    in_notes: bool,
+    in_details: bool,
 }
 
-impl Default for Findings {
+impl Default for FindingsView {
     fn default() -> Self {
         Self {
             indices: Vec::new(),
@@ -77,9 +78,9 @@ impl Default for Findings {
             chosen: None,
             grids: [FINDING_COLUMNS, BLIND_COLUMNS].map(Grid::new),
             areas: [Rect::ZERO; 2],
-            notes: Notes::default(),
+            details: DetailPane::default(),
             list: FINDINGS,
-            in_notes: false,
+            in_details: false,
         }
     }
 }
@@ -92,7 +93,7 @@ fn group(model: &Model, index: u32) -> Option<Group> {
     entry(model, index).map(|(key, finding)| (finding.level, key.rule))
 }
 
-impl Findings {
+impl FindingsView {
     fn line(&self) -> Option<Line> {
         self.lines.get(self.grids[FINDINGS].cursor.index).copied()
     }
@@ -110,14 +111,14 @@ impl Findings {
     }
 
     fn is_heading(&self) -> bool {
-        self.line().is_some_and(|line| line.heads.is_some())
+        self.line().is_some_and(|line| line.group_size.is_some())
     }
 
     fn choose(&mut self, model: &Model) {
         if let Some((key, _)) = self.finding(model) {
             self.chosen = Some((key.clone(), self.is_heading()));
         }
-        self.notes.rewind();
+        self.details.scroll_to_top();
     }
 
     /// Opens or closes the selected group, or all of them.
@@ -133,7 +134,7 @@ impl Findings {
 
     fn cells(&self, line: Line, model: &Model) -> Option<Cells> {
         let (key, finding) = entry(model, line.finding)?;
-        if let Some(size) = line.heads {
+        if let Some(size) = line.group_size {
             let arrow = if self.folded.contains(&(finding.level, key.rule)) { '▸' } else { '▾' };
             let (word, rule) = (finding.level.word(), key.rule.entry());
             let text = format!("{arrow} {word} {} ({}): {}", rule.name, grouped(size.into()), rule.title);
@@ -144,18 +145,18 @@ impl Findings {
         }
         let (field, eid) =
             key.subject.as_ref().map_or(("-", "-".into()), |it| (it.0.name(), it.1.to_string()));
-        let (hosts, domains) = (words::hosts(key.ends), words::domains(model.policy(), finding.link));
-        let (count, packets) = (grouped(finding.seen.count), words::packets(&finding.seen));
-        Some(Cells::plain(finding.level, [format!("  {eid}"), field.into(), hosts, domains, count, packets]))
+        let (ends, domains) = (format::link_ends(key.ends), format::domains(model.policy(), finding.link));
+        let (count, packets) = (grouped(finding.seen.count), format::packets(&finding.seen));
+        Some(Cells::plain(finding.level, [format!("  {eid}"), field.into(), ends, domains, count, packets]))
     }
 
     fn arrange(&mut self, area: Rect, model: &Model, zoom: bool, buffer: &mut Buffer) -> Rect {
         let [findings, blind] = self.lengths(model).map(|len| len.min(u16::MAX as usize / 4) as u16);
-        let notes = (area.height * 2 / 5).min(12);
-        let [lists, below] = split_top(area, area.height - notes);
+        let details = (area.height * 2 / 5).min(12);
+        let [lists, below] = split_top(area, area.height - details);
         self.areas = [Rect::ZERO; 2];
         match () {
-            () if zoom && self.in_notes => return area,
+            () if zoom && self.in_details => return area,
             () if zoom => {
                 self.areas[self.list] = area;
                 return Rect::ZERO;
@@ -174,14 +175,14 @@ impl Findings {
     }
 }
 
-impl View for Findings {
+impl View for FindingsView {
     fn refresh(&mut self, model: &mut Model) {
         if std::mem::replace(&mut self.version, model.version) == model.version {
             return;
         }
         let table = model.tables().findings.table();
         let rank = |(key, finding): (&FindingKey, &FindingStats)| (Reverse(finding.level), key.rule);
-        resort(&mut self.indices, table, |a, b| rank(a).cmp(&rank(b)));
+        update_order(&mut self.indices, table, |a, b| rank(a).cmp(&rank(b)));
         let chosen =
             self.chosen.as_ref().and_then(|(key, heading)| Some((table.get_index_of(key)? as u32, *heading)));
         let mut selected = None;
@@ -193,9 +194,9 @@ impl View for Findings {
             {
                 selected = Some(self.lines.len() + if is_open && !heading { 1 + at } else { 0 });
             }
-            self.lines.push(Line { finding: members[0], heads: Some(members.len() as u32) });
+            self.lines.push(Line { finding: members[0], group_size: Some(members.len() as u32) });
             self.lines
-                .extend(members.iter().filter(|_| is_open).map(|it| Line { finding: *it, heads: None }));
+                .extend(members.iter().filter(|_| is_open).map(|it| Line { finding: *it, group_size: None }));
         }
         let cursor = &mut self.grids[FINDINGS].cursor;
         match selected {
@@ -211,15 +212,15 @@ impl View for Findings {
 
     fn draw(&mut self, area: Rect, model: &mut Model, options: Options, buffer: &mut Buffer) {
         let below = self.arrange(area, model, options.zoom, buffer);
-        let [findings, blind] = [FINDINGS, BLIND_SPOTS].map(|list| Look {
-            focused: self.list == list && !self.in_notes,
+        let [findings, blind] = [FINDINGS, BLIND_SPOTS].map(|list| GridOptions {
+            focused: self.list == list && !self.in_details,
             sorted: None,
-            empty: emptiness(model, "No rule was broken."),
+            empty: empty_message(model, "No rule was broken."),
         });
         let table = model.tables().findings.table();
-        let title = tally(table.len(), model.unfiltered_tables().findings.len(), "finding");
+        let title = count_title(table.len(), model.unfiltered_tables().findings.len(), "finding");
         let remark = match () {
-            () if table.has_evicted() => OVERFLOWED,
+            () if table.has_evicted() => HAS_EVICTED,
             () if model.blind_spots.is_empty() => "no blind spot",
             () => "",
         };
@@ -239,32 +240,31 @@ impl View for Findings {
         );
         self.grids[BLIND_SPOTS].draw(inside, spots.len(), blind, buffer, |line| {
             let BlindSpot { kind, accepted, seen, .. } = &spots[line];
-            let packets = words::packets(seen);
-            let cells =
-                [kind.name().into(), explain::whereabouts(&spots[line]), grouped(seen.count), packets];
+            let packets = format::packets(seen);
+            let cells = [kind.name().into(), explain::location(&spots[line]), grouped(seen.count), packets];
             Cells::plain(Level::of_blind_spot(*accepted), cells)
         });
 
-        let (title, notes) = match (self.finding(model), self.blind_spot(model)) {
+        let (title, details) = match (self.finding(model), self.blind_spot(model)) {
             (Some((key, finding)), _) => explain::finding(key, finding, self.is_heading(), model),
             (_, Some(spot)) => explain::blind_spot(spot),
             _ => ("Explanation".into(), Vec::new()),
         };
-        self.notes.draw(below, &title, &notes, self.in_notes, buffer);
+        self.details.draw(below, &title, &details, self.in_details, buffer);
     }
 
     fn act(&mut self, action: Action, model: &Model) -> Option<Jump> {
         let lengths = self.lengths(model);
         match action {
             Action::Pane(forwards) => {
-                let mut next = turn(if self.in_notes { NOTES } else { self.list }, forwards, 3);
+                let mut next = cycle_pane(if self.in_details { DETAILS } else { self.list }, forwards, 3);
                 while lengths.get(next) == Some(&0) {
-                    next = turn(next, forwards, 3);
+                    next = cycle_pane(next, forwards, 3);
                 }
-                self.in_notes = next == NOTES;
-                self.list = if self.in_notes { self.list } else { next };
+                self.in_details = next == DETAILS;
+                self.list = if self.in_details { self.list } else { next };
             }
-            Action::Move(motion) if self.in_notes => self.notes.go(motion),
+            Action::Move(motion) if self.in_details => self.details.go(motion),
             Action::Move(motion) => {
                 self.grids[self.list].cursor.go(motion, lengths[self.list]);
                 self.choose(model);
@@ -290,7 +290,7 @@ impl View for Findings {
     }
 
     fn focus_at(&mut self, position: Position) {
-        self.in_notes = self.notes.area.contains(position);
+        self.in_details = self.details.area.contains(position);
         self.list = self.areas.iter().position(|area| area.contains(position)).unwrap_or(self.list);
     }
 
@@ -307,7 +307,7 @@ impl View for Findings {
         again
     }
 
-    fn test(&self, model: &Model) -> Option<String> {
+    fn selection_filter(&self, model: &Model) -> Option<String> {
         if let Some(spot) = self.blind_spot(model) {
             return spot.flow.map(|flow| format!("flow == {flow}"));
         }

@@ -2,18 +2,18 @@
 
 use std::cmp::Ordering;
 
-use super::Jump;
-use super::listing::Subject;
+use super::table::TableRow;
+use super::view::Jump;
 use crate::analysis::Verdict;
 use crate::analysis::statistics::{EventCount, FlowEvent, FlowStats, Level, Table};
 use crate::base::text::{counted, grouped};
 use crate::carrier::Carrier;
 use crate::eid::Eid;
+use crate::tui::format;
 use crate::tui::model::Model;
 use crate::tui::tables::Tables;
+use crate::tui::widgets::details::DetailLine;
 use crate::tui::widgets::grid::{Cells, Column};
-use crate::tui::widgets::notes::Note;
-use crate::tui::words;
 
 impl FlowStats {
     /// A filter may hide the very row that announced a node ID.
@@ -36,15 +36,15 @@ impl FlowStats {
     }
 
     pub fn title(&self) -> String {
-        let [from, to] = words::flow_ends(&self.flow);
+        let [from, to] = format::flow_ends(&self.flow);
         if to.is_empty() { from } else { format!("{from} {} {to}", self.arrow()) }
     }
 }
 
-impl Subject for FlowStats {
+impl TableRow for FlowStats {
     type Key = u64;
     const NOUN: &str = "flow";
-    const NONE: &str = "There is no DTN traffic.";
+    const EMPTY_MESSAGE: &str = "There is no DTN traffic.";
     const COLUMNS: &[Column] = &[
         Column::text("From", 0, 17),
         Column::text("To", 0, 17),
@@ -78,49 +78,46 @@ impl Subject for FlowStats {
     }
 
     fn cells(&self, _: &u64, model: &Model) -> Cells {
-        let [from, to] = words::flow_ends(&self.flow);
+        let [from, to] = format::flow_ends(&self.flow);
         let worst = match self.events.first().map(|worst| &worst.event) {
             Some(FlowEvent::Hit(rule, _)) => rule.name().into(),
             Some(FlowEvent::Loss(kind)) => format!("blind: {}", kind.name()),
             Some(FlowEvent::Refusal(_)) | None => "-".into(),
         };
-        let (domains, carriers) = (words::domains(model.policy(), self.flow.link), self.carriers());
-        let (carriers, nodes) = (words::list(carriers.map(Carrier::name)), self.nodes_text(model));
+        let (domains, carriers) = (format::domains(model.policy(), self.flow.link), self.carriers());
+        let (carriers, nodes) = (format::list(carriers.map(Carrier::name)), self.nodes_text(model));
         Cells::plain(
             self.level(),
-            [from, to, domains, carriers, nodes, grouped(self.bundles), words::size(self.bytes), worst],
+            [from, to, domains, carriers, nodes, grouped(self.bundles), format::size(self.bytes), worst],
         )
     }
 
-    fn notes(&self, _: &u64, model: &Model) -> (String, Vec<Note>) {
-        let [first, last] = [self.first_packet, self.last_packet];
-        let mut traffic = vec![counted(self.bundles, "bundle"), words::size(self.bytes)];
+    fn details(&self, _: &u64, model: &Model) -> (String, Vec<DetailLine>) {
+        let mut traffic = vec![counted(self.bundles, "bundle"), format::size(self.bytes)];
         traffic.extend(self.carriers().map(|carrier| carrier.name().into()));
-        traffic.push(if first == last {
-            format!("packet {first}")
-        } else {
-            format!("packets {first} to {last}")
-        });
-        let mut notes: Vec<_> = self.events.iter().map(event_note).collect();
-        notes.extend(self.has_more_events.then(|| Note::new("More", "The Findings view lists the rest.")));
+        traffic.push(format::packet_range(self.first_packet, self.last_packet));
+        let mut details: Vec<_> = self.events.iter().map(event_line).collect();
+        details.extend(
+            self.has_more_events.then(|| DetailLine::new("More", "The Findings view lists the rest.")),
+        );
         let facts = [
-            Note::new("Link", words::link(model.policy(), self.flow.link)),
-            Note::new("Node IDs", self.nodes_text(model)),
-            Note::new("Traffic", traffic.join(", ")),
+            DetailLine::new("Link", format::link(model.policy(), self.flow.link)),
+            DetailLine::new("Node IDs", self.nodes_text(model)),
+            DetailLine::new("Traffic", traffic.join(", ")),
         ];
-        notes.splice(0..0, facts);
-        (self.title(), notes)
+        details.splice(0..0, facts);
+        (self.title(), details)
     }
 
     fn jump(&self, flow: &u64) -> Jump {
         Jump::Flow(*flow)
     }
 
-    fn test(flow: &u64) -> String {
+    fn selection_filter(flow: &u64) -> String {
         format!("flow == {flow}")
     }
 
-    fn caveats(model: &Model) -> Vec<Note> {
+    fn caveats(model: &Model) -> Vec<DetailLine> {
         let (status, has_domains) = (&model.status, !model.policy().domains().is_empty());
         let caveat = match (status.saw_border, has_domains) {
             (Some(_), false) => {
@@ -144,11 +141,14 @@ impl Subject for FlowStats {
         } else {
             ""
         };
-        vec![Note::new("Caution", blind).styled(Level::BlindSpot.style()), Note::new("Caution", caveat)]
+        vec![
+            DetailLine::new("Caution", blind).styled(Level::BlindSpot.style()),
+            DetailLine::new("Caution", caveat),
+        ]
     }
 }
 
-fn event_note(EventCount { level, event, count }: &EventCount) -> Note {
+fn event_line(EventCount { level, event, count }: &EventCount) -> DetailLine {
     let times = if *count > 1 { format!(", {} times", grouped(*count)) } else { String::new() };
     let text = match event {
         FlowEvent::Hit(rule, Some((field, eid))) => {
@@ -157,8 +157,8 @@ fn event_note(EventCount { level, event, count }: &EventCount) -> Note {
         FlowEvent::Hit(rule, None) => format!("{}{times}", rule.name()),
         FlowEvent::Loss(kind) => format!("{}{times}: {}", kind.name(), kind.cause()),
         FlowEvent::Refusal(reason) => {
-            return Note::new("Refused", format!("{}: {reason}", counted(*count, "transfer")));
+            return DetailLine::new("Refused", format!("{}: {reason}", counted(*count, "transfer")));
         }
     };
-    Note::new(level.label(), text).styled(level.style())
+    DetailLine::new(level.label(), text).styled(level.style())
 }

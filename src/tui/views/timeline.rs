@@ -6,23 +6,23 @@ use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 use ratatui::widgets::Widget;
 
-use super::{Jump, Options, View, emptiness};
+use super::view::{Jump, Options, View, empty_message};
 use crate::analysis::statistics::{Counts, Level};
 use crate::base::text::{Nanos, SECOND, counted, timestamp};
+use crate::tui::format::{self, Clock};
 use crate::tui::index::position;
 use crate::tui::keys::{Action, Hint, Motion};
 use crate::tui::model::Model;
 use crate::tui::theme::{ACCENT, BOLD, DIM, PLAIN};
-use crate::tui::widgets::notes::{Note, Notes};
-use crate::tui::widgets::{line_of, pane, split_top};
-use crate::tui::words::{self, Clock};
+use crate::tui::widgets::details::{DetailLine, DetailPane};
+use crate::tui::widgets::pane::{line_of, pane, split_top};
 
 const BARS: [char; 9] = [' ', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
-/// Columns for the labels at the left.
+/// The width of the labels at the left.
 const MARGIN: usize = 12;
 /// Columns from one time label to the next.
 const TICK: usize = 20;
-const NOTES: u16 = 6;
+const DETAILS: u16 = 6;
 
 type Count = fn(&Counts) -> u64;
 const STRIPS: [(Level, char, Count); 3] = [
@@ -32,7 +32,7 @@ const STRIPS: [(Level, char, Count); 3] = [
 ];
 
 #[derive(Default)]
-pub struct Timeline {
+pub struct TimelineView {
     columns: Vec<Counts>,
     /// The time at which the first column starts, and the nanoseconds in each.
     scale: (Nanos, u64),
@@ -41,7 +41,7 @@ pub struct Timeline {
     chart: Rect,
 }
 
-/// The least round width with which a span fits in so many columns.
+/// The smallest round duration for a column with which the span fits.
 fn column_width(span: u64, columns: usize) -> u64 {
     let second = SECOND as u64;
     let fractions =
@@ -50,12 +50,12 @@ fn column_width(span: u64, columns: usize) -> u64 {
         .into_iter()
         .flat_map(|unit| [1, 2, 3, 4, 5, 6, 10, 15, 20, 30, 45].map(|it| it * unit * second));
     let hours = [1, 2, 3, 4, 6, 8, 12].map(|it| it * 3600 * second);
-    let least = span / columns.max(1) as u64 + 1;
-    let round = fractions.chain(minutes).chain(hours).find(|width| *width >= least);
-    round.or(least.checked_next_multiple_of(86_400 * second)).unwrap_or(u64::MAX)
+    let min_width = span / columns.max(1) as u64 + 1;
+    let round = fractions.chain(minutes).chain(hours).find(|width| *width >= min_width);
+    round.or(min_width.checked_next_multiple_of(86_400 * second)).unwrap_or(u64::MAX)
 }
 
-impl Timeline {
+impl TimelineView {
     fn time_of(&self, column: usize) -> Nanos {
         self.scale.0.saturating_add_unsigned(self.scale.1.saturating_mul(column as u64))
     }
@@ -79,16 +79,16 @@ impl Timeline {
     }
 
     fn lines(&self, height: usize, clock: Clock) -> Vec<Line<'static>> {
-        let (selected, most) =
+        let (selected, peak) =
             (self.selected(), self.columns.iter().map(|it| it.bundles).max().unwrap_or(0).max(1));
         let bars = height.saturating_sub(STRIPS.len() + 3).max(1);
         let mut lines =
             vec![self.strip(&"".into(), |index, _| (if index == selected { '▼' } else { ' ' }, BOLD))];
         lines.extend((0..bars as u64).rev().map(|level| {
-            let label = if level + 1 == bars as u64 { words::brief(most) } else { String::new() };
+            let label = if level + 1 == bars as u64 { format::short_count(peak) } else { String::new() };
             self.strip(&Span::styled(label, DIM), |index, column| {
                 let eighths =
-                    (column.bundles * 8 * bars as u64).div_ceil(most).saturating_sub(8 * level).min(8);
+                    (column.bundles * 8 * bars as u64).div_ceil(peak).saturating_sub(8 * level).min(8);
                 let level = column.worst.map(|row| row.0).filter(|level| level.is_flagged());
                 if eighths == 0 && index == selected {
                     return ('┊', DIM);
@@ -120,32 +120,32 @@ impl Timeline {
     }
 }
 
-/// What is wrong with the row that Enter would open.
-fn worst(serial: u64, model: &mut Model) -> Option<Note> {
+/// Describes the worst hit of the row that Enter would open.
+fn worst(serial: u64, model: &mut Model) -> Option<DetailLine> {
     let row = model.rows().get(position(model.rows(), serial)).copied();
     let row = row.filter(|row| row.serial == serial && row.level.is_flagged())?;
-    let kept = model.reader.read(&row)?;
-    let hit = *kept.hits.iter().find(|hit| Level::of(**hit) == row.level)?;
-    let subject = kept.sighting(model.policy()).subject(hit);
+    let stored = model.reader.read(&row)?;
+    let hit = *stored.hits.iter().find(|hit| Level::of(**hit) == row.level)?;
+    let subject = stored.sighting(model.policy()).subject(hit);
     let subject = subject.map(|found| format!(": {} as {}", found.decoded.eid, found.field.phrase()));
-    Some(Note::new(
+    Some(DetailLine::new(
         "Worst",
         format!("packet {}, {}{}", row.packet, hit.rule.name(), subject.unwrap_or_default()),
     ))
 }
 
-impl View for Timeline {
+impl View for TimelineView {
     fn refresh(&mut self, _: &mut Model) {}
 
     fn draw(&mut self, area: Rect, model: &mut Model, options: Options, buffer: &mut Buffer) {
         let height =
-            if options.zoom { area.height } else { area.height.saturating_sub(NOTES.max(area.height / 4)) };
+            if options.zoom { area.height } else { area.height.saturating_sub(DETAILS.max(area.height / 4)) };
         let [above, below] = split_top(area, height);
         let timeline = &model.tables().timeline;
         let Some((first, last)) = timeline.span().and(model.status.totals.span.or(timeline.span())) else {
             self.columns.clear();
             let inside = pane(area, "Bundles over time", "", true, buffer);
-            let empty = format!("  {}", emptiness(model, "There is no DTN traffic."));
+            let empty = format!("  {}", empty_message(model, "There is no DTN traffic."));
             return Line::styled(empty, DIM).render(line_of(inside, 0), buffer);
         };
         // A paused chart must not stretch to the time that has passed since.
@@ -164,17 +164,17 @@ impl View for Timeline {
         }
 
         let (index, column) = (self.selected(), self.columns[self.selected()]);
-        let traffic = format!("{}, {}", counted(column.bundles, "bundle"), words::size(column.bytes));
-        let mut notes = vec![Note::new("Traffic", traffic)];
-        notes.extend(STRIPS.into_iter().filter(|strip| strip.2(&column) > 0).map(|(level, _, count)| {
+        let traffic = format!("{}, {}", counted(column.bundles, "bundle"), format::size(column.bytes));
+        let mut details = vec![DetailLine::new("Traffic", traffic)];
+        details.extend(STRIPS.into_iter().filter(|strip| strip.2(&column) > 0).map(|(level, _, count)| {
             let noun = if level == Level::BlindSpot { "time" } else { "row" };
-            Note::new(level.label(), counted(count(&column), noun)).styled(level.style())
+            DetailLine::new(level.label(), counted(count(&column), noun)).styled(level.style())
         }));
-        notes.extend(column.worst.and_then(|(_, serial)| worst(serial, model)));
-        Notes::default().draw(
+        details.extend(column.worst.and_then(|(_, serial)| worst(serial, model)));
+        DetailPane::default().draw(
             below,
             &format!("From {}", timestamp(self.time_of(index))),
-            &notes,
+            &details,
             false,
             buffer,
         );
@@ -209,7 +209,7 @@ impl View for Timeline {
         again
     }
 
-    fn test(&self, _: &Model) -> Option<String> {
+    fn selection_filter(&self, _: &Model) -> Option<String> {
         let index = Some(self.selected()).filter(|_| !self.columns.is_empty())?;
         let [from, to] = [index, index + 1].map(|index| timestamp(self.time_of(index)));
         Some(format!("frame.time >= \"{from}\" and frame.time < \"{to}\""))

@@ -15,7 +15,7 @@ pub struct Cursor {
 }
 
 impl Motion {
-    /// In lines, for a pane of this height.
+    /// How many lines it moves in a pane of this height.
     pub fn distance(self, height: u16) -> isize {
         let page = height.max(1) as isize;
         match self {
@@ -46,7 +46,7 @@ impl Cursor {
         (self.top, self.index) = (0, index);
     }
 
-    /// For when the list changed around the selected line, which keeps its place on screen.
+    /// Follows the selected line to a new index, and keeps it at the same place on screen.
     pub fn slide(&mut self, index: usize) {
         self.top = index.saturating_sub(self.index.saturating_sub(self.top));
         self.index = index;
@@ -61,7 +61,7 @@ impl Cursor {
         self.index = index;
     }
 
-    /// Scrolls as little as it takes to show the selected line, and gives the lines to draw.
+    /// Scrolls as little as it takes to show the selected line, and returns the lines to draw.
     pub fn window(&mut self, area: Rect, len: usize) -> Range<usize> {
         let height = usize::from(area.height);
         // A jump before the first drawing could not know the height.

@@ -11,16 +11,17 @@ use tui_input::Input;
 use unicode_width::UnicodeWidthStr;
 
 use super::cursor::Cursor;
-use super::notes::wrapped;
-use super::{clipped, line_editor, line_of, split_top};
+use super::details::wrapped;
+use super::line_editor;
+use super::pane::{clipped, line_of, split_top};
 use crate::carrier::Carrier;
 use crate::filter::{self, Filter, FilterError};
 use crate::rules::Rule;
-use crate::tui::theme::{ACCENT, BAD, BOLD, DIM, GOOD, OFFENDER, badge};
+use crate::tui::theme::{ACCENT, BAD, BOLD, DIM, FLAGGED, GOOD, badge};
 
 const LABEL: &str = " Filter ";
-const LISTED: usize = 8;
-const HISTORY: usize = 100;
+const MAX_CANDIDATES_SHOWN: usize = 8;
+const MAX_HISTORY: usize = 100;
 
 /// A name, and what it means.
 type Candidate = (&'static str, &'static str);
@@ -30,13 +31,13 @@ pub struct FilterBar {
     /// `None` unless it is being edited.
     pub input: Option<Input>,
     mistake: Option<FilterError>,
-    /// Enter was pressed on a mistake, which therefore comes before any completions.
-    refused: bool,
+    /// Enter was pressed on an invalid filter, so the error is shown instead of any completions.
+    was_rejected: bool,
     history: Vec<String>,
     /// How far back in the history it is, and what had been typed.
     recalled: (usize, String),
     candidates: Vec<Candidate>,
-    /// The one that Tab has put in.
+    /// The index of the candidate that Tab inserted.
     completed: Option<usize>,
     pub area: Rect,
 }
@@ -56,7 +57,7 @@ impl FilterBar {
     pub fn remember(&mut self, text: &str) {
         self.history.retain(|earlier| earlier != text);
         self.history.extend((!text.trim().is_empty()).then(|| text.into()));
-        self.history.drain(..self.history.len().saturating_sub(HISTORY));
+        self.history.drain(..self.history.len().saturating_sub(MAX_HISTORY));
     }
 
     pub fn paste(&mut self, text: &str) {
@@ -64,10 +65,10 @@ impl FilterBar {
         self.changed();
     }
 
-    /// Gives the text once it is entered and valid.
+    /// Returns the text once it is entered and valid.
     pub fn key(&mut self, key: KeyEvent) -> Option<String> {
         match (line_editor::ending(key), key.code) {
-            (Some(true), _) if self.mistake.is_some() => self.refused = true,
+            (Some(true), _) if self.mistake.is_some() => self.was_rejected = true,
             (Some(entered), _) => {
                 return self.input.take().filter(|_| entered).map(|it| it.value().trim().into());
             }
@@ -86,7 +87,7 @@ impl FilterBar {
 
     fn changed(&mut self) {
         let Some(input) = &self.input else { return };
-        (self.mistake, self.refused, self.completed) = (Filter::parse(input.value()).err(), false, None);
+        (self.mistake, self.was_rejected, self.completed) = (Filter::parse(input.value()).err(), false, None);
         self.candidates = if word(input).is_empty() { Vec::new() } else { candidates(input) };
     }
 
@@ -122,7 +123,7 @@ impl FilterBar {
         (self.candidates, self.completed) = (all, Some(index));
     }
 
-    /// `remark` says how much the applied filter shows. Gives the place of the text cursor.
+    /// `remark` says how much the applied filter shows. Returns the place of the text cursor.
     pub fn draw(
         &mut self,
         area: Rect,
@@ -150,19 +151,15 @@ impl FilterBar {
             applied.map_or(hint, |text| Span::raw(clipped(text, field.width.into()))).render(field, buffer);
             return None;
         };
-        let (text, scroll) = (input.value(), input.visual_scroll(field.width.saturating_sub(1).into()));
+        let text = input.value();
         let span = self.mistake.as_ref().map_or(0..0, |mistake| mistake.span.clone());
         let line = match (text.get(..span.start), text.get(span.clone()), text.get(span.end..)) {
-            (Some(before), Some(wrong), Some(after)) => Line::from_iter([
-                before.into(),
-                Span::styled(wrong, BAD.add_modifier(OFFENDER)),
-                after.into(),
-            ]),
+            (Some(before), Some(wrong), Some(after)) => {
+                Line::from_iter([before.into(), Span::styled(wrong, BAD.add_modifier(FLAGGED)), after.into()])
+            }
             _ => text.into(),
         };
-        Paragraph::new(line).scroll((0, scroll as u16)).render(field, buffer);
-        let x = input.visual_cursor().saturating_sub(scroll) as u16;
-        (!field.is_empty()).then(|| Position::new(field.x + x, field.y))
+        line_editor::draw(input, line, field, buffer)
     }
 
     fn field(&self, remark_width: u16) -> Rect {
@@ -174,17 +171,17 @@ impl FilterBar {
         }
     }
 
-    /// The completions or the mistake, over the top of `below`.
-    pub fn draw_advice(&self, below: Rect, buffer: &mut Buffer) {
+    /// Draws the completions or the error over the top of `below`.
+    pub fn draw_popup(&self, below: Rect, buffer: &mut Buffer) {
         let Some(input) = &self.input else { return };
         let field = self.field("✗ invalid".width() as u16 + 2);
-        let scroll = input.visual_scroll(field.width.saturating_sub(1).into());
+        let scroll = line_editor::scroll(input, field);
         let column = |offset: usize| {
             let before = input.value().get(..offset).unwrap_or_default();
             usize::from(field.x - self.area.x) + before.width().saturating_sub(scroll).min(field.width.into())
         };
         match &self.mistake {
-            _ if !self.candidates.is_empty() && !self.refused => {
+            _ if !self.candidates.is_empty() && !self.was_rejected => {
                 self.draw_candidates(below, column(word(input).start), buffer);
             }
             Some(FilterError { span, message }) => {
@@ -204,9 +201,10 @@ impl FilterBar {
     fn draw_candidates(&self, below: Rect, x: usize, buffer: &mut Buffer) {
         let widest = |part: fn(&Candidate) -> &str| self.candidates.iter().map(|it| part(it).width()).max();
         let (names, abouts) = (widest(|it| it.0).unwrap_or(0).min(36), widest(|it| it.1).unwrap_or(0));
-        let (width, height) = ((names + abouts + 6) as u16, self.candidates.len().min(LISTED) as u16 + 2);
+        let (width, height) =
+            ((names + abouts + 6) as u16, self.candidates.len().min(MAX_CANDIDATES_SHOWN) as u16 + 2);
         let area = Rect::new(below.x + x.saturating_sub(2) as u16, below.y, width, height).clamp(below);
-        let more = self.candidates.len().saturating_sub(LISTED);
+        let more = self.candidates.len().saturating_sub(MAX_CANDIDATES_SHOWN);
         let count = if more > 0 { format!(" {} names ", self.candidates.len()) } else { String::new() };
         let frame = Block::bordered().border_style(DIM).title_bottom(Line::from(count).right_aligned());
         let inside = frame.inner(area);
@@ -231,17 +229,17 @@ fn word(input: &Input) -> Range<usize> {
     text[..end].trim_end_matches(|it: char| it.is_ascii_alphanumeric() || "._-".contains(it)).len()..end
 }
 
-/// What may stand where the cursor is: the names that start as typed, and then those with a part that does.
+/// The completions at the cursor: the names that start as typed, and then those with a part that does.
 fn candidates(input: &Input) -> Vec<Candidate> {
     let word = word(input);
     let (before, typed) = (input.value()[..word.start].trim_end(), input.value()[word].to_ascii_lowercase());
     let compared = before.trim_end_matches(['=', '!', ' ', '"']);
     let follows = |text: &str, name: &str| text.rsplit([' ', '(', '!', '&', '|']).next() == Some(name);
-    let starts_a_test = before.is_empty()
+    let starts_a_comparison = before.is_empty()
         || before.ends_with(['(', '!', '&', '|'])
         || ["and", "or", "not", "xor"].iter().any(|join| follows(before, join));
     let all: Vec<Candidate> = match () {
-        () if starts_a_test => filter::fields().map(|field| (field.name, field.about)).collect(),
+        () if starts_a_comparison => filter::fields().map(|field| (field.name, field.about)).collect(),
         () if compared == before => Vec::new(),
         () if follows(compared, "rule") => Rule::ALL.iter().map(|it| (it.name(), it.entry().title)).collect(),
         () if follows(compared, "carrier") => Carrier::ALL.map(|carrier| (carrier.name(), "")).into(),

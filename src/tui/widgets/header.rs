@@ -1,4 +1,4 @@
-//! The top two lines: the verdict and the counts, then the views and how the reading goes.
+//! The top two lines: the verdict and the counts, and then the views' tabs and the capture's progress.
 
 use std::ops::Range;
 use std::time::{Duration, Instant};
@@ -9,48 +9,56 @@ use ratatui::style::Style;
 use ratatui::text::{Line, Span};
 use ratatui::widgets::Widget;
 
-use super::{clipped, line_of};
+use super::pane::{clipped, line_of};
 use crate::analysis::Verdict;
 use crate::analysis::statistics::Level;
 use crate::base::loss::BlindKind;
 use crate::base::text::{counted, grouped};
 use crate::capture::Progress;
-use crate::tui::feed::Status;
+use crate::tui::event::Status;
+use crate::tui::format::short_count;
 use crate::tui::model::Model;
 use crate::tui::theme::{ACCENT, BOLD, DIM, GOOD, KEY, PLAIN, badge};
-use crate::tui::views::NAMES;
-use crate::tui::words::brief;
+use crate::tui::views::view::NAMES;
 
-const BAR: u64 = 10;
+const BAR_WIDTH: u64 = 10;
 
 pub struct Header {
-    /// Of the files or interfaces.
+    /// The name of the files or interfaces.
     name: String,
     /// Only regular files have it.
     progress: Option<Progress>,
-    /// When the packets were last counted, their number then, and their rate before that.
-    meter: (Instant, u64, u64),
+    /// Packets a second, and the time and the count from which the next rate is measured.
+    rate: u64,
+    measured: (Instant, u64),
     tabs: Vec<Range<u16>>,
     tab_line: Rect,
 }
 
 impl Header {
     pub fn new(name: String, progress: Option<Progress>) -> Self {
-        Self { name, progress, meter: (Instant::now(), 0, 0), tabs: Vec::new(), tab_line: Rect::ZERO }
+        Self {
+            name,
+            progress,
+            rate: 0,
+            measured: (Instant::now(), 0),
+            tabs: Vec::new(),
+            tab_line: Rect::ZERO,
+        }
     }
 
     pub fn is_live(&self) -> bool {
         self.progress.is_none()
     }
 
-    /// Says whether the rate changed.
-    pub fn meter(&mut self, packets: u64) -> bool {
-        let (since, before, rate) = self.meter;
+    /// Returns whether the rate changed.
+    pub fn update_rate(&mut self, packets: u64) -> bool {
+        let ((since, before), earlier_rate) = (self.measured, self.rate);
         if since.elapsed() >= Duration::from_secs(1) {
-            let rate = (packets - before) as f64 / since.elapsed().as_secs_f64();
-            self.meter = (Instant::now(), packets, rate.round() as u64);
+            self.rate = ((packets - before) as f64 / since.elapsed().as_secs_f64()).round() as u64;
+            self.measured = (Instant::now(), packets);
         }
-        self.meter.2 != rate
+        self.rate != earlier_rate
     }
 
     pub fn tab_at(&self, position: Position) -> Option<usize> {
@@ -61,11 +69,12 @@ impl Header {
         let (status, totals) = (&model.status, &model.status.totals);
         let (word, style) = verdict(status);
         let mut left = Line::from(Span::styled(format!(" {word} "), badge(style)));
-        for (index, (level, text)) in alarms(status).enumerate() {
+        for (index, (level, text)) in alert_counts(status).enumerate() {
             left.extend([Span::raw(if index == 0 { " " } else { ", " }), Span::styled(text, level.style())]);
         }
         let (bundles, packets) = (counted(totals.bundles, "bundle"), counted(totals.packets, "packet"));
-        let counts = [format!("{bundles}, {packets}"), bundles, format!("{} bundles", brief(totals.bundles))];
+        let counts =
+            [format!("{bundles}, {packets}"), bundles, format!("{} bundles", short_count(totals.bundles))];
         justify(line_of(area, 0), left, counts.map(Line::from), buffer);
 
         (self.tab_line, self.tabs) = (line_of(area, 1), Vec::new());
@@ -78,15 +87,15 @@ impl Header {
             self.tabs.push(start..area.x + tabs.width() as u16);
         }
         let room = usize::from(area.width).saturating_sub(tabs.width() + 2);
-        justify(self.tab_line, tabs, self.reading(model, room), buffer);
+        justify(self.tab_line, tabs, self.progress_texts(model, room), buffer);
     }
 
-    /// From the fullest way of saying it to the shortest.
-    fn reading(&self, model: &Model, room: usize) -> Vec<Line<'static>> {
+    /// The ways to show the capture's progress, from the longest to the shortest.
+    fn progress_texts(&self, model: &Model, room: usize) -> Vec<Line<'static>> {
         let dropped = model.status.totals.losses_by_kind[BlindKind::Dropped as usize];
         let drops =
             |text: String| Span::styled(text, if dropped > 0 { Level::BlindSpot.style() } else { PLAIN });
-        let (ended, rate) = (model.status.ended, self.meter.2);
+        let (ended, rate) = (model.status.ended, self.rate);
         let state = match &self.progress {
             _ if model.is_paused() => Span::styled(" PAUSED ", badge(Level::Warning.style())),
             None if ended => Span::styled("ended", BOLD),
@@ -99,10 +108,10 @@ impl Header {
             Some(progress) => {
                 let percent =
                     (100 * u128::from(progress.done()) / u128::from(progress.total.max(1))).min(99) as u64;
-                let filled = (percent * BAR + 50) as usize / 100;
+                let filled = (percent * BAR_WIDTH + 50) as usize / 100;
                 let bar = [
                     Span::styled("█".repeat(filled), ACCENT),
-                    Span::styled("░".repeat(BAR as usize - filled), DIM),
+                    Span::styled("░".repeat(BAR_WIDTH as usize - filled), DIM),
                 ];
                 let percent = Span::raw(format!(" {percent:2}%"));
                 vec![[&[" ".into()], &bar[..], std::slice::from_ref(&percent)].concat(), vec![percent]]
@@ -112,9 +121,15 @@ impl Header {
                     format!(" {} packets/s, ", grouped(rate)).into(),
                     drops(format!("{} dropped", grouped(dropped))),
                 ],
-                vec![format!(" {}/s ", brief(rate)).into(), drops(format!("{} dropped", brief(dropped)))],
-                vec![format!(" {}/s ", brief(rate)).into(), drops(format!("{} lost", brief(dropped)))],
-                vec![drops(format!(" {} dropped", brief(dropped)))],
+                vec![
+                    format!(" {}/s ", short_count(rate)).into(),
+                    drops(format!("{} dropped", short_count(dropped))),
+                ],
+                vec![
+                    format!(" {}/s ", short_count(rate)).into(),
+                    drops(format!("{} lost", short_count(dropped))),
+                ],
+                vec![drops(format!(" {} dropped", short_count(dropped)))],
             ],
         };
         forms.push(Vec::new());
@@ -148,7 +163,7 @@ pub fn verdict(status: &Status) -> (&'static str, Style) {
     }
 }
 
-pub fn alarms(status: &Status) -> impl Iterator<Item = (Level, String)> {
+pub fn alert_counts(status: &Status) -> impl Iterator<Item = (Level, String)> {
     let counts = [
         (Level::Violation, status.violations),
         (Level::Warning, status.warnings),

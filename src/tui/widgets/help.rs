@@ -1,4 +1,4 @@
-//! The list of keys and marks.
+//! The list of keys and symbols.
 
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Constraint, Rect};

@@ -7,20 +7,20 @@ use ratatui::text::{Line, Span};
 use ratatui::widgets::Widget;
 use unicode_width::UnicodeWidthStr;
 
-use super::{clipped, line_of, pane};
+use super::pane::{clipped, line_of, pane};
 use crate::tui::keys::Motion;
 use crate::tui::theme::{DIM, PLAIN};
 
 /// Longer lines are hard to read.
-const WIDEST: usize = 132;
+const MAX_WIDTH: usize = 132;
 
-pub struct Note {
+pub struct DetailLine {
     label: &'static str,
     text: String,
     style: Style,
 }
 
-impl Note {
+impl DetailLine {
     pub fn new(label: &'static str, text: impl Into<String>) -> Self {
         Self { label, text: text.into(), style: PLAIN }
     }
@@ -31,31 +31,41 @@ impl Note {
 }
 
 #[derive(Default)]
-pub struct Notes {
+pub struct DetailPane {
     top: usize,
     pub area: Rect,
 }
 
-impl Notes {
+impl DetailPane {
     pub fn go(&mut self, motion: Motion) {
         self.top = self.top.saturating_add_signed(motion.distance(self.area.height.saturating_sub(1)));
     }
 
-    pub fn rewind(&mut self) {
+    pub fn scroll_to_top(&mut self) {
         self.top = 0;
     }
 
     /// A label that repeats the one above is left out.
-    pub fn draw(&mut self, area: Rect, title: &str, notes: &[Note], focused: bool, buffer: &mut Buffer) {
-        let indent = notes.iter().map(|note| note.label.width() + 1).max().unwrap_or(0);
-        let width = usize::from(area.width).min(WIDEST).saturating_sub(indent + 3);
+    pub fn draw(
+        &mut self,
+        area: Rect,
+        title: &str,
+        details: &[DetailLine],
+        focused: bool,
+        buffer: &mut Buffer,
+    ) {
+        let indent = details.iter().map(|detail| detail.label.width() + 1).max().unwrap_or(0);
+        let width = usize::from(area.width).min(MAX_WIDTH).saturating_sub(indent + 3);
         let (mut lines, mut above) = (Vec::new(), "");
-        for note in notes.iter().filter(|note| !note.text.is_empty()) {
-            for text in wrapped(&note.text, width) {
-                let label =
-                    if std::mem::replace(&mut above, note.label) == note.label { "" } else { note.label };
+        for detail in details.iter().filter(|detail| !detail.text.is_empty()) {
+            for text in wrapped(&detail.text, width) {
+                let label = if std::mem::replace(&mut above, detail.label) == detail.label {
+                    ""
+                } else {
+                    detail.label
+                };
                 let label = Span::styled(format!(" {label:indent$} "), DIM);
-                lines.push(Line::from_iter([label, Span::styled(text, note.style)]));
+                lines.push(Line::from_iter([label, Span::styled(text, detail.style)]));
             }
         }
         let hidden = lines.len().saturating_sub(area.height.saturating_sub(1).into());

@@ -1,11 +1,11 @@
-//! How the views write sizes, times and places.
+//! How the views write sizes, times, links and packet numbers.
 
 use crate::analysis::{FlowDirection, Occurrences};
 use crate::base::text::{Nanos, SECOND, timestamp};
 use crate::net::{LinkEnds, Transport};
 use crate::policy::{Link, Policy};
 
-pub const BUNDLE_FILE: &str = "bundle file";
+const BUNDLE_FILE: &str = "bundle file";
 
 /// `812 B`, `1.4 MiB`
 pub fn size(bytes: u64) -> String {
@@ -18,7 +18,7 @@ pub fn size(bytes: u64) -> String {
 }
 
 /// `812`, `14k`, `3.1M`
-pub fn brief(count: u64) -> String {
+pub fn short_count(count: u64) -> String {
     match count {
         0..10_000 => count.to_string(),
         10_000..1_000_000 => format!("{}k", count / 1000),
@@ -57,8 +57,8 @@ pub fn flow_ends(flow: &FlowDirection) -> [String; 2] {
     }
 }
 
-pub fn hosts(hosts: LinkEnds) -> String {
-    hosts.known().map_or(BUNDLE_FILE.into(), |hosts| format!("{} → {}", hosts.from, hosts.to))
+pub fn link_ends(ends: LinkEnds) -> String {
+    ends.known().map_or(BUNDLE_FILE.into(), |ends| format!("{} → {}", ends.from, ends.to))
 }
 
 /// `ground → outside`, or one name for an internal link. Empty if no domain was given.
@@ -88,4 +88,9 @@ pub fn packets(seen: &Occurrences) -> String {
     let (first, last) = (&seen.packets[..seen.packets.len().min(3)], seen.last.number);
     let listed = first.iter().map(u64::to_string).collect::<Vec<_>>().join(", ");
     if first.is_empty() || first.contains(&last) { listed } else { format!("{listed} … {last}") }
+}
+
+/// `packet 4`, `packets 4 to 90`
+pub fn packet_range(first: u64, last: u64) -> String {
+    if first == last { format!("packet {first}") } else { format!("packets {first} to {last}") }
 }

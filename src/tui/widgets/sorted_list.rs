@@ -9,20 +9,20 @@ use super::grid::{Column, Grid};
 use crate::base::tables::IndexMap;
 use crate::tui::keys::Action;
 
-pub struct Order<K> {
+pub struct SortedList<K> {
     pub grid: Grid,
     /// The column, and whether it descends.
     pub sorted: (usize, bool),
     /// The columns in which the greatest comes first.
     descending: &'static [usize],
     indices: Vec<u32>,
-    /// Of the model, when it was last sorted.
+    /// The model's version when the list was last sorted.
     version: u64,
-    /// Until a line is chosen, the first is selected, whichever that comes to be.
+    /// The entry that the user selected. Until there is one, the first line is selected, whatever it holds.
     chosen: Option<K>,
 }
 
-impl<K: Hash + Eq + Clone> Order<K> {
+impl<K: Hash + Eq + Clone> SortedList<K> {
     /// At first, it is sorted by the first of `descending`.
     pub fn new(columns: &'static [Column], descending: &'static [usize]) -> Self {
         let (grid, sorted) = (Grid::new(columns), (descending[0], true));
@@ -39,11 +39,9 @@ impl<K: Hash + Eq + Clone> Order<K> {
             return;
         }
         let (column, down) = self.sorted;
-        resort(
-            &mut self.indices,
-            table,
-            |a, b| if down { compare(column, b, a) } else { compare(column, a, b) },
-        );
+        update_order(&mut self.indices, table, |a, b| {
+            if down { compare(column, b, a) } else { compare(column, a, b) }
+        });
         let chosen = self.chosen.as_ref().and_then(|key| table.get_index_of(key));
         let line = chosen.and_then(|index| self.indices.iter().position(|it| *it as usize == index));
         self.grid.cursor.slide(line.unwrap_or(0));
@@ -57,7 +55,7 @@ impl<K: Hash + Eq + Clone> Order<K> {
         table.get_index(*self.indices.get(self.grid.cursor.index)? as usize)
     }
 
-    /// Moves, or sorts.
+    /// Moves the selection, or changes the order.
     pub fn act<V>(&mut self, action: Action, table: &IndexMap<K, V>) {
         match action {
             Action::Move(motion) => {
@@ -71,7 +69,7 @@ impl<K: Hash + Eq + Clone> Order<K> {
         }
     }
 
-    /// Says whether the click was on the selected line.
+    /// Returns whether the click was on the selected line.
     pub fn click<V>(&mut self, position: Position, table: &IndexMap<K, V>) -> bool {
         if let Some(column) = self.grid.title_at(position) {
             self.sort_by(column);
@@ -92,8 +90,9 @@ impl<K: Hash + Eq + Clone> Order<K> {
     }
 }
 
-/// Starts from the last order, which is nearly right and so quick to mend. Ties stay in the order first seen.
-pub fn resort<K, V>(
+/// Sorts the indices of a table, starting from their last order, which is nearly right and so quick to sort.
+/// Ties stay in the order first seen.
+pub fn update_order<K, V>(
     indices: &mut Vec<u32>,
     table: &IndexMap<K, V>,
     compare: impl Fn((&K, &V), (&K, &V)) -> Ordering,

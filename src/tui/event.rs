@@ -1,0 +1,57 @@
+//! What the threads tell each other.
+
+use std::sync::atomic::AtomicBool;
+
+use super::index::Row;
+use super::index::row_spool::RowSnapshot;
+use super::tables::Tables;
+use crate::analysis::{BlindSpot, Totals};
+use crate::base::error::Result;
+
+/// What wakes the main thread.
+pub enum Event {
+    Terminal(crossterm::event::Event),
+    Update(Box<Update>),
+    Saved(Result<String>),
+    Hangup,
+}
+
+/// What the main thread asks of the worker.
+#[derive(Default)]
+pub struct Requests {
+    pub update: AtomicBool,
+    /// Only the status is wanted.
+    pub paused: AtomicBool,
+    pub stop: AtomicBool,
+}
+
+/// The counts for the header, which stay exact when the tables are full.
+#[derive(Clone, Default)]
+pub struct Status {
+    pub totals: Totals,
+    /// These three leave out what is waived or accepted.
+    pub violations: u64,
+    pub warnings: u64,
+    pub blind_spots: u64,
+    /// Whether any link is a border, or `None` until there is a link.
+    pub saw_border: Option<bool>,
+    pub ended: bool,
+    /// Why some rows cannot be shown. Safe to print.
+    pub spool_failure: Option<String>,
+}
+
+/// What was seen since the last batch.
+pub struct Batch {
+    pub rows: Vec<Row>,
+    pub tables: Tables,
+    pub snapshot: RowSnapshot,
+    /// How many rows there have ever been.
+    pub sightings: u64,
+    /// Every blind spot, if any of them changed.
+    pub blind_spots: Option<Vec<BlindSpot>>,
+}
+
+pub struct Update {
+    pub status: Status,
+    pub batch: Option<Batch>,
+}

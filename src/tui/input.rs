@@ -1,0 +1,173 @@
+//! What keys and clicks do.
+
+use crossterm::event::{Event, KeyEvent, KeyEventKind, MouseButton, MouseEvent, MouseEventKind};
+use ratatui::layout::Position;
+
+use super::app::App;
+use super::keys::{self, Action, Join, Motion};
+use super::views::view::Jump;
+use super::widgets::footer::Notice;
+use super::widgets::help::Help;
+use super::widgets::line_editor;
+use super::widgets::prompt::{Prompt, PromptKind};
+use crate::base::error::shown;
+
+/// How many lines one step of the mouse wheel scrolls.
+const WHEEL: isize = 3;
+
+impl App {
+    /// Returns any action that concerns the terminal or the process, for the event loop to carry out.
+    pub fn handle(&mut self, event: Event) -> Option<Action> {
+        self.views.current_mut().refresh(&mut self.model);
+        match event {
+            Event::Key(key) if key.kind != KeyEventKind::Release => return self.key(key),
+            Event::Mouse(mouse) => self.mouse(mouse),
+            Event::Paste(text) => match &mut self.prompt {
+                Some(prompt) => line_editor::insert(&mut prompt.input, &text),
+                None => self.bar.paste(&text),
+            },
+            _ => {}
+        }
+        None
+    }
+
+    fn key(&mut self, key: KeyEvent) -> Option<Action> {
+        self.notice = None;
+        if self.prompt.is_some() {
+            self.prompt_key(key);
+        } else if self.bar.input.is_some() {
+            let text = self.bar.key(key)?;
+            self.apply_filter(&text);
+        } else if let Some(help) = &mut self.help {
+            match keys::action(key) {
+                Some(Action::Move(motion)) => help.go(motion),
+                Some(Action::Quit) if !key.modifiers.is_empty() => return Some(Action::Quit),
+                _ => self.help = None,
+            }
+        } else {
+            return self.act(keys::action(key)?);
+        }
+        None
+    }
+
+    fn act(&mut self, action: Action) -> Option<Action> {
+        match action {
+            Action::View(view) => self.switch(view),
+            Action::Back => self.back(),
+            Action::Flagged(forwards) => self.next_flagged(forwards),
+            Action::EditFilter => self.bar.open(self.model.filter().unwrap_or_default()),
+            Action::FilterOn(join) => self.filter_on(join),
+            Action::GoToPacket => self.open_prompt(PromptKind::Packet),
+            Action::SaveReport => self.open_prompt(PromptKind::Report),
+            Action::SavePackets => self.open_prompt(PromptKind::Packets),
+            Action::Zoom => self.options.zoom = !self.options.zoom,
+            Action::Clock => self.options.clock.utc = !self.options.clock.utc,
+            Action::Help => self.help = Some(Help::default()),
+            Action::Pause | Action::Stop if self.model.status.ended && !self.model.is_paused() => {
+                self.notify("The reading has ended.");
+            }
+            Action::Pause => self.model.toggle_pause(),
+            Action::Stop | Action::Mouse | Action::Redraw | Action::Suspend | Action::Quit => {
+                return Some(action);
+            }
+            _ => {
+                let jump = self.views.current_mut().act(action, &self.model)?;
+                self.jump(jump);
+            }
+        }
+        None
+    }
+
+    fn mouse(&mut self, mouse: MouseEvent) {
+        let position = Position::new(mouse.column, mouse.row);
+        let wheel = match mouse.kind {
+            MouseEventKind::ScrollUp => Some(Motion::Wheel(-WHEEL)),
+            MouseEventKind::ScrollDown => Some(Motion::Wheel(WHEEL)),
+            MouseEventKind::Down(MouseButton::Left) => None,
+            _ => return,
+        };
+        self.notice = None;
+        match (&mut self.help, wheel) {
+            (Some(help), Some(motion)) => help.go(motion),
+            (Some(_), None) => self.help = None,
+            _ if self.prompt.is_some() || self.bar.input.is_some() => {}
+            _ if self.body.contains(position) => {
+                let view = self.views.current_mut();
+                view.focus_at(position);
+                let action = wheel
+                    .map(Action::Move)
+                    .or_else(|| view.click(position, &self.model).then_some(Action::Open));
+                action.and_then(|action| self.act(action));
+            }
+            (None, Some(_)) => {}
+            (None, None) if self.bar.area.contains(position) => drop(self.act(Action::EditFilter)),
+            (None, None) => self.header.tab_at(position).into_iter().for_each(|view| self.switch(view)),
+        }
+    }
+
+    fn filter_on(&mut self, join: Join) {
+        let Some(expression) = self.views.current_mut().selection_filter(&self.model) else {
+            return self.notify("No filter field stands for this. Select another line.");
+        };
+        let expression = if join == Join::AndNot { format!("not ({expression})") } else { expression };
+        // Needless brackets do no harm, so this need not parse the filter.
+        let has_or = |text: &str| ["or", "|", "^"].iter().any(|or| text.to_ascii_lowercase().contains(or));
+        let joined = match self.model.filter().filter(|_| join != Join::Replace) {
+            Some(earlier) if has_or(earlier) => format!("({earlier}) and {expression}"),
+            Some(earlier) => format!("{earlier} and {expression}"),
+            None => expression,
+        };
+        self.apply_filter(&joined);
+    }
+
+    fn open_prompt(&mut self, kind: PromptKind) {
+        // A live list never stops growing, so there it is enough that the filter has nearly caught up.
+        let is_filling = match (self.model.status.ended, self.header.is_live()) {
+            (true, _) => {
+                self.model.filter_progress().is_some() || self.model.is_paused() && !self.header.is_live()
+            }
+            (false, live) => !live || self.model.filter_progress().is_some_and(|percent| percent < 95),
+        };
+        let suggestion = match kind {
+            PromptKind::Packets if self.model.rows().is_empty() => {
+                return self.notify("No bundle is shown, so there is nothing to save.");
+            }
+            PromptKind::Packet => "",
+            _ if is_filling && (kind == PromptKind::Packets || self.model.filter().is_some()) => {
+                return self.notify("The list is still being filled. Try again in a moment.");
+            }
+            PromptKind::Report => "report.html",
+            PromptKind::Packets => "shown.pcapng",
+        };
+        self.prompt = Some(Prompt { kind, input: suggestion.into(), replaces: None });
+    }
+
+    /// After an error the prompt stays open, so that the input can be corrected.
+    fn prompt_key(&mut self, key: KeyEvent) {
+        let Some(mut prompt) = self.prompt.take() else { return };
+        let path = prompt.path();
+        match (line_editor::ending(key), prompt.kind) {
+            (None, _) => line_editor::edit(&mut prompt.input, key),
+            (Some(entered), _) if !entered || path.as_os_str().is_empty() => return,
+            (_, PromptKind::Packet) => match prompt.input.value().replace([',', ' '], "").parse() {
+                Ok(packet) => return self.jump(Jump::Packet { packet, flow: None }),
+                Err(_) => self.notify("That is no packet number. Type digits only."),
+            },
+            _ if path.is_file() && prompt.replaces.as_ref() != Some(&path) => {
+                self.notify(format!("{} exists. Press Enter again to replace it.", shown(&path)));
+                prompt.replaces = Some(path);
+            }
+            (_, kind) => {
+                let started = match kind {
+                    PromptKind::Report => self.saver.report(&path, &self.model),
+                    _ => self.saver.packets(&path, &self.model),
+                };
+                match started {
+                    Ok(notice) => return self.notify(notice),
+                    Err(error) => self.notice = Some(Notice::error(&error)),
+                }
+            }
+        }
+        self.prompt = Some(prompt);
+    }
+}

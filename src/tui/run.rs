@@ -1,0 +1,141 @@
+//! Starts the threads, and runs the event loop.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::sync::mpsc::{self, Receiver};
+use std::time::{Duration, Instant};
+
+use super::app::App;
+use super::event::{Event, Requests};
+use super::keys::Action;
+use super::model::Model;
+use super::save::{SaveOptions, Saver};
+use super::terminal::Terminal;
+use super::theme;
+use super::widgets::footer::Notice;
+use super::widgets::header::{self, Header};
+use super::worker::Worker;
+use crate::analysis::{Analysis, Source, Stop, Totals};
+use crate::base::error::{Error, Result};
+use crate::base::text::counted;
+use crate::capture::recorder::Recorder;
+
+/// The shortest time between two updates from the analysis.
+const TICK: Duration = Duration::from_millis(80);
+
+/// What to print once the terminal is restored. All of it is safe to print.
+pub struct RunSummary {
+    pub totals: Totals,
+    /// The verdict, in a line.
+    pub summary: String,
+    /// The outcomes of the saves that were still under way, and of `-w`.
+    pub saves: Vec<Result<String>>,
+}
+
+/// Runs until the user quits, or until [`Source::stop`] is set. `filter` is the first display filter.
+pub fn run(
+    mut source: Source,
+    mut analysis: Analysis,
+    filter: &str,
+    save_options: SaveOptions,
+) -> Result<RunSummary> {
+    let ((sender, events), (jobs, job_queue)) = (mpsc::channel(), mpsc::channel());
+    let (requests, stop) = (Arc::new(Requests::default()), source.stop.clone());
+    let name = match &source.capture.taps()[..] {
+        [tap] => tap.name.rsplit('/').next().unwrap_or_default().into(),
+        taps => counted(taps.len() as u64, "input"),
+    };
+    let model = Model::new(analysis.policy().clone(), analysis.settings().clone());
+    let header = Header::new(name, source.capture.progress());
+    let mut app = App::new(model, header, Saver::new(save_options, jobs, sender.clone()));
+    app.apply_filter(filter);
+
+    let unusable = |error: io::Error| {
+        Error::new(format!("cannot use the terminal: {error}"), "for a report instead, run bundlescope audit")
+    };
+    let mut terminal = Terminal::open(sender.clone()).map_err(unusable)?;
+    let worker = Worker::new(&source, analysis.settings(), sender, requests.clone(), job_queue);
+    let worker_thread = std::thread::spawn(move || {
+        let mut recorded = Ok(());
+        worker.run(&mut source, &mut analysis, |source| {
+            recorded = source.recorder.take().map_or(Ok(()), Recorder::finish);
+        });
+        recorded
+    });
+    let outcome = event_loop(&mut app, &mut terminal, &events, &requests, &stop);
+    drop(terminal);
+
+    stop.store(true, Ordering::Relaxed);
+    let mut status = app.model.status;
+    app.saver.finish();
+    let mut saves: Vec<_> = worker_thread.join().ok().and_then(Result::err).map(Err).into_iter().collect();
+    for event in events.try_iter() {
+        match event {
+            Event::Update(update) => status = update.status,
+            Event::Saved(saved) => saves.push(saved),
+            Event::Terminal(_) | Event::Hangup => {}
+        }
+    }
+    outcome.map_err(unusable)?;
+    let read = [counted(status.totals.bundles, "bundle"), counted(status.totals.packets, "packet")];
+    let counts: Vec<_> = header::alert_counts(&status).map(|count| count.1).chain(read).collect();
+    let summary = format!("{}: {}", header::verdict(&status).0, counts.join(", "));
+    Ok(RunSummary { totals: status.totals, summary, saves })
+}
+
+fn event_loop(
+    app: &mut App,
+    terminal: &mut Terminal,
+    events: &Receiver<Event>,
+    requests: &Requests,
+    stop: &Stop,
+) -> io::Result<()> {
+    let colour = theme::wants_colour();
+    // A key is drawn at once. Any other change waits for the next tick.
+    let (mut must_draw, mut changed, mut next_tick) = (true, false, Instant::now() + TICK / 4);
+    let mut draw_time = Duration::ZERO;
+    while !stop.load(Ordering::Relaxed) {
+        if Instant::now() >= next_tick {
+            requests.update.store(true, Ordering::Relaxed);
+            must_draw |=
+                std::mem::take(&mut changed) | app.header.update_rate(app.model.status.totals.packets);
+            // Slow frames, as when a huge table is sorted, are drawn less often to leave time for keys.
+            next_tick = Instant::now() + TICK.max(4 * std::mem::take(&mut draw_time));
+        }
+        if std::mem::take(&mut must_draw) {
+            let start = Instant::now();
+            terminal.draw(|frame| app.draw(frame, colour))?;
+            draw_time = draw_time.max(start.elapsed()).min(TICK * 2);
+        }
+        let wait = if app.model.filter_progress().is_some() {
+            app.model.filter_more();
+            (changed, must_draw) = (true, app.model.filter_progress().is_none() && app.model.status.ended);
+            Duration::ZERO
+        } else {
+            next_tick.saturating_duration_since(Instant::now())
+        };
+        for event in events.recv_timeout(wait).into_iter().chain(events.try_iter()) {
+            match event {
+                Event::Terminal(event) => match app.handle(event) {
+                    Some(Action::Quit) => return Ok(()),
+                    Some(Action::Stop) => requests.stop.store(true, Ordering::Relaxed),
+                    Some(Action::Mouse) => app.notify(terminal.toggle_mouse()?),
+                    Some(Action::Redraw) => terminal.invalidate()?,
+                    Some(Action::Suspend) => terminal.suspend()?,
+                    _ => {}
+                },
+                Event::Update(update) => {
+                    must_draw |= app.update(*update);
+                    continue;
+                }
+                Event::Saved(Ok(message)) => app.notify(message),
+                Event::Saved(Err(error)) => app.notice = Some(Notice::error(&error)),
+                Event::Hangup => return Ok(()),
+            }
+            must_draw = true;
+        }
+        requests.paused.store(app.model.is_paused(), Ordering::Relaxed);
+    }
+    Ok(())
+}
