@@ -1,14 +1,19 @@
-//! Block CRCs (RFC 9171 §4.2.1), worked out as the bytes go by.
+//! Block CRCs (RFC 9171 §4.2.1), computed as the bytes arrive.
+
+use std::ops::Range;
 
 use crc::{CRC_16_IBM_SDLC, Table};
 use crc_fast::CrcAlgorithm;
+use serde::{Deserialize, Serialize};
+
+use crate::base::wire::cbor::INDEFINITE_ARRAY;
 
 static X25: crc::Crc<u16, Table<16>> = crc::Crc::<u16, Table<16>>::new(&CRC_16_IBM_SDLC);
 
-/// Up to this many bytes, a table is quicker than setting up the multiplication.
-const TABLED: usize = 192;
+/// Up to this many bytes, a table is quicker than setting up carry-less multiplication.
+const MAX_BY_TABLE: usize = 80;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum CrcStatus {
     #[default]
     Absent,
@@ -36,6 +41,7 @@ pub enum Crc {
     None,
     X25(u16),
     Castagnoli(u32),
+    /// The CRC type is unknown, or some bytes are missing.
     Unknown,
 }
 
@@ -53,47 +59,57 @@ impl Crc {
     #[inline]
     pub fn update(&mut self, bytes: &[u8]) {
         match self {
-            Self::X25(register) => *register = x25(*register, bytes),
+            Self::X25(register) => *register = x25(*register, bytes, 0),
             Self::Castagnoli(register) => {
-                *register = folded(CrcAlgorithm::Crc32Iscsi, u32::MAX, *register, bytes);
+                *register = by_multiplication(CrcAlgorithm::Crc32Iscsi, u32::MAX, *register, bytes);
             }
             Self::None | Self::Unknown => {}
         }
     }
 
-    pub fn lose_track(&mut self) {
+    /// Some of the block is missing, so its CRC cannot be checked.
+    pub fn invalidate(&mut self) {
         if !matches!(self, Self::None) {
             *self = Self::Unknown;
         }
     }
 
-    /// Checks the block, whose last bytes are `tail`. The CRC's value is at `value` within them.
+    /// Checks a block whose last bytes, not yet given to [`Self::update`], are `tail`. The CRC is at `value` in them.
     #[inline]
-    pub fn verify(mut self, tail: &[u8], value: Option<std::ops::Range<usize>>) -> CrcStatus {
-        let value = match (&self, value) {
-            (Self::None, _) => return CrcStatus::Absent,
-            (Self::Unknown, _) => return CrcStatus::Unchecked,
-            (_, Some(value)) if value.len() <= 4 => value,
-            _ => return CrcStatus::Bad,
-        };
-        self.update(&tail[..value.start]);
-        self.update(&[0; 4][..value.len()]);
-        if value.end < tail.len() {
-            self.update(&tail[value.end..]);
+    pub fn verify(self, tail: &[u8], value: Option<Range<usize>>) -> CrcStatus {
+        match self {
+            Self::None => CrcStatus::Absent,
+            Self::Unknown => CrcStatus::Unchecked,
+            _ if value.is_some_and(|value| self.matches(tail, value)) => CrcStatus::Good,
+            _ => CrcStatus::Bad,
         }
-        let good = match self {
-            Self::X25(register) => tail[value] == (!register).to_be_bytes(),
-            Self::Castagnoli(register) => tail[value] == (!register).to_be_bytes(),
-            Self::None | Self::Unknown => false,
-        };
-        if good { CrcStatus::Good } else { CrcStatus::Bad }
+    }
+
+    /// The CRC covers the whole block, with zeros in place of its own value.
+    #[inline(never)]
+    fn matches(mut self, tail: &[u8], value: Range<usize>) -> bool {
+        let (before, after) = (&tail[..value.start], &tail[value.end..]);
+        match (self, &tail[value]) {
+            (Self::X25(register), &[high, low]) => {
+                let register = x25(register, before, 2);
+                let register = if after.is_empty() { register } else { x25(register, after, 0) };
+                !register == u16::from_be_bytes([high, low])
+            }
+            (Self::Castagnoli(_), value) => {
+                for bytes in [before, &[0; 4], after].into_iter().filter(|bytes| !bytes.is_empty()) {
+                    self.update(bytes);
+                }
+                matches!(self, Self::Castagnoli(register) if value == (!register).to_be_bytes())
+            }
+            _ => false,
+        }
     }
 }
 
 /// Makes the CRC of one whole encoded block right for its bytes. The CRC must be the block's last item.
 pub fn rewrite_crc(block: &mut [u8], crc_type: u8) {
     // An array of indefinite length ends with a break.
-    let end = block.len() - usize::from(block.first() == Some(&0x9f));
+    let end = block.len() - usize::from(block.first() == Some(&INDEFINITE_ARRAY));
     let Some(start) = end.checked_sub(2 * usize::from(crc_type)).filter(|_| crc_type <= 2) else { return };
     block[start..end].fill(0);
     let mut crc = Crc::new(crc_type);
@@ -105,29 +121,10 @@ pub fn rewrite_crc(block: &mut [u8], crc_type: u8) {
     }
 }
 
-/// The fast path: checks a block that ends in its CRC, of two or four bytes.
-#[inline(never)]
-pub fn of_whole_block(before: &[u8], value: &[u8]) -> CrcStatus {
-    let good = match (before.len(), value) {
-        (2..=TABLED, &[high, low]) => tabled(u16::MAX, before, 2) == !u16::from_be_bytes([high, low]),
-        (_, &[high, low]) => {
-            let register = !(crc_fast::checksum(CrcAlgorithm::Crc16IbmSdlc, before) as u16);
-            let zero = |register: u16| register >> 8 ^ X25.table()[0][usize::from(register as u8)];
-            zero(zero(register)) == !u16::from_be_bytes([high, low])
-        }
-        _ => {
-            let mut crc = Crc::Castagnoli(!crc_fast::crc32_iscsi(before));
-            crc.update(&[0; 4]);
-            matches!(crc, Crc::Castagnoli(register) if value == (!register).to_be_bytes())
-        }
-    };
-    if good { CrcStatus::Good } else { CrcStatus::Bad }
-}
-
-/// With the processor's carry-less multiplication. `start` is the register before any byte.
-fn folded(algorithm: CrcAlgorithm, start: u32, register: u32, bytes: &[u8]) -> u32 {
+/// Updates a CRC by carry-less multiplication. `start` is the algorithm's initial register.
+fn by_multiplication(algorithm: CrcAlgorithm, start: u32, register: u32, bytes: &[u8]) -> u32 {
     if register == start {
-        // Half the cost of a digest, on a short block.
+        // On a short block, this costs half as much as a digest.
         return crc_fast::checksum(algorithm, bytes) as u32 ^ start;
     }
     let mut digest = crc_fast::Digest::new_with_init_state(algorithm, register.into());
@@ -135,20 +132,22 @@ fn folded(algorithm: CrcAlgorithm, start: u32, register: u32, bytes: &[u8]) -> u
     digest.get_state() as u32
 }
 
+/// Updates a CRC-16 with `bytes`, and then with at most two zeros.
 #[inline]
-fn x25(register: u16, bytes: &[u8]) -> u16 {
-    match bytes.len() {
+fn x25(register: u16, bytes: &[u8], zeros: usize) -> u16 {
+    let register = match bytes.len() {
         0..=4 => by_table(register, bytes),
-        5..=TABLED => tabled(register, bytes, 0),
-        _ => folded(CrcAlgorithm::Crc16IbmSdlc, u16::MAX.into(), register.into(), bytes) as u16,
-    }
+        5..=MAX_BY_TABLE => return by_padded_table(register, bytes, zeros),
+        _ => by_multiplication(CrcAlgorithm::Crc16IbmSdlc, u16::MAX.into(), register.into(), bytes) as u16,
+    };
+    by_table(register, &[0; 2][..zeros])
 }
 
-/// Of two or more bytes, and then so many zeros. The table takes 16 bytes at a time and a remainder one by one.
-/// Zeros in front, which leave an empty register empty, do away with the remainder.
+/// The table takes 16 bytes at a time, but any remainder one by one, which is slow. Leading zeros do not change a
+/// register of zero, so this pads the front to a multiple of 16, and XORs the real register into the first two bytes.
 #[inline]
-fn tabled(register: u16, bytes: &[u8], zeros: usize) -> u16 {
-    let mut padded = [0; TABLED + 16];
+fn by_padded_table(register: u16, bytes: &[u8], zeros: usize) -> u16 {
+    let mut padded = [0; MAX_BY_TABLE + 16];
     let at = padded.len() - zeros - bytes.len();
     padded[at..at + bytes.len()].copy_from_slice(bytes);
     padded[at] ^= register as u8;

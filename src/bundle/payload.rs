@@ -1,43 +1,48 @@
-//! A payload as it streams by. An ordinary one is passed over, a record is read, a bundle is decoded.
+//! Reads a payload as it arrives. An ordinary one is skipped, a record is read, and an encapsulated bundle is decoded.
 
-use super::Layout;
-use super::decoder::{Context, Decoder, Out, retry_size};
-use super::record::{Reading, Rest};
-use super::{Bundle, Record, RecordKind};
+use super::context::{Context, Layout, Out};
+use super::model::Bundle;
+use super::record::{Record, RecordKind};
+use super::record_reader::{RecordReader, Rest};
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::{Error, Reader, split};
 
 const BAD_RECORD: Loss = Loss(BlindKind::Undecodable, "a malformed administrative record");
 
-#[derive(Default)]
-enum State {
-    /// Nothing more in it matters.
-    #[default]
-    Ordinary,
-    /// Gathering its start, to be read again once there is `retry_at` of it.
-    Reading {
-        retry_at: usize,
-    },
-    /// A fragment of a record, gathered for reassembly.
-    Fragment {
-        intact: bool,
-    },
-    Tunnel {
-        inner: Box<Decoder>,
-        left: u64,
-    },
+/// The decoder of an encapsulated bundle. It is a trait because that decoder is itself built on this file.
+pub trait InnerDecoder {
+    /// `offset` is where its first byte lies in the host bundle.
+    fn new(layout: Layout, depth: usize, offset: u64) -> Self;
+    fn feed(&mut self, bytes: &[u8], cx: &Context<'_>, out: &mut dyn Out);
+    fn gap(&mut self, length: u64, cause: BlindKind, cx: &Context<'_>, out: &mut dyn Out);
+    fn end(&mut self, cut: bool, cx: &Context<'_>, out: &mut dyn Out);
+    fn is_past_eids(&self) -> bool;
+    fn footprint(&self) -> usize;
 }
 
 #[derive(Default)]
-pub struct Payload {
-    state: State,
+enum State<D> {
+    /// The rest of it can hold no EID.
+    #[default]
+    Ordinary,
+    /// Its start is being buffered, and is read again once there are `retry_at` bytes of it.
+    Reading { retry_at: usize },
+    /// It is a fragment of a record, which is buffered for reassembly until a byte of it is lost.
+    Fragment { intact: bool },
+    /// It holds a bundle, of which `left` bytes are still to come.
+    Tunnel { inner: Box<D>, left: u64 },
+}
+
+#[derive(Default)]
+pub struct PayloadReader<D> {
+    state: State<D>,
     buffer: Vec<u8>,
     /// Its offset in the bundle, and its length.
     base: u64,
     length: u64,
 }
 
-impl Payload {
+impl<D: InnerDecoder> PayloadReader<D> {
     /// For a record that is joined from fragments.
     pub fn of_record(length: u64) -> Self {
         Self { state: State::Reading { retry_at: 0 }, buffer: Vec::new(), base: 0, length }
@@ -56,7 +61,7 @@ impl Payload {
 
     pub fn footprint(&self) -> usize {
         let inner = if let State::Tunnel { inner, .. } = &self.state {
-            size_of::<Decoder>() + inner.footprint()
+            size_of::<D>() + inner.footprint()
         } else {
             0
         };
@@ -67,7 +72,7 @@ impl Payload {
     pub fn feed(&mut self, bytes: &[u8], host: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
         match &mut self.state {
             State::Ordinary => {}
-            // The fast path: it is no record, and its first byte is not that of a tunnel.
+            // Most payloads are ruled out by their first byte.
             State::Reading { retry_at: 0 }
                 if !host.is_admin_record() && !bytes.is_empty() && !may_be_tunnel(bytes) =>
             {
@@ -90,33 +95,26 @@ impl Payload {
             State::Tunnel { inner, left } => {
                 let (bytes, _) = split(bytes, *left);
                 *left -= bytes.len() as u64;
-                let _ = inner.feed(bytes, cx, &mut Inside { host, out });
+                inner.feed(bytes, cx, &mut InnerOut { host, out });
             }
         }
     }
 
-    fn read_buffer(&mut self, last_chance: bool, host: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
+    fn read_buffer(&mut self, flushing: bool, host: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
         let buffer = std::mem::take(&mut self.buffer);
-        self.read(&buffer, last_chance, host, cx, out);
+        self.read(&buffer, flushing, host, cx, out);
     }
 
-    fn read(
-        &mut self,
-        bytes: &[u8],
-        last_chance: bool,
-        host: &mut Bundle,
-        cx: &Context<'_>,
-        out: &mut dyn Out,
-    ) {
+    fn read(&mut self, bytes: &[u8], flushing: bool, host: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
         let (before, is_record) = (host.eids.len(), host.is_admin_record());
-        let mut reading = Reading {
+        let mut record = RecordReader {
             reader: Reader::new(bytes),
             base: self.base,
             length: self.length,
             bundle: host,
             schemes: cx.schemes,
         };
-        let (result, rest) = (reading.read(), reading.reader.rest());
+        let (result, rest) = (record.read(), record.reader.rest());
         let whole = bytes.len() as u64 >= self.length;
         self.state = State::Ordinary;
         match result {
@@ -124,9 +122,9 @@ impl Payload {
                 out.loss(Loss(BlindKind::Limit, "nesting, of bundles"));
             }
             Ok(Rest::Bundle(left)) => {
-                let mut inner = Box::<Decoder>::default();
-                inner.begin(if is_record { Layout::Single } else { Layout::Foreign }, false, host.depth + 1);
-                inner.position = self.base.saturating_add((bytes.len() - rest.len()) as u64);
+                let layout = if is_record { Layout::Single } else { Layout::Foreign };
+                let offset = self.base.saturating_add((bytes.len() - rest.len()) as u64);
+                let inner = Box::new(D::new(layout, host.depth + 1, offset));
                 self.state = State::Tunnel { inner, left };
                 self.feed(rest, host, cx, out);
             }
@@ -134,7 +132,7 @@ impl Payload {
                 out.loss(Loss(BlindKind::Limit, "headers, in an administrative record"));
             }
             Err(Error::Short) if !whole => {
-                if !last_chance {
+                if !flushing {
                     host.eids.truncate(before);
                     self.buffer = bytes.to_vec();
                 }
@@ -145,8 +143,8 @@ impl Payload {
         }
     }
 
-    /// Reads what was held back for more, which will not come.
-    fn settle(&mut self, host: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
+    /// Reads the buffered bytes as they are, since no more will follow them.
+    fn flush(&mut self, host: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
         if matches!(self.state, State::Reading { .. }) && !self.buffer.is_empty() {
             self.read_buffer(true, host, cx, out);
         }
@@ -161,7 +159,7 @@ impl Payload {
         cx: &Context<'_>,
         out: &mut dyn Out,
     ) {
-        self.settle(host, cx, out);
+        self.flush(host, cx, out);
         match &mut self.state {
             State::Ordinary => {}
             State::Reading { .. } => {
@@ -173,12 +171,12 @@ impl Payload {
             State::Tunnel { inner, left } => {
                 let length = length.min(*left);
                 *left -= length;
-                inner.gap(length, cause, cx, &mut Inside { host, out });
+                inner.gap(length, cause, cx, &mut InnerOut { host, out });
             }
         }
     }
 
-    /// Whether all that is still to come of it could hold no EID.
+    /// Whether the rest of it can hold no EID.
     pub(super) fn is_past_eids(&self) -> bool {
         match &self.state {
             State::Ordinary => true,
@@ -193,21 +191,26 @@ impl Payload {
         if matches!(self.state, State::Ordinary) {
             return;
         }
-        self.settle(host, cx, out);
+        self.flush(host, cx, out);
         match std::mem::take(&mut self.state) {
             State::Reading { .. } if !cut && host.is_admin_record() => out.loss(BAD_RECORD),
             State::Fragment { .. } => host.record_fragment = Some(std::mem::take(&mut self.buffer)),
             State::Tunnel { mut inner, left } => {
-                let (is_fragment, inside) = (host.primary.fragment.is_some(), &mut Inside { host, out });
+                let (is_fragment, inner_out) = (host.primary.fragment.is_some(), &mut InnerOut { host, out });
                 if is_fragment && left > 0 && !cut {
-                    // The rest of a record-less tunnel is in fragments that nothing marks as such.
-                    inner.gap(left, BlindKind::Incomplete, cx, inside);
+                    // Without a record, nothing marks the later fragments as part of a tunnel, so they are never joined.
+                    inner.gap(left, BlindKind::Incomplete, cx, inner_out);
                 }
-                inner.end(cut, cx, inside);
+                inner.end(cut, cx, inner_out);
             }
             State::Ordinary | State::Reading { .. } => {}
         }
     }
+}
+
+/// How many held bytes make another attempt worthwhile. It grows, so that bytes fed one by one cost linear time.
+pub(super) fn retry_size(held: usize) -> usize {
+    held + 1 + if held > 512 { held / 8 } else { 0 }
 }
 
 /// Whether a payload opens with an array, as one that wraps a bundle without a record does.
@@ -217,12 +220,12 @@ pub(super) fn may_be_tunnel(payload: &[u8]) -> bool {
 }
 
 /// Keeps an inner bundle with its host, so that the outer one is listed first.
-struct Inside<'a> {
+struct InnerOut<'a> {
     host: &'a mut Bundle,
     out: &'a mut dyn Out,
 }
 
-impl Out for Inside<'_> {
+impl Out for InnerOut<'_> {
     fn progress(&mut self, bundle: &mut Bundle) {
         self.out.progress(bundle);
     }

@@ -1,10 +1,10 @@
 //! Finds where a bundle may start among other bytes, to resynchronise after a loss. It knows no framing.
 
-use super::v6;
+use super::{v6, v7};
+use crate::base::wire::cbor::INDEFINITE_ARRAY;
 
 /// How far a BPv7 bundle's version byte is from its start: the heads of two arrays come first.
 const V7_VERSION_AT: usize = 2;
-const INDEFINITE_ARRAY: u8 = 0x9f;
 
 /// Offers `accept` the offset of each place where a bundle may start, in order, until it gives an answer.
 ///
@@ -17,10 +17,12 @@ const INDEFINITE_ARRAY: u8 = 0x9f;
 #[inline]
 pub fn find_bundle<T>(bytes: &[u8], from: usize, mut accept: impl FnMut(usize) -> Option<T>) -> Option<T> {
     let first = from.saturating_sub(V7_VERSION_AT);
-    memchr::memchr3_iter(v6::VERSION, 7, INDEFINITE_ARRAY, bytes.get(first..)?).find_map(|at| {
+    memchr::memchr3_iter(v6::VERSION, v7::VERSION, INDEFINITE_ARRAY, bytes.get(first..)?).find_map(|at| {
         let at = first + at;
         let start = match bytes[at] {
-            7 => at.checked_sub(V7_VERSION_AT).filter(|start| matches!(bytes[*start], 0x82..0x9f))?,
+            v7::VERSION => {
+                at.checked_sub(V7_VERSION_AT).filter(|start| matches!(bytes[*start], 0x82..0x9f))?
+            }
             _ => at,
         };
         let is_new = bytes[at] == INDEFINITE_ARRAY || at >= from;
@@ -34,7 +36,7 @@ fn may_start_bundle(bytes: &[u8]) -> bool {
         [v6::VERSION, ..0x80, ..12, ..] => false,
         [v6::VERSION, ..]
         // BPv7: the bundle's array, the primary block's array, and the version.
-        | [0x82..=0x9f, 0x88..=0x8b | 0x9f, 7, ..]
+        | [0x82..=0x9f, 0x88..=0x8b | 0x9f, v7::VERSION, ..]
         // The same with a tag or a long form of a head, or cut short.
         | [INDEFINITE_ARRAY, 0x88..=0x8b | 0x9f, 0x18..=0x1b | 0xc0..=0xdb, ..]
         | [INDEFINITE_ARRAY, 0x98..=0x9b | 0xc0..=0xdb, ..]

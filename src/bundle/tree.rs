@@ -1,8 +1,13 @@
-//! A decoded bundle as a tree of fields, each with its bytes. Built only for a bundle that is shown.
+//! A decoded bundle as a tree of fields, each with its bytes. It is built only for a bundle that is shown.
 
 use std::ops::Range;
 
-use super::{Block, Bundle, CrcStatus, EidField, PAYLOAD_BLOCK, RecordKind, block_name, extension, v6};
+use super::block::{Block, PAYLOAD_BLOCK, v7_type};
+use super::crc::CrcStatus;
+use super::extension;
+use super::field::{EidField, Field};
+use super::model::Bundle;
+use super::record::RecordKind;
 use crate::base::text::{counted, harmless, hex, timestamp};
 use crate::base::wire::Reader;
 use crate::eid::Eid;
@@ -33,7 +38,7 @@ const BLOCK_FLAGS: [(u64, &str); 4] = [
 #[derive(Clone, Debug, Default)]
 pub struct Node {
     pub label: String,
-    /// Safe to print. Empty for a mere heading.
+    /// Text that is safe to print. It is empty for a heading.
     pub value: String,
     /// Offsets from the start of the bundle.
     pub range: Range<u64>,
@@ -64,9 +69,6 @@ impl Node {
         let mut parts = eid.parts();
         parts.extend([("Class", eid.class().into()), ("Encoding", found.decoded.encoding.name().into())]);
         parts.extend(found.decoded.flaw.map(|flaw| ("Malformed", flaw.describe().into())));
-        let mut label =
-            found.field.name().replace("-node", " node").replace("y-s", "y s").replace("s-s", "s s");
-        label[..1].make_ascii_uppercase();
         Self {
             filter: Some((found.field.name(), literal(eid))),
             eid: Some(index),
@@ -74,9 +76,16 @@ impl Node {
                 .into_iter()
                 .map(|(label, value)| Self::new(label, value, range.clone()))
                 .collect(),
-            ..Self::new(label, eid.to_string(), range.clone())
+            ..Self::new(label(found.field), eid.to_string(), range.clone())
         }
     }
+}
+
+fn label(field: Field) -> String {
+    let mut label =
+        if field == Field::ReportTo { field.name().into() } else { field.name().replace('-', " ") };
+    label[..1].make_ascii_uppercase();
+    label
 }
 
 /// An EID as a display filter would write it, so that nothing in its text acts as a pattern.
@@ -88,14 +97,14 @@ pub fn literal(eid: &Eid) -> String {
     format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""))
 }
 
-/// One node for each block. Needs the bundle's [`super::RawBytes`].
+/// Gives one node for each block. The bundle must have been decoded with its raw bytes kept.
 pub fn build(bundle: &Bundle) -> Vec<Node> {
     let mut eids: Vec<_> =
         bundle.eids.iter().enumerate().map(|(index, found)| Node::of_eid(index, found)).collect();
-    let mut rest = eids.split_off(eids.len().min(if bundle.version == v6::VERSION { 4 } else { 3 }));
+    let rest = eids.split_off(eids.len().min(if bundle.is_v6() { 4 } else { 3 }));
     let mut nodes = vec![primary(bundle, eids)];
     nodes.extend(bundle.blocks.iter().map(|block| canonical(bundle, block)));
-    for eid in rest.drain(..) {
+    for eid in rest {
         // A BPv6 reference lies in the dictionary, and so comes under the primary block.
         let owner = nodes.partition_point(|node| node.range.start <= eid.range.start).saturating_sub(1);
         let children = &mut nodes[owner].children;
@@ -105,10 +114,10 @@ pub fn build(bundle: &Bundle) -> Vec<Node> {
     nodes
 }
 
-/// The ranges of a block's items, in order, and then the whole block's for ever.
+/// Each call gives the range of the block's next item, or of the whole block if that item cannot be read.
 fn item_ranges(bundle: &Bundle, block: &Range<u64>) -> impl FnMut() -> Range<u64> {
     let (mut reader, block) = (Reader::new(bundle.raw.get(block)), block.clone());
-    let is_v6 = bundle.version == v6::VERSION;
+    let is_v6 = bundle.is_v6();
     if !is_v6 {
         let _ = reader.array();
     }
@@ -124,7 +133,7 @@ fn item_ranges(bundle: &Bundle, block: &Range<u64>) -> impl FnMut() -> Range<u64
 }
 
 fn primary(bundle: &Bundle, eids: Vec<Node>) -> Node {
-    let (primary, is_v6) = (&bundle.primary, bundle.version == v6::VERSION);
+    let (primary, is_v6) = (&bundle.primary, bundle.is_v6());
     if !bundle.has_primary {
         return Node { children: eids, ..Node::new("Primary block", "not read to its end", 0..bundle.size) };
     }
@@ -136,7 +145,7 @@ fn primary(bundle: &Bundle, eids: Vec<Node>) -> Node {
             .shown_as(flags(primary.flags, names)),
     ];
     children.extend((!is_v6).then(|| crc_type(primary.crc_type, next())));
-    // BPv6's length and its four pairs of numbers, or BPv7's three EIDs.
+    // This skips BPv6's length and its four pairs of numbers, or BPv7's three EIDs.
     (0..if is_v6 { 9 } else { 3 }).for_each(|_| _ = next());
     children.extend(eids);
     let created = next();
@@ -193,7 +202,7 @@ fn rename_for_v6(nodes: &mut [Node]) {
 
 fn canonical(bundle: &Bundle, block: &Block) -> Node {
     let mut next = item_ranges(bundle, &block.range);
-    let is_v7 = bundle.version != v6::VERSION;
+    let is_v7 = !bundle.is_v6();
     let mut children = vec![Node::number("Type", "bpv7.canonical.type_code", block.kind, next())];
     children.extend(is_v7.then(|| Node::number("Number", "bpv7.canonical.block_num", block.number, next())));
     let shown = flags(block.flags, BLOCK_FLAGS.iter());
@@ -204,7 +213,8 @@ fn canonical(bundle: &Bundle, block: &Block) -> Node {
         rename_for_v6(&mut children);
     }
     children.extend(crc(bundle, block.crc, block.crc_type, &block.range));
-    let label = block_name(bundle.version, block)
+    let label = block
+        .name(bundle.version)
         .map_or_else(|| format!("Block of type {}", block.kind), |name| format!("{name} block"));
     let note = match (block.encrypted, block.unknown) {
         (true, _) => ", encrypted",
@@ -237,16 +247,16 @@ fn content(bundle: &Bundle, block: &Block) -> Vec<Node> {
             [length, opaque()].into_iter().chain(record(bundle, &block.data)).collect()
         }
         _ if block.encrypted || block.unknown => vec![opaque()],
-        (7, extension::HOP_COUNT) => bundle.hop_count.map_or_else(Vec::new, |(limit, count)| {
+        (7, v7_type::HOP_COUNT) => bundle.hop_count.map_or_else(Vec::new, |(limit, count)| {
             let limit = Node::number("Hop limit", "bpv7.hop_count.limit", limit, range());
             vec![limit, Node::number("Hop count", "bpv7.hop_count.current", count, range())]
         }),
-        (7, extension::BUNDLE_AGE) => {
+        (7, v7_type::BUNDLE_AGE) => {
             let age =
                 |age| Node::number("Age", "bpv7.bundle_age.time", age, range()).shown_as(format!("{age} ms"));
             bundle.age.map(age).into_iter().collect()
         }
-        (7, extension::BIB | extension::BCB) => security(data, block.data.start),
+        (7, v7_type::BIB | v7_type::BCB) => security(data, block.data.start),
         _ => Vec::new(),
     }
 }

@@ -1,32 +1,35 @@
-//! BPv6's primary block, block headers and extension blocks (RFC 5050 §4, RFC 6260).
+//! BPv6's primary block, block headers and extension blocks (RFC 5050 §4, RFC 6260), and its probe.
 
 use std::ops::Range;
 
-use super::{Block, Bundle, Field, Nonconformance, PAYLOAD_BLOCK, PROBED_BLOCKS, flag};
+use super::block::{Block, PAYLOAD_BLOCK, v6_type};
+use super::field::Field;
+use super::model::Bundle;
+use super::nonconformance::Nonconformance;
+use super::primary::{Primary, flag};
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::{Decoded, Eid, Encoding, Flaw};
 
 pub const VERSION: u8 = 6;
+/// How many blocks a probe follows to learn a bundle's length.
+pub const MAX_PROBED_BLOCKS: usize = 32;
 
-pub const PAYLOAD_CONFIDENTIALITY: u64 = 3;
-pub const PREVIOUS_HOP: u64 = 5;
-pub const EXTENSION_SECURITY: u64 = 9;
-pub const CUSTODY_ENHANCEMENT: u64 = 10;
-
+/// Block processing control flags (RFC 5050 §4.3).
 pub const LAST_BLOCK: u64 = 0x08;
 const HAS_REFERENCES: u64 = 0x40;
 /// No flag is assigned at or above this, in a bundle or a block.
 const FLAG_LIMIT: u64 = 1 << 21;
-/// 2004 to 2136. Clockless nodes count from zero instead.
+/// Creation times from 2004 to 2136. A node with no clock counts its uptime from zero instead.
 const PLAUSIBLE_TIMES: Range<u64> = 1 << 27..1 << 32;
 const PLAUSIBLE_UPTIME: u64 = 1 << 14;
-/// Of a primary block.
+/// No real primary block is this long.
 const PLAUSIBLE_LENGTH: u64 = 1 << 14;
 
 /// Two dictionary offsets, or a node and a service number, and where they were read.
 type Pair = (u64, u64, Range<u64>);
 
-struct Primary<'a> {
+/// A primary block whose EIDs have not yet been looked up.
+struct RawPrimary<'a> {
     flags: u64,
     pairs: [Pair; 4],
     created: u64,
@@ -34,8 +37,8 @@ struct Primary<'a> {
     lifetime: u64,
     dictionary: Dictionary<'a>,
     fragment: Option<(u64, u64)>,
-    /// Whether its length field counts its bytes rightly.
-    measures_up: bool,
+    /// Whether its length field agrees with its size.
+    length_agrees: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -48,11 +51,11 @@ pub struct Dictionary<'a> {
 impl Dictionary<'_> {
     fn string(&self, offset: u64) -> Option<&[u8]> {
         let rest = self.bytes.get(usize::try_from(offset).ok()?..).filter(|rest| !rest.is_empty())?;
-        // Bounded, since any number of references may point at one long string (RFC 5050 §4.4).
+        // Any number of references may point at one long string, so stop just past the longest legal one (RFC 5050 §4.4).
         rest[..rest.len().min(1025)].split(|byte| *byte == 0).next()
     }
 
-    /// The EID and its bytes: the SSP's, if it is in the dictionary.
+    /// Gives the EID and its range. For an EID in the dictionary, that is the range of its SSP.
     fn eid(&self, (first, second, range): Pair, singleton: bool) -> (Decoded, Range<u64>) {
         match (self.string(first), self.string(second)) {
             _ if self.bytes.is_empty() => (Decoded::from_cbhe(first, second, singleton), range),
@@ -73,7 +76,7 @@ fn pair(reader: &mut Reader<'_>, base: u64) -> Result<Pair> {
 }
 
 /// Reads as far as the dictionary. Gives its size, and what the length field leaves for the fragment's numbers.
-fn read_numbers<'a>(reader: &mut Reader<'a>) -> Result<(Primary<'a>, u64, Option<u64>)> {
+fn read_numbers<'a>(reader: &mut Reader<'a>) -> Result<(RawPrimary<'a>, u64, Option<u64>)> {
     require(reader.u8()? == VERSION)?;
     let (flags, length) = (reader.sdnv()?, reader.sdnv()?);
     let start = reader.position();
@@ -81,13 +84,21 @@ fn read_numbers<'a>(reader: &mut Reader<'a>) -> Result<(Primary<'a>, u64, Option
     let (created, sequence, lifetime, size) =
         (reader.sdnv()?, reader.sdnv()?, reader.sdnv()?, reader.sdnv()?);
     let dictionary = Dictionary { at: reader.position() as u64, bytes: &[] };
-    let primary =
-        Primary { flags, pairs, created, sequence, lifetime, dictionary, fragment: None, measures_up: false };
+    let primary = RawPrimary {
+        flags,
+        pairs,
+        created,
+        sequence,
+        lifetime,
+        dictionary,
+        fragment: None,
+        length_agrees: false,
+    };
     Ok((primary, size, length.checked_sub(size.saturating_add((reader.position() - start) as u64))))
 }
 
 /// `strict` gives up as soon as the dictionary cannot fit, rather than wait for it.
-fn read_primary<'a>(reader: &mut Reader<'a>, strict: bool) -> Result<Primary<'a>> {
+fn read_primary<'a>(reader: &mut Reader<'a>, strict: bool) -> Result<RawPrimary<'a>> {
     let (mut primary, size, fragment_size) = read_numbers(reader)?;
     require(!strict || fragment_size.is_some_and(|size| size <= 20))?;
     primary.dictionary.bytes = reader.take(size)?;
@@ -95,29 +106,29 @@ fn read_primary<'a>(reader: &mut Reader<'a>, strict: bool) -> Result<Primary<'a>
     if primary.flags & flag::FRAGMENT != 0 {
         primary.fragment = Some((reader.sdnv()?, reader.sdnv()?));
     }
-    primary.measures_up = fragment_size == Some((reader.position() - start) as u64);
+    primary.length_agrees = fragment_size == Some((reader.position() - start) as u64);
     Ok(primary)
 }
 
 /// Reads the primary block, and gives the dictionary that later blocks may refer to.
 pub fn primary<'a>(reader: &mut Reader<'a>, bundle: &mut Bundle) -> Result<Dictionary<'a>> {
-    let Primary { flags, pairs, created, sequence, lifetime, dictionary, fragment, measures_up } =
+    let RawPrimary { flags, pairs, created, sequence, lifetime, dictionary, fragment, length_agrees } =
         read_primary(reader, false)?;
-    if !measures_up {
-        // Almost any bytes read as twelve numbers, so the blocks after them must bear them out.
-        walk(*reader, Reach::End).and_then(|length| length.ok_or(Error::Short))?;
+    if !length_agrees {
+        // Almost any bytes read as twelve numbers, so the blocks that follow must confirm that this is a bundle.
+        follow_blocks(*reader, Reach::End).and_then(|length| length.ok_or(Error::Short))?;
         bundle.note(Nonconformance::PrimaryLength);
     }
     bundle.version = VERSION;
+    bundle.has_primary = true;
     let range = 0..reader.position() as u64;
-    bundle.primary =
-        super::Primary { flags, created, sequence, lifetime, fragment, range, ..Default::default() };
+    bundle.primary = Primary { flags, created, sequence, lifetime, fragment, range, ..Default::default() };
     for (field, pair) in
         [Field::Destination, Field::Source, Field::ReportTo, Field::Custodian].into_iter().zip(pairs)
     {
         let (decoded, range) =
             dictionary.eid(pair, field != Field::Destination || flags & flag::V6_SINGLETON != 0);
-        bundle.push(field, decoded, range);
+        bundle.push_eid(field, decoded, range);
     }
     Ok(dictionary)
 }
@@ -137,22 +148,25 @@ pub fn block_header(
     Ok((Block { kind, flags, ..Block::default() }, reader.sdnv()?))
 }
 
+/// Adds an EID that a block refers to in its header.
 pub fn push_reference(pair: Pair, dictionary: Dictionary<'_>, bundle: &mut Bundle) {
     let (decoded, range) = dictionary.eid(pair, true);
-    bundle.push(Field::Block, decoded, range);
+    bundle.push_eid(Field::Block, decoded, range);
 }
 
 pub fn holds_eids(kind: u64) -> bool {
-    matches!(kind, PREVIOUS_HOP | CUSTODY_ENHANCEMENT)
+    matches!(kind, v6_type::PREVIOUS_HOP | v6_type::CUSTODY_ENHANCEMENT)
 }
 
-/// Reads a block's data, and says whether it is of the shape that its type promises.
+/// Reads a block's data, and says whether it has the structure that its type calls for.
 pub fn extension(block: &Block, data: &[u8], bundle: &mut Bundle) -> bool {
     let mut reader = Reader::new(data);
     let field = match block.kind {
-        PREVIOUS_HOP => Field::PreviousNode,
-        // Other stacks keep an age under this type: one number, and no text.
-        CUSTODY_ENHANCEMENT if reader.sdnv().is_ok() && reader.rest().contains(&b':') => Field::Custodian,
+        v6_type::PREVIOUS_HOP => Field::PreviousNode,
+        // Other stacks use this type for a bundle's age, which is one number with no text after it.
+        v6_type::CUSTODY_ENHANCEMENT if reader.sdnv().is_ok() && reader.rest().contains(&b':') => {
+            Field::Custodian
+        }
         _ => return false,
     };
     let text = without_terminators(reader.rest());
@@ -160,7 +174,7 @@ pub fn extension(block: &Block, data: &[u8], bundle: &mut Bundle) -> bool {
         Some(end) if !text[..end].contains(&b':') => Decoded::from_parts(&text[..end], &text[end + 1..]),
         _ => Decoded::from_text(text),
     };
-    bundle.push(field, decoded, block.data.start + reader.position() as u64..block.data.end);
+    bundle.push_eid(field, decoded, block.data.start + reader.position() as u64..block.data.end);
     true
 }
 
@@ -176,9 +190,9 @@ pub enum Reach {
     End,
 }
 
-/// Whether `bytes` begin with a BPv6 bundle beyond doubt, with its length if they tell it.
+/// Succeeds if `bytes` certainly begin with a BPv6 bundle, and gives its length if they show it.
 ///
-/// The format has no magic number to speak of, so everything that can be checked is.
+/// The format has no magic number, so everything that can be checked is.
 pub fn probe(bytes: &[u8], reach: Reach) -> Result<Option<u64>> {
     let mut reader = Reader::new(bytes);
     let mut ahead = reader;
@@ -190,18 +204,19 @@ pub fn probe(bytes: &[u8], reach: Reach) -> Result<Option<u64>> {
     }?;
 
     require(
-        primary.measures_up
+        primary.length_agrees
             && (PLAUSIBLE_TIMES.contains(&primary.created) || primary.created < PLAUSIBLE_UPTIME),
     )?;
-    let mut ends = primary.pairs.into_iter().take(2).map(|pair| primary.dictionary.eid(pair, true).0);
-    require(ends.any(|end| end.is_evidence() && !end.eid.is_null()))?;
-    walk(reader, reach)
+    let mut endpoints = primary.pairs.into_iter().take(2).map(|pair| primary.dictionary.eid(pair, true).0);
+    require(endpoints.any(|decoded| decoded.is_evidence() && !decoded.eid.is_null()))?;
+    follow_blocks(reader, reach)
 }
 
 /// Whether a primary block's numbers agree with each other, and show a real clock or a scheme's name.
-pub fn reaches_the_dictionary(bytes: &[u8]) -> bool {
+pub fn looks_like_start(bytes: &[u8]) -> bool {
     let mut reader = Reader::new(bytes);
-    let Ok((Primary { flags, pairs, created, lifetime, .. }, size, Some(rest))) = read_numbers(&mut reader)
+    let Ok((RawPrimary { flags, pairs, created, lifetime, .. }, size, Some(rest))) =
+        read_numbers(&mut reader)
     else {
         return false;
     };
@@ -215,9 +230,9 @@ pub fn reaches_the_dictionary(bytes: &[u8]) -> bool {
 }
 
 /// Follows the blocks at least as far as the payload's header.
-fn walk(mut reader: Reader<'_>, reach: Reach) -> Result<Option<u64>> {
+fn follow_blocks(mut reader: Reader<'_>, reach: Reach) -> Result<Option<u64>> {
     let mut has_payload = false;
-    for _ in 0..PROBED_BLOCKS {
+    for _ in 0..MAX_PROBED_BLOCKS {
         let (block, length) = match block_header(&mut reader, 0, &mut |_| {}) {
             Err(Error::Short) if has_payload => return Ok(None),
             header => header?,

@@ -1,30 +1,63 @@
-//! BPv7's primary block and block headers (RFC 9171 §4.3).
+//! BPv7's primary block, and the headers and trailers of its canonical blocks (RFC 9171 §4.3).
+//!
+//! ```text
+//! bundle    = [primary, canonical...]
+//! primary   = [version, flags, CRC type, destination, source, report-to, [time, sequence], lifetime,
+//!              ?fragment offset, ?total length, ?CRC]
+//! canonical = [type, number, flags, CRC type, data, ?CRC]
+//! ```
+
+#![expect(clippy::inline_always, reason = "measured: the reader then stays in registers")]
 
 use std::ops::Range;
 
+use super::block::{Block, PAYLOAD_BLOCK, v7_type};
 use super::crc::Crc;
-use super::{Block, Bundle, Field, Nonconformance, PAYLOAD_BLOCK, PROBED_BLOCKS, flag};
+use super::field::Field;
+use super::model::Bundle;
+use super::nonconformance::Nonconformance;
+use super::primary::flag;
 use crate::base::wire::cbor::{Head, Items};
 use crate::base::wire::{Reader, Result, require};
-use crate::eid::{Decoded, Schemes};
+use crate::eid::{Decoded, Eid, Numbers, Schemes};
 
-const VERSION: u64 = 7;
-/// A search may probe every few bytes, so a probe's work is bounded. No real EID has more heads than this.
-const PROBED_HEADS: usize = 16;
+pub const VERSION: u8 = 7;
+
+/// What comes before a bundle's first EID.
+pub struct PrimaryStart {
+    /// The blocks after the primary block.
+    pub blocks: Items,
+    /// The primary block's remaining items.
+    pub items: Items,
+    /// Where the primary block starts.
+    offset: usize,
+    flags: u64,
+    crc_type: u8,
+}
+
+/// Reads from the bundle's first byte to its first EID. `strict` also fails on counts or a CRC type that no conforming
+/// bundle has, as soon as it reads them.
+#[inline(always)]
+pub fn primary_start(reader: &mut Reader<'_>, strict: bool) -> Result<PrimaryStart> {
+    let mut blocks = reader.array()?;
+    require(!strict || blocks.left().is_none_or(|count| count >= 2))?;
+    blocks.expect(reader)?;
+    let offset = reader.position();
+    let mut items = reader.array()?;
+    require(!strict || items.left().is_none_or(|count| (8..=11).contains(&count)))?;
+    require(items.uint(reader)? == u64::from(VERSION))?;
+    let (flags, crc_type) = (items.uint(reader)?, crc_type(items.uint(reader)?));
+    require(!strict || crc_type <= 2)?;
+    Ok(PrimaryStart { blocks, items, offset, flags, crc_type })
+}
 
 /// Reads from the bundle's first byte to the end of its primary block, and gives the blocks still to come.
 ///
-/// What it has read stays in `bundle` even if it fails.
-#[inline]
+/// The EIDs that it has read stay in `bundle` even if it fails.
+#[inline(always)]
 pub fn primary(reader: &mut Reader<'_>, bundle: &mut Bundle, schemes: &Schemes) -> Result<Items> {
-    let mut blocks = reader.array()?;
-    blocks.expect(reader)?;
-    let start = reader.position();
-    let mut items = reader.array()?;
-    require(items.uint(reader)? == VERSION)?;
-    bundle.version = 7;
-    bundle.primary.flags = items.uint(reader)?;
-    bundle.primary.crc_type = crc_type(items.uint(reader)?);
+    let PrimaryStart { blocks, mut items, offset: start, flags, crc_type } = primary_start(reader, false)?;
+    (bundle.version, bundle.primary.flags, bundle.primary.crc_type) = (VERSION, flags, crc_type);
     for field in [Field::Destination, Field::Source, Field::ReportTo] {
         items.expect(reader)?;
         eid(reader, 0, field, bundle, schemes)?;
@@ -38,7 +71,7 @@ pub fn primary(reader: &mut Reader<'_>, bundle: &mut Bundle, schemes: &Schemes) 
         reader.skip()?;
         bundle.note(Nonconformance::MalformedTimestamp);
     }
-    // The rest goes by type, since senders disagree with their own flags about what is there.
+    // The remaining items are told apart by their CBOR types, since some senders' flags misstate which are present.
     let (mut numbers, mut count, mut crc) = ([0; 3], 0, None);
     while items.next(reader)? {
         let mut ahead = *reader;
@@ -53,31 +86,33 @@ pub fn primary(reader: &mut Reader<'_>, bundle: &mut Bundle, schemes: &Schemes) 
         }
         *reader = ahead;
     }
-    let is_fragment = bundle.primary.flags & flag::FRAGMENT != 0;
+    let is_fragment = flags & flag::FRAGMENT != 0;
     if count != if is_fragment { 3 } else { 1 } {
         bundle.note(Nonconformance::PrimaryItemCount);
     }
     if blocks.left().is_some() {
         bundle.note(Nonconformance::DefiniteLengthBundle);
     }
-    note_crc_quirks(bundle, bundle.primary.crc_type, crc.is_some());
+    check_crc_type(bundle, crc_type, crc.is_some());
     let primary = &mut bundle.primary;
     primary.lifetime = numbers[0];
     primary.fragment = (is_fragment && count == 3).then_some((numbers[1], numbers[2]));
-    primary.crc = Crc::new(primary.crc_type).verify(reader.since(start), crc);
+    primary.crc = Crc::new(crc_type).verify(reader.since(start), crc);
     primary.range = start as u64..reader.position() as u64;
+    bundle.has_primary = true;
     Ok(blocks)
 }
 
-#[inline]
+/// An array of exactly two numbers, such as a creation timestamp.
+#[inline(always)]
 pub fn number_pair(reader: &mut Reader<'_>) -> Result<(u64, u64)> {
     let mut items = reader.array()?;
-    let timestamp = (items.uint(reader)?, items.uint(reader)?);
-    require(!items.next(reader)?).map(|()| timestamp)
+    let pair = (items.uint(reader)?, items.uint(reader)?);
+    require(!items.next(reader)?).map(|()| pair)
 }
 
 /// Reads an EID into the bundle. `base` is the offset in the bundle at which the reader began.
-#[inline(never)]
+#[inline(always)]
 pub fn eid(
     reader: &mut Reader<'_>,
     base: u64,
@@ -85,9 +120,15 @@ pub fn eid(
     bundle: &mut Bundle,
     schemes: &Schemes,
 ) -> Result<()> {
-    let start = base.saturating_add(reader.position() as u64);
-    let decoded = Decoded::from_cbor(reader, schemes)?;
-    bundle.push(field, decoded, start..base.saturating_add(reader.position() as u64));
+    let offset = |reader: &Reader<'_>| base.saturating_add(reader.position() as u64);
+    let start = offset(reader);
+    // `from_cbor` would do this too, but here the numbers stay in registers.
+    if let Some((numbers, encoding)) = Numbers::from_ipn_cbor(reader) {
+        bundle.push_eid(field, Decoded::well_formed(Eid::Ipn(numbers), encoding), start..offset(reader));
+    } else {
+        let decoded = reader.out_of_line(|reader| Decoded::from_cbor(reader, schemes))?;
+        bundle.push_eid(field, decoded, start..offset(reader));
+    }
     Ok(())
 }
 
@@ -96,23 +137,15 @@ fn crc_type(number: u64) -> u8 {
     number.min(u8::MAX.into()) as u8
 }
 
-#[inline]
+/// Passes over a CRC's value, and gives where it lies, counted from `start`.
+#[inline(always)]
 fn crc_value(reader: &mut Reader<'_>, length: u64, start: usize) -> Result<Range<usize>> {
     let at = reader.position() - start;
     reader.take(length).map(|value| at..at + value.len())
 }
 
-#[inline]
-pub fn note_crc_quirks(bundle: &mut Bundle, crc_type: u8, has_value: bool) {
-    if crc_type > 2 {
-        bundle.note(Nonconformance::UnknownCrcType);
-    } else if crc_type == 0 && has_value {
-        bundle.note(Nonconformance::CrcWithoutType);
-    }
-}
-
 /// Reads a canonical block up to its data. Gives its remaining items, and the data's length unless indefinite.
-#[inline]
+#[inline(always)]
 pub fn block_header(reader: &mut Reader<'_>) -> Result<(Block, Items, Option<u64>)> {
     let mut items = reader.array()?;
     let (kind, number, flags) = (items.uint(reader)?, items.uint(reader)?, items.uint(reader)?);
@@ -121,10 +154,14 @@ pub fn block_header(reader: &mut Reader<'_>) -> Result<(Block, Items, Option<u64
     Ok((block, items, reader.bytes_length()?))
 }
 
-/// Reads what follows a block's data, and gives where the CRC is in it.
-#[inline]
-pub fn block_trailer(reader: &mut Reader<'_>, mut items: Items) -> Result<Option<Range<usize>>> {
-    let (start, mut crc) = (reader.position(), None);
+/// Reads what follows a block's data, and gives where the CRC's value lies, counted from `start`.
+#[inline(always)]
+pub fn block_trailer(
+    reader: &mut Reader<'_>,
+    mut items: Items,
+    start: usize,
+) -> Result<Option<Range<usize>>> {
+    let mut crc = None;
     while items.next(reader)? {
         let mut ahead = *reader;
         if let Head::Bytes(Some(length)) = ahead.number_or_bytes()? {
@@ -144,58 +181,43 @@ pub fn trailer_size(block: &Block, items: Items) -> u64 {
     crc + u64::from(items.left().is_none())
 }
 
-/// Whether `bytes` begin with a BPv7 bundle beyond doubt, with its length if they tell it.
-pub fn probe(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
-    let mut reader = Reader::new(bytes);
-    let mut blocks = reader.array()?;
-    require(blocks.left().is_none_or(|count| count >= 2) && blocks.next(&mut reader)?)?;
-    let mut items = reader.array()?;
-    require(
-        items.left().is_none_or(|count| (8..=11).contains(&count)) && items.uint(&mut reader)? == VERSION,
-    )?;
-    items.uint(&mut reader)?;
-    require(items.uint(&mut reader)? <= 2)?;
-    let mut evidence = false;
-    for _ in 0..3 {
-        items.expect(&mut reader)?;
-        { reader }.skip_within(PROBED_HEADS)?;
-        let is_pair = { reader }.array().is_ok_and(|pair| pair.left() == Some(2));
-        let decoded = Decoded::from_cbor(&mut reader, schemes)?;
-        evidence |= decoded.is_evidence() || (is_pair && decoded.flaw.is_none());
+#[inline]
+pub fn check_crc_type(bundle: &mut Bundle, crc_type: u8, has_value: bool) {
+    if crc_type > 2 {
+        bundle.note(Nonconformance::UnknownCrcType);
+    } else if crc_type == 0 && has_value {
+        bundle.note(Nonconformance::CrcWithoutType);
     }
-    require(evidence && items.next(&mut reader)?)?;
-    number_pair(&mut reader)?;
-    items.uint(&mut reader)?;
-    // The fragment's two numbers, and the CRC.
-    for _ in 0..3 {
-        if items.next(&mut reader)? {
-            reader.skip_within(PROBED_HEADS)?;
-        }
-    }
-    require(!items.next(&mut reader)?)?;
-    Ok(length(reader, blocks).ok().flatten())
 }
 
-/// Whether a primary block opens as it should, as far as the start of its first EID.
-pub fn reaches_an_eid(bytes: &[u8]) -> bool {
-    let [0x9f, 0x88..=0x8b, 7, rest @ ..] = bytes else { return false };
-    let mut reader = Reader::new(rest);
-    let _flags = reader.uint();
-    matches!(reader.rest(), [0..=2, 0x82, 1, 0x60..0x80, ..] | [0..=2, 0x82, 2 | 3, 0x82..=0x84, ..])
+/// The block numbers that a bundle has used. Bit n stands for number n, and higher numbers are not tracked.
+#[derive(Clone, Copy)]
+pub struct BlockNumbers(u128);
+
+impl Default for BlockNumbers {
+    /// The primary block is implicitly number 0.
+    fn default() -> Self {
+        Self(1)
+    }
 }
 
-fn length(mut reader: Reader<'_>, mut blocks: Items) -> Result<Option<u64>> {
-    let mut count = 0;
-    while blocks.next(&mut reader)? {
-        count += 1;
-        require(count <= PROBED_BLOCKS)?;
-        let (block, items, Some(length)) = block_header(&mut reader)? else { return Ok(None) };
-        let rest = length.saturating_add(trailer_size(&block, items) + u64::from(blocks.left().is_none()));
-        if block.kind == PAYLOAD_BLOCK && rest > reader.rest().len() as u64 {
-            return Ok(rest.checked_add(reader.position() as u64));
+impl BlockNumbers {
+    #[inline]
+    pub fn check(&mut self, block: &Block, bundle: &mut Bundle) {
+        let bit = if block.number < u64::from(u128::BITS) { 1 << block.number } else { 0 };
+        if self.0 & bit != 0 {
+            bundle.note(Nonconformance::RepeatedBlockNumber);
+        } else if (block.kind == PAYLOAD_BLOCK) != (block.number == 1) {
+            bundle.note(Nonconformance::PayloadBlockNumber);
         }
-        reader.take(length)?;
-        reader.take(trailer_size(&block, items))?;
+        self.0 |= bit;
     }
-    Ok(Some(reader.position() as u64))
+}
+
+/// A primary block needs a CRC unless a BIB protects it (RFC 9171 §4.3.1). Any BIB is taken to do so.
+#[inline]
+pub fn check_primary_integrity(bundle: &mut Bundle) {
+    if bundle.primary.crc_type == 0 && bundle.blocks.iter().all(|block| block.kind != v7_type::BIB) {
+        bundle.note(Nonconformance::NoPrimaryCrc);
+    }
 }

@@ -1,119 +1,56 @@
 //! EIDs to and from CBOR (RFC 9171 §4.2.5.1, RFC 9758 §6).
 
+use std::borrow::Cow;
+
 use ciborium::Value;
 use compact_str::{CompactString, format_compact};
 use smallvec::SmallVec;
 
+use super::decoded::{Decoded, Encoding, Flaw};
+use super::scheme::{Scheme, Schemes};
 use super::uri::{SHOWN_BYTES, clipped};
-use super::{Decoded, Eid, Encoding, Flaw, Numbers};
+use super::value::{Eid, Numbers};
+use crate::base::fast_path;
 use crate::base::text::hex;
-use crate::base::wire::cbor::{Head, UNSIGNED};
+use crate::base::wire::cbor::{Head, TEXT, UNSIGNED};
 use crate::base::wire::{Error, Reader, Result, require};
 
-const DTN_CODE: u64 = 1;
-const IPN_CODE: u64 = 2;
-/// Unassigned: ION uses it for `imc`, and the `iac` draft asks for it.
-const SHARED_CODE: u64 = 3;
 const BIGNUM_TAG: u64 = 2;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Scheme {
-    Dtn,
-    Ipn,
-    Iac,
-    Imc,
-}
-
-impl Scheme {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Dtn => "dtn",
-            Self::Ipn => "ipn",
-            Self::Iac => "iac",
-            Self::Imc => "imc",
-        }
-    }
-
-    pub fn named(name: &[u8]) -> Option<Self> {
-        [Self::Ipn, Self::Dtn, Self::Iac, Self::Imc]
-            .into_iter()
-            .find(|scheme| name.eq_ignore_ascii_case(scheme.name().as_bytes()))
-    }
-
-    /// The code that it has unless `--scheme` says otherwise.
-    pub fn usual_code(self) -> u64 {
-        match self {
-            Self::Dtn => DTN_CODE,
-            Self::Ipn => IPN_CODE,
-            Self::Iac | Self::Imc => SHARED_CODE,
-        }
-    }
-
-    pub(super) fn with_numbers(self, numbers: &[u64]) -> std::result::Result<Eid, Flaw> {
-        let numbers = match (self, numbers) {
-            (Self::Ipn | Self::Imc, &[fqnn, service]) => Numbers::packed(fqnn, service),
-            (_, &[allocator, node, service]) => {
-                Numbers::checked(allocator, node, service).ok_or(Flaw::Range)?
-            }
-            (Self::Ipn, &[a, b, c, d]) => return Ok(Eid::Draft(Box::new([a, b, c, d]))),
-            _ => return Err(Flaw::Count),
-        };
-        match self {
-            Self::Ipn => Ok(Eid::Ipn(numbers)),
-            Self::Iac => Ok(Eid::Iac(numbers)),
-            Self::Imc => Ok(Eid::Imc(numbers)),
-            Self::Dtn => Err(Flaw::Shape),
-        }
-    }
-}
-
-/// The scheme codes that the user has assigned.
-#[derive(Clone, Debug, Default)]
-pub struct Schemes(Vec<(u64, Scheme)>);
-
-impl Schemes {
-    /// Applies `CODE=NAME`.
-    pub fn assign(&mut self, setting: &str) -> std::result::Result<(), String> {
-        let (code, name) = setting.split_once('=').ok_or("write it as CODE=NAME, such as 9=iac")?;
-        let code = code.trim().parse().map_err(|_| "the code must be a whole number, as in 9=iac")?;
-        let scheme = Scheme::named(name.trim().as_bytes()).ok_or("the name must be iac, imc, ipn or dtn")?;
-        if [DTN_CODE, IPN_CODE].contains(&code) && scheme.usual_code() != code {
-            return Err("codes 1 and 2 belong to dtn and ipn; choose another".into());
-        }
-        self.0.insert(0, (code, scheme));
-        Ok(())
-    }
-
-    fn scheme(&self, code: u64, numbers: usize) -> Option<Scheme> {
-        let assigned = self.0.iter().find(|entry| entry.0 == code).map(|entry| entry.1);
-        assigned.or(match code {
-            DTN_CODE => Some(Scheme::Dtn),
-            IPN_CODE => Some(Scheme::Ipn),
-            SHARED_CODE if numbers == 2 => Some(Scheme::Imc),
-            SHARED_CODE => Some(Scheme::Iac),
-            _ => None,
-        })
-    }
-
-    fn code(&self, scheme: Scheme) -> u64 {
-        self.0.iter().find(|entry| entry.1 == scheme).map_or(scheme.usual_code(), |entry| entry.0)
-    }
-}
+/// The head of an array of two items, and the scheme's code.
+const DTN_PREFIX: [u8; 2] = [0x82, 1];
+const IPN_PREFIX: [u8; 2] = [0x82, 2];
 
 impl Decoded {
     /// Reads one CBOR item as an EID. It fails only where the item is cut short or is not CBOR.
     pub fn from_cbor(reader: &mut Reader<'_>, schemes: &Schemes) -> Result<Self> {
         let mut ahead = *reader;
-        if let Some((numbers, encoding)) =
-            Numbers::from_usual_cbor(&mut ahead).filter(|_| crate::base::fast_path::enabled())
+        if fast_path::enabled()
+            && let Some(decoded) = Self::from_conforming_cbor(&mut ahead)
         {
             *reader = ahead;
-            return Ok(Self::sound(Eid::Ipn(numbers), encoding));
+            return Ok(decoded);
         }
         Ok(Self::from_item(reader.item()?, schemes))
     }
 
+    /// The fast path: an `ipn` or `dtn` EID with no tags and no indefinite lengths, read in one pass.
+    #[inline]
+    pub(super) fn from_conforming_cbor(reader: &mut Reader<'_>) -> Option<Self> {
+        if let Some((numbers, encoding)) = Numbers::from_ipn_cbor(reader) {
+            return Some(Self::well_formed(Eid::Ipn(numbers), encoding));
+        }
+        (reader.fixed().ok()? == DTN_PREFIX).then_some(())?;
+        if let Some(length) = reader.definite(TEXT) {
+            return Some(Self {
+                encoding: Encoding::Cbor,
+                ..Self::from_ssp(Scheme::Dtn, reader.take(length).ok()?)
+            });
+        }
+        (reader.definite(UNSIGNED)? == 0).then(|| Self::well_formed(Eid::DtnNone, Encoding::Cbor))
+    }
+
     /// The general path, for one whole item.
+    #[inline(never)]
     pub(super) fn from_item(item: &[u8], schemes: &Schemes) -> Self {
         let mut reader = Reader::new(item);
         if let Some(text) = text_of(reader) {
@@ -137,7 +74,7 @@ impl Decoded {
         let numbers = numbers_of(ssp, &mut flaw);
         let count = numbers.as_ref().map_or(0, SmallVec::len);
         let Some(scheme) = schemes.scheme(code, count) else {
-            return Self::sound(Eid::Unknown(format_compact!("{code}:{}", shown(ssp))), Encoding::Cbor);
+            return Self::well_formed(Eid::Unknown(format_compact!("{code}:{}", shown(ssp))), Encoding::Cbor);
         };
         if let Some(text) = text_of(Reader::new(ssp)) {
             let decoded = Self::from_ssp(scheme, &text);
@@ -146,14 +83,14 @@ impl Decoded {
             return Self { eid: decoded.eid, encoding: Encoding::Cbor, flaw };
         }
         if scheme == Scheme::Dtn && Reader::new(ssp).uint() == Ok(0) {
-            return Self::sound(Eid::DtnNone, Encoding::Cbor);
+            return Self::well_formed(Eid::DtnNone, Encoding::Cbor);
         }
         let encoding = match (scheme, count) {
             (Scheme::Ipn, 2) => Encoding::TwoElement,
             (Scheme::Ipn, 3) => Encoding::ThreeElement,
             _ => Encoding::Cbor,
         };
-        match numbers.map_err(|_| Flaw::Shape).and_then(|numbers| scheme.with_numbers(&numbers)) {
+        match numbers.map_err(|_| Flaw::Shape).and_then(|numbers| Eid::from_numbers(scheme, &numbers)) {
             Ok(eid) => Self { eid, encoding, flaw },
             Err(flaw) => malformed(format_compact!("{}:{}", scheme.name(), shown(ssp)), flaw),
         }
@@ -161,28 +98,32 @@ impl Decoded {
 }
 
 impl Numbers {
-    /// The fast path: an `ipn` EID in its shortest arrays.
+    /// The `ipn` half of the fast path. It moves the reader only if it succeeds.
     #[inline(always)]
     #[expect(clippy::inline_always, reason = "measured: the reader then stays in registers")]
-    pub fn from_usual_cbor(reader: &mut Reader<'_>) -> Option<(Self, Encoding)> {
-        let &[0x82, 0x02, count @ (0x82 | 0x83)] = reader.take(3).ok()? else { return None };
-        let (first, second) = (reader.plain(UNSIGNED)?, reader.plain(UNSIGNED)?);
-        if count == 0x82 {
-            Some((Self::packed(first, second), Encoding::TwoElement))
-        } else {
-            Some((Self::checked(first, second, reader.plain(UNSIGNED)?)?, Encoding::ThreeElement))
-        }
+    pub fn from_ipn_cbor(reader: &mut Reader<'_>) -> Option<(Self, Encoding)> {
+        let mut ahead = *reader;
+        (ahead.fixed().ok()? == IPN_PREFIX).then_some(())?;
+        let (array, first, second) = (ahead.u8().ok()?, ahead.definite(UNSIGNED)?, ahead.definite(UNSIGNED)?);
+        let read = match array {
+            0x82 => (Self::packed(first, second), Encoding::TwoElement),
+            0x83 => (Self::checked(first, second, ahead.definite(UNSIGNED)?)?, Encoding::ThreeElement),
+            _ => return None,
+        };
+        *reader = ahead;
+        Some(read)
     }
 }
 
-fn text_of(mut reader: Reader<'_>) -> Option<std::borrow::Cow<'_, [u8]>> {
+/// The content of a text or byte string.
+fn text_of(mut reader: Reader<'_>) -> Option<Cow<'_, [u8]>> {
     match reader.untagged() {
         Ok(Head::Text(length) | Head::Bytes(length)) => reader.content(length).ok(),
         _ => None,
     }
 }
 
-/// Up to five numbers of an array: one more than any form has.
+/// Reads at most five numbers of an array. No form has that many, so five means too many.
 fn numbers_of(ssp: &[u8], flaw: &mut Option<Flaw>) -> Result<SmallVec<[u64; 5]>> {
     let mut reader = Reader::new(ssp);
     let mut items = reader.array()?;

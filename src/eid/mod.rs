@@ -1,221 +1,23 @@
-//! Endpoint IDs as values: equal when they decode alike, whatever their bytes or text (RFC 9758 §6.4).
+//! Endpoint IDs as values. Two are equal when they decode alike, whatever their bytes or text (RFC 9758 §6.4).
+//!
+//! [`Eid`] is the value, and its [`Scope`] says how far it may travel. [`Decoded`] is an EID as it was read, from CBOR
+//! or from text, with its [`Encoding`] and any [`Flaw`]. A malformed EID keeps its value wherever a lenient node could
+//! read one, so that it is still checked. [`Pattern`] is a set of EIDs, and [`registry`] has the assigned ranges.
+//!
+//! Start with `value.rs`, and then `cbor.rs` and `uri.rs` for the two encodings.
 
 mod cbor;
+mod class;
+mod decoded;
 mod pattern;
 pub mod registry;
-mod uri;
-
-use std::fmt;
-
-use compact_str::CompactString;
-
-pub use cbor::{Scheme, Schemes};
-pub use pattern::Pattern;
-use registry::{DEFAULT_ALLOCATOR, LOCAL_NODE, PRIVATE_USE};
-
-/// The three numbers of an `ipn`, `iac` or `imc` EID. For the last two, `node` is the group.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
-pub struct Numbers {
-    pub allocator: u32,
-    pub node: u32,
-    pub service: u64,
-}
-
-impl Numbers {
-    /// From a fully qualified node number, which packs the allocator above the node (§6.1.1).
-    pub fn packed(fqnn: u64, service: u64) -> Self {
-        Self { allocator: (fqnn >> 32) as u32, node: fqnn as u32, service }
-    }
-
-    fn checked(allocator: u64, node: u64, service: u64) -> Option<Self> {
-        Some(Self { allocator: allocator.try_into().ok()?, node: node.try_into().ok()?, service })
-    }
-
-    pub fn fqnn(self) -> u64 {
-        u64::from(self.allocator) << 32 | u64::from(self.node)
-    }
-}
-
-/// Any text in here has been through [`crate::base::text::harmless`], so an `Eid` is always safe to print.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Eid {
-    Ipn(Numbers),
-    Iac(Numbers),
-    Imc(Numbers),
-    #[default]
-    DtnNone,
-    /// The scheme-specific part, such as `//node/demux`.
-    Dtn(CompactString),
-    /// The four-number `ipn` form of the 2022 draft.
-    Draft(Box<[u64; 4]>),
-    /// A scheme that cannot be judged, as text to show.
-    Unknown(CompactString),
-    /// Something with no value to be read, as text to show.
-    Malformed(CompactString),
-}
-
-/// How far an EID may travel (§5.4, §5.5).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Scope {
-    Node,
-    Domain,
-    Global,
-}
-
-/// How an EID was written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub enum Encoding {
-    TwoElement,
-    ThreeElement,
-    /// CBOR, for a scheme that has no choice of form.
-    Cbor,
-    Text,
-    ThreeNumberText,
-    /// BPv6's compressed form (RFC 6260).
-    Cbhe,
-}
-
-impl Encoding {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::TwoElement => "two-element CBOR",
-            Self::ThreeElement => "three-element CBOR",
-            Self::Cbor => "CBOR",
-            Self::Text => "text",
-            Self::ThreeNumberText => "three-number text",
-            Self::Cbhe => "CBHE",
-        }
-    }
-}
-
-/// What makes an EID malformed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub enum Flaw {
-    Shape,
-    Count,
-    Range,
-    LeadingZero,
-    Syntax,
-}
-
-impl Flaw {
-    pub fn describe(self) -> &'static str {
-        match self {
-            Self::Shape => "it has the wrong shape or type",
-            Self::Count => "it has the wrong count of numbers",
-            Self::Range => "a number is out of range",
-            Self::LeadingZero => "a number has a leading zero",
-            Self::Syntax => "its text breaks the scheme's syntax",
-        }
-    }
-}
-
-/// An EID as it was read. A flawed one keeps its value wherever a lenient peer could read one.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Decoded {
-    pub eid: Eid,
-    pub encoding: Encoding,
-    pub flaw: Option<Flaw>,
-}
-
-impl Decoded {
-    pub fn sound(eid: Eid, encoding: Encoding) -> Self {
-        Self { eid, encoding, flaw: None }
-    }
-
-    /// Whether this is unmistakably an EID, and so evidence that the bytes around it are DTN.
-    pub fn is_evidence(&self) -> bool {
-        !matches!(self.eid, Eid::Unknown(_) | Eid::Malformed(_))
-    }
-}
-
-impl Eid {
-    #[inline]
-    pub fn scope(&self) -> Scope {
-        match *self {
-            Self::Ipn(Numbers { allocator: DEFAULT_ALLOCATOR, node: LOCAL_NODE, .. }) => Scope::Node,
-            Self::Ipn(Numbers { allocator: DEFAULT_ALLOCATOR, node, .. }) if PRIVATE_USE.contains(&node) => {
-                Scope::Domain
-            }
-            _ => Scope::Global,
-        }
-    }
-
-    /// The null endpoint, including the invalid forms that must be read as it (§3.4.1, §5.2).
-    #[inline]
-    pub fn is_null(&self) -> bool {
-        matches!(self, Self::DtnNone | Self::Ipn(Numbers { allocator: DEFAULT_ALLOCATOR, node: 0, .. }))
-    }
-
-    /// Whether it names exactly one node.
-    pub fn is_singleton(&self) -> bool {
-        match self {
-            Self::Ipn(_) => !self.is_null(),
-            Self::Dtn(ssp) => !split_dtn(ssp).1.starts_with('~'),
-            _ => false,
-        }
-    }
-
-    /// Whether two EIDs of one scheme name the same node. `None` if they cannot be compared.
-    pub fn same_node(&self, other: &Self) -> Option<bool> {
-        match (self, other) {
-            _ if self.is_null() || other.is_null() => None,
-            (Self::Ipn(a), Self::Ipn(b)) => Some(a.fqnn() == b.fqnn()),
-            (Self::Dtn(a), Self::Dtn(b)) => Some(split_dtn(a).0 == split_dtn(b).0),
-            _ => None,
-        }
-    }
-
-    pub fn numbers(&self) -> Option<Numbers> {
-        match self {
-            Self::Ipn(numbers) | Self::Iac(numbers) | Self::Imc(numbers) => Some(*numbers),
-            _ => None,
-        }
-    }
-
-    pub fn scheme(&self) -> Option<Scheme> {
-        match self {
-            Self::Ipn(_) | Self::Draft(_) => Some(Scheme::Ipn),
-            Self::Iac(_) => Some(Scheme::Iac),
-            Self::Imc(_) => Some(Scheme::Imc),
-            Self::DtnNone | Self::Dtn(_) => Some(Scheme::Dtn),
-            Self::Unknown(_) | Self::Malformed(_) => None,
-        }
-    }
-}
-
-/// The node name and the demux of a `dtn` SSP.
-fn split_dtn(ssp: &str) -> (&str, &str) {
-    let ssp = ssp.strip_prefix("//").unwrap_or(ssp);
-    ssp.split_once('/').unwrap_or((ssp, ""))
-}
-
-impl fmt::Display for Eid {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if f.width().is_some() {
-            // Once more without the width, to have text to pad.
-            return f.pad(&compact_str::format_compact!("{}", *self));
-        }
-        match self {
-            Self::Ipn(Numbers { allocator: 0, node: LOCAL_NODE, service }) => write!(f, "ipn:!.{service}"),
-            Self::Ipn(Numbers { allocator: 0, node, service }) => write!(f, "ipn:{node}.{service}"),
-            Self::Imc(Numbers { allocator: 0, node, service }) => write!(f, "imc:{node}.{service}"),
-            Self::Ipn(n) => write!(f, "ipn:{}.{}.{}", n.allocator, n.node, n.service),
-            Self::Iac(n) => write!(f, "iac:{}.{}.{}", n.allocator, n.node, n.service),
-            Self::Imc(n) => write!(f, "imc:{}.{}.{}", n.allocator, n.node, n.service),
-            Self::DtnNone => f.write_str("dtn:none"),
-            Self::Dtn(ssp) => write!(f, "dtn:{ssp}"),
-            Self::Draft(n) => write!(f, "ipn:{}.{}.{}.{}", n[0], n[1], n[2], n[3]),
-            Self::Unknown(text) | Self::Malformed(text) => f.write_str(text),
-        }
-    }
-}
-
-impl serde::Serialize for Eid {
-    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
-    }
-}
-
+mod scheme;
 #[cfg(test)]
 mod tests;
+mod uri;
+mod value;
+
+pub use decoded::{Decoded, Encoding, Flaw};
+pub use pattern::Pattern;
+pub use scheme::{Scheme, Schemes};
+pub use value::{Eid, Numbers, Scope};

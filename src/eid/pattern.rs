@@ -5,7 +5,9 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use super::registry::LOCAL_NODE;
-use super::{Eid, Numbers, Scheme};
+use super::scheme::Scheme;
+use super::value::{Eid, Numbers};
+use crate::base::text::harmless;
 
 /// A set of EIDs. A single EID is a pattern too, and matches by value.
 #[derive(Clone, Debug, Default)]
@@ -19,13 +21,14 @@ enum Item {
     Everything,
     /// A whole scheme, by its lower-case name or its code in decimal.
     Scheme(String),
+    /// The allocators, nodes and services that match.
     Numeric(Scheme, [Intervals; 3]),
     /// A `dtn` SSP, and everything below it.
     Below(String),
     Exact(Eid),
 }
 
-/// Ascending and disjoint.
+/// Ranges of numbers, ascending and disjoint.
 #[derive(Clone, Debug)]
 struct Intervals(Vec<RangeInclusive<u64>>);
 
@@ -50,7 +53,9 @@ impl Item {
             Self::Everything => true,
             Self::Scheme(name) => match (eid, eid.scheme()) {
                 (Eid::Unknown(text) | Eid::Malformed(text), _) => text.split(':').next() == Some(name),
-                (_, scheme) => scheme.is_some_and(|s| s.name() == name || name.parse() == Ok(s.usual_code())),
+                (_, scheme) => {
+                    scheme.is_some_and(|s| s.name() == name || name.parse() == Ok(s.default_code()))
+                }
             },
             Self::Numeric(scheme, [allocators, nodes, services]) => eid.numbers().is_some_and(|n| {
                 eid.scheme() == Some(*scheme)
@@ -77,13 +82,13 @@ impl Intervals {
         Self(vec![number..=number])
     }
 
-    fn parse(text: &str, most: u64) -> Result<Self, String> {
+    fn parse(text: &str, max: u64) -> Result<Self, String> {
         if text == "*" {
-            return Ok(Self(vec![0..=most]));
+            return Ok(Self(vec![0..=max]));
         }
         let Some(opened) = text.strip_prefix('[') else {
-            let value = number(text)?.try_into().ok().filter(|value| *value <= most);
-            return value.map(Self::only).ok_or_else(|| format!("{text} is above the largest value, {most}"));
+            let value = number(text)?.try_into().ok().filter(|value| *value <= max);
+            return value.map(Self::only).ok_or_else(|| format!("{text} is above the largest value, {max}"));
         };
         let inner = opened.strip_suffix(']').ok_or_else(|| format!("'{text}' lacks its closing ']'"))?;
         let mut bounds = Vec::new();
@@ -93,8 +98,8 @@ impl Intervals {
                 (_, Some((first, last))) => (number(first.trim())?, number(last.trim())?),
                 _ => (number(interval)?, number(interval)?),
             };
-            if a.min(b) <= most.into() {
-                bounds.push((a.min(b) as u64, a.max(b).min(most.into()) as u64));
+            if a.min(b) <= max.into() {
+                bounds.push((a.min(b) as u64, a.max(b).min(max.into()) as u64));
             }
         }
         bounds.sort_unstable();
@@ -130,7 +135,7 @@ fn items(text: &str) -> Result<Vec<Item>, String> {
     }
     let item = match (Scheme::named(name.as_bytes()), ssp.strip_suffix("/**"), text.parse::<Eid>()) {
         (Some(Scheme::Dtn), Some(root), _) if !root.contains('*') && root.len() > 2 => {
-            Item::Below(crate::base::text::harmless(root.as_bytes()).into())
+            Item::Below(harmless(root.as_bytes()).into())
         }
         (Some(Scheme::Dtn), ..) if ssp.contains('*') => {
             return Err("dtn patterns are dtn:**, dtn://node/** or one whole EID".into());

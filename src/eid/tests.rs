@@ -150,19 +150,18 @@ proptest! {
         let forms = original.to_cbor(&Schemes::default());
         prop_assert!(!forms.is_empty());
         for (encoding, bytes) in forms {
-            prop_assert_eq!(from_hex(&hex(&bytes)), Decoded::sound(original.clone(), encoding));
+            prop_assert_eq!(from_hex(&hex(&bytes)), Decoded::well_formed(original.clone(), encoding));
         }
     }
 
     #[test]
     fn the_fast_path_agrees_with_the_general_one(
-        start in prop_oneof![Just([0x82, 2, 0x82]), Just([0x82, 2, 0x83])],
+        start in prop::sample::select(vec![&[0x82_u8, 2, 0x82][..], &[0x82, 2, 0x83], &[0x82, 1], &[0x82, 1, 0x64]]),
         rest in prop::collection::vec(prop_oneof![0..0x1c_u8, any::<u8>()], 0..20),
     ) {
-        let bytes = [&start[..], &rest].concat();
+        let bytes = [start, &rest].concat();
         let (mut fast, mut general) = (Reader::new(&bytes), Reader::new(&bytes));
-        if let Some((numbers, encoding)) = Numbers::from_usual_cbor(&mut fast) {
-let decoded = Decoded::sound(Eid::Ipn(numbers), encoding);
+        if let Some(decoded) = Decoded::from_conforming_cbor(&mut fast) {
             prop_assert_eq!(decoded, Decoded::from_item(general.item().unwrap(), &Schemes::default()));
             prop_assert_eq!(fast.position(), general.position());
         }

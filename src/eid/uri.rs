@@ -1,15 +1,20 @@
 //! EIDs from text (RFC 9758 §4).
 
+use std::str::FromStr;
+
+use compact_str::CompactString;
 use smallvec::SmallVec;
 
+use super::decoded::{Decoded, Encoding, Flaw};
 use super::registry::LOCAL_NODE;
-use super::{Decoded, Eid, Encoding, Flaw, Numbers, Scheme};
+use super::scheme::Scheme;
+use super::value::{Eid, Numbers};
 use crate::base::text::harmless;
 
 /// How much of an unreadable EID is kept to show.
 pub(super) const SHOWN_BYTES: usize = 64;
 /// RFC 5050 §4.4 allows an SSP of 1023 bytes. Longer ones are cut, since each finding holds its EID.
-const LONGEST_SSP: usize = 1023;
+const MAX_SSP_SIZE: usize = 1023;
 
 impl Decoded {
     pub fn from_text(uri: &[u8]) -> Self {
@@ -32,7 +37,7 @@ impl Decoded {
             None if is_scheme_name(name) => {
                 let mut text = shown(name, ssp);
                 text[..name.len().min(SHOWN_BYTES)].make_ascii_lowercase();
-                Self::sound(Eid::Unknown(text), Encoding::Text)
+                Self::well_formed(Eid::Unknown(text), Encoding::Text)
             }
             None => malformed(name, ssp, Flaw::Syntax),
         }
@@ -41,8 +46,8 @@ impl Decoded {
     pub(super) fn from_ssp(scheme: Scheme, ssp: &[u8]) -> Self {
         let read = match (scheme, ssp) {
             (Scheme::Dtn, b"") => Err(Flaw::Syntax),
-            (Scheme::Dtn, b"none") => Ok(Self::sound(Eid::DtnNone, Encoding::Text)),
-            (Scheme::Dtn, _) => Ok(Self::sound(Eid::Dtn(clipped(ssp, LONGEST_SSP)), Encoding::Text)),
+            (Scheme::Dtn, b"none") => Ok(Self::well_formed(Eid::DtnNone, Encoding::Text)),
+            (Scheme::Dtn, _) => Ok(Self::well_formed(Eid::Dtn(clipped(ssp, MAX_SSP_SIZE)), Encoding::Text)),
             _ => numeric(scheme, ssp),
         };
         read.unwrap_or_else(|flaw| malformed(scheme.name().as_bytes(), ssp, flaw))
@@ -56,11 +61,11 @@ impl Decoded {
             _ if singleton || node == u64::from(LOCAL_NODE) => Eid::Ipn(numbers),
             _ => Eid::Imc(numbers),
         };
-        Self::sound(eid, Encoding::Cbhe)
+        Self::well_formed(eid, Encoding::Cbhe)
     }
 }
 
-impl std::str::FromStr for Eid {
+impl FromStr for Eid {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
@@ -86,7 +91,7 @@ fn numeric(scheme: Scheme, ssp: &[u8]) -> Result<Decoded, Flaw> {
         });
     }
     let encoding = if numbers.len() == 3 { Encoding::ThreeNumberText } else { Encoding::Text };
-    Ok(Decoded { eid: scheme.with_numbers(&numbers)?, encoding, flaw })
+    Ok(Decoded { eid: Eid::from_numbers(scheme, &numbers)?, encoding, flaw })
 }
 
 fn number(part: &[u8], flaw: &mut Option<Flaw>) -> Result<u64, Flaw> {
@@ -113,7 +118,7 @@ fn malformed(name: &[u8], ssp: &[u8], flaw: Flaw) -> Decoded {
     Decoded { eid: Eid::Malformed(shown(name, ssp)), encoding: Encoding::Text, flaw: Some(flaw) }
 }
 
-fn shown(name: &[u8], ssp: &[u8]) -> compact_str::CompactString {
+fn shown(name: &[u8], ssp: &[u8]) -> CompactString {
     let mut text = clipped(name, SHOWN_BYTES);
     if !name.is_empty() {
         text.push(':');
@@ -121,8 +126,9 @@ fn shown(name: &[u8], ssp: &[u8]) -> compact_str::CompactString {
     text + &clipped(ssp, SHOWN_BYTES)
 }
 
-pub(super) fn clipped(bytes: &[u8], most: usize) -> compact_str::CompactString {
-    match bytes.split_at_checked(most) {
+/// Makes bytes safe to print, and marks where they were cut if there are more than `max`.
+pub(super) fn clipped(bytes: &[u8], max: usize) -> CompactString {
+    match bytes.split_at_checked(max) {
         Some((kept, [_, ..])) => harmless(kept) + "...",
         _ => harmless(bytes),
     }

@@ -2,16 +2,18 @@
 
 use std::io::Write;
 
+use tempfile::NamedTempFile;
+
 use super::both_ways;
 use crate::base::limits::Limits;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::Reader;
-use crate::bundle::{Bundle, Context, Decoder, Out, tree};
-use crate::carrier::Layout;
+use crate::bundle::{Bundle, Context, Decoder, Layout, Out, tree};
 use crate::eid::{Decoded, Eid, Pattern, Schemes};
 use crate::filter::Filter;
+use crate::policy;
 
-/// CBOR, text and patterns.
+/// The input is read as an EID in CBOR, as one in text, and as a pattern.
 pub fn eid(input: &[u8]) {
     let schemes = Schemes::default();
     let from_cbor = both_ways(|| Decoded::from_cbor(&mut Reader::new(input), &schemes).ok());
@@ -50,7 +52,7 @@ impl Out for Collected {
     }
 }
 
-/// A byte that picks the settings and the cut, and then a transfer.
+/// The first byte picks the settings and where the input is cut. The rest is a transfer.
 pub fn bundle(input: &[u8]) {
     let Some((&choice, bytes)) = input.split_first() else { return };
     let (schemes, limits) = (Schemes::default(), Limits::default());
@@ -70,7 +72,7 @@ pub fn bundle(input: &[u8]) {
 
     let general = both_ways(|| decode(&|decoder, out| _ = decoder.feed(bytes, &cx, out)));
 
-    // Twice the first half teaches the decoder a shape, which the second half may share.
+    // Feeding the first half twice makes the decoder keep a template, which the second half may match.
     let (first, second) = bytes.split_at(bytes.len() / 2);
     both_ways(|| {
         decode(&|decoder, out| {
@@ -91,12 +93,14 @@ pub fn bundle(input: &[u8]) {
     }
 
     let (before, after) = bytes.split_at(bytes.len() * size / 30);
-    let gapped = decode(&|decoder, out| {
-        let _ = decoder.feed(before, &cx, out);
-        decoder.gap(size as u64, BlindKind::TcpGap, &cx, out);
-        let _ = decoder.feed(after.get(size..).unwrap_or_default(), &cx, out);
+    let gapped = [size as u64, u64::MAX].map(|length| {
+        decode(&|decoder, out| {
+            let _ = decoder.feed(before, &cx, out);
+            decoder.gap(length, BlindKind::TcpGap, &cx, out);
+            let _ = decoder.feed(after.get(size..).unwrap_or_default(), &cx, out);
+        })
     });
-    for bundle in general.bundles.iter().chain(&gapped.bundles) {
+    for bundle in gapped.iter().chain([&general]).flat_map(|out| &out.bundles) {
         tree::build(bundle);
         Bundle::from_raw(&bundle.raw, bundle.size, bundle.depth, &cx);
     }
@@ -111,7 +115,7 @@ pub fn filter(input: &[u8]) {
 }
 
 pub fn policy(input: &[u8]) {
-    if let Err(error) = crate::policy::file::load(file_of(input).path(), &crate::rules::Rule::refs()) {
+    if let Err(error) = policy::file::load(file_of(input).path(), &crate::rules::Rule::refs()) {
         assert!(
             !error.to_string().contains(|c: char| c.is_control() && c != '\n'),
             "{error:?} is not harmless"
@@ -119,8 +123,8 @@ pub fn policy(input: &[u8]) {
     }
 }
 
-pub(super) fn file_of(content: &[u8]) -> tempfile::NamedTempFile {
-    let mut file = tempfile::NamedTempFile::new().expect("a temporary file");
+pub(super) fn file_of(content: &[u8]) -> NamedTempFile {
+    let mut file = NamedTempFile::new().expect("a temporary file");
     file.write_all(content).expect("room for it");
     file
 }

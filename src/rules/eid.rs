@@ -141,7 +141,7 @@ mod tests {
             for encoding in
                 [Encoding::TwoElement, Encoding::ThreeElement, Encoding::ThreeNumberText, Encoding::Cbhe]
             {
-                let decoded = Decoded::sound(Eid::Ipn(Numbers::packed(node, service)), encoding);
+                let decoded = Decoded::well_formed(Eid::Ipn(Numbers::packed(node, service)), encoding);
                 let context = MatchContext::of_eids(&policy, &[]);
                 for field in Field::ALL.into_iter().filter(|_| is_ordinary(&decoded)) {
                     ordinary += 1;

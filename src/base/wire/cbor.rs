@@ -1,4 +1,7 @@
 //! Lenient CBOR (RFC 8949) on a [`Reader`]: long forms, indefinite lengths and tags are all accepted.
+//!
+//! `ciborium` cannot stand in for this. Its callers need each item's byte range, must keep what they read before a cut
+//! or a fault, and must accept text that is not UTF-8. A test checks that the two read every head alike.
 
 #![expect(clippy::inline_always, reason = "measured: these few instructions are most of an audit")]
 
@@ -6,14 +9,23 @@ use std::borrow::Cow;
 
 use smallvec::SmallVec;
 
-use super::{Error, Reader, Result, require};
+use super::reader::{Error, Reader, Result, require};
 
-const BREAK: u8 = 0xff;
-/// Major types.
+/// Major types (RFC 8949 §3.1).
 pub const UNSIGNED: u8 = 0;
+const NEGATIVE: u8 = 1;
 pub const BYTES: u8 = 2;
-pub const ARRAY: u8 = 4;
+pub const TEXT: u8 = 3;
+const ARRAY: u8 = 4;
+const MAP: u8 = 5;
+const TAG: u8 = 6;
+const SIMPLE: u8 = 7;
+
+/// The additional information that marks an indefinite length.
 const INDEFINITE: u8 = 31;
+/// The bytes that open and close an array of indefinite length.
+pub const INDEFINITE_ARRAY: u8 = ARRAY << 5 | INDEFINITE;
+pub const BREAK: u8 = SIMPLE << 5 | INDEFINITE;
 
 /// The head of one data item. A length of `None` is indefinite.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,31 +45,36 @@ pub enum Head {
 
 /// The items of an array, or the entries of a map, that are still to be read.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Items(Option<u64>);
+pub struct Items {
+    /// Zero if the length is indefinite.
+    left: u64,
+    indefinite: bool,
+}
 
 impl Items {
+    #[inline]
+    fn new(length: Option<u64>) -> Self {
+        Self { left: length.unwrap_or(0), indefinite: length.is_none() }
+    }
+
     /// How many are left, unless the length is indefinite.
     #[inline]
     pub fn left(self) -> Option<u64> {
-        self.0
+        (!self.indefinite).then_some(self.left)
     }
 
     /// Steps to the next item; false at the end, where a break is consumed.
     #[inline(always)]
     pub fn next(&mut self, reader: &mut Reader<'_>) -> Result<bool> {
-        match &mut self.0 {
-            Some(0) => Ok(false),
-            Some(left) => {
-                *left -= 1;
-                Ok(true)
-            }
-            None if reader.peek()? == BREAK => {
-                reader.u8()?;
-                self.0 = Some(0);
-                Ok(false)
-            }
-            None => Ok(true),
+        if self.left > 0 {
+            self.left -= 1;
+            return Ok(true);
         }
+        if self.indefinite && reader.peek()? == BREAK {
+            reader.u8()?;
+            self.indefinite = false;
+        }
+        Ok(self.indefinite)
     }
 
     /// Steps to an item that must be there.
@@ -90,7 +107,7 @@ impl Items {
 }
 
 impl<'a> Reader<'a> {
-    /// Written here because `ciborium-ll` took a third of an audit's time. A test holds the two to the same answers.
+    /// Reads the next head, and does not move if that fails.
     #[inline]
     pub fn head(&mut self) -> Result<Head> {
         let mut ahead = *self;
@@ -98,14 +115,14 @@ impl<'a> Reader<'a> {
         let argument = if first & 0x1f == INDEFINITE { None } else { Some(ahead.argument(first & 0x1f)?) };
         let head = match (first >> 5, argument) {
             (UNSIGNED, Some(value)) => Head::Unsigned(value),
-            (1, Some(value)) => Head::Negative(value),
+            (NEGATIVE, Some(value)) => Head::Negative(value),
             (BYTES, length) => Head::Bytes(length),
-            (3, length) => Head::Text(length),
+            (TEXT, length) => Head::Text(length),
             (ARRAY, length) => Head::Array(length),
-            (5, length) => Head::Map(length),
-            (6, Some(tag)) => Head::Tag(tag),
-            (7, Some(_)) => Head::Simple,
-            (7, None) => Head::Break,
+            (MAP, length) => Head::Map(length),
+            (TAG, Some(tag)) => Head::Tag(tag),
+            (SIMPLE, Some(_)) => Head::Simple,
+            (SIMPLE, None) => Head::Break,
             _ => return Err(Error::Invalid),
         };
         *self = ahead;
@@ -117,28 +134,20 @@ impl<'a> Reader<'a> {
         if information < 24 {
             return Ok(information.into());
         }
-        match information {
-            24 | 25 => {
-                if information == 24 {
-                    self.u8().map(u64::from)
-                } else {
-                    self.u16().map(u64::from)
-                }
-            }
-            26 | 27 => {
-                if information == 26 {
-                    self.u32().map(u64::from)
-                } else {
-                    self.u64()
-                }
-            }
-            _ => Err(Error::Invalid),
+        // Comparisons are quicker here than the jump table that a `match` compiles to.
+        if information < 26 {
+            if information == 24 { self.u8().map(u64::from) } else { self.u16().map(u64::from) }
+        } else if information < 28 {
+            if information == 26 { self.u32().map(u64::from) } else { self.u64() }
+        } else {
+            Err(Error::Invalid)
         }
     }
 
-    /// The fast path: the argument of the next head, if that is of this major type, definite and whole.
+    /// The argument of the next head, if that is of this major type, untagged, definite and not cut. Otherwise the
+    /// reader does not move.
     #[inline(always)]
-    pub fn plain(&mut self, major: u8) -> Option<u64> {
+    pub fn definite(&mut self, major: u8) -> Option<u64> {
         let mut ahead = *self;
         let information = ahead.u8().ok()? ^ major << 5;
         let argument = ahead.argument(information).ok()?;
@@ -147,8 +156,13 @@ impl<'a> Reader<'a> {
     }
 
     /// The next head that is not a tag.
-    #[inline(never)]
+    #[inline(always)]
     pub fn untagged(&mut self) -> Result<Head> {
+        self.out_of_line(Self::skip_tags)
+    }
+
+    #[inline(never)]
+    fn skip_tags(&mut self) -> Result<Head> {
         loop {
             match self.head()? {
                 Head::Tag(_) => {}
@@ -157,12 +171,12 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// The same as [`Self::untagged`], and quicker for these two.
+    /// The same as [`Self::untagged`], but quicker for a number or a byte string.
     #[inline(always)]
     pub fn number_or_bytes(&mut self) -> Result<Head> {
-        let plain = self.plain(UNSIGNED).map(Head::Unsigned);
-        plain
-            .or_else(|| self.plain(BYTES).map(|length| Head::Bytes(Some(length))))
+        let definite = self.definite(UNSIGNED).map(Head::Unsigned);
+        definite
+            .or_else(|| self.definite(BYTES).map(|length| Head::Bytes(Some(length))))
             .map_or_else(|| self.untagged(), Ok)
     }
 
@@ -174,7 +188,7 @@ impl<'a> Reader<'a> {
 
     #[inline(always)]
     pub fn uint(&mut self) -> Result<u64> {
-        if let Some(value) = self.plain(UNSIGNED) {
+        if let Some(value) = self.definite(UNSIGNED) {
             return Ok(value);
         }
         match self.untagged()? {
@@ -185,18 +199,18 @@ impl<'a> Reader<'a> {
 
     #[inline(always)]
     pub fn array(&mut self) -> Result<Items> {
-        if let Some(length) = self.plain(ARRAY) {
-            return Ok(Items(Some(length)));
+        if let Some(length) = self.definite(ARRAY) {
+            return Ok(Items::new(Some(length)));
         }
         match self.untagged()? {
-            Head::Array(length) => Ok(Items(length)),
+            Head::Array(length) => Ok(Items::new(length)),
             _ => Err(Error::Invalid),
         }
     }
 
     pub fn map(&mut self) -> Result<Items> {
         match self.untagged()? {
-            Head::Map(length) => Ok(Items(length)),
+            Head::Map(length) => Ok(Items::new(length)),
             _ => Err(Error::Invalid),
         }
     }
@@ -204,7 +218,7 @@ impl<'a> Reader<'a> {
     /// The length of a byte string, whose content is left unread.
     #[inline(always)]
     pub fn bytes_length(&mut self) -> Result<Option<u64>> {
-        if let Some(length) = self.plain(BYTES) {
+        if let Some(length) = self.definite(BYTES) {
             return Ok(Some(length));
         }
         match self.untagged()? {
@@ -230,32 +244,34 @@ impl<'a> Reader<'a> {
     }
 
     /// Passes over one item. It does not recurse, so depth costs no stack.
+    #[inline(always)]
     pub fn skip(&mut self) -> Result<()> {
-        self.skip_within(usize::MAX)
+        self.out_of_line(|reader| reader.skip_within(usize::MAX))
     }
 
-    /// The same, but an item of more than so many heads is `Invalid`.
+    /// Like [`Self::skip`], but an item with more heads than `heads` is `Invalid`.
     pub fn skip_within(&mut self, mut heads: usize) -> Result<()> {
-        // Definite containers only add to the items owed; an indefinite one sets the debt aside.
-        let mut owed = 1_u64;
-        let mut set_aside = SmallVec::<[u64; 8]>::new();
-        while owed > 0 || !set_aside.is_empty() {
+        // A definite container just adds to the count of pending items. An indefinite one saves that count on a
+        // stack until its break.
+        let mut pending = 1_u64;
+        let mut enclosing = SmallVec::<[u64; 8]>::new();
+        while pending > 0 || !enclosing.is_empty() {
             heads = heads.checked_sub(1).ok_or(Error::Invalid)?;
             let head = self.head()?;
             if let Head::Tag(_) = head {
                 continue;
             } else if head == Head::Break {
-                require(owed == 0)?;
-                owed = set_aside.pop().ok_or(Error::Invalid)?;
+                require(pending == 0)?;
+                pending = enclosing.pop().ok_or(Error::Invalid)?;
                 continue;
             }
-            owed = owed.saturating_sub(1);
+            pending = pending.saturating_sub(1);
             match head {
                 Head::Bytes(Some(length)) | Head::Text(Some(length)) => drop(self.take(length)?),
-                Head::Array(Some(count)) => owed = owed.saturating_add(count),
-                Head::Map(Some(count)) => owed = owed.saturating_add(count.saturating_mul(2)),
+                Head::Array(Some(count)) => pending = pending.saturating_add(count),
+                Head::Map(Some(count)) => pending = pending.saturating_add(count.saturating_mul(2)),
                 Head::Bytes(None) | Head::Text(None) | Head::Array(None) | Head::Map(None) => {
-                    set_aside.push(std::mem::take(&mut owed));
+                    enclosing.push(std::mem::take(&mut pending));
                 }
                 _ => {}
             }
@@ -273,11 +289,12 @@ impl<'a> Reader<'a> {
 
 #[cfg(test)]
 mod tests {
+    use ciborium_ll::Header;
+
     use super::*;
 
     #[test]
-    fn every_head_reads_as_ciborium_reads_it_and_the_fast_path_agrees() {
-        use ciborium_ll::Header;
+    fn every_head_reads_as_ciborium_reads_it() {
         for (first, length) in (0..=255).flat_map(|first| (1..=9).map(move |length| (first, length))) {
             let bytes = &[first, 0x81, 2, 3, 4, 5, 6, 7, 8][..length];
             let (mut ours, mut theirs) = (Reader::new(bytes), ciborium_ll::Decoder::from(bytes));
@@ -297,13 +314,13 @@ mod tests {
             };
             assert_eq!(ours.head(), expected, "{bytes:02x?}");
             assert_eq!(ours.position(), if expected.is_ok() { theirs.offset() } else { 0 });
-            let plain = match expected {
+            let definite = match expected {
                 Ok(Head::Unsigned(n)) => [Some(n), None, None],
                 Ok(Head::Bytes(n)) => [None, n, None],
                 Ok(Head::Array(n)) => [None, None, n],
                 _ => [None; 3],
             };
-            assert_eq!([UNSIGNED, BYTES, ARRAY].map(|major| Reader::new(bytes).plain(major)), plain);
+            assert_eq!([UNSIGNED, BYTES, ARRAY].map(|major| Reader::new(bytes).definite(major)), definite);
         }
     }
 
@@ -323,7 +340,7 @@ mod tests {
     }
 
     #[test]
-    fn refuses_a_break_where_an_item_is_owed() {
+    fn refuses_a_break_where_an_item_is_due() {
         assert_eq!(Reader::new(&[0x9f, 0x82, 0x01, 0xff]).skip(), Err(Error::Invalid));
         assert_eq!(Reader::new(&[0xff]).skip(), Err(Error::Invalid));
     }

@@ -102,7 +102,7 @@ table! { s;
     "bpv7.time.utctime", Time, "The creation time", s.bundle(7).and_then(Bundle::creation_time);
     "bpv7.create_ts.seqno", Number, "The creation timestamp's sequence number", s.primary().map(|primary| primary.sequence);
     "bpv7.eid.scheme", Coded(&["reserved", "dtn", "ipn"]), "The usual code of any EID's scheme",
-        s.eids(7, None).filter_map(|eid| Some(eid.scheme()?.usual_code()));
+        s.eids(7, None).filter_map(|eid| Some(eid.scheme()?.default_code()));
     "bpv7.eid.ipn_node", Number, "The fully qualified node number of any ipn EID", s.ipn().map(Numbers::fqnn);
     "bpv7.eid.ipn_service", Number, "The service number of any ipn EID", s.ipn().map(|numbers| numbers.service);
     "bpv7.eid.dtn_ssp_text", Kind::Text, "What follows the scheme in any dtn EID",

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use crate::base::wire::split;
+
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct RawBytes {
     bytes: Vec<u8>,
@@ -39,7 +41,7 @@ impl RawBytes {
             <[u8]>::get(bytes, usize::try_from(range.start.checked_sub(offset)?).ok()?..)
         };
         let bytes = self.runs().filter_map(from).find(|bytes| !bytes.is_empty()).unwrap_or_default();
-        crate::base::wire::split(bytes, range.end.saturating_sub(range.start)).0
+        split(bytes, range.end.saturating_sub(range.start)).0
     }
 
     #[inline]

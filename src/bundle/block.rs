@@ -1,0 +1,69 @@
+//! Canonical blocks and their types.
+
+use std::ops::Range;
+
+use super::crc::CrcStatus;
+
+/// The payload's block type, in both versions.
+pub const PAYLOAD_BLOCK: u64 = 1;
+
+/// BPv7's block types (RFC 9171 §9.1, RFC 9172 §11.1, CCSDS 734.6-O-1).
+pub mod v7_type {
+    pub const PREVIOUS_NODE: u64 = 6;
+    pub const BUNDLE_AGE: u64 = 7;
+    pub const HOP_COUNT: u64 = 10;
+    pub const BIB: u64 = 11;
+    pub const BCB: u64 = 12;
+    // The custody and reporting blocks have no registered numbers, and ION and bplib chose different ones.
+    pub const CTEB_ION: u64 = 13;
+    pub const CREB_ION: u64 = 14;
+    pub const CTEB_BPLIB: u64 = 15;
+    pub const CREB_BPLIB: u64 = 16;
+}
+
+/// BPv6's block types.
+pub mod v6_type {
+    pub const PAYLOAD_CONFIDENTIALITY: u64 = 3;
+    pub const PREVIOUS_HOP: u64 = 5;
+    pub const EXTENSION_SECURITY: u64 = 9;
+    pub const CUSTODY_ENHANCEMENT: u64 = 10;
+}
+
+/// A canonical block.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Block {
+    pub kind: u64,
+    /// Always 0 in BPv6, which does not number its blocks.
+    pub number: u64,
+    pub flags: u64,
+    pub crc_type: u8,
+    pub crc: CrcStatus,
+    /// Whether a BCB, or its BPv6 equivalent, targets it.
+    pub encrypted: bool,
+    /// Whether its type or its structure is unknown, so that it was not searched for EIDs.
+    pub unknown: bool,
+    /// Where the whole block and its data lie, from the start of the bundle.
+    pub range: Range<u64>,
+    pub data: Range<u64>,
+}
+
+impl Block {
+    /// Its name, if its type and structure are known.
+    pub(super) fn name(&self, version: u8) -> Option<&'static str> {
+        Some(match (version, self.kind) {
+            _ if self.unknown => return None,
+            (_, PAYLOAD_BLOCK) => "Payload",
+            (6, v6_type::PREVIOUS_HOP) => "Previous hop",
+            (6, v6_type::CUSTODY_ENHANCEMENT) => "Custody enhancement",
+            (6, _) => return None,
+            (_, v7_type::PREVIOUS_NODE) => "Previous node",
+            (_, v7_type::BUNDLE_AGE) => "Bundle age",
+            (_, v7_type::HOP_COUNT) => "Hop count",
+            (_, v7_type::BIB) => "Integrity (BIB)",
+            (_, v7_type::BCB) => "Confidentiality (BCB)",
+            (_, v7_type::CTEB_ION | v7_type::CTEB_BPLIB) => "Custody transfer (CTEB)",
+            (_, v7_type::CREB_ION | v7_type::CREB_BPLIB) => "Compressed reporting (CREB)",
+            _ => return None,
+        })
+    }
+}

@@ -1,0 +1,61 @@
+//! What a caller gives the decoder: the layout of a transfer, its settings, and a place for its results.
+
+use super::model::Bundle;
+use crate::base::limits::Limits;
+use crate::base::loss::Loss;
+use crate::eid::Schemes;
+
+/// What a transfer holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Layout {
+    /// Exactly one bundle, as the convergence layer specifies.
+    #[default]
+    Single,
+    /// Bundles back to back, so that the next can be searched for after a loss.
+    Block,
+    /// The same, with a client ID before each (CCSDS aggregation).
+    Aggregated,
+    /// Another protocol's data, which is ignored unless it turns out to be bundles.
+    Foreign,
+    /// A bundle whose framing was lost, so that only its headers can be trusted.
+    Unframed,
+}
+
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub schemes: &'a Schemes,
+    pub limits: &'a Limits,
+    /// Whether to keep each bundle's raw bytes, and how many bytes of an ordinary payload with them.
+    pub keep: Option<usize>,
+}
+
+/// Takes what a decoder finds. The bundle is lent, and is reused for the next one.
+pub trait Out {
+    /// More EIDs of an unfinished bundle are known. It will come to [`Self::bundle`] later.
+    fn progress(&mut self, bundle: &mut Bundle);
+    /// A bundle has ended, whole or not.
+    fn bundle(&mut self, bundle: &mut Bundle);
+    fn loss(&mut self, loss: Loss);
+}
+
+/// Keeps the first bundle at one depth of encapsulation, and ignores all else.
+pub struct FirstBundle {
+    depth: usize,
+    pub bundle: Option<Bundle>,
+}
+
+impl FirstBundle {
+    pub fn at_depth(depth: usize) -> Self {
+        Self { depth, bundle: None }
+    }
+}
+
+impl Out for FirstBundle {
+    fn progress(&mut self, _: &mut Bundle) {}
+    fn bundle(&mut self, bundle: &mut Bundle) {
+        if bundle.depth == self.depth && self.bundle.is_none() {
+            self.bundle = Some(bundle.clone());
+        }
+    }
+    fn loss(&mut self, _: Loss) {}
+}

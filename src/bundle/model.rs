@@ -1,0 +1,163 @@
+//! A decoded bundle.
+
+use std::ops::Range;
+
+use super::block::{Block, PAYLOAD_BLOCK};
+use super::crc::CrcStatus;
+use super::field::{EidField, Field};
+use super::nonconformance::Nonconformance;
+use super::primary::{Identity, Primary, flag};
+use super::raw::RawBytes;
+use super::record::{Record, RecordKind};
+use crate::base::text::{Nanos, SECOND};
+use crate::eid::{Decoded, Eid};
+
+/// 2000-01-01, in seconds since 1970.
+const DTN_EPOCH: i64 = 946_684_800;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Bundle {
+    pub version: u8,
+    /// How many bundles it is encapsulated in.
+    pub depth: usize,
+    /// Where it starts in its transfer, counting every byte and gap since `Decoder::begin`. A gap of unknown length
+    /// counts as nothing.
+    ///
+    /// For an encapsulated bundle, where it starts in its host bundle, or in a record that was joined from fragments.
+    /// The chunk heads of a payload of indefinite length are not counted.
+    pub offset: u64,
+    /// False if the primary block was cut. Such a bundle is not counted, but its EIDs are checked.
+    pub has_primary: bool,
+    /// Whether it was read to its end.
+    pub complete: bool,
+    pub primary: Primary,
+    /// Destination, source and report-to come first, in that order.
+    pub eids: Vec<EidField>,
+    /// How many of `eids` the consumer has already checked. The consumer sets it.
+    pub checked_eids: usize,
+    pub blocks: Vec<Block>,
+    pub size: u64,
+    /// The hop limit and the hop count.
+    pub hop_count: Option<(u64, u64)>,
+    pub age: Option<u64>,
+    pub record: Option<Record>,
+    /// The first way in which it breaks RFC 9171 but could still be read.
+    pub nonconformance: Option<Nonconformance>,
+    /// The payload of a fragment of an administrative record, for the consumer to reassemble.
+    pub record_fragment: Option<Vec<u8>>,
+    /// The bundle that it encapsulates.
+    pub inner: Option<Box<Self>>,
+    /// Empty unless `Context::keep` asks for it.
+    pub raw: RawBytes,
+}
+
+static NULL: Eid = Eid::DtnNone;
+
+impl Bundle {
+    pub fn eid(&self, field: Field) -> Option<&Eid> {
+        self.eids.iter().find(|found| found.field == field).map(|found| &found.decoded.eid)
+    }
+
+    #[inline]
+    pub fn source(&self) -> &Eid {
+        match &self.eids[..] {
+            [_, found, ..] if found.field == Field::Source => &found.decoded.eid,
+            _ => self.eid(Field::Source).unwrap_or(&NULL),
+        }
+    }
+
+    pub fn destination(&self) -> &Eid {
+        self.eid(Field::Destination).unwrap_or(&NULL)
+    }
+
+    pub(super) fn is_v6(&self) -> bool {
+        self.version == 6
+    }
+
+    pub fn is_admin_record(&self) -> bool {
+        self.primary.flags & flag::ADMIN_RECORD != 0
+    }
+
+    pub fn requests_reports(&self) -> bool {
+        self.primary.flags & (flag::REPORTS | if self.is_v6() { flag::V6_CUSTODY_REPORT } else { 0 }) != 0
+    }
+
+    pub fn payload(&self) -> Option<&Block> {
+        self.blocks.iter().rfind(|block| block.kind == PAYLOAD_BLOCK)
+    }
+
+    pub fn payload_length(&self) -> Option<u64> {
+        self.payload().map(|block| block.data.end - block.data.start)
+    }
+
+    #[inline]
+    pub fn has_bad_crc(&self) -> bool {
+        self.primary.crc == CrcStatus::Bad || self.blocks.iter().any(|block| block.crc == CrcStatus::Bad)
+    }
+
+    /// `None` if the source has no clock, or the time is too large to represent.
+    pub fn creation_time(&self) -> Option<Nanos> {
+        let tick = if self.is_v6() { SECOND } else { SECOND / 1000 };
+        let created = i64::try_from(self.primary.created).ok().filter(|created| *created != 0)?;
+        created.checked_mul(tick)?.checked_add(DTN_EPOCH * SECOND)
+    }
+
+    /// An anonymous bundle has no identity.
+    pub fn identity(&self) -> Option<Identity> {
+        let Primary { created, sequence, fragment, .. } = self.primary;
+        (self.has_primary && !self.source().is_null()).then(|| Identity {
+            source: self.source().clone(),
+            created,
+            sequence,
+            fragment: fragment.map(|(offset, _)| (offset, self.payload_length().unwrap_or_default())),
+        })
+    }
+
+    /// What is unusual about it, in a word or two each.
+    pub fn remarks(&self) -> impl Iterator<Item = &'static str> {
+        let remarks = [
+            self.is_v6().then_some("BPv6"),
+            (self.depth > 0).then_some("(inner)"),
+            self.primary.fragment.map(|_| "Fragment"),
+            self.record.as_ref().map(|record| record.kind.map_or("Unknown record", RecordKind::name)),
+            (!self.complete).then_some("(cut short)"),
+        ];
+        remarks.into_iter().flatten()
+    }
+
+    #[inline]
+    pub(super) fn push_eid(&mut self, field: Field, decoded: Decoded, range: Range<u64>) {
+        self.eids.push(EidField { field, decoded, range });
+    }
+
+    /// Drops the unknown and malformed EIDs from index `first` on. Read from cut or unknown data, they may be no EIDs.
+    pub(super) fn drop_doubtful_eids(&mut self, first: usize) {
+        let mut indices = 0..;
+        self.eids.retain(|found| indices.next() < Some(first) || found.decoded.is_evidence());
+    }
+
+    /// Only the first nonconformance is kept.
+    #[inline]
+    pub(super) fn note(&mut self, nonconformance: Nonconformance) {
+        self.nonconformance.get_or_insert(nonconformance);
+    }
+
+    /// Empties it, but keeps its allocations for the next bundle.
+    #[inline]
+    pub(super) fn reset(&mut self) {
+        self.eids.clear();
+        self.blocks.clear();
+        self.raw.clear();
+        (self.has_primary, self.complete, self.checked_eids, self.size) = (false, false, 0, 0);
+        (self.hop_count, self.age, self.record, self.nonconformance) = (None, None, None, None);
+        (self.primary, self.record_fragment, self.inner) = (Primary::default(), None, None);
+    }
+
+    /// The heap memory that it holds.
+    pub fn footprint(&self) -> usize {
+        self.eids.capacity() * size_of::<EidField>()
+            + self.blocks.capacity() * size_of::<Block>()
+            + self.raw.footprint()
+            + self.inner.as_ref().map_or(0, |inner| size_of::<Self>() + inner.footprint())
+    }
+}

@@ -1,0 +1,114 @@
+//! Holds the data of extension blocks until it is known which of them are encrypted.
+//!
+//! A BCB may come after the blocks that it targets, and ciphertext must not be read as an EID.
+
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use super::block::{Block, PAYLOAD_BLOCK, v6_type, v7_type};
+use super::context::{Context, Out};
+use super::model::Bundle;
+use super::{extension, v6};
+use crate::base::loss::{BlindKind, Loss};
+
+#[derive(Default)]
+pub(super) struct Stash {
+    bytes: Vec<u8>,
+    /// Each held block's index in the bundle, and where its data is in `bytes`.
+    blocks: SmallVec<[(usize, Range<usize>); 4]>,
+}
+
+impl Stash {
+    pub fn footprint(&self) -> usize {
+        self.bytes.capacity()
+    }
+
+    pub fn begin_block(&mut self, index: usize) {
+        self.blocks.push((index, self.bytes.len()..self.bytes.len()));
+    }
+
+    pub fn append(&mut self, data: &[u8]) {
+        self.bytes.extend_from_slice(data);
+        if let Some((_, range)) = self.blocks.last_mut() {
+            range.end = self.bytes.len();
+        }
+    }
+
+    /// Drops the latest block, and gives how many bytes of it were held.
+    pub fn drop_block(&mut self) -> usize {
+        let Some((_, range)) = self.blocks.pop() else { return 0 };
+        self.bytes.truncate(range.start);
+        range.len()
+    }
+
+    /// Reads and drops all that is held. The blocks from index `first` on are new since the last call.
+    ///
+    /// With `cut`, a BCB that encrypts some of them may have been lost.
+    pub fn flush(
+        &mut self,
+        first: usize,
+        cut: bool,
+        bundle: &mut Bundle,
+        cx: &Context<'_>,
+        out: &mut dyn Out,
+    ) {
+        if bundle.blocks[first..].iter().any(|block| encrypts(block, bundle)) {
+            self.mark_encrypted(bundle, out);
+        }
+        let before = bundle.eids.len();
+        for (index, range) in self.blocks.drain(..) {
+            let (block, data) = (bundle.blocks[index].clone(), &self.bytes[range]);
+            let known = match bundle.version {
+                _ if block.encrypted => Ok(true),
+                v6::VERSION => Ok(v6::extension(&block, data, bundle)),
+                _ => extension::read(block.kind, data, block.data.start, bundle, cx.schemes),
+            };
+            match known {
+                Ok(known) => bundle.blocks[index].unknown = !known,
+                Err(_) if cut => {}
+                Err(_) => out.loss(Loss(BlindKind::Undecodable, "a malformed extension block")),
+            }
+        }
+        self.bytes.clear();
+        if cut {
+            bundle.drop_doubtful_eids(before);
+        }
+    }
+
+    fn mark_encrypted(&self, bundle: &mut Bundle, out: &mut dyn Out) {
+        let (is_record, is_v6) = (bundle.is_admin_record(), bundle.is_v6());
+        let mut targets = Vec::new();
+        for (index, range) in &self.blocks {
+            if bundle.blocks[*index].kind == v7_type::BCB {
+                // A malformed BCB is reported when the block itself is read.
+                let _ = extension::targets(&self.bytes[range.clone()], &mut |number| targets.push(number));
+            }
+        }
+        targets.sort_unstable();
+        let v6_payload =
+            is_v6 && bundle.blocks.iter().any(|block| block.kind == v6_type::PAYLOAD_CONFIDENTIALITY);
+        for block in bundle.blocks.iter_mut().filter(|block| !block.encrypted) {
+            block.encrypted = match (is_v6, block.kind) {
+                (true, kind) => kind == v6_type::EXTENSION_SECURITY || (kind == PAYLOAD_BLOCK && v6_payload),
+                (false, kind) => kind != v7_type::BCB && targets.binary_search(&block.number).is_ok(),
+            };
+            match block.kind {
+                _ if !block.encrypted => {}
+                PAYLOAD_BLOCK if is_record => {
+                    out.loss(Loss(BlindKind::EncryptedBlock, "an administrative record"))
+                }
+                PAYLOAD_BLOCK => {}
+                _ => out.loss(Loss(BlindKind::EncryptedBlock, "an extension block")),
+            }
+        }
+    }
+}
+
+fn encrypts(block: &Block, bundle: &Bundle) -> bool {
+    if bundle.is_v6() {
+        matches!(block.kind, v6_type::PAYLOAD_CONFIDENTIALITY | v6_type::EXTENSION_SECURITY)
+    } else {
+        block.kind == v7_type::BCB
+    }
+}

@@ -1,0 +1,144 @@
+//! The fast path for a run of bundles with one layout, such as one application's telemetry.
+//!
+//! It keeps the last such bundle, and reads again only the fields that may differ: `ipn` EIDs, the creation timestamp,
+//! the age and the CRCs. All other header bytes need only be compared. A fuzz target checks it against the decoder.
+
+use std::ops::Range;
+
+use super::block::{Block, v7_type};
+use super::crc::Crc;
+use super::model::Bundle;
+use super::nonconformance::Nonconformance;
+use super::payload::may_be_tunnel;
+use super::{extension, v7};
+use crate::base::wire::Reader;
+use crate::base::wire::cbor::{BREAK, BYTES, UNSIGNED};
+use crate::eid::{Eid, Numbers};
+
+/// The most bytes before the payload, in words of eight.
+const MAX_WORDS: usize = 24;
+
+#[derive(Default)]
+pub struct Template {
+    /// The latest bundle with this layout. It is empty if there has been none.
+    bundle: Bundle,
+    /// For each word before the payload, a mask of the bits that must not change, and their value.
+    fixed: Vec<(u64, u64)>,
+    timestamp: Range<u64>,
+}
+
+impl Template {
+    pub fn footprint(&self) -> usize {
+        size_of::<Self>() + self.bundle.footprint() + MAX_WORDS * size_of::<(u64, u64)>()
+    }
+
+    /// Takes over a bundle that was read whole from `bytes`, unless its encoding is unusual, and leaves a spare one.
+    #[inline(never)]
+    pub fn learn(&mut self, bytes: &[u8], bundle: &mut Bundle) -> Option<()> {
+        matches!(bundle.nonconformance, None | Some(Nonconformance::NoPrimaryCrc)).then_some(())?;
+        let (payload, extensions) = bundle.blocks.split_last()?;
+        let headers = payload.data.start as usize;
+        let mut mask = [0; 8 * MAX_WORDS];
+        mask.get_mut(..headers)?.fill(0xff);
+        let words = bytes.as_chunks::<8>().0.get(..headers.div_ceil(8))?;
+        let mut may_differ = |range: &Range<u64>| mask[range.start as usize..range.end as usize].fill(0);
+        for found in bundle.eids.iter().filter(|found| matches!(found.decoded.eid, Eid::Ipn(_))) {
+            exactly(bytes, &found.range, Numbers::from_ipn_cbor)?;
+            may_differ(&found.range);
+        }
+        let (primary, after_eids) = (&bundle.primary, bundle.eids.get(2)?.range.end);
+        let mut reader = Reader::new(bytes.get(after_eids as usize..)?);
+        let timestamp = after_eids..after_eids + reader.item().ok()?.len() as u64;
+        may_differ(&timestamp);
+        reader.definite(UNSIGNED)?;
+        may_differ(&crc_value(
+            bytes,
+            after_eids + reader.position() as u64..primary.range.end,
+            primary.crc_type,
+        )?);
+        let block_crc = |block: &Block| crc_value(bytes, block.data.end..block.range.end, block.crc_type);
+        block_crc(payload)?;
+        for block in extensions {
+            may_differ(&block_crc(block)?);
+            if !extension::is_known(block.kind) || (block.kind == v7_type::BUNDLE_AGE && !block.unknown) {
+                may_differ(&block.data);
+            }
+        }
+        let masks = mask.as_chunks().0.iter().copied().map(u64::from_ne_bytes);
+        self.fixed.clear();
+        self.fixed.extend(masks.zip(words).map(|(mask, word)| (mask, u64::from_ne_bytes(*word) & mask)));
+        self.timestamp = timestamp;
+        self.bundle.depth = bundle.depth;
+        std::mem::swap(&mut self.bundle, bundle);
+        Some(())
+    }
+
+    /// The bundle that `bytes` begin with, if it has this layout.
+    #[inline]
+    pub fn read(&mut self, bytes: &[u8], depth: usize) -> Option<&mut Bundle> {
+        let bundle = &mut self.bundle;
+        let (payload, words) = (bundle.blocks.last()?, bytes.as_chunks::<8>().0.get(..self.fixed.len())?);
+        (bundle.depth == depth && *bytes.get(bundle.size as usize - 1)? == BREAK).then_some(())?;
+        let differences = words
+            .iter()
+            .zip(&self.fixed)
+            .fold(0, |all, (word, (mask, value))| all | (u64::from_ne_bytes(*word) & mask ^ value));
+        (differences == 0 && !may_be_tunnel(part(bytes, &payload.data)?)).then_some(())?;
+        crc_value(bytes, payload.data.end..payload.range.end, payload.crc_type)?;
+        for found in &mut bundle.eids {
+            if let Eid::Ipn(numbers) = &mut found.decoded.eid {
+                // Through `exactly`, this call would not be inlined.
+                let mut reader = Reader::new(part(bytes, &found.range)?);
+                (*numbers, found.decoded.encoding) =
+                    Numbers::from_ipn_cbor(&mut reader).filter(|_| reader.is_empty())?;
+            }
+        }
+        let primary = &mut bundle.primary;
+        (primary.created, primary.sequence) =
+            exactly(bytes, &self.timestamp, |reader| v7::number_pair(reader).ok())?;
+        let check = |range: &Range<u64>, crc_type| {
+            let block = part(bytes, range)?;
+            Some(Crc::new(crc_type).verify(block, Some(block.len() - 2 * usize::from(crc_type)..block.len())))
+        };
+        if primary.crc_type > 0 {
+            primary.crc = check(&primary.range, primary.crc_type)?;
+        }
+        for block in &mut bundle.blocks {
+            if block.crc_type > 0 {
+                block.crc = check(&block.range, block.crc_type)?;
+            }
+            if block.kind == v7_type::BUNDLE_AGE {
+                bundle.age = Some(exactly(bytes, &block.data, |reader| reader.definite(UNSIGNED))?);
+            }
+        }
+        Some(bundle)
+    }
+}
+
+/// Where the CRC's value lies, if a block's trailer is exactly what its CRC type calls for.
+#[inline]
+fn crc_value(bytes: &[u8], trailer: Range<u64>, crc_type: u8) -> Option<Range<u64>> {
+    let is_plain = match part(bytes, &trailer)? {
+        [] => crc_type == 0,
+        [head, value @ ..] => {
+            matches!((crc_type, value.len()), (1, 2) | (2, 4)) && *head == BYTES << 5 | value.len() as u8
+        }
+    };
+    is_plain.then(|| trailer.end - 2 * u64::from(crc_type)..trailer.end)
+}
+
+/// Reads something that must fill a range exactly.
+#[inline]
+fn exactly<T>(
+    bytes: &[u8],
+    range: &Range<u64>,
+    read: impl FnOnce(&mut Reader<'_>) -> Option<T>,
+) -> Option<T> {
+    let mut reader = Reader::new(part(bytes, range)?);
+    read(&mut reader).filter(|_| reader.is_empty())
+}
+
+#[inline]
+fn part<'a>(bytes: &'a [u8], range: &Range<u64>) -> Option<&'a [u8]> {
+    bytes.get(range.start as usize..range.end as usize)
+}

@@ -1,0 +1,134 @@
+use super::*;
+use crate::base::fast_path;
+use crate::base::limits::Limits;
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::wire::Error;
+use crate::eid::Schemes;
+
+/// From ipn:1.1 to ipn:2.1, with no CRC.
+fn bundle(payload: &[u8]) -> Vec<u8> {
+    let primary = [0x88, 7, 0, 0, 0x82, 2, 0x82, 2, 1, 0x82, 2, 0x82, 1, 1, 0x82, 1, 0, 0x82, 0, 0, 0];
+    [&[0x9f][..], &primary, &[0x85, 1, 1, 0, 0, 0x58, payload.len() as u8], payload, &[0xff]].concat()
+}
+
+#[derive(Default)]
+struct Collected {
+    bundles: Vec<Bundle>,
+    losses: Vec<Loss>,
+}
+
+impl Out for Collected {
+    fn progress(&mut self, _: &mut Bundle) {}
+
+    fn bundle(&mut self, bundle: &mut Bundle) {
+        self.bundles.push(bundle.clone());
+    }
+
+    fn loss(&mut self, loss: Loss) {
+        self.losses.push(loss);
+    }
+}
+
+/// Decodes a block of bundles with a gap in it, fed `step` bytes at a time.
+fn decode(before: &[u8], gap: u64, after: &[u8], step: usize) -> Collected {
+    let (schemes, limits) = (Schemes::default(), Limits::default());
+    let cx = Context { schemes: &schemes, limits: &limits, keep: None };
+    let (mut decoder, mut out) = (Decoder::default(), Collected::default());
+    decoder.begin(Layout::Block, false, 0);
+    before.chunks(step).for_each(|bytes| decoder.feed(bytes, &cx, &mut out).unwrap());
+    decoder.gap(gap, BlindKind::TcpGap, &cx, &mut out);
+    after.chunks(step).for_each(|bytes| decoder.feed(bytes, &cx, &mut out).unwrap());
+    decoder.end(false, &cx, &mut out);
+    out
+}
+
+#[test]
+fn a_bundles_offset_counts_padding_and_gaps_and_an_inner_one_counts_from_its_host() {
+    let plain = bundle(b"data");
+    let host = bundle(&[&[0x83, 0, 0, 0x58, plain.len() as u8][..], &plain].concat());
+    let size = plain.len() as u64;
+    for step in [1, 7, 1000] {
+        let out = decode(&[&plain[..], &[0, 0], &plain].concat(), 100, &[b"junk", &host[..]].concat(), step);
+        let offsets: Vec<_> = out.bundles.iter().map(|bundle| bundle.offset).collect();
+        assert_eq!(offsets, [0, size + 2, 2 * size + 106]);
+        assert_eq!(out.bundles[2].inner.as_ref().unwrap().offset, host.len() as u64 - 1 - size);
+    }
+}
+
+#[test]
+fn a_gap_of_unknown_length_cuts_the_bundle_and_the_next_one_is_found() {
+    let whole = bundle(b"some data");
+    let cut = &whole[..whole.len() - 5];
+    let out = decode(cut, u64::MAX, &whole, 1000);
+    let found: Vec<_> = out.bundles.iter().map(|bundle| (bundle.offset, bundle.complete)).collect();
+    assert_eq!(found, [(0, false), (cut.len() as u64, true)]);
+    assert_eq!(out.losses, [Loss::missing(BlindKind::TcpGap)]);
+}
+
+#[test]
+fn a_template_gives_the_general_result_whichever_byte_changes() {
+    let mut primary = vec![
+        0x89, 7, 0, 1, 0x82, 2, 0x82, 2, 1, 0x82, 2, 0x83, 1, 1, 1, 0x82, 1, 0, 0x82, 0, 0, 0, 0x42, 0, 0,
+    ];
+    rewrite_crc(&mut primary, 1);
+    let age = [0x85, 7, 2, 0, 0, 0x42, 0x18, 30];
+    let bib = [0x85, 11, 3, 0, 0, 0x49, 0x81, 1, 1, 0, 0x82, 2, 0x82, 5, 0];
+    let unknown = [0x86, 20, 4, 0, 1, 0x41, 0, 0x42, 0, 0];
+    let payload = [0x86, 1, 1, 0, 1, 0x41, b'x', 0x42, 0, 0];
+    let first = [&[0x9f][..], &primary, &age, &bib, &unknown, &payload, &[0xff]].concat();
+    for (at, byte) in (0..first.len()).flat_map(|at| (0..=u8::MAX).map(move |byte| (at, byte))) {
+        let mut changed = first.clone();
+        changed[at] = byte;
+        let [general, fast] = [false, true].map(|enabled| {
+            fast_path::ENABLED.set(enabled);
+            let out = decode(&first.repeat(2), 0, &changed, first.len());
+            (out.bundles, out.losses)
+        });
+        assert_eq!(fast, general, "{changed:02x?}");
+    }
+}
+
+#[test]
+fn a_rewritten_crc_is_good() {
+    let blocks: [(u8, &[u8]); 3] = [
+        (1, &[0x86, 1, 1, 0, 1, 0x41, b'x', 0x42, 9, 9]),
+        (2, &[0x86, 1, 1, 0, 2, 0x41, b'x', 0x44, 9, 9, 9, 9]),
+        (1, &[0x9f, 1, 1, 0, 1, 0x41, b'x', 0x42, 9, 9, 0xff]),
+    ];
+    let status = |block: &[u8]| {
+        let bytes = [&bundle(b"")[..22], block, &[0xff]].concat();
+        decode(&bytes, 0, &[], 1000).bundles[0].blocks[0].crc
+    };
+    for (crc_type, block) in blocks {
+        let mut block = block.to_vec();
+        assert_eq!(status(&block), CrcStatus::Bad);
+        rewrite_crc(&mut block, crc_type);
+        assert_eq!(status(&block), CrcStatus::Good);
+    }
+}
+
+#[test]
+fn the_scanner_offers_a_start_at_any_offset_if_its_version_is_not_before_from() {
+    let starts = [([0x9f, 0x89, 7], 2), ([0x82, 0x88, 7], 2), ([0x83, 0x9f, 7], 2), ([6, 0x81, 0x10], 0)];
+    for (size, (start, version_at)) in (3..140).flat_map(|size| starts.map(|start| (size, start))) {
+        for at in 0..=size - 3 {
+            let mut bytes = vec![0x33; size];
+            bytes[at..at + 3].copy_from_slice(&start);
+            let found = [0, at + version_at, at + version_at + 1].map(|from| find_bundle(&bytes, from, Some));
+            assert_eq!(found, [Some(at), Some(at), None], "{bytes:02x?}");
+        }
+    }
+}
+
+#[test]
+fn the_scanner_offers_every_start_that_the_probe_cannot_rule_out() {
+    let schemes = Schemes::default();
+    for (first, rest) in [6, 0x9f].into_iter().flat_map(|first| (0..=u16::MAX).map(move |rest| (first, rest)))
+    {
+        let mut bytes = [7; 16];
+        (bytes[0], [bytes[1], bytes[2]]) = (first, rest.to_be_bytes());
+        if find_bundle(&bytes, 0, Some) != Some(0) {
+            assert_eq!(probe(&bytes, &schemes), Err(Error::Invalid), "{bytes:02x?}");
+        }
+    }
+}

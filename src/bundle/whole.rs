@@ -1,0 +1,50 @@
+//! The fast path: a BPv7 bundle that is all at hand, read in one pass with no state kept and nothing copied.
+//!
+//! It parses with the same functions as `streaming.rs`, and a fuzz target checks that the two agree.
+
+use super::block::{Block, PAYLOAD_BLOCK, v7_type};
+use super::context::Context;
+use super::crc::Crc;
+use super::model::Bundle;
+use super::payload::may_be_tunnel;
+use super::{extension, v7};
+use crate::base::wire::{Error, Reader, Result, require};
+
+/// Reads into an empty bundle, and gives the bytes after it. After a failure, the bundle must be emptied again.
+///
+/// It fails on whatever could cause a loss or needs the payload read: a cut, a limit, a malformed or encrypted block,
+/// an administrative record or an encapsulated bundle.
+#[inline(never)]
+pub fn read<'a>(bytes: &'a [u8], bundle: &mut Bundle, cx: &Context<'_>) -> Result<&'a [u8]> {
+    let reader = &mut Reader::new(bytes);
+    let mut blocks = v7::primary(reader, bundle, cx.schemes)?;
+    require(!bundle.is_admin_record())?;
+    let mut numbers = v7::BlockNumbers::default();
+    let payload = loop {
+        blocks.expect(reader)?;
+        let start = reader.position();
+        let (header, items, length) = v7::block_header(reader)?;
+        require(header.kind != v7_type::BCB)?;
+        let (data_at, data) = (reader.position() as u64, reader.take(length.ok_or(Error::Invalid)?)?);
+        let crc = v7::block_trailer(reader, items, start)?;
+        numbers.check(&header, bundle);
+        v7::check_crc_type(bundle, header.crc_type, crc.is_some());
+        let is_payload = header.kind == PAYLOAD_BLOCK;
+        let unknown = !is_payload && !extension::read(header.kind, data, data_at, bundle, cx.schemes)?;
+        let crc = Crc::new(header.crc_type).verify(reader.since(start), crc);
+        let (range, data_end) = (start as u64..reader.position() as u64, data_at + data.len() as u64);
+        bundle.blocks.push(Block { crc, unknown, range, data: data_at..data_end, ..header });
+        if is_payload {
+            break data;
+        }
+    };
+    require(!blocks.next(reader)? && !may_be_tunnel(payload))?;
+    let size = reader.position();
+    require(size - payload.len() <= cx.limits.headers && cx.keep.is_none_or(|keep| size <= keep))?;
+    if cx.keep.is_some() {
+        bundle.raw.append(0, reader.since(0));
+    }
+    v7::check_primary_integrity(bundle);
+    (bundle.complete, bundle.size) = (true, size as u64);
+    Ok(reader.rest())
+}
