@@ -22,7 +22,7 @@ pub fn now() -> Nanos {
 /// Markup and formulas still need each format's own escaping.
 pub fn harmless(bytes: &[u8]) -> CompactString {
     if bytes.iter().all(u8::is_ascii_graphic) {
-        return CompactString::from_utf8_lossy(bytes);
+        return CompactString::from_utf8(bytes).unwrap_or_default();
     }
     let mut text = CompactString::default();
     for &byte in bytes {
