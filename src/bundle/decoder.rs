@@ -6,13 +6,12 @@ use super::nonconformance::Nonconformance;
 use super::payload::{InnerDecoder, PayloadReader, retry_size};
 use super::probe::{probe, probe_to};
 use super::raw::RawBytes;
-use super::scan::find_bundle;
+use super::scan::find_unframed_bundle;
 use super::streaming::BlockReader;
 use super::template::Template;
 use super::{v6, whole};
 use crate::base::fast_path;
 use crate::base::loss::{BlindKind, Loss};
-use crate::base::wire::cbor::INDEFINITE_ARRAY;
 use crate::base::wire::{Error, Result};
 
 /// The client ID that CCSDS aggregation puts before a bundle.
@@ -211,10 +210,8 @@ impl Decoder {
     /// Moves to the next bundle. It fails as `Short` at a candidate that needs more bytes.
     fn search(&mut self, bytes: &mut &[u8], flushing: bool, cx: &Context<'_>) -> Result<()> {
         let all = *bytes;
-        let found = find_bundle(all, 0, |start| {
+        let found = find_unframed_bundle(all, |start| {
             let candidate = &all[start..all.len().min(start + MAX_PROBE_SIZE)];
-            // With no framing to confirm it, an array of definite length is too weak a sign of a bundle.
-            matches!(candidate[0], INDEFINITE_ARRAY | v6::VERSION).then_some(())?;
             match probe(candidate, cx.schemes) {
                 Err(Error::Short) if !flushing && candidate.len() < MAX_PROBE_SIZE => {
                     Some((start, Err(Error::Short)))
@@ -278,7 +275,7 @@ impl Decoder {
 
     /// Passes over missing bytes, and reports them unless they can have held no EID.
     ///
-    /// A length of `u64::MAX` means that it is unknown. Such a gap cuts the current bundle, and is always reported.
+    /// A length of `u64::MAX` means that it is unknown. Such a gap cuts the current bundle, since it may hide another.
     pub fn gap(&mut self, mut length: u64, cause: BlindKind, cx: &Context<'_>, out: &mut dyn Out) {
         self.flush(cx, out);
         let is_known = length != u64::MAX;

@@ -198,7 +198,7 @@ impl<D: InnerDecoder> PayloadReader<D> {
             State::Tunnel { mut inner, left } => {
                 let (is_fragment, inner_out) = (host.primary.fragment.is_some(), &mut InnerOut { host, out });
                 if is_fragment && left > 0 && !cut {
-                    // Without a record, nothing marks the later fragments as part of a tunnel, so they are never joined.
+                    // Without a record, nothing marks the later fragments, so they are never joined to this one.
                     inner.gap(left, BlindKind::Incomplete, cx, inner_out);
                 }
                 inner.end(cut, cx, inner_out);

@@ -121,14 +121,24 @@ fn the_scanner_offers_a_start_at_any_offset_if_its_version_is_not_before_from() 
 }
 
 #[test]
-fn the_scanner_offers_every_start_that_the_probe_cannot_rule_out() {
-    let schemes = Schemes::default();
-    for (first, rest) in [6, 0x9f].into_iter().flat_map(|first| (0..=u16::MAX).map(move |rest| (first, rest)))
-    {
-        let mut bytes = [7; 16];
-        (bytes[0], [bytes[1], bytes[2]]) = (first, rest.to_be_bytes());
-        if find_bundle(&bytes, 0, Some) != Some(0) {
-            assert_eq!(probe(&bytes, &schemes), Err(Error::Invalid), "{bytes:02x?}");
+fn the_scanner_offers_every_bpv6_start_that_the_probe_cannot_rule_out() {
+    for [second, third] in (0..=u16::MAX).map(u16::to_be_bytes) {
+        if find_bundle(&[6, second, third], 0, Some) != Some(0) {
+            assert_eq!(probe(&[6, second, third], &Schemes::default()), Err(Error::Invalid));
         }
+    }
+}
+
+#[test]
+fn the_scanner_offers_each_place_once_and_in_order() {
+    for (size, from) in
+        (0..40).chain(1020..1050).flat_map(|size| [0, 5, size, size + 9].map(|from| (size, from)))
+    {
+        let mut offered = Vec::new();
+        find_bundle(&[6, 0x81].repeat(size)[..size], from, |start| {
+            offered.push(start);
+            None::<()>
+        });
+        assert_eq!(offered, (from..size).filter(|at| at % 2 == 0).collect::<Vec<_>>());
     }
 }

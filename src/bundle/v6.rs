@@ -51,7 +51,8 @@ pub struct Dictionary<'a> {
 impl Dictionary<'_> {
     fn string(&self, offset: u64) -> Option<&[u8]> {
         let rest = self.bytes.get(usize::try_from(offset).ok()?..).filter(|rest| !rest.is_empty())?;
-        // Any number of references may point at one long string, so stop just past the longest legal one (RFC 5050 §4.4).
+        // Any number of references may point at one long string, so the scan stops just past the longest that
+        // RFC 5050 §4.4 allows.
         rest[..rest.len().min(1025)].split(|byte| *byte == 0).next()
     }
 
