@@ -1,25 +1,25 @@
-//! A capture filter applied to packets from files, where the kernel cannot do it.
+//! Applies a capture filter to packets from files, where the kernel cannot do it.
 
 use pcap::{BpfProgram, Capture, Linktype};
 
-use super::{Packet, link_type};
+use super::packet::{Packet, link_type};
 use crate::base::error::{Error, Result};
 use crate::base::text::printable;
 
 pub struct Bpf {
     expression: String,
-    /// For each link type met. `None` where the filter makes no sense on it.
+    /// The program for each link type seen, or `None` where the filter does not compile for it.
     programs: Vec<(u16, Option<BpfProgram>)>,
 }
 
 impl Bpf {
     pub fn new(expression: &str) -> Result<Self> {
         let program =
-            compile(expression, link_type::ETHERNET).map_err(|error| refusal(expression, &error))?;
+            compile(expression, link_type::ETHERNET).map_err(|error| filter_error(expression, &error))?;
         Ok(Self { expression: expression.into(), programs: vec![(link_type::ETHERNET, Some(program))] })
     }
 
-    /// A packet that the filter cannot be applied to passes: it must not vanish unread.
+    /// A packet that the filter cannot be applied to passes, so that it is still analysed.
     pub fn passes(&mut self, packet: &Packet<'_>) -> bool {
         let known = self.programs.iter().position(|entry| entry.0 == packet.link_type);
         let index = known.unwrap_or_else(|| {
@@ -35,7 +35,7 @@ fn compile(expression: &str, link: u16) -> std::result::Result<BpfProgram, pcap:
     Capture::dead(Linktype(link.into()))?.compile(expression, true)
 }
 
-pub(super) fn refusal(expression: &str, error: &pcap::Error) -> Error {
+pub(super) fn filter_error(expression: &str, error: &pcap::Error) -> Error {
     Error::new(
         format!("bad capture filter '{}': {}", printable(expression), printable(&error.to_string())),
         "-f takes tcpdump's syntax, such as 'host 192.0.2.1'; display filters go to -Y",

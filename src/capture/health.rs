@@ -1,4 +1,4 @@
-//! How a capture is faring, for others to read while it runs.
+//! The counters and state of a capture, which other threads read while it runs.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -21,7 +21,7 @@ impl<T> Shared<T> {
     }
 }
 
-/// Packets lost, by where.
+/// Counts of lost packets, by where they were lost.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct Drops {
     /// The capture buffer was full.
@@ -32,47 +32,46 @@ pub struct Drops {
     pub queue: u64,
 }
 
-/// Of one interface.
+/// The state of one interface.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Health {
-    /// Safe to print.
+    /// The name is safe to print.
     pub name: String,
     /// Why nothing is being captured on it.
     #[serde(rename = "error")]
     pub outage: Option<&'static str>,
     pub outages: u64,
-    /// Duplicates included.
+    /// This count includes the duplicates.
     pub packets: u64,
     pub duplicates: u64,
     pub drops: Drops,
 }
 
-/// Of a recording.
+/// The state of the recording that `-w` makes.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Recording {
     pub written: u64,
     /// Packets that could not be written.
     pub lost: u64,
     /// Why nothing is being written: the cause and the remedy.
-    #[serde(rename = "error")]
-    pub trouble: Option<String>,
+    pub error: Option<String>,
     #[serde(skip)]
     failed: Option<Instant>,
 }
 
 impl Recording {
-    /// A disk that only just keeps up must not be reported anew many times a second.
-    const PROBATION: Duration = Duration::from_secs(2);
+    /// An error stands for this long, so that a disk which barely keeps up is not reported many times a second.
+    const HOLD_DOWN: Duration = Duration::from_secs(2);
 
-    pub(super) fn fail(&mut self, trouble: &impl ToString) {
-        (self.trouble, self.failed) = (Some(trouble.to_string()), Some(Instant::now()));
+    pub(super) fn fail(&mut self, error: &impl ToString) {
+        (self.error, self.failed) = (Some(error.to_string()), Some(Instant::now()));
     }
 
     pub(super) fn succeed(&mut self, packets: u64) {
         self.written += packets;
-        // A header fits where packets do not, and so proves nothing.
-        if packets > 0 && self.failed.is_some_and(|failed| failed.elapsed() >= Self::PROBATION) {
-            (self.trouble, self.failed) = (None, None);
+        // A header may fit on a disk that has no room for packets, so only packets clear the error.
+        if packets > 0 && self.failed.is_some_and(|failed| failed.elapsed() >= Self::HOLD_DOWN) {
+            (self.error, self.failed) = (None, None);
         }
     }
 }

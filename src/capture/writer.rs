@@ -2,11 +2,11 @@
 
 use std::io::{self, Write};
 
-use super::Packet;
-use super::pcapng::{
+use super::file::pcapng::{
     BYTE_ORDER_MAGIC, ENHANCED_PACKET, INTERFACE_DESCRIPTION, INTERFACE_STATISTICS, ISB_IFDROP,
     SECTION_HEADER,
 };
+use super::packet::{Packet, link_type};
 
 const OPT_COMMENT: u16 = 1;
 const SHB_USERAPPL: u16 = 4;
@@ -14,12 +14,18 @@ const IF_NAME: u16 = 2;
 const IF_TSRESOL: u16 = 9;
 const NANOSECONDS: u8 = 9;
 
+struct Interface {
+    tap: u32,
+    link_type: u16,
+    dropped: u64,
+}
+
 /// Each block reaches `out` in one write, so a buffer in between only ever flushes whole blocks.
 pub struct Writer<W> {
     out: W,
     taps: Vec<String>,
-    /// The tap and link type of each interface described so far, and its drops.
-    interfaces: Vec<(u32, u16, u64)>,
+    /// The interfaces described so far, by their IDs.
+    interfaces: Vec<Interface>,
     block: Vec<u8>,
 }
 
@@ -48,7 +54,7 @@ impl<W: Write> Writer<W> {
     /// Records lost packets, so that an audit of the file has the same blind spot.
     pub fn dropped(&mut self, tap: u32, count: u64) -> io::Result<()> {
         let id = self.interface(tap, None)?;
-        let total = &mut self.interfaces[id as usize].2;
+        let total = &mut self.interfaces[id as usize].dropped;
         *total = total.saturating_add(count);
         let total = total.to_le_bytes();
         self.begin(INTERFACE_STATISTICS, &[id, 0, 0]);
@@ -64,19 +70,20 @@ impl<W: Write> Writer<W> {
         &mut self.out
     }
 
+    /// Returns the ID of an interface, and describes it first if it is new.
     fn interface(&mut self, tap: u32, link_type: Option<u16>) -> io::Result<u32> {
-        let is_it =
-            |known: &(u32, u16, u64)| known.0 == tap && link_type.is_none_or(|wanted| wanted == known.1);
-        if let Some(id) = self.interfaces.iter().position(is_it) {
+        let matches =
+            |known: &Interface| known.tap == tap && link_type.is_none_or(|wanted| wanted == known.link_type);
+        if let Some(id) = self.interfaces.iter().position(matches) {
             return Ok(id as u32);
         }
-        let link_type = link_type.unwrap_or(super::link_type::ETHERNET);
+        let link_type = link_type.unwrap_or(link_type::ETHERNET);
         let name = self.taps.get(tap as usize).cloned();
         self.begin(INTERFACE_DESCRIPTION, &[link_type.into(), 0]);
         self.end(
             name.iter().map(|name| (IF_NAME, name.as_bytes())).chain([(IF_TSRESOL, &[NANOSECONDS][..])]),
         )?;
-        self.interfaces.push((tap, link_type, 0));
+        self.interfaces.push(Interface { tap, link_type, dropped: 0 });
         Ok(self.interfaces.len() as u32 - 1)
     }
 
@@ -91,13 +98,13 @@ impl<W: Write> Writer<W> {
     }
 
     fn end<'a>(&mut self, options: impl IntoIterator<Item = (u16, &'a [u8])>) -> io::Result<()> {
-        let bare = self.block.len();
+        let body_end = self.block.len();
         for (code, value) in options {
             let value = &value[..value.len().min(u16::MAX.into())];
             self.block.extend([code, value.len() as u16].iter().flat_map(|half| half.to_le_bytes()));
             self.padded(value);
         }
-        if self.block.len() > bare {
+        if self.block.len() > body_end {
             self.block.extend([0; 4]);
         }
         let length = (self.block.len() as u32 + 4).to_le_bytes();

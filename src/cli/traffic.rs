@@ -9,7 +9,7 @@ use crate::base::error::{Error, Result, shown};
 use crate::base::limits::{Limits, parse_duration, parse_size};
 use crate::base::text::printable;
 use crate::bundle;
-use crate::capture::recorder::{Patience, Recorder, Ring};
+use crate::capture::recorder::{Backpressure, Recorder, Ring};
 use crate::capture::{Capture, FileOptions, Files};
 use crate::carrier::DecodeAs;
 use crate::eid::Schemes;
@@ -232,7 +232,7 @@ impl TrafficArgs {
         let ring = Some(parse_repeated("-b", &self.ring_buffer, Ring::set)?)
             .filter(|_| !self.ring_buffer.is_empty());
         let replaced = match ring {
-            Some(ring) if ring.turns() => Ring::files(path).into_iter().map(|(_, file)| file).collect(),
+            Some(ring) if ring.rotates() => Ring::files(path).into_iter().map(|(_, file)| file).collect(),
             Some(_) => {
                 let remedy = "add -b filesize:100MiB, or -b duration:1h";
                 return Err(Error::new("-b does not say when to begin the next file", remedy));
@@ -250,7 +250,7 @@ impl TrafficArgs {
             path,
             ring,
             tap_names(capture),
-            Patience { time, buffer: limits.record_buffer, stop: stop.clone() },
+            Backpressure { timeout: time, buffer: limits.record_buffer, stop: stop.clone() },
         )
     }
 

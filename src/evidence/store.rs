@@ -351,7 +351,7 @@ fn read_again(
 ) -> io::Result<()> {
     let Some(&last) = selected.keys().next_back() else { return Ok(()) };
     let (mut result, mut wrapper) = (Ok(()), LtpWrapper::default());
-    let _ = files.again().map_err(io::Error::other)?.run(&mut |item| {
+    let _ = files.reopen().map_err(io::Error::other)?.run(&mut |item| {
         result = match item {
             Item::Packet(packet) if packet.number > last => return ControlFlow::Break(()),
             Item::Packet(packet) if selected.contains_key(&packet.number) => take(&packet),

@@ -103,7 +103,7 @@ fn outputs(page: &mut Page, Stats { events, recording, policy, .. }: &Stats) {
     page.family("output_up", "Whether the output can be written.")
         .sample(&[("output", "events")], u8::from(events.error.is_none()));
     if let Some(recording) = recording {
-        page.sample(&[("output", "recording")], u8::from(recording.trouble.is_none()));
+        page.sample(&[("output", "recording")], u8::from(recording.error.is_none()));
         page.family("recorded_packets_total", "Packets saved by -w.").value(recording.written);
         page.family("unrecorded_packets_total", "Packets that -w could not save.").value(recording.lost);
     }

@@ -165,7 +165,7 @@ impl Stats {
             }
         }
         let [was, is] =
-            [&self.recording, &recording].map(|state| state.as_ref().and_then(|it| it.trouble.as_ref()));
+            [&self.recording, &recording].map(|state| state.as_ref().and_then(|it| it.error.as_ref()));
         let events = (self.events.error.as_ref(), events_error.as_ref());
         for (what, change) in [("recording", (was, is)), ("writing events", events)] {
             match change {

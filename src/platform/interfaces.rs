@@ -14,7 +14,7 @@ pub struct Link {
     pub has_carrier: bool,
 }
 
-/// Each comes once for each of its addresses.
+/// Lists each interface once for each of its addresses.
 pub fn links() -> Option<Vec<Link>> {
     let links = nix::ifaddrs::getifaddrs().ok()?.map(|entry| Link {
         is_up: entry.flags.contains(InterfaceFlags::IFF_UP),

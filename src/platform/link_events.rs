@@ -1,4 +1,4 @@
-//! Hears from Linux whenever an interface goes down, however briefly. Looking now and then would miss that.
+//! Subscribes to Linux's netlink messages about interfaces that go down. Polling would miss a brief outage.
 
 #[cfg(target_os = "linux")]
 pub use linux::LinkEvents;
@@ -39,7 +39,7 @@ mod linux {
 
         /// The indices of the interfaces that were down, or had no carrier, since the last call.
         pub fn take(&self) -> Vec<u32> {
-            // A message's `nlmsghdr` and `ifinfomsg` (rtnetlink(7)). The kernel discards the rest.
+            // The buffer holds a message's `nlmsghdr` and `ifinfomsg` (rtnetlink(7)). The kernel discards the rest.
             let (mut down, mut message) = (Vec::new(), [[0; 4]; 8]);
             while let Ok((32, _)) = recv(&self.0, message.as_flattened_mut(), RecvFlags::empty()) {
                 let [_, [low, high, ..], _, _, _, index, flags, _] = message;

@@ -12,10 +12,10 @@ const OVERRUN_INTERVAL: Duration = Duration::from_secs(1);
 /// promiscuous mode.
 pub struct Overruns {
     root: PathBuf,
-    /// `None` for all of them.
+    /// The interface, or `None` for all of them.
     name: Option<String>,
     totals: HashMap<PathBuf, u64>,
-    read: Instant,
+    last_read: Instant,
 }
 
 impl Overruns {
@@ -25,25 +25,26 @@ impl Overruns {
 
     fn under(root: &Path, name: Option<&str>) -> Self {
         let (name, totals) = (name.map(Into::into), HashMap::default());
-        let mut overruns = Self { root: root.into(), name, totals, read: Instant::now() };
-        overruns.new_ones(true);
+        let mut overruns = Self { root: root.into(), name, totals, last_read: Instant::now() };
+        overruns.take(true);
         overruns
     }
 
-    /// Those since the last call. Some drivers are slow to answer, so they are asked seldom, unless `at_once`.
-    pub fn new_ones(&mut self, at_once: bool) -> u64 {
-        if !at_once && self.read.elapsed() < OVERRUN_INTERVAL {
+    /// Returns the overruns since the last call. Some drivers are slow to answer, so without `force` they are
+    /// seldom asked.
+    pub fn take(&mut self, force: bool) -> u64 {
+        if !force && self.last_read.elapsed() < OVERRUN_INTERVAL {
             return 0;
         }
-        self.read = Instant::now();
+        self.last_read = Instant::now();
         let folders: Vec<_> = match &self.name {
             Some(name) => vec![self.root.join(name)],
             None => self.root.read_dir().into_iter().flatten().flatten().map(|entry| entry.path()).collect(),
         };
         let totals = folders.into_iter().filter_map(|folder| total(&folder).map(|total| (folder, total)));
         let before = std::mem::replace(&mut self.totals, totals.collect());
-        let rise = |(folder, total): (_, &u64)| Some(total.saturating_sub(*before.get(folder)?));
-        self.totals.iter().filter_map(rise).sum()
+        let increase = |(folder, total): (_, &u64)| Some(total.saturating_sub(*before.get(folder)?));
+        self.totals.iter().filter_map(increase).sum()
     }
 }
 
@@ -72,9 +73,9 @@ mod tests {
         set("eth0", 103, 1);
         set("eth1", 17, 0);
         set("eth2", 500, 0);
-        assert_eq!(both.each_mut().map(|overruns| overruns.new_ones(true)), [4, 14]);
+        assert_eq!(both.each_mut().map(|overruns| overruns.take(true)), [4, 14]);
         // A driver that is loaded again counts from zero.
         set("eth0", 0, 0);
-        assert_eq!(both.each_mut().map(|overruns| overruns.new_ones(true)), [0, 0]);
+        assert_eq!(both.each_mut().map(|overruns| overruns.take(true)), [0, 0]);
     }
 }

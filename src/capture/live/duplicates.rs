@@ -1,7 +1,7 @@
-//! Tells when a packet is one that another interface has just shown.
+//! Recognises a packet that was just captured on another interface.
 //!
-//! Each vantage point counts how often it has shown a packet, and the packet was sent as often as the highest count
-//! says. So one that is sent again is never taken for a copy.
+//! Each capture point counts how often it has seen a packet, and the highest count is how often the packet was
+//! sent. So a retransmission is never taken for a duplicate.
 
 use std::hash::{BuildHasher, DefaultHasher, Hasher, RandomState};
 
@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use crate::base::tables::Recent;
 use crate::base::text::{Nanos, SECOND};
-use crate::capture::{Packet, link_type};
+use crate::capture::packet::{Packet, link_type};
 
 /// The longest that a packet takes from one interface to another.
 const WINDOW: Nanos = SECOND / 4;
@@ -19,21 +19,21 @@ const OUTGOING: u8 = 4;
 /// Hashes what stays the same in a packet wherever it is seen.
 pub type Fingerprint = fn(&Packet<'_>, &mut DefaultHasher);
 
-/// A tap; and within `any`, an interface's index and whether the packet was leaving.
-type Vantage = (u16, bool, u32);
+/// The tap, whether the packet was outgoing, and the index of the interface. The last two matter only for `any`.
+type CapturePoint = (u16, bool, u32);
 
 #[derive(Clone, Default)]
-struct Showings {
-    /// Of the last one that was no copy.
+struct History {
+    /// When the packet was last seen other than as a duplicate.
     time: Nanos,
-    counts: SmallVec<[(Vantage, u32); 2]>,
+    counts: SmallVec<[(CapturePoint, u32); 2]>,
 }
 
 pub struct Duplicates {
     fingerprint: Fingerprint,
-    /// Keyed, so that no sender can make one packet pass for another.
+    /// The hash is keyed, so that no sender can make one packet pass for another.
     key: RandomState,
-    seen: Recent<u64, Showings>,
+    seen: Recent<u64, History>,
 }
 
 impl Duplicates {
@@ -41,29 +41,29 @@ impl Duplicates {
         Self { fingerprint, key: RandomState::new(), seen: Recent::new(remembered) }
     }
 
-    pub fn is_copy(&mut self, packet: &Packet<'_>) -> bool {
+    pub fn is_duplicate(&mut self, packet: &Packet<'_>) -> bool {
         let mut hasher = self.key.build_hasher();
         (self.fingerprint)(packet, &mut hasher);
-        let (print, vantage) = (hasher.finish(), vantage(packet));
-        let recent = self.seen.get(&print).filter(|seen| (packet.time - seen.time).abs() <= WINDOW);
-        let mut showings = recent.cloned().unwrap_or_default();
-        let sent = showings.counts.iter().map(|(_, count)| *count).max().unwrap_or_default();
-        let at = showings.counts.iter().position(|(known, _)| *known == vantage).unwrap_or_else(|| {
-            showings.counts.push((vantage, 0));
-            showings.counts.len() - 1
+        let (hash, point) = (hasher.finish(), capture_point(packet));
+        let recent = self.seen.get(&hash).filter(|seen| (packet.time - seen.time).abs() <= WINDOW);
+        let mut history = recent.cloned().unwrap_or_default();
+        let sent = history.counts.iter().map(|(_, count)| *count).max().unwrap_or_default();
+        let at = history.counts.iter().position(|(known, _)| *known == point).unwrap_or_else(|| {
+            history.counts.push((point, 0));
+            history.counts.len() - 1
         });
-        let count = &mut showings.counts[at].1;
+        let count = &mut history.counts[at].1;
         *count = count.saturating_add(1);
-        let is_copy = *count <= sent;
-        if !is_copy {
-            showings.time = packet.time;
+        let is_duplicate = *count <= sent;
+        if !is_duplicate {
+            history.time = packet.time;
         }
-        self.seen.insert(print, showings);
-        is_copy
+        self.seen.insert(hash, history);
+        is_duplicate
     }
 }
 
-fn vantage(packet: &Packet<'_>) -> Vantage {
+fn capture_point(packet: &Packet<'_>) -> CapturePoint {
     let (kind, index) = match (packet.link_type, packet.data) {
         (link_type::LINUX_SLL2, &[_, _, _, _, a, b, c, d, _, _, kind, ..]) => (kind, [a, b, c, d]),
         (link_type::LINUX_SLL, &[_, kind, ..]) => (kind, [0; 4]),
@@ -77,16 +77,16 @@ mod tests {
     use super::*;
 
     /// A tap, a time in milliseconds and the content.
-    type Showing = (u32, Nanos, &'static [u8]);
+    type Captured = (u32, Nanos, &'static [u8]);
 
-    fn copies<const N: usize>(showings: [Showing; N]) -> [bool; N] {
-        copies_remembering(N, showings)
+    fn duplicates<const N: usize>(packets: [Captured; N]) -> [bool; N] {
+        duplicates_remembering(N, packets)
     }
 
-    fn copies_remembering<const N: usize>(remembered: usize, showings: [Showing; N]) -> [bool; N] {
+    fn duplicates_remembering<const N: usize>(remembered: usize, packets: [Captured; N]) -> [bool; N] {
         let mut duplicates = Duplicates::new(|packet, hasher| hasher.write(packet.data), remembered);
-        showings.map(|(tap, time, data)| {
-            duplicates.is_copy(&Packet {
+        packets.map(|(tap, time, data)| {
+            duplicates.is_duplicate(&Packet {
                 number: 0,
                 time: time * 1_000_000,
                 tap,
@@ -100,7 +100,7 @@ mod tests {
     #[test]
     fn a_packet_on_three_interfaces_counts_once() {
         assert_eq!(
-            copies([(0, 0, b"a"), (1, 0, b"b"), (1, 1, b"a"), (2, 2, b"a")]),
+            duplicates([(0, 0, b"a"), (1, 0, b"b"), (1, 1, b"a"), (2, 2, b"a")]),
             [false, false, true, true]
         );
     }
@@ -108,23 +108,23 @@ mod tests {
     #[test]
     fn a_packet_sent_twice_counts_twice_in_any_order() {
         assert_eq!(
-            copies([(0, 0, b"a"), (0, 1, b"a"), (1, 2, b"a"), (1, 3, b"a")]),
+            duplicates([(0, 0, b"a"), (0, 1, b"a"), (1, 2, b"a"), (1, 3, b"a")]),
             [false, false, true, true]
         );
         assert_eq!(
-            copies([(0, 0, b"a"), (1, 1, b"a"), (1, 2, b"a"), (0, 3, b"a")]),
+            duplicates([(0, 0, b"a"), (1, 1, b"a"), (1, 2, b"a"), (0, 3, b"a")]),
             [false, true, false, true]
         );
     }
 
     #[test]
-    fn a_packet_sent_later_by_another_way_is_no_copy() {
-        assert_eq!(copies([(0, 0, b"a"), (1, 251, b"a")]), [false, false]);
+    fn a_packet_sent_later_by_another_way_is_no_duplicate() {
+        assert_eq!(duplicates([(0, 0, b"a"), (1, 251, b"a")]), [false, false]);
     }
 
     #[test]
-    fn a_copy_of_a_forgotten_packet_counts_again() {
-        let showings: [Showing; 4] = [(0, 0, b"a"), (0, 0, b"b"), (0, 0, b"c"), (1, 1, b"a")];
-        assert_eq!([1, 3].map(|remembered| copies_remembering(remembered, showings)[3]), [false, true]);
+    fn a_duplicate_of_a_forgotten_packet_counts_again() {
+        let packets: [Captured; 4] = [(0, 0, b"a"), (0, 0, b"b"), (0, 0, b"c"), (1, 1, b"a")];
+        assert_eq!([1, 3].map(|remembered| duplicates_remembering(remembered, packets)[3]), [false, true]);
     }
 }

@@ -1,21 +1,26 @@
 //! One interface: its handle, its next packet, and what it has lost.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use pcap::{Active, Capture, Device, Linktype};
 
-use super::{BATCH, LiveOptions, SETTLE};
+use super::duplicates::Fingerprint;
 use crate::base::error::{Error, Result};
 use crate::base::text::{Nanos, SECOND, nearest, printable};
+use crate::capture::bpf;
 use crate::capture::health::Health;
-use crate::capture::{Item, Packet, bpf, link_type};
+use crate::capture::packet::{Item, Packet, link_type};
 use crate::platform::interfaces::{self, Link};
 use crate::platform::overruns::Overruns;
 use crate::platform::poll::Interest;
 
 /// Linux's name for all interfaces at once.
 pub const ANY: &str = "any";
-/// Enough for the largest packet that offloading makes.
+/// How long the kernel may hold packets, to deliver them in a batch.
+pub const BUFFER_TIMEOUT: Duration = Duration::from_millis(10);
+/// After this long, the kernel has surely delivered a packet.
+pub const MAX_LATENCY: Duration = Duration::from_millis(60);
+/// This is enough for the largest packet that offloading makes.
 const SNAP_LENGTH: i32 = 256 << 10;
 
 const DOWN: &str = "the interface was down";
@@ -23,14 +28,24 @@ const NO_CARRIER: &str = "the interface had no carrier";
 const GONE: &str = "the interface disappeared";
 const FAILED: &str = "the interface could not be read";
 
+pub struct LiveOptions {
+    pub filter: Option<String>,
+    /// The size of the kernel's buffer for each interface.
+    pub buffer: i32,
+    pub promiscuous: bool,
+    pub fingerprint: Fingerprint,
+    /// How many packets are remembered, to recognise their duplicates.
+    pub duplicates: usize,
+}
+
 struct Handle {
     capture: Capture<Active>,
     link_type: u16,
     /// Tells this interface from a later one of the same name.
     index: Option<u32>,
-    /// As the kernel last counted them.
+    /// The kernel's total of drops, when it was last asked.
     dropped: u32,
-    /// It is still read for a while after this, since its last batch comes late.
+    /// When it first failed. It is still read for a while, since its last batch comes late.
     failed: Option<Instant>,
 }
 
@@ -40,7 +55,7 @@ pub struct Interface {
     tap: u32,
     handle: Option<Handle>,
     overruns: Overruns,
-    /// Packets lost and not yet told of.
+    /// Lost packets that are not yet reported.
     lost: u64,
     /// The next packet, whose bytes are in `data`.
     next: Packet<'static>,
@@ -53,16 +68,16 @@ impl Handle {
         let open = || {
             let inactive = Capture::from_device(name)?.promisc(options.promiscuous && name != ANY);
             let inactive = inactive.buffer_size(options.buffer).snaplen(SNAP_LENGTH);
-            inactive.timeout(BATCH.as_millis() as i32).open()?.setnonblock()
+            inactive.timeout(BUFFER_TIMEOUT.as_millis() as i32).open()?.setnonblock()
         };
         let index = interfaces::index(name);
-        let mut capture = open().map_err(|error| refusal(name, &error))?;
+        let mut capture = open().map_err(|error| open_error(name, &error))?;
         if name == ANY {
-            // It names each packet's interface. An older libpcap keeps to the first version, which will do.
+            // SLL2 names each packet's interface. An older libpcap stays with SLL, which also works.
             let _ = capture.set_datalink(Linktype(link_type::LINUX_SLL2.into()));
         }
         if let Some(filter) = &options.filter {
-            capture.filter(filter, true).map_err(|error| bpf::refusal(filter, &error))?;
+            capture.filter(filter, true).map_err(|error| bpf::filter_error(filter, &error))?;
         }
         let link_type = match capture.get_datalink().0 as u16 {
             link_type::DLT_RAW => link_type::RAW,
@@ -115,24 +130,24 @@ impl Interface {
         Packet { data: &self.data, ..self.next }
     }
 
-    /// What to sleep on until it has a packet.
-    pub fn awaited(&self) -> Option<Interest<'_>> {
+    /// What to poll for its next packet.
+    pub fn interest(&self) -> Option<Interest<'_>> {
         let handle = self.handle.as_ref().filter(|handle| !self.is_fetched && handle.failed.is_none());
         handle.map(|handle| Interest::readable(&handle.capture))
     }
 
     /// Counts packets that were taken, but that there was no time to analyse.
-    pub fn unread(&mut self, count: u64) {
+    pub fn count_unread(&mut self, count: u64) {
         self.health.packets -= count;
         self.health.drops.queue += count;
         self.lost += count;
     }
 
-    /// Adds its new losses to `items`. Given the options, it replaces a handle that is of no more use.
+    /// Adds its new losses to `items`. With `reopen`, it also replaces a handle that has failed.
     pub fn check(
         &mut self,
         links: &[Link],
-        flaps: &[u32],
+        went_down: &[u32],
         reopen: Option<&LiveOptions>,
         items: &mut Vec<Item<'static>>,
     ) {
@@ -147,16 +162,16 @@ impl Interface {
             self.fetch();
         }
         let index = self.handle.as_ref().and_then(|handle| handle.index);
-        let flapped = index.filter(|index| flaps.contains(index)).map(|_| DOWN);
+        let flapped = index.filter(|index| went_down.contains(index)).map(|_| DOWN);
         if let Some(cause) = self.outage(links).or(flapped).filter(|_| self.health.outage.is_none()) {
             self.health.outages += 1;
             items.push(Item::Outage { tap: self.tap, cause });
         }
-        // A handle outlasts its interface's being down, and misses nothing when that comes up again.
-        let is_spent = |handle: &Handle| handle.failed.is_some_and(|failed| failed.elapsed() >= SETTLE);
+        // A handle survives while its interface is down, so only a failed one is replaced.
+        let is_dead = |handle: &Handle| handle.failed.is_some_and(|failed| failed.elapsed() >= MAX_LATENCY);
         if let Some(options) = reopen
             && !self.is_fetched
-            && self.handle.as_ref().is_none_or(is_spent)
+            && self.handle.as_ref().is_none_or(is_dead)
         {
             self.handle = None;
             self.handle = Handle::open(&self.name, options).ok();
@@ -169,7 +184,7 @@ impl Interface {
             let total = handle.capture.stats().map_or(handle.dropped, |stats| stats.dropped);
             total.wrapping_sub(std::mem::replace(&mut handle.dropped, total)).into()
         });
-        let interface = self.overruns.new_ones(is_last);
+        let interface = self.overruns.take(is_last);
         self.health.drops.kernel += kernel;
         self.health.drops.interface += interface;
         self.lost += kernel + interface;
@@ -198,7 +213,7 @@ pub fn devices() -> Result<Vec<Device>> {
         .collect())
 }
 
-fn refusal(name: &str, error: &pcap::Error) -> Error {
+fn open_error(name: &str, error: &pcap::Error) -> Error {
     let message = printable(&error.to_string());
     let links = interfaces::links().unwrap_or_default();
     let is_denied = message.to_lowercase().contains("permi");

@@ -13,7 +13,7 @@ pub struct Ring {
     filesize: Option<u64>,
     duration: Option<Nanos>,
     packets: Option<u64>,
-    /// How many to keep.
+    /// How many files to keep.
     pub(super) files: Option<usize>,
 }
 
@@ -41,15 +41,15 @@ impl Ring {
         Ok(())
     }
 
-    /// Whether anything ever ends a file.
-    pub fn turns(&self) -> bool {
+    /// Whether any condition is set for moving on to the next file.
+    pub fn rotates(&self) -> bool {
         self.filesize.is_some() || self.duration.is_some() || self.packets.is_some()
     }
 
     pub(super) fn is_full(&self, size: u64, age: Nanos, packets: u64) -> bool {
-        self.filesize.is_some_and(|most| size >= most)
-            || self.duration.is_some_and(|most| age >= most)
-            || self.packets.is_some_and(|most| packets >= most)
+        self.filesize.is_some_and(|limit| size >= limit)
+            || self.duration.is_some_and(|limit| age >= limit)
+            || self.packets.is_some_and(|limit| packets >= limit)
     }
 
     /// The files of the ring that `path` names, oldest first, each with its number.
@@ -70,7 +70,7 @@ impl Ring {
     }
 }
 
-/// `out_00001_20260302090000.pcapng` for `out.pcapng`. The time is UTC.
+/// Gives a name such as `out_00001_20260302090000.pcapng` for `out.pcapng`. The time is UTC.
 pub fn file_name(path: &Path, number: u64, time: Nanos) -> PathBuf {
     let (mut name, extension) = parts(path);
     let time = jiff::Timestamp::from_nanosecond(time.into()).unwrap_or_default();
@@ -79,7 +79,7 @@ pub fn file_name(path: &Path, number: u64, time: Nanos) -> PathBuf {
     path.with_file_name(name)
 }
 
-/// What comes before the number, and after the time.
+/// The parts of a file's name before its number and after its time.
 fn parts(path: &Path) -> (OsString, OsString) {
     let stem = [path.file_stem().unwrap_or_default(), "_".as_ref()].into_iter().collect();
     (stem, path.extension().into_iter().flat_map(|extension| [".".as_ref(), extension]).collect())

@@ -1,4 +1,4 @@
-//! The files of a recording. Each always ends with a whole block, whatever stops the writing.
+//! Writes the files of a recording. Each always ends with a whole block, whatever stops the writing.
 
 use std::collections::VecDeque;
 use std::fs::File;
@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 
+use super::batch::{Batch, CountsByTap};
 use super::ring::{self, Ring};
-use super::{Batch, Losses, add};
 use crate::base::error::{Error, Result};
 use crate::base::text::{Nanos, now};
-use crate::capture::Packet;
 use crate::capture::health::{Recording, Shared};
+use crate::capture::packet::Packet;
 use crate::capture::writer::Writer;
 use crate::platform::files::{append_to, make_private};
 
@@ -20,9 +20,9 @@ use crate::platform::files::{append_to, make_private};
 const RETRY: Duration = Duration::from_secs(1);
 
 /// The file being written.
-struct Current {
+struct OpenFile {
     file: File,
-    /// Bytes that have reached it.
+    /// The bytes written so far.
     size: u64,
     packets: u64,
     /// The time of its first packet.
@@ -32,22 +32,22 @@ struct Current {
 pub struct Store {
     path: PathBuf,
     ring: Option<Ring>,
-    /// The ring's files, those of earlier runs too, so that restarts cannot fill the disk.
+    /// The ring's files. Those of earlier runs count too, so that restarts cannot fill the disk.
     files: VecDeque<(u64, PathBuf)>,
-    current: Current,
+    current: OpenFile,
     taps: Vec<String>,
     /// Holds the blocks still to be written. After a failure there is none, and a new section begins.
     section: Option<Writer<Vec<u8>>>,
-    /// The taps of the packets among those blocks.
-    pending: Losses,
-    /// What the file is yet to own up to.
-    losses: Losses,
+    /// The packets among those blocks.
+    pending: CountsByTap,
+    /// Lost packets that no statistics block in the file has reported yet.
+    lost: CountsByTap,
     retry: Option<Instant>,
     first_failure: Option<Error>,
     state: Shared<Recording>,
 }
 
-impl Current {
+impl OpenFile {
     fn create(path: &Path) -> io::Result<Self> {
         let file = append_to(path)?;
         if file.metadata()?.is_file() {
@@ -66,55 +66,55 @@ impl Store {
         state: Shared<Recording>,
     ) -> Result<Self> {
         let mut files: VecDeque<_> = ring.map(|_| Ring::files(path)).unwrap_or_default().into();
-        let refuse = |error| Error::file("write", path, &error);
+        let cannot_write = |error| Error::file("write", path, &error);
         // Restarts with nothing to record must not push the older files out.
-        let header = Writer::new(Vec::new(), Vec::new(), &[]).map_err(refuse)?.get_mut().len() as u64;
+        let header = Writer::new(Vec::new(), Vec::new(), &[]).map_err(cannot_write)?.get_mut().len() as u64;
         let is_empty = |file: &Path| file.metadata().is_ok_and(|metadata| metadata.len() <= header);
         files.pop_back_if(|(_, last)| is_empty(last) && std::fs::remove_file(last).is_ok());
         let current = match ring {
             Some(ring) => next_file(path, ring, &mut files),
-            None => Current::create(path),
+            None => OpenFile::create(path),
         };
         let mut store = Self {
             path: path.into(),
             ring,
             files,
-            current: current.map_err(refuse)?,
+            current: current.map_err(cannot_write)?,
             taps,
             section: None,
-            pending: Losses::new(),
-            losses: Losses::new(),
+            pending: CountsByTap::default(),
+            lost: CountsByTap::default(),
             retry: None,
             first_failure: None,
             state,
         };
         // A disk that is full already is no reason not to start.
-        store.take(Batch::default());
+        store.store_batch(Batch::default());
         Ok(store)
     }
 
     /// Writes until the queue ends, and gives the first failure.
     pub fn run(mut self, batches: &Receiver<Batch>) -> Option<Error> {
         for batch in batches {
-            self.take(batch);
+            self.store_batch(batch);
         }
         self.retry = None;
-        self.take(Batch::default());
+        self.store_batch(Batch::default());
         self.first_failure
     }
 
-    fn take(&mut self, Batch { entries, data, losses }: Batch) {
-        for (tap, count) in losses {
-            add(&mut self.losses, tap, count);
+    fn store_batch(&mut self, Batch { entries, data, lost }: Batch) {
+        for (tap, count) in lost.0 {
+            self.lost.add(tap, count);
         }
         let mut rest = &data[..];
         for entry in entries {
             let packet =
                 Packet { data: rest.split_off(..entry.captured).unwrap_or_default(), ..entry.packet };
-            if !entry.follows && self.is_full(packet.time) {
-                self.attempt(Self::turn);
+            if !entry.same_file && self.is_full(packet.time) {
+                self.attempt(Self::rotate);
             }
-            add(&mut self.pending, packet.tap, 1);
+            self.pending.add(packet.tap, 1);
             self.attempt(|store| store.section()?.packet(&packet, &entry.comments));
             self.current.start.get_or_insert(packet.time);
             self.current.packets += 1;
@@ -127,15 +127,15 @@ impl Store {
         self.retry.take_if(|retry| Instant::now() >= *retry);
         if self.retry.is_none() {
             let Err(error) = step(self) else { return };
-            // Only a pipe or a device cannot be cut back.
+            // This removes a partly written block. It fails only on a pipe or a device.
             let _ = self.current.file.set_len(self.current.size);
             (self.section, self.retry) = (None, Some(Instant::now() + RETRY));
             let error = Error::file("write", &self.path, &error);
             self.state.lock().fail(&error);
             self.first_failure.get_or_insert(error);
         }
-        for (tap, count) in std::mem::take(&mut self.pending) {
-            add(&mut self.losses, tap, count);
+        for (tap, count) in std::mem::take(&mut self.pending).0 {
+            self.lost.add(tap, count);
             self.state.lock().lost += count;
         }
     }
@@ -154,18 +154,18 @@ impl Store {
     }
 
     fn write(&mut self) -> io::Result<()> {
-        let losses = self.losses.clone();
+        let lost = self.lost.clone();
         let section = self.section()?;
-        losses.into_iter().try_for_each(|(tap, count)| section.dropped(tap, count))?;
+        lost.0.into_iter().try_for_each(|(tap, count)| section.dropped(tap, count))?;
         let blocks = std::mem::take(section.get_mut());
         self.current.file.write_all(&blocks)?;
         self.current.size += blocks.len() as u64;
-        self.losses.clear();
-        self.state.lock().succeed(std::mem::take(&mut self.pending).values().sum());
+        self.lost.0.clear();
+        self.state.lock().succeed(std::mem::take(&mut self.pending).0.values().sum());
         Ok(())
     }
 
-    fn turn(&mut self) -> io::Result<()> {
+    fn rotate(&mut self) -> io::Result<()> {
         if self.section.is_some() {
             self.write()?;
         }
@@ -176,10 +176,10 @@ impl Store {
 }
 
 /// Makes the next file of a ring, and only then removes the oldest.
-fn next_file(path: &Path, ring: Ring, files: &mut VecDeque<(u64, PathBuf)>) -> io::Result<Current> {
+fn next_file(path: &Path, ring: Ring, files: &mut VecDeque<(u64, PathBuf)>) -> io::Result<OpenFile> {
     let number = files.back().map_or(1, |last| last.0.saturating_add(1));
     let name = ring::file_name(path, number, now());
-    let current = Current::create(&name)?;
+    let current = OpenFile::create(&name)?;
     files.push_back((number, name));
     for (_, oldest) in files.drain(..files.len().saturating_sub(ring.files.unwrap_or(1))) {
         if ring.files.is_some() {

@@ -1,4 +1,4 @@
-//! Gzip that yields every byte before a fault. `flate2`'s own reader drops the output of the failing call.
+//! Decompresses gzip, yielding every byte before a fault. `flate2`'s own reader drops the output of the failing call.
 
 use std::io::{self, BufRead, Read};
 
@@ -9,7 +9,7 @@ const WINDOW_BITS: u8 = 15;
 
 pub struct Gunzip<R> {
     source: R,
-    /// `None` between members.
+    /// This is `None` between the members of a file (RFC 1952 §2.2).
     member: Option<Decompress>,
     corrupt: bool,
 }
@@ -34,16 +34,18 @@ impl<R: BufRead> Read for Gunzip<R> {
             let member = self.member.get_or_insert_with(|| Decompress::new_gzip(WINDOW_BITS));
             let before = (member.total_in(), member.total_out());
             let status = member.decompress(input, out, FlushDecompress::None);
-            let (used, made) = (member.total_in() - before.0, member.total_out() - before.1);
-            self.source.consume(used as usize);
+            let (consumed, produced) = (member.total_in() - before.0, member.total_out() - before.1);
+            self.source.consume(consumed as usize);
             match status {
                 Ok(Status::StreamEnd) => self.member = None,
-                Ok(_) if ended && made == 0 => return Err(io::Error::other("the gzip data is cut short")),
-                Ok(_) => self.corrupt = used + made == 0,
+                Ok(_) if ended && produced == 0 => {
+                    return Err(io::Error::other("the gzip data is cut short"));
+                }
+                Ok(_) => self.corrupt = consumed + produced == 0,
                 Err(_) => self.corrupt = true,
             }
-            if made > 0 {
-                return Ok(made as usize);
+            if produced > 0 {
+                return Ok(produced as usize);
             }
         }
         Err(io::Error::other("the gzip data is corrupt"))
@@ -64,8 +66,8 @@ mod tests {
 
     fn read(bytes: &[u8]) -> (Vec<u8>, bool) {
         let mut out = Vec::new();
-        let sound = Gunzip::new(bytes).read_to_end(&mut out).is_ok();
-        (out, sound)
+        let is_ok = Gunzip::new(bytes).read_to_end(&mut out).is_ok();
+        (out, is_ok)
     }
 
     #[test]

@@ -10,15 +10,15 @@ use std::time::Duration;
 use super::gzip::{self, Gunzip};
 use super::sha256::{Hash, Hasher};
 
-/// Small enough to be still in the cache when it is parsed.
+/// A chunk is small enough to be still in the processor's cache when it is parsed.
 const CHUNK: usize = 256 << 10;
-/// Room before each chunk for the unfinished record of the last, so that the chunk itself is not copied.
+/// The last chunk's unfinished record is copied into this room before the next, so that no whole chunk is copied.
 const HEADROOM: usize = 16 << 10;
 const CHUNKS_AHEAD: usize = 8;
 const FIRST_READ: usize = 32 << 10;
-const PATIENCE: Duration = Duration::from_millis(50);
+const IDLE_TIMEOUT: Duration = Duration::from_millis(50);
 
-/// Bytes read so far, of all the files. Any thread may look.
+/// The bytes read so far from all the files. Any thread may read it.
 #[derive(Clone, Debug, Default)]
 pub struct Progress {
     done: Arc<AtomicU64>,
@@ -31,6 +31,7 @@ impl Progress {
     }
 }
 
+/// Counts and hashes a file's bytes as they are read.
 struct Metered {
     file: File,
     progress: Progress,
@@ -62,9 +63,9 @@ pub fn complete_hash(file: File, hash: &Hash) -> io::Result<u64> {
 type Source = Box<dyn Read + Send>;
 
 enum Feed {
-    /// No thread yet: a small file, or one that is only peeked at, needs none.
+    /// There is no thread yet. A small file, or one that is only peeked at, never needs one.
     Direct(Source),
-    Ahead {
+    ReadAhead {
         filled: Receiver<io::Result<(Vec<u8>, usize)>>,
         emptied: Sender<Vec<Vec<u8>>>,
         spent: Vec<Vec<u8>>,
@@ -84,12 +85,12 @@ pub struct Input {
     start: usize,
     end: usize,
     feed: Feed,
-    regular: bool,
-    idle: bool,
+    is_regular: bool,
+    is_idle: bool,
 }
 
 impl Input {
-    pub fn new(file: File, regular: bool, progress: Progress, hash: Option<Hash>) -> io::Result<Self> {
+    pub fn new(file: File, is_regular: bool, progress: Progress, hash: Option<Hash>) -> io::Result<Self> {
         let mut raw = metered(file, progress, hash);
         let mut magic = Vec::new();
         (&mut raw).take(2).read_to_end(&mut magic)?;
@@ -100,7 +101,14 @@ impl Input {
         } else {
             Box::new(raw)
         };
-        Ok(Self { buffer: Vec::new(), start: 0, end: 0, feed: Feed::Direct(source), regular, idle: false })
+        Ok(Self {
+            buffer: Vec::new(),
+            start: 0,
+            end: 0,
+            feed: Feed::Direct(source),
+            is_regular,
+            is_idle: false,
+        })
     }
 
     #[inline]
@@ -113,10 +121,10 @@ impl Input {
         self.start += count;
     }
 
-    /// Adds to what is available.
+    /// Reads more bytes, and keeps those that are not yet consumed.
     pub fn fill(&mut self) -> Fill {
-        // The first few bytes tell the format, and a pipe cannot be judged without them.
-        let direct = self.end < if self.regular { FIRST_READ } else { 4 };
+        // A pipe is read directly only for the four bytes that tell its format.
+        let direct = self.end < if self.is_regular { FIRST_READ } else { 4 };
         match &mut self.feed {
             Feed::Direct(source) if direct => {
                 self.buffer.resize(FIRST_READ, 0);
@@ -136,11 +144,11 @@ impl Input {
                 }
                 Err(error) => Fill::Failed(error),
             },
-            Feed::Ahead { filled, emptied, spent } => {
+            Feed::ReadAhead { filled, emptied, spent } => {
                 // A pipe reports its first pause at once, so that the consumer flushes what it has.
-                let patience = if self.idle || self.regular { PATIENCE } else { Duration::ZERO };
-                let received = filled.recv_timeout(patience);
-                self.idle = received.is_err();
+                let timeout = if self.is_idle || self.is_regular { IDLE_TIMEOUT } else { Duration::ZERO };
+                let received = filled.recv_timeout(timeout);
+                self.is_idle = received.is_err();
                 let (mut chunk, count) = match received {
                     Ok(Ok(chunk)) => chunk,
                     Ok(Err(error)) => return Fill::Failed(error),
@@ -157,7 +165,7 @@ impl Input {
                     self.buffer.extend_from_slice(&chunk[HEADROOM..HEADROOM + count]);
                     (self.start, self.end) = (0, self.buffer.len());
                 }
-                // Waking the reader costs as much as parsing a chunk, so they go back a few at a time.
+                // Waking the thread costs as much as parsing a chunk, so buffers go back a few at a time.
                 spent.push(chunk);
                 if spent.len() == CHUNKS_AHEAD / 2 {
                     let _ = emptied.send(std::mem::take(spent));
@@ -191,5 +199,5 @@ fn read_ahead(mut source: Source) -> io::Result<Feed> {
         }
     };
     std::thread::Builder::new().name("reader".into()).spawn(work)?;
-    Ok(Feed::Ahead { filled, emptied, spent: Vec::new() })
+    Ok(Feed::ReadAhead { filled, emptied, spent: Vec::new() })
 }

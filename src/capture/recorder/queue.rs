@@ -1,54 +1,31 @@
-//! Saves the packets of a run, for `-w`. A thread does the writing, so that a slow disk cannot stall a capture.
+//! Batches packets and queues them for the writing thread. Packets that do not fit are counted as lost.
 
-mod ring;
-mod store;
-
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender, TrySendError};
 use std::time::{Duration, Instant};
 
-pub use ring::Ring;
-use store::Store;
-
-use super::health::{Recording, Shared};
-use super::{Item, Packet};
+use super::batch::{Batch, Entry};
+use super::ring::Ring;
+use super::store::Store;
 use crate::base::error::{Error, Result, shown};
 use crate::base::text::counted;
+use crate::capture::health::{Recording, Shared};
+use crate::capture::packet::{Item, Packet};
 
-/// Bytes of packets handed to the thread at once.
+/// This many bytes of packets go to the thread at once.
 const BATCH: usize = 128 << 10;
-const PAUSE: Duration = Duration::from_millis(1);
+const POLL_INTERVAL: Duration = Duration::from_millis(1);
 const SLOW: &str = "it cannot be written as fast as packets come";
 const SLOW_REMEDY: &str = "choose a faster disk, or narrow the capture with -f";
 
-/// Packets lost, by tap.
-type Losses = BTreeMap<u32, u64>;
-
-struct Entry {
-    /// Its bytes are the next `captured` of the batch.
-    packet: Packet<'static>,
-    captured: usize,
-    comments: Vec<String>,
-    /// It must be in the same file as the one before.
-    follows: bool,
-}
-
-#[derive(Default)]
-struct Batch {
-    entries: Vec<Entry>,
-    data: Vec<u8>,
-    losses: Losses,
-}
-
 /// How long the input can wait for the disk, before packets are left out.
-pub struct Patience {
-    pub time: Duration,
-    /// Bytes that are queued before any wait.
+pub struct Backpressure {
+    pub timeout: Duration,
+    /// This many bytes are queued before any wait.
     pub buffer: usize,
-    /// Ends any wait.
+    /// Setting this ends any wait.
     pub stop: Arc<AtomicBool>,
 }
 
@@ -56,28 +33,34 @@ pub struct Recorder {
     path: PathBuf,
     batch: Batch,
     queue: SyncSender<Batch>,
-    patience: Patience,
-    /// The last batch was lost, and whether any was.
+    backpressure: Backpressure,
+    /// Whether the last batch was lost. If so, the next does not wait for room.
     is_behind: bool,
+    /// Whether any batch was lost.
     was_behind: bool,
     state: Shared<Recording>,
-    /// The thread's last word: its first failure, if any.
+    /// When the thread ends, it sends its first failure, if it had one.
     ended: Receiver<Option<Error>>,
 }
 
 impl Recorder {
     /// `taps` names the interfaces.
-    pub fn create(path: &Path, ring: Option<Ring>, taps: Vec<String>, patience: Patience) -> Result<Self> {
+    pub fn create(
+        path: &Path,
+        ring: Option<Ring>,
+        taps: Vec<String>,
+        backpressure: Backpressure,
+    ) -> Result<Self> {
         let state = Shared::default();
         let store = Store::create(path, ring, taps, state.clone())?;
         let ((queue, batches), (end, ended)) =
-            (mpsc::sync_channel(patience.buffer.div_ceil(BATCH)), mpsc::channel());
+            (mpsc::sync_channel(backpressure.buffer.div_ceil(BATCH)), mpsc::channel());
         let thread = std::thread::Builder::new().name("recorder".into());
         thread
             .spawn(move || end.send(store.run(&batches)))
             .map_err(|error| Error::file("write", path, &error))?;
         let (path, batch) = (path.into(), Batch::default());
-        Ok(Self { path, batch, queue, patience, is_behind: false, was_behind: false, state, ended })
+        Ok(Self { path, batch, queue, backpressure, is_behind: false, was_behind: false, state, ended })
     }
 
     pub fn state(&self) -> Shared<Recording> {
@@ -87,21 +70,21 @@ impl Recorder {
     pub fn take(&mut self, item: &Item<'_>) {
         match *item {
             Item::Packet(packet) => self.packet(&packet, Vec::new(), false),
-            Item::Dropped { tap, count } => add(&mut self.batch.losses, tap, count),
+            Item::Dropped { tap, count } => self.batch.lost.add(tap, count),
             // An audit of the file must not be clean where that of the capture was not.
-            Item::Outage { tap, .. } | Item::Damaged { tap, .. } => add(&mut self.batch.losses, tap, 1),
+            Item::Outage { tap, .. } | Item::Damaged { tap, .. } => self.batch.lost.add(tap, 1),
             Item::Idle(_) => self.flush(),
             Item::Bare(..) | Item::Secrets(_) => {}
         }
     }
 
-    /// A packet that `follows` goes in the same file of a ring as the one before.
-    pub fn packet(&mut self, packet: &Packet<'_>, comments: Vec<String>, follows: bool) {
+    /// With `same_file`, the packet goes in the same file of a ring as the one before.
+    pub fn packet(&mut self, packet: &Packet<'_>, comments: Vec<String>, same_file: bool) {
         self.batch.entries.push(Entry {
             packet: packet.without_data(),
             captured: packet.data.len(),
             comments,
-            follows,
+            same_file,
         });
         self.batch.data.extend_from_slice(packet.data);
         if self.batch.data.len() + self.batch.entries.len() * size_of::<Entry>() >= BATCH {
@@ -109,19 +92,19 @@ impl Recorder {
         }
     }
 
-    /// Has the packets so far written, without waiting for it.
+    /// Queues the packets so far, and does not wait for them to be written.
     pub fn flush(&mut self) {
-        if self.batch.entries.is_empty() && self.batch.losses.is_empty() {
+        if self.batch.entries.is_empty() && self.batch.lost.0.is_empty() {
             return;
         }
-        let (start, Patience { time, stop, .. }) = (Instant::now(), &self.patience);
-        let gives_up = || self.is_behind || start.elapsed() >= *time || stop.load(Ordering::Relaxed);
+        let (start, Backpressure { timeout, stop, .. }) = (Instant::now(), &self.backpressure);
+        let gives_up = || self.is_behind || start.elapsed() >= *timeout || stop.load(Ordering::Relaxed);
         let unsent = send(&self.queue, std::mem::take(&mut self.batch), gives_up);
         self.is_behind = unsent.is_some();
-        if let Some(Batch { entries, losses, .. }) = unsent {
-            (self.batch.losses, self.was_behind) = (losses, true);
+        if let Some(Batch { entries, lost, .. }) = unsent {
+            (self.batch.lost, self.was_behind) = (lost, true);
             for entry in &entries {
-                add(&mut self.batch.losses, entry.packet.tap, 1);
+                self.batch.lost.add(entry.packet.tap, 1);
             }
             let mut state = self.state.lock();
             state.lost += entries.len() as u64;
@@ -129,7 +112,7 @@ impl Recorder {
         }
     }
 
-    /// An error says that the recording is not whole.
+    /// Returns an error if the recording is incomplete.
     pub fn finish(self) -> Result<()> {
         self.finish_unless(|| false)
     }
@@ -140,7 +123,7 @@ impl Recorder {
         let is_late = send(&queue, batch, &mut gives_up).is_some();
         drop(queue);
         let failure = loop {
-            match ended.recv_timeout(PAUSE) {
+            match ended.recv_timeout(POLL_INTERVAL) {
                 Ok(failure) if !is_late => break failure,
                 Err(RecvTimeoutError::Timeout) if !gives_up() => {}
                 _ => return Err(too_slow(&path)),
@@ -163,14 +146,9 @@ fn send(queue: &SyncSender<Batch>, mut batch: Batch, mut gives_up: impl FnMut() 
         if gives_up() {
             return Some(unsent);
         }
-        std::thread::sleep(PAUSE);
+        std::thread::sleep(POLL_INTERVAL);
         batch = unsent;
     }
-}
-
-fn add(losses: &mut Losses, tap: u32, count: u64) {
-    let total = losses.entry(tap).or_default();
-    *total = total.saturating_add(count);
 }
 
 fn too_slow(path: &Path) -> Error {

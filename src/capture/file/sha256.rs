@@ -1,4 +1,4 @@
-//! A file's SHA-256, worked out beside the reading. It is slower than the read itself, so it gets a thread.
+//! Computes a file's SHA-256 while it is read. Hashing is slower than reading, so it gets a thread.
 
 use std::io;
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -10,16 +10,16 @@ use ring::digest::{Context, SHA256};
 use crate::base::text::hex;
 
 /// A smaller file is not worth a thread.
-const INLINE: usize = 1 << 20;
+const MAX_INLINE: usize = 1 << 20;
 const BUFFERS: usize = 4;
 
 /// Where a file's SHA-256 appears once it has been read to its end.
 pub type Hash = Arc<OnceLock<String>>;
 
 pub enum Hasher {
-    /// With the count of bytes so far.
+    /// Hashes on the caller's thread, and counts the bytes so far.
     Inline(Box<Context>, usize),
-    Beside {
+    Threaded {
         full: Sender<Vec<u8>>,
         empty: Receiver<Vec<u8>>,
         thread: JoinHandle<Box<Context>>,
@@ -38,11 +38,11 @@ impl Hasher {
             Self::Inline(context, count) => {
                 context.update(bytes);
                 *count += bytes.len();
-                if *count > INLINE {
-                    *self = Self::beside(context.clone())?;
+                if *count > MAX_INLINE {
+                    *self = Self::spawn(context.clone())?;
                 }
             }
-            Self::Beside { full, empty, .. } => {
+            Self::Threaded { full, empty, .. } => {
                 let mut buffer = empty.recv().map_err(io::Error::other)?;
                 bytes.clone_into(&mut buffer);
                 full.send(buffer).map_err(io::Error::other)?;
@@ -51,17 +51,17 @@ impl Hasher {
         Ok(())
     }
 
-    fn beside(mut context: Box<Context>) -> io::Result<Self> {
+    fn spawn(mut context: Box<Context>) -> io::Result<Self> {
         let ((full, filled), (emptied, empty)) = (mpsc::channel::<Vec<u8>>(), mpsc::channel());
         let work = move || {
             for buffer in std::iter::repeat_n(Vec::new(), BUFFERS).chain(filled) {
                 context.update(&buffer);
-                // The reader takes none back once it has reached the end.
+                // This fails only once the reader has finished, and needs no more buffers.
                 let _ = emptied.send(buffer);
             }
             context
         };
-        Ok(Self::Beside {
+        Ok(Self::Threaded {
             full,
             empty,
             thread: std::thread::Builder::new().name("sha256".into()).spawn(work)?,
@@ -71,7 +71,7 @@ impl Hasher {
     pub fn finish(self, hash: &Hash) {
         let context = match self {
             Self::Inline(context, _) => Some(context),
-            Self::Beside { full, thread, .. } => {
+            Self::Threaded { full, thread, .. } => {
                 drop(full);
                 thread.join().ok()
             }
@@ -88,7 +88,7 @@ mod tests {
 
     #[test]
     fn gives_the_plain_hash_with_or_without_its_thread() {
-        for size in [0, 1000, 3 * INLINE + 5] {
+        for size in [0, 1000, 3 * MAX_INLINE + 5] {
             let bytes: Vec<_> = (0..size).map(|index| (index % 251) as u8).collect();
             let (mut hasher, hash) = (Hasher::default(), Hash::default());
             bytes.chunks(100_000).for_each(|chunk| hasher.update(chunk).unwrap());

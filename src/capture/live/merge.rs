@@ -1,54 +1,36 @@
-//! Capture from interfaces, as one stream in time order.
-
-mod duplicates;
-mod interface;
+//! Merges the packets of several interfaces into one stream, in time order.
 
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use duplicates::Duplicates;
-pub use duplicates::Fingerprint;
-pub use interface::devices;
-use interface::{ANY, Interface};
-
-use super::health::{Health, Shared};
-use super::{Consumer, Item, Packet, Tap};
+use super::duplicates::Duplicates;
+use super::interface::{ANY, BUFFER_TIMEOUT, Interface, LiveOptions, MAX_LATENCY};
 use crate::base::error::Result;
 use crate::base::text::{Nanos, now};
+use crate::capture::health::{Health, Shared};
+use crate::capture::packet::{Consumer, Item, Packet, Tap};
 use crate::platform::link_events::LinkEvents;
 use crate::platform::{interfaces, poll};
 
-/// How long the kernel may hold packets, to hand them over in a batch.
-const BATCH: Duration = Duration::from_millis(10);
-/// After this long, a packet has surely been handed over.
-const SETTLE: Duration = Duration::from_millis(60);
 /// The longest sleep. libpcap's own timeout never fires on a silent link.
-const TICK: Duration = Duration::from_millis(50);
+const POLL_TIMEOUT: Duration = Duration::from_millis(50);
 /// How often the interfaces' state and drops are looked at.
-const CHECK: Duration = Duration::from_millis(200);
-/// Packets between looks at the clock.
+const CHECK_INTERVAL: Duration = Duration::from_millis(200);
+/// How many packets are read between looks at the clock.
 const BURST: usize = 256;
-/// At the stop, how long what is still buffered is analysed, and then how long the rest is counted.
-const DRAIN: [Duration; 2] = [Duration::from_millis(250), Duration::from_millis(120)];
-/// Bursts that are read even after that, so that a moment without the processor loses nothing.
-const LEAST_BURSTS: usize = 8;
-
-pub struct LiveOptions {
-    pub filter: Option<String>,
-    /// The kernel's, for each interface.
-    pub buffer: i32,
-    pub promiscuous: bool,
-    pub fingerprint: Fingerprint,
-    /// How many packets are remembered, to know their copies.
-    pub duplicates: usize,
-}
+/// At the stop, buffered packets are analysed for this long.
+const DRAIN_TIMEOUT: Duration = Duration::from_millis(250);
+/// Those still left are then counted as lost, for this long.
+const COUNT_TIMEOUT: Duration = Duration::from_millis(120);
+/// This many bursts are read whatever the time, so that being descheduled at the stop loses nothing.
+const MIN_BURSTS: usize = 8;
 
 pub struct Live {
     interfaces: Vec<Interface>,
     options: LiveOptions,
-    /// Only where a packet can be seen twice.
+    /// This is `None` where no packet can be seen twice.
     duplicates: Option<Duplicates>,
-    flaps: Option<LinkEvents>,
+    link_events: Option<LinkEvents>,
     number: u64,
     health: Shared<Vec<Health>>,
 }
@@ -63,8 +45,9 @@ impl Live {
         }
         let overlap = interfaces.len() > 1 || names.iter().any(|name| name == ANY);
         let duplicates = overlap.then(|| Duplicates::new(options.fingerprint, options.duplicates));
-        let flaps = LinkEvents::subscribe();
-        let live = Self { interfaces, options, duplicates, flaps, number: 0, health: Shared::default() };
+        let link_events = LinkEvents::subscribe();
+        let live =
+            Self { interfaces, options, duplicates, link_events, number: 0, health: Shared::default() };
         live.publish();
         Ok(live)
     }
@@ -84,31 +67,34 @@ impl Live {
         let mut check = Instant::now();
         loop {
             if Instant::now() >= check {
-                check = Instant::now() + CHECK;
+                check = Instant::now() + CHECK_INTERVAL;
                 self.check(true, consume)?;
             }
-            let settled = now() - SETTLE.as_nanos() as Nanos;
-            if !self.burst(settled, Nanos::MAX, consume)? {
-                consume(Item::Idle(Some(settled)))?;
+            let watermark = now() - MAX_LATENCY.as_nanos() as Nanos;
+            if !self.burst(watermark, Nanos::MAX, consume)? {
+                consume(Item::Idle(Some(watermark)))?;
                 self.wait();
             }
         }
     }
 
-    /// Tells of the last losses. With `drain`, what the kernel has taken by now is first read, or else counted as lost.
+    /// Reports the last losses. With `drain`, what the kernel has buffered by now is first read, or else counted as lost.
     pub fn finish(&mut self, drain: bool, consume: &mut Consumer<'_>) {
         if drain {
             let stop = now();
-            std::thread::sleep(SETTLE);
-            if self.read_until(stop, DRAIN[0], consume) {
+            std::thread::sleep(MAX_LATENCY);
+            if self.read_until(stop, DRAIN_TIMEOUT, consume) {
                 let mut unread = vec![0; self.interfaces.len()];
-                self.read_until(stop, DRAIN[1], &mut |item| {
+                self.read_until(stop, COUNT_TIMEOUT, &mut |item| {
                     if let Item::Packet(packet) = item {
                         unread[packet.tap as usize] += 1;
                     }
                     ControlFlow::Continue(())
                 });
-                self.interfaces.iter_mut().zip(unread).for_each(|(interface, count)| interface.unread(count));
+                self.interfaces
+                    .iter_mut()
+                    .zip(unread)
+                    .for_each(|(interface, count)| interface.count_unread(count));
             }
         }
         let _ = self.check(false, &mut |item| {
@@ -117,12 +103,12 @@ impl Live {
         });
     }
 
-    /// Says whether it ran out of patience.
-    fn read_until(&mut self, stop: Nanos, patience: Duration, consume: &mut Consumer<'_>) -> bool {
+    /// Reads the packets captured before `stop`, and says whether the timeout cut that short.
+    fn read_until(&mut self, stop: Nanos, timeout: Duration, consume: &mut Consumer<'_>) -> bool {
         let (start, mut bursts) = (Instant::now(), 0);
         while self.burst(Nanos::MAX, stop, consume) == ControlFlow::Continue(true) {
             bursts += 1;
-            if bursts >= LEAST_BURSTS && start.elapsed() >= patience {
+            if bursts >= MIN_BURSTS && start.elapsed() >= timeout {
                 return true;
             }
         }
@@ -131,24 +117,25 @@ impl Live {
 
     /// Hands over some packets, none later than `last`, and says whether more may be ready.
     ///
-    /// Each interface batches on its own. So a packet waits until every other one has a later packet, or can have
-    /// no earlier one to come: until it is older than `settled`.
-    fn burst(&mut self, settled: Nanos, last: Nanos, consume: &mut Consumer<'_>) -> ControlFlow<(), bool> {
+    /// Each interface batches on its own. So a packet waits until every other one has a later packet, or until it
+    /// is older than `watermark`, before which all packets have been delivered.
+    fn burst(&mut self, watermark: Nanos, last: Nanos, consume: &mut Consumer<'_>) -> ControlFlow<(), bool> {
         // Asking an empty interface costs a system call, so it is asked only once.
         self.interfaces.iter_mut().for_each(Interface::fetch);
         for _ in 0..BURST {
-            let all_in = self.interfaces.iter().all(|interface| interface.next_time().is_some());
-            let earliest = self.interfaces.iter_mut().filter_map(|it| Some((it.next_time()?, it)));
+            let all_have_packets = self.interfaces.iter().all(|interface| interface.next_time().is_some());
+            let earliest =
+                self.interfaces.iter_mut().filter_map(|interface| Some((interface.next_time()?, interface)));
             let Some((time, interface)) = earliest.min_by_key(|(time, _)| *time) else {
                 return ControlFlow::Continue(false);
             };
-            // The clock was set back, if it is from the future.
-            let is_settled = time <= settled || time - settled > 4 * SETTLE.as_nanos() as Nanos;
-            if time > last || !(all_in || is_settled) {
+            // A packet from the future means that the clock was set back, so it does not wait.
+            let is_due = time <= watermark || time - watermark > 4 * MAX_LATENCY.as_nanos() as Nanos;
+            if time > last || !(all_have_packets || is_due) {
                 return ControlFlow::Continue(false);
             }
             let packet = Packet { number: self.number + 1, ..interface.take() };
-            if self.duplicates.as_mut().is_some_and(|duplicates| duplicates.is_copy(&packet)) {
+            if self.duplicates.as_mut().is_some_and(|duplicates| duplicates.is_duplicate(&packet)) {
                 interface.health.duplicates += 1;
             } else {
                 self.number += 1;
@@ -161,16 +148,16 @@ impl Live {
 
     fn wait(&self) {
         let is_holding = self.interfaces.iter().any(|interface| interface.next_time().is_some());
-        let awaited = self.interfaces.iter().filter_map(Interface::awaited);
-        poll::wait(awaited, Some(if is_holding { BATCH } else { TICK }));
+        let interests = self.interfaces.iter().filter_map(Interface::interest);
+        poll::wait(interests, Some(if is_holding { BUFFER_TIMEOUT } else { POLL_TIMEOUT }));
     }
 
-    /// Tells all that there is to tell, even if the consumer breaks on the way.
+    /// Reports every new drop and outage, even if the consumer breaks part-way.
     fn check(&mut self, reopen: bool, consume: &mut Consumer<'_>) -> ControlFlow<()> {
-        let flaps = self.flaps.as_ref().map(LinkEvents::take).unwrap_or_default();
+        let went_down = self.link_events.as_ref().map(LinkEvents::take).unwrap_or_default();
         let (links, mut items) = (interfaces::links().unwrap_or_default(), Vec::new());
         for interface in &mut self.interfaces {
-            interface.check(&links, &flaps, reopen.then_some(&self.options), &mut items);
+            interface.check(&links, &went_down, reopen.then_some(&self.options), &mut items);
         }
         self.publish();
         let breaks = items.into_iter().filter(|item| consume(*item).is_break()).count();

@@ -1,0 +1,99 @@
+//! Packets, and the other items that a capture yields.
+
+use std::ops::ControlFlow;
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::text::Nanos;
+
+/// Link-layer header types, as capture files number them (`LINKTYPE_*`).
+pub mod link_type {
+    pub const NULL: u16 = 0;
+    pub const ETHERNET: u16 = 1;
+    pub const PPP: u16 = 9;
+    /// What libpcap calls raw IP on an interface; some old files hold it too.
+    pub const DLT_RAW: u16 = 12;
+    pub const PPP_HDLC: u16 = 50;
+    pub const RAW: u16 = 101;
+    pub const CISCO_HDLC: u16 = 104;
+    pub const LOOP: u16 = 108;
+    pub const LINUX_SLL: u16 = 113;
+    pub const IPV4: u16 = 228;
+    pub const IPV6: u16 = 229;
+    pub const LINUX_SLL2: u16 = 276;
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Packet<'a> {
+    /// Counts from 1, as in Wireshark. Several files are numbered as if merged.
+    pub number: u64,
+    pub time: Nanos,
+    /// The index of the [`Tap`] that it came from.
+    pub tap: u32,
+    pub link_type: u16,
+    pub data: &'a [u8],
+    /// Its length on the wire, of which the snap length may have kept less.
+    pub length: u32,
+}
+
+/// Where in the capture some bytes were read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PacketRef {
+    pub number: u64,
+    /// The first packet needed to have these bytes: earlier than `number` after IP reassembly.
+    pub earliest: u64,
+    pub time: Nanos,
+    pub tap: u32,
+}
+
+impl Packet<'_> {
+    /// Its metadata alone, to keep beside a copy of its bytes.
+    pub fn without_data(&self) -> Packet<'static> {
+        let Self { number, time, tap, link_type, length, .. } = *self;
+        Packet { number, time, tap, link_type, data: &[], length }
+    }
+
+    pub fn reference(&self) -> PacketRef {
+        PacketRef { number: self.number, earliest: self.number, time: self.time, tap: self.tap }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Item<'a> {
+    Packet(Packet<'a>),
+    /// The next bytes of a bare bundle file, all under one packet number. Empty at its end.
+    Bare(PacketRef, &'a [u8]),
+    /// TLS key log text from a pcapng secrets block.
+    Secrets(&'a [u8]),
+    /// Packets that the capture lost since it last said so.
+    Dropped {
+        tap: u32,
+        count: u64,
+    },
+    /// An interface was lost, and with it any number of packets.
+    #[cfg_attr(not(feature = "live"), expect(dead_code))]
+    Outage {
+        tap: u32,
+        cause: &'static str,
+    },
+    /// Part of a file could not be read.
+    Damaged {
+        tap: u32,
+        cause: &'a str,
+    },
+    /// No input is ready. An interface also gives the time, so that timers can expire on a silent link.
+    Idle(Option<Nanos>),
+}
+
+/// Takes each item, and says whether to go on.
+pub type Consumer<'a> = dyn FnMut(Item<'_>) -> ControlFlow<()> + 'a;
+
+/// One file, pipe or interface.
+#[derive(Clone, Debug)]
+pub struct Tap {
+    /// The name is safe to print.
+    pub name: String,
+    /// Only a regular file has a size.
+    pub size: Option<u64>,
+    pub sha256: Option<String>,
+}
