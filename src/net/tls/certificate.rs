@@ -1,53 +1,150 @@
 //! Finds the node IDs in a Certificate message (RFC 9174 §4.4.1).
+//!
+//! Only the path to the subject alternative names is parsed (RFC 5280 §4.1), and every other field is skipped by
+//! its length. A validating parser would refuse a certificate for an odd date or name, and so hide its node IDs.
 
-use x509_parser::asn1_rs::{Any, FromDer};
-use x509_parser::certificate::X509Certificate;
-use x509_parser::extensions::{GeneralName, ParsedExtension};
-use x509_parser::oid_registry::OID_X509_EXT_SUBJECT_ALT_NAME;
+use crate::base::wire::{Error, Reader, Result, require};
 
+/// id-ce-subjectAltName, 2.5.29.17.
+const SUBJECT_ALT_NAME: &[u8] = &[0x55, 29, 17];
 /// id-on-bundleEID, 1.3.6.1.5.5.7.8.11.
 const BUNDLE_EID: &[u8] = &[0x2b, 6, 1, 5, 5, 7, 8, 11];
 
-/// Gives each node ID of the sender's own certificate. `None` if any name may have been missed.
-pub fn node_ids(message: &[u8], tls13: bool, out: &mut dyn FnMut(&[u8])) -> Option<()> {
-    let context = if tls13 { 1 + usize::from(*message.first()?) } else { 0 };
-    let chain = vector(message.get(context..)?)?;
-    if chain.is_empty() {
-        return Some(());
+// Universal tags.
+const BOOLEAN: u64 = 1;
+const SEQUENCE: u64 = 16;
+// The tags of a TBSCertificate's optional fields.
+const VERSION: u64 = 0;
+const ISSUER_UNIQUE_ID: u64 = 1;
+const SUBJECT_UNIQUE_ID: u64 = 2;
+const EXTENSIONS: u64 = 3;
+// The tags of a GeneralName.
+const OTHER_NAME: u64 = 0;
+const URI: u64 = 6;
+
+/// Gives each node ID of the sender's own certificate. An error means that one may have been missed.
+pub fn node_ids(message: &[u8], tls13: bool, out: &mut dyn FnMut(&[u8])) -> Result<()> {
+    let mut message = Reader::new(message);
+    if tls13 {
+        let request_context = message.u8()?;
+        message.take(request_context.into())?;
     }
-    let (_, leaf) = X509Certificate::from_der(vector(chain)?).ok()?;
-    let mut whole = true;
-    for extension in leaf.extensions().iter().filter(|e| e.oid == OID_X509_EXT_SUBJECT_ALT_NAME) {
-        let ParsedExtension::SubjectAlternativeName(names) = extension.parsed_extension() else {
-            whole = false;
-            continue;
-        };
-        for name in &names.general_names {
-            match name {
-                GeneralName::OtherName(oid, value) if oid.as_bytes() == BUNDLE_EID => {
-                    // An explicit tag around a string, which is read whatever its type.
-                    match Any::from_der(value).and_then(|(_, tagged)| Any::from_der(tagged.data)) {
-                        Ok((_, uri)) => out(uri.data),
-                        Err(_) => whole = false,
-                    }
-                }
-                // Drafts of RFC 9174 used a URI, and stacks still do.
-                GeneralName::URI(uri) if uri.get(..4).is_some_and(is_bundle_scheme) => out(uri.as_bytes()),
-                // Tag 0 is an otherName.
-                GeneralName::Invalid(tag, _) if tag.0 == 0 => whole = false,
-                _ => {}
+    let mut chain = vector24(&mut message)?;
+    if chain.is_empty() {
+        return Ok(());
+    }
+    let mut certificate = element(&mut vector24(&mut chain)?)?.content;
+    let extensions = extensions(element(&mut certificate)?.content)?;
+    for_each(extensions, |Element { content: mut extension, .. }| {
+        if element(&mut extension)?.content.rest() != SUBJECT_ALT_NAME {
+            return Ok(());
+        }
+        let mut value = element(&mut extension)?;
+        if value.tag == BOOLEAN {
+            value = element(&mut extension)?;
+        }
+        for_each(element(&mut value.content)?.content, |name| general_name(name, out))
+    })?;
+    // If the signature's algorithm does not come next, a wrong length may have cut off the extensions.
+    sequence(&mut certificate).map(drop)
+}
+
+/// The list of extensions in a TBSCertificate.
+fn extensions(mut fields: Reader<'_>) -> Result<Reader<'_>> {
+    if element(&mut fields)?.tag == VERSION {
+        let _serial_number = element(&mut fields)?;
+    }
+    // The signature algorithm, the issuer, the validity, the subject and the public key.
+    for _ in 0..5 {
+        sequence(&mut fields)?;
+    }
+    while !fields.is_empty() {
+        match header(&mut fields)? {
+            // The list has a length of its own, so that of the tag around it is not needed.
+            Header { tag: EXTENSIONS, .. } => return sequence(&mut fields),
+            Header { tag: ISSUER_UNIQUE_ID | SUBJECT_UNIQUE_ID, is_context_specific: true, length } => {
+                fields.take(length)?;
             }
+            _ => return Err(Error::Invalid),
         }
     }
-    whole.then_some(())
+    Ok(fields)
 }
 
-fn is_bundle_scheme(prefix: &str) -> bool {
-    ["ipn:", "dtn:", "iac:", "imc:"].iter().any(|scheme| prefix.eq_ignore_ascii_case(scheme))
+fn general_name(mut name: Element<'_>, out: &mut dyn FnMut(&[u8])) -> Result<()> {
+    require(name.is_context_specific)?;
+    match name.tag {
+        OTHER_NAME if element(&mut name.content)?.content.rest() == BUNDLE_EID => {
+            // The value is an explicit tag around a string, which is read whatever its type.
+            out(element(&mut element(&mut name.content)?.content)?.content.rest());
+        }
+        // Drafts of RFC 9174 used a URI, and stacks still do.
+        URI if name.content.rest().first_chunk().copied().is_some_and(is_bundle_scheme) => {
+            out(name.content.rest())
+        }
+        _ => {}
+    }
+    Ok(())
 }
 
-/// The contents of a vector with a 24-bit length.
-fn vector(bytes: &[u8]) -> Option<&[u8]> {
-    let (&[a, b, c], rest) = bytes.split_first_chunk()?;
-    rest.get(..u32::from_be_bytes([0, a, b, c]) as usize)
+fn is_bundle_scheme(prefix: [u8; 4]) -> bool {
+    [b"ipn:", b"dtn:", b"iac:", b"imc:"].iter().any(|scheme| prefix.eq_ignore_ascii_case(*scheme))
+}
+
+/// The content of a TLS vector with a 24-bit length.
+fn vector24<'a>(reader: &mut Reader<'a>) -> Result<Reader<'a>> {
+    let [a, b, c] = reader.fixed()?;
+    reader.take(u32::from_be_bytes([0, a, b, c]).into()).map(Reader::new)
+}
+
+/// An ASN.1 element (X.690 §8.1).
+struct Element<'a> {
+    is_context_specific: bool,
+    tag: u64,
+    content: Reader<'a>,
+}
+
+/// What precedes an element's content.
+struct Header {
+    is_context_specific: bool,
+    tag: u64,
+    length: u64,
+}
+
+fn element<'a>(reader: &mut Reader<'a>) -> Result<Element<'a>> {
+    let Header { is_context_specific, tag, length } = header(reader)?;
+    Ok(Element { is_context_specific, tag, content: Reader::new(reader.take(length)?) })
+}
+
+/// The length must be definite. It and the tag may be written in more bytes than DER allows.
+fn header(reader: &mut Reader<'_>) -> Result<Header> {
+    let identifier = reader.u8()?;
+    let tag = match identifier & 0x1f {
+        // A high tag number is written in base 128, exactly as an SDNV is.
+        0x1f => reader.sdnv()?,
+        low => low.into(),
+    };
+    let length = match reader.u8()? {
+        short @ ..0x80 => short.into(),
+        0x80 => return Err(Error::Invalid),
+        long => {
+            let digits = reader.take((long & 0x7f).into())?;
+            digits.iter().fold(0, |length: u64, digit| length.saturating_mul(256) | u64::from(*digit))
+        }
+    };
+    Ok(Header { is_context_specific: identifier >> 6 == 2, tag, length })
+}
+
+fn sequence<'a>(reader: &mut Reader<'a>) -> Result<Reader<'a>> {
+    let element = element(reader)?;
+    require(element.tag == SEQUENCE).map(|()| element.content)
+}
+
+/// Visits every element of a list, even after one fails, and returns the first error.
+fn for_each<'a>(mut list: Reader<'a>, mut visit: impl FnMut(Element<'a>) -> Result<()>) -> Result<()> {
+    let mut outcome = Ok(());
+    while !list.is_empty() {
+        outcome = outcome.and(visit(element(&mut list)?));
+    }
+    outcome
 }

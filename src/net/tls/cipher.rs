@@ -1,7 +1,6 @@
-//! Derives record keys from logged secrets, and opens records with them.
+//! Derives record keys from logged secrets, and decrypts records with them.
 
 use ring::{aead, hkdf, hmac};
-use tls_parser::TlsCipherSuite;
 
 use super::keys::Random;
 use super::record::{APPLICATION_DATA, HEADER};
@@ -17,16 +16,19 @@ pub struct Suite {
 }
 
 impl Suite {
-    /// The key exchange does not matter to a reader of key logs, so the end of the name decides.
+    /// The suites of IANA's registry that use AES-GCM or ChaCha20-Poly1305. The key exchange does not matter to a
+    /// reader of key logs.
     pub fn from_id(id: u16) -> Option<Self> {
-        let name = TlsCipherSuite::from_id(id)?.name;
-        [
-            ("_AES_128_GCM_SHA256", &aead::AES_128_GCM, hkdf::HKDF_SHA256),
-            ("_AES_256_GCM_SHA384", &aead::AES_256_GCM, hkdf::HKDF_SHA384),
-            ("_CHACHA20_POLY1305_SHA256", &aead::CHACHA20_POLY1305, hkdf::HKDF_SHA256),
-        ]
-        .into_iter()
-        .find_map(|(end, aead, hash)| name.ends_with(end).then_some(Self { aead, hash }))
+        let aes_128 = Self { aead: &aead::AES_128_GCM, hash: hkdf::HKDF_SHA256 };
+        let aes_256 = Self { aead: &aead::AES_256_GCM, hash: hkdf::HKDF_SHA384 };
+        let chacha20 = Self { aead: &aead::CHACHA20_POLY1305, hash: hkdf::HKDF_SHA256 };
+        // In each of these ranges AES-128 and AES-256 alternate, and AES-128 comes first.
+        let aes_ranges =
+            [0x009c..=0x00ad, 0x1301..=0x1302, 0xc02b..=0xc032, 0xc0b0..=0xc0b1, 0xd001..=0xd002];
+        match aes_ranges.into_iter().find(|range| range.contains(&id)) {
+            Some(range) => Some(if (id - range.start()).is_multiple_of(2) { aes_128 } else { aes_256 }),
+            None => matches!(id, 0x1303 | 0xcca8..=0xccae).then_some(chacha20),
+        }
     }
 
     pub fn hash_length(self) -> usize {
@@ -54,7 +56,7 @@ enum Version {
 }
 
 impl Cipher {
-    /// RFC 5246 §6.3, with the nonces of RFC 5288 and RFC 7905.
+    /// Expands a master secret as in RFC 5246 §6.3, with the nonces of RFC 5288 and RFC 7905.
     pub fn tls12(
         suite: Suite,
         master: &[u8],
@@ -79,7 +81,7 @@ impl Cipher {
         Self::new(suite, keys.chunks(key_length).nth(index)?, iv, Version::Tls12 { explicit })
     }
 
-    /// RFC 8446 §7.3.
+    /// Expands a traffic secret as in RFC 8446 §7.3.
     pub fn tls13(suite: Suite, secret: &[u8]) -> Option<Self> {
         let secret = hkdf::Prk::new_less_safe(suite.hash, secret);
         let key = expand_label(&secret, b"key", suite.aead.key_len())?;
@@ -104,29 +106,29 @@ impl Cipher {
         let (header, mut body) = record.split_first_chunk::<HEADER>()?;
         let sequence = (self.sequence + skipped).to_be_bytes();
         let mut counter = &sequence;
-        let mut tls12_data = [0; 13];
-        let mut associated = header.as_slice();
+        let mut tls12_aad = [0; 13];
+        let mut aad = header.as_slice();
         if let Version::Tls12 { explicit } = self.version {
             if explicit > 0 {
                 (counter, body) = body.split_first_chunk()?;
             }
-            tls12_data[..8].copy_from_slice(&sequence);
-            tls12_data[8..11].copy_from_slice(&header[..3]);
-            tls12_data[11..].copy_from_slice(&(body.len().checked_sub(TAG)? as u16).to_be_bytes());
-            associated = &tls12_data;
+            tls12_aad[..8].copy_from_slice(&sequence);
+            tls12_aad[8..11].copy_from_slice(&header[..3]);
+            tls12_aad[11..].copy_from_slice(&(body.len().checked_sub(TAG)? as u16).to_be_bytes());
+            aad = &tls12_aad;
         }
         let mut nonce = self.iv;
         nonce[4..].iter_mut().zip(counter).for_each(|(byte, mask)| *byte ^= mask);
         plain.clear();
         plain.extend_from_slice(body);
         let nonce = aead::Nonce::assume_unique_for_key(nonce);
-        let length = self.key.open_in_place(nonce, aead::Aad::from(associated), plain).ok()?.len();
+        let length = self.key.open_in_place(nonce, aead::Aad::from(aad), plain).ok()?.len();
         plain.truncate(length);
         self.sequence += skipped + 1;
         if matches!(self.version, Version::Tls12 { .. }) {
             return Some(header[0]);
         }
-        // The true type is the last byte before the padding. Nothing but padding is taken as no data.
+        // The true type is the last byte before the padding. A record of padding alone counts as empty data.
         plain.truncate(plain.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1));
         Some(plain.pop().unwrap_or(APPLICATION_DATA))
     }

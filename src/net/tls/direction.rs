@@ -2,38 +2,36 @@
 
 use std::collections::VecDeque;
 
-use super::handshake::{self, Hello, Message, Messages};
-use super::record::{ALERT, APPLICATION_DATA, CHANGE_CIPHER_SPEC, HANDSHAKE, HEADER, Piece};
-use super::schedule::{Failure, Schedule, remember};
-use super::{Event, Keys, Out, cause, certificate};
+use super::certificate;
+use super::event::{Event, Out, cause};
+use super::handshake::{self, Hello, Message, MessageBuffer};
+use super::keys::Keys;
+use super::record::{ALERT, APPLICATION_DATA, CHANGE_CIPHER_SPEC, Frame, HANDSHAKE, HEADER};
+use super::schedule::{Failure, KeySchedule, push_bounded};
 
-/// What each piece that waits counts as, at the least.
-const SMALLEST_PIECE: usize = 1024;
-
-enum Held {
-    Record(Vec<u8>),
-    Lost(u64),
-    Junk,
-}
+/// Each held frame counts as at least this many bytes against the limit.
+const MIN_FRAME_COST: usize = 1024;
 
 #[derive(Default)]
-#[expect(clippy::struct_excessive_bools, reason = "each is a fact of its own")]
+#[expect(clippy::struct_excessive_bools, reason = "the flags are independent")]
 pub struct Direction {
     side: usize,
-    schedule: Schedule,
-    messages: Messages,
-    /// Hellos that the other direction has yet to hear of.
+    schedule: KeySchedule,
+    messages: MessageBuffer,
+    /// Hellos that are not yet passed to the other direction.
     unshared: Vec<Hello>,
     /// Whether a ChangeCipherSpec has passed, which matters only before TLS 1.3.
-    changed: bool,
-    held: VecDeque<Held>,
+    changed_cipher_spec: bool,
+    held: VecDeque<Frame<'static>>,
     held_bytes: usize,
-    /// Waiting was in vain, so nothing more is held until a record opens.
+    /// Whether a wait for keys has timed out. If so, nothing more is held until a record opens.
     gave_up: bool,
     has_opened: bool,
     /// Whether a gap has been reported since the last application data.
     in_gap: bool,
+    /// The causes already reported.
     reported: Vec<&'static str>,
+    /// The buffer for decryption, which is reused.
     plain: Vec<u8>,
 }
 
@@ -42,34 +40,31 @@ impl Direction {
         Self { side, ..Self::default() }
     }
 
-    pub fn offer(&mut self, piece: Piece<'_>, keys: &mut Keys, out: &mut Out<'_>) {
-        if self.held.is_empty() && self.read(piece, keys, out) {
+    pub fn push(&mut self, frame: Frame<'_>, keys: &mut Keys, out: &mut Out<'_>) {
+        if self.held.is_empty() && self.read(&frame, keys, out) {
             return;
         }
-        self.held.push_back(match piece {
-            Piece::Record(record) => {
+        self.held.push_back(match frame {
+            Frame::Record(record) => {
                 self.held_bytes += record.len();
-                Held::Record(record.to_vec())
+                Frame::Record(record.into_owned().into())
             }
-            Piece::Lost(bytes) => Held::Lost(bytes),
-            Piece::Junk => Held::Junk,
+            Frame::Lost(bytes) => Frame::Lost(bytes),
+            Frame::Invalid => Frame::Invalid,
         });
     }
 
-    /// Reads what it can of the held pieces, and says whether there was any.
+    /// Reads as many of the held frames as it can, and says whether it read any.
     pub fn retry(&mut self, keys: &mut Keys, out: &mut Out<'_>) -> bool {
         let before = self.held.len();
-        while let Some(held) = self.held.pop_front() {
-            let (piece, bytes) = match &held {
-                Held::Record(record) => (Piece::Record(record), record.len()),
-                Held::Lost(bytes) => (Piece::Lost(*bytes), 0),
-                Held::Junk => (Piece::Junk, 0),
-            };
-            if !self.read(piece, keys, out) {
-                self.held.push_front(held);
+        while let Some(frame) = self.held.pop_front() {
+            if !self.read(&frame, keys, out) {
+                self.held.push_front(frame);
                 return self.held.len() < before;
             }
-            self.held_bytes -= bytes;
+            if let Frame::Record(record) = frame {
+                self.held_bytes -= record.len();
+            }
         }
         self.held.shrink_to_fit();
         before > 0
@@ -85,7 +80,7 @@ impl Direction {
     }
 
     pub fn is_full(&self, keys: &Keys) -> bool {
-        self.held_bytes > keys.limits.tls_buffer || self.held.len() >= keys.limits.tls_buffer / SMALLEST_PIECE
+        self.held_bytes > keys.limits.tls_buffer || self.held.len() >= keys.limits.tls_buffer / MIN_FRAME_COST
     }
 
     pub fn stop_waiting(&mut self, keys: &mut Keys, out: &mut Out<'_>) {
@@ -109,7 +104,7 @@ impl Direction {
 
     pub fn footprint(&self) -> usize {
         self.held_bytes
-            + self.held.capacity() * size_of::<Held>()
+            + self.held.capacity() * size_of::<Frame<'_>>()
             + self.unshared.capacity() * size_of::<Hello>()
             + self.reported.capacity() * size_of::<&str>()
             + self.plain.capacity()
@@ -117,24 +112,24 @@ impl Direction {
             + self.schedule.footprint()
     }
 
-    /// Returns false if the piece has to wait.
-    fn read(&mut self, piece: Piece<'_>, keys: &mut Keys, out: &mut Out<'_>) -> bool {
-        match piece {
-            Piece::Record(record) if self.is_protected(record[0]) => {
+    /// Returns false if the frame has to wait.
+    fn read(&mut self, frame: &Frame<'_>, keys: &mut Keys, out: &mut Out<'_>) -> bool {
+        match frame {
+            Frame::Record(record) if self.is_protected(record[0]) => {
                 return self.decrypt(record, keys, out);
             }
-            Piece::Record(record) => self.content(record[0], &record[HEADER..], false, keys, out),
-            Piece::Lost(bytes) => {
-                // A certificate may have been in it.
+            Frame::Record(record) => self.content(record[0], &record[HEADER..], false, keys, out),
+            Frame::Lost(bytes) => {
+                // The lost bytes may have held a certificate.
                 if self.messages.abandon()
                     || !(self.schedule.is_established() || self.is_protected(HANDSHAKE))
                 {
                     self.unreadable(cause::NO_HANDSHAKE, out);
                 }
-                self.schedule.lose(bytes);
+                self.schedule.lose(*bytes);
                 self.gap(out);
             }
-            Piece::Junk => self.unreadable(cause::BAD_RECORD, out),
+            Frame::Invalid => self.unreadable(cause::BAD_RECORD, out),
         }
         true
     }
@@ -144,7 +139,7 @@ impl Direction {
             || if self.schedule.is_tls13() {
                 kind == HANDSHAKE && self.schedule.is_established()
             } else {
-                self.changed || self.schedule.is_established()
+                self.changed_cipher_spec || self.schedule.is_established()
             }
     }
 
@@ -190,8 +185,8 @@ impl Direction {
             (CHANGE_CIPHER_SPEC, [1]) if self.schedule.is_tls13() => {}
             (CHANGE_CIPHER_SPEC, [1]) => {
                 self.abandon_message(out);
-                self.changed = true;
-                // An unprotected one may yet prove to be the empty gesture of TLS 1.3.
+                self.changed_cipher_spec = true;
+                // An unprotected one may be the dummy that TLS 1.3 sends for middleboxes (RFC 8446 §D.4).
                 if protected {
                     self.schedule.change();
                 }
@@ -208,16 +203,16 @@ impl Direction {
         match (kind, body) {
             (handshake::CLIENT_HELLO | handshake::SERVER_HELLO, Some(body)) => {
                 match Hello::parse(kind, &body) {
-                    Some(hello) => {
+                    Ok(hello) => {
                         self.schedule.sent(hello);
-                        remember(&mut self.unshared, hello);
+                        push_bounded(&mut self.unshared, hello);
                     }
-                    None => self.unreadable(cause::BAD_HANDSHAKE, out),
+                    Err(_) => self.unreadable(cause::BAD_HANDSHAKE, out),
                 }
             }
             (handshake::CERTIFICATE, Some(body)) => {
                 let read = certificate::node_ids(&body, tls13, &mut |uri| out(self.side, Event::NodeId(uri)));
-                if read.is_none() {
+                if read.is_err() {
                     self.unreadable(cause::BAD_CERTIFICATE, out);
                 }
             }
@@ -226,7 +221,7 @@ impl Direction {
             (handshake::FINISHED, _) if tls13 && !self.schedule.is_established() => self.schedule.change(),
             (handshake::KEY_UPDATE, _) if tls13 => self.schedule.update(),
             (handshake::HELLO_REQUEST, _) => {}
-            (_, None) => self.unreadable(cause::TOO_MUCH, out),
+            (_, None) => self.unreadable(cause::MESSAGE_TOO_LONG, out),
             _ if !self.schedule.has_hello() => self.unreadable(cause::NO_HANDSHAKE, out),
             _ => {}
         }

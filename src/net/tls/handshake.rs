@@ -1,13 +1,9 @@
 //! Joins handshake messages from record fragments, and reads the hellos.
 
-use tls_parser::{
-    TlsExtension, parse_tls_extension_unknown, parse_tls_handshake_client_hello,
-    parse_tls_handshake_server_hello,
-};
-
-use super::cause;
 use super::cipher::Suite;
+use super::event::cause;
 use super::keys::Random;
+use crate::base::wire::{self, Reader, require};
 
 pub const HELLO_REQUEST: u8 = 0;
 pub const CLIENT_HELLO: u8 = 1;
@@ -19,25 +15,28 @@ pub const COMPRESSED_CERTIFICATE: u8 = 25;
 
 const EARLY_DATA: u16 = 42;
 const SUPPORTED_VERSIONS: u16 = 43;
+const SSL_3_0: u16 = 0x0300;
 const TLS_1_2: u16 = 0x0303;
 const TLS_1_3: u16 = 0x0304;
 
 const HEADER: usize = 4;
+const MAX_SESSION_ID: u8 = 32;
 
 pub struct Message {
     pub kind: u8,
-    /// `None` if it was too long to keep.
+    /// This is `None` if the message was too long to keep.
     pub body: Option<Vec<u8>>,
 }
 
+/// A message may span records, and a record may hold several messages.
 #[derive(Default)]
-pub struct Messages {
+pub struct MessageBuffer {
     kept: Vec<u8>,
     /// The bytes of this message so far, kept or not.
     seen: usize,
 }
 
-impl Messages {
+impl MessageBuffer {
     /// Takes bytes from `data` until a message is whole. One of more than `longest` bytes is not kept.
     pub fn next(&mut self, data: &mut &[u8], longest: usize) -> Option<Message> {
         loop {
@@ -87,32 +86,48 @@ pub enum Hello {
 }
 
 impl Hello {
-    pub fn parse(kind: u8, body: &[u8]) -> Option<Self> {
+    /// Reads a ClientHello or a ServerHello (RFC 8446 §4.1.2, §4.1.3).
+    pub fn parse(kind: u8, body: &[u8]) -> wire::Result<Self> {
+        let mut reader = Reader::new(body);
+        let (legacy_version, random, session_id) = (reader.u16()?, reader.fixed()?, reader.u8()?);
+        require(session_id <= MAX_SESSION_ID)?;
+        reader.take(session_id.into())?;
         if kind == CLIENT_HELLO {
-            let (_, hello) = parse_tls_handshake_client_hello(body).ok()?;
-            let early_data = extension(hello.ext, EARLY_DATA).is_some();
-            return Some(Self::Client { random: hello.random.try_into().ok()?, early_data });
+            let cipher_suites = vector16(&mut reader)?;
+            require(cipher_suites.len().is_multiple_of(2))?;
+            let compression_methods = reader.u8()?;
+            reader.take(compression_methods.into())?;
+            return Ok(Self::Client { random, early_data: extension(reader, EARLY_DATA).is_some() });
         }
-        let (_, hello) = parse_tls_handshake_server_hello(body).ok()?;
-        let version = match extension(hello.ext, SUPPORTED_VERSIONS) {
-            Some(chosen) => u16::from_be_bytes(chosen.try_into().ok()?),
-            None => hello.version.0,
+        require((SSL_3_0..=TLS_1_2).contains(&legacy_version))?;
+        let (cipher_suite, compression) = (reader.u16()?, reader.u8()?);
+        let version = match extension(reader, SUPPORTED_VERSIONS).filter(|_| legacy_version > SSL_3_0) {
+            Some(&[high, low]) => u16::from_be_bytes([high, low]),
+            Some(_) => return Err(wire::Error::Invalid),
+            None => legacy_version,
         };
-        let suite = match (version, hello.compression.0) {
-            (TLS_1_2 | TLS_1_3, 0) => Suite::from_id(hello.cipher.0).ok_or(cause::CIPHER),
+        let suite = match (version, compression) {
+            (TLS_1_2 | TLS_1_3, 0) => Suite::from_id(cipher_suite).ok_or(cause::CIPHER),
             (TLS_1_2 | TLS_1_3, _) => Err(cause::COMPRESSION),
             _ => Err(cause::VERSION),
         };
-        Some(Self::Server { random: hello.random.try_into().ok()?, tls13: version >= TLS_1_3, suite })
+        Ok(Self::Server { random, tls13: version >= TLS_1_3, suite })
     }
 }
 
-fn extension(list: Option<&[u8]>, wanted: u16) -> Option<&[u8]> {
-    let mut list = list?;
+/// Finds an extension in the list that ends a hello. A list that is absent or cut short has none.
+fn extension(mut reader: Reader<'_>, wanted: u16) -> Option<&[u8]> {
+    let mut list = Reader::new(vector16(&mut reader).ok()?);
     loop {
-        match parse_tls_extension_unknown(list).ok()? {
-            (_, TlsExtension::Unknown(kind, data)) if kind.0 == wanted => return Some(data),
-            (rest, _) => list = rest,
+        let (kind, data) = (list.u16().ok()?, vector16(&mut list).ok()?);
+        if kind == wanted {
+            return Some(data);
         }
     }
+}
+
+/// The content of a vector with a 16-bit length.
+fn vector16<'a>(reader: &mut Reader<'a>) -> wire::Result<&'a [u8]> {
+    let length = reader.u16()?;
+    reader.take(length.into())
 }

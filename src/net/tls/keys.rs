@@ -1,13 +1,13 @@
-//! Secrets from key logs in the NSS format. No type here can be printed.
+//! Secrets from key logs in the NSS format. No type here implements `Debug`, so no secret can be printed.
 
-use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use crate::base::limits::Limits;
+use crate::base::tables::Recent;
 
-/// Longer than any useful line, even in UTF-16.
+/// No useful line is longer than this, even in UTF-16.
 const MAX_LINE: u64 = 4096;
 /// The most that is read from a pipe or device, which may have no end.
 const MAX_STREAM: u64 = 1 << 28;
@@ -21,13 +21,9 @@ pub enum Label {
     Traffic { client: bool },
 }
 
-type Secrets = HashMap<(Label, Random), Vec<u8>>;
-
 /// The secrets of TLS sessions, by client random.
-#[derive(Default)]
 pub struct Keys {
-    newer: Secrets,
-    older: Secrets,
+    secrets: Recent<(Label, Random), Vec<u8>>,
     logs: Vec<Log>,
     pub(super) limits: Limits,
 }
@@ -40,16 +36,19 @@ struct Log {
     offset: u64,
 }
 
+impl Default for Keys {
+    fn default() -> Self {
+        Self::new(&Limits::default())
+    }
+}
+
 impl Keys {
     pub fn new(limits: &Limits) -> Self {
-        Self { limits: *limits, ..Self::default() }
+        Self { secrets: Recent::new(limits.secrets), logs: Vec::new(), limits: *limits }
     }
 
     /// Reads a key log, and returns how many secrets it held. Lines appended later are read when a
     /// session lacks its secrets.
-    ///
-    /// # Errors
-    /// If the file cannot be read.
     pub fn follow(&mut self, path: &Path) -> io::Result<usize> {
         let file = File::open(path)?;
         let metadata = file.metadata()?;
@@ -80,10 +79,10 @@ impl Keys {
     }
 
     fn known(&self, label: Label, random: &Random, length: usize) -> Option<&[u8]> {
-        let key = (label, *random);
-        self.newer.get(&key).or_else(|| self.older.get(&key)).map(Vec::as_slice).filter(|s| s.len() == length)
+        self.secrets.get(&(label, *random)).map(Vec::as_slice).filter(|secret| secret.len() == length)
     }
 
+    /// Reads the lines added to a log. One that has shrunk was rotated, and is read from its start.
     fn catch_up(&mut self, log: &mut Log) -> io::Result<()> {
         let length = log.path.metadata()?.len();
         if length == log.length {
@@ -109,10 +108,7 @@ impl Keys {
             // The format is ASCII, so this undoes both UTF-16 and byte order marks.
             line.retain(|byte| matches!(byte, 1..0x80));
             if let Some((key, secret)) = parse(&line) {
-                if self.newer.len() >= self.limits.secrets {
-                    self.older = std::mem::take(&mut self.newer);
-                }
-                self.newer.insert(key, secret);
+                self.secrets.insert(key, secret);
                 found += 1;
             }
             line.clear();

@@ -3,8 +3,8 @@
 //! The handshake says when keys change, but it may be lost or unreadable. So a record that does not
 //! open as expected is tried against the keys that could come next; its tag rules out a wrong guess.
 
-use super::cause;
 use super::cipher::{Cipher, MIN_RECORD, Suite};
+use super::event::cause;
 use super::handshake::Hello;
 use super::keys::{Keys, Label, Random};
 
@@ -12,14 +12,14 @@ use super::keys::{Keys, Label, Random};
 const MAX_HELLOS: usize = 4;
 /// The most records that a gap may hide.
 const MAX_SKIPPED: u64 = 1 << 16;
-/// The most bytes that searches may decrypt beyond what records have paid for.
-const MAX_DEBT: usize = 64 << 20;
-/// Each byte of a record pays for this many bytes of searching.
-const PAYMENT: usize = 8;
-/// The fixed cost of a try, in bytes.
-const TRY_COST: usize = 256;
+/// Trial decryption is limited by a leaky bucket of this many bytes, so that crafted gaps cannot stall the analysis.
+const MAX_TRIAL_BYTES: usize = 64 << 20;
+/// Each byte of a record drains this many bytes from the bucket.
+const DRAIN_RATE: usize = 8;
+/// The fixed cost of one trial decryption, in bytes.
+const TRIAL_COST: usize = 256;
 /// After this many failures in a row, a handshake or early data no longer explains them.
-const MAX_EXCUSED: usize = 64;
+const MAX_EXPECTED_FAILURES: usize = 64;
 const MASTER_SECRET: usize = 48;
 
 pub enum Failure {
@@ -34,10 +34,10 @@ pub struct Opened {
     pub after_loss: bool,
 }
 
-/// What it means that a cipher opened a record.
+/// Which key a candidate cipher was made from.
 #[derive(Clone, Copy, PartialEq)]
-enum Step {
-    Same,
+enum Epoch {
+    Current,
     Handshake,
     Traffic,
     Update,
@@ -47,13 +47,13 @@ enum Step {
 
 #[derive(Default)]
 struct Candidates {
-    ciphers: Vec<(Step, Cipher)>,
+    ciphers: Vec<(Epoch, Cipher)>,
     /// Why a cipher that could be the right one is not among them.
-    lacking: Option<Failure>,
+    missing: Option<Failure>,
 }
 
 #[derive(Default)]
-pub struct Schedule {
+pub struct KeySchedule {
     own: Option<Hello>,
     peer: Vec<Hello>,
     cipher: Option<Cipher>,
@@ -61,17 +61,19 @@ pub struct Schedule {
     established: bool,
     /// The bytes missed or unread since a record last opened.
     lost: u64,
+    /// The records in a row that did not open.
     failures: usize,
-    debt: usize,
+    /// The level of the bucket that [`MAX_TRIAL_BYTES`] describes.
+    trial_bytes: usize,
 }
 
-impl Schedule {
+impl KeySchedule {
     pub fn sent(&mut self, hello: Hello) {
         self.own = Some(hello);
     }
 
     pub fn received(&mut self, hello: Hello) {
-        remember(&mut self.peer, hello);
+        push_bounded(&mut self.peer, hello);
     }
 
     pub fn has_hello(&self) -> bool {
@@ -91,6 +93,7 @@ impl Schedule {
         (self.cipher, self.established) = (None, true);
     }
 
+    /// Follows a KeyUpdate.
     pub fn update(&mut self) {
         self.cipher = self.cipher.as_ref().and_then(Cipher::updated);
     }
@@ -104,62 +107,62 @@ impl Schedule {
     }
 
     pub fn open(&mut self, record: &[u8], keys: &mut Keys, plain: &mut Vec<u8>) -> Result<Opened, Failure> {
-        self.debt = self.debt.saturating_sub(PAYMENT * record.len());
+        self.trial_bytes = self.trial_bytes.saturating_sub(DRAIN_RATE * record.len());
         if let Some(kind) = self.cipher.as_mut().and_then(|cipher| cipher.open(record, 0, plain)) {
             (self.lost, self.failures) = (0, 0);
             return Ok(Opened { kind, after_loss: false });
         }
-        let Candidates { mut ciphers, lacking } = self.candidates(keys);
-        // A search is wasted while the likeliest key is still to come.
-        let reach = if lacking.is_some() || self.lost == 0 { 0 } else { self.lost / MIN_RECORD + 2 };
-        ciphers.extend(self.cipher.take().map(|cipher| (Step::Same, cipher)));
-        if let Some((index, skipped, kind)) = self.search(&mut ciphers, reach, record, plain) {
-            let (step, cipher) = ciphers.swap_remove(index);
-            if let Step::Master(used) = step {
+        let Candidates { mut ciphers, missing } = self.candidates(keys);
+        // Trying later sequence numbers is wasted while the likeliest key is still to come.
+        let max_skipped = if missing.is_some() || self.lost == 0 { 0 } else { self.lost / MIN_RECORD + 2 };
+        ciphers.extend(self.cipher.take().map(|cipher| (Epoch::Current, cipher)));
+        if let Some((index, skipped, kind)) = self.trial_decrypt(&mut ciphers, max_skipped, record, plain) {
+            let (epoch, cipher) = ciphers.swap_remove(index);
+            if let Epoch::Master(used) = epoch {
                 self.peer.drain(..=used);
             }
-            self.established |= !matches!(step, Step::Same | Step::Handshake);
+            self.established |= !matches!(epoch, Epoch::Current | Epoch::Handshake);
             (self.cipher, self.lost, self.failures) = (Some(cipher), 0, 0);
             return Ok(Opened {
                 kind,
-                after_loss: step == Step::Update || (self.established && skipped > 0),
+                after_loss: epoch == Epoch::Update || (self.established && skipped > 0),
             });
         }
-        self.cipher = ciphers.pop_if(|(step, _)| *step == Step::Same).map(|(_, cipher)| cipher);
-        Err(lacking.unwrap_or_else(|| Failure::Never(self.explain(&ciphers))))
+        self.cipher = ciphers.pop_if(|(epoch, _)| *epoch == Epoch::Current).map(|(_, cipher)| cipher);
+        Err(missing.unwrap_or_else(|| Failure::Never(self.failure_cause(&ciphers))))
     }
 
     /// Returns which cipher opens the record, after how many missed records, and the content type.
-    fn search(
+    fn trial_decrypt(
         &mut self,
-        ciphers: &mut [(Step, Cipher)],
-        reach: u64,
+        ciphers: &mut [(Epoch, Cipher)],
+        max_skipped: u64,
         record: &[u8],
         plain: &mut Vec<u8>,
     ) -> Option<(usize, u64, u8)> {
-        for skipped in 0..=reach.min(MAX_SKIPPED) {
+        for skipped in 0..=max_skipped.min(MAX_SKIPPED) {
             for (index, (_, cipher)) in ciphers.iter_mut().enumerate() {
                 if let Some(kind) = cipher.open(record, skipped, plain) {
                     return Some((index, skipped, kind));
                 }
             }
-            if self.debt >= MAX_DEBT {
+            if self.trial_bytes >= MAX_TRIAL_BYTES {
                 break;
             }
-            self.debt += ciphers.len() * (record.len() + TRY_COST);
+            self.trial_bytes += ciphers.len() * (record.len() + TRIAL_COST);
         }
         None
     }
 
     /// Why none of the ciphers opened a record.
-    fn explain(&mut self, tried: &[(Step, Cipher)]) -> &'static str {
+    fn failure_cause(&mut self, tried: &[(Epoch, Cipher)]) -> &'static str {
         self.failures += 1;
-        let excused = !self.established && self.failures <= MAX_EXCUSED;
+        let is_expected = !self.established && self.failures <= MAX_EXPECTED_FAILURES;
         if self.cipher.is_some() {
             if self.failures == 1 && self.lost > 0 { cause::NOT_RECOVERED } else { cause::BAD_RECORD }
-        } else if excused && matches!(self.own, Some(Hello::Client { early_data: true, .. })) {
+        } else if is_expected && matches!(self.own, Some(Hello::Client { early_data: true, .. })) {
             cause::EARLY_DATA
-        } else if excused && matches!(tried, [(Step::Traffic, _)]) {
+        } else if is_expected && matches!(tried, [(Epoch::Traffic, _)]) {
             cause::NO_HANDSHAKE_KEY
         } else {
             cause::WRONG_KEY
@@ -169,25 +172,19 @@ impl Schedule {
     fn candidates(&self, keys: &mut Keys) -> Candidates {
         let mut found = Candidates::default();
         if let Some(updated) = self.cipher.as_ref().filter(|_| self.established).and_then(Cipher::updated) {
-            found.ciphers.push((Step::Update, updated));
+            found.ciphers.push((Epoch::Update, updated));
             return found;
         }
         let Some(own) = self.own else {
-            found.lacking = Some(Failure::Never(cause::NO_HANDSHAKE));
+            found.missing = Some(Failure::Never(cause::NO_HANDSHAKE));
             return found;
         };
         let mut failure = Failure::NotYet(cause::NO_HANDSHAKE);
         for (index, peer) in self.peer.iter().enumerate().rev() {
-            let ((
-                Hello::Client { random: client, .. },
-                Hello::Server { random: server, tls13, suite },
-                is_client,
-            )
-            | (
-                Hello::Server { random: server, tls13, suite },
-                Hello::Client { random: client, .. },
-                is_client,
-            )) = (own, *peer, matches!(own, Hello::Client { .. }))
+            let is_client = matches!(own, Hello::Client { .. });
+            let hellos = if is_client { (own, *peer) } else { (*peer, own) };
+            let (Hello::Client { random: client, .. }, Hello::Server { random: server, tls13, suite }) =
+                hellos
             else {
                 continue;
             };
@@ -197,31 +194,33 @@ impl Schedule {
                 Ok(suite) => {
                     failure = Failure::NotYet(cause::NO_KEY);
                     let master = keys.secret(Label::Master, &client, MASTER_SECRET);
-                    let cipher = master.and_then(|m| Cipher::tls12(suite, m, &client, &server, is_client));
-                    found.ciphers.extend(cipher.map(|cipher| (Step::Master(index), cipher)));
+                    let cipher =
+                        master.and_then(|master| Cipher::tls12(suite, master, &client, &server, is_client));
+                    found.ciphers.extend(cipher.map(|cipher| (Epoch::Master(index), cipher)));
                 }
             }
         }
-        found.lacking = (found.ciphers.is_empty() && self.cipher.is_none()).then_some(failure);
+        found.missing = (found.ciphers.is_empty() && self.cipher.is_none()).then_some(failure);
         found
     }
 
     fn tls13_candidates(&self, keys: &mut Keys, suite: Suite, random: &Random, client: bool) -> Candidates {
-        let mut derive = |step, label| {
-            Some((step, Cipher::tls13(suite, keys.secret(label, random, suite.hash_length())?)?))
+        let mut derive = |epoch, label| {
+            Some((epoch, Cipher::tls13(suite, keys.secret(label, random, suite.hash_length())?)?))
         };
-        // Logs get the handshake secret first, so in this order it is never missed by a moment.
-        let mut ciphers = Vec::from_iter(derive(Step::Traffic, Label::Traffic { client }));
-        let lacking = ciphers.is_empty().then_some(Failure::NotYet(cause::NO_KEY));
+        // A log gets the handshake secret before the traffic secret. Looking them up in the other order ensures
+        // that the first is found whenever the second is, even while the log grows.
+        let mut ciphers = Vec::from_iter(derive(Epoch::Traffic, Label::Traffic { client }));
+        let missing = ciphers.is_empty().then_some(Failure::NotYet(cause::NO_KEY));
         if !self.established && self.cipher.is_none() {
-            ciphers.extend(derive(Step::Handshake, Label::Handshake { client }));
+            ciphers.extend(derive(Epoch::Handshake, Label::Handshake { client }));
         }
-        Candidates { ciphers, lacking }
+        Candidates { ciphers, missing }
     }
 }
 
 /// Adds a hello to a list of the newest few.
-pub fn remember(hellos: &mut Vec<Hello>, hello: Hello) {
+pub fn push_bounded(hellos: &mut Vec<Hello>, hello: Hello) {
     if hellos.len() == MAX_HELLOS {
         hellos.remove(0);
     }

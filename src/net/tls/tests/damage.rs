@@ -1,7 +1,7 @@
 //! Captures with bytes missing or changed.
 
+use super::observer::{Observer, Seen, every_suite, read, stream, tls12, tls13};
 use super::peers::{CLIENT, NODE_IDS, Peers, SERVER, record};
-use super::{Observer, Seen, every_suite, read, stream, tls12, tls13};
 
 /// Reads the wire without a range of one side's bytes.
 fn read_around(log: &str, wire: &[(usize, Vec<u8>)], side: usize, from: usize, to: usize) -> Seen {

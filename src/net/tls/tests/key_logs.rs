@@ -4,8 +4,9 @@ use std::io::Write;
 
 use tempfile::NamedTempFile;
 
+use super::observer::{Observer, every_suite, read, tls12, tls13};
 use super::peers::{CLIENT, NODE_IDS, Peers};
-use super::{Keys, Observer, read, tls12, tls13};
+use crate::net::tls::Keys;
 
 #[test]
 fn a_log_is_read_whatever_its_encoding() {
@@ -31,7 +32,7 @@ fn a_log_that_is_not_there_is_an_error() {
 
 #[test]
 fn secrets_that_trickle_into_a_followed_log_unlock_held_records() {
-    for suite in super::every_suite() {
+    for suite in every_suite() {
         let peers = Peers::new(suite);
         let wire = peers.ping_pong().wire;
         let (mut file, mut observer) = (NamedTempFile::new().unwrap(), Observer::default());

@@ -22,7 +22,7 @@ pub const NODE_IDS: [&[&str]; 2] = [&["ipn:977.1.0"], &["ipn:977.2.0", "dtn://re
 /// Records in the order they were sent, each with its side.
 pub type Wire = Vec<(usize, Vec<u8>)>;
 
-fn der(tag: u8, parts: &[&[u8]]) -> Vec<u8> {
+pub fn der(tag: u8, parts: &[&[u8]]) -> Vec<u8> {
     let body = parts.concat();
     let [high, low] = (body.len() as u16).to_be_bytes();
     let length = match body.len() {
@@ -33,20 +33,25 @@ fn der(tag: u8, parts: &[&[u8]]) -> Vec<u8> {
     [vec![tag], length, body].concat()
 }
 
-/// A certificate with these node IDs, a DNS name and an otherName of another type.
+/// An otherName whose type is this arc under id-on. Arc 11 is a bundle EID.
+pub fn other_name(arc: u8, text: &str) -> Vec<u8> {
+    der(0xa0, &[&[6, 8, 0x2b, 6, 1, 5, 5, 7, 8, arc], &der(0xa0, &[&der(0x16, &[text.as_bytes()])])])
+}
+
 fn certificate(node_ids: &[&str]) -> CertificateDer<'static> {
-    let other_name = |arc: u8, text: &str| {
-        der(0xa0, &[&[6, 8, 0x2b, 6, 1, 5, 5, 7, 8, arc], &der(0xa0, &[&der(0x16, &[text.as_bytes()])])])
-    };
-    let ids: Vec<u8> = node_ids.iter().flat_map(|id| other_name(11, id)).collect();
-    let names = der(0x30, &[&der(0x82, &[b"node.test"]), &other_name(7, "ipn:7.7"), &ids]);
+    certificate_with(&node_ids.iter().flat_map(|id| other_name(11, id)).collect::<Vec<_>>()).into()
+}
+
+/// A certificate with a DNS name, an otherName that is no node ID, and then these names.
+pub fn certificate_with(names: &[u8]) -> Vec<u8> {
+    let names = der(0x30, &[&der(0x82, &[b"node.test"]), &other_name(7, "ipn:7.7"), names]);
     let extensions = der(0xa3, &[&der(0x30, &[&der(0x30, &[&[6, 3, 0x55, 29, 17], &der(4, &[&names])])])]);
     let (ed25519, name) = ([0x30, 5, 6, 3, 0x2b, 0x65, 0x70], [0x30, 0]);
     let (time, bits) = (der(0x17, &[b"250101000000Z"]), der(3, &[&[0; 33]]));
     let (validity, key) = (der(0x30, &[&time, &time]), der(0x30, &[&ed25519, &bits]));
     let signed =
         der(0x30, &[&[0xa0, 3, 2, 1, 2, 2, 1, 1], &ed25519, &name, &validity, &name, &key, &extensions]);
-    der(0x30, &[&signed, &ed25519, &bits]).into()
+    der(0x30, &[&signed, &ed25519, &bits])
 }
 
 fn identity(side: usize) -> Arc<SingleCertAndKey> {
@@ -58,7 +63,7 @@ fn identity(side: usize) -> Arc<SingleCertAndKey> {
 }
 
 #[derive(Debug)]
-struct Trusting;
+struct AcceptAll;
 
 type Signed = Result<HandshakeSignatureValid, Error>;
 
@@ -76,7 +81,7 @@ macro_rules! accept_signatures {
     };
 }
 
-impl ServerCertVerifier for Trusting {
+impl ServerCertVerifier for AcceptAll {
     accept_signatures!();
     fn verify_server_cert(
         &self,
@@ -90,7 +95,7 @@ impl ServerCertVerifier for Trusting {
     }
 }
 
-impl ClientCertVerifier for Trusting {
+impl ClientCertVerifier for AcceptAll {
     accept_signatures!();
     fn root_hint_subjects(&self) -> &[DistinguishedName] {
         &[]
@@ -143,14 +148,14 @@ impl Peers {
             .with_protocol_versions(&[suite.version()])
             .unwrap()
             .dangerous()
-            .with_custom_certificate_verifier(Arc::new(Trusting))
+            .with_custom_certificate_verifier(Arc::new(AcceptAll))
             .with_client_cert_resolver(identity(CLIENT));
         let mut server = ServerConfig::builder_with_provider(
             CryptoProvider { kx_groups: groups.to_vec(), ..crypto }.into(),
         )
         .with_protocol_versions(&[suite.version()])
         .unwrap()
-        .with_client_cert_verifier(Arc::new(Trusting))
+        .with_client_cert_verifier(Arc::new(AcceptAll))
         .with_cert_resolver(identity(SERVER));
         let log = Arc::new(Log::default());
         client.key_log = log.clone();
@@ -163,14 +168,14 @@ impl Peers {
     }
 
     /// A conversation in which nothing has been sent yet.
-    pub fn start(&self) -> Talk {
+    pub fn start(&self) -> Conversation {
         let client = ClientConnection::new(self.client.clone().into(), "node.test".try_into().unwrap());
         let server = ServerConnection::new(self.server.clone().into());
-        Talk { ends: [client.unwrap().into(), server.unwrap().into()], wire: Wire::new() }
+        Conversation { ends: [client.unwrap().into(), server.unwrap().into()], wire: Wire::new() }
     }
 
     /// A handshake, then "ping" from the client and "pong" from the server.
-    pub fn ping_pong(&self) -> Talk {
+    pub fn ping_pong(&self) -> Conversation {
         let mut talk = self.start();
         talk.send(CLIENT, b"ping");
         talk.send(SERVER, b"pong");
@@ -178,17 +183,17 @@ impl Peers {
     }
 }
 
-pub struct Talk {
+pub struct Conversation {
     pub ends: [Connection; 2],
     pub wire: Wire,
 }
 
-impl Talk {
+impl Conversation {
     /// Sends one record, and returns its place on the wire.
     pub fn send(&mut self, side: usize, data: &[u8]) -> usize {
-        self.settle();
+        self.flush();
         self.ends[side].writer().write_all(data).unwrap();
-        self.settle();
+        self.flush();
         self.wire.len() - 1
     }
 
@@ -199,7 +204,7 @@ impl Talk {
         }
     }
 
-    pub fn settle(&mut self) {
+    pub fn flush(&mut self) {
         while let Some(side) = self.ends.iter().position(|end| end.wants_write()) {
             let mut bytes = Vec::new();
             self.ends[side].write_tls(&mut bytes).unwrap();

@@ -5,10 +5,10 @@ use std::io::Write;
 use rustls::crypto::ring::{DEFAULT_KX_GROUPS, Ticketer};
 use rustls::{Connection, HandshakeKind};
 
-use super::super::cipher::Suite;
-use super::super::{is_dtls_record, is_record};
+use super::observer::{Observer, every_suite, read, stream, tls12, tls13};
 use super::peers::{CLIENT, NODE_IDS, Peers, SERVER, Wire, record};
-use super::{Observer, every_suite, read, stream, tls12, tls13};
+use crate::net::tls::cipher::Suite;
+use crate::net::tls::{is_dtls_record, is_record};
 
 #[test]
 fn every_cipher_gives_the_data_and_the_node_ids_of_the_leaf_certificates() {
@@ -18,7 +18,7 @@ fn every_cipher_gives_the_data_and_the_node_ids_of_the_leaf_certificates() {
         let long = "x".repeat(40_000);
         talk.send(CLIENT, long.as_bytes());
         talk.ends[SERVER].send_close_notify();
-        talk.settle();
+        talk.flush();
         let seen = read(&peers.log(), &talk.wire);
         assert_eq!(seen.text, [&format!("ping{long}"), "pong"], "{suite:?}");
         assert_eq!(seen.node_ids, NODE_IDS);
