@@ -5,6 +5,7 @@ use std::path::Path;
 
 use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
+use crate::carrier::Carrier;
 use crate::filter;
 use crate::rules::{Rule, Severity};
 
@@ -60,4 +61,12 @@ fn the_table_of_limits_is_up_to_date() -> std::fmt::Result {
 #[test]
 fn the_tables_of_filter_fields_are_up_to_date() {
     check("filters.md", &(filter::reference::markdown() + "\n"));
+}
+
+#[test]
+fn the_table_of_carriers_is_up_to_date() {
+    let heading =
+        "\n| Name | Carrier | Also read | After a loss or a late start |\n| --- | --- | --- | --- |\n";
+    let rows: Vec<_> = Carrier::ALL.into_iter().filter_map(Carrier::manual_row).collect();
+    check("protocols.md", &format!("{heading}{}\n\n", rows.join("\n")));
 }

@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use crate::base::loss::BlindKind;
 use crate::bundle::{Bundle, EidField};
 use crate::capture::{Packet, PacketRef};
-use crate::carrier::{Carrier, Layout, Start};
+use crate::carrier::{Carrier, CarrierPath, Message};
+use crate::net::provenance::DataSource;
 use crate::net::{FiveTuple, LinkEnds};
 use crate::policy::{Link, Policy};
 use crate::rules::{Hit, MatchContext};
@@ -25,27 +26,22 @@ pub struct FlowDirection {
 /// How a bundle or a node ID was carried.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct CarrierInfo {
-    carrier: Carrier,
+    pub path: CarrierPath,
     /// The carrier's own number for the transfer.
     pub transfer: Option<u64>,
     pub decrypted: bool,
     /// To read this again takes the flow's packets up to `opening`, and those from `since` to the sighting's.
     pub opening: u64,
     pub since: u64,
+    /// The transfer's bytes, where provenance is being recorded.
+    pub source: DataSource,
 }
 
 impl CarrierInfo {
+    /// The one that held the bundle or the node ID.
+    #[inline]
     pub fn carrier(&self) -> Carrier {
-        self.carrier
-    }
-
-    pub(super) fn of_node(carrier: Carrier, decrypted: bool, opening: u64, since: u64) -> Self {
-        Self { carrier, transfer: None, decrypted, opening, since }
-    }
-
-    pub(super) fn new(start: &Start, opening: u64) -> Self {
-        let transfer = start.id.filter(|_| start.layout != Layout::Unframed);
-        Self { carrier: start.carrier, transfer, decrypted: start.decrypted, opening, since: start.since }
+        self.path.last()
     }
 }
 
@@ -67,7 +63,7 @@ impl<'a> Sighting<'a> {
     pub fn match_context(&self) -> MatchContext<'a> {
         let Self { policy, flow, bundle, eids, packet, .. } = *self;
         // A bundle file has no packet whose time a waiver could expire by.
-        let time = if flow.tuple.is_some() {
+        let time = if flow.ends.known().is_some() {
             packet.time
         } else {
             bundle.and_then(Bundle::creation_time).unwrap_or_default()
@@ -106,11 +102,13 @@ pub trait Observer {
     fn packet_in_flow(&mut self, packet: u64, flow: u64) {}
     /// A rule is broken. It is told once, as soon as it is known, when the bundle may be far from its end.
     fn hit(&mut self, sighting: &Sighting<'_>, hit: Hit) {}
-    /// A bundle has ended, whole or not, or a node has named itself. An encapsulated bundle follows its host.
+    /// A bundle has ended, whole or not, or a node has named itself. An encapsulated bundle follows the outer one.
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {}
     /// The bytes that hold the node ID of the next sighting: the ID alone, or its whole datagram.
     fn node_id_bytes(&mut self, bytes: &[u8]) {}
-    /// The receiver refused a transfer that was sent from `place`.
+    /// A carrier's own message, if the settings ask for them.
+    fn message(&mut self, message: &Message<'_>) {}
+    /// The receiver refused a transfer that was sent in the direction `flow`.
     fn refused(&mut self, flow: &FlowDirection, transfer: u64, reason: &'static str, packet: PacketRef) {}
     fn loss(&mut self, loss: &LossEvent<'_>) {}
 }

@@ -1,19 +1,20 @@
 //! Joins administrative records that are spread over bundle fragments.
 
-use super::judge::Scene;
-use super::{CarrierInfo, FlowDirection};
+use super::engine::Location;
+use super::observer::{CarrierInfo, FlowDirection};
 use crate::base::limits::Limits;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::Nanos;
 use crate::bundle::{Bundle, Context, Identity, Out, Payload, RawBytes};
 use crate::capture::PacketRef;
-use crate::net::ordered::Chunk;
-use crate::net::segmented::{Assembly, Piece, Segmented};
+use crate::net::ordered::{Chunk, Position};
+use crate::net::provenance::Origin;
+use crate::net::reassembly::{Piece, Reassembler, Receiver};
 use crate::net::{Body, LinkEnds};
 
 /// The fragment that a record was first seen in, and where.
 #[derive(Clone)]
-pub(super) struct Host {
+pub(super) struct FirstFragment {
     pub bundle: Bundle,
     pub flow: FlowDirection,
     pub via: CarrierInfo,
@@ -21,17 +22,17 @@ pub(super) struct Host {
 
 struct Partial {
     payload: Payload,
-    first: Box<Host>,
+    first: Box<FirstFragment>,
 }
 
-/// What reading a record gave, beyond the EIDs that it added to its host.
+/// What reading a record gave, beyond the EIDs that it added to its bundle.
 #[derive(Default)]
-pub(super) struct Yield {
+pub(super) struct Contents {
     pub bundles: Vec<Bundle>,
     pub losses: Vec<Loss>,
 }
 
-impl Out for Yield {
+impl Out for Contents {
     fn progress(&mut self, _: &mut Bundle) {}
 
     fn bundle(&mut self, bundle: &mut Bundle) {
@@ -44,11 +45,11 @@ impl Out for Yield {
 }
 
 /// Each link is judged by what passed over it, so each has its own copy of a record.
-pub(super) struct Records(Segmented<(LinkEnds, Identity), Partial>);
+pub(super) struct Records(Reassembler<(LinkEnds, Identity), Partial>);
 
 impl Records {
     pub fn new(limits: &Limits) -> Self {
-        Self(Segmented::new(limits))
+        Self(Reassembler::new(limits))
     }
 
     pub fn footprint(&self) -> usize {
@@ -60,20 +61,31 @@ impl Records {
     }
 
     /// The EIDs that a fragment makes readable become its own.
-    pub fn add(&mut self, scene: Scene<'_>, fragment: &mut Bundle, bytes: &[u8], cx: &Context<'_>) -> Yield {
+    pub fn add(
+        &mut self,
+        at: Location<'_>,
+        fragment: &mut Bundle,
+        bytes: &[u8],
+        cx: &Context<'_>,
+    ) -> Contents {
         let (offset, total) = fragment.primary.fragment.unwrap_or_default();
         let (created, sequence) = (fragment.primary.created, fragment.primary.sequence);
         let identity = Identity { source: fragment.source().clone(), created, sequence, fragment: None };
-        let piece = Piece { offset, body: Body::whole(bytes), total: Some(total), packet: scene.packet };
+        let piece = Piece {
+            position: Position::Offset(offset),
+            body: Body::whole(bytes),
+            end: Some(Position::Offset(total)),
+        };
         let (known, range) = (fragment.eids.len(), fragment.payload().map(|block| block.data.clone()));
         let bundle = Bundle { checked_eids: known, raw: RawBytes::default(), ..fragment.clone() };
-        let first = Box::new(Host { bundle, flow: *scene.flow, via: *scene.via });
-        let mut reading = Reading { host: Some(fragment), abandoned: None, cx, out: Yield::default() };
-        self.0.add((scene.flow.ends, identity), piece, &mut reading, |_| Partial {
+        let first = Box::new(FirstFragment { bundle, flow: *at.flow, via: *at.via });
+        let mut reader =
+            RecordReader { outer: Some(fragment), abandoned: None, cx, out: Contents::default() };
+        self.0.add((at.flow.ends, identity), piece, at.packet, &mut reader, |_| Partial {
             payload: Payload::of_record(total),
             first,
         });
-        let out = reading.out;
+        let out = reader.out;
         for found in fragment.eids.iter_mut().skip(known) {
             found.range = range.clone().unwrap_or_default();
         }
@@ -85,29 +97,32 @@ impl Records {
         &mut self,
         cause: BlindKind,
         cx: &Context<'_>,
-    ) -> Option<(Box<Host>, PacketRef, Yield)> {
-        let mut reading = Reading { host: None, abandoned: None, cx, out: Yield::default() };
-        self.0.abandon_oldest(cause, &mut reading);
-        reading.abandoned.map(|(host, packet)| (host, packet, reading.out))
+    ) -> Option<(Box<FirstFragment>, PacketRef, Contents)> {
+        let mut reader = RecordReader { outer: None, abandoned: None, cx, out: Contents::default() };
+        self.0.abandon_oldest(cause, &mut reader);
+        reader.abandoned.map(|(outer, packet)| (outer, packet, reader.out))
     }
 }
 
-struct Reading<'a> {
+struct RecordReader<'a> {
     /// The fragment in hand, if there is one.
-    host: Option<&'a mut Bundle>,
-    abandoned: Option<(Box<Host>, PacketRef)>,
+    outer: Option<&'a mut Bundle>,
+    abandoned: Option<(Box<FirstFragment>, PacketRef)>,
     cx: &'a Context<'a>,
-    out: Yield,
+    out: Contents,
 }
 
-impl Assembly for Reading<'_> {
+impl Receiver for RecordReader<'_> {
     type State = Partial;
 
-    fn chunk(&mut self, partial: &mut Partial, chunk: Chunk<'_>, _: PacketRef) {
-        let host = self.host.as_deref_mut().unwrap_or(&mut partial.first.bundle);
+    fn chunk(&mut self, partial: &mut Partial, chunk: Chunk<'_>, _: Origin, _: PacketRef) {
+        let outer = self.outer.as_deref_mut().unwrap_or(&mut partial.first.bundle);
         match chunk {
-            Chunk::Data(bytes) => partial.payload.feed(bytes, host, self.cx, &mut self.out),
-            Chunk::Gap(length, cause) => partial.payload.gap(length, cause, host, self.cx, &mut self.out),
+            Chunk::Data(bytes) => partial.payload.feed(bytes, outer, self.cx, &mut self.out),
+            Chunk::Gap(length, cause) => {
+                partial.payload.gap(length.unwrap_or(u64::MAX), cause, outer, self.cx, &mut self.out)
+            }
+            Chunk::UnitStart => {}
             Chunk::Conflict => {
                 self.out.loss(Loss(BlindKind::Overlap, "fragments of an administrative record differ"));
             }
@@ -115,12 +130,12 @@ impl Assembly for Reading<'_> {
     }
 
     fn end(&mut self, mut partial: Partial, cut: Option<BlindKind>, packet: PacketRef) {
-        let host = self.host.as_deref_mut().unwrap_or(&mut partial.first.bundle);
-        partial.payload.end(cut.is_some(), host, self.cx, &mut self.out);
+        let outer = self.outer.as_deref_mut().unwrap_or(&mut partial.first.bundle);
+        partial.payload.end(cut.is_some(), outer, self.cx, &mut self.out);
         self.abandoned = Some((partial.first, packet));
     }
 
     fn footprint(partial: &Partial) -> usize {
-        partial.payload.footprint() + size_of::<Host>() + partial.first.bundle.footprint()
+        partial.payload.footprint() + size_of::<FirstFragment>() + partial.first.bundle.footprint()
     }
 }

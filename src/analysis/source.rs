@@ -5,13 +5,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use super::{Analysis, FlowDirection, LossEvent, Observer, Sighting};
+use super::observer::{FlowDirection, LossEvent, Observer, Sighting};
+use super::pipeline::Analysis;
 use crate::base::loss::BlindKind;
 use crate::capture::recorder::Recorder;
 use crate::capture::{Capture, Item, Packet, PacketRef};
+use crate::carrier::Message;
 use crate::rules::Hit;
 
-/// Items between looks at the clock and the stop flag.
+/// The clock and the stop flag are checked once in this many items.
 const TICK: u32 = 256;
 
 /// Set by a signal or another thread, to end a run early.
@@ -43,6 +45,7 @@ impl Observer for Vec<&mut dyn Task> {
         hit(sighting: &Sighting<'_>, hit: Hit);
         sighting(sighting: &Sighting<'_>, hits: &[Hit]);
         node_id_bytes(bytes: &[u8]);
+        message(message: &Message<'_>);
         refused(flow: &FlowDirection, transfer: u64, reason: &'static str, packet: PacketRef);
         loss(loss: &LossEvent<'_>);
     }
@@ -107,7 +110,7 @@ impl Source {
                 if left == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
             });
         }
-        // An interface or a pipe has no end but this. A file had more to read.
+        // Stopping is how a run on an interface or a pipe ends, but a file had more to read.
         if interrupted && self.capture.progress().is_some() {
             analysis.loss(
                 BlindKind::Incomplete,

@@ -1,6 +1,6 @@
 //! A sighting as a tree of fields: how it was carried, and then what it holds.
 
-use super::Sighting;
+use super::observer::Sighting;
 use crate::bundle::tree::{self, Node};
 
 impl Sighting<'_> {
@@ -12,9 +12,9 @@ impl Sighting<'_> {
         };
         let (link, via) = (self.flow.link, self.via);
         let mut children = Vec::new();
-        if let Some(ends) = self.flow.tuple {
+        if let Some(tuple) = self.flow.tuple {
             let sides =
-                [("From", "ip.src", ends.sender(), link.from), ("To", "ip.dst", ends.receiver(), link.to)];
+                [("From", "ip.src", tuple.sender(), link.from), ("To", "ip.dst", tuple.receiver(), link.to)];
             for (label, field, socket, domain) in sides {
                 let domain =
                     self.policy.domain_name(domain).map(|name| format!(" ({name})")).unwrap_or_default();
@@ -28,7 +28,8 @@ impl Sighting<'_> {
         children.push(Node { value, ..leaf("Link", "border", link.border.to_string()) });
         children.extend(via.transfer.map(|id| leaf("Transfer", "transfer", id.to_string())));
         children.extend(via.decrypted.then(|| Node::new("TLS", "decrypted", 0..0)));
-        let mut nodes = vec![Node { children, ..leaf("Carrier", "carrier", via.carrier().name().into()) }];
+        let (value, carrier) = (via.path.to_string(), via.carrier().name().into());
+        let mut nodes = vec![Node { value, children, ..leaf("Carrier", "carrier", carrier) }];
         match self.bundle {
             Some(bundle) => nodes.extend(tree::build(bundle)),
             None => {

@@ -36,7 +36,7 @@ mod v7;
 mod whole;
 
 pub use block::{Block, PAYLOAD_BLOCK};
-pub use context::{Context, FirstBundle, Layout, Out};
+pub use context::{Context, Layout, Out};
 pub use crc::{CrcStatus, rewrite_crc};
 pub use decoder::{Decoder, Payload};
 pub use field::{EidField, Field};

@@ -2,14 +2,15 @@
 
 use std::ops::RangeInclusive;
 
-use super::Carrier;
+use super::path::Carrier;
+use super::protocol::Input;
 use crate::base::text::nearest;
 use crate::net::{FiveTuple, Transport};
 
-const BUNDLE_PORT: u16 = 4556;
-const LTP_PORT: u16 = 1113;
 /// A server below this is the likelier owner of a flow, whatever its client's port.
 pub const FIRST_UNPRIVILEGED_PORT: u16 = 1024;
+/// Wireshark's words for DTN on any carrier.
+const ANY_CARRIER: [&str; 3] = ["bundle", "bpv7", "bpv6"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Expect {
@@ -18,32 +19,52 @@ pub enum Expect {
     /// A DTN flow, perhaps of a certain carrier.
     Dtn(Option<Carrier>),
     /// The user says that it is not DTN.
-    Other,
+    NotDtn,
 }
 
-/// Wireshark's names are here too.
-const NAMES: [(&str, Option<Transport>, Expect); 14] = {
-    use Transport::{Tcp, Udp};
-    [
-        ("tcpcl", Some(Tcp), Expect::Dtn(None)),
-        ("tcpclv4", Some(Tcp), Expect::Dtn(Some(Carrier::Tcpcl4))),
-        ("tcpclv3", Some(Tcp), Expect::Dtn(Some(Carrier::Tcpcl3))),
-        ("mtcp", Some(Tcp), Expect::Dtn(Some(Carrier::Mtcp))),
-        ("stcp", Some(Tcp), Expect::Dtn(Some(Carrier::Stcp))),
-        ("ltp", Some(Udp), Expect::Dtn(Some(Carrier::Ltp))),
-        ("udp", Some(Udp), Expect::Dtn(None)),
-        ("udpcl", Some(Udp), Expect::Dtn(None)),
-        ("udpclv2", Some(Udp), Expect::Dtn(None)),
-        ("beacon", Some(Udp), Expect::Dtn(None)),
-        ("bundle", None, Expect::Dtn(None)),
-        ("bpv7", None, Expect::Dtn(None)),
-        ("bpv6", None, Expect::Dtn(None)),
-        ("none", None, Expect::Other),
-    ]
-};
+#[derive(Clone, Debug)]
+pub struct DecodeAs {
+    /// The latest setting first.
+    named: Vec<(Transport, RangeInclusive<u16>, Expect)>,
+    registered: Vec<(Transport, u16, Expect)>,
+}
 
-#[derive(Clone, Debug, Default)]
-pub struct DecodeAs(Vec<(Transport, RangeInclusive<u16>, Expect)>);
+fn carriers_over(transport: Transport) -> impl Iterator<Item = Carrier> {
+    Carrier::ALL.into_iter().filter(move |carrier| match carrier.protocol().input {
+        Input::Datagrams(_) => transport == Transport::Udp,
+        Input::Stream(_) => transport == Transport::Tcp,
+        Input::None => false,
+    })
+}
+
+/// Every word that `-d` takes for a transport.
+fn words(transport: Transport) -> Vec<(&'static str, Expect)> {
+    let mut words = Vec::new();
+    for carrier in carriers_over(transport) {
+        words.extend(carrier.protocol().aliases.iter().map(|alias| (*alias, Expect::Dtn(None))));
+        words.push((carrier.name(), Expect::Dtn(Some(carrier))));
+    }
+    words.extend(ANY_CARRIER.map(|word| (word, Expect::Dtn(None))));
+    words.push(("none", Expect::NotDtn));
+    words
+}
+
+impl Default for DecodeAs {
+    fn default() -> Self {
+        let mut registered = Vec::new();
+        for transport in [Transport::Tcp, Transport::Udp] {
+            for carrier in carriers_over(transport) {
+                // Several carriers share a port, so it names only one that its content cannot show.
+                let named = carrier.on_datagrams().filter(|input| !input.has_magic).map(|_| carrier);
+                let ports = carrier.protocol().ports.iter();
+                registered.extend(ports.map(|port| (transport, *port, Expect::Dtn(named))));
+            }
+        }
+        registered.dedup();
+        registered.sort_by_key(|(.., expect)| *expect == Expect::Dtn(None));
+        Self { named: Vec::new(), registered }
+    }
+}
 
 impl DecodeAs {
     /// Applies a setting such as `udp.port==7004,ltp` or `tcp.port==7000-7009,stcp`.
@@ -60,33 +81,36 @@ impl DecodeAs {
         let (first, last) = ports.split_once('-').unwrap_or((ports, ports));
         let ports = first.parse::<u16>().ok().zip(last.parse().ok()).filter(|(first, last)| first <= last);
         let (first, last) = ports.ok_or("a port is a number up to 65535, and a range runs upwards")?;
-        let names = || NAMES.iter().filter(|entry| entry.1.is_none_or(|over| over == transport));
-        let Some(&(_, _, expect)) = names().find(|entry| entry.0 == name) else {
+        let words = words(transport);
+        let Some(&(_, expect)) = words.iter().find(|(word, _)| *word == name) else {
+            let choices: Vec<_> = words.iter().map(|(word, _)| *word).collect();
             return Err(format!(
                 "'{name}' is no carrier over {}; did you mean '{}'? The choices: {}",
                 transport.name(),
-                nearest(name, names().map(|entry| entry.0)).unwrap_or_default(),
-                names().map(|entry| entry.0).collect::<Vec<_>>().join(", ")
+                nearest(name, choices.iter().copied()).unwrap_or_default(),
+                choices.join(", ")
             ));
         };
-        self.0.insert(0, (transport, first..=last, expect));
+        self.named.insert(0, (transport, first..=last, expect));
         Ok(())
     }
 
     /// `to_listener` says that the receiver is known to be the TCP listener.
     #[inline]
-    pub fn expect(&self, ends: &FiveTuple, to_listener: bool) -> Expect {
-        let FiveTuple { from_port, to_port, transport, .. } = *ends;
-        let named = |(over, ports, _): &&(Transport, RangeInclusive<u16>, Expect)| {
+    pub fn expect(&self, tuple: &FiveTuple, to_listener: bool) -> Expect {
+        let FiveTuple { from_port, to_port, transport, .. } = *tuple;
+        let named = self.named.iter().find(|(over, ports, _)| {
             *over == transport && (ports.contains(&from_port) || ports.contains(&to_port))
-        };
-        let uses = |port| to_port == port || (from_port == port && !to_listener);
-        match self.0.iter().find(named) {
-            Some(setting) => setting.2,
+        });
+        match named {
+            Some((.., expect)) => *expect,
             None if from_port.min(to_port) < FIRST_UNPRIVILEGED_PORT => Expect::Nothing,
-            None if transport == Transport::Udp && uses(LTP_PORT) => Expect::Dtn(Some(Carrier::Ltp)),
-            None if uses(BUNDLE_PORT) => Expect::Dtn(None),
-            None => Expect::Nothing,
+            None => {
+                let uses = |port| to_port == port || (from_port == port && !to_listener);
+                let registered =
+                    self.registered.iter().find(|(over, port, _)| *over == transport && uses(*port));
+                registered.map_or(Expect::Nothing, |(.., expect)| *expect)
+            }
         }
     }
 }

@@ -194,6 +194,7 @@ impl TrafficArgs {
             limits,
             decode_as: parse_repeated("-d", &self.decode_as, DecodeAs::add)?,
             keep: options.keep.max(needs_payload.then_some(limits.payload)),
+            messages: false,
             totals_only: options.totals_only,
         };
         let keys = self.keys(&limits)?;

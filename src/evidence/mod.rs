@@ -20,7 +20,6 @@ mod redact;
 mod selection;
 pub mod spool;
 mod store;
-mod transfers;
 mod verify;
 
 pub use collector::Collector;

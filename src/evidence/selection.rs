@@ -6,10 +6,9 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-use super::transfers::Locator;
 use crate::analysis::{Settings, Sighting};
 use crate::base::tables::HashMap;
-use crate::carrier::Carrier;
+use crate::carrier::{Carrier, segments_in};
 use crate::net::{Dissected, FiveTuple};
 
 /// A subset of a flow's packets.
@@ -49,12 +48,9 @@ impl Role {
             Dissected::Tcp(_, segment) if segment.syn => Self::Syn,
             Dissected::Tcp(_, segment) if segment.body.length() == 0 => Self::Other,
             Dissected::Tcp(tuple, _) => Self::Data(direction(tuple)),
-            Dissected::Udp(_, body) => match &Locator::of_datagram(*body, settings).transfers[..] {
-                [] => Self::Other,
-                [only] => only
-                    .start
-                    .id
-                    .map_or(Self::Other, |transfer| Self::Segment { transfer, is_last: only.reaches_end() }),
+            Dissected::Udp(_, body) => match segments_in(*body, settings.carrier_config()).as_deref() {
+                Some([]) => Self::Other,
+                Some(&[(transfer, is_last)]) => Self::Segment { transfer, is_last },
                 _ => Self::Unknown,
             },
             _ => Self::Unknown,

@@ -109,8 +109,8 @@ impl Operand {
     /// Visits each value, until `visit` returns true. Returns whether it did.
     fn read(&self, subject: &Subject<'_>, visit: Visit<'_>) -> bool {
         let read = |visit: Visit<'_>| match &self.steps[..] {
-            [] => (self.field.read)(subject, visit),
-            steps => (self.field.read)(subject, &mut |value| apply(steps, value, visit)),
+            [] => self.field.read(subject, visit),
+            steps => self.field.read(subject, &mut |value| apply(steps, value, visit)),
         };
         if !self.counted {
             return read(visit);

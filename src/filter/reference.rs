@@ -6,9 +6,10 @@ use super::fields::{GROUPS, Kind};
 
 pub fn markdown() -> String {
     let mut text = String::new();
-    for (heading, fields) in GROUPS {
+    for (heading, fields) in *GROUPS {
         write!(text, "\n### {heading}\n\n| Field | Holds | Meaning |\n| --- | --- | --- |\n").unwrap();
-        for field in fields {
+        // The carriers that only the tests register have no description.
+        for field in fields.iter().filter(|field| !field.about.is_empty()) {
             let (kind, names) = match field.kind {
                 Kind::Protocol => ("nothing", vec![]),
                 Kind::Flag => ("flag", vec![]),
@@ -20,7 +21,9 @@ pub fn markdown() -> String {
                 Kind::Eid => ("EID", vec![]),
                 Kind::Text => ("text", vec![]),
                 Kind::Bytes => ("bytes", vec![]),
-                Kind::Choice(_) if ["rule", "source.class", "destination.class"].contains(&field.name) => {
+                Kind::Choice(_)
+                    if ["rule", "carrier", "source.class", "destination.class"].contains(&field.name) =>
+                {
                     ("name", vec![])
                 }
                 Kind::Choice(names) | Kind::Rank(names) => ("name", names()),

@@ -19,7 +19,7 @@ fn both_ways<T: PartialEq + std::fmt::Debug>(run: impl Fn() -> T) -> T {
 
 #[cfg(test)]
 #[path = "../../tests/support/mod.rs"]
-mod support;
+pub(crate) mod support;
 
 #[cfg(test)]
 mod tests {

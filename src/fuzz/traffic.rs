@@ -57,7 +57,7 @@ impl Observer for Log {
 
 impl Run {
     fn new(choice: u8) -> Self {
-        let mut settings = Settings { keep: Some(64), ..Settings::default() };
+        let mut settings = Settings { keep: Some(64), messages: true, ..Settings::default() };
         for limit in TIGHT_LIMITS.iter().filter(|_| choice & 0xc == 0xc) {
             settings.limits.set(limit).expect("a valid limit");
         }

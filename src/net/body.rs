@@ -1,4 +1,4 @@
-//! What a header is followed by, of which the capture may hold only the start.
+//! The bytes that follow a header, of which the capture may hold only the start.
 
 use crate::base::loss::BlindKind;
 
@@ -28,7 +28,7 @@ impl<'a> Body<'a> {
         Some(Self { bytes: self.bytes.get(header..)?, ..self })
     }
 
-    /// As long as a length field says, which drops padding and finds what is missing.
+    /// Fits it to a length field. Padding is dropped, and any shortfall counts as missing.
     #[inline]
     pub fn sized(self, length: u32) -> Self {
         let bytes = &self.bytes[..self.bytes.len().min(length as usize)];

@@ -5,8 +5,10 @@ use std::hash::BuildHasher;
 use etherparse::IpNumber;
 use smallvec::SmallVec;
 
-use super::ordered::{Chunk, Ordered};
-use super::{Body, IpPair};
+use super::body::Body;
+use super::five_tuple::IpPair;
+use super::ordered::{Chunk, Ordered, Position};
+use super::provenance::{DataSource, Origin, Provenance, Span};
 use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
 use crate::base::tables::{Aging, Hasher, Recent};
@@ -38,11 +40,22 @@ pub struct Reassembled {
     lost: Option<BlindKind>,
     /// Fragments overlapped with different bytes.
     pub conflict: bool,
+    /// The last of its fragments to come.
     pub packet: PacketRef,
     pub packets: SmallVec<[u64; 4]>,
+    source: DataSource,
 }
 
 impl Reassembled {
+    pub fn origin(&self) -> Origin {
+        Origin::new(self.source, 0, &self.prefix)
+    }
+
+    /// Notes that its bytes from this offset on will not be read.
+    fn drop_from(&self, offset: usize, provenance: &mut Provenance) {
+        provenance.note_unclaimed(|| Span { source: self.source, range: offset as u64..u64::MAX });
+    }
+
     /// Its bytes are empty if the first fragment never came.
     pub fn body(&self) -> Body<'_> {
         let total = self.total.unwrap_or(u16::MAX.into());
@@ -56,54 +69,49 @@ impl Reassembled {
 }
 
 struct Partial {
-    packet: Reassembled,
+    whole: Reassembled,
     ordered: Ordered,
     hashes: SmallVec<[u64; 4]>,
     /// So far it has only repeated fragments of a packet that was finished.
-    echo: bool,
+    is_repeat: bool,
 }
 
 impl Partial {
-    fn new(key: Key, packet: PacketRef) -> Box<Self> {
-        let packet = Reassembled {
-            key,
-            prefix: Vec::new(),
-            total: None,
-            lost: None,
-            conflict: false,
-            packet,
-            packets: SmallVec::new(),
-        };
-        Box::new(Self { packet, ordered: Ordered::default(), hashes: SmallVec::new(), echo: true })
+    fn new(key: Key, packet: PacketRef, source: DataSource) -> Box<Self> {
+        let (prefix, packets) = (Vec::new(), SmallVec::new());
+        let whole =
+            Reassembled { key, prefix, total: None, lost: None, conflict: false, packet, packets, source };
+        Box::new(Self { whole, ordered: Ordered::default(), hashes: SmallVec::new(), is_repeat: true })
     }
 
     fn footprint(&self) -> usize {
         let fixed = size_of::<Self>() + Aging::<Key, Box<Self>>::ENTRY;
         fixed
-            + self.packet.prefix.capacity()
+            + self.whole.prefix.capacity()
             + self.ordered.footprint()
-            + 16 * (self.hashes.len() + self.packet.packets.len())
+            + 16 * (self.hashes.len() + self.whole.packets.len())
     }
 
     fn add(&mut self, fragment: &Fragment<'_>, hash: u64, packet: PacketRef, packets: &[u64]) {
-        let (at, packet) = (packet, &mut self.packet);
-        let known = packet.prefix.get(fragment.offset as usize..).unwrap_or_default();
-        packet.conflict |= known.iter().zip(fragment.body.bytes).any(|(old, new)| old != new);
+        let whole = &mut self.whole;
+        let known = whole.prefix.get(fragment.offset as usize..).unwrap_or_default();
+        whole.conflict |= known.iter().zip(fragment.body.bytes).any(|(old, new)| old != new);
         if !fragment.more {
             let end = fragment.offset + fragment.body.length();
-            packet.conflict |= *packet.total.get_or_insert(end) != end;
+            whole.conflict |= *whole.total.get_or_insert(end) != end;
         }
-        self.ordered.push(fragment.offset, fragment.body, at, &mut |chunk, _| match chunk {
-            Chunk::Data(bytes) if packet.lost.is_none() => packet.prefix.extend_from_slice(bytes),
-            Chunk::Data(_) => {}
-            Chunk::Gap(_, cause) => packet.lost = packet.lost.or(Some(cause)),
-            Chunk::Conflict => packet.conflict = true,
+        self.ordered.push(Position::Offset(fragment.offset), fragment.body, packet, &mut |_, chunk, _| {
+            match chunk {
+                Chunk::Data(bytes) if whole.lost.is_none() => whole.prefix.extend_from_slice(bytes),
+                Chunk::Data(_) | Chunk::UnitStart => {}
+                Chunk::Gap(_, cause) => whole.lost = whole.lost.or(Some(cause)),
+                Chunk::Conflict => whole.conflict = true,
+            }
         });
-        packet.packet = PacketRef { earliest: packet.packet.earliest.min(at.earliest), ..at };
+        whole.packet = PacketRef { earliest: whole.packet.earliest.min(packet.earliest), ..packet };
         if self.hashes.len() < MOST_FRAGMENTS {
-            packet
-                .packets
-                .extend(packets.iter().copied().take(MOST_FRAGMENTS.saturating_sub(packet.packets.len())));
+            let room = MOST_FRAGMENTS.saturating_sub(whole.packets.len());
+            whole.packets.extend(packets.iter().copied().take(room));
             self.hashes.push(hash);
         }
     }
@@ -137,25 +145,31 @@ impl Defragmenter {
         fragment: &Fragment<'_>,
         packet: PacketRef,
         packets: &[u64],
+        origin: &Origin,
+        provenance: &mut Provenance,
     ) -> Option<Reassembled> {
         let key = fragment.key;
         let hash = self.hasher.hash_one((fragment.offset, fragment.body.bytes));
-        let echo = self.finished.get(&key).is_some_and(|hashes| hashes.contains(&hash));
-        let mut partial = self.partial.remove(&key).inspect(|partial| self.footprint -= partial.footprint());
-        if let Some(known) = &mut partial {
+        let is_repeat = self.finished.get(&key).is_some_and(|hashes| hashes.contains(&hash));
+        let mut known = self.partial.remove(&key).inspect(|partial| self.footprint -= partial.footprint());
+        if let Some(known) = &mut known {
             known.add(fragment, hash, packet, packets);
         }
         // Stale repeats that clash with a new packet of the same identification give way to it.
-        let mut partial =
-            partial.filter(|known| !(known.echo && known.packet.conflict)).unwrap_or_else(|| {
-                let mut fresh = Partial::new(key, packet);
-                fresh.add(fragment, hash, packet, packets);
-                fresh
-            });
-        partial.echo &= echo;
-        if partial.packet.total.is_some_and(|total| partial.ordered.next() >= total) {
+        if let Some(stale) = known.take_if(|known| known.is_repeat && known.whole.conflict) {
+            stale.whole.drop_from(0, provenance);
+        }
+        let mut partial = known.unwrap_or_else(|| {
+            let mut fresh = Partial::new(key, packet, provenance.new_source());
+            fresh.add(fragment, hash, packet, packets);
+            fresh
+        });
+        provenance.place(partial.whole.source, fragment.offset, origin, fragment.body.bytes);
+        partial.is_repeat &= is_repeat;
+        if partial.whole.total.is_some_and(|total| partial.ordered.next() >= total) {
             self.finished.insert(key, partial.hashes);
-            return Some(partial.packet);
+            partial.whole.drop_from(partial.whole.prefix.len(), provenance);
+            return Some(partial.whole);
         }
         self.footprint += partial.footprint();
         self.partial.insert(key, packet.time, partial);
@@ -167,7 +181,12 @@ impl Defragmenter {
     }
 
     /// The next packet that has waited too long, or that memory is needed from.
-    pub fn abandon(&mut self, now: Nanos, limits: &Limits) -> Option<Reassembled> {
+    pub fn abandon(
+        &mut self,
+        now: Nanos,
+        limits: &Limits,
+        provenance: &mut Provenance,
+    ) -> Option<Reassembled> {
         loop {
             let cause = match self.deadline(limits)? {
                 deadline if deadline <= now => BlindKind::Incomplete,
@@ -176,10 +195,13 @@ impl Defragmenter {
             };
             let (_, partial) = self.partial.pop_oldest()?;
             self.footprint -= partial.footprint();
-            if !partial.echo {
+            partial
+                .whole
+                .drop_from(if partial.is_repeat { 0 } else { partial.whole.prefix.len() }, provenance);
+            if !partial.is_repeat {
                 let lost =
-                    if cause == BlindKind::Limit { cause } else { partial.packet.lost.unwrap_or(cause) };
-                return Some(Reassembled { lost: Some(lost), ..partial.packet });
+                    if cause == BlindKind::Limit { cause } else { partial.whole.lost.unwrap_or(cause) };
+                return Some(Reassembled { lost: Some(lost), ..partial.whole });
             }
         }
     }

@@ -1,29 +1,23 @@
 //! Peels a frame down to its innermost UDP datagram, TCP segment or IP fragment.
 
 use etherparse::{
-    IpNumber, Ipv4HeaderSlice, Ipv6FragmentHeaderSlice, Ipv6HeaderSlice, Ipv6RawExtHeaderSlice,
-    TcpHeaderSlice, UdpHeaderSlice,
+    EtherType, IpNumber, Ipv4HeaderSlice, Ipv6FragmentHeaderSlice, Ipv6HeaderSlice, Ipv6RawExtHeaderSlice,
+    TcpHeaderSlice, UdpHeader, UdpHeaderSlice,
 };
 
+use super::body::Body;
 use super::defragment::{Fragment, Key};
+use super::five_tuple::{FiveTuple, IpPair, Transport};
+use super::link::{self, Layer};
 use super::tcp::Segment;
-use super::{Body, FiveTuple, IpPair, Transport, link, tunnel};
+use super::tunnel;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::{Error, Reader, Result};
 use crate::capture::Packet;
 
 /// RFC 8986 §10.1.
 const ETHERNET_IN_IP: IpNumber = IpNumber(143);
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Layer {
-    Ethernet,
-    EtherType(u16),
-    Mpls,
-    /// Either version.
-    Ip,
-    Protocol(IpNumber),
-}
+const TOO_DEEP: Loss = Loss(BlindKind::Limit, "nesting, of IP tunnels");
 
 pub enum Dissected<'a> {
     Udp(FiveTuple, Body<'a>),
@@ -33,34 +27,49 @@ pub enum Dissected<'a> {
     Cut(FiveTuple, BlindKind),
     /// There is no telling what the packet held.
     Unread(Loss),
+    /// A protocol that is not decoded.
     Other,
+}
+
+impl Dissected<'_> {
+    /// The payload of a TCP or UDP packet, and how far before it the header's checksum starts.
+    #[inline]
+    pub fn transport_payload(&self) -> Option<(&FiveTuple, &[u8], u64)> {
+        const TCP_CHECKSUM_AT: u8 = 16;
+        match self {
+            Self::Udp(tuple, body) => Some((tuple, body.bytes, 2)),
+            Self::Tcp(tuple, tcp) => {
+                Some((tuple, tcp.body.bytes, (tcp.header_length - TCP_CHECKSUM_AT).into()))
+            }
+            _ => None,
+        }
+    }
 }
 
 /// `tunnels` is how many may be opened.
 #[inline]
 pub fn dissect_frame<'a>(packet: &Packet<'a>, tunnels: usize) -> Dissected<'a> {
-    let body =
-        Body { missing: packet.length.saturating_sub(packet.data.len() as u32), ..Body::whole(packet.data) };
+    let missing = packet.length.saturating_sub(packet.data.len() as u32);
     let mut frame = Reader::new(packet.data);
-    match link::first_layer(packet.link_type, &mut frame) {
-        Some(Ok(layer)) => {
-            dissect(layer, IpPair::default(), Body { bytes: frame.rest(), ..body }, tunnels + 1)
-        }
-        Some(Err(error)) => unread(error, body),
+    let first = link::first_layer(packet.link_type, &mut frame);
+    let body = Body { missing, ..Body::whole(frame.rest()) };
+    match first {
+        Some(Ok(layer)) => dissect(layer, IpPair::default(), body, tunnels + 1),
+        Some(Err(error)) => failed(error, body),
         None => Dissected::Unread(Loss(BlindKind::LinkType, "")),
     }
 }
 
+/// Goes on with the payload of an IP packet that was joined from fragments.
 pub fn dissect_reassembled(key: Key, body: Body<'_>, tunnels: usize) -> Dissected<'_> {
-    dissect(Layer::Protocol(key.protocol), key.hosts, body, tunnels)
+    match tunnels {
+        0 => Dissected::Unread(TOO_DEEP),
+        _ => dissect(Layer::Protocol(key.protocol), key.hosts, body, tunnels),
+    }
 }
 
-/// Whether a protocol can lead to TCP or UDP. ICMP cannot: what it quotes was seen already.
-fn matters(protocol: IpNumber) -> bool {
-    matches!(protocol.0, 0 | 4 | 6 | 17 | 41 | 43 | 44 | 47 | 51 | 60 | 97 | 137 | 143)
-}
-
-fn unread(error: Error, body: Body<'_>) -> Dissected<'static> {
+/// A header did not parse. That is a loss only if the capture cut it short.
+fn failed(error: Error, body: Body<'_>) -> Dissected<'static> {
     match error {
         Error::Short if body.missing > 0 => {
             Dissected::Unread(Loss(body.cause, "a packet is cut before its ports"))
@@ -72,66 +81,60 @@ fn unread(error: Error, body: Body<'_>) -> Dissected<'static> {
 #[inline]
 fn dissect(mut layer: Layer, mut hosts: IpPair, mut body: Body<'_>, mut ip_headers: usize) -> Dissected<'_> {
     loop {
+        if matches!(layer, Layer::Ip | Layer::EtherType(EtherType::IPV4 | EtherType::IPV6)) {
+            let Some(left) = ip_headers.checked_sub(1) else { return Dissected::Unread(TOO_DEEP) };
+            ip_headers = left;
+            match ip(&mut hosts, &mut body) {
+                Ok(IpPayload::Whole(protocol)) => layer = Layer::Protocol(protocol),
+                Ok(IpPayload::Fragment(fragment)) => return fragment_of_interest(fragment),
+                Err(error) => return failed(error, body),
+            }
+        }
         let mut reader = Reader::new(body.bytes);
         let next = match layer {
-            Layer::Ethernet => link::ethernet(&mut reader),
-            Layer::EtherType(code) => link::ether_type(code, &mut reader),
-            Layer::Mpls | Layer::Protocol(IpNumber::MPLS_IN_IP) => tunnel::mpls(&mut reader),
-            Layer::Ip if ip_headers == 0 => {
-                return Dissected::Unread(Loss(BlindKind::Limit, "nesting, of IP tunnels"));
-            }
-            Layer::Ip => {
-                ip_headers -= 1;
-                match ip(&mut hosts, &mut body) {
-                    Ok((_, Some(fragment))) => return found_fragment(fragment),
-                    Ok((protocol, None)) => layer = Layer::Protocol(protocol),
-                    Err(error) => return unread(error, body),
-                }
-                continue;
-            }
             Layer::Protocol(IpNumber::TCP) => return tcp(hosts, body),
             Layer::Protocol(IpNumber::UDP) => {
-                let Ok(header) = UdpHeaderSlice::from_slice(body.bytes) else {
+                let Some((tuple, payload)) = udp(hosts, body) else {
                     return cut(hosts, Transport::Udp, body);
                 };
-                body.bytes = &body.bytes[header.slice().len()..];
-                // Offloading leaves the length zero on a datagram too large for it.
-                if let Some(length) = header.length().checked_sub(8) {
-                    body = body.sized(length.into());
-                }
-                let (from_port, to_port) = (header.source_port(), header.destination_port());
-                reader = Reader::new(body.bytes);
-                match tunnel::over_udp(to_port, &mut reader) {
-                    Err(_) => {
-                        return Dissected::Udp(
-                            FiveTuple { hosts, from_port, to_port, transport: Transport::Udp },
-                            body,
-                        );
-                    }
+                (body, reader) = (payload, Reader::new(payload.bytes));
+                match tunnel::over_udp(tuple.to_port, &mut reader) {
+                    Err(_) => return Dissected::Udp(tuple, payload),
                     inner => inner,
                 }
             }
             Layer::Protocol(IpNumber::IPV6_FRAGMENTATION_HEADER) => match ipv6_fragment(hosts, body) {
-                Ok(fragment) if fragment.more || fragment.offset > 0 => return found_fragment(fragment),
+                Ok(fragment) if fragment.more || fragment.offset > 0 => {
+                    return fragment_of_interest(fragment);
+                }
                 Ok(atomic) => reader.take(8).map(|_| Layer::Protocol(atomic.key.protocol)),
                 Err(error) => Err(error),
             },
-            Layer::Protocol(protocol) => carried_by_ip(protocol, &mut reader),
+            _ => other_header(layer, &mut reader),
         };
         match next {
             Ok(next) => (layer, body.bytes) = (next, reader.rest()),
-            Err(error) => return unread(error, body),
+            Err(error) => return failed(error, body),
         }
     }
 }
 
-fn found_fragment(fragment: Fragment<'_>) -> Dissected<'_> {
-    if matters(fragment.key.protocol) { Dissected::Fragment(fragment) } else { Dissected::Other }
+/// Only a protocol that can lead to TCP or UDP is worth reassembling. ICMP cannot: what it quotes was seen already.
+fn fragment_of_interest(fragment: Fragment<'_>) -> Dissected<'_> {
+    let protocol = fragment.key.protocol;
+    let is_decoded = matches!(protocol, IpNumber::TCP | IpNumber::UDP | IpNumber::IPV6_FRAGMENTATION_HEADER)
+        || other_header(Layer::Protocol(protocol), &mut Reader::new(&[])) != Err(Error::Invalid);
+    if is_decoded { Dissected::Fragment(fragment) } else { Dissected::Other }
+}
+
+enum IpPayload<'a> {
+    Whole(IpNumber),
+    Fragment(Fragment<'a>),
 }
 
 /// Reads an IP header into `hosts`, and leaves its payload in `body`.
 #[inline]
-fn ip<'a>(hosts: &mut IpPair, body: &mut Body<'a>) -> Result<(IpNumber, Option<Fragment<'a>>)> {
+fn ip<'a>(hosts: &mut IpPair, body: &mut Body<'a>) -> Result<IpPayload<'a>> {
     // A length of zero is what segmentation offload leaves behind.
     let payload = |body: Body<'a>, header: usize, length: u16| {
         let rest = body.after(header).ok_or(Error::Short)?;
@@ -147,23 +150,22 @@ fn ip<'a>(hosts: &mut IpPair, body: &mut Body<'a>) -> Result<(IpNumber, Option<F
             };
             *hosts = IpPair { from: header.source_addr().into(), to: header.destination_addr().into() };
             *body = payload(*body, size, length)?;
-            let fragment = header.is_fragmenting_payload().then(|| Fragment {
-                key: Key {
-                    hosts: *hosts,
-                    protocol: header.protocol(),
-                    identification: header.identification().into(),
-                },
+            let protocol = header.protocol();
+            if !header.is_fragmenting_payload() {
+                return Ok(IpPayload::Whole(protocol));
+            }
+            Ok(IpPayload::Fragment(Fragment {
+                key: Key { hosts: *hosts, protocol, identification: header.identification().into() },
                 offset: header.fragments_offset().byte_offset().into(),
                 more: header.more_fragments(),
                 body: *body,
-            });
-            Ok((header.protocol(), fragment))
+            }))
         }
         6 => {
             let header = Ipv6HeaderSlice::from_slice(body.bytes).map_err(|_| Error::Short)?;
             *hosts = IpPair { from: header.source_addr().into(), to: header.destination_addr().into() };
             *body = payload(*body, header.slice().len(), header.payload_length())?;
-            Ok((header.next_header(), None))
+            Ok(IpPayload::Whole(header.next_header()))
         }
         _ => Err(Error::Invalid),
     }
@@ -179,25 +181,41 @@ fn ipv6_fragment(hosts: IpPair, body: Body<'_>) -> Result<Fragment<'_>> {
     })
 }
 
-/// Extension headers and tunnels.
-fn carried_by_ip(protocol: IpNumber, packet: &mut Reader<'_>) -> Result<Layer> {
-    match protocol {
-        IpNumber::IPV4 | IpNumber::IPV6 => Ok(Layer::Ip),
-        IpNumber::GRE => tunnel::gre(packet),
-        IpNumber::ETHER_IP => packet.take(2).map(|_| Layer::Ethernet),
-        ETHERNET_IN_IP => Ok(Layer::Ethernet),
-        IpNumber::AUTHENTICATION_HEADER => {
+/// Link layers, extension headers and tunnels, which only say what follows them.
+fn other_header(layer: Layer, packet: &mut Reader<'_>) -> Result<Layer> {
+    match layer {
+        Layer::Ethernet => link::ethernet(packet),
+        Layer::EtherType(code) => link::ether_type(code, packet),
+        Layer::Mpls | Layer::Protocol(IpNumber::MPLS_IN_IP) => tunnel::mpls(packet),
+        Layer::Ip | Layer::Protocol(IpNumber::IPV4 | IpNumber::IPV6) => Ok(Layer::Ip),
+        Layer::Protocol(IpNumber::GRE) => tunnel::gre(packet),
+        Layer::Protocol(IpNumber::ETHER_IP) => packet.take(2).map(|_| Layer::Ethernet),
+        Layer::Protocol(ETHERNET_IN_IP) => Ok(Layer::Ethernet),
+        // etherparse refuses a length of zero here, but a receiver may not.
+        Layer::Protocol(IpNumber::AUTHENTICATION_HEADER) => {
             let (next, words) = (packet.u8()?, packet.u8()?);
             packet.take(4 * u64::from(words) + 6).map(|_| Layer::Protocol(IpNumber(next)))
         }
-        IpNumber::IPV6_HEADER_HOP_BY_HOP
-        | IpNumber::IPV6_ROUTE_HEADER
-        | IpNumber::IPV6_DESTINATION_OPTIONS => {
+        Layer::Protocol(
+            IpNumber::IPV6_HEADER_HOP_BY_HOP
+            | IpNumber::IPV6_ROUTE_HEADER
+            | IpNumber::IPV6_DESTINATION_OPTIONS,
+        ) => {
             let header = Ipv6RawExtHeaderSlice::from_slice(packet.rest()).map_err(|_| Error::Short)?;
             packet.take(header.slice().len() as u64).map(|_| Layer::Protocol(header.next_header()))
         }
-        _ => Err(Error::Invalid),
+        Layer::Protocol(_) => Err(Error::Invalid),
     }
+}
+
+#[inline]
+fn udp(hosts: IpPair, body: Body<'_>) -> Option<(FiveTuple, Body<'_>)> {
+    let (header, rest) = (UdpHeaderSlice::from_slice(body.bytes).ok()?, body.after(UdpHeader::LEN)?);
+    let (from_port, to_port) = (header.source_port(), header.destination_port());
+    // Offloading leaves the length zero on a datagram too large for it.
+    let payload =
+        header.length().checked_sub(UdpHeader::LEN_U16).map_or(rest, |size| rest.sized(size.into()));
+    Some((FiveTuple { hosts, from_port, to_port, transport: Transport::Udp }, payload))
 }
 
 #[inline]
@@ -210,17 +228,19 @@ fn tcp(hosts: IpPair, body: Body<'_>) -> Dissected<'_> {
         syn: header.syn(),
         fin: header.fin(),
         rst: header.rst(),
+        header_length: header.slice().len() as u8,
         body: Body { bytes: &body.bytes[header.slice().len()..], ..body },
     };
     Dissected::Tcp(FiveTuple { hosts, from_port, to_port, transport: Transport::Tcp }, segment)
 }
 
+/// A TCP or UDP header that is not whole.
 fn cut(hosts: IpPair, transport: Transport, body: Body<'_>) -> Dissected<'static> {
     let mut header = Reader::new(body.bytes);
     match (header.u16(), header.u16()) {
         (Ok(from_port), Ok(to_port)) if body.missing > 0 => {
             Dissected::Cut(FiveTuple { hosts, from_port, to_port, transport }, body.cause)
         }
-        _ => unread(Error::Short, body),
+        _ => failed(Error::Short, body),
     }
 }

@@ -3,7 +3,10 @@
 use std::hash::{DefaultHasher, Hash};
 use std::net::IpAddr;
 
-use super::{Body, Dissected, IpPair, dissect_frame, link};
+use super::body::Body;
+use super::dissect::{Dissected, dissect_frame};
+use super::five_tuple::IpPair;
+use super::link;
 use crate::base::wire::Reader;
 use crate::capture::Packet;
 
@@ -13,15 +16,15 @@ const TUNNELS: usize = 4;
 /// Hashes everything that the analysis reads, so that packets with one hash can only have the same findings. Link
 /// headers, hop limits and checksums are left out.
 pub fn fingerprint(packet: &Packet<'_>, hasher: &mut DefaultHasher) {
-    let found = dissect_frame(packet, TUNNELS);
-    std::mem::discriminant(&found).hash(hasher);
-    let body = match found {
-        Dissected::Udp(ends, body) => {
-            (ends, identification(packet, ends.hosts, body)).hash(hasher);
+    let dissected = dissect_frame(packet, TUNNELS);
+    std::mem::discriminant(&dissected).hash(hasher);
+    let body = match dissected {
+        Dissected::Udp(tuple, body) => {
+            (tuple, identification(packet, tuple.hosts, body)).hash(hasher);
             body
         }
-        Dissected::Tcp(ends, tcp) => {
-            (ends, tcp.sequence, tcp.acknowledged, tcp.syn, tcp.fin, tcp.rst).hash(hasher);
+        Dissected::Tcp(tuple, tcp) => {
+            (tuple, tcp.sequence, tcp.acknowledged, tcp.syn, tcp.fin, tcp.rst).hash(hasher);
             tcp.body
         }
         Dissected::Fragment(fragment) => {
@@ -62,7 +65,7 @@ mod tests {
         packet
     }
 
-    fn print(data: &[u8]) -> u64 {
+    fn hash_of(data: &[u8]) -> u64 {
         let mut hasher = DefaultHasher::new();
         let length = data.len() as u32;
         fingerprint(
@@ -77,7 +80,7 @@ mod tests {
         let mut tunnelled = Vec::new();
         let outer = PacketBuilder::ipv4([203, 0, 113, 1], [203, 0, 113, 2], 64);
         outer.write(&mut tunnelled, IpNumber::IPV4, &datagram(63, b"ipn:5.1")).unwrap();
-        assert_eq!(print(&tunnelled), print(&datagram(64, b"ipn:5.1")));
-        assert_ne!(print(&tunnelled), print(&datagram(63, b"ipn:5.2")));
+        assert_eq!(hash_of(&tunnelled), hash_of(&datagram(64, b"ipn:5.1")));
+        assert_ne!(hash_of(&tunnelled), hash_of(&datagram(63, b"ipn:5.2")));
     }
 }

@@ -58,7 +58,7 @@ pub struct IpPair {
 }
 
 impl IpPair {
-    /// Quick, but one that a sender can make collide. It only ever picks a slot of a fixed table.
+    /// A quick hash that a sender can make collide, so it only picks a guess that is then checked.
     #[inline]
     pub fn digest(&self) -> u64 {
         self.from.1.rotate_left(29) ^ self.to.1

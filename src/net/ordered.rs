@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Body;
+use super::body::Body;
 use crate::base::loss::BlindKind;
 use crate::capture::PacketRef;
 
@@ -10,14 +10,49 @@ use crate::capture::PacketRef;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Chunk<'a> {
     Data(&'a [u8]),
-    Gap(u64, BlindKind),
+    /// How many bytes are missing, if that is known, and why.
+    Gap(Option<u64>, BlindKind),
     /// Two copies of the same waiting bytes differ. The first is the one delivered.
     Conflict,
+    /// The layer below knows that a message starts at the next byte.
+    #[cfg_attr(not(test), expect(dead_code, reason = "TCP cannot tell, but a framing with pointers can"))]
+    UnitStart,
+}
+
+impl<'a> Chunk<'a> {
+    #[inline]
+    pub fn bytes(&self) -> &'a [u8] {
+        if let Self::Data(bytes) = self { bytes } else { &[] }
+    }
+}
+
+/// Where a piece belongs. All the pieces of one unit are numbered in the same way.
+#[derive(Clone, Copy)]
+pub enum Position {
+    Offset(u64),
+    /// Pieces of any length, counted from 0.
+    #[cfg_attr(not(test), expect(dead_code, reason = "LTP and UDPCL number their segments by offset"))]
+    Index(u64),
+}
+
+impl Position {
+    /// Each indexed piece starts a slot of this many offsets, and leaves the rest of it unused.
+    const SLOT: u64 = 1 << 33;
+
+    #[inline]
+    pub fn offset(self) -> u64 {
+        match self {
+            Self::Offset(offset) => offset,
+            Self::Index(index) => index.saturating_mul(Self::SLOT),
+        }
+    }
 }
 
 enum Content {
     Data(Box<[u8]>),
     Missing(u64, BlindKind),
+    /// The rest of an indexed piece's slot.
+    Unused(u64),
 }
 
 struct Piece {
@@ -32,7 +67,7 @@ impl Piece {
     fn length(&self) -> u64 {
         match &self.content {
             Content::Data(bytes) => bytes.len() as u64,
-            Content::Missing(length, _) => *length,
+            Content::Missing(length, _) | Content::Unused(length) => *length,
         }
     }
 
@@ -47,6 +82,7 @@ pub struct Ordered {
     /// Disjoint, and all beyond `next`.
     waiting: BTreeMap<u64, Piece>,
     footprint: usize,
+    is_indexed: bool,
 }
 
 impl Ordered {
@@ -54,12 +90,6 @@ impl Ordered {
     #[inline]
     pub fn next(&self) -> u64 {
         self.next
-    }
-
-    /// For bytes that the caller delivers itself, when none are waiting.
-    #[inline]
-    pub fn pass(&mut self, count: u64) {
-        self.next = self.next.saturating_add(count);
     }
 
     /// Where the first hole ends, if bytes wait behind one.
@@ -74,25 +104,33 @@ impl Ordered {
         if self.footprint == 0 { 0 } else { self.footprint + 11 * size_of::<Piece>() }
     }
 
+    /// `out` takes each chunk that is now in order, with its offset and the packet that brought it.
     #[inline]
     pub fn push(
         &mut self,
-        offset: u64,
+        position: Position,
         body: Body<'_>,
         packet: PacketRef,
-        out: &mut impl FnMut(Chunk<'_>, PacketRef),
+        out: &mut impl FnMut(u64, Chunk<'_>, PacketRef),
     ) {
-        if offset == self.next && body.missing == 0 && self.footprint == 0 {
+        let offset = position.offset();
+        self.is_indexed = matches!(position, Position::Index(_));
+        if offset == self.next && body.missing == 0 && self.footprint == 0 && !self.is_indexed {
             self.next = offset.saturating_add(body.length());
             if !body.bytes.is_empty() {
-                out(Chunk::Data(body.bytes), packet);
+                out(offset, Chunk::Data(body.bytes), packet);
             }
-        } else {
-            if self.hold(offset, body, packet) {
-                out(Chunk::Conflict, packet);
-            }
-            self.deliver(out);
+            return;
         }
+        let starts_slot = self.is_indexed && offset >= self.next && !self.waiting.contains_key(&offset);
+        if self.hold(offset, body, packet) {
+            out(offset, Chunk::Conflict, packet);
+        }
+        let unused = offset.saturating_add(body.length())..offset.saturating_add(Position::SLOT);
+        if starts_slot && !unused.is_empty() {
+            self.insert(unused.start, Piece { content: Content::Unused(unused.end - unused.start), packet });
+        }
+        self.deliver(out);
     }
 
     /// Gives up on the bytes before `end`, or before the first waiting piece if that is sooner.
@@ -101,22 +139,27 @@ impl Ordered {
         end: u64,
         cause: BlindKind,
         packet: PacketRef,
-        out: &mut impl FnMut(Chunk<'_>, PacketRef),
+        out: &mut impl FnMut(u64, Chunk<'_>, PacketRef),
     ) {
         let first = self.waiting.first_key_value().filter(|(offset, _)| **offset <= end);
         let (end, packet) = first.map_or((end, packet), |(offset, piece)| (*offset, piece.packet));
         if end > self.next {
-            out(Chunk::Gap(end - self.next, cause), packet);
+            out(self.next, Chunk::Gap((!self.is_indexed).then_some(end - self.next), cause), packet);
             self.next = end;
             self.deliver(out);
         }
     }
 
     /// Gives up on every hole.
-    pub fn flush(&mut self, cause: BlindKind, out: &mut impl FnMut(Chunk<'_>, PacketRef)) {
+    pub fn flush(&mut self, cause: BlindKind, out: &mut impl FnMut(u64, Chunk<'_>, PacketRef)) {
         while let Some(end) = self.hole_end() {
             self.skip(end, cause, PacketRef::default(), out);
         }
+    }
+
+    fn insert(&mut self, offset: u64, piece: Piece) {
+        self.footprint += piece.footprint();
+        self.waiting.insert(offset, piece);
     }
 
     /// Keeps the parts that are new, and says whether any other part conflicts.
@@ -134,6 +177,7 @@ impl Ordered {
                     let new = slice(at, covered.min(data_end));
                     conflict |= !held[(at - start) as usize..].starts_with(new);
                 }
+                conflict |= matches!(piece.content, Content::Unused(_));
                 at = covered;
                 continue;
             }
@@ -144,22 +188,22 @@ impl Ordered {
                 Content::Missing(free_end - at, body.cause)
             };
             let piece = Piece { content, packet };
-            self.footprint += piece.footprint();
             let start = at;
             at += piece.length();
-            self.waiting.insert(start, piece);
+            self.insert(start, piece);
         }
         conflict
     }
 
-    fn deliver(&mut self, out: &mut impl FnMut(Chunk<'_>, PacketRef)) {
+    fn deliver(&mut self, out: &mut impl FnMut(u64, Chunk<'_>, PacketRef)) {
         while let Some(entry) = self.waiting.first_entry().filter(|entry| *entry.key() == self.next) {
-            let piece = entry.remove();
+            let (offset, piece) = entry.remove_entry();
             self.next += piece.length();
             self.footprint -= piece.footprint();
             match piece.content {
-                Content::Data(bytes) => out(Chunk::Data(&bytes), piece.packet),
-                Content::Missing(length, cause) => out(Chunk::Gap(length, cause), piece.packet),
+                Content::Data(bytes) => out(offset, Chunk::Data(&bytes), piece.packet),
+                Content::Missing(length, cause) => out(offset, Chunk::Gap(Some(length), cause), piece.packet),
+                Content::Unused(_) => {}
             }
         }
         if self.waiting.is_empty() {
@@ -175,20 +219,31 @@ mod tests {
 
     use super::*;
 
-    /// What comes out, with `_` for each missing byte and `!` for a conflict.
-    fn reassemble(pieces: &[(u64, &str)]) -> String {
+    /// What comes out, with `_` for each missing byte, `?` for a gap of unknown length and `!` for a conflict.
+    fn reassemble_by(position: fn(u64) -> Position, pieces: &[(u64, &str)]) -> String {
         let (mut ordered, mut text) = (Ordered::default(), String::new());
-        let mut out = |chunk: Chunk<'_>, _| match chunk {
+        let mut out = |_, chunk: Chunk<'_>, _| match chunk {
             Chunk::Data(bytes) => text.push_str(str::from_utf8(bytes).unwrap()),
-            Chunk::Gap(length, _) => text.push_str(&"_".repeat(length as usize)),
-            Chunk::Conflict => text.push('!'),
+            Chunk::Gap(Some(length), _) => text.push_str(&"_".repeat(length as usize)),
+            Chunk::Gap(None, _) => text.push('?'),
+            Chunk::Conflict | Chunk::UnitStart => text.push('!'),
         };
-        for (offset, piece) in pieces {
-            ordered.push(*offset, Body::whole(piece.as_bytes()), PacketRef::default(), &mut out);
+        for (at, piece) in pieces {
+            ordered.push(position(*at), Body::whole(piece.as_bytes()), PacketRef::default(), &mut out);
         }
         ordered.flush(BlindKind::TcpGap, &mut out);
         assert_eq!(ordered.footprint(), 0);
         text
+    }
+
+    fn reassemble(pieces: &[(u64, &str)]) -> String {
+        reassemble_by(Position::Offset, pieces)
+    }
+
+    #[test]
+    fn a_missing_index_is_a_gap_of_unknown_length() {
+        let pieces = [(1, "cde"), (4, "z"), (0, "ab"), (0, "ab"), (2, ""), (4, "zz")];
+        assert_eq!(reassemble_by(Position::Index, &pieces), "abcde!?z");
     }
 
     #[test]
@@ -204,8 +259,13 @@ mod tests {
     #[test]
     fn offsets_at_the_end_of_the_range_do_not_overflow() {
         let mut ordered = Ordered::default();
-        ordered.push(u64::MAX - 1, Body::whole(b"abcd"), PacketRef::default(), &mut |_, _| {});
-        ordered.flush(BlindKind::Incomplete, &mut |_, _| {});
+        ordered.push(
+            Position::Offset(u64::MAX - 1),
+            Body::whole(b"abcd"),
+            PacketRef::default(),
+            &mut |_, _: Chunk<'_>, _| {},
+        );
+        ordered.flush(BlindKind::Incomplete, &mut |_, _: Chunk<'_>, _| {});
         assert_eq!(ordered.next(), u64::MAX);
     }
 

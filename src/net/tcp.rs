@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::Body;
-use super::ordered::{Chunk, Ordered};
+use super::body::Body;
+use super::ordered::{Chunk, Ordered, Position};
 use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
 use crate::base::text::Nanos;
@@ -19,18 +19,21 @@ pub struct Segment<'a> {
     pub syn: bool,
     pub fin: bool,
     pub rst: bool,
+    pub header_length: u8,
     pub body: Body<'a>,
 }
 
 /// Takes the two streams. A side is 0 or 1.
 pub trait Streams {
     /// This side's start was not captured. Comes before its first chunk.
-    fn joined(&mut self, side: usize);
+    fn joined_late(&mut self, side: usize);
+    /// Where the bytes of a segment belong in its stream. A retransmission is told of too.
+    fn place(&mut self, side: usize, offset: u64, bytes: &[u8]);
     fn chunk(&mut self, side: usize, chunk: Chunk<'_>, packet: PacketRef);
 }
 
 /// Bytes that were never delivered, and that it is too late to put in order.
-pub struct Stray<'a> {
+pub struct LateSegment<'a> {
     pub segment: Segment<'a>,
     /// They belong in a gap, rather than before the start of the stream.
     pub in_gap: bool,
@@ -38,11 +41,11 @@ pub struct Stray<'a> {
 
 /// What is remembered of a closed connection: where each stream ended, and its length.
 #[derive(Clone, Copy)]
-pub struct Remains([Option<(u32, u32)>; 2]);
+pub struct Closed([Option<(u32, u32)>; 2]);
 
-impl Remains {
+impl Closed {
     /// Whether a segment brings nothing that the connection did not deliver.
-    pub fn cover(&self, side: usize, segment: &Segment<'_>) -> bool {
+    pub fn has_delivered(&self, side: usize, segment: &Segment<'_>) -> bool {
         let length = segment.body.length();
         // A keep-alive probe holds one byte of anything.
         length <= 1
@@ -57,7 +60,7 @@ impl Remains {
 }
 
 #[derive(Default)]
-struct Half {
+struct HalfConnection {
     /// The sequence number of offset 0, once the stream has started.
     base: Option<u32>,
     from_syn: bool,
@@ -67,15 +70,15 @@ struct Half {
     sent: u64,
     fin: Option<u64>,
     /// Since when the stream has been stuck at a hole.
-    stuck: Option<Nanos>,
+    hole_since: Option<Nanos>,
     /// When the peer acknowledged past the hole, and how far.
-    overtaken: Option<(Nanos, u64)>,
+    acked_past_hole: Option<(Nanos, u64)>,
     last_gap: Range<u64>,
     /// The first and latest acknowledgement of a stream of which nothing was captured.
-    unseen: Option<(u32, u32)>,
+    acked_unseen: Option<(u32, u32)>,
 }
 
-impl Half {
+impl HalfConnection {
     /// The offset of a sequence number, taken as the nearest to the stream's position.
     #[inline]
     fn offset(&self, base: u32, sequence: u32) -> i64 {
@@ -83,15 +86,7 @@ impl Half {
         next as i64 + i64::from(sequence.wrapping_sub(base.wrapping_add(next as u32)) as i32)
     }
 
-    fn is_steady(&self) -> bool {
-        self.base.is_some()
-            && self.fin.is_none()
-            && self.stuck.is_none()
-            && self.overtaken.is_none()
-            && self.acknowledged <= self.stream.next()
-    }
-
-    /// Whether data lies before `end`. A lone unseen sequence number is most likely a FIN.
+    /// Whether any data before `end` is missing. A lone unseen sequence number is most likely a FIN.
     #[inline]
     fn lacks_data_before(&self, end: u64) -> bool {
         let margin = u64::from(self.fin.is_none() && self.stream.footprint() == 0);
@@ -101,20 +96,21 @@ impl Half {
     #[inline]
     fn note_holes(&mut self, progressed: bool, now: Nanos) {
         if progressed {
-            (self.stuck, self.overtaken) = (None, None);
+            (self.hole_since, self.acked_past_hole) = (None, None);
         }
-        if self.stuck.is_none() && (self.stream.footprint() > 0 || self.fin > Some(self.stream.next())) {
-            self.stuck = Some(now);
+        if self.hole_since.is_none() && (self.stream.footprint() > 0 || self.fin > Some(self.stream.next())) {
+            self.hole_since = Some(now);
         }
-        if self.overtaken.is_none() && self.lacks_data_before(self.acknowledged) {
-            self.overtaken = Some((now, self.acknowledged));
+        if self.acked_past_hole.is_none() && self.lacks_data_before(self.acknowledged) {
+            self.acked_past_hole = Some((now, self.acknowledged));
         }
     }
 
     #[inline]
     fn deadline(&self, limits: &Limits) -> Nanos {
-        let overtaken = self.overtaken.map_or(Nanos::MAX, |(since, _)| since.saturating_add(limits.ack_wait));
-        overtaken.min(self.stuck.map_or(Nanos::MAX, |since| since.saturating_add(limits.gap_wait)))
+        let acked =
+            self.acked_past_hole.map_or(Nanos::MAX, |(since, _)| since.saturating_add(limits.ack_wait));
+        acked.min(self.hole_since.map_or(Nanos::MAX, |since| since.saturating_add(limits.gap_wait)))
     }
 
     /// Turns the holes before `end` into gaps.
@@ -131,49 +127,54 @@ impl Half {
             let until =
                 self.stream.hole_end().map_or(end.min(self.fin.unwrap_or(end)), |hole_end| hole_end.min(end));
             self.last_gap = start..until;
-            self.stream.skip(until, cause, packet, &mut |chunk, packet| out.chunk(side, chunk, packet));
+            self.stream.skip(until, cause, packet, &mut |_, chunk, packet| out.chunk(side, chunk, packet));
         }
         self.note_holes(true, packet.time);
+    }
+
+    /// The part of an old segment that no retransmission explains.
+    #[cold]
+    fn late_part<'a>(&self, offset: i64, sequence: u32, body: Body<'a>) -> Option<LateSegment<'a>> {
+        let in_gap = offset >= 0;
+        let unread = if in_gap { self.last_gap.start as i64..self.last_gap.end as i64 } else { offset..0 };
+        let (start, end) = (unread.start.max(offset) - offset, unread.end - offset);
+        let bytes = body.bytes.get(start as usize..usize::try_from(end).ok()?.min(body.bytes.len()))?;
+        // A keep-alive probe repeats one byte, even before any data.
+        (bytes.len() > 1).then(|| {
+            let sequence = sequence.wrapping_add(start as u32);
+            let body = Body::whole(bytes);
+            LateSegment {
+                segment: Segment {
+                    sequence,
+                    acknowledged: None,
+                    syn: false,
+                    fin: false,
+                    rst: false,
+                    header_length: 0,
+                    body,
+                },
+                in_gap,
+            }
+        })
     }
 }
 
 #[derive(Default)]
 pub struct Connection {
-    halves: [Half; 2],
+    halves: [HalfConnection; 2],
     reset: Option<Nanos>,
-    /// Both streams have begun, and neither has a hole or an end.
-    steady: bool,
 }
 
 impl Connection {
     #[inline]
     pub fn footprint(&self) -> usize {
-        if self.steady { 0 } else { self.halves[0].stream.footprint() + self.halves[1].stream.footprint() }
-    }
-
-    /// The fast path: counts a segment that is just what comes next, for the caller to deliver.
-    #[inline]
-    pub fn takes_in_order(&mut self, side: usize, segment: &Segment<'_>) -> bool {
-        let expected = |half: &Half| half.base.unwrap_or_default().wrapping_add(half.stream.next() as u32);
-        let is_next = self.steady
-            && !(segment.syn || segment.fin || segment.rst)
-            && segment.body.missing == 0
-            && segment.sequence == expected(&self.halves[side & 1])
-            && segment
-                .acknowledged
-                .is_none_or(|number| number.wrapping_sub(expected(&self.halves[!side & 1])) as i32 <= 0);
-        if is_next {
-            let half = &mut self.halves[side & 1];
-            half.stream.pass(segment.body.length());
-            half.sent = half.sent.max(half.stream.next());
-        }
-        is_next
+        self.halves[0].stream.footprint() + self.halves[1].stream.footprint()
     }
 
     /// Whether both sides have sent a FIN, and everything before it has been delivered.
     #[inline]
     pub fn is_finished(&self) -> bool {
-        !self.steady && self.halves.iter().all(|half| half.fin.is_some_and(|fin| half.stream.next() >= fin))
+        self.halves.iter().all(|half| half.fin.is_some_and(|fin| half.stream.next() >= fin))
     }
 
     /// Whether a SYN belongs to a later connection between the same ports.
@@ -186,12 +187,12 @@ impl Connection {
         }) || (ended && syn.acknowledged.is_none())
     }
 
-    pub fn remains(&self) -> Remains {
-        let delivered = |half: &Half| {
+    pub fn closed(&self) -> Closed {
+        let delivered = |half: &HalfConnection| {
             let next = half.stream.next();
             half.base.map(|base| (base.wrapping_add(next as u32), next.min(1 << 30) as u32))
         };
-        Remains(self.halves.each_ref().map(delivered))
+        Closed(self.halves.each_ref().map(delivered))
     }
 
     #[inline]
@@ -202,8 +203,7 @@ impl Connection {
         packet: PacketRef,
         limits: &Limits,
         out: &mut impl Streams,
-    ) -> Option<Stray<'a>> {
-        self.steady = false;
+    ) -> Option<LateSegment<'a>> {
         if segment.rst {
             // What a reset carries is a diagnostic, not stream data (RFC 9293 §3.5.3).
             self.reset = Some(packet.time);
@@ -223,7 +223,7 @@ impl Connection {
             None => {
                 (half.base, half.from_syn, half.fin) = (Some(sequence), segment.syn, None);
                 if !segment.syn {
-                    out.joined(side);
+                    out.joined_late(side);
                 }
                 sequence
             }
@@ -242,21 +242,19 @@ impl Connection {
             body.missing = 0;
         }
         let before = half.stream.next();
-        let stray = if offset < before as i64 { half.stray(offset, sequence, body) } else { None };
+        let late = if offset < before as i64 { half.late_part(offset, sequence, body) } else { None };
         if let Some(body) = body.after(offset.min(0).unsigned_abs() as usize) {
-            half.stream.push(offset.max(0) as u64, body, packet, &mut |chunk, packet| {
-                out.chunk(side, chunk, packet)
-            });
+            let offset = offset.max(0) as u64;
+            out.place(side, offset, body.bytes);
+            let mut deliver = |_, chunk: Chunk<'_>, packet| out.chunk(side, chunk, packet);
+            half.stream.push(Position::Offset(offset), body, packet, &mut deliver);
         }
         half.note_holes(half.stream.next() > before, packet.time);
         if half.stream.footprint() > limits.stream_buffer {
-            let cause = if half.overtaken.is_some() { BlindKind::TcpGap } else { BlindKind::Limit };
+            let cause = if half.acked_past_hole.is_some() { BlindKind::TcpGap } else { BlindKind::Limit };
             half.give_up(half.sent, cause, packet, side, out);
         }
-        self.steady = crate::base::fast_path::enabled()
-            && self.reset.is_none()
-            && self.halves.iter().all(Half::is_steady);
-        stray
+        late
     }
 
     #[inline]
@@ -268,16 +266,13 @@ impl Connection {
                 half.note_holes(false, now);
             }
             None if of_syn => (half.base, half.from_syn) = (Some(acknowledged), true),
-            None => half.unseen.get_or_insert((acknowledged, acknowledged)).1 = acknowledged,
+            None => half.acked_unseen.get_or_insert((acknowledged, acknowledged)).1 = acknowledged,
         }
     }
 
     /// When [`Self::expire`] next has something to do.
     #[inline]
     pub fn deadline(&self, limits: &Limits) -> Nanos {
-        if self.steady {
-            return Nanos::MAX;
-        }
         let reset = self.reset.map_or(Nanos::MAX, |time| time.saturating_add(limits.ack_wait));
         reset.min(self.halves[0].deadline(limits)).min(self.halves[1].deadline(limits))
     }
@@ -286,7 +281,7 @@ impl Connection {
     pub fn expire(&mut self, packet: PacketRef, limits: &Limits, out: &mut impl Streams) -> bool {
         for (side, half) in self.halves.iter_mut().enumerate() {
             if half.deadline(limits) <= packet.time {
-                let end = half.overtaken.map_or(half.sent, |(_, acknowledged)| acknowledged);
+                let end = half.acked_past_hole.map_or(half.sent, |(_, acknowledged)| acknowledged);
                 half.give_up(end, BlindKind::TcpGap, packet, side, out);
             }
         }
@@ -295,36 +290,20 @@ impl Connection {
             || self.reset.is_some_and(|time| time.saturating_add(limits.ack_wait) <= packet.time)
     }
 
-    /// Delivers everything that is held, and owns up to everything that is known to be missing.
+    /// Delivers everything that is held, with a gap for everything that is known to be missing.
     pub fn close(&mut self, cause: BlindKind, packet: PacketRef, out: &mut impl Streams) {
         for (side, half) in self.halves.iter_mut().enumerate() {
-            match (half.base, half.unseen) {
+            match (half.base, half.acked_unseen) {
                 (Some(_), _) => half.give_up(half.sent.max(half.acknowledged), cause, packet, side, out),
                 (None, Some((first, last))) if last.wrapping_sub(first) as i32 > 1 => {
-                    out.chunk(side, Chunk::Gap(last.wrapping_sub(first).into(), BlindKind::TcpGap), packet);
+                    out.chunk(
+                        side,
+                        Chunk::Gap(Some(last.wrapping_sub(first).into()), BlindKind::TcpGap),
+                        packet,
+                    );
                 }
                 (None, _) => {}
             }
         }
-    }
-}
-
-impl Half {
-    /// The part of an old segment that no retransmission explains.
-    #[cold]
-    fn stray<'a>(&self, offset: i64, sequence: u32, body: Body<'a>) -> Option<Stray<'a>> {
-        let in_gap = offset >= 0;
-        let unread = if in_gap { self.last_gap.start as i64..self.last_gap.end as i64 } else { offset..0 };
-        let (start, end) = (unread.start.max(offset) - offset, unread.end - offset);
-        let bytes = body.bytes.get(start as usize..usize::try_from(end).ok()?.min(body.bytes.len()))?;
-        // A keep-alive probe repeats one byte, even before any data.
-        (bytes.len() > 1).then(|| {
-            let sequence = sequence.wrapping_add(start as u32);
-            let body = Body::whole(bytes);
-            Stray {
-                segment: Segment { sequence, acknowledged: None, syn: false, fin: false, rst: false, body },
-                in_gap,
-            }
-        })
     }
 }

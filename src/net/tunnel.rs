@@ -1,7 +1,8 @@
 //! Tunnels, as mirror ports deliver them. Each function reads one header and names the layer after it.
 
-use super::dissect::Layer;
-use super::link;
+use etherparse::EtherType;
+
+use super::link::Layer;
 use crate::base::wire::{Error, Reader, Result, require};
 
 const GRE_CHECKSUM: u16 = 0x8000;
@@ -10,6 +11,7 @@ const GRE_SEQUENCE: u16 = 0x1000;
 const GRE_ACKNOWLEDGEMENT: u16 = 0x0080;
 const ERSPAN_1_OR_2: u16 = 0x88be;
 const ERSPAN_3: u16 = 0x22eb;
+const ERSPAN_IP_FRAME: u16 = 2;
 
 const VXLAN_PORTS: [u16; 2] = [4789, 8472];
 const GRE_PORT: u16 = 4754;
@@ -30,9 +32,9 @@ pub fn gre(packet: &mut Reader<'_>) -> Result<Layer> {
             let bits = packet.u16()?;
             let (frame_type, has_subheader) = (bits >> 10 & 0x1f, bits & 1);
             packet.take(8 * u64::from(has_subheader))?;
-            Ok(if frame_type == 2 { Layer::Ip } else { Layer::Ethernet })
+            Ok(if frame_type == ERSPAN_IP_FRAME { Layer::Ip } else { Layer::Ethernet })
         }
-        _ => Ok(Layer::EtherType(protocol)),
+        _ => Ok(Layer::EtherType(EtherType(protocol))),
     }
 }
 
@@ -57,7 +59,7 @@ pub fn mpls(packet: &mut Reader<'_>) -> Result<Layer> {
     }
 }
 
-/// Whether a frame has an EtherType that its next byte bears out.
+/// Whether a frame has an EtherType that its next byte agrees with.
 fn is_ethernet(frame: &[u8]) -> bool {
     matches!(
         frame.get(12..),
@@ -78,8 +80,8 @@ pub fn over_udp(port: u16, datagram: &mut Reader<'_>) -> Result<Layer> {
         }
         (GENEVE_PORT, &[options @ 0..0x40, _, high, low, ..]) => {
             let protocol = u16::from_be_bytes([high, low]);
-            require(protocol >= link::IPV4)?;
-            datagram.take(8 + 4 * u64::from(options)).map(|_| Layer::EtherType(protocol))
+            require(protocol >= EtherType::IPV4.0)?;
+            datagram.take(8 + 4 * u64::from(options)).map(|_| Layer::EtherType(EtherType(protocol)))
         }
         (GRE_PORT, [flags, 0, ..]) if flags & 0x4f == 0 => gre(datagram),
         (MPLS_PORT, _) => mpls(datagram)

@@ -274,8 +274,8 @@ fn small_numbers_cut_by_the_snap_length_are_not_taken_for_bpv6() {
 
 #[test]
 fn other_flows_sets_how_many_unreadable_datagrams_are_remembered() {
-    let packets =
-        [BORDER.udp(23_456, b"junk"), BORDER.udp(23_457, b"junk"), BORDER.udp(23_456, &good().encode())];
+    let mut packets: Vec<_> = (23_456..23_556).map(|port| BORDER.udp(port, b"junk")).collect();
+    packets.push(BORDER.udp(23_456, &good().encode()));
     seen(&packets).is_blind("undecodable");
     seen_with(&["--limit", "other-flows=64"], &packets).is_clean();
 }

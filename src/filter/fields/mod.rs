@@ -2,12 +2,14 @@
 
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
+use std::sync::LazyLock;
 
 use compact_str::{CompactString, format_compact};
 
 use crate::analysis::Sighting;
 use crate::base::text::{nearest, quoted};
 use crate::bundle::{Block, Bundle, Field};
+use crate::carrier::{CarrierSet, FieldValue};
 use crate::eid::Eid;
 use crate::rules::Hit;
 
@@ -19,7 +21,9 @@ macro_rules! table {
             about: $about,
             kind: $kind,
             needs_raw_bytes: table!(@raw_bytes $($raw_bytes)?),
-            read: |$subject, visit| $values.into_iter().any(|found| visit(super::AsValue::as_value(&found))),
+            source: super::Source::Function(|$subject, visit| {
+                $values.into_iter().any(|found| visit(super::AsValue::as_value(&found)))
+            }),
         },)*];
     };
     (@raw_bytes raw_bytes) => { true };
@@ -28,6 +32,7 @@ macro_rules! table {
 
 mod bpv6;
 mod bpv7;
+mod carriers;
 mod network;
 mod short;
 
@@ -35,12 +40,15 @@ mod short;
 pub use short::CLASSES;
 
 /// The tables, as the manual heads them.
-pub static GROUPS: [(&str, &[FieldInfo]); 4] = [
-    ("Short names", short::FIELDS),
-    ("Packets and carriers", network::FIELDS),
-    ("BPv7 and BPSec", bpv7::FIELDS),
-    ("BPv6", bpv6::FIELDS),
-];
+pub static GROUPS: LazyLock<[(&str, &[FieldInfo]); 5]> = LazyLock::new(|| {
+    [
+        ("Short names", short::FIELDS),
+        ("Packets", network::FIELDS),
+        ("Carriers", carriers::fields().leak()),
+        ("BPv7 and BPSec", bpv7::FIELDS),
+        ("BPv6", bpv6::FIELDS),
+    ]
+});
 
 #[derive(Debug)]
 pub struct FieldInfo {
@@ -48,8 +56,26 @@ pub struct FieldInfo {
     pub about: &'static str,
     pub(super) kind: Kind,
     pub(super) needs_raw_bytes: bool,
+    source: Source,
+}
+
+/// Where a field's values come from.
+#[derive(Debug)]
+enum Source {
+    Function(fn(&Subject<'_>, Visit<'_>) -> bool),
+    /// From the carriers that list it in their registration.
+    Carriers(CarrierSet, FieldValue),
+}
+
+impl FieldInfo {
     /// Stops, and gives true, as soon as the visitor does.
-    pub(super) read: fn(&Subject<'_>, Visit<'_>) -> bool,
+    #[inline]
+    pub(super) fn read(&self, subject: &Subject<'_>, visit: Visit<'_>) -> bool {
+        match self.source {
+            Source::Function(read) => read(subject, visit),
+            Source::Carriers(carriers, value) => carriers::value(subject, carriers, value).is_some_and(visit),
+        }
+    }
 }
 
 pub type Visit<'a> = &'a mut dyn FnMut(Value<'_>) -> bool;

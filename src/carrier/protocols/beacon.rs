@@ -1,51 +1,76 @@
 //! Discovery beacons: dtn7-rs's, IPND (draft-irtf-dtnrg-ipnd) and DTN2's.
 
-use super::Carrier;
-use super::datagram::Datagram;
 use crate::base::wire::cbor::Head;
 use crate::base::wire::{Error, Reader, Result, require};
+use crate::bundle::Field;
+use crate::carrier::message::MessageReader;
+use crate::carrier::output::{Config, Output};
+use crate::carrier::protocol::{
+    Datagram, DatagramCarrier, DatagramDecoder, Expected, Input, Protocol, Rejected,
+};
 use crate::eid::{Decoded, Eid, Schemes};
+
+pub const PROTOCOL: Protocol = Protocol {
+    name: "beacon",
+    aliases: &[],
+    ports: &[],
+    filter_fields: &[],
+    manual: ["dtn7-rs, IPND 1, 2 and 4, DTN2", "The announced node ID", ""],
+    input: Input::Datagrams(DatagramCarrier {
+        has_magic: true,
+        probe: |datagram, config| beacon(datagram, config.schemes).map(drop),
+        new: || Box::new(Decoder),
+    }),
+};
 
 const HAS_EID: u8 = 0x1;
 const HAS_SERVICES: u8 = 0x2;
 const HAS_PERIOD: u8 = 0x8;
 
-pub(super) fn read(datagram: &mut Datagram<'_, '_>) -> bool {
-    let (body, known) = (datagram.body, datagram.sink.is_claimed() && !datagram.flow.is_ltp);
-    let found = match body.bytes {
-        [0x80..=0x97 | 0x9f, 7, ..] => dtn7(body.bytes, body.missing > 0, datagram.sink.schemes()),
-        // An LTP segment may start the same way, so these must name a node beyond doubt.
-        [0..=4, ..] => {
-            let mut texts = [ipnd, ipnd_1, dtn2].into_iter().filter_map(|read| read(body.bytes).ok());
-            let found =
-                texts.find_map(|uri| Some(Decoded::from_text(uri)).filter(|id| is_uri(uri, id, known)));
-            found
-                .map(Some)
-                .ok_or(Error::Invalid)
-                .or_else(|error| anonymous_ipnd(body.bytes).then_some(None).ok_or(error))
+struct Decoder;
+
+impl DatagramDecoder for Decoder {
+    fn read<'a>(
+        &mut self,
+        datagram: &Datagram<'a>,
+        config: &Config<'_>,
+        out: &mut Output<'_, '_>,
+    ) -> std::result::Result<(), Rejected<'a>> {
+        let bytes = datagram.body.bytes;
+        if let Ok(Some(id)) = beacon(datagram, config.schemes) {
+            out.node_id(Field::Beacon, id, bytes);
         }
-        _ => return false,
-    };
-    match found {
-        Ok(Some(id)) if known || names_a_node(&id) => {
-            datagram.sink.claim();
-            datagram.sink.node_id_bytes(body.bytes);
-            datagram.sink.node(0, Carrier::Beacon, id, false);
-            true
+        let mut reader = MessageReader::new(bytes, config.wants_messages);
+        if reader.bytes("beacon", bytes.len() as u64).is_ok() {
+            out.message("Beacon", &mut reader);
         }
-        Ok(None) => known,
-        _ => false,
+        Ok(())
     }
 }
 
-#[inline]
-pub(super) fn is_anonymous(bytes: &[u8], schemes: &Schemes) -> bool {
-    match bytes {
-        [0x80..=0x97 | 0x9f, 7, ..] => {
-            dtn7(bytes, false, schemes).is_ok_and(|id| id.is_none_or(|id| id.eid == Eid::DtnNone))
+/// The node ID in a beacon, if it has one.
+fn beacon(
+    &Datagram { body, is_dtn, expected, .. }: &Datagram<'_>,
+    schemes: &Schemes,
+) -> Result<Option<Decoded>> {
+    // An LTP segment may start like a beacon, so on its flows a beacon must name a node beyond doubt.
+    let is_trusted = is_dtn && expected == Expected::Nothing;
+    let id = match body.bytes {
+        [0x80..=0x97 | 0x9f, 7, ..] => dtn7(body.bytes, body.missing > 0, schemes)?,
+        [0..=4, ..] => {
+            let mut uris = [ipnd, ipnd_1, dtn2].into_iter().filter_map(|read| read(body.bytes).ok());
+            let id =
+                uris.find_map(|uri| Some(Decoded::from_text(uri)).filter(|id| is_uri(uri, id, is_trusted)));
+            require(id.is_some() || is_anonymous_ipnd(body.bytes))?;
+            id
         }
-        _ => anonymous_ipnd(bytes),
+        _ => return Err(Error::Invalid),
+    };
+    if is_trusted || id.as_ref().is_some_and(names_a_node) {
+        return Ok(id);
     }
+    // A beacon that names nobody cannot show a flow to be DTN, but is no loss if a later one does.
+    require(!is_dtn && body.missing == 0 && id.is_none_or(|id| id.eid == Eid::DtnNone)).map(|()| None)
 }
 
 /// A few small numbers in any CBOR can read as `dtn:none`, and no beacon has reason to send that.
@@ -92,7 +117,7 @@ fn ipnd(bytes: &[u8]) -> Result<&[u8]> {
     reader.counted()
 }
 
-fn anonymous_ipnd(bytes: &[u8]) -> bool {
+fn is_anonymous_ipnd(bytes: &[u8]) -> bool {
     match *bytes {
         [1, _] => true,
         [2 | 4, flags @ 0..0x10, _, _, ref rest @ ..] if flags & HAS_EID == 0 => {

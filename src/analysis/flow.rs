@@ -1,0 +1,163 @@
+//! One flow: joins its UDP datagrams, or its reassembled TCP connection, to its stack of carriers.
+
+use crate::base::limits::Limits;
+use crate::base::loss::BlindKind;
+use crate::base::text::Nanos;
+use crate::capture::PacketRef;
+use crate::carrier::{Context, Expect, Stack};
+use crate::net::Body;
+use crate::net::ordered::Chunk;
+use crate::net::tcp::{Connection, Segment, Streams};
+
+/// The decoders of one flow.
+pub(super) struct Decoders {
+    /// What its ports say.
+    pub expect: Expect,
+    pub stack: Stack,
+    /// None on UDP.
+    pub tcp: Option<Box<Tcp>>,
+}
+
+#[derive(Default)]
+pub(super) struct Tcp {
+    pub connection: Connection,
+    /// Bytes that came too late to be put in order are still read, as a connection of their own.
+    late: Option<Box<Decoders>>,
+}
+
+/// Passes a connection's two streams to its stack.
+struct ToStack<'a, 'b> {
+    stack: &'a mut Stack,
+    cx: &'a mut Context<'b>,
+    is_expected: bool,
+    /// False for bytes that belong in a gap, which has been reported.
+    late_start_is_loss: bool,
+}
+
+impl Streams for ToStack<'_, '_> {
+    fn joined_late(&mut self, side: usize) {
+        self.stack.start_late(side, self.late_start_is_loss);
+    }
+
+    #[inline]
+    fn place(&mut self, side: usize, offset: u64, bytes: &[u8]) {
+        self.stack.place(side, offset, bytes, self.cx);
+    }
+
+    #[inline]
+    fn chunk(&mut self, side: usize, chunk: Chunk<'_>, packet: PacketRef) {
+        // A registered port makes a connection DTN as soon as it carries data.
+        if self.is_expected {
+            self.cx.mark_dtn();
+        }
+        self.cx.set_packet(packet);
+        self.stack.chunk(side, chunk, self.cx);
+    }
+}
+
+impl Decoders {
+    #[inline]
+    pub fn udp() -> Self {
+        Self { expect: Expect::Nothing, stack: Stack::default(), tcp: None }
+    }
+
+    pub fn tcp(expect: Expect) -> Self {
+        let mut stack = Stack::default();
+        if let Expect::Dtn(Some(carrier)) = expect {
+            stack.expect(carrier);
+        }
+        Self { expect, stack, tcp: Some(Box::default()) }
+    }
+
+    #[inline]
+    pub fn footprint(&self) -> usize {
+        let tcp = self.tcp.as_ref().map_or(0, |tcp| {
+            let late = tcp.late.as_ref().map_or(0, |late| size_of::<Self>() + late.footprint());
+            size_of::<Tcp>() + tcp.connection.footprint() + late
+        });
+        self.stack.footprint() + tcp
+    }
+
+    #[inline]
+    pub fn deadline(&self, limits: &Limits) -> Nanos {
+        let tcp = self.tcp.as_ref().map_or(Nanos::MAX, |tcp| {
+            tcp.late
+                .as_ref()
+                .map_or(Nanos::MAX, |late| late.deadline(limits))
+                .min(tcp.connection.deadline(limits))
+        });
+        self.stack.deadline().min(tcp)
+    }
+
+    /// `expect` is of this datagram's own ports, since the sender's may change.
+    #[inline]
+    pub fn datagram(&mut self, body: Body<'_>, source_port: u16, expect: Expect, cx: &mut Context<'_>) {
+        if let Expect::Dtn(carrier) = expect {
+            carrier.into_iter().for_each(|carrier| self.stack.expect(carrier));
+            cx.mark_dtn();
+        }
+        self.stack.datagram(body, source_port, cx);
+    }
+
+    #[inline]
+    fn with_connection<'b, T: Default>(
+        &mut self,
+        late_start_is_loss: bool,
+        cx: &mut Context<'b>,
+        run: impl FnOnce(&mut Connection, &mut ToStack<'_, 'b>) -> T,
+    ) -> T {
+        let Some(tcp) = &mut self.tcp else { return T::default() };
+        let is_expected = self.expect != Expect::Nothing;
+        run(&mut tcp.connection, &mut ToStack { stack: &mut self.stack, cx, is_expected, late_start_is_loss })
+    }
+
+    #[inline]
+    pub fn segment(&mut self, side: usize, segment: &Segment<'_>, packet: PacketRef, cx: &mut Context<'_>) {
+        let limits = cx.limits();
+        let late = self.with_connection(true, cx, |tcp, out| tcp.segment(side, segment, packet, limits, out));
+        if let Some(late) = late {
+            self.late_segment(side, &late.segment, !late.in_gap, packet, cx);
+        }
+    }
+
+    #[cold]
+    fn late_segment(
+        &mut self,
+        side: usize,
+        segment: &Segment<'_>,
+        is_loss: bool,
+        packet: PacketRef,
+        cx: &mut Context<'_>,
+    ) {
+        let (Some(tcp), limits) = (&mut self.tcp, cx.limits()) else { return };
+        let late = tcp.late.get_or_insert_with(|| Box::new(Self::tcp(self.expect)));
+        let earlier =
+            late.with_connection(is_loss, cx, |tcp, out| tcp.segment(side, segment, packet, limits, out));
+        // It is late even for the late ones, so they are finished to make way.
+        if let Some(earlier) = earlier {
+            late.close(BlindKind::TcpGap, packet, cx);
+            tcp.late = None;
+            self.segment(side, &earlier.segment, packet, cx);
+        }
+    }
+
+    /// Runs its timers, and says whether its TCP connection is over. `now` is its latest packet, with the time.
+    pub fn expire(&mut self, now: PacketRef, cx: &mut Context<'_>) -> bool {
+        self.stack.expire(now.time, cx);
+        if let Some(late) = self.tcp.as_mut().and_then(|tcp| tcp.late.as_mut()) {
+            late.expire(now, cx);
+        }
+        let limits = cx.limits();
+        self.with_connection(true, cx, |tcp, out| tcp.expire(now, limits, out))
+    }
+
+    /// Reads everything as it stands. `cause` is why any hole in a TCP stream stays one.
+    pub fn close(&mut self, cause: BlindKind, latest: PacketRef, cx: &mut Context<'_>) {
+        self.with_connection(true, cx, |tcp, out| tcp.close(cause, latest, out));
+        cx.set_packet(latest);
+        self.stack.finish(if cause == BlindKind::Limit { cause } else { BlindKind::Incomplete }, cx);
+        if let Some(mut late) = self.tcp.as_mut().and_then(|tcp| tcp.late.take()) {
+            late.close(cause, latest, cx);
+        }
+    }
+}

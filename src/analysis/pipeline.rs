@@ -1,0 +1,287 @@
+//! Takes a capture's items one by one, and sends each through the stages.
+
+use super::detection::{Detection, FlowState};
+use super::engine::RuleEngine;
+use super::flow_table::FlowTable;
+use super::observer::Observer;
+use super::pending::PendingLosses;
+use super::records::Records;
+use super::results::Results;
+use super::settings::Settings;
+use super::sink::{PacketContext, Stages, Transfers};
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::text::{Nanos, printable};
+use crate::bundle::Layout;
+use crate::capture::{Item, Packet, PacketRef};
+use crate::carrier::{Carrier, CarrierPath, End, Shared, Sink, TransferStart};
+use crate::net::defragment::{Defragmenter, Reassembled};
+use crate::net::provenance::{DataSource, Origin, Provenance};
+use crate::net::tls::Keys;
+use crate::net::{self, Dissected, LinkEnds};
+use crate::policy::Policy;
+
+pub struct Analysis {
+    stages: Stages,
+    flows: FlowTable,
+    fragments: Defragmenter,
+    /// The bare bundle file being read, and its transfer.
+    bundle_file: Option<(FlowState, usize)>,
+    latest: PacketRef,
+}
+
+impl Analysis {
+    pub fn new(settings: Settings, policy: Policy, keys: Keys) -> Self {
+        let limits = settings.limits;
+        let detection = Detection {
+            engine: RuleEngine::new(
+                policy,
+                Results::new((!settings.totals_only).then_some(&limits)),
+                &limits,
+            ),
+            records: Records::new(&limits),
+            pending: PendingLosses::new(&limits),
+            next_expiry: Nanos::MAX,
+        };
+        let mut carriers = Shared::default();
+        carriers.keys = keys;
+        Self {
+            stages: Stages { settings, carriers, transfers: Transfers::default(), detection },
+            flows: FlowTable::new(limits.other_flows),
+            fragments: Defragmenter::new(&limits),
+            bundle_file: None,
+            latest: PacketRef::default(),
+        }
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.stages.settings
+    }
+
+    pub fn policy(&self) -> &Policy {
+        &self.stages.detection.engine.policy
+    }
+
+    pub fn results(&self) -> &Results {
+        &self.stages.detection.engine.results
+    }
+
+    /// Where each byte came from. It is empty unless a recording one is put here before the first packet.
+    pub fn provenance(&mut self) -> &mut Provenance {
+        &mut self.stages.carriers.provenance
+    }
+
+    /// Applies from the next packet on, to open flows too. Findings already listed would refer to the old
+    /// policy's domains and waivers, so this is for [`Settings::totals_only`].
+    pub fn set_policy(&mut self, policy: Policy) {
+        self.flows.find_domains(&policy);
+        self.stages.detection.engine.set_policy(policy, &self.stages.settings.limits);
+    }
+
+    /// DTN flows.
+    pub fn open_flows(&self) -> usize {
+        self.flows.dtn_flows
+    }
+
+    /// The memory that flows and reassembly hold, in bytes.
+    pub fn buffered(&self) -> usize {
+        let Stages { transfers, detection, .. } = &self.stages;
+        self.flows.footprint
+            + transfers.footprint
+            + self.fragments.footprint()
+            + detection.records.footprint()
+    }
+
+    #[inline]
+    pub fn take(&mut self, item: Item<'_>, observer: &mut dyn Observer) {
+        match item {
+            Item::Packet(packet) => self.packet(&packet, observer),
+            Item::Bare(packet, bytes) => self.bundle_file(packet, bytes, observer),
+            Item::Secrets(text) => _ = self.stages.carriers.keys.add(text),
+            Item::Dropped { tap, count } => self.loss(BlindKind::Dropped, "", tap, count, observer),
+            Item::Outage { tap, cause } => self.loss(BlindKind::Dropped, cause, tap, 1, observer),
+            Item::Damaged { tap, cause } => {
+                self.loss(BlindKind::FileDamaged, &printable(cause), tap, 1, observer)
+            }
+            Item::Idle(Some(now)) => {
+                self.stages.carriers.is_live = true;
+                self.expire(now, observer);
+            }
+            Item::Idle(None) => {}
+        }
+    }
+
+    /// Records that some of a tap's traffic was not read. `detail` must be safe to print.
+    pub fn loss(&mut self, kind: BlindKind, detail: &str, tap: u32, count: u64, observer: &mut dyn Observer) {
+        let packet = PacketRef { tap, ..self.latest };
+        self.stages.detection.engine.other_loss(kind, detail, LinkEnds::UNKNOWN, packet, count, observer);
+    }
+
+    /// Reads everything that is still open as it stands.
+    pub fn finish(&mut self, observer: &mut dyn Observer) {
+        if self.bundle_file.is_some() {
+            self.bundle_file(self.latest, &[], observer);
+        }
+        self.expire_fragments(Nanos::MAX, observer);
+        self.flows.close_all(&mut PacketContext::without_bytes(&mut self.stages, self.latest, observer));
+        self.stages.detection.expire_records(Nanos::MAX, &self.stages.settings.context(), observer);
+        debug_assert_eq!(
+            (self.flows.footprint, self.stages.transfers.footprint, self.fragments.footprint()),
+            (0, 0, 0)
+        );
+    }
+
+    #[inline]
+    fn packet(&mut self, packet: &Packet<'_>, observer: &mut dyn Observer) {
+        let totals = &mut self.stages.detection.engine.results.totals;
+        totals.packets += 1;
+        totals.truncated += u64::from(packet.data.len() < packet.length as usize);
+        totals.bytes += u64::from(packet.length);
+        let span = totals.span.get_or_insert((packet.time, packet.time));
+        *span = (span.0.min(packet.time), span.1.max(packet.time));
+        self.latest = packet.reference();
+        observer.packet(packet);
+
+        let (tunnels, origin) =
+            (self.stages.settings.limits.nesting, self.provenance().next_packet(packet.data));
+        match net::dissect_frame(packet, tunnels) {
+            Dissected::Unread(Loss(kind @ BlindKind::LinkType, _)) => {
+                self.loss(kind, &format!("link type {}", packet.link_type), packet.tap, 1, observer);
+                self.provenance().note_unclaimed(|| origin.span(packet.data));
+            }
+            dissected => {
+                let (packets, bytes) = (&[packet.number], packet.data);
+                self.dispatch(
+                    &dissected,
+                    &Input { packet: self.latest, packets, bytes, origin, tunnels },
+                    observer,
+                );
+            }
+        }
+        // Timers run after the packet, which may be the very one that was waited for.
+        if packet.time >= self.stages.detection.next_expiry {
+            self.expire(packet.time, observer);
+        }
+    }
+
+    #[inline]
+    fn dispatch(&mut self, dissected: &Dissected<'_>, input: &Input<'_>, observer: &mut dyn Observer) {
+        let Input { packet, packets, bytes, origin, tunnels } = *input;
+        if let Some((tuple, payload, checksum_before)) = dissected.transport_payload() {
+            self.provenance().note_payload(tuple, payload, checksum_before, &origin);
+        }
+        let cx = &mut PacketContext { stages: &mut self.stages, observer, packet, packets, origin };
+        match dissected {
+            Dissected::Udp(tuple, body) => self.flows.datagram(tuple, *body, cx),
+            Dissected::Tcp(tuple, segment) => self.flows.segment(tuple, segment, cx),
+            Dissected::Cut(tuple, cause) => {
+                self.flows.loss(tuple, Loss(*cause, "a packet is cut inside its header"), cx);
+            }
+            Dissected::Fragment(fragment) => {
+                let provenance = &mut self.stages.carriers.provenance;
+                if let Some(whole) = self.fragments.add(fragment, packet, packets, &origin, provenance) {
+                    self.reassembled(&whole, tunnels, observer);
+                }
+                let limits = &self.stages.settings.limits;
+                let is_over_limit = self.fragments.footprint() > limits.fragments;
+                self.stages.detection.schedule(self.fragments.deadline(limits), is_over_limit);
+            }
+            Dissected::Unread(Loss(kind, detail)) => {
+                self.stages.detection.engine.other_loss(
+                    *kind,
+                    detail,
+                    LinkEnds::UNKNOWN,
+                    packet,
+                    1,
+                    observer,
+                );
+                self.provenance().note_unclaimed(|| origin.span(bytes));
+            }
+            Dissected::Other => self.provenance().note_unclaimed(|| origin.span(bytes)),
+        }
+    }
+
+    #[inline(never)]
+    fn reassembled(&mut self, whole: &Reassembled, tunnels: usize, observer: &mut dyn Observer) {
+        let (body, packet, hosts, origin) = (whole.body(), whole.packet, whole.key.hosts, whole.origin());
+        let dissected = net::dissect_reassembled(whole.key, body, tunnels);
+        if body.missing > 0 && matches!(dissected, Dissected::Unread(_)) {
+            let loss = Loss(body.cause, "IP fragments without their first");
+            self.stages.detection.loss_between(hosts, loss, packet, observer);
+            self.provenance().note_unclaimed(|| origin.span(body.bytes));
+        } else {
+            let (packets, tunnels) = (&whole.packets, tunnels.saturating_sub(1));
+            self.dispatch(
+                &dissected,
+                &Input { packet, packets, bytes: body.bytes, origin, tunnels },
+                observer,
+            );
+        }
+        if whole.conflict {
+            let loss = Loss(BlindKind::Overlap, "IP fragments differ");
+            let cx = &mut PacketContext::without_bytes(&mut self.stages, packet, observer);
+            let is_reported = match dissected {
+                Dissected::Udp(tuple, _) | Dissected::Tcp(tuple, _) => self.flows.loss(&tuple, loss, cx),
+                _ => false,
+            };
+            if !is_reported {
+                self.stages.detection.loss_between(hosts, loss, packet, observer);
+            }
+        }
+    }
+
+    /// Ends the waits that are over, and makes room where a limit is exceeded.
+    fn expire(&mut self, now: Nanos, observer: &mut dyn Observer) {
+        self.expire_fragments(now, observer);
+        self.flows.expire(now, &mut PacketContext::without_bytes(&mut self.stages, self.latest, observer));
+        let Stages { settings, detection, .. } = &mut self.stages;
+        detection.expire_records(now, &settings.context(), observer);
+        let deadlines =
+            [self.fragments.deadline(&settings.limits), detection.records.deadline(), self.flows.deadline()];
+        detection.next_expiry = deadlines.into_iter().flatten().min().unwrap_or(Nanos::MAX);
+    }
+
+    fn expire_fragments(&mut self, now: Nanos, observer: &mut dyn Observer) {
+        let limits = self.stages.settings.limits;
+        while let Some(partial) = self.fragments.abandon(now, &limits, &mut self.stages.carriers.provenance) {
+            self.reassembled(&partial, limits.nesting, observer);
+        }
+    }
+
+    /// A bare bundle file is one transfer on a flow of its own. Empty bytes end it.
+    fn bundle_file(&mut self, packet: PacketRef, bytes: &[u8], observer: &mut dyn Observer) {
+        self.latest = packet;
+        let cx = &mut PacketContext::without_bytes(&mut self.stages, packet, observer);
+        let (flow, transfer) = self.bundle_file.get_or_insert_with(|| {
+            let mut flow = FlowState::new(packet.number, None);
+            let mut sink = cx.sink(&mut flow);
+            sink.mark_dtn();
+            let transfer = sink.begin(&TransferStart {
+                side: 0,
+                path: CarrierPath::default().then(Carrier::FILE),
+                layout: Layout::Block,
+                number: None,
+                since: packet.number,
+                decrypted: false,
+                source: DataSource::UNTRACKED,
+            });
+            (flow, transfer)
+        });
+        if bytes.is_empty() {
+            cx.sink(flow).end(*transfer, End::Complete);
+            self.bundle_file = None;
+        } else {
+            // The decoder reports what it cannot read.
+            let _ = cx.sink(flow).data(*transfer, bytes);
+        }
+    }
+}
+
+/// A captured frame, or an IP packet that was joined from fragments.
+struct Input<'a> {
+    packet: PacketRef,
+    packets: &'a [u64],
+    bytes: &'a [u8],
+    origin: Origin,
+    /// How many more tunnels may be opened.
+    tunnels: usize,
+}

@@ -1,0 +1,32 @@
+//! How traffic is to be read. What it is judged by is in the policy.
+
+use crate::base::limits::Limits;
+use crate::bundle;
+use crate::carrier::{self, DecodeAs};
+use crate::eid::Schemes;
+
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    pub schemes: Schemes,
+    pub limits: Limits,
+    pub decode_as: DecodeAs,
+    /// Whether each bundle comes with its [`bundle::RawBytes`], and how much of an ordinary payload is in them.
+    pub keep: Option<usize>,
+    /// Whether the observer is told of the carriers' own messages.
+    pub messages: bool,
+    /// Lists no findings, links or blind spots, for a run that has no end and so no report.
+    pub totals_only: bool,
+}
+
+impl Settings {
+    /// For the bundle decoder.
+    #[inline]
+    pub fn context(&self) -> bundle::Context<'_> {
+        bundle::Context { schemes: &self.schemes, limits: &self.limits, keep: self.keep }
+    }
+
+    #[inline]
+    pub fn carrier_config(&self) -> carrier::Config<'_> {
+        carrier::Config { schemes: &self.schemes, limits: &self.limits, wants_messages: self.messages }
+    }
+}

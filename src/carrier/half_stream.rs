@@ -1,0 +1,447 @@
+//! One direction of a stream, in plain text. It finds the carrier, holds bytes until a message is whole, passes
+//! segments on to their transfer, and resynchronises after a loss.
+
+use smallvec::SmallVec;
+
+use super::message::MessageReader;
+use super::output::{Above, Context, Output, Transfer};
+use super::path::Carrier;
+use super::protocol::{Next, StreamDecoder};
+use super::resync::{self, Detector, LOOKBEHIND, Searched};
+use super::sink::End;
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::wire::{Error, split};
+use crate::bundle::{self, Layout};
+use crate::net::provenance::{DataSource, Origin};
+use crate::net::tls;
+
+/// A terabyte. A segment that claims more is read, but must not hide the messages after it.
+const LONGEST_SEGMENT: u64 = 1 << 40;
+/// Held bytes up to this many are joined with new ones in the shared buffer, so that no flow keeps a large one.
+const SMALL: usize = 256;
+const TLS_HANDSHAKE: u8 = 0x16;
+
+const UNFINISHED: Loss = Loss(BlindKind::Incomplete, "a transfer never finished");
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum State {
+    /// At the very start of the stream.
+    #[default]
+    Opening,
+    /// At the first bytes after a loss, which are often the start of a message.
+    AfterLoss,
+    Messages,
+    /// In a segment's data, or in extension items if no transfer is open.
+    Data {
+        left: u64,
+        is_last: bool,
+    },
+    /// `resume` is where in the held bytes to look next.
+    Searching {
+        resume: usize,
+    },
+}
+
+enum Step {
+    Used(usize),
+    /// Hold the bytes from here until more come.
+    Hold(usize),
+    Tls,
+}
+
+#[derive(Default)]
+#[expect(clippy::struct_excessive_bools, reason = "each is a fact of its own")]
+pub(super) struct HalfStream {
+    state: State,
+    decoder: Option<(Carrier, Box<dyn StreamDecoder>)>,
+    /// A search always holds its last bytes, so those need no allocation.
+    held: SmallVec<[u8; LOOKBEHIND]>,
+    transfer: Option<Transfer>,
+    /// The number of the latest transfer; a count, where the carrier has no numbers.
+    transfer_number: u64,
+    /// The peer has refused the latest transfer.
+    refused: bool,
+    /// Its start was not captured. That hides nothing if its first bytes turn out to open a session.
+    pub joined_late: bool,
+    /// It opened as some other protocol. It is still searched until its peer does too: MTCP and STCP never answer.
+    pub is_other_protocol: bool,
+    pub decrypted: bool,
+    /// The last packet that began between transfers.
+    since: u64,
+    pub source: DataSource,
+    /// The offset that the next byte to come will have.
+    pub position: u64,
+}
+
+/// A half-stream at work, with its peer and its output.
+pub(super) struct Reading<'a, 'b> {
+    pub half: &'a mut HalfStream,
+    pub peer: &'a mut HalfStream,
+    pub above: &'a mut dyn Above,
+    pub cx: &'a mut Context<'b>,
+}
+
+impl HalfStream {
+    #[inline]
+    pub fn footprint(&self) -> usize {
+        let decoder = self.decoder.as_ref().map_or(0, |(_, decoder)| decoder.footprint());
+        decoder + if self.held.spilled() { self.held.capacity() } else { 0 }
+    }
+
+    fn carrier(&self) -> Option<Carrier> {
+        self.decoder.as_ref().map(|(carrier, _)| *carrier)
+    }
+
+    /// A decoder of the same carrier keeps its state.
+    pub fn set_carrier(&mut self, carrier: Carrier) {
+        if self.carrier() != Some(carrier) {
+            self.decoder = carrier.on_streams().map(|stream| (carrier, (stream.new)()));
+        }
+    }
+
+    /// The stream's start was not captured.
+    pub fn start_late(&mut self, is_loss: bool) {
+        (self.state, self.joined_late) = (State::AfterLoss, is_loss);
+    }
+
+    fn may_start_tls(&self) -> bool {
+        !self.decrypted && self.decoder.as_ref().is_none_or(|(_, decoder)| decoder.may_start_tls())
+    }
+}
+
+impl Reading<'_, '_> {
+    /// Gives back the bytes from where TLS starts, if it does.
+    #[inline]
+    pub fn read(&mut self, data: &[u8]) -> Option<Vec<u8>> {
+        let half = &mut *self.half;
+        half.position = half.position.saturating_add(data.len() as u64);
+        if half.held.is_empty() {
+            let is_between_transfers = half.transfer.is_none() && !matches!(half.state, State::Data { .. });
+            let packet = self.cx.packet.earliest;
+            half.since = if is_between_transfers { packet } else { half.since.min(packet) };
+            return self.run(data, false);
+        }
+        if half.held.len() > SMALL {
+            let mut joined = std::mem::take(&mut half.held).into_vec();
+            joined.extend_from_slice(data);
+            return self.run_owned(joined, false);
+        }
+        let mut joined = std::mem::take(&mut self.cx.shared.scratch);
+        joined.clear();
+        joined.extend_from_slice(&half.held);
+        joined.extend_from_slice(data);
+        half.held.clear();
+        let tls = self.run(&joined, false);
+        self.cx.shared.scratch = joined;
+        tls
+    }
+
+    /// Counts through a gap that lies within a segment. After any other, the framing must be found again.
+    pub fn gap(&mut self, length: Option<u64>, cause: BlindKind) {
+        self.flush();
+        self.half.position = self.half.position.saturating_add(length.unwrap_or_default());
+        if let (State::Data { left, is_last }, Some(length)) = (self.half.state, length)
+            && length <= left
+        {
+            if let Some(transfer) = &self.half.transfer {
+                self.cx.gap(transfer, Some(length), cause);
+            }
+            return self.advance(left - length, is_last);
+        }
+        self.lose(Loss::missing(cause));
+        (self.half.state, self.half.held) = (State::AfterLoss, SmallVec::new());
+    }
+
+    /// A message starts at the next byte, whatever the bytes before it claimed.
+    pub fn unit_start(&mut self) {
+        self.flush();
+        let is_inside_message = match self.half.state {
+            State::Data { .. } => true,
+            State::Messages => !self.half.held.is_empty(),
+            State::Opening | State::AfterLoss | State::Searching { .. } => false,
+        };
+        if is_inside_message {
+            self.lose(Loss(BlindKind::Undecodable, "a message is longer than its unit"));
+        }
+        self.half.held.clear();
+        if self.half.decoder.is_some() {
+            self.half.state = State::Messages;
+        } else if self.half.state != State::Opening {
+            self.half.state = State::AfterLoss;
+        }
+    }
+
+    /// Reads the held bytes that were waiting for more, which will not come.
+    pub fn flush(&mut self) {
+        let is_probing =
+            matches!(self.half.state, State::Opening | State::AfterLoss | State::Searching { .. });
+        if is_probing && !self.half.held.is_empty() {
+            let held = std::mem::take(&mut self.half.held).into_vec();
+            if self.run_owned(held, true).is_some() {
+                self.lose(Loss(BlindKind::Tls, "a TLS record is cut short"));
+            }
+        }
+    }
+
+    /// `cause` is why anything unfinished is so.
+    pub fn finish(&mut self, cause: BlindKind) {
+        self.flush();
+        let loss = if cause == BlindKind::Limit { Loss(cause, "reassembly or flows") } else { UNFINISHED };
+        match (&self.half.transfer, self.half.state) {
+            (None, State::Opening | State::Messages) if !self.half.held.is_empty() => {
+                self.cx.loss(Loss(loss.0, "the stream ends inside a message"));
+                // Its length may have been false, with whole transfers behind it.
+                self.start_searching();
+                self.flush();
+            }
+            (None, State::Data { .. }) => {
+                self.cx.loss(Loss(loss.0, "the stream ends inside a session's extension items"));
+            }
+            _ => {}
+        }
+        self.cut_transfer(loss);
+        // A stream of nothing but keep-alives has hidden nothing.
+        if self.half.state != State::AfterLoss {
+            self.report_late_start();
+        }
+    }
+
+    /// Every buffer that is read ends at the stream's position.
+    #[inline]
+    fn set_origin(&mut self, bytes: &[u8]) {
+        let source = if self.half.decrypted { DataSource::UNTRACKED } else { self.half.source };
+        self.cx.origin = Origin::new(source, self.half.position.saturating_sub(bytes.len() as u64), bytes);
+    }
+
+    #[inline]
+    fn run(&mut self, mut bytes: &[u8], at_end: bool) -> Option<Vec<u8>> {
+        self.set_origin(bytes);
+        while !bytes.is_empty() {
+            match self.step(bytes, at_end) {
+                Step::Used(count) => bytes = &bytes[count..],
+                Step::Hold(from) => {
+                    self.half.held.extend_from_slice(&bytes[from..]);
+                    break;
+                }
+                Step::Tls => return Some(bytes.to_vec()),
+            }
+        }
+        None
+    }
+
+    /// Like [`Self::run`], but without a copy when every byte must be held again.
+    fn run_owned(&mut self, bytes: Vec<u8>, at_end: bool) -> Option<Vec<u8>> {
+        self.set_origin(&bytes);
+        match self.step(&bytes, at_end) {
+            Step::Used(count) => return self.run(&bytes[count..], at_end),
+            Step::Hold(0) => self.half.held = bytes.into(),
+            Step::Hold(from) => self.half.held = SmallVec::from_slice(&bytes[from..]),
+            Step::Tls => return Some(bytes),
+        }
+        None
+    }
+
+    #[inline]
+    fn step(&mut self, bytes: &[u8], at_end: bool) -> Step {
+        match self.half.state {
+            State::Messages => self.message(bytes),
+            State::Data { left, is_last } => self.data(split(bytes, left).0, left, is_last),
+            State::Searching { resume } => self.search(bytes, resume, at_end),
+            State::Opening | State::AfterLoss => self.probe(bytes, at_end),
+        }
+    }
+
+    /// Its own, or else its peer's.
+    fn session_carrier(&self) -> Option<Carrier> {
+        self.half.carrier().or(self.peer.carrier())
+    }
+
+    fn probe(&mut self, bytes: &[u8], at_end: bool) -> Step {
+        let at_start = self.half.state == State::Opening;
+        if let Some(length) =
+            resync::keepalive_length(bytes).filter(|length| at_start || *length == bytes.len())
+        {
+            return Step::Used(length);
+        }
+        // At the start, a peer may still answer with another version.
+        let known = self.session_carrier().filter(|_| !at_start);
+        match (Detector { known, at_end, config: self.cx.config }).probe(bytes) {
+            Ok((carrier, is_session_start)) => {
+                self.half.joined_late &= !is_session_start;
+                self.detected(carrier);
+            }
+            Err(_) if self.cx.sink.is_dtn() && self.half.may_start_tls() && tls::is_record(bytes) => {
+                return Step::Tls;
+            }
+            Err(Error::Short) if at_start || !at_end => return Step::Hold(0),
+            Err(_) if at_start => {
+                if resync::has_magic_of_any_version(bytes) {
+                    self.cx.mark_dtn();
+                }
+                self.half.is_other_protocol = true;
+                self.lose(Loss(BlindKind::Undecodable, "the stream opens as no known carrier"));
+                self.start_searching();
+            }
+            Err(_) => {
+                self.start_searching();
+                self.report_late_start();
+                self.read_unframed(bytes);
+            }
+        }
+        Step::Used(0)
+    }
+
+    /// Some senders put a segment's header in a packet of its own, so a loss can end just where a bundle starts.
+    fn read_unframed(&mut self, bytes: &[u8]) {
+        if self.cx.sink.is_dtn() && bundle::probe(bytes, self.cx.config.schemes).is_ok() {
+            let transfer = self.begin(Layout::Unframed, None);
+            let _ = self.cx.data(&transfer, bytes);
+            self.cx.end(transfer, End::Complete);
+        }
+    }
+
+    fn start_searching(&mut self) {
+        self.half.state = State::Searching { resume: 0 };
+    }
+
+    fn search(&mut self, bytes: &[u8], resume: usize, at_end: bool) -> Step {
+        if self.half.is_other_protocol && self.peer.is_other_protocol && !self.cx.sink.is_dtn() {
+            self.cx.unclaimed(bytes);
+            return Step::Used(bytes.len());
+        }
+        let detector = Detector { known: self.session_carrier(), at_end, config: self.cx.config };
+        let searched = detector.search(bytes, resume);
+        let (Searched::Found(end, _) | Searched::NeedMore { resume: end, .. }) = searched;
+        let passed = bytes.get(resume..end).unwrap_or_default();
+        match &self.half.transfer {
+            Some(transfer) => _ = self.cx.data(transfer, passed),
+            None => self.cx.unclaimed(passed),
+        }
+        match searched {
+            Searched::Found(start, carrier) => {
+                self.detected(carrier);
+                Step::Used(start)
+            }
+            Searched::NeedMore { keep, resume } => {
+                self.half.state = State::Searching { resume: resume - keep };
+                Step::Hold(keep)
+            }
+        }
+    }
+
+    fn detected(&mut self, carrier: Carrier) {
+        self.half.set_carrier(carrier);
+        self.half.state = State::Messages;
+        self.cx.mark_dtn();
+        self.report_late_start();
+    }
+
+    #[inline]
+    fn message(&mut self, bytes: &[u8]) -> Step {
+        if bytes[0] == TLS_HANDSHAKE && self.half.may_start_tls() {
+            return Step::Tls;
+        }
+        let Some((carrier, decoder)) = &mut self.half.decoder else { return self.probe(bytes, false) };
+        let (config, most) = (self.cx.config, self.cx.config.limits.headers);
+        let mut reader = MessageReader::new(bytes, config.wants_messages);
+        let mut out = Output { cx: self.cx, above: self.above, carrier: *carrier };
+        match decoder.read(&mut reader, &config, &mut out) {
+            Ok(Next::Message) => {}
+            Ok(Next::Segment { length, is_first, is_last, transfer }) => {
+                self.segment(length, is_first, is_last, transfer);
+            }
+            Ok(Next::Extensions(length)) if length <= most as u64 => self.advance(length, false),
+            Ok(Next::Extensions(_)) => {
+                self.lose_framing(Loss(BlindKind::Limit, "headers, in a session's extension items"));
+            }
+            Ok(Next::Refusal { transfer, reason }) => {
+                let number = transfer.unwrap_or(self.peer.transfer_number);
+                self.peer.refused |= number == self.peer.transfer_number;
+                self.cx.sink.refused(1 - self.cx.side, number, reason);
+            }
+            Err(Error::Short) if bytes.len() <= most => return Step::Hold(0),
+            Err(error) => {
+                self.lose_framing(match error {
+                    Error::Short => Loss(BlindKind::Limit, "headers, in a carrier's message"),
+                    Error::Invalid => {
+                        Loss(BlindKind::Undecodable, "a message that the carrier does not have")
+                    }
+                });
+                self.cx.unclaimed(&bytes[..1]);
+                return Step::Used(1);
+            }
+        }
+        Step::Used(reader.position())
+    }
+
+    #[inline]
+    fn segment(&mut self, length: u64, is_first: bool, is_last: bool, number: Option<u64>) {
+        let latest = self.half.transfer_number;
+        if is_first {
+            self.cut_transfer(UNFINISHED);
+            (self.half.transfer_number, self.half.refused) =
+                (number.unwrap_or(latest.wrapping_add(1)), false);
+            self.half.transfer = Some(self.begin(Layout::Single, Some(self.half.transfer_number)));
+        } else if self.half.transfer.is_none() || number.is_some_and(|number| number != latest) {
+            return self.lose_framing(Loss(BlindKind::Undecodable, "a segment of no open transfer"));
+        }
+        if length < LONGEST_SEGMENT {
+            self.advance(length, is_last);
+        } else {
+            self.cx.loss(Loss(BlindKind::Undecodable, "a segment of an impossible length"));
+            self.start_searching();
+        }
+    }
+
+    #[inline]
+    fn begin(&mut self, layout: Layout, number: Option<u64>) -> Transfer {
+        let path = self.cx.below.then(self.session_carrier().unwrap_or(Carrier::TCP));
+        self.cx.begin(path, layout, number, self.half.since)
+    }
+
+    #[inline]
+    fn data(&mut self, bytes: &[u8], left: u64, is_last: bool) -> Step {
+        if let Some(Err(unread)) = self.half.transfer.as_ref().map(|transfer| self.cx.data(transfer, bytes)) {
+            // No bundle starts here, so the length that led here is in doubt too.
+            self.advance(0, true);
+            self.start_searching();
+            return Step::Used(bytes.len().saturating_sub(unread));
+        }
+        self.advance(left - bytes.len() as u64, is_last);
+        Step::Used(bytes.len())
+    }
+
+    #[inline]
+    fn advance(&mut self, left: u64, is_last: bool) {
+        self.half.state = if left > 0 { State::Data { left, is_last } } else { State::Messages };
+        if let Some(transfer) = self.half.transfer.take_if(|_| left == 0 && is_last) {
+            self.cx.end(transfer, End::Complete);
+        }
+    }
+
+    fn cut_transfer(&mut self, loss: Loss) {
+        if let Some(transfer) = self.half.transfer.take() {
+            let end = if self.half.refused && loss == UNFINISHED { End::Refused } else { End::Cut(loss) };
+            self.cx.end(transfer, end);
+        }
+    }
+
+    fn lose(&mut self, loss: Loss) {
+        self.report_late_start();
+        // Before the flow is known to be DTN, this loss stands for the late start too.
+        self.half.joined_late = false;
+        if self.half.transfer.is_some() { self.cut_transfer(loss) } else { self.cx.loss(loss) }
+    }
+
+    fn lose_framing(&mut self, loss: Loss) {
+        self.lose(loss);
+        self.start_searching();
+    }
+
+    fn report_late_start(&mut self) {
+        if self.half.joined_late && self.cx.sink.is_dtn() {
+            self.half.joined_late = false;
+            self.cx.loss(Loss(BlindKind::JoinedLate, "the start of the session was not captured"));
+        }
+    }
+}

@@ -1,0 +1,253 @@
+//! What a carrier's decoder is given: its configuration, and the one object that takes all its output.
+
+use super::message::{Message, MessageReader};
+use super::path::{Carrier, CarrierPath};
+use super::sink::{End, NodeId, Sink, TransferStart};
+use crate::base::limits::Limits;
+use crate::base::loss::{BlindKind, Loss};
+use crate::bundle::{Field, Layout};
+use crate::capture::PacketRef;
+use crate::eid::{Decoded, Schemes};
+use crate::net::Body;
+use crate::net::ordered::Chunk;
+use crate::net::provenance::{DataSource, Origin, Provenance};
+use crate::net::reassembly::Piece;
+use crate::net::tls::Keys;
+
+#[derive(Clone, Copy)]
+pub struct Config<'a> {
+    pub schemes: &'a Schemes,
+    pub limits: &'a Limits,
+    pub wants_messages: bool,
+}
+
+/// What the stacks of all flows have in common.
+#[derive(Default)]
+pub struct Shared {
+    pub keys: Keys,
+    /// On an interface, a TLS session that lacks its secrets must say so soon. A file may hold them further on.
+    pub is_live: bool,
+    pub provenance: Provenance,
+    /// Lent to a half-stream that must join the bytes that it holds with new ones.
+    pub(super) scratch: Vec<u8>,
+}
+
+/// What goes with the bytes from layer to layer.
+pub struct Context<'a> {
+    pub(super) config: Config<'a>,
+    pub(super) sink: &'a mut dyn Sink,
+    pub(super) shared: &'a mut Shared,
+    pub(super) packet: PacketRef,
+    pub(super) origin: Origin,
+    /// The carriers beneath this layer.
+    pub(super) below: CarrierPath,
+    pub(super) side: usize,
+    pub(super) decrypted: bool,
+}
+
+impl<'a> Context<'a> {
+    #[inline]
+    pub fn new(
+        config: Config<'a>,
+        sink: &'a mut dyn Sink,
+        shared: &'a mut Shared,
+        packet: PacketRef,
+        origin: Origin,
+    ) -> Self {
+        Self {
+            config,
+            sink,
+            shared,
+            packet,
+            origin,
+            below: CarrierPath::default(),
+            side: 0,
+            decrypted: false,
+        }
+    }
+
+    #[inline]
+    pub fn set_packet(&mut self, packet: PacketRef) {
+        self.packet = packet;
+        self.sink.set_packet(packet);
+    }
+
+    #[inline]
+    pub fn mark_dtn(&mut self) {
+        self.sink.mark_dtn();
+    }
+
+    #[inline]
+    pub fn limits(&self) -> &'a Limits {
+        self.config.limits
+    }
+
+    /// For the layer above this one, which may change it at will.
+    #[inline]
+    pub(super) fn above(&mut self, path: CarrierPath) -> Context<'_> {
+        Context { sink: &mut *self.sink, shared: &mut *self.shared, below: path, ..*self }
+    }
+
+    pub(super) fn loss(&mut self, loss: Loss) {
+        self.sink.loss(self.side, loss);
+    }
+
+    #[inline]
+    pub(super) fn begin(
+        &mut self,
+        path: CarrierPath,
+        layout: Layout,
+        number: Option<u64>,
+        since: u64,
+    ) -> Transfer {
+        let provenance = &mut self.shared.provenance;
+        let source = provenance.new_source();
+        if provenance.is_recording() && layout != Layout::Unframed {
+            provenance.transfers.push(source);
+        }
+        // TLS cannot be read from the middle.
+        let (side, decrypted, since) = (self.side, self.decrypted, if self.decrypted { 0 } else { since });
+        let start = TransferStart { side, path, layout, number, since, decrypted, source };
+        Transfer { handle: self.sink.begin(&start), source }
+    }
+
+    /// Fails as [`Sink::data`] does.
+    #[inline]
+    pub(super) fn data(&mut self, transfer: &Transfer, bytes: &[u8]) -> Result<(), usize> {
+        self.shared.provenance.append(transfer.source, &self.origin, bytes);
+        self.sink.data(transfer.handle, bytes)
+    }
+
+    pub(super) fn gap(&mut self, transfer: &Transfer, length: Option<u64>, cause: BlindKind) {
+        self.shared.provenance.append_gap(transfer.source, length.unwrap_or(u64::MAX));
+        self.sink.gap(transfer.handle, length, cause);
+    }
+
+    #[inline]
+    #[expect(clippy::needless_pass_by_value, reason = "an ended transfer must not be used again")]
+    pub(super) fn end(&mut self, transfer: Transfer, end: End) {
+        self.sink.end(transfer.handle, end);
+    }
+
+    /// The one way out for bytes that no carrier takes.
+    #[inline]
+    pub(super) fn unclaimed(&mut self, bytes: &[u8]) {
+        self.shared.provenance.note_unclaimed(|| self.origin.span(bytes));
+    }
+}
+
+/// A transfer that has begun. Only ending it disposes of one.
+pub struct Transfer {
+    handle: usize,
+    source: DataSource,
+}
+
+/// What a unit holds once its pieces are joined.
+#[derive(Clone, Copy)]
+pub enum Content {
+    Bundles(Layout),
+    /// One datagram for the layer above, on this channel.
+    #[cfg_attr(not(test), expect(dead_code, reason = "no framing beneath a convergence layer is built in"))]
+    Datagram(u64),
+}
+
+/// Tells one unit that comes in pieces from the others of its carrier.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct UnitId {
+    /// Who numbered it, such as an LTP engine.
+    pub owner: u64,
+    pub number: u64,
+}
+
+/// The state that a stack keeps for its carriers, so that its timers and memory are counted in one place.
+/// `cx.below` ends with the carrier that calls.
+pub(super) trait Above {
+    fn datagram(&mut self, channel: u64, body: Body<'_>, cx: &mut Context<'_>);
+    fn chunk(&mut self, channel: u64, chunk: Chunk<'_>, cx: &mut Context<'_>);
+    fn piece(&mut self, unit: UnitId, content: Content, piece: Piece<'_>, cx: &mut Context<'_>);
+    fn cancel(&mut self, unit: UnitId, cx: &mut Context<'_>);
+}
+
+/// Every slice that a decoder passes here must be a part of its input, so that its origin is known.
+pub struct Output<'a, 'b> {
+    pub(super) cx: &'a mut Context<'b>,
+    pub(super) above: &'a mut dyn Above,
+    pub(super) carrier: Carrier,
+}
+
+impl Output<'_, '_> {
+    #[inline]
+    pub(super) fn path(&self) -> CarrierPath {
+        self.cx.below.then(self.carrier)
+    }
+
+    /// Whether the flow is known to be DTN.
+    #[inline]
+    pub fn is_dtn(&self) -> bool {
+        self.cx.sink.is_dtn()
+    }
+
+    /// For firm evidence only: from now on, every loss on the flow is a blind spot.
+    #[inline]
+    pub fn mark_dtn(&mut self) {
+        self.cx.mark_dtn();
+    }
+
+    /// A whole transfer, of which the capture may hold only the start.
+    #[inline]
+    pub fn bundles(&mut self, layout: Layout, body: Body<'_>) {
+        let transfer = self.cx.begin(self.path(), layout, None, self.cx.packet.earliest);
+        // The sink reports what it cannot read.
+        let _ = self.cx.data(&transfer, body.bytes);
+        if body.missing > 0 {
+            self.cx.gap(&transfer, Some(body.missing.into()), body.cause);
+        }
+        self.cx.end(transfer, End::Complete);
+    }
+
+    /// One piece of a unit. Pieces may come in any order, and more than once.
+    pub fn piece(&mut self, unit: UnitId, content: Content, piece: Piece<'_>) {
+        let packet = self.cx.packet;
+        self.above.piece(unit, content, piece, &mut self.cx.above(self.path()));
+        self.cx.set_packet(packet);
+    }
+
+    /// The sender has given a unit up.
+    pub fn cancel(&mut self, unit: UnitId) {
+        let packet = self.cx.packet;
+        self.above.cancel(unit, &mut self.cx.above(self.path()));
+        self.cx.set_packet(packet);
+    }
+
+    /// `bytes` held the ID: they are the ID alone, or its whole datagram.
+    pub fn node_id(&mut self, field: Field, id: Decoded, bytes: &[u8]) {
+        let (side, path, decrypted) = (self.cx.side, self.path(), self.cx.decrypted);
+        self.cx.sink.node_id(NodeId { side, path, field, id, bytes, decrypted });
+    }
+
+    /// Tells of what `reader` has read since its last message.
+    #[inline]
+    pub fn message(&mut self, kind: &'static str, reader: &mut MessageReader<'_>) {
+        if let Some((bytes, fields)) = reader.finish() {
+            let (path, span) = (self.path(), self.cx.origin.span(bytes));
+            self.cx.sink.message(&Message { path, kind, span, fields: &fields });
+        }
+    }
+}
+
+/// For a framing beneath other carriers. Each channel, such as a virtual channel or an APID, has a stack of its own.
+#[cfg_attr(not(test), expect(dead_code, reason = "no framing beneath a convergence layer is built in"))]
+impl Output<'_, '_> {
+    pub fn datagram(&mut self, channel: u64, body: Body<'_>) {
+        self.above.datagram(channel, body, &mut self.cx.above(self.path()));
+    }
+
+    pub fn stream(&mut self, channel: u64, chunk: Chunk<'_>) {
+        self.above.chunk(channel, chunk, &mut self.cx.above(self.path()));
+    }
+
+    /// A loss that is neither a gap in a channel nor bytes to hand back.
+    pub fn loss(&mut self, loss: Loss) {
+        self.cx.loss(loss);
+    }
+}

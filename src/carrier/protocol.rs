@@ -1,0 +1,162 @@
+//! The contract that every carrier meets: one description, a probe, and a decoder.
+//!
+//! A probe has no side effects, and does a bounded amount of work. It answers yes with `Ok`, no with `Invalid`, and
+//! "need more" with `Short`. A decoder is made once its probe has said yes, one for each flow or channel.
+
+use super::message::MessageReader;
+use super::output::{Config, Output};
+use crate::base::loss::Loss;
+use crate::base::wire::Result;
+use crate::net::Body;
+
+pub struct Protocol {
+    /// As every output, `-d` and the filter field `carrier` have it.
+    pub name: &'static str,
+    /// Other words for `-d`, such as Wireshark's. They leave the carrier to be told by content.
+    pub aliases: &'static [&'static str],
+    /// Its registered ports. Data on one makes a DTN flow.
+    pub ports: &'static [u16],
+    pub filter_fields: &'static [FilterField],
+    /// Its row in the manual: what it is, what is read beside bundles, and what happens after a loss.
+    #[cfg_attr(not(test), expect(dead_code, reason = "a test writes the manual"))]
+    pub manual: [&'static str; 3],
+    pub input: Input,
+}
+
+/// A field of display filters. Carriers that list the same name share it.
+pub struct FilterField {
+    pub name: &'static str,
+    pub about: &'static str,
+    pub value: FieldValue,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum FieldValue {
+    /// It has none, and is present on whatever the carrier carried.
+    Presence,
+    NodeId,
+    TransferNumber,
+}
+
+pub enum Input {
+    Datagrams(DatagramCarrier),
+    Stream(StreamCarrier),
+    /// It only names where a bundle was found.
+    None,
+}
+
+pub struct DatagramCarrier {
+    /// Whether its first bytes tell it from the others. One without a magic number is probed last, and a flow that is
+    /// known to use it is expected to hold nothing else that starts the same way.
+    pub has_magic: bool,
+    pub probe: fn(&Datagram<'_>, &Config<'_>) -> Result<()>,
+    pub new: fn() -> Box<dyn DatagramDecoder>,
+}
+
+/// One datagram, with what is known of its flow.
+pub struct Datagram<'a> {
+    pub body: Body<'a>,
+    /// Zero, unless it came straight from UDP.
+    pub source_port: u16,
+    pub is_dtn: bool,
+    pub expected: Expected,
+}
+
+/// Whether a flow's port, or its data so far, has shown it to use a carrier with no magic number.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Expected {
+    Nothing,
+    ThisCarrier,
+    AnotherCarrier,
+}
+
+/// The bytes that a decoder gave up on, and why.
+pub struct Rejected<'a> {
+    pub rest: &'a [u8],
+    pub loss: Loss,
+}
+
+pub trait DatagramDecoder: Send {
+    fn read<'a>(
+        &mut self,
+        datagram: &Datagram<'a>,
+        config: &Config<'_>,
+        out: &mut Output<'_, '_>,
+    ) -> std::result::Result<(), Rejected<'a>>;
+
+    /// Whether what it has read shows the flow to be this carrier's. It matters only without a magic number.
+    fn is_confirmed(&self) -> bool {
+        false
+    }
+
+    /// The memory that it holds, which counts against the limit `reassembly`.
+    fn footprint(&self) -> usize {
+        size_of_val(self)
+    }
+}
+
+pub struct StreamCarrier {
+    /// What each side's stream starts with, ending in the version. It may be empty.
+    pub magic: &'static [u8],
+    /// What may come before the first message, and shows nothing of the carrier. It may be empty.
+    pub keepalive: &'static [u8],
+    /// How many messages each side sends to open a session. Only a carrier with sessions can refuse a transfer.
+    pub opening_messages: u8,
+    /// For a stream that lacks the magic: does a message start here? The flag says that no more bytes will come.
+    pub probe: fn(&[u8], bool, &Config<'_>) -> Result<()>,
+    /// The header of a first segment that ends exactly where the bytes do. A search that has found a bundle asks this.
+    pub header_before: fn(&[u8]) -> Option<SegmentHeader>,
+    pub evidence: Evidence,
+    pub new: fn() -> Box<dyn StreamDecoder>,
+}
+
+pub struct SegmentHeader {
+    pub size: usize,
+    pub data_length: u64,
+    pub is_last: bool,
+}
+
+/// How far a header alone shows its carrier. The stronger are tried first, since they may end with a weaker one.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Evidence {
+    /// It does not occur by chance.
+    Strong,
+    /// Its length must agree with the bundle's.
+    Length,
+    /// The same, and the end of another carrier's header may look like it.
+    Weak,
+}
+
+/// Reads one direction of a stream. The half-stream does the buffering, and finds the next message after a loss.
+pub trait StreamDecoder: Send {
+    /// Reads one message. After `Short` it gets the same bytes again with more, so it must not yet have given any
+    /// output. After `Invalid` the bytes are searched for the next bundle.
+    fn read(
+        &mut self,
+        reader: &mut MessageReader<'_>,
+        config: &Config<'_>,
+        out: &mut Output<'_, '_>,
+    ) -> Result<Next>;
+
+    fn may_start_tls(&self) -> bool {
+        false
+    }
+
+    /// The memory that it holds, which counts against the limit `reassembly`.
+    fn footprint(&self) -> usize {
+        size_of_val(self)
+    }
+}
+
+/// What a message means for its stream.
+#[derive(Clone, Copy)]
+pub enum Next {
+    /// Another message follows.
+    Message,
+    /// So many bytes of extension items follow, which hold no EID.
+    Extensions(u64),
+    /// So many bytes of a transfer follow.
+    Segment { length: u64, is_first: bool, is_last: bool, transfer: Option<u64> },
+    /// A transfer of the peer is refused. Without a number, it is the latest.
+    Refusal { transfer: Option<u64>, reason: &'static str },
+}

@@ -1,0 +1,39 @@
+//! One file for each carrier. To add one, write its file and list it here.
+
+// A carrier that is declared but not listed would be dead code.
+#![deny(dead_code)]
+
+mod beacon;
+mod length_prefix;
+mod ltp;
+mod mtcp;
+mod stcp;
+mod tcpcl3;
+pub mod tcpcl4;
+mod udp;
+mod udpcl2;
+pub mod unframed;
+
+#[cfg(test)]
+#[path = "../../../tests/stacking/carriers.rs"]
+mod example;
+
+use super::protocol::Protocol;
+
+/// In the order in which outputs list them.
+pub const PROTOCOLS: &[&Protocol] = &[
+    &tcpcl4::PROTOCOL,
+    &tcpcl3::PROTOCOL,
+    &mtcp::PROTOCOL,
+    &stcp::PROTOCOL,
+    &udp::PROTOCOL,
+    &udpcl2::PROTOCOL,
+    &ltp::PROTOCOL,
+    &beacon::PROTOCOL,
+    &unframed::TCP,
+    &unframed::FILE,
+    #[cfg(test)]
+    &example::FRAMES,
+    #[cfg(test)]
+    &example::RECORDS,
+];

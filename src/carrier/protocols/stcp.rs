@@ -1,0 +1,36 @@
+//! STCP as ION, HDTN and DTNME send it: each bundle behind a 32-bit length.
+
+use super::length_prefix::LengthPrefixed;
+use crate::base::wire::{Reader, Result};
+use crate::carrier::protocol::{
+    Evidence, FieldValue, FilterField, Input, Protocol, SegmentHeader, StreamCarrier,
+};
+
+pub const PROTOCOL: Protocol = Protocol {
+    name: "stcp",
+    aliases: &[],
+    ports: &[],
+    filter_fields: &[FilterField { name: "stcp", about: "Carried by STCP", value: FieldValue::Presence }],
+    manual: ["Bundles behind a 32-bit length", "", "Resumes at the next bundle"],
+    input: Input::Stream(StreamCarrier {
+        magic: b"",
+        keepalive: &[0; 4],
+        opening_messages: 0,
+        probe: |bytes, at_end, config| LengthPrefixed(length).probe(bytes, at_end, config),
+        header_before,
+        evidence: Evidence::Length,
+        new: || Box::new(LengthPrefixed(length)),
+    }),
+};
+
+/// The longest bundle worth finding in a stream that was joined part-way.
+const LONGEST_FOUND: u64 = 1 << 28;
+
+fn length(reader: &mut Reader<'_>) -> Result<u64> {
+    reader.u32().map(u64::from)
+}
+
+fn header_before(bytes: &[u8]) -> Option<SegmentHeader> {
+    let data_length = u32::from_be_bytes(*bytes.last_chunk()?).into();
+    (1..LONGEST_FOUND).contains(&data_length).then_some(SegmentHeader { size: 4, data_length, is_last: true })
+}

@@ -1,0 +1,201 @@
+//! TCPCLv4 (RFC 9174).
+
+use crate::base::wire::{Error, Reader, Result, require};
+use crate::bundle::Field;
+use crate::carrier::message::MessageReader;
+use crate::carrier::output::{Config, Output};
+use crate::carrier::protocol::{
+    Evidence, FieldValue, FilterField, Input, Next, Protocol, SegmentHeader, StreamCarrier, StreamDecoder,
+};
+use crate::eid::Decoded;
+
+pub const PROTOCOL: Protocol = Protocol {
+    name: "tcpclv4",
+    aliases: &["tcpcl"],
+    ports: &[4556],
+    filter_fields: &[
+        TCPCL,
+        FilterField {
+            name: "tcpcl.v4.sess_init.nodeid_data",
+            about: "A TCPCLv4 node ID",
+            value: FieldValue::NodeId,
+        },
+        FilterField {
+            name: "tcpcl.v4.xfer_id",
+            about: "A TCPCLv4 transfer's ID",
+            value: FieldValue::TransferNumber,
+        },
+    ],
+    manual: ["TCPCLv4, RFC 9174", "Node IDs, refusals, TLS", "Resumes at the next transfer"],
+    input: Input::Stream(StreamCarrier {
+        magic: MAGIC,
+        keepalive: b"",
+        opening_messages: 2,
+        probe,
+        header_before,
+        evidence: Evidence::Strong,
+        new: || Box::new(Decoder { can_tls: false }),
+    }),
+};
+
+pub const TCPCL: FilterField =
+    FilterField { name: "tcpcl", about: "Carried by TCPCL, version 3 or 4", value: FieldValue::Presence };
+
+const MAGIC: &[u8] = b"dtn!\x04";
+const CAN_TLS: u8 = 0x01;
+
+/// Message types (RFC 9174 §4.5).
+const XFER_SEGMENT: u8 = 1;
+const XFER_ACK: u8 = 2;
+const XFER_REFUSE: u8 = 3;
+const KEEPALIVE: u8 = 4;
+const SESS_TERM: u8 = 5;
+const MSG_REJECT: u8 = 6;
+const SESS_INIT: u8 = 7;
+
+const START: u8 = 0x02;
+const END: u8 = 0x01;
+
+const REFUSAL_REASONS: [&str; 7] = [
+    "unknown",
+    "already received",
+    "no resources",
+    "retransmit",
+    "not acceptable",
+    "extension failure",
+    "session terminating",
+];
+
+/// A first segment's header, without its extension items.
+const SEGMENT_HEADER: usize = 22;
+
+enum Message<'a> {
+    Contact { can_tls: bool },
+    SessionInit { node_id: &'a [u8], extensions: u64 },
+    Other(&'static str, Next),
+}
+
+/// A capture that begins after the contact header may still hold `SESS_INIT`.
+fn probe(bytes: &[u8], _at_end: bool, _: &Config<'_>) -> Result<()> {
+    let message = message(&mut MessageReader::new(bytes, false))?;
+    require(
+        matches!(message, Message::SessionInit { node_id, .. } if Decoded::from_text(node_id).is_evidence()),
+    )
+}
+
+struct Decoder {
+    /// The contact header offered TLS, and `SESS_INIT` has not yet come without it.
+    can_tls: bool,
+}
+
+impl StreamDecoder for Decoder {
+    fn read(
+        &mut self,
+        reader: &mut MessageReader<'_>,
+        _: &Config<'_>,
+        out: &mut Output<'_, '_>,
+    ) -> Result<Next> {
+        let (kind, next) = match message(reader)? {
+            Message::Contact { can_tls } => {
+                self.can_tls = can_tls;
+                ("Contact Header", Next::Message)
+            }
+            Message::SessionInit { node_id, extensions } => {
+                self.can_tls = false;
+                announce(node_id, out);
+                ("SESS_INIT", Next::Extensions(extensions))
+            }
+            Message::Other(kind, next) => (kind, next),
+        };
+        out.message(kind, reader);
+        Ok(next)
+    }
+
+    fn may_start_tls(&self) -> bool {
+        self.can_tls
+    }
+}
+
+/// An empty node ID is allowed, and names nobody (RFC 9174 §4.6).
+pub fn announce(node_id: &[u8], out: &mut Output<'_, '_>) {
+    if !node_id.is_empty() {
+        out.node_id(Field::SessionNode, Decoded::from_text(node_id), node_id);
+    }
+}
+
+#[inline]
+fn message<'a>(reader: &mut MessageReader<'a>) -> Result<Message<'a>> {
+    if reader.peek()? == MAGIC[0] {
+        require(reader.bytes("magic and version", MAGIC.len() as u64)? == MAGIC)?;
+        return Ok(Message::Contact { can_tls: reader.number("flags", Reader::u8)? & CAN_TLS != 0 });
+    }
+    let (kind, next) = match reader.number("message type", Reader::u8)? {
+        XFER_SEGMENT => ("XFER_SEGMENT", segment(reader)?),
+        XFER_ACK => {
+            reader.number("message flags", Reader::u8)?;
+            reader.number("transfer ID", Reader::u64)?;
+            // No transfer is this long, so these would be other bytes, and a header may lie among them.
+            require(reader.number("acknowledged length", Reader::u64)? >> 56 == 0)?;
+            ("XFER_ACK", Next::Message)
+        }
+        XFER_REFUSE => {
+            let code = reader.number("reason code", Reader::u8)?;
+            let reason = REFUSAL_REASONS.get(usize::from(code)).unwrap_or(&REFUSAL_REASONS[0]);
+            (
+                "XFER_REFUSE",
+                Next::Refusal { transfer: Some(reader.number("transfer ID", Reader::u64)?), reason },
+            )
+        }
+        KEEPALIVE => ("KEEPALIVE", Next::Message),
+        SESS_TERM => {
+            reader.number("message flags", Reader::u8)?;
+            reader.number("reason code", Reader::u8).map(|_| ("SESS_TERM", Next::Message))?
+        }
+        MSG_REJECT => {
+            reader.number("reason code", Reader::u8)?;
+            reader.number("rejected message header", Reader::u8).map(|_| ("MSG_REJECT", Next::Message))?
+        }
+        SESS_INIT => return session_init(reader),
+        _ => return Err(Error::Invalid),
+    };
+    Ok(Message::Other(kind, next))
+}
+
+#[inline]
+fn segment(reader: &mut MessageReader<'_>) -> Result<Next> {
+    let flags = reader.number("message flags", Reader::u8)?;
+    let transfer = Some(reader.number("transfer ID", Reader::u64)?);
+    if flags & START != 0 {
+        let extensions = reader.number("transfer extension items length", Reader::u32)?;
+        require(extensions <= u16::MAX.into())?;
+        reader.bytes("transfer extension items", extensions.into())?;
+    }
+    let length = reader.number("data length", Reader::u64)?;
+    Ok(Next::Segment { length, is_first: flags & START != 0, is_last: flags & END != 0, transfer })
+}
+
+fn session_init<'a>(reader: &mut MessageReader<'a>) -> Result<Message<'a>> {
+    reader.number("keepalive interval", Reader::u16)?;
+    reader.number("segment MRU", Reader::u64)?;
+    reader.number("transfer MRU", Reader::u64)?;
+    let length = reader.number("node ID length", Reader::u16)?;
+    let node_id = reader.bytes("node ID", length.into())?;
+    let extensions = reader.number("session extension items length", Reader::u32)?.into();
+    Ok(Message::SessionInit { node_id, extensions })
+}
+
+fn header_before(bytes: &[u8]) -> Option<SegmentHeader> {
+    let data_length = u64::from_be_bytes(*bytes.last_chunk()?);
+    if data_length == 0 || data_length >> 40 != 0 {
+        return None;
+    }
+    (SEGMENT_HEADER..=bytes.len()).find_map(|size| match bytes[bytes.len() - size..] {
+        // The type, the flags, the transfer ID, and the length of the extension items.
+        [XFER_SEGMENT, flags, _, _, _, _, _, _, _, _, 0, 0, 0, extensions, ..]
+            if flags & !END == START && usize::from(extensions) == size - SEGMENT_HEADER =>
+        {
+            Some(SegmentHeader { size, data_length, is_last: flags & END != 0 })
+        }
+        _ => None,
+    })
+}

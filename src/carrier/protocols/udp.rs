@@ -1,0 +1,57 @@
+//! One bare bundle in each datagram (RFC 7122 §3.2).
+
+use crate::base::wire::{Error, Result, require};
+use crate::bundle::{self, Layout, looks_like_bundle_start};
+use crate::carrier::output::{Config, Output};
+use crate::carrier::protocol::{
+    Datagram, DatagramCarrier, DatagramDecoder, FieldValue, FilterField, Input, Protocol, Rejected,
+};
+
+pub const PROTOCOL: Protocol = Protocol {
+    name: "udp",
+    aliases: &["udpcl"],
+    ports: &[4556],
+    filter_fields: &[UDPCL],
+    manual: ["A bundle in a datagram, RFC 7122", "", ""],
+    input: Input::Datagrams(DatagramCarrier { has_magic: true, probe, new: || Box::new(Decoder) }),
+};
+
+pub const UDPCL: FilterField =
+    FilterField { name: "udpcl", about: "Carried by UDPCL, bare or version 2", value: FieldValue::Presence };
+
+const BPV6: u8 = 6;
+const SELF_DESCRIBED_CBOR: u8 = 0xd9;
+
+fn probe(Datagram { body, is_dtn, .. }: &Datagram<'_>, config: &Config<'_>) -> Result<()> {
+    match body.bytes {
+        // An array that opens with the version is a discovery beacon.
+        [0x80..=0x97 | 0x9f, 7, ..] => Err(Error::Invalid),
+        [BPV6 | 0x80..=0x9f | SELF_DESCRIBED_CBOR, ..] if *is_dtn => Ok(()),
+        [BPV6, ..] => require(match bundle::probe(body.bytes, config.schemes) {
+            Ok(Some(total)) => total == body.length(),
+            // With no length to agree, BPv6 needs other evidence.
+            _ => body.missing > 0 && looks_like_bundle_start(body.bytes),
+        }),
+        [0x80..=0x9f | SELF_DESCRIBED_CBOR, ..] => {
+            require(bundle::probe(body.bytes, config.schemes).is_ok() || looks_like_bundle_start(body.bytes))
+        }
+        _ => Err(Error::Invalid),
+    }
+}
+
+struct Decoder;
+
+impl DatagramDecoder for Decoder {
+    fn read<'a>(
+        &mut self,
+        datagram: &Datagram<'a>,
+        _: &Config<'_>,
+        out: &mut Output<'_, '_>,
+    ) -> std::result::Result<(), Rejected<'a>> {
+        if !datagram.is_dtn {
+            out.mark_dtn();
+        }
+        out.bundles(Layout::Single, datagram.body);
+        Ok(())
+    }
+}

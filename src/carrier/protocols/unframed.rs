@@ -1,0 +1,15 @@
+//! Names for the places where a bundle is found with no carrier around it.
+
+use crate::carrier::protocol::{Input, Protocol};
+
+pub const TCP: Protocol = Protocol {
+    name: "tcp",
+    aliases: &[],
+    ports: &[],
+    filter_fields: &[],
+    manual: ["A bundle on TCP whose framing was lost", "", "Only its headers are read"],
+    input: Input::None,
+};
+
+pub const FILE: Protocol =
+    Protocol { name: "file", manual: ["A bare bundle file", "", "Resumes at the next bundle"], ..TCP };

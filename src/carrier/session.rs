@@ -1,0 +1,112 @@
+//! The two directions of a stream, and TLS beneath them once it starts.
+
+use super::half_stream::{HalfStream, Reading};
+use super::output::{Above, Context, Output};
+use super::path::Carrier;
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::text::Nanos;
+use crate::bundle::Field;
+use crate::eid::Decoded;
+use crate::net::ordered::Chunk;
+use crate::net::tls::{self, Event, Keys};
+
+#[derive(Default)]
+pub(super) struct Session {
+    pub halves: [HalfStream; 2],
+    tls: Option<Box<tls::Session>>,
+    /// When TLS stops waiting for its secrets.
+    pub deadline: Option<Nanos>,
+}
+
+impl Session {
+    #[inline]
+    pub fn footprint(&self) -> usize {
+        let tls = self.tls.as_ref().map_or(0, |tls| size_of::<tls::Session>() + tls.footprint());
+        size_of::<Self>() + self.halves[0].footprint() + self.halves[1].footprint() + tls
+    }
+
+    #[inline]
+    pub fn chunk(&mut self, side: usize, chunk: Chunk<'_>, above: &mut dyn Above, cx: &mut Context<'_>) {
+        let mut reading = reading(&mut self.halves, side, above, cx);
+        match (chunk, reading.half.decrypted) {
+            (Chunk::Data(bytes), false) => {
+                if let Some(records) = reading.read(bytes) {
+                    reading.half.decrypted = true;
+                    self.records(side, &records, above, cx);
+                }
+            }
+            (Chunk::Data(records), true) => self.records(side, records, above, cx),
+            (Chunk::Gap(length, cause), false) => reading.gap(length, cause),
+            (Chunk::Gap(length, cause), true) => self.through_tls(cause, above, cx, |tls, keys, out| {
+                tls.gap(side, length.unwrap_or_default(), keys, out);
+            }),
+            (Chunk::UnitStart, false) => reading.unit_start(),
+            // TLS finds its own records.
+            (Chunk::UnitStart, true) => {}
+            (Chunk::Conflict, _) => cx.loss(Loss(BlindKind::Overlap, "TCP segments differ")),
+        }
+    }
+
+    pub fn expire(&mut self, now: Nanos, above: &mut dyn Above, cx: &mut Context<'_>) {
+        if self.deadline.take_if(|deadline| *deadline <= now).is_some() {
+            self.through_tls(BlindKind::TcpGap, above, cx, tls::Session::stop_waiting);
+        }
+    }
+
+    /// `cause` is why anything unfinished is so.
+    pub fn finish(&mut self, cause: BlindKind, above: &mut dyn Above, cx: &mut Context<'_>) {
+        if self.tls.is_some() {
+            self.through_tls(BlindKind::TcpGap, above, cx, tls::Session::finish);
+        }
+        // Either side's last bytes may be what shows the flow to be DTN.
+        for side in [0, 1] {
+            reading(&mut self.halves, side, above, cx).flush();
+        }
+        for side in [0, 1] {
+            reading(&mut self.halves, side, above, cx).finish(cause);
+        }
+    }
+
+    fn records(&mut self, side: usize, records: &[u8], above: &mut dyn Above, cx: &mut Context<'_>) {
+        self.through_tls(BlindKind::TcpGap, above, cx, |tls, keys, out| tls.feed(side, records, keys, out));
+        let waits = cx.shared.is_live && self.tls.as_ref().is_some_and(|tls| tls.is_waiting());
+        let latest = cx.packet.time.saturating_add(cx.config.limits.key_wait);
+        self.deadline = waits.then(|| self.deadline.unwrap_or(latest));
+    }
+
+    fn through_tls(
+        &mut self,
+        gap_cause: BlindKind,
+        above: &mut dyn Above,
+        cx: &mut Context<'_>,
+        call: impl FnOnce(&mut tls::Session, &mut Keys, &mut dyn FnMut(usize, Event<'_>)),
+    ) {
+        // The layers above need the rest of the shared state meanwhile.
+        let mut keys = std::mem::take(&mut cx.shared.keys);
+        call(self.tls.get_or_insert_default(), &mut keys, &mut |side, event| {
+            let mut reading = reading(&mut self.halves, side, above, cx);
+            match event {
+                Event::Plain(bytes) => drop(reading.read(bytes)),
+                Event::Gap => reading.gap(None, gap_cause),
+                Event::NodeId(uri) => {
+                    let mut out = Output { cx, above, carrier: Carrier::TCPCL4 };
+                    out.node_id(Field::SessionNode, Decoded::from_text(uri), uri);
+                }
+                Event::Unreadable(cause) => cx.loss(Loss(BlindKind::Tls, cause)),
+            }
+        });
+        cx.shared.keys = keys;
+    }
+}
+
+#[inline]
+fn reading<'a, 'b>(
+    [first, second]: &'a mut [HalfStream; 2],
+    side: usize,
+    above: &'a mut dyn Above,
+    cx: &'a mut Context<'b>,
+) -> Reading<'a, 'b> {
+    let (half, peer) = if side == 0 { (first, second) } else { (second, first) };
+    (cx.side, cx.decrypted) = (side, half.decrypted || (cx.decrypted && cx.below.len() > 0));
+    Reading { half, peer, above, cx }
+}
