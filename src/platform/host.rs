@@ -1,5 +1,5 @@
 //! Facts about this machine.
 
 pub fn name() -> String {
-    rustix::system::uname().nodename().to_string_lossy().into_owned()
+    nix::unistd::gethostname().unwrap_or_default().to_string_lossy().into_owned()
 }

@@ -19,11 +19,12 @@ impl LinkEvents {
 
 #[cfg(target_os = "linux")]
 mod linux {
-    use std::os::fd::OwnedFd;
+    use std::os::fd::{AsRawFd, OwnedFd};
 
     use nix::libc::{IFF_LOWER_UP, IFF_UP, RTM_NEWLINK, RTMGRP_LINK};
-    use rustix::net::netlink::SocketAddrNetlink;
-    use rustix::net::{AddressFamily, RecvFlags, SocketFlags, SocketType, bind, recv, socket_with};
+    use nix::sys::socket::{
+        AddressFamily, MsgFlags, NetlinkAddr, SockFlag, SockProtocol, SockType, bind, recv, socket,
+    };
 
     const WORKING: u32 = (IFF_UP | IFF_LOWER_UP) as u32;
 
@@ -31,9 +32,10 @@ mod linux {
 
     impl LinkEvents {
         pub fn subscribe() -> Option<Self> {
-            let flags = SocketFlags::NONBLOCK | SocketFlags::CLOEXEC;
-            let socket = socket_with(AddressFamily::NETLINK, SocketType::RAW, flags, None).ok()?;
-            bind(&socket, &SocketAddrNetlink::new(0, RTMGRP_LINK as u32)).ok()?;
+            let flags = SockFlag::SOCK_NONBLOCK | SockFlag::SOCK_CLOEXEC;
+            let socket =
+                socket(AddressFamily::Netlink, SockType::Raw, flags, SockProtocol::NetlinkRoute).ok()?;
+            bind(socket.as_raw_fd(), &NetlinkAddr::new(0, RTMGRP_LINK as u32)).ok()?;
             Some(Self(socket))
         }
 
@@ -41,7 +43,7 @@ mod linux {
         pub fn take(&self) -> Vec<u32> {
             // The buffer holds a message's `nlmsghdr` and `ifinfomsg` (rtnetlink(7)). The kernel discards the rest.
             let (mut down, mut message) = (Vec::new(), [[0; 4]; 8]);
-            while let Ok((32, _)) = recv(&self.0, message.as_flattened_mut(), RecvFlags::empty()) {
+            while let Ok(32) = recv(self.0.as_raw_fd(), message.as_flattened_mut(), MsgFlags::empty()) {
                 let [_, [low, high, ..], _, _, _, index, flags, _] = message;
                 if u16::from_ne_bytes([low, high]) == RTM_NEWLINK
                     && u32::from_ne_bytes(flags) & WORKING != WORKING

@@ -27,30 +27,38 @@ pub fn become_user(name: &str, captures: bool) -> Result<()> {
 }
 
 #[cfg(target_os = "linux")]
-fn switch(user: &nix::unistd::User, captures: bool) -> std::io::Result<()> {
-    use nix::unistd::{geteuid, initgroups, setresgid, setresuid};
-    use rustix::thread::{self, CapabilitySet, CapabilitySets};
+fn switch(user: &nix::unistd::User, captures: bool) -> std::result::Result<(), Box<dyn std::error::Error>> {
+    use std::io::Error as IoError;
 
-    let held = thread::capabilities(None)?;
-    let kept = if captures { held.permitted & CapabilitySet::NET_RAW } else { CapabilitySet::empty() };
-    if held.effective.contains(CapabilitySet::SETPCAP) {
-        for capability in (0..u64::BITS).map(|bit| CapabilitySet::from_bits_retain(1 << bit)) {
-            if thread::capability_is_in_bounding_set(capability) == Ok(true) && !kept.contains(capability) {
-                thread::remove_capability_from_bounding_set(capability)?;
+    use caps::{CapSet, Capability};
+    use nix::sys::prctl::{set_keepcaps, set_no_new_privs};
+    use nix::unistd::{geteuid, initgroups, setresgid, setresuid};
+
+    let mut kept = caps::read(None, CapSet::Permitted)?;
+    kept.retain(|capability| captures && *capability == Capability::CAP_NET_RAW);
+    if caps::has_cap(None, CapSet::Effective, Capability::CAP_SETPCAP)? {
+        for &capability in caps::all().difference(&kept) {
+            // An older kernel does not know them all.
+            if caps::has_cap(None, CapSet::Bounding, capability).unwrap_or(false) {
+                caps::drop(None, CapSet::Bounding, capability)?;
             }
         }
     }
-    // Whoever is that user already has no groups to shed, and no right to.
+    // A process that is that user already has no groups to drop, and no right to drop them.
     if geteuid() != user.uid {
-        thread::set_keep_capabilities(true)?;
-        initgroups(&std::ffi::CString::new(user.name.as_str())?, user.gid)?;
-        setresgid(user.gid, user.gid, user.gid)?;
-        setresuid(user.uid, user.uid, user.uid)?;
-        thread::set_keep_capabilities(false)?;
+        let name = std::ffi::CString::new(user.name.as_str())?;
+        set_keepcaps(true)
+            .and_then(|()| initgroups(&name, user.gid))
+            .and_then(|()| setresgid(user.gid, user.gid, user.gid))
+            .and_then(|()| setresuid(user.uid, user.uid, user.uid))
+            .and_then(|()| set_keepcaps(false))
+            .map_err(IoError::from)?;
     }
-    let sets = CapabilitySets { effective: kept, permitted: kept, inheritable: CapabilitySet::empty() };
-    thread::set_capabilities(None, sets)?;
-    Ok(thread::set_no_new_privs(true)?)
+    // The effective set must stay within the permitted one, so it shrinks first.
+    caps::clear(None, CapSet::Inheritable)?;
+    caps::set(None, CapSet::Effective, &kept)?;
+    caps::set(None, CapSet::Permitted, &kept)?;
+    Ok(set_no_new_privs().map_err(IoError::from)?)
 }
 
 #[cfg(not(target_os = "linux"))]

@@ -3,7 +3,8 @@
 use std::fs::File;
 use std::io::{self, IsTerminal};
 
-use rustix::process::{Signal, kill_current_process_group};
+use nix::sys::signal::{Signal, killpg};
+use nix::unistd::getpgrp;
 
 /// Whether a full-screen program can run. Its keys come from standard input, or else from the controlling terminal.
 pub fn is_interactive() -> bool {
@@ -14,5 +15,5 @@ pub fn is_interactive() -> bool {
 
 /// Stops every process of the pipeline, as Ctrl-Z does outside raw mode. Returns once the shell resumes the job.
 pub fn suspend_job() -> io::Result<()> {
-    Ok(kill_current_process_group(Signal::TSTP)?)
+    Ok(killpg(getpgrp(), Signal::SIGTSTP)?)
 }

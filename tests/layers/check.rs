@@ -8,7 +8,8 @@ use crate::scan::{Scan, Segments, scan};
 pub type Order = [&'static [&'static str]];
 
 const PLATFORM: &str = "platform";
-const SYSTEM_PATHS: [&[&str]; 5] = [&["rustix"], &["nix"], &["libc"], &["signal_hook"], &["std", "os"]];
+const SYSTEM_PATHS: [&[&str]; 6] =
+    [&["caps"], &["rustix"], &["nix"], &["libc"], &["signal_hook"], &["std", "os"]];
 const SYSTEM_CONDITIONS: [&str; 5] = ["unix", "windows", "target_os", "target_family", "target_vendor"];
 
 struct File<'a> {

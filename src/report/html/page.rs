@@ -1,4 +1,4 @@
-//! Gathers what `page.html` and the templates that it includes show.
+//! Gathers what `templates/page.html` and the templates that it includes show.
 
 use std::io::{self, Write};
 
@@ -22,7 +22,7 @@ const LISTED_NOTES: usize = 20;
 const TABLE_ROWS: usize = 100;
 
 #[derive(Template)]
-#[template(path = "page.html", config = "src/report/html/askama.toml")]
+#[template(path = "page.html", whitespace = "minimize")]
 struct Page<'a> {
     report: &'a Report<'a>,
     summary: Vec<String>,
