@@ -58,10 +58,8 @@ fn scan<T>(
         let (end, last_at) = (bytes.len() - 2, bytes.len() - size_of::<Window>());
         let window = |at: usize| bytes[at.min(last_at)..].first_chunk().unwrap_or(last);
         for batch in (first..end).step_by(BATCH * WIDTH) {
-            let windows = (0..BATCH.min((end - batch).div_ceil(WIDTH))).rev();
-            let mut marked = windows.fold(0, |marked, index| {
-                marked << 1 | u64::from(any_passes(window(batch + index * WIDTH), prefilter))
-            });
+            let mut marked =
+                mark_windows(&bytes[batch..bytes.len().min(batch + BATCH * WIDTH + 2)], prefilter);
             while marked != 0 {
                 let at = batch + marked.trailing_zeros() as usize * WIDTH;
                 let mut passed = [0; WIDTH];
@@ -82,9 +80,17 @@ fn scan<T>(
     (rest..bytes.len()).filter(|at| prefilter(byte(*at), byte(at + 1), byte(at + 2))).find_map(accept)
 }
 
+/// Gives a bit for each window in which a place passes. A short window at the end always has its bit.
 #[inline]
-fn any_passes(window: &Window, prefilter: impl Fn(u8, u8, u8) -> bool) -> bool {
-    (0..WIDTH).fold(0, |any, at| any | u8::from(prefilter(window[at], window[at + 1], window[at + 2]))) != 0
+fn mark_windows(batch: &[u8], prefilter: impl Fn(u8, u8, u8) -> bool) -> u64 {
+    let places = batch.len() - 2;
+    let [a, b, c] = [0, 1, 2].map(|skip| batch[skip..skip + places].as_chunks::<WIDTH>().0);
+    let mut marked = u64::from(!places.is_multiple_of(WIDTH));
+    for ((a, b), c) in a.iter().zip(b).zip(c).rev() {
+        let any = (0..WIDTH).fold(0, |any, at| any | u8::from(prefilter(a[at], b[at], c[at])));
+        marked = marked << 1 | u64::from(any != 0);
+    }
+    marked
 }
 
 /// It is vectorised only as a function of its own that writes to memory.
