@@ -119,7 +119,7 @@ impl Key for FindingKey {
 /// A [`FindingKey`] that borrows from a sighting, so that a lookup copies nothing.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct FindingKeyRef<'a> {
-    rule: Rule,
+    pub rule: Rule,
     subject: Option<(Field, &'a Eid)>,
     ends: &'a LinkEnds,
     waiver: Option<u32>,

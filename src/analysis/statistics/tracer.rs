@@ -206,17 +206,18 @@ impl Tracer {
     /// The index of a finding, or `None` if there is no room for it.
     #[inline]
     fn finding(&mut self, key: FindingKeyRef<'_>) -> Option<usize> {
-        self.findings.find(key.digest(), &key).or_else(|| self.add_finding(key.to_key()))
+        self.findings.find(key.digest(), &key).or_else(|| self.add_finding(key))
     }
 
     #[inline(never)]
-    fn add_finding(&mut self, key: FindingKey) -> Option<usize> {
+    fn add_finding(&mut self, key: FindingKeyRef<'_>) -> Option<usize> {
         let of_rule = &mut self.of_rule[key.rule as usize];
         if self.used.max(self.findings.len()) >= self.limit && *of_rule >= RESERVE.min(self.limit) {
             self.is_full = true;
             return None;
         }
         *of_rule += 1;
+        let key = key.to_key();
         self.used += key.weight() - 1;
         Some(self.findings.push(key, TracedFinding::default()))
     }
