@@ -6,9 +6,9 @@ use std::hash::{Hash, Hasher};
 use indexmap::Equivalent;
 use smallvec::SmallVec;
 
+use super::level::Level;
 use super::observer::Sighting;
-use super::statistics::Level;
-use super::statistics::table::{Capacity, Entry, Key, Table, eid_digest};
+use super::table::{Capacity, Entry, Key, Table, eid_digest};
 use crate::bundle::Field;
 use crate::capture::PacketRef;
 use crate::carrier::Carrier;

@@ -12,6 +12,7 @@ mod engine;
 mod findings;
 mod flow;
 mod flow_table;
+mod level;
 mod observer;
 mod pending;
 mod pipeline;
@@ -21,6 +22,7 @@ mod settings;
 mod sink;
 mod source;
 pub mod statistics;
+mod table;
 mod tree;
 
 pub use findings::{Finding, FindingKey, FindingStats, Findings, Occurrences};

@@ -6,7 +6,7 @@ use compact_str::CompactString;
 
 use super::findings::{Findings, Occurrences};
 use super::observer::{FlowDirection, LossEvent, Sighting};
-use super::statistics::table::Table;
+use super::table::Table;
 use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
 use crate::base::tables::IndexMap;

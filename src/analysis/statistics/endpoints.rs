@@ -2,9 +2,9 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::level::Level;
-use super::table::{Capacity, Entry, Table, eid_digest};
+use crate::analysis::level::Level;
 use crate::analysis::observer::Sighting;
+use crate::analysis::table::{Capacity, Entry, Table, eid_digest};
 use crate::bundle::{EidField, Field};
 use crate::eid::Eid;
 use crate::net::LinkEnds;

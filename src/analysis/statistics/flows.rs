@@ -1,8 +1,8 @@
 //! What each DTN flow carried, and what went wrong on it.
 
-use super::level::Level;
-use super::table::{Entry, Key, TEXT_PER_ENTRY, Table};
+use crate::analysis::level::Level;
 use crate::analysis::observer::{FlowDirection, LossEvent, Sighting};
+use crate::analysis::table::{Entry, Key, TEXT_PER_ENTRY, Table};
 use crate::base::loss::BlindKind;
 use crate::bundle::Field;
 use crate::capture::PacketRef;

@@ -1,12 +1,12 @@
 //! The statistics that an audit gathers beside its results.
 
 use super::endpoints::Endpoints;
-use super::level::Level;
-use super::table::{Capacity, Key};
 use super::timeline::Timeline;
 use super::tracer::Tracer;
+use crate::analysis::level::Level;
 use crate::analysis::observer::{FlowDirection, LossEvent, Observer, Sighting};
 use crate::analysis::source::Task;
+use crate::analysis::table::{Capacity, Key};
 use crate::base::limits::Limits;
 use crate::base::tables::HashMap;
 use crate::capture::PacketRef;

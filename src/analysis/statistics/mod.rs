@@ -4,22 +4,20 @@
 //! knows how it is shown. Each user holds instances of its own: an audit gathers [`Statistics`] for its report, and
 //! the terminal interface keeps one set of tables for the whole capture and another for what its filter matches.
 //!
-//! All of them are bounded. Start with `table.rs`, which says what happens when one is full.
+//! All of them are bounded. `analysis/table.rs` says what happens when one is full.
 
 mod endpoints;
 mod flows;
 mod gathered;
 mod hop_log;
-mod level;
-pub(super) mod table;
 mod timeline;
 mod trace;
 mod tracer;
 
+pub use super::level::Level;
+pub use super::table::{Capacity, Table};
 pub use endpoints::{EndpointStats, Endpoints};
 pub use flows::{EventCount, FlowEvent, FlowStats, Flows};
 pub use gathered::Statistics;
-pub use level::Level;
-pub use table::{Capacity, Table};
 pub use timeline::{Counts, Timeline};
 pub use trace::{Event, Outcome, Step, Trace, TraceLimit};

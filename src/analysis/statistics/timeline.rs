@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::level::Level;
+use crate::analysis::level::Level;
 use crate::analysis::observer::{LossEvent, Sighting};
 use crate::base::text::{Nanos, SECOND};
 

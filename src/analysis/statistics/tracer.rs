@@ -5,10 +5,10 @@ use std::hash::BuildHasher;
 use smallvec::SmallVec;
 
 use super::hop_log::{Hop, HopLog};
-use super::table::{Key, Table};
 use super::trace::{Event, Outcome, Step, Trace, TraceLimit};
 use crate::analysis::findings::{FindingKey, FindingKeyRef};
 use crate::analysis::observer::{FlowDirection, Sighting};
+use crate::analysis::table::{Key, Table};
 use crate::base::limits::Limits;
 use crate::base::tables::{HashMap, Hasher, Recent};
 use crate::base::text::{Nanos, SECOND};

@@ -1,4 +1,4 @@
-//! The bounded map behind each table of statistics.
+//! The bounded map behind the findings and each table of statistics.
 
 use std::hash::Hash;
 use std::ops::Deref;
