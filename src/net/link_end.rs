@@ -58,6 +58,7 @@ impl LinkEnds {
         (!matches!(self, Self { from: LinkEnd::Unknown, to: LinkEnd::Unknown })).then_some(self)
     }
 
+    #[cfg(test)]
     pub fn reversed(self) -> Self {
         Self { from: self.to, to: self.from }
     }
