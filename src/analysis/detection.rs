@@ -1,13 +1,14 @@
 //! What lies between the bundle decoder and the rule engine: a flow's first sign of DTN, the losses that waited for it,
 //! and the bundles and records inside other bundles.
 
-use super::engine::{Location, RuleEngine};
-use super::observer::{FlowDirection, Observer};
+use super::engine::RuleEngine;
+use super::observer::{CarrierInfo, FlowDirection};
 use super::pending::{PendingLoss, PendingLosses, Scope};
 use super::records::{Contents, Records};
+use super::settings::Settings;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::Nanos;
-use crate::bundle::{Bundle, Context};
+use crate::bundle::Bundle;
 use crate::capture::PacketRef;
 use crate::net::{FiveTuple, IpPair, LinkEnds, Transport};
 use crate::policy::{Link, Policy};
@@ -48,143 +49,108 @@ impl FlowState {
     }
 }
 
-pub(super) struct Detection {
-    pub engine: RuleEngine,
+/// What waits for later packets.
+pub(super) struct Waiting {
     pub records: Records,
-    pub pending: PendingLosses,
+    pub losses: PendingLosses,
     /// When a timer of any stage is next due, or long past if a limit is exceeded. It may be early, never late.
     pub next_expiry: Nanos,
 }
 
-impl Detection {
+pub(super) struct Detection<'a> {
+    pub settings: &'a Settings,
+    pub engine: RuleEngine<'a>,
+    pub waiting: &'a mut Waiting,
+}
+
+impl Detection<'_> {
     pub fn schedule(&mut self, deadline: Option<Nanos>, is_over_limit: bool) {
-        self.next_expiry =
-            if is_over_limit { Nanos::MIN } else { self.next_expiry.min(deadline.unwrap_or(Nanos::MAX)) };
+        let due = if is_over_limit { Nanos::MIN } else { deadline.unwrap_or(Nanos::MAX) };
+        self.waiting.next_expiry = self.waiting.next_expiry.min(due);
     }
 
-    #[inline]
-    pub fn mark_dtn(&mut self, flow: &mut FlowState, observer: &mut dyn Observer) {
+    pub fn mark_dtn(&mut self, flow: &mut FlowState) {
         if !flow.is_dtn {
-            self.recognised(flow, observer);
+            self.recognised(flow);
         }
     }
 
     #[cold]
-    fn recognised(&mut self, flow: &mut FlowState, observer: &mut dyn Observer) {
+    fn recognised(&mut self, flow: &mut FlowState) {
         flow.is_dtn = true;
-        flow.find_domains(&self.engine.policy);
-        self.engine.results.totals.flows += 1;
+        flow.find_domains(&self.engine.state.policy);
+        self.engine.state.results.totals.flows += 1;
         if let Some(FiveTuple { hosts, .. }) = flow.directions[0].tuple {
-            self.pending.mark_dtn(hosts);
-            if let Some(PendingLoss { loss, packet, is_reversed }) = self.pending.take(Scope::hosts(hosts)) {
-                let hosts = if is_reversed == (hosts.from > hosts.to) { hosts } else { hosts.reversed() };
-                self.loss_between(hosts, loss, packet, observer);
+            self.waiting.losses.mark_dtn(hosts);
+            if let Some(pending) = self.waiting.losses.take(Scope::hosts(hosts)) {
+                let hosts =
+                    if pending.is_reversed == (hosts.from > hosts.to) { hosts } else { hosts.reversed() };
+                self.loss_between(hosts, pending.loss, pending.packet);
             }
         }
         for (direction, scope) in flow.scopes() {
-            if let Some(PendingLoss { loss, packet, .. }) = self.pending.take(scope) {
-                self.engine.flow_loss(direction, loss, packet, observer);
+            if let Some(PendingLoss { loss, packet, .. }) = self.waiting.losses.take(scope) {
+                self.engine.flow_loss(direction, loss, packet);
             }
         }
     }
 
     /// A connection has ended as other traffic, so its losses wait no longer.
     pub fn forget_losses(&mut self, flow: &FlowState) {
-        flow.scopes().for_each(|(_, scope)| _ = self.pending.take(scope));
+        flow.scopes().for_each(|(_, scope)| _ = self.waiting.losses.take(scope));
     }
 
-    #[inline]
-    pub fn loss(
-        &mut self,
-        flow: &FlowState,
-        side: usize,
-        loss: Loss,
-        packet: PacketRef,
-        observer: &mut dyn Observer,
-    ) {
-        let direction = &flow.directions[side];
+    pub fn loss(&mut self, flow: &FlowState, side: usize, loss: Loss) {
+        let (direction, packet) = (&flow.directions[side], self.engine.packet);
         if flow.is_dtn {
-            self.engine.flow_loss(direction, loss, packet, observer);
+            self.engine.flow_loss(direction, loss, packet);
         } else if let Some(tuple) = &direction.tuple {
-            self.pending.add(Scope::flow(tuple), PendingLoss { loss, packet, is_reversed: false });
+            self.waiting.losses.add(Scope::flow(tuple), PendingLoss { loss, packet, is_reversed: false });
         }
     }
 
     /// A loss of IP fragments, which belongs to no known flow.
-    pub fn loss_between(
-        &mut self,
-        hosts: IpPair,
-        loss: Loss,
-        packet: PacketRef,
-        observer: &mut dyn Observer,
-    ) {
+    pub fn loss_between(&mut self, hosts: IpPair, loss: Loss, packet: PacketRef) {
         if loss.0 == BlindKind::Limit {
-            self.engine.other_loss(loss.0, "fragments", LinkEnds::UNKNOWN, packet, 1, observer);
-        } else if self.pending.speak_dtn(hosts) {
-            self.engine.other_loss(loss.0, loss.1, hosts.into(), packet, 1, observer);
+            self.engine.other_loss(loss.0, "fragments", LinkEnds::UNKNOWN, packet, 1);
+        } else if self.waiting.losses.speak_dtn(hosts) {
+            self.engine.other_loss(loss.0, loss.1, hosts.into(), packet, 1);
         } else {
-            self.pending
-                .add(Scope::hosts(hosts), PendingLoss { loss, packet, is_reversed: hosts.from > hosts.to });
+            let is_reversed = hosts.from > hosts.to;
+            self.waiting.losses.add(Scope::hosts(hosts), PendingLoss { loss, packet, is_reversed });
         }
     }
 
-    #[inline]
-    pub fn bundle(
-        &mut self,
-        at: Location<'_>,
-        bundle: &mut Bundle,
-        cx: &Context<'_>,
-        observer: &mut dyn Observer,
-    ) {
-        if bundle.inner.is_none() && bundle.record_fragment.is_none() {
-            self.engine.bundle(at, bundle, observer);
-        } else {
-            self.bundle_with_contents(at, bundle, cx, observer);
+    pub fn bundle(&mut self, flow: &FlowDirection, via: &CarrierInfo, bundle: &mut Bundle) {
+        let of_record = bundle.record_fragment.take().map(|bytes| {
+            let (records, cx) = (&mut self.waiting.records, &self.settings.context());
+            let contents = records.add(flow, via, self.engine.packet, bundle, &bytes, cx);
+            let (deadline, footprint) = (records.deadline(), records.footprint());
+            self.schedule(deadline, footprint > cx.limits.fragments);
+            contents
+        });
+        self.engine.apply_rules(flow, via, Some(bundle), &bundle.eids, true);
+        if bundle.inner.is_some() || of_record.is_some() {
+            self.contents(flow, via, bundle, of_record.unwrap_or_default());
         }
     }
 
-    #[inline(never)]
-    fn bundle_with_contents(
-        &mut self,
-        at: Location<'_>,
-        bundle: &mut Bundle,
-        cx: &Context<'_>,
-        observer: &mut dyn Observer,
-    ) {
-        let contents = bundle.record_fragment.take().map(|bytes| self.records.add(at, bundle, &bytes, cx));
-        self.schedule(self.records.deadline(), self.records.footprint() > cx.limits.fragments);
-        self.engine.bundle(at, bundle, observer);
-        self.contents(at, bundle, contents.unwrap_or_default(), cx, observer);
-    }
-
-    fn contents(
-        &mut self,
-        at: Location<'_>,
-        outer: &mut Bundle,
-        of_record: Contents,
-        cx: &Context<'_>,
-        observer: &mut dyn Observer,
-    ) {
+    fn contents(&mut self, flow: &FlowDirection, via: &CarrierInfo, outer: &mut Bundle, of_record: Contents) {
         for mut inner in outer.inner.take().map(|inner| *inner).into_iter().chain(of_record.bundles) {
-            self.bundle(at, &mut inner, cx, observer);
+            self.bundle(flow, via, &mut inner);
         }
         for loss in of_record.losses {
-            self.engine.flow_loss(at.flow, loss, at.packet, observer);
+            self.engine.flow_loss(flow, loss, self.engine.packet);
         }
     }
 
     /// Reads, as they stand, the fragmented records that have waited too long or that memory is needed from.
-    pub fn expire_records(&mut self, now: Nanos, cx: &Context<'_>, observer: &mut dyn Observer) {
-        while let Some(deadline) = self.records.deadline() {
-            let cause = match self.records.footprint() {
-                _ if deadline <= now => BlindKind::Incomplete,
-                footprint if footprint > cx.limits.fragments => BlindKind::Limit,
-                _ => return,
-            };
-            let Some((mut first, packet, contents)) = self.records.abandon_oldest(cause, cx) else { return };
-            let at = Location { flow: &first.flow, via: &first.via, packet };
-            self.engine.progress(at, &mut first.bundle, observer);
-            self.contents(at, &mut first.bundle, contents, cx, observer);
+    pub fn expire_records(&mut self, now: Nanos) {
+        let cx = &self.settings.context();
+        while let Some((mut first, packet, contents)) = self.waiting.records.abandon(now, cx) {
+            self.engine.packet = packet;
+            self.engine.progress(&first.flow, &first.via, &mut first.bundle);
+            self.contents(&first.flow, &first.via, &mut first.bundle, contents);
         }
     }
 }

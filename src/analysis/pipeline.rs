@@ -1,14 +1,14 @@
 //! Takes a capture's items one by one, and sends each through the stages.
 
-use super::detection::{Detection, FlowState};
-use super::engine::RuleEngine;
+use super::detection::{Detection, FlowState, Waiting};
+use super::engine::{EngineState, RuleEngine};
 use super::flow_table::FlowTable;
 use super::observer::Observer;
 use super::pending::PendingLosses;
 use super::records::Records;
 use super::results::Results;
 use super::settings::Settings;
-use super::sink::{PacketContext, Stages, Transfers};
+use super::sink::{PacketContext, Transfers};
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::{Nanos, printable};
 use crate::bundle::Layout;
@@ -19,6 +19,7 @@ use crate::net::provenance::{DataSource, Origin, Provenance};
 use crate::net::tls::Keys;
 use crate::net::{self, Dissected, LinkEnds};
 use crate::policy::Policy;
+use crate::rules::History;
 
 pub struct Analysis {
     stages: Stages,
@@ -29,23 +30,39 @@ pub struct Analysis {
     latest: PacketRef,
 }
 
+/// The state of the stages that all flows share.
+struct Stages {
+    settings: Settings,
+    carriers: Shared,
+    transfers: Transfers,
+    waiting: Waiting,
+    engine: EngineState,
+}
+
+impl Stages {
+    fn context<'a>(&'a mut self, packet: PacketRef, observer: &'a mut dyn Observer) -> PacketContext<'a> {
+        let Self { settings, carriers, transfers, waiting, engine } = self;
+        let detection =
+            Detection { settings, waiting, engine: RuleEngine { state: engine, observer, packet } };
+        PacketContext { detection, carriers, transfers, packets: &[], origin: Origin::default() }
+    }
+}
+
 impl Analysis {
     pub fn new(settings: Settings, policy: Policy, keys: Keys) -> Self {
         let limits = settings.limits;
-        let detection = Detection {
-            engine: RuleEngine::new(
-                policy,
-                Results::new((!settings.totals_only).then_some(&limits)),
-                &limits,
-            ),
+        let results = Results::new((!settings.totals_only).then_some(&limits));
+        let engine =
+            EngineState { policy, results, history: History::new(limits.identities), hits: Vec::new() };
+        let waiting = Waiting {
             records: Records::new(&limits),
-            pending: PendingLosses::new(&limits),
+            losses: PendingLosses::new(&limits),
             next_expiry: Nanos::MAX,
         };
         let mut carriers = Shared::default();
         carriers.keys = keys;
         Self {
-            stages: Stages { settings, carriers, transfers: Transfers::default(), detection },
+            stages: Stages { settings, carriers, transfers: Transfers::default(), waiting, engine },
             flows: FlowTable::new(limits.other_flows),
             fragments: Defragmenter::new(&limits),
             bundle_file: None,
@@ -58,11 +75,11 @@ impl Analysis {
     }
 
     pub fn policy(&self) -> &Policy {
-        &self.stages.detection.engine.policy
+        &self.stages.engine.policy
     }
 
     pub fn results(&self) -> &Results {
-        &self.stages.detection.engine.results
+        &self.stages.engine.results
     }
 
     /// Where each byte came from. It is empty unless a recording one is put here before the first packet.
@@ -74,7 +91,9 @@ impl Analysis {
     /// policy's domains and waivers, so this is for [`Settings::totals_only`].
     pub fn set_policy(&mut self, policy: Policy) {
         self.flows.find_domains(&policy);
-        self.stages.detection.engine.set_policy(policy, &self.stages.settings.limits);
+        // What the rules remember refers to the old policy's domains too.
+        self.stages.engine.history = History::new(self.stages.settings.limits.identities);
+        self.stages.engine.policy = policy;
     }
 
     /// DTN flows.
@@ -84,11 +103,8 @@ impl Analysis {
 
     /// The memory that flows and reassembly hold, in bytes.
     pub fn buffered(&self) -> usize {
-        let Stages { transfers, detection, .. } = &self.stages;
-        self.flows.footprint
-            + transfers.footprint
-            + self.fragments.footprint()
-            + detection.records.footprint()
+        let Stages { transfers, waiting, .. } = &self.stages;
+        self.flows.footprint + transfers.footprint + self.fragments.footprint() + waiting.records.footprint()
     }
 
     #[inline]
@@ -100,7 +116,7 @@ impl Analysis {
             Item::Dropped { tap, count } => self.loss(BlindKind::Dropped, "", tap, count, observer),
             Item::Outage { tap, cause } => self.loss(BlindKind::Dropped, cause, tap, 1, observer),
             Item::Damaged { tap, cause } => {
-                self.loss(BlindKind::FileDamaged, &printable(cause), tap, 1, observer)
+                self.loss(BlindKind::FileDamaged, &printable(cause), tap, 1, observer);
             }
             Item::Idle(Some(now)) => {
                 self.stages.carriers.is_live = true;
@@ -113,7 +129,8 @@ impl Analysis {
     /// Records that some of a tap's traffic was not read. `detail` must be safe to print.
     pub fn loss(&mut self, kind: BlindKind, detail: &str, tap: u32, count: u64, observer: &mut dyn Observer) {
         let packet = PacketRef { tap, ..self.latest };
-        self.stages.detection.engine.other_loss(kind, detail, LinkEnds::UNKNOWN, packet, count, observer);
+        let engine = &mut RuleEngine { state: &mut self.stages.engine, observer, packet };
+        engine.other_loss(kind, detail, LinkEnds::UNKNOWN, packet, count);
     }
 
     /// Reads everything that is still open as it stands.
@@ -122,8 +139,9 @@ impl Analysis {
             self.bundle_file(self.latest, &[], observer);
         }
         self.expire_fragments(Nanos::MAX, observer);
-        self.flows.close_all(&mut PacketContext::without_bytes(&mut self.stages, self.latest, observer));
-        self.stages.detection.expire_records(Nanos::MAX, &self.stages.settings.context(), observer);
+        let cx = &mut self.stages.context(self.latest, observer);
+        self.flows.close_all(cx);
+        cx.detection.expire_records(Nanos::MAX);
         debug_assert_eq!(
             (self.flows.footprint, self.stages.transfers.footprint, self.fragments.footprint()),
             (0, 0, 0)
@@ -132,7 +150,7 @@ impl Analysis {
 
     #[inline]
     fn packet(&mut self, packet: &Packet<'_>, observer: &mut dyn Observer) {
-        let totals = &mut self.stages.detection.engine.results.totals;
+        let totals = &mut self.stages.engine.results.totals;
         totals.packets += 1;
         totals.truncated += u64::from(packet.data.len() < packet.length as usize);
         totals.bytes += u64::from(packet.length);
@@ -141,24 +159,12 @@ impl Analysis {
         self.latest = packet.reference();
         observer.packet(packet);
 
-        let (tunnels, origin) =
-            (self.stages.settings.limits.nesting, self.provenance().next_packet(packet.data));
-        match net::dissect_frame(packet, tunnels) {
-            Dissected::Unread(Loss(kind @ BlindKind::LinkType, _)) => {
-                self.loss(kind, &format!("link type {}", packet.link_type), packet.tap, 1, observer);
-                self.provenance().note_unclaimed(|| origin.span(packet.data));
-            }
-            dissected => {
-                let (packets, bytes) = (&[packet.number], packet.data);
-                self.dispatch(
-                    &dissected,
-                    &Input { packet: self.latest, packets, bytes, origin, tunnels },
-                    observer,
-                );
-            }
-        }
+        let (tunnels, bytes) = (self.stages.settings.limits.nesting, packet.data);
+        let origin = self.provenance().next_packet(bytes);
+        let input = Input { packet: self.latest, packets: &[packet.number], bytes, origin, tunnels };
+        self.dispatch(&net::dissect_frame(packet, tunnels), &input, observer);
         // Timers run after the packet, which may be the very one that was waited for.
-        if packet.time >= self.stages.detection.next_expiry {
+        if packet.time >= self.stages.waiting.next_expiry {
             self.expire(packet.time, observer);
         }
     }
@@ -169,7 +175,7 @@ impl Analysis {
         if let Some((tuple, payload, checksum_before)) = dissected.transport_payload() {
             self.provenance().note_payload(tuple, payload, checksum_before, &origin);
         }
-        let cx = &mut PacketContext { stages: &mut self.stages, observer, packet, packets, origin };
+        let cx = &mut PacketContext { packets, origin, ..self.stages.context(packet, observer) };
         match dissected {
             Dissected::Udp(tuple, body) => self.flows.datagram(tuple, *body, cx),
             Dissected::Tcp(tuple, segment) => self.flows.segment(tuple, segment, cx),
@@ -177,26 +183,25 @@ impl Analysis {
                 self.flows.loss(tuple, Loss(*cause, "a packet is cut inside its header"), cx);
             }
             Dissected::Fragment(fragment) => {
-                let provenance = &mut self.stages.carriers.provenance;
-                if let Some(whole) = self.fragments.add(fragment, packet, packets, &origin, provenance) {
+                let whole =
+                    self.fragments.add(fragment, packet, packets, &origin, &mut cx.carriers.provenance);
+                let limits = &cx.detection.settings.limits;
+                let is_over_limit = self.fragments.footprint() > limits.fragments;
+                cx.detection.schedule(self.fragments.deadline(limits), is_over_limit);
+                if let Some(whole) = whole {
                     self.reassembled(&whole, tunnels, observer);
                 }
-                let limits = &self.stages.settings.limits;
-                let is_over_limit = self.fragments.footprint() > limits.fragments;
-                self.stages.detection.schedule(self.fragments.deadline(limits), is_over_limit);
+            }
+            Dissected::UnknownLink(link_type) => {
+                self.loss(BlindKind::LinkType, &format!("link type {link_type}"), packet.tap, 1, observer);
             }
             Dissected::Unread(Loss(kind, detail)) => {
-                self.stages.detection.engine.other_loss(
-                    *kind,
-                    detail,
-                    LinkEnds::UNKNOWN,
-                    packet,
-                    1,
-                    observer,
-                );
-                self.provenance().note_unclaimed(|| origin.span(bytes));
+                cx.detection.engine.other_loss(*kind, detail, LinkEnds::UNKNOWN, packet, 1);
             }
-            Dissected::Other => self.provenance().note_unclaimed(|| origin.span(bytes)),
+            Dissected::Other => {}
+        }
+        if matches!(dissected, Dissected::UnknownLink(_) | Dissected::Unread(_) | Dissected::Other) {
+            self.provenance().note_unclaimed(|| origin.span(bytes));
         }
     }
 
@@ -206,25 +211,22 @@ impl Analysis {
         let dissected = net::dissect_reassembled(whole.key, body, tunnels);
         if body.missing > 0 && matches!(dissected, Dissected::Unread(_)) {
             let loss = Loss(body.cause, "IP fragments without their first");
-            self.stages.detection.loss_between(hosts, loss, packet, observer);
+            self.stages.context(packet, observer).detection.loss_between(hosts, loss, packet);
             self.provenance().note_unclaimed(|| origin.span(body.bytes));
         } else {
             let (packets, tunnels) = (&whole.packets, tunnels.saturating_sub(1));
-            self.dispatch(
-                &dissected,
-                &Input { packet, packets, bytes: body.bytes, origin, tunnels },
-                observer,
-            );
+            let input = Input { packet, packets, bytes: body.bytes, origin, tunnels };
+            self.dispatch(&dissected, &input, observer);
         }
         if whole.conflict {
             let loss = Loss(BlindKind::Overlap, "IP fragments differ");
-            let cx = &mut PacketContext::without_bytes(&mut self.stages, packet, observer);
+            let cx = &mut self.stages.context(packet, observer);
             let is_reported = match dissected {
                 Dissected::Udp(tuple, _) | Dissected::Tcp(tuple, _) => self.flows.loss(&tuple, loss, cx),
                 _ => false,
             };
             if !is_reported {
-                self.stages.detection.loss_between(hosts, loss, packet, observer);
+                cx.detection.loss_between(hosts, loss, packet);
             }
         }
     }
@@ -232,12 +234,13 @@ impl Analysis {
     /// Ends the waits that are over, and makes room where a limit is exceeded.
     fn expire(&mut self, now: Nanos, observer: &mut dyn Observer) {
         self.expire_fragments(now, observer);
-        self.flows.expire(now, &mut PacketContext::without_bytes(&mut self.stages, self.latest, observer));
-        let Stages { settings, detection, .. } = &mut self.stages;
-        detection.expire_records(now, &settings.context(), observer);
+        let cx = &mut self.stages.context(self.latest, observer);
+        self.flows.expire(now, cx);
+        cx.detection.expire_records(now);
+        let Stages { settings, waiting, .. } = &mut self.stages;
         let deadlines =
-            [self.fragments.deadline(&settings.limits), detection.records.deadline(), self.flows.deadline()];
-        detection.next_expiry = deadlines.into_iter().flatten().min().unwrap_or(Nanos::MAX);
+            [self.fragments.deadline(&settings.limits), waiting.records.deadline(), self.flows.deadline()];
+        waiting.next_expiry = deadlines.into_iter().flatten().min().unwrap_or(Nanos::MAX);
     }
 
     fn expire_fragments(&mut self, now: Nanos, observer: &mut dyn Observer) {
@@ -250,7 +253,7 @@ impl Analysis {
     /// A bare bundle file is one transfer on a flow of its own. Empty bytes end it.
     fn bundle_file(&mut self, packet: PacketRef, bytes: &[u8], observer: &mut dyn Observer) {
         self.latest = packet;
-        let cx = &mut PacketContext::without_bytes(&mut self.stages, packet, observer);
+        let cx = &mut self.stages.context(packet, observer);
         let (flow, transfer) = self.bundle_file.get_or_insert_with(|| {
             let mut flow = FlowState::new(packet.number, None);
             let mut sink = cx.sink(&mut flow);

@@ -1,6 +1,5 @@
 //! Joins administrative records that are spread over bundle fragments.
 
-use super::engine::Location;
 use super::observer::{CarrierInfo, FlowDirection};
 use crate::base::limits::Limits;
 use crate::base::loss::{BlindKind, Loss};
@@ -13,7 +12,6 @@ use crate::net::reassembly::{Piece, Reassembler, Receiver};
 use crate::net::{Body, LinkEnds};
 
 /// The fragment that a record was first seen in, and where.
-#[derive(Clone)]
 pub(super) struct FirstFragment {
     pub bundle: Bundle,
     pub flow: FlowDirection,
@@ -63,7 +61,9 @@ impl Records {
     /// The EIDs that a fragment makes readable become its own.
     pub fn add(
         &mut self,
-        at: Location<'_>,
+        flow: &FlowDirection,
+        via: &CarrierInfo,
+        packet: PacketRef,
         fragment: &mut Bundle,
         bytes: &[u8],
         cx: &Context<'_>,
@@ -71,20 +71,15 @@ impl Records {
         let (offset, total) = fragment.primary.fragment.unwrap_or_default();
         let (created, sequence) = (fragment.primary.created, fragment.primary.sequence);
         let identity = Identity { source: fragment.source().clone(), created, sequence, fragment: None };
-        let piece = Piece {
-            position: Position::Offset(offset),
-            body: Body::whole(bytes),
-            end: Some(Position::Offset(total)),
-        };
+        let (position, end) = (Position::Offset(offset), Some(Position::Offset(total)));
         let (known, range) = (fragment.eids.len(), fragment.payload().map(|block| block.data.clone()));
         let bundle = Bundle { checked_eids: known, raw: RawBytes::default(), ..fragment.clone() };
-        let first = Box::new(FirstFragment { bundle, flow: *at.flow, via: *at.via });
+        let first = Box::new(FirstFragment { bundle, flow: *flow, via: *via });
         let mut reader =
             RecordReader { outer: Some(fragment), abandoned: None, cx, out: Contents::default() };
-        self.0.add((at.flow.ends, identity), piece, at.packet, &mut reader, |_| Partial {
-            payload: Payload::of_record(total),
-            first,
-        });
+        let begin = |_: &mut _| Partial { payload: Payload::of_record(total), first };
+        let piece = Piece { position, body: Body::whole(bytes), end };
+        self.0.add((flow.ends, identity), piece, packet, &mut reader, begin);
         let out = reader.out;
         for found in fragment.eids.iter_mut().skip(known) {
             found.range = range.clone().unwrap_or_default();
@@ -92,12 +87,17 @@ impl Records {
         out
     }
 
-    /// Reads the record that has waited longest as it stands.
-    pub fn abandon_oldest(
+    /// Reads the next record that has waited too long, or that memory is needed from, as it stands.
+    pub fn abandon(
         &mut self,
-        cause: BlindKind,
+        now: Nanos,
         cx: &Context<'_>,
     ) -> Option<(Box<FirstFragment>, PacketRef, Contents)> {
+        let cause = match self.deadline()? {
+            deadline if deadline <= now => BlindKind::Incomplete,
+            _ if self.footprint() > cx.limits.fragments => BlindKind::Limit,
+            _ => return None,
+        };
         let mut reader = RecordReader { outer: None, abandoned: None, cx, out: Contents::default() };
         self.0.abandon_oldest(cause, &mut reader);
         reader.abandoned.map(|(outer, packet)| (outer, packet, reader.out))
@@ -120,7 +120,7 @@ impl Receiver for RecordReader<'_> {
         match chunk {
             Chunk::Data(bytes) => partial.payload.feed(bytes, outer, self.cx, &mut self.out),
             Chunk::Gap(length, cause) => {
-                partial.payload.gap(length.unwrap_or(u64::MAX), cause, outer, self.cx, &mut self.out)
+                partial.payload.gap(length.unwrap_or(u64::MAX), cause, outer, self.cx, &mut self.out);
             }
             Chunk::UnitStart => {}
             Chunk::Conflict => {

@@ -3,9 +3,7 @@
 use slab::Slab;
 
 use super::detection::{Detection, FlowState};
-use super::engine::Location;
-use super::observer::{CarrierInfo, Observer};
-use super::settings::Settings;
+use super::observer::CarrierInfo;
 use crate::base::loss::{BlindKind, Loss};
 use crate::bundle::{Bundle, Context, Decoder, EidField, Layout, Out};
 use crate::capture::PacketRef;
@@ -32,78 +30,65 @@ pub(super) struct Transfers {
     pub footprint: usize,
 }
 
-/// The stages that all flows share.
-pub(super) struct Stages {
-    pub settings: Settings,
-    pub carriers: Shared,
-    pub transfers: Transfers,
-    pub detection: Detection,
-}
-
-/// A packet on its way to a flow.
+/// A packet on its way to a flow, with the stages that all flows share.
 pub(super) struct PacketContext<'a> {
-    pub stages: &'a mut Stages,
-    pub observer: &'a mut dyn Observer,
-    pub packet: PacketRef,
-    /// Its own number, or those of its IP fragments.
+    pub detection: Detection<'a>,
+    pub carriers: &'a mut Shared,
+    pub transfers: &'a mut Transfers,
+    /// Its own number, or those of its IP fragments. A timer has none.
     pub packets: &'a [u64],
     pub origin: Origin,
 }
 
 impl<'a> PacketContext<'a> {
-    /// For a timer or a loss, which brings no bytes of its own.
-    pub fn without_bytes(stages: &'a mut Stages, packet: PacketRef, observer: &'a mut dyn Observer) -> Self {
-        Self { stages, observer, packet, packets: &[], origin: Origin::default() }
+    pub fn packet(&self) -> PacketRef {
+        self.detection.engine.packet
     }
 
-    #[inline]
-    pub fn sink<'b>(&'b mut self, flow: &'b mut FlowState) -> FlowSink<'b> {
-        let Stages { settings, transfers, detection, .. } = self.stages;
-        FlowSink { flow, settings, transfers, detection, observer: self.observer, packet: self.packet }
-    }
-
-    /// Runs a flow's carriers, with their output going to its sink.
+    /// Runs a flow's carriers as of some packet, with their output going to its sink.
     #[inline]
     pub fn with_carriers<T>(
         &mut self,
         flow: &mut FlowState,
+        packet: PacketRef,
         run: impl FnOnce(&mut carrier::Context<'_>) -> T,
     ) -> T {
-        let (Stages { settings, carriers, transfers, detection }, packet) = (&mut *self.stages, self.packet);
-        let sink = &mut FlowSink { flow, settings, transfers, detection, observer: self.observer, packet };
-        run(&mut carrier::Context::new(settings.carrier_config(), sink, carriers, packet, self.origin))
+        let current = std::mem::replace(&mut self.detection.engine.packet, packet);
+        let config = self.detection.settings.carrier_config();
+        let sink = &mut FlowSink { flow, transfers: self.transfers, detection: &mut self.detection };
+        let result = run(&mut carrier::Context::new(config, sink, self.carriers, packet, self.origin));
+        self.detection.engine.packet = current;
+        result
+    }
+
+    pub fn sink<'b>(&'b mut self, flow: &'b mut FlowState) -> FlowSink<'b, 'a> {
+        FlowSink { flow, transfers: self.transfers, detection: &mut self.detection }
     }
 
     /// Tells the observer which flow the packet is part of.
-    #[inline]
     pub fn assign_to(&mut self, flow: &FlowState) {
         for packet in self.packets {
-            self.observer.packet_in_flow(*packet, flow.directions[0].id);
+            self.detection.engine.observer.packet_in_flow(*packet, flow.directions[0].id);
         }
     }
 }
 
-pub(super) struct FlowSink<'a> {
+pub(super) struct FlowSink<'a, 'b> {
     flow: &'a mut FlowState,
-    settings: &'a Settings,
     transfers: &'a mut Transfers,
-    detection: &'a mut Detection,
-    observer: &'a mut dyn Observer,
-    packet: PacketRef,
+    detection: &'a mut Detection<'b>,
 }
 
-impl FlowSink<'_> {
+impl FlowSink<'_, '_> {
     #[inline]
     fn decode<T>(
         &mut self,
         transfer: usize,
         call: impl FnOnce(&mut Decoder, &Context<'_>, &mut dyn Out) -> T,
     ) -> T {
-        let (Transfer { decoder, side, via, footprint }, cx) =
-            (&mut *self.transfers.open[transfer], &self.settings.context());
-        let Self { flow, detection, observer, packet, .. } = self;
-        let out =
-            &mut Bundles { flow, side: *side, via, packet: *packet, detection, cx, observer: *observer };
+        let Transfer { decoder, side, via, footprint } = &mut *self.transfers.open[transfer];
+        let cx = &self.detection.settings.context();
+        let out = &mut Bundles { flow: self.flow, side: *side, via, detection: self.detection };
         let result = call(decoder, cx, out);
         // Most transfers are about to end, so counting their memory would be wasted.
         if !decoder.is_idle() {
@@ -114,18 +99,17 @@ impl FlowSink<'_> {
     }
 }
 
-impl Sink for FlowSink<'_> {
+impl Sink for FlowSink<'_, '_> {
     fn is_dtn(&self) -> bool {
         self.flow.is_dtn
     }
 
-    #[inline]
     fn mark_dtn(&mut self) {
-        self.detection.mark_dtn(self.flow, self.observer);
+        self.detection.mark_dtn(self.flow);
     }
 
     fn set_packet(&mut self, packet: PacketRef) {
-        self.packet = packet;
+        self.detection.engine.packet = packet;
     }
 
     fn begin(&mut self, start: &TransferStart) -> usize {
@@ -173,54 +157,51 @@ impl Sink for FlowSink<'_> {
 
     fn node_id(&mut self, NodeId { side, path, field, id, bytes, decrypted }: NodeId<'_>) {
         self.mark_dtn();
+        let engine = &mut self.detection.engine;
         if path.last().opening_messages() > 0 {
-            self.flow.opening = self.flow.opening.max(self.packet.number);
+            self.flow.opening = self.flow.opening.max(engine.packet.number);
         }
-        let (opening, since, source) = (self.flow.opening, self.packet.earliest, DataSource::UNTRACKED);
+        let (opening, since, source) = (self.flow.opening, engine.packet.earliest, DataSource::UNTRACKED);
         let via = &CarrierInfo { path, transfer: None, decrypted, opening, since, source };
-        let at = Location { flow: &self.flow.directions[side], via, packet: self.packet };
-        self.observer.node_id_bytes(bytes);
-        self.detection.engine.node_id(at, EidField { field, decoded: id, range: 0..0 }, self.observer);
+        engine.observer.node_id_bytes(bytes);
+        let node = EidField { field, decoded: id, range: 0..0 };
+        engine.apply_rules(&self.flow.directions[side], via, None, &[node], true);
     }
 
     fn message(&mut self, message: &Message<'_>) {
-        self.observer.message(message);
+        self.detection.engine.observer.message(message);
     }
 
     fn refused(&mut self, side: usize, number: u64, reason: &'static str) {
-        self.observer.refused(&self.flow.directions[side], number, reason, self.packet);
+        let engine = &mut self.detection.engine;
+        engine.observer.refused(&self.flow.directions[side], number, reason, engine.packet);
     }
 
     fn loss(&mut self, side: usize, loss: Loss) {
-        self.detection.loss(self.flow, side, loss, self.packet, self.observer);
+        self.detection.loss(self.flow, side, loss);
     }
 }
 
 /// Takes the bundles of one transfer. Any bundle shows its flow to be DTN, since until then the decoder is strict.
-struct Bundles<'a> {
+struct Bundles<'a, 'b> {
     flow: &'a mut FlowState,
     side: usize,
     via: &'a CarrierInfo,
-    packet: PacketRef,
-    detection: &'a mut Detection,
-    cx: &'a Context<'a>,
-    observer: &'a mut dyn Observer,
+    detection: &'a mut Detection<'b>,
 }
 
-impl Out for Bundles<'_> {
+impl Out for Bundles<'_, '_> {
     fn progress(&mut self, bundle: &mut Bundle) {
-        self.detection.mark_dtn(self.flow, self.observer);
-        let at = Location { flow: &self.flow.directions[self.side], via: self.via, packet: self.packet };
-        self.detection.engine.progress(at, bundle, self.observer);
+        self.detection.mark_dtn(self.flow);
+        self.detection.engine.progress(&self.flow.directions[self.side], self.via, bundle);
     }
 
     fn bundle(&mut self, bundle: &mut Bundle) {
-        self.detection.mark_dtn(self.flow, self.observer);
-        let at = Location { flow: &self.flow.directions[self.side], via: self.via, packet: self.packet };
-        self.detection.bundle(at, bundle, self.cx, self.observer);
+        self.detection.mark_dtn(self.flow);
+        self.detection.bundle(&self.flow.directions[self.side], self.via, bundle);
     }
 
     fn loss(&mut self, loss: Loss) {
-        self.detection.loss(self.flow, self.side, loss, self.packet, self.observer);
+        self.detection.loss(self.flow, self.side, loss);
     }
 }

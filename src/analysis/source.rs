@@ -112,13 +112,8 @@ impl Source {
         }
         // Stopping is how a run on an interface or a pipe ends, but a file had more to read.
         if interrupted && self.capture.progress().is_some() {
-            analysis.loss(
-                BlindKind::Incomplete,
-                "the run was stopped before the end of the input",
-                0,
-                1,
-                observer,
-            );
+            let detail = "the run was stopped before the end of the input";
+            analysis.loss(BlindKind::Incomplete, detail, 0, 1, observer);
         }
         analysis.finish(observer);
     }

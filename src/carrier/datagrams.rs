@@ -49,10 +49,7 @@ impl Datagrams {
             self.decoders.len() - 1
         });
         let decoder = &mut self.decoders[index].1;
-        if let Err(rejected) = decoder.read(&datagram, &config, &mut Output { cx, above, carrier }) {
-            cx.loss(rejected.loss);
-            cx.unclaimed(rejected.rest);
-        }
+        decoder.read(&datagram, &config, &mut Output { cx, above, carrier });
         if !input.has_magic && decoder.is_confirmed() {
             self.expected = Some(carrier);
         }

@@ -54,16 +54,8 @@ impl<'a> Context<'a> {
         packet: PacketRef,
         origin: Origin,
     ) -> Self {
-        Self {
-            config,
-            sink,
-            shared,
-            packet,
-            origin,
-            below: CarrierPath::default(),
-            side: 0,
-            decrypted: false,
-        }
+        let below = CarrierPath::default();
+        Self { config, sink, shared, packet, origin, below, side: 0, decrypted: false }
     }
 
     #[inline]
@@ -83,7 +75,6 @@ impl<'a> Context<'a> {
     }
 
     /// For the layer above this one, which may change it at will.
-    #[inline]
     pub(super) fn above(&mut self, path: CarrierPath) -> Context<'_> {
         Context { sink: &mut *self.sink, shared: &mut *self.shared, below: path, ..*self }
     }
@@ -219,6 +210,12 @@ impl Output<'_, '_> {
         self.cx.set_packet(packet);
     }
 
+    /// Hands back the bytes that the decoder gives up on.
+    pub fn reject(&mut self, rest: &[u8], loss: Loss) {
+        self.cx.loss(loss);
+        self.cx.unclaimed(rest);
+    }
+
     /// `bytes` held the ID: they are the ID alone, or its whole datagram.
     pub fn node_id(&mut self, field: Field, id: Decoded, bytes: &[u8]) {
         let (side, path, decrypted) = (self.cx.side, self.path(), self.cx.decrypted);
@@ -244,10 +241,5 @@ impl Output<'_, '_> {
 
     pub fn stream(&mut self, channel: u64, chunk: Chunk<'_>) {
         self.above.chunk(channel, chunk, &mut self.cx.above(self.path()));
-    }
-
-    /// A loss that is neither a gap in a channel nor bytes to hand back.
-    pub fn loss(&mut self, loss: Loss) {
-        self.cx.loss(loss);
     }
 }

@@ -5,7 +5,6 @@
 
 use super::message::MessageReader;
 use super::output::{Config, Output};
-use crate::base::loss::Loss;
 use crate::base::wire::Result;
 use crate::net::Body;
 
@@ -70,19 +69,9 @@ pub enum Expected {
     AnotherCarrier,
 }
 
-/// The bytes that a decoder gave up on, and why.
-pub struct Rejected<'a> {
-    pub rest: &'a [u8],
-    pub loss: Loss,
-}
-
 pub trait DatagramDecoder: Send {
-    fn read<'a>(
-        &mut self,
-        datagram: &Datagram<'a>,
-        config: &Config<'_>,
-        out: &mut Output<'_, '_>,
-    ) -> std::result::Result<(), Rejected<'a>>;
+    /// Bytes that it gives up on go to [`Output::reject`].
+    fn read(&mut self, datagram: &Datagram<'_>, config: &Config<'_>, out: &mut Output<'_, '_>);
 
     /// Whether what it has read shows the flow to be this carrier's. It matters only without a magic number.
     fn is_confirmed(&self) -> bool {

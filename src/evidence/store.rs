@@ -64,7 +64,7 @@ impl Classifier {
                 self.first_fragments.insert(packet.number, Role::of(&start, &self.settings));
                 Some(Role::Unknown)
             }
-            Dissected::Other | Dissected::Unread(_) => None,
+            Dissected::Other | Dissected::Unread(_) | Dissected::UnknownLink(_) => None,
             dissected => Some(Role::of(&dissected, &self.settings)),
         }
     }

@@ -25,6 +25,8 @@ pub enum Dissected<'a> {
     Fragment(Fragment<'a>),
     /// The ports were captured, but not the rest of their header.
     Cut(FiveTuple, BlindKind),
+    /// A link type that is not supported.
+    UnknownLink(u16),
     /// There is no telling what the packet held.
     Unread(Loss),
     /// A protocol that is not decoded.
@@ -56,7 +58,7 @@ pub fn dissect_frame<'a>(packet: &Packet<'a>, tunnels: usize) -> Dissected<'a> {
     match first {
         Some(Ok(layer)) => dissect(layer, IpPair::default(), body, tunnels + 1),
         Some(Err(error)) => failed(error, body),
-        None => Dissected::Unread(Loss(BlindKind::LinkType, "")),
+        None => Dissected::UnknownLink(packet.link_type),
     }
 }
 

@@ -7,7 +7,7 @@ use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Content, Output, UnitId};
 use crate::carrier::protocol::{
     Datagram, DatagramCarrier, DatagramDecoder, Evidence, FieldValue, FilterField, Input, Next, Protocol,
-    Rejected, StreamCarrier, StreamDecoder,
+    StreamCarrier, StreamDecoder,
 };
 use crate::net::Body;
 use crate::net::ordered::{Chunk, Position};
@@ -46,19 +46,15 @@ struct Frames {
 }
 
 impl DatagramDecoder for Frames {
-    fn read<'a>(
-        &mut self,
-        &Datagram { body, .. }: &Datagram<'a>,
-        _: &Config<'_>,
-        out: &mut Output<'_, '_>,
-    ) -> std::result::Result<(), Rejected<'a>> {
+    fn read(&mut self, datagram: &Datagram<'_>, _: &Config<'_>, out: &mut Output<'_, '_>) {
+        let body = datagram.body;
         let (kind, channel, count, data) =
             (body.bytes[3], body.bytes[4], body.bytes[5], body.after(6).unwrap());
         let next_count =
             std::mem::replace(&mut self.next_counts[usize::from(channel)], count.wrapping_add(1));
         let (channel, index) = (u64::from(channel), u64::from(count));
         if data.missing > 0 {
-            out.loss(Loss::missing(data.cause));
+            out.reject(&[], Loss::missing(data.cause));
         }
         match kind {
             WHOLE => out.datagram(channel, data),
@@ -77,7 +73,6 @@ impl DatagramDecoder for Frames {
                 out.stream(channel, Chunk::Data(data.bytes));
             }
         }
-        Ok(())
     }
 }
 

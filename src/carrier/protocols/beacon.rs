@@ -5,9 +5,7 @@ use crate::base::wire::{Error, Reader, Result, require};
 use crate::bundle::Field;
 use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Output};
-use crate::carrier::protocol::{
-    Datagram, DatagramCarrier, DatagramDecoder, Expected, Input, Protocol, Rejected,
-};
+use crate::carrier::protocol::{Datagram, DatagramCarrier, DatagramDecoder, Expected, Input, Protocol};
 use crate::eid::{Decoded, Eid, Schemes};
 
 pub const PROTOCOL: Protocol = Protocol {
@@ -30,12 +28,7 @@ const HAS_PERIOD: u8 = 0x8;
 struct Decoder;
 
 impl DatagramDecoder for Decoder {
-    fn read<'a>(
-        &mut self,
-        datagram: &Datagram<'a>,
-        config: &Config<'_>,
-        out: &mut Output<'_, '_>,
-    ) -> std::result::Result<(), Rejected<'a>> {
+    fn read(&mut self, datagram: &Datagram<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
         let bytes = datagram.body.bytes;
         if let Ok(Some(id)) = beacon(datagram, config.schemes) {
             out.node_id(Field::Beacon, id, bytes);
@@ -44,7 +37,6 @@ impl DatagramDecoder for Decoder {
         if reader.bytes("beacon", bytes.len() as u64).is_ok() {
             out.message("Beacon", &mut reader);
         }
-        Ok(())
     }
 }
 

@@ -6,7 +6,7 @@ use crate::bundle::{self, Layout};
 use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Content, Output, UnitId};
 use crate::carrier::protocol::{
-    Datagram, DatagramCarrier, DatagramDecoder, Expected, FieldValue, FilterField, Input, Protocol, Rejected,
+    Datagram, DatagramCarrier, DatagramDecoder, Expected, FieldValue, FilterField, Input, Protocol,
 };
 use crate::net::Body;
 use crate::net::ordered::Position;
@@ -77,22 +77,19 @@ struct Decoder {
 }
 
 impl DatagramDecoder for Decoder {
-    fn read<'a>(
-        &mut self,
-        &Datagram { body, .. }: &Datagram<'a>,
-        config: &Config<'_>,
-        out: &mut Output<'_, '_>,
-    ) -> std::result::Result<(), Rejected<'a>> {
+    fn read(&mut self, datagram: &Datagram<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
+        let body = datagram.body;
         let (mut reader, mut rest) = (MessageReader::new(body.bytes, config.wants_messages), body.bytes);
         let read = segments(&mut reader, body, |segment, reader| {
             out.message(segment.name, reader);
             rest = reader.rest();
             self.accept(segment, config, out);
         });
-        read.map_err(|error| match error {
-            Error::Short if body.missing > 0 => Rejected { rest, loss: Loss::missing(body.cause) },
-            _ => Rejected { rest, loss: Loss(BlindKind::Undecodable, "bytes after an LTP segment") },
-        })
+        match read {
+            Ok(()) => {}
+            Err(Error::Short) if body.missing > 0 => out.reject(rest, Loss::missing(body.cause)),
+            Err(_) => out.reject(rest, Loss(BlindKind::Undecodable, "bytes after an LTP segment")),
+        }
     }
 
     fn is_confirmed(&self) -> bool {

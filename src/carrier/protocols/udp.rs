@@ -4,7 +4,7 @@ use crate::base::wire::{Error, Result, require};
 use crate::bundle::{self, Layout, looks_like_bundle_start};
 use crate::carrier::output::{Config, Output};
 use crate::carrier::protocol::{
-    Datagram, DatagramCarrier, DatagramDecoder, FieldValue, FilterField, Input, Protocol, Rejected,
+    Datagram, DatagramCarrier, DatagramDecoder, FieldValue, FilterField, Input, Protocol,
 };
 
 pub const PROTOCOL: Protocol = Protocol {
@@ -42,16 +42,8 @@ fn probe(Datagram { body, is_dtn, .. }: &Datagram<'_>, config: &Config<'_>) -> R
 struct Decoder;
 
 impl DatagramDecoder for Decoder {
-    fn read<'a>(
-        &mut self,
-        datagram: &Datagram<'a>,
-        _: &Config<'_>,
-        out: &mut Output<'_, '_>,
-    ) -> std::result::Result<(), Rejected<'a>> {
-        if !datagram.is_dtn {
-            out.mark_dtn();
-        }
+    fn read(&mut self, datagram: &Datagram<'_>, _: &Config<'_>, out: &mut Output<'_, '_>) {
+        out.mark_dtn();
         out.bundles(Layout::Single, datagram.body);
-        Ok(())
     }
 }

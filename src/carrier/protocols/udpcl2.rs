@@ -7,7 +7,7 @@ use crate::base::wire::{Error, Result, require};
 use crate::bundle::{Field, Layout};
 use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Content, Output, UnitId};
-use crate::carrier::protocol::{Datagram, DatagramCarrier, DatagramDecoder, Input, Protocol, Rejected};
+use crate::carrier::protocol::{Datagram, DatagramCarrier, DatagramDecoder, Input, Protocol};
 use crate::eid::Decoded;
 use crate::net::Body;
 use crate::net::ordered::Position;
@@ -43,33 +43,27 @@ fn probe(Datagram { body, is_dtn, .. }: &Datagram<'_>, _: &Config<'_>) -> Result
 struct Decoder;
 
 impl DatagramDecoder for Decoder {
-    fn read<'a>(
-        &mut self,
-        &Datagram { body, source_port, .. }: &Datagram<'a>,
-        config: &Config<'_>,
-        out: &mut Output<'_, '_>,
-    ) -> std::result::Result<(), Rejected<'a>> {
+    fn read(&mut self, datagram: &Datagram<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
+        let Datagram { body, source_port, .. } = *datagram;
         let mut reader = MessageReader::new(body.bytes, config.wants_messages);
         let read = extensions(&mut reader, body, &mut |extension| match extension {
             Extension::Transfer(number, piece) => {
-                out.piece(
-                    UnitId { owner: source_port.into(), number },
-                    Content::Bundles(Layout::Single),
-                    piece,
-                );
+                let unit = UnitId { owner: source_port.into(), number };
+                out.piece(unit, Content::Bundles(Layout::Single), piece);
             }
             Extension::SenderNodeId(id) if id.is_evidence() || out.is_dtn() => {
                 out.node_id(Field::SessionNode, id, body.bytes);
             }
             Extension::SenderNodeId(_) => {}
         });
-        let loss = match read {
-            Ok(()) => None,
-            Err(Error::Short) if body.missing > 0 => Some(Loss::missing(body.cause)),
-            Err(_) => Some(Loss(BlindKind::Undecodable, "a malformed UDPCL extension map")),
-        };
         out.message("Extension Map", &mut reader);
-        loss.map_or(Ok(()), |loss| Err(Rejected { rest: reader.rest(), loss }))
+        match read {
+            Ok(()) => {}
+            Err(Error::Short) if body.missing > 0 => out.reject(reader.rest(), Loss::missing(body.cause)),
+            Err(_) => {
+                out.reject(reader.rest(), Loss(BlindKind::Undecodable, "a malformed UDPCL extension map"))
+            }
+        }
     }
 }
 
