@@ -1,14 +1,13 @@
 //! Sums up hits: one finding for each rule, field and EID on a link.
 
 use std::cmp::Reverse;
-use std::hash::{Hash, Hasher};
 
 use indexmap::Equivalent;
 use smallvec::SmallVec;
 
 use super::level::Level;
 use super::observer::Sighting;
-use super::table::{Capacity, Entry, Key, Table, eid_digest};
+use super::table::{Entry, Key, Rank, Table, eid_digest};
 use crate::bundle::Field;
 use crate::capture::PacketRef;
 use crate::carrier::Carrier;
@@ -74,11 +73,11 @@ impl Occurrences {
     }
 }
 
-/// What tells one finding from another.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct FindingKey {
+/// What tells one finding from another. A lookup borrows the EID from the sighting, and so allocates nothing.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct FindingKey<E = Eid> {
     pub rule: Rule,
-    pub subject: Option<(Field, Eid)>,
+    pub subject: Option<(Field, E)>,
     pub ends: LinkEnds,
     /// Sightings from after a waiver expired are a finding of their own.
     pub waiver: Option<u32>,
@@ -86,7 +85,8 @@ pub struct FindingKey {
 
 impl FindingKey {
     pub fn new(sighting: &Sighting<'_>, hit: Hit) -> Self {
-        FindingKeyRef::new(sighting, hit).to_key()
+        let FindingKey { rule, subject, ends, waiver } = FindingKey::borrowed(sighting, hit);
+        Self { rule, subject: subject.map(|(field, eid)| (field, eid.clone())), ends, waiver }
     }
 
     pub fn eid(&self) -> Option<&Eid> {
@@ -96,18 +96,6 @@ impl FindingKey {
     pub fn field(&self) -> Option<Field> {
         self.subject.as_ref().map(|subject| subject.0)
     }
-
-    #[inline]
-    fn borrowed(&self) -> FindingKeyRef<'_> {
-        let subject = self.subject.as_ref().map(|(field, eid)| (*field, eid));
-        FindingKeyRef { rule: self.rule, subject, ends: &self.ends, waiver: self.waiver }
-    }
-}
-
-impl Hash for FindingKey {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.borrowed().hash(state);
-    }
 }
 
 impl Key for FindingKey {
@@ -116,39 +104,26 @@ impl Key for FindingKey {
     }
 }
 
-/// A [`FindingKey`] that borrows from a sighting, so that a lookup copies nothing.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct FindingKeyRef<'a> {
-    pub rule: Rule,
-    subject: Option<(Field, &'a Eid)>,
-    ends: &'a LinkEnds,
-    waiver: Option<u32>,
-}
-
-impl<'a> FindingKeyRef<'a> {
+impl<'a> FindingKey<&'a Eid> {
     #[inline]
-    pub fn new(sighting: &Sighting<'a>, hit: Hit) -> Self {
+    pub(super) fn borrowed(sighting: &Sighting<'a>, hit: Hit) -> Self {
         let subject = sighting.subject(hit).map(|found| (found.field, &found.decoded.eid));
-        Self { rule: hit.rule, subject, ends: &sighting.flow.ends, waiver: hit.waiver }
+        Self { rule: hit.rule, subject, ends: sighting.flow.ends, waiver: hit.waiver }
     }
 
-    /// For [`Table::find`].
+    /// For [`Table::entry`].
     #[inline]
-    pub fn digest(self) -> u64 {
+    pub(super) fn digest(&self) -> u64 {
         let subject = self.subject.map_or(0, |(field, eid)| eid_digest(eid) ^ (field as u64) << 16);
         self.ends.digest() ^ (subject ^ (self.rule as u64) << 24).rotate_left(12)
     }
-
-    pub fn to_key(self) -> FindingKey {
-        let subject = self.subject.map(|(field, eid)| (field, eid.clone()));
-        FindingKey { rule: self.rule, subject, ends: *self.ends, waiver: self.waiver }
-    }
 }
 
-impl Equivalent<FindingKey> for FindingKeyRef<'_> {
+impl Equivalent<FindingKey> for FindingKey<&Eid> {
     #[inline]
     fn equivalent(&self, key: &FindingKey) -> bool {
-        *self == key.borrowed()
+        (self.rule, self.waiver, &self.ends) == (key.rule, key.waiver, &key.ends)
+            && self.subject == key.field().zip(key.eid())
     }
 }
 
@@ -184,12 +159,8 @@ impl Entry for FindingStats {
         }
     }
 
-    fn last_packet(&self) -> u64 {
-        self.seen.last.number
-    }
-
-    fn level(&self) -> Level {
-        self.level
+    fn rank(&self) -> Rank {
+        (self.level, self.seen.last.number)
     }
 }
 
@@ -214,10 +185,6 @@ struct Quota {
 }
 
 impl Quota {
-    fn new(limit: usize) -> Self {
-        Self { limit, by_severity: [[0; Severity::ALL.len()]; 2], by_rule: [[0; Rule::ALL.len()]; 2] }
-    }
-
     fn admit(&mut self, hit: Hit) -> bool {
         let waived = usize::from(hit.waiver.is_some());
         let of_severity = &mut self.by_severity[waived][hit.severity as usize];
@@ -233,28 +200,24 @@ impl Quota {
 pub struct Findings {
     table: Table<FindingKey, FindingStats>,
     quota: Quota,
-    /// Hits that there was no room to list.
-    pub unlisted: u64,
 }
 
 impl Findings {
     /// Keeps the first `limit` findings of each severity.
     pub fn new(limit: usize) -> Self {
-        Self { table: Table::unbounded(), quota: Quota::new(limit), unlisted: 0 }
+        let quota = Quota { limit, by_severity: [[0; _]; 2], by_rule: [[0; _]; 2] };
+        Self { table: Table::keep_first(usize::MAX), quota }
     }
 
-    /// Keeps `limit` findings in all, as [`Capacity::KeepRecent`] does.
+    /// Keeps `limit` findings in all, as [`Table::keep_recent`] does. Only such findings are taken or merged.
     pub fn recent(limit: usize) -> Self {
-        Self { table: Table::new(Capacity::KeepRecent(limit)), ..Self::new(usize::MAX) }
+        Self { table: Table::keep_recent(limit), ..Self::new(usize::MAX) }
     }
 
     /// Returns false if there was no room for the hit.
     #[inline]
     pub fn add(&mut self, sighting: &Sighting<'_>, hit: Hit) -> bool {
-        let Some(stats) = self.entry(sighting, hit) else {
-            self.unlisted += 1;
-            return false;
-        };
+        let Some(stats) = self.entry(sighting, hit) else { return false };
         stats.seen.add(sighting.packet, 1);
         if sighting.bundle.is_none_or(|bundle| bundle.depth == 0) {
             stats.clear_encapsulated();
@@ -271,15 +234,8 @@ impl Findings {
 
     #[inline]
     fn entry(&mut self, sighting: &Sighting<'_>, hit: Hit) -> Option<&mut FindingStats> {
-        let key = FindingKeyRef::new(sighting, hit);
-        let index = self.table.find(key.digest(), &key).or_else(|| self.insert(sighting, hit))?;
-        Some(self.table.at_mut(index))
-    }
-
-    #[inline(never)]
-    fn insert(&mut self, sighting: &Sighting<'_>, hit: Hit) -> Option<usize> {
-        let key = self.quota.admit(hit).then(|| FindingKey::new(sighting, hit))?;
-        let stats = FindingStats {
+        let key = FindingKey::borrowed(sighting, hit);
+        let stats = || FindingStats {
             severity: hit.severity,
             level: Level::of(hit),
             link: sighting.flow.link,
@@ -288,18 +244,15 @@ impl Findings {
             seen: Occurrences::new(sighting.packet),
             serials: None,
         };
-        self.table.make_room(&key).then(|| self.table.push(key, stats))
+        let new = || self.quota.admit(hit).then(|| (FindingKey::new(sighting, hit), stats()));
+        Some(self.table.entry(key.digest(), &key, new)?.1)
     }
 
     /// Returns its findings, and starts afresh.
     pub fn take(&mut self) -> Self {
-        let empty = Quota::new(self.quota.limit);
-        let (quota, unlisted) =
-            (std::mem::replace(&mut self.quota, empty), std::mem::take(&mut self.unlisted));
-        Self { table: self.table.take(), quota, unlisted }
+        Self { table: self.table.take(), quota: self.quota.clone() }
     }
 
-    /// Adds what was found later. No quota applies, so this is for a table made by [`Self::recent`].
     pub fn merge(&mut self, later: Self) {
         self.table.merge(later.table);
     }

@@ -100,13 +100,7 @@ pub struct LinkTotals {
     pub bytes: u64,
     /// The worst of its hits that are not waived.
     pub worst: Option<Severity>,
-    carriers: CarrierSet,
-}
-
-impl LinkTotals {
-    pub fn carriers(&self) -> impl Iterator<Item = Carrier> {
-        self.carriers.iter()
-    }
+    pub carriers: CarrierSet,
 }
 
 /// A type of block or record that is not searched for EIDs.
@@ -118,15 +112,8 @@ pub struct UnknownType {
     pub code: Option<u64>,
 }
 
-#[derive(Clone, PartialEq, Eq, Hash)]
-struct BlindSpotKey {
-    kind: BlindKind,
-    detail: CompactString,
-    flow: Option<u64>,
-    ends: LinkEnds,
-    /// Tells apart only the losses that belong to no flow.
-    tap: u32,
-}
+/// A blind spot's kind, detail, flow and ends, and its tap if it belongs to no flow.
+type BlindSpotKey = (BlindKind, CompactString, Option<u64>, LinkEnds, Option<u32>);
 
 #[derive(Clone)]
 pub struct Results {
@@ -145,7 +132,7 @@ impl Results {
             totals: Totals::default(),
             findings: Findings::new(limits.map_or(0, |limits| limits.findings)),
             blind_spots: IndexMap::default(),
-            links: Table::unbounded(),
+            links: Table::keep_first(limits.map_or(0, |limits| limits.links)),
             unknown_types: BTreeMap::new(),
             limits: limits.copied(),
         }
@@ -210,16 +197,11 @@ impl Results {
     fn link(&mut self, flow: &FlowDirection) -> Option<&mut LinkTotals> {
         // Without limits no link is listed, and the lookup would be wasted.
         self.limits.as_ref()?;
-        let index = self.links.find(flow.ends.digest(), &flow.ends).or_else(|| self.add_link(flow))?;
-        Some(self.links.at_mut(index))
-    }
-
-    #[inline(never)]
-    fn add_link(&mut self, flow: &FlowDirection) -> Option<usize> {
-        let FlowDirection { ends, link, .. } = *flow;
-        let totals =
-            LinkTotals { ends, link, bundles: 0, bytes: 0, worst: None, carriers: CarrierSet::default() };
-        (self.links.len() < self.limits.as_ref()?.links).then(|| self.links.push(ends, totals))
+        let new = || {
+            let (ends, link, carriers) = (flow.ends, flow.link, CarrierSet::default());
+            Some((ends, LinkTotals { ends, link, bundles: 0, bytes: 0, worst: None, carriers }))
+        };
+        Some(self.links.entry(flow.ends.digest(), &flow.ends, new)?.1)
     }
 
     #[inline(never)]
@@ -243,28 +225,17 @@ impl Results {
         *by_kind = by_kind.saturating_add(loss.count);
         self.totals.unaccepted_losses += u64::from(!loss.accepted);
         let Some(limits) = &self.limits else { return };
-        let mut tuple = loss.flow.and_then(|flow| flow.tuple);
-        let mut key = BlindSpotKey {
-            kind: loss.kind,
-            detail: loss.detail.into(),
-            flow: loss.flow.map(|flow| flow.id),
-            ends: loss.ends,
-            tap: if loss.flow.is_none() { loss.packet.tap } else { 0 },
-        };
+        let LossEvent { kind, accepted, packet, .. } = *loss;
+        let (flow, mut tuple) = (loss.flow.map(|flow| flow.id), loss.flow.and_then(|flow| flow.tuple));
+        let mut key = (kind, loss.detail.into(), flow, loss.ends, flow.is_none().then_some(packet.tap));
         if self.blind_spots.len() >= limits.blind_spots && !self.blind_spots.contains_key(&key) {
-            let detail = "further ones, past the limit blind-spots".into();
-            key = BlindSpotKey { kind: loss.kind, detail, flow: None, ends: LinkEnds::UNKNOWN, tap: 0 };
+            key = (kind, "further ones, past the limit blind-spots".into(), None, LinkEnds::UNKNOWN, Some(0));
             tuple = None;
         }
-        let spot = self.blind_spots.entry(key).or_insert_with_key(|key| BlindSpot {
-            kind: key.kind,
-            detail: key.detail.clone(),
-            flow: key.flow,
-            tuple,
-            ends: key.ends,
-            accepted: loss.accepted,
-            seen: Occurrences::new(loss.packet),
+        let spot = self.blind_spots.entry(key).or_insert_with_key(|key| {
+            let (kind, detail, flow, ends, _) = key.clone();
+            BlindSpot { kind, detail, flow, tuple, ends, accepted, seen: Occurrences::new(packet) }
         });
-        spot.seen.add(loss.packet, loss.count);
+        spot.seen.add(packet, loss.count);
     }
 }

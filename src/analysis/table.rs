@@ -13,15 +13,6 @@ use crate::net::LinkEnds;
 /// A sender can make an EID as long as a bundle's headers, so this much of its text counts as one more entry.
 pub const TEXT_PER_ENTRY: usize = 256;
 
-/// How many entries a table holds, and which ones it keeps when there are more.
-#[derive(Clone, Copy)]
-pub enum Capacity {
-    /// Further keys are refused, so the counts that are listed are exact.
-    KeepFirst(usize),
-    /// The entries longest unseen are evicted, flagged ones last. One that comes back is counted afresh.
-    KeepRecent(usize),
-}
-
 pub trait Key: Hash + Eq {
     /// How many entries it counts as against a limit.
     fn weight(&self) -> usize {
@@ -43,7 +34,7 @@ impl Key for Eid {
     }
 }
 
-/// A digest for [`Table::find`].
+/// A digest for [`Table::entry`].
 #[inline]
 pub fn eid_digest(eid: &Eid) -> u64 {
     match eid {
@@ -53,11 +44,13 @@ pub fn eid_digest(eid: &Eid) -> u64 {
     }
 }
 
+/// Orders entries for eviction: by their level, and then by their last packet.
+pub type Rank = (Level, u64);
+
 pub trait Entry {
     /// Adds what was seen later under the same key.
     fn merge(&mut self, later: Self);
-    fn last_packet(&self) -> u64;
-    fn level(&self) -> Level;
+    fn rank(&self) -> Rank;
 }
 
 /// Entries in the order in which they were first seen.
@@ -65,10 +58,14 @@ pub trait Entry {
 pub struct Table<K, V> {
     entries: IndexMap<K, V>,
     hints: Hints,
-    capacity: Capacity,
-    /// The sum of the keys' weights.
+    /// The sum of the keys' weights, and its limit.
     weight: usize,
+    limit: usize,
+    /// Only a table that evicts has this.
+    rank: Option<fn(&V) -> Rank>,
     has_evicted: bool,
+    /// How many lookups were of a new key that there was no room for.
+    pub unlisted: u64,
 }
 
 impl<K, V> Deref for Table<K, V> {
@@ -80,109 +77,78 @@ impl<K, V> Deref for Table<K, V> {
 }
 
 impl<K, V> Table<K, V> {
+    /// Refuses further keys when it is full, so the counts that it lists are exact.
+    pub fn keep_first(limit: usize) -> Self {
+        let (entries, hints) = Default::default();
+        Self { entries, hints, weight: 0, limit, rank: None, has_evicted: false, unlisted: 0 }
+    }
+
     pub fn has_evicted(&self) -> bool {
         self.has_evicted
     }
-}
 
-impl<K: Key, V> Table<K, V> {
-    pub fn new(capacity: Capacity) -> Self {
-        Self {
-            entries: IndexMap::default(),
-            hints: Hints::default(),
-            capacity,
-            weight: 0,
-            has_evicted: false,
-        }
-    }
-
-    /// For an owner that decides by itself what there is room for.
-    pub fn unbounded() -> Self {
-        Self::new(Capacity::KeepFirst(usize::MAX))
-    }
-
-    /// The index of a key, which may be in a borrowed form.
-    ///
-    /// `digest` is any quick function of the key. It only picks a guess that is then checked, so a sender who makes
-    /// digests collide costs each lookup one keyed hash and no more.
-    #[inline]
-    pub fn find(&mut self, digest: u64, key: &(impl Hash + Equivalent<K>)) -> Option<usize> {
-        let guess = *self.hints.of(digest) as usize;
-        match self.entries.get_index(guess) {
-            Some((known, _)) if key.equivalent(known) => Some(guess),
-            _ => self.find_by_hash(digest, key),
-        }
-    }
-
-    #[inline(never)]
-    fn find_by_hash(&mut self, digest: u64, key: &(impl Hash + Equivalent<K>)) -> Option<usize> {
-        let index = self.entries.get_index_of(key)?;
-        *self.hints.of(digest) = index as u32;
-        Some(index)
+    /// Returns its contents, and starts afresh.
+    pub fn take(&mut self) -> Self {
+        std::mem::replace(self, Self { rank: self.rank, ..Self::keep_first(self.limit) })
     }
 
     #[inline]
     pub fn at_mut(&mut self, index: usize) -> &mut V {
         &mut self.entries[index]
     }
-
-    /// Adds a key that is not present, whatever the capacity, and returns its index.
-    pub fn push(&mut self, key: K, value: V) -> usize {
-        self.weight += key.weight();
-        self.hints.fit(self.entries.len());
-        self.entries.insert_full(key, value).0
-    }
-
-    /// Returns its contents, and starts afresh.
-    pub fn take(&mut self) -> Self {
-        std::mem::replace(self, Self::new(self.capacity))
-    }
 }
 
-impl<K: Key, V: Entry> Table<K, V> {
-    /// The entry of a key, which `new` makes if there is none. Returns `None` if there is no room for it.
+impl<K: Key, V> Table<K, V> {
+    /// The index and the value of a key, which may be in a borrowed form. For a key that is not present, `new` makes
+    /// an entry or declines to. Returns `None` if it declines, or if there is no room.
+    ///
+    /// `digest` is any quick function of the key. It only picks a guess that is then checked, so a sender who makes
+    /// digests collide costs each lookup one keyed hash and no more.
     #[inline]
-    pub fn entry(&mut self, digest: u64, key: &K, new: impl FnOnce() -> V) -> Option<&mut V>
-    where
-        K: Clone,
-    {
-        let index = match self.find(digest, key) {
-            Some(index) => index,
-            None => self.make_room(key).then(|| self.push(key.clone(), new()))?,
-        };
-        Some(self.at_mut(index))
-    }
-
-    /// Adds a table of what was seen later.
-    pub fn merge(&mut self, later: Self) {
-        self.has_evicted |= later.has_evicted;
-        for (key, value) in later.entries {
-            if let Some(known) = self.entries.get_mut(&key) {
-                known.merge(value);
-            } else if self.make_room(&key) {
-                self.push(key, value);
-            }
+    pub fn entry(
+        &mut self,
+        digest: u64,
+        key: &(impl Hash + Equivalent<K>),
+        new: impl FnOnce() -> Option<(K, V)>,
+    ) -> Option<(usize, &mut V)> {
+        let mut index = *self.hints.of(digest) as usize;
+        if !self.entries.get_index(index).is_some_and(|(known, _)| key.equivalent(known)) {
+            index = self.find_or_insert(key, new)?;
+            *self.hints.of(digest) = index as u32;
         }
+        Some((index, self.at_mut(index)))
     }
 
-    /// Returns whether a new key fits. Making it fit may change the indices of the others.
     #[inline(never)]
-    pub fn make_room(&mut self, key: &K) -> bool {
-        match self.capacity {
-            Capacity::KeepFirst(limit) => self.weight + key.weight() <= limit,
-            Capacity::KeepRecent(limit) => {
-                while self.weight >= limit {
-                    self.evict();
-                }
-                true
+    fn find_or_insert(
+        &mut self,
+        key: &(impl Hash + Equivalent<K>),
+        new: impl FnOnce() -> Option<(K, V)>,
+    ) -> Option<usize> {
+        let is_full = self.rank.is_none() && self.weight >= self.limit;
+        let index =
+            self.entries.get_index_of(key).or_else(|| if is_full { None } else { self.insert(new()?) });
+        self.unlisted += u64::from(index.is_none());
+        index
+    }
+
+    /// Adds a key that is not present, if there is room. Making room may change the indices of the others.
+    fn insert(&mut self, (key, value): (K, V)) -> Option<usize> {
+        if let Some(rank) = self.rank {
+            while self.weight >= self.limit {
+                self.evict(rank);
             }
+        } else if self.weight + key.weight() > self.limit {
+            return None;
         }
+        self.weight += key.weight();
+        self.hints.fit(self.entries.len());
+        Some(self.entries.insert_full(key, value).0)
     }
 
     /// Evicts a quarter at once, since each pass is over the whole table.
     #[cold]
-    fn evict(&mut self) {
-        let rank = |entry: &V| (entry.level(), entry.last_packet());
+    fn evict(&mut self, rank: fn(&V) -> Rank) {
         let mut ranks: Vec<_> = self.entries.values().map(rank).zip(0..).collect();
         let last_evicted = *ranks.select_nth_unstable(self.entries.len() / 4).1;
         let mut indices = 0_u32..;
@@ -192,32 +158,46 @@ impl<K: Key, V: Entry> Table<K, V> {
     }
 }
 
+impl<K: Key, V: Entry> Table<K, V> {
+    /// Evicts the entries longest unseen when it is full, flagged ones last. One that comes back is counted afresh.
+    pub fn keep_recent(limit: usize) -> Self {
+        Self { rank: Some(V::rank), ..Self::keep_first(limit) }
+    }
+
+    /// Adds a table of what was seen later.
+    pub fn merge(&mut self, later: Self) {
+        self.has_evicted |= later.has_evicted;
+        for (key, value) in later.entries {
+            match self.entries.get_mut(&key) {
+                Some(known) => known.merge(value),
+                None => _ = self.insert((key, value)),
+            }
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    impl Entry for (Level, u64) {
+    impl Entry for Rank {
         fn merge(&mut self, later: Self) {
             *self = (self.0.max(later.0), later.1);
         }
 
-        fn last_packet(&self) -> u64 {
-            self.1
-        }
-
-        fn level(&self) -> Level {
-            self.0
+        fn rank(&self) -> Rank {
+            *self
         }
     }
 
     /// Every key has the same digest, as a hostile sender would arrange.
-    fn add(table: &mut Table<u64, (Level, u64)>, key: u64, seen: (Level, u64)) -> bool {
-        table.entry(0, &key, || seen).map(|entry| entry.merge(seen)).is_some()
+    fn add(table: &mut Table<u64, Rank>, key: u64, seen: Rank) -> bool {
+        table.entry(0, &key, || Some((key, seen))).map(|(_, entry)| entry.merge(seen)).is_some()
     }
 
     #[test]
     fn a_flood_evicts_neither_a_flagged_entry_nor_a_busy_one() {
-        let mut table = Table::new(Capacity::KeepRecent(8));
+        let mut table = Table::keep_recent(8);
         add(&mut table, 0, (Level::Violation, 0));
         for packet in 2..100 {
             add(&mut table, 1, (Level::None, packet));
@@ -229,7 +209,7 @@ mod tests {
 
     #[test]
     fn a_table_that_keeps_the_first_keys_goes_on_counting_them_when_full() {
-        let mut table = Table::new(Capacity::KeepFirst(2));
+        let mut table = Table::keep_first(2);
         let added = [5, 6, 7, 5].map(|key| add(&mut table, key, (Level::None, key)));
         assert_eq!((added, table.has_evicted()), ([true, true, false, true], false));
     }

@@ -197,7 +197,7 @@ fn links(report: &Report<'_>) -> impl Iterator<Item = Row> {
     domain_traffic.chain(report.results.links().map(|it| Row {
         severity: text(it.worst.map(Severity::name)),
         count: it.bundles.to_string(),
-        carrier: it.carriers().map(Carrier::name).collect::<Vec<_>>().join(" "),
+        carrier: it.carriers.iter().map(Carrier::name).collect::<Vec<_>>().join(" "),
         ..Row::new("link").with_ends(it.ends).with_link(it.link, report)
     }))
 }

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::audit::Report;
-use crate::analysis::statistics::{EndpointStats, TraceLimit};
+use crate::analysis::statistics::EndpointStats;
 use crate::analysis::{Finding, LinkTotals};
 use crate::base::tables::HashMap;
 use crate::base::text::counted;
@@ -150,7 +150,7 @@ impl<'a> Report<'a> {
     pub(super) fn waivers(&self) -> Vec<WaiverUse<'a>> {
         let end = self.results.totals.span.map(|(_, last)| last);
         let review = |(index, waiver): (usize, &'a Waiver)| {
-            let excused = self.statistics.excused_by(index);
+            let excused = self.statistics.excused.get(&(index as u32)).copied().unwrap_or(0);
             let (status, lapsed) = if end.is_some_and(|end| waiver.is_expired(end)) {
                 let lapsed = self.results.findings.iter().filter(|found| {
                     !found.is_waived() && waiver.concerns(found.key.rule, found.key.eid(), found.stats.link)
@@ -183,7 +183,7 @@ impl<'a> Report<'a> {
                 domain: domain.map(|domain| &*domain.name),
             }
         };
-        let mut listed: Vec<_> = self.statistics.endpoints.table.iter().map(list).collect();
+        let mut listed: Vec<_> = self.statistics.endpoints.iter().map(list).collect();
         listed.sort_by_key(|entry| (Reverse(flagged(entry.worst)), entry.eid));
         listed
     }
@@ -192,10 +192,12 @@ impl<'a> Report<'a> {
     pub(super) fn shortened_by(&self) -> Vec<&'static str> {
         let limits = [
             (self.statistics.endpoints.unlisted > 0, "inventory"),
-            (self.statistics.tracer.is_full, "traces"),
-            (self.statistics.tracer.any_cut_by(TraceLimit::Window), TraceLimit::Window.name()),
-            (self.statistics.tracer.any_cut_by(TraceLimit::Steps), TraceLimit::Steps.name()),
+            (self.statistics.tracer.is_full(), "traces"),
         ];
-        limits.into_iter().filter_map(|(reached, name)| reached.then_some(name)).collect()
+        limits
+            .into_iter()
+            .filter_map(|(reached, name)| reached.then_some(name))
+            .chain(self.statistics.tracer.cut_by())
+            .collect()
     }
 }

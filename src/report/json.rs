@@ -67,7 +67,7 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
             count: **count,
         }),
         timeline: object! {
-            interval_seconds: timeline.width() as f64 / SECOND as f64,
+            interval_seconds: timeline.width as f64 / SECOND as f64,
             intervals: each(timeline.intervals(), |(start, counts)| object! {
                 start: timestamp(*start),
                 bundles: counts.bundles,
@@ -97,7 +97,7 @@ fn totals(report: &Report<'_>) -> impl Serialize {
         warnings: findings.count(Severity::Warning),
         notes: findings.count(Severity::Note),
         waived: report.waived_findings(),
-        unlisted_sightings: findings.unlisted,
+        unlisted_sightings: findings.table().unlisted,
     }
 }
 
@@ -239,7 +239,7 @@ fn link<'a>(report: &Report<'a>, totals: &LinkTotals) -> impl Serialize + use<'a
         from_domain: report.policy.domain_name(totals.link.from),
         to_domain: report.policy.domain_name(totals.link.to),
         border: totals.link.border,
-        carriers: totals.carriers().map(Carrier::name).collect::<Vec<_>>(),
+        carriers: totals.carriers.iter().map(Carrier::name).collect::<Vec<_>>(),
         bundles: totals.bundles,
         bytes: totals.bytes,
         worst: totals.worst.map(Severity::name),

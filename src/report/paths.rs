@@ -18,7 +18,7 @@ pub struct PathStep<'a> {
 
 impl PathStep<'_> {
     pub fn is_hop(&self) -> bool {
-        matches!(self.step.event, Event::Sent { .. })
+        self.step.is_hop()
     }
 
     pub fn crosses(&self) -> bool {
@@ -65,9 +65,7 @@ impl Path<'_> {
         if self.trace.source.is_null() {
             Some("The bundle is anonymous, so it cannot be followed from link to link.".into())
         } else {
-            self.trace
-                .cut_by
-                .map(|limit| format!("Hops may be missing: the limit {} was reached.", limit.name()))
+            self.trace.cut_by.map(|limit| format!("Hops may be missing: the limit {} was reached.", limit))
         }
     }
 }

@@ -173,13 +173,13 @@ impl Report<'_> {
                 counted(self.hidden_findings() as u64, "finding")
             ));
         }
-        if results.findings.unlisted > 0 {
+        if results.findings.table().unlisted > 0 {
             caveats.push(format!(
                 "There was no room to list {} more sightings.",
-                grouped(results.findings.unlisted)
+                grouped(results.findings.table().unlisted)
             ));
         }
-        if self.statistics.tracer.is_full {
+        if self.statistics.tracer.is_full() {
             caveats.push("Some violations have no path, because the limit traces was reached.".into());
         }
         caveats

@@ -278,7 +278,7 @@ impl Report<'_> {
             table.list(columns, (domain, limit.div_ceil(domains.len())), |it| {
                 let [from, to] = [it.ends.from, it.ends.to].map(|end| end.to_string());
                 let domain = self.policy.domain_name(it.link.from).unwrap_or(self.unnamed_domain(false));
-                let carriers: Vec<_> = it.carriers().map(Carrier::name).collect();
+                let carriers: Vec<_> = it.carriers.iter().map(Carrier::name).collect();
                 let severity = flagged(it.worst);
                 (
                     severity,

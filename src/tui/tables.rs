@@ -1,6 +1,6 @@
 //! The statistics behind four of the views: of the whole capture, or of what a filter matches.
 
-use crate::analysis::statistics::{Capacity, Endpoints, Flows, Level, Timeline};
+use crate::analysis::statistics::{Endpoints, Flows, Level, Timeline};
 use crate::analysis::{Findings, LossEvent, Sighting};
 use crate::rules::Hit;
 
@@ -14,9 +14,9 @@ pub struct Tables {
 impl Tables {
     pub fn new(limit: usize) -> Self {
         Self {
-            flows: Flows::new(Capacity::KeepRecent(limit)),
+            flows: Flows::keep_recent(limit),
             findings: Findings::recent(limit),
-            endpoints: Endpoints::new(Capacity::KeepRecent(limit)),
+            endpoints: Endpoints::keep_recent(limit),
             timeline: Timeline::fine(),
         }
     }

@@ -1,10 +1,10 @@
 //! Every EID that was seen, and where.
 
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use crate::analysis::level::Level;
 use crate::analysis::observer::Sighting;
-use crate::analysis::table::{Capacity, Entry, Table, eid_digest};
+use crate::analysis::table::{Entry, Rank, Table, eid_digest};
 use crate::bundle::{EidField, Field};
 use crate::eid::Eid;
 use crate::net::LinkEnds;
@@ -70,26 +70,14 @@ impl Entry for EndpointStats {
         later.links.into_iter().for_each(|count| self.add_link(count));
     }
 
-    fn last_packet(&self) -> u64 {
-        self.last_packet
-    }
-
-    fn level(&self) -> Level {
-        self.level
+    fn rank(&self) -> Rank {
+        (self.level, self.last_packet)
     }
 }
 
-pub struct Endpoints {
-    pub table: Table<Eid, EndpointStats>,
-    /// Appearances of EIDs that there was no room for.
-    pub unlisted: u64,
-}
+pub type Endpoints = Table<Eid, EndpointStats>;
 
 impl Endpoints {
-    pub fn new(capacity: Capacity) -> Self {
-        Self { table: Table::new(capacity), unlisted: 0 }
-    }
-
     #[inline]
     pub fn add(&mut self, sighting: &Sighting<'_>) {
         for found in sighting.eids {
@@ -99,7 +87,7 @@ impl Endpoints {
 
     /// Also keeps each EID's links and worst hit, at several times the cost. `serial` numbers the sighting.
     pub fn add_with_links(&mut self, sighting: &Sighting<'_>, hits: &[Hit], serial: u64) {
-        let mut levels: SmallVec<[Level; 16]> = smallvec![Level::None; sighting.eids.len()];
+        let mut levels = SmallVec::<[_; 16]>::from_elem(Level::None, sighting.eids.len());
         for hit in hits {
             if let Some(level) = hit.eid.and_then(|index| levels.get_mut(index as usize)) {
                 *level = Level::of(*hit).max(*level);
@@ -122,25 +110,12 @@ impl Endpoints {
     #[inline]
     fn count(&mut self, found: &EidField, sighting: &Sighting<'_>) -> Option<&mut EndpointStats> {
         let (eid, packet) = (&found.decoded.eid, sighting.packet.number);
-        let new = || EndpointStats { first_packet: packet, ..EndpointStats::default() };
-        let Some(stats) = self.table.entry(eid_digest(eid), eid, new) else {
-            self.unlisted += 1;
-            return None;
-        };
+        let new = || Some((eid.clone(), EndpointStats { first_packet: packet, ..EndpointStats::default() }));
+        let (_, stats) = self.entry(eid_digest(eid), eid, new)?;
         stats.appearances += 1;
         stats.last_packet = packet;
         stats.fields |= 1 << found.field as u16;
         stats.on_border |= sighting.flow.link.border;
         Some(stats)
-    }
-
-    /// Returns its contents, and starts afresh.
-    pub fn take(&mut self) -> Self {
-        Self { table: self.table.take(), unlisted: std::mem::take(&mut self.unlisted) }
-    }
-
-    pub fn merge(&mut self, later: Self) {
-        self.table.merge(later.table);
-        self.unlisted += later.unlisted;
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::analysis::level::Level;
 use crate::analysis::observer::{FlowDirection, LossEvent, Sighting};
-use crate::analysis::table::{Entry, Key, TEXT_PER_ENTRY, Table};
+use crate::analysis::table::{Entry, Key, Rank, TEXT_PER_ENTRY, Table};
 use crate::base::loss::BlindKind;
 use crate::bundle::Field;
 use crate::capture::PacketRef;
@@ -29,20 +29,13 @@ pub struct EventCount {
     pub count: u64,
 }
 
-/// What a sender calls itself.
-struct NodeId {
-    eid: Eid,
-    /// It is from a session or a beacon, which is better evidence than a previous node block.
-    is_announced: bool,
-}
-
 pub struct FlowStats {
     /// The direction that was seen first.
     pub flow: FlowDirection,
     pub is_bidirectional: bool,
     carriers: CarrierSet,
-    /// Of the sender in `flow`, and of its receiver.
-    node_ids: [Option<NodeId>; 2],
+    /// Of the sender in `flow`, and of its receiver, each with whether a session or a beacon announced it.
+    node_ids: [Option<(Eid, bool)>; 2],
     pub bundles: u64,
     /// The size of the outermost bundles.
     pub bytes: u64,
@@ -81,7 +74,7 @@ impl FlowStats {
     /// The node IDs of the sender and the receiver, in either of the flow's directions.
     pub fn node_ids(&self, direction: &FlowDirection) -> [Option<&Eid>; 2] {
         let sender = usize::from(self.is_reverse(direction));
-        [sender, 1 - sender].map(|end| self.node_ids[end].as_ref().map(|node| &node.eid))
+        [sender, 1 - sender].map(|end| self.node_ids[end].as_ref().map(|(eid, _)| eid))
     }
 
     #[inline]
@@ -93,12 +86,12 @@ impl FlowStats {
         }
     }
 
-    /// Keeps the first ID of an end, unless a later one is announced and that one was not.
+    /// Keeps the first ID of an end, except that an announced one replaces one from a previous node block.
     #[inline]
     fn set_node_id(&mut self, end: usize, eid: &Eid, is_announced: bool) {
         let known = &mut self.node_ids[end];
-        if known.as_ref().is_none_or(|known| is_announced && !known.is_announced) {
-            *known = Some(NodeId { eid: truncated(eid), is_announced });
+        if known.as_ref().is_none_or(|(_, was_announced)| is_announced && !was_announced) {
+            *known = Some((truncated(eid), is_announced));
         }
     }
 
@@ -126,8 +119,8 @@ impl Entry for FlowStats {
     fn merge(&mut self, later: Self) {
         let is_reverse = self.is_reverse(&later.flow);
         for (end, node) in later.node_ids.iter().enumerate() {
-            if let Some(node) = node {
-                self.set_node_id(end ^ usize::from(is_reverse), &node.eid, node.is_announced);
+            if let Some((eid, is_announced)) = node {
+                self.set_node_id(end ^ usize::from(is_reverse), eid, *is_announced);
             }
         }
         self.is_bidirectional |= is_reverse || later.is_bidirectional;
@@ -139,12 +132,8 @@ impl Entry for FlowStats {
         later.events.into_iter().for_each(|event| self.add_event(event));
     }
 
-    fn last_packet(&self) -> u64 {
-        self.last_packet
-    }
-
-    fn level(&self) -> Level {
-        self.level()
+    fn rank(&self) -> Rank {
+        (self.level(), self.last_packet)
     }
 }
 
@@ -175,11 +164,8 @@ impl Flows {
         let Some(stats) = self.touch(sighting.flow, sighting.packet) else { return };
         let subject = sighting.subject(hit).map(|found| (found.field, truncated(&found.decoded.eid)));
         stats.carriers.insert(sighting.via.carrier());
-        stats.add_event(EventCount {
-            level: Level::of(hit),
-            event: FlowEvent::Hit(hit.rule, subject),
-            count: 1,
-        });
+        let event = FlowEvent::Hit(hit.rule, subject);
+        stats.add_event(EventCount { level: Level::of(hit), event, count: 1 });
     }
 
     pub fn add_loss(&mut self, loss: &LossEvent<'_>) {
@@ -198,7 +184,8 @@ impl Flows {
     /// The flow's entry, with this direction and packet noted in it.
     #[inline]
     fn touch(&mut self, flow: &FlowDirection, packet: PacketRef) -> Option<&mut FlowStats> {
-        let stats = self.entry(flow.id, &flow.id, || FlowStats::new(flow, packet.number))?;
+        let (_, stats) =
+            self.entry(flow.id, &flow.id, || Some((flow.id, FlowStats::new(flow, packet.number))))?;
         stats.is_bidirectional |= stats.is_reverse(flow);
         stats.last_packet = stats.last_packet.max(packet.number);
         Some(stats)
@@ -208,7 +195,6 @@ impl Flows {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::analysis::statistics::Capacity;
     use crate::net::{LinkEnd, LinkEnds};
     use crate::policy::Link;
 
@@ -216,7 +202,7 @@ mod tests {
     fn a_flow_without_ports_tells_its_directions_apart_by_its_ends() {
         let ends = LinkEnds { from: LinkEnd::Spacecraft(171), to: LinkEnd::Mac([2; 6]) };
         let down = FlowDirection { id: 1, tuple: None, ends, link: Link::UNKNOWN };
-        let mut flows = Flows::new(Capacity::KeepRecent(8));
+        let mut flows = Flows::keep_recent(8);
         flows.add_refusal(&down, "", PacketRef::default());
         assert!(!flows[0].is_bidirectional);
         flows.add_refusal(&FlowDirection { ends: ends.reversed(), ..down }, "", PacketRef::default());

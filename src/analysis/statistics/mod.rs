@@ -4,20 +4,101 @@
 //! knows how it is shown. Each user holds instances of its own: an audit gathers [`Statistics`] for its report, and
 //! the terminal interface keeps one set of tables for the whole capture and another for what its filter matches.
 //!
-//! All of them are bounded. `analysis/table.rs` says what happens when one is full.
+//! All of them are bounded. [`Table`] says what happens when one is full.
 
 mod endpoints;
 mod flows;
-mod gathered;
-mod hop_log;
 mod timeline;
 mod trace;
 mod tracer;
 
-pub use super::level::Level;
-pub use super::table::{Capacity, Table};
 pub use endpoints::{EndpointStats, Endpoints};
 pub use flows::{EventCount, FlowEvent, FlowStats, Flows};
-pub use gathered::Statistics;
 pub use timeline::{Counts, Timeline};
-pub use trace::{Event, Outcome, Step, Trace, TraceLimit};
+pub use trace::{Event, Outcome, Step, Trace};
+use tracer::Tracer;
+
+pub use super::level::Level;
+use super::observer::{FlowDirection, LossEvent, Observer, Sighting};
+use super::source::Task;
+use super::table::Key;
+pub use super::table::Table;
+use crate::base::limits::Limits;
+use crate::base::tables::HashMap;
+use crate::capture::PacketRef;
+use crate::eid::Eid;
+use crate::net::LinkEnd;
+use crate::rules::Hit;
+
+/// What an audit gathers beside its results.
+pub struct Statistics {
+    pub endpoints: Endpoints,
+    pub timeline: Timeline,
+    pub tracer: Tracer,
+    /// The first node ID that each sender announced.
+    pub node_ids: HashMap<LinkEnd, Eid>,
+    max_node_ids: usize,
+    /// How many hits each waiver excused, by its index in the policy.
+    pub excused: HashMap<u32, u64>,
+    sightings: u64,
+}
+
+impl Statistics {
+    pub fn new(limits: &Limits) -> Self {
+        Self {
+            endpoints: Endpoints::keep_first(limits.inventory),
+            timeline: Timeline::coarse(),
+            tracer: Tracer::new(limits),
+            node_ids: HashMap::default(),
+            max_node_ids: limits.inventory,
+            excused: HashMap::default(),
+            sightings: 0,
+        }
+    }
+
+    fn add_announcement(&mut self, sighting: &Sighting<'_>) {
+        if let (Some(ends), [node]) = (sighting.flow.ends.known(), sighting.eids)
+            && self.node_ids.len() < self.max_node_ids
+            && node.decoded.eid.weight() == 1
+        {
+            self.node_ids.entry(ends.from).or_insert_with(|| node.decoded.eid.clone());
+        }
+    }
+}
+
+impl Task for Statistics {}
+
+impl Observer for Statistics {
+    fn hit(&mut self, _: &Sighting<'_>, hit: Hit) {
+        if let Some(waiver) = hit.waiver {
+            *self.excused.entry(waiver).or_default() += 1;
+        }
+    }
+
+    #[inline]
+    fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
+        self.endpoints.add(sighting);
+        let level = Level::worst(hits);
+        let is_counted = sighting.bundle.is_some_and(|bundle| bundle.has_primary) || level.is_flagged();
+        // A bare bundle file has no time.
+        if is_counted && sighting.flow.ends.known().is_some() {
+            self.timeline.add_sighting(sighting, level, self.sightings);
+        }
+        self.sightings += 1;
+        match sighting.bundle {
+            Some(bundle) => self.tracer.add(sighting, bundle, hits),
+            None => self.add_announcement(sighting),
+        }
+    }
+
+    fn refused(&mut self, flow: &FlowDirection, transfer: u64, reason: &'static str, packet: PacketRef) {
+        self.tracer.add_refusal(flow, transfer, reason, packet);
+    }
+
+    fn loss(&mut self, loss: &LossEvent<'_>) {
+        // A loss in a bare bundle file has no time either.
+        if loss.packet.time != 0 {
+            self.timeline.add_loss(loss);
+        }
+    }
+}

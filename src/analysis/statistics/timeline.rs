@@ -60,7 +60,7 @@ impl Counts {
 
 pub struct Timeline {
     scale: &'static Scale,
-    width: Nanos,
+    pub width: Nanos,
     /// The earliest and the latest time.
     span: Option<(Nanos, Nanos)>,
     /// Consecutive intervals, of which the first starts at `first * width`.
@@ -83,10 +83,6 @@ impl Timeline {
 
     fn new(scale: &'static Scale, width: Nanos, span: Option<(Nanos, Nanos)>) -> Self {
         Self { scale, width, span, intervals: VecDeque::new(), first: 0, current: (0..0, 0) }
-    }
-
-    pub fn width(&self) -> Nanos {
-        self.width
     }
 
     pub fn span(&self) -> Option<(Nanos, Nanos)> {
@@ -199,7 +195,7 @@ mod tests {
     fn coarse_intervals_have_a_round_width() {
         let mut timeline = Timeline::coarse();
         (0..3600).for_each(|second| timeline.at(second * SECOND).bundles += 1);
-        assert_eq!(timeline.width(), 30 * SECOND);
+        assert_eq!(timeline.width, 30 * SECOND);
         assert!(timeline.intervals().all(|(_, counts)| counts.bundles == 30));
     }
 

@@ -4,9 +4,8 @@ use std::hash::BuildHasher;
 
 use smallvec::SmallVec;
 
-use super::hop_log::{Hop, HopLog};
-use super::trace::{Event, Outcome, Step, Trace, TraceLimit};
-use crate::analysis::findings::{FindingKey, FindingKeyRef};
+use super::trace::{Event, HopLog, Outcome, STEPS_LIMIT, Step, Trace, WINDOW_LIMIT};
+use crate::analysis::findings::FindingKey;
 use crate::analysis::observer::{FlowDirection, Sighting};
 use crate::analysis::table::{Key, Table};
 use crate::base::limits::Limits;
@@ -63,8 +62,6 @@ pub struct Tracer {
     /// How much of `limit` the traces take, with long EIDs counting for more.
     used: usize,
     of_rule: [usize; Rule::ALL.len()],
-    /// There was no room for some finding.
-    pub is_full: bool,
 }
 
 /// Whether the primary block, which is the same at every hop, shows that a bundle may break a rule at a border.
@@ -92,7 +89,7 @@ impl Tracer {
             logs: [(); 2].map(|()| HopLog::new(limits.trace_window)),
             traces: Vec::new(),
             traced: HashMap::default(),
-            findings: Table::unbounded(),
+            findings: Table::keep_first(usize::MAX),
             violators: Recent::new(awaited),
             transfers: Recent::new(awaited),
             early_refusals: Recent::new(awaited),
@@ -100,7 +97,6 @@ impl Tracer {
             max_steps: limits.trace_steps,
             used: 0,
             of_rule: [0; Rule::ALL.len()],
-            is_full: false,
         }
     }
 
@@ -116,20 +112,24 @@ impl Tracer {
         finding.map_or([None; 2], |finding| [finding.refused.as_deref(), finding.deleted.as_deref()])
     }
 
-    pub fn any_cut_by(&self, limit: TraceLimit) -> bool {
-        self.traces.iter().any(|trace| trace.cut_by == Some(limit))
+    /// Whether there was no room for some finding.
+    pub fn is_full(&self) -> bool {
+        self.findings.unlisted > 0
+    }
+
+    /// The names of the limits that cut some trace short.
+    pub fn cut_by(&self) -> impl Iterator<Item = &'static str> {
+        let has_cut = |limit: &&str| self.traces.iter().any(|trace| trace.cut_by == Some(limit));
+        [WINDOW_LIMIT, STEPS_LIMIT].into_iter().filter(has_cut)
     }
 
     /// A hash of a bundle's ID. It leaves out the fragment offset, since any hop may fragment the bundle.
     #[inline]
     fn bundle_key(&self, source: &Eid, created: u64, sequence: u64) -> Option<u64> {
-        match source {
-            _ if source.is_null() => None,
-            Eid::Ipn(numbers) => {
-                Some(self.hasher.hash_one((numbers.fqnn(), numbers.service, created, sequence)))
-            }
-            _ => Some(self.hasher.hash_one((source, created, sequence))),
-        }
+        (!source.is_null()).then(|| match source {
+            Eid::Ipn(numbers) => self.hasher.hash_one((numbers.fqnn(), numbers.service, created, sequence)),
+            _ => self.hasher.hash_one((source, created, sequence)),
+        })
     }
 
     fn transfer_key(&self, flow: &FlowDirection, transfer: u64) -> u64 {
@@ -140,12 +140,12 @@ impl Tracer {
     pub fn add(&mut self, sighting: &Sighting<'_>, bundle: &Bundle, hits: &[Hit]) {
         let key = self.bundle_key(bundle.source(), bundle.primary.created, bundle.primary.sequence);
         let key = key.filter(|_| bundle.has_primary);
-        let trace = key.and_then(|key| self.traced.get(&key).copied());
-        if trace.is_some() || hits.iter().any(|hit| hit.severity == Severity::Violation) {
-            self.add_hop(sighting, bundle, hits, key, trace);
+        let is_traced = key.is_some_and(|key| self.traced.contains_key(&key));
+        if is_traced || hits.iter().any(|hit| hit.severity == Severity::Violation) {
+            self.add_hop(sighting, bundle, hits, key);
         }
         if let Some(key) = key {
-            self.logs[usize::from(may_leak(bundle, sighting.policy))].push(key, Hop::new(sighting, bundle));
+            self.logs[usize::from(may_leak(bundle, sighting.policy))].push(key, sighting, bundle.depth > 0);
         }
         if bundle.record.is_some() {
             self.add_status_report(sighting, bundle);
@@ -153,17 +153,11 @@ impl Tracer {
     }
 
     #[inline(never)]
-    fn add_hop(
-        &mut self,
-        sighting: &Sighting<'_>,
-        bundle: &Bundle,
-        hits: &[Hit],
-        key: Option<u64>,
-        mut trace: Option<u32>,
-    ) {
+    fn add_hop(&mut self, sighting: &Sighting<'_>, bundle: &Bundle, hits: &[Hit], key: Option<u64>) {
+        let mut trace = key.and_then(|key| self.traced.get(&key).copied());
         let mut affected = Affected::default();
         for hit in hits.iter().filter(|hit| hit.severity == Severity::Violation) {
-            let Some(finding) = self.finding(FindingKeyRef::new(sighting, *hit)) else { continue };
+            let Some(finding) = self.finding(sighting, *hit) else { continue };
             extend_unique(&mut affected.findings, &[finding as u32]);
             // The second half of the room is for findings that have no trace yet.
             let wanted = if self.used < self.limit / 2 { TRACES_PER_FINDING } else { 1 };
@@ -174,15 +168,13 @@ impl Tracer {
             }
         }
         if let Some(trace) = trace {
-            self.traces[trace as usize].add(&Hop::new(sighting, bundle).into(), self.max_steps);
+            let step = Step::new(Event::Sent { encapsulated: bundle.depth > 0 }, sighting);
+            self.traces[trace as usize].add(&step, self.max_steps);
             affected.traces.push(trace);
         }
         if let Some(key) = key.filter(|_| !affected.findings.is_empty()) {
-            let mut findings = affected.findings.clone();
-            if let Some(earlier) = self.violators.get(&key) {
-                findings.clone_from(earlier);
-                extend_unique(&mut findings, &affected.findings);
-            }
+            let mut findings = self.violators.get(&key).cloned().unwrap_or_default();
+            extend_unique(&mut findings, &affected.findings);
             self.violators.insert(key, findings);
         }
         // Only a carrier with sessions can refuse a transfer.
@@ -205,21 +197,20 @@ impl Tracer {
 
     /// The index of a finding, or `None` if there is no room for it.
     #[inline]
-    fn finding(&mut self, key: FindingKeyRef<'_>) -> Option<usize> {
-        self.findings.find(key.digest(), &key).or_else(|| self.add_finding(key))
-    }
-
-    #[inline(never)]
-    fn add_finding(&mut self, key: FindingKeyRef<'_>) -> Option<usize> {
-        let of_rule = &mut self.of_rule[key.rule as usize];
-        if self.used.max(self.findings.len()) >= self.limit && *of_rule >= RESERVE.min(self.limit) {
-            self.is_full = true;
-            return None;
-        }
-        *of_rule += 1;
-        let key = key.to_key();
-        self.used += key.weight() - 1;
-        Some(self.findings.push(key, TracedFinding::default()))
+    fn finding(&mut self, sighting: &Sighting<'_>, hit: Hit) -> Option<usize> {
+        let is_at_limit = self.used.max(self.findings.len()) >= self.limit;
+        let new = || {
+            let of_rule = &mut self.of_rule[hit.rule as usize];
+            if is_at_limit && *of_rule >= RESERVE.min(self.limit) {
+                return None;
+            }
+            *of_rule += 1;
+            let key = FindingKey::new(sighting, hit);
+            self.used += key.weight() - 1;
+            Some((key, TracedFinding::default()))
+        };
+        let key = FindingKey::borrowed(sighting, hit);
+        Some(self.findings.entry(key.digest(), &key, new)?.0)
     }
 
     fn begin_trace(&mut self, sighting: &Sighting<'_>, bundle: &Bundle, key: Option<u64>) -> u32 {
@@ -234,17 +225,12 @@ impl Tracer {
         };
         if let Some(key) = key {
             let log = &self.logs[usize::from(may_leak(bundle, sighting.policy))];
-            // A bundle created after the last hop that was overwritten cannot have lost any.
-            let created = bundle
-                .creation_time()
-                .filter(|created| *created <= sighting.packet.time.saturating_add(MAX_CLOCK_SKEW));
-            trace.cut_by = log
-                .forgotten_until()
-                .is_some_and(|until| {
-                    created.is_none_or(|created| created.saturating_sub(MAX_CLOCK_SKEW) <= until)
-                })
-                .then_some(TraceLimit::Window);
-            log.find(key).into_iter().for_each(|hop| trace.add(&hop.into(), self.max_steps));
+            // A bundle created after the last hop that was forgotten cannot have lost any.
+            let latest = sighting.packet.time.saturating_add(MAX_CLOCK_SKEW);
+            let created = bundle.creation_time().filter(|created| *created <= latest);
+            let earliest = created.map_or(Nanos::MIN, |created| created.saturating_sub(MAX_CLOCK_SKEW));
+            trace.cut_by = log.forgotten_until().filter(|until| earliest <= *until).and(Some(WINDOW_LIMIT));
+            log.find(key).for_each(|hop| trace.add(&hop, self.max_steps));
             self.traced.insert(key, index);
         }
         self.used += trace.source.weight() + trace.destination.weight() - 1;
@@ -252,17 +238,10 @@ impl Tracer {
         index
     }
 
-    pub fn add_refusal(
-        &mut self,
-        flow: &FlowDirection,
-        transfer: u64,
-        reason: &'static str,
-        packet: PacketRef,
-    ) {
-        let key = self.transfer_key(flow, transfer);
-        let PacketRef { number: packet, time, tap, .. } = packet;
+    pub fn add_refusal(&mut self, flow: &FlowDirection, transfer: u64, reason: &'static str, at: PacketRef) {
+        let (key, event) = (self.transfer_key(flow, transfer), Event::Refused { reason });
         let step =
-            Step { event: Event::Refused { reason }, ends: flow.ends, carrier: None, packet, time, tap };
+            Step { event, ends: flow.ends, carrier: None, packet: at.number, time: at.time, tap: at.tap };
         if let Some(affected) = self.transfers.get(&key).cloned() {
             self.transfers.remove(&key);
             self.add_outcome(&affected, &step);
@@ -275,18 +254,15 @@ impl Tracer {
     fn add_status_report(&mut self, sighting: &Sighting<'_>, bundle: &Bundle) {
         let report = bundle.record.as_ref().and_then(|record| record.report.as_ref());
         let Some(report) = report.filter(|report| report.is_deletion()) else { return };
-        let Some(key) =
-            self.bundle_key(&report.subject.source, report.subject.created, report.subject.sequence)
-        else {
-            return;
-        };
+        let subject = &report.subject;
+        let Some(key) = self.bundle_key(&subject.source, subject.created, subject.sequence) else { return };
         let findings = self.violators.get(&key).cloned().unwrap_or_default();
         // The report itself is seen at each of its hops, and counts once.
         self.violators.remove(&key);
         let by = Some(bundle.source()).filter(|by| by.weight() == 1).cloned().unwrap_or_default();
         let event = Event::Deleted { by, reason: report.reason_name() };
         let affected = Affected { findings, traces: self.traced.get(&key).copied().into_iter().collect() };
-        self.add_outcome(&affected, &Step { event, ..Hop::new(sighting, bundle).into() });
+        self.add_outcome(&affected, &Step::new(event, sighting));
     }
 
     fn add_outcome(&mut self, affected: &Affected, step: &Step) {

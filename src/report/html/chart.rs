@@ -38,7 +38,7 @@ pub struct Lane {
 
 impl Chart {
     pub fn new(timeline: &Timeline) -> Option<Self> {
-        let (width, intervals) = (timeline.width(), timeline.intervals().collect::<Vec<_>>());
+        let (width, intervals) = (timeline.width, timeline.intervals().collect::<Vec<_>>());
         let (start, slots) = (intervals.first()?.0, intervals.len().max(MIN_BARS));
         let peak = intervals.iter().map(|(_, counts)| counts.bundles).max()?.max(1);
         let slot = 100.0 / slots as f64;

@@ -195,7 +195,9 @@ impl Map {
         let mut y = top + HEADING;
         for group in shown.chunks(1).chain((!folded.is_empty()).then_some(folded)) {
             let (title, node) = match group {
-                [(host, _)] => (host.to_string(), report.statistics.node_id(*host).map(ToString::to_string)),
+                [(host, _)] => {
+                    (host.to_string(), report.statistics.node_ids.get(host).map(ToString::to_string))
+                }
                 _ => (counted(group.len() as u64, "more host"), None),
             };
             boxes.extend(group.iter().map(|host| (host.0, self.hosts.len())));

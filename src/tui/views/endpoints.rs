@@ -37,7 +37,7 @@ impl TableRow for EndpointStats {
     const DESCENDING: &[usize] = &[5, 2, 3, 4];
 
     fn table(tables: &Tables) -> &Table<Eid, Self> {
-        &tables.endpoints.table
+        &tables.endpoints
     }
 
     fn compare(_: &Model, column: usize, (a_eid, a): (&Eid, &Self), (b_eid, b): (&Eid, &Self)) -> Ordering {
