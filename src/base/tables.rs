@@ -72,11 +72,13 @@ impl Default for Hints {
 
 impl Hints {
     const MAX_SLOTS: usize = 1 << 16;
+    const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
 
     /// The slot for a key with this digest, to read or to update.
     #[inline]
     pub fn of(&mut self, digest: u64) -> &mut u32 {
-        let at = slot_of(digest, self.0.len());
+        // This is Fibonacci hashing.
+        let at = (((digest.wrapping_mul(Self::GOLDEN_RATIO) >> 32) * self.0.len() as u64) >> 32) as usize;
         &mut self.0[at]
     }
 
@@ -87,13 +89,6 @@ impl Hints {
             self.0 = vec![0; wanted];
         }
     }
-}
-
-/// Maps a digest to one of `slots` slots, by Fibonacci hashing.
-#[inline]
-pub fn slot_of(digest: u64, slots: usize) -> usize {
-    const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
-    (((digest.wrapping_mul(GOLDEN_RATIO) >> 32) * slots as u64) >> 32) as usize
 }
 
 /// A map whose entries can be taken out oldest first.

@@ -23,7 +23,7 @@ pub mod link_type {
     pub const LINUX_SLL2: u16 = 276;
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Packet<'a> {
     /// Counts from 1, as in Wireshark. Several files are numbered as if merged.
     pub number: u64,
@@ -31,6 +31,7 @@ pub struct Packet<'a> {
     /// The index of the [`Tap`] that it came from.
     pub tap: u32,
     pub link_type: u16,
+    #[serde(skip)]
     pub data: &'a [u8],
     /// Its length on the wire, of which the snap length may have kept less.
     pub length: u32,

@@ -5,7 +5,7 @@
 //! the store fetches the packets of any set of selectors. `audit --evidence`, `watch --evidence-only` and the terminal
 //! interface differ only in which sightings they pick, and in whether the store is on disk or in memory.
 //!
-//! For an audit, a [`Collector`] picks the first few sightings of each finding. After the run, `verify.rs` audits their
+//! For an audit, a [`Collector`] picks the first few sightings of each finding. After the run, `file.rs` audits their
 //! packets to check that they prove the findings, `redact/` blanks the payloads if asked to, and the result is an
 //! [`Evidence`] file.
 //!
@@ -20,10 +20,10 @@ mod redact;
 mod selection;
 pub mod spool;
 mod store;
-mod verify;
 
 pub use collector::Collector;
 pub use file::{Evidence, finding_comment};
+pub use records::record_size;
 pub use redact::NotRedacted;
 pub use selection::Selector;
-pub use store::PacketStore;
+pub use store::{OPENING_BYTES, PacketStore};

@@ -3,16 +3,14 @@
 use std::io;
 use std::ops::{Range, RangeInclusive};
 
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
 use super::spool::{Spool, encode};
-use crate::base::text::Nanos;
 use crate::capture::Packet;
 
 /// What a record counts against a limit beside its data. It is fixed, so that no result depends on the encoding.
 const RECORD_OVERHEAD: usize = 48;
-pub const ALL_PACKETS: RangeInclusive<u64> = 0..=u64::MAX;
 
 /// What a record with this much data counts against a limit.
 pub fn record_size(data: &[u8]) -> usize {
@@ -48,6 +46,10 @@ impl<H: Header> Records<H> {
         Self { medium: Medium::Memory { headers: Vec::new(), data: Vec::new() }, size: 0 }
     }
 
+    pub fn is_in_memory(&self) -> bool {
+        matches!(self.medium, Medium::Memory { .. })
+    }
+
     /// The sum of [`record_size`] over the records.
     pub fn size(&self) -> usize {
         self.size
@@ -70,18 +72,15 @@ impl<H: Header> Records<H> {
         }
     }
 
-    /// Reads the records whose keys are in a range. Memory is searched, but a file is read from its start.
-    pub fn for_each(
-        &mut self,
-        keys: RangeInclusive<u64>,
-        mut take: impl FnMut(&H, &[u8]) -> io::Result<()>,
-    ) -> io::Result<()> {
+    pub fn for_each(&mut self, mut take: impl FnMut(&H, &[u8]) -> io::Result<()>) -> io::Result<()> {
         match &mut self.medium {
             Medium::File(spool) => spool.for_each(|record| {
-                let (header, data) = postcard::take_from_bytes::<H>(record).map_err(io::Error::other)?;
-                if keys.contains(&header.key()) { take(&header, data) } else { Ok(()) }
+                let (header, data) = postcard::take_from_bytes(record).map_err(io::Error::other)?;
+                take(&header, data)
             }),
-            Medium::Memory { .. } => self.resident(keys).try_for_each(|(header, data)| take(header, data)),
+            Medium::Memory { .. } => {
+                self.resident(0..=u64::MAX).try_for_each(|(header, data)| take(header, data))
+            }
         }
     }
 
@@ -110,7 +109,7 @@ impl<H: Header> Records<H> {
             self.size = end + headers.len() * RECORD_OVERHEAD;
         } else {
             let mut copy = Self::in_file()?;
-            self.for_each(ALL_PACKETS, |header, data| {
+            self.for_each(|header, data| {
                 if is_wanted(header) {
                     copy.push(*header, data);
                 }
@@ -122,39 +121,22 @@ impl<H: Header> Records<H> {
     }
 }
 
-/// A [`Packet`] without its data.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct PacketHeader {
-    pub number: u64,
-    time: Nanos,
-    tap: u32,
-    link_type: u16,
-    pub length: u32,
-}
-
-impl Header for PacketHeader {
+impl Header for Packet<'static> {
     fn key(&self) -> u64 {
         self.number
     }
 }
 
-impl PacketHeader {
-    pub fn with_data(self, data: &[u8]) -> Packet<'_> {
-        let Self { number, time, tap, link_type, length } = self;
-        Packet { number, time, tap, link_type, data, length }
-    }
-}
-
-pub type PacketRecords = Records<PacketHeader>;
+/// Each header is a packet without its data.
+pub type PacketRecords = Records<Packet<'static>>;
 
 impl PacketRecords {
     pub fn push_packet(&mut self, packet: &Packet<'_>) {
-        let Packet { number, time, tap, link_type, data, length } = *packet;
-        self.push(PacketHeader { number, time, tap, link_type, length }, data);
+        self.push(packet.without_data(), packet.data);
     }
 
     pub fn for_each_packet(&mut self, mut take: impl FnMut(&Packet<'_>) -> io::Result<()>) -> io::Result<()> {
-        self.for_each(ALL_PACKETS, |header, data| take(&header.with_data(data)))
+        self.for_each(|header, data| take(&Packet { data, ..*header }))
     }
 }
 
@@ -171,12 +153,15 @@ mod tests {
             }
             records.retain(|header| header.number % 2 == 0).unwrap();
             let mut read = Vec::new();
-            let result = records.for_each(3..=6, |header, data| {
+            let result = records.for_each(|header, data| {
                 read.push((header.number, data.to_vec()));
                 Ok(())
             });
             assert!(result.is_ok());
-            assert_eq!(read, [(4, vec![4; 4]), (6, vec![6; 6])]);
+            assert_eq!(read, [2, 4, 6, 8].map(|number| (number, vec![number as u8; number as usize])));
+            if records.is_in_memory() {
+                assert!(records.resident(3..=6).map(|(_, data)| data).eq([&[4; 4][..], &[6; 6]]));
+            }
             assert_eq!(records.size(), 2 + 4 + 6 + 8 + 4 * RECORD_OVERHEAD);
         }
     }

@@ -62,15 +62,15 @@ impl Role {
 #[derive(Clone, Copy)]
 pub struct Selector {
     pub flow: u64,
-    subflow: Subflow,
-    pub carrier: Carrier,
-    transfer: Option<u64>,
+    pub(super) subflow: Subflow,
+    pub(super) carrier: Carrier,
+    pub(super) transfer: Option<u64>,
     /// The last packet of the session's opening, or 0 if no node ID has marked one.
     pub opening: u64,
-    since: u64,
+    pub(super) since: u64,
     pub until: u64,
     /// Extends both ranges by this many packet numbers on each side, and to every subflow.
-    margin: u64,
+    pub(super) margin: u64,
 }
 
 pub type SelectorKey = (u64, Subflow, u64, Option<u64>);
@@ -86,24 +86,6 @@ impl Selector {
         };
         let (carrier, transfer, opening) = (via.carrier(), via.transfer, via.opening);
         Self { flow: flow.id, subflow, carrier, transfer, opening, since, until, margin: 0 }
-    }
-
-    /// Selects only as much of a long bundle as had arrived by this packet.
-    pub fn truncated(self, until: u64) -> Self {
-        Self { until, ..self }
-    }
-
-    pub fn widened(self, margin: u64) -> Self {
-        Self { margin, ..self }
-    }
-
-    pub fn opening_only(self) -> Self {
-        Self { since: 0, until: 0, ..self }
-    }
-
-    /// Selects every packet of the flow in a range, in place of the sighting's own.
-    pub fn whole_flow(self, range: &RangeInclusive<u64>) -> Self {
-        Self { subflow: Subflow::All, since: *range.start(), until: *range.end(), ..self }
     }
 
     /// All the sightings of one transfer have the same key.

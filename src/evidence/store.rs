@@ -8,7 +8,7 @@ use std::ops::{ControlFlow, RangeInclusive};
 use serde::{Deserialize, Serialize};
 
 use super::bundle_file::LtpWrapper;
-use super::records::{ALL_PACKETS, Header, PacketRecords, Records, record_size};
+use super::records::{Header, PacketRecords, Records, record_size};
 use super::selection::{Role, Selection, Selector};
 use crate::analysis::{Settings, Sighting};
 use crate::base::tables::{HashMap, Recent};
@@ -17,7 +17,7 @@ use crate::carrier::Carrier;
 use crate::net::{Dissected, dissect_frame, dissect_reassembled};
 
 /// How much of a session's opening is held in memory once it is no longer among the latest packets.
-const OPENING_BYTES: usize = 8 << 10;
+pub const OPENING_BYTES: usize = 8 << 10;
 
 /// Says that a packet is part of a flow.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -35,57 +35,16 @@ impl Header for IndexEntry {
     }
 }
 
-/// What [`PacketStore::compact`] keeps.
-struct Retention {
-    /// Bytes of the latest packets.
-    latest: usize,
-    /// How many of the sessions last active keep their openings.
-    sessions: usize,
-    /// Bytes of older packets, for each flow.
-    per_flow: usize,
-    /// The size that the store must stay within. `None` if the other three bound it.
-    total: Option<usize>,
-}
-
-/// Gives packets their roles, so that a selection can leave out acknowledgements and other transfers.
-struct Classifier {
-    settings: Settings,
-    /// By packet number. Only an IP packet's first fragment shows its role.
-    first_fragments: Recent<u64, Role>,
-}
-
-impl Classifier {
-    /// `None` if the packet cannot be part of a flow.
-    fn classify(&mut self, packet: &Packet<'_>) -> Option<Role> {
-        let tunnels = self.settings.limits.nesting;
-        match dissect_frame(packet, tunnels) {
-            Dissected::Fragment(fragment) if fragment.offset == 0 => {
-                let start = dissect_reassembled(fragment.key, fragment.body, tunnels);
-                self.first_fragments.insert(packet.number, Role::of(&start, &self.settings));
-                Some(Role::Unknown)
-            }
-            Dissected::Other | Dissected::Unread(_) | Dissected::UnknownLink(_) => None,
-            dissected => Some(Role::of(&dissected, &self.settings)),
-        }
-    }
-
-    /// The role of the IP packet that these are the fragments of, if they are of just one.
-    fn role_of_fragments(&self, packets: &[u64]) -> Role {
-        let mut firsts = packets.iter().filter_map(|packet| self.first_fragments.get(packet));
-        match (firsts.next(), firsts.next()) {
-            (Some(role), None) => *role,
-            _ => Role::Unknown,
-        }
-    }
-}
-
 /// Its owner passes on the `packet`, `packet_in_flow` and `sighting` events of the analysis, and calls
 /// [`compact`](Self::compact) whenever [`needs_compacting`](Self::needs_compacting) says so.
 pub struct PacketStore {
     index: Records<IndexEntry>,
     /// `None` for files, which are read again instead.
     packets: Option<PacketRecords>,
-    classifier: Option<Classifier>,
+    /// With these, packets are given roles, so that a selection can leave out acknowledgements and other transfers.
+    settings: Option<Settings>,
+    /// By packet number. Only an IP packet's first fragment shows its role.
+    first_fragments: Recent<u64, Role>,
     /// The number and role of the packet being analysed.
     current: (u64, Role),
     /// The flow that the current packet was last said to be in.
@@ -94,7 +53,10 @@ pub struct PacketStore {
     unindexed: Vec<u64>,
     /// The latest sighting of each session, by flow.
     sessions: HashMap<u64, Selector>,
-    retention: Retention,
+    /// Compaction keeps the openings of this many sessions, and this many bytes of the latest packets.
+    max_sessions: usize,
+    latest_bytes: usize,
+    /// On disk, this is the limit on the size. In memory, it moves with each compaction.
     compact_above: usize,
     /// Before this packet number, the store holds only what was known to be needed.
     complete_from: u64,
@@ -108,36 +70,31 @@ impl PacketStore {
     /// A store in temporary files, within the `evidence` limits.
     pub fn new(capture: &Capture, settings: &Settings) -> io::Result<Self> {
         let limits = &settings.limits;
-        let retention = Retention {
-            latest: limits.evidence / 3,
-            sessions: limits.evidence_sessions,
-            per_flow: usize::MAX,
-            total: Some(limits.evidence),
-        };
-        let packets = capture.progress().is_none().then(Records::in_file).transpose()?;
-        let first_fragments = Recent::new(limits.evidence_packets);
-        let classifier = Some(Classifier { settings: settings.clone(), first_fragments });
-        Ok(Self { classifier, ..Self::with(Records::in_file()?, packets, retention) })
+        Ok(Self {
+            packets: capture.progress().is_none().then(Records::in_file).transpose()?,
+            index: Records::in_file()?,
+            settings: Some(settings.clone()),
+            first_fragments: Recent::new(limits.evidence_packets),
+            compact_above: limits.evidence,
+            ..Self::in_memory(limits.evidence / 3, limits.evidence_sessions)
+        })
     }
 
-    /// A store that never waits for a disk, and holds the latest `bytes` of packets. It must keep up with a live link
+    /// A store that never waits for a disk, and holds the latest packets. It must keep up with a live link
     /// for months, so it does not dissect packets for their roles: a selector gets every packet of its flow in its range.
-    pub fn in_memory(bytes: usize, sessions: usize) -> Self {
-        let retention = Retention { latest: bytes, sessions, per_flow: OPENING_BYTES, total: None };
-        Self::with(Records::in_memory(), Some(Records::in_memory()), retention)
-    }
-
-    fn with(index: Records<IndexEntry>, packets: Option<PacketRecords>, retention: Retention) -> Self {
+    pub fn in_memory(latest_bytes: usize, max_sessions: usize) -> Self {
         Self {
-            index,
-            packets,
-            classifier: None,
+            index: Records::in_memory(),
+            packets: Some(Records::in_memory()),
+            settings: None,
+            first_fragments: Recent::new(0),
             current: (0, Role::Unknown),
             current_flow: None,
             unindexed: Vec::new(),
             sessions: HashMap::default(),
-            compact_above: retention.total.unwrap_or(retention.latest),
-            retention,
+            max_sessions,
+            latest_bytes,
+            compact_above: latest_bytes,
             complete_from: 0,
             is_full: false,
             failure: None,
@@ -146,13 +103,27 @@ impl PacketStore {
 
     pub fn packet(&mut self, packet: &Packet<'_>) {
         self.flush_index();
-        let role = self.classifier.as_mut().map_or(Some(Role::Unknown), |it| it.classify(packet));
+        let role = self.classify(packet);
         (self.current, self.current_flow) = ((packet.number, role.unwrap_or(Role::Unknown)), None);
         if role.is_some()
             && self.is_storing()
             && let Some(packets) = &mut self.packets
         {
             packets.push_packet(packet);
+        }
+    }
+
+    /// `None` if the packet cannot be part of a flow.
+    fn classify(&mut self, packet: &Packet<'_>) -> Option<Role> {
+        let Some(settings) = &self.settings else { return Some(Role::Unknown) };
+        match dissect_frame(packet, settings.limits.nesting) {
+            Dissected::Fragment(fragment) if fragment.offset == 0 => {
+                let start = dissect_reassembled(fragment.key, fragment.body, settings.limits.nesting);
+                self.first_fragments.insert(packet.number, Role::of(&start, settings));
+                Some(Role::Unknown)
+            }
+            Dissected::Other | Dissected::Unread(_) | Dissected::UnknownLink(_) => None,
+            dissected => Some(Role::of(&dissected, settings)),
         }
     }
 
@@ -185,10 +156,12 @@ impl PacketStore {
     fn flush_index(&mut self) {
         if let Some(flow) = self.current_flow.filter(|_| self.is_storing()) {
             let (arrival, current_role) = self.current;
-            let role = match &self.classifier {
-                _ if self.unindexed == [arrival] && current_role != Role::Unknown => current_role,
-                Some(classifier) => classifier.role_of_fragments(&self.unindexed),
-                None => Role::Unknown,
+            let mut firsts = self.unindexed.iter().filter_map(|packet| self.first_fragments.get(packet));
+            let role = if self.unindexed == [arrival] && current_role != Role::Unknown {
+                current_role
+            } else {
+                // A set of fragments has a role only if they are all of one IP packet.
+                firsts.next().filter(|_| firsts.next().is_none()).copied().unwrap_or(Role::Unknown)
             };
             for &packet in &self.unindexed {
                 self.index.push(IndexEntry { packet, flow, arrival, role }, &[]);
@@ -215,33 +188,34 @@ impl PacketStore {
     pub fn compact(&mut self, selectors: impl Iterator<Item = Selector>) {
         let mut sessions: Vec<_> = self.sessions.drain().collect();
         sessions.sort_unstable_by_key(|(flow, latest)| Reverse((latest.until, *flow)));
-        sessions.truncate(self.retention.sessions);
+        sessions.truncate(self.max_sessions);
         self.sessions.extend(sessions.iter().copied());
-        let openings = sessions.iter().map(|(_, latest)| latest.opening_only());
+        let openings = sessions.iter().map(|(_, latest)| Selector { since: 0, until: 0, ..*latest });
         self.failure = self.drop_unselected(selectors.chain(openings)).err();
 
         // Either way there must be room for many more packets, or compaction would run over and over.
         let size = self.size();
-        match self.retention.total {
-            Some(total) if size > total / 8 * 7 => (self.is_full, self.complete_from) = (true, u64::MAX),
-            Some(_) => {}
-            None => self.compact_above = size + size / 4,
+        if self.index.is_in_memory() {
+            self.compact_above = size + size / 4;
+        } else if size > self.compact_above / 8 * 7 {
+            (self.is_full, self.complete_from) = (true, u64::MAX);
         }
     }
 
     fn drop_unselected(&mut self, selectors: impl Iterator<Item = Selector>) -> io::Result<()> {
-        let selected = self.select(selectors, ALL_PACKETS)?;
+        let selected = self.select(selectors)?;
         let Some(packets) = &mut self.packets else { return Ok(()) };
+        let per_flow = if packets.is_in_memory() { OPENING_BYTES } else { usize::MAX };
         let (mut left, mut first_latest) = (packets.size(), 0);
         let (mut spared, mut spared_by_flow) = (BTreeSet::new(), HashMap::<u64, usize>::default());
-        packets.for_each(ALL_PACKETS, |header, data| {
-            if left > self.retention.latest {
+        packets.for_each(|header, data| {
+            if left > self.latest_bytes {
                 left -= record_size(data);
                 first_latest = header.number + 1;
                 if let Some(flow) = selected.get(&header.number) {
                     let size = spared_by_flow.entry(*flow).or_default();
                     *size += record_size(data);
-                    spared.extend((*size <= self.retention.per_flow).then_some(header.number));
+                    spared.extend((*size <= per_flow).then_some(header.number));
                 }
             }
             Ok(())
@@ -252,19 +226,15 @@ impl PacketStore {
         self.index.retain(|entry| is_retained(entry.packet))
     }
 
-    /// The selected packets among those that arrived in a range, by number, each with its flow.
-    fn select(
-        &mut self,
-        selectors: impl Iterator<Item = Selector>,
-        arrivals: RangeInclusive<u64>,
-    ) -> io::Result<BTreeMap<u64, u64>> {
+    /// The selected packets by number, each with its flow.
+    fn select(&mut self, selectors: impl Iterator<Item = Selector>) -> io::Result<BTreeMap<u64, u64>> {
         let mut selected = BTreeMap::new();
         // A bundle file is one packet, whose number is also that of its flow.
         let selectors = selectors.inspect(|selector| {
             selected.extend((selector.carrier == Carrier::FILE).then_some((selector.flow, selector.flow)));
         });
         let (mut selection, mut previous) = (Selection::new(selectors), None);
-        self.index.for_each(arrivals, |&IndexEntry { packet, flow, arrival, role }, _| {
+        self.index.for_each(|&IndexEntry { packet, flow, arrival, role }, _| {
             // A selection counts the packets that it is asked about, and a set of IP fragments counts as one.
             let is_selected = match previous {
                 Some((group, is_selected)) if group == (flow, arrival) => is_selected,
@@ -282,64 +252,31 @@ impl PacketStore {
         &mut self,
         finished: Option<&Capture>,
         selectors: impl Iterator<Item = Selector>,
-        take: impl FnMut(&Packet<'_>) -> io::Result<()>,
+        mut take: impl FnMut(&Packet<'_>) -> io::Result<()>,
     ) -> io::Result<()> {
         self.flush_index();
         self.failure.take().map_or(Ok(()), Err)?;
-        let selected = self.select(selectors, ALL_PACKETS)?;
-        match finished {
-            Some(Capture::Files(files)) if self.packets.is_none() => read_again(files, &selected, take),
-            _ => self.read_stored(&selected, take),
+        let selected = self.select(selectors)?;
+        match (&mut self.packets, finished) {
+            (Some(packets), _) if !selected.is_empty() => packets.for_each_packet(|packet| {
+                if selected.contains_key(&packet.number) { take(packet) } else { Ok(()) }
+            }),
+            (None, Some(Capture::Files(files))) => read_again(files, &selected, take),
+            _ => Ok(()),
         }
     }
 
-    /// Gives the stored packets of the selector's flow that arrived in a range. In memory, only that range is read.
-    pub fn fetch_range(
+    /// The packets of a flow that arrived in a range and are in memory, in the order in which they were analysed.
+    pub fn resident(
         &mut self,
-        selector: Selector,
+        flow: u64,
         arrivals: RangeInclusive<u64>,
-        mut take: impl FnMut(&Packet<'_>),
-    ) -> io::Result<()> {
+    ) -> impl DoubleEndedIterator<Item = Packet<'_>> {
         self.flush_index();
-        let selected = self.select([selector.whole_flow(&arrivals)].into_iter(), arrivals)?;
-        self.read_stored(&selected, |packet| {
-            take(packet);
-            Ok(())
-        })
-    }
-
-    /// Gives the start of a selector's session, as much as compaction would keep of it.
-    pub fn fetch_opening(&mut self, selector: Selector, mut take: impl FnMut(&Packet<'_>)) -> io::Result<()> {
-        let (mut size, limit) = (0, self.retention.per_flow);
-        self.fetch_range(selector, selector.flow..=selector.opening, |packet| {
-            size += record_size(packet.data);
-            if size <= limit {
-                take(packet);
-            }
-        })
-    }
-
-    /// Goes back through a flow's packets in memory, from the end of a range, to the one with which they total `bytes`.
-    pub fn seek_back(&self, flow: u64, arrivals: RangeInclusive<u64>, mut bytes: u64) -> Option<u64> {
-        let packets = self.packets.as_ref()?;
-        let entries = self.index.resident(arrivals).rev().filter(|(entry, _)| entry.flow == flow);
-        let mut headers =
-            entries.filter_map(|(entry, _)| packets.resident(entry.packet..=entry.packet).next());
-        headers.find_map(|(header, _)| {
-            bytes = bytes.saturating_sub(header.length.into());
-            (bytes == 0).then_some(header.number)
-        })
-    }
-
-    fn read_stored(
-        &mut self,
-        selected: &BTreeMap<u64, u64>,
-        mut take: impl FnMut(&Packet<'_>) -> io::Result<()>,
-    ) -> io::Result<()> {
-        let bounds = selected.keys().next().zip(selected.keys().next_back());
-        let (Some(packets), Some((&first, &last))) = (&mut self.packets, bounds) else { return Ok(()) };
-        packets.for_each(first..=last, |header, data| {
-            if selected.contains_key(&header.number) { take(&header.with_data(data)) } else { Ok(()) }
+        let entries = self.index.resident(arrivals).filter(move |(entry, _)| entry.flow == flow);
+        entries.filter_map(|(entry, _)| {
+            let (header, data) = self.packets.as_ref()?.resident(entry.packet..=entry.packet).next()?;
+            Some(Packet { data, ..*header })
         })
     }
 }

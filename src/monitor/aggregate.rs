@@ -50,6 +50,7 @@ struct Quota {
     by_link: HashMap<LinkEnds, usize>,
 }
 
+#[derive(Default)]
 pub struct Aggregator {
     window: Nanos,
     /// The quota of each class.
@@ -68,16 +69,7 @@ pub struct Aggregator {
 
 impl Aggregator {
     pub fn new(window: Nanos, max_findings: usize) -> Self {
-        Self {
-            window,
-            max_findings,
-            hasher: RandomState::new(),
-            entries: HashMap::default(),
-            ready: VecDeque::new(),
-            waiting: VecDeque::new(),
-            quotas: HashMap::default(),
-            clock: Nanos::MIN,
-        }
+        Self { window, max_findings, clock: Nanos::MIN, ..Self::default() }
     }
 
     /// Counts a sighting of a finding. `describe` is called only if an event is going to show this very one.
@@ -137,11 +129,6 @@ impl Aggregator {
                 }
             }
         }
-    }
-
-    /// Ends every window.
-    pub fn close(&mut self) {
-        self.advance(Nanos::MAX);
     }
 
     pub fn has_ready(&self) -> bool {

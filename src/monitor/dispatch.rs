@@ -78,7 +78,7 @@ impl<'a> Monitor<'a> {
                 .recorder
                 .take_if(|_| options.evidence_only)
                 .map(|recorder| AlertRecorder::new(recorder, &options.limits)),
-            stats: Stats::new(),
+            stats: Stats { started: now(), ..Stats::default() },
             metrics: None,
             interfaces,
             stop: source.stop.clone(),
@@ -99,10 +99,6 @@ impl<'a> Monitor<'a> {
     /// Whether the reader of standard output has gone.
     pub fn is_cut_off(&self) -> bool {
         self.events.is_closed()
-    }
-
-    fn is_stopping(&self) -> bool {
-        self.stop.load(Ordering::Relaxed)
     }
 
     /// The time by which windows end. A live run uses a monotonic clock, since the system's may be set back.
@@ -134,9 +130,8 @@ impl<'a> Monitor<'a> {
     }
 
     fn has_room(&self) -> bool {
-        self.events.has_room(self.options.limits.event_buffer)
-            || (self.is_replay
-                && self.events.wait_for_room(self.options.limits.event_buffer, || self.is_stopping()))
+        let gives_up = || !self.is_replay || self.stop.load(Ordering::Relaxed);
+        self.events.wait_for_room(self.options.limits.event_buffer, gives_up)
     }
 
     fn write_next(&mut self) {
@@ -155,18 +150,20 @@ impl<'a> Monitor<'a> {
     fn reload(&mut self, analysis: &mut Analysis) {
         self.events.reopen();
         let Some(old) = analysis.policy().origin.clone() else { return };
-        match (self.options.read_policy)() {
+        let policy = (self.options.read_policy)();
+        self.stats.policy.stale = policy.is_err();
+        match policy {
             Ok(policy) => {
                 // Setting a policy clears the rules' history, which a SIGHUP for log rotation must not do.
                 let is_same = policy.origin.as_ref().is_some_and(|new| new.sha256 == old.sha256);
                 if !is_same {
                     analysis.set_policy(policy);
                 }
-                self.stats.policy.reloaded(true);
+                self.stats.policy.reloads += 1;
                 self.notice(&format!("Reloaded {}{}", old.name, if is_same { ", unchanged" } else { "" }));
             }
             Err(error) => {
-                self.stats.policy.reloaded(false);
+                self.stats.policy.failed_reloads += 1;
                 self.notice(&format!("warning: the old policy stays: {error}"));
             }
         }
@@ -190,7 +187,7 @@ impl<'a> Monitor<'a> {
     /// Writes the pending events and the last statistics. Returns whether every output is complete, and says on
     /// standard error why one is not. After a signal it waits only briefly for a blocked output.
     pub fn finish(mut self, analysis: &Analysis, recorder: Option<Recorder>) -> bool {
-        self.aggregator.close();
+        self.aggregator.advance(Nanos::MAX);
         while self.aggregator.has_ready() {
             self.write_next();
         }
@@ -206,7 +203,7 @@ impl<'a> Monitor<'a> {
             recorder.map_or(Ok(()), |recorder| recorder.finish_unless(gives_up_after(RECORDING_GRACE)));
         self.update_stats(analysis);
         self.stats.is_final = true;
-        self.events.write(&self.eve.stats(now(), &self.stats));
+        self.events.write(&self.eve.stats(&self.stats));
         let unwritten = self.events.drain(gives_up_after(EVENTS_GRACE));
         if let Err(error) = &saved {
             self.notice(&format!("error: {error}"));
@@ -274,7 +271,7 @@ impl Task for Monitor<'_> {
             && self.events.has_room(self.options.limits.event_buffer)
         {
             self.last_stats = Instant::now();
-            self.events.write(&self.eve.stats(now(), &self.stats));
+            self.events.write(&self.eve.stats(&self.stats));
         }
         if self.is_cut_off() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }

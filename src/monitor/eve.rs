@@ -1,19 +1,20 @@
 //! Events, in the shape of Suricata's EVE. Fields are only ever added.
 
-use std::net::IpAddr;
+use std::fmt::{Display, Write};
 
 use serde::Serialize;
 
 use super::aggregate::Aggregate;
 use super::community_id::community_id;
-use super::format::{shortened, timestamp};
-use super::stats::Stats;
 use crate::analysis::{FlowDirection, LossEvent, Sighting};
-use crate::base::text::Nanos;
+use crate::base::text::{self, Nanos, now};
 use crate::bundle::{Bundle, Field};
 use crate::capture::PacketRef;
 use crate::net::{LinkEnds, Transport};
 use crate::rules::{Hit, Severity};
+
+/// An EID can be as long as a bundle's headers. Cutting it keeps an event within one atomic write to a pipe.
+const LONGEST_TEXT: usize = 255;
 
 pub struct Eve {
     pub host: String,
@@ -21,139 +22,59 @@ pub struct Eve {
     pub is_live: bool,
 }
 
-/// The fields that say where something was seen, which alerts and blind spots share.
-#[derive(Serialize)]
-struct Header<'a> {
-    event_type: &'static str,
-    host: &'a str,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    in_iface: Option<&'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pcap_filename: Option<&'a str>,
-    pcap_cnt: u64,
-    src_ip: Option<IpAddr>,
-    dest_ip: Option<IpAddr>,
-    #[serde(flatten)]
-    flow: Option<Flow>,
-}
+/// The members of a JSON object, in the order in which they were added.
+#[derive(Default)]
+struct Object(Vec<String>);
 
-#[derive(Serialize)]
-struct Flow {
-    src_port: u16,
-    dest_port: u16,
-    proto: &'static str,
-    #[serde(rename = "flow_id")]
-    id: u64,
-    community_id: String,
-}
+impl Object {
+    fn with(mut self, name: &str, value: impl Serialize) -> Self {
+        let json = serde_json::to_string(&value).expect("every map in an event has text for its keys");
+        self.0.push(format!(r#""{name}":{json}"#));
+        self
+    }
 
-#[derive(Serialize)]
-struct AlertEvent<'a> {
-    #[serde(flatten)]
-    header: Header<'a>,
-    app_proto: &'static str,
-    alert: Alert,
-    finding: Finding<'a>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    bundle: Option<BundleDetails>,
-}
+    /// Leaves the member out if it has no value, where [`Self::with`] would write `null`.
+    fn with_some(self, name: &str, value: Option<impl Serialize>) -> Self {
+        if value.is_some() { self.with(name, value) } else { self }
+    }
 
-/// Holds Suricata's own fields and no others, so that its readers accept it.
-#[derive(Serialize)]
-struct Alert {
-    action: &'static str,
-    gid: u8,
-    signature_id: u32,
-    rev: u8,
-    signature: &'static str,
-    category: &'static str,
-    severity: u8,
-}
+    fn with_object(mut self, name: &str, object: Option<Self>) -> Self {
+        self.0.extend(object.map(|object| format!(r#""{name}":{{{}}}"#, object.members())));
+        self
+    }
 
-#[derive(Serialize)]
-struct Finding<'a> {
-    severity: &'static str,
-    field: &'static str,
-    eid: String,
-    waived: bool,
-    border: bool,
-    from_domain: Option<&'a str>,
-    to_domain: Option<&'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    detail: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    waiver_reason: Option<String>,
-    reference: &'static str,
-}
-
-#[derive(Serialize)]
-struct BundleDetails {
-    version: u8,
-    source: String,
-    destination: String,
-    report_to: Option<String>,
-    previous_node: Option<String>,
-    created: u64,
-    sequence: u64,
-    lifetime: u64,
-    flags: u64,
-    fragment_offset: Option<u64>,
-    payload_length: Option<u64>,
-    depth: usize,
-}
-
-#[derive(Serialize)]
-struct BlindSpotEvent<'a> {
-    #[serde(flatten)]
-    header: Header<'a>,
-    blind_spot: BlindSpot<'a>,
-}
-
-#[derive(Serialize)]
-struct BlindSpot<'a> {
-    kind: &'static str,
-    accepted: bool,
-    cause: &'static str,
-    detail: &'a str,
-}
-
-#[derive(Serialize)]
-struct StatsEvent<'a> {
-    timestamp: String,
-    event_type: &'static str,
-    host: &'a str,
-    stats: &'a Stats,
+    fn members(self) -> String {
+        self.0.join(",")
+    }
 }
 
 impl Eve {
+    /// The members that say where something was seen, which alerts and blind spots share.
     fn header(
         &self,
-        event_type: &'static str,
+        event_type: &str,
         packet: PacketRef,
         ends: LinkEnds,
         flow: Option<&FlowDirection>,
-    ) -> Header<'_> {
-        let tap = self.taps.get(packet.tap as usize).map(String::as_str);
-        let flow = flow.and_then(|flow| Some((flow.id, flow.tuple?))).map(|(id, tuple)| Flow {
-            src_port: tuple.from_port,
-            dest_port: tuple.to_port,
-            proto: if tuple.transport == Transport::Tcp { "TCP" } else { "UDP" },
-            id,
-            community_id: community_id(tuple),
-        });
-        Header {
-            event_type,
-            host: &self.host,
-            in_iface: tap.filter(|_| self.is_live),
-            pcap_filename: tap.filter(|_| !self.is_live),
-            pcap_cnt: packet.number,
-            src_ip: ends.from.ip(),
-            dest_ip: ends.to.ip(),
-            flow,
-        }
+    ) -> Object {
+        let tap_kind = if self.is_live { "in_iface" } else { "pcap_filename" };
+        let header = Object::default()
+            .with("event_type", event_type)
+            .with("host", &self.host)
+            .with_some(tap_kind, self.taps.get(packet.tap as usize))
+            .with("pcap_cnt", packet.number)
+            .with("src_ip", ends.from.ip())
+            .with("dest_ip", ends.to.ip());
+        let Some(&FlowDirection { id, tuple: Some(tuple), .. }) = flow else { return header };
+        header
+            .with("src_port", tuple.from_port)
+            .with("dest_port", tuple.to_port)
+            .with("proto", if tuple.transport == Transport::Tcp { "TCP" } else { "UDP" })
+            .with("flow_id", id)
+            .with("community_id", community_id(tuple))
     }
 
-    /// Returns a JSON object for [`line`] to complete.
+    /// Returns members for [`line`] to complete.
     pub fn alert(&self, sighting: &Sighting<'_>, hit: Hit) -> String {
         let Sighting { policy, flow, packet, .. } = *sighting;
         let (entry, subject) = (hit.rule.entry(), sighting.subject(hit));
@@ -163,75 +84,87 @@ impl Eve {
             Severity::Warning if waiver.is_none() => 2,
             _ => 3,
         };
-        json(&AlertEvent {
-            header: self.header("alert", packet, flow.ends, Some(flow)),
-            app_proto: sighting.via.carrier().name(),
-            alert: Alert {
-                action: "allowed",
-                gid: 1,
-                signature_id: entry.id,
-                rev: 1,
-                signature: entry.name,
-                category: entry.title,
-                severity,
-            },
-            finding: Finding {
-                severity: hit.severity.name(),
-                field: subject.map_or("", |found| found.field.name()),
-                eid: subject.map(|found| shortened(&found.decoded.eid)).unwrap_or_default(),
-                waived: waiver.is_some(),
-                border: flow.link.border,
-                from_domain: policy.domain_name(flow.link.from),
-                to_domain: policy.domain_name(flow.link.to),
-                detail: sighting.match_context().detail(hit).map(|detail| shortened(detail.as_str())),
-                waiver_reason: waiver.map(|waiver| shortened(&waiver.reason)),
-                reference: entry.source,
-            },
-            bundle: sighting.bundle.filter(|bundle| bundle.has_primary).map(bundle_details),
-        })
+        // This holds Suricata's own fields and no others, so that its readers accept it.
+        let alert = Object::default()
+            .with("action", "allowed")
+            .with("gid", 1)
+            .with("signature_id", entry.id)
+            .with("rev", 1)
+            .with("signature", entry.name)
+            .with("category", entry.title)
+            .with("severity", severity);
+        let finding = Object::default()
+            .with("severity", hit.severity.name())
+            .with("field", subject.map_or("", |found| found.field.name()))
+            .with("eid", subject.map(|found| shortened(&found.decoded.eid)).unwrap_or_default())
+            .with("waived", waiver.is_some())
+            .with("border", flow.link.border)
+            .with("from_domain", policy.domain_name(flow.link.from))
+            .with("to_domain", policy.domain_name(flow.link.to))
+            .with_some("detail", sighting.match_context().detail(hit).map(|it| shortened(it.as_str())))
+            .with_some("waiver_reason", waiver.map(|waiver| shortened(&waiver.reason)))
+            .with("reference", entry.source);
+        self.header("alert", packet, flow.ends, Some(flow))
+            .with("app_proto", sighting.via.carrier().name())
+            .with_object("alert", Some(alert))
+            .with_object("finding", Some(finding))
+            .with_object("bundle", sighting.bundle.filter(|bundle| bundle.has_primary).map(bundle_details))
+            .members()
     }
 
-    /// Returns a JSON object for [`line`] to complete.
+    /// Returns members for [`line`] to complete.
     pub fn blind_spot(&self, loss: &LossEvent<'_>) -> String {
-        let LossEvent { kind, accepted, detail, .. } = *loss;
-        json(&BlindSpotEvent {
-            header: self.header("blind_spot", loss.packet, loss.ends, loss.flow),
-            blind_spot: BlindSpot { kind: kind.name(), accepted, cause: kind.cause(), detail },
-        })
+        let blind_spot = Object::default()
+            .with("kind", loss.kind.name())
+            .with("accepted", loss.accepted)
+            .with("cause", loss.kind.cause())
+            .with("detail", loss.detail);
+        let header = self.header("blind_spot", loss.packet, loss.ends, loss.flow);
+        header.with_object("blind_spot", Some(blind_spot)).members()
     }
 
-    pub fn stats(&self, time: Nanos, stats: &Stats) -> String {
-        json(&StatsEvent { timestamp: timestamp(time), event_type: "stats", host: &self.host, stats })
+    pub fn stats(&self, stats: &impl Serialize) -> String {
+        let event = Object::default().with("timestamp", timestamp(now())).with("event_type", "stats");
+        format!("{{{}}}", event.with("host", &self.host).with("stats", stats).members())
     }
 }
 
 /// Adds the times and the count of an aggregate to the description of its first sighting.
 pub fn line(aggregate: &Aggregate) -> String {
     let Aggregate { description, count, is_repeat, is_overflow, .. } = aggregate;
-    let (members, first, last) =
-        (&description[1..description.len() - 1], timestamp(aggregate.first), timestamp(aggregate.last));
+    let (first, last) = (timestamp(aggregate.first), timestamp(aggregate.last));
     format!(
-        r#"{{"timestamp":"{last}",{members},"count":{count},"first_seen":"{first}","repeat":{is_repeat},"overflow":{is_overflow}}}"#
+        r#"{{"timestamp":"{last}",{description},"count":{count},"first_seen":"{first}","repeat":{is_repeat},"overflow":{is_overflow}}}"#
     )
 }
 
-fn bundle_details(bundle: &Bundle) -> BundleDetails {
-    BundleDetails {
-        version: bundle.version,
-        source: shortened(bundle.source()),
-        destination: shortened(bundle.destination()),
-        report_to: bundle.eid(Field::ReportTo).map(shortened),
-        previous_node: bundle.eid(Field::PreviousNode).map(shortened),
-        created: bundle.primary.created,
-        sequence: bundle.primary.sequence,
-        lifetime: bundle.primary.lifetime,
-        flags: bundle.primary.flags,
-        fragment_offset: bundle.primary.fragment.map(|(offset, _)| offset),
-        payload_length: bundle.payload_length(),
-        depth: bundle.depth,
-    }
+fn bundle_details(bundle: &Bundle) -> Object {
+    Object::default()
+        .with("version", bundle.version)
+        .with("source", shortened(bundle.source()))
+        .with("destination", shortened(bundle.destination()))
+        .with("report_to", bundle.eid(Field::ReportTo).map(shortened))
+        .with("previous_node", bundle.eid(Field::PreviousNode).map(shortened))
+        .with("created", bundle.primary.created)
+        .with("sequence", bundle.primary.sequence)
+        .with("lifetime", bundle.primary.lifetime)
+        .with("flags", bundle.primary.flags)
+        .with("fragment_offset", bundle.primary.fragment.map(|(offset, _)| offset))
+        .with("payload_length", bundle.payload_length())
+        .with("depth", bundle.depth)
 }
 
-fn json(event: &impl Serialize) -> String {
-    serde_json::to_string(event).expect("an event holds only text, numbers and maps with text for keys")
+pub fn shortened(value: impl Display) -> String {
+    let mut text = value.to_string();
+    if text.len() > LONGEST_TEXT {
+        let length = text.len();
+        text.truncate(text.floor_char_boundary(LONGEST_TEXT));
+        let _ = write!(text, " ... ({length} bytes)");
+    }
+    text
+}
+
+/// Suricata writes the zone without a colon, and its readers expect that.
+pub fn timestamp(time: Nanos) -> String {
+    text::timestamp(time).replace('Z', "+0000")
 }

@@ -1,16 +1,16 @@
 //! `--evidence-only`: records the packets of each alert, from a store of the latest ones in memory.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::iter;
 
-use super::format::shortened;
+use super::eve::shortened;
 use crate::analysis::Sighting;
 use crate::base::limits::Limits;
 use crate::base::tables::Recent;
 use crate::base::text::{Nanos, SECOND};
 use crate::capture::recorder::Recorder;
 use crate::capture::{Packet, PacketRef};
-use crate::evidence::{PacketStore, Selector, finding_comment};
+use crate::evidence::{OPENING_BYTES, PacketStore, Selector, finding_comment, record_size};
 use crate::rules::Hit;
 
 /// A session's opening is recorded again after this long, since a ring may have deleted the file that has it.
@@ -87,15 +87,20 @@ impl AlertRecorder {
     }
 
     /// Where the sighting's transfer starts, or a little before on a stream that has long been busy.
-    fn first_packet(&self, Sighting { flow, via, packet, bundle, eids, .. }: &Sighting<'_>) -> u64 {
+    fn first_packet(&mut self, Sighting { flow, via, packet, bundle, eids, .. }: &Sighting<'_>) -> u64 {
         let since = via.since.min(packet.earliest).max(flow.id);
         if via.decrypted {
             return since;
         }
         let decoded = eids.iter().map(|found| found.range.end).chain(bundle.map(|bundle| bundle.size)).max();
         // The factor allows for packet headers and acknowledgements.
-        let bytes = decoded.unwrap_or_default().saturating_mul(4).saturating_add(LEAD_IN);
-        self.store.seek_back(flow.id, since..=packet.earliest.saturating_sub(1), bytes).unwrap_or(since)
+        let mut bytes = decoded.unwrap_or_default().saturating_mul(4).saturating_add(LEAD_IN);
+        let mut earlier = self.store.resident(flow.id, since..=packet.earliest.saturating_sub(1));
+        let first = earlier.rfind(|packet| {
+            bytes = bytes.saturating_sub(packet.length.into());
+            bytes == 0
+        });
+        first.map_or(since, |packet| packet.number)
     }
 
     fn record_pending(&mut self) {
@@ -110,23 +115,25 @@ impl AlertRecorder {
         };
         let opening = (selector.flow, selector.opening);
         let is_stale = |recorded: &Nanos| cause.time.saturating_sub(*recorded) >= OPENING_INTERVAL;
-        // Reading a store in memory cannot fail.
         if selector.opening != 0 && self.recorded_openings.get(&opening).is_none_or(is_stale) {
             self.recorded_openings.insert(opening, cause.time);
-            let _ = self.store.fetch_opening(selector, |packet| {
-                if packet.number < since {
-                    record(packet, Vec::new());
+            // Only as much is recorded as compaction would have kept.
+            let mut size = 0;
+            for packet in by_number(self.store.resident(selector.flow, selector.flow..=selector.opening)) {
+                size += record_size(packet.data);
+                if size <= OPENING_BYTES && packet.number < since {
+                    record(&packet, Vec::new());
                 }
-            });
+            }
         }
-        let _ = self.store.fetch_range(selector, since..=selector.until, |packet| {
+        for packet in by_number(self.store.resident(selector.flow, since..=selector.until)) {
             let is_new = self.recorded.insert(packet.number);
             if packet.number == cause.number {
-                record(packet, std::mem::take(&mut comments));
+                record(&packet, std::mem::take(&mut comments));
             } else if is_new {
-                record(packet, Vec::new());
+                record(&packet, Vec::new());
             }
-        });
+        }
     }
 
     pub fn flush(&mut self) {
@@ -138,4 +145,9 @@ impl AlertRecorder {
         self.record_pending();
         self.recorder
     }
+}
+
+/// IP fragments are analysed late, but are recorded in the order of the capture.
+fn by_number<'a>(packets: impl Iterator<Item = Packet<'a>>) -> impl Iterator<Item = Packet<'a>> {
+    packets.map(|packet| (packet.number, packet)).collect::<BTreeMap<_, _>>().into_values()
 }

@@ -113,26 +113,22 @@ impl Log {
             .to_string()
     }
 
-    /// Returns false if writing fails first, or the caller gives up.
-    pub fn wait_for_room(&self, room: usize, gives_up: impl FnMut() -> bool) -> bool {
-        self.wait_until_below(room, gives_up);
-        self.has_room(room)
-    }
-
     /// Waits until the queue is empty, writing fails or the caller gives up. Returns how many lines are left.
     pub fn drain(&self, gives_up: impl FnMut() -> bool) -> u64 {
         // A full disk may have room by now, so an earlier failure does not count.
         self.state.lock().failure = None;
         let _ = self.wake.try_send(());
-        self.wait_until_below(1, gives_up);
+        self.wait_for_room(1, gives_up);
         self.state.lock().lines.len() as u64
     }
 
-    fn wait_until_below(&self, bytes: usize, mut gives_up: impl FnMut() -> bool) {
-        let is_draining = |state: &State| state.bytes >= bytes && state.failure.is_none();
+    /// Returns false if writing fails first, or the caller gives up.
+    pub fn wait_for_room(&self, room: usize, mut gives_up: impl FnMut() -> bool) -> bool {
+        let is_draining = |state: &State| state.bytes >= room && state.failure.is_none();
         while is_draining(&self.state.lock()) && !gives_up() {
             std::thread::sleep(POLL_INTERVAL);
         }
+        self.has_room(room)
     }
 }
 

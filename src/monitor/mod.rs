@@ -12,7 +12,6 @@ mod community_id;
 mod dispatch;
 mod eve;
 mod evidence;
-mod format;
 mod log;
 mod metrics;
 mod server;

@@ -6,13 +6,12 @@ use std::time::Duration;
 use serde::{Serialize, Serializer};
 
 use super::aggregate::{Aggregate, Class};
-use super::format::timestamp;
+use super::eve::timestamp;
 use crate::analysis::{Analysis, LossEvent};
 use crate::base::loss::BlindKind;
-use crate::base::text::{Nanos, now};
+use crate::base::text::Nanos;
 use crate::capture::health::{Drops, Health, Recording};
 use crate::carrier::Carrier;
-use crate::policy::Origin;
 use crate::rules::{Hit, Rule};
 
 /// Counts by two labels. An event shows the sums by the first, where they are not zero.
@@ -82,10 +81,9 @@ impl Counters {
 impl Serialize for Counters {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut sums = Self::default();
-        self.0
-            .iter()
-            .filter(|(_, count)| **count > 0)
-            .for_each(|(labels, count)| sums.add((labels.0, ""), *count));
+        for ((first, _), count) in self.0.iter().filter(|(_, count)| **count > 0) {
+            sums.add((first, ""), *count);
+        }
         serializer.collect_map(sums.0.iter().map(|(labels, count)| (labels.0, count)))
     }
 }
@@ -101,18 +99,7 @@ impl EventStats {
     }
 }
 
-impl PolicyStats {
-    pub fn reloaded(&mut self, succeeded: bool) {
-        *if succeeded { &mut self.reloads } else { &mut self.failed_reloads } += 1;
-        self.stale = !succeeded;
-    }
-}
-
 impl Stats {
-    pub fn new() -> Self {
-        Self { started: now(), ..Self::default() }
-    }
-
     pub fn count_hit(&mut self, hit: Hit) {
         match hit.waiver {
             Some(_) => self.waived += 1,
@@ -130,7 +117,7 @@ impl Stats {
         (self.packets, self.bytes, self.bundles) = (totals.packets, totals.bytes, totals.bundles);
         (self.open_flows, self.buffered_bytes) = (analysis.open_flows(), analysis.buffered());
         self.last_packet = totals.span.map(|(_, last)| last);
-        self.policy.sha256 = policy.origin.as_ref().map(|Origin { sha256, .. }| sha256.clone());
+        self.policy.sha256 = policy.origin.as_ref().map(|origin| origin.sha256.clone());
         let carriers = Carrier::ALL.map(|carrier| (carrier.name(), ""));
         self.bundles_by_carrier.0.extend(carriers.into_iter().zip(totals.bundles_by_carrier));
         // Prometheus sees a counter's first rise only if it has seen the counter at zero.

@@ -220,3 +220,25 @@ fn an_alert_has_the_opening_only_of_a_session_that_is_remembered() {
     };
     assert_eq!(["--limit=alert-sessions=1", "--limit=alert-sessions=21"].map(kept), [1, opening.len() + 1]);
 }
+
+#[test]
+fn an_alert_has_only_the_first_8_kib_of_a_long_opening() {
+    let mut session = BORDER.tcp(4556);
+    let handshake = session.open().take();
+    let contact = session.send(&tcpcl4::contact(false)).take();
+    session.reply(&tcpcl4::contact(false)).send(&tcpcl4::sess_init("ipn:20001.0"));
+    let rest = session.reply(&tcpcl4::sess_init("ipn:30001.0")).take();
+    let leak = session.send(&tcpcl4::transfer(0, &Bundle::new(LOCAL, THEIRS).encode())).take();
+    // Retransmissions make the opening long, and other traffic makes it old.
+    let other = vec![Hop::numbered(1).udp(9999, &vec![0; 60_000]); 3];
+    let opening = [handshake, vec![contact; 300].concat(), rest].concat();
+    let capture = pcap(&[opening.clone(), other, leak].concat());
+    // Each packet counts with its Ethernet header, and 48 bytes more.
+    let size = |count| opening[..count].iter().map(|packet| packet.len() + 14 + 48).sum::<usize>();
+    let fitting = (1..opening.len()).take_while(|count| size(*count) <= 8 << 10).count();
+    for limit in ["alert-history=64KiB", "alert-history=16MiB"] {
+        let run = Run::on(&capture);
+        run.output(&["watch", "-w", "out.pcapng", "--evidence-only", "--limit", limit]);
+        assert_eq!(audit(&run.path("out.pcapng")).totals.packets, fitting + 1, "{limit}");
+    }
+}
