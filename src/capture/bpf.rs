@@ -1,5 +1,7 @@
 //! Applies a capture filter to packets from files, where the kernel cannot do it.
 
+use std::collections::BTreeMap;
+
 use pcap::{BpfProgram, Capture, Linktype};
 
 use super::packet::{Packet, link_type};
@@ -9,24 +11,20 @@ use crate::base::text::printable;
 pub struct Bpf {
     expression: String,
     /// The program for each link type seen, or `None` where the filter does not compile for it.
-    programs: Vec<(u16, Option<BpfProgram>)>,
+    programs: BTreeMap<u16, Option<BpfProgram>>,
 }
 
 impl Bpf {
     pub fn new(expression: &str) -> Result<Self> {
-        let program =
-            compile(expression, link_type::ETHERNET).map_err(|error| filter_error(expression, &error))?;
-        Ok(Self { expression: expression.into(), programs: vec![(link_type::ETHERNET, Some(program))] })
+        compile(expression, link_type::ETHERNET).map_err(|error| filter_error(expression, &error))?;
+        Ok(Self { expression: expression.into(), programs: BTreeMap::new() })
     }
 
     /// A packet that the filter cannot be applied to passes, so that it is still analysed.
     pub fn passes(&mut self, packet: &Packet<'_>) -> bool {
-        let known = self.programs.iter().position(|entry| entry.0 == packet.link_type);
-        let index = known.unwrap_or_else(|| {
-            self.programs.push((packet.link_type, compile(&self.expression, packet.link_type).ok()));
-            self.programs.len() - 1
-        });
-        self.programs[index].1.as_ref().is_none_or(|program| program.filter(packet.data))
+        let entry = self.programs.entry(packet.link_type);
+        let program = entry.or_insert_with(|| compile(&self.expression, packet.link_type).ok());
+        program.as_ref().is_none_or(|program| program.filter(packet.data))
     }
 }
 

@@ -35,6 +35,7 @@ pub struct Drops {
 /// The state of one interface.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Health {
+    pub up: bool,
     /// The name is safe to print.
     pub name: String,
     /// Why nothing is being captured on it.

@@ -29,7 +29,7 @@ impl Capture {
         match self {
             Self::Files(_) => None,
             #[cfg(feature = "live")]
-            Self::Live(live) => Some(live.health()),
+            Self::Live(live) => Some(live.health.clone()),
         }
     }
 

@@ -8,6 +8,7 @@ use super::file::pcapng::{
 };
 use super::packet::{Packet, link_type};
 
+const END_OF_OPTIONS: [u8; 4] = [0; 4];
 const OPT_COMMENT: u16 = 1;
 const SHB_USERAPPL: u16 = 4;
 const IF_NAME: u16 = 2;
@@ -22,7 +23,7 @@ struct Interface {
 
 /// Each block reaches `out` in one write, so a buffer in between only ever flushes whole blocks.
 pub struct Writer<W> {
-    out: W,
+    pub(super) out: W,
     taps: Vec<String>,
     /// The interfaces described so far, by their IDs.
     interfaces: Vec<Interface>,
@@ -34,21 +35,18 @@ impl<W: Write> Writer<W> {
     pub fn new(out: W, taps: Vec<String>, comments: &[String]) -> io::Result<Self> {
         let mut writer = Self { out, taps, interfaces: Vec::new(), block: Vec::new() };
         let (version, unknown_length) = (1, u32::MAX);
-        writer.begin(SECTION_HEADER, &[BYTE_ORDER_MAGIC, version, unknown_length, unknown_length]);
         let application = concat!("bundlescope ", env!("CARGO_PKG_VERSION"));
-        writer.end(comment_options(comments).chain([(SHB_USERAPPL, application.as_bytes())]))?;
+        let options = comment_options(comments).chain([(SHB_USERAPPL, application.as_bytes())]);
+        let words = [BYTE_ORDER_MAGIC, version, unknown_length, unknown_length];
+        writer.write_block(SECTION_HEADER, &words, &[], options)?;
         Ok(writer)
     }
 
     pub fn packet(&mut self, packet: &Packet<'_>, comments: &[String]) -> io::Result<()> {
         let id = self.interface(packet.tap, Some(packet.link_type))?;
         let (time, captured) = (packet.time.max(0) as u64, packet.data.len() as u32);
-        self.begin(
-            ENHANCED_PACKET,
-            &[id, (time >> 32) as u32, time as u32, captured, packet.length.max(captured)],
-        );
-        self.padded(packet.data);
-        self.end(comment_options(comments))
+        let words = [id, (time >> 32) as u32, time as u32, captured, packet.length.max(captured)];
+        self.write_block(ENHANCED_PACKET, &words, packet.data, comment_options(comments))
     }
 
     /// Records lost packets, so that an audit of the file has the same blind spot.
@@ -57,17 +55,12 @@ impl<W: Write> Writer<W> {
         let total = &mut self.interfaces[id as usize].dropped;
         *total = total.saturating_add(count);
         let total = total.to_le_bytes();
-        self.begin(INTERFACE_STATISTICS, &[id, 0, 0]);
-        self.end([(ISB_IFDROP, &total[..])])
+        self.write_block(INTERFACE_STATISTICS, &[id, 0, 0], &[], [(ISB_IFDROP, &total[..])])
     }
 
     /// Some readers refuse a file that describes no interface.
     pub fn finish(mut self) -> io::Result<()> {
         if self.interfaces.is_empty() { self.interface(0, None).map(drop) } else { Ok(()) }
-    }
-
-    pub fn get_mut(&mut self) -> &mut W {
-        &mut self.out
     }
 
     /// Returns the ID of an interface, and describes it first if it is new.
@@ -79,38 +72,41 @@ impl<W: Write> Writer<W> {
         }
         let link_type = link_type.unwrap_or(link_type::ETHERNET);
         let name = self.taps.get(tap as usize).cloned();
-        self.begin(INTERFACE_DESCRIPTION, &[link_type.into(), 0]);
-        self.end(
-            name.iter().map(|name| (IF_NAME, name.as_bytes())).chain([(IF_TSRESOL, &[NANOSECONDS][..])]),
-        )?;
+        let name = name.iter().map(|name| (IF_NAME, name.as_bytes()));
+        let options = name.chain([(IF_TSRESOL, &[NANOSECONDS][..])]);
+        self.write_block(INTERFACE_DESCRIPTION, &[link_type.into(), 0], &[], options)?;
         self.interfaces.push(Interface { tap, link_type, dropped: 0 });
         Ok(self.interfaces.len() as u32 - 1)
     }
 
-    fn begin(&mut self, kind: u32, words: &[u32]) {
-        self.block.clear();
-        self.block.extend([kind, 0].iter().chain(words).flat_map(|word| word.to_le_bytes()));
-    }
-
-    fn padded(&mut self, bytes: &[u8]) {
-        self.block.extend_from_slice(bytes);
-        self.block.resize(self.block.len().next_multiple_of(4), 0);
-    }
-
-    fn end<'a>(&mut self, options: impl IntoIterator<Item = (u16, &'a [u8])>) -> io::Result<()> {
-        let body_end = self.block.len();
+    fn write_block<'a>(
+        &mut self,
+        kind: u32,
+        words: &[u32],
+        data: &[u8],
+        options: impl IntoIterator<Item = (u16, &'a [u8])>,
+    ) -> io::Result<()> {
+        let Self { out, block, .. } = self;
+        let add_padded = |block: &mut Vec<u8>, bytes: &[u8]| {
+            block.extend_from_slice(bytes);
+            block.resize(block.len().next_multiple_of(4), 0);
+        };
+        block.clear();
+        block.extend([kind, 0].iter().chain(words).flat_map(|word| word.to_le_bytes()));
+        add_padded(block, data);
+        let body_end = block.len();
         for (code, value) in options {
             let value = &value[..value.len().min(u16::MAX.into())];
-            self.block.extend([code, value.len() as u16].iter().flat_map(|half| half.to_le_bytes()));
-            self.padded(value);
+            block.extend([code, value.len() as u16].iter().flat_map(|half| half.to_le_bytes()));
+            add_padded(block, value);
         }
-        if self.block.len() > body_end {
-            self.block.extend([0; 4]);
+        if block.len() > body_end {
+            block.extend(END_OF_OPTIONS);
         }
-        let length = (self.block.len() as u32 + 4).to_le_bytes();
-        self.block[4..8].copy_from_slice(&length);
-        self.block.extend(length);
-        self.out.write_all(&self.block)
+        let length = (block.len() as u32 + 4).to_le_bytes();
+        block[4..8].copy_from_slice(&length);
+        block.extend(length);
+        out.write_all(block)
     }
 }
 

@@ -17,12 +17,6 @@ pub fn record_size(data: &[u8]) -> usize {
     RECORD_OVERHEAD + data.len()
 }
 
-/// The part of a record that comes before its data.
-pub trait Header: Copy + Serialize + DeserializeOwned {
-    /// The packet number by which records are ordered. It must not fall from one record to the next.
-    fn key(&self) -> u64;
-}
-
 enum Medium<H> {
     File(Spool),
     /// Each header comes with the range of its data.
@@ -32,18 +26,22 @@ enum Medium<H> {
     },
 }
 
+/// Each record is a header and some data.
 pub struct Records<H> {
     medium: Medium<H>,
     size: usize,
 }
 
-impl<H: Header> Records<H> {
+/// No records yet, in memory.
+impl<H> Default for Records<H> {
+    fn default() -> Self {
+        Self { medium: Medium::Memory { headers: Vec::new(), data: Vec::new() }, size: 0 }
+    }
+}
+
+impl<H: Copy + Serialize + DeserializeOwned> Records<H> {
     pub fn in_file() -> io::Result<Self> {
         Ok(Self { medium: Medium::File(Spool::single_file()?), size: 0 })
-    }
-
-    pub fn in_memory() -> Self {
-        Self { medium: Medium::Memory { headers: Vec::new(), data: Vec::new() }, size: 0 }
     }
 
     pub fn is_in_memory(&self) -> bool {
@@ -78,20 +76,24 @@ impl<H: Header> Records<H> {
                 let (header, data) = postcard::take_from_bytes(record).map_err(io::Error::other)?;
                 take(&header, data)
             }),
-            Medium::Memory { .. } => {
-                self.resident(0..=u64::MAX).try_for_each(|(header, data)| take(header, data))
+            Medium::Memory { headers, data } => {
+                headers.iter().try_for_each(|(header, range)| take(header, &data[range.clone()]))
             }
         }
     }
 
-    /// The records in a range of keys that are in memory, which can be read in either direction.
-    pub fn resident(&self, keys: RangeInclusive<u64>) -> impl DoubleEndedIterator<Item = (&H, &[u8])> {
+    /// The records in memory whose keys are in a range. The key must not fall from one record to the next.
+    pub fn resident(
+        &self,
+        key: fn(&H) -> u64,
+        keys: RangeInclusive<u64>,
+    ) -> impl DoubleEndedIterator<Item = (&H, &[u8])> {
         let (headers, data) = match &self.medium {
             Medium::Memory { headers, data } => (&headers[..], &data[..]),
             Medium::File(_) => Default::default(),
         };
-        let headers = &headers[headers.partition_point(|(header, _)| header.key() < *keys.start())..];
-        let headers = &headers[..headers.partition_point(|(header, _)| header.key() <= *keys.end())];
+        let headers = &headers[headers.partition_point(|(header, _)| key(header) < *keys.start())..];
+        let headers = &headers[..headers.partition_point(|(header, _)| key(header) <= *keys.end())];
         headers.iter().map(|(header, range)| (header, &data[range.clone()]))
     }
 
@@ -121,12 +123,6 @@ impl<H: Header> Records<H> {
     }
 }
 
-impl Header for Packet<'static> {
-    fn key(&self) -> u64 {
-        self.number
-    }
-}
-
 /// Each header is a packet without its data.
 pub type PacketRecords = Records<Packet<'static>>;
 
@@ -146,7 +142,7 @@ mod tests {
 
     #[test]
     fn a_file_and_memory_hold_the_same_records() {
-        for mut records in [PacketRecords::in_file().unwrap(), PacketRecords::in_memory()] {
+        for mut records in [PacketRecords::in_file().unwrap(), PacketRecords::default()] {
             for number in 1..=9 {
                 let data = &vec![number as u8; number as usize];
                 records.push_packet(&Packet { number, time: -1, tap: 0, link_type: 1, data, length: 99 });
@@ -160,7 +156,8 @@ mod tests {
             assert!(result.is_ok());
             assert_eq!(read, [2, 4, 6, 8].map(|number| (number, vec![number as u8; number as usize])));
             if records.is_in_memory() {
-                assert!(records.resident(3..=6).map(|(_, data)| data).eq([&[4; 4][..], &[6; 6]]));
+                let resident = records.resident(|header| header.number, 3..=6);
+                assert!(resident.map(|(_, data)| data).eq([&[4; 4][..], &[6; 6]]));
             }
             assert_eq!(records.size(), 2 + 4 + 6 + 8 + 4 * RECORD_OVERHEAD);
         }

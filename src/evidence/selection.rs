@@ -2,6 +2,7 @@
 //!
 //! Throughout, a set of IP fragments counts as one packet, with the number of the fragment that arrived last.
 
+use std::cmp::Reverse;
 use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
@@ -22,9 +23,10 @@ pub enum Subflow {
 }
 
 /// What a packet contributes to its flow.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Role {
     /// It may belong to any subflow.
+    #[default]
     Unknown,
     Syn,
     /// It holds no part of a stream or of a segmented transfer.
@@ -94,33 +96,13 @@ impl Selector {
     }
 }
 
-/// Ranges of packet numbers. They must be merged before they are searched.
-#[derive(Default)]
-struct Ranges(Vec<RangeInclusive<u64>>);
-
-impl Ranges {
-    fn merge(&mut self) {
-        self.0.sort_unstable_by_key(|range| *range.start());
-        self.0.dedup_by(|next, previous| {
-            let overlaps = next.start() <= previous.end();
-            if overlaps {
-                *previous = *previous.start()..=*previous.end().max(next.end());
-            }
-            overlaps
-        });
-    }
-
-    fn contains(&self, packet: u64) -> bool {
-        let at = self.0.partition_point(|range| *range.end() < packet);
-        self.0.get(at).is_some_and(|range| range.contains(&packet))
-    }
-}
-
 #[derive(Default)]
 struct FlowSelection {
-    by_subflow: HashMap<Subflow, Ranges>,
-    /// The ranges of every subflow together, for packets whose role is unknown.
-    any_subflow: Ranges,
+    /// The selected ranges of packet numbers that have not begun yet, the earliest last.
+    upcoming: Vec<(RangeInclusive<u64>, Subflow)>,
+    /// Where those that have begun end, for each subflow and for any.
+    ends: HashMap<Subflow, u64>,
+    last_end: u64,
     /// How many more data packets in each direction count as the opening, where no node ID marked its end.
     opening_packets_left: [u8; 2],
     has_syn: bool,
@@ -142,25 +124,27 @@ impl Selection {
                 0 => (subflow, opening),
                 _ => (Subflow::All, opening.max(flow).saturating_add(margin)),
             };
-            selection.any_subflow.0.push(range.clone());
-            selection.by_subflow.entry(subflow).or_default().0.push(range);
-            selection.by_subflow.entry(Subflow::All).or_default().0.push(0..=opening_end);
+            selection.upcoming.extend([(range, subflow), (0..=opening_end, Subflow::All)]);
             if opening == 0 && carrier.opening_messages() > 0 {
                 selection.opening_packets_left = [carrier.opening_messages(); 2];
             }
         }
         for selection in flows.values_mut() {
-            selection.by_subflow.values_mut().chain([&mut selection.any_subflow]).for_each(Ranges::merge);
+            selection.upcoming.sort_unstable_by_key(|(range, _)| Reverse(*range.start()));
         }
         Self(flows)
     }
 
     pub fn includes(&mut self, flow: u64, packet: u64, role: Role) -> bool {
         let Some(selection) = self.0.get_mut(&flow) else { return false };
-        let is_in =
-            |subflow| selection.by_subflow.get(&subflow).is_some_and(|ranges| ranges.contains(packet));
+        while let Some((range, subflow)) = selection.upcoming.pop_if(|(range, _)| *range.start() <= packet) {
+            for end in [selection.ends.entry(subflow).or_default(), &mut selection.last_end] {
+                *end = *range.end().max(end);
+            }
+        }
+        let is_in = |subflow| selection.ends.get(&subflow).is_some_and(|end| packet <= *end);
         let is_selected = match role {
-            Role::Unknown => selection.any_subflow.contains(packet),
+            Role::Unknown => packet <= selection.last_end,
             Role::Syn => {
                 selection.has_syn = true;
                 true

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use crate::platform::files::{read_at, write_all_at};
+use crate::platform::files::FileExt;
 
 /// How much is gathered for one write, and fetched by one read.
 const BLOCK: usize = 64 << 10;
@@ -103,7 +103,7 @@ impl Spool {
     fn flush(&mut self) {
         if !self.is_segment_broken
             && let Some(Segment { start, file: Some(file), .. }) = self.segments.back()
-            && let Err(error) = write_all_at(file, &self.buffer, self.flushed - start)
+            && let Err(error) = file.write_all_at(&self.buffer, self.flushed - start)
         {
             (self.is_segment_broken, self.failure) = (true, Some(error));
         }
@@ -192,7 +192,7 @@ impl SpoolReader {
             let segment = self.segments.iter().rfind(|segment| segment.start <= position)?;
             let (file, offset) = (segment.file.as_ref()?, position - segment.start);
             self.block.resize(length.max(BLOCK), 0);
-            let count = read_at(file, &mut self.block, offset).unwrap_or(0);
+            let count = file.read_at(&mut self.block, offset).unwrap_or(0);
             self.block.truncate(count);
             self.block_start = position;
         }

@@ -8,7 +8,7 @@ use std::ops::{ControlFlow, RangeInclusive};
 use serde::{Deserialize, Serialize};
 
 use super::bundle_file::LtpWrapper;
-use super::records::{Header, PacketRecords, Records, record_size};
+use super::records::{PacketRecords, Records, record_size};
 use super::selection::{Role, Selection, Selector};
 use crate::analysis::{Settings, Sighting};
 use crate::base::tables::{HashMap, Recent};
@@ -29,14 +29,9 @@ struct IndexEntry {
     role: Role,
 }
 
-impl Header for IndexEntry {
-    fn key(&self) -> u64 {
-        self.arrival
-    }
-}
-
 /// Its owner passes on the `packet`, `packet_in_flow` and `sighting` events of the analysis, and calls
 /// [`compact`](Self::compact) whenever [`needs_compacting`](Self::needs_compacting) says so.
+#[derive(Default)]
 pub struct PacketStore {
     index: Records<IndexEntry>,
     /// `None` for files, which are read again instead.
@@ -58,10 +53,9 @@ pub struct PacketStore {
     latest_bytes: usize,
     /// On disk, this is the limit on the size. In memory, it moves with each compaction.
     compact_above: usize,
-    /// Before this packet number, the store holds only what was known to be needed.
+    /// Before this packet number, the store holds only what was known to be needed. It is `u64::MAX` once so much is
+    /// needed that nothing more can be stored.
     complete_from: u64,
-    /// So much is needed that nothing more can be stored.
-    is_full: bool,
     /// A failure to compact stops the store, but not the run.
     failure: Option<io::Error>,
 }
@@ -83,22 +77,8 @@ impl PacketStore {
     /// A store that never waits for a disk, and holds the latest packets. It must keep up with a live link
     /// for months, so it does not dissect packets for their roles: a selector gets every packet of its flow in its range.
     pub fn in_memory(latest_bytes: usize, max_sessions: usize) -> Self {
-        Self {
-            index: Records::in_memory(),
-            packets: Some(Records::in_memory()),
-            settings: None,
-            first_fragments: Recent::new(0),
-            current: (0, Role::Unknown),
-            current_flow: None,
-            unindexed: Vec::new(),
-            sessions: HashMap::default(),
-            max_sessions,
-            latest_bytes,
-            compact_above: latest_bytes,
-            complete_from: 0,
-            is_full: false,
-            failure: None,
-        }
+        let packets = Some(Records::default());
+        Self { packets, max_sessions, latest_bytes, compact_above: latest_bytes, ..Self::default() }
     }
 
     pub fn packet(&mut self, packet: &Packet<'_>) {
@@ -150,7 +130,7 @@ impl PacketStore {
     }
 
     fn is_storing(&self) -> bool {
-        self.failure.is_none() && !self.is_full
+        self.failure.is_none() && self.complete_from < u64::MAX
     }
 
     fn flush_index(&mut self) {
@@ -198,7 +178,7 @@ impl PacketStore {
         if self.index.is_in_memory() {
             self.compact_above = size + size / 4;
         } else if size > self.compact_above / 8 * 7 {
-            (self.is_full, self.complete_from) = (true, u64::MAX);
+            self.complete_from = u64::MAX;
         }
     }
 
@@ -273,9 +253,9 @@ impl PacketStore {
         arrivals: RangeInclusive<u64>,
     ) -> impl DoubleEndedIterator<Item = Packet<'_>> {
         self.flush_index();
-        let entries = self.index.resident(arrivals).filter(move |(entry, _)| entry.flow == flow);
-        entries.filter_map(|(entry, _)| {
-            let (header, data) = self.packets.as_ref()?.resident(entry.packet..=entry.packet).next()?;
+        let entries = self.index.resident(|entry| entry.arrival, arrivals);
+        entries.filter(move |(entry, _)| entry.flow == flow).filter_map(|(&IndexEntry { packet, .. }, _)| {
+            let (header, data) = self.packets.as_ref()?.resident(|it| it.number, packet..=packet).next()?;
             Some(Packet { data, ..*header })
         })
     }

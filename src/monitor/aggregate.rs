@@ -22,26 +22,18 @@ pub enum Class {
     BlindSpot(BlindKind, bool),
 }
 
-/// The sightings that one event stands for.
+/// The sightings of one finding since its last event, which its next event will stand for.
 pub struct Aggregate {
     pub class: Class,
+    /// The link whose quota it uses. Without one, it sums all the findings of its class that were past the quota.
+    pub link: Option<LinkEnds>,
     /// Describes the first of them.
     pub description: String,
     pub count: u64,
-    pub first: Nanos,
-    pub last: Nanos,
+    /// The times of the first and the last.
+    pub times: (Nanos, Nanos),
     /// An earlier event reported this finding.
     pub is_repeat: bool,
-    /// It sums all the findings of its class that were past the quota.
-    pub is_overflow: bool,
-}
-
-struct Entry {
-    class: Class,
-    /// The link whose quota it uses, or `None` for the class's overflow.
-    link: Option<LinkEnds>,
-    is_reported: bool,
-    pending: Option<Aggregate>,
 }
 
 #[derive(Default)]
@@ -58,7 +50,7 @@ pub struct Aggregator {
     /// Findings are identified by a keyed hash, since their EIDs may be of any length.
     hasher: RandomState,
     /// Each entry is in either `ready` or `waiting`.
-    entries: HashMap<u64, Entry>,
+    entries: HashMap<u64, Aggregate>,
     /// The entries whose events are due.
     ready: VecDeque<u64>,
     /// The other entries, in the order in which their windows end.
@@ -88,18 +80,12 @@ impl Aggregator {
         }
         let entry = self.entries.entry(id).or_insert_with(|| {
             self.ready.push_back(id);
-            Entry { class, link, is_reported: false, pending: None }
+            Aggregate { class, link, description: String::new(), count: 0, times: (0, 0), is_repeat: false }
         });
-        let aggregate = entry.pending.get_or_insert_with(|| Aggregate {
-            class,
-            description: describe(),
-            count: 0,
-            first: time,
-            last: time,
-            is_repeat: entry.is_reported,
-            is_overflow: link.is_none(),
-        });
-        (aggregate.count, aggregate.last) = (aggregate.count.saturating_add(count), aggregate.last.max(time));
+        if entry.count == 0 {
+            (entry.description, entry.times) = (describe(), (time, time));
+        }
+        (entry.count, entry.times.1) = (entry.count.saturating_add(count), entry.times.1.max(time));
     }
 
     fn take_quota(&mut self, class: Class, link: LinkEnds) -> bool {
@@ -118,9 +104,9 @@ impl Aggregator {
     pub fn advance(&mut self, clock: Nanos) {
         self.clock = self.clock.max(clock);
         while let Some((_, id)) = self.waiting.pop_front_if(|(end, _)| *end <= self.clock) {
-            if self.entries.get(&id).is_some_and(|entry| entry.pending.is_some()) {
+            if self.entries.get(&id).is_some_and(|entry| entry.count > 0) {
                 self.ready.push_back(id);
-            } else if let Some(Entry { class, link: Some(link), .. }) = self.entries.remove(&id) {
+            } else if let Some(Aggregate { class, link: Some(link), .. }) = self.entries.remove(&id) {
                 let quota = self.quotas.entry(class).or_default();
                 quota.used -= 1;
                 match quota.by_link.get_mut(&link) {
@@ -140,8 +126,8 @@ impl Aggregator {
         let id = self.ready.pop_front()?;
         self.waiting.push_back((self.clock.saturating_add(self.window), id));
         let entry = self.entries.get_mut(&id)?;
-        entry.is_reported = true;
-        entry.pending.take()
+        let next = Aggregate { description: String::new(), count: 0, is_repeat: true, ..*entry };
+        Some(std::mem::replace(entry, next))
     }
 }
 
@@ -157,9 +143,7 @@ mod tests {
     }
 
     fn reported(aggregator: &mut Aggregator) -> Vec<(String, u64)> {
-        std::iter::from_fn(|| aggregator.pop())
-            .map(|aggregate| (aggregate.description, aggregate.count))
-            .collect()
+        std::iter::from_fn(|| aggregator.pop()).map(|event| (event.description, event.count)).collect()
     }
 
     #[test]
@@ -175,10 +159,7 @@ mod tests {
         (0..80).for_each(|finding| see(&mut aggregator, finding, 0));
         assert_eq!(reported(&mut aggregator).len(), 51);
         aggregator.advance(10);
-        let quota = &aggregator.quotas[&LEAK];
-        assert_eq!(
-            (aggregator.entries.len(), aggregator.waiting.len(), quota.used, quota.by_link.len()),
-            (0, 0, 0, 0)
-        );
+        let Quota { used, by_link } = &aggregator.quotas[&LEAK];
+        assert_eq!([aggregator.entries.len(), aggregator.waiting.len(), *used, by_link.len()], [0; 4]);
     }
 }

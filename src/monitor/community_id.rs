@@ -36,14 +36,9 @@ mod tests {
 
     #[test]
     fn both_directions_match_the_published_example() {
-        let [from, to] =
-            [[128, 232, 110, 120], [66, 35, 250, 204]].map(|octets| Ipv4Addr::from(octets).into());
-        let tuple = FiveTuple {
-            hosts: IpPair { from, to },
-            from_port: 34_855,
-            to_port: 80,
-            transport: Transport::Tcp,
-        };
+        let [from, to] = [[128, 232, 110, 120], [66, 35, 250, 204]].map(|it| Ipv4Addr::from(it).into());
+        let hosts = IpPair { from, to };
+        let tuple = FiveTuple { hosts, from_port: 34_855, to_port: 80, transport: Transport::Tcp };
         assert_eq!([tuple, tuple.reversed()].map(community_id), ["1:LQU9qZlK+B5F3KDmev6m5PMibrg="; 2]);
     }
 }

@@ -68,16 +68,14 @@ impl<'a> Monitor<'a> {
     pub fn new(options: Options<'a>, events: Log, source: &mut Source) -> Result<Self> {
         let taps = source.capture.taps().into_iter().map(|tap| tap.name).collect();
         let (interfaces, started) = (source.capture.health(), Instant::now());
+        let record_alerts = |recorder| AlertRecorder::new(recorder, &options.limits);
         Ok(Self {
             eve: Eve { host: options.host.clone(), taps, is_live: interfaces.is_some() },
             aggregator: Aggregator::new(nanos(options.window), options.max_findings),
             events,
             notices: Log::standard_error()?,
-            recording: source.recorder.as_ref().map(Recorder::state),
-            evidence: source
-                .recorder
-                .take_if(|_| options.evidence_only)
-                .map(|recorder| AlertRecorder::new(recorder, &options.limits)),
+            recording: source.recorder.as_ref().map(|recorder| recorder.state.clone()),
+            evidence: source.recorder.take_if(|_| options.evidence_only).map(record_alerts),
             stats: Stats { started: now(), ..Stats::default() },
             metrics: None,
             interfaces,
@@ -91,9 +89,9 @@ impl<'a> Monitor<'a> {
     }
 
     pub fn serve(&mut self, server: Server, analysis: &Analysis) -> Result<()> {
+        let metrics = self.metrics.insert(Shared::default()).clone();
         self.update_stats(analysis);
-        self.metrics = Some(server.start(self.stats.clone(), self.options.limits.metrics_clients)?);
-        Ok(())
+        server.start(metrics, self.options.limits.metrics_clients)
     }
 
     /// Whether the reader of standard output has gone.
@@ -173,10 +171,11 @@ impl<'a> Monitor<'a> {
     fn update_stats(&mut self, analysis: &Analysis) {
         let interfaces = self.interfaces.as_ref().map(|shared| shared.lock().clone()).unwrap_or_default();
         let recording = self.recording.as_ref().map(|shared| shared.lock().clone());
-        let mut notices = self.stats.update_outputs(interfaces, recording, self.events.error());
-        notices.extend(self.events.take_reopen_warning());
-        for message in notices {
+        for message in self.stats.update_outputs(interfaces, recording, self.events.error()) {
             self.notice(&message);
+        }
+        if let Some(error) = self.events.take_reopen_error() {
+            self.notice(&format!("warning: the old file stays open: {error}"));
         }
         self.stats.update(analysis, self.started.elapsed());
         if let Some(metrics) = &self.metrics {
@@ -223,7 +222,7 @@ impl Observer for Monitor<'_> {
     }
 
     fn packet_in_flow(&mut self, packet: u64, flow: u64) {
-        self.evidence.iter_mut().for_each(|evidence| evidence.packet_in_flow(packet, flow));
+        self.evidence.iter_mut().for_each(|evidence| evidence.store.packet_in_flow(packet, flow));
     }
 
     fn hit(&mut self, sighting: &Sighting<'_>, hit: Hit) {

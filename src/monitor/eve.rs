@@ -22,14 +22,14 @@ pub struct Eve {
     pub is_live: bool,
 }
 
-/// The members of a JSON object, in the order in which they were added.
+/// The members of a JSON object, in the order in which they were added, each followed by a comma.
 #[derive(Default)]
-struct Object(Vec<String>);
+struct Object(String);
 
 impl Object {
     fn with(mut self, name: &str, value: impl Serialize) -> Self {
         let json = serde_json::to_string(&value).expect("every map in an event has text for its keys");
-        self.0.push(format!(r#""{name}":{json}"#));
+        let _ = write!(self.0, r#""{name}":{json},"#);
         self
     }
 
@@ -38,13 +38,13 @@ impl Object {
         if value.is_some() { self.with(name, value) } else { self }
     }
 
-    fn with_object(mut self, name: &str, object: Option<Self>) -> Self {
-        self.0.extend(object.map(|object| format!(r#""{name}":{{{}}}"#, object.members())));
+    fn with_object(mut self, name: &str, object: Self) -> Self {
+        let _ = write!(self.0, r#""{name}":{},"#, object.finish());
         self
     }
 
-    fn members(self) -> String {
-        self.0.join(",")
+    fn finish(self) -> String {
+        format!("{{{}}}", self.0.trim_end_matches(','))
     }
 }
 
@@ -104,12 +104,13 @@ impl Eve {
             .with_some("detail", sighting.match_context().detail(hit).map(|it| shortened(it.as_str())))
             .with_some("waiver_reason", waiver.map(|waiver| shortened(&waiver.reason)))
             .with("reference", entry.source);
-        self.header("alert", packet, flow.ends, Some(flow))
-            .with("app_proto", sighting.via.carrier().name())
-            .with_object("alert", Some(alert))
-            .with_object("finding", Some(finding))
-            .with_object("bundle", sighting.bundle.filter(|bundle| bundle.has_primary).map(bundle_details))
-            .members()
+        let event = self.header("alert", packet, flow.ends, Some(flow));
+        let event = event.with("app_proto", sighting.via.carrier().name());
+        let event = event.with_object("alert", alert).with_object("finding", finding);
+        match sighting.bundle.filter(|bundle| bundle.has_primary) {
+            Some(bundle) => event.with_object("bundle", bundle_details(bundle)).0,
+            None => event.0,
+        }
     }
 
     /// Returns members for [`line`] to complete.
@@ -119,23 +120,21 @@ impl Eve {
             .with("accepted", loss.accepted)
             .with("cause", loss.kind.cause())
             .with("detail", loss.detail);
-        let header = self.header("blind_spot", loss.packet, loss.ends, loss.flow);
-        header.with_object("blind_spot", Some(blind_spot)).members()
+        self.header("blind_spot", loss.packet, loss.ends, loss.flow).with_object("blind_spot", blind_spot).0
     }
 
     pub fn stats(&self, stats: &impl Serialize) -> String {
         let event = Object::default().with("timestamp", timestamp(now())).with("event_type", "stats");
-        format!("{{{}}}", event.with("host", &self.host).with("stats", stats).members())
+        event.with("host", &self.host).with("stats", stats).finish()
     }
 }
 
 /// Adds the times and the count of an aggregate to the description of its first sighting.
 pub fn line(aggregate: &Aggregate) -> String {
-    let Aggregate { description, count, is_repeat, is_overflow, .. } = aggregate;
-    let (first, last) = (timestamp(aggregate.first), timestamp(aggregate.last));
-    format!(
-        r#"{{"timestamp":"{last}",{description},"count":{count},"first_seen":"{first}","repeat":{is_repeat},"overflow":{is_overflow}}}"#
-    )
+    let mut event = Object::default().with("timestamp", timestamp(aggregate.times.1));
+    event.0 += &aggregate.description;
+    let event = event.with("count", aggregate.count).with("first_seen", timestamp(aggregate.times.0));
+    event.with("repeat", aggregate.is_repeat).with("overflow", aggregate.link.is_none()).finish()
 }
 
 fn bundle_details(bundle: &Bundle) -> Object {

@@ -31,7 +31,7 @@ struct PendingAlerts {
 
 pub struct AlertRecorder {
     recorder: Recorder,
-    store: PacketStore,
+    pub store: PacketStore,
     /// They wait until the analysis is done with the packet, so that all its comments are known.
     pending: Option<PendingAlerts>,
     /// Which of the stored packets are in the recording already.
@@ -42,13 +42,9 @@ pub struct AlertRecorder {
 
 impl AlertRecorder {
     pub fn new(recorder: Recorder, limits: &Limits) -> Self {
-        Self {
-            recorder,
-            store: PacketStore::in_memory(limits.alert_history, limits.alert_sessions),
-            pending: None,
-            recorded: BTreeSet::new(),
-            recorded_openings: Recent::new(limits.alert_sessions),
-        }
+        let store = PacketStore::in_memory(limits.alert_history, limits.alert_sessions);
+        let recorded_openings = Recent::new(limits.alert_sessions);
+        Self { recorder, store, pending: None, recorded: BTreeSet::new(), recorded_openings }
     }
 
     pub fn packet(&mut self, packet: &Packet<'_>) {
@@ -58,10 +54,6 @@ impl AlertRecorder {
             self.recorded = self.recorded.split_off(&self.store.complete_from());
         }
         self.store.packet(packet);
-    }
-
-    pub fn packet_in_flow(&mut self, packet: u64, flow: u64) {
-        self.store.packet_in_flow(packet, flow);
     }
 
     pub fn sighting(&mut self, sighting: &Sighting<'_>) {

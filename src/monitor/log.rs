@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, ErrorKind, Seek, Write};
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
 use crate::base::error::{Error, Result, shown};
@@ -28,7 +28,7 @@ struct State {
     failure: Option<String>,
     /// The writer is asked to open the file again.
     reopen: bool,
-    reopen_warning: Option<String>,
+    reopen_error: Option<Error>,
     /// The reader has gone.
     is_closed: bool,
 }
@@ -36,7 +36,7 @@ struct State {
 pub struct Log {
     name: PathBuf,
     state: Shared<State>,
-    wake: SyncSender<()>,
+    writer: Thread,
 }
 
 struct LogWriter {
@@ -61,13 +61,16 @@ impl Log {
     }
 
     fn start(name: &Path, is_named: bool, file: io::Result<File>) -> Result<Self> {
-        let (state, (wake, woken)) = (Shared::default(), mpsc::sync_channel(1));
-        let writer = file.map(|file| LogWriter { name: name.into(), is_named, file, state: state.clone() });
-        let thread = std::thread::Builder::new().name("log".into());
-        writer
-            .and_then(|writer| thread.spawn(move || writer.run(&woken)))
-            .map_err(|error| Error::file("write", name, &error))?;
-        Ok(Self { name: name.into(), state, wake })
+        let (state, cannot_write) = (Shared::default(), |error| Error::file("write", name, &error));
+        let file = file.map_err(cannot_write)?;
+        let mut writer = LogWriter { name: name.into(), is_named, file, state: state.clone() };
+        let thread = thread::Builder::new().name("log".into()).spawn(move || {
+            loop {
+                while writer.write_some() {}
+                thread::park_timeout(RETRY_INTERVAL);
+            }
+        });
+        Ok(Self { name: name.into(), state, writer: thread.map_err(cannot_write)?.thread().clone() })
     }
 
     /// Never blocks or refuses a line. The caller bounds the queue with [`Self::has_room`].
@@ -79,7 +82,7 @@ impl Log {
             state.waiting_since.get_or_insert_with(Instant::now);
         }
         drop(state);
-        let _ = self.wake.try_send(());
+        self.writer.unpark();
     }
 
     /// Whether fewer than `room` bytes wait.
@@ -93,12 +96,12 @@ impl Log {
 
     pub fn reopen(&self) {
         self.state.lock().reopen = true;
-        let _ = self.wake.try_send(());
+        self.writer.unpark();
     }
 
     /// Why the file could not be opened again.
-    pub fn take_reopen_warning(&self) -> Option<String> {
-        self.state.lock().reopen_warning.take()
+    pub fn take_reopen_error(&self) -> Option<Error> {
+        self.state.lock().reopen_error.take()
     }
 
     /// Why nothing is being written: the cause and the remedy.
@@ -117,7 +120,7 @@ impl Log {
     pub fn drain(&self, gives_up: impl FnMut() -> bool) -> u64 {
         // A full disk may have room by now, so an earlier failure does not count.
         self.state.lock().failure = None;
-        let _ = self.wake.try_send(());
+        self.writer.unpark();
         self.wait_for_room(1, gives_up);
         self.state.lock().lines.len() as u64
     }
@@ -126,28 +129,20 @@ impl Log {
     pub fn wait_for_room(&self, room: usize, mut gives_up: impl FnMut() -> bool) -> bool {
         let is_draining = |state: &State| state.bytes >= room && state.failure.is_none();
         while is_draining(&self.state.lock()) && !gives_up() {
-            std::thread::sleep(POLL_INTERVAL);
+            thread::sleep(POLL_INTERVAL);
         }
         self.has_room(room)
     }
 }
 
 impl LogWriter {
-    fn run(mut self, woken: &Receiver<()>) {
-        while woken.recv_timeout(RETRY_INTERVAL) != Err(RecvTimeoutError::Disconnected) {
-            while self.write_some() {}
-        }
-    }
-
     /// Says whether there may be more to do at once.
     fn write_some(&mut self) -> bool {
         if std::mem::take(&mut self.state.lock().reopen) && self.is_named {
             match append_to(&self.name) {
                 Ok(file) => self.file = file,
                 Err(error) => {
-                    let error = Error::file("reopen", &self.name, &error);
-                    self.state.lock().reopen_warning =
-                        Some(format!("warning: the old file stays open: {error}"));
+                    self.state.lock().reopen_error = Some(Error::file("reopen", &self.name, &error))
                 }
             }
         }
@@ -187,7 +182,7 @@ impl LogWriter {
                 Ok(0) => return Err(ErrorKind::WriteZero.into()),
                 Ok(count) => done += count,
                 Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {
-                    std::thread::sleep(POLL_INTERVAL);
+                    thread::sleep(POLL_INTERVAL);
                 }
                 Err(error) => {
                     if done > 0

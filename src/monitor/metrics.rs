@@ -54,13 +54,7 @@ pub fn render(stats: &Stats) -> String {
     let mut page = Page::default();
     page.family("build_info", "The version.").sample(&[("version", env!("CARGO_PKG_VERSION"))], 1);
     page.family("start_time_seconds", "When watching began.").value(seconds(stats.started));
-    traffic(&mut page, stats);
-    interfaces(&mut page, stats);
-    outputs(&mut page, stats);
-    page.text
-}
 
-fn traffic(page: &mut Page, stats: &Stats) {
     page.family("packets_total", "Packets analysed.").value(stats.packets);
     page.family("packet_bytes_total", "Their length on the wire.").value(stats.bytes);
     page.family("last_packet_timestamp_seconds", "The time of the last packet, or 0.")
@@ -73,11 +67,9 @@ fn traffic(page: &mut Page, stats: &Stats) {
         .counters(&["kind", "accepted"], &stats.blind_spots);
     page.family("open_flows", "DTN flows being followed.").value(stats.open_flows);
     page.family("buffered_bytes", "Memory held by flows and reassembly.").value(stats.buffered_bytes);
-}
 
-fn interfaces(page: &mut Page, stats: &Stats) {
     page.family("interface_up", "Whether the interface is being captured.")
-        .by_interface(stats, |health| health.outage.is_none().into());
+        .by_interface(stats, |health| health.up.into());
     page.family("interface_outages_total", "Times that the interface was lost.")
         .by_interface(stats, |health| health.outages);
     page.family("interface_packets_total", "Packets captured, duplicates included.")
@@ -86,15 +78,12 @@ fn interfaces(page: &mut Page, stats: &Stats) {
         .by_interface(stats, |health| health.duplicates);
     page.family("dropped_packets_total", "Packets lost before they were analysed.");
     for Health { name, drops, .. } in &stats.interfaces {
-        for (cause, count) in
-            [("kernel", drops.kernel), ("interface", drops.interface), ("queue", drops.queue)]
-        {
-            page.sample(&[("interface", name), ("cause", cause)], count);
-        }
+        page.sample(&[("interface", name), ("cause", "kernel")], drops.kernel)
+            .sample(&[("interface", name), ("cause", "interface")], drops.interface)
+            .sample(&[("interface", name), ("cause", "queue")], drops.queue);
     }
-}
 
-fn outputs(page: &mut Page, Stats { events, recording, policy, .. }: &Stats) {
+    let Stats { events, recording, policy, .. } = stats;
     page.family("events_total", "Events made.")
         .sample(&[("event_type", "alert")], events.alerts)
         .sample(&[("event_type", "blind_spot")], events.blind_spots);
@@ -112,6 +101,7 @@ fn outputs(page: &mut Page, Stats { events, recording, policy, .. }: &Stats) {
         .sample(&[("result", "failure")], policy.failed_reloads);
     page.family("policy_stale", "Whether the last reload failed, so that an older policy is in force.")
         .value(u8::from(policy.stale));
+    page.text
 }
 
 fn seconds(time: Nanos) -> String {

@@ -9,7 +9,7 @@ use super::metrics::{self, CONTENT_TYPE};
 use super::stats::Stats;
 use crate::base::error::{Error, Result};
 use crate::capture::health::Shared;
-use crate::platform::poll::{self, Interest};
+use crate::platform::poll;
 
 /// How long a client gets for its request and the response together.
 const CLIENT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -38,59 +38,45 @@ impl Server {
             io::Result::Ok(Self { address: listener.local_addr()?, listener })
         };
         bind().map_err(|error| {
+            let other = error.to_string();
             let (cause, remedy) = match error.kind() {
-                ErrorKind::AddrInUse => {
-                    ("the port is in use".into(), "choose another; ss -ltnp shows who has it")
-                }
-                ErrorKind::AddrNotAvailable => {
-                    ("this host has no such address".into(), "ip address lists its own")
-                }
-                ErrorKind::PermissionDenied => ("permission denied".into(), "choose a port above 1023"),
-                _ => (error.to_string(), "check the address"),
+                ErrorKind::AddrInUse => ("the port is in use", "choose another; ss -ltnp shows who has it"),
+                ErrorKind::AddrNotAvailable => ("this host has no such address", "ip address lists its own"),
+                ErrorKind::PermissionDenied => ("permission denied", "choose a port above 1023"),
+                _ => (other.as_str(), "check the address"),
             };
             Error::new(format!("cannot serve metrics on {address}: {cause}"), remedy)
         })
     }
 
-    /// Starts the thread, which serves whatever the caller puts into the returned statistics.
-    pub(super) fn start(self, initial: Stats, max_clients: usize) -> Result<Shared<Stats>> {
-        let stats = Shared::default();
-        *stats.lock() = initial;
-        let served = stats.clone();
-        let thread = std::thread::Builder::new()
-            .name("metrics".into())
-            .spawn(move || self.serve(&served, max_clients));
-        thread.map_err(|error| {
-            Error::new(format!("cannot serve metrics: {error}"), "raise the limit on tasks")
-        })?;
-        Ok(stats)
+    /// Starts the thread, which serves whatever the caller puts into `stats`.
+    pub(super) fn start(self, stats: Shared<Stats>, max_clients: usize) -> Result<()> {
+        let thread = std::thread::Builder::new().name("metrics".into());
+        let failed = |error| Error::new(format!("cannot serve metrics: {error}"), "raise the limit on tasks");
+        thread.spawn(move || self.serve(&stats, max_clients)).map(drop).map_err(failed)
     }
 
     fn serve(&self, stats: &Shared<Stats>, max_clients: usize) {
         let mut clients: VecDeque<Client> = VecDeque::new();
         loop {
             let interests = clients.iter().map(|client| match client.response {
-                Some(_) => Interest::writable(&client.stream),
-                None => Interest::readable(&client.stream),
+                Some(_) => poll::writable(&client.stream),
+                None => poll::readable(&client.stream),
             });
             let left =
                 clients.front().map(|oldest| CLIENT_TIMEOUT.saturating_sub(oldest.accepted_at.elapsed()));
-            poll::wait(interests.chain([Interest::readable(&self.listener)]), left);
+            poll::wait(interests.chain([poll::readable(&self.listener)]), left);
             clients.retain_mut(|client| {
                 let is_waiting =
                     client.advance(stats).is_err_and(|error| error.kind() == ErrorKind::WouldBlock);
                 is_waiting && client.accepted_at.elapsed() < CLIENT_TIMEOUT
             });
-            match self.listener.accept().and_then(|(stream, _)| stream.set_nonblocking(true).map(|()| stream))
-            {
+            let accepted = self.listener.accept();
+            match accepted.and_then(|(stream, _)| stream.set_nonblocking(true).map(|()| stream)) {
                 Ok(stream) => {
                     clients.drain(..clients.len().saturating_sub(max_clients - 1));
-                    clients.push_back(Client {
-                        stream,
-                        accepted_at: Instant::now(),
-                        request: Vec::new(),
-                        response: None,
-                    });
+                    let accepted_at = Instant::now();
+                    clients.push_back(Client { stream, accepted_at, request: Vec::new(), response: None });
                 }
                 Err(error) if error.kind() == ErrorKind::WouldBlock => {}
                 Err(_) => std::thread::sleep(BACK_OFF),

@@ -40,7 +40,6 @@ pub struct Stats {
     pub buffered_bytes: usize,
     #[serde(serialize_with = "as_time")]
     pub last_packet: Option<Nanos>,
-    #[serde(serialize_with = "as_interfaces")]
     pub interfaces: Vec<Health>,
     pub events: EventStats,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -95,7 +94,7 @@ impl EventStats {
             Class::BlindSpot(..) => self.blind_spots += 1,
         }
         self.summed = self.summed.saturating_add(aggregate.count.saturating_sub(1));
-        self.overflow = self.overflow.saturating_add(if aggregate.is_overflow { aggregate.count } else { 0 });
+        self.overflow = self.overflow.saturating_add(aggregate.link.map_or(aggregate.count, |_| 0));
     }
 }
 
@@ -142,12 +141,10 @@ impl Stats {
         for (at, new) in interfaces.iter().enumerate() {
             let (name, old) = (&new.name, self.interfaces.get(at).cloned().unwrap_or_default());
             if new.outages > old.outages {
-                notices.push(format!(
-                    "warning: lost {name}: {}",
-                    new.outage.unwrap_or("it was down for a moment")
-                ));
+                let cause = new.outage.unwrap_or("it was down for a moment");
+                notices.push(format!("warning: lost {name}: {cause}"));
             }
-            if new.outage.is_none() && (old.outage.is_some() || new.outages > old.outages) {
+            if new.up && (old.outage.is_some() || new.outages > old.outages) {
                 notices.push(format!("Capturing on {name} again"));
             }
         }
@@ -178,14 +175,4 @@ fn blind_labels(kind: BlindKind, accepted: bool) -> (&'static str, &'static str)
 #[expect(clippy::ref_option, reason = "serde's signature")]
 fn as_time<S: Serializer>(time: &Option<Nanos>, serializer: S) -> Result<S::Ok, S::Error> {
     time.map(timestamp).serialize(serializer)
-}
-
-fn as_interfaces<S: Serializer>(interfaces: &[Health], serializer: S) -> Result<S::Ok, S::Error> {
-    #[derive(Serialize)]
-    struct Interface<'a> {
-        up: bool,
-        #[serde(flatten)]
-        health: &'a Health,
-    }
-    serializer.collect_seq(interfaces.iter().map(|health| Interface { up: health.outage.is_none(), health }))
 }

@@ -3,7 +3,9 @@
 use std::fs::{File, Metadata, OpenOptions, Permissions};
 use std::io;
 use std::os::fd::AsFd;
-use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+/// Reads and writes at an offset, without moving the file's position, so that threads can share a file.
+pub use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
 /// Only the owner may read and write.
@@ -36,16 +38,6 @@ pub fn temporary_file() -> io::Result<File> {
         // /tmp is often held in memory.
         None => tempfile::tempfile_in("/var/tmp").or_else(|_| tempfile::tempfile()),
     }
-}
-
-/// Reads without moving the file's position, so that threads can share the file.
-pub fn read_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<usize> {
-    file.read_at(buffer, offset)
-}
-
-/// Writes without moving the file's position.
-pub fn write_all_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
-    file.write_all_at(bytes, offset)
 }
 
 /// A standard stream as a file of its own, without the standard library's buffer and lock.

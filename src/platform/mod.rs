@@ -9,8 +9,6 @@ pub mod host;
 #[cfg(feature = "live")]
 pub mod interfaces;
 #[cfg(feature = "live")]
-pub mod link_events;
-#[cfg(feature = "live")]
 pub mod overruns;
 pub mod poll;
 pub mod privileges;

@@ -6,21 +6,19 @@ use std::time::Duration;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 /// A descriptor, and what to wait for on it.
-pub struct Interest<'a>(PollFd<'a>);
+pub type Interest<'a> = PollFd<'a>;
 
-impl<'a> Interest<'a> {
-    pub fn readable(source: &'a impl AsFd) -> Self {
-        Self(PollFd::new(source.as_fd(), PollFlags::POLLIN))
-    }
+pub fn readable(source: &impl AsFd) -> Interest<'_> {
+    PollFd::new(source.as_fd(), PollFlags::POLLIN)
+}
 
-    pub fn writable(source: &'a impl AsFd) -> Self {
-        Self(PollFd::new(source.as_fd(), PollFlags::POLLOUT))
-    }
+pub fn writable(source: &impl AsFd) -> Interest<'_> {
+    PollFd::new(source.as_fd(), PollFlags::POLLOUT)
 }
 
 /// Returns when any of them is ready, when the time is up, or when a signal arrives.
 pub fn wait<'a>(interests: impl Iterator<Item = Interest<'a>>, timeout: Option<Duration>) {
-    let mut descriptors: Vec<_> = interests.map(|interest| interest.0).collect();
+    let mut descriptors: Vec<_> = interests.collect();
     // The unit is a millisecond. Rounding down would make the caller spin through the last one.
     let milliseconds = timeout.and_then(|timeout| timeout.as_nanos().div_ceil(1_000_000).try_into().ok());
     let _ = poll(&mut descriptors, milliseconds.unwrap_or(PollTimeout::NONE));

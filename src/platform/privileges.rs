@@ -11,18 +11,12 @@ pub fn become_user(name: &str, captures: bool) -> Result<()> {
 
     let found = User::from_name(name).ok().flatten();
     let found = found.or_else(|| User::from_uid(Uid::from_raw(name.parse().ok()?)).ok().flatten());
-    let Some(user) = found else {
-        let name = printable(name);
-        return Err(Error::new(
-            format!("there is no user '{name}'"),
-            format!("make one: sudo useradd --system {name}"),
-        ));
-    };
+    let name = printable(name);
+    let user = found.ok_or_else(|| {
+        Error::new(format!("there is no user '{name}'"), format!("make one: sudo useradd --system {name}"))
+    })?;
     switch(&user, captures).map_err(|error| {
-        Error::new(
-            format!("cannot become the user {}: {error}", printable(name)),
-            "start as root, or leave out --user",
-        )
+        Error::new(format!("cannot become the user {name}: {error}"), "start as root, or leave out --user")
     })
 }
 

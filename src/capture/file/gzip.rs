@@ -72,10 +72,8 @@ mod tests {
 
     #[test]
     fn joins_members_and_ignores_padding() {
-        assert_eq!(
-            read(&[gzipped(b"one "), gzipped(b"two"), vec![0; 9]].concat()),
-            (b"one two".to_vec(), true)
-        );
+        let bytes = [gzipped(b"one "), gzipped(b"two"), vec![0; 9]].concat();
+        assert_eq!(read(&bytes), (b"one two".to_vec(), true));
     }
 
     #[test]

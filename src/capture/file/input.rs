@@ -8,7 +8,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::Duration;
 
 use super::gzip::{self, Gunzip};
-use super::sha256::{Hash, Hasher};
+use super::sha256::Hasher;
 
 /// A chunk is small enough to be still in the processor's cache when it is parsed.
 const CHUNK: usize = 256 << 10;
@@ -32,32 +32,23 @@ impl Progress {
 }
 
 /// Counts and hashes a file's bytes as they are read.
-struct Metered {
-    file: File,
-    progress: Progress,
-    hash: Option<(Hasher, Hash)>,
+pub struct Metered {
+    pub file: File,
+    pub progress: Progress,
+    pub hasher: Option<Hasher>,
 }
 
 impl Read for Metered {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let count = self.file.read(out)?;
         self.progress.done.fetch_add(count as u64, Ordering::Relaxed);
-        if let Some((hasher, hash)) = self.hash.take_if(|_| count == 0 && !out.is_empty()) {
-            hasher.finish(&hash);
-        } else if let Some((hasher, _)) = &mut self.hash {
+        if let Some(hasher) = self.hasher.take_if(|_| count == 0 && !out.is_empty()) {
+            hasher.finish();
+        } else if let Some(hasher) = &self.hasher {
             hasher.update(&out[..count])?;
         }
         Ok(count)
     }
-}
-
-fn metered(file: File, progress: Progress, hash: Option<Hash>) -> Metered {
-    Metered { file, progress, hash: hash.map(|hash| (Hasher::default(), hash)) }
-}
-
-/// Fills in the hash of a file whose reading stopped early.
-pub fn complete_hash(file: File, hash: &Hash) -> io::Result<u64> {
-    io::copy(&mut metered(file, Progress::default(), Some(hash.clone())), &mut io::sink())
 }
 
 type Source = Box<dyn Read + Send>;
@@ -77,7 +68,6 @@ pub enum Fill {
     /// A pipe has nothing for now.
     Idle,
     End,
-    Failed(io::Error),
 }
 
 pub struct Input {
@@ -90,25 +80,16 @@ pub struct Input {
 }
 
 impl Input {
-    pub fn new(file: File, is_regular: bool, progress: Progress, hash: Option<Hash>) -> io::Result<Self> {
-        let mut raw = metered(file, progress, hash);
+    pub fn new(mut raw: Metered, is_regular: bool) -> io::Result<Self> {
         let mut magic = Vec::new();
         (&mut raw).take(2).read_to_end(&mut magic)?;
         let gzipped = magic == gzip::MAGIC;
-        let raw = io::Cursor::new(magic).chain(raw);
-        let source: Source = if gzipped {
-            Box::new(Gunzip::new(BufReader::with_capacity(FIRST_READ, raw)))
-        } else {
-            Box::new(raw)
-        };
-        Ok(Self {
-            buffer: Vec::new(),
-            start: 0,
-            end: 0,
-            feed: Feed::Direct(source),
-            is_regular,
-            is_idle: false,
-        })
+        let mut source: Source = Box::new(io::Cursor::new(magic).chain(raw));
+        if gzipped {
+            source = Box::new(Gunzip::new(BufReader::with_capacity(FIRST_READ, source)));
+        }
+        let feed = Feed::Direct(source);
+        Ok(Self { buffer: Vec::new(), start: 0, end: 0, feed, is_regular, is_idle: false })
     }
 
     #[inline]
@@ -122,38 +103,29 @@ impl Input {
     }
 
     /// Reads more bytes, and keeps those that are not yet consumed.
-    pub fn fill(&mut self) -> Fill {
+    pub fn fill(&mut self) -> io::Result<Fill> {
         // A pipe is read directly only for the four bytes that tell its format.
         let direct = self.end < if self.is_regular { FIRST_READ } else { 4 };
         match &mut self.feed {
             Feed::Direct(source) if direct => {
                 self.buffer.resize(FIRST_READ, 0);
-                match read_some(source, &mut self.buffer[self.end..]) {
-                    Ok(0) => Fill::End,
-                    Ok(count) => {
-                        self.end += count;
-                        Fill::More
-                    }
-                    Err(error) => Fill::Failed(error),
-                }
+                let count = read_some(source, &mut self.buffer[self.end..])?;
+                self.end += count;
+                Ok(if count == 0 { Fill::End } else { Fill::More })
             }
-            Feed::Direct(source) => match read_ahead(std::mem::replace(source, Box::new(io::empty()))) {
-                Ok(feed) => {
-                    self.feed = feed;
-                    self.fill()
-                }
-                Err(error) => Fill::Failed(error),
-            },
+            Feed::Direct(source) => {
+                self.feed = read_ahead(std::mem::replace(source, Box::new(io::empty())))?;
+                self.fill()
+            }
             Feed::ReadAhead { filled, emptied, spent } => {
                 // A pipe reports its first pause at once, so that the consumer flushes what it has.
                 let timeout = if self.is_idle || self.is_regular { IDLE_TIMEOUT } else { Duration::ZERO };
                 let received = filled.recv_timeout(timeout);
                 self.is_idle = received.is_err();
                 let (mut chunk, count) = match received {
-                    Ok(Ok(chunk)) => chunk,
-                    Ok(Err(error)) => return Fill::Failed(error),
-                    Err(RecvTimeoutError::Timeout) => return Fill::Idle,
-                    Err(RecvTimeoutError::Disconnected) => return Fill::End,
+                    Ok(chunk) => chunk?,
+                    Err(RecvTimeoutError::Timeout) => return Ok(Fill::Idle),
+                    Err(RecvTimeoutError::Disconnected) => return Ok(Fill::End),
                 };
                 if let Some(start) = HEADROOM.checked_sub(self.end - self.start) {
                     chunk[start..HEADROOM].copy_from_slice(&self.buffer[self.start..self.end]);
@@ -170,7 +142,7 @@ impl Input {
                 if spent.len() == CHUNKS_AHEAD / 2 {
                     let _ = emptied.send(std::mem::take(spent));
                 }
-                Fill::More
+                Ok(Fill::More)
             }
         }
     }

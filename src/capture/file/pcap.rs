@@ -30,11 +30,8 @@ pub struct Pcap {
 impl Pcap {
     #[inline]
     pub fn recognises(bytes: &[u8]) -> bool {
-        matches!(bytes, [0xa1, 0xb2, ..] | [_, _, 0xb2, 0xa1, ..])
-            && bytes.first_chunk().is_some_and(|magic| {
-                MAGICS.contains(&u32::from_le_bytes(*magic))
-                    || MAGICS[..2].contains(&u32::from_be_bytes(*magic))
-            })
+        let Some(&magic) = bytes.first_chunk() else { return false };
+        MAGICS.contains(&u32::from_le_bytes(magic)) || MAGICS[..2].contains(&u32::from_be_bytes(magic))
     }
 
     /// Reads one record or file header, and returns its size.

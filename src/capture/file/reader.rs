@@ -1,11 +1,12 @@
 //! Reads one file of any format, record by record.
 
-use std::io;
+use std::path::Path;
 
 use super::emitter::{Emitter, Stop};
 use super::input::{Fill, Input};
 use super::pcap::Pcap;
 use super::pcapng::Pcapng;
+use crate::base::error::Error;
 use crate::capture::packet::{Item, PacketRef};
 
 /// This many bytes are enough to tell whether a file begins with a bundle.
@@ -18,13 +19,6 @@ enum Format {
     Bare(Option<PacketRef>),
 }
 
-pub enum OpenError {
-    Io(io::Error),
-    Empty,
-    /// Holds the file's first bytes.
-    UnknownFormat(Vec<u8>),
-}
-
 pub struct Reader {
     input: Input,
     format: Format,
@@ -33,23 +27,18 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub fn new(mut input: Input, is_bundle: fn(&[u8]) -> bool) -> Result<Self, OpenError> {
+    pub fn new(mut input: Input, name: &str, is_bundle: fn(&[u8]) -> bool) -> Result<Self, Error> {
         let mut ended = false;
         let format = loop {
             match input.available() {
                 bytes if Pcap::recognises(bytes) => break Format::Pcap(Pcap::default()),
                 bytes if Pcapng::recognises(bytes) => break Format::Pcapng(Pcapng::default()),
                 bytes if is_bundle(bytes) => break Format::Bare(None),
-                [] if ended => return Err(OpenError::Empty),
-                bytes if ended || bytes.len() >= PROBE_LENGTH => {
-                    return Err(OpenError::UnknownFormat(bytes.into()));
-                }
-                _ => match input.fill() {
-                    Fill::More | Fill::Idle => {}
-                    Fill::End => ended = true,
-                    Fill::Failed(error) => return Err(OpenError::Io(error)),
-                },
+                bytes if ended || bytes.len() >= PROBE_LENGTH => return Err(unknown_format(name, bytes)),
+                _ => {}
             }
+            let fill = input.fill().map_err(|error| Error::file("read", Path::new(name), &error))?;
+            ended = matches!(fill, Fill::End);
         };
         Ok(Self { input, format, offset: 0 })
     }
@@ -57,17 +46,20 @@ impl Reader {
     /// Reads to the end of the file, or to damage that ends it. After [`Stop::NotDue`] it can be called again.
     pub fn run(&mut self, out: &mut Emitter<'_, '_>) -> Result<(), Stop> {
         let damage = loop {
-            match self.parse_available(out) {
-                Stop::NeedMore => {}
-                Stop::Corrupt(cause) => break Some(cause.into()),
-                stop => return Err(stop),
-            }
-            match self.input.fill() {
-                Fill::More => {}
-                Fill::Idle => out.item(Item::Idle(None))?,
-                Fill::End if self.input.available().is_empty() => break None,
-                Fill::End => break Some("the file ends inside the record".into()),
-                Fill::Failed(error) => break Some(error.to_string()),
+            match self.parse_record(out) {
+                Ok(size) => {
+                    self.input.consume(size);
+                    self.offset += size as u64;
+                }
+                Err(Stop::NeedMore) => match self.input.fill() {
+                    Ok(Fill::More) => {}
+                    Ok(Fill::Idle) => out.item(Item::Idle(None))?,
+                    Ok(Fill::End) if self.input.available().is_empty() => break None,
+                    Ok(Fill::End) => break Some("the file ends inside the record".into()),
+                    Err(error) => break Some(error.to_string()),
+                },
+                Err(Stop::Corrupt(cause)) => break Some(cause.into()),
+                Err(stop) => return Err(stop),
             }
         };
         if let Some(cause) = damage {
@@ -79,35 +71,37 @@ impl Reader {
         }
     }
 
-    /// The format is matched outside the loop, so that each parser is inlined into a loop of its own.
-    fn parse_available(&mut self, out: &mut Emitter<'_, '_>) -> Stop {
+    /// Returns the record's size.
+    #[inline]
+    fn parse_record(&mut self, out: &mut Emitter<'_, '_>) -> Result<usize, Stop> {
         let bytes = self.input.available();
-        let (stop, size) = match &mut self.format {
-            Format::Pcap(pcap) => parse_all(bytes, |bytes| pcap.parse(bytes, out)),
-            Format::Pcapng(pcapng) => parse_all(bytes, |bytes| pcapng.parse(bytes, out)),
-            Format::Bare(_) if bytes.is_empty() => (Stop::NeedMore, 0),
+        match &mut self.format {
+            Format::Pcap(pcap) => pcap.parse(bytes, out),
+            Format::Pcapng(pcapng) => pcapng.parse(bytes, out),
+            Format::Bare(_) if bytes.is_empty() => Err(Stop::NeedMore),
             Format::Bare(packet) => {
                 let packet = *packet.get_or_insert_with(|| {
                     out.number += 1;
                     PacketRef { number: out.number, earliest: out.number, time: 0, tap: out.tap }
                 });
-                (out.item(Item::Bare(packet, bytes)).err().unwrap_or(Stop::NeedMore), bytes.len())
+                out.item(Item::Bare(packet, bytes)).map(|()| bytes.len())
             }
-        };
-        self.input.consume(size);
-        self.offset += size as u64;
-        stop
+        }
     }
 }
 
-/// Returns why the parser stopped, and how many bytes it got past.
-#[inline]
-fn parse_all(bytes: &[u8], mut parse: impl FnMut(&[u8]) -> Result<usize, Stop>) -> (Stop, usize) {
-    let mut rest = bytes;
-    loop {
-        match parse(rest) {
-            Ok(size) => rest = &rest[size..],
-            Err(stop) => return (stop, bytes.len() - rest.len()),
+fn unknown_format(name: &str, bytes: &[u8]) -> Error {
+    let remedy = match bytes {
+        [] => return Error::new(format!("{name} is empty"), "check that the capture ran and was saved"),
+        [0x28, 0xb5, 0x2f, 0xfd, ..] => "it is zstd-compressed: zstdcat FILE | bundlescope audit -",
+        [0xfd, b'7', b'z', b'X', b'Z', ..] => "it is xz-compressed: xzcat FILE | bundlescope audit -",
+        [b'B', b'Z', b'h', ..] => "it is bzip2-compressed: bzcat FILE | bundlescope audit -",
+        [0x04, 0x22, 0x4d, 0x18, ..] => "it is lz4-compressed: lz4cat FILE | bundlescope audit -",
+        [b'P', b'K', 3, 4, ..] => "it is a zip archive: unpack it first",
+        _ if bytes.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace()) => {
+            "it is text; save the packets themselves, with tcpdump -w or Wireshark's File > Save As"
         }
-    }
+        _ => "if it is a capture in another format, convert it: editcap -F pcapng FILE OUT.pcapng",
+    };
+    Error::new(format!("{name} is not a pcap, pcapng or bundle file"), remedy)
 }

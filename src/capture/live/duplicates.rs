@@ -79,52 +79,33 @@ mod tests {
     /// A tap, a time in milliseconds and the content.
     type Captured = (u32, Nanos, &'static [u8]);
 
-    fn duplicates<const N: usize>(packets: [Captured; N]) -> [bool; N] {
-        duplicates_remembering(N, packets)
-    }
-
-    fn duplicates_remembering<const N: usize>(remembered: usize, packets: [Captured; N]) -> [bool; N] {
+    /// Returns the positions of the duplicates.
+    fn duplicates(remembered: usize, packets: &[Captured]) -> Vec<usize> {
         let mut duplicates = Duplicates::new(|packet, hasher| hasher.write(packet.data), remembered);
-        packets.map(|(tap, time, data)| {
-            duplicates.is_duplicate(&Packet {
-                number: 0,
-                time: time * 1_000_000,
-                tap,
-                link_type: 1,
-                data,
-                length: 1,
-            })
-        })
+        let is_duplicate = |at: &usize| {
+            let (tap, time, data) = packets[*at];
+            let packet = Packet { number: 0, time: time * 1_000_000, tap, link_type: 1, data, length: 1 };
+            duplicates.is_duplicate(&packet)
+        };
+        (0..packets.len()).filter(is_duplicate).collect()
     }
 
     #[test]
-    fn a_packet_on_three_interfaces_counts_once() {
-        assert_eq!(
-            duplicates([(0, 0, b"a"), (1, 0, b"b"), (1, 1, b"a"), (2, 2, b"a")]),
-            [false, false, true, true]
-        );
-    }
-
-    #[test]
-    fn a_packet_sent_twice_counts_twice_in_any_order() {
-        assert_eq!(
-            duplicates([(0, 0, b"a"), (0, 1, b"a"), (1, 2, b"a"), (1, 3, b"a")]),
-            [false, false, true, true]
-        );
-        assert_eq!(
-            duplicates([(0, 0, b"a"), (1, 1, b"a"), (1, 2, b"a"), (0, 3, b"a")]),
-            [false, true, false, true]
-        );
-    }
-
-    #[test]
-    fn a_packet_sent_later_by_another_way_is_no_duplicate() {
-        assert_eq!(duplicates([(0, 0, b"a"), (1, 251, b"a")]), [false, false]);
+    fn a_packet_counts_as_often_as_it_was_sent() {
+        let cases: [(&str, &[Captured], &[usize]); 4] = [
+            ("on three interfaces", &[(0, 0, b"a"), (1, 0, b"b"), (1, 1, b"a"), (2, 2, b"a")], &[2, 3]),
+            ("sent twice", &[(0, 0, b"a"), (0, 1, b"a"), (1, 2, b"a"), (1, 3, b"a")], &[2, 3]),
+            ("sent twice, interleaved", &[(0, 0, b"a"), (1, 1, b"a"), (1, 2, b"a"), (0, 3, b"a")], &[1, 3]),
+            ("sent later by another way", &[(0, 0, b"a"), (1, 251, b"a")], &[]),
+        ];
+        for (case, packets, expected) in cases {
+            assert_eq!(duplicates(packets.len(), packets), expected, "{case}");
+        }
     }
 
     #[test]
     fn a_duplicate_of_a_forgotten_packet_counts_again() {
         let packets: [Captured; 4] = [(0, 0, b"a"), (0, 0, b"b"), (0, 0, b"c"), (1, 1, b"a")];
-        assert_eq!([1, 3].map(|remembered| duplicates_remembering(remembered, packets)[3]), [false, true]);
+        assert_eq!([1, 3].map(|remembered| duplicates(remembered, &packets)), [vec![], vec![3]]);
     }
 }

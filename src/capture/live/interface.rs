@@ -12,7 +12,7 @@ use crate::capture::health::Health;
 use crate::capture::packet::{Item, Packet, link_type};
 use crate::platform::interfaces::{self, Link};
 use crate::platform::overruns::Overruns;
-use crate::platform::poll::Interest;
+use crate::platform::poll::{self, Interest};
 
 /// Linux's name for all interfaces at once.
 pub const ANY: &str = "any";
@@ -58,9 +58,8 @@ pub struct Interface {
     /// Lost packets that are not yet reported.
     lost: u64,
     /// The next packet, whose bytes are in `data`.
-    next: Packet<'static>,
-    data: Vec<u8>,
-    is_fetched: bool,
+    pub next: Option<Packet<'static>>,
+    pub data: Vec<u8>,
 }
 
 impl Handle {
@@ -91,49 +90,36 @@ impl Interface {
     pub fn open(name: &str, tap: u32, options: &LiveOptions) -> Result<Self> {
         Ok(Self {
             name: name.into(),
-            health: Health { name: printable(name), ..Health::default() },
+            health: Health { up: true, name: printable(name), ..Health::default() },
             tap,
             handle: Some(Handle::open(name, options)?),
             overruns: Overruns::new((name != ANY).then_some(name)),
             lost: 0,
-            next: Packet { number: 0, time: 0, tap, link_type: 0, data: &[], length: 0 },
+            next: None,
             data: Vec::new(),
-            is_fetched: false,
         })
     }
 
     /// Gets the next packet ready, if there is one. It never blocks.
     #[inline]
     pub fn fetch(&mut self) {
-        let Some(handle) = self.handle.as_mut().filter(|_| !self.is_fetched) else { return };
+        let Some(handle) = self.handle.as_mut().filter(|_| self.next.is_none()) else { return };
         match handle.capture.next_packet() {
             Ok(pcap::Packet { header, data }) => {
                 let time = header.ts.tv_sec as Nanos * SECOND + header.ts.tv_usec as Nanos * 1000;
-                self.next = Packet { time, link_type: handle.link_type, length: header.len, ..self.next };
+                let (tap, link_type) = (self.tap, handle.link_type);
+                self.next = Some(Packet { number: 0, time, tap, link_type, data: &[], length: header.len });
                 data.clone_into(&mut self.data);
-                self.is_fetched = true;
             }
             Err(pcap::Error::TimeoutExpired) => {}
             Err(_) => _ = handle.failed.get_or_insert_with(Instant::now),
         }
     }
 
-    #[inline]
-    pub fn next_time(&self) -> Option<Nanos> {
-        self.is_fetched.then_some(self.next.time)
-    }
-
-    #[inline]
-    pub fn take(&mut self) -> Packet<'_> {
-        self.is_fetched = false;
-        self.health.packets += 1;
-        Packet { data: &self.data, ..self.next }
-    }
-
     /// What to poll for its next packet.
     pub fn interest(&self) -> Option<Interest<'_>> {
-        let handle = self.handle.as_ref().filter(|handle| !self.is_fetched && handle.failed.is_none());
-        handle.map(|handle| Interest::readable(&handle.capture))
+        let handle = self.handle.as_ref().filter(|handle| self.next.is_none() && handle.failed.is_none());
+        handle.map(|handle| poll::readable(&handle.capture))
     }
 
     /// Counts packets that were taken, but that there was no time to analyse.
@@ -170,13 +156,14 @@ impl Interface {
         // A handle survives while its interface is down, so only a failed one is replaced.
         let is_dead = |handle: &Handle| handle.failed.is_some_and(|failed| failed.elapsed() >= MAX_LATENCY);
         if let Some(options) = reopen
-            && !self.is_fetched
+            && self.next.is_none()
             && self.handle.as_ref().is_none_or(is_dead)
         {
             self.handle = None;
             self.handle = Handle::open(&self.name, options).ok();
         }
         self.health.outage = self.outage(links);
+        self.health.up = self.health.outage.is_none();
     }
 
     fn count_drops(&mut self, is_last: bool) {
@@ -205,12 +192,10 @@ impl Interface {
 
 /// The network interfaces that libpcap can capture on. It would also list D-Bus, Bluetooth and USB.
 pub fn devices() -> Result<Vec<Device>> {
-    let all = Device::list()
-        .map_err(|error| Error::new(format!("cannot list the interfaces: {error}"), "try as root"))?;
-    Ok(all
-        .into_iter()
-        .filter(|device| device.name == ANY || interfaces::index(&device.name).is_some())
-        .collect())
+    let cannot_list = |error| Error::new(format!("cannot list the interfaces: {error}"), "try as root");
+    let mut devices = Device::list().map_err(cannot_list)?;
+    devices.retain(|device| device.name == ANY || interfaces::index(&device.name).is_some());
+    Ok(devices)
 }
 
 fn open_error(name: &str, error: &pcap::Error) -> Error {
@@ -231,10 +216,8 @@ fn open_error(name: &str, error: &pcap::Error) -> Error {
     } else if links.iter().any(|link| link.name == name && !link.is_up) {
         ("it is down", format!("bring it up: sudo ip link set dev {} up", printable(name)))
     } else {
-        (
-            message.as_str(),
-            "try a smaller --buffer-size, or another interface from bundlescope interfaces".into(),
-        )
+        let remedy = "try a smaller --buffer-size, or another interface from bundlescope interfaces";
+        (message.as_str(), remedy.into())
     };
     Error::new(format!("cannot capture on {}: {cause}", printable(name)), remedy)
         .denied_if(is_denied && !is_unknown)

@@ -1,13 +1,12 @@
 //! Writes the files of a recording. Each always ends with a whole block, whatever stops the writing.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 
-use super::batch::{Batch, CountsByTap};
 use super::ring::{self, Ring};
 use crate::base::error::{Error, Result};
 use crate::base::text::{Nanos, now};
@@ -19,7 +18,35 @@ use crate::platform::files::{append_to, make_private};
 /// How long after a failure writing is tried again.
 const RETRY: Duration = Duration::from_secs(1);
 
-/// The file being written.
+/// What the capture's thread sends to the writing thread.
+#[derive(Default)]
+pub struct Batch {
+    pub entries: Vec<Entry>,
+    /// The bytes of all the entries' packets, in order.
+    pub data: Vec<u8>,
+    pub lost: CountsByTap,
+}
+
+pub struct Entry {
+    /// Its bytes are the next `captured` of the batch's data.
+    pub packet: Packet<'static>,
+    pub captured: usize,
+    pub comments: Vec<String>,
+    /// Whether it must go in the same file of a ring as the entry before it.
+    pub same_file: bool,
+}
+
+/// A count of packets for each tap.
+#[derive(Clone, Default)]
+pub struct CountsByTap(pub BTreeMap<u32, u64>);
+
+impl CountsByTap {
+    pub fn add(&mut self, tap: u32, count: u64) {
+        let total = self.0.entry(tap).or_default();
+        *total = total.saturating_add(count);
+    }
+}
+
 struct OpenFile {
     file: File,
     /// The bytes written so far.
@@ -44,7 +71,7 @@ pub struct Store {
     lost: CountsByTap,
     retry: Option<Instant>,
     first_failure: Option<Error>,
-    state: Shared<Recording>,
+    pub state: Shared<Recording>,
 }
 
 impl OpenFile {
@@ -59,16 +86,11 @@ impl OpenFile {
 }
 
 impl Store {
-    pub fn create(
-        path: &Path,
-        ring: Option<Ring>,
-        taps: Vec<String>,
-        state: Shared<Recording>,
-    ) -> Result<Self> {
+    pub fn create(path: &Path, ring: Option<Ring>, taps: Vec<String>) -> Result<Self> {
         let mut files: VecDeque<_> = ring.map(|_| Ring::files(path)).unwrap_or_default().into();
         let cannot_write = |error| Error::file("write", path, &error);
         // Restarts with nothing to record must not push the older files out.
-        let header = Writer::new(Vec::new(), Vec::new(), &[]).map_err(cannot_write)?.get_mut().len() as u64;
+        let header = Writer::new(Vec::new(), Vec::new(), &[]).map_err(cannot_write)?.out.len() as u64;
         let is_empty = |file: &Path| file.metadata().is_ok_and(|metadata| metadata.len() <= header);
         files.pop_back_if(|(_, last)| is_empty(last) && std::fs::remove_file(last).is_ok());
         let current = match ring {
@@ -86,7 +108,7 @@ impl Store {
             lost: CountsByTap::default(),
             retry: None,
             first_failure: None,
-            state,
+            state: Shared::default(),
         };
         // A disk that is full already is no reason not to start.
         store.store_batch(Batch::default());
@@ -109,8 +131,8 @@ impl Store {
         }
         let mut rest = &data[..];
         for entry in entries {
-            let packet =
-                Packet { data: rest.split_off(..entry.captured).unwrap_or_default(), ..entry.packet };
+            let data = rest.split_off(..entry.captured).unwrap_or_default();
+            let packet = Packet { data, ..entry.packet };
             if !entry.same_file && self.is_full(packet.time) {
                 self.attempt(Self::rotate);
             }
@@ -147,9 +169,9 @@ impl Store {
         })
     }
 
-    fn is_full(&mut self, time: Nanos) -> bool {
+    fn is_full(&self, time: Nanos) -> bool {
         let (Some(ring), Some(start)) = (self.ring, self.current.start) else { return false };
-        let unwritten = self.section.as_mut().map_or(0, |section| section.get_mut().len() as u64);
+        let unwritten = self.section.as_ref().map_or(0, |section| section.out.len() as u64);
         ring.is_full(self.current.size + unwritten, time.saturating_sub(start), self.current.packets)
     }
 
@@ -157,7 +179,7 @@ impl Store {
         let lost = self.lost.clone();
         let section = self.section()?;
         lost.0.into_iter().try_for_each(|(tap, count)| section.dropped(tap, count))?;
-        let blocks = std::mem::take(section.get_mut());
+        let blocks = std::mem::take(&mut section.out);
         self.current.file.write_all(&blocks)?;
         self.current.size += blocks.len() as u64;
         self.lost.0.clear();
