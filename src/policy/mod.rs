@@ -17,6 +17,6 @@ mod summary;
 
 pub use domains::{Domain, DomainId, INSIDE, Link};
 pub use lint::lint;
-pub use model::{Origin, Policy, Waiver};
+pub use model::{Policy, Waiver};
 pub use network::{Network, is_group_address, parse_network};
 pub use rule::{RuleRef, Severity};
