@@ -233,8 +233,8 @@ fn an_alert_has_only_the_first_8_kib_of_a_long_opening() {
     let other = vec![Hop::numbered(1).udp(9999, &vec![0; 60_000]); 3];
     let opening = [handshake, vec![contact; 300].concat(), rest].concat();
     let capture = pcap(&[opening.clone(), other, leak].concat());
-    // Each packet counts with its Ethernet header, and 48 bytes more.
-    let size = |count| opening[..count].iter().map(|packet| packet.len() + 14 + 48).sum::<usize>();
+    // Each packet counts as a padded Ethernet frame, and 48 bytes more.
+    let size = |count| opening[..count].iter().map(|it| (it.len() + 14).max(60) + 48).sum::<usize>();
     let fitting = (1..opening.len()).take_while(|count| size(*count) <= 8 << 10).count();
     for limit in ["alert-history=64KiB", "alert-history=16MiB"] {
         let run = Run::on(&capture);
