@@ -142,7 +142,7 @@ impl LogWriter {
             match append_to(&self.name) {
                 Ok(file) => self.file = file,
                 Err(error) => {
-                    self.state.lock().reopen_error = Some(Error::file("reopen", &self.name, &error))
+                    self.state.lock().reopen_error = Some(Error::file("reopen", &self.name, &error));
                 }
             }
         }

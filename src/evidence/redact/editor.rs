@@ -55,7 +55,9 @@ impl<'a> Editor<'a> {
     /// A later action replaces an earlier one.
     pub fn set(&mut self, span: &Span, action: Action) {
         let copies = self.provenance.locate(span);
-        copies.iter().for_each(|(_, copy)| self.actions[copy.clone()].fill(action));
+        for (_, copy) in &copies {
+            self.actions[copy.clone()].fill(action);
+        }
         if action == Action::Keep {
             self.report_differing(&copies);
         }
