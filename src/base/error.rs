@@ -1,6 +1,6 @@
 //! What stops a command: a cause, and what to do about it.
 
-use std::io;
+use std::io::{self, ErrorKind};
 use std::path::Path;
 
 use super::text::printable;
@@ -19,7 +19,7 @@ pub enum Error {
     Output(#[from] io::Error),
 }
 
-pub type Result<T> = std::result::Result<T, Error>;
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
     pub fn new(cause: impl Into<String>, remedy: impl Into<String>) -> Self {
@@ -29,19 +29,13 @@ impl Error {
     /// A failure to `verb` (read, write) a file.
     pub fn file(verb: &str, path: &Path, error: &io::Error) -> Self {
         let (cause, remedy) = match error.kind() {
-            io::ErrorKind::NotFound => ("no such file or directory".into(), "check the path"),
-            io::ErrorKind::PermissionDenied => {
-                ("permission denied".into(), "check its owner and mode with ls -l")
-            }
-            io::ErrorKind::IsADirectory => {
-                ("it is a directory".into(), "name a file, or several, as in DIR/*.pcap")
-            }
-            io::ErrorKind::StorageFull => {
-                ("the disk is full".into(), "free some space, or choose another disk")
-            }
-            _ => (error.to_string(), "check the path and its file system"),
+            ErrorKind::NotFound => ("no such file or directory", "check the path"),
+            ErrorKind::PermissionDenied => ("permission denied", "check its owner and mode with ls -l"),
+            ErrorKind::IsADirectory => ("it is a directory", "name a file, or several, as in DIR/*.pcap"),
+            ErrorKind::StorageFull => ("the disk is full", "free some space, or choose another disk"),
+            _ => (&*error.to_string(), "check the path and its file system"),
         };
-        let is_denied = error.kind() == io::ErrorKind::PermissionDenied;
+        let is_denied = error.kind() == ErrorKind::PermissionDenied;
         Self::new(format!("cannot {verb} {}: {cause}", shown(path)), remedy).denied_if(is_denied)
     }
 

@@ -1,4 +1,4 @@
-//! The ways in which an EID may pass unread. Every stage speaks of loss in these terms.
+//! The ways in which an EID may pass unread. Every stage reports its losses with these.
 
 macro_rules! kinds {
     ($($variant:ident, $name:literal, $cause:literal, $remedy:literal;)*) => {
@@ -52,12 +52,6 @@ kinds! {
         "Copy the file again, or wait until the capture has finished writing it.";
 }
 
-impl BlindKind {
-    pub fn named(name: &str) -> Option<Self> {
-        Self::ALL.iter().copied().find(|kind| kind.name() == name)
-    }
-}
-
 /// A kind of blind spot, with the particulars in a few words.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Loss(pub BlindKind, pub &'static str);
@@ -65,13 +59,11 @@ pub struct Loss(pub BlindKind, pub &'static str);
 impl Loss {
     /// Bytes that are missing where an EID could have been.
     pub fn missing(cause: BlindKind) -> Self {
-        Self(
-            cause,
-            match cause {
-                BlindKind::Limit => "reassembly, stream-buffer or fragments",
-                BlindKind::Incomplete => "a segment or fragment never came",
-                _ => "bytes are missing outside a payload",
-            },
-        )
+        let detail = match cause {
+            BlindKind::Limit => "reassembly, stream-buffer or fragments",
+            BlindKind::Incomplete => "a segment or fragment never came",
+            _ => "bytes are missing outside a payload",
+        };
+        Self(cause, detail)
     }
 }

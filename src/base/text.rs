@@ -65,9 +65,14 @@ pub fn excerpt(line: &str, span: Range<usize>) -> [String; 2] {
     [format!("{before}{marked}{after}"), carets]
 }
 
+/// At most the first `length` bytes, cut between characters.
+pub fn prefix(text: &str, length: usize) -> &str {
+    &text[..text.floor_char_boundary(length)]
+}
+
 /// Typed text in quotes, for a message. A long one is cut.
 pub fn quoted(typed: &str) -> String {
-    let kept = &typed[..typed.floor_char_boundary(64)];
+    let kept = prefix(typed, 64);
     format!("'{}{}'", printable(kept), if kept.len() < typed.len() { "..." } else { "" })
 }
 
@@ -86,6 +91,12 @@ pub fn hex(bytes: &[u8]) -> String {
         let _ = write!(text, "{byte:02x}");
         text
     })
+}
+
+/// Reads pairs of hex digits, with nothing between them.
+pub fn unhex(digits: &[u8]) -> Option<Vec<u8>> {
+    let digit = |byte: &u8| char::from(*byte).to_digit(16);
+    digits.chunks(2).map(|pair| Some((digit(&pair[0])? << 4 | digit(pair.get(1)?)?) as u8)).collect()
 }
 
 /// Groups the digits, as in `1,234,567`.
@@ -113,11 +124,8 @@ pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -
     let similarity = |name: &str| {
         strsim::jaro_winkler(&typed, name) + strsim::normalized_damerau_levenshtein(&typed, name)
     };
-    candidates
-        .into_iter()
-        .map(|name| (similarity(name), name))
-        .max_by(|a, b| a.0.total_cmp(&b.0))
-        .map(|best| best.1)
+    let scored = candidates.into_iter().map(|name| (similarity(name), name));
+    scored.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, name)| name)
 }
 
 #[cfg(test)]

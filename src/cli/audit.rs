@@ -7,14 +7,12 @@ use super::evidence;
 use super::output::{self, OutputFile};
 use super::progress::Progress;
 use super::status::{self, FailOn};
-use super::traffic::{Pipeline, RunOptions, TrafficArgs};
+use super::traffic::{EachSighting, Pipeline, RunOptions, TrafficArgs};
 use crate::analysis::statistics::Statistics;
-use crate::analysis::{Findings, Observer, Sighting, Task};
+use crate::analysis::{Findings, Task};
 use crate::base::error::{Error, Result, shown};
 use crate::capture::recorder::Recorder;
-use crate::filter::Filter;
 use crate::report::{Format, Report};
-use crate::rules::Hit;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -49,37 +47,12 @@ impl Args {
     }
 
     fn format(&self) -> Result<Format> {
-        let is_file = |path: &&Path| {
-            path.extension().is_some() && path.metadata().map_or(true, |found| found.is_file())
-        };
-        match (self.format, self.output().filter(is_file)) {
-            (Some(format), _) => Ok(format),
-            (None, None) => Ok(Format::Text),
-            (None, Some(path)) => Format::of_path(path).ok_or_else(|| {
-                Error::new(
-                    format!("the extension of {} names no report format", shown(path)),
-                    "end it in .html, .md, .csv, .json or .txt, or give --format. For PDF, print the HTML",
-                )
-            }),
-        }
-    }
-}
-
-/// The findings of the sightings that a display filter lets through.
-struct FilteredFindings {
-    filter: Filter,
-    findings: Findings,
-}
-
-impl Task for FilteredFindings {}
-
-impl Observer for FilteredFindings {
-    fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
-        if !hits.is_empty() && self.filter.matches(sighting, hits) {
-            for hit in hits {
-                self.findings.add(sighting, *hit);
-            }
-        }
+        let is_file = |path: &&Path| path.metadata().map_or(true, |found| found.is_file());
+        let named = self.output().filter(|path| path.extension().is_some()).filter(is_file);
+        let (None, Some(path)) = (self.format, named) else { return Ok(self.format.unwrap_or(Format::Text)) };
+        let cause = format!("the extension of {} names no report format", shown(path));
+        let remedy = "end it in .html, .md, .csv, .json or .txt, or give --format. For PDF, print the HTML";
+        Format::of_path(path).ok_or_else(|| Error::new(cause, remedy))
     }
 }
 
@@ -88,7 +61,7 @@ pub fn run(args: &Args) -> Result<u8> {
     output::require_distinct(&[
         ("-o", args.output()),
         ("--evidence", args.evidence.as_deref()),
-        ("-w", args.traffic.recording()),
+        ("-w", args.traffic.write.as_deref()),
     ])?;
     let file = args.output().map(|path| OutputFile::create(path, &inputs, 0o666)).transpose()?;
     let format = args.format()?;
@@ -98,16 +71,22 @@ pub fn run(args: &Args) -> Result<u8> {
     let Pipeline { mut source, mut analysis, filter } =
         args.traffic.open(RunOptions { hash, ..RunOptions::default() })?;
     let limits = analysis.settings().limits;
-    let mut collector = evidence_file
-        .as_ref()
-        .map(|_| evidence::collector(&source, &analysis, filter.clone()))
-        .transpose()?;
-    let mut filtered =
-        filter.map(|filter| FilteredFindings { filter, findings: Findings::new(limits.findings) });
+    let collector = evidence_file.as_ref().map(|_| evidence::collector(&source, &analysis, filter.clone()));
+    let mut collector = collector.transpose()?;
+    let mut filtered = filter.as_ref().map(|_| Findings::new(limits.findings));
+    let mut filtering = filter.zip(filtered.as_mut()).map(|(filter, findings)| {
+        EachSighting(move |sighting, hits| {
+            if !hits.is_empty() && filter.matches(sighting, hits) {
+                for hit in hits {
+                    findings.add(sighting, *hit);
+                }
+            }
+        })
+    });
     let (mut statistics, mut progress) = (Statistics::new(&limits), Progress::new(&source));
     let mut tasks: Vec<&mut dyn Task> = Vec::new();
     tasks.extend(collector.as_mut().map(|collector| collector as _));
-    tasks.extend(filtered.as_mut().map(|filtered| filtered as _));
+    tasks.extend(filtering.as_mut().map(|filtering| filtering as _));
     tasks.extend(progress.as_mut().map(|progress| progress as _));
     if tasks.is_empty() {
         source.run(&mut analysis, &mut statistics);
@@ -115,10 +94,10 @@ pub fn run(args: &Args) -> Result<u8> {
         tasks.push(&mut statistics);
         source.run(&mut analysis, &mut tasks);
     }
-    drop(progress);
+    drop((progress, filtering));
 
     let (results, scope) = (analysis.results(), args.traffic.scope(&source));
-    let findings = filtered.as_ref().map_or(&results.findings, |filtered| &filtered.findings);
+    let findings = filtered.as_ref().unwrap_or(&results.findings);
     let report =
         Report { results, policy: analysis.policy(), scope: &scope, findings, statistics: &statistics };
     // The evidence is saved even if the report fails, since an interface cannot be read again.
@@ -132,7 +111,7 @@ pub fn run(args: &Args) -> Result<u8> {
 }
 
 fn print(report: &Report<'_>, format: Format) -> Result<()> {
-    let mut out = if format == Format::Text { output::stdout() } else { output::raw_stdout() };
+    let mut out = output::stdout(format == Format::Text);
     let is_brief = format == Format::Text && io::stdout().is_terminal();
     let written = if is_brief { report.write_brief(&mut out) } else { report.write(format, &mut out) };
     match written.and_then(|()| out.flush()) {
@@ -143,7 +122,7 @@ fn print(report: &Report<'_>, format: Format) -> Result<()> {
 }
 
 fn save(report: &Report<'_>, format: Format, file: OutputFile) -> Result<()> {
-    let name = shown(file.path());
+    let name = shown(&file.path);
     file.write(format == Format::Text, |out| report.write(format, out))?;
     if io::stderr().is_terminal() {
         output::tell(&format!("{}\nWrote the report to {name}.", report.verdict_line()));

@@ -9,13 +9,7 @@ use crate::base::error::Result;
 use crate::platform::{signals, terminal};
 use crate::tui::{self, RunSummary, SaveOptions, WriteFile};
 
-#[derive(clap::Args)]
-pub struct Args {
-    #[command(flatten)]
-    traffic: TrafficArgs,
-}
-
-pub fn run(Args { traffic }: Args) -> Result<u8> {
+pub fn run(traffic: TrafficArgs) -> Result<u8> {
     if !terminal::is_interactive() {
         return audit::run(&audit::Args::plain(traffic));
     }
@@ -25,7 +19,7 @@ pub fn run(Args { traffic }: Args) -> Result<u8> {
     let scope = traffic.scope(&source);
     let filter = scope.display_filter.clone().unwrap_or_default();
     let create = move |path: &_, mode| {
-        let kept: Vec<_> = traffic.inputs().into_iter().chain(traffic.recording().map(Into::into)).collect();
+        let kept: Vec<_> = traffic.inputs().into_iter().chain(traffic.write.clone()).collect();
         let file = OutputFile::create(path, &kept, mode)?;
         Ok(Box::new(move |strip, content: tui::WriteContent<'_>| file.write(strip, content)) as WriteFile)
     };

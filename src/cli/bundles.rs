@@ -54,33 +54,25 @@ pub fn run(args: &Args) -> Result<u8> {
     if args.verbose && args.format != Format::Text {
         return Err(Error::new("-V prints a tree, which only text can show", "leave out -V or --format"));
     }
-    let options = RunOptions {
-        keep: args.verbose.then_some(PREVIEW_BYTES),
-        totals_only: true,
-        ..RunOptions::default()
-    };
+    let keep = args.verbose.then_some(PREVIEW_BYTES);
+    let options = RunOptions { keep, totals_only: true, ..RunOptions::default() };
     let Pipeline { mut source, mut analysis, filter } = args.traffic.open(options)?;
-    let out = if args.format == Format::Text { output::stdout() } else { output::raw_stdout() };
+    let out = output::stdout(args.format == Format::Text);
     let mut listing = Listing { rows: Rows::new(out, args.format, args.verbose)?, filter, written: Ok(()) };
     source.run(&mut analysis, &mut listing);
     listing.written?;
     listing.rows.flush()?;
-    let losses = BlindKind::ALL.iter().zip(analysis.results().totals.losses_by_kind);
-    let kinds: Vec<_> = losses.filter(|(_, count)| *count > 0).map(|(kind, _)| kind.name()).collect();
+    let totals = &analysis.results().totals;
+    let losses = BlindKind::ALL.iter().zip(totals.losses_by_kind).filter(|(_, count)| *count > 0);
+    let kinds = losses.map(|(kind, _)| kind.name()).collect::<Vec<_>>().join(", ");
     if !kinds.is_empty() {
-        output::warn(&format!(
-            "some traffic could not be read ({}); bundlescope audit says where",
-            kinds.join(", ")
-        ));
+        output::warn(&format!("some traffic could not be read ({kinds}); bundlescope audit says where"));
     }
-    if analysis.policy().domains().is_empty()
-        && analysis.results().totals.hits_by_rule[Rule::PrivateUseCrossing as usize] > 0
-        && io::stderr().is_terminal()
-    {
-        output::warn(
-            "no domain was given, so every link counts as a border; name your own networks with --inside",
-        );
+    let has_crossings = totals.hits_by_rule[Rule::PrivateUseCrossing as usize] > 0;
+    if has_crossings && analysis.policy().domains().is_empty() && io::stderr().is_terminal() {
+        let remedy = "name your own networks with --inside";
+        output::warn(&format!("no domain was given, so every link counts as a border; {remedy}"));
     }
     source.recorder.map_or(Ok(()), Recorder::finish)?;
-    Ok(status::FINE)
+    Ok(status::SUCCESS)
 }

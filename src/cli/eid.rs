@@ -3,9 +3,8 @@
 use std::io::{self, Write};
 
 use super::traffic::parse_repeated;
-use super::{output, status};
 use crate::base::error::{Error, Result};
-use crate::base::text::{hex, printable};
+use crate::base::text::{hex, printable, unhex};
 use crate::base::wire::Reader;
 use crate::bundle::{EidField, Field};
 use crate::eid::{Decoded, Eid, Schemes, Scope};
@@ -23,37 +22,26 @@ pub struct Args {
     scheme: Vec<String>,
 }
 
-pub fn run(args: &Args) -> Result<u8> {
+pub fn run(args: &Args, out: &mut dyn Write) -> Result<()> {
     let schemes = parse_repeated("--scheme", &args.scheme, Schemes::assign)?;
     let eids = args.eids.iter().map(|typed| read(typed, &schemes)).collect::<Result<Vec<_>>>()?;
-    let mut out = output::stdout();
     for (index, decoded) in eids.into_iter().enumerate() {
         write!(out, "{}", if index > 0 { "\n" } else { "" })?;
-        explain(decoded, &schemes, &mut out)?;
+        explain(decoded, &schemes, out)?;
     }
-    out.flush()?;
-    Ok(status::FINE)
+    Ok(())
 }
 
 fn read(typed: &str, schemes: &Schemes) -> Result<Decoded> {
-    let refuse = |cause| {
-        Error::new(
-            format!("'{}' {cause}", printable(typed)),
-            "write it as ipn:5.1, or as its CBOR in hex, 8202820501",
-        )
-    };
+    let remedy = "write it as ipn:5.1, or as its CBOR in hex, 8202820501";
+    let refuse = |cause| Error::new(format!("'{}' {cause}", printable(typed)), remedy);
     // Wireshark copies bytes with spaces or colons between them.
     let digits = typed.replace("0x", "").replace([' ', ':', ','], "");
     if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_hexdigit()) {
-        return if typed.contains(':') {
-            Ok(Decoded::from_text(typed.as_bytes()))
-        } else {
-            Err(refuse("is neither an EID nor hex"))
-        };
+        let decoded = typed.contains(':').then(|| Decoded::from_text(typed.as_bytes()));
+        return decoded.ok_or_else(|| refuse("is neither an EID nor hex"));
     }
-    let bytes = (0..digits.len()).step_by(2).map(|at| u8::from_str_radix(digits.get(at..at + 2)?, 16).ok());
-    let bytes: Vec<_> =
-        bytes.collect::<Option<_>>().ok_or_else(|| refuse("has an odd number of hex digits"))?;
+    let bytes = unhex(digits.as_bytes()).ok_or_else(|| refuse("has an odd number of hex digits"))?;
     let mut reader = Reader::new(&bytes);
     let decoded =
         Decoded::from_cbor(&mut reader, schemes).map_err(|_| refuse("is not one whole CBOR item"))?;

@@ -17,10 +17,8 @@ const MAX_LISTED: usize = 8;
 
 pub fn create(path: &Path, inputs: &[PathBuf]) -> Result<OutputFile> {
     if path.as_os_str() == "-" {
-        return Err(Error::new(
-            "--evidence cannot go to standard output",
-            "name a file, such as evidence.pcapng",
-        ));
+        let remedy = "name a file, such as evidence.pcapng";
+        return Err(Error::new("--evidence cannot go to standard output", remedy));
     }
     // The file holds payloads, so only its owner may read it.
     OutputFile::create(path, inputs, 0o600)
@@ -29,11 +27,8 @@ pub fn create(path: &Path, inputs: &[PathBuf]) -> Result<OutputFile> {
 fn store_error(error: io::Error) -> Error {
     // An input that could not be read again has its own message.
     error.downcast().unwrap_or_else(|error| {
-        let folder = shown(&std::env::temp_dir());
-        Error::new(
-            format!("cannot hold the evidence in {folder}: {error}"),
-            "set TMPDIR to a folder with room",
-        )
+        let cause = format!("cannot hold the evidence in {}: {error}", shown(&std::env::temp_dir()));
+        Error::new(cause, "set TMPDIR to a folder with room")
     })
 }
 
@@ -43,19 +38,22 @@ pub fn collector(source: &Source, analysis: &Analysis, filter: Option<Filter>) -
 }
 
 pub fn save(evidence: io::Result<Evidence>, report: &Report<'_>, file: OutputFile) -> Result<()> {
-    let (mut evidence, name) = (evidence.map_err(store_error)?, shown(file.path()));
+    let (mut evidence, name) = (evidence.map_err(store_error)?, shown(&file.path));
     file.write(false, |out| evidence.write(&report.scope.taps, report.hashed_files(), out))?;
-    let wrote = format!("Wrote {} of evidence to {name}", counted(evidence.count, "packet"));
-    match &evidence.not_redacted {
-        _ if evidence.count == 0 => output::tell(&format!("{wrote}.")),
-        None => output::tell(&format!("{wrote}. They contain payloads, which --redact blanks.")),
-        Some(not_redacted) if not_redacted.is_empty() => {
-            output::tell(&format!("{wrote}, with all payloads blanked."));
-        }
-        Some(not_redacted) => {
-            output::tell(&format!("{wrote}. Some still contain payloads; the others are blanked."));
-            warn_not_redacted(not_redacted);
-        }
+    let payloads = match &evidence.not_redacted {
+        _ if evidence.count == 0 => ".",
+        None => ". They contain payloads, which --redact blanks.",
+        Some(not_redacted) if not_redacted.is_empty() => ", with all payloads blanked.",
+        Some(_) => ". Some still contain payloads; the others are blanked.",
+    };
+    output::tell(&format!("Wrote {} of evidence to {name}{payloads}", counted(evidence.count, "packet")));
+    let mut by_reason: BTreeMap<NotRedacted, Vec<u64>> = BTreeMap::new();
+    for (packet, why) in evidence.not_redacted.iter().flatten().filter(|_| evidence.count > 0) {
+        by_reason.entry(*why).or_default().push(*packet);
+    }
+    for (why, packets) in by_reason {
+        let (count, numbers) = (counted(packets.len() as u64, "packet"), first_few(&packets, u64::to_string));
+        output::warn(&format!("could not redact {count} ({numbers} of the input): {}", why.reason()));
     }
     if evidence.is_encrypted {
         output::tell(
@@ -66,33 +64,18 @@ pub fn save(evidence: io::Result<Evidence>, report: &Report<'_>, file: OutputFil
         output::warn("the evidence is cut short by its size; raise that with --limit evidence=SIZE");
     }
     if !evidence.unproved.is_empty() {
-        let named = evidence
-            .unproved
-            .iter()
-            .map(|key| key.eid().map_or(key.rule.name().into(), |eid| format!("{} {eid}", key.rule.name())));
-        output::warn(&format!(
-            "the evidence lacks the packets of {}: {}\n  audit a saved file instead of a pipe or an interface, or raise \
-             --limit evidence=SIZE",
-            counted(evidence.unproved.len() as u64, "finding"),
-            first_few(named)
-        ));
+        let count = counted(evidence.unproved.len() as u64, "finding");
+        let names = first_few(&evidence.unproved, |key| match key.eid() {
+            Some(eid) => format!("{} {eid}", key.rule.name()),
+            None => key.rule.name().into(),
+        });
+        let remedy = "audit a saved file instead of a pipe or an interface, or raise --limit evidence=SIZE";
+        output::warn(&format!("the evidence lacks the packets of {count}: {names}\n  {remedy}"));
     }
     Ok(())
 }
 
-fn warn_not_redacted(not_redacted: &BTreeMap<u64, NotRedacted>) {
-    let mut by_reason: BTreeMap<NotRedacted, Vec<u64>> = BTreeMap::new();
-    for (packet, why) in not_redacted {
-        by_reason.entry(*why).or_default().push(*packet);
-    }
-    for (why, packets) in by_reason {
-        let (count, numbers) =
-            (counted(packets.len() as u64, "packet"), first_few(packets.iter().map(u64::to_string)));
-        output::warn(&format!("could not redact {count} ({numbers} of the input): {}", why.reason()));
-    }
-}
-
-fn first_few(items: impl ExactSizeIterator<Item = String>) -> String {
+fn first_few<T>(items: &[T], name: impl Fn(&T) -> String) -> String {
     let more = (items.len() > MAX_LISTED).then(|| "...".into());
-    items.take(MAX_LISTED).chain(more).collect::<Vec<_>>().join(", ")
+    items.iter().take(MAX_LISTED).map(name).chain(more).collect::<Vec<_>>().join(", ")
 }

@@ -1,5 +1,7 @@
 //! `bundlescope interfaces`
 
+use std::io::Write;
+
 use crate::base::error::{Error, Result};
 
 /// Why a build without libpcap cannot do what was asked.
@@ -11,20 +13,17 @@ pub fn unavailable() -> Error {
 }
 
 #[cfg(not(feature = "live"))]
-pub fn run() -> Result<u8> {
+pub fn run(_: &mut dyn Write) -> Result<()> {
     Err(unavailable())
 }
 
 #[cfg(feature = "live")]
-pub fn run() -> Result<u8> {
-    use std::io::Write;
-
+pub fn run(out: &mut dyn Write) -> Result<()> {
     use crate::base::text::printable;
     use crate::report::style::BOLD;
 
     let devices = crate::capture::live::devices()?;
     let width = devices.iter().map(|device| device.name.len()).max().unwrap_or_default();
-    let mut out = super::output::stdout();
     for device in devices {
         let addresses: Vec<_> = device.addresses.iter().map(|address| address.addr.to_string()).collect();
         let about = if addresses.is_empty() { device.desc.unwrap_or_default() } else { addresses.join(", ") };
@@ -33,6 +32,5 @@ pub fn run() -> Result<u8> {
             format!("{BOLD}{:width$}{BOLD:#}  {state:4}  {}", printable(&device.name), printable(&about));
         writeln!(out, "{}", line.trim_end())?;
     }
-    out.flush()?;
-    Ok(super::status::FINE)
+    Ok(())
 }

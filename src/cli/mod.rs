@@ -1,7 +1,8 @@
 //! The command line: its arguments, and one file for each command.
 //!
-//! Each command's file has an `Args` and a `run`, which returns the exit status. The commands that read packets share
-//! the options in `traffic.rs`, which opens the source and sets up the analysis. `output.rs` opens what they write.
+//! Each command's file has its arguments and a `run`, which returns the exit status unless it only prints. The
+//! commands that read packets share the options in `traffic.rs`, which opens the source and sets up the analysis.
+//! `output.rs` opens what they write.
 //!
 //! Start with [`run`], and then `audit.rs`.
 
@@ -12,7 +13,6 @@ mod eid;
 mod evidence;
 mod generate;
 mod interfaces;
-mod limits;
 mod output;
 mod policy;
 mod progress;
@@ -21,13 +21,15 @@ mod status;
 mod traffic;
 mod watch;
 
-use std::io::ErrorKind;
+use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
-use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use self::traffic::TrafficArgs;
 use crate::base::error::{Error, Result};
-use crate::report::style;
+use crate::base::limits::Limits;
+use crate::report::style::{self, BOLD, paragraph};
 use crate::rules::Severity;
 
 const EXAMPLES: &str = "\
@@ -48,7 +50,7 @@ struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
     #[command(flatten)]
-    browse: browse::Args,
+    traffic: TrafficArgs,
 }
 
 #[derive(Subcommand)]
@@ -62,43 +64,65 @@ enum Command {
     /// Explain endpoint IDs, given as text or as CBOR in hex
     Eid(eid::Args),
     /// List the rules, or explain one
-    Rules(rules::Args),
+    Rules {
+        /// A rule, or a kind of blind spot
+        #[arg(value_name = "RULE")]
+        name: Option<String>,
+    },
     /// Draft a policy file from a capture, or check one
-    Policy(policy::Args),
+    #[command(subcommand)]
+    Policy(policy::Command),
     /// List the capture interfaces
     Interfaces,
     /// Write man pages or shell completions
-    Generate(generate::Args),
+    #[command(subcommand)]
+    Generate(generate::Command),
 }
 
 pub fn run() -> ExitCode {
     let matches = Cli::command().get_matches();
-    let result = if limits::is_requested(&matches) {
-        limits::run()
+    let result = if asks_for_limits(&matches) {
+        output::print(list_limits)
     } else {
         dispatch(Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()))
     };
     ExitCode::from(match result {
         Ok(status) => status,
-        Err(Error::Output(error)) if error.kind() == ErrorKind::BrokenPipe => status::FINE,
+        Err(Error::Output(error)) if error.kind() == ErrorKind::BrokenPipe => status::SUCCESS,
         Err(error) => {
             let red = style::of(Severity::Violation);
             output::tell(&format!("{red}error{red:#}: {error}"));
-            status::REFUSED
+            status::ERROR
         }
     })
 }
 
 fn dispatch(cli: Cli) -> Result<u8> {
     match cli.command {
-        None => browse::run(cli.browse),
+        None => browse::run(cli.traffic),
         Some(Command::Audit(args)) => audit::run(&args),
         Some(Command::Bundles(args)) => bundles::run(&args),
-        Some(Command::Watch(args)) => watch::run(&args),
-        Some(Command::Eid(args)) => eid::run(&args),
-        Some(Command::Rules(args)) => rules::run(&args),
+        Some(Command::Watch(args)) => watch::run(args),
+        Some(Command::Eid(args)) => output::print(|out| eid::run(&args, out)),
+        Some(Command::Rules { name }) => output::print(|out| rules::run(name.as_deref(), out)),
         Some(Command::Policy(args)) => policy::run(&args),
-        Some(Command::Interfaces) => interfaces::run(),
-        Some(Command::Generate(args)) => generate::run(&args),
+        Some(Command::Interfaces) => output::print(interfaces::run),
+        Some(Command::Generate(what)) => output::print(|out| generate::run(&what, out)),
     }
+}
+
+/// Whether the command that was named, whichever it is, was given `--limit help`.
+fn asks_for_limits(matches: &ArgMatches) -> bool {
+    let mut values = matches.try_get_many::<String>("limit").ok().flatten().into_iter().flatten();
+    values.any(|value| value == "help")
+        || matches.subcommand().is_some_and(|(_, inner)| asks_for_limits(inner))
+}
+
+fn list_limits(out: &mut dyn Write) -> Result<()> {
+    writeln!(out, "Change a limit with --limit NAME=VALUE (repeatable). These are the defaults:\n")?;
+    for (name, default, about) in Limits::described() {
+        writeln!(out, "{BOLD}{name}{BOLD:#}={default}")?;
+        paragraph(out, "    ", about)?;
+    }
+    Ok(())
 }

@@ -5,26 +5,19 @@ use std::path::{Path, PathBuf};
 
 use super::output::{self, OutputFile};
 use super::status;
-use super::traffic::{Pipeline, RunOptions, TrafficArgs};
-use crate::analysis::{Observer, Sighting, Task, Totals};
+use super::traffic::{EachSighting, Pipeline, RunOptions, TrafficArgs};
+use crate::analysis::Totals;
 use crate::base::error::{Error, Result, shown};
 use crate::base::text::{counted, now};
 use crate::capture::recorder::Recorder;
-use crate::filter::Filter;
 use crate::policy::{self, Policy};
 use crate::report::Scope;
 use crate::report::draft::{self, Topology};
 use crate::report::style::{self, BOLD, DIM, GOOD};
-use crate::rules::{Hit, Rule, Severity};
-
-#[derive(clap::Args)]
-pub struct Args {
-    #[command(subcommand)]
-    command: Command,
-}
+use crate::rules::{Rule, Severity};
 
 #[derive(clap::Subcommand)]
-enum Command {
+pub enum Command {
     /// Draft a commented policy from a capture's subnets and node numbers
     Init {
         /// Write to this new file, and not to standard output
@@ -41,23 +34,22 @@ enum Command {
     },
 }
 
-pub fn run(args: &Args) -> Result<u8> {
-    match &args.command {
+pub fn run(command: &Command) -> Result<u8> {
+    match command {
         Command::Init { output, traffic } => {
-            init(traffic, output.as_deref().filter(|path| path.as_os_str() != "-"))
+            init(traffic, output.as_deref().filter(|path| path.as_os_str() != "-")).map(|()| status::SUCCESS)
         }
-        Command::Check { file } => check(file),
+        Command::Check { file } => output::print(|out| check(file, out)),
     }
-    .map(|()| status::FINE)
 }
 
-fn check(path: &Path) -> Result<()> {
-    let (policy, mut lints) = policy::file::load_with_lints(path, &Rule::refs())?;
-    lints.extend(policy::lint(&policy, now()));
-    lints.sort_by_key(|lint| lint.line.unwrap_or(usize::MAX));
-    let mut out = output::stdout();
-    writeln!(out, "{} is {GOOD}valid{GOOD:#}: {}", shown(path), policy.counts())?;
-    for (heading, lines) in policy.sections() {
+fn check(path: &Path, out: &mut dyn Write) -> Result<()> {
+    let policy = policy::file::load(path, &Rule::refs())?;
+    let (sections, lints) = (policy.sections(), policy::lint(&policy, now()));
+    let counted_sections = sections.iter().filter(|(_, noun, lines)| *noun == "domain" || !lines.is_empty());
+    let counts: Vec<_> = counted_sections.map(|(_, noun, lines)| counted(lines.len() as u64, noun)).collect();
+    writeln!(out, "{} is {GOOD}valid{GOOD:#}: {}", shown(path), counts.join(", "))?;
+    for (heading, _, lines) in sections.iter().filter(|(.., lines)| !lines.is_empty()) {
         writeln!(out, "\n{BOLD}{heading}{BOLD:#}")?;
         lines.iter().try_for_each(|line| writeln!(out, "  {line}"))?;
     }
@@ -69,36 +61,21 @@ fn check(path: &Path) -> Result<()> {
         let line = lint.line.map(|line| format!("line {line}: ")).unwrap_or_default();
         writeln!(out, "  {DIM}{line}{DIM:#}{}", lint.text)?;
     }
-    Ok(out.flush()?)
-}
-
-struct DraftTask {
-    topology: Topology,
-    max_hosts: usize,
-    filter: Option<Filter>,
-}
-
-impl Task for DraftTask {}
-
-impl Observer for DraftTask {
-    fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
-        if self.filter.as_ref().is_none_or(|filter| filter.matches(sighting, hits)) {
-            self.topology.add(sighting, self.max_hosts);
-        }
-    }
+    Ok(())
 }
 
 fn init(traffic: &TrafficArgs, path: Option<&Path>) -> Result<()> {
     let file = path.map(|path| new_file(path, traffic)).transpose()?;
     let Pipeline { mut source, mut analysis, filter } =
         traffic.open(RunOptions { totals_only: true, ..RunOptions::default() })?;
-    let mut task = DraftTask {
-        topology: Topology::default(),
-        filter,
-        max_hosts: analysis.settings().limits.draft_hosts,
-    };
+    let (mut topology, max_hosts) = (Topology::default(), analysis.settings().limits.draft_hosts);
+    let mut task = EachSighting(|sighting, hits| {
+        if filter.as_ref().is_none_or(|filter| filter.matches(sighting, hits)) {
+            topology.add(sighting, max_hosts);
+        }
+    });
     source.run(&mut analysis, &mut task);
-    let (topology, scope) = (task.topology, traffic.scope(&source));
+    let notes = notes(&traffic.scope(&source), &analysis.results().totals, analysis.policy());
     source.recorder.map_or(Ok(()), Recorder::finish)?;
     if topology.overflowed {
         let remedy = "name your networks with --inside, and keep to one gateway with a filter such as -Y 'ip.addr == 192.0.2.1', or raise --limit draft-hosts";
@@ -108,20 +85,15 @@ fn init(traffic: &TrafficArgs, path: Option<&Path>) -> Result<()> {
             "give a capture of DTN traffic between hosts; 'bundlescope audit' says what could not be read";
         return Err(Error::new("there is no bundle or node ID on any link to draft a policy from", remedy));
     }
-    let text = draft::write(
-        &topology,
-        analysis.policy(),
-        &notes(&scope, &analysis.results().totals, analysis.policy()),
-    );
-    let (Some(file), Some(path)) = (file, path) else {
-        let mut out = output::raw_stdout();
+    let text = draft::write(&topology, analysis.policy(), &notes);
+    let Some(file) = file else {
+        let mut out = output::stdout(false);
         return Ok(out.write_all(text.as_bytes()).and_then(|()| out.flush())?);
     };
+    let name = shown(&file.path);
     file.write(false, |out| out.write_all(text.as_bytes()))?;
-    output::tell(&format!(
-        "Wrote {0}. Go through each GUESS in it, and then run: bundlescope policy check {0}",
-        shown(path)
-    ));
+    let check = format!("bundlescope policy check {name}");
+    output::tell(&format!("Wrote {name}. Go through each GUESS in it, and then run: {check}"));
     Ok(())
 }
 
@@ -129,10 +101,8 @@ fn init(traffic: &TrafficArgs, path: Option<&Path>) -> Result<()> {
 fn new_file(path: &Path, traffic: &TrafficArgs) -> Result<OutputFile> {
     let file = OutputFile::create(path, &traffic.inputs(), 0o666)?;
     if path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() > 0) {
-        return Err(Error::new(
-            format!("cannot write {}: it exists", shown(path)),
-            "choose another name, or remove it first",
-        ));
+        let cause = format!("cannot write {}: it exists", shown(path));
+        return Err(Error::new(cause, "choose another name, or remove it first"));
     }
     Ok(file)
 }
@@ -147,10 +117,7 @@ fn notes(scope: &Scope, totals: &Totals, given: &Policy) -> Vec<String> {
         (totals.unaccepted_losses > 0).then(|| {
             "CHECK: some traffic could not be read, so hosts may be missing. An audit says where.".into()
         }),
-        given
-            .origin
-            .as_ref()
-            .map(|origin| format!("CHECK: of {}, only the domains were copied.", origin.name)),
+        given.origin.as_ref().map(|it| format!("CHECK: of {}, only the domains were copied.", it.name)),
     ];
     notes.into_iter().flatten().collect()
 }

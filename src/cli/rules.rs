@@ -2,42 +2,28 @@
 
 use std::io::{self, Write};
 
-use super::{output, status};
 use crate::base::error::{Error, Result};
 use crate::base::loss::BlindKind;
 use crate::base::text::{nearest, printable};
 use crate::report::style::{self, BLIND, BOLD, paragraph};
 use crate::rules::{Rule, Severity};
 
-#[derive(clap::Args)]
-pub struct Args {
-    /// A rule, or a kind of blind spot
-    #[arg(value_name = "RULE")]
-    name: Option<String>,
-}
-
-pub fn run(args: &Args) -> Result<u8> {
-    let mut out = output::stdout();
-    match args.name.as_deref().map(|name| (name, Rule::named(name), BlindKind::named(name))) {
-        None => list(&mut out)?,
-        Some((_, Some(rule), _)) => explain(rule, &mut out)?,
-        Some((_, _, Some(kind))) => {
-            writeln!(out, "{BLIND}blind spot{BLIND:#} {BOLD}{}{BOLD:#}", kind.name())?;
-            paragraph(&mut out, "  When: ", kind.cause())?;
-            paragraph(&mut out, "  Fix:  ", kind.remedy())?;
-        }
-        Some((name, ..)) => {
-            let names =
-                Rule::ALL.iter().map(|rule| rule.name()).chain(BlindKind::ALL.iter().map(|kind| kind.name()));
-            let remedy = format!(
-                "did you mean '{}'? bundlescope rules lists them",
-                nearest(name, names).unwrap_or_default()
-            );
-            return Err(Error::new(format!("there is no rule '{}'", printable(name)), remedy));
-        }
+/// Explains a rule or a kind of blind spot, or lists them all.
+pub fn run(name: Option<&str>, out: &mut dyn Write) -> Result<()> {
+    let Some(name) = name else { return Ok(list(out)?) };
+    if let Some(rule) = Rule::ALL.iter().find(|rule| rule.name() == name) {
+        return Ok(explain(*rule, out)?);
     }
-    out.flush()?;
-    Ok(status::FINE)
+    let kind = BlindKind::ALL.iter().find(|kind| kind.name() == name).ok_or_else(|| {
+        let names =
+            Rule::ALL.iter().map(|rule| rule.name()).chain(BlindKind::ALL.iter().map(|kind| kind.name()));
+        let meant = nearest(name, names).unwrap_or_default();
+        let remedy = format!("did you mean '{meant}'? bundlescope rules lists them");
+        Error::new(format!("there is no rule '{}'", printable(name)), remedy)
+    })?;
+    writeln!(out, "{BLIND}blind spot{BLIND:#} {BOLD}{name}{BOLD:#}")?;
+    paragraph(out, "  When: ", kind.cause())?;
+    Ok(paragraph(out, "  Fix:  ", kind.remedy())?)
 }
 
 fn list(out: &mut dyn Write) -> io::Result<()> {
@@ -55,13 +41,8 @@ fn list(out: &mut dyn Write) -> io::Result<()> {
 
 fn explain(rule: Rule, out: &mut dyn Write) -> io::Result<()> {
     let (entry, colour) = (rule.entry(), style::of(rule.entry().severity));
-    writeln!(
-        out,
-        "{colour}{}{colour:#} {BOLD}{}{BOLD:#}: {}",
-        entry.severity.name(),
-        entry.name,
-        entry.title
-    )?;
+    let severity = entry.severity.name();
+    writeln!(out, "{colour}{severity}{colour:#} {BOLD}{}{BOLD:#}: {}", entry.name, entry.title)?;
     let parts = [
         ("When:", entry.when),
         ("Why:", entry.why),

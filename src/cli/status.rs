@@ -3,9 +3,9 @@
 use crate::analysis::{Totals, Verdict};
 use crate::rules::Severity;
 
-pub const FINE: u8 = 0;
+pub const SUCCESS: u8 = 0;
 pub const VIOLATIONS: u8 = 1;
-pub const REFUSED: u8 = 2;
+pub const ERROR: u8 = 2;
 pub const INCOMPLETE: u8 = 3;
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -24,6 +24,6 @@ pub fn of_audit(totals: &Totals, fail_on: &[FailOn]) -> u8 {
         _ if fail_on.contains(&FailOn::Warning) && totals.hits(Severity::Warning) > 0 => VIOLATIONS,
         Verdict::Incomplete => INCOMPLETE,
         Verdict::NoTraffic if fail_on.contains(&FailOn::NoTraffic) => INCOMPLETE,
-        Verdict::Clean | Verdict::NoTraffic => FINE,
+        Verdict::Clean | Verdict::NoTraffic => SUCCESS,
     }
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::output;
-use crate::analysis::{Analysis, Settings, Source, Stop};
+use crate::analysis::{Analysis, Observer, Settings, Sighting, Source, Stop, Task};
 use crate::base::error::{Error, Result, shown};
 use crate::base::limits::{Limits, parse_duration, parse_size};
 use crate::base::text::printable;
@@ -16,51 +16,45 @@ use crate::eid::Schemes;
 use crate::filter::Filter;
 use crate::net::tls::Keys;
 use crate::platform::signals;
-use crate::policy::{self, INSIDE, Network, Policy};
+use crate::policy::{self, Network, Policy};
 use crate::report::Scope;
-use crate::rules::Rule;
+use crate::rules::{Hit, Rule};
 
 /// How long a pipe, which may have a live capture behind it, waits for the disk of `-w`.
 const PIPE_TIMEOUT: Duration = Duration::from_secs(2);
 
-#[derive(Clone, clap::Args)]
+#[derive(clap::Args)]
+#[command(next_help_heading = "Input")]
 pub struct TrafficArgs {
     /// pcap, pcapng (either may be gzipped) or bare bundle; - is standard input. Several are one capture, in time order
-    #[arg(value_name = "FILE")]
+    #[arg(value_name = "FILE", help_heading = None)]
     files: Vec<PathBuf>,
     /// Read this file too
-    #[arg(short = 'r', long = "read", value_name = "FILE", help_heading = "Input")]
+    #[arg(short = 'r', long = "read", value_name = "FILE")]
     read: Vec<PathBuf>,
     /// Capture on this interface (repeatable), or on 'any'
-    #[arg(short, long, value_name = "IFACE", conflicts_with_all = ["files", "read"], help_heading = "Input")]
+    #[arg(short, long, value_name = "IFACE", conflicts_with_all = ["files", "read"])]
     interface: Vec<String>,
     /// Read only the packets that match this filter, in tcpdump's syntax
-    #[arg(short = 'f', long, value_name = "BPF", help_heading = "Input")]
+    #[arg(short = 'f', long, value_name = "BPF")]
     capture_filter: Option<String>,
     /// Stop after this long, such as 30s or 1h
-    #[arg(long, value_name = "TIME", value_parser = parse_duration, help_heading = "Input")]
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     duration: Option<Duration>,
     /// Stop after this many packets
-    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..), help_heading = "Input")]
+    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     count: Option<u64>,
     /// Save the packets as pcapng
-    #[arg(short, long, value_name = "FILE", help_heading = "Input")]
-    write: Option<PathBuf>,
+    #[arg(short, long, value_name = "FILE")]
+    pub write: Option<PathBuf>,
     /// Make -w a ring of files (repeatable): filesize:100MiB, duration:1h or packets:N begins the next, and files:N keeps the newest
-    #[arg(
-        short = 'b',
-        long,
-        value_name = "NAME:VALUE",
-        requires = "write",
-        value_delimiter = ',',
-        help_heading = "Input"
-    )]
+    #[arg(short = 'b', long, value_name = "NAME:VALUE", requires = "write", value_delimiter = ',')]
     ring_buffer: Vec<String>,
     /// The kernel's capture buffer, for each interface
-    #[arg(short = 'B', long, value_name = "SIZE", default_value = "64MiB", value_parser = parse_buffer_size, help_heading = "Input")]
+    #[arg(short = 'B', long, value_name = "SIZE", default_value = "64MiB", value_parser = parse_buffer_size)]
     buffer_size: i32,
     /// Leave the interfaces out of promiscuous mode
-    #[arg(short = 'p', long, help_heading = "Input")]
+    #[arg(short = 'p', long)]
     no_promiscuous_mode: bool,
 
     /// An address or prefix of your own domain (repeatable)
@@ -84,7 +78,7 @@ pub struct TrafficArgs {
     keylog: Option<PathBuf>,
     /// Change a limit (repeatable); '--limit help' lists them
     #[arg(long, value_name = "NAME=VALUE", help_heading = "Decoding")]
-    limit: Vec<String>,
+    pub limit: Vec<String>,
 }
 
 /// What a command needs from the analysis.
@@ -107,11 +101,22 @@ pub struct Pipeline {
     pub filter: Option<Filter>,
 }
 
+/// A task that only passes each sighting to a function.
+pub struct EachSighting<F: FnMut(&Sighting<'_>, &[Hit])>(pub F);
+
+impl<F: FnMut(&Sighting<'_>, &[Hit])> Task for EachSighting<F> {}
+
+impl<F: FnMut(&Sighting<'_>, &[Hit])> Observer for EachSighting<F> {
+    fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
+        self.0(sighting, hits);
+    }
+}
+
 /// Applies each value of a repeatable option.
 pub(super) fn parse_repeated<T: Default>(
     option: &str,
     values: &[String],
-    apply: fn(&mut T, &str) -> std::result::Result<(), String>,
+    apply: fn(&mut T, &str) -> Result<(), String>,
 ) -> Result<T> {
     let mut settings = T::default();
     for value in values {
@@ -123,7 +128,7 @@ pub(super) fn parse_repeated<T: Default>(
 }
 
 /// A unit is needed, since a bare number means KiB to tcpdump and MiB to dumpcap.
-fn parse_buffer_size(text: &str) -> std::result::Result<i32, String> {
+fn parse_buffer_size(text: &str) -> Result<i32, String> {
     let size = parse_size(text)?.try_into().ok().filter(|size| *size >= 1 << 20);
     size.ok_or_else(|| "expected from 1MiB to 2047MiB, with its unit".into())
 }
@@ -142,30 +147,14 @@ impl TrafficArgs {
         self.paths().into_iter().chain(self.policy.clone()).chain(self.keylog.clone()).collect()
     }
 
-    /// Changes the default of a limit, given as `NAME=VALUE`. `--limit` still overrides it.
-    pub fn with_default_limit(mut self, setting: &str) -> Self {
-        self.limit.insert(0, setting.into());
-        self
-    }
-
-    /// The file that `-w` names.
-    pub fn recording(&self) -> Option<&Path> {
-        self.write.as_deref()
-    }
-
     /// Reads the policy file, anew at each call, and adds `--inside` to it.
     pub fn policy(&self) -> Result<Policy> {
         let load = |path| policy::file::load(path, &Rule::refs());
         let mut policy = self.policy.as_deref().map(load).transpose()?.unwrap_or_default();
-        let domains = &mut policy.domains;
         for network in &self.inside {
-            let inside = domains.named(INSIDE).unwrap_or_else(|| domains.add(INSIDE.into(), None, false));
-            domains.add_network(inside, *network).map_err(|owner| {
-                let owner = &domains.all()[owner as usize].name;
-                Error::new(
-                    format!("--inside {network} is already in the policy's domain '{owner}'"),
-                    "list it in one place only",
-                )
+            policy.domains.add_inside(*network).map_err(|owner| {
+                let cause = format!("--inside {network} is already in the policy's domain '{}'", owner.name);
+                Error::new(cause, "list it in one place only")
             })?;
         }
         Ok(policy)
@@ -221,17 +210,12 @@ impl TrafficArgs {
         Ok(Pipeline { source, analysis, filter })
     }
 
-    fn recorder(
-        &self,
-        path: &Path,
-        Source { capture, stop, .. }: &Source,
-        limits: &Limits,
-    ) -> Result<Recorder> {
+    fn recorder(&self, path: &Path, source: &Source, limits: &Limits) -> Result<Recorder> {
         if path.as_os_str() == "-" {
             return Err(Error::new("-w cannot share standard output with the results", "name a file"));
         }
-        let ring = Some(parse_repeated("-b", &self.ring_buffer, Ring::set)?)
-            .filter(|_| !self.ring_buffer.is_empty());
+        let ring = parse_repeated("-b", &self.ring_buffer, Ring::set)?;
+        let ring = (!self.ring_buffer.is_empty()).then_some(ring);
         let replaced = match ring {
             Some(ring) if ring.rotates() => Ring::files(path).into_iter().map(|(_, file)| file).collect(),
             Some(_) => {
@@ -242,17 +226,13 @@ impl TrafficArgs {
         };
         let inputs = self.inputs();
         replaced.iter().try_for_each(|file: &PathBuf| output::refuse_to_overwrite(file, &inputs))?;
-        let time = match capture.progress() {
+        let timeout = match source.capture.progress() {
             _ if self.is_live() => Duration::ZERO,
             Some(_) => Duration::MAX,
             None => PIPE_TIMEOUT,
         };
-        Recorder::create(
-            path,
-            ring,
-            tap_names(capture),
-            Backpressure { timeout: time, buffer: limits.record_buffer, stop: stop.clone() },
-        )
+        let backpressure = Backpressure { timeout, buffer: limits.record_buffer, stop: source.stop.clone() };
+        Recorder::create(path, ring, tap_names(&source.capture), backpressure)
     }
 
     #[cfg_attr(not(feature = "live"), expect(unused_variables, reason = "only interfaces need the limits"))]
@@ -274,10 +254,8 @@ impl TrafficArgs {
         }
         let paths = self.paths();
         if paths.is_empty() {
-            return Err(Error::new(
-                "there is nothing to read",
-                "name a capture file, or - for standard input, or an interface with -i",
-            ));
+            let remedy = "name a capture file, or - for standard input, or an interface with -i";
+            return Err(Error::new("there is nothing to read", remedy));
         }
         let is_bundle = |bytes: &[u8]| bundle::probe(bytes, &Schemes::default()).is_ok();
         Files::open(&paths, FileOptions { hash, is_bundle }).map(Capture::Files)
@@ -285,17 +263,14 @@ impl TrafficArgs {
 
     /// Describes what was read, for a report. Call it when the run is over.
     pub fn scope(&self, source: &Source) -> Scope {
+        let given = [("-d", &self.decode_as), ("--scheme", &self.scheme), ("--limit", &self.limit)];
+        let options = given.iter().flat_map(|(name, values)| values.iter().map(move |value| (name, value)));
         Scope {
             taps: source.capture.taps(),
             capture_filter: self.capture_filter.as_deref().map(printable),
             display_filter: self.display_filter.as_deref().map(printable),
             packet_limit: self.count,
-            options: [("-d", &self.decode_as), ("--scheme", &self.scheme), ("--limit", &self.limit)]
-                .iter()
-                .flat_map(|(option, values)| {
-                    values.iter().map(move |value| format!("{option} {}", printable(value)))
-                })
-                .collect(),
+            options: options.map(|(name, value)| format!("{name} {}", printable(value))).collect(),
         }
     }
 }

@@ -64,12 +64,12 @@ pub struct Args {
     traffic: TrafficArgs,
 }
 
-fn parse_address(text: &str) -> std::result::Result<SocketAddr, &'static str> {
+fn parse_address(text: &str) -> Result<SocketAddr, &'static str> {
     let first = text.to_socket_addrs().ok().and_then(|found| found.min_by_key(SocketAddr::is_ipv6));
     first.ok_or("expected an address and a port, such as 127.0.0.1:9758, or 0.0.0.0:9758 for every network")
 }
 
-fn parse_interval(text: &str) -> std::result::Result<Duration, String> {
+fn parse_interval(text: &str) -> Result<Duration, String> {
     Some(parse_duration(text)?).filter(|time| !time.is_zero()).ok_or_else(|| "it must be above zero".into())
 }
 
@@ -78,7 +78,11 @@ fn severities() -> impl TypedValueParser<Value = Severity> {
         .map(|name| Severity::ALL.into_iter().find(|known| known.name() == name).unwrap_or(Severity::Note))
 }
 
-pub fn run(args: &Args) -> Result<u8> {
+pub fn run(mut args: Args) -> Result<u8> {
+    if args.traffic.is_live() {
+        // It comes first, so that `--limit` overrides it.
+        args.traffic.limit.insert(0, LIVE_FLOWS.into());
+    }
     let reload = Arc::<AtomicBool>::default();
     signals::reload_on_hangup(&reload)?;
     signals::survive_file_size_limit()?;
@@ -88,7 +92,7 @@ pub fn run(args: &Args) -> Result<u8> {
         privileges::become_user(name, args.traffic.is_live())?;
     }
     let (events, Pipeline { mut source, mut analysis, filter }) =
-        open(args).map_err(|error| name_user(error, args))?;
+        open(&args).map_err(|error| name_user(error, &args))?;
     if let Some(server) = &server {
         output::tell(&format!("Serving metrics on http://{}/metrics", server.address));
     }
@@ -109,8 +113,8 @@ pub fn run(args: &Args) -> Result<u8> {
     source.run(&mut analysis, &mut monitor);
     let is_cut_off = monitor.is_cut_off();
     Ok(match monitor.finish(&analysis, source.recorder.take()) {
-        false => status::REFUSED,
-        true if is_cut_off || source.stop.load(Ordering::Relaxed) => status::FINE,
+        false => status::ERROR,
+        true if is_cut_off || source.stop.load(Ordering::Relaxed) => status::SUCCESS,
         true => status::of_audit(&analysis.results().totals, &[]),
     })
 }
@@ -120,22 +124,18 @@ fn open(args: &Args) -> Result<(Log, Pipeline)> {
         Some(path) => {
             output::refuse_to_overwrite(path, &args.traffic.inputs())?;
             let log = Log::file(path)?;
-            let recording = args.traffic.recording();
-            if recording
-                .is_some_and(|recording| output::refuse_to_overwrite(recording, &[path.into()]).is_err())
-            {
+            let is_the_log = |recording| output::refuse_to_overwrite(recording, &[path.into()]).is_err();
+            if args.traffic.write.as_deref().is_some_and(is_the_log) {
                 return Err(Error::new("-o and -w name the same file", "give each its own"));
             }
             log
         }
         None => Log::standard_output()?,
     };
-    let traffic = args.traffic.clone();
-    let traffic = if traffic.is_live() { traffic.with_default_limit(LIVE_FLOWS) } else { traffic };
-    Ok((events, traffic.open(RunOptions { totals_only: true, ..RunOptions::default() })?))
+    Ok((events, args.traffic.open(RunOptions { totals_only: true, ..RunOptions::default() })?))
 }
 
-/// Names the user of `--user` in a permission error, which root would otherwise not expect.
+/// Names the user of `--user` in a permission error, since whoever runs the command as root expects none.
 fn name_user(error: Error, args: &Args) -> Error {
     match (error, &args.user) {
         (Error::Refused { cause, remedy, is_denied: true }, Some(user)) => {

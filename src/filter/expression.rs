@@ -2,16 +2,16 @@
 
 use std::cmp::Ordering;
 use std::mem::discriminant;
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use memchr::memmem::Finder;
 use regex::bytes::Regex;
 
-use super::fields::{FieldInfo, Subject, Value, Visit};
+use super::fields::{FieldInfo, Kind, Subject, Value, Visit};
 use crate::eid::{Eid, Pattern};
 
 /// A chain of one operator is flat, so that only parentheses and `not` add depth.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub enum Expression {
     And(Vec<Self>),
     Or(Vec<Self>),
@@ -21,50 +21,60 @@ pub enum Expression {
 }
 
 /// A test of a field, which may have any number of values. With no value, the predicate is false.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Predicate {
     pub operand: Operand,
     pub test: Test,
+    pub quantifier: Quantifier,
+}
+
+#[derive(Clone, Copy)]
+pub struct Quantifier {
     /// A value counts if it fails the test, rather than if it passes.
     pub inverted: bool,
     /// Every value must count, and not just one.
     pub all: bool,
 }
 
-#[derive(Clone, Debug)]
+impl Quantifier {
+    pub const ANY_PASSES: Self = Self { inverted: false, all: false };
+    pub const ALL_PASS: Self = Self { inverted: false, all: true };
+    pub const ANY_FAILS: Self = Self { inverted: true, all: false };
+    pub const ALL_FAIL: Self = Self { inverted: true, all: true };
+}
+
+#[derive(Clone)]
 pub struct Operand {
     pub field: &'static FieldInfo,
     pub steps: Vec<Step>,
     /// It is wrapped in `count()`, so its one value is the number of values.
     pub counted: bool,
+    /// The kind of value that it has after its steps.
+    pub kind: Kind,
+    pub span: Range<usize>,
 }
 
 /// A function, slice or mask that is applied to each value.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub enum Step {
     /// Drops the numbers outside this range.
     Within(RangeInclusive<i128>),
     Mask(i128),
-    /// A negative offset counts from the end.
-    Slice {
-        offset: i64,
-        length: Option<usize>,
-    },
+    /// An offset, which counts from the end if it is negative, and a length.
+    Slice(i64, Option<usize>),
     Length,
     Lower,
     Upper,
     Text,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub enum Test {
     Present,
     /// The ranges are ascending and disjoint.
     Numbers(Vec<RangeInclusive<i128>>),
-    /// The texts are sorted.
-    Texts(Vec<Vec<u8>>),
-    /// The sorted texts are for EIDs that no pattern can name, such as malformed ones.
-    Eids(Pattern, Vec<Vec<u8>>),
+    /// An EID that the pattern matches, or a value whose text is in the sorted list. A malformed EID has only its text.
+    Among(Pattern, Vec<Vec<u8>>),
     Contains(Box<Finder<'static>>),
     Matches(Regex),
     TextOrder(Relation, Vec<u8>),
@@ -72,8 +82,8 @@ pub enum Test {
     Field(Relation, Operand),
 }
 
-/// Which outcomes of a comparison count.
-pub type Relation = fn(Ordering) -> bool;
+/// The two outcomes of a comparison that count, such as `[Less, Equal]` for `<=` and `[Less, Less]` for `<`.
+pub type Relation = [Ordering; 2];
 
 impl Expression {
     pub fn matches(&self, subject: &Subject<'_>) -> bool {
@@ -89,19 +99,20 @@ impl Expression {
 
 impl Predicate {
     fn matches(&self, subject: &Subject<'_>) -> bool {
+        let Quantifier { inverted, all } = self.quantifier;
         let mut seen = false;
         // Stops at the first example or, for `all`, the first counterexample.
         let mut decides = |passes: bool| {
             seen = true;
-            (passes != self.inverted) != self.all
+            (passes != inverted) != all
         };
         let stopped = self.operand.read(subject, &mut |value| match &self.test {
             Test::Field(relation, other) => {
-                other.read(subject, &mut |other| decides(compare(value, other).is_some_and(relation)))
+                other.read(subject, &mut |other| decides(holds(value, *relation, other)))
             }
             test => decides(test.passes(value)),
         });
-        seen && stopped != self.all
+        seen && stopped != all
     }
 }
 
@@ -109,8 +120,8 @@ impl Operand {
     /// Visits each value, until `visit` returns true. Returns whether it did.
     fn read(&self, subject: &Subject<'_>, visit: Visit<'_>) -> bool {
         let read = |visit: Visit<'_>| match &self.steps[..] {
-            [] => self.field.read(subject, visit),
-            steps => self.field.read(subject, &mut |value| apply(steps, value, visit)),
+            [] => (self.field.read)(subject, visit),
+            steps => (self.field.read)(subject, &mut |value| apply(steps, value, visit)),
         };
         if !self.counted {
             return read(visit);
@@ -133,49 +144,45 @@ fn apply(steps: &[Step], value: Value<'_>, visit: Visit<'_>) -> bool {
         (Step::Length, _) => value.with_text(|text| next(Value::Number(text.len() as i128))),
         (Step::Lower, _) => value.with_text(|text| next(Value::Bytes(&text.to_ascii_lowercase()))),
         (Step::Upper, _) => value.with_text(|text| next(Value::Bytes(&text.to_ascii_uppercase()))),
-        (&Step::Slice { offset, length }, _) => value.with_text(|text| {
+        (&Step::Slice(offset, length), _) => value.with_text(|text| {
             let start = usize::try_from(if offset < 0 { text.len() as i64 + offset } else { offset });
             let tail = start.ok().and_then(|start| text.get(start..));
-            tail.and_then(|tail| tail.get(..length.unwrap_or(tail.len())))
-                .is_some_and(|part| next(Value::Bytes(part)))
+            let part = tail.and_then(|tail| tail.get(..length.unwrap_or(tail.len())));
+            part.is_some_and(|part| next(Value::Bytes(part)))
         }),
         _ => value.with_text(|text| next(Value::Bytes(text))),
     }
 }
 
-/// Returns `None` for EIDs of different schemes, which have no order.
-fn compare(left: Value<'_>, right: Value<'_>) -> Option<Ordering> {
-    match (left, right) {
-        (Value::Number(left), Value::Number(right)) => Some(left.cmp(&right)),
+fn holds(left: Value<'_>, relation: Relation, right: Value<'_>) -> bool {
+    relation.contains(&match (left, right) {
+        (Value::Number(left), Value::Number(right)) => left.cmp(&right),
         (Value::Eid(left), Value::Eid(right)) if left.class() == "null" && right.class() == "null" => {
-            Some(Ordering::Equal)
+            Ordering::Equal
         }
-        (Value::Eid(left), Value::Eid(right)) => {
-            (discriminant(left) == discriminant(right)).then(|| left.cmp(right))
-        }
-        _ => Some(left.with_text(|left| right.with_text(|right| left.cmp(right)))),
-    }
+        // EIDs of different schemes have no order.
+        (Value::Eid(left), Value::Eid(right)) if discriminant(left) != discriminant(right) => return false,
+        (Value::Eid(left), Value::Eid(right)) => left.cmp(right),
+        _ => left.with_text(|left| right.with_text(|right| left.cmp(right))),
+    })
 }
 
 impl Test {
     #[inline]
     fn passes(&self, value: Value<'_>) -> bool {
-        let is_among = |texts: &[Vec<u8>]| {
-            !texts.is_empty()
-                && value.with_text(|text| texts.binary_search_by(|known| known[..].cmp(text)).is_ok())
-        };
         match (self, value) {
             (Self::Present, _) => true,
             (Self::Numbers(ranges), Value::Number(number)) => ranges
                 .get(ranges.partition_point(|range| *range.end() < number))
                 .is_some_and(|range| range.contains(&number)),
-            (Self::Texts(texts), _) => is_among(texts),
-            (Self::Eids(pattern, texts), Value::Eid(eid)) => pattern.matches(eid) || is_among(texts),
+            (Self::Among(pattern, _), Value::Eid(eid)) if pattern.matches(eid) => true,
+            (Self::Among(_, texts), _) if !texts.is_empty() => {
+                value.with_text(|text| texts.binary_search_by(|known| known[..].cmp(text)).is_ok())
+            }
             (Self::Contains(finder), _) => value.with_text(|text| finder.find(text).is_some()),
             (Self::Matches(regex), _) => value.with_text(|text| regex.is_match(text)),
-            (Self::TextOrder(relation, text), _) => compare(value, Value::Bytes(text)).is_some_and(relation),
-            (Self::EidOrder(relation, eid), _) => compare(value, Value::Eid(eid)).is_some_and(relation),
-            // The parser pairs no other test and value.
+            (Self::TextOrder(relation, text), _) => holds(value, *relation, Value::Bytes(text)),
+            (Self::EidOrder(relation, eid), _) => holds(value, *relation, Value::Eid(eid)),
             _ => false,
         }
     }

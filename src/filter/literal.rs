@@ -1,33 +1,31 @@
 //! Reads a literal as the kind of value that its field holds.
 
-use std::net::IpAddr;
 use std::ops::RangeInclusive;
 
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
-use super::error::Parsed;
 use super::fields::{Kind, address};
-use super::scanner::{Quoting, Token};
-use crate::base::text::{SECOND, nearest};
+use super::scanner::{Parsed, Quoting, Token};
+use crate::base::text::{SECOND, nearest, prefix, unhex};
 use crate::eid::{Eid, Pattern};
-use crate::policy::parse_network;
+use crate::policy::Network;
+
+/// The spellings of false and true, in turn.
+const FLAGS: [&str; 6] = ["false", "true", "0", "1", "not set", "set"];
 
 /// The numbers that a value stands for: one, unless it is a network.
 pub fn numbers(kind: Kind, token: &Token) -> Parsed<RangeInclusive<i128>> {
     let text = token.text();
     let (number, expected) = match kind {
         Kind::Ipv4 | Kind::Ipv6 => return network(kind, token),
-        Kind::Flag => (flag(&text), "true or false"),
+        Kind::Flag => (position(&FLAGS, &text).map(|index| index % 2), "true or false"),
         Kind::Seconds => (seconds(&text), "a number of seconds"),
         Kind::Time => (time(&text), "a time, such as \"2026-03-01 14:30:00\""),
-        Kind::Coded(names) => {
-            let code = names.iter().position(|name| name.eq_ignore_ascii_case(&text));
-            let number = code.map(|code| code as i128).or_else(|| integer(&text));
-            let number =
-                number.ok_or_else(|| token.error(format!("is not a number or one of {}", names.join(", "))));
-            return number.map(|number| number..=number);
-        }
+        Kind::Coded(names) => (
+            position(names, &text).or_else(|| integer(&text)),
+            &*format!("a number or one of {}", names.join(", ")),
+        ),
         Kind::Port => (integer(&text).filter(|port| (0..=0xffff).contains(port)), "a port, from 0 to 65535"),
         _ => match (integer(&text), token.quoting, &token.bytes[..]) {
             (None, Quoting::Quoted, [character]) => (Some((*character).into()), ""),
@@ -49,9 +47,8 @@ pub fn integer(text: &str) -> Option<i128> {
     u64::from_str_radix(digits, radix).ok().map(|number| sign * i128::from(number))
 }
 
-fn flag(text: &str) -> Option<i128> {
-    let names = ["false", "true", "0", "1", "not set", "set"];
-    names.iter().position(|name| name.eq_ignore_ascii_case(text)).map(|index| index as i128 % 2)
+fn position(names: &[&str], text: &str) -> Option<i128> {
+    names.iter().position(|name| name.eq_ignore_ascii_case(text)).map(|index| index as i128)
 }
 
 /// Returns exact nanoseconds, since a float could not tell two packets apart.
@@ -73,16 +70,17 @@ fn time(text: &str) -> Option<i128> {
 }
 
 fn network(kind: Kind, token: &Token) -> Parsed<RangeInclusive<i128>> {
-    let network = parse_network(&token.text()).map_err(|why| token.error(format!("is no address: {why}")))?;
-    if matches!((kind, network.addr()), (Kind::Ipv6, IpAddr::V4(_))) {
+    let network: Network =
+        token.text().parse().map_err(|why| token.error(format!("is no address: {why}")))?;
+    if network.first().is_ipv4() && matches!(kind, Kind::Ipv6) {
         return Err(token.error("is an IPv4 address; use ip.addr, ip.src or ip.dst"));
     }
-    Ok(address(network.network())..=address(network.broadcast()))
+    Ok(address(network.first())..=address(network.last()))
 }
 
 pub fn text(kind: Kind, token: &Token) -> Parsed<Vec<u8>> {
     match (kind, token.quoting) {
-        (Kind::Choice(names) | Kind::Rank(names), _) => choice(&names(), token).map(Into::into),
+        (Kind::Choice(names) | Kind::Rank(names), _) => Ok(names()[choice(&names(), token)?].into()),
         (Kind::Bytes, Quoting::Bare) => {
             hex(&token.text()).ok_or_else(|| token.error("is not bytes, such as 9f:88; put text in quotes"))
         }
@@ -90,9 +88,10 @@ pub fn text(kind: Kind, token: &Token) -> Parsed<Vec<u8>> {
     }
 }
 
-pub fn choice(names: &[&'static str], token: &Token) -> Parsed<&'static str> {
+/// Returns the index of the name.
+pub fn choice(names: &[&str], token: &Token) -> Parsed<usize> {
     let typed = token.text().to_ascii_lowercase().replace('_', "-");
-    names.iter().copied().find(|name| *name == typed).ok_or_else(|| {
+    names.iter().position(|name| *name == typed).ok_or_else(|| {
         let meant = nearest(&typed, names.iter().copied()).unwrap_or_default();
         token.error(format!("is not a value of this field; did you mean '{meant}'?"))
     })
@@ -102,12 +101,10 @@ pub fn choice(names: &[&'static str], token: &Token) -> Parsed<&'static str> {
 fn hex(text: &str) -> Option<Vec<u8>> {
     let mut bytes = Vec::new();
     for group in text.strip_prefix("0x").or(text.strip_prefix(':')).unwrap_or(text).split([':', '-', '.']) {
-        if group.is_empty() || (group.len() > 1 && group.len() % 2 == 1) {
-            return None;
-        }
-        for pair in group.as_bytes().chunks(2) {
-            let digit = |byte: &u8| char::from(*byte).to_digit(16);
-            bytes.push(pair.iter().try_fold(0, |value, byte| Some(value << 4 | digit(byte)?))? as u8);
+        match group.as_bytes() {
+            [] => return None,
+            [digit] => bytes.extend(unhex(&[b'0', *digit])?),
+            digits => bytes.extend(unhex(digits)?),
         }
     }
     Some(bytes)
@@ -121,8 +118,6 @@ pub fn eids(token: &Token) -> Parsed<(Pattern, bool)> {
         (Quoting::Raw, _) => Ok((Pattern::default(), true)),
         (quoting, Ok(pattern)) => Ok((pattern, quoting == Quoting::Quoted && !is_numeric)),
         (Quoting::Quoted, Err(_)) if !text.ends_with('*') => Ok((Pattern::default(), true)),
-        (_, Err(why)) => {
-            Err(token.error(format!("is no EID or pattern: {}", &why[..why.floor_char_boundary(200)])))
-        }
+        (_, Err(why)) => Err(token.error(format!("is no EID or pattern: {}", prefix(&why, 200)))),
     }
 }

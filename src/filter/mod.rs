@@ -7,7 +7,6 @@
 //! To add a field, add a row to one of the tables in `fields/`. Completion and the manual are made from those.
 
 mod comparison;
-mod error;
 mod expression;
 mod fields;
 mod literal;
@@ -18,18 +17,18 @@ mod scanner;
 #[cfg(test)]
 mod tests;
 
-pub use error::FilterError;
-use error::Parsed;
 use expression::Expression;
 use fields::Subject;
 pub use fields::fields;
+pub use scanner::FilterError;
+use scanner::Parsed;
 
 use crate::analysis::Sighting;
 use crate::base::error::{Error, Result};
 use crate::base::text::excerpt;
 use crate::rules::Hit;
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Filter {
     expression: Expression,
     needs_raw_bytes: bool,

@@ -1,14 +1,13 @@
 //! A recursive-descent parser, which backtracks by copying itself. `not` binds tightest, then `and`, `xor` and `or`.
 
+use std::cmp::Ordering;
 use std::mem::discriminant;
-use std::ops::Range;
 
-use super::comparison::{self, Comparison, Member, OPERATORS, Operator};
-use super::error::{FilterError, Parsed};
-use super::expression::{Expression, Operand, Predicate, Step, Test};
+use super::comparison::{self, Member, OPERATORS, Operator};
+use super::expression::{Expression, Operand, Predicate, Quantifier, Step, Test};
 use super::fields::{self, IPV4, Kind};
 use super::literal;
-use super::scanner::Scanner;
+use super::scanner::{FilterError, Parsed, Scanner};
 use crate::base::text::{grouped, nearest, quoted};
 
 const MAX_BYTES: usize = 32 << 10;
@@ -26,13 +25,6 @@ struct Parser<'a> {
     depth: usize,
     regexes: usize,
     needs_raw_bytes: bool,
-}
-
-/// An operand, and the kind of value that it has after its steps.
-struct TypedOperand {
-    operand: Operand,
-    kind: Kind,
-    span: Range<usize>,
 }
 
 /// Also returns whether the expression reads a bundle's bytes.
@@ -61,16 +53,14 @@ impl Parser<'_> {
         Ok(if parts.len() == 1 { parts.remove(0) } else { join(parts) })
     }
 
-    fn span_from(&self, start: usize) -> Range<usize> {
-        start..self.scanner.end()
+    /// An error that spans what has been read since `start`.
+    fn error_from(&self, start: usize, message: impl AsRef<str>) -> FilterError {
+        FilterError::new(start..self.scanner.end(), message)
     }
 
     fn nested<T>(&mut self, start: usize, inner: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
         if self.depth == MAX_DEPTH {
-            return Err(FilterError::new(
-                self.span_from(start),
-                format!("a filter may nest {MAX_DEPTH} deep at most"),
-            ));
+            return Err(self.error_from(start, format!("a filter may nest {MAX_DEPTH} deep at most")));
         }
         self.depth += 1;
         let parsed = inner(self);
@@ -97,7 +87,7 @@ impl Parser<'_> {
     }
 
     fn predicate(&mut self) -> Parsed<Predicate> {
-        let quantifier = ["any", "all"].into_iter().find(|word| self.scanner.eat(&[word]));
+        let keyword = ["any", "all"].into_iter().find(|word| self.scanner.eat(&[word]));
         let before = *self;
         let (names_ipv6, mut predicate) = match self.operand() {
             Ok(left) => self.comparison(left)?,
@@ -106,75 +96,72 @@ impl Parser<'_> {
                 self.value_first().ok_or(error)??
             }
         };
-        predicate.all = quantifier.map_or(predicate.all, |word| word == "all");
+        let Predicate { operand, test, quantifier } = &mut predicate;
+        quantifier.all = keyword.map_or(quantifier.all, |word| word == "all");
         // As in Wireshark, `ip.addr != 192.0.2.1` holds for IPv4 alone. Given an IPv6 value, it takes both.
-        if matches!(predicate.operand.field.kind, Kind::Ipv4) && !names_ipv6 {
-            predicate.operand.steps.insert(0, Step::Within(IPV4));
+        if matches!(operand.field.kind, Kind::Ipv4) && !names_ipv6 {
+            operand.steps.insert(0, Step::Within(IPV4));
         }
-        let is_presence =
-            matches!((predicate.operand.field.kind, &predicate.test), (Kind::Bytes, Test::Present));
-        self.needs_raw_bytes |=
-            predicate.operand.field.needs_raw_bytes && !(is_presence && predicate.operand.steps.is_empty());
+        let is_presence = matches!((operand.field.kind, test), (Kind::Bytes, Test::Present));
+        self.needs_raw_bytes |= operand.field.needs_raw_bytes && !(is_presence && operand.steps.is_empty());
         Ok(predicate)
     }
 
-    fn operator(&mut self) -> Parsed<Option<Comparison>> {
+    fn operator(&mut self) -> Parsed<Option<(Operator, Quantifier)>> {
         let (start, mut ahead) = (self.scanner.start(), self.scanner);
         if ahead.eat(&["not"]) && ahead.eat(&["in"]) {
             self.scanner = ahead;
-            return Ok(Some(Comparison::none_pass(Operator::In)));
+            return Ok(Some((Operator::In, Quantifier::ALL_FAIL)));
         }
-        match OPERATORS.into_iter().find(|(spellings, _)| self.scanner.eat(spellings)) {
-            None if self.scanner.eat(&["="]) => {
-                Err(FilterError::new(self.span_from(start), "write '==' to compare"))
-            }
-            found => Ok(found.map(|(_, comparison)| comparison)),
+        match OPERATORS.into_iter().find(|(spellings, ..)| self.scanner.eat(spellings)) {
+            None if self.scanner.eat(&["="]) => Err(self.error_from(start, "write '==' to compare")),
+            found => Ok(found.map(|(_, operator, quantifier)| (operator, quantifier))),
         }
     }
 
     /// Also says whether an IPv6 address was named.
-    fn comparison(&mut self, left: TypedOperand) -> Parsed<(bool, Predicate)> {
-        let Some(Comparison { operator, inverted, all }) = self.operator()? else {
-            let is_set = matches!(left.kind, Kind::Flag)
-                || left.operand.counted
-                || matches!(left.operand.steps.last(), Some(Step::Mask(_)));
-            let test = if is_set { Test::Numbers(vec![0..=0]) } else { Test::Present };
-            return Ok((false, Predicate { operand: left.operand, test, inverted: is_set, all: false }));
+    fn comparison(&mut self, left: Operand) -> Parsed<(bool, Predicate)> {
+        let Some((operator, quantifier)) = self.operator()? else {
+            // Alone, a flag, a count or a masked number must not be zero. Any other field need only be present.
+            let is_masked = matches!(left.steps.last(), Some(Step::Mask(_)));
+            let inverted = matches!(left.kind, Kind::Flag) || left.counted || is_masked;
+            let test = if inverted { Test::Numbers(vec![0..=0]) } else { Test::Present };
+            let quantifier = Quantifier { inverted, all: false };
+            return Ok((false, Predicate { operand: left, test, quantifier }));
         };
         left.check_operator(operator)?;
         let (start, values) = (self.scanner.start(), self.scanner.rest());
-        let test = match (
-            operator,
-            operator.relation().and_then(|relation| Some((relation, self.field_on_right(&left)?))),
-        ) {
-            (_, Some((relation, right))) => Test::Field(relation, right),
-            (Operator::In, _) => comparison::set(left.kind, &self.members()?)?,
-            _ => {
-                let token = self.scanner.value(operator == Operator::Matches)?;
-                self.regexes += usize::from(operator == Operator::Matches);
-                if self.regexes > MAX_REGEXES {
-                    let message = format!("a filter may have {MAX_REGEXES} regular expressions at most");
-                    return Err(FilterError::new(token.span, message));
-                }
-                operator.test(left.kind, token)?
+        let test = if let Operator::Compare(relation) = operator
+            && let Some(right) = self.field_on_right(&left)
+        {
+            Test::Field(relation, right)
+        } else if operator == Operator::In {
+            comparison::set(left.kind, &self.members()?)?
+        } else {
+            let token = self.scanner.value(operator == Operator::Matches)?;
+            self.regexes += usize::from(operator == Operator::Matches);
+            if self.regexes > MAX_REGEXES {
+                let message = format!("a filter may have {MAX_REGEXES} regular expressions at most");
+                return Err(FilterError::new(token.span, message));
             }
+            operator.test(left.kind, token)?
         };
         let names_ipv6 = values[..self.scanner.end() - start].contains(':');
-        Ok((names_ipv6, Predicate { operand: left.operand, test, inverted, all }))
+        Ok((names_ipv6, Predicate { operand: left, test, quantifier }))
     }
 
     /// Parses a comparison that starts with its value, as in `4556 == tcp.port`. Returns `None` if there is none here.
     fn value_first(&mut self) -> Option<Parsed<(bool, Predicate)>> {
         let token = self.scanner.value(false).ok()?;
-        let Comparison { operator, inverted, all } = self.operator().ok()??;
-        let (operator, right) = (operator.mirrored()?, self.operand().ok()?);
+        let (Operator::Compare(relation), quantifier) = self.operator().ok()?? else { return None };
+        let (operator, right) = (Operator::Compare(relation.map(Ordering::reverse)), self.operand().ok()?);
         let names_ipv6 = token.bytes.contains(&b':');
         let test = right.check_operator(operator).ok().map(|()| operator.test(right.kind, token))?;
-        Some(test.map(|test| (names_ipv6, Predicate { operand: right.operand, test, inverted, all })))
+        Some(test.map(|test| (names_ipv6, Predicate { operand: right, test, quantifier })))
     }
 
     /// Reads a field that can be compared with `left`, if one follows. In `carrier == udp`, none does.
-    fn field_on_right(&mut self, left: &TypedOperand) -> Option<Operand> {
+    fn field_on_right(&mut self, left: &Operand) -> Option<Operand> {
         let mut ahead = *self;
         let right = ahead.operand().ok()?;
         let family = |kind| match kind {
@@ -182,14 +169,12 @@ impl Parser<'_> {
             Kind::Bytes => discriminant(&Kind::Text),
             _ => discriminant(&kind),
         };
-        (family(left.kind) == family(right.kind) && !matches!(left.kind, Kind::Choice(_) | Kind::Rank(_)))
-            .then(|| {
-                *self = Self {
-                    needs_raw_bytes: self.needs_raw_bytes || right.operand.field.needs_raw_bytes,
-                    ..ahead
-                };
-                right.operand
-            })
+        if family(left.kind) != family(right.kind) || matches!(left.kind, Kind::Choice(_) | Kind::Rank(_)) {
+            return None;
+        }
+        *self = ahead;
+        self.needs_raw_bytes |= right.field.needs_raw_bytes;
+        Some(right)
     }
 
     fn members(&mut self) -> Parsed<Vec<Member>> {
@@ -209,85 +194,73 @@ impl Parser<'_> {
         Ok(members)
     }
 
-    fn operand(&mut self) -> Parsed<TypedOperand> {
+    fn operand(&mut self) -> Parsed<Operand> {
         let start = self.scanner.start();
-        let mut typed = if self.scanner.eat(&["("]) {
+        let mut operand = if self.scanner.eat(&["("]) {
             let inner = self.nested(start, Self::operand)?;
             self.scanner.expect(")").map(|()| inner)?
         } else {
             self.field_or_call(start)?
         };
         if self.scanner.eat(&["["]) {
-            let slice = slice(self.scanner.bracketed()?).ok_or_else(|| {
-                FilterError::new(
-                    typed.span.end..self.scanner.end(),
-                    "write a slice as [4], [4:2], [4-5], [4:] or [:4]",
-                )
-            })?;
-            typed.add(slice, if matches!(typed.kind, Kind::Bytes) { Kind::Bytes } else { Kind::Text })?;
+            let message = "write a slice as [4], [4:2], [4-5], [4:] or [:4]";
+            let slice =
+                slice(self.scanner.bracketed()?).ok_or_else(|| self.error_from(operand.span.end, message))?;
+            operand.add(slice, if matches!(operand.kind, Kind::Bytes) { Kind::Bytes } else { Kind::Text })?;
         }
         if !self.scanner.rest().starts_with("&&") && self.scanner.eat(&["&", "bitwise_and", "bitand"]) {
             let token = self.scanner.value(false)?;
-            if !matches!(typed.kind, Kind::Number | Kind::Port | Kind::Coded(_)) {
-                return Err(FilterError::new(
-                    typed.span,
-                    "'&' masks a number, which this is not; write && for 'and'",
-                ));
+            if !matches!(operand.kind, Kind::Number | Kind::Port | Kind::Coded(_)) {
+                let message = "'&' masks a number, which this is not; write && for 'and'";
+                return Err(FilterError::new(operand.span, message));
             }
-            typed.add(Step::Mask(*literal::numbers(Kind::Number, &token)?.start()), Kind::Number)?;
+            operand.add(Step::Mask(*literal::numbers(Kind::Number, &token)?.start()), Kind::Number)?;
         }
-        Ok(TypedOperand { span: self.span_from(start), ..typed })
+        Ok(Operand { span: start..self.scanner.end(), ..operand })
     }
 
     /// A field, or a function of one.
-    fn field_or_call(&mut self, start: usize) -> Parsed<TypedOperand> {
+    fn field_or_call(&mut self, start: usize) -> Parsed<Operand> {
         let before = self.scanner;
         let name = self.scanner.name();
-        let span = self.span_from(start);
+        let span = start..self.scanner.end();
         if name.is_empty() || ["and", "or", "xor"].contains(&name) {
             return Err(before.expected("a field"));
         }
-        if !self.scanner.rest().starts_with('(') || fields::named(name).is_some() {
-            let field =
-                fields::named(name).ok_or_else(|| FilterError::new(span.clone(), fields::unknown(name)))?;
-            return Ok(TypedOperand {
-                operand: Operand { field, steps: Vec::new(), counted: false },
-                kind: field.kind,
-                span,
-            });
-        }
-        if !FUNCTIONS.contains(&name) {
+        if let Some(field) = fields::named(name) {
+            return Ok(Operand { field, steps: Vec::new(), counted: false, kind: field.kind, span });
+        } else if !self.scanner.rest().starts_with('(') {
+            return Err(FilterError::new(span, fields::unknown(name)));
+        } else if !FUNCTIONS.contains(&name) {
             let meant = nearest(name, FUNCTIONS).unwrap_or_default();
-            return Err(FilterError::new(
-                span,
-                format!("unknown function {}; did you mean '{meant}'?", quoted(name)),
-            ));
+            let message = format!("unknown function {}; did you mean '{meant}'?", quoted(name));
+            return Err(FilterError::new(span, message));
         }
         self.scanner.expect("(")?;
-        let mut typed = self.nested(start, Self::operand)?;
+        let mut operand = self.nested(start, Self::operand)?;
         self.scanner.expect(")")?;
         match name {
-            "count" if !typed.operand.counted => (typed.operand.counted, typed.kind) = (true, Kind::Number),
-            "count" | "len" => typed.add(Step::Length, Kind::Number)?,
-            "lower" => typed.add(Step::Lower, Kind::Text)?,
-            "upper" => typed.add(Step::Upper, Kind::Text)?,
-            _ => typed.add(Step::Text, Kind::Text)?,
+            "count" if !operand.counted => (operand.counted, operand.kind) = (true, Kind::Number),
+            "count" | "len" => operand.add(Step::Length, Kind::Number)?,
+            "lower" => operand.add(Step::Lower, Kind::Text)?,
+            "upper" => operand.add(Step::Upper, Kind::Text)?,
+            _ => operand.add(Step::Text, Kind::Text)?,
         }
-        Ok(TypedOperand { span: self.span_from(start), ..typed })
+        Ok(Operand { span: start..self.scanner.end(), ..operand })
     }
 }
 
-impl TypedOperand {
+impl Operand {
     fn add(&mut self, step: Step, kind: Kind) -> Parsed<()> {
         let fits = match (&step, self.kind) {
-            _ if self.operand.counted => false,
+            _ if self.counted => false,
             (Step::Mask(_), _) | (Step::Text, Kind::Number | Kind::Port) => true,
             (_, kind) => !kind.is_numeric() && !matches!(kind, Kind::Protocol),
         };
         if !fits {
             return Err(FilterError::new(self.span.clone(), "only text, bytes or an EID can stand here"));
         }
-        self.operand.steps.push(step);
+        self.steps.push(step);
         self.kind = kind;
         Ok(())
     }
@@ -315,7 +288,5 @@ fn slice(text: &str) -> Option<Step> {
         }
         _ => (number(text)?, Some(1)),
     };
-    length
-        .is_none_or(|length| length > 0)
-        .then(|| Step::Slice { offset, length: length.map(|length| length as usize) })
+    length.is_none_or(|length| length > 0).then(|| Step::Slice(offset, length.map(|it| it as usize)))
 }

@@ -4,6 +4,8 @@ use std::fmt::Write;
 
 use super::fields::{GROUPS, Kind};
 
+const LISTED_ELSEWHERE: [&str; 4] = ["rule", "carrier", "source.class", "destination.class"];
+
 pub fn markdown() -> String {
     let mut text = String::new();
     for (heading, fields) in *GROUPS {
@@ -21,11 +23,7 @@ pub fn markdown() -> String {
                 Kind::Eid => ("EID", vec![]),
                 Kind::Text => ("text", vec![]),
                 Kind::Bytes => ("bytes", vec![]),
-                Kind::Choice(_)
-                    if ["rule", "carrier", "source.class", "destination.class"].contains(&field.name) =>
-                {
-                    ("name", vec![])
-                }
+                Kind::Choice(_) if LISTED_ELSEWHERE.contains(&field.name) => ("name", vec![]),
                 Kind::Choice(names) | Kind::Rank(names) => ("name", names()),
             };
             let names = if names.is_empty() { String::new() } else { format!(": `{}`", names.join("`, `")) };

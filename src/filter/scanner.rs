@@ -3,8 +3,24 @@
 
 use std::ops::Range;
 
-use super::error::{FilterError, Parsed};
-use crate::base::text::quoted;
+use crate::base::text::{printable, quoted};
+
+/// What is wrong with a filter's text, and where.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FilterError {
+    /// The bytes of the text that are wrong. It is empty where something is missing.
+    pub span: Range<usize>,
+    /// Safe to print.
+    pub message: String,
+}
+
+impl FilterError {
+    pub(super) fn new(span: Range<usize>, message: impl AsRef<str>) -> Self {
+        Self { span, message: printable(message.as_ref()) }
+    }
+}
+
+pub type Parsed<T> = Result<T, FilterError>;
 
 #[derive(Clone, Copy)]
 pub struct Scanner<'a> {
@@ -19,6 +35,14 @@ pub enum Quoting {
     /// `r"..."`, which has no escapes and is never a pattern.
     Raw,
 }
+
+/// What opens a string, and what may close it. Word processors put in the curly quotes.
+const QUOTES: [(&[&str], &[char], Quoting); 4] = [
+    (&["r\""], &['"'], Quoting::Raw),
+    (&["\""], &['"'], Quoting::Quoted),
+    (&["'"], &['\''], Quoting::Quoted),
+    (&["“", "”", "„", "‘"], &['”', '“', '’', '"'], Quoting::Quoted),
+];
 
 /// A value as it was typed.
 pub struct Token {
@@ -106,22 +130,15 @@ impl<'a> Scanner<'a> {
         FilterError::new(start..ahead.at, format!("expected {what}, not {}", quoted(found)))
     }
 
-    /// Reads a value. With `keep_escapes`, escapes other than of quotes and backslashes are left for a regular expression.
-    pub fn value(&mut self, keep_escapes: bool) -> Parsed<Token> {
-        let (start, rest) = (self.start(), self.rest());
-        let (bytes, quoting) = if self.eat(&["r\""]) {
-            (self.string(start, &['"'], None)?, Quoting::Raw)
-        } else if self.eat(&["\""]) {
-            (self.string(start, &['"'], Some(keep_escapes))?, Quoting::Quoted)
-        } else if self.eat(&["'"]) {
-            (self.string(start, &['\''], Some(keep_escapes))?, Quoting::Quoted)
-        } else if self.eat(&["“", "”", "„", "‘"]) {
-            (self.string(start, &['”', '“', '’', '"'], Some(keep_escapes))?, Quoting::Quoted)
-        } else {
-            match bare_length(rest) {
+    /// Reads a value. In a regular expression, escapes other than of quotes and backslashes are kept.
+    pub fn value(&mut self, in_regex: bool) -> Parsed<Token> {
+        let start = self.start();
+        let (bytes, quoting) = match QUOTES.into_iter().find(|(openers, ..)| self.eat(openers)) {
+            Some((_, closers, quoting)) => (self.string(start, closers, quoting, in_regex)?, quoting),
+            None => match bare_length(self.rest()) {
                 0 => return Err(self.expected("a value")),
                 length => (self.take(length).into(), Quoting::Bare),
-            }
+            },
         };
         Ok(Token { bytes, quoting, span: start..self.at })
     }
@@ -132,26 +149,22 @@ impl<'a> Scanner<'a> {
         Some(c)
     }
 
-    fn string(&mut self, start: usize, closers: &[char], keep_escapes: Option<bool>) -> Parsed<Vec<u8>> {
+    fn string(&mut self, start: usize, ends: &[char], quoting: Quoting, in_regex: bool) -> Parsed<Vec<u8>> {
         let mut bytes = Vec::new();
-        loop {
-            let backslash = self.at;
-            match (self.next_char(), keep_escapes) {
-                (None, _) => {
-                    return Err(FilterError::new(start..self.at, "this string lacks its closing quote"));
-                }
-                (Some(c), _) if closers.contains(&c) => return Ok(bytes),
-                (Some('\\'), Some(keep)) if self.at < self.text.len() => match self.escape(keep) {
-                    Some(meant) => bytes.extend(meant),
-                    None if keep => bytes.extend(self.text[backslash..self.at].bytes()),
-                    None => {
-                        let message = "this is no escape; write \\\\ for a backslash, or \\x1b for a byte";
-                        return Err(FilterError::new(backslash..self.at, message));
-                    }
-                },
-                (Some(c), _) => bytes.extend(c.encode_utf8(&mut [0; 4]).bytes()),
+        while let (from, Some(c)) = (self.at, self.next_char()) {
+            let is_escape = c == '\\' && quoting != Quoting::Raw && self.at < self.text.len();
+            if ends.contains(&c) {
+                return Ok(bytes);
+            } else if is_escape && let Some(meant) = self.escape(in_regex) {
+                bytes.extend(meant);
+            } else if is_escape && !in_regex {
+                let message = "this is no escape; write \\\\ for a backslash, or \\x1b for a byte";
+                return Err(FilterError::new(from..self.at, message));
+            } else {
+                bytes.extend(self.text[from..self.at].bytes());
             }
         }
+        Err(FilterError::new(start..self.at, "this string lacks its closing quote"))
     }
 
     fn escape(&mut self, in_regex: bool) -> Option<Vec<u8>> {
@@ -172,9 +185,8 @@ impl<'a> Scanner<'a> {
                 self.digits(8, 3)?.try_into().ok()?
             }
             c @ ('u' | 'U') => {
-                return Some(
-                    char::from_u32(self.digits(16, if c == 'u' { 4 } else { 8 })?)?.to_string().into(),
-                );
+                let code = self.digits(16, if c == 'u' { 4 } else { 8 })?;
+                return Some(char::from_u32(code)?.to_string().into());
             }
             _ => return None,
         };

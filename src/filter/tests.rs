@@ -132,7 +132,7 @@ fn an_error_spans_what_is_wrong() {
         ("size = 3", "="),
     ];
     for (text, wrong) in cases {
-        assert_eq!(&text[Filter::parse(text).unwrap_err().span], wrong, "{text}");
+        assert_eq!(&text[Filter::parse(text).err().unwrap().span], wrong, "{text}");
     }
 }
 
@@ -143,8 +143,8 @@ fn the_deepest_filter_fits_a_small_stack_and_a_deeper_one_is_refused() {
             let nested =
                 |depth| Filter::parse(&format!("{}source{}", open.repeat(depth), close.repeat(depth)));
             assert!(nested(64).is_ok());
-            assert!(nested(4000).unwrap_err().message.contains("64 deep"));
-            assert!(nested(100_000).unwrap_err().message.contains("at most"));
+            assert!(nested(4000).err().unwrap().message.contains("64 deep"));
+            assert!(nested(100_000).err().unwrap().message.contains("at most"));
         }
     };
     std::thread::Builder::new().stack_size(1 << 20).spawn(parse).unwrap().join().unwrap();

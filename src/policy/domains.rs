@@ -10,10 +10,10 @@ use crate::net::{LinkEnd, LinkEnds};
 /// The name of the domain that `--inside` adds to.
 pub const INSIDE: &str = "inside";
 
-/// An index into [`Domains::all`].
+/// An index into `Domains::all`.
 pub type DomainId = u32;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Domain {
     pub name: String,
     pub networks: Vec<Network>,
@@ -21,6 +21,8 @@ pub struct Domain {
     pub eids: Option<Pattern>,
     /// Its nodes predate RFC 9758, and read only two-number ipn EIDs.
     pub legacy_ipn: bool,
+    /// Where it starts in the policy file, if it is from one.
+    pub line: usize,
 }
 
 /// The domains of a link's two ends. An end that no domain lists has `None`.
@@ -38,31 +40,30 @@ impl Link {
 
 #[derive(Clone, Debug, Default)]
 pub struct Domains {
-    all: Vec<Domain>,
+    pub(super) all: Vec<Domain>,
     owners: HashMap<Network, DomainId>,
     /// Those in use, the longest first.
     prefix_lengths: Vec<u8>,
 }
 
 impl Domains {
-    pub fn all(&self) -> &[Domain] {
-        &self.all
-    }
-
-    pub fn named(&self, name: &str) -> Option<DomainId> {
-        self.all.iter().position(|domain| domain.name == name).map(|index| index as DomainId)
-    }
-
-    /// Adds a domain with no networks yet.
-    pub fn add(&mut self, name: String, eids: Option<Pattern>, legacy_ipn: bool) -> DomainId {
-        self.all.push(Domain { name, networks: Vec::new(), eids, legacy_ipn });
+    /// Adds a domain that has no networks yet.
+    pub(super) fn add(&mut self, domain: Domain) -> DomainId {
+        self.all.push(domain);
         self.all.len() as DomainId - 1
     }
 
+    /// Adds a network to the domain [`INSIDE`], which is made if need be.
+    pub fn add_inside(&mut self, network: Network) -> Result<(), &Domain> {
+        let known = self.all.iter().position(|domain| domain.name == INSIDE).map(|index| index as DomainId);
+        let id = known.unwrap_or_else(|| self.add(Domain { name: INSIDE.into(), ..Domain::default() }));
+        self.add_network(id, network)
+    }
+
     /// If another domain already lists the network, the error is that domain.
-    pub fn add_network(&mut self, id: DomainId, network: Network) -> Result<(), DomainId> {
+    pub(super) fn add_network(&mut self, id: DomainId, network: Network) -> Result<(), &Domain> {
         match self.owners.get(&network) {
-            Some(owner) if *owner != id => return Err(*owner),
+            Some(owner) if *owner != id => return Err(&self.all[*owner as usize]),
             Some(_) => return Ok(()),
             None => self.owners.insert(network, id),
         };
@@ -103,7 +104,7 @@ mod tests {
     #[test]
     fn an_end_keeps_its_domain_when_the_other_is_no_ip_address() {
         let mut domains = Domains::default();
-        let ground = domains.add("ground".into(), None, false);
+        let ground = domains.add(Domain { name: "ground".into(), ..Domain::default() });
         domains.add_network(ground, "192.0.2.0/24".parse().unwrap()).unwrap();
         let station = std::net::IpAddr::from([192, 0, 2, 1]).into();
         let downlink = LinkEnds { from: LinkEnd::Spacecraft(171), to: station };

@@ -1,8 +1,8 @@
 //! What the operator has decided: where the borders are, and what is waived or denied on them.
 //!
 //! A [`Policy`] holds the domains, waivers, denials and severities. `Domains::link` turns the two ends of a link into
-//! a [`Link`], which says whether it is a border. Nothing here sees traffic or applies a rule. A rule is known only as
-//! a [`RuleRef`], from the list that the caller gives to [`file::load`].
+//! a [`Link`], which says whether it is a border. Nothing here sees traffic or applies a rule. A rule is known only by
+//! its [`RuleInfo`], from the list that the caller gives to [`file::load`].
 //!
 //! Start with `model.rs`, and then `domains.rs`. [`file`] reads the TOML, and `lint.rs` and `summary.rs` serve
 //! `policy check`.
@@ -12,11 +12,9 @@ pub mod file;
 mod lint;
 mod model;
 mod network;
-mod rule;
 mod summary;
 
-pub use domains::{Domain, DomainId, INSIDE, Link};
+pub use domains::{Domain, DomainId, Link};
 pub use lint::lint;
-pub use model::{Policy, Waiver};
-pub use network::{Network, is_group_address, parse_network};
-pub use rule::{RuleRef, Severity};
+pub use model::{Policy, RuleInfo, RuleRef, Severity, Target, Waiver};
+pub use network::{Network, is_group_address};

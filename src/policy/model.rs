@@ -3,10 +3,10 @@
 use jiff::Timestamp;
 use jiff::civil::Date;
 use jiff::tz::Offset;
+use serde::{Deserialize, Serialize};
 
 use super::domains::{Domain, DomainId, Domains, Link};
 use super::network::Network;
-use super::rule::{RuleRef, Severity};
 use crate::base::loss::BlindKind;
 use crate::base::text::{Nanos, now};
 use crate::eid::{Eid, Pattern};
@@ -24,6 +24,8 @@ pub struct Policy {
     /// The kinds of blind spot in spite of which an audit may be clean.
     pub accept_blind: Vec<BlindKind>,
     pub origin: Option<Origin>,
+    /// Where the file was read in a way that its author may not have meant.
+    pub lints: Vec<Lint>,
 }
 
 /// The file that a policy was read from.
@@ -31,6 +33,70 @@ pub struct Policy {
 pub struct Origin {
     pub name: String,
     pub sha256: String,
+}
+
+/// Something that is valid, but probably a mistake.
+#[derive(Clone, Debug)]
+pub struct Lint {
+    pub line: Option<usize>,
+    pub text: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Severity {
+    Note,
+    Warning,
+    Violation,
+}
+
+impl Severity {
+    /// The worst comes first.
+    pub const ALL: [Self; 3] = [Self::Violation, Self::Warning, Self::Note];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Violation => "violation",
+            Self::Warning => "warning",
+            Self::Note => "note",
+        }
+    }
+}
+
+/// A rule's description. The catalog in `rules` has one for each rule.
+#[derive(Debug)]
+pub struct RuleInfo {
+    pub name: &'static str,
+    /// The signature ID in events. It never changes, and is never used again.
+    pub id: u32,
+    /// The default, which a policy may change.
+    pub severity: Severity,
+    pub target: Target,
+    /// The document that the rule comes from.
+    pub source: &'static str,
+    /// What happened, as a headline.
+    pub title: &'static str,
+    /// Exactly when it fires.
+    pub when: &'static str,
+    pub why: &'static str,
+    pub remedy: &'static str,
+}
+
+impl RuleInfo {
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+}
+
+pub type RuleRef = &'static RuleInfo;
+
+/// What a rule's hits are about, and so which waivers can apply to them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Target {
+    Eid,
+    EidOnBorder,
+    /// An unknown scheme in a waiver of such a rule is not a typo.
+    EidOfAnyScheme,
+    Bundle,
 }
 
 /// The links that an entry applies to. An end that is not given may be anywhere.
@@ -69,11 +135,9 @@ impl Waiver {
 
     /// A time of zero, as from a node with no clock, counts as today. Otherwise no waiver would ever expire for it.
     pub fn is_expired(&self, time: Nanos) -> bool {
-        self.until.is_some_and(|until| {
-            let time = if time == 0 { now() } else { time };
-            Offset::UTC.to_datetime(Timestamp::from_nanosecond(time.into()).unwrap_or_default()).date()
-                > until
-        })
+        let Some(until) = self.until else { return false };
+        let time = if time == 0 { now() } else { time };
+        Offset::UTC.to_datetime(Timestamp::from_nanosecond(time.into()).unwrap_or_default()).date() > until
     }
 }
 
@@ -94,7 +158,7 @@ pub struct Anycast {
 
 impl Policy {
     pub fn domains(&self) -> &[Domain] {
-        self.domains.all()
+        &self.domains.all
     }
 
     #[inline]
@@ -111,7 +175,7 @@ impl Policy {
     pub fn severity(&self, rule: impl Into<RuleRef>) -> Option<Severity> {
         let rule = rule.into();
         let changed = self.severities.iter().find(|(named, _)| named.id == rule.id);
-        changed.map_or(Some(rule.default_severity), |(_, severity)| *severity)
+        changed.map_or(Some(rule.severity), |(_, severity)| *severity)
     }
 
     /// Returns the index of the first waiver that excuses a hit at this time.

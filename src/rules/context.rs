@@ -56,15 +56,11 @@ impl<'a> MatchContext<'a> {
         Self { policy, link: Link::UNKNOWN, ends: LinkEnds::UNKNOWN, time: 0, bundle: None, eids }
     }
 
-    pub fn is_outermost(&self) -> bool {
-        self.bundle.is_none_or(|bundle| bundle.depth == 0)
-    }
-
     /// Adds a hit on the EID at `index`, unless the policy turns the rule off.
     pub(super) fn push_hit(&self, rule: Rule, index: Option<usize>, hits: &mut Vec<Hit>) {
         if let Some(severity) = self.policy.severity(rule) {
             let eid = index.map(|index| &self.eids[index].decoded.eid);
-            let waiver = self.policy.waiver(rule.into(), eid, self.link, self.time);
+            let waiver = self.policy.waiver(rule.entry(), eid, self.link, self.time);
             hits.push(Hit { rule, severity, eid: index.map(|index| index as u32), waiver });
         }
     }
@@ -75,15 +71,14 @@ impl<'a> MatchContext<'a> {
         let text = match hit.rule {
             Rule::MalformedEid => found?.decoded.flaw.map(|flaw| flaw.describe().into()),
             Rule::NonconformingBundle => self.bundle?.nonconformance.map(|how| how.describe().into()),
-            Rule::DeniedEid => self
-                .policy
-                .denial(&found?.decoded.eid, self.link)
-                .map(|deny| deny.reason.clone())
-                .filter(|reason| !reason.is_empty()),
+            Rule::DeniedEid => {
+                let reason = &self.policy.denial(&found?.decoded.eid, self.link)?.reason;
+                (!reason.is_empty()).then(|| reason.clone())
+            }
             Rule::PrivateUseExposed if is_rfc_7116_private(&found?.decoded.eid) => {
                 Some("in RFC 7116's private range".into())
             }
-            _ if !self.is_outermost() => return Some(Detail::Encapsulated),
+            _ if self.bundle.is_some_and(|bundle| bundle.depth > 0) => return Some(Detail::Encapsulated),
             _ => None,
         };
         text.map(Detail::Text)

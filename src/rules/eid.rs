@@ -3,7 +3,7 @@
 use super::catalog::Rule;
 use super::context::{Hit, MatchContext, is_rfc_7116_private};
 use crate::base::fast_path;
-use crate::bundle::{EidField, Field};
+use crate::bundle::{Bundle, EidField, Field};
 use crate::eid::registry::{
     CCSDS_NODES, DEFAULT_ALLOCATOR, EXAMPLE_ALLOCATORS, EXAMPLE_SERVICES, EXPERIMENTAL_ALLOCATORS,
     RESERVED_ALLOCATORS, RESERVED_SERVICES,
@@ -17,7 +17,11 @@ impl MatchContext<'_> {
         let may_skip = self.policy.denies.is_empty() && fast_path::enabled();
         for (index, found) in self.eids.iter().enumerate().skip(first) {
             if !(may_skip && is_ordinary(&found.decoded)) {
-                match_eid(self, found, &mut |rule| self.push_hit(rule, Some(index), hits));
+                match_eid(self, found, |rule, is_broken| {
+                    if is_broken {
+                        self.push_hit(rule, Some(index), hits);
+                    }
+                });
             }
         }
     }
@@ -38,53 +42,55 @@ pub fn is_ordinary(decoded: &Decoded) -> bool {
         }
 }
 
+/// Tells `check` of each rule that applies to the EID, and whether the EID breaks it.
 #[inline(never)]
-fn match_eid(context: &MatchContext<'_>, found: &EidField, hit: &mut impl FnMut(Rule)) {
-    let (eid, border) = (&found.decoded.eid, context.link.border);
-    let is_v6 = context.bundle.is_some_and(|bundle| bundle.version == 6);
-    match eid {
+fn match_eid(context: &MatchContext<'_>, found: &EidField, mut check: impl FnMut(Rule, bool)) {
+    let MatchContext { policy, link, bundle, .. } = *context;
+    let Decoded { ref eid, encoding, flaw } = found.decoded;
+    let is_v6 = bundle.is_some_and(|bundle| bundle.version == 6);
+    match *eid {
         Eid::Ipn(numbers) => {
-            match eid.scope() {
-                Scope::Node => hit(Rule::LocalNodeLeak),
-                Scope::Domain if border && is_acted_on(context, found.field) => hit(Rule::PrivateUseCrossing),
-                Scope::Domain if border => hit(Rule::PrivateUseExposed),
-                Scope::Global if border && is_rfc_7116_private(eid) => hit(Rule::PrivateUseExposed),
-                Scope::Global if eid.is_null() && numbers.service != 0 => hit(Rule::InvalidNull),
-                Scope::Domain | Scope::Global => {}
-            }
-            if is_v6 && numbers.allocator != DEFAULT_ALLOCATOR {
-                hit(Rule::NotForBpv6);
-            }
-            match_number_ranges(*numbers, hit);
-            match_encoding(context, found.decoded.encoding, *numbers, hit);
+            let (scope, is_default) = (eid.scope(), numbers.allocator == DEFAULT_ALLOCATOR);
+            let is_private = link.border && (scope == Scope::Domain || is_rfc_7116_private(eid));
+            let crosses = is_private && scope == Scope::Domain && is_acted_on(bundle, found.field);
+            check(Rule::LocalNodeLeak, scope == Scope::Node);
+            check(Rule::PrivateUseCrossing, crosses);
+            check(Rule::PrivateUseExposed, is_private && !crosses);
+            check(Rule::InvalidNull, eid.is_null() && numbers.service != 0);
+            check(Rule::NotForBpv6, is_v6 && !is_default);
+            match_number_ranges(numbers, &mut check);
+            let to_legacy = || policy.domain(link.to).is_some_and(|domain| domain.legacy_ipn);
+            let has_three = matches!(encoding, Encoding::ThreeElement | Encoding::ThreeNumberText);
+            check(Rule::LegacyEncoding, has_three && to_legacy());
+            check(Rule::InefficientEncoding, is_default && encoding == Encoding::ThreeElement);
+            check(Rule::InefficientEncoding, !is_default && encoding == Encoding::TwoElement && !to_legacy());
         }
         Eid::Iac(numbers) => {
-            if is_v6 {
-                hit(Rule::NotForBpv6);
-            }
-            if border && eid.is_private_group() {
-                hit(Rule::AnycastPrivateCrossing);
-            }
-            match_number_ranges(*numbers, hit);
+            check(Rule::NotForBpv6, is_v6);
+            check(Rule::AnycastPrivateCrossing, link.border && eid.is_private_group());
+            match_number_ranges(numbers, &mut check);
         }
-        Eid::Draft(_) => hit(Rule::DraftIpnEncoding),
-        Eid::Unknown(_) => hit(Rule::UnknownScheme),
+        Eid::Draft(_) => check(Rule::DraftIpnEncoding, true),
+        Eid::Unknown(_) => check(Rule::UnknownScheme, true),
         Eid::Imc(_) | Eid::DtnNone | Eid::Dtn(_) | Eid::Malformed(_) => {}
     }
-    if matches!(eid, Eid::Iac(_) | Eid::Imc(_)) && names_one_node(found.field) {
-        hit(Rule::GroupAsNode);
-    }
-    if found.decoded.flaw.is_some() && !matches!(eid, Eid::Draft(_)) {
-        hit(Rule::MalformedEid);
-    }
-    if border && context.policy.denial(eid, context.link).is_some() {
-        hit(Rule::DeniedEid);
-    }
+    check(Rule::GroupAsNode, matches!(eid, Eid::Iac(_) | Eid::Imc(_)) && names_one_node(found.field));
+    check(Rule::MalformedEid, flaw.is_some() && !matches!(eid, Eid::Draft(_)));
+    check(Rule::DeniedEid, link.border && policy.denial(eid, link).is_some());
+}
+
+#[inline]
+fn match_number_ranges(Numbers { allocator, service, .. }: Numbers, check: &mut impl FnMut(Rule, bool)) {
+    let is_reserved = RESERVED_ALLOCATORS.contains(&allocator) || RESERVED_SERVICES.contains(&service);
+    let is_example = EXAMPLE_ALLOCATORS.contains(&allocator) || EXAMPLE_SERVICES.contains(&service);
+    check(Rule::ReservedNumber, is_reserved);
+    check(Rule::ExampleNumber, is_example);
+    check(Rule::ExperimentalNumber, EXPERIMENTAL_ALLOCATORS.contains(&allocator));
 }
 
 /// Whether the other domain would route, or look up keys, by this field (RFC 9758 §5.5).
-fn is_acted_on(context: &MatchContext<'_>, field: Field) -> bool {
-    context.bundle.is_some_and(|bundle| match field {
+fn is_acted_on(bundle: Option<&Bundle>, field: Field) -> bool {
+    bundle.is_some_and(|bundle| match field {
         _ if bundle.depth > 0 => false,
         Field::Source | Field::Destination | Field::SecuritySource | Field::Custodian => true,
         Field::ReportTo => bundle.requests_reports(),
@@ -96,40 +102,10 @@ fn names_one_node(field: Field) -> bool {
     matches!(field, Field::Source | Field::PreviousNode | Field::SecuritySource | Field::SessionNode)
 }
 
-#[inline]
-fn match_number_ranges(Numbers { allocator, service, .. }: Numbers, hit: &mut impl FnMut(Rule)) {
-    if RESERVED_ALLOCATORS.contains(&allocator) || RESERVED_SERVICES.contains(&service) {
-        hit(Rule::ReservedNumber);
-    }
-    if EXAMPLE_ALLOCATORS.contains(&allocator) || EXAMPLE_SERVICES.contains(&service) {
-        hit(Rule::ExampleNumber);
-    }
-    if EXPERIMENTAL_ALLOCATORS.contains(&allocator) {
-        hit(Rule::ExperimentalNumber);
-    }
-}
-
-#[inline]
-fn match_encoding(
-    context: &MatchContext<'_>,
-    encoding: Encoding,
-    numbers: Numbers,
-    hit: &mut impl FnMut(Rule),
-) {
-    let to_legacy = || context.policy.domain(context.link.to).is_some_and(|domain| domain.legacy_ipn);
-    if matches!(encoding, Encoding::ThreeElement | Encoding::ThreeNumberText) && to_legacy() {
-        hit(Rule::LegacyEncoding);
-    }
-    match (encoding, numbers.allocator) {
-        (Encoding::ThreeElement, DEFAULT_ALLOCATOR) => hit(Rule::InefficientEncoding),
-        (Encoding::TwoElement, 1..) if !to_legacy() => hit(Rule::InefficientEncoding),
-        _ => {}
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::eid::Encoding::{Cbhe, ThreeElement, ThreeNumberText, TwoElement};
     use crate::policy::Policy;
 
     #[test]
@@ -138,15 +114,13 @@ mod tests {
         let services = [0, 0xeedf, 0xeee0, 1 << 32];
         let (policy, mut ordinary) = (Policy::default(), 0);
         for (node, service) in nodes.into_iter().flat_map(|node| services.map(|service| (node, service))) {
-            for encoding in
-                [Encoding::TwoElement, Encoding::ThreeElement, Encoding::ThreeNumberText, Encoding::Cbhe]
-            {
+            for encoding in [TwoElement, ThreeElement, ThreeNumberText, Cbhe] {
                 let decoded = Decoded::well_formed(Eid::Ipn(Numbers::packed(node, service)), encoding);
                 let context = MatchContext::of_eids(&policy, &[]);
                 for field in Field::ALL.into_iter().filter(|_| is_ordinary(&decoded)) {
                     ordinary += 1;
                     let found = EidField { field, decoded: decoded.clone(), range: 0..0 };
-                    match_eid(&context, &found, &mut |rule| panic!("{found:?} breaks {rule:?}"));
+                    match_eid(&context, &found, |rule, is_broken| assert!(!is_broken, "{found:?}: {rule:?}"));
                 }
             }
         }

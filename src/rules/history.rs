@@ -54,13 +54,9 @@ impl History {
 
     pub(super) fn is_collision(&mut self, announcement: &MatchContext<'_>) -> bool {
         let eid = announcement.eids.first().map(|found| &found.decoded.eid);
-        // A sender in no named domain, such as loopback, claims nothing.
-        let (Some(eid @ Eid::Ipn(numbers)), Some(domain)) = (eid, announcement.link.from) else {
-            return false;
-        };
-        if eid.scope() != Scope::Global || eid.is_null() {
-            return false;
-        }
+        let eid = eid.filter(|eid| eid.scope() == Scope::Global && !eid.is_null());
+        // A sender in no named domain, such as loopback, cannot own a number.
+        let (Some(Eid::Ipn(numbers)), Some(domain)) = (eid, announcement.link.from) else { return false };
         let owner = self.owners.get(&numbers.fqnn()).copied();
         if owner.is_none() {
             self.overflowed |= self.owners.insert(numbers.fqnn(), domain);

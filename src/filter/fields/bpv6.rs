@@ -26,7 +26,7 @@ table! { s;
     "bundle.primary.custodian_scheme", Text, "The custodian's scheme", s.part(Field::Custodian, 0);
     "bundle.primary.custodian", Text, "The custodian, without its scheme", s.part(Field::Custodian, 1);
     "bundle.primary.processing.control.flag", Number, "The bundle processing control flags",
-        s.bundle(6).map(|bundle| bundle.primary.flags);
+        s.primary(6).map(|primary| primary.flags);
     "bundle.primary.proc.frag", Flag, "It is a fragment", s.flag(6, 0x1);
     "bundle.primary.proc.admin", Flag, "The payload is an administrative record", s.flag(6, 0x2);
     "bundle.primary.proc.dontfrag", Flag, "It must not be fragmented", s.flag(6, 0x4);
@@ -34,7 +34,7 @@ table! { s;
     "bundle.primary.proc.single", Flag, "The destination is a singleton", s.flag(6, 0x10);
     "bundle.primary.proc.ack", Flag, "The application should acknowledge it", s.flag(6, 0x20);
     "bundle.primary.cos.priority", Number, "0 for bulk, 1 for normal, 2 for expedited",
-        s.bundle(6).map(|bundle| bundle.primary.flags >> 7 & 3);
+        s.primary(6).map(|primary| primary.flags >> 7 & 3);
     "bundle.primary.srr.report", Flag, "Report its reception", s.flag(6, 0x4000);
     "bundle.primary.srr.custaccept", Flag, "Report custody acceptance", s.flag(6, 0x8000);
     "bundle.primary.srr.forward", Flag, "Report its forwarding", s.flag(6, 0x1_0000);
@@ -42,11 +42,11 @@ table! { s;
     "bundle.primary.srr.delete", Flag, "Report its deletion", s.flag(6, 0x4_0000);
     "bundle.primary.timestamp", Time, "The creation time", s.bundle(6).and_then(Bundle::creation_time);
     "bundle.primary.timestamp_seq_num32", Number, "The creation timestamp's sequence number",
-        s.bundle(6).map(|bundle| bundle.primary.sequence);
-    "bundle.primary.lifetime_sdnv", Number, "The lifetime in seconds", s.bundle(6).map(|bundle| bundle.primary.lifetime);
-    "bundle.primary.fragment_offset", Number, "A fragment's offset", s.bundle(6).and_then(|bundle| Some(bundle.primary.fragment?.0));
+        s.primary(6).map(|primary| primary.sequence);
+    "bundle.primary.lifetime_sdnv", Number, "The lifetime in seconds", s.primary(6).map(|primary| primary.lifetime);
+    "bundle.primary.fragment_offset", Number, "A fragment's offset", s.primary(6).and_then(|primary| Some(primary.fragment?.0));
     "bundle.primary.total_adu_len", Number, "The length of a fragment's whole payload",
-        s.bundle(6).and_then(|bundle| Some(bundle.primary.fragment?.1));
+        s.primary(6).and_then(|primary| Some(primary.fragment?.1));
     "bundle.block_type_code", Number, "Any extension block's type",
         s.blocks(6).map(|block| block.kind).filter(|kind| *kind != PAYLOAD_BLOCK);
     "bundle.block.previous_hop_scheme", Text, "The previous hop's scheme", s.part(Field::PreviousNode, 0);

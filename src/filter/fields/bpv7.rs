@@ -6,37 +6,25 @@ use super::Kind::{self, Bytes, Coded, Flag, Number, Protocol, Seconds, Time};
 use super::{ANY, Subject};
 use crate::base::text::SECOND;
 use crate::base::wire::{Reader, Result};
-use crate::bundle::{Block, Bundle, CrcStatus, Field, Identity, Primary};
+use crate::bundle::{Block, Bundle, CrcStatus, Field, Identity};
 use crate::eid::{Eid, Numbers};
 
 const BIB: u64 = 11;
 const BCB: u64 = 12;
 
-/// The targets and the context ID of a BIB or BCB, as far as they can be read.
-#[derive(Default)]
-struct Security {
-    targets: SmallVec<[u64; 4]>,
-    context: Option<u64>,
-}
-
-impl Security {
-    fn read(&mut self, data: &[u8]) -> Result<()> {
-        let mut reader = Reader::new(data);
-        let mut items = reader.array()?;
-        while items.next(&mut reader)? {
-            self.targets.push(reader.uint()?);
-        }
-        reader.uint().map(|context| self.context = Some(context))
+/// Reads the targets of a BIB or BCB, as far as they can be read, and returns its context ID.
+fn read_security(data: &[u8], mut target: impl FnMut(u64)) -> Result<u64> {
+    let mut reader = Reader::new(data);
+    let mut items = reader.array()?;
+    while items.next(&mut reader)? {
+        target(reader.uint()?);
     }
+    reader.uint()
 }
 
 impl<'a> Subject<'a> {
-    fn primary(&self) -> Option<&'a Primary> {
-        self.bundle(7).map(|bundle| &bundle.primary)
-    }
-
     fn lifetime(&self) -> Option<i128> {
-        self.primary().map(|primary| i128::from(primary.lifetime) * i128::from(SECOND / 1000))
+        self.primary(7).map(|primary| i128::from(primary.lifetime) * i128::from(SECOND / 1000))
     }
 
     fn ipn(&self) -> impl Iterator<Item = Numbers> {
@@ -44,7 +32,7 @@ impl<'a> Subject<'a> {
     }
 
     fn crcs(&self) -> impl Iterator<Item = (u8, CrcStatus)> {
-        let primary = self.primary().map(|primary| (primary.crc_type, primary.crc));
+        let primary = self.primary(7).map(|primary| (primary.crc_type, primary.crc));
         primary.into_iter().chain(self.blocks(7).map(|block| (block.crc_type, block.crc)))
     }
 
@@ -52,11 +40,12 @@ impl<'a> Subject<'a> {
         self.blocks(7).filter(|block| matches!(block.kind, BIB | BCB))
     }
 
-    fn security(&self) -> impl Iterator<Item = Security> {
+    /// The targets and the context ID of each security block.
+    fn security(&self) -> impl Iterator<Item = (SmallVec<[u64; 4]>, Option<u64>)> {
         self.security_blocks().filter(|block| !block.encrypted).filter_map(|block| {
-            let mut security = Security::default();
-            let _ = security.read(self.bundle(7)?.raw.get(&block.data));
-            Some(security)
+            let mut targets = SmallVec::new();
+            let context = read_security(self.bundle(7)?.raw.get(&block.data), |it| targets.push(it));
+            Some((targets, context.ok()))
         })
     }
 
@@ -65,7 +54,7 @@ impl<'a> Subject<'a> {
     }
 }
 
-/// Wireshark's number for it.
+/// The status, as Wireshark numbers it.
 fn crc_status(status: CrcStatus) -> Option<u8> {
     match status {
         CrcStatus::Bad => Some(0),
@@ -81,7 +70,7 @@ table! { s;
     "bpv7.primary.src_uri", Kind::Eid, "The source", s.eids(7, Some(Field::Source));
     "bpv7.primary.dst_uri", Kind::Eid, "The destination", s.eids(7, Some(Field::Destination));
     "bpv7.primary.report_uri", Kind::Eid, "Where status reports go", s.eids(7, Some(Field::ReportTo));
-    "bpv7.primary.bundle_flags", Number, "The bundle processing control flags", s.primary().map(|primary| primary.flags);
+    "bpv7.primary.bundle_flags", Number, "The bundle processing control flags", s.primary(7).map(|primary| primary.flags);
     "bpv7.primary.bundle_flags.is_fragment", Flag, "It is a fragment", s.flag(7, 0x1);
     "bpv7.primary.bundle_flags.payload_admin", Flag, "The payload is an administrative record", s.flag(7, 0x2);
     "bpv7.primary.bundle_flags.no_fragment", Flag, "It must not be fragmented", s.flag(7, 0x4);
@@ -91,16 +80,16 @@ table! { s;
     "bpv7.primary.bundle_flags.forwarding_report", Flag, "Report its forwarding", s.flag(7, 0x1_0000);
     "bpv7.primary.bundle_flags.delivery_report", Flag, "Report its delivery", s.flag(7, 0x2_0000);
     "bpv7.primary.bundle_flags.deletion_report", Flag, "Report its deletion", s.flag(7, 0x4_0000);
-    "bpv7.primary.lifetime", Number, "The lifetime in milliseconds", s.primary().map(|primary| primary.lifetime);
+    "bpv7.primary.lifetime", Number, "The lifetime in milliseconds", s.primary(7).map(|primary| primary.lifetime);
     "bpv7.primary.lifetime_exp", Seconds, "The lifetime", s.lifetime();
     "bpv7.primary.expire_time", Time, "When the lifetime ends",
         s.bundle(7).and_then(Bundle::creation_time).zip(s.lifetime()).map(|(created, life)| i128::from(created) + life);
-    "bpv7.primary.frag_offset", Number, "A fragment's offset", s.primary().and_then(|primary| Some(primary.fragment?.0));
+    "bpv7.primary.frag_offset", Number, "A fragment's offset", s.primary(7).and_then(|primary| Some(primary.fragment?.0));
     "bpv7.primary.total_len", Number, "The length of a fragment's whole payload",
-        s.primary().and_then(|primary| Some(primary.fragment?.1));
-    "bpv7.time.dtntime", Number, "The creation time, in milliseconds since 2000", s.primary().map(|primary| primary.created);
+        s.primary(7).and_then(|primary| Some(primary.fragment?.1));
+    "bpv7.time.dtntime", Number, "The creation time, in milliseconds since 2000", s.primary(7).map(|primary| primary.created);
     "bpv7.time.utctime", Time, "The creation time", s.bundle(7).and_then(Bundle::creation_time);
-    "bpv7.create_ts.seqno", Number, "The creation timestamp's sequence number", s.primary().map(|primary| primary.sequence);
+    "bpv7.create_ts.seqno", Number, "The creation timestamp's sequence number", s.primary(7).map(|primary| primary.sequence);
     "bpv7.eid.scheme", Coded(&["reserved", "dtn", "ipn"]), "The usual code of any EID's scheme",
         s.eids(7, None).filter_map(|eid| Some(eid.scheme()?.default_code()));
     "bpv7.eid.ipn_node", Number, "The fully qualified node number of any ipn EID", s.ipn().map(Numbers::fqnn);
@@ -140,7 +129,7 @@ table! { s;
     "bpsec.bib", Protocol, "An integrity block", s.blocks(7).filter(|block| block.kind == BIB).map(drop);
     "bpsec.bcb", Protocol, "A confidentiality block", s.blocks(7).filter(|block| block.kind == BCB).map(drop);
     "bpsec.asb.secsrc.uri", Kind::Eid, "The security source", s.eids(7, Some(Field::SecuritySource));
-    #[raw_bytes] "bpsec.asb.target", Number, "The number of a protected block", s.security().flat_map(|block| block.targets);
-    #[raw_bytes] "bpsec.asb.target_count", Number, "How many blocks are protected", s.security().map(|block| block.targets.len() as u64);
-    #[raw_bytes] "bpsec.asb.ctxid", Number, "The security context's ID", s.security().filter_map(|block| block.context);
+    #[raw_bytes] "bpsec.asb.target", Number, "The number of a protected block", s.security().flat_map(|(targets, _)| targets);
+    #[raw_bytes] "bpsec.asb.target_count", Number, "How many blocks are protected", s.security().map(|(targets, _)| targets.len() as u64);
+    #[raw_bytes] "bpsec.asb.ctxid", Number, "The security context's ID", s.security().filter_map(|(_, context)| context);
 }

@@ -1,29 +1,31 @@
 //! The fields that the carriers list in their registrations.
 
-use super::{ANY, FieldInfo, Kind, Source, Subject, Value};
+use indexmap::IndexMap;
+
+use super::{ANY, FieldInfo, Kind, Subject, Value, Visit};
 use crate::bundle::Field;
 use crate::carrier::{Carrier, CarrierSet, FieldValue, FilterField};
 
 pub fn fields() -> Vec<FieldInfo> {
-    let mut fields: Vec<FieldInfo> = Vec::new();
-    for &FilterField { name, about, value } in Carrier::ALL.into_iter().flat_map(Carrier::filter_fields) {
-        let lists_it = |carrier: &Carrier| carrier.filter_fields().iter().any(|field| field.name == name);
-        let mut carriers = CarrierSet::default();
-        Carrier::ALL.into_iter().filter(lists_it).for_each(|carrier| carriers.insert(carrier));
+    let mut by_name = IndexMap::new();
+    for carrier in Carrier::ALL {
+        for field in carrier.filter_fields() {
+            by_name.entry(field.name).or_insert((field, CarrierSet::default())).1.insert(carrier);
+        }
+    }
+    let info = |(&FilterField { name, about, value }, carriers)| {
         let kind = match value {
             FieldValue::Presence => Kind::Protocol,
             FieldValue::NodeId => Kind::Eid,
             FieldValue::TransferNumber => Kind::Number,
         };
-        if fields.iter().all(|known| known.name != name) {
-            let source = Source::Carriers(carriers, value);
-            fields.push(FieldInfo { name, about, kind, needs_raw_bytes: false, source });
-        }
-    }
-    fields
+        let read = move |it: &Subject<'_>, visit: Visit<'_>| read(it, carriers, value).is_some_and(visit);
+        FieldInfo { name, about, kind, needs_raw_bytes: false, read: Box::leak(Box::new(read)) }
+    };
+    by_name.into_values().map(info).collect()
 }
 
-pub fn value<'a>(subject: &Subject<'a>, carriers: CarrierSet, value: FieldValue) -> Option<Value<'a>> {
+fn read<'a>(subject: &Subject<'a>, carriers: CarrierSet, value: FieldValue) -> Option<Value<'a>> {
     let via = subject.sighting.via;
     match value {
         FieldValue::Presence => via.path.iter().any(|it| carriers.contains(it)).then_some(Value::Number(1)),

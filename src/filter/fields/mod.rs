@@ -1,15 +1,14 @@
 //! Every field that a filter can name, and how its values are read from a sighting.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
 use std::ops::RangeInclusive;
 use std::sync::LazyLock;
 
 use compact_str::{CompactString, format_compact};
 
 use crate::analysis::Sighting;
-use crate::base::text::{nearest, quoted};
-use crate::bundle::{Block, Bundle, Field};
-use crate::carrier::{CarrierSet, FieldValue};
+use crate::base::text::{nearest, prefix, quoted};
+use crate::bundle::{Block, Bundle, Field, Primary};
 use crate::eid::Eid;
 use crate::rules::Hit;
 
@@ -21,9 +20,7 @@ macro_rules! table {
             about: $about,
             kind: $kind,
             needs_raw_bytes: table!(@raw_bytes $($raw_bytes)?),
-            source: super::Source::Function(|$subject, visit| {
-                $values.into_iter().any(|found| visit(super::AsValue::as_value(&found)))
-            }),
+            read: &|$subject, visit| $values.into_iter().any(|found| visit(super::AsValue::as_value(&found))),
         },)*];
     };
     (@raw_bytes raw_bytes) => { true };
@@ -50,37 +47,18 @@ pub static GROUPS: LazyLock<[(&str, &[FieldInfo]); 5]> = LazyLock::new(|| {
     ]
 });
 
-#[derive(Debug)]
 pub struct FieldInfo {
     pub name: &'static str,
     pub about: &'static str,
     pub(super) kind: Kind,
     pub(super) needs_raw_bytes: bool,
-    source: Source,
-}
-
-/// Where a field's values come from.
-#[derive(Debug)]
-enum Source {
-    Function(fn(&Subject<'_>, Visit<'_>) -> bool),
-    /// From the carriers that list it in their registration.
-    Carriers(CarrierSet, FieldValue),
-}
-
-impl FieldInfo {
-    /// Stops, and gives true, as soon as the visitor does.
-    #[inline]
-    pub(super) fn read(&self, subject: &Subject<'_>, visit: Visit<'_>) -> bool {
-        match self.source {
-            Source::Function(read) => read(subject, visit),
-            Source::Carriers(carriers, value) => carriers::value(subject, carriers, value).is_some_and(visit),
-        }
-    }
+    /// Visits each value. Stops, and gives true, as soon as the visitor does.
+    pub(super) read: &'static (dyn Fn(&Subject<'_>, Visit<'_>) -> bool + Sync),
 }
 
 pub type Visit<'a> = &'a mut dyn FnMut(Value<'_>) -> bool;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub enum Kind {
     /// Present or not, with no value.
     Protocol,
@@ -104,10 +82,8 @@ pub enum Kind {
 
 impl Kind {
     pub fn is_numeric(self) -> bool {
-        !matches!(
-            self,
-            Self::Protocol | Self::Eid | Self::Text | Self::Bytes | Self::Choice(_) | Self::Rank(_)
-        )
+        let is_name = matches!(self, Self::Choice(_) | Self::Rank(_));
+        !is_name && !matches!(self, Self::Protocol | Self::Eid | Self::Text | Self::Bytes)
     }
 }
 
@@ -118,30 +94,23 @@ pub fn fields() -> impl Iterator<Item = &'static FieldInfo> {
 /// Case is ignored, and `_` is as good as `-`.
 pub fn named(name: &str) -> Option<&'static FieldInfo> {
     let plain = |byte: u8| if byte == b'_' { b'-' } else { byte.to_ascii_lowercase() };
-    fields().find(|field| {
-        field.name.len() == name.len() && field.name.bytes().map(plain).eq(name.bytes().map(plain))
-    })
+    fields().find(|field| field.name.bytes().map(plain).eq(name.bytes().map(plain)))
 }
 
-/// What to say of a name that is no field.
+/// The error message for a name that is no field.
 pub fn unknown(name: &str) -> String {
-    let name = &name[..name.floor_char_boundary(80)];
+    let name = prefix(name, 80);
+    let names = || fields().map(|field| field.name);
+    let ends_in_it = |known: &&str| known.strip_suffix(name).is_some_and(|rest| rest.ends_with('.'));
     let meant = match name {
-        // Habits from tcpdump, which no spelling check would help with.
+        // These are tcpdump's words, which are not spelt like the fields meant.
         "host" | "net" => Some("ip.addr"),
         "port" => Some("tcp.port"),
         "src" => Some("source"),
         "dst" | "dest" => Some("destination"),
         "from" => Some("domain.from"),
         "to" => Some("domain.to"),
-        _ => {
-            let by_ending =
-                |field: &&FieldInfo| field.name.strip_suffix(name).is_some_and(|rest| rest.ends_with('.'));
-            fields()
-                .find(by_ending)
-                .map(|field| field.name)
-                .or_else(|| nearest(name, fields().map(|field| field.name)))
-        }
+        _ => names().find(ends_in_it).or_else(|| nearest(name, names())),
     };
     format!("unknown field {}; did you mean '{}'?", quoted(name), meant.unwrap_or_default())
 }
@@ -175,7 +144,7 @@ pub const fn address(address: IpAddr) -> i128 {
 }
 
 pub const IPV4: RangeInclusive<i128> =
-    address(IpAddr::V4(std::net::Ipv4Addr::UNSPECIFIED))..=address(IpAddr::V4(std::net::Ipv4Addr::BROADCAST));
+    address(IpAddr::V4(Ipv4Addr::UNSPECIFIED))..=address(IpAddr::V4(Ipv4Addr::BROADCAST));
 
 trait AsValue {
     fn as_value(&self) -> Value<'_>;
@@ -213,7 +182,7 @@ pub struct Subject<'a> {
 const ANY: u8 = 0;
 
 impl<'a> Subject<'a> {
-    /// Even one whose primary block was cut.
+    /// The bundle, even if its primary block was cut.
     fn of_version(&self, version: u8) -> Option<&'a Bundle> {
         self.sighting.bundle.filter(|bundle| version == ANY || bundle.version == version)
     }
@@ -222,8 +191,12 @@ impl<'a> Subject<'a> {
         self.of_version(version).filter(|bundle| bundle.has_primary)
     }
 
+    fn primary(&self, version: u8) -> Option<&'a Primary> {
+        self.bundle(version).map(|bundle| &bundle.primary)
+    }
+
     fn flag(&self, version: u8, bit: u64) -> Option<bool> {
-        self.bundle(version).map(|bundle| bundle.primary.flags & bit != 0)
+        self.primary(version).map(|primary| primary.flags & bit != 0)
     }
 
     fn blocks(&self, version: u8) -> impl Iterator<Item = &'a Block> {
@@ -245,9 +218,8 @@ impl<'a> Subject<'a> {
 
     fn eids(&self, version: u8, field: Option<Field>) -> impl Iterator<Item = &'a Eid> {
         let all = if version == ANY || self.of_version(version).is_some() { self.sighting.eids } else { &[] };
-        all.iter()
-            .filter(move |found| field.is_none_or(|field| found.field == field))
-            .map(|found| &found.decoded.eid)
+        let in_field = all.iter().filter(move |found| field.is_none_or(|field| found.field == field));
+        in_field.map(|found| &found.decoded.eid)
     }
 
     fn record_type(&self, version: u8) -> Option<u64> {

@@ -14,19 +14,16 @@ pub fn last_day(text: &str) -> Result<Date, String> {
         let is_utc =
             pieces.offset().as_ref().map(PiecesOffset::to_numeric_offset).is_none_or(Offset::is_zero);
         let is_whole_day = |time: Time| time == Time::midnight() || (time.hour(), time.minute()) == (23, 59);
-        return match pieces.time() {
-            _ if !is_utc || pieces.time_zone_annotation().is_some() => {
-                Err("is not in UTC, where a waiver's days begin and end".into())
-            }
-            Some(time) if !is_whole_day(time) => {
-                Err("has a time of day, but a waiver lasts whole days".into())
-            }
-            _ => Ok(pieces.date()),
-        };
+        if !is_utc || pieces.time_zone_annotation().is_some() {
+            return Err("is not in UTC, where a waiver's days begin and end".into());
+        } else if !pieces.time().is_none_or(is_whole_day) {
+            return Err("has a time of day, but a waiver lasts whole days".into());
+        }
+        return Ok(pieces.date());
     }
     let spaced =
         text.split([' ', ',', '-', '/', '.']).filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ");
-    // A year of two digits would be read as one of antiquity.
+    // A year of two digits would be read as one of the first century.
     let read = |format: &str, text: &str| {
         DateTime::strptime(format, text).map(DateTime::date).ok().filter(|date| date.year() >= 1000)
     };

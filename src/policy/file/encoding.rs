@@ -1,12 +1,10 @@
 //! Decodes a text file, in whichever encoding an editor or a shell saved it.
 
-use crate::policy::lint::Lint;
-
 /// What Windows-1252 has at 0x80 to 0x9F. Above that it agrees with Unicode.
 const WINDOWS_1252: &str = "€\u{fffd}‚ƒ„…†‡ˆ‰Š‹Œ\u{fffd}Ž\u{fffd}\u{fffd}‘’“”•–—˜™š›œ\u{fffd}žŸ";
 
-/// Returns the text with Unix line ends, and a lint if its encoding had to be guessed.
-pub fn decode(bytes: &[u8]) -> Result<(String, Option<Lint>), &'static str> {
+/// Returns the text with Unix line ends, and the first line that was read as Windows-1252.
+pub fn decode(bytes: &[u8]) -> Result<(String, Option<usize>), &'static str> {
     match bytes {
         [0xd4, 0xc3, 0xb2, 0xa1, ..]
         | [0x4d, 0x3c, 0xb2, 0xa1, ..]
@@ -18,21 +16,16 @@ pub fn decode(bytes: &[u8]) -> Result<(String, Option<Lint>), &'static str> {
         }
         _ => {}
     }
-    let (text, guessed_at) = match decode_utf16_or_32(bytes) {
-        Some(text) => (text, None),
-        None => decode_utf8_or_1252(bytes),
-    };
+    let (text, guessed_at) =
+        decode_utf16_or_32(bytes).map_or_else(|| decode_utf8_or_1252(bytes), |text| (text, None));
     let unix = |text: &str| text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
-    let lint = guessed_at.map(|at| {
-        let line = unix(&text[..at]).matches('\n').count() + 1;
-        Lint::at(line, "the file is not UTF-8, and was read as Windows-1252; check its names and reasons")
-    });
+    let guessed_line = guessed_at.map(|at| unix(&text[..at]).matches('\n').count() + 1);
     // DOS ends a text with Ctrl-Z.
     let text = unix(text.trim_end_matches('\x1a'));
     if text.contains('\0') {
         return Err("it holds zero bytes, so it is not text, or is damaged, or mixes UTF-16 with UTF-8");
     }
-    Ok((text, lint))
+    Ok((text, guessed_line))
 }
 
 /// Finds the first line with more accented letters in a row than a Western word has, which means that Windows-1252 was

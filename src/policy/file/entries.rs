@@ -12,13 +12,13 @@ use super::normalize::{LISTS, SEVERITY, canonical_name};
 use super::values::{Item, Word, items};
 use crate::base::loss::BlindKind;
 use crate::base::tables::HashMap;
-use crate::base::text::{nearest, quoted};
+use crate::base::text::{nearest, prefix, quoted};
 use crate::eid::Pattern;
-use crate::policy::domains::{DomainId, INSIDE};
-use crate::policy::lint::Lint;
-use crate::policy::model::{Anycast, Deny, Direction, Policy, Waiver};
+use crate::policy::domains::{Domain, DomainId, INSIDE};
+use crate::policy::model::{
+    Anycast, Deny, Direction, Lint, Policy, RuleInfo, RuleRef, Severity, Target, Waiver,
+};
 use crate::policy::network::Network;
-use crate::policy::rule::{RuleRef, Severity};
 
 const ACCEPT_BLIND: &str = "accept-blind";
 
@@ -31,38 +31,26 @@ struct Entry<'a> {
 
 struct Builder<'a> {
     policy: Policy,
-    lints: Vec<Lint>,
     lines: &'a Lines,
     rules: &'a [RuleRef],
     /// The domains, by canonical name.
     names: HashMap<String, DomainId>,
-    /// The line on which each domain starts.
-    domain_lines: Vec<usize>,
 }
 
-pub fn read<'a>(top: &'a DeTable<'a>, lines: &Lines, rules: &[RuleRef]) -> Parsed<(Policy, Vec<Lint>)> {
+pub fn read<'a>(top: &'a DeTable<'a>, lines: &Lines, rules: &[RuleRef]) -> Parsed<Policy> {
     let top = items(top)?;
     let known = [&LISTS[..], &[SEVERITY, ACCEPT_BLIND]].concat();
     for item in &top {
-        let is_stray = ["name", "networks", "eids", "rule", "reason"].iter().any(|key| item.is(key));
-        if is_stray {
-            return Err(item
-                .key
-                .error("belongs to an entry", "put a heading such as [[domain]] or [[waiver]] above it"));
+        if ["name", "networks", "eids", "rule", "reason"].iter().any(|key| item.is(key)) {
+            let remedy = "put a heading such as [[domain]] or [[waiver]] above it";
+            return Err(item.key.error("belongs to an entry", remedy));
         }
         item.key.one_of("key or table", &known, |name| name)?;
     }
     let find = |key| top.iter().find(|item| item.is(key));
     let entries =
         |heading, keys| find(heading).map_or(Ok(Vec::new()), |item| Entry::all(item, heading, keys));
-    let mut builder = Builder {
-        policy: Policy::default(),
-        lints: Vec::new(),
-        lines,
-        rules,
-        names: HashMap::default(),
-        domain_lines: Vec::new(),
-    };
+    let mut builder = Builder { policy: Policy::default(), lines, rules, names: HashMap::default() };
     find(ACCEPT_BLIND).map(|item| builder.accept_blind(item)).transpose()?;
     // Domains come first, since the other entries name them.
     for entry in entries("domain", &["name", "networks", "eids", "legacy-ipn"])? {
@@ -72,26 +60,24 @@ pub fn read<'a>(top: &'a DeTable<'a>, lines: &Lines, rules: &[RuleRef]) -> Parse
         builder.waiver(&entry)?;
     }
     for entry in entries("deny", &["eids", "from", "to", "reason"])? {
-        let deny =
-            Deny { eids: entry.eids()?, direction: builder.direction(&entry)?, reason: entry.reason()? };
-        builder.policy.denies.push(deny);
+        let (eids, direction) = (entry.eids()?, builder.direction(&entry)?);
+        builder.policy.denies.push(Deny { eids, direction, reason: entry.reason()? });
     }
     for entry in entries("anycast", &["eids", "next-hops"])? {
-        builder.anycast(&entry)?;
+        let (eids, words) = (entry.eids()?, entry.required("next-hops", "[\"198.51.100.1\"]")?.words()?);
+        let next_hops = words.iter().map(|word| builder.network(word)).collect::<Parsed<_>>()?;
+        builder.policy.anycast.push(Anycast { eids, next_hops });
     }
     find(SEVERITY).map(|item| builder.severities(item)).transpose()?;
-    Ok((builder.policy, builder.lints))
+    Ok(builder.policy)
 }
 
 impl<'a> Entry<'a> {
     fn all(list: &Item<'a>, heading: &'static str, keys: &[&'static str]) -> Parsed<Vec<Self>> {
         let remedy = format!("start each entry with the line [[{heading}]], and put its keys below");
         let entry = |member: &'a Spanned<DeValue<'a>>| {
-            let table = member
-                .get_ref()
-                .as_table()
-                .ok_or_else(|| list.error("must be a list of entries", &remedy))?;
-            let items = items(table)?;
+            let table = member.get_ref().as_table();
+            let items = items(table.ok_or_else(|| list.error("must be a list of entries", &remedy))?)?;
             for item in &items {
                 // Its author may have meant it for this entry alone, so it must not be applied to the whole policy.
                 if item.is(ACCEPT_BLIND) {
@@ -134,12 +120,8 @@ fn nonempty_pattern(item: &Item<'_>, any_scheme: bool) -> Parsed<Pattern> {
 }
 
 impl Builder<'_> {
-    fn lint(&mut self, span: &Range<usize>, text: &str) {
-        self.lints.push(Lint::at(self.lines.at(span.start), text));
-    }
-
-    fn rule(&self, word: &Word) -> Parsed<RuleRef> {
-        word.one_of("rule", self.rules, RuleRef::name)
+    fn lint(&mut self, word: &Word, text: String) {
+        self.policy.lints.push(Lint { line: Some(self.lines.at(word.span.start)), text });
     }
 
     fn accept_blind(&mut self, item: &Item<'_>) -> Parsed<()> {
@@ -156,10 +138,9 @@ impl Builder<'_> {
         let network: Network = word.text.parse().map_err(|why: String| word.error("is no network", why))?;
         let host = word.text.split('/').next().and_then(|address| address.parse::<Network>().ok());
         if host.is_some_and(|host| host.first() != network.first()) {
-            self.lint(
-                &word.span,
-                &format!("{} stands for all of {network}; for one host, leave out the length", word.text),
-            );
+            let text =
+                format!("{} stands for all of {network}; for one host, leave out the length", word.text);
+            self.lint(word, text);
         }
         Ok(network)
     }
@@ -168,44 +149,36 @@ impl Builder<'_> {
         let word = entry.required("name", "\"ground\"")?.word()?;
         let key = canonical_name(&word.text);
         if key.is_empty() {
-            return Err(ParseError::new(
-                word.span,
-                "this domain's name is empty",
-                "give it one, such as \"ground\"",
-            ));
-        } else if let Some(other) = self.names.get(&key) {
-            let what =
-                format!("is already the name of the domain on line {}", self.domain_lines[*other as usize]);
+            let remedy = "give it one, such as \"ground\"";
+            return Err(ParseError::new(word.span, "this domain's name is empty", remedy));
+        } else if let Some(other) = self.policy.domain(self.names.get(&key).copied()) {
+            let what = format!("is already the name of the domain on line {}", other.line);
             return Err(word.error(&what, "rename one, or list all the networks in one entry"));
         }
-        let eids = entry.get("eids").map(|item| item.pattern(false)).transpose()?.flatten();
-        let legacy_ipn = entry.get("legacy-ipn").map_or(Ok(false), Item::flag)?;
         let is_inside = key == INSIDE;
-        let id =
-            self.policy.domains.add(if is_inside { key.clone() } else { word.one_line() }, eids, legacy_ipn);
+        let id = self.policy.domains.add(Domain {
+            name: if is_inside { key.clone() } else { word.one_line() },
+            networks: Vec::new(),
+            eids: entry.get("eids").map(|item| item.pattern(false)).transpose()?.flatten(),
+            legacy_ipn: entry.get("legacy-ipn").map_or(Ok(false), Item::flag)?,
+            line: self.lines.at(entry.span.start),
+        });
         self.names.insert(key, id);
-        self.domain_lines.push(self.lines.at(entry.span.start));
         if is_inside && entry.get("networks").is_none() {
             return Ok(());
         }
         let item = entry.required("networks", "[\"192.0.2.0/24\"]")?;
         let words = item.words()?;
         if words.is_empty() && !is_inside {
-            return Err(
-                item.error("is empty", "list the domain's addresses or prefixes, or remove the entry")
-            );
+            let remedy = "list the domain's addresses or prefixes, or remove the entry";
+            return Err(item.error("is empty", remedy));
         }
         for word in words {
             let network = self.network(&word)?;
-            self.policy.domains.add_network(id, network).map_err(|owner| {
-                let (name, line) =
-                    (&self.policy.domains()[owner as usize].name, self.domain_lines[owner as usize]);
+            self.policy.domains.add_network(id, network).map_err(|Domain { name, line, .. }| {
                 let cause = format!("{network} is already in the domain {}, on line {line}", quoted(name));
-                ParseError::new(
-                    word.span,
-                    cause,
-                    "list it in one domain; the other may list a longer prefix within it",
-                )
+                let remedy = "list it in one domain; the other may list a longer prefix within it";
+                ParseError::new(word.span, cause, remedy)
             })?;
         }
         Ok(())
@@ -214,19 +187,15 @@ impl Builder<'_> {
     fn domain_named(&self, word: &Word) -> Parsed<DomainId> {
         let typed = canonical_name(&word.text);
         self.names.get(&typed).copied().ok_or_else(|| {
-            let names = self
-                .policy
-                .domains()
-                .iter()
-                .map(|domain| &domain.name[..domain.name.floor_char_boundary(80)]);
-            let remedy = match nearest(&typed[..typed.floor_char_boundary(80)], names) {
+            let names = self.policy.domains().iter().map(|domain| prefix(&domain.name, 80));
+            let remedy = match nearest(prefix(&typed, 80), names) {
                 _ if typed == INSIDE => {
                     "to name the networks of --inside, add a [[domain]] with name = \"inside\"".into()
                 }
                 Some(meant) if typed.parse::<Network>().is_err() => format!("did you mean '{meant}'?"),
                 _ => "'from' and 'to' take the name of a [[domain]]".into(),
             };
-            ParseError::new(word.span.clone(), format!("unknown domain {}", quoted(&word.text)), remedy)
+            word.unknown("domain", remedy)
         })
     }
 
@@ -236,10 +205,12 @@ impl Builder<'_> {
     }
 
     fn waiver(&mut self, entry: &Entry<'_>) -> Parsed<()> {
-        let rule = self.rule(&entry.required("rule", "\"private-use-crossing\"")?.word()?)?;
+        let name = entry.required("rule", "\"private-use-crossing\"")?.word()?;
+        let rule = name.one_of("rule", self.rules, RuleInfo::name)?;
+        let any_scheme = rule.target == Target::EidOfAnyScheme;
         let waiver = Waiver {
             rule,
-            eids: entry.get("eids").map(|item| nonempty_pattern(item, rule.any_scheme)).transpose()?,
+            eids: entry.get("eids").map(|item| nonempty_pattern(item, any_scheme)).transpose()?,
             direction: self.direction(entry)?,
             reason: entry.reason()?,
             until: entry.get("until").map(|item| self.until(&item.word()?)).transpose()?,
@@ -254,36 +225,24 @@ impl Builder<'_> {
         let day = date::last_day(&text)
             .map_err(|what| word.error(&what, "write the last day, as in until = 2026-12-31"))?;
         if text.contains("00:00") && !text.contains("23:59") {
-            self.lint(
-                &word.span,
-                &format!("the time is ignored: the waiver lasts to the end of {day}, in UTC"),
-            );
+            self.lint(word, format!("the time is ignored: the waiver lasts to the end of {day}, in UTC"));
         }
         Ok(day)
     }
 
-    fn anycast(&mut self, entry: &Entry<'_>) -> Parsed<()> {
-        let eids = entry.eids()?;
-        let words = entry.required("next-hops", "[\"198.51.100.1\"]")?.words()?;
-        let next_hops = words.iter().map(|word| self.network(word)).collect::<Parsed<_>>()?;
-        self.policy.anycast.push(Anycast { eids, next_hops });
-        Ok(())
-    }
-
     fn severities(&mut self, table: &Item<'_>) -> Parsed<()> {
         let remedy = "write the line [severity], and below it lines such as bad-crc = \"note\"";
-        for item in
-            items(table.value.get_ref().as_table().ok_or_else(|| table.error("must be a table", remedy))?)?
-        {
+        let table = table.value.get_ref().as_table().ok_or_else(|| table.error("must be a table", remedy))?;
+        let levels = [&Severity::ALL.map(Some)[..], &[None]].concat();
+        for item in items(table)? {
             // A line that was added at the end of the file lands in this table, where its meaning is still clear.
             if item.is(ACCEPT_BLIND) {
                 self.accept_blind(&item)?;
-                continue;
+            } else {
+                let (rule, word) = (item.key.one_of("rule", self.rules, RuleInfo::name)?, item.word()?);
+                let level = word.one_of("severity", &levels, |level| level.map_or("off", Severity::name))?;
+                self.policy.severities.push((rule, level));
             }
-            let (rule, levels) = (self.rule(&item.key)?, [&Severity::ALL.map(Some)[..], &[None]].concat());
-            let level =
-                item.word()?.one_of("severity", &levels, |level| level.map_or("off", Severity::name))?;
-            self.policy.severities.push((rule, level));
         }
         Ok(())
     }

@@ -90,10 +90,9 @@ fn normalize_heading(out: &mut String, line_start: usize) {
     let line = out[line_start..].trim();
     let Some(inside) = line.strip_prefix('[').and_then(|line| line.strip_suffix(']')) else { return };
     let name = canonical_name(inside.trim_matches(['[', ']', ' ']));
-    let heading = match name.as_str() {
-        SEVERITY => format!("[{name}]"),
-        _ if LISTS.contains(&name.as_str()) => format!("[[{name}]]"),
-        _ => return,
-    };
-    out.replace_range(line_start.., &heading);
+    if name == SEVERITY {
+        out.replace_range(line_start.., &format!("[{name}]"));
+    } else if LISTS.contains(&name.as_str()) {
+        out.replace_range(line_start.., &format!("[[{name}]]"));
+    }
 }

@@ -4,14 +4,13 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use toml::Spanned;
-use toml::de::{DeTable, DeValue};
+use toml::de::{DeString, DeTable, DeValue};
 
 use super::error::{ParseError, Parsed};
 use super::normalize::{canonical_name, fold_char};
-use crate::base::text::{nearest, printable, quoted};
+use crate::base::text::{nearest, prefix, printable, quoted};
 use crate::eid::{Pattern, Scheme};
 
-/// A key and its value.
 pub struct Item<'a> {
     pub key: Word,
     pub value: &'a Spanned<DeValue<'a>>,
@@ -25,11 +24,8 @@ pub struct Word {
 
 /// Lists a table's items in the file's order, so that the first mistake is the one reported.
 pub fn items<'a>(table: &'a DeTable<'a>) -> Parsed<Vec<Item<'a>>> {
-    let item = |(key, value): (&Spanned<_>, _)| Item {
-        key: Word { text: ToString::to_string(key.get_ref()), span: key.span() },
-        value,
-    };
-    let mut items: Vec<Item<'a>> = table.iter().map(item).collect();
+    let word = |key: &Spanned<DeString<'_>>| Word { text: key.get_ref().to_string(), span: key.span() };
+    let mut items: Vec<_> = table.iter().map(|(key, value)| Item { key: word(key), value }).collect();
     items.sort_by_key(|item| item.key.span.start);
     let mut seen = HashSet::new();
     match items.iter().find(|item| !seen.insert(canonical_name(&item.key.text))) {
@@ -44,23 +40,19 @@ impl Word {
         ParseError::new(self.span.clone(), format!("{} {what}", quoted(&self.text)), remedy)
     }
 
+    pub fn unknown(&self, noun: &str, remedy: String) -> ParseError {
+        ParseError::new(self.span.clone(), format!("unknown {noun} {}", quoted(&self.text)), remedy)
+    }
+
     /// Returns the choice that it names. `noun` says what the choices are, for the error.
     pub fn one_of<T: Copy>(&self, noun: &str, choices: &[T], name: fn(T) -> &'static str) -> Parsed<T> {
         let typed = canonical_name(&self.text);
         choices.iter().copied().find(|choice| name(*choice) == typed).ok_or_else(|| {
             let names: Vec<_> = choices.iter().copied().map(name).collect();
-            let meant =
-                nearest(&typed[..typed.floor_char_boundary(80)], names.iter().copied()).unwrap_or_default();
-            let all = if names.len() > 12 {
-                "'bundlescope rules' lists them".into()
-            } else {
-                format!("There are: {}", names.join(", "))
-            };
-            ParseError::new(
-                self.span.clone(),
-                format!("unknown {noun} {}", quoted(&self.text)),
-                format!("did you mean '{meant}'? {all}"),
-            )
+            let meant = nearest(prefix(&typed, 80), names.iter().copied()).unwrap_or_default();
+            let all = format!("There are: {}", names.join(", "));
+            let all = if names.len() > 12 { "'bundlescope rules' lists them" } else { &all };
+            self.unknown(noun, format!("did you mean '{meant}'? {all}"))
         })
     }
 
@@ -135,12 +127,11 @@ impl<'a> Item<'a> {
 
     pub fn flag(&self) -> Parsed<bool> {
         let word = self.word()?;
-        let index = ["false", "true", "no", "yes", "off", "on", "0", "1"]
-            .iter()
-            .position(|name| *name == canonical_name(&word.text));
-        index
-            .map(|index| index % 2 == 1)
-            .ok_or_else(|| word.error("is neither true nor false", "write one of them, without quotes"))
+        match canonical_name(&word.text).as_str() {
+            "true" | "yes" | "on" | "1" => Ok(true),
+            "false" | "no" | "off" | "0" => Ok(false),
+            _ => Err(word.error("is neither true nor false", "write one of them, without quotes")),
+        }
     }
 
     /// Returns `None` if it lists nothing. Without `any_scheme`, a scheme that is nearly a known one is refused as a typo.
@@ -152,9 +143,8 @@ impl<'a> Item<'a> {
             let scheme = word.text.split(':').next().unwrap_or_default().to_ascii_lowercase();
             let known = [Scheme::Ipn, Scheme::Dtn, Scheme::Iac, Scheme::Imc].map(Scheme::name);
             let is_near = |name: &&str| scheme.len() < 5 && strsim::damerau_levenshtein(&scheme, name) == 1;
-            if let Some(meant) =
-                known.into_iter().find(is_near).filter(|_| !any_scheme && !known.contains(&&*scheme))
-            {
+            let is_accepted = any_scheme || known.contains(&&*scheme);
+            if !is_accepted && let Some(meant) = known.into_iter().find(is_near) {
                 return Err(word.error("has an unknown scheme", format!("did you mean '{meant}:'?")));
             }
             // A pattern's text is shown in reports.
@@ -162,7 +152,7 @@ impl<'a> Item<'a> {
                 return Err(word.error("holds a control character", "percent-encode it, as in %1B"));
             }
             let pattern = word.text.parse().map_err(|why: String| {
-                word.error(&format!("is no EID pattern: {}", &why[..why.floor_char_boundary(200)]), REMEDY)
+                word.error(&format!("is no EID pattern: {}", prefix(&why, 200)), REMEDY)
             })?;
             whole.get_or_insert_default().extend(pattern);
         }
