@@ -2,8 +2,7 @@
 
 use std::sync::atomic::AtomicBool;
 
-use super::index::Row;
-use super::index::row_spool::RowSnapshot;
+use super::rows::Snapshot;
 use super::tables::Tables;
 use crate::analysis::{BlindSpot, Totals};
 use crate::base::error::Result;
@@ -11,7 +10,8 @@ use crate::base::error::Result;
 /// What wakes the main thread.
 pub enum Event {
     Terminal(crossterm::event::Event),
-    Update(Box<Update>),
+    /// While the view is paused, there is no batch until the input ends.
+    Update(Box<(Status, Option<Batch>)>),
     Saved(Result<String>),
     Hangup,
 }
@@ -42,16 +42,10 @@ pub struct Status {
 
 /// What was seen since the last batch.
 pub struct Batch {
-    pub rows: Vec<Row>,
     pub tables: Tables,
-    pub snapshot: RowSnapshot,
+    pub snapshot: Snapshot,
     /// How many rows there have ever been.
     pub sightings: u64,
     /// Every blind spot, if any of them changed.
     pub blind_spots: Option<Vec<BlindSpot>>,
-}
-
-pub struct Update {
-    pub status: Status,
-    pub batch: Option<Batch>,
 }

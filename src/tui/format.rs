@@ -9,9 +9,7 @@ const BUNDLE_FILE: &str = "bundle file";
 
 /// `812 B`, `1.4 MiB`
 pub fn size(bytes: u64) -> String {
-    let (unit, name) =
-        [(30, "GiB"), (20, "MiB"), (10, "KiB")].into_iter().find(|it| bytes >> it.0 > 0).unzip();
-    match unit.zip(name) {
+    match [(30, "GiB"), (20, "MiB"), (10, "KiB")].into_iter().find(|(shift, _)| bytes >> shift > 0) {
         Some((shift, name)) => format!("{:.1} {name}", bytes as f64 / (1_u64 << shift) as f64),
         None => format!("{bytes} B"),
     }

@@ -4,12 +4,10 @@ use crossterm::event::{Event, KeyEvent, KeyEventKind, MouseButton, MouseEvent, M
 use ratatui::layout::Position;
 
 use super::app::App;
-use super::keys::{self, Action, Join, Motion};
-use super::views::view::Jump;
-use super::widgets::footer::Notice;
-use super::widgets::help::Help;
-use super::widgets::line_editor;
-use super::widgets::prompt::{Prompt, PromptKind};
+use super::keys::{self, Action, Join, Motion, PromptKind};
+use super::save::Saver;
+use super::views::Jump;
+use super::widgets::{Prompt, Scroll, line_editor};
 use crate::base::error::shown;
 
 /// How many lines one step of the mouse wheel scrolls.
@@ -35,7 +33,7 @@ impl App {
         self.notice = None;
         if self.prompt.is_some() {
             self.prompt_key(key);
-        } else if self.bar.input.is_some() {
+        } else if self.bar.is_open {
             let text = self.bar.key(key)?;
             self.apply_filter(&text);
         } else if let Some(help) = &mut self.help {
@@ -57,12 +55,10 @@ impl App {
             Action::Flagged(forwards) => self.next_flagged(forwards),
             Action::EditFilter => self.bar.open(self.model.filter().unwrap_or_default()),
             Action::FilterOn(join) => self.filter_on(join),
-            Action::GoToPacket => self.open_prompt(PromptKind::Packet),
-            Action::SaveReport => self.open_prompt(PromptKind::Report),
-            Action::SavePackets => self.open_prompt(PromptKind::Packets),
-            Action::Zoom => self.options.zoom = !self.options.zoom,
-            Action::Clock => self.options.clock.utc = !self.options.clock.utc,
-            Action::Help => self.help = Some(Help::default()),
+            Action::Prompt(kind) => self.open_prompt(kind),
+            Action::Zoom => self.views.zoom ^= true,
+            Action::Clock => self.model.clock.utc ^= true,
+            Action::Help => self.help = Some(Scroll::default()),
             Action::Pause | Action::Stop if self.model.status.ended && !self.model.is_paused() => {
                 self.notify("The reading has ended.");
             }
@@ -80,28 +76,24 @@ impl App {
 
     fn mouse(&mut self, mouse: MouseEvent) {
         let position = Position::new(mouse.column, mouse.row);
-        let wheel = match mouse.kind {
-            MouseEventKind::ScrollUp => Some(Motion::Wheel(-WHEEL)),
-            MouseEventKind::ScrollDown => Some(Motion::Wheel(WHEEL)),
-            MouseEventKind::Down(MouseButton::Left) => None,
+        let action = match mouse.kind {
+            MouseEventKind::ScrollUp => Action::Move(Motion::Wheel(-WHEEL)),
+            MouseEventKind::ScrollDown => Action::Move(Motion::Wheel(WHEEL)),
+            MouseEventKind::Down(MouseButton::Left) => Action::Click(position),
             _ => return,
         };
         self.notice = None;
-        match (&mut self.help, wheel) {
-            (Some(help), Some(motion)) => help.go(motion),
-            (Some(_), None) => self.help = None,
-            _ if self.prompt.is_some() || self.bar.input.is_some() => {}
-            _ if self.body.contains(position) => {
-                let view = self.views.current_mut();
-                view.focus_at(position);
-                let action = wheel
-                    .map(Action::Move)
-                    .or_else(|| view.click(position, &self.model).then_some(Action::Open));
-                action.and_then(|action| self.act(action));
+        match (&mut self.help, action) {
+            (Some(help), Action::Move(motion)) => help.go(motion),
+            (Some(_), _) => self.help = None,
+            _ if self.prompt.is_some() || self.bar.is_open => {}
+            _ if self.views.area.contains(position) => {
+                self.act(Action::Point(position));
+                self.act(action);
             }
-            (None, Some(_)) => {}
-            (None, None) if self.bar.area.contains(position) => drop(self.act(Action::EditFilter)),
-            (None, None) => self.header.tab_at(position).into_iter().for_each(|view| self.switch(view)),
+            (None, Action::Move(_)) => {}
+            _ if self.bar.area.contains(position) => _ = self.act(Action::EditFilter),
+            _ => self.header.tab_at(position).into_iter().for_each(|view| self.switch(view)),
         }
     }
 
@@ -121,23 +113,22 @@ impl App {
     }
 
     fn open_prompt(&mut self, kind: PromptKind) {
-        // A live list never stops growing, so there it is enough that the filter has nearly caught up.
-        let is_filling = match (self.model.status.ended, self.header.is_live()) {
-            (true, _) => {
-                self.model.filter_progress().is_some() || self.model.is_paused() && !self.header.is_live()
-            }
-            (false, live) => !live || self.model.filter_progress().is_some_and(|percent| percent < 95),
+        let progress = self.model.filter_progress();
+        let is_filling = match (self.model.status.ended, self.model.is_live) {
+            (true, is_live) => progress.is_some() || self.model.is_paused() && !is_live,
+            // A live list never stops growing, so there it is enough that the filter has nearly caught up.
+            (false, is_live) => !is_live || progress.is_some_and(|percent| percent < 95),
         };
         let suggestion = match kind {
-            PromptKind::Packets if self.model.rows().is_empty() => {
+            PromptKind::SavePackets if self.model.rows().is_empty() => {
                 return self.notify("No bundle is shown, so there is nothing to save.");
             }
-            PromptKind::Packet => "",
-            _ if is_filling && (kind == PromptKind::Packets || self.model.filter().is_some()) => {
+            PromptKind::GoToPacket => "",
+            _ if is_filling && (kind == PromptKind::SavePackets || self.model.filter().is_some()) => {
                 return self.notify("The list is still being filled. Try again in a moment.");
             }
-            PromptKind::Report => "report.html",
-            PromptKind::Packets => "shown.pcapng",
+            PromptKind::SaveReport => "report.html",
+            PromptKind::SavePackets => "shown.pcapng",
         };
         self.prompt = Some(Prompt { kind, input: suggestion.into(), replaces: None });
     }
@@ -146,10 +137,10 @@ impl App {
     fn prompt_key(&mut self, key: KeyEvent) {
         let Some(mut prompt) = self.prompt.take() else { return };
         let path = prompt.path();
-        match (line_editor::ending(key), prompt.kind) {
-            (None, _) => line_editor::edit(&mut prompt.input, key),
+        match (line_editor::edit(&mut prompt.input, key), prompt.kind) {
+            (None, _) => {}
             (Some(entered), _) if !entered || path.as_os_str().is_empty() => return,
-            (_, PromptKind::Packet) => match prompt.input.value().replace([',', ' '], "").parse() {
+            (_, PromptKind::GoToPacket) => match prompt.input.value().replace([',', ' '], "").parse() {
                 Ok(packet) => return self.jump(Jump::Packet { packet, flow: None }),
                 Err(_) => self.notify("That is no packet number. Type digits only."),
             },
@@ -158,13 +149,10 @@ impl App {
                 prompt.replaces = Some(path);
             }
             (_, kind) => {
-                let started = match kind {
-                    PromptKind::Report => self.saver.report(&path, &self.model),
-                    _ => self.saver.packets(&path, &self.model),
-                };
-                match started {
+                let save = if kind == PromptKind::SaveReport { Saver::report } else { Saver::packets };
+                match save(&mut self.saver, &path, &self.model) {
                     Ok(notice) => return self.notify(notice),
-                    Err(error) => self.notice = Some(Notice::error(&error)),
+                    Err(error) => self.notify_error(&error),
                 }
             }
         }

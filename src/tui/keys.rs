@@ -1,32 +1,52 @@
 //! The key bindings, and the help that lists them.
 
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
+use ratatui::layout::Position;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// A negative count is upwards.
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Motion {
-    Up,
-    Down,
-    PageUp,
-    PageDown,
-    HalfUp,
-    HalfDown,
+    Lines(isize),
+    /// Unlike `Lines`, it scrolls a list along with its selection.
+    Wheel(isize),
+    HalfPages(isize),
     Home,
     End,
-    /// The mouse wheel, by this many lines.
-    Wheel(isize),
+}
+
+impl Motion {
+    /// How many lines it moves in a pane of this height.
+    pub fn distance(self, height: u16) -> isize {
+        match self {
+            Self::Lines(count) | Self::Wheel(count) => count,
+            Self::HalfPages(count) => (count * height.max(1) as isize + count.signum()) / 2,
+            Self::Home => isize::MIN,
+            Self::End => isize::MAX,
+        }
+    }
 }
 
 /// How a selected field joins the filter.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Join {
     Replace,
     And,
     AndNot,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum PromptKind {
+    GoToPacket,
+    SaveReport,
+    SavePackets,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Action {
     Move(Motion),
+    /// Focuses the pane under the pointer. It comes before a click, or a turn of the wheel.
+    Point(Position),
+    Click(Position),
     Left,
     Right,
     Open,
@@ -36,7 +56,7 @@ pub enum Action {
     Pane(bool),
     /// The next flagged row if true, and the previous one if false.
     Flagged(bool),
-    GoToPacket,
+    Prompt(PromptKind),
     EditFilter,
     FilterOn(Join),
     Sort,
@@ -47,8 +67,6 @@ pub enum Action {
     Clock,
     Pause,
     Stop,
-    SaveReport,
-    SavePackets,
     Mouse,
     Help,
     Redraw,
@@ -60,12 +78,12 @@ pub fn action(key: KeyEvent) -> Option<Action> {
     use Action::{FilterOn, Flagged, Move, Pane, Unfold};
     use KeyCode::Char;
     Some(match (key.modifiers.contains(KeyModifiers::CONTROL), key.code) {
-        (_, KeyCode::Up) | (false, Char('k')) | (true, Char('p')) => Move(Motion::Up),
-        (_, KeyCode::Down) | (false, Char('j')) | (true, Char('n')) => Move(Motion::Down),
-        (_, KeyCode::PageUp) | (true, Char('b')) => Move(Motion::PageUp),
-        (_, KeyCode::PageDown) | (true, Char('f')) => Move(Motion::PageDown),
-        (true, Char('u')) => Move(Motion::HalfUp),
-        (true, Char('d')) => Move(Motion::HalfDown),
+        (_, KeyCode::Up) | (false, Char('k')) | (true, Char('p')) => Move(Motion::Lines(-1)),
+        (_, KeyCode::Down) | (false, Char('j')) | (true, Char('n')) => Move(Motion::Lines(1)),
+        (_, KeyCode::PageUp) | (true, Char('b')) => Move(Motion::HalfPages(-2)),
+        (_, KeyCode::PageDown) | (true, Char('f')) => Move(Motion::HalfPages(2)),
+        (true, Char('u')) => Move(Motion::HalfPages(-1)),
+        (true, Char('d')) => Move(Motion::HalfPages(1)),
         (_, KeyCode::Home) | (false, Char('g')) => Move(Motion::Home),
         (_, KeyCode::End) | (false, Char('G')) => Move(Motion::End),
         (true, KeyCode::Left) | (false, Char('c')) => Unfold(false),
@@ -79,7 +97,7 @@ pub fn action(key: KeyEvent) -> Option<Action> {
         (_, KeyCode::BackTab) => Pane(false),
         (false, Char('n')) => Flagged(true),
         (false, Char('N')) => Flagged(false),
-        (false, Char(':')) | (true, Char('g')) => Action::GoToPacket,
+        (false, Char(':')) | (true, Char('g')) => Action::Prompt(PromptKind::GoToPacket),
         (false, Char('/')) => Action::EditFilter,
         (false, Char('f')) => FilterOn(Join::Replace),
         (false, Char('F')) => FilterOn(Join::And),
@@ -90,8 +108,8 @@ pub fn action(key: KeyEvent) -> Option<Action> {
         (false, Char('t')) => Action::Clock,
         (false, Char(' ' | 'p')) => Action::Pause,
         (true, Char('e')) => Action::Stop,
-        (false, Char('r')) => Action::SaveReport,
-        (false, Char('w')) => Action::SavePackets,
+        (false, Char('r')) => Action::Prompt(PromptKind::SaveReport),
+        (false, Char('w')) => Action::Prompt(PromptKind::SavePackets),
         (false, Char('m')) => Action::Mouse,
         (false, Char('?')) | (_, KeyCode::F(1)) => Action::Help,
         (true, Char('l')) => Action::Redraw,
@@ -104,55 +122,51 @@ pub fn action(key: KeyEvent) -> Option<Action> {
 /// Keys, and what they do.
 pub type Hint = (&'static str, &'static str);
 
-pub const HELP: &[(&str, &[Hint])] = &[
-    (
-        "Move",
-        &[
-            ("1 to 5", "Choose a view"),
-            ("↑ ↓ k j", "One line"),
-            ("PgUp PgDn", "One page"),
-            ("Home End g G", "First, last"),
-            ("Tab Shift-Tab", "Next, previous pane"),
-            ("Enter", "Open the selection"),
-            ("Esc", "Back, or drop the filter"),
-            ("n N", "Next, previous flagged"),
-            (":", "Go to a packet number"),
-        ],
-    ),
-    (
-        "Show",
-        &[
-            ("← → h l", "Close, open a branch"),
-            ("e c", "Open, close all"),
-            ("s S", "Sort, reverse"),
-            ("z", "Enlarge the pane"),
-            ("t", "Seconds or UTC"),
-            ("m", "Mouse off, to copy text"),
-        ],
-    ),
-    (
-        "Filter",
-        &[
-            ("/", "Edit the display filter"),
-            ("f", "Filter on the selection"),
-            ("F x", "Add it with and, and not"),
-            ("Tab", "Complete a name"),
-            ("↑ ↓", "Earlier filters"),
-            ("Ctrl-U", "Clear the line"),
-        ],
-    ),
-    (
-        "Capture",
-        &[
-            ("Space p", "Pause, resume the view"),
-            ("End G", "Follow new bundles"),
-            ("Ctrl-E", "Stop reading"),
-            ("r", "Save the report"),
-            ("w", "Save the shown packets"),
-            ("?", "This help"),
-            ("q Ctrl-C", "Quit"),
-        ],
-    ),
+pub const FILTER: Hint = ("/", "filter");
+pub const FILTER_ON: Hint = ("f", "filter on this");
+pub const FLAGGED: Hint = ("n", "next flagged");
+pub const FOLD: Hint = ("←→", "fold");
+pub const PANE: Hint = ("Tab", "pane");
+pub const REPORT: Hint = ("r", "report");
+pub const SAVE: Hint = ("w", "save packets");
+
+pub const HELP: [(&str, &[Hint]); 4] =
+    [("Move", MOVE_KEYS), ("Show", SHOW_KEYS), ("Filter", FILTER_KEYS), ("Capture", CAPTURE_KEYS)];
+const MOVE_KEYS: &[Hint] = &[
+    ("1 to 5", "Choose a view"),
+    ("↑ ↓ k j", "One line"),
+    ("PgUp PgDn", "One page"),
+    ("Home End g G", "First, last"),
+    ("Tab Shift-Tab", "Next, previous pane"),
+    ("Enter", "Open the selection"),
+    ("Esc", "Back, or drop the filter"),
+    ("n N", "Next, previous flagged"),
+    (":", "Go to a packet number"),
+];
+const SHOW_KEYS: &[Hint] = &[
+    ("← → h l", "Close, open a branch"),
+    ("e c", "Open, close all"),
+    ("s S", "Sort, reverse"),
+    ("z", "Enlarge the pane"),
+    ("t", "Seconds or UTC"),
+    ("m", "Mouse off, to copy text"),
+];
+const FILTER_KEYS: &[Hint] = &[
+    ("/", "Edit the display filter"),
+    ("f", "Filter on the selection"),
+    ("F x", "Add it with and, and not"),
+    ("Tab", "Complete a name"),
+    ("↑ ↓", "Earlier filters"),
+    ("Ctrl-U", "Clear the line"),
+];
+const CAPTURE_KEYS: &[Hint] = &[
+    ("Space p", "Pause, resume the view"),
+    ("End G", "Follow new bundles"),
+    ("Ctrl-E", "Stop reading"),
+    ("r", "Save the report"),
+    ("w", "Save the shown packets"),
+    ("?", "This help"),
+    ("q Ctrl-C", "Quit"),
 ];
 
 #[cfg(test)]

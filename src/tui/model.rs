@@ -1,14 +1,13 @@
 //! The main thread's copy of what has been seen, and the part of it that the display filter matches.
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::event::{Batch, Status, Update};
-use super::index::row_spool::RowSnapshot;
-use super::index::stored::StoredSighting;
-use super::index::{Row, position};
+use super::event::{Batch, Status};
+use super::format::Clock;
+use super::rows::{Reader, Row, Snapshot, position, prune};
 use super::tables::Tables;
-use crate::analysis::{BlindSpot, Settings};
+use crate::analysis::{Analysis, BlindSpot};
+use crate::evidence::spool::SpoolReader;
 use crate::filter::Filter;
 use crate::policy::Policy;
 
@@ -17,30 +16,10 @@ const ROWS_PER_CLOCK_CHECK: usize = 16;
 /// The longest that filtering keeps a key waiting.
 const TIME_SLICE: Duration = Duration::from_millis(4);
 
-/// Turns a row into its sighting again. A copy may go to another thread.
-#[derive(Clone)]
-pub struct Reader {
-    pub policy: Arc<Policy>,
-    pub settings: Arc<Settings>,
-    snapshot: RowSnapshot,
-}
-
-impl Reader {
-    /// `None` if the spool could not be written.
-    pub fn read(&mut self, row: &Row) -> Option<StoredSighting> {
-        StoredSighting::read(self.snapshot.record(row)?, &self.settings.context()).ok()
-    }
-}
-
-struct RowSet {
-    rows: Vec<Row>,
-    tables: Tables,
-}
-
 struct ActiveFilter {
     text: String,
     filter: Filter,
-    matches: RowSet,
+    matches: Tables,
     /// The serial of the first row that the filter has not yet been run on.
     next: u64,
 }
@@ -53,13 +32,18 @@ struct FlowRows {
 }
 
 pub struct Model {
+    /// The input is a pipe or an interface.
+    pub is_live: bool,
     pub status: Status,
+    pub clock: Clock,
     pub reader: Reader,
     pub blind_spots: Vec<BlindSpot>,
     /// Changes whenever the tables that are shown do.
     pub version: u64,
-    all: RowSet,
-    sightings: u64,
+    /// The tables of the whole capture, whatever the filter.
+    pub all: Tables,
+    /// How many rows were dropped to stay within the limits.
+    pub dropped_rows: u64,
     active_filter: Option<ActiveFilter>,
     flow_rows: Option<FlowRows>,
     /// `Some` while paused. Up to two batches still come: one that was on its way, and the final one.
@@ -67,18 +51,17 @@ pub struct Model {
 }
 
 impl Model {
-    pub fn new(policy: Policy, settings: Settings) -> Self {
+    pub fn new(analysis: &Analysis, is_live: bool) -> Self {
+        let (policy, settings) = (analysis.policy().clone().into(), analysis.settings().clone().into());
         Self {
+            is_live,
             status: Status::default(),
+            clock: Clock::default(),
+            reader: Reader { policy, settings, snapshot: Snapshot::default() },
             blind_spots: Vec::new(),
             version: 1,
-            all: RowSet { rows: Vec::new(), tables: Tables::new(settings.limits.table_rows) },
-            reader: Reader {
-                policy: policy.into(),
-                settings: settings.into(),
-                snapshot: RowSnapshot::default(),
-            },
-            sightings: 0,
+            all: Tables::new(analysis.settings().limits.table_rows),
+            dropped_rows: 0,
             active_filter: None,
             flow_rows: None,
             paused_batches: None,
@@ -90,38 +73,34 @@ impl Model {
     }
 
     /// Returns whether anything is new.
-    pub fn update(&mut self, Update { status, batch }: Update) -> bool {
+    pub fn update(&mut self, status: Status, batch: Option<Batch>) -> bool {
         let version = self.version;
         let totals = [&self.status.totals, &status.totals];
         let counts = totals.map(|it| (it.packets, it.bundles, it.hits_by_severity, it.losses_by_kind));
         let changed = counts[0] != counts[1] || status.ended;
+        self.clock.origin = status.totals.span.map_or(0, |span| span.0);
         self.status = status;
-        match (batch, &mut self.paused_batches) {
-            (Some(batch), Some(batches)) => batches.push(batch),
-            (Some(batch), None) => {
-                self.version += u64::from(!batch.tables.flows.is_empty());
-                self.merge(batch);
-            }
-            (None, _) => {}
+        if let Some(batches) = &mut self.paused_batches {
+            batches.extend(batch);
+        } else if let Some(batch) = batch {
+            self.merge(batch);
         }
         changed || self.version != version
     }
 
-    fn merge(&mut self, mut batch: Batch) {
-        self.all.tables.merge(batch.tables);
-        self.sightings = batch.sightings;
+    fn merge(&mut self, batch: Batch) {
+        self.version += u64::from(!batch.tables.flows.is_empty() || batch.blind_spots.is_some());
         if let Some(blind_spots) = batch.blind_spots {
             self.blind_spots = blind_spots;
-            self.version += 1;
         }
-        if batch.snapshot.starts() != self.reader.snapshot.starts() {
-            let matches = self.active_filter.as_mut().map(|active| &mut active.matches.rows);
-            let of_flow = self.flow_rows.as_mut().map(|subset| &mut subset.rows);
-            for rows in [Some(&mut self.all.rows), matches, of_flow].into_iter().flatten() {
-                batch.snapshot.prune(rows);
-            }
+        let starts = batch.snapshot.each_ref().map(SpoolReader::start);
+        if starts != self.reader.snapshot.each_ref().map(SpoolReader::start) {
+            prune(&mut self.all.rows, starts);
+            self.active_filter.iter_mut().for_each(|active| prune(&mut active.matches.rows, starts));
+            self.flow_rows.iter_mut().for_each(|subset| prune(&mut subset.rows, starts));
         }
-        self.all.rows.append(&mut batch.rows);
+        self.all.merge(batch.tables);
+        self.dropped_rows = batch.sightings - self.all.rows.len() as u64;
         self.reader.snapshot = batch.snapshot;
         self.extend_flow_rows();
     }
@@ -138,37 +117,19 @@ impl Model {
         self.version += 1;
     }
 
-    /// The rows that the bundle list shows.
-    pub fn rows(&self) -> &[Row] {
-        self.flow_rows.as_ref().map_or(&self.shown().rows, |subset| &subset.rows)
-    }
-
-    /// The rows that the filter matches, if there is one.
-    pub fn matches(&self) -> Option<&[Row]> {
-        self.active_filter.as_ref().map(|active| &active.matches.rows[..])
-    }
-
-    /// How many rows are kept, shown or not.
-    pub fn row_count(&self) -> usize {
-        self.all.rows.len()
-    }
-
-    /// How many rows were dropped to stay within the limits.
-    pub fn dropped_rows(&self) -> u64 {
-        self.sightings - self.all.rows.len() as u64
-    }
-
-    fn shown(&self) -> &RowSet {
+    /// What the filter matches, or everything if there is none.
+    pub fn tables(&self) -> &Tables {
         self.active_filter.as_ref().map_or(&self.all, |active| &active.matches)
     }
 
-    pub fn tables(&self) -> &Tables {
-        &self.shown().tables
+    /// The rows that the bundle list shows.
+    pub fn rows(&self) -> &[Row] {
+        self.flow_rows.as_ref().map_or(&self.tables().rows, |subset| &subset.rows)
     }
 
-    /// The tables of the whole capture, whatever the filter.
-    pub fn unfiltered_tables(&self) -> &Tables {
-        &self.all.tables
+    /// `None` unless the bundle list shows it.
+    pub fn row(&self, serial: u64) -> Option<Row> {
+        self.rows().get(position(self.rows(), serial)).copied().filter(|row| row.serial == serial)
     }
 
     pub fn filter(&self) -> Option<&str> {
@@ -177,10 +138,9 @@ impl Model {
 
     /// Runs the filter for one time slice. [`Self::filter_more`] does the rest.
     pub fn set_filter(&mut self, text: &str, filter: Filter) {
-        let matches =
-            RowSet { rows: Vec::new(), tables: Tables::new(self.reader.settings.limits.table_rows) };
-        self.active_filter =
-            (!text.trim().is_empty()).then(|| ActiveFilter { text: text.into(), filter, matches, next: 0 });
+        let matches = Tables::new(self.reader.settings.limits.table_rows);
+        let active = ActiveFilter { text: text.into(), filter, matches, next: 0 };
+        self.active_filter = (!text.trim().is_empty()).then_some(active);
         self.version += 1;
         self.set_flow(self.flow());
         self.filter_more();
@@ -197,11 +157,9 @@ impl Model {
 
     fn extend_flow_rows(&mut self) {
         let shown = &self.active_filter.as_ref().map_or(&self.all, |active| &active.matches).rows;
-        if let (Some(subset), Some(last)) = (&mut self.flow_rows, shown.last()) {
-            subset
-                .rows
-                .extend(shown[position(shown, subset.next)..].iter().filter(|row| row.flow == subset.flow));
-            subset.next = subset.next.max(last.serial + 1);
+        if let (Some(FlowRows { flow, rows, next }), Some(last)) = (&mut self.flow_rows, shown.last()) {
+            rows.extend(shown[position(shown, *next)..].iter().filter(|row| row.flow == *flow));
+            *next = (last.serial + 1).max(*next);
         }
     }
 
@@ -215,23 +173,21 @@ impl Model {
     pub fn filter_more(&mut self) {
         let until = Instant::now() + TIME_SLICE;
         let Some(ActiveFilter { filter, matches, next, .. }) = &mut self.active_filter else { return };
-        let before = matches.rows.len();
         for rows in self.all.rows[position(&self.all.rows, *next)..].chunks(ROWS_PER_CLOCK_CHECK) {
             for row in rows {
                 *next = row.serial + 1;
                 let Some(stored) = self.reader.read(row) else { continue };
-                let sighting = stored.sighting(&self.reader.policy);
+                let sighting = stored.sighting();
                 if filter.matches(&sighting, &stored.hits) {
-                    matches.rows.push(*row);
-                    stored.hits.iter().for_each(|hit| matches.tables.add_hit(&sighting, *hit));
-                    matches.tables.add_sighting(&sighting, &stored.hits, row.serial);
+                    stored.hits.iter().for_each(|hit| matches.add_hit(&sighting, *hit));
+                    matches.add_row(*row, &sighting, &stored.hits);
+                    self.version += 1;
                 }
             }
             if Instant::now() >= until {
                 break;
             }
         }
-        self.version += u64::from(matches.rows.len() > before);
         self.extend_flow_rows();
     }
 }

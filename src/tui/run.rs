@@ -1,6 +1,7 @@
 //! Starts the threads, and runs the event loop.
 
 use std::io;
+use std::mem::take;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::sync::mpsc::{self, Receiver};
@@ -8,18 +9,15 @@ use std::time::{Duration, Instant};
 
 use super::app::App;
 use super::event::{Event, Requests};
+use super::header::{self, Header};
 use super::keys::Action;
 use super::model::Model;
 use super::save::{SaveOptions, Saver};
 use super::terminal::Terminal;
-use super::theme;
-use super::widgets::footer::Notice;
-use super::widgets::header::{self, Header};
 use super::worker::Worker;
 use crate::analysis::{Analysis, Source, Stop, Totals};
 use crate::base::error::{Error, Result};
 use crate::base::text::counted;
-use crate::capture::recorder::Recorder;
 
 /// The shortest time between two updates from the analysis.
 const TICK: Duration = Duration::from_millis(80);
@@ -34,45 +32,29 @@ pub struct RunSummary {
 }
 
 /// Runs until the user quits, or until [`Source::stop`] is set. `filter` is the first display filter.
-pub fn run(
-    mut source: Source,
-    mut analysis: Analysis,
-    filter: &str,
-    save_options: SaveOptions,
-) -> Result<RunSummary> {
+pub fn run(source: Source, analysis: Analysis, filter: &str, options: SaveOptions) -> Result<RunSummary> {
     let ((sender, events), (jobs, job_queue)) = (mpsc::channel(), mpsc::channel());
     let (requests, stop) = (Arc::new(Requests::default()), source.stop.clone());
-    let name = match &source.capture.taps()[..] {
-        [tap] => tap.name.rsplit('/').next().unwrap_or_default().into(),
-        taps => counted(taps.len() as u64, "input"),
-    };
-    let model = Model::new(analysis.policy().clone(), analysis.settings().clone());
-    let header = Header::new(name, source.capture.progress());
-    let mut app = App::new(model, header, Saver::new(save_options, jobs, sender.clone()));
+    let model = Model::new(&analysis, source.capture.progress().is_none());
+    let mut app = App::new(model, Header::new(&source.capture), Saver::new(options, jobs, sender.clone()));
     app.apply_filter(filter);
 
     let unusable = |error: io::Error| {
         Error::new(format!("cannot use the terminal: {error}"), "for a report instead, run bundlescope audit")
     };
     let mut terminal = Terminal::open(sender.clone()).map_err(unusable)?;
-    let worker = Worker::new(&source, analysis.settings(), sender, requests.clone(), job_queue);
-    let worker_thread = std::thread::spawn(move || {
-        let mut recorded = Ok(());
-        worker.run(&mut source, &mut analysis, |source| {
-            recorded = source.recorder.take().map_or(Ok(()), Recorder::finish);
-        });
-        recorded
-    });
+    let for_worker = requests.clone();
+    let worker = std::thread::spawn(move || Worker::run(source, analysis, sender, for_worker, job_queue));
     let outcome = event_loop(&mut app, &mut terminal, &events, &requests, &stop);
     drop(terminal);
 
     stop.store(true, Ordering::Relaxed);
     let mut status = app.model.status;
     app.saver.finish();
-    let mut saves: Vec<_> = worker_thread.join().ok().and_then(Result::err).map(Err).into_iter().collect();
+    let mut saves: Vec<_> = worker.join().ok().and_then(Result::err).map(Err).into_iter().collect();
     for event in events.try_iter() {
         match event {
-            Event::Update(update) => status = update.status,
+            Event::Update(update) => status = update.0,
             Event::Saved(saved) => saves.push(saved),
             Event::Terminal(_) | Event::Hangup => {}
         }
@@ -91,19 +73,19 @@ fn event_loop(
     requests: &Requests,
     stop: &Stop,
 ) -> io::Result<()> {
-    let colour = theme::wants_colour();
+    // This is the convention of no-color.org.
+    let colour = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
     // A key is drawn at once. Any other change waits for the next tick.
     let (mut must_draw, mut changed, mut next_tick) = (true, false, Instant::now() + TICK / 4);
     let mut draw_time = Duration::ZERO;
     while !stop.load(Ordering::Relaxed) {
         if Instant::now() >= next_tick {
             requests.update.store(true, Ordering::Relaxed);
-            must_draw |=
-                std::mem::take(&mut changed) | app.header.update_rate(app.model.status.totals.packets);
+            must_draw |= take(&mut changed) | app.header.update_rate(app.model.status.totals.packets);
             // Slow frames, as when a huge table is sorted, are drawn less often to leave time for keys.
-            next_tick = Instant::now() + TICK.max(4 * std::mem::take(&mut draw_time));
+            next_tick = Instant::now() + TICK.max(4 * take(&mut draw_time));
         }
-        if std::mem::take(&mut must_draw) {
+        if take(&mut must_draw) {
             let start = Instant::now();
             terminal.draw(|frame| app.draw(frame, colour))?;
             draw_time = draw_time.max(start.elapsed()).min(TICK * 2);
@@ -130,7 +112,7 @@ fn event_loop(
                     continue;
                 }
                 Event::Saved(Ok(message)) => app.notify(message),
-                Event::Saved(Err(error)) => app.notice = Some(Notice::error(&error)),
+                Event::Saved(Err(error)) => app.notify_error(&error),
                 Event::Hangup => return Ok(()),
             }
             must_draw = true;

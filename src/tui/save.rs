@@ -1,19 +1,22 @@
 //! Saves the report, or the packets of the shown bundles, on a thread of its own.
 
+use std::collections::BTreeMap;
 use std::io::{self, BufWriter, Seek, Write};
 use std::path::Path;
 use std::sync::mpsc::{self, Sender};
-use std::thread::JoinHandle;
+use std::thread::{JoinHandle, spawn};
 
-use super::archive::SaveRequest;
 use super::event::Event;
-use super::index::Row;
-use super::model::{Model, Reader};
-use super::worker::{Job, JobContext};
-use crate::analysis::Findings;
+use super::model::Model;
+use super::rows::{Reader, Row};
+use super::worker::{Job, Worker};
 use crate::analysis::statistics::Level;
+use crate::analysis::{Analysis, Findings};
 use crate::base::error::{Error, Result, shown};
 use crate::base::text::{counted, printable};
+use crate::capture::Capture;
+use crate::capture::writer::Writer;
+use crate::evidence::{Selector, finding_comment};
 use crate::platform::files::temporary_file;
 use crate::report::{Format, Report, Scope};
 
@@ -47,95 +50,108 @@ impl Saver {
         self.threads.into_iter().for_each(|thread| drop(thread.join()));
     }
 
-    fn create(&self, path: &Path, mode: u32) -> Result<WriteFile> {
+    /// Creates the file, and does `work` with it and its name. Returns the notice to show meanwhile.
+    fn start(
+        &mut self,
+        path: &Path,
+        mode: u32,
+        work: impl FnOnce(&Sender<Job>, WriteFile, String) -> Result<String> + Send + 'static,
+    ) -> Result<String> {
         // A pipe could block for ever, and a terminal may be the one that is being drawn on.
         if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
             return Err(Error::new(format!("{} is not a regular file", shown(path)), "give a file's name"));
         }
-        (self.options.create)(path, mode)
-    }
-
-    fn spawn(&mut self, work: impl FnOnce() -> Result<String> + Send + 'static) {
-        let events = self.events.clone();
+        let (output, name) = ((self.options.create)(path, mode)?, shown(path));
+        let (jobs, events) = (self.jobs.clone(), self.events.clone());
         self.threads.retain(|thread| !thread.is_finished());
-        self.threads.push(std::thread::spawn(move || drop(events.send(Event::Saved(work())))));
+        self.threads.push(spawn(move || drop(events.send(Event::Saved(work(&jobs, output, name))))));
+        Ok(format!("Saving {}…", shown(path)))
     }
 
-    /// Returns the notice to show meanwhile. A file's report waits for its end; an interface's covers the time so far.
+    /// A file's report waits for its end. An interface's covers the time so far.
     pub fn report(&mut self, path: &Path, model: &Model) -> Result<String> {
         let format = Format::of_path(path).ok_or_else(|| {
             Error::new("the name does not tell the format", "end it in .html, .md, .json, .csv or .txt")
         })?;
-        let (output, name, jobs) = (self.create(path, 0o666)?, shown(path), self.jobs.clone());
         let scope = Scope { display_filter: model.filter().map(Into::into), ..self.options.scope.clone() };
-        let rows_with_hits =
-            model.matches().map(|rows| rows.iter().filter(|row| row.level != Level::None).copied().collect());
-        let reader = model.reader.clone();
-        let waiting = format!("Saving {name}…");
-        self.spawn(move || {
-            let findings = rows_with_hits.map(|rows: Vec<Row>| findings_of(&rows, reader));
-            let written = run_job(&jobs, move |JobContext { analysis, statistics, taps, .. }| {
-                let (results, policy, scope) =
-                    (analysis.results(), analysis.policy(), &Scope { taps, ..scope });
+        let with_hits = model.tables().rows.iter().filter(|row| row.level != Level::None);
+        let (rows, reader) = (model.filter().map(|_| with_hits.copied().collect()), model.reader.clone());
+        self.start(path, 0o666, move |jobs, output, name| {
+            let findings = rows.map(|rows: Vec<Row>| findings_of(&rows, reader));
+            let written = run_job(jobs, move |Worker { statistics, taps, .. }, analysis, _| {
+                let (results, scope) = (analysis.results(), &Scope { taps: taps.clone(), ..scope });
                 let (findings, mut text) = (findings.as_ref().unwrap_or(&results.findings), Vec::new());
-                Report { results, policy, scope, findings, statistics }
-                    .write(format, &mut text)
-                    .map(|()| text)
+                let report = Report { results, policy: analysis.policy(), scope, findings, statistics };
+                report.write(format, &mut text).map(|()| text)
             })??;
             output(format == Format::Text, &mut |out| out.write_all(&written))?;
             Ok(format!("Saved the report as {name}."))
-        });
-        Ok(waiting)
+        })
     }
 
     /// Packets hold payloads, so only their owner may read the file.
     pub fn packets(&mut self, path: &Path, model: &Model) -> Result<String> {
-        let (output, name, jobs) = (self.create(path, 0o600)?, shown(path), self.jobs.clone());
-        let (rows, reader, waiting) =
-            (model.rows().to_vec(), model.reader.clone(), format!("Saving {name}…"));
-        self.spawn(move || {
-            let (request, mut temporary) =
-                (SaveRequest::new(&rows, reader), temporary_file().map_err(gather_error)?);
-            // Going through a temporary file keeps a slow destination from holding up the analysis.
-            let fetched = run_job(&jobs, move |JobContext { archive, capture, taps, .. }| {
-                let mut out = BufWriter::new(&mut temporary);
-                let written = archive.write(request, capture, taps, &mut out)?;
-                out.into_inner().map_err(io::IntoInnerError::into_error)?.rewind()?;
-                Ok((temporary, written))
+        let (rows, reader) = (model.rows().to_vec(), model.reader.clone());
+        self.start(path, 0o600, move |jobs, output, name| {
+            let (selectors, comments) = packets_of(&rows, reader);
+            let gathered = run_job(jobs, move |Worker { archive, taps, .. }, _, capture| {
+                // Going through a temporary file keeps a slow destination from holding up the analysis.
+                let mut out = BufWriter::new(temporary_file()?);
+                let no_store = |kind: &mut _| io::Error::other(format!("no temporary file: {kind}"));
+                let (store, mut count) = (archive.store.as_mut().map_err(no_store)?, 0);
+                let has_gaps = selectors.iter().any(|selector| selector.until < store.complete_from());
+                let mut writer = Writer::new(&mut out, taps.iter().map(|it| it.name.clone()).collect(), &[])?;
+                store.fetch(capture, selectors.into_iter(), |packet| {
+                    count += 1;
+                    writer.packet(packet, comments.get(&packet.number).map_or(&[], Vec::as_slice))
+                })?;
+                out.rewind()?;
+                Ok((out.into_inner()?, count, has_gaps))
             })?;
-            let (mut temporary, (count, is_incomplete)) = fetched.map_err(gather_error)?;
+            let (mut temporary, count, has_gaps) = gathered.map_err(|error| gather_error(&error))?;
             output(false, &mut |out| io::copy(&mut temporary, out).map(drop))?;
-            let caution =
-                if is_incomplete { " Older packets had given way, so some may be missing." } else { "" };
+            let caution = if has_gaps { " Older packets had given way, so some may be missing." } else { "" };
             Ok(format!("Saved {} as {name}.{caution}", counted(count, "packet")))
-        });
-        Ok(waiting)
+        })
     }
 }
 
-#[expect(clippy::needless_pass_by_value, reason = "it is for map_err")]
-fn gather_error(error: io::Error) -> Error {
+fn gather_error(error: &io::Error) -> Error {
     let cause = printable(&error.to_string().replace("\n  ", "; "));
-    Error::new(
-        format!("cannot gather the packets: {cause}"),
-        "check that the input is still there, and that TMPDIR has room",
-    )
+    let remedy = "check that the input is still there, and that TMPDIR has room";
+    Error::new(format!("cannot gather the packets: {cause}"), remedy)
 }
 
 fn findings_of(rows: &[Row], mut reader: Reader) -> Findings {
-    let (mut findings, policy) = (Findings::new(reader.settings.limits.findings), reader.policy.clone());
+    let mut findings = Findings::new(reader.settings.limits.findings);
     for stored in rows.iter().filter_map(|row| reader.read(row)) {
-        stored.hits.iter().for_each(|hit| _ = findings.add(&stored.sighting(&policy), *hit));
+        stored.hits.iter().for_each(|hit| _ = findings.add(&stored.sighting(), *hit));
     }
     findings
+}
+
+/// The packets to save, and comments for them by packet number.
+fn packets_of(rows: &[Row], mut reader: Reader) -> (Vec<Selector>, BTreeMap<u64, Vec<String>>) {
+    let (mut selectors, mut comments) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
+    for stored in rows.iter().filter_map(|row| reader.read(row)) {
+        let sighting = stored.sighting();
+        selectors.push(Selector::new(&sighting, stored.header.until));
+        for hit in stored.hits.iter().filter(|hit| Level::of(**hit).is_flagged()) {
+            let subject = sighting.subject(*hit).map(|found| (found.field, &found.decoded.eid));
+            let comment = finding_comment(hit.severity, hit.rule, subject);
+            comments.entry(sighting.packet.number).or_default().push(comment);
+        }
+    }
+    (selectors, comments)
 }
 
 /// Runs a job on the worker's thread, and waits for its result.
 fn run_job<T: Send + 'static>(
     jobs: &Sender<Job>,
-    job: impl FnOnce(JobContext<'_>) -> T + Send + 'static,
+    job: impl FnOnce(&mut Worker, &Analysis, Option<&Capture>) -> T + Send + 'static,
 ) -> Result<T> {
     let (sender, result) = mpsc::channel();
-    let _ = jobs.send(Box::new(move |context| drop(sender.send(job(context)))));
+    let job: Job = Box::new(move |worker, analysis, capture| _ = sender.send(job(worker, analysis, capture)));
+    let _ = jobs.send(job);
     result.recv().map_err(|_| Error::new("the analysis has gone", "run bundlescope audit for the report"))
 }

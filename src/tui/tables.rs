@@ -1,10 +1,12 @@
-//! The statistics behind four of the views: of the whole capture, or of what a filter matches.
+//! The rows and the statistics behind the views: of the whole capture, or of what a filter matches.
 
-use crate::analysis::statistics::{Endpoints, Flows, Level, Timeline};
-use crate::analysis::{Findings, LossEvent, Sighting};
+use super::rows::Row;
+use crate::analysis::statistics::{Endpoints, Flows, Timeline};
+use crate::analysis::{Findings, Sighting};
 use crate::rules::Hit;
 
 pub struct Tables {
+    pub rows: Vec<Row>,
     pub flows: Flows,
     pub findings: Findings,
     pub endpoints: Endpoints,
@@ -14,6 +16,7 @@ pub struct Tables {
 impl Tables {
     pub fn new(limit: usize) -> Self {
         Self {
+            rows: Vec::new(),
             flows: Flows::keep_recent(limit),
             findings: Findings::recent(limit),
             endpoints: Endpoints::keep_recent(limit),
@@ -23,15 +26,13 @@ impl Tables {
 
     /// Returns their contents, and starts afresh.
     pub fn take(&mut self) -> Self {
-        Self {
-            flows: self.flows.take(),
-            findings: self.findings.take(),
-            endpoints: self.endpoints.take(),
-            timeline: self.timeline.take(),
-        }
+        let Self { rows, flows, findings, endpoints, timeline } = self;
+        let (rows, flows, findings) = (std::mem::take(rows), flows.take(), findings.take());
+        Self { rows, flows, findings, endpoints: endpoints.take(), timeline: timeline.take() }
     }
 
     pub fn merge(&mut self, later: Self) {
+        self.rows.extend(later.rows);
         self.flows.merge(later.flows);
         self.findings.merge(later.findings);
         self.endpoints.merge(later.endpoints);
@@ -44,16 +45,11 @@ impl Tables {
         self.findings.add(sighting, hit);
     }
 
-    /// `serial` is that of the sighting's row.
-    pub fn add_sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit], serial: u64) {
+    pub fn add_row(&mut self, row: Row, sighting: &Sighting<'_>, hits: &[Hit]) {
+        self.rows.push(row);
         self.flows.add_sighting(sighting);
-        hits.iter().for_each(|hit| self.findings.add_serial(sighting, *hit, serial));
-        self.endpoints.add_with_links(sighting, hits, serial);
-        self.timeline.add_sighting(sighting, Level::worst(hits), serial);
-    }
-
-    pub fn add_loss(&mut self, loss: &LossEvent<'_>) {
-        self.flows.add_loss(loss);
-        self.timeline.add_loss(loss);
+        hits.iter().for_each(|hit| self.findings.add_serial(sighting, *hit, row.serial));
+        self.endpoints.add_with_links(sighting, hits, row.serial);
+        self.timeline.add_sighting(sighting, row.level, row.serial);
     }
 }

@@ -1,6 +1,7 @@
 //! Takes over the terminal, and gives it back however the program ends.
 
 use std::io::{self, BufWriter, Stdout, Write};
+use std::mem::ManuallyDrop;
 use std::sync::mpsc::Sender;
 
 use crossterm::event::{self, DisableBracketedPaste, DisableMouseCapture, EnableBracketedPaste};
@@ -10,8 +11,7 @@ use crossterm::terminal::{
     LeaveAlternateScreen, disable_raw_mode, enable_raw_mode,
 };
 use crossterm::{cursor, execute, queue};
-use ratatui::Frame;
-use ratatui::backend::CrosstermBackend;
+use ratatui::prelude::{CrosstermBackend, Frame};
 
 use super::event::Event;
 use crate::platform::terminal::suspend_job;
@@ -21,18 +21,17 @@ const ENABLE_CLICKS: &str = "\x1b[?1000h\x1b[?1006h";
 /// The exit status that Rust's runtime gives after a panic.
 const PANIC_STATUS: i32 = 101;
 
-type Screen = ratatui::Terminal<CrosstermBackend<BufWriter<Stdout>>>;
-
 pub struct Terminal {
     /// Never dropped: it would complain on standard error, and so panic, if the terminal has gone.
-    screen: std::mem::ManuallyDrop<Screen>,
+    screen: ManuallyDrop<ratatui::Terminal<CrosstermBackend<BufWriter<Stdout>>>>,
     mouse: bool,
 }
 
 impl Terminal {
     /// Keys come from the controlling terminal, so standard input is free to carry a capture.
     pub fn open(events: Sender<Event>) -> io::Result<Self> {
-        let mut terminal = Self { screen: std::mem::ManuallyDrop::new(blank_screen()?), mouse: true };
+        let out = CrosstermBackend::new(BufWriter::with_capacity(64 << 10, io::stdout()));
+        let mut terminal = Self { screen: ManuallyDrop::new(ratatui::Terminal::new(out)?), mouse: true };
         terminal.enter()?;
         let report = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |panic| {
@@ -59,11 +58,8 @@ impl Terminal {
     pub fn toggle_mouse(&mut self) -> io::Result<&'static str> {
         self.mouse = !self.mouse;
         self.set_mouse()?;
-        Ok(if self.mouse {
-            "The mouse selects lines again."
-        } else {
-            "The mouse now selects text to copy. Press m to undo."
-        })
+        let released = "The mouse now selects text to copy. Press m to undo.";
+        Ok(if self.mouse { "The mouse selects lines again." } else { released })
     }
 
     fn set_mouse(&mut self) -> io::Result<()> {
@@ -100,18 +96,9 @@ impl Drop for Terminal {
     }
 }
 
-fn blank_screen() -> io::Result<Screen> {
-    ratatui::Terminal::new(CrosstermBackend::new(BufWriter::with_capacity(64 << 10, io::stdout())))
-}
-
 /// Errors are ignored, since a terminal that has gone needs no restoring.
 fn leave() {
-    let _ = execute!(
-        io::stdout(),
-        DisableMouseCapture,
-        DisableBracketedPaste,
-        LeaveAlternateScreen,
-        cursor::Show
-    );
+    let mut out = io::stdout();
+    let _ = execute!(out, DisableMouseCapture, DisableBracketedPaste, LeaveAlternateScreen, cursor::Show);
     let _ = disable_raw_mode();
 }

@@ -1,6 +1,5 @@
 //! Colours that show on light and dark terminals alike. None of them is the only sign of anything.
 
-use ratatui::buffer::Buffer;
 use ratatui::style::{Color, Modifier, Style};
 
 use crate::analysis::statistics::Level;
@@ -15,6 +14,7 @@ pub const GOOD: Style = PLAIN.fg(Color::Indexed(28));
 pub const BAD: Style = PLAIN.fg(Color::Red);
 const WARNING: Style = PLAIN.fg(Color::Indexed(136));
 const BLIND: Style = PLAIN.fg(Color::Magenta);
+pub const NO_COLOUR: Style = PLAIN.fg(Color::Reset).bg(Color::Reset);
 /// For a field with a warning or a violation.
 pub const FLAGGED: Modifier = Modifier::BOLD.union(Modifier::UNDERLINED);
 
@@ -24,47 +24,30 @@ pub const fn badge(style: Style) -> Style {
 }
 
 impl Level {
-    pub fn style(self) -> Style {
+    fn appearance(self) -> (&'static str, &'static str, Style) {
         match self {
-            Self::Violation => BAD,
-            Self::Warning => WARNING,
-            Self::BlindSpot => BLIND,
-            Self::Note | Self::Waived | Self::None => PLAIN,
+            Self::Violation => ("!!", "Violation", BAD),
+            Self::Warning => ("!", "Warning", WARNING),
+            Self::BlindSpot => ("?", "Blind spot", BLIND),
+            Self::Note => ("i", "Note", PLAIN),
+            Self::Waived => ("w", "Waived", PLAIN),
+            Self::None => ("", "", PLAIN),
         }
     }
 
     pub fn symbol(self) -> &'static str {
-        match self {
-            Self::Violation => "!!",
-            Self::Warning => "!",
-            Self::BlindSpot => "?",
-            Self::Note => "i",
-            Self::Waived => "w",
-            Self::None => "",
-        }
+        self.appearance().0
     }
 
     pub fn label(self) -> &'static str {
-        match self {
-            Self::Violation => "Violation",
-            Self::Warning => "Warning",
-            Self::BlindSpot => "Blind spot",
-            Self::Note => "Note",
-            Self::Waived => "Waived",
-            Self::None => "",
-        }
+        self.appearance().1
+    }
+
+    pub fn style(self) -> Style {
+        self.appearance().2
     }
 
     pub fn word(self) -> String {
         self.label().to_ascii_lowercase()
     }
-}
-
-/// Follows the convention of no-color.org.
-pub fn wants_colour() -> bool {
-    std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
-}
-
-pub fn remove_colour(buffer: &mut Buffer) {
-    buffer.set_style(buffer.area, PLAIN.fg(Color::Reset).bg(Color::Reset));
 }

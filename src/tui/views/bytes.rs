@@ -2,36 +2,23 @@
 
 use std::ops::Range;
 
-use ratatui::buffer::Buffer;
-use ratatui::layout::{Position, Rect};
-use ratatui::style::Style;
-use ratatui::text::{Line, Span};
-use ratatui::widgets::Widget;
+use ratatui::prelude::{Buffer, Line, Position, Span};
 
 use crate::analysis::statistics::Level;
 use crate::base::text::counted;
 use crate::bundle::RawBytes;
 use crate::tui::keys::Action;
 use crate::tui::theme::{ACCENT, BOLD, DIM, FLAGGED, PLAIN};
-use crate::tui::widgets::cursor::Cursor;
-use crate::tui::widgets::pane::line_of;
+use crate::tui::widgets::{Cursor, Pane, draw_lines};
 
 /// Bytes between wider spaces.
 const GROUP: u64 = 8;
 
 #[derive(Clone, Copy)]
-enum HexLine {
-    /// A line of bytes, from this offset.
-    Bytes(u64),
-    /// The offset and the count of bytes that were not kept or not captured.
-    Missing(u64, u64),
-}
-
-impl HexLine {
-    fn offset(self) -> u64 {
-        let (Self::Bytes(offset) | Self::Missing(offset, _)) = self;
-        offset
-    }
+struct HexLine {
+    offset: u64,
+    /// The line stands for this many bytes that were not kept or not captured.
+    missing: Option<u64>,
 }
 
 #[derive(Default)]
@@ -46,7 +33,6 @@ pub struct BytesPane {
     /// The selected field's bytes. `byte` is the one under the cursor.
     field: Range<u64>,
     pub byte: u64,
-    area: Rect,
 }
 
 impl BytesPane {
@@ -82,87 +68,76 @@ impl BytesPane {
     }
 
     fn line_of_byte(&self, offset: u64) -> usize {
-        self.lines.partition_point(|line| line.offset() <= offset).saturating_sub(1)
+        self.lines.partition_point(|line| line.offset <= offset).saturating_sub(1)
     }
 
     fn lay_out(&mut self, width: u64) {
-        (self.width, self.lines) = (width, Vec::new());
-        let (mut next, mut kept_to) = (0, 0);
+        let gap = |offset, length| HexLine { offset, missing: Some(length) };
+        let (mut lines, mut next, mut kept_to) = (Vec::new(), 0, 0);
         for (offset, bytes) in self.raw.runs() {
             let first = (offset - offset % width).max(next);
-            self.lines.extend((first > next).then(|| HexLine::Missing(next, offset - kept_to)));
+            lines.extend((first > next).then(|| gap(next, offset - kept_to)));
             kept_to = offset + bytes.len() as u64;
-            self.lines.extend((first..kept_to).step_by(width as usize).map(HexLine::Bytes));
+            let starts = (first..kept_to).step_by(width as usize);
+            lines.extend(starts.map(|offset| HexLine { offset, missing: None }));
             next = kept_to.checked_next_multiple_of(width).unwrap_or(u64::MAX);
         }
-        self.lines.extend((self.size > kept_to).then(|| HexLine::Missing(next, self.size - kept_to)));
+        lines.extend((self.size > kept_to).then(|| gap(next, self.size - kept_to)));
+        (self.width, self.lines) = (width, lines);
     }
 
-    /// Returns whether the selected byte moved.
+    /// Returns whether it selected a byte.
     pub fn act(&mut self, action: Action) -> bool {
-        let (before, width) = (self.byte, self.width.max(1));
+        let before = self.byte;
         let wanted = match action {
             Action::Left => before.saturating_sub(1),
             Action::Right => before.saturating_add(1),
             Action::Move(motion) => {
                 self.cursor.go(motion, self.lines.len());
                 let Some(line) = self.lines.get(self.cursor.index) else { return false };
-                line.offset().saturating_add(before % width)
+                line.offset.saturating_add(before % self.width.max(1))
             }
+            Action::Click(position) => return self.byte_at(position).map(|byte| self.byte = byte).is_some(),
             _ => return false,
         };
         self.byte = wanted.min(self.size.saturating_sub(1));
         self.byte != before
     }
 
-    /// Returns whether the click was on a byte.
-    pub fn click(&mut self, position: Position) -> bool {
-        let line = self.cursor.line_at(position, self.lines.len()).map(|line| self.lines[line]);
-        let Some(HexLine::Bytes(offset)) = line else { return false };
-        let (x, text) = (usize::from(position.x - self.area.x), self.hex_column(self.width));
-        let in_hex = (0..self.width).rfind(|index| self.hex_column(*index) <= x);
-        let index =
-            x.checked_sub(text).map(|index| index as u64).or(in_hex).filter(|index| *index < self.width);
-        let byte = index.map(|index| offset.saturating_add(index)).filter(|byte| self.get(*byte).is_some());
-        self.byte = byte.unwrap_or(self.byte);
-        byte.is_some()
+    fn byte_at(&self, position: Position) -> Option<u64> {
+        let line = self.lines[self.cursor.line_at(position, self.lines.len())?];
+        let x = usize::from(position.x - self.cursor.area.x);
+        let in_text = x.checked_sub(self.hex_column(self.width)).map(|index| index as u64);
+        let index = in_text.or((0..self.width).rfind(|index| self.hex_column(*index) <= x))?;
+        let byte = line.offset.saturating_add(index);
+        (line.missing.is_none() && index < self.width && self.get(byte).is_some()).then_some(byte)
     }
 
-    pub fn draw(&mut self, area: Rect, focused: bool, buffer: &mut Buffer) {
+    pub fn draw(&mut self, Pane { area, focused }: Pane, buffer: &mut Buffer) {
         let width = [32, 16, 8].into_iter().find(|width| self.columns(*width) <= area.width).unwrap_or(4);
         if self.width != width {
             self.lay_out(width);
         }
-        self.area = area;
         // Scrolling to the field's end and then to its start shows as much of it as fits.
         if !focused && self.field.contains(&self.byte) {
             self.cursor.index = self.line_of_byte(self.field.end - 1);
             self.cursor.window(area, self.lines.len());
         }
         self.cursor.index = self.line_of_byte(self.byte);
-        for (at, line) in self.cursor.window(area, self.lines.len()).enumerate() {
-            let line = match self.lines[line] {
-                HexLine::Bytes(offset) => self.line(offset, focused),
-                HexLine::Missing(_, count) => {
-                    Line::styled(format!("   … {} not kept", counted(count, "byte")), DIM)
-                }
-            };
-            line.render(line_of(area, at), buffer);
-        }
+        let window = self.cursor.window(area, self.lines.len());
+        draw_lines(area, self.lines[window].iter().map(|line| self.line(*line, focused)), buffer);
     }
 
-    fn line(&self, start: u64, focused: bool) -> Line<'static> {
+    fn line(&self, HexLine { offset: start, missing }: HexLine, focused: bool) -> Line<'static> {
+        if let Some(count) = missing {
+            return Line::styled(format!("   … {} not kept", counted(count, "byte")), DIM);
+        }
         let end = start.saturating_add(self.width);
-        let near: Vec<_> =
-            self.flagged.iter().filter(|(range, _)| range.start < end && start < range.end).collect();
-        let level_of = |offset| near.iter().filter(|it| it.0.contains(&offset)).map(|it| it.1).max();
-        let style_of = |offset: u64| -> Style {
-            let style = level_of(offset).map(|level| level.style().add_modifier(FLAGGED));
-            if self.field.contains(&offset) {
-                style.unwrap_or(ACCENT).reversed()
-            } else {
-                style.unwrap_or(PLAIN)
-            }
+        let near: Vec<_> = self.flagged.iter().filter(|it| it.0.start < end && start < it.0.end).collect();
+        let style_of = |offset: u64| {
+            let level = near.iter().filter(|it| it.0.contains(&offset)).map(|it| it.1).max();
+            let own = level.map(|level| level.style().add_modifier(FLAGGED));
+            if self.field.contains(&offset) { own.unwrap_or(ACCENT).reversed() } else { own.unwrap_or(PLAIN) }
         };
         let level = near.iter().map(|it| it.1).max().unwrap_or_default();
         let mut hex = vec![
@@ -181,12 +156,11 @@ impl BytesPane {
             let joined = offset + 1 < end && self.get(offset + 1).is_some() && style_of(offset + 1) == style;
             let space = if (offset + 1) % GROUP == 0 { "  " } else { " " };
             hex.push(Span::styled(space, if joined && byte.is_some() { style } else { PLAIN }));
-            let letter =
-                byte.map_or(' ', |byte| if (b' '..=b'~').contains(&byte) { byte.into() } else { '·' });
-            text.push(Span::styled(
-                letter.to_string(),
-                if letter == '·' && own == PLAIN { DIM } else { own },
-            ));
+            text.push(match byte {
+                None => Span::styled(" ", own),
+                Some(letter @ b' '..=b'~') => Span::styled(char::from(letter).to_string(), own),
+                Some(_) => Span::styled("·", if own == PLAIN { DIM } else { own }),
+            });
         }
         hex.into_iter().chain(text).collect()
     }

@@ -2,8 +2,8 @@
 
 use std::cmp::Ordering;
 
+use super::Jump;
 use super::table::TableRow;
-use super::view::Jump;
 use crate::analysis::statistics::{EndpointStats, Table};
 use crate::base::text::{counted, grouped};
 use crate::bundle::Field;
@@ -12,8 +12,7 @@ use crate::eid::{Eid, Scope};
 use crate::tui::format;
 use crate::tui::model::Model;
 use crate::tui::tables::Tables;
-use crate::tui::widgets::details::DetailLine;
-use crate::tui::widgets::grid::{Cells, Column};
+use crate::tui::widgets::{Cells, Column, Detail};
 
 impl EndpointStats {
     fn borders(&self) -> usize {
@@ -34,7 +33,7 @@ impl TableRow for EndpointStats {
         Column::text("Worst", 3, 9),
         Column::text("As", 5, 11),
     ];
-    const DESCENDING: &[usize] = &[5, 2, 3, 4];
+    const WORST: usize = 5;
 
     fn table(tables: &Tables) -> &Table<Eid, Self> {
         &tables.endpoints
@@ -56,37 +55,27 @@ impl TableRow for EndpointStats {
         let [links, borders] = [self.links.len(), self.borders()]
             .map(|count| format!("{count}{}", if self.has_more_links { "+" } else { "" }));
         let worst = Some(self.level.word()).filter(|word| !word.is_empty()).unwrap_or("-".into());
-        let fields = format::list(self.fields().map(Field::name));
-        Cells::plain(
-            self.level,
-            [eid.to_string(), eid.class().into(), grouped(self.sightings), links, borders, worst, fields],
-        )
+        let (seen, fields) = (grouped(self.sightings), format::list(self.fields().map(Field::name)));
+        Cells::plain(self.level, [eid.to_string(), eid.class().into(), seen, links, borders, worst, fields])
     }
 
-    fn details(&self, eid: &Eid, model: &Model) -> (String, Vec<DetailLine>) {
+    fn details(&self, eid: &Eid, model: &Model) -> (String, Vec<Detail>) {
         let reach = match eid.scope() {
             Scope::Node => ": it must never leave its node",
             Scope::Domain => ": it must stay within its domain",
             Scope::Global => "",
         };
         let packets = format::packet_range(self.first_packet, self.last_packet);
-        let mut details = vec![
-            DetailLine::new("Class", format!("{}{reach}", eid.class())),
-            DetailLine::new(
-                "Seen as",
-                format!("{}, in {packets}", format::list(self.fields().map(Field::name))),
-            ),
-        ];
+        let seen = format!("{}, in {packets}", format::list(self.fields().map(Field::name)));
+        let mut details = vec![("Class", format!("{}{reach}", eid.class()).into()), ("Seen as", seen.into())];
         let mut links: Vec<_> = self.links.iter().collect();
         links.sort_by_key(|count| !count.link.border);
         details.extend(links.into_iter().map(|count| {
             let (ends, link) = (format::link_ends(count.ends), format::link(model.policy(), count.link));
-            DetailLine::new("Links", format!("{ends} ({link}), {}", counted(count.sightings, "time")))
+            ("Links", format!("{ends} ({link}), {}", counted(count.sightings, "time")).into())
         }));
-        details.extend(
-            self.has_more_links.then(|| DetailLine::new("Links", "and more: Enter lists every bundle")),
-        );
-        details.extend(eid.parts().into_iter().map(|(label, value)| DetailLine::new(label, value)));
+        details.extend(self.has_more_links.then(|| ("Links", "and more: Enter lists every bundle".into())));
+        details.extend(eid.parts().into_iter().map(|(label, value)| (label, value.into())));
         (eid.to_string(), details)
     }
 

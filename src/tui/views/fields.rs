@@ -3,10 +3,7 @@
 use std::hash::BuildHasher;
 use std::ops::Range;
 
-use ratatui::buffer::Buffer;
-use ratatui::layout::{Position, Rect};
-use ratatui::text::{Line, Span};
-use ratatui::widgets::Widget;
+use ratatui::prelude::{Buffer, Span};
 
 use crate::analysis::statistics::Level;
 use crate::analysis::{FindingKey, Sighting};
@@ -15,16 +12,13 @@ use crate::bundle::tree::Node;
 use crate::rules::{Hit, Rule};
 use crate::tui::keys::{Action, Motion};
 use crate::tui::theme::{BOLD, DIM, FLAGGED, PLAIN};
-use crate::tui::widgets::cursor::Cursor;
-use crate::tui::widgets::pane::{GUTTER, clipped, gutter, highlight, line_of};
+use crate::tui::widgets::{Cursor, GUTTER, Pane, clipped, draw_lines, gutter};
 
 /// A node, in a list where its descendants follow it.
-pub struct Item {
-    pub label: String,
-    value: String,
-    pub range: Range<u64>,
-    /// A display filter field, and its value here.
-    pub filter: Option<(&'static str, String)>,
+struct Item {
+    node: Node,
+    /// The hit that it describes, if it is no field.
+    hit: Option<Hit>,
     /// The level of the hits on this field itself.
     own: Level,
     /// The level of the hits on it and its descendants.
@@ -48,42 +42,20 @@ pub struct FieldTree {
     opened: HashMap<u64, bool>,
     all_open: Option<bool>,
     wanted: Option<u64>,
-    left: u16,
 }
 
-/// A sighting's hits, by the EID that they are about.
-struct HitIndex<'a> {
-    sighting: &'a Sighting<'a>,
-    by_eid: HashMap<Option<usize>, Vec<Hit>>,
-    /// The finding to select, and the index of its field once that is found.
-    wanted_finding: Option<&'a FindingKey>,
-    found: Option<usize>,
-}
+/// The hits on fields, by the index of the EID that they are about. Those under `None` are about a bad CRC.
+type FieldHits = HashMap<Option<usize>, Vec<Hit>>;
 
-impl HitIndex<'_> {
-    fn about(&self, node: &Node) -> Vec<Hit> {
-        if node.eid.is_some() {
-            self.by_eid.get(&node.eid).cloned().unwrap_or_default()
-        } else {
-            let whole = self.by_eid.get(&None).into_iter().flatten();
-            whole.filter(|hit| node.is_bad_crc && hit.rule == Rule::BadCrc).copied().collect()
-        }
-    }
-
-    fn node(&self, hit: Hit, range: &Range<u64>) -> Node {
-        let rule = hit.rule.entry();
-        let lines = [
-            ("What", Some(rule.title.into())),
-            ("Detail", self.sighting.match_context().detail(hit).map(|detail| detail.as_str().to_owned())),
-            ("Source", Some(rule.source.into())),
-        ];
-        let lines =
-            lines.into_iter().filter_map(|(label, text)| Some(Node::new(label, text?, range.clone())));
-        Node {
-            filter: Some(("rule", rule.name.into())),
-            children: lines.filter(|line| !line.value.is_empty()).collect(),
-            ..Node::new(Level::of(hit).label(), rule.name, range.clone())
-        }
+fn hit_node(sighting: &Sighting<'_>, hit: Hit, range: &Range<u64>) -> Node {
+    let (rule, detail) = (hit.rule.entry(), sighting.match_context().detail(hit));
+    let detail = detail.as_ref().map_or("", |detail| detail.as_str());
+    let lines = [("What", rule.title), ("Detail", detail), ("Source", rule.source)];
+    let lines = lines.into_iter().filter(|(_, text)| !text.is_empty());
+    Node {
+        filter: Some(("rule", rule.name.into())),
+        children: lines.map(|(label, text)| Node::new(label, text, range.clone())).collect(),
+        ..Node::new(Level::of(hit).label(), rule.name, range.clone())
     }
 }
 
@@ -93,72 +65,58 @@ impl FieldTree {
     }
 
     /// Selects the field of the wanted finding, or else the worst flagged field.
-    pub fn load(&mut self, sighting: &Sighting<'_>, all: &[Hit], wanted_finding: Option<&FindingKey>) {
-        let mut hits = HitIndex { sighting, by_eid: HashMap::default(), wanted_finding, found: None };
-        for hit in all {
-            hits.by_eid.entry(hit.eid.map(|index| index as usize)).or_default().push(*hit);
+    pub fn load(&mut self, sighting: &Sighting<'_>, hits: &[Hit], wanted_finding: Option<&FindingKey>) {
+        let is_on_field = |hit: &&Hit| hit.eid.is_some() || hit.rule == Rule::BadCrc;
+        let mut on_fields = FieldHits::default();
+        for hit in hits.iter().filter(is_on_field) {
+            on_fields.entry(hit.eid.map(|index| index as usize)).or_default().push(*hit);
         }
+        let on_bundle = hits.iter().filter(|hit| !is_on_field(hit));
+        let on_bundle = on_bundle.map(|hit| (hit_node(sighting, *hit, &(0..0)), Some(*hit)));
         self.clear();
-        for node in sighting.tree() {
-            self.push(node, None, &mut hits);
+        for (node, hit) in sighting.tree().into_iter().map(|node| (node, None)).chain(on_bundle) {
+            self.push(node, hit, None, sighting, &on_fields);
         }
-        for hit in all.iter().filter(|hit| hit.eid.is_none() && hit.rule != Rule::BadCrc) {
-            let index = self.push_hit(*hit, None, &mut hits);
-            self.items[index].own = Level::of(*hit);
-        }
+        let is_wanted = |hit| wanted_finding.is_some_and(|key| *key == FindingKey::new(sighting, hit));
+        let found = self.items.iter().position(|item| item.hit.is_some_and(is_wanted));
+        let found = found.map(|index| self.items[index].parent.unwrap_or(index));
         let flagged = (0..self.items.len()).filter(|index| self.items[*index].own.is_flagged());
-        let worst = hits.found.or(flagged.rev().max_by_key(|index| self.items[*index].own));
+        let worst = found.or(flagged.rev().max_by_key(|index| self.items[*index].own));
         if let Some(index) = worst {
             self.items[index].open = self.opened.get(&self.items[index].path) != Some(&false);
         }
         let same_as_before = self.items.iter().position(|item| Some(item.path) == self.wanted);
-        let first_eid =
-            || self.items.iter().position(|item| item.label == "Source" || item.label.ends_with("node"));
-        let selected = worst.or(same_as_before).or_else(first_eid).unwrap_or(0);
+        let mut labels = self.items.iter().map(|item| &item.node.label);
+        let first_eid = labels.position(|label| label == "Source" || label.ends_with("node"));
         self.cursor.start_at(0);
-        self.select(selected);
+        self.select(worst.or(same_as_before).or(first_eid).unwrap_or(0));
     }
 
-    fn push(&mut self, mut node: Node, parent: Option<usize>, hits: &mut HitIndex<'_>) -> usize {
-        let (index, about, children) =
-            (self.items.len(), hits.about(&node), std::mem::take(&mut node.children));
-        let above = parent.map(|parent| &self.items[parent]);
+    /// Adds a node, the hits on it, and its children. Returns the worst level among them.
+    fn push(
+        &mut self,
+        mut node: Node,
+        hit: Option<Hit>,
+        parent: Option<usize>,
+        sighting: &Sighting<'_>,
+        on_fields: &FieldHits,
+    ) -> Level {
+        let hits = on_fields.get(&node.eid).filter(|_| node.eid.is_some() || node.is_bad_crc);
+        let hits = hits.map_or(&[][..], Vec::as_slice);
+        let described = hits.iter().map(|hit| (hit_node(sighting, *hit, &node.range), Some(*hit)));
+        let children: Vec<_> = described.chain(node.children.drain(..).map(|child| (child, None))).collect();
+        let (index, above) = (self.items.len(), parent.map(|parent| &self.items[parent]));
         let path = self.opened.hasher().hash_one((above.map(|it| it.path), &node.label));
         let open = self.opened.get(&path).copied().or(self.all_open).unwrap_or(node.label == "Primary block");
-        let (Node { label, value, range, filter, .. }, own) = (node, Level::worst(&about));
-        let depth = above.map_or(0, |it| it.depth + 1);
-        self.items.push(Item {
-            label,
-            value,
-            range,
-            filter,
-            own,
-            level: own,
-            depth,
-            parent,
-            end: 0,
-            path,
-            open,
-        });
-        for hit in about {
-            self.push_hit(hit, Some(index), hits);
+        let (depth, mut level) = (above.map_or(0, |it| it.depth + 1), Level::worst(hits.iter().chain(&hit)));
+        // A hit on the whole bundle has no field to mark, so it marks its own line.
+        let own = if parent.is_none() { level } else { Level::worst(hits) };
+        self.items.push(Item { node, hit, own, level, depth, parent, end: 0, path, open });
+        for (child, hit) in children {
+            level = level.max(self.push(child, hit, Some(index), sighting, on_fields));
         }
-        for child in children {
-            let child = self.push(child, Some(index), hits);
-            self.items[index].level = self.items[index].level.max(self.items[child].level);
-        }
-        self.items[index].end = self.items.len();
-        index
-    }
-
-    fn push_hit(&mut self, hit: Hit, field: Option<usize>, hits: &mut HitIndex<'_>) -> usize {
-        let range = field.map_or(0..0, |field| self.items[field].range.clone());
-        let index = self.push(hits.node(hit, &range), field, hits);
-        self.items[index].level = Level::of(hit);
-        if hits.wanted_finding.is_some_and(|key| *key == FindingKey::new(hits.sighting, hit)) {
-            hits.found.get_or_insert(field.unwrap_or(index));
-        }
-        index
+        (self.items[index].level, self.items[index].end) = (level, self.items.len());
+        level
     }
 
     /// Selects an item, and opens the branches that hide it.
@@ -179,49 +137,42 @@ impl FieldTree {
 
     /// Selects the narrowest field that holds a byte.
     pub fn select_byte(&mut self, offset: u64) {
-        let holders = self.items.iter().enumerate().filter(|(_, item)| item.range.contains(&offset));
+        let holders = self.items.iter().enumerate().filter(|(_, item)| item.node.range.contains(&offset));
         // Of two fields with the same bytes, a payload's data is more useful than its length.
-        let narrowest =
-            holders.min_by_key(|(_, item)| (item.range.end - item.range.start, item.label == "Length"));
-        if let Some((index, item)) = narrowest {
+        let rank = |node: &Node| (node.range.end - node.range.start, node.label == "Length");
+        if let Some((index, item)) = holders.min_by_key(|(_, item)| rank(&item.node)) {
             self.wanted = Some(item.path);
             self.select(index);
         }
     }
 
-    fn index(&self) -> Option<usize> {
-        self.visible.get(self.cursor.index).copied()
+    fn item(&self) -> Option<&Item> {
+        self.visible.get(self.cursor.index).map(|index| &self.items[*index])
     }
 
-    pub fn selected(&self) -> Option<&Item> {
-        self.index().map(|index| &self.items[index])
+    pub fn selected(&self) -> Option<&Node> {
+        self.item().map(|item| &item.node)
     }
 
     /// A filter for the selected field, or else for its nearest ancestor that has a filter field.
     pub fn selection_filter(&self) -> Option<String> {
-        let line =
-            std::iter::successors(self.selected(), |item| item.parent.map(|parent| &self.items[parent]));
-        line.filter_map(|item| item.filter.as_ref())
-            .map(|(field, value)| format!("{field} == {value}"))
-            .next()
+        let mut upwards = std::iter::successors(self.item(), |item| self.items.get(item.parent?));
+        upwards.find_map(|item| item.node.filter.as_ref()).map(|(field, value)| format!("{field} == {value}"))
     }
 
     pub fn flagged(&self) -> Vec<(Range<u64>, Level)> {
-        self.items
-            .iter()
-            .filter(|item| item.own.is_flagged())
-            .map(|item| (item.range.clone(), item.own))
-            .collect()
+        let flagged = self.items.iter().filter(|item| item.own.is_flagged());
+        flagged.map(|item| (item.node.range.clone(), item.own)).collect()
     }
 
     pub fn act(&mut self, action: Action) {
-        let Some(index) = self.index() else { return };
+        let Some(&index) = self.visible.get(self.cursor.index) else { return };
         let Item { open, parent, end, path, .. } = self.items[index];
         let is_branch = end > index + 1;
         match action {
             Action::Move(motion) => self.cursor.go(motion, self.visible.len()),
             Action::Left if !(is_branch && open) => self.select(parent.unwrap_or(index)),
-            Action::Right if is_branch && open => self.cursor.go(Motion::Down, self.visible.len()),
+            Action::Right if is_branch && open => self.cursor.go(Motion::Lines(1), self.visible.len()),
             Action::Left | Action::Right | Action::Open if is_branch => {
                 self.items[index].open = !open;
                 self.opened.insert(path, !open);
@@ -234,46 +185,39 @@ impl FieldTree {
                 let root = self.items[..=index].iter().rposition(|item| item.depth == 0);
                 self.select(root.filter(|_| !open).unwrap_or(index));
             }
+            // A click opens or closes a branch if it is on the arrow, or on the line that is selected already.
+            Action::Click(position) => {
+                let Some(again) = self.cursor.click(position, self.visible.len()) else { return };
+                let arrow = GUTTER + 2 * self.item().map_or(0, |item| item.depth);
+                if again || usize::from(position.x - self.cursor.area.x).abs_diff(arrow) <= 1 {
+                    self.act(Action::Open);
+                }
+            }
             _ => return,
         }
-        self.wanted = self.selected().map(|item| item.path);
+        self.wanted = self.item().map(|item| item.path);
     }
 
-    /// Returns whether the click was on a branch's arrow, or on the line that is selected already.
-    pub fn click(&mut self, position: Position) -> bool {
-        let Some(line) = self.cursor.line_at(position, self.visible.len()) else { return false };
-        let item = &self.items[self.visible[line]];
-        self.wanted = Some(item.path);
-        let on_arrow = usize::from(position.x - self.left).abs_diff(GUTTER + 2 * item.depth) <= 1;
-        std::mem::replace(&mut self.cursor.index, line) == line || on_arrow
-    }
-
-    pub fn draw(&mut self, area: Rect, focused: bool, buffer: &mut Buffer) {
-        self.left = area.x;
-        for (at, line) in self.cursor.window(area, self.visible.len()).enumerate() {
-            let (index, place, selected) = (self.visible[line], line_of(area, at), line == self.cursor.index);
-            let item = &self.items[index];
-            let arrow = match (item.end > index + 1, item.open) {
+    pub fn draw(&mut self, Pane { area, focused }: Pane, buffer: &mut Buffer) {
+        let lines = self.cursor.window(area, self.visible.len()).map(|line| {
+            let index = self.visible[line];
+            let Item { ref node, own, level, depth, end, open, .. } = self.items[index];
+            let arrow = match (end > index + 1, open) {
                 (false, _) => ' ',
                 (true, true) => '▾',
                 (true, false) => '▸',
             };
-            let colon = if item.value.is_empty() { "" } else { ": " };
-            let indent = Span::styled(format!("{:1$}{arrow} ", "", 2 * item.depth), DIM);
-            let label =
-                Span::styled(format!("{}{colon}", item.label), if item.depth == 0 { BOLD } else { PLAIN });
+            let colon = if node.value.is_empty() { "" } else { ": " };
+            let indent = Span::styled(format!("{:1$}{arrow} ", "", 2 * depth), DIM);
+            let label = Span::styled(format!("{}{colon}", node.label), if depth == 0 { BOLD } else { PLAIN });
             let room = usize::from(area.width).saturating_sub(GUTTER + indent.width() + label.width());
-            let emphasis = if item.own.is_flagged() { PLAIN.add_modifier(FLAGGED) } else { PLAIN };
-            let spans = [
-                gutter(selected, item.level),
-                indent,
-                label,
-                Span::styled(clipped(&item.value, room), emphasis),
-            ];
-            Line::from_iter(spans).style(item.level.style()).render(place, buffer);
-            if selected {
-                highlight(place, item.level, focused, buffer);
-            }
+            let emphasis = if own.is_flagged() { PLAIN.add_modifier(FLAGGED) } else { PLAIN };
+            let value = Span::styled(clipped(&node.value, room), emphasis);
+            (gutter(line == self.cursor.index, level) + indent + label + value).style(level.style())
+        });
+        draw_lines(area, lines, buffer);
+        if let Some(item) = self.item() {
+            self.cursor.highlight(item.level, focused, buffer);
         }
     }
 }

@@ -2,8 +2,10 @@
 
 use std::cmp::Ordering;
 
+use ratatui::text::Span;
+
+use super::Jump;
 use super::table::TableRow;
-use super::view::Jump;
 use crate::analysis::Verdict;
 use crate::analysis::statistics::{EventCount, FlowEvent, FlowStats, Level, Table};
 use crate::base::text::{counted, grouped};
@@ -12,18 +14,13 @@ use crate::eid::Eid;
 use crate::tui::format;
 use crate::tui::model::Model;
 use crate::tui::tables::Tables;
-use crate::tui::widgets::details::DetailLine;
-use crate::tui::widgets::grid::{Cells, Column};
+use crate::tui::widgets::{Cells, Column, Detail};
 
 impl FlowStats {
     /// A filter may hide the very row that announced a node ID.
     fn unfiltered_node_ids<'a>(&'a self, model: &'a Model) -> [Option<&'a Eid>; 2] {
-        let whole = model.filter().and(model.unfiltered_tables().flows.get(&self.flow.id)).unwrap_or(self);
+        let whole = model.filter().and(model.all.flows.get(&self.flow.id)).unwrap_or(self);
         whole.node_ids(&self.flow)
-    }
-
-    fn arrow(&self) -> char {
-        if self.is_bidirectional { '↔' } else { '→' }
     }
 
     fn nodes_text(&self, model: &Model) -> String {
@@ -37,7 +34,8 @@ impl FlowStats {
 
     pub fn title(&self) -> String {
         let [from, to] = format::flow_ends(&self.flow);
-        if to.is_empty() { from } else { format!("{from} {} {to}", self.arrow()) }
+        let arrow = if self.is_bidirectional { '↔' } else { '→' };
+        if to.is_empty() { from } else { format!("{from} {arrow} {to}") }
     }
 }
 
@@ -55,7 +53,7 @@ impl TableRow for FlowStats {
         Column::number("Bytes", 3),
         Column::text("Worst finding", 0, 20),
     ];
-    const DESCENDING: &[usize] = &[7, 5, 6];
+    const WORST: usize = 7;
 
     fn table(tables: &Tables) -> &Table<u64, Self> {
         &tables.flows
@@ -84,28 +82,23 @@ impl TableRow for FlowStats {
             Some(FlowEvent::Loss(kind)) => format!("blind: {}", kind.name()),
             Some(FlowEvent::Refusal(_)) | None => "-".into(),
         };
-        let (domains, carriers) = (format::domains(model.policy(), self.flow.link), self.carriers());
-        let (carriers, nodes) = (format::list(carriers.map(Carrier::name)), self.nodes_text(model));
-        Cells::plain(
-            self.level(),
-            [from, to, domains, carriers, nodes, grouped(self.bundles), format::size(self.bytes), worst],
-        )
+        let domains = format::domains(model.policy(), self.flow.link);
+        let (carriers, nodes) = (format::list(self.carriers().map(Carrier::name)), self.nodes_text(model));
+        let (bundles, bytes) = (grouped(self.bundles), format::size(self.bytes));
+        Cells::plain(self.level(), [from, to, domains, carriers, nodes, bundles, bytes, worst])
     }
 
-    fn details(&self, _: &u64, model: &Model) -> (String, Vec<DetailLine>) {
+    fn details(&self, _: &u64, model: &Model) -> (String, Vec<Detail>) {
         let mut traffic = vec![counted(self.bundles, "bundle"), format::size(self.bytes)];
         traffic.extend(self.carriers().map(|carrier| carrier.name().into()));
         traffic.push(format::packet_range(self.first_packet, self.last_packet));
-        let mut details: Vec<_> = self.events.iter().map(event_line).collect();
-        details.extend(
-            self.has_more_events.then(|| DetailLine::new("More", "The Findings view lists the rest.")),
-        );
-        let facts = [
-            DetailLine::new("Link", format::link(model.policy(), self.flow.link)),
-            DetailLine::new("Node IDs", self.nodes_text(model)),
-            DetailLine::new("Traffic", traffic.join(", ")),
+        let mut details = vec![
+            ("Link", format::link(model.policy(), self.flow.link).into()),
+            ("Node IDs", self.nodes_text(model).into()),
+            ("Traffic", traffic.join(", ").into()),
         ];
-        details.splice(0..0, facts);
+        details.extend(self.events.iter().map(event_line));
+        details.extend(self.has_more_events.then(|| ("More", "The Findings view lists the rest.".into())));
         (self.title(), details)
     }
 
@@ -117,7 +110,7 @@ impl TableRow for FlowStats {
         format!("flow == {flow}")
     }
 
-    fn caveats(model: &Model) -> Vec<DetailLine> {
+    fn caveats(model: &Model) -> Vec<Detail> {
         let (status, has_domains) = (&model.status, !model.policy().domains().is_empty());
         let caveat = match (status.saw_border, has_domains) {
             (Some(_), false) => {
@@ -136,19 +129,13 @@ impl TableRow for FlowStats {
             }
         };
         let unplaced = model.blind_spots.iter().any(|spot| spot.flow.is_none() && !spot.accepted);
-        let blind = if unplaced {
-            "Some traffic that belongs to no flow was not read. Press 3 to see why."
-        } else {
-            ""
-        };
-        vec![
-            DetailLine::new("Caution", blind).styled(Level::BlindSpot.style()),
-            DetailLine::new("Caution", caveat),
-        ]
+        let blind = "Some traffic that belongs to no flow was not read. Press 3 to see why.";
+        let blind = Span::styled(if unplaced { blind } else { "" }, Level::BlindSpot.style());
+        vec![("Caution", blind), ("Caution", caveat.into())]
     }
 }
 
-fn event_line(EventCount { level, event, count }: &EventCount) -> DetailLine {
+fn event_line(EventCount { level, event, count }: &EventCount) -> Detail {
     let times = if *count > 1 { format!(", {} times", grouped(*count)) } else { String::new() };
     let text = match event {
         FlowEvent::Hit(rule, Some((field, eid))) => {
@@ -157,8 +144,8 @@ fn event_line(EventCount { level, event, count }: &EventCount) -> DetailLine {
         FlowEvent::Hit(rule, None) => format!("{}{times}", rule.name()),
         FlowEvent::Loss(kind) => format!("{}{times}: {}", kind.name(), kind.cause()),
         FlowEvent::Refusal(reason) => {
-            return DetailLine::new("Refused", format!("{}: {reason}", counted(*count, "transfer")));
+            return ("Refused", format!("{}: {reason}", counted(*count, "transfer")).into());
         }
     };
-    DetailLine::new(level.label(), text).styled(level.style())
+    (level.label(), Span::styled(text, level.style()))
 }

@@ -3,18 +3,14 @@
 use std::cmp::Ordering;
 use std::hash::Hash;
 
-use ratatui::buffer::Buffer;
-use ratatui::layout::{Position, Rect};
+use ratatui::prelude::{Buffer, Rect};
 
-use super::view::{HAS_EVICTED, Jump, Options, View, count_title, empty_message};
+use super::{HAS_EVICTED, Jump, View, count_title, empty_message, update_order};
 use crate::analysis::statistics::Table;
-use crate::tui::keys::{Action, Hint};
+use crate::tui::keys::{Action, FILTER, FILTER_ON, FLAGGED, Hint, PANE, REPORT, SAVE};
 use crate::tui::model::Model;
 use crate::tui::tables::Tables;
-use crate::tui::widgets::details::{DetailLine, DetailPane};
-use crate::tui::widgets::grid::{Cells, Column, GridOptions};
-use crate::tui::widgets::pane::{pane, split_top};
-use crate::tui::widgets::sorted_list::SortedList;
+use crate::tui::widgets::{Cells, Column, Detail, DetailPane, Grid, Pane, split_top};
 
 /// An entry of a table of statistics, as a [`TableView`] shows it.
 pub trait TableRow: Sized + 'static {
@@ -22,113 +18,127 @@ pub trait TableRow: Sized + 'static {
     const NOUN: &str;
     const EMPTY_MESSAGE: &str;
     const COLUMNS: &[Column];
-    /// The columns that sort with the greatest first. The view opens sorted by the first of them.
-    const DESCENDING: &[usize];
+    /// The column that the view opens sorted by. Like a column of numbers, it sorts with the greatest first.
+    const WORST: usize;
 
     fn table(tables: &Tables) -> &Table<Self::Key, Self>;
     fn compare(model: &Model, column: usize, a: (&Self::Key, &Self), b: (&Self::Key, &Self)) -> Ordering;
     fn cells(&self, key: &Self::Key, model: &Model) -> Cells;
     /// The heading and the lines of the detail pane.
-    fn details(&self, key: &Self::Key, model: &Model) -> (String, Vec<DetailLine>);
+    fn details(&self, key: &Self::Key, model: &Model) -> (String, Vec<Detail>);
     fn jump(&self, key: &Self::Key) -> Jump;
     fn selection_filter(key: &Self::Key) -> String;
 
     /// Warnings about the list as a whole, shown after the details.
-    fn caveats(_model: &Model) -> Vec<DetailLine> {
+    fn caveats(_model: &Model) -> Vec<Detail> {
         Vec::new()
     }
 }
 
 pub struct TableView<R: TableRow> {
-    list: SortedList<R::Key>,
+    grid: Grid,
+    /// The table's indices, sorted as of the model's `version`.
+    order: Vec<usize>,
+    version: u64,
+    /// The entry that the user selected. Until there is one, the first line is selected, whatever it holds.
+    chosen: Option<R::Key>,
     details: DetailPane,
-    in_details: bool,
 }
 
 impl<R: TableRow> Default for TableView<R> {
     fn default() -> Self {
-        Self {
-            list: SortedList::new(R::COLUMNS, R::DESCENDING),
-            details: DetailPane::default(),
-            in_details: false,
-        }
+        let (grid, details) = Default::default();
+        Self { grid, order: Vec::new(), version: 0, chosen: None, details }
+    }
+}
+
+impl<R: TableRow> TableView<R> {
+    fn selected<'a>(&self, model: &'a Model) -> Option<(&'a R::Key, &'a R)> {
+        R::table(model.tables()).get_index(*self.order.get(self.grid.cursor.index)?)
+    }
+
+    fn choose(&mut self, model: &Model) {
+        self.chosen = self.selected(model).map(|(key, _)| key.clone());
+    }
+
+    /// Sorting by the same column again reverses the order.
+    fn sort_by(&mut self, column: usize) {
+        let down = match self.grid.sorted {
+            Some((sorted, down)) if sorted == column => !down,
+            _ => column == R::WORST || R::COLUMNS[column].is_number,
+        };
+        (self.grid.sorted, self.version, self.chosen) = (Some((column, down)), 0, None);
     }
 }
 
 impl<R: TableRow> View for TableView<R> {
     fn refresh(&mut self, model: &mut Model) {
+        if std::mem::replace(&mut self.version, model.version) == model.version {
+            return;
+        }
         let table = R::table(model.tables());
-        self.list.refresh(table, model.version, |column, a, b| R::compare(model, column, a, b));
+        let (column, down) = *self.grid.sorted.get_or_insert((R::WORST, true));
+        update_order(&mut self.order, table, |a, b| {
+            if down { R::compare(model, column, b, a) } else { R::compare(model, column, a, b) }
+        });
+        let chosen = self.chosen.as_ref().and_then(|key| table.get_index_of(key));
+        self.grid.cursor.slide(self.order.iter().position(|index| Some(*index) == chosen).unwrap_or(0));
     }
 
-    fn draw(&mut self, area: Rect, model: &mut Model, options: Options, buffer: &mut Buffer) {
-        let table = R::table(model.tables());
-        let len = table.len();
-        let height = match (options.zoom, self.in_details) {
+    fn draw(&mut self, area: Rect, model: &mut Model, zoom: bool, buffer: &mut Buffer) {
+        let (table, room) = (R::table(model.tables()), usize::from(area.height));
+        let height = match (zoom, self.details.focused) {
             (true, true) => 0,
-            (true, false) => area.height,
-            (false, _) => {
-                (len + 3).clamp(usize::from(area.height) / 3, usize::from(area.height) * 5 / 8) as u16
-            }
+            (true, false) => room,
+            (false, _) => (table.len() + 3).clamp(room / 3, room * 5 / 8),
         };
-        let [above, below] = split_top(area, height);
-        let title = count_title(len, R::table(model.unfiltered_tables()).len(), R::NOUN);
-        let inside =
-            pane(above, &title, if table.has_evicted() { HAS_EVICTED } else { "" }, !self.in_details, buffer);
-        let grid_options = GridOptions {
-            focused: !self.in_details,
-            sorted: Some(self.list.sorted),
-            empty: empty_message(model, R::EMPTY_MESSAGE),
+        let [above, below] = split_top(area, height as u16);
+        let title = count_title(table.len(), R::table(&model.all).len(), R::NOUN);
+        let remark = if table.has_evicted() { HAS_EVICTED } else { "" };
+        let pane = Pane::draw(above, &title, remark, !self.details.focused, buffer);
+        let cells = |line: usize| {
+            table.get_index(self.order[line]).map(|(key, entry)| entry.cells(key, model)).unwrap_or_default()
         };
-        let (grid, indices) = self.list.parts();
-        let entries = table.as_slice();
-        grid.draw(inside, len, grid_options, buffer, |line| {
-            let entry = entries.get_index(indices[line] as usize);
-            entry.map(|(key, entry)| entry.cells(key, model)).unwrap_or_default()
-        });
-        let (title, mut details) = match self.list.selected(table) {
-            Some((key, entry)) => entry.details(key, model),
-            None => ("Details".into(), Vec::new()),
-        };
+        self.grid.draw(pane, R::COLUMNS, table.len(), empty_message(model, R::EMPTY_MESSAGE), buffer, cells);
+        let selected = self.selected(model).map(|(key, entry)| entry.details(key, model));
+        let (title, mut details) = selected.unwrap_or(("Details".into(), Vec::new()));
         details.extend(R::caveats(model));
-        self.details.draw(below, &title, &details, self.in_details, buffer);
+        self.details.draw(below, &title, &details, buffer);
     }
 
     fn act(&mut self, action: Action, model: &Model) -> Option<Jump> {
-        let table = R::table(model.tables());
         match action {
-            Action::Pane(_) => self.in_details = !self.in_details,
-            Action::Move(motion) if self.in_details => self.details.go(motion),
+            Action::Pane(_) => self.details.focused ^= true,
+            Action::Point(position) => self.details.focused = self.details.area.contains(position),
+            Action::Move(motion) if self.details.focused => self.details.scroll.go(motion),
+            Action::Click(position) => {
+                self.grid.title_at(position).into_iter().for_each(|column| self.sort_by(column));
+                let again = self.grid.cursor.click(position, self.order.len())?;
+                self.choose(model);
+                return if again { self.act(Action::Open, model) } else { None };
+            }
             _ => {
-                self.list.act(action, table);
-                self.details.scroll_to_top();
+                let (sorted, _) = self.grid.sorted?;
+                self.details.scroll.top = 0;
+                match action {
+                    Action::Move(motion) => self.grid.cursor.go(motion, self.order.len()),
+                    Action::Sort => self.sort_by(self.grid.column_after(sorted)),
+                    Action::Reverse => self.sort_by(sorted),
+                    _ => {}
+                }
+                if matches!(action, Action::Move(_) | Action::Open) {
+                    self.choose(model);
+                }
             }
         }
-        self.list.selected(table).filter(|_| action == Action::Open).map(|(key, entry)| entry.jump(key))
-    }
-
-    fn focus_at(&mut self, position: Position) {
-        self.in_details = self.details.area.contains(position);
-    }
-
-    fn click(&mut self, position: Position, model: &Model) -> bool {
-        self.list.click(position, R::table(model.tables()))
+        self.selected(model).filter(|_| action == Action::Open).map(|(key, entry)| entry.jump(key))
     }
 
     fn selection_filter(&self, model: &Model) -> Option<String> {
-        self.list.selected(R::table(model.tables())).map(|(key, _)| R::selection_filter(key))
+        self.selected(model).map(|(key, _)| R::selection_filter(key))
     }
 
     fn hints(&self) -> &'static [Hint] {
-        &[
-            ("Enter", "bundles"),
-            ("n", "next flagged"),
-            ("/", "filter"),
-            ("s", "sort"),
-            ("r", "report"),
-            ("f", "filter on this"),
-            ("Tab", "pane"),
-            ("w", "save packets"),
-        ]
+        &[("Enter", "bundles"), FLAGGED, FILTER, ("s", "sort"), REPORT, FILTER_ON, PANE, SAVE]
     }
 }

@@ -1,21 +1,15 @@
 //! Bundles over time, with violations, warnings and blind spots marked below.
 
-use ratatui::buffer::Buffer;
-use ratatui::layout::{Position, Rect};
-use ratatui::style::Style;
-use ratatui::text::{Line, Span};
-use ratatui::widgets::Widget;
+use ratatui::prelude::{Buffer, Line, Rect, Span, Style};
 
-use super::view::{Jump, Options, View, empty_message};
+use super::{Jump, View, empty_message};
 use crate::analysis::statistics::{Counts, Level};
 use crate::base::text::{Nanos, SECOND, counted, timestamp};
 use crate::tui::format::{self, Clock};
-use crate::tui::index::position;
-use crate::tui::keys::{Action, Hint, Motion};
+use crate::tui::keys::{Action, FILTER, Hint, Motion, REPORT};
 use crate::tui::model::Model;
 use crate::tui::theme::{ACCENT, BOLD, DIM, PLAIN};
-use crate::tui::widgets::details::{DetailLine, DetailPane};
-use crate::tui::widgets::pane::{line_of, pane, split_top};
+use crate::tui::widgets::{Detail, DetailPane, Pane, draw_lines, split_top};
 
 const BARS: [char; 9] = [' ', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
 /// The width of the labels at the left.
@@ -35,7 +29,8 @@ const STRIPS: [(Level, char, Count); 3] = [
 pub struct TimelineView {
     columns: Vec<Counts>,
     /// The time at which the first column starts, and the nanoseconds in each.
-    scale: (Nanos, u64),
+    start: Nanos,
+    width: u64,
     /// Until a time is chosen, the first of the worst columns is selected.
     chosen: Option<Nanos>,
     chart: Rect,
@@ -46,9 +41,8 @@ fn column_width(span: u64, columns: usize) -> u64 {
     let second = SECOND as u64;
     let fractions =
         (3..9).flat_map(|power| [10, 15, 20, 25, 30, 40, 50, 75].map(|it| it * 10_u64.pow(power - 1)));
-    let minutes = [1, 60]
-        .into_iter()
-        .flat_map(|unit| [1, 2, 3, 4, 5, 6, 10, 15, 20, 30, 45].map(|it| it * unit * second));
+    let sixtieths = [1, 2, 3, 4, 5, 6, 10, 15, 20, 30, 45];
+    let minutes = [second, 60 * second].into_iter().flat_map(|unit| sixtieths.map(|it| it * unit));
     let hours = [1, 2, 3, 4, 6, 8, 12].map(|it| it * 3600 * second);
     let min_width = span / columns.max(1) as u64 + 1;
     let round = fractions.chain(minutes).chain(hours).find(|width| *width >= min_width);
@@ -57,62 +51,50 @@ fn column_width(span: u64, columns: usize) -> u64 {
 
 impl TimelineView {
     fn time_of(&self, column: usize) -> Nanos {
-        self.scale.0.saturating_add_unsigned(self.scale.1.saturating_mul(column as u64))
+        self.start.saturating_add_unsigned(self.width.saturating_mul(column as u64))
     }
 
     fn selected(&self) -> usize {
-        let worst = || {
-            let level = |column: &Counts| column.worst.map(|row| row.0);
-            (0..self.columns.len()).rev().max_by_key(|index| level(&self.columns[*index])).unwrap_or(0)
+        let level = |index: &usize| self.columns[*index].worst.map(|(level, _)| level);
+        let column = match self.chosen {
+            Some(time) => (time.max(self.start).abs_diff(self.start) / self.width.max(1)) as usize,
+            None => (0..self.columns.len()).rev().max_by_key(level).unwrap_or(0),
         };
-        let chosen = self
-            .chosen
-            .map(|time| (time.max(self.scale.0).abs_diff(self.scale.0) / self.scale.1.max(1)) as usize);
-        chosen.unwrap_or_else(worst).min(self.columns.len().saturating_sub(1))
+        column.min(self.columns.len().saturating_sub(1))
     }
 
     /// One line of the chart: a label, and a sign for each column.
-    fn strip(&self, label: &Span<'_>, sign: impl Fn(usize, &Counts) -> (char, Style)) -> Line<'static> {
-        let label = Span::styled(format!("{:>1$} ", label.content, MARGIN - 1), label.style);
+    fn strip(&self, label: Span<'static>, sign: impl Fn(usize, &Counts) -> (char, Style)) -> Line<'static> {
         let signs = self.columns.iter().enumerate().map(|(index, column)| sign(index, column));
         [label].into_iter().chain(signs.map(|(sign, style)| Span::styled(sign.to_string(), style))).collect()
     }
 
-    fn lines(&self, height: usize, clock: Clock) -> Vec<Line<'static>> {
-        let (selected, peak) =
-            (self.selected(), self.columns.iter().map(|it| it.bundles).max().unwrap_or(0).max(1));
-        let bars = height.saturating_sub(STRIPS.len() + 3).max(1);
-        let mut lines =
-            vec![self.strip(&"".into(), |index, _| (if index == selected { '▼' } else { ' ' }, BOLD))];
-        lines.extend((0..bars as u64).rev().map(|level| {
-            let label = if level + 1 == bars as u64 { format::short_count(peak) } else { String::new() };
-            self.strip(&Span::styled(label, DIM), |index, column| {
-                let eighths =
-                    (column.bundles * 8 * bars as u64).div_ceil(peak).saturating_sub(8 * level).min(8);
-                let level = column.worst.map(|row| row.0).filter(|level| level.is_flagged());
-                if eighths == 0 && index == selected {
-                    return ('┊', DIM);
-                }
-                (BARS[eighths as usize], level.map_or(ACCENT, Level::style))
-            })
-        }));
-        lines.push(
-            self.strip(&Span::styled("0", DIM), |index, _| (if index % TICK == 0 { '┬' } else { '─' }, DIM)),
-        );
-        let digits = 9_usize.saturating_sub(self.scale.1.saturating_mul(TICK as u64).ilog10() as usize) + 1;
-        let digits = if self.scale.1 >= SECOND as u64 / 4 { 0 } else { digits.min(6) };
-        let times = (0..self.columns.len())
-            .step_by(TICK)
-            .map(|index| (index, clock.time(self.time_of(index), digits)));
-        let room = usize::from(self.chart.width).saturating_sub(MARGIN);
-        let times = times
-            .filter(|(index, time)| index + time.len() <= room)
-            .map(|(_, time)| format!("{time:TICK$}").into());
-        let unit =
-            Span::styled(format!("{:>1$} ", if clock.utc { "UTC" } else { "seconds" }, MARGIN - 1), DIM);
-        lines.push([unit].into_iter().chain(times).collect());
+    fn lines(&self, clock: Clock) -> Vec<Line<'static>> {
+        let label = |text: &str, style: Style| Span::styled(format!("{text:>0$} ", MARGIN - 1), style);
+        let selected = self.selected();
+        let peak = self.columns.iter().map(|column| column.bundles).fold(1, u64::max);
+        let bars = usize::from(self.chart.height).saturating_sub(STRIPS.len() + 3).max(1) as u64;
+        let pointer = self.strip(label("", PLAIN), |at, _| (if at == selected { '▼' } else { ' ' }, BOLD));
+        let mut lines = vec![pointer];
+        for step in (0..bars).rev() {
+            let count = if step + 1 == bars { format::short_count(peak) } else { String::new() };
+            lines.push(self.strip(label(&count, DIM), |index, column| {
+                let eighths = (column.bundles * 8 * bars).div_ceil(peak).saturating_sub(8 * step).min(8);
+                let level = column.worst.map(|(level, _)| level).filter(|level| level.is_flagged());
+                let bar = (BARS[eighths as usize], level.map_or(ACCENT, Level::style));
+                if eighths == 0 && index == selected { ('┊', DIM) } else { bar }
+            }));
+        }
+        lines.push(self.strip(label("0", DIM), |index, _| (if index % TICK == 0 { '┬' } else { '─' }, DIM)));
+        let digits = 9_usize.saturating_sub(self.width.saturating_mul(TICK as u64).ilog10() as usize) + 1;
+        let digits = if self.width >= SECOND as u64 / 4 { 0 } else { digits.min(6) };
+        let time = |index| (index, clock.time(self.time_of(index), digits));
+        let ticks = (0..self.columns.len()).step_by(TICK).map(time);
+        let ticks = ticks.filter(|(at, time)| MARGIN + at + time.len() <= self.chart.width.into());
+        let unit = label(if clock.utc { "UTC" } else { "seconds" }, DIM);
+        lines.push([unit].into_iter().chain(ticks.map(|(_, time)| format!("{time:TICK$}").into())).collect());
         lines.extend(STRIPS.map(|(level, sign, count)| {
-            self.strip(&Span::styled(level.word(), level.style()), |_, column| {
+            self.strip(label(&level.word(), level.style()), |_, column| {
                 if count(column) > 0 { (sign, level.style().patch(BOLD)) } else { (' ', PLAIN) }
             })
         }));
@@ -121,92 +103,70 @@ impl TimelineView {
 }
 
 /// Describes the worst hit of the row that Enter would open.
-fn worst(serial: u64, model: &mut Model) -> Option<DetailLine> {
-    let row = model.rows().get(position(model.rows(), serial)).copied();
-    let row = row.filter(|row| row.serial == serial && row.level.is_flagged())?;
+fn worst(serial: u64, model: &mut Model) -> Option<Detail> {
+    let row = model.row(serial).filter(|row| row.level.is_flagged())?;
     let stored = model.reader.read(&row)?;
     let hit = *stored.hits.iter().find(|hit| Level::of(**hit) == row.level)?;
-    let subject = stored.sighting(model.policy()).subject(hit);
+    let subject = stored.sighting().subject(hit);
     let subject = subject.map(|found| format!(": {} as {}", found.decoded.eid, found.field.phrase()));
-    Some(DetailLine::new(
-        "Worst",
-        format!("packet {}, {}{}", row.packet, hit.rule.name(), subject.unwrap_or_default()),
-    ))
+    let text = format!("packet {}, {}{}", row.packet, hit.rule.name(), subject.unwrap_or_default());
+    Some(("Worst", text.into()))
 }
 
 impl View for TimelineView {
-    fn refresh(&mut self, _: &mut Model) {}
-
-    fn draw(&mut self, area: Rect, model: &mut Model, options: Options, buffer: &mut Buffer) {
-        let height =
-            if options.zoom { area.height } else { area.height.saturating_sub(DETAILS.max(area.height / 4)) };
-        let [above, below] = split_top(area, height);
+    fn draw(&mut self, area: Rect, model: &mut Model, zoom: bool, buffer: &mut Buffer) {
+        let details_height = if zoom { 0 } else { DETAILS.max(area.height / 4) };
+        let [above, below] = split_top(area, area.height.saturating_sub(details_height));
         let timeline = &model.tables().timeline;
         let Some((first, last)) = timeline.span().and(model.status.totals.span.or(timeline.span())) else {
             self.columns.clear();
-            let inside = pane(area, "Bundles over time", "", true, buffer);
-            let empty = format!("  {}", empty_message(model, "There is no DTN traffic."));
-            return Line::styled(empty, DIM).render(line_of(inside, 0), buffer);
+            let pane = Pane::draw(area, "Bundles over time", "", true, buffer);
+            return pane.draw_empty(empty_message(model, "There is no DTN traffic."), buffer);
         };
         // A paused chart must not stretch to the time that has passed since.
-        let last = if model.is_paused() {
-            model.unfiltered_tables().timeline.span().map_or(last, |it| it.1)
-        } else {
-            last
-        };
+        let last = model.all.timeline.span().filter(|_| model.is_paused()).map_or(last, |span| span.1);
         let room = usize::from(area.width).saturating_sub(MARGIN + 1).max(1);
-        self.scale = (first, column_width(last.abs_diff(first), room));
-        self.columns = timeline.resample(first, self.scale.1, room);
-        let width = jiff::SignedDuration::from_nanos(self.scale.1.min(i64::MAX as u64) as i64);
-        self.chart = pane(above, "Bundles over time", &format!("{width:#} in each column"), true, buffer);
-        for (at, line) in self.lines(self.chart.height.into(), options.clock).into_iter().enumerate() {
-            line.render(line_of(self.chart, at), buffer);
-        }
+        (self.start, self.width) = (first, column_width(last.abs_diff(first), room));
+        self.columns = timeline.resample(first, self.width, room);
+        let width = jiff::SignedDuration::from_nanos(self.width.min(i64::MAX as u64) as i64);
+        let remark = format!("{width:#} in each column");
+        self.chart = Pane::draw(above, "Bundles over time", &remark, true, buffer).area;
+        draw_lines(self.chart, self.lines(model.clock), buffer);
 
         let (index, column) = (self.selected(), self.columns[self.selected()]);
         let traffic = format!("{}, {}", counted(column.bundles, "bundle"), format::size(column.bytes));
-        let mut details = vec![DetailLine::new("Traffic", traffic)];
+        let mut details = vec![("Traffic", traffic.into())];
         details.extend(STRIPS.into_iter().filter(|strip| strip.2(&column) > 0).map(|(level, _, count)| {
             let noun = if level == Level::BlindSpot { "time" } else { "row" };
-            DetailLine::new(level.label(), counted(count(&column), noun)).styled(level.style())
+            (level.label(), Span::styled(counted(count(&column), noun), level.style()))
         }));
         details.extend(column.worst.and_then(|(_, serial)| worst(serial, model)));
-        DetailPane::default().draw(
-            below,
-            &format!("From {}", timestamp(self.time_of(index))),
-            &details,
-            false,
-            buffer,
-        );
+        let title = format!("From {}", timestamp(self.time_of(index)));
+        DetailPane::default().draw(below, &title, &details, buffer);
     }
 
-    fn act(&mut self, action: Action, _: &Model) -> Option<Jump> {
-        let (index, is_busy) =
-            (self.selected(), |it: &usize| self.columns[*it].worst.is_some() || self.columns[*it].losses > 0);
-        let (earlier, mut later) =
-            ((0..index).rev().filter(is_busy), (index + 1..self.columns.len()).filter(is_busy));
-        let column = match action {
-            Action::Open => return self.columns.get(index)?.worst.map(|row| Jump::Row(row.1)),
-            Action::Left | Action::Move(Motion::Up | Motion::Wheel(..0)) => earlier.take(1).last(),
-            Action::Right | Action::Move(Motion::Down | Motion::Wheel(_)) => later.next(),
-            Action::Move(Motion::PageUp | Motion::HalfUp) => earlier.take(TICK / 2).last(),
-            Action::Move(Motion::PageDown | Motion::HalfDown) => later.take(TICK / 2).last(),
-            Action::Move(Motion::Home) => earlier.min(),
-            Action::Move(Motion::End) => later.max(),
-            _ => None,
+    /// Keys move from one column that has something in it to the next.
+    fn act(&mut self, action: Action, model: &Model) -> Option<Jump> {
+        let index = self.selected();
+        let steps = match action {
+            Action::Open => return self.columns.get(index)?.worst.map(|(_, serial)| Jump::Row(serial)),
+            Action::Click(position) if self.chart.contains(position) => {
+                let column = usize::from(position.x - self.chart.x).checked_sub(MARGIN)?;
+                self.chosen = Some(self.time_of(column));
+                return if column == index { self.act(Action::Open, model) } else { None };
+            }
+            Action::Left => -1,
+            Action::Right => 1,
+            Action::Move(Motion::Wheel(lines)) => lines.signum(),
+            Action::Move(Motion::HalfPages(count)) => count.signum() * TICK as isize / 2,
+            Action::Move(motion) => motion.distance(0),
+            _ => return None,
         };
-        self.chosen = column.map(|column| self.time_of(column)).or(self.chosen);
+        let is_busy = |at: &usize| self.columns[*at].worst.is_some() || self.columns[*at].losses > 0;
+        let earlier = (0..index).rev().filter(is_busy).take(steps.min(0).unsigned_abs());
+        let later = (index + 1..self.columns.len()).filter(is_busy).take(steps.max(0) as usize);
+        self.chosen = Some(self.time_of(earlier.chain(later).last()?));
         None
-    }
-
-    fn focus_at(&mut self, _: Position) {}
-
-    fn click(&mut self, position: Position, _: &Model) -> bool {
-        let x = self.chart.contains(position).then(|| usize::from(position.x - self.chart.x));
-        let Some(column) = x.and_then(|x| x.checked_sub(MARGIN)) else { return false };
-        let again = column == self.selected();
-        self.chosen = Some(self.time_of(column));
-        again
     }
 
     fn selection_filter(&self, _: &Model) -> Option<String> {
@@ -216,13 +176,6 @@ impl View for TimelineView {
     }
 
     fn hints(&self) -> &'static [Hint] {
-        &[
-            ("←→", "time"),
-            ("Enter", "bundles"),
-            ("/", "filter"),
-            ("t", "UTC"),
-            ("f", "filter on this time"),
-            ("r", "report"),
-        ]
+        &[("←→", "time"), ("Enter", "bundles"), FILTER, ("t", "UTC"), ("f", "filter on this time"), REPORT]
     }
 }

@@ -2,28 +2,24 @@
 
 use std::ops::Range;
 
-use ratatui::buffer::Buffer;
-use ratatui::layout::{Position, Rect};
-use ratatui::text::{Line, Span};
-use ratatui::widgets::Widget;
+use ratatui::prelude::{Buffer, Line, Position, Rect, Span, Widget};
 use unicode_width::UnicodeWidthStr;
 
-use super::cursor::Cursor;
-use super::pane::{GUTTER, clipped, gutter, highlight, line_of, split_top};
+use super::cursor::{Cursor, GUTTER, gutter};
+use super::pane::{Pane, clipped, draw_lines, split_top};
 use crate::analysis::statistics::Level;
-use crate::tui::theme::{BOLD, DIM, KEY};
+use crate::tui::theme::{BOLD, KEY};
 
 /// No column is wider than this, except the last.
 const MAX_WIDTH: usize = 48;
 
-#[derive(Clone, Copy)]
 pub struct Column {
-    pub title: &'static str,
+    title: &'static str,
     /// On a narrow screen, columns of a higher rank are left out first. Rank 0 never is.
     rank: u8,
     /// The width to which it may be cut.
     min_width: usize,
-    is_number: bool,
+    pub is_number: bool,
 }
 
 impl Column {
@@ -54,109 +50,91 @@ impl Cells {
     }
 }
 
-#[derive(Clone, Copy)]
-pub struct GridOptions {
-    pub focused: bool,
-    /// The column, and whether it descends.
-    pub sorted: Option<(usize, bool)>,
-    /// The message to show when there are no lines.
-    pub empty: &'static str,
-}
-
+#[derive(Default)]
 pub struct Grid {
-    columns: &'static [Column],
     pub cursor: Cursor,
+    /// The column whose title has an arrow, and whether it descends.
+    pub sorted: Option<(usize, bool)>,
     /// The widest cell yet in each column, so that columns do not shift about as the list scrolls.
-    widest: Vec<usize>,
+    pub widest: Vec<usize>,
     /// Where each column was last drawn. One that was left out has an empty range.
     extents: Vec<Range<usize>>,
     titles: Rect,
 }
 
 impl Grid {
-    pub fn new(columns: &'static [Column]) -> Self {
-        let widest = vec![0; columns.len()];
-        Self { columns, cursor: Cursor::default(), widest, extents: Vec::new(), titles: Rect::ZERO }
-    }
-
-    pub fn forget_widths(&mut self) {
-        self.widest.fill(0);
-    }
-
+    /// `empty` is the message to show when there are no lines.
     pub fn draw(
         &mut self,
-        area: Rect,
+        pane: Pane,
+        columns: &[Column],
         len: usize,
-        options: GridOptions,
+        empty: &str,
         buffer: &mut Buffer,
         line: impl FnMut(usize) -> Cells,
     ) {
-        let [titles, body] = split_top(area, u16::from(area.height > 1));
+        let [titles, body] = split_top(pane.area, u16::from(pane.area.height > 1));
         let window = self.cursor.window(body, len);
         self.titles = titles;
         if len == 0 {
-            return Line::styled(format!("  {}", options.empty), DIM).render(line_of(area, 0), buffer);
+            return pane.draw_empty(empty, buffer);
         }
-        let lines: Vec<_> = window.clone().map(line).collect();
-        for cells in lines.iter().map(|line| &line.cells).filter(|cells| cells.len() > 1) {
+        let lines: Vec<_> = window.clone().zip(window.map(line)).collect();
+        self.widest.resize(columns.len(), 0);
+        for cells in lines.iter().map(|(_, line)| &line.cells).filter(|cells| cells.len() > 1) {
             self.widest.iter_mut().zip(cells).for_each(|(widest, cell)| *widest = cell.width().max(*widest));
         }
-        let titles_line = self.columns.iter().enumerate().map(|(index, column)| match options.sorted {
+        let names = columns.iter().enumerate().map(|(index, column)| match self.sorted {
             Some((sorted, down)) if sorted == index => {
                 Span::styled(format!("{}{}", column.title, if down { '↓' } else { '↑' }), KEY)
             }
             _ => Span::styled(column.title, BOLD),
         });
-        let titles_line = Cells { level: Level::None, cells: titles_line.collect() };
-        self.arrange(&titles_line, area.width.into());
-        self.line(&titles_line, false, area.width.into()).render(titles, buffer);
-        for (at, (index, cells)) in window.zip(&lines).enumerate() {
-            let (place, selected) = (line_of(body, at), index == self.cursor.index);
-            self.line(cells, selected, area.width.into()).render(place, buffer);
-            if selected {
-                highlight(place, cells.level, options.focused, buffer);
-            }
-        }
+        let names = Cells { level: Level::None, cells: names.collect() };
+        self.arrange(columns, &names.cells, titles.width.into());
+        self.line(columns, &names, false).render(titles, buffer);
+        let selected = self.cursor.index;
+        draw_lines(body, lines.iter().map(|(at, cells)| self.line(columns, cells, *at == selected)), buffer);
+        let level = lines.iter().find(|(at, _)| *at == selected).map_or(Level::None, |it| it.1.level);
+        self.cursor.highlight(level, pane.focused, buffer);
     }
 
-    fn arrange(&mut self, titles_line: &Cells, width: usize) {
+    fn arrange(&mut self, columns: &[Column], titles: &[Span<'_>], width: usize) {
         let gap = if width >= 100 { 2 } else { 1 };
-        let wanted = |index: usize| self.widest[index].clamp(titles_line.cells[index].width(), MAX_WIDTH);
-        let mut by_rank: Vec<_> = (0..self.columns.len()).filter(|index| self.widest[*index] > 0).collect();
-        by_rank.sort_by_key(|index| self.columns[*index].rank);
-        let (mut widths, mut room) = (vec![0; self.columns.len()], (width + gap).saturating_sub(GUTTER));
+        let wanted = |index: usize| self.widest[index].clamp(titles[index].width(), MAX_WIDTH);
+        let mut by_rank: Vec<_> = (0..columns.len()).filter(|index| self.widest[*index] > 0).collect();
+        by_rank.sort_by_key(|index| columns[*index].rank);
+        let (mut widths, mut room) = (vec![0; columns.len()], (width + gap).saturating_sub(GUTTER));
         for &index in &by_rank {
-            let min_width = wanted(index).min(self.columns[index].min_width);
-            if min_width + gap <= room || self.columns[index].rank == 0 {
+            let min_width = wanted(index).min(columns[index].min_width);
+            if min_width + gap <= room || columns[index].rank == 0 {
                 widths[index] = min_width.min(room.saturating_sub(gap));
                 room = room.saturating_sub(min_width + gap);
             }
         }
-        for index in by_rank.into_iter().filter(|index| widths[*index] > 0).collect::<Vec<_>>() {
+        by_rank.retain(|index| widths[*index] > 0);
+        for &index in &by_rank {
             let more = (wanted(index) - widths[index]).min(room);
             (widths[index], room) = (widths[index] + more, room - more);
         }
-        if let Some(last) =
-            widths.iter().rposition(|width| *width > 0).filter(|it| !self.columns[*it].is_number)
-        {
+        if let Some(last) = by_rank.into_iter().max().filter(|last| !columns[*last].is_number) {
             widths[last] += room;
         }
         let mut x = GUTTER;
-        let place = |width: usize| {
-            let start = x;
+        self.extents.clear();
+        for width in widths {
+            self.extents.push(x..x + width);
             x += if width > 0 { width + gap } else { 0 };
-            start..start + width
-        };
-        self.extents = widths.into_iter().map(place).collect();
+        }
     }
 
-    fn line(&self, Cells { level, cells }: &Cells, selected: bool, width: usize) -> Line<'static> {
+    fn line(&self, columns: &[Column], Cells { level, cells }: &Cells, selected: bool) -> Line<'static> {
         let (mut line, mut x) = (Line::from(gutter(selected, *level)).style(level.style()), GUTTER);
         if let [heading] = &cells[..] {
-            line.push_span(Span::styled(clipped(&heading.content, width.saturating_sub(x)), heading.style));
-            return line;
+            let room = usize::from(self.titles.width).saturating_sub(x);
+            return line + Span::styled(clipped(&heading.content, room), heading.style);
         }
-        for ((cell, place), column) in cells.iter().zip(&self.extents).zip(self.columns) {
+        for ((cell, place), column) in cells.iter().zip(&self.extents).zip(columns) {
             let text = clipped(&cell.content, place.len());
             let start = if column.is_number { place.end - text.width() } else { place.start };
             line.push_span(" ".repeat(start.saturating_sub(x)));
@@ -174,9 +152,7 @@ impl Grid {
     /// The next column that is on screen, wrapping round.
     pub fn column_after(&self, column: usize) -> usize {
         let count = self.extents.len();
-        (1..=count)
-            .map(|step| (column + step) % count)
-            .find(|it| !self.extents[*it].is_empty())
-            .unwrap_or(column)
+        let mut others = (1..=count).map(|step| (column + step) % count);
+        others.find(|other| !self.extents[*other].is_empty()).unwrap_or(column)
     }
 }

@@ -1,69 +1,49 @@
 //! The list of keys and symbols.
 
-use ratatui::buffer::Buffer;
-use ratatui::layout::{Constraint, Rect};
-use ratatui::text::{Line, Span};
+use ratatui::prelude::{Buffer, Constraint, Line, Rect, Span};
 use ratatui::widgets::{Block, Clear, Paragraph, Widget};
 
+use super::cursor::Scroll;
 use crate::analysis::statistics::Level;
-use crate::tui::keys::{HELP, Motion};
+use crate::tui::keys::{HELP, Hint};
 use crate::tui::theme::{ACCENT, BOLD, KEY};
 
 const COLUMN: usize = 40;
 const WIDTH: u16 = 80;
 
-#[derive(Default)]
-pub struct Help {
-    top: usize,
-    height: u16,
+pub fn draw(scroll: &mut Scroll, area: Rect, buffer: &mut Buffer) {
+    let (mut lines, right) = (column(&HELP[..2]), column(&HELP[2..]));
+    if area.width >= WIDTH {
+        lines.resize(lines.len().max(right.len()), Line::default());
+        for (line, beside) in lines.iter_mut().zip(right) {
+            line.push_span(" ".repeat((COLUMN + 2).saturating_sub(line.width())));
+            line.extend(beside);
+        }
+    } else {
+        lines.extend(right);
+    }
+    let mut legend = Line::default();
+    for level in [Level::Violation, Level::Warning, Level::BlindSpot, Level::Note, Level::Waived] {
+        legend.push_span(Span::styled(format!(" {}", level.symbol()), level.style().patch(BOLD)));
+        legend.push_span(format!(" {}  ", level.word()));
+    }
+    lines.push(legend);
+
+    let area = area.centered(Constraint::Length(WIDTH), Constraint::Length(lines.len() as u16 + 2));
+    let more = if scroll.fit(lines.len(), area.height.saturating_sub(2)) { " more ↓ " } else { "" };
+    let frame = Block::bordered().border_style(ACCENT).title(Span::styled(" Keys ", KEY));
+    let frame = frame.title_bottom(Line::from(more).right_aligned());
+    Clear.render(area, buffer);
+    Paragraph::new(lines).scroll((scroll.top as u16, 0)).block(frame).render(area, buffer);
 }
 
-impl Help {
-    pub fn go(&mut self, motion: Motion) {
-        self.top = self.top.saturating_add_signed(motion.distance(self.height));
+fn column(groups: &[(&str, &[Hint])]) -> Vec<Line<'static>> {
+    let width = groups.iter().flat_map(|it| it.1).map(|it| it.0.chars().count()).max().unwrap_or(0);
+    let line = |(keys, what): &Hint| Span::styled(format!(" {keys:width$} "), KEY) + Span::raw(*what);
+    let mut lines = Vec::new();
+    for (title, keys) in groups {
+        lines.push(Span::styled(format!(" {title}"), BOLD).into());
+        lines.extend(keys.iter().map(line).chain([Line::default()]));
     }
-
-    pub fn draw(&mut self, area: Rect, buffer: &mut Buffer) {
-        let [left, right] = [&HELP[..2], &HELP[2..]].map(|groups| {
-            let key_width =
-                groups.iter().flat_map(|it| it.1).map(|it| it.0.chars().count()).max().unwrap_or(0);
-            let mut lines = Vec::new();
-            for (title, keys) in groups {
-                lines.push(Line::from(Span::styled(format!(" {title}"), BOLD)));
-                lines.extend(keys.iter().map(|(keys, what)| {
-                    Line::from_iter([Span::styled(format!(" {keys:key_width$} "), KEY), Span::raw(*what)])
-                }));
-                lines.push(Line::default());
-            }
-            lines
-        });
-        let mut lines = left;
-        if area.width >= WIDTH {
-            lines.resize(lines.len().max(right.len()), Line::default());
-            for (line, beside) in lines.iter_mut().zip(right) {
-                line.push_span(" ".repeat((COLUMN + 2).saturating_sub(line.width())));
-                line.extend(beside);
-            }
-        } else {
-            lines.extend(right);
-        }
-        let legend =
-            [Level::Violation, Level::Warning, Level::BlindSpot, Level::Note, Level::Waived].map(|level| {
-                [
-                    Span::styled(format!(" {}", level.symbol()), level.style().patch(BOLD)),
-                    format!(" {}  ", level.word()).into(),
-                ]
-            });
-        lines.push(legend.into_iter().flatten().collect());
-
-        let area = area.centered(Constraint::Length(WIDTH), Constraint::Length(lines.len() as u16 + 2));
-        self.height = area.height.saturating_sub(2);
-        let hidden = lines.len().saturating_sub(self.height.into());
-        self.top = self.top.min(hidden);
-        let more = Line::from(if self.top < hidden { " more ↓ " } else { "" }).right_aligned();
-        let frame =
-            Block::bordered().border_style(ACCENT).title(Span::styled(" Keys ", KEY)).title_bottom(more);
-        Clear.render(area, buffer);
-        Paragraph::new(lines).scroll((self.top as u16, 0)).block(frame).render(area, buffer);
-    }
+    lines
 }

@@ -1,9 +1,7 @@
 //! One line of input, with readline's keys.
 
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
-use ratatui::buffer::Buffer;
-use ratatui::layout::{Position, Rect};
-use ratatui::text::Line;
+use ratatui::prelude::{Buffer, Line, Position, Rect};
 use ratatui::widgets::{Paragraph, Widget};
 use tui_input::{Input, InputRequest};
 
@@ -12,15 +10,21 @@ use crate::base::text::printable;
 /// The longest line, in bytes. It is bounded because every key parses the whole line again.
 const MAX_LENGTH: usize = 8192;
 
-pub fn edit(input: &mut Input, key: KeyEvent) {
+/// Returns `Some(true)` for Enter, and `Some(false)` for a key that cancels.
+pub fn edit(input: &mut Input, key: KeyEvent) -> Option<bool> {
     use InputRequest::{
         DeleteLine, DeleteNextChar, DeleteNextWord, DeletePrevChar, DeletePrevWord, DeleteTillEnd, GoToEnd,
         GoToNextChar, GoToNextWord, GoToPrevChar, GoToPrevWord, GoToStart, Yank,
     };
-    use KeyCode::{Backspace, Char, Delete, End, Home, Left, Right};
+    use KeyCode::{Backspace, Char, Delete, End, Enter, Esc, Home, Left, Right};
     let held = |modifier| key.modifiers.contains(modifier);
     let request = match (held(KeyModifiers::CONTROL), held(KeyModifiers::ALT), key.code) {
-        (false, false, Char(letter)) => return insert(input, letter.encode_utf8(&mut [0; 4])),
+        (_, _, Enter) | (true, _, Char('j')) => return Some(true),
+        (_, _, Esc) | (true, _, Char('c' | 'g')) => return Some(false),
+        (false, false, Char(letter)) => {
+            insert(input, &letter.to_string());
+            return None;
+        }
         (true, _, Left) | (_, true, Left | Char('b')) => GoToPrevWord,
         (true, _, Right) | (_, true, Right | Char('f')) => GoToNextWord,
         (true, _, Char('w')) | (_, true, Backspace) => DeletePrevWord,
@@ -34,9 +38,10 @@ pub fn edit(input: &mut Input, key: KeyEvent) {
         (true, _, Char('u')) => DeleteLine,
         (true, _, Char('k')) => DeleteTillEnd,
         (true, _, Char('y')) if input.value().len() < MAX_LENGTH => Yank,
-        _ => return,
+        _ => return None,
     };
     input.handle(request);
+    None
 }
 
 /// Inserts typed or pasted text, made safe to print.
@@ -44,15 +49,6 @@ pub fn insert(input: &mut Input, text: &str) {
     let text = printable(&text.replace(['\t', '\r', '\n'], " "));
     for letter in text.chars().take(MAX_LENGTH.saturating_sub(input.value().len())) {
         input.handle(InputRequest::InsertChar(letter));
-    }
-}
-
-/// Returns `Some(true)` for Enter, and `Some(false)` for a key that cancels.
-pub fn ending(key: KeyEvent) -> Option<bool> {
-    match (key.modifiers.contains(KeyModifiers::CONTROL), key.code) {
-        (_, KeyCode::Enter) | (true, KeyCode::Char('j')) => Some(true),
-        (_, KeyCode::Esc) | (true, KeyCode::Char('c' | 'g')) => Some(false),
-        _ => None,
     }
 }
 

@@ -1,13 +1,15 @@
 //! The parts that the views are made of.
 
-pub mod cursor;
-pub mod details;
-pub mod filter_bar;
+mod cursor;
+mod details;
 pub mod footer;
-pub mod grid;
-pub mod header;
+mod grid;
 pub mod help;
 pub mod line_editor;
-pub mod pane;
-pub mod prompt;
-pub mod sorted_list;
+mod pane;
+
+pub use cursor::{Cursor, GUTTER, Scroll, gutter};
+pub use details::{Detail, DetailPane};
+pub use footer::Prompt;
+pub use grid::{Cells, Column, Grid, cell};
+pub use pane::{Pane, clipped, draw_lines, side_by_side, split_top, wrapped};

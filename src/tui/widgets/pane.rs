@@ -1,24 +1,39 @@
-//! Divides the screen into panes, and draws what the lines of every list have in common.
+//! Divides the screen into panes, and fits text into them.
 
-use ratatui::buffer::Buffer;
-use ratatui::layout::{Constraint, Layout, Rect};
-use ratatui::style::Style;
-use ratatui::text::{Line, Span};
-use ratatui::widgets::Widget;
+use ratatui::prelude::{Buffer, Constraint, Layout, Line, Rect, Span, Widget};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use crate::analysis::statistics::Level;
 use crate::tui::theme::{ACCENT, BOLD, DIM, KEY};
 
-/// The width of a [`gutter`].
-pub const GUTTER: usize = 4;
+/// The area below a heading.
+#[derive(Clone, Copy)]
+pub struct Pane {
+    pub area: Rect,
+    pub focused: bool,
+}
 
-/// The line of an area with this index, or nothing if it has no such line.
-pub fn line_of(area: Rect, index: usize) -> Rect {
-    match u16::try_from(index) {
-        Ok(index) if index < area.height => Rect { y: area.y + index, height: 1, ..area },
-        _ => Rect::ZERO,
+impl Pane {
+    /// Draws the heading, with a remark at the right if there is room.
+    pub fn draw(area: Rect, title: &str, remark: &str, focused: bool, buffer: &mut Buffer) -> Self {
+        let (rule, rule_style, title_style) = if focused { ("━", ACCENT, KEY) } else { ("─", DIM, BOLD) };
+        let rule = |width| Span::styled(rule.repeat(width), rule_style);
+        let title = format!(" {} ", clipped(title, usize::from(area.width).saturating_sub(4)));
+        let room = usize::from(area.width).saturating_sub(2 + title.width());
+        let fits = !remark.is_empty() && remark.width() + 3 <= room;
+        let remark = Span::raw(if fits { format!(" {remark} ") } else { String::new() });
+        let spans = [rule(1), Span::styled(title, title_style), rule(room - remark.width()), remark, rule(1)];
+        Line::from_iter(spans).render(area, buffer);
+        Self { area: split_top(area, 1)[1], focused }
     }
+
+    /// Says why it has nothing to show.
+    pub fn draw_empty(self, message: &str, buffer: &mut Buffer) {
+        Line::styled(format!("  {message}"), DIM).render(self.area, buffer);
+    }
+}
+
+pub fn draw_lines<'a>(area: Rect, lines: impl IntoIterator<Item = Line<'a>>, buffer: &mut Buffer) {
+    area.rows().zip(lines).for_each(|(row, line)| line.render(row, buffer));
 }
 
 /// The first `height` lines, and the rest.
@@ -37,53 +52,36 @@ pub fn side_by_side(area: Rect, right_width: u16, buffer: &mut Buffer) -> [Rect;
     [left, right]
 }
 
+/// The longest start of the text that fits.
+fn prefix(text: &str, width: usize) -> &str {
+    let mut used = 0;
+    let overflows = |letter: char| {
+        used += letter.width().unwrap_or(0);
+        used > width
+    };
+    &text[..text.find(overflows).unwrap_or(text.len())]
+}
+
 /// Cuts text that is wider than `width`, and ends it in an ellipsis.
 pub fn clipped(text: &str, width: usize) -> String {
-    let mut used = 0;
-    let mut ends = text.char_indices().map(|(index, letter)| {
-        used += letter.width().unwrap_or(0);
-        (index, used)
-    });
-    match ends.find(|(_, used)| *used >= width) {
-        _ if width == 0 => String::new(),
-        Some((index, used)) if used > width || ends.any(|(_, used)| used > width) => {
-            format!("{}…", &text[..index])
-        }
-        _ => text.into(),
+    let fits = prefix(text, width);
+    if fits == text || width == 0 { fits.into() } else { format!("{}…", prefix(text, width - 1)) }
+}
+
+/// Breaks at spaces, and within a word only if that is longer than a line.
+pub fn wrapped(text: &str, width: usize) -> Vec<String> {
+    let (width, mut lines, mut rest) = (width.max(4), Vec::new(), text);
+    while !rest.is_empty() {
+        let fits = if prefix(rest, width + 1) == rest { rest } else { prefix(rest, width) };
+        let end = match fits.len() {
+            all if all == rest.len() && fits.width() <= width => all,
+            all if rest[all..].starts_with(' ') => all,
+            all => fits.rfind(' ').filter(|at| *at > 0).unwrap_or(all),
+        };
+        lines.push(rest[..end].into());
+        rest = rest[end..].trim_start();
     }
-}
-
-/// Draws a pane's heading, with a remark at the right if there is room. Returns the area below it.
-pub fn pane(area: Rect, title: &str, remark: &str, focused: bool, buffer: &mut Buffer) -> Rect {
-    let [top, inside] = split_top(area, 1);
-    let (rule, rule_style, title_style) = if focused { ("━", ACCENT, KEY) } else { ("─", DIM, BOLD) };
-    let title = format!(" {} ", clipped(title, usize::from(area.width).saturating_sub(4)));
-    let room = usize::from(area.width).saturating_sub(2 + title.width());
-    let remark =
-        if remark.is_empty() || remark.width() + 3 > room { String::new() } else { format!(" {remark} ") };
-    let spans = [
-        Span::styled(rule, rule_style),
-        Span::styled(title, title_style),
-        Span::styled(rule.repeat(room - remark.width()), rule_style),
-        Span::raw(remark),
-        Span::styled(rule, rule_style),
-    ];
-    Line::from_iter(spans).render(top, buffer);
-    inside
-}
-
-/// The start of a line in a list: whether it is selected, and its level's symbol.
-pub fn gutter(selected: bool, level: Level) -> Span<'static> {
-    Span::styled(
-        format!("{}{:2} ", if selected { '›' } else { ' ' }, level.symbol()),
-        level.style().patch(BOLD),
-    )
-}
-
-/// Highlights the selected line of a list, in reverse video only if the pane is focused.
-pub fn highlight(line: Rect, level: Level, focused: bool, buffer: &mut Buffer) {
-    let filled = if level.style() == Style::new() { ACCENT } else { level.style() };
-    buffer.set_style(line, if focused { filled.reversed().not_dim() } else { BOLD });
+    lines
 }
 
 #[cfg(test)]
@@ -93,9 +91,7 @@ mod tests {
     #[test]
     fn clips_by_the_width_on_screen() {
         let cases = [("abcd", 4), ("abcde", 4), ("日本語", 4), ("日本語", 5), ("日本", 4), ("a", 0)];
-        assert_eq!(
-            cases.map(|(text, width)| clipped(text, width)),
-            ["abcd", "abc…", "日…", "日本…", "日本", ""]
-        );
+        let expected = ["abcd", "abc…", "日…", "日本…", "日本", ""];
+        assert_eq!(cases.map(|(text, width)| clipped(text, width)), expected);
     }
 }

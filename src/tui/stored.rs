@@ -3,39 +3,35 @@
 //! The record is in postcard's encoding. It has a [`Header`], the hits, the EIDs, and then each run of raw bytes.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use crate::analysis::{CarrierInfo, FlowDirection, Sighting};
-use crate::bundle::{
-    Bundle, Context, CrcStatus, EidField, Field, Nonconformance, RawBytes, Record, RecordKind,
-};
+use crate::bundle::{Bundle, Context, CrcStatus, EidField, Nonconformance, RawBytes, Record, RecordKind};
 use crate::capture::PacketRef;
-use crate::eid::{Decoded, Eid, Encoding, Flaw, Numbers};
+use crate::eid::{Decoded, Eid, Numbers};
 use crate::evidence::spool::encode;
 use crate::policy::Policy;
 use crate::rules::Hit;
 
 pub struct StoredSighting {
-    pub flow: FlowDirection,
-    pub via: CarrierInfo,
-    pub packet: PacketRef,
+    pub header: Header,
     pub hits: Vec<Hit>,
-    /// The last packet that it takes to decode the sighting again.
-    pub until: u64,
     /// For a node ID, only `eids` and `raw` are filled in.
-    body: Bundle,
-    is_bundle: bool,
+    pub body: Bundle,
+    policy: Arc<Policy>,
 }
 
 #[derive(Serialize, Deserialize)]
-struct Header {
+pub struct Header {
     flow: FlowDirection,
     via: CarrierInfo,
     packet: PacketRef,
-    until: u64,
+    /// The last packet that it takes to decode the sighting again.
+    pub until: u64,
     bundle: Option<BundleSummary>,
     eid_count: usize,
 }
@@ -46,8 +42,8 @@ impl StoredSighting {
         let Sighting { flow: &flow, via: &via, packet, eids, .. } = *sighting;
         let bundle = sighting.bundle.map(BundleSummary::of);
         encode(&(Header { flow, via, packet, until, bundle, eid_count: eids.len() }, hits), out);
-        for eid in eids {
-            encode(&BorrowedEid(eid), out);
+        for EidField { field, decoded: Decoded { eid, encoding, flaw }, range } in eids {
+            encode(&(field, BorrowedEid(eid), encoding, flaw, range), out);
         }
         // This is how postcard encodes `(u64, &[u8])`, but serde would hand it the bytes one at a time.
         let mut write_run = |(offset, bytes): (u64, &[u8])| {
@@ -60,37 +56,28 @@ impl StoredSighting {
         }
     }
 
-    pub fn read(mut record: &[u8], cx: &Context<'_>) -> postcard::Result<Self> {
-        let (Header { flow, via, packet, until, bundle, eid_count }, hits) = take(&mut record)?;
-        let eids = (0..eid_count).map(|_| take(&mut record).map(|OwnedEid(eid)| eid));
-        let (mut eids, mut raw) = (eids.collect::<Result<Vec<_>, _>>()?, RawBytes::default());
+    pub fn read(mut record: &[u8], policy: Arc<Policy>, cx: &Context<'_>) -> postcard::Result<Self> {
+        let (header, hits): (Header, _) = take(&mut record)?;
+        let (mut eids, mut raw) = (Vec::new(), RawBytes::default());
+        for _ in 0..header.eid_count {
+            let (field, OwnedEid(eid), encoding, flaw, range) = take(&mut record)?;
+            eids.push(EidField { field, decoded: Decoded { eid, encoding, flaw }, range });
+        }
         while !record.is_empty() {
             let (offset, bytes) = take(&mut record)?;
             raw.append(offset, bytes);
         }
-        if let (None, [node]) = (&bundle, &mut eids[..]) {
+        if let (None, [node]) = (&header.bundle, &mut eids[..]) {
             node.range = locate(&node.decoded.eid, raw.get(&(0..u64::MAX)), cx);
         }
-        let is_bundle = bundle.is_some();
-        let body = bundle.map(|summary| summary.decode(&raw, cx)).unwrap_or_default();
-        Ok(Self { flow, via, packet, hits, until, body: Bundle { eids, raw, ..body }, is_bundle })
+        let body = header.bundle.as_ref().map(|summary| summary.decode(&raw, cx)).unwrap_or_default();
+        Ok(Self { header, hits, body: Bundle { eids, raw, ..body }, policy })
     }
 
-    pub fn sighting<'a>(&'a self, policy: &'a Policy) -> Sighting<'a> {
-        let Self { flow, via, packet, .. } = self;
-        Sighting { policy, flow, via, packet: *packet, bundle: self.bundle(), eids: self.eids() }
-    }
-
-    pub fn bundle(&self) -> Option<&Bundle> {
-        self.is_bundle.then_some(&self.body)
-    }
-
-    pub fn eids(&self) -> &[EidField] {
-        &self.body.eids
-    }
-
-    pub fn raw(&self) -> &RawBytes {
-        &self.body.raw
+    pub fn sighting(&self) -> Sighting<'_> {
+        let Header { flow, via, packet, bundle, .. } = &self.header;
+        let bundle = bundle.is_some().then_some(&self.body);
+        Sighting { policy: &self.policy, flow, via, packet: *packet, bundle, eids: &self.body.eids }
     }
 }
 
@@ -130,43 +117,24 @@ impl BundleSummary {
         Self { version, size, depth, complete, nonconformance, record, block_crcs }
     }
 
-    fn decode(self, raw: &RawBytes, cx: &Context<'_>) -> Bundle {
-        let Self { version, size, depth, complete, nonconformance, .. } = self;
+    fn decode(&self, raw: &RawBytes, cx: &Context<'_>) -> Bundle {
+        let Self { version, size, depth, complete, nonconformance, .. } = *self;
         let cx = Context { keep: None, ..*cx };
         let mut bundle = Bundle::from_raw(raw, size, depth, &cx).unwrap_or_default();
-        bundle.blocks.iter_mut().zip(self.block_crcs).for_each(|(block, crc)| block.crc = crc);
+        bundle.blocks.iter_mut().zip(&self.block_crcs).for_each(|(block, crc)| block.crc = *crc);
         let report = bundle.record.take().and_then(|record| record.report);
         let record = self.record.map(|(type_code, kind)| Record { type_code, kind, report });
         Bundle { version, depth, complete, size, record, nonconformance, ..bundle }
     }
 }
 
-// An `Eid` serialises as its text, for JSON. These definitions serialise its value instead.
-
 #[derive(Serialize)]
-struct BorrowedEid<'a>(#[serde(with = "EidFieldDef")] &'a EidField);
+struct BorrowedEid<'a>(#[serde(with = "EidDef")] &'a Eid);
 
 #[derive(Deserialize)]
-struct OwnedEid(#[serde(with = "EidFieldDef")] EidField);
+struct OwnedEid(#[serde(with = "EidDef")] Eid);
 
-#[derive(Serialize, Deserialize)]
-#[serde(remote = "EidField")]
-struct EidFieldDef {
-    field: Field,
-    #[serde(with = "DecodedDef")]
-    decoded: Decoded,
-    range: Range<u64>,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(remote = "Decoded")]
-struct DecodedDef {
-    #[serde(with = "EidDef")]
-    eid: Eid,
-    encoding: Encoding,
-    flaw: Option<Flaw>,
-}
-
+/// An `Eid` serialises as its text, for JSON. This serialises its value instead.
 #[derive(Serialize, Deserialize)]
 #[serde(remote = "Eid")]
 enum EidDef {

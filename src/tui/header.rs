@@ -1,27 +1,22 @@
 //! The top two lines: the verdict and the counts, and then the views' tabs and the capture's progress.
 
-use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use ratatui::buffer::Buffer;
-use ratatui::layout::{Position, Rect};
-use ratatui::style::Style;
-use ratatui::text::{Line, Span};
-use ratatui::widgets::Widget;
+use ratatui::prelude::{Buffer, Line, Position, Rect, Span, Style, Widget};
 
-use super::pane::{clipped, line_of};
+use super::event::Status;
+use super::format::short_count;
+use super::model::Model;
+use super::theme::{ACCENT, BOLD, DIM, GOOD, KEY, PLAIN, badge};
+use super::views::NAMES;
+use super::widgets::{clipped, split_top};
 use crate::analysis::Verdict;
 use crate::analysis::statistics::Level;
 use crate::base::loss::BlindKind;
 use crate::base::text::{counted, grouped};
-use crate::capture::Progress;
-use crate::tui::event::Status;
-use crate::tui::format::short_count;
-use crate::tui::model::Model;
-use crate::tui::theme::{ACCENT, BOLD, DIM, GOOD, KEY, PLAIN, badge};
-use crate::tui::views::view::NAMES;
+use crate::capture::{Capture, Progress};
 
-const BAR_WIDTH: u64 = 10;
+const BAR_WIDTH: usize = 10;
 
 pub struct Header {
     /// The name of the files or interfaces.
@@ -31,24 +26,17 @@ pub struct Header {
     /// Packets a second, and the time and the count from which the next rate is measured.
     rate: u64,
     measured: (Instant, u64),
-    tabs: Vec<Range<u16>>,
-    tab_line: Rect,
+    tabs: [Rect; NAMES.len()],
 }
 
 impl Header {
-    pub fn new(name: String, progress: Option<Progress>) -> Self {
-        Self {
-            name,
-            progress,
-            rate: 0,
-            measured: (Instant::now(), 0),
-            tabs: Vec::new(),
-            tab_line: Rect::ZERO,
-        }
-    }
-
-    pub fn is_live(&self) -> bool {
-        self.progress.is_none()
+    pub fn new(capture: &Capture) -> Self {
+        let name = match &capture.taps()[..] {
+            [tap] => tap.name.rsplit('/').next().unwrap_or_default().into(),
+            taps => counted(taps.len() as u64, "input"),
+        };
+        let measured = (Instant::now(), 0);
+        Self { name, progress: capture.progress(), rate: 0, measured, tabs: Default::default() }
     }
 
     /// Returns whether the rate changed.
@@ -62,40 +50,37 @@ impl Header {
     }
 
     pub fn tab_at(&self, position: Position) -> Option<usize> {
-        self.tabs.iter().position(|tab| self.tab_line.contains(position) && tab.contains(&position.x))
+        self.tabs.iter().position(|tab| tab.contains(position))
     }
 
     pub fn draw(&mut self, area: Rect, model: &Model, view: usize, buffer: &mut Buffer) {
         let (status, totals) = (&model.status, &model.status.totals);
-        let (word, style) = verdict(status);
+        let ([top, bottom], (word, style)) = (split_top(area, 1), verdict(status));
         let mut left = Line::from(Span::styled(format!(" {word} "), badge(style)));
         for (index, (level, text)) in alert_counts(status).enumerate() {
             left.extend([Span::raw(if index == 0 { " " } else { ", " }), Span::styled(text, level.style())]);
         }
         let (bundles, packets) = (counted(totals.bundles, "bundle"), counted(totals.packets, "packet"));
-        let counts =
-            [format!("{bundles}, {packets}"), bundles, format!("{} bundles", short_count(totals.bundles))];
-        justify(line_of(area, 0), left, counts.map(Line::from), buffer);
+        let short = format!("{} bundles", short_count(totals.bundles));
+        justify(top, left, [format!("{bundles}, {packets}"), bundles, short].map(Line::from), buffer);
 
-        (self.tab_line, self.tabs) = (line_of(area, 1), Vec::new());
         let mut tabs = Line::default();
         for (index, name) in NAMES.iter().enumerate() {
-            let start = area.x + tabs.width() as u16;
+            let x = tabs.width() as u16;
             let name = if area.width >= 72 || index == view { format!("{name} ") } else { String::new() };
             let styles = if index == view { [badge(ACCENT); 2] } else { [KEY, PLAIN] };
             tabs.extend([Span::styled(format!(" {} ", index + 1), styles[0]), Span::styled(name, styles[1])]);
-            self.tabs.push(start..area.x + tabs.width() as u16);
+            self.tabs[index] = Rect { x: area.x + x, width: tabs.width() as u16 - x, ..bottom };
         }
         let room = usize::from(area.width).saturating_sub(tabs.width() + 2);
-        justify(self.tab_line, tabs, self.progress_texts(model, room), buffer);
+        justify(bottom, tabs, self.progress_texts(model, room), buffer);
     }
 
     /// The ways to show the capture's progress, from the longest to the shortest.
     fn progress_texts(&self, model: &Model, room: usize) -> Vec<Line<'static>> {
         let dropped = model.status.totals.losses_by_kind[BlindKind::Dropped as usize];
-        let drops =
-            |text: String| Span::styled(text, if dropped > 0 { Level::BlindSpot.style() } else { PLAIN });
-        let (ended, rate) = (model.status.ended, self.rate);
+        let drop_style = if dropped > 0 { Level::BlindSpot.style() } else { PLAIN };
+        let (ended, drops) = (model.status.ended, |text: String| Span::styled(text, drop_style));
         let state = match &self.progress {
             _ if model.is_paused() => Span::styled(" PAUSED ", badge(Level::Warning.style())),
             None if ended => Span::styled("ended", BOLD),
@@ -103,41 +88,31 @@ impl Header {
             Some(_) if ended => return vec![Line::styled(clipped(&self.name, room), DIM)],
             Some(_) => Span::styled("reading", BOLD),
         };
-        let mut forms = match &self.progress {
-            _ if ended => vec![vec![drops(format!(", {} dropped", grouped(dropped)))]],
+        let (exact, short) = (grouped(dropped), short_count(dropped));
+        let rate = Span::raw(format!(" {}/s ", short_count(self.rate)));
+        let forms = match &self.progress {
+            _ if ended => vec![vec![drops(format!(", {exact} dropped"))]],
             Some(progress) => {
-                let percent =
-                    (100 * u128::from(progress.done()) / u128::from(progress.total.max(1))).min(99) as u64;
-                let filled = (percent * BAR_WIDTH + 50) as usize / 100;
-                let bar = [
-                    Span::styled("█".repeat(filled), ACCENT),
-                    Span::styled("░".repeat(BAR_WIDTH as usize - filled), DIM),
-                ];
+                let percent = (100 * u128::from(progress.done()) / u128::from(progress.total.max(1))).min(99);
+                let filled = (percent as usize * BAR_WIDTH + 50) / 100;
+                let done = Span::styled("█".repeat(filled), ACCENT);
+                let left = Span::styled("░".repeat(BAR_WIDTH - filled), DIM);
                 let percent = Span::raw(format!(" {percent:2}%"));
-                vec![[&[" ".into()], &bar[..], std::slice::from_ref(&percent)].concat(), vec![percent]]
+                vec![vec![" ".into(), done, left, percent.clone()], vec![percent]]
             }
             None => vec![
                 vec![
-                    format!(" {} packets/s, ", grouped(rate)).into(),
-                    drops(format!("{} dropped", grouped(dropped))),
+                    format!(" {} packets/s, ", grouped(self.rate)).into(),
+                    drops(format!("{exact} dropped")),
                 ],
-                vec![
-                    format!(" {}/s ", short_count(rate)).into(),
-                    drops(format!("{} dropped", short_count(dropped))),
-                ],
-                vec![
-                    format!(" {}/s ", short_count(rate)).into(),
-                    drops(format!("{} lost", short_count(dropped))),
-                ],
-                vec![drops(format!(" {} dropped", short_count(dropped)))],
+                vec![rate.clone(), drops(format!("{short} dropped"))],
+                vec![rate, drops(format!("{short} lost"))],
+                vec![drops(format!(" {short} dropped"))],
             ],
         };
-        forms.push(Vec::new());
-        for form in &mut forms {
-            form.insert(0, state.clone());
-        }
-        let named = [&[Span::styled(format!("{}  ", self.name), DIM)], &forms[0][..]].concat();
-        [named].into_iter().chain(forms).map(Line::from).collect()
+        let named = [&[Span::styled(format!("{}  ", self.name), DIM), state.clone()], &forms[0][..]].concat();
+        let unnamed = forms.into_iter().chain([Vec::new()]).map(|form| [vec![state.clone()], form].concat());
+        [named].into_iter().chain(unnamed).map(Line::from).collect()
     }
 }
 
@@ -164,13 +139,7 @@ pub fn verdict(status: &Status) -> (&'static str, Style) {
 }
 
 pub fn alert_counts(status: &Status) -> impl Iterator<Item = (Level, String)> {
-    let counts = [
-        (Level::Violation, status.violations),
-        (Level::Warning, status.warnings),
-        (Level::BlindSpot, status.blind_spots),
-    ];
-    counts
-        .into_iter()
-        .filter(|(_, count)| *count > 0)
-        .map(|(level, count)| (level, counted(count, &level.word())))
+    let counts = [status.violations, status.warnings, status.blind_spots];
+    let counts = [Level::Violation, Level::Warning, Level::BlindSpot].into_iter().zip(counts);
+    counts.filter(|(_, count)| *count > 0).map(|(level, count)| (level, counted(count, &level.word())))
 }

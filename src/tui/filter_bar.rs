@@ -2,24 +2,24 @@
 
 use std::ops::Range;
 
-use crossterm::event::{KeyCode, KeyEvent};
-use ratatui::buffer::Buffer;
-use ratatui::layout::{Position, Rect};
-use ratatui::text::{Line, Span};
+use crossterm::event::KeyCode::{BackTab, Down, Tab, Up};
+use crossterm::event::KeyEvent;
+use ratatui::prelude::{Buffer, Line, Position, Rect, Span};
 use ratatui::widgets::{Block, Clear, Paragraph, Widget};
 use tui_input::Input;
 use unicode_width::UnicodeWidthStr;
 
-use super::cursor::Cursor;
-use super::details::wrapped;
-use super::line_editor;
-use super::pane::{clipped, line_of, split_top};
+use super::model::Model;
+use super::theme::{ACCENT, BAD, BOLD, DIM, FLAGGED, GOOD, badge};
+use super::widgets::{Cursor, clipped, draw_lines, line_editor, split_top, wrapped};
+use crate::base::text::grouped;
 use crate::carrier::Carrier;
 use crate::filter::{self, Filter, FilterError};
 use crate::rules::Rule;
-use crate::tui::theme::{ACCENT, BAD, BOLD, DIM, FLAGGED, GOOD, badge};
 
 const LABEL: &str = " Filter ";
+const INVALID: &str = "✗ invalid";
+const PLACEHOLDER: &str = "Press / for a display filter, such as violation and carrier == ltp";
 const MAX_CANDIDATES_SHOWN: usize = 8;
 const MAX_HISTORY: usize = 100;
 
@@ -28,14 +28,16 @@ type Candidate = (&'static str, &'static str);
 
 #[derive(Default)]
 pub struct FilterBar {
-    /// `None` unless it is being edited.
-    pub input: Option<Input>,
+    /// Whether it is being edited.
+    pub is_open: bool,
+    input: Input,
     mistake: Option<FilterError>,
     /// Enter was pressed on an invalid filter, so the error is shown instead of any completions.
     was_rejected: bool,
     history: Vec<String>,
-    /// How far back in the history it is, and what had been typed.
-    recalled: (usize, String),
+    /// How far back in the history it is, and what had been typed before going back.
+    depth: usize,
+    typed: String,
     candidates: Vec<Candidate>,
     /// The index of the candidate that Tab inserted.
     completed: Option<usize>,
@@ -44,12 +46,12 @@ pub struct FilterBar {
 
 impl FilterBar {
     pub fn open(&mut self, text: &str) {
-        self.recalled = (0, String::new());
+        (self.is_open, self.depth) = (true, 0);
         self.set(text.into());
     }
 
     fn set(&mut self, text: String) {
-        self.input = Some(Input::new(text));
+        self.input = Input::new(text);
         self.changed();
         self.candidates.clear();
     }
@@ -61,54 +63,47 @@ impl FilterBar {
     }
 
     pub fn paste(&mut self, text: &str) {
-        self.input.iter_mut().for_each(|input| line_editor::insert(input, text));
-        self.changed();
+        if self.is_open {
+            line_editor::insert(&mut self.input, text);
+            self.changed();
+        }
     }
 
     /// Returns the text once it is entered and valid.
     pub fn key(&mut self, key: KeyEvent) -> Option<String> {
-        match (line_editor::ending(key), key.code) {
+        match (line_editor::edit(&mut self.input, key), key.code) {
             (Some(true), _) if self.mistake.is_some() => self.was_rejected = true,
             (Some(entered), _) => {
-                return self.input.take().filter(|_| entered).map(|it| it.value().trim().into());
+                self.is_open = false;
+                return entered.then(|| self.input.value().trim().into());
             }
-            (_, KeyCode::Tab | KeyCode::BackTab) => self.complete(key.code == KeyCode::Tab),
-            (_, KeyCode::Up | KeyCode::Down) if self.completed.is_some() => {
-                self.complete(key.code == KeyCode::Down);
-            }
-            (_, KeyCode::Up | KeyCode::Down) => self.recall(key.code == KeyCode::Up),
-            _ => {
-                line_editor::edit(self.input.as_mut()?, key);
-                self.changed();
-            }
+            (_, Tab | BackTab) => self.complete(key.code == Tab),
+            (_, Up | Down) if self.completed.is_some() => self.complete(key.code == Down),
+            (_, Up | Down) => self.recall(if key.code == Up { 1 } else { -1 }),
+            _ => self.changed(),
         }
         None
     }
 
     fn changed(&mut self) {
-        let Some(input) = &self.input else { return };
-        (self.mistake, self.was_rejected, self.completed) = (Filter::parse(input.value()).err(), false, None);
-        self.candidates = if word(input).is_empty() { Vec::new() } else { candidates(input) };
+        self.mistake = Filter::parse(self.input.value()).err();
+        (self.was_rejected, self.completed) = (false, None);
+        self.candidates = if word(&self.input).is_empty() { Vec::new() } else { candidates(&self.input) };
     }
 
-    fn recall(&mut self, earlier: bool) {
-        let typed = self.input.as_ref().map_or("", Input::value);
-        if self.recalled.0 == 0 {
-            self.recalled.1 = typed.into();
+    fn recall(&mut self, step: isize) {
+        if self.depth == 0 {
+            self.typed = self.input.value().into();
         }
-        let earlier_ones = self.history.iter().rev().filter(|text| **text != self.recalled.1);
-        let choices: Vec<_> = [&self.recalled.1].into_iter().chain(earlier_ones).collect();
-        let depth =
-            self.recalled.0.saturating_add_signed(if earlier { 1 } else { -1 }).min(choices.len() - 1);
-        let text = choices[depth].clone();
-        self.recalled.0 = depth;
-        self.set(text);
+        let earlier = self.history.iter().rev().filter(|text| **text != self.typed);
+        let choices: Vec<_> = [&self.typed].into_iter().chain(earlier).collect();
+        self.depth = self.depth.saturating_add_signed(step).min(choices.len() - 1);
+        self.set(choices[self.depth].clone());
     }
 
     fn complete(&mut self, forwards: bool) {
-        let Some(input) = &self.input else { return };
-        let all =
-            if self.completed.is_some() { std::mem::take(&mut self.candidates) } else { candidates(input) };
+        let input = &self.input;
+        let all = if self.completed.is_some() { self.candidates.clone() } else { candidates(input) };
         let (word, count) = (word(input), all.len().max(1));
         let index = match (self.completed, forwards) {
             (Some(index), _) => (index + if forwards { 1 } else { count - 1 }) % count,
@@ -118,40 +113,37 @@ impl FilterBar {
         let Some((name, _)) = all.get(index) else { return };
         let before = format!("{}{name}", &input.value()[..word.start]);
         let cursor = before.chars().count();
-        self.input = Some(Input::new(before + &input.value()[word.end..]).with_cursor(cursor));
+        self.input = Input::new(before + &input.value()[word.end..]).with_cursor(cursor);
         self.changed();
         (self.candidates, self.completed) = (all, Some(index));
     }
 
-    /// `remark` says how much the applied filter shows. Returns the place of the text cursor.
-    pub fn draw(
-        &mut self,
-        area: Rect,
-        applied: Option<&str>,
-        remark: &str,
-        buffer: &mut Buffer,
-    ) -> Option<Position> {
+    /// Completions and errors cover the top of `below`. Returns the position of the text cursor.
+    pub fn draw(&mut self, area: Rect, below: Rect, model: &Model, buffer: &mut Buffer) -> Option<Position> {
         self.area = area;
-        let (style, remark) = match (&self.input, &self.mistake) {
-            (Some(_), Some(_)) => (BAD, "✗ invalid"),
-            (Some(input), None) if input.value().is_empty() => (ACCENT, ""),
-            (Some(_), None) => (GOOD, "✓ valid"),
-            (None, _) if applied.is_some() => (GOOD, remark),
-            (None, _) => (DIM, ""),
+        let (text, applied) = (self.input.value(), model.filter());
+        let shown = match model.filter_progress() {
+            Some(percent) => format!("filtering {percent:2}%"),
+            None => format!("{} shown", grouped(model.rows().len() as u64)),
+        };
+        let (style, remark) = match (self.is_open, &self.mistake) {
+            (true, Some(_)) => (BAD, INVALID),
+            (true, None) if text.is_empty() => (ACCENT, ""),
+            (true, None) => (GOOD, "✓ valid"),
+            (false, _) if applied.is_some() => (GOOD, shown.as_str()),
+            (false, _) => (DIM, ""),
         };
         let label = Span::styled(LABEL, if style == DIM { DIM } else { badge(style) });
         Line::from(label).render(area, buffer);
-        let field = self.field(remark.width() as u16 + 2);
+        let field = self.field(remark);
         if !field.is_empty() {
             Line::styled(format!("{remark} "), style).right_aligned().render(area, buffer);
         }
-        let Some(input) = &self.input else {
-            let hint =
-                Span::styled("Press / for a display filter, such as violation and carrier == ltp", DIM);
-            applied.map_or(hint, |text| Span::raw(clipped(text, field.width.into()))).render(field, buffer);
+        if !self.is_open {
+            let applied = applied.map(|text| Span::raw(clipped(text, field.width.into())));
+            applied.unwrap_or(Span::styled(PLACEHOLDER, DIM)).render(field, buffer);
             return None;
-        };
-        let text = input.value();
+        }
         let span = self.mistake.as_ref().map_or(0..0, |mistake| mistake.span.clone());
         let line = match (text.get(..span.start), text.get(span.clone()), text.get(span.end..)) {
             (Some(before), Some(wrong), Some(after)) => {
@@ -159,66 +151,58 @@ impl FilterBar {
             }
             _ => text.into(),
         };
-        line_editor::draw(input, line, field, buffer)
+        self.draw_popup(below, buffer);
+        line_editor::draw(&self.input, line, field, buffer)
     }
 
-    fn field(&self, remark_width: u16) -> Rect {
+    /// The area between the label and a remark.
+    fn field(&self, remark: &str) -> Rect {
         let start = (LABEL.len() as u16 + 1).min(self.area.width);
-        Rect {
-            x: self.area.x + start,
-            width: (self.area.width - start).saturating_sub(remark_width),
-            ..self.area
-        }
+        let width = (self.area.width - start).saturating_sub(remark.width() as u16 + 2);
+        Rect { x: self.area.x + start, width, ..self.area }
     }
 
-    /// Draws the completions or the error over the top of `below`.
-    pub fn draw_popup(&self, below: Rect, buffer: &mut Buffer) {
-        let Some(input) = &self.input else { return };
-        let field = self.field("✗ invalid".width() as u16 + 2);
+    fn draw_popup(&self, below: Rect, buffer: &mut Buffer) {
+        let (input, field) = (&self.input, self.field(INVALID));
         let scroll = line_editor::scroll(input, field);
         let column = |offset: usize| {
             let before = input.value().get(..offset).unwrap_or_default();
             usize::from(field.x - self.area.x) + before.width().saturating_sub(scroll).min(field.width.into())
         };
-        match &self.mistake {
-            _ if !self.candidates.is_empty() && !self.was_rejected => {
-                self.draw_candidates(below, column(word(input).start), buffer);
-            }
-            Some(FilterError { span, message }) => {
-                let (start, end) = (column(span.start), column(span.end));
-                let carets = format!("{:start$}{}", "", "^".repeat(end.saturating_sub(start).max(1)));
-                let message = wrapped(message, field.width.into());
-                let message = message.iter().map(|line| format!("{:1$}{line}", "", column(0)));
-                let lines: Vec<_> = [carets].into_iter().chain(message).map(Line::from).collect();
-                let [area, _] = split_top(below, lines.len() as u16);
-                Clear.render(area, buffer);
-                Paragraph::new(lines).style(BAD).render(area, buffer);
-            }
-            None => {}
+        if !self.candidates.is_empty() && !self.was_rejected {
+            self.draw_candidates(below, column(word(input).start), buffer);
+        } else if let Some(FilterError { span, message }) = &self.mistake {
+            let (start, end) = (column(span.start), column(span.end));
+            let carets = format!("{:start$}{}", "", "^".repeat(end.saturating_sub(start).max(1)));
+            let message = wrapped(message, field.width.into());
+            let message = message.iter().map(|line| format!("{:1$}{line}", "", column(0)));
+            let lines: Vec<_> = [carets].into_iter().chain(message).map(Line::from).collect();
+            let [area, _] = split_top(below, lines.len() as u16);
+            Clear.render(area, buffer);
+            Paragraph::new(lines).style(BAD).render(area, buffer);
         }
     }
 
     fn draw_candidates(&self, below: Rect, x: usize, buffer: &mut Buffer) {
         let widest = |part: fn(&Candidate) -> &str| self.candidates.iter().map(|it| part(it).width()).max();
         let (names, abouts) = (widest(|it| it.0).unwrap_or(0).min(36), widest(|it| it.1).unwrap_or(0));
-        let (width, height) =
-            ((names + abouts + 6) as u16, self.candidates.len().min(MAX_CANDIDATES_SHOWN) as u16 + 2);
+        let count = self.candidates.len();
+        let (width, height) = ((names + abouts + 6) as u16, count.min(MAX_CANDIDATES_SHOWN) as u16 + 2);
         let area = Rect::new(below.x + x.saturating_sub(2) as u16, below.y, width, height).clamp(below);
-        let more = self.candidates.len().saturating_sub(MAX_CANDIDATES_SHOWN);
-        let count = if more > 0 { format!(" {} names ", self.candidates.len()) } else { String::new() };
-        let frame = Block::bordered().border_style(DIM).title_bottom(Line::from(count).right_aligned());
+        let remark = if count > MAX_CANDIDATES_SHOWN { format!(" {count} names ") } else { String::new() };
+        let frame = Block::bordered().border_style(DIM).title_bottom(Line::from(remark).right_aligned());
         let inside = frame.inner(area);
         Clear.render(area, buffer);
         frame.render(area, buffer);
         let mut cursor = Cursor::default();
         cursor.index = self.completed.unwrap_or(0);
-        for (at, index) in cursor.window(inside, self.candidates.len()).enumerate() {
+        let lines = cursor.window(inside, count).map(|index| {
             let (name, about) = self.candidates[index];
             let about = clipped(about, usize::from(inside.width).saturating_sub(names.max(name.len()) + 3));
-            let line = Line::from_iter([Span::styled(format!(" {name:names$}  "), BOLD), about.into()]);
-            let line = if self.completed == Some(index) { line.style(ACCENT.reversed()) } else { line };
-            line.render(line_of(inside, at), buffer);
-        }
+            let line = Span::styled(format!(" {name:names$}  "), BOLD) + Span::raw(about);
+            if self.completed == Some(index) { line.style(ACCENT.reversed()) } else { line }
+        });
+        draw_lines(inside, lines, buffer);
     }
 }
 

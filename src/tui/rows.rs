@@ -1,0 +1,110 @@
+//! The rows of the bundle list: a few words for each in memory, and its sighting in a temporary file.
+
+use std::io;
+use std::sync::Arc;
+
+use super::stored::StoredSighting;
+use crate::analysis::Settings;
+use crate::analysis::statistics::Level;
+use crate::base::limits::Limits;
+use crate::evidence::spool::{Spool, SpoolReader, SpoolSize};
+use crate::platform::files::temporary_file;
+use crate::policy::Policy;
+
+/// Violations and warnings have spools of their own, so that they are dropped last.
+const SPOOLS: usize = 3;
+/// How many segments fit within the limits.
+const SEGMENTS: usize = 32;
+
+/// A bundle, or an announced node ID.
+#[derive(Clone, Copy)]
+pub struct Row {
+    /// Numbers the sightings from 0. Every list of rows is sorted by it.
+    pub serial: u64,
+    pub packet: u64,
+    pub flow: u64,
+    /// The position of its record in its level's spool.
+    pub at: u64,
+    pub level: Level,
+}
+
+/// The position of a row, or of the one that follows it if it is not listed.
+pub fn position(rows: &[Row], serial: u64) -> usize {
+    rows.partition_point(|row| row.serial < serial)
+}
+
+/// Removes the rows whose records come before the start of their spool.
+pub fn prune(rows: &mut Vec<Row>, starts: [u64; SPOOLS]) {
+    rows.retain(|row| row.at >= starts[spool_index(row.level)]);
+}
+
+/// The spools are in the order in which they lose rows.
+fn spool_index(level: Level) -> usize {
+    match level {
+        Level::Violation => 2,
+        Level::Warning => 1,
+        _ => 0,
+    }
+}
+
+/// A [`RowSpool`] as it was at one moment.
+pub type Snapshot = [SpoolReader; SPOOLS];
+
+pub struct RowSpool {
+    spools: [Spool; SPOOLS],
+    limit: SpoolSize,
+}
+
+impl RowSpool {
+    pub fn new(limits: &Limits) -> Self {
+        let segment = SpoolSize { records: limits.rows / SEGMENTS, bytes: limits.spool / SEGMENTS };
+        let spools = std::array::from_fn(|_| Spool::segmented(temporary_file, segment));
+        Self { spools, limit: SpoolSize { records: limits.rows, bytes: limits.spool } }
+    }
+
+    /// Returns the position for [`Row::at`].
+    pub fn append(&mut self, level: Level, write: impl FnOnce(&mut Vec<u8>)) -> u64 {
+        self.spools[spool_index(level)].append(write)
+    }
+
+    /// Drops records until the rest are within the limits, and removes their rows from `rows`.
+    pub fn make_room(&mut self, rows: &mut Vec<Row>) {
+        while self.is_over_limit() {
+            // Each spool keeps its latest rows, so that a flood of leaks does not hide what is happening now.
+            let longer_than = |count| self.spools.iter().position(|spool| spool.segment_count() > count);
+            let Some(index) = longer_than(2).or_else(|| longer_than(1)) else { break };
+            self.spools[index].drop_oldest_segment();
+            prune(rows, self.spools.each_ref().map(Spool::start));
+        }
+    }
+
+    fn is_over_limit(&self) -> bool {
+        let sizes = self.spools.each_ref().map(Spool::size);
+        sizes.iter().map(|size| size.records).sum::<usize>() > self.limit.records
+            || sizes.iter().map(|size| size.bytes).sum::<usize>() > self.limit.bytes
+    }
+
+    pub fn failure(&self) -> Option<&io::Error> {
+        self.spools.iter().find_map(Spool::failure)
+    }
+
+    pub fn snapshot(&mut self) -> Snapshot {
+        self.spools.each_mut().map(Spool::reader)
+    }
+}
+
+/// Turns a row into its sighting again. A copy may go to another thread.
+#[derive(Clone)]
+pub struct Reader {
+    pub policy: Arc<Policy>,
+    pub settings: Arc<Settings>,
+    pub snapshot: Snapshot,
+}
+
+impl Reader {
+    /// `None` if the spool could not be written.
+    pub fn read(&mut self, row: &Row) -> Option<StoredSighting> {
+        let record = self.snapshot[spool_index(row.level)].record(row.at)?;
+        StoredSighting::read(record, self.policy.clone(), &self.settings.context()).ok()
+    }
+}
