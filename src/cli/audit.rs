@@ -113,7 +113,7 @@ pub fn run(args: &Args) -> Result<u8> {
 fn print(report: &Report<'_>, format: Format) -> Result<()> {
     let mut out = output::stdout(format == Format::Text);
     let is_brief = format == Format::Text && io::stdout().is_terminal();
-    let written = if is_brief { report.write_brief(&mut out) } else { report.write(format, &mut out) };
+    let written = if is_brief { report.write_text(true, &mut out) } else { report.write(format, &mut out) };
     match written.and_then(|()| out.flush()) {
         // The exit status must give the verdict even if the reader of the report has gone.
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),

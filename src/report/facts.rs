@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::audit::Report;
+use super::Report;
+use super::phrases::or_empty;
 use crate::analysis::statistics::EndpointStats;
 use crate::analysis::{Finding, LinkTotals};
 use crate::base::tables::HashMap;
 use crate::base::text::counted;
-use crate::bundle::Field;
 use crate::eid::Eid;
 use crate::policy::{DomainId, Link, Waiver};
 use crate::rules::Severity;
@@ -56,7 +56,7 @@ pub struct WaiverUse<'a> {
 
 impl WaiverUse<'_> {
     pub fn remark(&self) -> String {
-        let until = self.waiver.until.map(|day| day.to_string()).unwrap_or_default();
+        let until = or_empty(self.waiver.until);
         match (self.status, self.lapsed) {
             (WaiverStatus::Used, _) => format!("It excused {}.", counted(self.excused, "sighting")),
             (WaiverStatus::Unused, _) => "Nothing here needed it. Remove it if the traffic has ended.".into(),
@@ -76,12 +76,6 @@ pub struct InventoryEntry<'a> {
     pub domain: Option<&'a str>,
     /// The worst of its findings that are not waived.
     pub worst: Option<Severity>,
-}
-
-impl InventoryEntry<'_> {
-    pub fn fields(&self) -> Vec<&'static str> {
-        self.stats.fields().map(Field::name).collect()
-    }
 }
 
 /// Groups sorted findings by rule, with the waived ones apart.
@@ -109,6 +103,10 @@ impl<'a> Report<'a> {
         self.results.findings.iter().filter(Finding::is_waived).count() as u64
     }
 
+    fn unwaived_findings(&self) -> impl Iterator<Item = Finding<'a>> {
+        self.results.findings.iter().filter(|found| !found.is_waived())
+    }
+
     /// Pairs of domains with findings come first, and then the other borders.
     pub(super) fn domain_traffic(&self) -> Vec<DomainTraffic<'a>> {
         let key = |link: Link| (!link.border, rank(link.from), rank(link.to));
@@ -124,7 +122,7 @@ impl<'a> Report<'a> {
             traffic.bundles += bundles;
             traffic.bytes = traffic.bytes.saturating_add(*bytes);
         }
-        for Finding { stats, .. } in self.results.findings.iter().filter(|found| !found.is_waived()) {
+        for Finding { stats, .. } in self.unwaived_findings() {
             if let Some(traffic) = all.get_mut(&key(stats.link)) {
                 traffic.violations += u64::from(stats.severity == Severity::Violation);
                 traffic.warnings += u64::from(stats.severity == Severity::Warning);
@@ -149,55 +147,40 @@ impl<'a> Report<'a> {
     /// Expiry goes by the packets' time, so that the same input gives the same report on any day.
     pub(super) fn waivers(&self) -> Vec<WaiverUse<'a>> {
         let end = self.results.totals.span.map(|(_, last)| last);
-        let review = |(index, waiver): (usize, &'a Waiver)| {
-            let excused = self.statistics.excused.get(&(index as u32)).copied().unwrap_or(0);
+        let review = |(waiver, index): (&'a Waiver, u32)| {
+            let excused = self.statistics.excused.get(&index).copied().unwrap_or(0);
+            let concerns = |it: &Finding<'_>| waiver.concerns(it.key.rule, it.key.eid(), it.stats.link);
             let (status, lapsed) = if end.is_some_and(|end| waiver.is_expired(end)) {
-                let lapsed = self.results.findings.iter().filter(|found| {
-                    !found.is_waived() && waiver.concerns(found.key.rule, found.key.eid(), found.stats.link)
-                });
-                (WaiverStatus::Expired, lapsed.count() as u64)
+                (WaiverStatus::Expired, self.unwaived_findings().filter(concerns).count() as u64)
             } else {
                 (if excused > 0 { WaiverStatus::Used } else { WaiverStatus::Unused }, 0)
             };
             WaiverUse { waiver, status, excused, lapsed }
         };
-        self.policy.waivers.iter().enumerate().map(review).collect()
+        self.policy.waivers.iter().zip(0..).map(review).collect()
     }
 
     /// EIDs with violations and warnings come first, and each part is sorted by value.
     pub(super) fn inventory(&self) -> Vec<InventoryEntry<'a>> {
-        let mut worst = HashMap::default();
-        for found in self.results.findings.iter().filter(|found| !found.is_waived()) {
-            if let Some(eid) = found.key.eid() {
-                let known = worst.entry(eid).or_insert(found.stats.severity);
-                *known = found.stats.severity.max(*known);
-            }
+        let mut worst = HashMap::<_, Option<Severity>>::default();
+        for found in self.unwaived_findings() {
+            let known = worst.entry(found.key.eid()).or_default();
+            *known = Some(found.stats.severity).max(*known);
         }
         let list = |(eid, stats): (&'a Eid, &'a EndpointStats)| {
             let mut domains = self.policy.domains().iter();
             let domain = domains.find(|domain| domain.eids.as_ref().is_some_and(|own| own.matches(eid)));
-            InventoryEntry {
-                worst: worst.get(&eid).copied(),
-                eid,
-                stats,
-                domain: domain.map(|domain| &*domain.name),
-            }
+            let worst = worst.get(&Some(eid)).copied().flatten();
+            InventoryEntry { eid, stats, domain: domain.map(|domain| &*domain.name), worst }
         };
         let mut listed: Vec<_> = self.statistics.endpoints.iter().map(list).collect();
         listed.sort_by_key(|entry| (Reverse(flagged(entry.worst)), entry.eid));
         listed
     }
 
-    /// The limits that shortened the report without hiding anything from the verdict.
-    pub(super) fn shortened_by(&self) -> Vec<&'static str> {
-        let limits = [
-            (self.statistics.endpoints.unlisted > 0, "inventory"),
-            (self.statistics.tracer.is_full(), "traces"),
-        ];
-        limits
-            .into_iter()
-            .filter_map(|(reached, name)| reached.then_some(name))
-            .chain(self.statistics.tracer.cut_by())
-            .collect()
+    /// The rules whose severity the policy changed, which a reader of the verdict must know.
+    pub(super) fn changed_severities(&self) -> impl Iterator<Item = (&'static str, &'static str)> {
+        let changed = self.policy.severities.iter();
+        changed.map(|(rule, severity)| (rule.name(), severity.map_or("off", Severity::name)))
     }
 }

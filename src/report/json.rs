@@ -2,81 +2,124 @@
 
 #![expect(non_camel_case_types, reason = "`object!` names the type of each field after it")]
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use serde::{Serialize, Serializer};
 
-use super::audit::{Report, VERSION};
-use super::facts::{InventoryEntry, WaiverUse};
-use super::paths::{Path, PathStep};
-use crate::analysis::statistics::{Event, Outcome};
-use crate::analysis::{BlindSpot, Finding, LinkTotals};
+use super::phrases::or_empty;
+use super::{Report, VERSION};
+use crate::analysis::statistics::{Event, Outcome, Step};
+use crate::analysis::{BlindSpot, Finding};
 use crate::base::text::{SECOND, timestamp};
+use crate::bundle::Field;
 use crate::carrier::Carrier;
-use crate::net::LinkEnds;
 use crate::rules::{Detail, Severity};
 
 const SCHEMA: u32 = 1;
 
 /// An object with these fields in this order. Unlike `json!`, it builds no tree, and its arrays can be lazy.
 macro_rules! object {
-    ($($key:ident: $value:expr),* $(,)?) => {{
+    ($($(#[$attribute:meta])* $key:ident: $value:expr),* $(,)?) => {{
         #[derive(Serialize)]
         struct Object<$($key),*> {
-            $($key: $key,)*
+            $($(#[$attribute])* $key: $key,)*
         }
         Object { $($key: $value,)* }
     }};
 }
+pub(super) use object;
 
-/// An array whose items are made one at a time.
-struct Each<T, F>(Vec<T>, F);
+struct Lazy<I>(Cell<Option<I>>);
 
-fn each<T, S, F: Fn(&T) -> S>(items: impl IntoIterator<Item = T>, convert: F) -> Each<T, F> {
-    Each(items.into_iter().collect(), convert)
-}
-
-impl<T, S: Serialize, F: Fn(&T) -> S> Serialize for Each<T, F> {
-    fn serialize<W: Serializer>(&self, serializer: W) -> Result<W::Ok, W::Error> {
-        serializer.collect_seq(self.0.iter().map(&self.1))
+impl<I: Iterator<Item: Serialize>> Serialize for Lazy<I> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.take().into_iter().flatten())
     }
 }
 
+/// An array whose items are made as they are written. It can be written once.
+pub fn each<T, S: Serialize>(items: impl IntoIterator<Item = T>, convert: impl Fn(T) -> S) -> impl Serialize {
+    Lazy(Cell::new(Some(items.into_iter().map(convert))))
+}
+
 pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
-    let (results, findings) = (report.results, report.findings.sorted());
-    let timeline = &report.statistics.timeline;
+    let Report { results, statistics, policy, .. } = report;
+    let findings = report.findings.sorted();
+    // These limits shorten the report, but hide nothing from the verdict.
+    let limits = [(statistics.endpoints.unlisted > 0, "inventory"), (statistics.tracer.is_full(), "traces")];
+    let reached = limits.into_iter().filter_map(|(is_reached, name)| is_reached.then_some(name));
     let document = object! {
         schema: SCHEMA,
         verdict: results.totals.verdict().name(),
-        summary: [vec![format!("{}: {}.", report.title(), report.headline())], report.summary(&findings)].concat(),
+        summary: report.verdict_and_summary(&findings),
         caveats: report.caveats(),
-        totals: totals(report),
+        totals: object! {
+            packets: results.totals.packets,
+            bundles: results.totals.bundles,
+            bytes: results.totals.bytes,
+            flows: results.totals.flows,
+            announcements: results.totals.announcements,
+            violations: results.findings.count(Severity::Violation),
+            warnings: results.findings.count(Severity::Warning),
+            notes: results.findings.count(Severity::Note),
+            waived: report.waived_findings(),
+            unlisted_sightings: results.findings.table().unlisted,
+        },
         scope: scope(report),
         domain_to_domain: report.domain_traffic(),
         hidden_findings: report.hidden_findings(),
-        findings: each(findings, |found| finding(report, *found)),
-        waivers: each(report.waivers(), waiver),
+        findings: each(findings, |found| finding(report, found)),
+        waivers: each(report.waivers(), |it| object! {
+            status: it.status.name(),
+            line: it.waiver.line,
+            rule: it.waiver.rule.name(),
+            eids: it.waiver.eids.as_ref().map(ToString::to_string),
+            reason: &it.waiver.reason,
+            until: it.waiver.until.map(|day| day.to_string()),
+            excused: it.excused,
+            lapsed_findings: it.lapsed,
+        }),
         blind_spots: each(results.blind_spots(), |spot| blind_spot(report, spot)),
-        links: each(results.links(), |totals| link(report, totals)),
-        eids: each(report.inventory(), inventory_entry),
+        links: each(results.links(), |it| object! {
+            from: it.ends.from.to_string(),
+            to: it.ends.to.to_string(),
+            from_domain: policy.domain_name(it.link.from),
+            to_domain: policy.domain_name(it.link.to),
+            border: it.link.border,
+            carriers: each(it.carriers.iter(), Carrier::name),
+            bundles: it.bundles,
+            bytes: it.bytes,
+            worst: it.worst.map(Severity::name),
+        }),
+        eids: each(report.inventory(), |it| object! {
+            eid: it.eid,
+            class: it.eid.class(),
+            domain: it.domain,
+            count: it.stats.appearances,
+            fields: each(it.stats.fields(), Field::name),
+            border: it.stats.on_border,
+            first_packet: it.stats.first_packet,
+            worst: it.worst.map(Severity::name),
+        }),
         not_searched: each(&results.unknown_types, |(kind, count)| object! {
             kind: if kind.is_record { "record" } else { "block" },
             version: kind.version,
             code: kind.code,
-            count: **count,
+            count: count,
         }),
         timeline: object! {
-            interval_seconds: timeline.width as f64 / SECOND as f64,
-            intervals: each(timeline.intervals(), |(start, counts)| object! {
-                start: timestamp(*start),
+            interval_seconds: statistics.timeline.width as f64 / SECOND as f64,
+            intervals: each(statistics.timeline.intervals(), |(start, counts)| object! {
+                start: timestamp(start),
                 bundles: counts.bundles,
                 violations: counts.violations,
                 warnings: counts.warnings,
                 blind_spots: counts.losses,
             }),
         },
-        shortened_by: report.shortened_by(),
+        shortened_by: reached.chain(statistics.tracer.cut_by()).collect::<Vec<_>>(),
     };
     // The writer behind `out` is too slow to call for each token.
     let mut out = io::BufWriter::new(out);
@@ -85,23 +128,7 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     out.flush()
 }
 
-fn totals(report: &Report<'_>) -> impl Serialize {
-    let (totals, findings) = (&report.results.totals, &report.results.findings);
-    object! {
-        packets: totals.packets,
-        bundles: totals.bundles,
-        bytes: totals.bytes,
-        flows: totals.flows,
-        announcements: totals.announcements,
-        violations: findings.count(Severity::Violation),
-        warnings: findings.count(Severity::Warning),
-        notes: findings.count(Severity::Note),
-        waived: report.waived_findings(),
-        unlisted_sightings: findings.table().unlisted,
-    }
-}
-
-fn scope<'a>(report: &Report<'a>) -> impl Serialize + use<'a> {
+fn scope(report: &Report<'_>) -> impl Serialize {
     let (scope, policy, span) = (report.scope, report.policy, report.results.totals.span);
     object! {
         version: VERSION,
@@ -114,7 +141,7 @@ fn scope<'a>(report: &Report<'a>) -> impl Serialize + use<'a> {
             networks: each(&domain.networks, ToString::to_string),
             eids: domain.eids.as_ref().map(ToString::to_string),
         }),
-        severities: BTreeMap::from_iter(report.changed_severities()),
+        severities: report.changed_severities().collect::<BTreeMap<_, _>>(),
         capture_filter: &scope.capture_filter,
         display_filter: &scope.display_filter,
         packet_limit: scope.packet_limit,
@@ -122,27 +149,18 @@ fn scope<'a>(report: &Report<'a>) -> impl Serialize + use<'a> {
     }
 }
 
-/// Both are empty for a bare bundle file.
-fn end_names(ends: LinkEnds) -> [String; 2] {
-    [ends.from, ends.to].map(|end| end.to_string())
-}
-
-fn finding<'a>(
-    report: &'a Report<'a>,
-    found @ Finding { key, stats }: Finding<'a>,
-) -> impl Serialize + use<'a> {
-    let [from, to] = end_names(key.ends);
-    let outcome = |outcome: &'a Outcome| object! { count: outcome.count, first: step(report, report.path_step(&outcome.first)) };
-    let [refused, deleted] = report.statistics.tracer.outcomes(found.key).map(|found| found.map(outcome));
+fn finding<'a>(report: &'a Report<'a>, found @ Finding { key, stats }: Finding<'a>) -> impl Serialize {
+    let outcome = |it: &'a Outcome| object! { count: it.count, first: step(report, &it.first) };
+    let [refused, deleted] = report.statistics.tracer.outcomes(key);
     object! {
         severity: stats.severity.name(),
         rule: key.rule.name(),
-        field: key.field().map_or("", |field| field.name()),
-        eid: key.eid().map(ToString::to_string).unwrap_or_default(),
+        field: key.field().map_or("", Field::name),
+        eid: or_empty(key.eid()),
         waived: found.is_waived(),
         count: stats.seen.count,
-        from: from,
-        to: to,
+        from: key.ends.from.to_string(),
+        to: key.ends.to.to_string(),
         packets: &stats.seen.packets[..],
         from_domain: report.policy.domain_name(stats.link.from),
         to_domain: report.policy.domain_name(stats.link.to),
@@ -158,34 +176,30 @@ fn finding<'a>(
             reason: &waiver.reason,
             until: waiver.until.map(|day| day.to_string()),
         }),
-        paths: each(report.paths(found), move |found| path(report, found)),
-        refused: refused,
-        deleted: deleted,
+        paths: each(report.statistics.tracer.traces(key), |trace| object! {
+            source: &trace.source,
+            destination: &trace.destination,
+            created: trace.created,
+            sequence: trace.sequence,
+            cut_short: trace.cut_by.is_some(),
+            steps: each(report.ordered_steps(trace), |it| step(report, it)),
+        }),
+        refused: refused.map(outcome),
+        deleted: deleted.map(outcome),
     }
 }
 
-fn path<'a>(report: &'a Report<'a>, Path { trace, steps }: &Path<'a>) -> impl Serialize + use<'a> {
-    object! {
-        source: &trace.source,
-        destination: &trace.destination,
-        created: trace.created,
-        sequence: trace.sequence,
-        cut_short: trace.cut_by.is_some(),
-        steps: each(steps.clone(), move |path_step| step(report, *path_step)),
-    }
-}
-
-fn step<'a>(report: &Report<'a>, PathStep { step, link }: PathStep<'a>) -> impl Serialize + use<'a> {
-    let [from, to] = end_names(step.ends);
+fn step(report: &Report<'_>, step: &Step) -> impl Serialize {
+    let link = report.policy.domains.link(step.ends);
     let (event, reason, by) = match &step.event {
         Event::Sent { .. } => ("sent", None, None),
-        Event::Refused { reason } => ("refused", Some(*reason), Some(to.clone())),
+        Event::Refused { reason } => ("refused", Some(*reason), Some(step.ends.to.to_string())),
         Event::Deleted { by, reason } => ("deleted", Some(*reason), Some(by.to_string())),
     };
     object! {
         event: event,
-        from: from,
-        to: to,
+        from: step.ends.from.to_string(),
+        to: step.ends.to.to_string(),
         from_domain: report.policy.domain_name(link.from),
         to_domain: report.policy.domain_name(link.to),
         border: link.border,
@@ -199,28 +213,14 @@ fn step<'a>(report: &Report<'a>, PathStep { step, link }: PathStep<'a>) -> impl 
     }
 }
 
-fn waiver<'a>(it: &WaiverUse<'a>) -> impl Serialize + use<'a> {
-    object! {
-        status: it.status.name(),
-        line: it.waiver.line,
-        rule: it.waiver.rule.name(),
-        eids: it.waiver.eids.as_ref().map(ToString::to_string),
-        reason: &it.waiver.reason,
-        until: it.waiver.until.map(|day| day.to_string()),
-        excused: it.excused,
-        lapsed_findings: it.lapsed,
-    }
-}
-
-fn blind_spot<'a>(report: &Report<'a>, spot: &'a BlindSpot) -> impl Serialize + use<'a> {
-    let [from, to] = end_names(spot.ends);
+fn blind_spot(report: &Report<'_>, spot: &BlindSpot) -> impl Serialize {
     object! {
         kind: spot.kind.name(),
         accepted: spot.accepted,
         detail: spot.detail.as_str(),
         count: spot.seen.count,
-        from: from,
-        to: to,
+        from: spot.ends.from.to_string(),
+        to: spot.ends.to.to_string(),
         packets: &spot.seen.packets[..],
         transport: spot.tuple.map(|tuple| tuple.transport.name()),
         from_port: spot.tuple.map(|tuple| tuple.from_port),
@@ -228,33 +228,5 @@ fn blind_spot<'a>(report: &Report<'a>, spot: &'a BlindSpot) -> impl Serialize + 
         input: report.tap_name(spot.seen.first.tap),
         cause: spot.kind.cause(),
         remedy: spot.kind.remedy(),
-    }
-}
-
-fn link<'a>(report: &Report<'a>, totals: &LinkTotals) -> impl Serialize + use<'a> {
-    let [from, to] = end_names(totals.ends);
-    object! {
-        from: from,
-        to: to,
-        from_domain: report.policy.domain_name(totals.link.from),
-        to_domain: report.policy.domain_name(totals.link.to),
-        border: totals.link.border,
-        carriers: totals.carriers.iter().map(Carrier::name).collect::<Vec<_>>(),
-        bundles: totals.bundles,
-        bytes: totals.bytes,
-        worst: totals.worst.map(Severity::name),
-    }
-}
-
-fn inventory_entry<'a>(it: &InventoryEntry<'a>) -> impl Serialize + use<'a> {
-    object! {
-        eid: it.eid,
-        class: it.eid.class(),
-        domain: it.domain,
-        count: it.stats.appearances,
-        fields: it.fields(),
-        border: it.stats.on_border,
-        first_packet: it.stats.first_packet,
-        worst: it.worst.map(Severity::name),
     }
 }

@@ -2,13 +2,13 @@
 
 use std::io::{self, Write};
 
-use super::audit::Report;
+use super::Report;
 use super::escape::{markdown, markdown_code, typeset};
 use super::facts::by_rule;
-use super::phrases::{finding_role, packets};
-use super::tables::{ColumnKind, Table, more};
+use super::findings::{FindingText, StepText};
+use super::phrases::{joined, more, or_empty};
+use super::tables::{Cell, CellKind, Table};
 use crate::analysis::Finding;
-use crate::base::text::clipped;
 use crate::rules::Severity;
 
 /// Issue trackers limit a ticket's length, so each rule shows this many findings.
@@ -28,7 +28,7 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     report.caveats().iter().try_for_each(|text| writeln!(out, "\n> {}", escaped(text)))?;
     writeln!(out, "\n## Scope\n")?;
     for item in report.scope_items(TABLE_ROWS) {
-        let hash = item.sha256.map(|hash| format!(", SHA-256 `{hash}`")).unwrap_or_default();
+        let hash = or_empty(item.sha256.map(|hash| format!(", SHA-256 `{hash}`")));
         writeln!(out, "- **{}:** {}{hash}", item.label, escaped(&item.value))?;
     }
     table(&report.domain_traffic_table(TABLE_ROWS), out)?;
@@ -36,50 +36,28 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     if findings.iter().all(Finding::is_waived) {
         writeln!(out, "\nNone.")?;
     }
-    by_rule(&findings)
-        .filter(|group| !group[0].is_waived())
-        .try_for_each(|group| rule(report, group, out))?;
+    by_rule(&findings).filter(|it| !it[0].is_waived()).try_for_each(|group| rule(report, group, out))?;
     report.appendix_tables(&findings, TABLE_ROWS).iter().try_for_each(|appendix| table(appendix, out))
 }
 
 fn rule(report: &Report<'_>, group: &[Finding<'_>], out: &mut dyn Write) -> io::Result<()> {
     let (entry, severity) = (group[0].key.rule.entry(), group[0].stats.severity);
     writeln!(out, "\n### {} ({}: `{}`)\n", entry.title, severity.name(), entry.name)?;
-    writeln!(
-        out,
-        "{} ({})\n\n**Remedy:** {}\n",
-        escaped(entry.why),
-        escaped(entry.source),
-        escaped(entry.remedy)
-    )?;
+    writeln!(out, "{} ({})\n", escaped(entry.why), escaped(entry.source))?;
+    writeln!(out, "**Remedy:** {}\n", escaped(entry.remedy))?;
     let limit = if severity == Severity::Note { SHOWN_NOTES } else { SHOWN };
-    for found @ Finding { key, stats } in group.iter().copied().take(limit) {
-        let eid = key.eid().map(|eid| markdown_code(&clipped(eid)) + " ").unwrap_or_default();
-        let link = escaped(&report.link(key.ends, stats.link));
-        writeln!(
-            out,
-            "- Seen: {eid}{}; {link}, {}, {}",
-            escaped(&finding_role(found)),
-            stats.carrier.name(),
-            packets(&stats.seen)
-        )?;
-        let paths = report.distinct_paths(found);
-        for path in &paths {
-            let caveat = path.caveat().map(|caveat| format!(" {caveat}")).unwrap_or_default();
-            writeln!(out, "  - Path of {}.{caveat}", escaped(&path.bundle()))?;
-            for (number, line) in (1..).zip(report.step_texts(path)) {
-                writeln!(
-                    out,
-                    "    {number}. **{}** {}, {}",
-                    line.label,
-                    escaped(&line.text),
-                    escaped(&line.citation)
-                )?;
+    for found in group.iter().take(limit) {
+        let FindingText { eid, role, link, seen, paths, outcomes } = report.describe(*found);
+        let eid = or_empty(eid.map(|eid| markdown_code(&eid) + " "));
+        writeln!(out, "- Seen: {eid}{}; {}, {seen}", escaped(&role), escaped(&link))?;
+        for path in paths {
+            let caveat = or_empty(path.caveat.map(|caveat| format!(" {caveat}")));
+            writeln!(out, "  - Path of {}.{caveat}", escaped(&path.bundle))?;
+            for (number, StepText { label, text, citation, .. }) in (1..).zip(path.steps) {
+                writeln!(out, "    {number}. **{label}** {}, {}", escaped(&text), escaped(&citation))?;
             }
         }
-        for outcome in report.further_outcomes(found, &paths) {
-            writeln!(out, "  - Outcome: {}", escaped(&outcome))?;
-        }
+        outcomes.iter().try_for_each(|outcome| writeln!(out, "  - Outcome: {}", escaped(outcome)))?;
     }
     if group.len() > limit {
         writeln!(out, "- {}", more(group.len() - limit))?;
@@ -89,29 +67,17 @@ fn rule(report: &Report<'_>, group: &[Finding<'_>], out: &mut dyn Write) -> io::
 
 fn table(table: &Table, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "\n## {}\n", table.title)?;
-    if table.rows.is_empty() {
-        return writeln!(out, "None.");
-    }
+    let Some((_, first)) = table.rows.first() else { return writeln!(out, "None.") };
     writeln!(out, "{}\n", table.about)?;
-    let mut line = |cells: Vec<String>| writeln!(out, "| {} |", cells.join(" | "));
-    line(table.columns.iter().map(|column| column.0.into()).collect())?;
-    line(
-        table
-            .columns
-            .iter()
-            .map(|column| if column.1 == ColumnKind::Number { "--:" } else { "---" }.into())
-            .collect(),
-    )?;
-    for row in &table.rows {
-        let cells = row.cells.iter().zip(table.columns);
+    let mut line = |cells: &[Cell], text: fn(&Cell) -> String| {
+        writeln!(out, "| {} |", joined(cells.iter().map(text), " | "))
+    };
+    line(first, |cell| cell.heading.into())?;
+    line(first, |cell| if cell.kind == CellKind::Number { "--:" } else { "---" }.into())?;
+    for (_, cells) in &table.rows {
         line(
-            cells
-                .map(
-                    |(cell, column)| {
-                        if column.1 == ColumnKind::Code { markdown_code(cell) } else { escaped(cell) }
-                    },
-                )
-                .collect(),
+            cells,
+            |it| if it.kind == CellKind::Code { markdown_code(&it.text) } else { escaped(&it.text) },
         )?;
     }
     if table.more > 0 {

@@ -2,21 +2,18 @@
 //!
 //! A [`Report`] only borrows the results and statistics of an analysis, and decodes nothing. Each [`Format`] has one
 //! file: `text.rs`, `json.rs`, `csv.rs`, `markdown.rs` and `html/`. What they share adds methods to `Report`:
-//! `facts.rs` derives figures, `paths.rs` orders a bundle's hops, `phrases.rs` and `summary.rs` word them, and
-//! `tables.rs` lays them out.
+//! `facts.rs` derives figures; `summary.rs`, `findings.rs` and `phrases.rs` word them; and `tables.rs` lays them out.
 //!
-//! Start with `format.rs`, and then `markdown.rs`, the shortest format. [`rows`] is the output of `bundles`.
+//! Start with `markdown.rs`, the shortest format. [`rows`] is the output of `bundles`.
 
-mod audit;
 mod csv;
 pub mod draft;
 mod escape;
 mod facts;
-mod format;
+mod findings;
 mod html;
 mod json;
 mod markdown;
-mod paths;
 mod phrases;
 pub mod rows;
 pub mod style;
@@ -24,5 +21,70 @@ mod summary;
 mod tables;
 mod text;
 
-pub use audit::{Report, Scope};
-pub use format::Format;
+use std::io::{self, Write};
+use std::path::Path;
+
+use crate::analysis::statistics::Statistics;
+use crate::analysis::{Findings, Results};
+use crate::capture::Tap;
+use crate::policy::Policy;
+
+const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+/// What was read, and through which filters. All of it is safe to print.
+#[derive(Clone, Debug, Default)]
+pub struct Scope {
+    pub taps: Vec<Tap>,
+    pub capture_filter: Option<String>,
+    pub display_filter: Option<String>,
+    /// The value of `-c`.
+    pub packet_limit: Option<u64>,
+    /// `-d`, `--scheme` and `--limit` as they were typed, since it takes them to repeat the audit.
+    pub options: Vec<String>,
+}
+
+pub struct Report<'a> {
+    pub results: &'a Results,
+    pub policy: &'a Policy,
+    pub scope: &'a Scope,
+    /// The findings that the display filter matches, or all of them.
+    pub findings: &'a Findings,
+    pub statistics: &'a Statistics,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Format {
+    Text,
+    Json,
+    Html,
+    Csv,
+    #[value(alias = "md")]
+    Markdown,
+}
+
+impl Format {
+    /// The format that a file's extension names.
+    pub fn of_path(path: &Path) -> Option<Self> {
+        Some(match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
+            "txt" | "text" | "log" => Self::Text,
+            "json" => Self::Json,
+            "html" | "htm" => Self::Html,
+            "csv" => Self::Csv,
+            "md" | "markdown" => Self::Markdown,
+            _ => return None,
+        })
+    }
+}
+
+impl Report<'_> {
+    /// Text has colour codes in it, which the caller's stream strips where they are not wanted.
+    pub fn write(&self, format: Format, out: &mut dyn Write) -> io::Result<()> {
+        match format {
+            Format::Text => self.write_text(false, out),
+            Format::Json => json::write(self, out),
+            Format::Html => html::write(self, out),
+            Format::Csv => csv::write(self, out),
+            Format::Markdown => markdown::write(self, out),
+        }
+    }
+}

@@ -1,7 +1,7 @@
 //! How the formats for people word links, times, packet numbers and the like.
 
-use super::audit::Report;
-use crate::analysis::{BlindSpot, Finding, Occurrences};
+use super::Report;
+use crate::analysis::{BlindSpot, Occurrences};
 use crate::base::loss::BlindKind;
 use crate::base::text::{Nanos, SECOND, counted, grouped, timestamp};
 use crate::net::{LinkEnd, LinkEnds};
@@ -17,10 +17,7 @@ impl<'a> Report<'a> {
 
     /// `192.0.2.1 (inside)`
     pub(super) fn host(&self, end: LinkEnd, domain: Option<DomainId>) -> String {
-        match self.policy.domain_name(domain) {
-            Some(domain) => format!("{end} ({domain})"),
-            None => end.to_string(),
-        }
+        self.policy.domain_name(domain).map_or(end.to_string(), |domain| format!("{end} ({domain})"))
     }
 
     /// `192.0.2.1 (inside) -> 198.51.100.1`
@@ -49,9 +46,7 @@ impl<'a> Report<'a> {
     /// The flow of a blind spot, or else its link, or else its tap.
     pub(super) fn blind_spot_location(&self, spot: &BlindSpot) -> String {
         match (spot.tuple, spot.ends.known()) {
-            (Some(tuple), _) => {
-                format!("{} {} -> {}", tuple.transport.name(), tuple.sender(), tuple.receiver())
-            }
+            (Some(it), _) => format!("{} {} -> {}", it.transport.name(), it.sender(), it.receiver()),
             (None, Some(ends)) => format!("{} -> {}", ends.from, ends.to),
             (None, None) => self.tap_name(spot.seen.first.tap).into(),
         }
@@ -60,12 +55,12 @@ impl<'a> Report<'a> {
 
 /// `packet 4`, `packets 4, 9`, `packets 1, 2, 3, 4, 5 ... 90`
 pub fn packets(seen: &Occurrences) -> String {
-    let shown: Vec<_> = seen.packets.iter().take(SHOWN_PACKETS).map(u64::to_string).collect();
+    let shown = joined(seen.packets.iter().take(SHOWN_PACKETS), ", ");
     match seen.packets.len() {
         0 => "before the first packet".into(),
-        1 => format!("packet {}", shown[0]),
-        2..=SHOWN_PACKETS => format!("packets {}", shown.join(", ")),
-        _ => format!("packets {} ... {}", shown.join(", "), seen.last.number),
+        1 => format!("packet {shown}"),
+        2..=SHOWN_PACKETS => format!("packets {shown}"),
+        _ => format!("packets {shown} ... {}", seen.last.number),
     }
 }
 
@@ -82,20 +77,19 @@ pub fn duration(span: Nanos) -> String {
 
 /// What there is to say of a blind spot beyond its kind. It may be empty.
 pub fn blind_spot_detail(spot: &BlindSpot) -> String {
-    match spot.kind {
-        BlindKind::Dropped if spot.detail.is_empty() => {
-            format!("{} lost", counted(spot.seen.count, "packet"))
-        }
-        _ => spot.detail.to_string(),
-    }
+    let is_drop = spot.kind == BlindKind::Dropped && spot.detail.is_empty();
+    if is_drop { format!("{} lost", counted(spot.seen.count, "packet")) } else { spot.detail.to_string() }
 }
 
-/// Completes a finding's EID, as in `as the source, 3 times`. It stands alone where there is no EID.
-pub fn finding_role(Finding { key, stats }: Finding<'_>) -> String {
-    let role = match (key.field(), stats.seen.count) {
-        (Some(field), 1) => format!("as {}", field.phrase()),
-        (Some(field), count) => format!("as {}, {} times", field.phrase(), grouped(count)),
-        (None, count) => counted(count, "bundle"),
-    };
-    stats.detail.as_ref().map_or_else(|| role.clone(), |detail| format!("{role}: {}", detail.as_str()))
+/// Says where to find what a document leaves out.
+pub fn more(count: usize) -> String {
+    format!("and {} more, which the JSON and CSV reports list", grouped(count as u64))
+}
+
+pub fn or_empty(value: Option<impl ToString>) -> String {
+    value.map(|value| value.to_string()).unwrap_or_default()
+}
+
+pub fn joined(items: impl IntoIterator<Item = impl ToString>, separator: &str) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
 }

@@ -4,14 +4,14 @@ use std::io::{self, Write};
 
 use unicode_width::UnicodeWidthStr;
 
-use super::audit::Report;
+use super::Report;
 use super::facts::{WaiverStatus, by_rule};
-use super::paths::Path;
-use super::phrases::{blind_spot_detail, finding_role, packets};
+use super::findings::{FindingText, Path, StepText};
+use super::phrases::{self, blind_spot_detail, joined, or_empty, packets};
 use super::style::{self, BLIND, BOLD, DIM, GOOD, paragraph};
-use super::tables::{self, ColumnKind, Table};
+use super::tables::{CellKind, Table};
 use crate::analysis::{BlindSpot, Finding, Verdict};
-use crate::base::text::{clipped, counted};
+use crate::base::text::counted;
 use crate::rules::Severity;
 
 /// How many lines a heading has under it. Only a full report lists more, and only of violations.
@@ -20,12 +20,6 @@ const SHOWN_NOTES: usize = 3;
 const TABLE_ROWS: usize = 50;
 /// A wider cell does not widen its column, but shifts the rest of its own row.
 const MAX_COLUMN_WIDTH: usize = 40;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Length {
-    Brief,
-    Full,
-}
 
 impl Report<'_> {
     /// The text report's first line, with its colour codes.
@@ -38,57 +32,52 @@ impl Report<'_> {
         };
         format!("{colour}{}{colour:#}: {}", self.title().to_uppercase(), self.headline())
     }
+
+    /// A brief report is short enough to take in on a terminal.
+    pub fn write_text(&self, is_brief: bool, out: &mut dyn Write) -> io::Result<()> {
+        writeln!(out, "{}\n", self.verdict_line())?;
+        let findings = self.findings.sorted();
+        self.summary(&findings)
+            .iter()
+            .chain(&self.caveats())
+            .try_for_each(|text| paragraph(out, "", text))?;
+        if !is_brief {
+            scope(self, out)?;
+            table(&self.domain_traffic_table(TABLE_ROWS), out)?;
+        }
+        by_rule(&findings).try_for_each(|group| rule(self, group, is_brief, out))?;
+        waivers(self, out)?;
+        for group in self.results.blind_spots().chunk_by(|a, b| a.kind == b.kind) {
+            blind_spots(self, group, out)?;
+        }
+        internal_links(self, if is_brief { SHOWN } else { TABLE_ROWS }, out)?;
+        if is_brief { footer(self, out) } else { table(&self.inventory_table(TABLE_ROWS), out) }
+    }
 }
 
-pub fn write(report: &Report<'_>, length: Length, out: &mut dyn Write) -> io::Result<()> {
-    writeln!(out, "{}\n", report.verdict_line())?;
-    let findings = report.findings.sorted();
-    for text in report.summary(&findings).iter().chain(&report.caveats()) {
-        paragraph(out, "", text)?;
-    }
-    if length == Length::Full {
-        scope(report, out)?;
-        table(&report.domain_traffic_table(TABLE_ROWS), out)?;
-    }
-    by_rule(&findings).try_for_each(|group| rule(report, group, length, out))?;
-    waivers(report, out)?;
-    for group in report.results.blind_spots().chunk_by(|a, b| a.kind == b.kind) {
-        blind_spots(report, group, out)?;
-    }
-    internal_links(report, if length == Length::Full { TABLE_ROWS } else { SHOWN }, out)?;
-    match length {
-        Length::Full => table(&report.inventory_table(TABLE_ROWS), out),
-        Length::Brief => footer(report, out),
-    }
-}
-
-fn rule(report: &Report<'_>, group: &[Finding<'_>], length: Length, out: &mut dyn Write) -> io::Result<()> {
+fn rule(report: &Report<'_>, group: &[Finding<'_>], is_brief: bool, out: &mut dyn Write) -> io::Result<()> {
     let (entry, severity, waived) =
         (group[0].key.rule.entry(), group[0].stats.severity, group[0].is_waived());
     let (colour, word) = if waived { (DIM, "waived") } else { (style::of(severity), severity.name()) };
     writeln!(out, "\n{colour}{word}{colour:#} {BOLD}{}{BOLD:#}: {}", entry.name, entry.title)?;
     let limit = match severity {
-        Severity::Violation if !waived && length == Length::Full => usize::MAX,
+        Severity::Violation if !waived && !is_brief => usize::MAX,
         Severity::Note => SHOWN_NOTES,
         _ => SHOWN,
     };
     let mut above = Vec::new();
-    for found @ Finding { key, stats } in group.iter().copied().take(limit) {
-        match key.eid() {
-            Some(eid) => writeln!(out, "  {BOLD}{}{BOLD:#} {}", clipped(eid), finding_role(found))?,
-            None => writeln!(out, "  {}", finding_role(found))?,
-        }
-        let link = report.link(key.ends, stats.link);
-        writeln!(out, "    {link}, {}, {}", stats.carrier.name(), packets(&stats.seen))?;
-        if let Some(waiver) = report.waiver_of(found) {
-            let until = waiver.until.map(|day| format!(" (until {day})")).unwrap_or_default();
+    for found in group.iter().take(limit) {
+        let FindingText { eid, role, link, seen, paths, outcomes } = report.describe(*found);
+        let eid = or_empty(eid.map(|eid| format!("{BOLD}{eid}{BOLD:#} ")));
+        writeln!(out, "  {eid}{role}\n    {link}, {seen}")?;
+        if let Some(waiver) = report.waiver_of(*found) {
+            let until = or_empty(waiver.until.map(|day| format!(" (until {day})")));
             paragraph(out, "    Reason: ", &format!("{}{until}", waiver.reason))?;
-            continue;
+        } else {
+            paths.iter().try_for_each(|it| path(it, &above, out))?;
+            outcomes.iter().try_for_each(|text| paragraph(out, "    ", text))?;
+            above = paths;
         }
-        let shown = report.distinct_paths(found);
-        paths(report, &shown, &above, out)?;
-        report.further_outcomes(found, &shown).iter().try_for_each(|text| paragraph(out, "    ", text))?;
-        above = shown;
     }
     more(group.len().saturating_sub(limit), out)?;
     if severity > Severity::Note && !waived {
@@ -98,44 +87,30 @@ fn rule(report: &Report<'_>, group: &[Finding<'_>], length: Length, out: &mut dy
     Ok(())
 }
 
-fn paths(report: &Report<'_>, shown: &[Path<'_>], above: &[Path<'_>], out: &mut dyn Write) -> io::Result<()> {
-    for path in shown {
-        write!(out, "    {DIM}Path of {}:{DIM:#}", path.bundle())?;
-        if path.steps.len() == 1 {
-            writeln!(out, " seen on this link only")?;
-        } else if above.iter().any(|earlier| std::ptr::eq(earlier.trace, path.trace)) {
-            writeln!(out, " as above")?;
-            continue;
-        } else {
-            writeln!(out)?;
-            let lines = report.step_texts(path);
-            let width = lines.iter().map(|line| line.label.len()).max().unwrap_or_default();
-            for line in lines {
-                let colour = if line.crosses { BOLD } else { DIM };
-                writeln!(
-                    out,
-                    "      {colour}{:width$}{colour:#}  {}, {}",
-                    line.label, line.text, line.citation
-                )?;
-            }
+fn path(path: &Path<'_>, above: &[Path<'_>], out: &mut dyn Write) -> io::Result<()> {
+    write!(out, "    {DIM}Path of {}:{DIM:#}", path.bundle)?;
+    if path.steps.len() == 1 {
+        writeln!(out, " seen on this link only")?;
+    } else if above.iter().any(|earlier| std::ptr::eq(earlier.trace, path.trace)) {
+        return writeln!(out, " as above");
+    } else {
+        writeln!(out)?;
+        let width = path.steps.iter().map(|step| step.label.len()).max().unwrap_or_default();
+        for StepText { label, text, citation, crosses, .. } in &path.steps {
+            let colour = if *crosses { BOLD } else { DIM };
+            writeln!(out, "      {colour}{label:width$}{colour:#}  {text}, {citation}")?;
         }
-        path.caveat().iter().try_for_each(|caveat| paragraph(out, "      ", caveat))?;
     }
-    Ok(())
+    path.caveat.iter().try_for_each(|caveat| paragraph(out, "      ", caveat))
 }
 
 fn more(count: usize, out: &mut dyn Write) -> io::Result<()> {
-    if count > 0 {
-        writeln!(out, "  {DIM}{}{DIM:#}", tables::more(count))?;
-    }
-    Ok(())
+    if count == 0 { Ok(()) } else { writeln!(out, "  {DIM}{}{DIM:#}", phrases::more(count)) }
 }
 
 fn waivers(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
-    let all = report.waivers();
-    for (status, colour) in
-        [(WaiverStatus::Expired, style::of(Severity::Warning)), (WaiverStatus::Unused, DIM)]
-    {
+    let (all, warning) = (report.waivers(), style::of(Severity::Warning));
+    for (status, colour) in [(WaiverStatus::Expired, warning), (WaiverStatus::Unused, DIM)] {
         let group: Vec<_> = all.iter().filter(|it| it.status == status).collect();
         for it in group.iter().take(SHOWN) {
             let (rule, line) = (it.waiver.rule.name(), it.waiver.line);
@@ -195,21 +170,18 @@ fn footer(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
 }
 
 fn table(table: &Table, out: &mut dyn Write) -> io::Result<()> {
-    if table.rows.is_empty() {
-        return Ok(());
-    }
+    let Some((_, first)) = table.rows.first() else { return Ok(()) };
     writeln!(out, "\n{BOLD}{}{BOLD:#}", table.title)?;
-    let heading: Vec<String> = table.columns.iter().map(|column| column.0.into()).collect();
-    let lines = || std::iter::once(&heading).chain(table.rows.iter().map(|row| &row.cells));
-    let width =
-        |column: usize| lines().map(|cells| cells[column].width()).filter(|n| *n <= MAX_COLUMN_WIDTH).max();
-    let widths: Vec<_> = (0..heading.len()).map(|column| width(column).unwrap_or_default()).collect();
-    for cells in lines() {
-        let padded = cells.iter().zip(&widths).zip(table.columns).map(|((cell, width), (_, kind))| {
-            let padding = " ".repeat(width.saturating_sub(cell.width()));
-            if *kind == ColumnKind::Number { padding + cell } else { format!("{cell}{padding}") }
+    let mut lines: Vec<Vec<_>> = vec![first.iter().map(|cell| cell.heading).collect()];
+    lines.extend(table.rows.iter().map(|(_, cells)| cells.iter().map(|cell| &*cell.text).collect()));
+    let widths = |column: usize| lines.iter().map(move |line| line[column].width());
+    for line in &lines {
+        let padded = line.iter().enumerate().map(|(column, text)| {
+            let width = widths(column).filter(|width| *width <= MAX_COLUMN_WIDTH).max().unwrap_or_default();
+            let padding = " ".repeat(width.saturating_sub(text.width()));
+            if first[column].kind == CellKind::Number { padding + text } else { format!("{text}{padding}") }
         });
-        writeln!(out, "  {}", padded.collect::<Vec<_>>().join("  ").trim_end())?;
+        writeln!(out, "  {}", joined(padded, "  ").trim_end())?;
     }
     more(table.more, out)?;
     table.notes.iter().try_for_each(|note| paragraph(out, "  ", note))

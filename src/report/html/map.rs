@@ -5,10 +5,11 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
+use crate::analysis::LinkTotals;
 use crate::base::text::counted;
 use crate::net::LinkEnd;
 use crate::policy::DomainId;
-use crate::report::audit::Report;
+use crate::report::Report;
 use crate::report::facts::flagged;
 use crate::rules::Severity;
 
@@ -31,6 +32,7 @@ const COLUMNS: [(f64, f64); 2] = [(0.2, 8.0), (59.8, 62.0)];
 pub const DOMAIN_WIDTH: f64 = 40.0;
 pub const HOST_WIDTH: f64 = 30.0;
 
+#[derive(Default)]
 pub struct Map {
     pub height: usize,
     pub domains: Vec<DomainBox>,
@@ -38,6 +40,10 @@ pub struct Map {
     /// The worst last, so that they lie on top.
     pub links: Vec<Curve>,
     pub is_folded: bool,
+    /// The index of each host's box.
+    boxes: BTreeMap<LinkEnd, usize>,
+    /// Where the next domain of each column starts.
+    tops: [usize; 2],
 }
 
 pub struct DomainBox {
@@ -56,7 +62,7 @@ pub struct HostBox {
     pub x: f64,
     pub y: usize,
     column: usize,
-    area: usize,
+    domain: usize,
 }
 
 pub struct Curve {
@@ -66,13 +72,8 @@ pub struct Curve {
     /// The curve's midpoint.
     pub x: String,
     pub y: usize,
-    pub heads: Vec<Arrowhead>,
-}
-
-pub struct Arrowhead {
-    pub x: f64,
-    pub y: usize,
-    pub points_right: bool,
+    /// Each arrowhead's position, and whether it points right.
+    pub heads: Vec<(f64, usize, bool)>,
 }
 
 /// Decides which hosts and domains get a box of their own.
@@ -84,6 +85,10 @@ struct Priority {
 }
 
 impl Priority {
+    fn of_receiver(link: &LinkTotals) -> Self {
+        Self { worst_sent: None, worst: flagged(link.worst), bundles: link.bundles }
+    }
+
     fn add(&mut self, other: Self) {
         (self.worst_sent, self.worst) = (self.worst_sent.max(other.worst_sent), self.worst.max(other.worst));
         self.bundles += other.bundles;
@@ -110,62 +115,49 @@ fn shortened(text: &str, limit: usize) -> String {
 /// The domain most at fault comes first, and hosts of no domain last.
 fn domain_hosts(report: &Report<'_>) -> Vec<DomainHosts> {
     let mut domains: BTreeMap<Option<DomainId>, BTreeMap<LinkEnd, Priority>> = BTreeMap::new();
-    for totals in report.results.links() {
-        let Some(ends) = totals.ends.known() else { continue };
-        let (worst, bundles) = (flagged(totals.worst), totals.bundles);
-        for (domain, host, worst_sent) in
-            [(totals.link.from, ends.from, worst), (totals.link.to, ends.to, None)]
-        {
-            domains.entry(domain).or_default().entry(host).or_default().add(Priority {
-                worst_sent,
-                worst,
-                bundles,
-            });
-        }
+    for it in report.results.links().filter(|it| it.ends.known().is_some()) {
+        let received = Priority::of_receiver(it);
+        let sent = Priority { worst_sent: received.worst, ..received };
+        domains.entry(it.link.from).or_default().entry(it.ends.from).or_default().add(sent);
+        domains.entry(it.link.to).or_default().entry(it.ends.to).or_default().add(received);
     }
-    let gather = |(id, hosts): (Option<DomainId>, BTreeMap<_, _>)| {
-        let unlisted = if report.policy.domains().is_empty() { "No domain given" } else { "In no domain" };
-        let name = report.policy.domain_name(id).unwrap_or(unlisted).into();
-        let mut hosts: Vec<(LinkEnd, Priority)> = hosts.into_iter().collect();
+    let unlisted = if report.policy.domains().is_empty() { "No domain given" } else { "In no domain" };
+    let mut all = Vec::new();
+    for (id, hosts) in domains {
+        let mut hosts: Vec<_> = hosts.into_iter().collect();
         hosts.sort_by_key(|host| Reverse(host.1));
-        (id, DomainHosts { name, is_named: id.is_some(), hosts })
-    };
-    let mut all: Vec<_> = domains.into_iter().map(gather).collect();
-    all.sort_by_key(|(id, it)| (id.is_none(), Reverse((it.hosts[0].1.worst_sent, it.hosts[0].1.worst)), *id));
-    let mut all: Vec<_> = all.into_iter().map(|(_, domain_hosts)| domain_hosts).collect();
+        let name = report.policy.domain_name(id).unwrap_or(unlisted).into();
+        all.push(DomainHosts { name, is_named: id.is_some(), hosts });
+    }
+    all.sort_by_key(|it| Reverse((it.is_named, it.hosts[0].1.worst_sent, it.hosts[0].1.worst)));
     if all.len() > MAX_DOMAINS {
-        let rest = all.split_off(MAX_DOMAINS - 1);
-        let name = counted(rest.len() as u64, "more domain");
-        all.push(DomainHosts {
-            name,
-            is_named: false,
-            hosts: rest.into_iter().flat_map(|it| it.hosts).collect(),
-        });
+        let name = counted((all.len() - MAX_DOMAINS + 1) as u64, "more domain");
+        let hosts = all.drain(MAX_DOMAINS - 1..).flat_map(|it| it.hosts).collect();
+        all.push(DomainHosts { name, is_named: false, hosts });
     }
     all
 }
 
 impl Map {
     pub fn new(report: &Report<'_>) -> Option<Self> {
-        let mut map =
-            Self { height: 0, domains: Vec::new(), hosts: Vec::new(), links: Vec::new(), is_folded: false };
-        let (mut all, mut boxes) = (domain_hosts(report), BTreeMap::new());
-        let alone = if let [only] = &mut all[..] { Some(split(only, report)) } else { None };
-        let is_split = alone.as_ref().is_some_and(|half| !half.hosts.is_empty());
-        all.extend(alone.filter(|_| is_split));
-        let limit = (2 * MAX_HOSTS / all.len().max(1)).clamp(MIN_HOSTS, MAX_HOSTS);
-        let mut tops = [1; 2];
+        let (mut map, mut all) = (Self { tops: [1; 2], ..Self::default() }, domain_hosts(report));
+        let is_alone = all.len() == 1;
+        if is_alone {
+            let right = split(&mut all[0], report);
+            all.extend((!right.hosts.is_empty()).then_some(right));
+        }
+        let limit = (2 * MAX_HOSTS).checked_div(all.len())?.clamp(MIN_HOSTS, MAX_HOSTS);
         for (index, domain) in all.iter().enumerate() {
             // With up to three domains, the first faces all the others.
-            let column = usize::from(if all.len() <= 3 { index > 0 } else { tops[1] < tops[0] });
-            tops[column] = map.place(domain, column, tops[column], limit, report, &mut boxes) + GAP;
+            let is_right = if all.len() <= 3 { index > 0 } else { map.tops[1] < map.tops[0] };
+            map.place(domain, is_right.into(), limit, report);
         }
-        map.height = (tops[0].max(tops[1]) + 1).checked_sub(GAP)?;
-        if is_split {
+        map.height = map.tops[0].max(map.tops[1]) + 1 - GAP;
+        if is_alone {
             map.domains.truncate(1);
             map.domains[0].height = map.height - 2;
         }
-        map.connect(report, &boxes);
+        map.connect(report);
         Some(map)
     }
 
@@ -178,20 +170,13 @@ impl Map {
         if self.domains.len() == 1 { COLUMNS[1].0 + DOMAIN_WIDTH - COLUMNS[0].0 } else { DOMAIN_WIDTH }
     }
 
-    /// Adds the boxes of a domain and its hosts, and returns its lower edge.
-    fn place(
-        &mut self,
-        domain: &DomainHosts,
-        column: usize,
-        top: usize,
-        limit: usize,
-        report: &Report<'_>,
-        boxes: &mut BTreeMap<LinkEnd, usize>,
-    ) -> usize {
+    /// Adds the box of a domain, and at most `limit` boxes for its hosts.
+    fn place(&mut self, domain: &DomainHosts, column: usize, limit: usize, report: &Report<'_>) {
         let (shown, folded) =
             domain.hosts.split_at(if domain.hosts.len() > limit { limit - 1 } else { domain.hosts.len() });
         let mut shown = shown.to_vec();
         shown.sort_by_key(|host| host.0);
+        let ((x, host_x), top) = (COLUMNS[column], self.tops[column]);
         let mut y = top + HEADING;
         for group in shown.chunks(1).chain((!folded.is_empty()).then_some(folded)) {
             let (title, node) = match group {
@@ -200,49 +185,36 @@ impl Map {
                 }
                 _ => (counted(group.len() as u64, "more host"), None),
             };
-            boxes.extend(group.iter().map(|host| (host.0, self.hosts.len())));
+            self.boxes.extend(group.iter().map(|host| (host.0, self.hosts.len())));
             self.hosts.push(HostBox {
                 label: shortened(&title, MAX_LABEL),
                 node: shortened(node.as_deref().unwrap_or_default(), MAX_LABEL),
                 title: node.map_or_else(|| title.clone(), |node| format!("{title}, {node}")),
                 worst: group.iter().filter_map(|host| host.1.worst_sent).max(),
-                x: COLUMNS[column].1,
+                x: host_x,
                 y,
                 column,
-                area: self.domains.len(),
+                domain: self.domains.len(),
             });
             y += ROW;
         }
         self.is_folded |= !folded.is_empty();
         let name = shortened(&domain.name, MAX_LABEL);
-        self.domains.push(DomainBox {
-            name,
-            is_named: domain.is_named,
-            x: COLUMNS[column].0,
-            y: top,
-            height: y - top,
-        });
-        y
+        self.domains.push(DomainBox { name, is_named: domain.is_named, x, y: top, height: y - top });
+        self.tops[column] = y + GAP;
     }
 
     /// Draws one curve for each pair of boxes, with an arrowhead at each end that received its worst finding.
-    fn connect(&mut self, report: &Report<'_>, boxes: &BTreeMap<LinkEnd, usize>) {
+    fn connect(&mut self, report: &Report<'_>) {
         let mut pairs: BTreeMap<[usize; 2], [Option<Priority>; 2]> = BTreeMap::new();
-        for totals in report.results.links() {
-            let Some([from, to]) = totals.ends.known().map(|ends| [boxes[&ends.from], boxes[&ends.to]])
-            else {
-                continue;
-            };
-            let received =
-                &mut pairs.entry([from.min(to), from.max(to)]).or_default()[usize::from(to > from)];
-            let priority =
-                Priority { worst_sent: None, worst: flagged(totals.worst), bundles: totals.bundles };
-            received.get_or_insert_default().add(priority);
+        for it in report.results.links().filter(|it| it.ends.known().is_some()) {
+            let [from, to] = [it.ends.from, it.ends.to].map(|end| self.boxes[&end]);
+            let received = pairs.entry([from.min(to), from.max(to)]).or_default();
+            received[usize::from(to > from)].get_or_insert_default().add(Priority::of_receiver(it));
         }
-        self.links = pairs
-            .into_iter()
-            .map(|(ends, received)| self.curve(ends.map(|end| &self.hosts[end]), received))
-            .collect();
+        let curve =
+            |(ends, received): ([usize; 2], _)| self.curve(ends.map(|end| &self.hosts[end]), received);
+        self.links = pairs.into_iter().map(curve).collect();
         self.links.sort_by_key(|curve| curve.worst);
     }
 
@@ -262,9 +234,9 @@ impl Map {
         let side = |host: &HostBox, inward: bool| {
             if (host.column == 0) == inward { (host.x + HOST_WIDTH, 1.0) } else { (host.x, -1.0) }
         };
-        let [(x1, away), (x2, _)] = [a, b].map(|host| side(host, a.area != b.area));
+        let [(x1, away), (x2, _)] = [a, b].map(|host| side(host, a.domain != b.domain));
         let control = match a.column == b.column {
-            true if a.area == b.area => x1 + away * bulge,
+            true if a.domain == b.domain => x1 + away * bulge,
             true => x1 + away * (bulge + 4.0),
             false => 50.0,
         };
@@ -276,7 +248,7 @@ impl Map {
             title: format!("{} and {}: {}", a.title, b.title, counted(bundles, "bundle")),
             x: format!("{:.1}", (x1 + x2 + 6.0 * control) / 8.0),
             y: y1.midpoint(y2),
-            heads: heads.map(|((x, y), _)| Arrowhead { x, y, points_right: control < x }).collect(),
+            heads: heads.map(|((x, y), _)| (x, y, control < x)).collect(),
         }
     }
 }
