@@ -125,7 +125,7 @@ fn other_rows(report: &Report<'_>) -> impl Iterator<Item = Row> {
         rule: it.waiver.rule.name().into(),
         eid: or_empty(it.waiver.eids.as_ref()),
         count: it.excused.to_string(),
-        detail: it.remark(),
+        detail: it.remark,
         outcome: it.status.name().into(),
         reason: it.waiver.reason.clone(),
         reference: format!("line {}", it.waiver.line),

@@ -17,11 +17,7 @@ pub fn cell(text: &str) -> Cow<'_, str> {
 pub fn markdown(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for (at, c) in text.char_indices() {
-        let makes_link = (c == ':' && text[at..].starts_with("://"))
-            || (c == '.'
-                && escaped
-                    .get(escaped.len().saturating_sub(3)..)
-                    .is_some_and(|s| s.eq_ignore_ascii_case("www")));
+        let before = text.as_bytes()[..at].last_chunk::<3>();
         match c {
             '<' => escaped.push_str("&lt;"),
             '>' => escaped.push_str("&gt;"),
@@ -29,8 +25,10 @@ pub fn markdown(text: &str) -> String {
             '\\' | '`' | '*' | '_' | '[' | ']' | '|' | '~' | '$' | '#' | '@' | '{' | '}' => {
                 escaped.extend(['\\', c]);
             }
+            // These would make a link.
             '(' if escaped.ends_with(']') => escaped.push_str("\\("),
-            _ if makes_link => escaped.extend(['\\', c]),
+            ':' if text[at..].starts_with("://") => escaped.push_str("\\:"),
+            '.' if before.is_some_and(|it| it.eq_ignore_ascii_case(b"www")) => escaped.push_str("\\."),
             _ => escaped.push(c),
         }
     }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use self::WaiverStatus::{Expired, Unused, Used};
 use super::Report;
 use super::phrases::or_empty;
 use crate::analysis::statistics::EndpointStats;
@@ -52,20 +53,8 @@ pub struct WaiverUse<'a> {
     pub excused: u64,
     /// Findings that it would have excused had it not expired.
     pub lapsed: u64,
-}
-
-impl WaiverUse<'_> {
-    pub fn remark(&self) -> String {
-        let until = or_empty(self.waiver.until);
-        match (self.status, self.lapsed) {
-            (WaiverStatus::Used, _) => format!("It excused {}.", counted(self.excused, "sighting")),
-            (WaiverStatus::Unused, _) => "Nothing here needed it. Remove it if the traffic has ended.".into(),
-            (WaiverStatus::Expired, 0) => format!("It ended on {until}. Remove it."),
-            (WaiverStatus::Expired, lapsed) => {
-                format!("It ended on {until}, and would have excused {}.", counted(lapsed, "finding"))
-            }
-        }
-    }
+    /// What came of it, in a sentence or two.
+    pub remark: String,
 }
 
 /// One EID of the inventory.
@@ -150,12 +139,19 @@ impl<'a> Report<'a> {
         let review = |(waiver, index): (&'a Waiver, u32)| {
             let excused = self.statistics.excused.get(&index).copied().unwrap_or(0);
             let concerns = |it: &Finding<'_>| waiver.concerns(it.key.rule, it.key.eid(), it.stats.link);
-            let (status, lapsed) = if end.is_some_and(|end| waiver.is_expired(end)) {
-                (WaiverStatus::Expired, self.unwaived_findings().filter(concerns).count() as u64)
-            } else {
-                (if excused > 0 { WaiverStatus::Used } else { WaiverStatus::Unused }, 0)
+            let is_expired = end.is_some_and(|end| waiver.is_expired(end));
+            let lapsed =
+                if is_expired { self.unwaived_findings().filter(concerns).count() as u64 } else { 0 };
+            let ended = format!("It ended on {}", or_empty(waiver.until));
+            let (status, remark) = match (is_expired, excused, lapsed) {
+                (false, 0, _) => {
+                    (Unused, "Nothing here needed it. Remove it if the traffic has ended.".into())
+                }
+                (false, _, _) => (Used, format!("It excused {}.", counted(excused, "sighting"))),
+                (true, _, 0) => (Expired, format!("{ended}. Remove it.")),
+                _ => (Expired, format!("{ended}, and would have excused {}.", counted(lapsed, "finding"))),
             };
-            WaiverUse { waiver, status, excused, lapsed }
+            WaiverUse { waiver, status, excused, lapsed, remark }
         };
         self.policy.waivers.iter().zip(0..).map(review).collect()
     }

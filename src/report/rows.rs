@@ -2,10 +2,9 @@
 
 #![expect(non_camel_case_types, reason = "`object!` names the type of each field after it")]
 
-use std::fmt::Display;
 use std::io::{self, Write};
 
-use compact_str::format_compact;
+use compact_str::{CompactString, format_compact};
 use serde::{Serialize, Serializer};
 use smallvec::SmallVec;
 
@@ -33,21 +32,6 @@ const CSV_HEADING: &str = "packet,time,from,from_port,to,to_port,from_domain,to_
     source,destination,report_to,created,sequence,lifetime,flags,fragment_offset,size,payload_length,record,complete,\
     findings";
 
-/// Text from the wire or the policy, which a spreadsheet must not take for a formula.
-struct Untrusted<T> {
-    text: T,
-    format: Format,
-}
-
-impl<T: Display> Serialize for Untrusted<T> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self.format {
-            Format::Csv => serializer.serialize_str(&escape::cell(&format_compact!("{}", self.text))),
-            Format::Text | Format::Jsonl => serializer.collect_str(&self.text),
-        }
-    }
-}
-
 /// An end of a link as text, or null if it is unknown.
 struct End(LinkEnd);
 
@@ -64,7 +48,9 @@ impl Serialize for End {
 
 /// The fields of JSON, and the columns of CSV in this order. New columns go after `findings`, and none is removed.
 fn row(sighting: &Sighting<'_>, bundle: &Bundle, format: Format) -> impl Serialize {
-    let (eid, name) = (|text| Untrusted { text, format }, |text| Untrusted { text, format });
+    // A spreadsheet must not take text from the wire or the policy for a formula.
+    let guarded = |text: CompactString| if format == Format::Csv { escape::cell(&text).into() } else { text };
+    let (eid, name) = (|eid| guarded(format_compact!("{eid}")), |name: &str| guarded(name.into()));
     let FlowDirection { tuple, ends, link, .. } = *sighting.flow;
     object! {
         packet: sighting.packet.number,

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::Report;
 use super::facts::{WaiverStatus, by_rule};
 use super::phrases::{joined, or_empty};
+use crate::analysis::statistics::Level;
 use crate::analysis::{Finding, Verdict};
 use crate::base::text::{clipped, counted, grouped};
 use crate::net::LinkEnd;
@@ -39,13 +40,12 @@ impl Report<'_> {
     /// Short paragraphs for someone who reads nothing else: what happened, and how far the audit can be trusted.
     pub(super) fn summary(&self, sorted: &[Finding<'_>]) -> Vec<String> {
         let totals = &self.results.totals;
-        let violated =
-            |group: &&[Finding<'_>]| group[0].stats.severity == Severity::Violation && !group[0].is_waived();
-        let groups: Vec<_> = by_rule(sorted).filter(violated).collect();
-        let mut paragraphs: Vec<_> =
-            groups.iter().take(DESCRIBED_RULES).map(|group| self.describe_violations(group)).collect();
+        let violations = sorted.partition_point(|found| found.stats.level == Level::Violation);
+        let mut groups = by_rule(&sorted[..violations]);
+        let described = groups.by_ref().take(DESCRIBED_RULES);
+        let mut paragraphs: Vec<_> = described.map(|group| self.describe_violations(group)).collect();
         let mut rest = Vec::new();
-        match groups.len().saturating_sub(DESCRIBED_RULES) {
+        match groups.count() {
             0 => {}
             1 => rest.push("One more rule was violated.".into()),
             more => rest.push(format!("{more} more rules were violated.")),

@@ -194,7 +194,7 @@ impl Report<'_> {
                 words("Rule", it.waiver.rule.name()),
                 code("EIDs", it.waiver.eids.as_ref()),
                 words("Reason", &it.waiver.reason),
-                words("Remark", it.remark()),
+                words("Remark", &it.remark),
             ];
             table.rows.push(((it.status == WaiverStatus::Expired).then_some(Severity::Warning), cells));
         }

@@ -37,10 +37,8 @@ impl Report<'_> {
     pub fn write_text(&self, is_brief: bool, out: &mut dyn Write) -> io::Result<()> {
         writeln!(out, "{}\n", self.verdict_line())?;
         let findings = self.findings.sorted();
-        self.summary(&findings)
-            .iter()
-            .chain(&self.caveats())
-            .try_for_each(|text| paragraph(out, "", text))?;
+        let opening = [self.summary(&findings), self.caveats()].concat();
+        opening.iter().try_for_each(|text| paragraph(out, "", text))?;
         if !is_brief {
             scope(self, out)?;
             table(&self.domain_traffic_table(TABLE_ROWS), out)?;
@@ -56,8 +54,8 @@ impl Report<'_> {
 }
 
 fn rule(report: &Report<'_>, group: &[Finding<'_>], is_brief: bool, out: &mut dyn Write) -> io::Result<()> {
-    let (entry, severity, waived) =
-        (group[0].key.rule.entry(), group[0].stats.severity, group[0].is_waived());
+    let (entry, severity) = (group[0].key.rule.entry(), group[0].stats.severity);
+    let waived = group[0].is_waived();
     let (colour, word) = if waived { (DIM, "waived") } else { (style::of(severity), severity.name()) };
     writeln!(out, "\n{colour}{word}{colour:#} {BOLD}{}{BOLD:#}: {}", entry.name, entry.title)?;
     let limit = match severity {
@@ -116,7 +114,7 @@ fn waivers(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
             let (rule, line) = (it.waiver.rule.name(), it.waiver.line);
             let heading = format!("{colour}{} waiver{colour:#} {BOLD}{rule}{BOLD:#}", it.status.name());
             writeln!(out, "\n{heading}, line {line}: {}", it.waiver.reason)?;
-            paragraph(out, "  ", &it.remark())?;
+            paragraph(out, "  ", &it.remark)?;
         }
         more(group.len().saturating_sub(SHOWN), out)?;
     }
@@ -174,12 +172,14 @@ fn table(table: &Table, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "\n{BOLD}{}{BOLD:#}", table.title)?;
     let mut lines: Vec<Vec<_>> = vec![first.iter().map(|cell| cell.heading).collect()];
     lines.extend(table.rows.iter().map(|(_, cells)| cells.iter().map(|cell| &*cell.text).collect()));
-    let widths = |column: usize| lines.iter().map(move |line| line[column].width());
+    let width = |column: usize| {
+        lines.iter().map(|line| line[column].width()).filter(|width| *width <= MAX_COLUMN_WIDTH).max()
+    };
+    let widths: Vec<_> = (0..first.len()).map(|column| width(column).unwrap_or_default()).collect();
     for line in &lines {
-        let padded = line.iter().enumerate().map(|(column, text)| {
-            let width = widths(column).filter(|width| *width <= MAX_COLUMN_WIDTH).max().unwrap_or_default();
+        let padded = line.iter().zip(&widths).zip(first).map(|((text, width), column)| {
             let padding = " ".repeat(width.saturating_sub(text.width()));
-            if first[column].kind == CellKind::Number { padding + text } else { format!("{text}{padding}") }
+            if column.kind == CellKind::Number { padding + text } else { format!("{text}{padding}") }
         });
         writeln!(out, "  {}", joined(padded, "  ").trim_end())?;
     }

@@ -32,8 +32,8 @@ type Indices = SmallVec<[u32; 4]>;
 #[derive(Default)]
 struct TracedFinding {
     traces: SmallVec<[u32; TRACES_PER_FINDING]>,
-    refused: Option<Box<Outcome>>,
-    deleted: Option<Box<Outcome>>,
+    /// The refusals and the deletions.
+    outcomes: [Option<Box<Outcome>>; 2],
 }
 
 /// The findings and traces that a refusal or a deletion is to be added to.
@@ -108,8 +108,7 @@ impl Tracer {
 
     /// The refusals and then the deletions, among all the bundles of a finding.
     pub fn outcomes(&self, finding: &FindingKey) -> [Option<&Outcome>; 2] {
-        let finding = self.findings.get(finding);
-        finding.map_or([None; 2], |finding| [finding.refused.as_deref(), finding.deleted.as_deref()])
+        self.findings.get(finding).map_or([None; 2], |it| it.outcomes.each_ref().map(Option::as_deref))
     }
 
     /// Whether there was no room for some finding.
@@ -187,10 +186,10 @@ impl Tracer {
         if let Some(refusal) = self.early_refusals.get(&transfer).cloned() {
             return self.add_outcome(&affected, &refusal);
         }
-        // An encapsulated bundle shares its host's transfer.
-        if let Some(host) = self.transfers.get(&transfer) {
-            extend_unique(&mut affected.findings, &host.findings);
-            extend_unique(&mut affected.traces, &host.traces);
+        // An encapsulated bundle shares the outer one's transfer.
+        if let Some(outer) = self.transfers.get(&transfer) {
+            extend_unique(&mut affected.findings, &outer.findings);
+            extend_unique(&mut affected.traces, &outer.traces);
         }
         self.transfers.insert(transfer, affected);
     }
@@ -270,7 +269,7 @@ impl Tracer {
             self.traces[*trace as usize].add(step, self.max_steps);
         }
         for finding in &affected.findings {
-            let TracedFinding { refused, deleted, .. } = self.findings.at_mut(*finding as usize);
+            let [refused, deleted] = &mut self.findings.at_mut(*finding as usize).outcomes;
             let outcome = if matches!(step.event, Event::Refused { .. }) { refused } else { deleted };
             outcome.get_or_insert_with(|| Box::new(Outcome { count: 0, first: step.clone() })).count += 1;
         }

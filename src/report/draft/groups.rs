@@ -48,15 +48,11 @@ fn node_block(host: &Host) -> Option<NodeBlock> {
 /// Groups the hosts that are in no given domain.
 pub fn guess(topology: &Topology) -> Vec<Group> {
     let unlisted = topology.hosts.iter().filter(|(_, host)| host.domain.is_none());
-    let key = |address, host| {
-        subnet(address).map_or(Key::Alone(address), |home| Key::Subnet(home, node_block(host)))
-    };
+    let key = |end, host| subnet(end).map_or(Key::Alone(end), |home| Key::Subnet(home, node_block(host)));
     let mut keys: BTreeMap<_, _> = unlisted.map(|(address, host)| (*address, key(*address, host))).collect();
     join_gateways(topology, &mut keys);
-    let crossing = topology
-        .links
-        .iter()
-        .filter(|((from, to), _)| keys.get(from) != keys.get(to) && !is_group_address(*to));
+    let crosses = |(from, to): &(LinkEnd, LinkEnd)| keys.get(from) != keys.get(to) && !is_group_address(*to);
+    let crossing = topology.links.iter().filter(|(ends, _)| crosses(ends));
     let flagged: BTreeSet<_> = crossing.flat_map(|(_, private)| &private.eids).collect();
     let mut groups = BTreeMap::<Key, Group>::new();
     for (&(from, to), private) in topology.links.iter().filter(|((from, to), _)| from != to) {
@@ -75,27 +71,21 @@ pub fn guess(topology: &Topology) -> Vec<Group> {
         let is_outer = matches!(key, Key::Subnet(home, _) if !home.contains(address));
         if is_outer { &mut group.outer } else { &mut group.hosts }.push(address);
     }
-    // A subnet goes to the group that has more of its hosts than any other, if there is one.
-    let mut claims = BTreeMap::<Network, (usize, Option<Key>)>::new();
-    for (key, group) in &groups {
-        let Some(home) = group.hosts.first().copied().and_then(subnet) else { continue };
-        let claim = claims.entry(home).or_default();
-        if group.hosts.len() >= claim.0 {
-            *claim = (
-                group.hosts.len(),
-                (group.hosts.len() > claim.0 && group.split_from.is_none()).then_some(*key),
-            );
-        }
-    }
-    let claimed = |(key, group): (Key, Group)| match key {
-        Key::Subnet(home, _) if claims.get(&home).is_some_and(|claim| claim.1 == Some(key)) => {
-            Group { subnet: Some(home), ..group }
-        }
-        _ => group,
-    };
-    let mut groups: Vec<_> = groups.into_iter().map(claimed).collect();
+    let mut groups: Vec<_> = groups.into_values().collect();
+    assign_subnets(&mut groups);
     groups.sort_by_key(|group| group.subnet.is_none());
     groups
+}
+
+/// A subnet goes to the group that has more of its hosts than any other, if there is one.
+fn assign_subnets(groups: &mut [Group]) {
+    let home = |group: &Group| subnet(*group.hosts.first()?);
+    let mut sizes = BTreeMap::<_, Vec<usize>>::new();
+    groups.iter().for_each(|group| sizes.entry(home(group)).or_default().push(group.hosts.len()));
+    for group in groups.iter_mut().filter(|group| group.split_from.is_none()) {
+        let as_large = sizes[&home(group)].iter().filter(|size| **size >= group.hosts.len());
+        group.subnet = home(group).filter(|_| as_large.count() == 1);
+    }
 }
 
 /// Joins a gateway's outer address to its domain. A gateway is a node that is the only one of its block in one subnet,
@@ -106,8 +96,7 @@ fn join_gateways(topology: &Topology, keys: &mut BTreeMap<LinkEnd, Key>) {
         members.entry(*key).or_default().push(*address);
     }
     let nodes = |address: &LinkEnd| topology.hosts[address].nodes();
-    let talk =
-        |a: LinkEnd, b: LinkEnd| topology.links.contains_key(&(a, b)) || topology.links.contains_key(&(b, a));
+    let talk = |a, b| topology.links.contains_key(&(a, b)) || topology.links.contains_key(&(b, a));
     for (key, hosts) in &members {
         let (Key::Subnet(_, Some(_)), &[outer]) = (key, &hosts[..]) else { continue };
         // Two addresses that talk to each other are two nodes with the same number, and not one gateway.

@@ -113,12 +113,11 @@ impl Topology {
         }
         let sender = self.hosts.entry(from).or_default();
         sender.domain = link.from;
-        let (nodes, eid) =
-            match sighting.bundle.map(|bundle| (bundle.eid(Field::PreviousNode), bundle.source())) {
-                None => (&mut sender.named, sighting.eids.first().map(|found| &found.decoded.eid)),
-                Some((None, source)) => (&mut sender.sources, Some(source)),
-                Some((previous, _)) => (&mut sender.named, previous),
-            };
+        let (nodes, eid) = match sighting.bundle.map(|it| (it.eid(Field::PreviousNode), it.source())) {
+            None => (&mut sender.named, sighting.eids.first().map(|found| &found.decoded.eid)),
+            Some((None, source)) => (&mut sender.sources, Some(source)),
+            Some((previous, _)) => (&mut sender.named, previous),
+        };
         if nodes.len() < MAX_NODES {
             nodes.extend(eid.and_then(Node::of));
         }
