@@ -80,6 +80,8 @@ fn group<'a>(report: &Report<'a>, findings: &[Finding<'_>]) -> RuleGroup<'a> {
     };
     let mut texts = findings.iter().take(limit).map(|found| {
         let mut text = report.describe(*found);
+        // A malformed EID may have no text.
+        text.eid.take_if(|eid| eid.is_empty());
         if found.key.ends.known().is_some() {
             text.seen = format!("{} · {} UTC", text.seen, date_time(found.stats.seen.first.time));
         }
