@@ -165,8 +165,8 @@ impl Report<'_> {
     fn waived_table(&self, sorted: &[Finding<'_>], limit: usize) -> Table {
         let about = "The policy excuses these, so they do not count in the verdict.";
         let mut table = Table::new("waived", "Waived findings", about);
-        let waived = &sorted[sorted.partition_point(|found| !found.is_waived())..];
-        for &found @ Finding { key, stats } in table.first(limit, waived) {
+        let excused = &sorted[sorted.partition_point(|found| !found.is_waived())..];
+        for &found @ Finding { key, stats } in table.first(limit, excused) {
             let Some(waiver) = self.waiver_of(found) else { continue };
             let cells = vec![
                 words("Rule", key.rule.name()),

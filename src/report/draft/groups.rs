@@ -81,7 +81,9 @@ pub fn guess(topology: &Topology) -> Vec<Group> {
 fn assign_subnets(groups: &mut [Group]) {
     let home = |group: &Group| subnet(*group.hosts.first()?);
     let mut sizes = BTreeMap::<_, Vec<usize>>::new();
-    groups.iter().for_each(|group| sizes.entry(home(group)).or_default().push(group.hosts.len()));
+    for group in &*groups {
+        sizes.entry(home(group)).or_default().push(group.hosts.len());
+    }
     for group in groups.iter_mut().filter(|group| group.split_from.is_none()) {
         let as_large = sizes[&home(group)].iter().filter(|size| **size >= group.hosts.len());
         group.subnet = home(group).filter(|_| as_large.count() == 1);

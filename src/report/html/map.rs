@@ -11,6 +11,7 @@ use crate::net::LinkEnd;
 use crate::policy::DomainId;
 use crate::report::Report;
 use crate::report::facts::flagged;
+use crate::report::phrases::or_empty;
 use crate::rules::Severity;
 
 /// Hosts and domains beyond these numbers are drawn as one box.
@@ -103,13 +104,13 @@ struct DomainHosts {
     hosts: Vec<(LinkEnd, Priority)>,
 }
 
-fn shortened(text: &str, limit: usize) -> String {
-    let chars: Vec<_> = text.chars().collect();
-    if chars.len() <= limit {
+/// Leaves out the middle of a text that is too long for a box.
+fn shortened(text: &str) -> String {
+    let (chars, half): (Vec<_>, _) = (text.chars().collect(), MAX_LABEL / 2);
+    if chars.len() <= MAX_LABEL {
         return text.into();
     }
-    let tail = limit / 2;
-    chars[..limit - tail - 1].iter().chain(&['…']).chain(&chars[chars.len() - tail..]).collect()
+    chars[..half].iter().chain(&['…']).chain(&chars[chars.len() - half..]).collect()
 }
 
 /// The domain most at fault comes first, and hosts of no domain last.
@@ -172,23 +173,20 @@ impl Map {
 
     /// Adds the box of a domain, and at most `limit` boxes for its hosts.
     fn place(&mut self, domain: &DomainHosts, column: usize, limit: usize, report: &Report<'_>) {
-        let (shown, folded) =
-            domain.hosts.split_at(if domain.hosts.len() > limit { limit - 1 } else { domain.hosts.len() });
-        let mut shown = shown.to_vec();
+        let count = if domain.hosts.len() > limit { limit - 1 } else { domain.hosts.len() };
+        let (mut shown, folded) = (domain.hosts[..count].to_vec(), &domain.hosts[count..]);
         shown.sort_by_key(|host| host.0);
         let ((x, host_x), top) = (COLUMNS[column], self.tops[column]);
         let mut y = top + HEADING;
         for group in shown.chunks(1).chain((!folded.is_empty()).then_some(folded)) {
             let (title, node) = match group {
-                [(host, _)] => {
-                    (host.to_string(), report.statistics.node_ids.get(host).map(ToString::to_string))
-                }
+                [(host, _)] => (host.to_string(), report.statistics.node_ids.get(host)),
                 _ => (counted(group.len() as u64, "more host"), None),
             };
             self.boxes.extend(group.iter().map(|host| (host.0, self.hosts.len())));
             self.hosts.push(HostBox {
-                label: shortened(&title, MAX_LABEL),
-                node: shortened(node.as_deref().unwrap_or_default(), MAX_LABEL),
+                label: shortened(&title),
+                node: shortened(&or_empty(node)),
                 title: node.map_or_else(|| title.clone(), |node| format!("{title}, {node}")),
                 worst: group.iter().filter_map(|host| host.1.worst_sent).max(),
                 x: host_x,
@@ -199,8 +197,8 @@ impl Map {
             y += ROW;
         }
         self.is_folded |= !folded.is_empty();
-        let name = shortened(&domain.name, MAX_LABEL);
-        self.domains.push(DomainBox { name, is_named: domain.is_named, x, y: top, height: y - top });
+        let (name, is_named) = (shortened(&domain.name), domain.is_named);
+        self.domains.push(DomainBox { name, is_named, x, y: top, height: y - top });
         self.tops[column] = y + GAP;
     }
 
