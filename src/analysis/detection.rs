@@ -4,11 +4,11 @@
 use super::engine::RuleEngine;
 use super::observer::{CarrierInfo, FlowDirection};
 use super::pending::{PendingLoss, PendingLosses, Scope};
-use super::records::{Contents, Records};
+use super::records::Records;
 use super::settings::Settings;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::Nanos;
-use crate::bundle::Bundle;
+use crate::bundle::{Bundle, Collected};
 use crate::capture::PacketRef;
 use crate::net::{FiveTuple, IpPair, LinkEnds, Transport};
 use crate::policy::{Link, Policy};
@@ -135,11 +135,11 @@ impl Detection<'_> {
         }
     }
 
-    fn contents(&mut self, flow: &FlowDirection, via: &CarrierInfo, outer: &mut Bundle, of_record: Contents) {
-        for mut inner in outer.inner.take().map(|inner| *inner).into_iter().chain(of_record.bundles) {
+    fn contents(&mut self, flow: &FlowDirection, via: &CarrierInfo, outer: &mut Bundle, record: Collected) {
+        for mut inner in outer.inner.take().map(|inner| *inner).into_iter().chain(record.bundles) {
             self.bundle(flow, via, &mut inner);
         }
-        for loss in of_record.losses {
+        for loss in record.losses {
             self.engine.flow_loss(flow, loss, self.engine.packet);
         }
     }

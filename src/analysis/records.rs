@@ -4,7 +4,7 @@ use super::observer::{CarrierInfo, FlowDirection};
 use crate::base::limits::Limits;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::Nanos;
-use crate::bundle::{Bundle, Context, Identity, Out, Payload, RawBytes};
+use crate::bundle::{Bundle, Collected, Context, Identity, Out, Payload, RawBytes};
 use crate::capture::PacketRef;
 use crate::net::ordered::{Chunk, Position};
 use crate::net::provenance::Origin;
@@ -21,25 +21,6 @@ pub(super) struct FirstFragment {
 struct Partial {
     payload: Payload,
     first: Box<FirstFragment>,
-}
-
-/// What reading a record gave, beyond the EIDs that it added to its bundle.
-#[derive(Default)]
-pub(super) struct Contents {
-    pub bundles: Vec<Bundle>,
-    pub losses: Vec<Loss>,
-}
-
-impl Out for Contents {
-    fn progress(&mut self, _: &mut Bundle) {}
-
-    fn bundle(&mut self, bundle: &mut Bundle) {
-        self.bundles.push(bundle.clone());
-    }
-
-    fn loss(&mut self, loss: Loss) {
-        self.losses.push(loss);
-    }
 }
 
 /// Each link is judged by what passed over it, so each has its own copy of a record.
@@ -67,7 +48,7 @@ impl Records {
         fragment: &mut Bundle,
         bytes: &[u8],
         cx: &Context<'_>,
-    ) -> Contents {
+    ) -> Collected {
         let (offset, total) = fragment.primary.fragment.unwrap_or_default();
         let (created, sequence) = (fragment.primary.created, fragment.primary.sequence);
         let identity = Identity { source: fragment.source().clone(), created, sequence, fragment: None };
@@ -76,7 +57,7 @@ impl Records {
         let bundle = Bundle { checked_eids: known, raw: RawBytes::default(), ..fragment.clone() };
         let first = Box::new(FirstFragment { bundle, flow: *flow, via: *via });
         let mut reader =
-            RecordReader { outer: Some(fragment), abandoned: None, cx, out: Contents::default() };
+            RecordReader { outer: Some(fragment), abandoned: None, cx, out: Collected::default() };
         let begin = |_: &mut _| Partial { payload: Payload::of_record(total), first };
         let piece = Piece { position, body: Body::whole(bytes), end };
         self.0.add((flow.ends, identity), piece, packet, &mut reader, begin);
@@ -92,13 +73,13 @@ impl Records {
         &mut self,
         now: Nanos,
         cx: &Context<'_>,
-    ) -> Option<(Box<FirstFragment>, PacketRef, Contents)> {
+    ) -> Option<(Box<FirstFragment>, PacketRef, Collected)> {
         let cause = match self.deadline()? {
             deadline if deadline <= now => BlindKind::Incomplete,
             _ if self.footprint() > cx.limits.fragments => BlindKind::Limit,
             _ => return None,
         };
-        let mut reader = RecordReader { outer: None, abandoned: None, cx, out: Contents::default() };
+        let mut reader = RecordReader { outer: None, abandoned: None, cx, out: Collected::default() };
         self.0.abandon_oldest(cause, &mut reader);
         reader.abandoned.map(|(outer, packet)| (outer, packet, reader.out))
     }
@@ -109,7 +90,7 @@ struct RecordReader<'a> {
     outer: Option<&'a mut Bundle>,
     abandoned: Option<(Box<FirstFragment>, PacketRef)>,
     cx: &'a Context<'a>,
-    out: Contents,
+    out: Collected,
 }
 
 impl Receiver for RecordReader<'_> {

@@ -38,7 +38,7 @@ pub fn read(kind: u64, data: &[u8], base: u64, bundle: &mut Bundle, schemes: &Sc
         PREVIOUS_NODE => {
             v7::eid(reader, base, Field::PreviousNode, bundle, schemes)?;
             // More bytes could be a second EID, for a receiver that takes the last.
-            if reader.is_empty() { Ok(true) } else { Err(Error::Invalid) }
+            require(reader.is_empty()).map(|()| true)
         }
         BUNDLE_AGE => {
             bundle.age = reader.uint().ok();
@@ -53,41 +53,32 @@ pub fn read(kind: u64, data: &[u8], base: u64, bundle: &mut Bundle, schemes: &Sc
             (0..3).try_for_each(|_| reader.skip())?;
             v7::eid(reader, base, Field::SecuritySource, bundle, schemes).map(|()| true)
         }
-        CTEB_ION | CTEB_BPLIB => Ok(ccsds(2, &[Field::Custodian], data, base, bundle, schemes)),
-        CREB_ION | CREB_BPLIB => Ok(ccsds(3, &[Field::Block, Field::Block], data, base, bundle, schemes)),
+        CTEB_ION | CTEB_BPLIB | CREB_ION | CREB_BPLIB => {
+            // Other stacks use these types for other things, so data with another structure is unknown, not malformed.
+            let before = bundle.eids.len();
+            if ccsds(kind, reader, base, bundle, schemes).is_ok() {
+                return Ok(true);
+            }
+            bundle.drop_doubtful_eids(before);
+            Ok(bundle.eids.len() > before)
+        }
         _ => Ok(false),
     }
 }
 
-/// Reads a CTEB or a CREB: an array of `numbers` numbers and then EIDs, whose last items may be left out.
-///
-/// Other stacks use these block types for other things, so data with another structure is unknown, not malformed.
-fn ccsds(
-    numbers: usize,
-    fields: &[Field],
-    data: &[u8],
-    base: u64,
-    bundle: &mut Bundle,
-    schemes: &Schemes,
-) -> bool {
-    let (reader, before) = (&mut Reader::new(data), bundle.eids.len());
-    let mut read = || {
-        let mut items = reader.array()?;
-        let (mut seen, mut fields) = (0, fields.iter());
-        while items.next(reader)? {
-            match reader.upcoming()? {
-                Head::Unsigned(_) if seen < numbers => (seen, _) = (seen + 1, reader.uint()?),
-                Head::Array(_) => {
-                    v7::eid(reader, base, *fields.next().ok_or(Error::Invalid)?, bundle, schemes)?
-                }
-                _ => return Err(Error::Invalid),
-            }
-        }
-        require(seen == numbers || (seen > 0 && fields.len() == 2))
+/// A CTEB is two numbers and a custodian. A CREB is three numbers and two EIDs, whose last items may be left out.
+fn ccsds(kind: u64, reader: &mut Reader<'_>, at: u64, bundle: &mut Bundle, schemes: &Schemes) -> Result<()> {
+    let (numbers, fields): (_, &[_]) = match kind {
+        CTEB_ION | CTEB_BPLIB => (2, &[Field::Custodian]),
+        _ => (3, &[Field::Block, Field::Block]),
     };
-    let is_known = read().is_ok();
-    if !is_known {
-        bundle.drop_doubtful_eids(before);
+    let (mut items, mut seen, mut fields) = (reader.array()?, 0, fields.iter());
+    while items.next(reader)? {
+        match reader.upcoming()? {
+            Head::Unsigned(_) if seen < numbers => (seen, _) = (seen + 1, reader.uint()?),
+            Head::Array(_) => v7::eid(reader, at, *fields.next().ok_or(Error::Invalid)?, bundle, schemes)?,
+            _ => return Err(Error::Invalid),
+        }
     }
-    is_known || bundle.eids.len() > before
+    require(seen == numbers || (seen > 0 && fields.len() == 2))
 }

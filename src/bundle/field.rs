@@ -36,33 +36,26 @@ impl Field {
     ];
 
     pub fn name(self) -> &'static str {
-        match self {
-            Self::Source => "source",
-            Self::Destination => "destination",
-            Self::ReportTo => "report-to",
-            Self::PreviousNode => "previous-node",
-            Self::SecuritySource => "security-source",
-            Self::StatusSubject => "status-subject",
-            Self::Custodian => "custodian",
-            Self::SessionNode => "session-node",
-            Self::Beacon => "beacon",
-            Self::Block => "block",
-        }
+        self.name_and_phrase().0
     }
 
     /// Completes "ipn:5.1 appears as ...".
     pub fn phrase(self) -> &'static str {
+        self.name_and_phrase().1
+    }
+
+    fn name_and_phrase(self) -> (&'static str, &'static str) {
         match self {
-            Self::Source => "the source",
-            Self::Destination => "the destination",
-            Self::ReportTo => "the report-to endpoint",
-            Self::PreviousNode => "the previous node",
-            Self::SecuritySource => "a security source",
-            Self::StatusSubject => "the subject of a report",
-            Self::Custodian => "the custodian",
-            Self::SessionNode => "a session's node ID",
-            Self::Beacon => "a beacon's node ID",
-            Self::Block => "an EID in a block or record",
+            Self::Source => ("source", "the source"),
+            Self::Destination => ("destination", "the destination"),
+            Self::ReportTo => ("report-to", "the report-to endpoint"),
+            Self::PreviousNode => ("previous-node", "the previous node"),
+            Self::SecuritySource => ("security-source", "a security source"),
+            Self::StatusSubject => ("status-subject", "the subject of a report"),
+            Self::Custodian => ("custodian", "the custodian"),
+            Self::SessionNode => ("session-node", "a session's node ID"),
+            Self::Beacon => ("beacon", "a beacon's node ID"),
+            Self::Block => ("block", "an EID in a block or record"),
         }
     }
 }

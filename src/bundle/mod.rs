@@ -6,43 +6,31 @@
 //! [`Nonconformance`] that it read past. [`probe()`] says whether a bundle starts at some bytes, and [`find_bundle`]
 //! finds the places that are worth probing.
 //!
-//! Start with `model.rs` for what is decoded, and `decoder.rs` for how. The decoder gives a bundle that is all at hand
-//! to `whole.rs`, and any other to `streaming.rs`. Both parse with `v7.rs`, `v6.rs` and `extension.rs`. In a run of
-//! bundles with one layout, `template.rs` saves most of the parsing.
+//! Start with `model.rs` for what is decoded, and `decoder/` for how. All that reads a bundle, the probe too, parses it
+//! with `v7.rs`, `v6.rs` and `extension.rs`.
 
 mod block;
-mod context;
 mod crc;
 mod decoder;
 mod extension;
 mod field;
 mod model;
-mod nonconformance;
-mod payload;
-mod primary;
 mod probe;
 mod raw;
 mod record;
 mod record_reader;
 mod scan;
-mod stash;
-mod streaming;
-mod template;
 #[cfg(test)]
 mod tests;
 pub mod tree;
 mod v6;
 mod v7;
-mod whole;
 
-pub use block::{Block, PAYLOAD_BLOCK};
-pub use context::{Context, Layout, Out};
+pub use block::{Block, Identity, PAYLOAD_BLOCK, Primary, flag};
 pub use crc::{CrcStatus, rewrite_crc};
-pub use decoder::{Decoder, Payload};
+pub use decoder::{Collected, Context, Decoder, Layout, Out, Payload};
 pub use field::{EidField, Field};
-pub use model::Bundle;
-pub use nonconformance::Nonconformance;
-pub use primary::{Identity, Primary, flag};
+pub use model::{Bundle, Nonconformance};
 pub use probe::{looks_like_bundle_start, probe};
 pub use raw::RawBytes;
 pub use record::{Record, RecordKind};

@@ -1,12 +1,12 @@
-//! A decoded bundle.
+//! A decoded bundle, and the ways in which it can break its RFC and still be read.
 
 use std::ops::Range;
 
-use super::block::{Block, PAYLOAD_BLOCK};
+use serde::{Deserialize, Serialize};
+
+use super::block::{Block, Identity, PAYLOAD_BLOCK, Primary, flag};
 use super::crc::CrcStatus;
 use super::field::{EidField, Field};
-use super::nonconformance::Nonconformance;
-use super::primary::{Identity, Primary, flag};
 use super::raw::RawBytes;
 use super::record::{Record, RecordKind};
 use crate::base::text::{Nanos, SECOND};
@@ -60,10 +60,7 @@ impl Bundle {
 
     #[inline]
     pub fn source(&self) -> &Eid {
-        match &self.eids[..] {
-            [_, found, ..] if found.field == Field::Source => &found.decoded.eid,
-            _ => self.eid(Field::Source).unwrap_or(&NULL),
-        }
+        self.eid(Field::Source).unwrap_or(&NULL)
     }
 
     pub fn destination(&self) -> &Eid {
@@ -159,5 +156,46 @@ impl Bundle {
             + self.blocks.capacity() * size_of::<Block>()
             + self.raw.footprint()
             + self.inner.as_ref().map_or(0, |inner| size_of::<Self>() + inner.footprint())
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Nonconformance {
+    DefiniteLengthBundle,
+    MissingBreak,
+    MalformedTimestamp,
+    PrimaryItemType,
+    PrimaryItemCount,
+    PrimaryLength,
+    NoPrimaryCrc,
+    UnknownCrcType,
+    CrcWithoutType,
+    BlockAfterPayload,
+    RepeatedBlockNumber,
+    PayloadBlockNumber,
+    IndefiniteLengthData,
+    NoPayload,
+    MalformedStatusReport,
+}
+
+impl Nonconformance {
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::DefiniteLengthBundle => "the bundle is an array of definite length",
+            Self::MissingBreak => "the bundle's end is not marked",
+            Self::MalformedTimestamp => "the creation timestamp is malformed",
+            Self::PrimaryItemType => "the primary block has an item of the wrong type",
+            Self::PrimaryItemCount => "the primary block's items do not match its fragment flag",
+            Self::PrimaryLength => "the primary block's length field is wrong",
+            Self::NoPrimaryCrc => "the primary block has no CRC",
+            Self::UnknownCrcType => "a block has an unknown CRC type",
+            Self::CrcWithoutType => "a block has a CRC but no CRC type",
+            Self::BlockAfterPayload => "a block follows the payload",
+            Self::RepeatedBlockNumber => "a block number is repeated",
+            Self::PayloadBlockNumber => "the payload is not block number 1",
+            Self::IndefiniteLengthData => "a block's data is of indefinite length",
+            Self::NoPayload => "there is no payload block",
+            Self::MalformedStatusReport => "a status report is malformed after its subject",
+        }
     }
 }

@@ -46,10 +46,8 @@ impl RawBytes {
 
     #[inline]
     pub(super) fn clear(&mut self) {
-        if !self.bytes.is_empty() {
-            self.bytes.clear();
-            self.runs.clear();
-        }
+        self.bytes.clear();
+        self.runs.clear();
     }
 
     pub(super) fn footprint(&self) -> usize {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::primary::Identity;
+use super::block::Identity;
 
 /// The assertions of a status report, in order (RFC 9171 §6.1.1).
 pub const STATUSES: [&str; 4] = ["received", "forwarded", "delivered", "deleted"];
@@ -29,6 +29,20 @@ pub enum RecordKind {
 }
 
 impl RecordKind {
+    /// The record types of each version, whether they are registered or only in use.
+    pub(super) fn of(version: u8, type_code: u64) -> Option<Self> {
+        Some(match (version, type_code) {
+            (_, 1) => Self::StatusReport,
+            // Bundle-in-bundle encapsulation is type 3 in HDTN and others, 7 in ION, and 64443 in later drafts.
+            (_, 3 | 7 | 64443) => Self::EncapsulatedBundle,
+            (6, 2) | (7, 4 | 8 | 64444) => Self::CustodySignal,
+            (6, 4) => Self::AggregateCustodySignal,
+            (7, 13) => Self::CompressedCustodySignal,
+            (7, 14) => Self::CompressedReportingSignal,
+            _ => return None,
+        })
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::StatusReport => "Status report",

@@ -1,36 +1,19 @@
 //! Reads a payload that is an administrative record, or that encapsulates a bundle.
 
+use super::block::Identity;
 use super::field::Field;
-use super::model::Bundle;
-use super::nonconformance::Nonconformance;
-use super::primary::Identity;
+use super::model::{Bundle, Nonconformance};
 use super::record::{Record, RecordKind, STATUSES, StatusReport};
 use super::{v6, v7};
 use crate::base::wire::cbor::{Head, Items};
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::{Decoded, Schemes};
 
-const STATUS_REPORT: u64 = 1;
-/// The prototype of BP-ARP uses this number.
+/// The prototype of BP-ARP uses this record type.
 const NODE_IDS: u64 = 2;
-/// Bundle-in-bundle encapsulation is type 3 in HDTN and others, 7 in ION, and 64443 in later drafts.
-const BIBE: [u64; 3] = [3, 7, 64443];
-const BIBE_CUSTODY_SIGNAL: [u64; 3] = [4, 8, 64444];
-const COMPRESSED_CUSTODY_SIGNAL: u64 = 13;
-const COMPRESSED_REPORTING_SIGNAL: u64 = 14;
-
-const V6_CUSTODY_SIGNAL: u64 = 2;
-const V6_CBOR_BIBE: u64 = 3;
-const V6_AGGREGATE_CUSTODY_SIGNAL: u64 = 4;
+/// In BPv6, this record type encapsulates a bundle with no CBOR around it.
 const V6_RAW_BIBE: u64 = 7;
 const V6_SUBJECT_IS_FRAGMENT: u8 = 0x1;
-
-/// What is left of a payload once its start has been read.
-pub enum Rest {
-    Nothing,
-    /// A bundle of this length follows.
-    Bundle(u64),
-}
 
 /// Reads a payload into the bundle that carries it.
 pub struct RecordReader<'a, 'b> {
@@ -43,16 +26,19 @@ pub struct RecordReader<'a, 'b> {
 }
 
 impl RecordReader<'_, '_> {
-    pub fn read(&mut self) -> Result<Rest> {
+    /// If an encapsulated bundle comes next, this gives its length.
+    pub fn read(&mut self) -> Result<Option<u64>> {
         match (self.bundle.is_admin_record(), self.bundle.version) {
-            (false, _) => self.tunnel(),
+            (false, _) => self.tunnel().map(Some),
             (true, v6::VERSION) => self.v6_record(),
             (true, _) => self.v7_record(),
         }
     }
 
-    fn set_record(&mut self, type_code: u64, kind: Option<RecordKind>) {
+    fn set_type(&mut self, type_code: u64) -> Option<RecordKind> {
+        let kind = RecordKind::of(self.bundle.version, type_code);
         self.bundle.record = Some(Record { type_code: Some(type_code), kind, report: None });
+        kind
     }
 
     fn eid(&mut self, field: Field) -> Result<()> {
@@ -61,7 +47,7 @@ impl RecordReader<'_, '_> {
 
     /// A bundle encapsulated without a record is known only by the payload's structure: two or three numbers, and then
     /// a byte string that fills the rest.
-    fn tunnel(&mut self) -> Result<Rest> {
+    fn tunnel(&mut self) -> Result<u64> {
         let mut items = self.reader.array()?;
         require(items.left().is_none_or(|count| (3..=4).contains(&count)))?;
         for count in 0.. {
@@ -72,7 +58,7 @@ impl RecordReader<'_, '_> {
                     let whole = self.bundle.primary.fragment.map_or(self.length, |(_, total)| total);
                     let rest = whole
                         .saturating_sub(self.reader.position() as u64 + u64::from(items.left().is_none()));
-                    return require(length == rest).map(|()| Rest::Bundle(length));
+                    return require(length == rest).map(|()| length);
                 }
                 _ => break,
             }
@@ -80,43 +66,32 @@ impl RecordReader<'_, '_> {
         Err(Error::Invalid)
     }
 
-    fn v7_record(&mut self) -> Result<Rest> {
+    /// `[type, content]`
+    fn v7_record(&mut self) -> Result<Option<u64>> {
         let mut items = self.reader.array()?;
         let type_code = items.uint(&mut self.reader)?;
-        let kind = match type_code {
-            STATUS_REPORT => Some(RecordKind::StatusReport),
-            COMPRESSED_CUSTODY_SIGNAL => Some(RecordKind::CompressedCustodySignal),
-            COMPRESSED_REPORTING_SIGNAL => Some(RecordKind::CompressedReportingSignal),
-            _ if BIBE.contains(&type_code) => Some(RecordKind::EncapsulatedBundle),
-            _ if BIBE_CUSTODY_SIGNAL.contains(&type_code) => Some(RecordKind::CustodySignal),
-            _ => None,
-        };
-        self.set_record(type_code, kind);
-        match kind {
-            Some(RecordKind::StatusReport) => {
+        match self.set_type(type_code) {
+            Some(RecordKind::CustodySignal) => {}
+            Some(kind) => {
                 items.expect(&mut self.reader)?;
-                self.status_report()?;
-            }
-            Some(RecordKind::CompressedCustodySignal | RecordKind::CompressedReportingSignal) => {
-                items.expect(&mut self.reader)?;
-                self.compressed_signal()?;
-            }
-            Some(RecordKind::EncapsulatedBundle) => {
-                items.expect(&mut self.reader)?;
-                return self.bibe();
+                match kind {
+                    RecordKind::EncapsulatedBundle => return self.bibe(),
+                    RecordKind::StatusReport => self.status_report()?,
+                    _ => self.compressed_signal()?,
+                }
             }
             // The number is not assigned, so the record is known only if it really lists EIDs.
             None if type_code == NODE_IDS => {
                 let before = self.bundle.eids.len();
-                match self.node_ids(items) {
-                    Ok(()) => self.set_record(type_code, Some(RecordKind::NodeIds)),
-                    Err(Error::Invalid) => self.bundle.eids.truncate(before),
-                    Err(Error::Short) => return Err(Error::Short),
+                match (self.node_ids(items), &mut self.bundle.record) {
+                    (Ok(()), Some(record)) => record.kind = Some(RecordKind::NodeIds),
+                    (Err(Error::Short), _) => return Err(Error::Short),
+                    _ => self.bundle.eids.truncate(before),
                 }
             }
-            _ => {}
+            None => {}
         }
-        Ok(Rest::Nothing)
+        Ok(None)
     }
 
     /// `[assertions, reason, subject's source, subject's timestamp, ?fragment offset, ?payload length]`
@@ -128,6 +103,7 @@ impl RecordReader<'_, '_> {
         let reason = Reader::new(self.reader.item()?).uint().unwrap_or_default();
         items.expect(&mut self.reader)?;
         self.eid(Field::StatusSubject)?;
+        let is_whole = (self.reader.position() + self.reader.rest().len()) as u64 == self.length;
         let mut rest = || {
             items.expect(&mut self.reader)?;
             let timestamp = v7::number_pair(&mut self.reader)?;
@@ -138,25 +114,17 @@ impl RecordReader<'_, '_> {
         };
         match rest() {
             Ok((timestamp, fragment)) => self.set_report(asserted, reason, timestamp, fragment),
-            Err(Error::Short)
-                if (self.reader.position() + self.reader.rest().len()) as u64 != self.length =>
-            {
-                return Err(Error::Short);
-            }
+            Err(Error::Short) if !is_whole => return Err(Error::Short),
             Err(_) => self.bundle.note(Nonconformance::MalformedStatusReport),
         }
         Ok(())
     }
 
-    fn set_report(
-        &mut self,
-        asserted: u8,
-        reason: u64,
-        (created, sequence): (u64, u64),
-        fragment: Option<(u64, u64)>,
-    ) {
+    /// The report's subject is the last EID that was read.
+    fn set_report(&mut self, asserted: u8, reason: u64, timestamp: (u64, u64), fragment: Option<(u64, u64)>) {
         if let (Some(record), Some(subject)) = (&mut self.bundle.record, self.bundle.eids.last()) {
-            let subject = Identity { source: subject.decoded.eid.clone(), created, sequence, fragment };
+            let (source, (created, sequence)) = (subject.decoded.eid.clone(), timestamp);
+            let subject = Identity { source, created, sequence, fragment };
             record.report = Some(Box::new(StatusReport { asserted, reason, subject }));
         }
     }
@@ -192,35 +160,25 @@ impl RecordReader<'_, '_> {
     }
 
     /// `[transmission ID, retransmission time, bundle]`
-    fn bibe(&mut self) -> Result<Rest> {
+    fn bibe(&mut self) -> Result<Option<u64>> {
         let mut items = self.reader.array()?;
         loop {
             items.expect(&mut self.reader)?;
             if matches!(self.reader.upcoming()?, Head::Bytes(_)) {
-                return self.reader.bytes_length()?.map(Rest::Bundle).ok_or(Error::Invalid);
+                return self.reader.bytes_length()?.map(Some).ok_or(Error::Invalid);
             }
             self.reader.skip()?;
         }
     }
 
-    fn v6_record(&mut self) -> Result<Rest> {
+    fn v6_record(&mut self) -> Result<Option<u64>> {
         let first = self.reader.u8()?;
-        let type_code = u64::from(first >> 4);
-        let kind = match type_code {
-            STATUS_REPORT => Some(RecordKind::StatusReport),
-            V6_CUSTODY_SIGNAL => Some(RecordKind::CustodySignal),
-            V6_AGGREGATE_CUSTODY_SIGNAL => Some(RecordKind::AggregateCustodySignal),
-            V6_RAW_BIBE | V6_CBOR_BIBE => Some(RecordKind::EncapsulatedBundle),
-            _ => None,
-        };
-        self.set_record(type_code, kind);
-        match type_code {
-            STATUS_REPORT | V6_CUSTODY_SIGNAL => {
-                self.v6_signal(type_code == STATUS_REPORT, first & V6_SUBJECT_IS_FRAGMENT != 0)?;
-                Ok(Rest::Nothing)
-            }
-            V6_RAW_BIBE => Ok(Rest::Bundle(self.length.saturating_sub(1))),
-            V6_CBOR_BIBE => {
+        let (type_code, is_fragment) = (u64::from(first >> 4), first & V6_SUBJECT_IS_FRAGMENT != 0);
+        match self.set_type(type_code) {
+            Some(RecordKind::StatusReport) => self.v6_signal(true, is_fragment).map(|()| None),
+            Some(RecordKind::CustodySignal) => self.v6_signal(false, is_fragment).map(|()| None),
+            _ if type_code == V6_RAW_BIBE => Ok(Some(self.length.saturating_sub(1))),
+            Some(RecordKind::EncapsulatedBundle) => {
                 // Some senders wrap the content in a pair that repeats the record's type.
                 if self.reader.upcoming()? == Head::Array(Some(2)) {
                     self.reader.array()?;
@@ -228,7 +186,7 @@ impl RecordReader<'_, '_> {
                 }
                 self.bibe()
             }
-            _ => Ok(Rest::Nothing),
+            _ => Ok(None),
         }
     }
 
@@ -243,11 +201,8 @@ impl RecordReader<'_, '_> {
         let timestamp = (reader.sdnv()?, reader.sdnv()?);
         let text = reader.counted()?;
         let end = self.base.saturating_add(reader.position() as u64);
-        self.bundle.push_eid(
-            Field::StatusSubject,
-            Decoded::from_text(v6::without_terminators(text)),
-            end - text.len() as u64..end,
-        );
+        let subject = Decoded::from_text(v6::without_terminators(text));
+        self.bundle.push_eid(Field::StatusSubject, subject, end - text.len() as u64..end);
         if is_report {
             // With the bit for custody removed, the status flags are in BPv7's order.
             self.set_report(status & 1 | status >> 1 & 0xe, reason.into(), timestamp, fragment);

@@ -11,24 +11,6 @@ fn bundle(payload: &[u8]) -> Vec<u8> {
     [&[0x9f][..], &primary, &[0x85, 1, 1, 0, 0, 0x58, payload.len() as u8], payload, &[0xff]].concat()
 }
 
-#[derive(Default)]
-struct Collected {
-    bundles: Vec<Bundle>,
-    losses: Vec<Loss>,
-}
-
-impl Out for Collected {
-    fn progress(&mut self, _: &mut Bundle) {}
-
-    fn bundle(&mut self, bundle: &mut Bundle) {
-        self.bundles.push(bundle.clone());
-    }
-
-    fn loss(&mut self, loss: Loss) {
-        self.losses.push(loss);
-    }
-}
-
 /// Decodes a block of bundles with a gap in it, fed `step` bytes at a time.
 fn decode(before: &[u8], gap: u64, after: &[u8], step: usize) -> Collected {
     let (schemes, limits) = (Schemes::default(), Limits::default());

@@ -59,6 +59,12 @@ impl Node {
         Self { filter: Some((field, number.to_string())), ..Self::new(label, number.to_string(), range) }
     }
 
+    /// It takes its filter from the first of its children that has one.
+    fn parent(label: String, value: String, range: Range<u64>, children: Vec<Self>) -> Self {
+        let filter = children.iter().find_map(|child| child.filter.clone());
+        Self { filter, children, ..Self::new(label, value, range) }
+    }
+
     fn shown_as(self, value: String) -> Self {
         Self { value, ..self }
     }
@@ -170,12 +176,7 @@ fn primary(bundle: &Bundle, eids: Vec<Node>) -> Node {
     if is_v6 {
         rename_for_v6(&mut children);
     }
-    let filter = children[0].filter.clone();
-    Node {
-        filter,
-        children,
-        ..Node::new("Primary block", format!("BPv{}", bundle.version), primary.range.clone())
-    }
+    Node::parent("Primary block".into(), format!("BPv{}", bundle.version), primary.range.clone(), children)
 }
 
 /// Wireshark has other names for BPv6's fields, and none for some.
@@ -222,12 +223,12 @@ fn canonical(bundle: &Bundle, block: &Block) -> Node {
         _ => "",
     };
     let size = counted(block.data.end - block.data.start, "byte");
-    let filter = children.iter().find_map(|node| node.filter.clone());
-    Node { filter, children, ..Node::new(label, format!("{size}{note}"), block.range.clone()) }
+    Node::parent(label, format!("{size}{note}"), block.range.clone(), children)
 }
 
 fn content(bundle: &Bundle, block: &Block) -> Vec<Node> {
     let (data, range) = (bundle.raw.get(&block.data), || block.data.clone());
+    let length = block.data.end - block.data.start;
     let opaque = || {
         let shown = &data[..data.len().min(PREVIEW)];
         let text = if shown.iter().all(|byte| byte.is_ascii_graphic() || *byte == b' ') {
@@ -235,15 +236,11 @@ fn content(bundle: &Bundle, block: &Block) -> Vec<Node> {
         } else {
             hex(shown)
         };
-        Node::new(
-            "Data",
-            text + if block.data.end - block.data.start > shown.len() as u64 { "..." } else { "" },
-            range(),
-        )
+        Node::new("Data", text + if length > shown.len() as u64 { "..." } else { "" }, range())
     };
     match (bundle.version, block.kind) {
         (_, PAYLOAD_BLOCK) => {
-            let length = Node::number("Length", "payload.length", block.data.end - block.data.start, range());
+            let length = Node::number("Length", "payload.length", length, range());
             [length, opaque()].into_iter().chain(record(bundle, &block.data)).collect()
         }
         _ if block.encrypted || block.unknown => vec![opaque()],

@@ -2,11 +2,9 @@
 
 use std::ops::Range;
 
-use super::block::{Block, PAYLOAD_BLOCK, v6_type};
+use super::block::{Block, PAYLOAD_BLOCK, Primary, flag, v6_type};
 use super::field::Field;
-use super::model::Bundle;
-use super::nonconformance::Nonconformance;
-use super::primary::{Primary, flag};
+use super::model::{Bundle, Nonconformance};
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::{Decoded, Eid, Encoding, Flaw};
 
@@ -30,13 +28,9 @@ type Pair = (u64, u64, Range<u64>);
 
 /// A primary block whose EIDs have not yet been looked up.
 struct RawPrimary<'a> {
-    flags: u64,
+    primary: Primary,
     pairs: [Pair; 4],
-    created: u64,
-    sequence: u64,
-    lifetime: u64,
     dictionary: Dictionary<'a>,
-    fragment: Option<(u64, u64)>,
     /// Whether its length field agrees with its size.
     length_agrees: bool,
 }
@@ -85,61 +79,59 @@ fn read_numbers<'a>(reader: &mut Reader<'a>) -> Result<(RawPrimary<'a>, u64, Opt
     let (created, sequence, lifetime, size) =
         (reader.sdnv()?, reader.sdnv()?, reader.sdnv()?, reader.sdnv()?);
     let dictionary = Dictionary { at: reader.position() as u64, bytes: &[] };
-    let primary = RawPrimary {
-        flags,
-        pairs,
-        created,
-        sequence,
-        lifetime,
-        dictionary,
-        fragment: None,
-        length_agrees: false,
-    };
-    Ok((primary, size, length.checked_sub(size.saturating_add((reader.position() - start) as u64))))
+    let primary = Primary { flags, created, sequence, lifetime, ..Primary::default() };
+    let rest = length.checked_sub(size.saturating_add((reader.position() - start) as u64));
+    Ok((RawPrimary { primary, pairs, dictionary, length_agrees: false }, size, rest))
 }
 
 /// `strict` gives up as soon as the dictionary cannot fit, rather than wait for it.
 fn read_primary<'a>(reader: &mut Reader<'a>, strict: bool) -> Result<RawPrimary<'a>> {
-    let (mut primary, size, fragment_size) = read_numbers(reader)?;
+    let (mut raw, size, fragment_size) = read_numbers(reader)?;
     require(!strict || fragment_size.is_some_and(|size| size <= 20))?;
-    primary.dictionary.bytes = reader.take(size)?;
+    raw.dictionary.bytes = reader.take(size)?;
     let start = reader.position();
-    if primary.flags & flag::FRAGMENT != 0 {
-        primary.fragment = Some((reader.sdnv()?, reader.sdnv()?));
+    if raw.primary.flags & flag::FRAGMENT != 0 {
+        raw.primary.fragment = Some((reader.sdnv()?, reader.sdnv()?));
     }
-    primary.length_agrees = fragment_size == Some((reader.position() - start) as u64);
-    Ok(primary)
+    raw.length_agrees = fragment_size == Some((reader.position() - start) as u64);
+    Ok(raw)
 }
 
 /// Reads the primary block, and gives the dictionary that later blocks may refer to.
 pub fn primary<'a>(reader: &mut Reader<'a>, bundle: &mut Bundle) -> Result<Dictionary<'a>> {
-    let RawPrimary { flags, pairs, created, sequence, lifetime, dictionary, fragment, length_agrees } =
-        read_primary(reader, false)?;
+    let RawPrimary { primary, pairs, dictionary, length_agrees } = read_primary(reader, false)?;
     if !length_agrees {
         // Almost any bytes read as twelve numbers, so the blocks that follow must confirm that this is a bundle.
-        follow_blocks(*reader, Reach::End).and_then(|length| length.ok_or(Error::Short))?;
+        follow_blocks(*reader, Reach::End)?.ok_or(Error::Short)?;
         bundle.note(Nonconformance::PrimaryLength);
     }
-    bundle.version = VERSION;
-    bundle.has_primary = true;
-    let range = 0..reader.position() as u64;
-    bundle.primary = Primary { flags, created, sequence, lifetime, fragment, range, ..Default::default() };
-    for (field, pair) in
-        [Field::Destination, Field::Source, Field::ReportTo, Field::Custodian].into_iter().zip(pairs)
-    {
-        let (decoded, range) =
-            dictionary.eid(pair, field != Field::Destination || flags & flag::V6_SINGLETON != 0);
+    let fields = [Field::Destination, Field::Source, Field::ReportTo, Field::Custodian];
+    for (field, pair) in fields.into_iter().zip(pairs) {
+        let is_singleton = field != Field::Destination || primary.flags & flag::V6_SINGLETON != 0;
+        let (decoded, range) = dictionary.eid(pair, is_singleton);
         bundle.push_eid(field, decoded, range);
     }
+    bundle.primary = Primary { range: 0..reader.position() as u64, ..primary };
+    (bundle.version, bundle.has_primary) = (VERSION, true);
     Ok(dictionary)
 }
 
-/// Reads a block up to its data, and gives the data's length. `base` is the reader's offset in the bundle.
+/// Reads a block up to its data, with the EIDs that it refers to, and gives the data's length.
 pub fn block_header(
     reader: &mut Reader<'_>,
-    base: u64,
-    reference: &mut dyn FnMut(Pair),
+    dictionary: Dictionary<'_>,
+    bundle: &mut Bundle,
 ) -> Result<(Block, u64)> {
+    // The header is read twice, so that EID references are taken only from one that is whole.
+    read_header(&mut { *reader }, 0, drop)?;
+    read_header(reader, bundle.size, |pair| {
+        let (decoded, range) = dictionary.eid(pair, true);
+        bundle.push_eid(Field::Block, decoded, range);
+    })
+}
+
+/// `base` is the reader's offset in the bundle.
+fn read_header(reader: &mut Reader<'_>, base: u64, mut reference: impl FnMut(Pair)) -> Result<(Block, u64)> {
     let (kind, flags) = (reader.u8()?.into(), reader.sdnv()?);
     if flags & HAS_REFERENCES != 0 {
         for _ in 0..reader.sdnv()? {
@@ -147,16 +139,6 @@ pub fn block_header(
         }
     }
     Ok((Block { kind, flags, ..Block::default() }, reader.sdnv()?))
-}
-
-/// Adds an EID that a block refers to in its header.
-pub fn push_reference(pair: Pair, dictionary: Dictionary<'_>, bundle: &mut Bundle) {
-    let (decoded, range) = dictionary.eid(pair, true);
-    bundle.push_eid(Field::Block, decoded, range);
-}
-
-pub fn holds_eids(kind: u64) -> bool {
-    matches!(kind, v6_type::PREVIOUS_HOP | v6_type::CUSTODY_ENHANCEMENT)
 }
 
 /// Reads a block's data, and says whether it has the structure that its type calls for.
@@ -199,16 +181,13 @@ pub fn probe(bytes: &[u8], reach: Reach) -> Result<Option<u64>> {
     let mut ahead = reader;
     let (_version, flags, length) = (ahead.u8()?, ahead.sdnv()?, ahead.sdnv()?);
     require(flags < FLAG_LIMIT && (12..PLAUSIBLE_LENGTH).contains(&length))?;
-    let primary = match read_primary(&mut reader, true) {
+    let raw = match read_primary(&mut reader, true) {
         Err(Error::Short) if ahead.rest().len() as u64 >= length => Err(Error::Invalid),
         read => read,
     }?;
-
-    require(
-        primary.length_agrees
-            && (PLAUSIBLE_TIMES.contains(&primary.created) || primary.created < PLAUSIBLE_UPTIME),
-    )?;
-    let mut endpoints = primary.pairs.into_iter().take(2).map(|pair| primary.dictionary.eid(pair, true).0);
+    let created = raw.primary.created;
+    require(raw.length_agrees && (PLAUSIBLE_TIMES.contains(&created) || created < PLAUSIBLE_UPTIME))?;
+    let mut endpoints = raw.pairs.into_iter().take(2).map(|pair| raw.dictionary.eid(pair, true).0);
     require(endpoints.any(|decoded| decoded.is_evidence() && !decoded.eid.is_null()))?;
     follow_blocks(reader, reach)
 }
@@ -216,11 +195,8 @@ pub fn probe(bytes: &[u8], reach: Reach) -> Result<Option<u64>> {
 /// Whether a primary block's numbers agree with each other, and show a real clock or a scheme's name.
 pub fn looks_like_start(bytes: &[u8]) -> bool {
     let mut reader = Reader::new(bytes);
-    let Ok((RawPrimary { flags, pairs, created, lifetime, .. }, size, Some(rest))) =
-        read_numbers(&mut reader)
-    else {
-        return false;
-    };
+    let Ok((raw, size, Some(rest))) = read_numbers(&mut reader) else { return false };
+    let (Primary { flags, created, lifetime, .. }, pairs) = (raw.primary, raw.pairs);
     let names_a_scheme = size > 0 && matches!(reader.rest().first_chunk(), Some(b"dtn\0" | b"ipn\0"));
     let fragment_sizes = if flags & flag::FRAGMENT == 0 { 0..=0 } else { 2..=20 };
     flags < FLAG_LIMIT
@@ -234,7 +210,7 @@ pub fn looks_like_start(bytes: &[u8]) -> bool {
 fn follow_blocks(mut reader: Reader<'_>, reach: Reach) -> Result<Option<u64>> {
     let mut has_payload = false;
     for _ in 0..MAX_PROBED_BLOCKS {
-        let (block, length) = match block_header(&mut reader, 0, &mut |_| {}) {
+        let (block, length) = match read_header(&mut reader, 0, drop) {
             Err(Error::Short) if has_payload => return Ok(None),
             header => header?,
         };

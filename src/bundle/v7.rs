@@ -11,12 +11,10 @@
 
 use std::ops::Range;
 
-use super::block::{Block, PAYLOAD_BLOCK, v7_type};
+use super::block::{Block, PAYLOAD_BLOCK, flag, v7_type};
 use super::crc::Crc;
 use super::field::Field;
-use super::model::Bundle;
-use super::nonconformance::Nonconformance;
-use super::primary::flag;
+use super::model::{Bundle, Nonconformance};
 use crate::base::wire::cbor::{Head, Items};
 use crate::base::wire::{Reader, Result, require};
 use crate::eid::{Decoded, Eid, Numbers, Schemes};
@@ -156,11 +154,7 @@ pub fn block_header(reader: &mut Reader<'_>) -> Result<(Block, Items, Option<u64
 
 /// Reads what follows a block's data, and gives where the CRC's value lies, counted from `start`.
 #[inline(always)]
-pub fn block_trailer(
-    reader: &mut Reader<'_>,
-    mut items: Items,
-    start: usize,
-) -> Result<Option<Range<usize>>> {
+pub fn trailer(reader: &mut Reader<'_>, mut items: Items, start: usize) -> Result<Option<Range<usize>>> {
     let mut crc = None;
     while items.next(reader)? {
         let mut ahead = *reader;
@@ -190,28 +184,16 @@ pub fn check_crc_type(bundle: &mut Bundle, crc_type: u8, has_value: bool) {
     }
 }
 
-/// The block numbers that a bundle has used. Bit n stands for number n, and higher numbers are not tracked.
-#[derive(Clone, Copy)]
-pub struct BlockNumbers(u128);
-
-impl Default for BlockNumbers {
-    /// The primary block is implicitly number 0.
-    fn default() -> Self {
-        Self(1)
+/// Bit n of `used` stands for block number n, and higher numbers are not tracked. The primary block is number 0.
+#[inline]
+pub fn check_block_number(block: &Block, used: &mut u128, bundle: &mut Bundle) {
+    let bit = if block.number < u64::from(u128::BITS) { 1 << block.number } else { 0 };
+    if block.number == 0 || *used & bit != 0 {
+        bundle.note(Nonconformance::RepeatedBlockNumber);
+    } else if (block.kind == PAYLOAD_BLOCK) != (block.number == 1) {
+        bundle.note(Nonconformance::PayloadBlockNumber);
     }
-}
-
-impl BlockNumbers {
-    #[inline]
-    pub fn check(&mut self, block: &Block, bundle: &mut Bundle) {
-        let bit = if block.number < u64::from(u128::BITS) { 1 << block.number } else { 0 };
-        if self.0 & bit != 0 {
-            bundle.note(Nonconformance::RepeatedBlockNumber);
-        } else if (block.kind == PAYLOAD_BLOCK) != (block.number == 1) {
-            bundle.note(Nonconformance::PayloadBlockNumber);
-        }
-        self.0 |= bit;
-    }
+    *used |= bit;
 }
 
 /// A primary block needs a CRC unless a BIB protects it (RFC 9171 §4.3.1). Any BIB is taken to do so.

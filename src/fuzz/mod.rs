@@ -38,19 +38,8 @@ mod tests {
             let mut input = seeds[rng.range(0..seeds.len())].clone();
             for _ in 0..rng.range(1..4) {
                 let at = rng.range(0..input.len());
-                input[at] = rng.pick(&[
-                    0,
-                    1,
-                    2,
-                    0x18,
-                    0x1b,
-                    0x5f,
-                    0x82,
-                    0x9f,
-                    0xff,
-                    input[at] ^ 1,
-                    input[at].wrapping_add(1),
-                ]);
+                let nearby = [input[at] ^ 1, input[at].wrapping_add(1)];
+                input[at] = rng.pick(&[&[0, 1, 2, 0x18, 0x1b, 0x5f, 0x82, 0x9f, 0xff][..], &nearby].concat());
             }
             target(&input);
         }

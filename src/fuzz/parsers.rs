@@ -6,9 +6,9 @@ use tempfile::NamedTempFile;
 
 use super::both_ways;
 use crate::base::limits::Limits;
-use crate::base::loss::{BlindKind, Loss};
+use crate::base::loss::BlindKind;
 use crate::base::wire::Reader;
-use crate::bundle::{Bundle, Context, Decoder, Layout, Out, tree};
+use crate::bundle::{Bundle, Collected, Context, Decoder, Layout, tree};
 use crate::eid::{Decoded, Eid, Pattern, Schemes};
 use crate::filter::Filter;
 use crate::policy;
@@ -25,30 +25,10 @@ pub fn eid(input: &[u8]) {
         if eid.numbers().is_some() {
             assert_eq!(text.parse::<Eid>().as_ref(), Ok(&eid));
             for (_, bytes) in eid.to_cbor(&schemes) {
-                assert_eq!(
-                    Decoded::from_cbor(&mut Reader::new(&bytes), &schemes).map(|read| read.eid).as_ref(),
-                    Ok(&eid)
-                );
+                let read = Decoded::from_cbor(&mut Reader::new(&bytes), &schemes);
+                assert_eq!(read.map(|read| read.eid).as_ref(), Ok(&eid));
             }
         }
-    }
-}
-
-#[derive(Debug, Default, PartialEq)]
-struct Collected {
-    bundles: Vec<Bundle>,
-    losses: Vec<Loss>,
-}
-
-impl Out for Collected {
-    fn progress(&mut self, _: &mut Bundle) {}
-
-    fn bundle(&mut self, bundle: &mut Bundle) {
-        self.bundles.push(bundle.clone());
-    }
-
-    fn loss(&mut self, loss: Loss) {
-        self.losses.push(loss);
     }
 }
 
@@ -56,11 +36,8 @@ impl Out for Collected {
 pub fn bundle(input: &[u8]) {
     let Some((&choice, bytes)) = input.split_first() else { return };
     let (schemes, limits) = (Schemes::default(), Limits::default());
-    let cx = Context {
-        schemes: &schemes,
-        limits: &limits,
-        keep: [None, Some(40), Some(4096)][usize::from(choice % 3)],
-    };
+    let keep = [None, Some(40), Some(4096)][usize::from(choice % 3)];
+    let cx = Context { schemes: &schemes, limits: &limits, keep };
     let layout = [Layout::Single, Layout::Block, Layout::Aggregated][usize::from(choice / 3 % 3)];
     let decode = |feed: &dyn Fn(&mut Decoder, &mut Collected)| {
         let (mut decoder, mut out) = (Decoder::default(), Collected::default());
@@ -116,10 +93,8 @@ pub fn filter(input: &[u8]) {
 
 pub fn policy(input: &[u8]) {
     if let Err(error) = policy::file::load(file_of(input).path(), &crate::rules::Rule::refs()) {
-        assert!(
-            !error.to_string().contains(|c: char| c.is_control() && c != '\n'),
-            "{error:?} is not harmless"
-        );
+        let text = error.to_string();
+        assert!(!text.contains(|c: char| c.is_control() && c != '\n'), "{text:?} is not harmless");
     }
 }
 

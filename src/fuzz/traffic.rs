@@ -1,6 +1,6 @@
 //! Fuzz targets that run the analysis. The first byte of each input picks the port and the limits.
 
-use etherparse::PacketBuilder;
+use etherparse::{IpHeaders, PacketBuilder, PacketBuilderStep};
 
 use super::both_ways;
 use super::parsers::file_of;
@@ -13,16 +13,8 @@ use crate::policy::Policy;
 use crate::rules::Hit;
 
 const HOSTS: [[u8; 4]; 2] = [[192, 0, 2, 1], [198, 51, 100, 1]];
-const TIGHT_LIMITS: [&str; 8] = [
-    "reassembly=8k",
-    "flows=2",
-    "other-flows=2",
-    "stream-buffer=2k",
-    "fragments=2k",
-    "headers=200",
-    "nesting=2",
-    "findings=2",
-];
+const TIGHT_LIMITS: &str =
+    "reassembly=8k flows=2 other-flows=2 stream-buffer=2k fragments=2k headers=200 nesting=2 findings=2";
 
 struct Run {
     analysis: Analysis,
@@ -58,36 +50,24 @@ impl Observer for Log {
 impl Run {
     fn new(choice: u8) -> Self {
         let mut settings = Settings { keep: Some(64), messages: true, ..Settings::default() };
-        for limit in TIGHT_LIMITS.iter().filter(|_| choice & 0xc == 0xc) {
+        for limit in TIGHT_LIMITS.split(' ').filter(|_| choice & 0xc == 0xc) {
             settings.limits.set(limit).expect("a valid limit");
         }
         let mut keys = Keys::default();
         keys.add(include_bytes!("../../samples/recorded/dtn-demo-agent-tcpclv4-tls13.keylog"));
         keys.add(include_bytes!("../../samples/recorded/dtn-demo-agent-tcpclv4-tls12-gcm.keylog"));
         let port = [4556, 1113, 7000, 7000][usize::from(choice % 4)];
-        Self {
-            analysis: Analysis::new(settings, Policy::default(), keys),
-            number: 0,
-            time: 0,
-            port,
-            next: [u32::MAX - 100, 7],
-            log: Log::default(),
-        }
+        let analysis = Analysis::new(settings, Policy::default(), keys);
+        Self { analysis, number: 0, time: 0, port, next: [u32::MAX - 100, 7], log: Log::default() }
     }
 
     /// The low bits of `flags` are the caller's. The top two cut the packet and let time pass.
     fn send(&mut self, link_type: u16, frame: &[u8], flags: u8) {
-        (self.number, self.time) =
-            (self.number + 1, self.time + if flags & 0x80 == 0 { 1 } else { 100 * SECOND });
+        self.number += 1;
+        self.time += if flags & 0x80 == 0 { 1 } else { 100 * SECOND };
         let data = if flags & 0x40 == 0 { frame } else { &frame[..frame.len() * 3 / 4] };
-        let packet = Packet {
-            number: self.number,
-            time: self.time,
-            tap: 0,
-            link_type,
-            data,
-            length: frame.len() as u32,
-        };
+        let (number, time, length) = (self.number, self.time, frame.len() as u32);
+        let packet = Packet { number, time, tap: 0, link_type, data, length };
         self.analysis.take(Item::Packet(packet), &mut self.log);
     }
 
@@ -112,6 +92,10 @@ fn pieces(input: &[u8], step: impl Fn(&mut Run, u8, &[u8])) {
     });
 }
 
+fn ip(sender: usize) -> PacketBuilderStep<IpHeaders> {
+    PacketBuilder::ethernet2([2; 6], [4; 6]).ipv4(HOSTS[sender], HOSTS[1 - sender], 64)
+}
+
 /// TCP reassembly, and the carriers over it.
 pub fn stream(input: &[u8]) {
     pieces(input, |run, flags, data| {
@@ -124,12 +108,7 @@ pub fn stream(input: &[u8]) {
             3 => sequence = sequence.wrapping_sub(2 * data.len() as u32),
             _ => {}
         }
-        let tcp = PacketBuilder::ethernet2([2; 6], [4; 6]).ipv4(HOSTS[side], HOSTS[1 - side], 64).tcp(
-            ports[side],
-            ports[1 - side],
-            sequence,
-            9999,
-        );
+        let tcp = ip(side).tcp(ports[side], ports[1 - side], sequence, 9999);
         let tcp = if flags & 0x10 == 0 { tcp } else { tcp.ack(next[1 - side]) };
         let (tcp, control) = match flags >> 1 & 7 {
             4 => (tcp.syn(), 1),
@@ -150,9 +129,7 @@ pub fn stream(input: &[u8]) {
 pub fn datagrams(input: &[u8]) {
     pieces(input, |run, flags, data| {
         let mut packet = Vec::new();
-        let udp = PacketBuilder::ethernet2([2; 6], [4; 6])
-            .ipv4(HOSTS[0], HOSTS[1], 64)
-            .udp(40_000 + u16::from(flags & 1), run.port);
+        let udp = ip(0).udp(40_000 + u16::from(flags & 1), run.port);
         udp.write(&mut packet, data).expect("a small packet");
         run.send(link_type::ETHERNET, &packet, flags);
     });

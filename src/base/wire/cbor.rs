@@ -1,7 +1,8 @@
 //! Lenient CBOR (RFC 8949) on a [`Reader`]: long forms, indefinite lengths and tags are all accepted.
 //!
-//! `ciborium` cannot stand in for this. Its callers need each item's byte range, must keep what they read before a cut
-//! or a fault, and must accept text that is not UTF-8. A test checks that the two read every head alike.
+//! `ciborium` cannot stand in for this. It gives no byte ranges, fails a whole item at a cut, an unassigned simple value
+//! or text that is not UTF-8, and takes a bignum for a number and a byte string for an array. Each would change which
+//! EIDs are found. A test checks that the two read every head alike.
 
 #![expect(clippy::inline_always, reason = "measured: these few instructions are most of an audit")]
 
@@ -9,7 +10,7 @@ use std::borrow::Cow;
 
 use smallvec::SmallVec;
 
-use super::reader::{Error, Reader, Result, require};
+use super::{Error, Reader, Result, require};
 
 /// Major types (RFC 8949 §3.1).
 pub const UNSIGNED: u8 = 0;

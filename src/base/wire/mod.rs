@@ -4,6 +4,172 @@
 //! tells a streaming parser whether more bytes could help.
 
 pub mod cbor;
-mod reader;
 
-pub use reader::{Error, Reader, Result, require, split, trailing_sdnv};
+/// Why a read failed. `Short` may succeed once more bytes have come; `Invalid` never will.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Error {
+    Short,
+    Invalid,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Fails as `Invalid` unless the condition holds.
+#[inline]
+pub fn require(condition: bool) -> Result<()> {
+    if condition { Ok(()) } else { Err(Error::Invalid) }
+}
+
+/// Some senders pad an SDNV with leading zero groups, so this is more than the ten bytes that 64 bits need.
+const MAX_SDNV_SIZE: usize = 32;
+
+/// A position in some bytes. To look ahead, read from a copy.
+#[derive(Clone, Copy)]
+pub struct Reader<'a> {
+    bytes: &'a [u8],
+    /// Always a tail of `bytes`.
+    rest: &'a [u8],
+}
+
+impl<'a> Reader<'a> {
+    #[inline]
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Self { bytes, rest: bytes }
+    }
+
+    #[inline]
+    pub fn position(&self) -> usize {
+        self.bytes.len() - self.rest.len()
+    }
+
+    #[inline]
+    pub fn rest(&self) -> &'a [u8] {
+        self.rest
+    }
+
+    /// The bytes read since an earlier position.
+    #[inline]
+    pub fn since(&self, start: usize) -> &'a [u8] {
+        self.bytes.get(start..self.position()).unwrap_or_default()
+    }
+
+    /// Calls a function that is not inlined on a copy of the reader, and then moves to where the copy stopped.
+    ///
+    /// Passing the reader itself would keep it out of registers in all of the calling function.
+    #[inline]
+    pub fn out_of_line<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
+        let mut copy = *self;
+        let result = read(&mut copy);
+        self.rest = copy.rest;
+        result
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.rest.is_empty()
+    }
+
+    #[inline]
+    pub fn peek(&self) -> Result<u8> {
+        self.rest.first().copied().ok_or(Error::Short)
+    }
+
+    #[inline]
+    pub fn take(&mut self, length: u64) -> Result<&'a [u8]> {
+        let taken;
+        (taken, self.rest) =
+            usize::try_from(length).ok().and_then(|n| self.rest.split_at_checked(n)).ok_or(Error::Short)?;
+        Ok(taken)
+    }
+
+    #[inline]
+    pub fn fixed<const N: usize>(&mut self) -> Result<[u8; N]> {
+        let bytes;
+        (bytes, self.rest) = self.rest.split_first_chunk().ok_or(Error::Short)?;
+        Ok(*bytes)
+    }
+
+    #[inline]
+    pub fn u8(&mut self) -> Result<u8> {
+        self.fixed().map(u8::from_be_bytes)
+    }
+
+    #[inline]
+    pub fn u16(&mut self) -> Result<u16> {
+        self.fixed().map(u16::from_be_bytes)
+    }
+
+    #[inline]
+    pub fn u32(&mut self) -> Result<u32> {
+        self.fixed().map(u32::from_be_bytes)
+    }
+
+    #[inline]
+    pub fn u64(&mut self) -> Result<u64> {
+        self.fixed().map(u64::from_be_bytes)
+    }
+
+    /// A self-delimiting numeric value (RFC 6256).
+    #[inline]
+    pub fn sdnv(&mut self) -> Result<u64> {
+        let mut value = 0_u64;
+        for _ in 0..MAX_SDNV_SIZE {
+            let byte = self.u8()?;
+            require(value >> 57 == 0)?;
+            value = value << 7 | u64::from(byte & 0x7f);
+            if byte < 0x80 {
+                return Ok(value);
+            }
+        }
+        Err(Error::Invalid)
+    }
+
+    /// An SDNV length and that many bytes.
+    pub fn counted(&mut self) -> Result<&'a [u8]> {
+        let length = self.sdnv()?;
+        self.take(length)
+    }
+}
+
+/// The SDNV that ends exactly where `bytes` ends, and its size.
+pub fn trailing_sdnv(bytes: &[u8]) -> Option<(u64, usize)> {
+    let (last, before) = bytes.split_last()?;
+    if *last >= 0x80 {
+        return None;
+    }
+    let size = 1 + before.iter().rev().take(9).take_while(|byte| **byte >= 0x80).count();
+    Some((Reader::new(&bytes[bytes.len() - size..]).sdnv().ok()?, size))
+}
+
+/// Splits off at most `count` bytes.
+#[inline]
+pub fn split(bytes: &[u8], count: u64) -> (&[u8], &[u8]) {
+    bytes.split_at(count.min(bytes.len() as u64) as usize)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reads_sdnvs_with_and_without_padding() {
+        assert_eq!(Reader::new(&[0x95, 0x3c]).sdnv(), Ok(0xabc));
+        assert_eq!(Reader::new(&[0x80, 0x80, 0x95, 0x3c]).sdnv(), Ok(0xabc));
+        assert_eq!(Reader::new(&[0x95]).sdnv(), Err(Error::Short));
+    }
+
+    #[test]
+    fn refuses_an_sdnv_beyond_64_bits() {
+        let mut largest = [0xff; 10];
+        (largest[0], largest[9]) = (0x81, 0x7f);
+        assert_eq!(Reader::new(&largest).sdnv(), Ok(u64::MAX));
+        largest[0] = 0x82;
+        assert_eq!(Reader::new(&largest).sdnv(), Err(Error::Invalid));
+    }
+
+    #[test]
+    fn finds_an_sdnv_from_its_end() {
+        assert_eq!(trailing_sdnv(&[0x13, 0x95, 0x3c]), Some((0xabc, 2)));
+        assert_eq!(trailing_sdnv(&[0x13, 0x95]), None);
+    }
+}

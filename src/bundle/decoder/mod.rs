@@ -1,15 +1,26 @@
 //! Decodes a transfer's bundles as its bytes arrive, holding only what it cannot yet read.
+//!
+//! A bundle that is all at hand goes to `whole.rs`, and any other to `streaming.rs`. In a run of bundles with one layout,
+//! `template.rs` saves most of the parsing. `payload.rs` makes a further [`Decoder`] for an encapsulated bundle.
 
-use super::context::{Context, FirstBundle, Layout, Out};
-use super::model::Bundle;
-use super::nonconformance::Nonconformance;
-use super::payload::{InnerDecoder, PayloadReader, retry_size};
+mod context;
+mod payload;
+mod stash;
+mod streaming;
+mod template;
+mod whole;
+
+pub use context::{Collected, Context, Layout, Out};
+pub use payload::Payload;
+use payload::retry_size;
+use streaming::BundleReader;
+use template::Template;
+
+use super::model::{Bundle, Nonconformance};
 use super::probe::{probe, probe_to};
 use super::raw::RawBytes;
 use super::scan::find_unframed_bundle;
-use super::streaming::BlockReader;
-use super::template::Template;
-use super::{v6, whole};
+use super::v6;
 use crate::base::fast_path;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::{Error, Result};
@@ -18,9 +29,7 @@ use crate::base::wire::{Error, Result};
 const BUNDLE_CLIENT_ID: u8 = 1;
 /// How many bytes of a candidate are probed while resynchronising.
 const MAX_PROBE_SIZE: usize = 4096;
-
-/// Reads a payload on its own, such as a record that is joined from fragments.
-pub type Payload = PayloadReader<Decoder>;
+const TOO_LONG: Loss = Loss(BlindKind::Undecodable, "a bundle is longer than its transfer");
 
 /// Fails with the count of bytes at the end that were left unread.
 type Fed = std::result::Result<(), usize>;
@@ -49,8 +58,7 @@ pub struct Decoder {
     /// Bytes that could not be read yet. They are tried again once there are `retry_at` of them.
     held: Vec<u8>,
     retry_at: usize,
-    bundle: Bundle,
-    blocks: BlockReader<Self>,
+    reader: BundleReader,
     /// The template, and the size of the last whole bundle, are kept from one transfer to the next.
     template: Option<Box<Template>>,
     last_size: usize,
@@ -61,15 +69,14 @@ impl Decoder {
     #[inline]
     pub fn begin(&mut self, layout: Layout, strict: bool, depth: usize) {
         (self.state, self.layout, self.found, self.position) = (State::BetweenBundles, layout, false, 0);
-        (self.strict, self.bundle.depth) = (strict || layout == Layout::Foreign, depth);
+        (self.strict, self.reader.bundle.depth) = (strict || layout == Layout::Foreign, depth);
     }
 
     /// The heap memory that it holds.
     #[inline]
     pub fn footprint(&self) -> usize {
         self.held.capacity()
-            + self.bundle.footprint()
-            + self.blocks.footprint()
+            + self.reader.footprint()
             + self.template.as_ref().map_or(0, |template| template.footprint())
     }
 
@@ -82,7 +89,7 @@ impl Decoder {
     /// Whether the rest of the current bundle can hold no EID.
     pub fn is_past_eids(&self) -> bool {
         match self.state {
-            State::InBundle => self.blocks.is_past_eids(&self.bundle),
+            State::InBundle => self.reader.is_past_eids(),
             State::BetweenBundles => self.held.is_empty(),
             State::Searching | State::Lost => true,
         }
@@ -97,7 +104,7 @@ impl Decoder {
             && !self.strict
             && self.layout != Layout::Unframed
             && let Some(template) = &mut self.template
-            && let Some(bundle) = template.read(bytes, self.bundle.depth)
+            && let Some(bundle) = template.read(bytes, self.reader.bundle.depth)
         {
             (bundle.offset, bytes) = (offset, &bytes[bundle.size as usize..]);
             out.bundle(bundle);
@@ -114,8 +121,8 @@ impl Decoder {
             self.held.extend_from_slice(bytes);
             if self.held.len() < self.retry_at { Ok(()) } else { self.run_held(false, cx, out) }
         };
-        if self.state == State::InBundle && self.bundle.eids.len() > self.bundle.checked_eids {
-            out.progress(&mut self.bundle);
+        if self.state == State::InBundle && self.reader.bundle.eids.len() > self.reader.bundle.checked_eids {
+            out.progress(&mut self.reader.bundle);
         }
         result
     }
@@ -136,21 +143,18 @@ impl Decoder {
                 State::Lost => return Ok(()),
             };
             let starting = self.state == State::BetweenBundles;
-            match step {
+            let loss = match step {
                 Ok(()) => continue,
-                Err(Error::Short) if bytes.len() + self.blocks.header_size() <= cx.limits.headers => {
+                Err(Error::Short) if bytes.len() + self.reader.header_size <= cx.limits.headers => {
                     self.held.extend_from_slice(bytes);
                     self.retry_at = retry_size(bytes.len());
                     return Ok(());
                 }
-                Err(Error::Short) => self.fail(Some(Loss(BlindKind::Limit, "headers, in a bundle")), cx, out),
-                Err(Error::Invalid) if starting => {
-                    self.fail(Some(Loss(BlindKind::Undecodable, "bytes that are no bundle")), cx, out);
-                }
-                Err(Error::Invalid) => {
-                    self.fail(Some(Loss(BlindKind::Undecodable, "a malformed block")), cx, out);
-                }
-            }
+                Err(Error::Short) => Loss(BlindKind::Limit, "headers, in a bundle"),
+                Err(Error::Invalid) if starting => Loss(BlindKind::Undecodable, "bytes that are no bundle"),
+                Err(Error::Invalid) => Loss(BlindKind::Undecodable, "a malformed block"),
+            };
+            self.fail(Some(loss), cx, out);
             if starting && self.state == State::Lost {
                 return Err(bytes.len());
             }
@@ -166,26 +170,25 @@ impl Decoder {
             *bytes = &bytes[1..];
             return Ok(());
         }
-        self.bundle.reset();
-        self.bundle.offset = self.position.saturating_sub(bytes.len() as u64);
+        self.reader.bundle.reset();
+        self.reader.bundle.offset = self.position.saturating_sub(bytes.len() as u64);
         if self.strict {
             probe_to(v6::Reach::Payload, bytes, cx.schemes)?;
         }
         if fast_path::enabled()
             && self.layout != Layout::Unframed
-            && let Ok(rest) = whole::read(bytes, &mut self.bundle, cx)
+            && let Ok(rest) = whole::read(bytes, &mut self.reader.bundle, cx)
         {
-            out.bundle(&mut self.bundle);
+            out.bundle(&mut self.reader.bundle);
             // A second bundle of the same size probably starts a run with one layout.
             let size = bytes.len() - rest.len();
             if std::mem::replace(&mut self.last_size, size) == size && cx.keep.is_none() {
-                self.template.get_or_insert_default().learn(bytes, &mut self.bundle);
+                self.template.get_or_insert_default().learn(bytes, &mut self.reader.bundle);
             }
-            self.bundle.eids.clear();
+            self.reader.bundle.eids.clear();
             *bytes = rest;
         } else {
-            self.bundle.reset();
-            *bytes = self.blocks.begin(bytes, &mut self.bundle, cx)?;
+            *bytes = self.reader.begin(bytes, cx)?;
             self.state = State::InBundle;
         }
         self.note_bundle_found();
@@ -201,8 +204,8 @@ impl Decoder {
     #[inline(never)]
     fn advance(&mut self, bytes: &mut &[u8], cx: &Context<'_>, out: &mut dyn Out) -> Result<()> {
         let unframed = self.layout == Layout::Unframed;
-        self.blocks.read(bytes, unframed, &mut self.bundle, cx, out)?;
-        self.finish(unframed, cx, out);
+        self.reader.read(bytes, unframed, cx, out)?;
+        self.reader.end(unframed, cx, out);
         self.state = if unframed { State::Lost } else { State::BetweenBundles };
         Ok(())
     }
@@ -227,42 +230,25 @@ impl Decoder {
         Ok(())
     }
 
-    /// Ends the current bundle. `cut` says that it was not read to its end.
-    fn finish(&mut self, cut: bool, cx: &Context<'_>, out: &mut dyn Out) {
-        self.blocks.end(cut, &mut self.bundle, cx, out);
-        self.emit(out);
-    }
-
-    #[inline]
-    fn emit(&mut self, out: &mut dyn Out) {
-        out.bundle(&mut self.bundle);
-        self.bundle.eids.clear();
-    }
-
     /// Gives up on the current bundle, but still reports what was read of it.
     #[cold]
     fn fail(&mut self, loss: Option<Loss>, cx: &Context<'_>, out: &mut dyn Out) {
         if self.state == State::InBundle {
-            self.finish(true, cx, out);
+            self.reader.end(true, cx, out);
         } else {
             // The primary block was not read to its end, so these bytes may be no bundle at all.
-            self.bundle.drop_doubtful_eids(0);
-            if !self.bundle.eids.is_empty() {
-                self.emit(out);
+            self.reader.bundle.drop_doubtful_eids(0);
+            if !self.reader.bundle.eids.is_empty() {
+                self.reader.emit(out);
             }
         }
         let matters = self.layout != Layout::Unframed && (self.found || self.layout != Layout::Foreign);
-        if let Some(loss) =
-            loss.filter(|_| matters && matches!(self.state, State::BetweenBundles | State::InBundle))
-        {
+        let is_reading = matches!(self.state, State::BetweenBundles | State::InBundle);
+        if let Some(loss) = loss.filter(|_| matters && is_reading) {
             out.loss(loss);
         }
-        self.held = Vec::new();
-        self.state = if matches!(self.layout, Layout::Block | Layout::Aggregated) {
-            State::Searching
-        } else {
-            State::Lost
-        };
+        let can_search = matches!(self.layout, Layout::Block | Layout::Aggregated);
+        (self.state, self.held) = (if can_search { State::Searching } else { State::Lost }, Vec::new());
     }
 
     /// Reads the held bytes as they are, since no more will follow them.
@@ -284,7 +270,7 @@ impl Decoder {
         }
         if is_known && self.state == State::InBundle {
             let held = self.held.len() as u64;
-            if let Some(beyond) = self.blocks.gap(held, length, cause, &mut self.bundle, cx, out) {
+            if let Some(beyond) = self.reader.gap(held, length, cause, cx, out) {
                 self.held.clear();
                 let _ = self.run(&[], false, cx, out);
                 length = beyond;
@@ -292,7 +278,7 @@ impl Decoder {
         }
         if length > 0 {
             // A payload that began like an encapsulated bundle may have held one, so the loss is reported.
-            self.found |= self.bundle.depth > 0;
+            self.found |= self.reader.bundle.depth > 0;
             self.fail(Some(Loss::missing(cause)), cx, out);
         }
     }
@@ -303,60 +289,28 @@ impl Decoder {
         self.flush(cx, out);
         match self.state {
             State::BetweenBundles if self.held.is_empty() => {}
-            State::InBundle if !cut && self.held.is_empty() && self.blocks.is_past_payload() => {
-                self.bundle.note(Nonconformance::MissingBreak);
-                self.finish(false, cx, out);
+            State::InBundle if !cut && self.held.is_empty() && self.reader.is_past_payload() => {
+                self.reader.bundle.note(Nonconformance::MissingBreak);
+                self.reader.end(false, cx, out);
             }
-            _ => self.fail(
-                (!cut).then_some(Loss(BlindKind::Undecodable, "a bundle is longer than its transfer")),
-                cx,
-                out,
-            ),
+            _ => self.fail((!cut).then_some(TOO_LONG), cx, out),
         }
-    }
-}
-
-impl InnerDecoder for Decoder {
-    fn new(layout: Layout, depth: usize, offset: u64) -> Self {
-        let mut decoder = Self::default();
-        decoder.begin(layout, false, depth);
-        Self { position: offset, ..decoder }
-    }
-
-    fn feed(&mut self, bytes: &[u8], cx: &Context<'_>, out: &mut dyn Out) {
-        let _ = self.feed(bytes, cx, out);
-    }
-
-    fn gap(&mut self, length: u64, cause: BlindKind, cx: &Context<'_>, out: &mut dyn Out) {
-        self.gap(length, cause, cx, out);
-    }
-
-    fn end(&mut self, cut: bool, cx: &Context<'_>, out: &mut dyn Out) {
-        self.end(cut, cx, out);
-    }
-
-    fn is_past_eids(&self) -> bool {
-        self.is_past_eids()
-    }
-
-    fn footprint(&self) -> usize {
-        self.footprint()
     }
 }
 
 impl Bundle {
     /// Decodes kept bytes again. What depends on bytes that were not kept, such as a long payload's CRC, is unknown.
     pub fn from_raw(raw: &RawBytes, size: u64, depth: usize, cx: &Context<'_>) -> Option<Self> {
-        let (mut decoder, mut first, mut at) = (Decoder::default(), FirstBundle::at_depth(depth), 0);
+        let (mut decoder, mut out, mut at) = (Decoder::default(), Collected::default(), 0);
         decoder.begin(Layout::Single, false, depth);
         for (offset, bytes) in raw.runs().chain([(size, &[][..])]) {
             if offset > at {
-                decoder.gap(offset - at, BlindKind::Truncated, cx, &mut first);
+                decoder.gap(offset - at, BlindKind::Truncated, cx, &mut out);
             }
-            let _ = decoder.feed(bytes, cx, &mut first);
+            let _ = decoder.feed(bytes, cx, &mut out);
             at = offset + bytes.len() as u64;
         }
-        decoder.end(true, cx, &mut first);
-        first.bundle
+        decoder.end(true, cx, &mut out);
+        out.bundles.into_iter().find(|bundle| bundle.depth == depth)
     }
 }

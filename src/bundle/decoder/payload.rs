@@ -1,27 +1,17 @@
 //! Reads a payload as it arrives. An ordinary one is skipped, a record is read, and an encapsulated bundle is decoded.
 
+use super::Decoder;
 use super::context::{Context, Layout, Out};
-use super::model::Bundle;
-use super::record::{Record, RecordKind};
-use super::record_reader::{RecordReader, Rest};
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::{Error, Reader, split};
+use crate::bundle::model::Bundle;
+use crate::bundle::record::{Record, RecordKind};
+use crate::bundle::record_reader::RecordReader;
 
 const BAD_RECORD: Loss = Loss(BlindKind::Undecodable, "a malformed administrative record");
 
-/// The decoder of an encapsulated bundle. It is a trait because that decoder is itself built on this file.
-pub trait InnerDecoder {
-    /// `offset` is where its first byte lies in the host bundle.
-    fn new(layout: Layout, depth: usize, offset: u64) -> Self;
-    fn feed(&mut self, bytes: &[u8], cx: &Context<'_>, out: &mut dyn Out);
-    fn gap(&mut self, length: u64, cause: BlindKind, cx: &Context<'_>, out: &mut dyn Out);
-    fn end(&mut self, cut: bool, cx: &Context<'_>, out: &mut dyn Out);
-    fn is_past_eids(&self) -> bool;
-    fn footprint(&self) -> usize;
-}
-
 #[derive(Default)]
-enum State<D> {
+enum State {
     /// The rest of it can hold no EID.
     #[default]
     Ordinary,
@@ -30,26 +20,27 @@ enum State<D> {
     /// It is a fragment of a record, which is buffered for reassembly until a byte of it is lost.
     Fragment { intact: bool },
     /// It holds a bundle, of which `left` bytes are still to come.
-    Tunnel { inner: Box<D>, left: u64 },
+    Tunnel { inner: Box<Decoder>, left: u64 },
 }
 
 #[derive(Default)]
-pub struct PayloadReader<D> {
-    state: State<D>,
+pub struct Payload {
+    state: State,
     buffer: Vec<u8>,
     /// Its offset in the bundle, and its length.
     base: u64,
     length: u64,
 }
 
-impl<D: InnerDecoder> PayloadReader<D> {
+impl Payload {
     /// For a record that is joined from fragments.
     pub fn of_record(length: u64) -> Self {
         Self { state: State::Reading { retry_at: 0 }, buffer: Vec::new(), base: 0, length }
     }
 
     #[inline]
-    pub(super) fn begin(&mut self, base: u64, length: u64, host: &Bundle, encrypted: bool) {
+    pub(super) fn begin(&mut self, base: u64, length: u64, host: &Bundle) {
+        let encrypted = host.blocks.last().is_some_and(|payload| payload.encrypted);
         (self.base, self.length) = (base, length);
         self.state = match (host.primary.fragment, host.is_admin_record()) {
             _ if encrypted || length == 0 => State::Ordinary,
@@ -60,12 +51,8 @@ impl<D: InnerDecoder> PayloadReader<D> {
     }
 
     pub fn footprint(&self) -> usize {
-        let inner = if let State::Tunnel { inner, .. } = &self.state {
-            size_of::<D>() + inner.footprint()
-        } else {
-            0
-        };
-        self.buffer.capacity() + inner
+        let State::Tunnel { inner, .. } = &self.state else { return self.buffer.capacity() };
+        self.buffer.capacity() + size_of::<Decoder>() + inner.footprint()
     }
 
     #[inline]
@@ -95,7 +82,7 @@ impl<D: InnerDecoder> PayloadReader<D> {
             State::Tunnel { inner, left } => {
                 let (bytes, _) = split(bytes, *left);
                 *left -= bytes.len() as u64;
-                inner.feed(bytes, cx, &mut InnerOut { host, out });
+                let _ = inner.feed(bytes, cx, &mut InnerOut { host, out });
             }
         }
     }
@@ -107,24 +94,19 @@ impl<D: InnerDecoder> PayloadReader<D> {
 
     fn read(&mut self, bytes: &[u8], flushing: bool, host: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
         let (before, is_record) = (host.eids.len(), host.is_admin_record());
-        let mut record = RecordReader {
-            reader: Reader::new(bytes),
-            base: self.base,
-            length: self.length,
-            bundle: host,
-            schemes: cx.schemes,
-        };
+        let (reader, base, length) = (Reader::new(bytes), self.base, self.length);
+        let mut record = RecordReader { reader, base, length, bundle: host, schemes: cx.schemes };
         let (result, rest) = (record.read(), record.reader.rest());
-        let whole = bytes.len() as u64 >= self.length;
+        let whole = bytes.len() as u64 >= length;
         self.state = State::Ordinary;
         match result {
-            Ok(Rest::Bundle(_)) if host.depth >= cx.limits.nesting => {
+            Ok(Some(_)) if host.depth >= cx.limits.nesting => {
                 out.loss(Loss(BlindKind::Limit, "nesting, of bundles"));
             }
-            Ok(Rest::Bundle(left)) => {
-                let layout = if is_record { Layout::Single } else { Layout::Foreign };
-                let offset = self.base.saturating_add((bytes.len() - rest.len()) as u64);
-                let inner = Box::new(D::new(layout, host.depth + 1, offset));
+            Ok(Some(left)) => {
+                let mut inner = Box::<Decoder>::default();
+                inner.begin(if is_record { Layout::Single } else { Layout::Foreign }, false, host.depth + 1);
+                inner.position = base.saturating_add((bytes.len() - rest.len()) as u64);
                 self.state = State::Tunnel { inner, left };
                 self.feed(rest, host, cx, out);
             }
@@ -139,7 +121,7 @@ impl<D: InnerDecoder> PayloadReader<D> {
                 self.state = State::Reading { retry_at: retry_size(bytes.len()) };
             }
             Err(_) if is_record => out.loss(BAD_RECORD),
-            Ok(Rest::Nothing) | Err(_) => {}
+            Ok(None) | Err(_) => {}
         }
     }
 
@@ -231,11 +213,8 @@ impl Out for InnerOut<'_> {
     }
 
     fn bundle(&mut self, bundle: &mut Bundle) {
-        self.host.record.get_or_insert(Record {
-            type_code: None,
-            kind: Some(RecordKind::EncapsulatedBundle),
-            report: None,
-        });
+        let kind = Some(RecordKind::EncapsulatedBundle);
+        self.host.record.get_or_insert(Record { type_code: None, kind, report: None });
         if self.host.inner.is_none() && bundle.depth == self.host.depth + 1 {
             self.out.progress(bundle);
             self.host.inner = Some(Box::new(bundle.clone()));

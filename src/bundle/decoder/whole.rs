@@ -2,13 +2,13 @@
 //!
 //! It parses with the same functions as `streaming.rs`, and a fuzz target checks that the two agree.
 
-use super::block::{Block, PAYLOAD_BLOCK, v7_type};
 use super::context::Context;
-use super::crc::Crc;
-use super::model::Bundle;
 use super::payload::may_be_tunnel;
-use super::{extension, v7};
 use crate::base::wire::{Error, Reader, Result, require};
+use crate::bundle::block::{Block, PAYLOAD_BLOCK, v7_type};
+use crate::bundle::crc::Crc;
+use crate::bundle::model::Bundle;
+use crate::bundle::{extension, v7};
 
 /// Reads into an empty bundle, and gives the bytes after it. After a failure, the bundle must be emptied again.
 ///
@@ -19,15 +19,15 @@ pub fn read<'a>(bytes: &'a [u8], bundle: &mut Bundle, cx: &Context<'_>) -> Resul
     let reader = &mut Reader::new(bytes);
     let mut blocks = v7::primary(reader, bundle, cx.schemes)?;
     require(!bundle.is_admin_record())?;
-    let mut numbers = v7::BlockNumbers::default();
+    let mut numbers = 0;
     let payload = loop {
         blocks.expect(reader)?;
         let start = reader.position();
         let (header, items, length) = v7::block_header(reader)?;
         require(header.kind != v7_type::BCB)?;
         let (data_at, data) = (reader.position() as u64, reader.take(length.ok_or(Error::Invalid)?)?);
-        let crc = v7::block_trailer(reader, items, start)?;
-        numbers.check(&header, bundle);
+        let crc = v7::trailer(reader, items, start)?;
+        v7::check_block_number(&header, &mut numbers, bundle);
         v7::check_crc_type(bundle, header.crc_type, crc.is_some());
         let is_payload = header.kind == PAYLOAD_BLOCK;
         let unknown = !is_payload && !extension::read(header.kind, data, data_at, bundle, cx.schemes)?;

@@ -2,17 +2,16 @@
 //!
 //! Block data is passed over as it arrives. Only what may hold an EID is kept.
 
-use super::block::{Block, PAYLOAD_BLOCK};
 use super::context::{Context, Out};
-use super::crc::{Crc, CrcStatus};
-use super::model::Bundle;
-use super::nonconformance::Nonconformance;
-use super::payload::{InnerDecoder, PayloadReader};
+use super::payload::Payload;
 use super::stash::Stash;
-use super::{extension, v6, v7};
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::cbor::{Head, Items};
 use crate::base::wire::{Error, Reader, Result, split};
+use crate::bundle::block::{Block, PAYLOAD_BLOCK, v6_type, v7_type};
+use crate::bundle::crc::{Crc, CrcStatus};
+use crate::bundle::model::{Bundle, Nonconformance};
+use crate::bundle::{extension, v6, v7};
 
 /// What comes next.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -40,137 +39,134 @@ enum Target {
 }
 
 #[derive(Default)]
-pub(super) struct BlockReader<D> {
+pub(super) struct BundleReader {
+    pub bundle: Bundle,
+    /// The bytes of this bundle that count against the `headers` limit.
+    pub header_size: usize,
     state: State,
     target: Target,
     /// Whether the current block's data is of indefinite length.
     is_chunked: bool,
     crc: Crc,
-    payload: PayloadReader<D>,
+    payload: Payload,
     stash: Stash,
-    /// How many blocks there were when the stash was last flushed.
-    flushed: usize,
-    header_size: usize,
-    /// In BPv7, the bundle's remaining blocks, and the current block's remaining items.
+    /// In BPv7, the bundle's remaining blocks, the current block's remaining items, and the block numbers used.
     blocks: Items,
     items: Items,
-    numbers: v7::BlockNumbers,
+    numbers: u128,
     /// In BPv6, the dictionary and its offset in the bundle.
     dictionary: Vec<u8>,
     dictionary_at: u64,
 }
 
-impl<D: InnerDecoder> BlockReader<D> {
+impl BundleReader {
     #[inline]
     pub fn footprint(&self) -> usize {
-        self.stash.footprint() + self.dictionary.capacity() + self.payload.footprint()
-    }
-
-    /// The bytes of this bundle that count against the `headers` limit.
-    #[inline]
-    pub fn header_size(&self) -> usize {
-        self.header_size
+        self.bundle.footprint()
+            + self.stash.footprint()
+            + self.dictionary.capacity()
+            + self.payload.footprint()
     }
 
     pub fn is_past_payload(&self) -> bool {
         self.state == State::Header && self.target == Target::Payload
     }
 
-    pub fn is_past_eids(&self, bundle: &Bundle) -> bool {
-        self.target == Target::Payload
-            && self.payload.is_past_eids()
-            && bundle.blocks.last().is_some_and(|block| is_last(block, bundle))
+    pub fn is_past_eids(&self) -> bool {
+        self.last_payload().is_some() && self.payload.is_past_eids()
+    }
+
+    /// The current block, if it is a payload that must be the bundle's last block.
+    fn last_payload(&self) -> Option<&Block> {
+        let block = self.bundle.blocks.last().filter(|_| self.target == Target::Payload)?;
+        (!self.bundle.is_v6() || block.flags & v6::LAST_BLOCK != 0).then_some(block)
     }
 
     /// Reads the primary block, and gives the bytes after it.
     #[inline(never)]
-    pub fn begin<'a>(&mut self, bytes: &'a [u8], bundle: &mut Bundle, cx: &Context<'_>) -> Result<&'a [u8]> {
+    pub fn begin<'a>(&mut self, bytes: &'a [u8], cx: &Context<'_>) -> Result<&'a [u8]> {
         let reader = &mut Reader::new(bytes);
+        self.bundle.reset();
         self.header_size = 0;
         if reader.peek()? == v6::VERSION {
-            let dictionary = reader.out_of_line(|reader| v6::primary(reader, bundle))?;
+            let dictionary = reader.out_of_line(|reader| v6::primary(reader, &mut self.bundle))?;
             dictionary.bytes.clone_into(&mut self.dictionary);
             self.dictionary_at = dictionary.at;
         } else {
-            self.blocks = v7::primary(reader, bundle, cx.schemes)?;
+            self.blocks = v7::primary(reader, &mut self.bundle, cx.schemes)?;
         }
-        (self.state, self.target, self.flushed) = (State::Header, Target::Skip, 0);
-        self.numbers = v7::BlockNumbers::default();
-        self.count_header(reader.since(0), bundle, cx);
+        (self.state, self.target, self.numbers) = (State::Header, Target::Skip, 0);
+        self.count_header(reader.since(0), cx);
         Ok(reader.rest())
     }
 
     #[inline]
-    fn count_header(&mut self, bytes: &[u8], bundle: &mut Bundle, cx: &Context<'_>) {
+    fn count_header(&mut self, bytes: &[u8], cx: &Context<'_>) {
         self.header_size += bytes.len();
         if cx.keep.is_some() {
-            bundle.raw.append(bundle.size, bytes);
+            self.bundle.raw.append(self.bundle.size, bytes);
         }
-        bundle.size = bundle.size.saturating_add(bytes.len() as u64);
+        self.bundle.size = self.bundle.size.saturating_add(bytes.len() as u64);
     }
 
-    /// Reads to the end of the bundle, or with `headers_only` to its payload. What it did not use is left in `bytes`.
+    /// Reads to the end of the bundle, or if it is `unframed` to its payload. What it did not use is left in `bytes`.
     #[inline]
     pub fn read(
         &mut self,
         bytes: &mut &[u8],
-        headers_only: bool,
-        bundle: &mut Bundle,
+        unframed: bool,
         cx: &Context<'_>,
         out: &mut dyn Out,
     ) -> Result<()> {
-        loop {
+        while !self.bundle.complete {
             let mut reader = Reader::new(bytes);
-            let ended = match self.state {
-                State::Data { .. } if headers_only && self.target == Target::Payload => return Ok(()),
+            self.bundle.complete = match self.state {
+                State::Data { .. } if unframed && self.target == Target::Payload => break,
                 State::Data { left } => {
                     let data;
                     (data, *bytes) = split(bytes, left);
-                    self.data(data, bundle, cx, out);
-                    self.count_data(left, data.len() as u64, bundle)?;
+                    self.data(data, cx, out);
+                    self.count_data(left, data.len() as u64)?;
                     continue;
                 }
                 _ if self.header_size > cx.limits.headers => return Err(Error::Short),
-                State::Header => self.header(&mut reader, bundle, cx, out)?,
+                State::Header => self.header(&mut reader, cx, out)?,
                 State::Chunk => self.chunk_head(&mut reader).map(|()| false)?,
-                State::Trailer => self.trailer(&mut reader, bundle, cx, out)?,
+                State::Trailer => self.trailer(&mut reader, cx, out)?,
                 State::Tail { left } => reader.take(left).map(|_| true)?,
             };
-            self.count_header(reader.since(0), bundle, cx);
+            self.count_header(reader.since(0), cx);
             *bytes = reader.rest();
-            if ended {
-                bundle.complete = true;
-                return Ok(());
-            }
         }
+        Ok(())
     }
 
     /// Reads a block's header, or gives true if the bundle ends here instead.
     #[inline]
-    fn header(
-        &mut self,
-        reader: &mut Reader<'_>,
-        bundle: &mut Bundle,
-        cx: &Context<'_>,
-        out: &mut dyn Out,
-    ) -> Result<bool> {
-        let (mut block, length) = if bundle.is_v6() {
-            self.v6_header(reader, bundle)?
+    fn header(&mut self, reader: &mut Reader<'_>, cx: &Context<'_>, out: &mut dyn Out) -> Result<bool> {
+        let bundle = &mut self.bundle;
+        let (mut block, length, is_known) = if bundle.is_v6() {
+            let dictionary = v6::Dictionary { bytes: &self.dictionary, at: self.dictionary_at };
+            let (block @ Block { kind, .. }, length) = v6::block_header(reader, dictionary, bundle)?;
+            self.stash.has_encryption |=
+                matches!(kind, v6_type::PAYLOAD_CONFIDENTIALITY | v6_type::EXTENSION_SECURITY);
+            (block, Some(length), matches!(kind, v6_type::PREVIOUS_HOP | v6_type::CUSTODY_ENHANCEMENT))
         } else {
             let mut blocks = self.blocks;
             if !blocks.next(reader)? {
                 return Ok(true);
             }
-            let (block, items, length) = v7::block_header(reader)?;
+            let (block @ Block { kind, .. }, items, length) = v7::block_header(reader)?;
             (self.blocks, self.items) = (blocks, items);
+            self.stash.has_encryption |= kind == v7_type::BCB;
             if self.target == Target::Payload {
                 bundle.note(Nonconformance::BlockAfterPayload);
             }
-            self.numbers.check(&block, bundle);
+            v7::check_block_number(&block, &mut self.numbers, bundle);
             if length.is_none() {
                 bundle.note(Nonconformance::IndefiniteLengthData);
             }
-            (block, length)
+            (block, length, extension::is_known(kind))
         };
         self.crc = Crc::new(block.crc_type);
         self.crc.update(reader.since(0));
@@ -178,8 +174,6 @@ impl<D: InnerDecoder> BlockReader<D> {
         block.data = data_at..data_at.saturating_add(length.unwrap_or_default());
         block.range = bundle.size..block.data.end;
         block.crc = if block.crc_type == 0 { CrcStatus::Absent } else { CrcStatus::Unchecked };
-        let is_known =
-            if bundle.is_v6() { v6::holds_eids(block.kind) } else { extension::is_known(block.kind) };
         self.target = match block.kind {
             PAYLOAD_BLOCK => Target::Payload,
             _ if is_known => Target::Stash,
@@ -192,20 +186,10 @@ impl<D: InnerDecoder> BlockReader<D> {
         if self.target == Target::Stash {
             self.stash.begin_block(bundle.blocks.len() - 1);
         } else if self.target == Target::Payload {
-            self.flush_stash(false, bundle, cx, out);
-            let encrypted = bundle.blocks.last().is_some_and(|payload| payload.encrypted);
-            self.payload.begin(data_at, length.unwrap_or(u64::MAX), bundle, encrypted);
+            self.stash.flush(false, bundle, cx, out);
+            self.payload.begin(data_at, length.unwrap_or(u64::MAX), bundle);
         }
         Ok(false)
-    }
-
-    fn v6_header(&self, reader: &mut Reader<'_>, bundle: &mut Bundle) -> Result<(Block, Option<u64>)> {
-        // The header is read twice, so that EID references are taken only from one that is whole.
-        v6::block_header(&mut { *reader }, 0, &mut |_| {})?;
-        let dictionary = v6::Dictionary { bytes: &self.dictionary, at: self.dictionary_at };
-        let (block, length) =
-            v6::block_header(reader, bundle.size, &mut |pair| v6::push_reference(pair, dictionary, bundle))?;
-        Ok((block, Some(length)))
     }
 
     fn chunk_head(&mut self, reader: &mut Reader<'_>) -> Result<()> {
@@ -219,7 +203,8 @@ impl<D: InnerDecoder> BlockReader<D> {
     }
 
     #[inline]
-    fn data(&mut self, data: &[u8], bundle: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
+    fn data(&mut self, data: &[u8], cx: &Context<'_>, out: &mut dyn Out) {
+        let bundle = &mut self.bundle;
         self.crc.update(data);
         if let (Some(keep), Some(block)) = (cx.keep, bundle.blocks.last()) {
             let is_searched =
@@ -234,8 +219,7 @@ impl<D: InnerDecoder> BlockReader<D> {
             Target::Skip => {}
             Target::Payload => self.payload.feed(data, bundle, cx, out),
             Target::Stash if self.header_size + data.len() > cx.limits.headers => {
-                self.skip_stashed_block();
-                out.loss(Loss(BlindKind::Limit, "headers, in an extension block"));
+                self.skip_stashed_block(Loss(BlindKind::Limit, "headers, in an extension block"), out);
             }
             Target::Stash => {
                 self.header_size += data.len();
@@ -245,17 +229,18 @@ impl<D: InnerDecoder> BlockReader<D> {
     }
 
     /// Drops what was kept of the current block, and skips the rest of it.
-    fn skip_stashed_block(&mut self) {
+    fn skip_stashed_block(&mut self, loss: Loss, out: &mut dyn Out) {
         self.header_size -= self.stash.drop_block();
         self.target = Target::Skip;
+        out.loss(loss);
     }
 
     /// Moves past `count` bytes of data, and fails as `Short` if more are to come.
     #[inline]
-    fn count_data(&mut self, left: u64, count: u64, bundle: &mut Bundle) -> Result<()> {
-        bundle.size = bundle.size.saturating_add(count);
-        if let (true, Some(block)) = (self.is_chunked, bundle.blocks.last_mut()) {
-            block.data.end = bundle.size;
+    fn count_data(&mut self, left: u64, count: u64) -> Result<()> {
+        self.bundle.size = self.bundle.size.saturating_add(count);
+        if let (true, Some(block)) = (self.is_chunked, self.bundle.blocks.last_mut()) {
+            block.data.end = self.bundle.size;
         }
         if count < left {
             self.state = State::Data { left: left - count };
@@ -267,31 +252,18 @@ impl<D: InnerDecoder> BlockReader<D> {
 
     /// Checks the block's CRC, and says whether the bundle ends with this block.
     #[inline]
-    fn trailer(
-        &mut self,
-        reader: &mut Reader<'_>,
-        bundle: &mut Bundle,
-        cx: &Context<'_>,
-        out: &mut dyn Out,
-    ) -> Result<bool> {
-        let is_v6 = bundle.is_v6();
-        let value = if is_v6 { None } else { v7::block_trailer(reader, self.items, 0)? };
+    fn trailer(&mut self, reader: &mut Reader<'_>, cx: &Context<'_>, out: &mut dyn Out) -> Result<bool> {
+        let (is_v6, bundle) = (self.bundle.is_v6(), &mut self.bundle);
+        let value = if is_v6 { None } else { v7::trailer(reader, self.items, 0)? };
         let has_value = value.is_some();
         let block = bundle.blocks.last_mut().ok_or(Error::Invalid)?;
         block.crc = std::mem::take(&mut self.crc).verify(reader.since(0), value);
         block.range.end = bundle.size.saturating_add(reader.position() as u64);
         let (crc_type, ends) = (block.crc_type, is_v6 && block.flags & v6::LAST_BLOCK != 0);
         v7::check_crc_type(bundle, crc_type, has_value);
-        if self.target == Target::Payload {
-            self.payload.end(false, bundle, cx, out);
-        }
+        self.payload.end(false, bundle, cx, out);
         self.state = State::Header;
         Ok(ends)
-    }
-
-    fn flush_stash(&mut self, cut: bool, bundle: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
-        self.stash.flush(self.flushed, cut, bundle, cx, out);
-        self.flushed = bundle.blocks.len();
     }
 
     /// Skips a gap as far as the known lengths allow, and gives how much of the gap is left after that.
@@ -302,7 +274,6 @@ impl<D: InnerDecoder> BlockReader<D> {
         held: u64,
         mut length: u64,
         cause: BlindKind,
-        bundle: &mut Bundle,
         cx: &Context<'_>,
         out: &mut dyn Out,
     ) -> Option<u64> {
@@ -311,54 +282,48 @@ impl<D: InnerDecoder> BlockReader<D> {
             let count = length.min(left);
             match self.target {
                 Target::Skip => {}
-                Target::Payload => self.payload.gap(count, cause, bundle, cx, out),
-                Target::Stash => {
-                    self.skip_stashed_block();
-                    out.loss(Loss::missing(cause));
-                }
+                Target::Payload => self.payload.gap(count, cause, &mut self.bundle, cx, out),
+                Target::Stash => self.skip_stashed_block(Loss::missing(cause), out),
             }
             length -= count;
-            if self.count_data(left, count, bundle).is_err() || length == 0 {
+            if self.count_data(left, count).is_err() || length == 0 {
                 return Some(0);
             }
         }
         // Only a CRC and a break follow the payload, and no EID fits in those.
-        let block =
-            bundle.blocks.last().filter(|block| self.target == Target::Payload && is_last(block, bundle))?;
-        let end = u64::from(!bundle.is_v6() && self.blocks.left().is_none());
+        let (block, is_v6) = (self.last_payload()?, self.bundle.is_v6());
+        let end = u64::from(!is_v6 && self.blocks.left().is_none());
         let tail = match self.state {
-            State::Trailer if bundle.is_v6() => 0,
+            State::Trailer if is_v6 => 0,
             State::Trailer => v7::trailer_size(block, self.items) + end,
             State::Header => end,
             State::Tail { left } => left,
             State::Data { .. } | State::Chunk => return None,
         };
         let tail = tail.checked_sub(held)?;
-        self.payload.end(false, bundle, cx, out);
-        bundle.size = bundle.size.saturating_add(held + length.min(tail));
+        self.payload.end(false, &mut self.bundle, cx, out);
+        self.bundle.size = self.bundle.size.saturating_add(held + length.min(tail));
         self.state = State::Tail { left: tail.saturating_sub(length) };
         Some(length.saturating_sub(tail))
     }
 
-    /// Reads whatever is still held. `cut` says that the bundle did not reach its end.
-    #[inline]
-    pub fn end(&mut self, cut: bool, bundle: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
+    /// Reads whatever is still held, and hands on the bundle. `cut` says that it did not reach its end.
+    pub fn end(&mut self, cut: bool, cx: &Context<'_>, out: &mut dyn Out) {
+        let bundle = &mut self.bundle;
         self.payload.end(cut, bundle, cx, out);
-        if self.flushed < bundle.blocks.len() {
-            self.flush_stash(cut, bundle, cx, out);
-        }
+        self.stash.flush(cut, bundle, cx, out);
         self.header_size = 0;
-        if bundle.is_v6() || cut {
-            return;
+        if !bundle.is_v6() && !cut {
+            if bundle.payload().is_none() {
+                bundle.note(Nonconformance::NoPayload);
+            }
+            v7::check_primary_integrity(bundle);
         }
-        if bundle.payload().is_none() {
-            bundle.note(Nonconformance::NoPayload);
-        }
-        v7::check_primary_integrity(bundle);
+        self.emit(out);
     }
-}
 
-/// Whether a payload block must be its bundle's last block.
-fn is_last(payload: &Block, bundle: &Bundle) -> bool {
-    !bundle.is_v6() || payload.flags & v6::LAST_BLOCK != 0
+    pub fn emit(&mut self, out: &mut dyn Out) {
+        out.bundle(&mut self.bundle);
+        self.bundle.eids.clear();
+    }
 }

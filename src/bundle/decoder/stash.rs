@@ -6,17 +6,19 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::block::{Block, PAYLOAD_BLOCK, v6_type, v7_type};
 use super::context::{Context, Out};
-use super::model::Bundle;
-use super::{extension, v6};
 use crate::base::loss::{BlindKind, Loss};
+use crate::bundle::block::{PAYLOAD_BLOCK, v6_type, v7_type};
+use crate::bundle::model::Bundle;
+use crate::bundle::{extension, v6};
 
 #[derive(Default)]
 pub(super) struct Stash {
     bytes: Vec<u8>,
     /// Each held block's index in the bundle, and where its data is in `bytes`.
     blocks: SmallVec<[(usize, Range<usize>); 4]>,
+    /// Whether a block that encrypts others, or is encrypted, has begun since the last flush.
+    pub has_encryption: bool,
 }
 
 impl Stash {
@@ -42,18 +44,9 @@ impl Stash {
         range.len()
     }
 
-    /// Reads and drops all that is held. The blocks from index `first` on are new since the last call.
-    ///
-    /// With `cut`, a BCB that encrypts some of them may have been lost.
-    pub fn flush(
-        &mut self,
-        first: usize,
-        cut: bool,
-        bundle: &mut Bundle,
-        cx: &Context<'_>,
-        out: &mut dyn Out,
-    ) {
-        if bundle.blocks[first..].iter().any(|block| encrypts(block, bundle)) {
+    /// Reads and drops all that is held. With `cut`, a BCB that encrypts some of it may have been lost.
+    pub fn flush(&mut self, cut: bool, bundle: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
+        if std::mem::take(&mut self.has_encryption) {
             self.mark_encrypted(bundle, out);
         }
         let before = bundle.eids.len();
@@ -93,22 +86,11 @@ impl Stash {
                 (true, kind) => kind == v6_type::EXTENSION_SECURITY || (kind == PAYLOAD_BLOCK && v6_payload),
                 (false, kind) => kind != v7_type::BCB && targets.binary_search(&block.number).is_ok(),
             };
-            match block.kind {
-                _ if !block.encrypted => {}
-                PAYLOAD_BLOCK if is_record => {
-                    out.loss(Loss(BlindKind::EncryptedBlock, "an administrative record"))
-                }
-                PAYLOAD_BLOCK => {}
-                _ => out.loss(Loss(BlindKind::EncryptedBlock, "an extension block")),
+            if block.encrypted && block.kind != PAYLOAD_BLOCK {
+                out.loss(Loss(BlindKind::EncryptedBlock, "an extension block"));
+            } else if block.encrypted && is_record {
+                out.loss(Loss(BlindKind::EncryptedBlock, "an administrative record"));
             }
         }
-    }
-}
-
-fn encrypts(block: &Block, bundle: &Bundle) -> bool {
-    if bundle.is_v6() {
-        matches!(block.kind, v6_type::PAYLOAD_CONFIDENTIALITY | v6_type::EXTENSION_SECURITY)
-    } else {
-        block.kind == v7_type::BCB
     }
 }

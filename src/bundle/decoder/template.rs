@@ -5,14 +5,13 @@
 
 use std::ops::Range;
 
-use super::block::{Block, v7_type};
-use super::crc::Crc;
-use super::model::Bundle;
-use super::nonconformance::Nonconformance;
 use super::payload::may_be_tunnel;
-use super::{extension, v7};
 use crate::base::wire::Reader;
 use crate::base::wire::cbor::{BREAK, BYTES, UNSIGNED};
+use crate::bundle::block::{Block, v7_type};
+use crate::bundle::crc::Crc;
+use crate::bundle::model::{Bundle, Nonconformance};
+use crate::bundle::{extension, v7};
 use crate::eid::{Eid, Numbers};
 
 /// The most bytes before the payload, in words of eight.

@@ -1,8 +1,8 @@
 //! What a caller gives the decoder: the layout of a transfer, its settings, and a place for its results.
 
-use super::model::Bundle;
 use crate::base::limits::Limits;
 use crate::base::loss::Loss;
+use crate::bundle::model::Bundle;
 use crate::eid::Schemes;
 
 /// What a transfer holds.
@@ -32,30 +32,25 @@ pub struct Context<'a> {
 /// Takes what a decoder finds. The bundle is lent, and is reused for the next one.
 pub trait Out {
     /// More EIDs of an unfinished bundle are known. It will come to [`Self::bundle`] later.
-    fn progress(&mut self, bundle: &mut Bundle);
+    fn progress(&mut self, _bundle: &mut Bundle) {}
     /// A bundle has ended, whole or not.
     fn bundle(&mut self, bundle: &mut Bundle);
     fn loss(&mut self, loss: Loss);
 }
 
-/// Keeps the first bundle at one depth of encapsulation, and ignores all else.
-pub struct FirstBundle {
-    depth: usize,
-    pub bundle: Option<Bundle>,
+/// Keeps all that a decoder finds.
+#[derive(Debug, Default, PartialEq)]
+pub struct Collected {
+    pub bundles: Vec<Bundle>,
+    pub losses: Vec<Loss>,
 }
 
-impl FirstBundle {
-    pub fn at_depth(depth: usize) -> Self {
-        Self { depth, bundle: None }
-    }
-}
-
-impl Out for FirstBundle {
-    fn progress(&mut self, _: &mut Bundle) {}
+impl Out for Collected {
     fn bundle(&mut self, bundle: &mut Bundle) {
-        if bundle.depth == self.depth && self.bundle.is_none() {
-            self.bundle = Some(bundle.clone());
-        }
+        self.bundles.push(bundle.clone());
     }
-    fn loss(&mut self, _: Loss) {}
+
+    fn loss(&mut self, loss: Loss) {
+        self.losses.push(loss);
+    }
 }
