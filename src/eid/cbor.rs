@@ -41,10 +41,8 @@ impl Decoded {
         }
         (reader.fixed().ok()? == DTN_PREFIX).then_some(())?;
         if let Some(length) = reader.definite(TEXT) {
-            return Some(Self {
-                encoding: Encoding::Cbor,
-                ..Self::from_ssp(Scheme::Dtn, reader.take(length).ok()?)
-            });
+            let ssp = reader.take(length).ok()?;
+            return Some(Self { encoding: Encoding::Cbor, ..Self::from_ssp(Scheme::Dtn, ssp) });
         }
         (reader.definite(UNSIGNED)? == 0).then(|| Self::well_formed(Eid::DtnNone, Encoding::Cbor))
     }

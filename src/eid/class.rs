@@ -1,15 +1,15 @@
 //! Describes an EID by the registries' entries for its numbers.
 
 use super::registry::{
-    ANY_GROUP, CCSDS_NODES, DEFAULT_ALLOCATOR, EXAMPLE_ALLOCATORS, EXPERIMENTAL_ALLOCATORS, LOCAL_NODE,
-    PRIVATE_USE, RESERVED_ALLOCATORS, RFC_7116_PRIVATE, allocator_entry, is_private_number, service_entry,
+    ANY_GROUP, CCSDS_NODES, DEFAULT_ALLOCATOR, EXAMPLE_ALLOCATORS, EXAMPLE_SERVICES, EXPERIMENTAL_ALLOCATORS,
+    LOCAL_NODE, PRIVATE_USE, RESERVED_ALLOCATORS, RESERVED_SERVICES, RFC_7116_PRIVATE, is_private_number,
 };
 use super::value::{Eid, Numbers, Scope, split_dtn};
 
 impl Eid {
     /// The registry's entry for the node or group number.
-    pub fn node_entry(&self) -> Option<&'static str> {
-        Some(match *self {
+    fn node_entry(&self) -> &'static str {
+        match *self {
             Self::Ipn(Numbers { allocator: DEFAULT_ALLOCATOR, node, .. }) => match node {
                 0 => "reserved for the null endpoint",
                 LOCAL_NODE => "reserved for LocalNode",
@@ -22,9 +22,8 @@ impl Eid {
             Self::Iac(Numbers { node: ANY_GROUP, .. }) => "the Any Group: the next iac hop",
             Self::Iac(numbers) if is_private_number(numbers.node.into()) => "Private Use",
             Self::Iac(_) => "well-known range",
-            Self::Imc(_) => "no registry",
-            _ => return None,
-        })
+            _ => "no registry",
+        }
     }
 
     /// The kind of EID, in a word or two. These names appear in JSON.
@@ -60,20 +59,37 @@ impl Eid {
 
     /// The allocator, node and service, each with its registry entry.
     pub fn parts(&self) -> Vec<(&'static str, String)> {
-        match (self.numbers(), self) {
-            (Some(numbers), _) => vec![
-                ("Allocator", format!("{} ({})", numbers.allocator, allocator_entry(numbers.allocator))),
-                (
-                    if matches!(self, Self::Ipn(_)) { "Node" } else { "Group" },
-                    format!("{} ({})", numbers.node, self.node_entry().unwrap_or_default()),
-                ),
-                ("Service", format!("{} ({})", numbers.service, service_entry(numbers.service))),
-            ],
-            (None, Self::Dtn(ssp)) => {
-                let (node, demux) = split_dtn(ssp);
-                vec![("Node", node.into()), ("Demux", if demux.is_empty() { "(none)" } else { demux }.into())]
-            }
-            _ => Vec::new(),
+        if let Self::Dtn(ssp) = self {
+            let (node, demux) = split_dtn(ssp);
+            let demux = if demux.is_empty() { "(none)" } else { demux };
+            return vec![("Node", node.into()), ("Demux", demux.into())];
         }
+        let Some(Numbers { allocator, node, service }) = self.numbers() else { return Vec::new() };
+        let node_label = if matches!(self, Self::Ipn(_)) { "Node" } else { "Group" };
+        vec![
+            ("Allocator", format!("{allocator} ({})", allocator_entry(allocator))),
+            (node_label, format!("{node} ({})", self.node_entry())),
+            ("Service", format!("{service} ({})", service_entry(service))),
+        ]
+    }
+}
+
+fn allocator_entry(allocator: u32) -> &'static str {
+    match allocator {
+        DEFAULT_ALLOCATOR => "Default Allocator",
+        _ if EXAMPLE_ALLOCATORS.contains(&allocator) => "Example Range",
+        _ if EXPERIMENTAL_ALLOCATORS.contains(&allocator) => "Experimental Use",
+        _ if RESERVED_ALLOCATORS.contains(&allocator) => "Reserved",
+        _ => "assigned by Expert Review",
+    }
+}
+
+fn service_entry(service: u64) -> &'static str {
+    match service {
+        0 => "Administrative Endpoint",
+        _ if EXAMPLE_SERVICES.contains(&service) => "Example Range",
+        _ if RESERVED_SERVICES.contains(&service) => "Reserved",
+        _ if is_private_number(service) => "Private Use",
+        _ => "well-known range",
     }
 }

@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use super::registry::LOCAL_NODE;
 use super::scheme::Scheme;
-use super::value::{Eid, Numbers};
+use super::value::Eid;
 use crate::base::text::harmless;
 
 /// A set of EIDs. A single EID is a pattern too, and matches by value.
@@ -28,9 +28,7 @@ enum Item {
     Exact(Eid),
 }
 
-/// Ranges of numbers, ascending and disjoint.
-#[derive(Clone, Debug)]
-struct Intervals(Vec<RangeInclusive<u64>>);
+type Intervals = Vec<RangeInclusive<u64>>;
 
 impl Pattern {
     pub fn matches(&self, eid: &Eid) -> bool {
@@ -57,11 +55,10 @@ impl Item {
                     scheme.is_some_and(|s| s.name() == name || name.parse() == Ok(s.default_code()))
                 }
             },
-            Self::Numeric(scheme, [allocators, nodes, services]) => eid.numbers().is_some_and(|n| {
+            Self::Numeric(scheme, parts) => eid.numbers().is_some_and(|n| {
+                let mut parts = parts.iter().zip([n.allocator.into(), n.node.into(), n.service]);
                 eid.scheme() == Some(*scheme)
-                    && nodes.contains(n.node.into())
-                    && allocators.contains(n.allocator.into())
-                    && services.contains(n.service)
+                    && parts.all(|(intervals, number)| intervals.iter().any(|range| range.contains(&number)))
             }),
             Self::Below(root) => matches!(eid, Eid::Dtn(ssp)
                 if ssp.strip_prefix(root).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))),
@@ -71,49 +68,32 @@ impl Item {
     }
 }
 
-impl Intervals {
-    fn contains(&self, number: u64) -> bool {
-        self.0
-            .get(self.0.partition_point(|interval| *interval.end() < number))
-            .is_some_and(|i| i.contains(&number))
+/// Reads `*`, a number, or a list such as `[1-9,20+]`, which is cut off at `max`.
+fn intervals(text: &str, max: u64) -> Result<Intervals, String> {
+    if text == "*" {
+        return Ok(vec![0..=max]);
     }
-
-    fn only(number: u64) -> Self {
-        Self(vec![number..=number])
-    }
-
-    fn parse(text: &str, max: u64) -> Result<Self, String> {
-        if text == "*" {
-            return Ok(Self(vec![0..=max]));
-        }
-        let Some(opened) = text.strip_prefix('[') else {
-            let value = number(text)?.try_into().ok().filter(|value| *value <= max);
-            return value.map(Self::only).ok_or_else(|| format!("{text} is above the largest value, {max}"));
+    let Some(opened) = text.strip_prefix('[') else {
+        let value = number(text)?.try_into().ok().filter(|value| *value <= max);
+        return value.map(only).ok_or_else(|| format!("{text} is above the largest value, {max}"));
+    };
+    let inner = opened.strip_suffix(']').ok_or_else(|| format!("'{text}' lacks its closing ']'"))?;
+    let mut intervals = Vec::new();
+    for interval in inner.split(',').map(str::trim) {
+        let (a, b) = match (interval.strip_suffix('+'), interval.split_once('-')) {
+            (Some(first), _) => (number(first)?, u128::MAX),
+            (_, Some((first, last))) => (number(first.trim())?, number(last.trim())?),
+            _ => (number(interval)?, number(interval)?),
         };
-        let inner = opened.strip_suffix(']').ok_or_else(|| format!("'{text}' lacks its closing ']'"))?;
-        let mut bounds = Vec::new();
-        for interval in inner.split(',').map(str::trim) {
-            let (a, b) = match (interval.strip_suffix('+'), interval.split_once('-')) {
-                (Some(first), _) => (number(first)?, u128::MAX),
-                (_, Some((first, last))) => (number(first.trim())?, number(last.trim())?),
-                _ => (number(interval)?, number(interval)?),
-            };
-            if a.min(b) <= max.into() {
-                bounds.push((a.min(b) as u64, a.max(b).min(max.into()) as u64));
-            }
+        if a.min(b) <= max.into() {
+            intervals.push(a.min(b) as u64..=a.max(b).min(max.into()) as u64);
         }
-        bounds.sort_unstable();
-        let mut merged = Vec::<RangeInclusive<u64>>::new();
-        for (first, last) in bounds {
-            match merged.last_mut() {
-                Some(previous) if first <= *previous.end() => {
-                    *previous = *previous.start()..=last.max(*previous.end());
-                }
-                _ => merged.push(first..=last),
-            }
-        }
-        Ok(Self(merged))
     }
+    Ok(intervals)
+}
+
+fn only(number: u64) -> Intervals {
+    vec![number..=number]
 }
 
 fn number(text: &str) -> Result<u128, String> {
@@ -160,27 +140,19 @@ fn whole_scheme(name: &str) -> Result<Item, String> {
 }
 
 fn numeric(scheme: Scheme, ssp: &str) -> Result<Item, String> {
-    let small = |text| Intervals::parse(text, u32::MAX.into());
+    let (name, small) = (scheme.name(), |text| intervals(text, u32::MAX.into()));
     let (allocator, node, service) = match ssp.split('.').collect::<Vec<_>>()[..] {
-        ["!", service] if scheme == Scheme::Ipn => {
-            (Intervals::only(0), Intervals::only(LOCAL_NODE.into()), service)
-        }
+        ["!", service] if scheme == Scheme::Ipn => (only(0), only(LOCAL_NODE.into()), service),
         [node, service] => match number(node).ok().and_then(|fqnn| u64::try_from(fqnn).ok()) {
-            Some(fqnn) => {
-                let Numbers { allocator, node, .. } = Numbers::packed(fqnn, 0);
-                (Intervals::only(allocator.into()), Intervals::only(node.into()), service)
-            }
-            None => (Intervals::only(0), small(node)?, service),
+            Some(fqnn) => (only(fqnn >> 32), only((fqnn as u32).into()), service),
+            None => (only(0), small(node)?, service),
         },
         [allocator, node, service] => (small(allocator)?, small(node)?, service),
         _ => {
-            return Err(format!(
-                "write {0}:ALLOCATOR.NODE.SERVICE, as in {0}:0.[1-9].*, or {0}:**",
-                scheme.name()
-            ));
+            return Err(format!("write {name}:ALLOCATOR.NODE.SERVICE, as in {name}:0.[1-9].*, or {name}:**"));
         }
     };
-    Ok(Item::Numeric(scheme, [allocator, node, Intervals::parse(service, u64::MAX)?]))
+    Ok(Item::Numeric(scheme, [allocator, node, intervals(service, u64::MAX)?]))
 }
 
 impl FromStr for Pattern {
@@ -189,10 +161,8 @@ impl FromStr for Pattern {
     fn from_str(text: &str) -> Result<Self, String> {
         let text = text.trim();
         let mut pattern = Self { text: text.into(), items: Vec::new() };
-        if !text.is_empty() {
-            for item in text.split('|') {
-                pattern.items.extend(items(item.trim())?);
-            }
+        for item in text.split('|').filter(|_| !text.is_empty()) {
+            pattern.items.extend(items(item.trim())?);
         }
         Ok(pattern)
     }

@@ -23,23 +23,3 @@ pub const ANY_GROUP: u32 = 0;
 pub fn is_private_number(number: u64) -> bool {
     matches!(number, 1..=127 | 0x100..=0x7FFF | 0x1_0000..=0xFFFF_FFFF)
 }
-
-pub fn allocator_entry(allocator: u32) -> &'static str {
-    match allocator {
-        DEFAULT_ALLOCATOR => "Default Allocator",
-        _ if EXAMPLE_ALLOCATORS.contains(&allocator) => "Example Range",
-        _ if EXPERIMENTAL_ALLOCATORS.contains(&allocator) => "Experimental Use",
-        _ if RESERVED_ALLOCATORS.contains(&allocator) => "Reserved",
-        _ => "assigned by Expert Review",
-    }
-}
-
-pub fn service_entry(service: u64) -> &'static str {
-    match service {
-        0 => "Administrative Endpoint",
-        _ if EXAMPLE_SERVICES.contains(&service) => "Example Range",
-        _ if RESERVED_SERVICES.contains(&service) => "Reserved",
-        _ if is_private_number(service) => "Private Use",
-        _ => "well-known range",
-    }
-}
