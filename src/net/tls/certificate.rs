@@ -3,6 +3,7 @@
 //! Only the path to the subject alternative names is parsed (RFC 5280 §4.1), and every other field is skipped by
 //! its length. A validating parser would refuse a certificate for an odd date or name, and so hide its node IDs.
 
+use super::handshake::{big_endian, vector};
 use crate::base::wire::{Error, Reader, Result, require};
 
 /// id-ce-subjectAltName, 2.5.29.17.
@@ -26,14 +27,13 @@ const URI: u64 = 6;
 pub fn node_ids(message: &[u8], tls13: bool, out: &mut dyn FnMut(&[u8])) -> Result<()> {
     let mut message = Reader::new(message);
     if tls13 {
-        let request_context = message.u8()?;
-        message.take(request_context.into())?;
+        let _request_context = vector(&mut message, 1)?;
     }
-    let mut chain = vector24(&mut message)?;
+    let mut chain = vector(&mut message, 3)?;
     if chain.is_empty() {
         return Ok(());
     }
-    let mut certificate = element(&mut vector24(&mut chain)?)?.content;
+    let mut certificate = element(&mut vector(&mut chain, 3)?)?.content;
     let extensions = extensions(element(&mut certificate)?.content)?;
     for_each(extensions, |Element { content: mut extension, .. }| {
         if element(&mut extension)?.content.rest() != SUBJECT_ALT_NAME {
@@ -61,10 +61,8 @@ fn extensions(mut fields: Reader<'_>) -> Result<Reader<'_>> {
     while !fields.is_empty() {
         match header(&mut fields)? {
             // The list has a length of its own, so that of the tag around it is not needed.
-            Header { tag: EXTENSIONS, .. } => return sequence(&mut fields),
-            Header { tag: ISSUER_UNIQUE_ID | SUBJECT_UNIQUE_ID, is_context_specific: true, length } => {
-                fields.take(length)?;
-            }
+            (EXTENSIONS, ..) => return sequence(&mut fields),
+            (ISSUER_UNIQUE_ID | SUBJECT_UNIQUE_ID, true, length) => _ = fields.take(length)?,
             _ => return Err(Error::Invalid),
         }
     }
@@ -79,22 +77,15 @@ fn general_name(mut name: Element<'_>, out: &mut dyn FnMut(&[u8])) -> Result<()>
             out(element(&mut element(&mut name.content)?.content)?.content.rest());
         }
         // Drafts of RFC 9174 used a URI, and stacks still do.
-        URI if name.content.rest().first_chunk().copied().is_some_and(is_bundle_scheme) => {
-            out(name.content.rest())
-        }
+        URI if has_bundle_scheme(name.content.rest()) => out(name.content.rest()),
         _ => {}
     }
     Ok(())
 }
 
-fn is_bundle_scheme(prefix: [u8; 4]) -> bool {
+fn has_bundle_scheme(uri: &[u8]) -> bool {
+    let prefix = uri.get(..4).unwrap_or_default();
     [b"ipn:", b"dtn:", b"iac:", b"imc:"].iter().any(|scheme| prefix.eq_ignore_ascii_case(*scheme))
-}
-
-/// The content of a TLS vector with a 24-bit length.
-fn vector24<'a>(reader: &mut Reader<'a>) -> Result<Reader<'a>> {
-    let [a, b, c] = reader.fixed()?;
-    reader.take(u32::from_be_bytes([0, a, b, c]).into()).map(Reader::new)
 }
 
 /// An ASN.1 element (X.690 §8.1).
@@ -104,20 +95,13 @@ struct Element<'a> {
     content: Reader<'a>,
 }
 
-/// What precedes an element's content.
-struct Header {
-    is_context_specific: bool,
-    tag: u64,
-    length: u64,
-}
-
 fn element<'a>(reader: &mut Reader<'a>) -> Result<Element<'a>> {
-    let Header { is_context_specific, tag, length } = header(reader)?;
+    let (tag, is_context_specific, length) = header(reader)?;
     Ok(Element { is_context_specific, tag, content: Reader::new(reader.take(length)?) })
 }
 
-/// The length must be definite. It and the tag may be written in more bytes than DER allows.
-fn header(reader: &mut Reader<'_>) -> Result<Header> {
+/// Gives a tag, whether it is context-specific, and a definite length. Each may take more bytes than DER allows.
+fn header(reader: &mut Reader<'_>) -> Result<(u64, bool, u64)> {
     let identifier = reader.u8()?;
     let tag = match identifier & 0x1f {
         // A high tag number is written in base 128, exactly as an SDNV is.
@@ -127,12 +111,9 @@ fn header(reader: &mut Reader<'_>) -> Result<Header> {
     let length = match reader.u8()? {
         short @ ..0x80 => short.into(),
         0x80 => return Err(Error::Invalid),
-        long => {
-            let digits = reader.take((long & 0x7f).into())?;
-            digits.iter().fold(0, |length: u64, digit| length.saturating_mul(256) | u64::from(*digit))
-        }
+        long => big_endian(reader.take((long & 0x7f).into())?),
     };
-    Ok(Header { is_context_specific: identifier >> 6 == 2, tag, length })
+    Ok((tag, identifier >> 6 == 2, length))
 }
 
 fn sequence<'a>(reader: &mut Reader<'a>) -> Result<Reader<'a>> {

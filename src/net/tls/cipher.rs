@@ -44,15 +44,10 @@ pub struct Cipher {
     version: Version,
 }
 
+/// In TLS 1.2, each record carries `explicit` bytes of its nonce.
 enum Version {
-    /// `explicit` is how many bytes of the nonce each record carries.
-    Tls12 {
-        explicit: usize,
-    },
-    Tls13 {
-        suite: Suite,
-        secret: hkdf::Prk,
-    },
+    Tls12 { explicit: usize },
+    Tls13 { suite: Suite, secret: hkdf::Prk },
 }
 
 impl Cipher {

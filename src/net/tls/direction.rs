@@ -4,10 +4,13 @@ use std::collections::VecDeque;
 
 use super::certificate;
 use super::event::{Event, Out, cause};
-use super::handshake::{self, Hello, Message, MessageBuffer};
+use super::handshake::{
+    CERTIFICATE, CLIENT_HELLO, COMPRESSED_CERTIFICATE, FINISHED, HELLO_REQUEST, Hello, KEY_UPDATE,
+    MessageBuffer, SERVER_HELLO,
+};
 use super::keys::Keys;
 use super::record::{ALERT, APPLICATION_DATA, CHANGE_CIPHER_SPEC, Frame, HANDSHAKE, HEADER};
-use super::schedule::{Failure, KeySchedule, push_bounded};
+use super::schedule::{Failure, KeySchedule};
 
 /// Each held frame counts as at least this many bytes against the limit.
 const MIN_FRAME_COST: usize = 1024;
@@ -16,10 +19,8 @@ const MIN_FRAME_COST: usize = 1024;
 #[expect(clippy::struct_excessive_bools, reason = "the flags are independent")]
 pub struct Direction {
     side: usize,
-    schedule: KeySchedule,
+    pub schedule: KeySchedule,
     messages: MessageBuffer,
-    /// Hellos that are not yet passed to the other direction.
-    unshared: Vec<Hello>,
     /// Whether a ChangeCipherSpec has passed, which matters only before TLS 1.3.
     changed_cipher_spec: bool,
     held: VecDeque<Frame<'static>>,
@@ -98,14 +99,9 @@ impl Direction {
         self.abandon_message(out);
     }
 
-    pub fn share_hellos(&mut self, peer: &mut Self) {
-        self.unshared.drain(..).for_each(|hello| peer.schedule.received(hello));
-    }
-
     pub fn footprint(&self) -> usize {
         self.held_bytes
             + self.held.capacity() * size_of::<Frame<'_>>()
-            + self.unshared.capacity() * size_of::<Hello>()
             + self.reported.capacity() * size_of::<&str>()
             + self.plain.capacity()
             + self.messages.footprint()
@@ -115,15 +111,11 @@ impl Direction {
     /// Returns false if the frame has to wait.
     fn read(&mut self, frame: &Frame<'_>, keys: &mut Keys, out: &mut Out<'_>) -> bool {
         match frame {
-            Frame::Record(record) if self.is_protected(record[0]) => {
-                return self.decrypt(record, keys, out);
-            }
+            Frame::Record(record) if self.is_protected(record[0]) => return self.decrypt(record, keys, out),
             Frame::Record(record) => self.content(record[0], &record[HEADER..], false, keys, out),
             Frame::Lost(bytes) => {
                 // The lost bytes may have held a certificate.
-                if self.messages.abandon()
-                    || !(self.schedule.is_established() || self.is_protected(HANDSHAKE))
-                {
+                if self.messages.abandon() || !(self.schedule.established || self.is_protected(HANDSHAKE)) {
                     self.unreadable(cause::NO_HANDSHAKE, out);
                 }
                 self.schedule.lose(*bytes);
@@ -137,9 +129,9 @@ impl Direction {
     fn is_protected(&self, kind: u8) -> bool {
         kind == APPLICATION_DATA
             || if self.schedule.is_tls13() {
-                kind == HANDSHAKE && self.schedule.is_established()
+                kind == HANDSHAKE && self.schedule.established
             } else {
-                self.changed_cipher_spec || self.schedule.is_established()
+                self.changed_cipher_spec || self.schedule.established
             }
     }
 
@@ -178,8 +170,8 @@ impl Direction {
                 out(self.side, Event::Plain(data));
             }
             (HANDSHAKE, _) => {
-                while let Some(message) = self.messages.next(&mut data, keys.limits.tls_message) {
-                    self.message(message, protected, out);
+                while let Some((kind, body)) = self.messages.next(&mut data, keys.limits.tls_message) {
+                    self.message(kind, body.as_deref(), protected, out);
                 }
             }
             (CHANGE_CIPHER_SPEC, [1]) if self.schedule.is_tls13() => {}
@@ -198,31 +190,26 @@ impl Direction {
         }
     }
 
-    fn message(&mut self, Message { kind, body }: Message, protected: bool, out: &mut Out<'_>) {
+    fn message(&mut self, kind: u8, body: Option<&[u8]>, protected: bool, out: &mut Out<'_>) {
         let tls13 = protected && self.schedule.is_tls13();
         match (kind, body) {
-            (handshake::CLIENT_HELLO | handshake::SERVER_HELLO, Some(body)) => {
-                match Hello::parse(kind, &body) {
-                    Ok(hello) => {
-                        self.schedule.sent(hello);
-                        push_bounded(&mut self.unshared, hello);
-                    }
-                    Err(_) => self.unreadable(cause::BAD_HANDSHAKE, out),
-                }
-            }
-            (handshake::CERTIFICATE, Some(body)) => {
-                let read = certificate::node_ids(&body, tls13, &mut |uri| out(self.side, Event::NodeId(uri)));
+            (CLIENT_HELLO | SERVER_HELLO, Some(body)) => match Hello::parse(kind, body) {
+                Ok(hello) => self.schedule.sent(hello),
+                Err(_) => self.unreadable(cause::BAD_HANDSHAKE, out),
+            },
+            (CERTIFICATE, Some(body)) => {
+                let read = certificate::node_ids(body, tls13, &mut |uri| out(self.side, Event::NodeId(uri)));
                 if read.is_err() {
                     self.unreadable(cause::BAD_CERTIFICATE, out);
                 }
             }
-            (handshake::COMPRESSED_CERTIFICATE, _) => self.unreadable(cause::COMPRESSION, out),
+            (COMPRESSED_CERTIFICATE, _) => self.unreadable(cause::COMPRESSION, out),
             // A Finished after a late client certificate changes no key.
-            (handshake::FINISHED, _) if tls13 && !self.schedule.is_established() => self.schedule.change(),
-            (handshake::KEY_UPDATE, _) if tls13 => self.schedule.update(),
-            (handshake::HELLO_REQUEST, _) => {}
+            (FINISHED, _) if tls13 && !self.schedule.established => self.schedule.change(),
+            (KEY_UPDATE, _) if tls13 => self.schedule.update(),
+            (HELLO_REQUEST, _) => {}
             (_, None) => self.unreadable(cause::MESSAGE_TOO_LONG, out),
-            _ if !self.schedule.has_hello() => self.unreadable(cause::NO_HANDSHAKE, out),
+            _ if self.schedule.own.is_none() => self.unreadable(cause::NO_HANDSHAKE, out),
             _ => {}
         }
     }

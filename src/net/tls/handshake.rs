@@ -22,12 +22,6 @@ const TLS_1_3: u16 = 0x0304;
 const HEADER: usize = 4;
 const MAX_SESSION_ID: u8 = 32;
 
-pub struct Message {
-    pub kind: u8,
-    /// This is `None` if the message was too long to keep.
-    pub body: Option<Vec<u8>>,
-}
-
 /// A message may span records, and a record may hold several messages.
 #[derive(Default)]
 pub struct MessageBuffer {
@@ -37,8 +31,8 @@ pub struct MessageBuffer {
 }
 
 impl MessageBuffer {
-    /// Takes bytes from `data` until a message is whole. One of more than `longest` bytes is not kept.
-    pub fn next(&mut self, data: &mut &[u8], longest: usize) -> Option<Message> {
+    /// Takes bytes from `data` until a message is whole. Gives its type, and its body unless it is over `longest`.
+    pub fn next(&mut self, data: &mut &[u8], longest: usize) -> Option<(u8, Option<Vec<u8>>)> {
         loop {
             let length = match *self.kept {
                 [_, a, b, c, ..] => HEADER + u32::from_be_bytes([0, a, b, c]) as usize,
@@ -46,9 +40,8 @@ impl MessageBuffer {
             };
             let fits = length <= longest.max(HEADER);
             if self.seen == length {
-                let Self { mut kept, .. } = std::mem::take(self);
-                let body = fits.then(|| kept.split_off(HEADER));
-                return Some(Message { kind: kept[0], body });
+                let mut kept = std::mem::take(self).kept;
+                return Some((kept[0], fits.then(|| kept.split_off(HEADER))));
             }
             if data.is_empty() {
                 return None;
@@ -71,18 +64,11 @@ impl MessageBuffer {
     }
 }
 
+/// A HelloRetryRequest counts as a server's hello: it names the same version and suite as the hello after it.
 #[derive(Clone, Copy)]
 pub enum Hello {
-    Client {
-        random: Random,
-        early_data: bool,
-    },
-    /// A HelloRetryRequest is one too: it names the same version and suite as the hello after it.
-    Server {
-        random: Random,
-        tls13: bool,
-        suite: Result<Suite, &'static str>,
-    },
+    Client { random: Random, early_data: bool },
+    Server { random: Random, tls13: bool, suite: Result<Suite, &'static str> },
 }
 
 impl Hello {
@@ -93,10 +79,8 @@ impl Hello {
         require(session_id <= MAX_SESSION_ID)?;
         reader.take(session_id.into())?;
         if kind == CLIENT_HELLO {
-            let cipher_suites = vector16(&mut reader)?;
-            require(cipher_suites.len().is_multiple_of(2))?;
-            let compression_methods = reader.u8()?;
-            reader.take(compression_methods.into())?;
+            let (cipher_suites, _compression_methods) = (vector(&mut reader, 2)?, vector(&mut reader, 1)?);
+            require(cipher_suites.rest().len().is_multiple_of(2))?;
             return Ok(Self::Client { random, early_data: extension(reader, EARLY_DATA).is_some() });
         }
         require((SSL_3_0..=TLS_1_2).contains(&legacy_version))?;
@@ -117,17 +101,22 @@ impl Hello {
 
 /// Finds an extension in the list that ends a hello. A list that is absent or cut short has none.
 fn extension(mut reader: Reader<'_>, wanted: u16) -> Option<&[u8]> {
-    let mut list = Reader::new(vector16(&mut reader).ok()?);
+    let mut list = vector(&mut reader, 2).ok()?;
     loop {
-        let (kind, data) = (list.u16().ok()?, vector16(&mut list).ok()?);
+        let (kind, data) = (list.u16().ok()?, vector(&mut list, 2).ok()?);
         if kind == wanted {
-            return Some(data);
+            return Some(data.rest());
         }
     }
 }
 
-/// The content of a vector with a 16-bit length.
-fn vector16<'a>(reader: &mut Reader<'a>) -> wire::Result<&'a [u8]> {
-    let length = reader.u16()?;
-    reader.take(length.into())
+/// The content of a vector whose length takes `width` bytes (RFC 8446 §3.4).
+pub fn vector<'a>(reader: &mut Reader<'a>, width: u64) -> wire::Result<Reader<'a>> {
+    let length = big_endian(reader.take(width)?);
+    reader.take(length).map(Reader::new)
+}
+
+/// A number that is too large becomes one that no length can satisfy.
+pub fn big_endian(digits: &[u8]) -> u64 {
+    digits.iter().fold(0, |number: u64, digit| number.saturating_mul(256) | u64::from(*digit))
 }

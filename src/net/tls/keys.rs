@@ -67,19 +67,14 @@ impl Keys {
 
     /// A secret of another length is a line cut short, so it counts as missing.
     pub(super) fn secret(&mut self, label: Label, random: &Random, length: usize) -> Option<&[u8]> {
-        if self.known(label, random, length).is_none() {
+        let key = (label, *random);
+        if self.secrets.get(&key).is_none_or(|secret| secret.len() != length) {
             let mut logs = std::mem::take(&mut self.logs);
-            for log in &mut logs {
-                // A log may be absent while it is rotated. If it stays so, the session says "no key".
-                let _ = self.catch_up(log);
-            }
+            // A log may be absent while it is rotated. If it stays so, the session says "no key".
+            logs.iter_mut().for_each(|log| _ = self.catch_up(log));
             self.logs = logs;
         }
-        self.known(label, random, length)
-    }
-
-    fn known(&self, label: Label, random: &Random, length: usize) -> Option<&[u8]> {
-        self.secrets.get(&(label, *random)).map(Vec::as_slice).filter(|secret| secret.len() == length)
+        self.secrets.get(&key).map(Vec::as_slice).filter(|secret| secret.len() == length)
     }
 
     /// Reads the lines added to a log. One that has shrunk was rotated, and is read from its start.

@@ -45,20 +45,18 @@ enum Epoch {
     Master(usize),
 }
 
-#[derive(Default)]
-struct Candidates {
-    ciphers: Vec<(Epoch, Cipher)>,
-    /// Why a cipher that could be the right one is not among them.
-    missing: Option<Failure>,
-}
+/// The ciphers to try, and why one that could be right is not among them.
+type Candidates = (Vec<(Epoch, Cipher)>, Option<Failure>);
 
 #[derive(Default)]
 pub struct KeySchedule {
-    own: Option<Hello>,
+    /// The latest hello of this side, and those that are not yet passed to the other.
+    pub own: Option<Hello>,
+    unshared: Vec<Hello>,
     peer: Vec<Hello>,
     cipher: Option<Cipher>,
     /// Whether keys for application data are in force.
-    established: bool,
+    pub established: bool,
     /// The bytes missed or unread since a record last opened.
     lost: u64,
     /// The records in a row that did not open.
@@ -70,22 +68,15 @@ pub struct KeySchedule {
 impl KeySchedule {
     pub fn sent(&mut self, hello: Hello) {
         self.own = Some(hello);
+        push_bounded(&mut self.unshared, hello);
     }
 
-    pub fn received(&mut self, hello: Hello) {
-        push_bounded(&mut self.peer, hello);
-    }
-
-    pub fn has_hello(&self) -> bool {
-        self.own.is_some()
+    pub fn share_hellos(&mut self, other: &mut Self) {
+        self.unshared.drain(..).for_each(|hello| push_bounded(&mut other.peer, hello));
     }
 
     pub fn is_tls13(&self) -> bool {
         self.own.iter().chain(&self.peer).any(|hello| matches!(hello, Hello::Server { tls13: true, .. }))
-    }
-
-    pub fn is_established(&self) -> bool {
-        self.established
     }
 
     /// Follows a TLS 1.2 ChangeCipherSpec or a TLS 1.3 Finished.
@@ -103,7 +94,7 @@ impl KeySchedule {
     }
 
     pub fn footprint(&self) -> usize {
-        self.peer.capacity() * size_of::<Hello>()
+        (self.unshared.capacity() + self.peer.capacity()) * size_of::<Hello>()
     }
 
     pub fn open(&mut self, record: &[u8], keys: &mut Keys, plain: &mut Vec<u8>) -> Result<Opened, Failure> {
@@ -112,7 +103,7 @@ impl KeySchedule {
             (self.lost, self.failures) = (0, 0);
             return Ok(Opened { kind, after_loss: false });
         }
-        let Candidates { mut ciphers, missing } = self.candidates(keys);
+        let (mut ciphers, missing) = self.candidates(keys);
         // Trying later sequence numbers is wasted while the likeliest key is still to come.
         let max_skipped = if missing.is_some() || self.lost == 0 { 0 } else { self.lost / MIN_RECORD + 2 };
         ciphers.extend(self.cipher.take().map(|cipher| (Epoch::Current, cipher)));
@@ -123,10 +114,8 @@ impl KeySchedule {
             }
             self.established |= !matches!(epoch, Epoch::Current | Epoch::Handshake);
             (self.cipher, self.lost, self.failures) = (Some(cipher), 0, 0);
-            return Ok(Opened {
-                kind,
-                after_loss: epoch == Epoch::Update || (self.established && skipped > 0),
-            });
+            let after_loss = epoch == Epoch::Update || (self.established && skipped > 0);
+            return Ok(Opened { kind, after_loss });
         }
         self.cipher = ciphers.pop_if(|(epoch, _)| *epoch == Epoch::Current).map(|(_, cipher)| cipher);
         Err(missing.unwrap_or_else(|| Failure::Never(self.failure_cause(&ciphers))))
@@ -170,18 +159,13 @@ impl KeySchedule {
     }
 
     fn candidates(&self, keys: &mut Keys) -> Candidates {
-        let mut found = Candidates::default();
         if let Some(updated) = self.cipher.as_ref().filter(|_| self.established).and_then(Cipher::updated) {
-            found.ciphers.push((Epoch::Update, updated));
-            return found;
+            return (vec![(Epoch::Update, updated)], None);
         }
-        let Some(own) = self.own else {
-            found.missing = Some(Failure::Never(cause::NO_HANDSHAKE));
-            return found;
-        };
-        let mut failure = Failure::NotYet(cause::NO_HANDSHAKE);
+        let Some(own) = self.own else { return (Vec::new(), Some(Failure::Never(cause::NO_HANDSHAKE))) };
+        let (mut ciphers, mut failure) = (Vec::new(), Failure::NotYet(cause::NO_HANDSHAKE));
+        let is_client = matches!(own, Hello::Client { .. });
         for (index, peer) in self.peer.iter().enumerate().rev() {
-            let is_client = matches!(own, Hello::Client { .. });
             let hellos = if is_client { (own, *peer) } else { (*peer, own) };
             let (Hello::Client { random: client, .. }, Hello::Server { random: server, tls13, suite }) =
                 hellos
@@ -195,13 +179,13 @@ impl KeySchedule {
                     failure = Failure::NotYet(cause::NO_KEY);
                     let master = keys.secret(Label::Master, &client, MASTER_SECRET);
                     let cipher =
-                        master.and_then(|master| Cipher::tls12(suite, master, &client, &server, is_client));
-                    found.ciphers.extend(cipher.map(|cipher| (Epoch::Master(index), cipher)));
+                        master.and_then(|key| Cipher::tls12(suite, key, &client, &server, is_client));
+                    ciphers.extend(cipher.map(|cipher| (Epoch::Master(index), cipher)));
                 }
             }
         }
-        found.missing = (found.ciphers.is_empty() && self.cipher.is_none()).then_some(failure);
-        found
+        let missing = (ciphers.is_empty() && self.cipher.is_none()).then_some(failure);
+        (ciphers, missing)
     }
 
     fn tls13_candidates(&self, keys: &mut Keys, suite: Suite, random: &Random, client: bool) -> Candidates {
@@ -215,12 +199,12 @@ impl KeySchedule {
         if !self.established && self.cipher.is_none() {
             ciphers.extend(derive(Epoch::Handshake, Label::Handshake { client }));
         }
-        Candidates { ciphers, missing }
+        (ciphers, missing)
     }
 }
 
 /// Adds a hello to a list of the newest few.
-pub fn push_bounded(hellos: &mut Vec<Hello>, hello: Hello) {
+fn push_bounded(hellos: &mut Vec<Hello>, hello: Hello) {
     if hellos.len() == MAX_HELLOS {
         hellos.remove(0);
     }

@@ -3,7 +3,7 @@
 use super::direction::Direction;
 use super::event::{Event, Out, cause};
 use super::keys::Keys;
-use super::record::Framer;
+use super::record::{Frame, Framer};
 
 /// Both directions of one TLS connection. A `side` is 0 or 1, and either may be the client.
 pub struct Session {
@@ -20,18 +20,13 @@ impl Default for Session {
 impl Session {
     /// Reads the next bytes of one side, cut anywhere. Events for either side may result.
     pub fn feed(&mut self, side: usize, data: &[u8], keys: &mut Keys, out: &mut Out<'_>) {
-        self.framers[side].feed(data, &mut |frame| {
-            self.directions[side].push(frame, keys, out);
-            enforce_limit(&mut self.directions, side, keys, out);
-        });
+        self.framers[side].feed(data, &mut |frame| push(&mut self.directions, side, frame, keys, out));
         retry(&mut self.directions, keys, out);
     }
 
     /// Notes that `length` bytes of one side were not captured; 0 if the amount is unknown.
     pub fn gap(&mut self, side: usize, length: u64, keys: &mut Keys, out: &mut Out<'_>) {
-        let frame = self.framers[side].gap(length);
-        self.directions[side].push(frame, keys, out);
-        enforce_limit(&mut self.directions, side, keys, out);
+        push(&mut self.directions, side, self.framers[side].gap(length), keys, out);
         retry(&mut self.directions, keys, out);
     }
 
@@ -59,19 +54,16 @@ impl Session {
 
     /// The heap bytes held.
     pub fn footprint(&self) -> usize {
-        self.framers
-            .iter()
-            .map(Framer::footprint)
-            .chain(self.directions.iter().map(Direction::footprint))
-            .sum()
+        let framers = self.framers.iter().map(Framer::footprint);
+        framers.chain(self.directions.iter().map(Direction::footprint)).sum()
     }
 }
 
 /// Reads held records for as long as a hello from one side lets the other make progress.
 fn retry([first, second]: &mut [Direction; 2], keys: &mut Keys, out: &mut Out<'_>) {
     loop {
-        first.share_hellos(second);
-        second.share_hellos(first);
+        first.schedule.share_hellos(&mut second.schedule);
+        second.schedule.share_hellos(&mut first.schedule);
         let progress = [first.retry(keys, out), second.retry(keys, out)];
         if progress == [false; 2] {
             return;
@@ -79,8 +71,9 @@ fn retry([first, second]: &mut [Direction; 2], keys: &mut Keys, out: &mut Out<'_
     }
 }
 
-/// Keeps the records that a side holds within their limit, by reading or reporting them.
-fn enforce_limit(directions: &mut [Direction; 2], side: usize, keys: &mut Keys, out: &mut Out<'_>) {
+/// Gives a side a frame, and keeps the records that it holds within their limit, by reading or reporting them.
+fn push(directions: &mut [Direction; 2], side: usize, frame: Frame<'_>, keys: &mut Keys, out: &mut Out<'_>) {
+    directions[side].push(frame, keys, out);
     if directions[side].is_full(keys) {
         retry(directions, keys, out);
     }

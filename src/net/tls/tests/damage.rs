@@ -1,21 +1,21 @@
 //! Captures with bytes missing or changed.
 
-use super::observer::{Observer, Seen, every_suite, read, stream, tls12, tls13};
 use super::peers::{CLIENT, NODE_IDS, Peers, SERVER, record};
+use super::{EVERY_SUITE, Observer, Seen, TLS12, TLS13, read, recorded, stream};
 
 /// Reads the wire without a range of one side's bytes.
 fn read_around(log: &str, wire: &[(usize, Vec<u8>)], side: usize, from: usize, to: usize) -> Seen {
     let (mut observer, bytes) = (Observer::new(log), stream(wire, side));
     observer.feed(1 - side, &stream(wire, 1 - side));
     observer.feed(side, &bytes[..from]);
-    observer.gap(side, to - from);
+    observer.gap(side, (to - from) as u64);
     observer.feed(side, &bytes[to..]);
     observer.finish()
 }
 
 #[test]
 fn reading_resumes_at_the_first_whole_record_after_a_gap() {
-    for suite in every_suite() {
+    for suite in EVERY_SUITE {
         let peers = Peers::new(suite);
         let mut talk = peers.ping_pong();
         let start = stream(&talk.wire, CLIENT).len();
@@ -34,7 +34,7 @@ fn reading_resumes_at_the_first_whole_record_after_a_gap() {
 
 #[test]
 fn a_gap_may_hide_a_key_update() {
-    let peers = Peers::new(tls13());
+    let peers = Peers::new(TLS13);
     let mut talk = peers.ping_pong();
     let from = stream(&talk.wire, CLIENT).len();
     talk.update_keys(CLIENT);
@@ -46,29 +46,27 @@ fn a_gap_may_hide_a_key_update() {
 
 #[test]
 fn a_gap_may_hide_all_of_the_handshake_after_the_hello() {
-    for suite in [tls12(), tls13()] {
-        let peers = Peers::new(suite);
-        let wire = peers.ping_pong().wire;
+    for suite in [TLS12, TLS13] {
+        let (log, wire) = recorded(suite);
         let to = stream(&wire, CLIENT).len() - wire[wire.len() - 2].1.len();
-        let seen = read_around(&peers.log(), &wire, CLIENT, wire[0].1.len(), to);
+        let seen = read_around(&log, &wire, CLIENT, wire[0].1.len(), to);
         assert_eq!(seen.text, ["<handshake not captured><gap>ping", "pong"]);
     }
 }
 
 #[test]
 fn a_session_without_its_hellos_is_reported() {
-    for suite in [tls12(), tls13()] {
-        let peers = Peers::new(suite);
-        let wire = peers.ping_pong().wire;
+    for suite in [TLS12, TLS13] {
+        let (log, wire) = recorded(suite);
         for start in [1, wire.len() - 2] {
-            assert_eq!(read(&peers.log(), &wire[start..]).text, ["<handshake not captured>"; 2]);
+            assert_eq!(read(&log, &wire[start..]).text, ["<handshake not captured>"; 2]);
         }
     }
 }
 
 #[test]
 fn a_changed_record_or_junk_costs_only_itself() {
-    for suite in [tls12(), tls13()] {
+    for suite in [TLS12, TLS13] {
         let peers = Peers::new(suite);
         let mut talk = peers.ping_pong();
         let middle = talk.send(CLIENT, b"-");
@@ -83,11 +81,10 @@ fn a_changed_record_or_junk_costs_only_itself() {
 
 #[test]
 fn a_record_cut_short_by_the_end_is_reported() {
-    let peers = Peers::new(tls13());
-    let mut wire = peers.ping_pong().wire;
+    let (log, mut wire) = recorded(TLS13);
     for length in [10, 2] {
         wire.last_mut().unwrap().1.truncate(length);
-        assert_eq!(read(&peers.log(), &wire).text, ["ping", "<record cut short>"]);
+        assert_eq!(read(&log, &wire).text, ["ping", "<record cut short>"]);
     }
 }
 
@@ -103,16 +100,9 @@ fn a_huge_handshake_message_is_reported_and_not_kept() {
 }
 
 #[test]
-fn a_certificate_that_does_not_parse_is_reported() {
-    let message = [11, 0, 0, 8, 0, 0, 5, 0, 0, 2, 0x30, 0];
-    assert_eq!(read("", &[(SERVER, record(22, &message))]).text[SERVER], "<bad certificate>");
-}
-
-#[test]
 fn no_changed_or_missing_byte_loses_data_silently() {
-    for suite in [tls12(), tls13()] {
-        let peers = Peers::new(suite);
-        let (wire, log) = (peers.ping_pong().wire, peers.log());
+    for suite in [TLS12, TLS13] {
+        let (log, wire) = recorded(suite);
         for side in [CLIENT, SERVER] {
             let bytes = stream(&wire, side);
             for place in 0..bytes.len() {

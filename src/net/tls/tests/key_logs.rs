@@ -4,15 +4,14 @@ use std::io::Write;
 
 use tempfile::NamedTempFile;
 
-use super::observer::{Observer, every_suite, read, tls12, tls13};
 use super::peers::{CLIENT, NODE_IDS, Peers};
+use super::{EVERY_SUITE, Observer, TLS12, TLS13, read, recorded};
 use crate::net::tls::Keys;
 
 #[test]
 fn a_log_is_read_whatever_its_encoding() {
-    let peers = Peers::new(tls12());
-    let wire = peers.ping_pong().wire;
-    let line = peers.log().trim().to_uppercase();
+    let (log, wire) = recorded(TLS12);
+    let line = log.trim().to_uppercase();
     let text =
         format!("\u{feff}{line}\r\n# {line}\r\n\r\nCLIENT_RANDOM 0g 1\r\n{}\n{line}", "é".repeat(9000));
     let utf16 = |order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<_>>();
@@ -32,14 +31,13 @@ fn a_log_that_is_not_there_is_an_error() {
 
 #[test]
 fn secrets_that_trickle_into_a_followed_log_unlock_held_records() {
-    for suite in every_suite() {
-        let peers = Peers::new(suite);
-        let wire = peers.ping_pong().wire;
+    for suite in EVERY_SUITE {
+        let (log, wire) = recorded(suite);
         let (mut file, mut observer) = (NamedTempFile::new().unwrap(), Observer::default());
         assert_eq!(observer.keys.follow(file.path()).unwrap(), 0);
         observer.watch(&wire);
         assert_eq!(observer.seen.text, ["", ""]);
-        for byte in peers.log().bytes() {
+        for byte in log.bytes() {
             file.write_all(&[byte]).unwrap();
             observer.feed(CLIENT, &[]);
         }
@@ -50,7 +48,7 @@ fn secrets_that_trickle_into_a_followed_log_unlock_held_records() {
 
 #[test]
 fn a_followed_log_that_starts_afresh_is_read_from_its_start() {
-    let (old, new) = (Peers::new(tls13()), Peers::new(tls12()));
+    let (old, new) = (Peers::new(TLS13), Peers::new(TLS12));
     old.ping_pong();
     let (file, mut observer) = (NamedTempFile::new().unwrap(), Observer::default());
     std::fs::write(&file, old.log()).unwrap();
@@ -62,7 +60,7 @@ fn a_followed_log_that_starts_afresh_is_read_from_its_start() {
 
 #[test]
 fn without_keys_only_tls12_certificates_are_read() {
-    for (suite, node_ids) in [(tls12(), NODE_IDS), (tls13(), [&[][..]; 2])] {
+    for (suite, node_ids) in [(TLS12, NODE_IDS), (TLS13, [&[][..]; 2])] {
         let seen = read("", &Peers::new(suite).ping_pong().wire);
         assert_eq!(seen.text, ["<no key>"; 2]);
         assert_eq!(seen.node_ids, node_ids);
@@ -71,18 +69,16 @@ fn without_keys_only_tls12_certificates_are_read() {
 
 #[test]
 fn a_wrong_key_is_named() {
-    for suite in [tls12(), tls13()] {
-        let peers = Peers::new(suite);
-        let wire = peers.ping_pong().wire;
+    for suite in [TLS12, TLS13] {
+        let (log, wire) = recorded(suite);
         let spoil = |line: &str| format!("{}0123456789abcdef\n", &line[..line.len() - 16]);
-        assert_eq!(read(&peers.log().lines().map(spoil).collect::<String>(), &wire).text, ["<wrong key>"; 2]);
+        assert_eq!(read(&log.lines().map(spoil).collect::<String>(), &wire).text, ["<wrong key>"; 2]);
     }
 }
 
 #[test]
 fn a_log_with_half_the_secrets_gives_what_they_unlock() {
-    let peers = Peers::new(tls13());
-    let (wire, log) = (peers.ping_pong().wire, peers.log());
+    let (log, wire) = recorded(TLS13);
     let (handshake, traffic): (String, String) =
         log.split_inclusive('\n').partition(|l| l.contains("HANDSHAKE"));
     assert_eq!(read(&traffic, &wire).text, ["<no handshake key>ping", "<no handshake key>pong"]);
@@ -93,7 +89,7 @@ fn a_log_with_half_the_secrets_gives_what_they_unlock() {
 
 #[test]
 fn waiting_for_a_key_is_bounded_and_a_very_late_key_still_helps() {
-    for (suite, size, count) in [(tls12(), 16_000, 100), (tls13(), 1, 1500)] {
+    for (suite, size, count) in [(TLS12, 16_000, 100), (TLS13, 1, 1500)] {
         let peers = Peers::new(suite);
         let mut talk = peers.ping_pong();
         for _ in 0..count {

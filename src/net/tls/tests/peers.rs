@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use ring::aead;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::{CryptoProvider, ring as provider};
+use rustls::crypto::{CryptoProvider, SupportedKxGroup, ring as provider};
 use rustls::pki_types::{CertificateDer, PrivatePkcs8KeyDer, ServerName, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
@@ -14,6 +14,8 @@ use rustls::{
     ClientConfig, ClientConnection, Connection, ConnectionTrafficSecrets, DigitallySignedStruct,
     DistinguishedName, Error, KeyLog, ServerConfig, ServerConnection, SignatureScheme, SupportedCipherSuite,
 };
+
+use crate::base::text::hex;
 
 pub const CLIENT: usize = 0;
 pub const SERVER: usize = 1;
@@ -38,10 +40,6 @@ pub fn other_name(arc: u8, text: &str) -> Vec<u8> {
     der(0xa0, &[&[6, 8, 0x2b, 6, 1, 5, 5, 7, 8, arc], &der(0xa0, &[&der(0x16, &[text.as_bytes()])])])
 }
 
-fn certificate(node_ids: &[&str]) -> CertificateDer<'static> {
-    certificate_with(&node_ids.iter().flat_map(|id| other_name(11, id)).collect::<Vec<_>>()).into()
-}
-
 /// A certificate with a DNS name, an otherName that is no node ID, and then these names.
 pub fn certificate_with(names: &[u8]) -> Vec<u8> {
     let names = der(0x30, &[&der(0x82, &[b"node.test"]), &other_name(7, "ipn:7.7"), names]);
@@ -57,9 +55,10 @@ pub fn certificate_with(names: &[u8]) -> Vec<u8> {
 fn identity(side: usize) -> Arc<SingleCertAndKey> {
     let key = ring::signature::Ed25519KeyPair::generate_pkcs8(&ring::rand::SystemRandom::new()).unwrap();
     let key = provider::sign::any_eddsa_type(&PrivatePkcs8KeyDer::from(key.as_ref())).unwrap();
-    Arc::new(
-        CertifiedKey::new(vec![certificate(NODE_IDS[side]), certificate(&["dtn://issuer/"])], key).into(),
-    )
+    let chain = [NODE_IDS[side], &["dtn://issuer/"]].map(|node_ids| {
+        certificate_with(&node_ids.iter().flat_map(|id| other_name(11, id)).collect::<Vec<_>>()).into()
+    });
+    Arc::new(CertifiedKey::new(chain.into(), key).into())
 }
 
 #[derive(Debug)]
@@ -115,15 +114,7 @@ struct Log(Mutex<String>);
 
 impl KeyLog for Log {
     fn log(&self, label: &str, random: &[u8], secret: &[u8]) {
-        let mut text = self.0.lock().unwrap();
-        text.push_str(label);
-        for value in [random, secret] {
-            text.push(' ');
-            for byte in value {
-                write!(text, "{byte:02x}").unwrap();
-            }
-        }
-        text.push('\n');
+        writeln!(self.0.lock().unwrap(), "{label} {} {}", hex(random), hex(secret)).unwrap();
     }
 }
 
@@ -138,10 +129,7 @@ impl Peers {
         Self::with_server_groups(suite, provider::DEFAULT_KX_GROUPS)
     }
 
-    pub fn with_server_groups(
-        suite: SupportedCipherSuite,
-        groups: &[&'static dyn rustls::crypto::SupportedKxGroup],
-    ) -> Self {
+    pub fn with_server_groups(suite: SupportedCipherSuite, groups: &[&'static dyn SupportedKxGroup]) -> Self {
         #[allow(deprecated, reason = "it lacks post-quantum key exchange, which no test needs")]
         let crypto = CryptoProvider { cipher_suites: vec![suite], ..provider::default_provider() };
         let mut client = ClientConfig::builder_with_provider(crypto.clone().into())
@@ -150,13 +138,12 @@ impl Peers {
             .dangerous()
             .with_custom_certificate_verifier(Arc::new(AcceptAll))
             .with_client_cert_resolver(identity(CLIENT));
-        let mut server = ServerConfig::builder_with_provider(
-            CryptoProvider { kx_groups: groups.to_vec(), ..crypto }.into(),
-        )
-        .with_protocol_versions(&[suite.version()])
-        .unwrap()
-        .with_client_cert_verifier(Arc::new(AcceptAll))
-        .with_cert_resolver(identity(SERVER));
+        let crypto = CryptoProvider { kx_groups: groups.to_vec(), ..crypto };
+        let mut server = ServerConfig::builder_with_provider(crypto.into())
+            .with_protocol_versions(&[suite.version()])
+            .unwrap()
+            .with_client_cert_verifier(Arc::new(AcceptAll))
+            .with_cert_resolver(identity(SERVER));
         let log = Arc::new(Log::default());
         client.key_log = log.clone();
         (client.enable_secret_extraction, server.enable_secret_extraction) = (true, true);

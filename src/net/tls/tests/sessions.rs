@@ -5,14 +5,14 @@ use std::io::Write;
 use rustls::crypto::ring::{DEFAULT_KX_GROUPS, Ticketer};
 use rustls::{Connection, HandshakeKind};
 
-use super::observer::{Observer, every_suite, read, stream, tls12, tls13};
 use super::peers::{CLIENT, NODE_IDS, Peers, SERVER, Wire, record};
+use super::{EVERY_SUITE, Observer, TLS12, TLS13, read, recorded, stream};
 use crate::net::tls::cipher::Suite;
 use crate::net::tls::{is_dtls_record, is_record};
 
 #[test]
 fn every_cipher_gives_the_data_and_the_node_ids_of_the_leaf_certificates() {
-    for suite in every_suite() {
+    for suite in EVERY_SUITE {
         let peers = Peers::new(suite);
         let mut talk = peers.ping_pong();
         let long = "x".repeat(40_000);
@@ -37,13 +37,12 @@ fn every_key_exchange_is_accepted_and_other_ciphers_are_not() {
 
 #[test]
 fn bytes_may_be_cut_anywhere_and_either_side_may_be_the_client_or_come_first() {
-    for suite in [tls12(), tls13()] {
-        let peers = Peers::new(suite);
-        let wire = peers.ping_pong().wire;
+    for suite in [TLS12, TLS13] {
+        let (log, wire) = recorded(suite);
         for (size, order) in
             [1, 2, 7, 100, 9999].into_iter().flat_map(|size| [(size, [0, 1]), (size, [1, 0])])
         {
-            let mut observer = Observer::new(&peers.log());
+            let mut observer = Observer::new(&log);
             for side in order {
                 stream(&wire, side).chunks(size).for_each(|chunk| observer.feed(1 - side, chunk));
             }
@@ -55,7 +54,7 @@ fn bytes_may_be_cut_anywhere_and_either_side_may_be_the_client_or_come_first() {
 
 #[test]
 fn handshake_messages_may_be_split_over_records() {
-    for suite in [tls12(), tls13()] {
+    for suite in [TLS12, TLS13] {
         let mut peers = Peers::new(suite);
         (peers.client.max_fragment_size, peers.server.max_fragment_size) = (Some(32), Some(32));
         let wire = peers.ping_pong().wire;
@@ -67,17 +66,16 @@ fn handshake_messages_may_be_split_over_records() {
 
 #[test]
 fn handshake_messages_may_share_a_record() {
-    let peers = Peers::new(tls12());
-    let mut wire = peers.ping_pong().wire;
+    let (log, mut wire) = recorded(TLS12);
     let count = wire[1..].iter().take_while(|(side, _)| *side == SERVER).count();
     let flight: Vec<u8> = wire.drain(1..=count).flat_map(|(_, record)| record[5..].to_vec()).collect();
     wire.insert(1, (SERVER, record(22, &flight)));
-    assert_eq!(read(&peers.log(), &wire).node_ids, NODE_IDS);
+    assert_eq!(read(&log, &wire).node_ids, NODE_IDS);
 }
 
 #[test]
 fn sessions_resumed_by_id_or_by_ticket_are_read() {
-    for (suite, tickets) in [(tls12(), false), (tls12(), true), (tls13(), false), (tls13(), true)] {
+    for (suite, tickets) in [(TLS12, false), (TLS12, true), (TLS13, false), (TLS13, true)] {
         let mut peers = Peers::new(suite);
         if tickets {
             peers.server.ticketer = Ticketer::new().unwrap();
@@ -101,7 +99,7 @@ fn assert_read_in_any_order(log: &str, wire: &Wire, text: [&str; 2]) {
 #[test]
 fn a_hello_retry_request_and_middlebox_records_are_followed() {
     // The client sends a key share for its first group only.
-    let peers = Peers::with_server_groups(tls13(), &DEFAULT_KX_GROUPS[1..]);
+    let peers = Peers::with_server_groups(TLS13, &DEFAULT_KX_GROUPS[1..]);
     let talk = peers.ping_pong();
     assert_eq!(talk.ends[CLIENT].handshake_kind(), Some(HandshakeKind::FullWithHelloRetryRequest));
     assert!(talk.wire.contains(&(CLIENT, record(20, &[1]))));
@@ -110,7 +108,7 @@ fn a_hello_retry_request_and_middlebox_records_are_followed() {
 
 #[test]
 fn key_updates_are_followed() {
-    for suite in &every_suite()[3..] {
+    for suite in &EVERY_SUITE[3..] {
         let peers = Peers::new(*suite);
         let mut talk = peers.ping_pong();
         for side in [CLIENT, SERVER, CLIENT] {
@@ -124,7 +122,7 @@ fn key_updates_are_followed() {
 
 #[test]
 fn padding_is_removed_and_zeros_in_the_data_are_not() {
-    let peers = Peers::new(tls13());
+    let peers = Peers::new(TLS13);
     let (mut wire, [mut client, _]) = peers.ping_pong().take_over();
     wire.push((CLIENT, client.tls13(23, b"", 9)));
     wire.push((CLIENT, client.tls13(23, b"!\0\0", 300)));
@@ -133,9 +131,9 @@ fn padding_is_removed_and_zeros_in_the_data_are_not() {
 
 #[test]
 fn a_renegotiation_is_followed_even_after_a_refused_one() {
-    let (first, second) = (Peers::new(tls12()), Peers::new(every_suite()[2]));
+    let (first, second) = (Peers::new(TLS12), Peers::new(EVERY_SUITE[2]));
     let (mut wire, mut sealers) = first.ping_pong().take_over();
-    let refused = &Peers::new(tls12()).ping_pong().wire[0].1;
+    let refused = &Peers::new(TLS12).ping_pong().wire[0].1;
     wire.push((CLIENT, sealers[CLIENT].tls12(22, &refused[5..])));
     wire.push((SERVER, sealers[SERVER].tls12(21, &[1, 100])));
     let mut changed = [false; 2];
@@ -152,7 +150,7 @@ fn a_renegotiation_is_followed_even_after_a_refused_one() {
 
 #[test]
 fn early_data_is_reported_and_what_follows_is_read() {
-    let mut peers = Peers::new(tls13());
+    let mut peers = Peers::new(TLS13);
     (peers.client.enable_early_data, peers.server.max_early_data_size) = (true, 1000);
     peers.ping_pong();
     let mut talk = peers.start();
@@ -165,8 +163,7 @@ fn early_data_is_reported_and_what_follows_is_read() {
 
 #[test]
 fn an_unsupported_cipher_or_version_is_named() {
-    let peers = Peers::new(tls12());
-    let wire = peers.ping_pong().wire;
+    let (log, wire) = recorded(TLS12);
     let suite = 44 + usize::from(wire[1].1[43]);
     for (place, value, text) in [
         (suite + 1, 0x00, "<unsupported cipher>"),
@@ -175,7 +172,7 @@ fn an_unsupported_cipher_or_version_is_named() {
     ] {
         let mut wire = wire.clone();
         wire[1].1[place] = value;
-        let seen = read(&peers.log(), &wire);
+        let seen = read(&log, &wire);
         assert_eq!(seen.text, [text; 2]);
         assert_eq!(seen.node_ids, NODE_IDS);
     }
