@@ -17,9 +17,10 @@ pub enum Motion {
 impl Motion {
     /// How many lines it moves in a pane of this height.
     pub fn distance(self, height: u16) -> isize {
+        let page = usize::from(height.max(1));
         match self {
             Self::Lines(count) | Self::Wheel(count) => count,
-            Self::HalfPages(count) => (count * height.max(1) as isize + count.signum()) / 2,
+            Self::HalfPages(count) => count.signum() * (count.unsigned_abs() * page).div_ceil(2) as isize,
             Self::Home => isize::MIN,
             Self::End => isize::MAX,
         }

@@ -55,7 +55,7 @@ pub fn run(source: Source, analysis: Analysis, filter: &str, options: SaveOption
     for event in events.try_iter() {
         match event {
             Event::Update(update) => status = update.0,
-            Event::Saved(saved) => saves.push(saved),
+            Event::Saved(result) => saves.push(result),
             Event::Terminal(_) | Event::Hangup => {}
         }
     }

@@ -48,7 +48,9 @@ impl Tables {
     pub fn add_row(&mut self, row: Row, sighting: &Sighting<'_>, hits: &[Hit]) {
         self.rows.push(row);
         self.flows.add_sighting(sighting);
-        hits.iter().for_each(|hit| self.findings.add_serial(sighting, *hit, row.serial));
+        for hit in hits {
+            self.findings.add_serial(sighting, *hit, row.serial);
+        }
         self.endpoints.add_with_links(sighting, hits, row.serial);
         self.timeline.add_sighting(sighting, row.level, row.serial);
     }

@@ -146,14 +146,15 @@ impl View for TimelineView {
     }
 
     /// Keys move from one column that has something in it to the next.
-    fn act(&mut self, action: Action, model: &Model) -> Option<Jump> {
+    fn act(&mut self, action: Action, _: &Model) -> Option<Jump> {
         let index = self.selected();
+        let open = self.columns.get(index).and_then(|column| column.worst).map(|row| Jump::Row(row.1));
         let steps = match action {
-            Action::Open => return self.columns.get(index)?.worst.map(|(_, serial)| Jump::Row(serial)),
+            Action::Open => return open,
             Action::Click(position) if self.chart.contains(position) => {
                 let column = usize::from(position.x - self.chart.x).checked_sub(MARGIN)?;
                 self.chosen = Some(self.time_of(column));
-                return if column == index { self.act(Action::Open, model) } else { None };
+                return open.filter(|_| column == index);
             }
             Action::Left => -1,
             Action::Right => 1,
