@@ -70,8 +70,10 @@ impl Keys {
         let key = (label, *random);
         if self.secrets.get(&key).is_none_or(|secret| secret.len() != length) {
             let mut logs = std::mem::take(&mut self.logs);
-            // A log may be absent while it is rotated. If it stays so, the session says "no key".
-            logs.iter_mut().for_each(|log| _ = self.catch_up(log));
+            for log in &mut logs {
+                // A log may be absent while it is rotated. If it stays so, the session says "no key".
+                let _ = self.catch_up(log);
+            }
             self.logs = logs;
         }
         self.secrets.get(&key).map(Vec::as_slice).filter(|secret| secret.len() == length)
