@@ -274,7 +274,7 @@ fn small_numbers_cut_by_the_snap_length_are_not_taken_for_bpv6() {
 
 #[test]
 fn other_flows_sets_how_many_unreadable_datagrams_are_remembered() {
-    let mut packets: Vec<_> = (23_456..23_556).map(|port| BORDER.udp(port, b"junk")).collect();
+    let mut packets: Vec<_> = (23_456..28_456).map(|port| BORDER.udp(port, b"junk")).collect();
     packets.push(BORDER.udp(23_456, &good().encode()));
     seen(&packets).is_blind("undecodable");
     seen_with(&["--limit", "other-flows=64"], &packets).is_clean();

@@ -263,6 +263,25 @@ fn buffered_segments_that_disagree_are_a_blind_spot() {
 }
 
 #[test]
+fn segments_that_disagree_before_a_flow_is_recognised_are_a_blind_spot() {
+    let (mut tcp, frames) = connection(Carrier::Stcp, 7000, &series(2, 1, 20));
+    let start = tcp.position();
+    let contested = tcp.lose(8).position();
+    tcp.send(&frames[0][8..]).seek(contested).send(&frames[1][8..frames[0].len().min(frames[1].len())]);
+    seen(&tcp.seek(start).send(&frames[0][..8]).take()).has_bundles(1).is_blind("overlap");
+}
+
+#[test]
+fn a_loss_before_a_flow_is_recognised_cites_its_own_packet() {
+    let mut tcp = BORDER.tcp(7000);
+    let handshake = tcp.open().take();
+    let frames = Carrier::Stcp.messages(&[good().encode()], usize::MAX);
+    let data = tcp.send(b"no carrier starts like this").send(&frames[0]).take();
+    let audit = seen(&[handshake.clone(), data].concat());
+    assert_eq!(audit.is_blind("undecodable").blind_spots[0].packets, [handshake.len() + 1]);
+}
+
+#[test]
 fn a_session_joined_part_way_is_read_from_its_next_bundle_on_any_port() {
     each(
         Carrier::STREAMS.into_iter().flat_map(|carrier| [(carrier, 4556), (carrier, 7000)]),

@@ -212,6 +212,7 @@ impl Finding {
 pub struct BlindSpot {
     pub kind: String,
     pub accepted: bool,
+    pub packets: Vec<usize>,
 }
 
 impl Audit {
