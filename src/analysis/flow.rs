@@ -69,24 +69,20 @@ impl Decoders {
         Self { expect, stack, tcp: Some(Box::default()) }
     }
 
-    #[inline]
-    pub fn footprint(&self) -> usize {
-        let tcp = self.tcp.as_ref().map_or(0, |tcp| {
-            let late = tcp.late.as_ref().map_or(0, |late| size_of::<Self>() + late.footprint());
-            size_of::<Tcp>() + tcp.connection.footprint() + late
-        });
-        self.stack.footprint() + tcp
-    }
-
-    #[inline]
-    pub fn deadline(&self, limits: &Limits) -> Nanos {
-        let tcp = self.tcp.as_ref().map_or(Nanos::MAX, |tcp| {
-            tcp.late
-                .as_ref()
-                .map_or(Nanos::MAX, |late| late.deadline(limits))
-                .min(tcp.connection.deadline(limits))
-        });
-        self.stack.deadline().min(tcp)
+    /// The memory that it holds, and when its next timer is due.
+    #[inline(always)]
+    pub fn footprint_and_deadline(&self, limits: &Limits) -> (usize, Nanos) {
+        let (mut footprint, mut deadline, mut decoders) = (0, Nanos::MAX, self);
+        loop {
+            footprint += decoders.stack.footprint();
+            deadline = deadline.min(decoders.stack.deadline());
+            let Some(tcp) = &decoders.tcp else { break };
+            footprint += size_of::<Tcp>() + tcp.connection.footprint();
+            deadline = deadline.min(tcp.connection.deadline(limits));
+            let Some(late) = &tcp.late else { break };
+            (footprint, decoders) = (footprint + size_of::<Self>(), late);
+        }
+        (footprint, deadline)
     }
 
     /// `expect` is of this datagram's own ports, since the sender's may change.
@@ -99,7 +95,7 @@ impl Decoders {
         self.stack.datagram(body, source_port, cx);
     }
 
-    #[inline]
+    #[inline(always)]
     fn with_connection<'b, T: Default>(
         &mut self,
         late_start_is_loss: bool,

@@ -30,8 +30,21 @@ struct Flow {
     decoders: Decoders,
 }
 
+impl Flow {
+    /// `first` is the direction of side 0.
+    fn new(key: FiveTuple, first: FiveTuple, decoders: Decoders, latest: PacketRef) -> Self {
+        let (state, counted) = (FlowState::new(latest.earliest, Some(first)), Counted::default());
+        Self { key, is_reversed: first != key, latest, due: Nanos::MAX, counted, state, decoders }
+    }
+
+    /// Whether it is other traffic on UDP, with nothing that later datagrams could add to.
+    fn is_idle(&self) -> bool {
+        self.decoders.tcp.is_none() && !self.state.is_dtn && self.decoders.stack.is_idle()
+    }
+}
+
 /// What a flow last added to the table's totals.
-#[derive(Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 struct Counted {
     footprint: usize,
     is_dtn: bool,
@@ -86,7 +99,7 @@ impl FlowTable {
         self.flows.iter_mut().for_each(|(_, flow)| flow.state.find_domains(policy));
     }
 
-    #[inline]
+    #[inline(always)]
     fn find(&mut self, key: &FiveTuple) -> Option<usize> {
         let hint = self.hints.of(key.digest());
         match self.flows.get(*hint as usize) {
@@ -95,10 +108,8 @@ impl FlowTable {
         }
     }
 
-    fn insert(&mut self, key: FiveTuple, state: FlowState, decoders: Decoders, latest: PacketRef) -> usize {
-        let (is_reversed, counted) = (state.directions[0].tuple != Some(key), Counted::default());
-        let slot =
-            self.flows.insert(Flow { key, is_reversed, latest, due: Nanos::MAX, counted, state, decoders });
+    fn insert(&mut self, flow: Flow) -> usize {
+        let (key, slot) = (flow.key, self.flows.insert(flow));
         self.slots.insert(key, slot);
         self.hints.fit(self.flows.len());
         slot
@@ -112,7 +123,7 @@ impl FlowTable {
             Some(slot) => slot,
             None if is_expected => {
                 let decoders = if is_tcp { Decoders::tcp(expect) } else { Decoders::udp() };
-                self.insert(key, FlowState::new(cx.packet().earliest, Some(*tuple)), decoders, cx.packet())
+                self.insert(Flow::new(key, *tuple, decoders, cx.packet()))
             }
             None => return false,
         };
@@ -134,26 +145,19 @@ impl FlowTable {
         if expect == Expect::NotDtn || body.length() == 0 {
             return;
         }
-        let (key, packet) = (key_of(tuple), cx.packet());
-        let mut read = |state: &mut FlowState, decoders: &mut Decoders| {
-            cx.assign_to(state);
-            cx.with_carriers(state, packet, |cx| decoders.datagram(body, tuple.from_port, expect, cx));
+        let (key, packet, mut unlisted) = (key_of(tuple), cx.packet(), None);
+        let slot = self.find(&key);
+        let Flow { state, decoders, latest, .. } = match slot {
+            Some(slot) => &mut self.flows[slot],
+            None => unlisted.insert(Flow::new(key, *tuple, Decoders::udp(), packet)),
         };
-        let slot = if let Some(slot) = self.find(&key) {
-            let Flow { state, decoders, latest, .. } = &mut self.flows[slot];
-            (state.directions[0].tuple, *latest) = (Some(*tuple), packet);
-            read(state, decoders);
-            slot
-        } else {
-            let (mut state, mut decoders) = (FlowState::new(packet.earliest, Some(*tuple)), Decoders::udp());
-            read(&mut state, &mut decoders);
-            // Most other traffic never enters the table.
-            if !state.is_dtn && decoders.stack.is_idle() {
-                return;
-            }
-            self.insert(key, state, decoders, packet)
-        };
-        self.account(slot, cx);
+        (state.directions[0].tuple, *latest) = (Some(*tuple), packet);
+        cx.assign_to(state);
+        cx.with_carriers(state, packet, |cx| decoders.datagram(body, tuple.from_port, expect, cx));
+        // Most other traffic never enters the table.
+        if let Some(slot) = slot.or_else(|| Some(self.insert(unlisted.take_if(|flow| !flow.is_idle())?))) {
+            self.account(slot, cx);
+        }
     }
 
     #[inline]
@@ -210,20 +214,23 @@ impl FlowTable {
         if expect == Expect::NotDtn || (expect == Expect::Nothing && is_bare_ack) {
             return None;
         }
-        let state = FlowState::new(cx.packet().earliest, Some(from_client));
-        Some(self.insert(key, state, Decoders::tcp(expect), cx.packet()))
+        Some(self.insert(Flow::new(key, from_client, Decoders::tcp(expect), cx.packet())))
     }
 
     /// Brings the totals and the timers up to date with a flow that has changed.
-    #[inline]
     fn account(&mut self, slot: usize, cx: &mut PacketContext<'_>) {
         let (flow, limits) = (&mut self.flows[slot], &cx.detection.settings.limits);
+        let (footprint, deadline) = flow.decoders.footprint_and_deadline(limits);
         // Both tables grow by doubling.
-        let footprint = flow.decoders.footprint() + 2 * (size_of::<Flow>() + size_of::<(FiveTuple, usize)>());
-        let before = std::mem::replace(&mut flow.counted, Counted { footprint, is_dtn: flow.state.is_dtn });
+        let footprint = footprint + 2 * (size_of::<Flow>() + size_of::<(FiveTuple, usize)>());
+        let counted = Counted { footprint, is_dtn: flow.state.is_dtn };
+        let is_unchanged = counted == flow.counted && deadline >= flow.due;
+        if is_unchanged && self.footprint + cx.transfers.footprint <= limits.reassembly {
+            return;
+        }
+        let before = std::mem::replace(&mut flow.counted, counted);
         self.footprint = self.footprint + footprint - before.footprint;
-        self.dtn_flows += usize::from(flow.state.is_dtn && !before.is_dtn);
-        let deadline = flow.decoders.deadline(limits);
+        self.dtn_flows += usize::from(counted.is_dtn && !before.is_dtn);
         if deadline < flow.due {
             flow.due = deadline;
             self.set_timer(deadline, slot);
@@ -252,8 +259,7 @@ impl FlowTable {
             let Flow { state, decoders, due, latest, .. } = flow;
             let now = PacketRef { time: now, ..*latest };
             *due = Nanos::MAX;
-            let has_ended = cx.with_carriers(state, now, |cx| decoders.expire(now, cx));
-            if has_ended || (decoders.tcp.is_none() && !state.is_dtn && decoders.stack.is_idle()) {
+            if cx.with_carriers(state, now, |cx| decoders.expire(now, cx)) || flow.is_idle() {
                 self.close(slot, BlindKind::TcpGap, cx);
             } else {
                 self.account(slot, cx);

@@ -169,7 +169,7 @@ impl Analysis {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn dispatch(&mut self, dissected: &Dissected<'_>, input: &Input<'_>, observer: &mut dyn Observer) {
         let Input { packet, packets, bytes, origin, tunnels } = *input;
         if let Some((tuple, payload, checksum_before)) = dissected.transport_payload() {

@@ -193,7 +193,7 @@ impl Results {
         true
     }
 
-    #[inline]
+    #[inline(always)]
     fn link(&mut self, flow: &FlowDirection) -> Option<&mut LinkTotals> {
         // Without limits no link is listed, and the lookup would be wasted.
         self.limits.as_ref()?;

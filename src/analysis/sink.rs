@@ -46,7 +46,7 @@ impl<'a> PacketContext<'a> {
     }
 
     /// Runs a flow's carriers as of some packet, with their output going to its sink.
-    #[inline]
+    #[inline(always)]
     pub fn with_carriers<T>(
         &mut self,
         flow: &mut FlowState,

@@ -7,8 +7,6 @@
 //! canonical = [type, number, flags, CRC type, data, ?CRC]
 //! ```
 
-#![expect(clippy::inline_always, reason = "measured: the reader then stays in registers")]
-
 use std::ops::Range;
 
 use super::block::{Block, PAYLOAD_BLOCK, flag, v7_type};

@@ -1,13 +1,11 @@
 //! One direction of a stream, in plain text. It finds the carrier, holds bytes until a message is whole, passes
 //! segments on to their transfer, and resynchronises after a loss.
 
-use smallvec::SmallVec;
-
 use super::message::MessageReader;
 use super::output::{Above, Context, Output, Transfer};
 use super::path::Carrier;
 use super::protocol::{Next, StreamDecoder};
-use super::resync::{self, Detector, LOOKBEHIND, Searched};
+use super::resync::{self, Detector, Searched};
 use super::sink::End;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::{Error, split};
@@ -54,8 +52,7 @@ enum Step {
 pub(super) struct HalfStream {
     state: State,
     decoder: Option<(Carrier, Box<dyn StreamDecoder>)>,
-    /// A search always holds its last bytes, so those need no allocation.
-    held: SmallVec<[u8; LOOKBEHIND]>,
+    held: Vec<u8>,
     transfer: Option<Transfer>,
     /// The number of the latest transfer; a count, where the carrier has no numbers.
     transfer_number: u64,
@@ -84,8 +81,7 @@ pub(super) struct Reading<'a, 'b> {
 impl HalfStream {
     #[inline]
     pub fn footprint(&self) -> usize {
-        let decoder = self.decoder.as_ref().map_or(0, |(_, decoder)| decoder.footprint());
-        decoder + if self.held.spilled() { self.held.capacity() } else { 0 }
+        self.decoder.as_ref().map_or(0, |(_, decoder)| decoder.footprint()) + self.held.capacity()
     }
 
     fn carrier(&self) -> Option<Carrier> {
@@ -111,7 +107,7 @@ impl HalfStream {
 
 impl Reading<'_, '_> {
     /// Gives back the bytes from where TLS starts, if it does.
-    #[inline]
+    #[inline(always)]
     pub fn read(&mut self, data: &[u8]) -> Option<Vec<u8>> {
         let half = &mut *self.half;
         half.position = half.position.saturating_add(data.len() as u64);
@@ -121,8 +117,13 @@ impl Reading<'_, '_> {
             half.since = if is_between_transfers { packet } else { half.since.min(packet) };
             return self.run(data, false);
         }
+        self.read_after_held(data)
+    }
+
+    fn read_after_held(&mut self, data: &[u8]) -> Option<Vec<u8>> {
+        let half = &mut *self.half;
         if half.held.len() > SMALL {
-            let mut joined = std::mem::take(&mut half.held).into_vec();
+            let mut joined = std::mem::take(&mut half.held);
             joined.extend_from_slice(data);
             return self.run_owned(joined, false);
         }
@@ -149,7 +150,7 @@ impl Reading<'_, '_> {
             return self.advance(left - length, is_last);
         }
         self.lose(Loss::missing(cause));
-        (self.half.state, self.half.held) = (State::AfterLoss, SmallVec::new());
+        (self.half.state, self.half.held) = (State::AfterLoss, Vec::new());
     }
 
     /// A message starts at the next byte, whatever the bytes before it claimed.
@@ -163,7 +164,7 @@ impl Reading<'_, '_> {
         if is_inside_message {
             self.lose(Loss(BlindKind::Undecodable, "a message is longer than its unit"));
         }
-        self.half.held.clear();
+        self.half.held = Vec::new();
         if self.half.decoder.is_some() {
             self.half.state = State::Messages;
         } else if self.half.state != State::Opening {
@@ -176,7 +177,7 @@ impl Reading<'_, '_> {
         let is_probing =
             matches!(self.half.state, State::Opening | State::AfterLoss | State::Searching { .. });
         if is_probing && !self.half.held.is_empty() {
-            let held = std::mem::take(&mut self.half.held).into_vec();
+            let held = std::mem::take(&mut self.half.held);
             if self.run_owned(held, true).is_some() {
                 self.lose(Loss(BlindKind::Tls, "a TLS record is cut short"));
             }
@@ -213,7 +214,7 @@ impl Reading<'_, '_> {
         self.cx.origin = Origin::new(source, self.half.position.saturating_sub(bytes.len() as u64), bytes);
     }
 
-    #[inline]
+    #[inline(always)]
     fn run(&mut self, mut bytes: &[u8], at_end: bool) -> Option<Vec<u8>> {
         self.set_origin(bytes);
         while !bytes.is_empty() {
@@ -234,8 +235,8 @@ impl Reading<'_, '_> {
         self.set_origin(&bytes);
         match self.step(&bytes, at_end) {
             Step::Used(count) => return self.run(&bytes[count..], at_end),
-            Step::Hold(0) => self.half.held = bytes.into(),
-            Step::Hold(from) => self.half.held = SmallVec::from_slice(&bytes[from..]),
+            Step::Hold(0) => self.half.held = bytes,
+            Step::Hold(from) => self.half.held = bytes[from..].to_vec(),
             Step::Tls => return Some(bytes),
         }
         None
@@ -256,6 +257,7 @@ impl Reading<'_, '_> {
         self.half.carrier().or(self.peer.carrier())
     }
 
+    #[inline(never)]
     fn probe(&mut self, bytes: &[u8], at_end: bool) -> Step {
         let at_start = self.half.state == State::Opening;
         if let Some(length) =
@@ -304,6 +306,7 @@ impl Reading<'_, '_> {
         self.half.state = State::Searching { resume: 0 };
     }
 
+    #[inline(never)]
     fn search(&mut self, bytes: &[u8], resume: usize, at_end: bool) -> Step {
         if self.half.is_other_protocol && self.peer.is_other_protocol && !self.cx.sink.is_dtn() {
             self.cx.unclaimed(bytes);

@@ -50,7 +50,7 @@ impl<'a> MessageReader<'a> {
         Self { reader: Reader::new(bytes), start: 0, fields: wants_fields.then(Vec::new) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn number<T: Copy + Into<u64>>(
         &mut self,
         name: &'static str,

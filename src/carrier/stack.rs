@@ -82,7 +82,7 @@ impl Stack {
             .is_none_or(|upper| upper.units.deadline().is_none() && upper.channels.all.is_empty())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn footprint(&self) -> usize {
         let upper =
             |upper: &UpperState| size_of::<UpperState>() + upper.units.footprint() + upper.channels.footprint;

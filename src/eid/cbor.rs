@@ -98,7 +98,6 @@ impl Decoded {
 impl Numbers {
     /// The `ipn` half of the fast path. It moves the reader only if it succeeds.
     #[inline(always)]
-    #[expect(clippy::inline_always, reason = "measured: the reader then stays in registers")]
     pub fn from_ipn_cbor(reader: &mut Reader<'_>) -> Option<(Self, Encoding)> {
         let mut ahead = *reader;
         (ahead.fixed().ok()? == IPN_PREFIX).then_some(())?;

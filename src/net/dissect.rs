@@ -49,7 +49,7 @@ impl Dissected<'_> {
 }
 
 /// `tunnels` is how many may be opened.
-#[inline]
+#[inline(always)]
 pub fn dissect_frame<'a>(packet: &Packet<'a>, tunnels: usize) -> Dissected<'a> {
     let missing = packet.length.saturating_sub(packet.data.len() as u32);
     let mut frame = Reader::new(packet.data);
@@ -80,7 +80,7 @@ fn failed(error: Error, body: Body<'_>) -> Dissected<'static> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn dissect(mut layer: Layer, mut hosts: IpPair, mut body: Body<'_>, mut ip_headers: usize) -> Dissected<'_> {
     loop {
         if matches!(layer, Layer::Ip | Layer::EtherType(EtherType::IPV4 | EtherType::IPV6)) {
@@ -135,7 +135,7 @@ enum IpPayload<'a> {
 }
 
 /// Reads an IP header into `hosts`, and leaves its payload in `body`.
-#[inline]
+#[inline(always)]
 fn ip<'a>(hosts: &mut IpPair, body: &mut Body<'a>) -> Result<IpPayload<'a>> {
     // A length of zero is what segmentation offload leaves behind.
     let payload = |body: Body<'a>, header: usize, length: u16| {
@@ -210,7 +210,7 @@ fn other_header(layer: Layer, packet: &mut Reader<'_>) -> Result<Layer> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn udp(hosts: IpPair, body: Body<'_>) -> Option<(FiveTuple, Body<'_>)> {
     let (header, rest) = (UdpHeaderSlice::from_slice(body.bytes).ok()?, body.after(UdpHeader::LEN)?);
     let (from_port, to_port) = (header.source_port(), header.destination_port());
@@ -220,7 +220,7 @@ fn udp(hosts: IpPair, body: Body<'_>) -> Option<(FiveTuple, Body<'_>)> {
     Some((FiveTuple { hosts, from_port, to_port, transport: Transport::Udp }, payload))
 }
 
-#[inline]
+#[inline(always)]
 fn tcp(hosts: IpPair, body: Body<'_>) -> Dissected<'_> {
     let Ok(header) = TcpHeaderSlice::from_slice(body.bytes) else { return cut(hosts, Transport::Tcp, body) };
     let (from_port, to_port) = (header.source_port(), header.destination_port());

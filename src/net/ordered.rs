@@ -98,14 +98,17 @@ impl Ordered {
         self.waiting.first_key_value().map(|(offset, _)| *offset)
     }
 
-    #[inline]
+    pub fn has_hole(&self) -> bool {
+        self.footprint > 0
+    }
+
     pub fn footprint(&self) -> usize {
         // A tree allocates a whole node for its first piece.
-        if self.footprint == 0 { 0 } else { self.footprint + 11 * size_of::<Piece>() }
+        if self.has_hole() { self.footprint + 11 * size_of::<Piece>() } else { 0 }
     }
 
     /// `out` takes each chunk that is now in order, with its offset and the packet that brought it.
-    #[inline]
+    #[inline(always)]
     pub fn push(
         &mut self,
         position: Position,
@@ -115,20 +118,15 @@ impl Ordered {
     ) {
         let offset = position.offset();
         self.is_indexed = matches!(position, Position::Index(_));
-        if offset == self.next && body.missing == 0 && self.footprint == 0 && !self.is_indexed {
+        if offset == self.next && body.missing == 0 && !self.has_hole() && !self.is_indexed {
             self.next = offset.saturating_add(body.length());
             if !body.bytes.is_empty() {
                 out(offset, Chunk::Data(body.bytes), packet);
             }
             return;
         }
-        let starts_slot = self.is_indexed && offset >= self.next && !self.waiting.contains_key(&offset);
         if self.hold(offset, body, packet) {
             out(offset, Chunk::Conflict, packet);
-        }
-        let unused = offset.saturating_add(body.length())..offset.saturating_add(Position::SLOT);
-        if starts_slot && !unused.is_empty() {
-            self.insert(unused.start, Piece { content: Content::Unused(unused.end - unused.start), packet });
         }
         self.deliver(out);
     }
@@ -167,8 +165,8 @@ impl Ordered {
         let data_end = offset.saturating_add(body.bytes.len() as u64);
         let end = offset.saturating_add(body.length());
         let slice = |from: u64, to: u64| &body.bytes[(from - offset) as usize..(to - offset) as usize];
-        let mut at = offset.max(self.next);
-        let mut conflict = false;
+        let starts_slot = self.is_indexed && offset >= self.next && !self.waiting.contains_key(&offset);
+        let (mut at, mut conflict) = (offset.max(self.next), false);
         while at < end {
             let before = self.waiting.range(..=at).next_back();
             if let Some((start, piece)) = before.filter(|(start, piece)| **start + piece.length() > at) {
@@ -191,6 +189,10 @@ impl Ordered {
             let start = at;
             at += piece.length();
             self.insert(start, piece);
+        }
+        let unused = offset.saturating_add(Position::SLOT).saturating_sub(end);
+        if starts_slot && unused > 0 {
+            self.insert(end, Piece { content: Content::Unused(unused), packet });
         }
         conflict
     }

@@ -127,7 +127,7 @@ impl<K: Hash + Eq + Clone, S> Reassembler<K, S> {
             }
             out.chunk(&mut state, chunk, Origin::new(summary.source, offset, chunk.bytes()), packet);
         });
-        if summary.end.is_some_and(|end| ordered.next() >= end) && ordered.hole_end().is_none() {
+        if summary.end.is_some_and(|end| ordered.next() >= end) && !ordered.has_hole() {
             out.end(state, None, packet);
             self.finished.insert(key, summary);
         } else {

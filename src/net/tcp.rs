@@ -89,24 +89,27 @@ impl HalfConnection {
     /// Whether any data before `end` is missing. A lone unseen sequence number is most likely a FIN.
     #[inline]
     fn lacks_data_before(&self, end: u64) -> bool {
-        let margin = u64::from(self.fin.is_none() && self.stream.footprint() == 0);
+        let margin = u64::from(self.fin.is_none() && !self.stream.has_hole());
         end.min(self.fin.unwrap_or(u64::MAX)) > self.stream.next() + margin
     }
 
-    #[inline]
+    /// Starts the timers of a new hole, and stops those of one that the stream has moved past.
+    #[inline(always)]
     fn note_holes(&mut self, progressed: bool, now: Nanos) {
         if progressed {
             (self.hole_since, self.acked_past_hole) = (None, None);
         }
-        if self.hole_since.is_none() && (self.stream.footprint() > 0 || self.fin > Some(self.stream.next())) {
+        if self.hole_since.is_none() && (self.stream.has_hole() || self.fin > Some(self.stream.next())) {
             self.hole_since = Some(now);
         }
-        if self.acked_past_hole.is_none() && self.lacks_data_before(self.acknowledged) {
+        if self.acknowledged > self.stream.next()
+            && self.acked_past_hole.is_none()
+            && self.lacks_data_before(self.acknowledged)
+        {
             self.acked_past_hole = Some((now, self.acknowledged));
         }
     }
 
-    #[inline]
     fn deadline(&self, limits: &Limits) -> Nanos {
         let acked =
             self.acked_past_hole.map_or(Nanos::MAX, |(since, _)| since.saturating_add(limits.ack_wait));
@@ -134,28 +137,16 @@ impl HalfConnection {
 
     /// The part of an old segment that no retransmission explains.
     #[cold]
-    fn late_part<'a>(&self, offset: i64, sequence: u32, body: Body<'a>) -> Option<LateSegment<'a>> {
+    fn late_part<'a>(&self, offset: i64, sequence: u32, segment: &Segment<'a>) -> Option<LateSegment<'a>> {
         let in_gap = offset >= 0;
         let unread = if in_gap { self.last_gap.start as i64..self.last_gap.end as i64 } else { offset..0 };
         let (start, end) = (unread.start.max(offset) - offset, unread.end - offset);
-        let bytes = body.bytes.get(start as usize..usize::try_from(end).ok()?.min(body.bytes.len()))?;
+        let bytes = segment.body.bytes;
+        let bytes = bytes.get(start as usize..usize::try_from(end).ok()?.min(bytes.len()))?;
         // A keep-alive probe repeats one byte, even before any data.
-        (bytes.len() > 1).then(|| {
-            let sequence = sequence.wrapping_add(start as u32);
-            let body = Body::whole(bytes);
-            LateSegment {
-                segment: Segment {
-                    sequence,
-                    acknowledged: None,
-                    syn: false,
-                    fin: false,
-                    rst: false,
-                    header_length: 0,
-                    body,
-                },
-                in_gap,
-            }
-        })
+        let (sequence, body) = (sequence.wrapping_add(start as u32), Body::whole(bytes));
+        let segment = Segment { sequence, acknowledged: None, syn: false, fin: false, body, ..*segment };
+        (bytes.len() > 1).then_some(LateSegment { segment, in_gap })
     }
 }
 
@@ -195,7 +186,7 @@ impl Connection {
         Closed(self.halves.each_ref().map(delivered))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn segment<'a>(
         &mut self,
         side: usize,
@@ -228,11 +219,11 @@ impl Connection {
                 sequence
             }
         };
-        let mut body = segment.body;
-        let offset = half.offset(base, sequence);
-        half.sent = half.sent.max((offset + body.length() as i64).max(0) as u64);
+        let (mut body, offset) = (segment.body, half.offset(base, sequence));
+        let end = (offset + body.length() as i64).max(0) as u64;
+        half.sent = half.sent.max(end);
         if segment.fin {
-            half.fin = Some((offset + body.length() as i64).max(0) as u64);
+            half.fin = Some(end);
         } else if body.length() > 1 && half.fin.is_some_and(|fin| half.sent > fin + 1) {
             // Data after a FIN shows that the FIN was not the sender's.
             half.fin = None;
@@ -242,7 +233,7 @@ impl Connection {
             body.missing = 0;
         }
         let before = half.stream.next();
-        let late = if offset < before as i64 { half.late_part(offset, sequence, body) } else { None };
+        let late = if offset < before as i64 { half.late_part(offset, sequence, segment) } else { None };
         if let Some(body) = body.after(offset.min(0).unsigned_abs() as usize) {
             let offset = offset.max(0) as u64;
             out.place(side, offset, body.bytes);
@@ -250,7 +241,7 @@ impl Connection {
             half.stream.push(Position::Offset(offset), body, packet, &mut deliver);
         }
         half.note_holes(half.stream.next() > before, packet.time);
-        if half.stream.footprint() > limits.stream_buffer {
+        if half.stream.has_hole() && half.stream.footprint() > limits.stream_buffer {
             let cause = if half.acked_past_hole.is_some() { BlindKind::TcpGap } else { BlindKind::Limit };
             half.give_up(half.sent, cause, packet, side, out);
         }
@@ -273,8 +264,10 @@ impl Connection {
     /// When [`Self::expire`] next has something to do.
     #[inline]
     pub fn deadline(&self, limits: &Limits) -> Nanos {
+        let waiting =
+            self.halves.iter().filter(|half| half.hole_since.is_some() || half.acked_past_hole.is_some());
         let reset = self.reset.map_or(Nanos::MAX, |time| time.saturating_add(limits.ack_wait));
-        reset.min(self.halves[0].deadline(limits)).min(self.halves[1].deadline(limits))
+        waiting.fold(reset, |earliest, half| earliest.min(half.deadline(limits)))
     }
 
     /// Gives up on overdue holes, and says whether the connection is over.
@@ -296,11 +289,8 @@ impl Connection {
             match (half.base, half.acked_unseen) {
                 (Some(_), _) => half.give_up(half.sent.max(half.acknowledged), cause, packet, side, out),
                 (None, Some((first, last))) if last.wrapping_sub(first) as i32 > 1 => {
-                    out.chunk(
-                        side,
-                        Chunk::Gap(Some(last.wrapping_sub(first).into()), BlindKind::TcpGap),
-                        packet,
-                    );
+                    let gap = Chunk::Gap(Some(last.wrapping_sub(first).into()), BlindKind::TcpGap);
+                    out.chunk(side, gap, packet);
                 }
                 (None, _) => {}
             }

@@ -107,7 +107,7 @@ impl Endpoints {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn count(&mut self, found: &EidField, sighting: &Sighting<'_>) -> Option<&mut EndpointStats> {
         let (eid, packet) = (&found.decoded.eid, sighting.packet.number);
         let new = || Some((eid.clone(), EndpointStats { first_packet: packet, ..EndpointStats::default() }));

@@ -4,8 +4,6 @@
 //! or text that is not UTF-8, and takes a bignum for a number and a byte string for an array. Each would change which
 //! EIDs are found. A test checks that the two read every head alike.
 
-#![expect(clippy::inline_always, reason = "measured: these few instructions are most of an audit")]
-
 use std::borrow::Cow;
 
 use smallvec::SmallVec;

@@ -123,7 +123,7 @@ pub fn announce(node_id: &[u8], out: &mut Output<'_, '_>) {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn message<'a>(reader: &mut MessageReader<'a>) -> Result<Message<'a>> {
     if reader.peek()? == MAGIC[0] {
         require(reader.bytes("magic and version", MAGIC.len() as u64)? == MAGIC)?;
@@ -161,7 +161,7 @@ fn message<'a>(reader: &mut MessageReader<'a>) -> Result<Message<'a>> {
     Ok(Message::Other(kind, next))
 }
 
-#[inline]
+#[inline(always)]
 fn segment(reader: &mut MessageReader<'_>) -> Result<Next> {
     let flags = reader.number("message flags", Reader::u8)?;
     let transfer = Some(reader.number("transfer ID", Reader::u64)?);
