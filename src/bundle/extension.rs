@@ -1,12 +1,14 @@
 //! The data of BPv7's extension blocks: RFC 9171 §4.4, BPSec (RFC 9172) and CCSDS 734.6-O-1.
 
+use std::ops::Range;
+
 use super::block::v7_type::{
     BCB, BIB, BUNDLE_AGE, CREB_BPLIB, CREB_ION, CTEB_BPLIB, CTEB_ION, HOP_COUNT, PREVIOUS_NODE,
 };
 use super::field::Field;
 use super::model::Bundle;
 use super::v7;
-use crate::base::wire::cbor::Head;
+use crate::base::wire::cbor::{Head, decode};
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::Schemes;
 
@@ -19,14 +21,19 @@ pub fn is_known(kind: u64) -> bool {
     )
 }
 
-/// The numbers of the blocks that a BIB or BCB protects.
-pub fn targets(data: &[u8], found: &mut impl FnMut(u64)) -> Result<()> {
+/// The numbers of the blocks that a BIB or BCB protects. They are decoded one at a time, so that those before a
+/// malformed one still count.
+pub fn security_targets(data: &[u8]) -> impl Iterator<Item = u64> {
     let mut reader = Reader::new(data);
-    let mut items = reader.array()?;
-    while items.next(&mut reader)? {
-        found(reader.uint()?);
-    }
-    Ok(())
+    let mut items = reader.array().unwrap_or_default();
+    std::iter::from_fn(move || items.expect(&mut reader).and_then(|()| decode(reader.item()?)).ok())
+}
+
+/// The security context ID of a BIB or BCB, and where it lies in the data. The targets fill all that is before it.
+pub fn security_context(data: &[u8]) -> (Option<u64>, Range<usize>) {
+    let mut reader = Reader::new(data);
+    let (_, start) = (reader.skip(), reader.position());
+    (reader.item().and_then(decode).ok(), start..reader.position())
 }
 
 /// Reads a block's data, which lies at `base` in the bundle. Says whether it has a structure that its type is known to

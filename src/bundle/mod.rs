@@ -26,12 +26,13 @@ pub mod tree;
 mod v6;
 mod v7;
 
-pub use block::{Block, Identity, PAYLOAD_BLOCK, Primary, flag};
+pub use block::{Block, Identity, PAYLOAD_BLOCK, Primary, flag, v7_type};
 pub use crc::{CrcStatus, rewrite_crc};
 pub use decoder::{Collected, Context, Decoder, Layout, Out, Payload};
+pub use extension::{security_context, security_targets};
 pub use field::{EidField, Field};
 pub use model::{Bundle, Nonconformance};
 pub use probe::{looks_like_bundle_start, probe};
 pub use raw::RawBytes;
-pub use record::{Record, RecordKind};
+pub use record::{Record, RecordKind, StatusReport};
 pub use scan::find_bundle;

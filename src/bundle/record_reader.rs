@@ -5,7 +5,7 @@ use super::field::Field;
 use super::model::{Bundle, Nonconformance};
 use super::record::{Record, RecordKind, STATUSES, StatusReport};
 use super::{v6, v7};
-use crate::base::wire::cbor::{Head, Items};
+use crate::base::wire::cbor::{Head, Items, decode};
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::{Decoded, Schemes};
 
@@ -100,7 +100,7 @@ impl RecordReader<'_, '_> {
         items.expect(&mut self.reader)?;
         let asserted = assertions(self.reader.item()?).unwrap_or_default();
         items.expect(&mut self.reader)?;
-        let reason = Reader::new(self.reader.item()?).uint().unwrap_or_default();
+        let reason = decode(self.reader.item()?).unwrap_or_default();
         items.expect(&mut self.reader)?;
         self.eid(Field::StatusSubject)?;
         let is_whole = (self.reader.position() + self.reader.rest().len()) as u64 == self.length;
@@ -211,14 +211,19 @@ impl RecordReader<'_, '_> {
     }
 }
 
-/// Older ION writes the booleans as numbers or other items, so a status is asserted by `true` or 1 and nothing else.
+/// Each status is decoded on its own, so that an odd one does not lose the others.
 fn assertions(item: &[u8]) -> Result<u8> {
     let mut reader = Reader::new(item);
     let (mut items, mut asserted) = (reader.array()?, 0);
     for bit in 0..STATUSES.len() {
-        if items.next(&mut reader)? && matches!(reader.item()?, [_, 0xf5 | 1, ..]) {
+        if items.next(&mut reader)? && is_asserted(reader.item()?) {
             asserted |= 1 << bit;
         }
     }
     Ok(asserted)
+}
+
+/// `[asserted, ?time]`. Older ION writes the boolean as a number or another item, so only `true` and 1 assert a status.
+fn is_asserted(status: &[u8]) -> bool {
+    decode(status).map_or_else(|_| decode(status) == Ok([1_u64]), |[asserted]: [bool; 1]| asserted)
 }

@@ -71,6 +71,30 @@ fn a_template_gives_the_general_result_whichever_byte_changes() {
 }
 
 #[test]
+fn a_security_blocks_targets_are_the_numbers_before_any_other_item() {
+    let cases: [(&[u8], &[u64]); 5] = [
+        (&[0x9f, 2, 0xc2, 0x18, 3, 0xff, 4], &[2, 3]),
+        (&[0x83, 2, 0xf6, 3], &[2]),
+        (&[0x9b, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 2], &[2]),
+        // ciborium alone would take a bignum for a number, and a byte string for an array.
+        (&[0x81, 0xc2, 0x41, 2], &[]),
+        (&[0x41, 2], &[]),
+    ];
+    for (data, targets) in cases {
+        assert_eq!(security_targets(data).collect::<Vec<_>>(), targets, "{data:02x?}");
+    }
+}
+
+#[test]
+fn an_odd_status_does_not_lose_the_others() {
+    let statuses = [0x84, 0x81, 0xf0, 0x81, 1, 0x81, 0xf4, 0x82, 0xf5, 9];
+    let mut bytes = bundle(&[&[0x82, 1, 0x84][..], &statuses, &[6, 0x82, 1, 0, 0x82, 0, 0]].concat());
+    bytes[3] = flag::ADMIN_RECORD as u8;
+    let report = decode(&bytes, 0, &[], 1000).bundles.remove(0).record.unwrap().report.unwrap();
+    assert_eq!((report.statuses().collect::<Vec<_>>(), report.reason), (vec!["forwarded", "deleted"], 6));
+}
+
+#[test]
 fn a_rewritten_crc_is_good() {
     let blocks: [(u8, &[u8]); 3] = [
         (1, &[0x86, 1, 1, 0, 1, 0x41, b'x', 0x42, 9, 9]),

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::block::{Block, PAYLOAD_BLOCK, v7_type};
 use super::crc::CrcStatus;
-use super::extension;
+use super::extension::{security_context, security_targets};
 use super::field::{EidField, Field};
 use super::model::Bundle;
 use super::record::RecordKind;
@@ -259,24 +259,18 @@ fn content(bundle: &Bundle, block: &Block) -> Vec<Node> {
 }
 
 fn security(data: &[u8], base: u64) -> Vec<Node> {
-    let mut reader = Reader::new(data);
-    let mut nodes = Vec::new();
-    let (_, end) = (reader.skip(), base + reader.position() as u64);
-    let _ = extension::targets(data, &mut |number| {
-        nodes.push(Node::number("Target block", "bpsec.asb.target", number, base..end));
-    });
-    if let Ok(id) = reader.uint() {
+    let (id, at) = security_context(data);
+    let (start, end) = (base + at.start as u64, base + at.end as u64);
+    let target = |number| Node::number("Target block", "bpsec.asb.target", number, base..start);
+    let context = id.map(|id| {
         let name = match id {
             1 => " (HMAC-SHA2)",
             2 => " (AES-GCM)",
             _ => "",
         };
-        let range = end..base + reader.position() as u64;
-        nodes.push(
-            Node::number("Security context", "bpsec.asb.ctxid", id, range).shown_as(format!("{id}{name}")),
-        );
-    }
-    nodes
+        Node::number("Security context", "bpsec.asb.ctxid", id, start..end).shown_as(format!("{id}{name}"))
+    });
+    security_targets(data).map(target).chain(context).collect()
 }
 
 fn record(bundle: &Bundle, range: &Range<u64>) -> Vec<Node> {

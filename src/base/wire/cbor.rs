@@ -1,11 +1,12 @@
 //! Lenient CBOR (RFC 8949) on a [`Reader`]: long forms, indefinite lengths and tags are all accepted.
 //!
-//! `ciborium` cannot stand in for this. It gives no byte ranges, fails a whole item at a cut, an unassigned simple value
-//! or text that is not UTF-8, and takes a bignum for a number and a byte string for an array. Each would change which
-//! EIDs are found. A test checks that the two read every head alike.
+//! A bundle's framing and its EIDs are read here, because `ciborium` is too slow for them, gives no byte ranges, and
+//! fails a whole item at one flaw. Other values are only delimited here, and [`decode`] gives them to `ciborium`. A test
+//! checks that the two read every head alike.
 
 use std::borrow::Cow;
 
+use serde::de::DeserializeOwned;
 use smallvec::SmallVec;
 
 use super::{Error, Reader, Result, require};
@@ -25,6 +26,21 @@ const INDEFINITE: u8 = 31;
 /// The bytes that open and close an array of indefinite length.
 pub const INDEFINITE_ARRAY: u8 = ARRAY << 5 | INDEFINITE;
 pub const BREAK: u8 = SIMPLE << 5 | INDEFINITE;
+
+/// How deep [`decode`] follows nested items. Each level takes stack.
+const RECURSION_LIMIT: usize = 16;
+
+/// Decodes an item that [`Reader::item`] has delimited. Its own tags are ignored, as everywhere else here, so a bignum
+/// is a byte string and not a number.
+///
+/// For wire data, `T` should be of a fixed size: a `ciborium::Value` takes many times the memory of its encoding.
+pub fn decode<T: DeserializeOwned>(item: &[u8]) -> Result<T> {
+    let mut reader = Reader::new(item);
+    while let Head::Tag(_) = { reader }.head()? {
+        reader.head()?;
+    }
+    ciborium::de::from_reader_with_recursion_limit(reader.rest(), RECURSION_LIMIT).map_err(|_| Error::Invalid)
+}
 
 /// The head of one data item. A length of `None` is indefinite.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -336,6 +352,12 @@ mod tests {
     fn skips_deep_nesting_without_recursion() {
         let deep = [vec![0x9f; 100_000], vec![0xff; 100_000]].concat();
         assert_eq!(Reader::new(&deep).item().map(<[u8]>::len), Ok(200_000));
+    }
+
+    #[test]
+    fn decodes_no_deeper_than_the_recursion_limit() {
+        let nested = |depth| decode::<ciborium::Value>(&[vec![0x81; depth], vec![0]].concat()).is_ok();
+        assert_eq!([RECURSION_LIMIT, RECURSION_LIMIT + 1, 1_000_000].map(nested), [true, false, false]);
     }
 
     #[test]

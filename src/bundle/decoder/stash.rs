@@ -71,13 +71,10 @@ impl Stash {
 
     fn mark_encrypted(&self, bundle: &mut Bundle, out: &mut dyn Out) {
         let (is_record, is_v6) = (bundle.is_admin_record(), bundle.is_v6());
-        let mut targets = Vec::new();
-        for (index, range) in &self.blocks {
-            if bundle.blocks[*index].kind == v7_type::BCB {
-                // A malformed BCB is reported when the block itself is read.
-                let _ = extension::targets(&self.bytes[range.clone()], &mut |number| targets.push(number));
-            }
-        }
+        // A malformed BCB is reported when the block itself is read.
+        let bcbs = self.blocks.iter().filter(|(index, _)| bundle.blocks[*index].kind == v7_type::BCB);
+        let mut targets: Vec<_> =
+            bcbs.flat_map(|(_, range)| extension::security_targets(&self.bytes[range.clone()])).collect();
         targets.sort_unstable();
         let v6_payload =
             is_v6 && bundle.blocks.iter().any(|block| block.kind == v6_type::PAYLOAD_CONFIDENTIALITY);

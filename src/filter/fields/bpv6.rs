@@ -59,5 +59,5 @@ table! { s;
     "bundle.admin.status.forward", Flag, "It reports forwarding", s.status(6, "forwarded");
     "bundle.admin.status.delivered", Flag, "It reports delivery", s.status(6, "delivered");
     "bundle.admin.status.delete", Flag, "It reports deletion", s.status(6, "deleted");
-    "bundle.status_report_reason_code", Number, "A status report's reason code", s.reason(6);
+    "bundle.status_report_reason_code", Number, "A status report's reason code", s.report(6).map(|report| report.reason);
 }

@@ -1,26 +1,11 @@
 //! Wireshark's names for BPv7 and BPSec.
 
-use smallvec::SmallVec;
-
 use super::Kind::{self, Bytes, Coded, Flag, Number, Protocol, Seconds, Time};
 use super::{ANY, Subject};
 use crate::base::text::SECOND;
-use crate::base::wire::{Reader, Result};
-use crate::bundle::{Block, Bundle, CrcStatus, Field, Identity};
+use crate::bundle::v7_type::{BCB, BIB};
+use crate::bundle::{Block, Bundle, CrcStatus, Field, security_context, security_targets};
 use crate::eid::{Eid, Numbers};
-
-const BIB: u64 = 11;
-const BCB: u64 = 12;
-
-/// Reads the targets of a BIB or BCB, as far as they can be read, and returns its context ID.
-fn read_security(data: &[u8], mut target: impl FnMut(u64)) -> Result<u64> {
-    let mut reader = Reader::new(data);
-    let mut items = reader.array()?;
-    while items.next(&mut reader)? {
-        target(reader.uint()?);
-    }
-    reader.uint()
-}
 
 impl<'a> Subject<'a> {
     fn lifetime(&self) -> Option<i128> {
@@ -40,17 +25,10 @@ impl<'a> Subject<'a> {
         self.blocks(7).filter(|block| matches!(block.kind, BIB | BCB))
     }
 
-    /// The targets and the context ID of each security block.
-    fn security(&self) -> impl Iterator<Item = (SmallVec<[u64; 4]>, Option<u64>)> {
-        self.security_blocks().filter(|block| !block.encrypted).filter_map(|block| {
-            let mut targets = SmallVec::new();
-            let context = read_security(self.bundle(7)?.raw.get(&block.data), |it| targets.push(it));
-            Some((targets, context.ok()))
-        })
-    }
-
-    fn status_subject(&self) -> Option<&'a Identity> {
-        Some(&self.bundle(7)?.record.as_ref()?.report.as_ref()?.subject)
+    /// The data of each security block that is not itself encrypted.
+    fn security(&self) -> impl Iterator<Item = &'a [u8]> {
+        let plain = self.security_blocks().filter(|block| !block.encrypted);
+        plain.filter_map(|block| Some(self.bundle(7)?.raw.get(&block.data)))
     }
 }
 
@@ -118,18 +96,19 @@ table! { s;
     "bpv7.status_rep.forwarded", Flag, "It reports forwarding", s.status(7, "forwarded");
     "bpv7.status_rep.delivered", Flag, "It reports delivery", s.status(7, "delivered");
     "bpv7.status_rep.deleted", Flag, "It reports deletion", s.status(7, "deleted");
-    "bpv7.status_rep.reason_code", Number, "The report's reason code, in BPv6 too", s.reason(ANY);
+    "bpv7.status_rep.reason_code", Number, "The report's reason code, in BPv6 too", s.report(ANY).map(|report| report.reason);
     "bpv7.status_rep.subj_src_uri", Kind::Eid, "The source of the report's subject", s.eids(7, Some(Field::StatusSubject));
     "bpv7.status_rep.subj_frag_offset", Number, "The subject's fragment offset",
-        s.status_subject().and_then(|subject| Some(subject.fragment?.0));
+        s.report(7).and_then(|report| Some(report.subject.fragment?.0));
     "bpv7.status_rep.subj_payload_len", Number, "That fragment's payload length",
-        s.status_subject().and_then(|subject| Some(subject.fragment?.1));
+        s.report(7).and_then(|report| Some(report.subject.fragment?.1));
     "bpv7.bpsec.bcb_target", Protocol, "A block is encrypted", s.blocks(7).filter(|block| block.encrypted).map(drop);
     "bpsec", Protocol, "A security block", s.security_blocks().map(drop);
     "bpsec.bib", Protocol, "An integrity block", s.blocks(7).filter(|block| block.kind == BIB).map(drop);
     "bpsec.bcb", Protocol, "A confidentiality block", s.blocks(7).filter(|block| block.kind == BCB).map(drop);
     "bpsec.asb.secsrc.uri", Kind::Eid, "The security source", s.eids(7, Some(Field::SecuritySource));
-    #[raw_bytes] "bpsec.asb.target", Number, "The number of a protected block", s.security().flat_map(|(targets, _)| targets);
-    #[raw_bytes] "bpsec.asb.target_count", Number, "How many blocks are protected", s.security().map(|(targets, _)| targets.len() as u64);
-    #[raw_bytes] "bpsec.asb.ctxid", Number, "The security context's ID", s.security().filter_map(|(_, context)| context);
+    #[raw_bytes] "bpsec.asb.target", Number, "The number of a protected block", s.security().flat_map(security_targets);
+    #[raw_bytes] "bpsec.asb.target_count", Number, "How many blocks are protected",
+        s.security().map(|data| security_targets(data).count() as u64);
+    #[raw_bytes] "bpsec.asb.ctxid", Number, "The security context's ID", s.security().filter_map(|data| security_context(data).0);
 }

@@ -8,7 +8,7 @@ use compact_str::{CompactString, format_compact};
 
 use crate::analysis::Sighting;
 use crate::base::text::{nearest, prefix, quoted};
-use crate::bundle::{Block, Bundle, Field, Primary};
+use crate::bundle::{Block, Bundle, Field, Primary, StatusReport};
 use crate::eid::Eid;
 use crate::rules::Hit;
 
@@ -226,12 +226,12 @@ impl<'a> Subject<'a> {
         self.bundle(version)?.record.as_ref()?.type_code
     }
 
-    fn reason(&self, version: u8) -> Option<u64> {
-        Some(self.bundle(version)?.record.as_ref()?.report.as_ref()?.reason)
+    fn report(&self, version: u8) -> Option<&'a StatusReport> {
+        self.bundle(version)?.record.as_ref()?.report.as_deref()
     }
 
     /// Whether a status report asserts this.
     fn status(&self, version: u8, status: &str) -> Option<bool> {
-        Some(self.bundle(version)?.record.as_ref()?.report.as_ref()?.statuses().any(|name| name == status))
+        Some(self.report(version)?.statuses().any(|name| name == status))
     }
 }
