@@ -76,7 +76,7 @@ impl Direction {
     }
 
     /// Whether it has neither opened a record nor said why not.
-    pub fn is_silent(&self) -> bool {
+    pub fn is_unaccounted_for(&self) -> bool {
         !self.has_opened && self.reported.is_empty()
     }
 

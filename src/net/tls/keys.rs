@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use crate::base::limits::Limits;
 use crate::base::tables::Recent;
+use crate::base::text::unhex;
 
 /// No useful line is longer than this, even in UTF-16.
 const MAX_LINE: u64 = 4096;
@@ -127,9 +128,4 @@ fn parse(line: &[u8]) -> Option<((Label, Random), Vec<u8>)> {
     let random = unhex(words.next()?)?.try_into().ok()?;
     let secret = unhex(words.next()?).filter(|secret| matches!(secret.len(), 32 | 48))?;
     Some(((label, random), secret))
-}
-
-fn unhex(word: &[u8]) -> Option<Vec<u8>> {
-    let digit = |byte: &u8| char::from(*byte).to_digit(16);
-    word.chunks(2).map(|pair| Some((digit(pair.first()?)? << 4 | digit(pair.get(1)?)?) as u8)).collect()
 }

@@ -5,6 +5,7 @@
 //!
 //! Start with `session.rs`. Bytes are cut into records (`record.rs`), which wait until their secrets are known
 //! (`direction.rs`, `keys.rs`). They are then matched to a key (`schedule.rs`) and decrypted (`cipher.rs`).
+//! To "open" a record is, as in `ring`, to decrypt it and verify its tag.
 
 mod certificate;
 mod cipher;

@@ -47,7 +47,7 @@ impl Session {
         for (framer, direction) in self.framers.iter_mut().zip(&mut self.directions) {
             direction.finish(std::mem::take(framer).is_inside_record(), keys, out);
         }
-        if self.directions.iter().all(Direction::is_silent) {
+        if self.directions.iter().all(Direction::is_unaccounted_for) {
             out(0, Event::Unreadable(cause::NOTHING_DECRYPTED));
         }
     }

@@ -18,7 +18,7 @@ fn a_log_is_read_whatever_its_encoding() {
     for bytes in [text.clone().into_bytes(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)] {
         let mut observer = Observer::default();
         assert_eq!(observer.keys.add(&bytes), 2);
-        observer.watch(&wire);
+        observer.replay(&wire);
         assert_eq!(observer.finish().text, ["ping", "pong"]);
     }
 }
@@ -30,12 +30,12 @@ fn a_log_that_is_not_there_is_an_error() {
 }
 
 #[test]
-fn secrets_that_trickle_into_a_followed_log_unlock_held_records() {
+fn secrets_appended_byte_by_byte_to_a_followed_log_decrypt_held_records() {
     for suite in EVERY_SUITE {
         let (log, wire) = recorded(suite);
         let (mut file, mut observer) = (NamedTempFile::new().unwrap(), Observer::default());
         assert_eq!(observer.keys.follow(file.path()).unwrap(), 0);
-        observer.watch(&wire);
+        observer.replay(&wire);
         assert_eq!(observer.seen.text, ["", ""]);
         for byte in log.bytes() {
             file.write_all(&[byte]).unwrap();
@@ -53,7 +53,7 @@ fn a_followed_log_that_starts_afresh_is_read_from_its_start() {
     let (file, mut observer) = (NamedTempFile::new().unwrap(), Observer::default());
     std::fs::write(&file, old.log()).unwrap();
     assert_eq!(observer.keys.follow(file.path()).unwrap(), 4);
-    observer.watch(&new.ping_pong().wire);
+    observer.replay(&new.ping_pong().wire);
     std::fs::write(&file, new.log()).unwrap();
     assert_eq!(observer.finish().text, ["ping", "pong"]);
 }
@@ -77,7 +77,7 @@ fn a_wrong_key_is_named() {
 }
 
 #[test]
-fn a_log_with_half_the_secrets_gives_what_they_unlock() {
+fn a_log_with_half_the_secrets_gives_what_they_decrypt() {
     let (log, wire) = recorded(TLS13);
     let (handshake, traffic): (String, String) =
         log.split_inclusive('\n').partition(|l| l.contains("HANDSHAKE"));
@@ -106,7 +106,7 @@ fn waiting_for_a_key_is_bounded_and_a_very_late_key_still_helps() {
         assert!(observer.session.footprint() < 40_000);
         assert_eq!(observer.seen.text[CLIENT], "<no key>");
         observer.keys.add(peers.log().as_bytes());
-        observer.watch(&talk.wire[last..]);
+        observer.replay(&talk.wire[last..]);
         assert_eq!(observer.finish().text, ["<no key><gap>late", "pong"]);
     }
 }

@@ -59,7 +59,7 @@ impl Observer {
         self.session.feed(side, data, &mut self.keys, &mut |side, event| self.seen.note(side, &event));
     }
 
-    fn watch(&mut self, wire: &[(usize, Vec<u8>)]) {
+    fn replay(&mut self, wire: &[(usize, Vec<u8>)]) {
         for (side, record) in wire {
             self.feed(*side, record);
         }
@@ -77,7 +77,7 @@ impl Observer {
 
 fn read(log: &str, wire: &[(usize, Vec<u8>)]) -> Seen {
     let mut observer = Observer::new(log);
-    observer.watch(wire);
+    observer.replay(wire);
     observer.finish()
 }
 

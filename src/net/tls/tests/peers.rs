@@ -5,14 +5,13 @@ use std::io::{Read, Write};
 use std::sync::{Arc, Mutex};
 
 use ring::aead;
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use ring::signature::{Ed25519KeyPair, KeyPair};
 use rustls::crypto::{CryptoProvider, SupportedKxGroup, ring as provider};
-use rustls::pki_types::{CertificateDer, PrivatePkcs8KeyDer, ServerName, UnixTime};
-use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
-use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::server::WebPkiClientVerifier;
 use rustls::{
-    ClientConfig, ClientConnection, Connection, ConnectionTrafficSecrets, DigitallySignedStruct,
-    DistinguishedName, Error, KeyLog, ServerConfig, ServerConnection, SignatureScheme, SupportedCipherSuite,
+    ClientConfig, ClientConnection, Connection, ConnectionTrafficSecrets, KeyLog, RootCertStore,
+    ServerConfig, ServerConnection, SupportedCipherSuite,
 };
 
 use crate::base::text::hex;
@@ -20,6 +19,9 @@ use crate::base::text::hex;
 pub const CLIENT: usize = 0;
 pub const SERVER: usize = 1;
 pub const NODE_IDS: [&[&str]; 2] = [&["ipn:977.1.0"], &["ipn:977.2.0", "dtn://relay/"]];
+/// Every certificate holds the one Ed25519 key that comes from this seed.
+const SEED: [u8; 32] = [7; 32];
+const ED25519: [u8; 7] = [0x30, 5, 6, 3, 0x2b, 0x65, 0x70];
 
 /// Records in the order they were sent, each with its side.
 pub type Wire = Vec<(usize, Vec<u8>)>;
@@ -40,73 +42,22 @@ pub fn other_name(arc: u8, text: &str) -> Vec<u8> {
     der(0xa0, &[&[6, 8, 0x2b, 6, 1, 5, 5, 7, 8, arc], &der(0xa0, &[&der(0x16, &[text.as_bytes()])])])
 }
 
-/// A certificate with a DNS name, an otherName that is no node ID, and then these names.
+/// A self-signed certificate with a DNS name, an otherName that is no node ID, and then these names.
 pub fn certificate_with(names: &[u8]) -> Vec<u8> {
     let names = der(0x30, &[&der(0x82, &[b"node.test"]), &other_name(7, "ipn:7.7"), names]);
     let extensions = der(0xa3, &[&der(0x30, &[&der(0x30, &[&[6, 3, 0x55, 29, 17], &der(4, &[&names])])])]);
-    let (ed25519, name) = ([0x30, 5, 6, 3, 0x2b, 0x65, 0x70], [0x30, 0]);
-    let (time, bits) = (der(0x17, &[b"250101000000Z"]), der(3, &[&[0; 33]]));
-    let (validity, key) = (der(0x30, &[&time, &time]), der(0x30, &[&ed25519, &bits]));
+    let (key, name) = (Ed25519KeyPair::from_seed_unchecked(&SEED).unwrap(), [0x30, 0]);
+    let validity = der(0x30, &[&der(0x17, &[b"250101000000Z"]), &der(0x18, &[b"99991231235959Z"])]);
+    let public = der(0x30, &[&ED25519, &der(3, &[&[0], key.public_key().as_ref()])]);
     let signed =
-        der(0x30, &[&[0xa0, 3, 2, 1, 2, 2, 1, 1], &ed25519, &name, &validity, &name, &key, &extensions]);
-    der(0x30, &[&signed, &ed25519, &bits])
+        der(0x30, &[&[0xa0, 3, 2, 1, 2, 2, 1, 1], &ED25519, &name, &validity, &name, &public, &extensions]);
+    der(0x30, &[&signed, &ED25519, &der(3, &[&[0], key.sign(&signed).as_ref()])])
 }
 
-fn identity(side: usize) -> Arc<SingleCertAndKey> {
-    let key = ring::signature::Ed25519KeyPair::generate_pkcs8(&ring::rand::SystemRandom::new()).unwrap();
-    let key = provider::sign::any_eddsa_type(&PrivatePkcs8KeyDer::from(key.as_ref())).unwrap();
-    let chain = [NODE_IDS[side], &["dtn://issuer/"]].map(|node_ids| {
-        certificate_with(&node_ids.iter().flat_map(|id| other_name(11, id)).collect::<Vec<_>>()).into()
-    });
-    Arc::new(CertifiedKey::new(chain.into(), key).into())
-}
-
-#[derive(Debug)]
-struct AcceptAll;
-
-type Signed = Result<HandshakeSignatureValid, Error>;
-
-macro_rules! accept_signatures {
-    () => {
-        fn verify_tls12_signature(&self, _: &[u8], _: &CertificateDer, _: &DigitallySignedStruct) -> Signed {
-            Ok(HandshakeSignatureValid::assertion())
-        }
-        fn verify_tls13_signature(&self, _: &[u8], _: &CertificateDer, _: &DigitallySignedStruct) -> Signed {
-            Ok(HandshakeSignatureValid::assertion())
-        }
-        fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-            vec![SignatureScheme::ED25519]
-        }
-    };
-}
-
-impl ServerCertVerifier for AcceptAll {
-    accept_signatures!();
-    fn verify_server_cert(
-        &self,
-        _: &CertificateDer,
-        _: &[CertificateDer],
-        _: &ServerName,
-        _: &[u8],
-        _: UnixTime,
-    ) -> Result<ServerCertVerified, Error> {
-        Ok(ServerCertVerified::assertion())
-    }
-}
-
-impl ClientCertVerifier for AcceptAll {
-    accept_signatures!();
-    fn root_hint_subjects(&self) -> &[DistinguishedName] {
-        &[]
-    }
-    fn verify_client_cert(
-        &self,
-        _: &CertificateDer,
-        _: &[CertificateDer],
-        _: UnixTime,
-    ) -> Result<ClientCertVerified, Error> {
-        Ok(ClientCertVerified::assertion())
-    }
+/// A side's own certificate, and then its issuer's.
+fn chain(side: usize) -> Vec<CertificateDer<'static>> {
+    let names = |node_ids: &[&str]| node_ids.iter().flat_map(|id| other_name(11, id)).collect::<Vec<_>>();
+    [NODE_IDS[side], &["dtn://issuer/"]].map(|node_ids| certificate_with(&names(node_ids)).into()).into()
 }
 
 #[derive(Debug, Default)]
@@ -132,18 +83,24 @@ impl Peers {
     pub fn with_server_groups(suite: SupportedCipherSuite, groups: &[&'static dyn SupportedKxGroup]) -> Self {
         #[allow(deprecated, reason = "it lacks post-quantum key exchange, which no test needs")]
         let crypto = CryptoProvider { cipher_suites: vec![suite], ..provider::default_provider() };
+        let key =
+            PrivateKeyDer::Pkcs8(der(0x30, &[&[2, 1, 0], &ED25519, &der(4, &[&der(4, &[&SEED])])]).into());
+        let mut roots = RootCertStore::empty();
+        roots.add(certificate_with(&[]).into()).unwrap();
         let mut client = ClientConfig::builder_with_provider(crypto.clone().into())
             .with_protocol_versions(&[suite.version()])
             .unwrap()
-            .dangerous()
-            .with_custom_certificate_verifier(Arc::new(AcceptAll))
-            .with_client_cert_resolver(identity(CLIENT));
+            .with_root_certificates(roots.clone())
+            .with_client_auth_cert(chain(CLIENT), key.clone_key())
+            .unwrap();
+        let verifier = WebPkiClientVerifier::builder_with_provider(roots.into(), crypto.clone().into());
         let crypto = CryptoProvider { kx_groups: groups.to_vec(), ..crypto };
         let mut server = ServerConfig::builder_with_provider(crypto.into())
             .with_protocol_versions(&[suite.version()])
             .unwrap()
-            .with_client_cert_verifier(Arc::new(AcceptAll))
-            .with_cert_resolver(identity(SERVER));
+            .with_client_cert_verifier(verifier.build().unwrap())
+            .with_single_cert(chain(SERVER), key)
+            .unwrap();
         let log = Arc::new(Log::default());
         client.key_log = log.clone();
         (client.enable_secret_extraction, server.enable_secret_extraction) = (true, true);
