@@ -1,55 +1,38 @@
 //! The ways in which an EID may pass unread. Every stage reports its losses with these.
 
-macro_rules! kinds {
-    ($($variant:ident, $name:literal, $cause:literal, $remedy:literal;)*) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-        pub enum BlindKind {
-            $(#[doc = $cause] $variant,)*
-        }
+use super::value_strings;
 
-        impl BlindKind {
-            pub const ALL: &[Self] = &[$(Self::$variant,)*];
-
-            pub fn name(self) -> &'static str {
-                match self { $(Self::$variant => $name,)* }
-            }
-
-            pub fn cause(self) -> &'static str {
-                match self { $(Self::$variant => $cause,)* }
-            }
-
-            pub fn remedy(self) -> &'static str {
-                match self { $(Self::$variant => $remedy,)* }
-            }
-        }
-    };
-}
-
-kinds! {
-    Tls, "tls", "A DTN flow is inside TLS or DTLS that could not be decrypted.",
-        "Start the node with SSLKEYLOGFILE set, capture the session from its start, and pass that file with --keylog. DTLS and ciphers other than AES-GCM and ChaCha20-Poly1305 are not decrypted.";
-    TcpGap, "tcp-gap", "Bytes of a TCP stream are missing from the capture.",
-        "Capture again with a larger buffer, or on a tap that sees every packet.";
-    JoinedLate, "joined-late", "The capture began part-way through a session, after its node IDs or a transfer's start.",
-        "Start the capture before the session, or add the earlier files.";
-    Overlap, "overlap", "Segments or fragments overlap with different bytes, so the receiver may have read either.",
-        "Look at the packets: a faulty middlebox does this, and so does a sender that is hiding something.";
-    Truncated, "truncated", "The snap length cut a packet.",
-        "Capture whole packets, as with tcpdump -s 0.";
-    Incomplete, "incomplete", "A transfer, LTP block or fragmented packet never finished.",
-        "Capture for longer, and check that the capture filter lets IP fragments through.";
-    EncryptedBlock, "encrypted-block", "A BCB hides an extension block or an administrative record.",
-        "Audit where the block is still plain text, or accept this with accept-blind in the policy.";
-    Undecodable, "undecodable", "Bytes on a DTN flow do not parse.",
-        "Look at the packets. If the flow is not DTN, say so with -d, as in -d udp.port==4556,none.";
-    Dropped, "dropped", "The capture lost packets.",
-        "Enlarge the capture buffer with -B, or narrow the capture with -f. If an interface was lost, capture again while it is up.";
-    Limit, "limit", "A limit was reached.",
-        "Raise it with --limit NAME=VALUE.";
-    LinkType, "link-type", "The link layer is not supported.",
-        "Capture on an Ethernet or IP interface, or on the interface 'any'.";
-    FileDamaged, "file-damaged", "A file ends mid-packet or is corrupt. Everything before that point was judged.",
-        "Copy the file again, or wait until the capture has finished writing it.";
+value_strings! {
+    #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+    pub enum BlindKind {
+        Tls => "tls", "A DTN flow is inside TLS or DTLS that could not be decrypted.",
+            "Start the node with SSLKEYLOGFILE set, capture the session from its start, and pass that file with --keylog. DTLS and ciphers other than AES-GCM and ChaCha20-Poly1305 are not decrypted.";
+        TcpGap => "tcp-gap", "Bytes of a TCP stream are missing from the capture.",
+            "Capture again with a larger buffer, or on a tap that sees every packet.";
+        JoinedLate => "joined-late", "The capture began part-way through a session, after its node IDs or a transfer's start.",
+            "Start the capture before the session, or add the earlier files.";
+        Overlap => "overlap", "Segments or fragments overlap with different bytes, so the receiver may have read either.",
+            "Look at the packets: a faulty middlebox does this, and so does a sender that is hiding something.";
+        Truncated => "truncated", "The snap length cut a packet.",
+            "Capture whole packets, as with tcpdump -s 0.";
+        Incomplete => "incomplete", "A transfer, LTP block or fragmented packet never finished.",
+            "Capture for longer, and check that the capture filter lets IP fragments through.";
+        EncryptedBlock => "encrypted-block", "A BCB hides an extension block or an administrative record.",
+            "Audit where the block is still plain text, or accept this with accept-blind in the policy.";
+        Undecodable => "undecodable", "Bytes on a DTN flow do not parse.",
+            "Look at the packets. If the flow is not DTN, say so with -d, as in -d udp.port==4556,none.";
+        Dropped => "dropped", "The capture lost packets.",
+            "Enlarge the capture buffer with -B, or narrow the capture with -f. If an interface was lost, capture again while it is up.";
+        Limit => "limit", "A limit was reached.",
+            "Raise it with --limit NAME=VALUE.";
+        LinkType => "link-type", "The link layer is not supported.",
+            "Capture on an Ethernet or IP interface, or on the interface 'any'.";
+        FileDamaged => "file-damaged", "A file ends mid-packet or is corrupt. Everything before that point was judged.",
+            "Copy the file again, or wait until the capture has finished writing it.";
+    }
+    pub fn name = 0;
+    pub fn cause = 1;
+    pub fn remedy = 2;
 }
 
 /// A kind of blind spot, with the particulars in a few words.

@@ -10,4 +10,7 @@ pub mod limits;
 pub mod loss;
 pub mod tables;
 pub mod text;
+mod value_strings;
 pub mod wire;
+
+pub(crate) use value_strings::value_strings;

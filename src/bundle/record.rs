@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::block::Identity;
+use crate::base::value_strings;
 
 /// The assertions of a status report, in order (RFC 9171 §6.1.1).
 pub const STATUSES: [&str; 4] = ["received", "forwarded", "delivered", "deleted"];
@@ -17,15 +18,18 @@ pub struct Record {
     pub report: Option<Box<StatusReport>>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum RecordKind {
-    StatusReport,
-    CustodySignal,
-    AggregateCustodySignal,
-    CompressedCustodySignal,
-    CompressedReportingSignal,
-    NodeIds,
-    EncapsulatedBundle,
+value_strings! {
+    #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+    pub enum RecordKind {
+        StatusReport => "Status report";
+        CustodySignal => "Custody signal";
+        AggregateCustodySignal => "Aggregate custody signal";
+        CompressedCustodySignal => "Compressed custody signal";
+        CompressedReportingSignal => "Compressed reporting signal";
+        NodeIds => "Node IDs (BP-ARP)";
+        EncapsulatedBundle => "Encapsulated bundle";
+    }
+    pub fn name = 0;
 }
 
 impl RecordKind {
@@ -41,18 +45,6 @@ impl RecordKind {
             (7, 14) => Self::CompressedReportingSignal,
             _ => return None,
         })
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::StatusReport => "Status report",
-            Self::CustodySignal => "Custody signal",
-            Self::AggregateCustodySignal => "Aggregate custody signal",
-            Self::CompressedCustodySignal => "Compressed custody signal",
-            Self::CompressedReportingSignal => "Compressed reporting signal",
-            Self::NodeIds => "Node IDs (BP-ARP)",
-            Self::EncapsulatedBundle => "Encapsulated bundle",
-        }
     }
 }
 

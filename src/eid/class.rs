@@ -7,6 +7,27 @@ use super::registry::{
 use super::value::{Eid, Numbers, Scope, split_dtn};
 
 impl Eid {
+    /// All that [`Self::class`] gives.
+    pub const CLASSES: [&'static str; 17] = [
+        "local-node",
+        "private-use",
+        "rfc7116-private",
+        "global",
+        "null",
+        "invalid-null",
+        "example",
+        "experimental",
+        "reserved",
+        "anycast",
+        "private-anycast",
+        "multicast",
+        "named",
+        "named-group",
+        "draft",
+        "unknown-scheme",
+        "malformed",
+    ];
+
     /// The registry's entry for the node or group number.
     fn node_entry(&self) -> &'static str {
         match *self {

@@ -4,53 +4,35 @@ use serde::{Deserialize, Serialize};
 
 use super::scheme::Scheme;
 use super::value::{Eid, Numbers};
+use crate::base::value_strings;
 
-/// How an EID was written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Encoding {
-    TwoElement,
-    ThreeElement,
-    /// CBOR, for a scheme that has no choice of form.
-    Cbor,
-    Text,
-    ThreeNumberText,
-    /// BPv6's compressed form (RFC 6260).
-    Cbhe,
-}
-
-impl Encoding {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::TwoElement => "two-element CBOR",
-            Self::ThreeElement => "three-element CBOR",
-            Self::Cbor => "CBOR",
-            Self::Text => "text",
-            Self::ThreeNumberText => "three-number text",
-            Self::Cbhe => "CBHE",
-        }
+value_strings! {
+    /// How an EID was written.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+    pub enum Encoding {
+        TwoElement => "two-element CBOR";
+        ThreeElement => "three-element CBOR";
+        /// CBOR, for a scheme that has no choice of form.
+        Cbor => "CBOR";
+        Text => "text";
+        ThreeNumberText => "three-number text";
+        /// BPv6's compressed form (RFC 6260).
+        Cbhe => "CBHE";
     }
+    pub fn name = 0;
 }
 
-/// What makes an EID malformed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Flaw {
-    Shape,
-    Count,
-    Range,
-    LeadingZero,
-    Syntax,
-}
-
-impl Flaw {
-    pub fn describe(self) -> &'static str {
-        match self {
-            Self::Shape => "it has the wrong shape or type",
-            Self::Count => "it has the wrong count of numbers",
-            Self::Range => "a number is out of range",
-            Self::LeadingZero => "a number has a leading zero",
-            Self::Syntax => "its text breaks the scheme's syntax",
-        }
+value_strings! {
+    /// What makes an EID malformed.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+    pub enum Flaw {
+        Shape => "it has the wrong shape or type";
+        Count => "it has the wrong count of numbers";
+        Range => "a number is out of range";
+        LeadingZero => "a number has a leading zero";
+        Syntax => "its text breaks the scheme's syntax";
     }
+    pub fn describe = 0;
 }
 
 /// An EID as it was read. A flawed one keeps its value wherever a lenient peer could read one.

@@ -1,32 +1,30 @@
 //! URI schemes, and their codes in CBOR (RFC 9171 §9.6).
 
+use crate::base::value_strings;
+
 const DTN_CODE: u64 = 1;
 const IPN_CODE: u64 = 2;
 /// This code is unassigned. ION uses it for `imc`, and the `iac` draft asks for it.
 const SHARED_CODE: u64 = 3;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Scheme {
-    Dtn,
-    Ipn,
-    Iac,
-    Imc,
+value_strings! {
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub enum Scheme {
+        Ipn => "ipn";
+        Dtn => "dtn";
+        Iac => "iac";
+        Imc => "imc";
+    }
+    pub fn name = 0;
 }
 
 impl Scheme {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Dtn => "dtn",
-            Self::Ipn => "ipn",
-            Self::Iac => "iac",
-            Self::Imc => "imc",
-        }
+    pub fn names() -> Vec<&'static str> {
+        Self::ALL.iter().map(|scheme| scheme.name()).collect()
     }
 
     pub fn named(name: &[u8]) -> Option<Self> {
-        [Self::Ipn, Self::Dtn, Self::Iac, Self::Imc]
-            .into_iter()
-            .find(|scheme| name.eq_ignore_ascii_case(scheme.name().as_bytes()))
+        Self::ALL.iter().copied().find(|scheme| name.eq_ignore_ascii_case(scheme.name().as_bytes()))
     }
 
     /// The code that it has unless `--scheme` says otherwise.
@@ -56,7 +54,7 @@ impl Schemes {
         Ok(())
     }
 
-    /// Unless it was assigned, the shared code goes by how many numbers the EID has.
+    /// Unless the user assigned it, the shared code means `imc` for an EID of two numbers, and otherwise `iac`.
     pub(super) fn scheme(&self, code: u64, numbers: usize) -> Option<Scheme> {
         let assigned = self.0.iter().find(|entry| entry.0 == code).map(|entry| entry.1);
         assigned.or(match code {

@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::base::text::hex;
+use crate::base::text::{hex, unhex};
 use crate::base::wire::Reader;
 
 fn eid(text: &str) -> Eid {
@@ -9,9 +9,7 @@ fn eid(text: &str) -> Eid {
 }
 
 fn from_hex(digits: &str) -> Decoded {
-    let digits = digits.replace(' ', "");
-    let bytes: Vec<u8> =
-        (0..digits.len()).step_by(2).map(|at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap()).collect();
+    let bytes = unhex(digits.replace(' ', "").as_bytes()).unwrap();
     Decoded::from_cbor(&mut Reader::new(&bytes), &Schemes::default()).unwrap()
 }
 
@@ -93,6 +91,15 @@ fn only_the_default_allocator_has_special_nodes() {
     let scopes = ["ipn:!.1", "ipn:1.0", "ipn:16383.1", "ipn:16384.1", "ipn:75.5.1", "ipn:75.4294967295.1"];
     let expected = [Scope::Node, Scope::Domain, Scope::Domain, Scope::Global, Scope::Global, Scope::Global];
     assert_eq!(scopes.map(|text| eid(text).scope()), expected);
+}
+
+#[test]
+fn every_class_is_listed() {
+    let eids = "ipn:!.1 ipn:5.1 ipn:3000000.1 ipn:20001.1 dtn:none ipn:0.1 ipn:977000.1.1 ipn:1073741824.1.1 \
+        ipn:2147483648.1.1 iac:2.14.1 iac:0.4.1 imc:19.1 dtn://a/b dtn://a/~b ipn:2.3.1.0 http://a ipn:x";
+    let classes: Vec<_> =
+        eids.split(' ').map(|text| Decoded::from_text(text.as_bytes()).eid.class()).collect();
+    assert_eq!(classes, Eid::CLASSES);
 }
 
 #[test]

@@ -5,12 +5,10 @@ use std::path::{Path, PathBuf};
 
 use proptest::prelude::*;
 
-use super::fields::CLASSES;
 use super::*;
 use crate::analysis::{Analysis, Observer, Settings};
 use crate::bundle::tree::Node;
 use crate::capture::{FileOptions, Files, Item, PacketRef};
-use crate::eid::Decoded;
 use crate::net::tls::Keys;
 use crate::policy::Policy;
 
@@ -84,15 +82,6 @@ fn the_node_of_an_odd_eid_gives_a_filter_that_matches_it() {
         analysis.finish(&mut trees);
         assert!(trees.0.contains("source"), "{eid:x?} was not read");
     }
-}
-
-#[test]
-fn the_classes_that_a_filter_knows_are_those_of_eids() {
-    let eids = "ipn:!.1 ipn:5.1 ipn:3000000.1 ipn:20001.1 dtn:none ipn:0.1 ipn:977000.1.1 ipn:1073741824.1.1 \
-        ipn:2147483648.1.1 iac:2.14.1 iac:0.4.1 imc:19.1 dtn://a/b dtn://a/~b ipn:2.3.1.0 http://a ipn:x";
-    let classes: Vec<_> =
-        eids.split(' ').map(|text| Decoded::from_text(text.as_bytes()).eid.class()).collect();
-    assert_eq!(classes, CLASSES);
 }
 
 #[test]

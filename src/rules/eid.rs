@@ -117,7 +117,7 @@ mod tests {
             for encoding in [TwoElement, ThreeElement, ThreeNumberText, Cbhe] {
                 let decoded = Decoded::well_formed(Eid::Ipn(Numbers::packed(node, service)), encoding);
                 let context = MatchContext::of_eids(&policy, &[]);
-                for field in Field::ALL.into_iter().filter(|_| is_ordinary(&decoded)) {
+                for &field in Field::ALL.iter().filter(|_| is_ordinary(&decoded)) {
                     ordinary += 1;
                     let found = EidField { field, decoded: decoded.clone(), range: 0..0 };
                     match_eid(&context, &found, |rule, is_broken| assert!(!is_broken, "{found:?}: {rule:?}"));

@@ -42,7 +42,7 @@ pub struct EndpointStats {
 
 impl EndpointStats {
     pub fn fields(&self) -> impl Iterator<Item = Field> {
-        Field::ALL.into_iter().filter(|field| self.fields >> *field as u16 & 1 == 1)
+        Field::ALL.iter().copied().filter(|field| self.fields >> *field as u16 & 1 == 1)
     }
 
     fn add_link(&mut self, count: LinkCount) {

@@ -33,10 +33,7 @@ mod carriers;
 mod network;
 mod short;
 
-#[cfg(test)]
-pub use short::CLASSES;
-
-/// The tables, as the manual heads them.
+/// Each table, with its heading in the manual.
 pub static GROUPS: LazyLock<[(&str, &[FieldInfo]); 5]> = LazyLock::new(|| {
     [
         ("Short names", short::FIELDS),
@@ -91,7 +88,7 @@ pub fn fields() -> impl Iterator<Item = &'static FieldInfo> {
     GROUPS.iter().flat_map(|group| group.1)
 }
 
-/// Case is ignored, and `_` is as good as `-`.
+/// Case is ignored, and `_` equals `-`.
 pub fn named(name: &str) -> Option<&'static FieldInfo> {
     let plain = |byte: u8| if byte == b'_' { b'-' } else { byte.to_ascii_lowercase() };
     fields().find(|field| field.name.bytes().map(plain).eq(name.bytes().map(plain)))
@@ -172,7 +169,7 @@ values! {
     () => |_present| Value::Number(1);
 }
 
-/// What a filter is asked about.
+/// The sighting that a filter is evaluated on, and the rules that it broke.
 pub struct Subject<'a> {
     pub sighting: &'a Sighting<'a>,
     pub hits: &'a [Hit],

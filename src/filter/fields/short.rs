@@ -7,29 +7,7 @@ use crate::carrier::Carrier;
 use crate::eid::{Eid, Numbers, Scheme};
 use crate::rules::{Rule, Severity};
 
-/// What [`Eid::class`] gives.
-pub const CLASSES: [&str; 17] = [
-    "local-node",
-    "private-use",
-    "rfc7116-private",
-    "global",
-    "null",
-    "invalid-null",
-    "example",
-    "experimental",
-    "reserved",
-    "anycast",
-    "private-anycast",
-    "multicast",
-    "named",
-    "named-group",
-    "draft",
-    "unknown-scheme",
-    "malformed",
-];
-
-const CLASS: Kind = Choice(|| CLASSES.into());
-const SCHEME: Kind = Choice(|| [Scheme::Ipn, Scheme::Dtn, Scheme::Iac, Scheme::Imc].map(Scheme::name).into());
+const CLASS: Kind = Choice(|| Eid::CLASSES.into());
 const RULE: Kind = Choice(|| Rule::ALL.iter().map(|rule| rule.entry().name).collect());
 const SEVERITY: Kind = Rank(|| Severity::ALL.into_iter().rev().map(Severity::name).collect());
 
@@ -64,7 +42,7 @@ table! { s;
     "beacon", Kind::Eid, "A node ID in a discovery beacon", s.field(Field::Beacon);
     "block", Kind::Eid, "An EID in any other block or record", s.field(Field::Block);
     "eid", Kind::Eid, "An EID in any field", s.eids(ANY, None);
-    "eid.scheme", SCHEME, "The scheme of any EID", s.eids(ANY, None).filter_map(Eid::scheme).map(Scheme::name);
+    "eid.scheme", Choice(Scheme::names), "The scheme of any EID", s.eids(ANY, None).filter_map(Eid::scheme).map(Scheme::name);
     "eid.allocator", Number, "The allocator of any EID", s.numbers().map(|numbers| numbers.allocator);
     "eid.node", Number, "The node or group number of any EID", s.numbers().map(|numbers| numbers.node);
     "eid.service", Number, "The service number of any EID", s.numbers().map(|numbers| numbers.service);

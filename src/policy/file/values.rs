@@ -141,10 +141,9 @@ impl<'a> Item<'a> {
         let mut whole = None::<Pattern>;
         for word in self.split(|in_brackets, c| c == '|' || (c.is_whitespace() && !in_brackets))? {
             let scheme = word.text.split(':').next().unwrap_or_default().to_ascii_lowercase();
-            let known = [Scheme::Ipn, Scheme::Dtn, Scheme::Iac, Scheme::Imc].map(Scheme::name);
             let is_near = |name: &&str| scheme.len() < 5 && strsim::damerau_levenshtein(&scheme, name) == 1;
-            let is_accepted = any_scheme || known.contains(&&*scheme);
-            if !is_accepted && let Some(meant) = known.into_iter().find(is_near) {
+            let is_accepted = any_scheme || Scheme::named(scheme.as_bytes()).is_some();
+            if !is_accepted && let Some(meant) = Scheme::names().into_iter().find(is_near) {
                 return Err(word.error("has an unknown scheme", format!("did you mean '{meant}:'?")));
             }
             // A pattern's text is shown in reports.
