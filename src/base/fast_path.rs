@@ -1,4 +1,4 @@
-//! The switch that every fast path asks, so that tests can compare each with the general code beside it.
+//! A switch that turns every fast path off, so that tests can compare each with the general code.
 
 #[cfg(any(test, fuzzing))]
 thread_local! {

@@ -1,4 +1,4 @@
-//! One interface to files and to live capture.
+//! A capture from files or from network interfaces, behind one type.
 
 use std::ops::ControlFlow;
 

@@ -11,7 +11,7 @@ use crate::base::text::{SECOND, nearest, prefix, unhex};
 use crate::eid::{Eid, Pattern};
 use crate::policy::Network;
 
-/// The spellings of false and true, in turn.
+/// Spellings of false are at even indices, and those of true at odd ones.
 const FLAGS: [&str; 6] = ["false", "true", "0", "1", "not set", "set"];
 
 /// The numbers that a value stands for: one, unless it is a network.

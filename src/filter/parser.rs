@@ -98,7 +98,7 @@ impl Parser<'_> {
         };
         let Predicate { operand, test, quantifier } = &mut predicate;
         quantifier.all = keyword.map_or(quantifier.all, |word| word == "all");
-        // As in Wireshark, `ip.addr != 192.0.2.1` holds for IPv4 alone. Given an IPv6 value, it takes both.
+        // As in Wireshark, `ip.addr != 192.0.2.1` matches only IPv4. With an IPv6 value, it matches both families.
         if matches!(operand.field.kind, Kind::Ipv4) && !names_ipv6 {
             operand.steps.insert(0, Step::Within(IPV4));
         }

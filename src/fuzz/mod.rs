@@ -8,7 +8,7 @@ pub use parsers::{bundle, eid, filter, policy};
 pub use traffic::{capture, datagrams, frames, stream};
 
 /// Runs something with the fast paths and without them, and asserts that the results are equal.
-fn both_ways<T: PartialEq + std::fmt::Debug>(run: impl Fn() -> T) -> T {
+fn compare_paths<T: PartialEq + std::fmt::Debug>(run: impl Fn() -> T) -> T {
     let [general, fast] = [false, true].map(|enabled| {
         crate::base::fast_path::ENABLED.set(enabled);
         run()

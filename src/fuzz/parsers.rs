@@ -4,7 +4,7 @@ use std::io::Write;
 
 use tempfile::NamedTempFile;
 
-use super::both_ways;
+use super::compare_paths;
 use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
 use crate::base::wire::Reader;
@@ -16,7 +16,7 @@ use crate::policy;
 /// The input is read as an EID in CBOR, as one in text, and as a pattern.
 pub fn eid(input: &[u8]) {
     let schemes = Schemes::default();
-    let from_cbor = both_ways(|| Decoded::from_cbor(&mut Reader::new(input), &schemes).ok());
+    let from_cbor = compare_paths(|| Decoded::from_cbor(&mut Reader::new(input), &schemes).ok());
     let pattern = str::from_utf8(input).ok().and_then(|text| text.parse::<Pattern>().ok());
     for Decoded { eid, .. } in from_cbor.into_iter().chain([Decoded::from_text(input)]) {
         let text = eid.to_string();
@@ -47,11 +47,11 @@ pub fn bundle(input: &[u8]) {
         out
     };
 
-    let general = both_ways(|| decode(&|decoder, out| _ = decoder.feed(bytes, &cx, out)));
+    let general = compare_paths(|| decode(&|decoder, out| _ = decoder.feed(bytes, &cx, out)));
 
     // Feeding the first half twice makes the decoder keep a template, which the second half may match.
     let (first, second) = bytes.split_at(bytes.len() / 2);
-    both_ways(|| {
+    compare_paths(|| {
         decode(&|decoder, out| {
             for transfer in [first, first, second, first] {
                 decoder.end(false, &cx, out);

@@ -2,7 +2,7 @@
 
 use etherparse::{IpHeaders, PacketBuilder, PacketBuilderStep};
 
-use super::both_ways;
+use super::compare_paths;
 use super::parsers::file_of;
 use crate::analysis::{Analysis, LossEvent, Observer, Settings, Sighting};
 use crate::base::text::{Nanos, SECOND};
@@ -26,24 +26,22 @@ struct Run {
     log: Log,
 }
 
-/// All that the analysis told.
-#[derive(Default)]
-struct Log(Vec<String>);
+/// Every event of the analysis, as text.
+type Log = Vec<String>;
 
 impl Observer for Log {
     fn packet(&mut self, packet: &Packet<'_>) {
-        self.0
-            .push(format!("{:?}", (packet.reference(), packet.link_type, packet.data.len(), packet.length)));
+        self.push(format!("{:?}", (packet.reference(), packet.link_type, packet.data.len(), packet.length)));
     }
 
     fn loss(&mut self, loss: &LossEvent<'_>) {
-        self.0.push(format!("{:?}", (loss.kind, loss.detail, loss.flow, loss.packet)));
+        self.push(format!("{:?}", (loss.kind, loss.detail, loss.flow, loss.packet)));
     }
 
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         assert!(hits.iter().all(|hit| hit.eid.is_none() || sighting.subject(*hit).is_some()));
         sighting.tree();
-        self.0.push(format!("{:?}", (sighting.flow, sighting.via, sighting.packet, sighting.eids, hits)));
+        self.push(format!("{:?}", (sighting.flow, sighting.via, sighting.packet, sighting.eids, hits)));
     }
 }
 
@@ -71,17 +69,17 @@ impl Run {
         self.analysis.take(Item::Packet(packet), &mut self.log);
     }
 
-    fn finish(mut self) -> Vec<String> {
+    fn finish(mut self) -> Log {
         self.analysis.finish(&mut self.log);
         assert_eq!(self.analysis.open_flows(), 0);
-        self.log.0
+        self.log
     }
 }
 
 /// Runs `step` on each piece of the input: a byte of flags, a 16-bit length, and that many bytes.
 fn pieces(input: &[u8], step: impl Fn(&mut Run, u8, &[u8])) {
     let Some((&choice, rest)) = input.split_first() else { return };
-    both_ways(|| {
+    compare_paths(|| {
         let (mut run, mut rest) = (Run::new(choice), rest);
         while let [flags, high, low, after @ ..] = rest {
             let piece;
@@ -146,7 +144,7 @@ pub fn frames(input: &[u8]) {
 pub fn capture(input: &[u8]) {
     let (file, is_bundle) =
         (file_of(input), |bytes: &[u8]| crate::bundle::probe(bytes, &Schemes::default()).is_ok());
-    both_ways(|| {
+    compare_paths(|| {
         let mut files = Files::open(&[file.path().into()], FileOptions { hash: false, is_bundle }).ok()?;
         let mut run = Run::new(0);
         let _ = files.run(&mut |item| {

@@ -1,8 +1,10 @@
 //! Named sets of networks, and whether a link stays within one.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
-use super::network::{Network, is_group_address, is_loopback};
+use super::network::{Network, is_group_address};
 use crate::base::tables::HashMap;
 use crate::eid::Pattern;
 use crate::net::{LinkEnd, LinkEnds};
@@ -42,8 +44,7 @@ impl Link {
 pub struct Domains {
     pub(super) all: Vec<Domain>,
     owners: HashMap<Network, DomainId>,
-    /// Those in use, the longest first.
-    prefix_lengths: Vec<u8>,
+    prefix_lengths: BTreeSet<u8>,
 }
 
 impl Domains {
@@ -68,16 +69,14 @@ impl Domains {
             None => self.owners.insert(network, id),
         };
         self.all[id as usize].networks.push(network);
-        if let Err(at) = self.prefix_lengths.binary_search_by(|length| network.prefix_len().cmp(length)) {
-            self.prefix_lengths.insert(at, network.prefix_len());
-        }
+        self.prefix_lengths.insert(network.prefix_len());
         Ok(())
     }
 
     /// Finds the listed network with the longest prefix that holds `end`.
     fn find(&self, end: LinkEnd) -> Option<(DomainId, Network)> {
         let mut networks =
-            self.prefix_lengths.iter().filter_map(|length| Network::with_prefix_len(end, *length));
+            self.prefix_lengths.iter().rev().filter_map(|length| Network::with_prefix_len(end, *length));
         networks.find_map(|network| Some((*self.owners.get(&network)?, network)))
     }
 
@@ -87,9 +86,10 @@ impl Domains {
         }
         let (from, to) = (self.find(ends.from), self.find(ends.to));
         let is_multicast = is_group_address(ends.to);
-        // A multicast stays in its sender's domain, unless the sender is listed alone: then its subnet is someone else's.
+        // A multicast stays in its sender's domain only if that lists the sender's subnet, and not just the one host.
         let to = to.or(from.filter(|(_, network)| is_multicast && !network.is_single_host()));
         let (from, to) = (from.map(|(id, _)| id), to.map(|(id, _)| id));
+        let is_loopback = |end: LinkEnd| end.ip().is_some_and(|ip| ip.is_loopback());
         // A loopback source alone proves nothing: it can be forged on a packet that does leave.
         let stays_on_host = to.is_none()
             && (is_loopback(ends.to) || (is_multicast && from.is_none() && is_loopback(ends.from)));

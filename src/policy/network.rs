@@ -79,7 +79,3 @@ impl FromStr for Network {
 pub fn is_group_address(end: LinkEnd) -> bool {
     end.ip().is_some_and(|ip| ip.is_multicast() || matches!(ip, IpAddr::V4(v4) if v4.is_broadcast()))
 }
-
-pub fn is_loopback(end: LinkEnd) -> bool {
-    end.ip().is_some_and(|ip| ip.is_loopback())
-}

@@ -44,7 +44,7 @@ struct InputFile {
     /// Only a regular file has a size, and only it can be opened again.
     size: Option<u64>,
     hash: Hash,
-    /// The file stays closed until its turn, so that a thousand rotated files need one descriptor.
+    /// The file stays closed until its first packet is due, so that a thousand rotated files need one descriptor.
     reader: Option<Reader>,
 }
 

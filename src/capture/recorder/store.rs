@@ -110,7 +110,7 @@ impl Store {
             first_failure: None,
             state: Shared::default(),
         };
-        // A disk that is full already is no reason not to start.
+        // This writes the header. If the disk is already full, the run still starts, and the write is retried.
         store.store_batch(Batch::default());
         Ok(store)
     }

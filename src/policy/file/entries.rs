@@ -113,7 +113,7 @@ impl<'a> Entry<'a> {
     }
 }
 
-/// An empty pattern must not pass for a missing one, which a waiver takes to mean every EID.
+/// An empty pattern is refused, because a waiver with no pattern covers every EID.
 fn nonempty_pattern(item: &Item<'_>, any_scheme: bool) -> Parsed<Pattern> {
     item.pattern(any_scheme)?
         .ok_or_else(|| item.error("is empty", "list the EIDs, or write \"*:**\" for every one"))
