@@ -3,15 +3,15 @@
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use super::evidence;
-use super::output::{self, OutputFile};
 use super::progress::Progress;
 use super::status::{self, FailOn};
 use super::traffic::{EachSighting, Pipeline, RunOptions, TrafficArgs};
+use super::{evidence, output};
 use crate::analysis::statistics::Statistics;
 use crate::analysis::{Findings, Task};
 use crate::base::error::{Error, Result, shown};
 use crate::capture::recorder::Recorder;
+use crate::platform::output::{OutputFile, is_special, require_distinct};
 use crate::report::{Format, Report};
 
 #[derive(clap::Args)]
@@ -40,31 +40,23 @@ impl Args {
     pub fn plain(traffic: TrafficArgs) -> Self {
         Self { format: None, output: None, evidence: None, redact: false, fail_on: Vec::new(), traffic }
     }
+}
 
-    /// `-o -` is standard output.
-    fn output(&self) -> Option<&Path> {
-        self.output.as_deref().filter(|path| path.as_os_str() != "-")
-    }
-
-    fn format(&self) -> Result<Format> {
-        let is_file = |path: &&Path| path.metadata().map_or(true, |found| found.is_file());
-        let named = self.output().filter(|path| path.extension().is_some()).filter(is_file);
-        let (None, Some(path)) = (self.format, named) else { return Ok(self.format.unwrap_or(Format::Text)) };
-        let cause = format!("the extension of {} names no report format", shown(path));
-        let remedy = "end it in .html, .md, .csv, .json or .txt, or give --format. For PDF, print the HTML";
-        Format::of_path(path).ok_or_else(|| Error::new(cause, remedy))
-    }
+/// The format that the extension of `-o` asks for. It is text if there is no extension, or no regular file.
+fn format_of(path: Option<&Path>) -> Result<Format> {
+    let named = path.filter(|path| path.extension().is_some() && !is_special(path));
+    let Some(path) = named else { return Ok(Format::Text) };
+    let cause = format!("the extension of {} names no report format", shown(path));
+    let remedy = "end it in .html, .md, .csv, .json or .txt, or give --format. For PDF, print the HTML";
+    Format::of_path(path).ok_or_else(|| Error::new(cause, remedy))
 }
 
 pub fn run(args: &Args) -> Result<u8> {
-    let inputs = args.traffic.inputs();
-    output::require_distinct(&[
-        ("-o", args.output()),
-        ("--evidence", args.evidence.as_deref()),
-        ("-w", args.traffic.write.as_deref()),
-    ])?;
-    let file = args.output().map(|path| OutputFile::create(path, &inputs, 0o666)).transpose()?;
-    let format = args.format()?;
+    let (inputs, path) = (args.traffic.inputs(), output::file(args.output.as_deref()));
+    let recording = args.traffic.write.as_deref();
+    require_distinct(&[("-o", path), ("--evidence", args.evidence.as_deref()), ("-w", recording)])?;
+    let file = path.map(|path| OutputFile::create(path, &inputs, 0o666)).transpose()?;
+    let format = args.format.map_or_else(|| format_of(path), Ok)?;
     let evidence_file = args.evidence.as_deref().map(|path| evidence::create(path, &inputs)).transpose()?;
     // Hashing the input takes as long as the audit, so it is skipped for a text report that is not saved.
     let hash = format != Format::Text || file.is_some() || evidence_file.is_some();
@@ -112,8 +104,10 @@ pub fn run(args: &Args) -> Result<u8> {
 
 fn print(report: &Report<'_>, format: Format) -> Result<()> {
     let mut out = output::stdout(format == Format::Text);
-    let is_brief = format == Format::Text && io::stdout().is_terminal();
-    let written = if is_brief { report.write_text(true, &mut out) } else { report.write(format, &mut out) };
+    let written = match format {
+        Format::Text => report.write_text(io::stdout().is_terminal(), &mut out),
+        _ => report.write(format, &mut out),
+    };
     match written.and_then(|()| out.flush()) {
         // The exit status must give the verdict even if the reader of the report has gone.
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
@@ -122,10 +116,9 @@ fn print(report: &Report<'_>, format: Format) -> Result<()> {
 }
 
 fn save(report: &Report<'_>, format: Format, file: OutputFile) -> Result<()> {
-    let name = shown(&file.path);
-    file.write(format == Format::Text, |out| report.write(format, out))?;
+    let name = file.write(|out| report.write(format, out))?;
     if io::stderr().is_terminal() {
-        output::tell(&format!("{}\nWrote the report to {name}.", report.verdict_line()));
+        output::inform(&format!("{}\nWrote the report to {name}.", report.verdict_line()));
     }
     Ok(())
 }

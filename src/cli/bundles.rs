@@ -10,6 +10,7 @@ use crate::base::error::{Error, Result};
 use crate::base::loss::BlindKind;
 use crate::capture::recorder::Recorder;
 use crate::filter::Filter;
+use crate::report::phrases::joined;
 use crate::report::rows::{Format, Rows};
 use crate::rules::{Hit, Rule};
 
@@ -64,7 +65,7 @@ pub fn run(args: &Args) -> Result<u8> {
     listing.rows.flush()?;
     let totals = &analysis.results().totals;
     let losses = BlindKind::ALL.iter().zip(totals.losses_by_kind).filter(|(_, count)| *count > 0);
-    let kinds = losses.map(|(kind, _)| kind.name()).collect::<Vec<_>>().join(", ");
+    let kinds = joined(losses.map(|(kind, _)| kind.name()), ", ");
     if !kinds.is_empty() {
         output::warn(&format!("some traffic could not be read ({kinds}); bundlescope audit says where"));
     }

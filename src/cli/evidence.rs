@@ -4,13 +4,15 @@ use std::collections::BTreeMap;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::output::{self, OutputFile};
-use crate::analysis::{Analysis, Source};
+use super::output;
+use crate::analysis::{Analysis, FindingKey, Source};
 use crate::base::error::{Error, Result, shown};
 use crate::base::text::counted;
 use crate::evidence::{Collector, Evidence, NotRedacted, PacketStore};
 use crate::filter::Filter;
+use crate::platform::output::OutputFile;
 use crate::report::Report;
+use crate::report::phrases::{abridged, prefixed};
 
 /// How many packets or findings a warning lists.
 const MAX_LISTED: usize = 8;
@@ -38,25 +40,26 @@ pub fn collector(source: &Source, analysis: &Analysis, filter: Option<Filter>) -
 }
 
 pub fn save(evidence: io::Result<Evidence>, report: &Report<'_>, file: OutputFile) -> Result<()> {
-    let (mut evidence, name) = (evidence.map_err(store_error)?, shown(&file.path));
-    file.write(false, |out| evidence.write(&report.scope.taps, report.hashed_files(), out))?;
+    let mut evidence = evidence.map_err(store_error)?;
+    let name = file.write(|out| evidence.write(&report.scope.taps, report.hashed_files(), out))?;
     let payloads = match &evidence.not_redacted {
         _ if evidence.count == 0 => ".",
         None => ". They contain payloads, which --redact blanks.",
         Some(not_redacted) if not_redacted.is_empty() => ", with all payloads blanked.",
         Some(_) => ". Some still contain payloads; the others are blanked.",
     };
-    output::tell(&format!("Wrote {} of evidence to {name}{payloads}", counted(evidence.count, "packet")));
+    output::inform(&format!("Wrote {} of evidence to {name}{payloads}", counted(evidence.count, "packet")));
     let mut by_reason: BTreeMap<NotRedacted, Vec<u64>> = BTreeMap::new();
     for (packet, why) in evidence.not_redacted.iter().flatten().filter(|_| evidence.count > 0) {
         by_reason.entry(*why).or_default().push(*packet);
     }
     for (why, packets) in by_reason {
-        let (count, numbers) = (counted(packets.len() as u64, "packet"), first_few(&packets, u64::to_string));
+        let (count, numbers) =
+            (counted(packets.len() as u64, "packet"), abridged(packets.iter(), MAX_LISTED));
         output::warn(&format!("could not redact {count} ({numbers} of the input): {}", why.reason()));
     }
     if evidence.is_encrypted {
-        output::tell(
+        output::inform(
             "Some findings are inside TLS. Their reader needs the key log, which is not in the file.",
         );
     }
@@ -65,17 +68,10 @@ pub fn save(evidence: io::Result<Evidence>, report: &Report<'_>, file: OutputFil
     }
     if !evidence.unproved.is_empty() {
         let count = counted(evidence.unproved.len() as u64, "finding");
-        let names = first_few(&evidence.unproved, |key| match key.eid() {
-            Some(eid) => format!("{} {eid}", key.rule.name()),
-            None => key.rule.name().into(),
-        });
+        let name = |key: &FindingKey| format!("{}{}", key.rule.name(), prefixed(" ", key.eid()));
+        let names = abridged(evidence.unproved.iter().map(name), MAX_LISTED);
         let remedy = "audit a saved file instead of a pipe or an interface, or raise --limit evidence=SIZE";
         output::warn(&format!("the evidence lacks the packets of {count}: {names}\n  {remedy}"));
     }
     Ok(())
-}
-
-fn first_few<T>(items: &[T], name: impl Fn(&T) -> String) -> String {
-    let more = (items.len() > MAX_LISTED).then(|| "...".into());
-    items.iter().take(MAX_LISTED).map(name).chain(more).collect::<Vec<_>>().join(", ")
 }

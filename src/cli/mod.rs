@@ -2,7 +2,6 @@
 //!
 //! Each command's file has its arguments and a `run`, which returns the exit status unless it only prints. The
 //! commands that read packets share the options in `traffic.rs`, which opens the source and sets up the analysis.
-//! `output.rs` opens what they write.
 //!
 //! Start with [`run`], and then `audit.rs`.
 
@@ -91,7 +90,7 @@ pub fn run() -> ExitCode {
         Err(Error::Output(error)) if error.kind() == ErrorKind::BrokenPipe => status::SUCCESS,
         Err(error) => {
             let red = style::of(Severity::Violation);
-            output::tell(&format!("{red}error{red:#}: {error}"));
+            output::inform(&format!("{red}error{red:#}: {error}"));
             status::ERROR
         }
     })

@@ -3,13 +3,13 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::output::{self, OutputFile};
-use super::status;
 use super::traffic::{EachSighting, Pipeline, RunOptions, TrafficArgs};
+use super::{output, status};
 use crate::analysis::Totals;
 use crate::base::error::{Error, Result, shown};
 use crate::base::text::{counted, now};
 use crate::capture::recorder::Recorder;
+use crate::platform::output::OutputFile;
 use crate::policy::{self, Policy};
 use crate::report::Scope;
 use crate::report::draft::{self, Topology};
@@ -36,9 +36,7 @@ pub enum Command {
 
 pub fn run(command: &Command) -> Result<u8> {
     match command {
-        Command::Init { output, traffic } => {
-            init(traffic, output.as_deref().filter(|path| path.as_os_str() != "-")).map(|()| status::SUCCESS)
-        }
+        Command::Init { output, traffic } => init(traffic, output::file(output.as_deref())),
         Command::Check { file } => output::print(|out| check(file, out)),
     }
 }
@@ -64,7 +62,7 @@ fn check(path: &Path, out: &mut dyn Write) -> Result<()> {
     Ok(())
 }
 
-fn init(traffic: &TrafficArgs, path: Option<&Path>) -> Result<()> {
+fn init(traffic: &TrafficArgs, path: Option<&Path>) -> Result<u8> {
     let file = path.map(|path| new_file(path, traffic)).transpose()?;
     let Pipeline { mut source, mut analysis, filter } =
         traffic.open(RunOptions { totals_only: true, ..RunOptions::default() })?;
@@ -86,15 +84,11 @@ fn init(traffic: &TrafficArgs, path: Option<&Path>) -> Result<()> {
         return Err(Error::new("there is no bundle or node ID on any link to draft a policy from", remedy));
     }
     let text = draft::write(&topology, analysis.policy(), &notes);
-    let Some(file) = file else {
-        let mut out = output::stdout(false);
-        return Ok(out.write_all(text.as_bytes()).and_then(|()| out.flush())?);
-    };
-    let name = shown(&file.path);
-    file.write(false, |out| out.write_all(text.as_bytes()))?;
+    let Some(file) = file else { return output::print(|out| Ok(out.write_all(text.as_bytes())?)) };
+    let name = file.write(|out| out.write_all(text.as_bytes()))?;
     let check = format!("bundlescope policy check {name}");
-    output::tell(&format!("Wrote {name}. Go through each GUESS in it, and then run: {check}"));
-    Ok(())
+    output::inform(&format!("Wrote {name}. Go through each GUESS in it, and then run: {check}"));
+    Ok(status::SUCCESS)
 }
 
 /// An existing policy holds its author's work, so a draft never replaces one.

@@ -15,6 +15,7 @@ use crate::carrier::DecodeAs;
 use crate::eid::Schemes;
 use crate::filter::Filter;
 use crate::net::tls::Keys;
+use crate::platform::output::refuse_to_overwrite;
 use crate::platform::signals;
 use crate::policy::{self, Network, Policy};
 use crate::report::Scope;
@@ -205,7 +206,7 @@ impl TrafficArgs {
         signals::stop_on_interrupt(&source.stop)?;
         if self.is_live() {
             // Scripts wait for this line before they send anything.
-            output::tell(&format!("Capturing on {}", tap_names(&source.capture).join(", ")));
+            output::inform(&format!("Capturing on {}", tap_names(&source.capture).join(", ")));
         }
         Ok(Pipeline { source, analysis, filter })
     }
@@ -225,7 +226,7 @@ impl TrafficArgs {
             None => vec![path.into()],
         };
         let inputs = self.inputs();
-        replaced.iter().try_for_each(|file: &PathBuf| output::refuse_to_overwrite(file, &inputs))?;
+        replaced.iter().try_for_each(|file: &PathBuf| refuse_to_overwrite(file, &inputs))?;
         let timeout = match source.capture.progress() {
             _ if self.is_live() => Duration::ZERO,
             Some(_) => Duration::MAX,

@@ -1,7 +1,7 @@
 //! `bundlescope watch`
 
 use std::net::{SocketAddr, ToSocketAddrs};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -14,6 +14,7 @@ use crate::base::error::{Error, Result};
 use crate::base::limits::parse_duration;
 use crate::base::text::printable;
 use crate::monitor::{Log, Monitor, Options, Server};
+use crate::platform::output::refuse_to_overwrite;
 use crate::platform::{host, privileges, signals};
 use crate::rules::Severity;
 
@@ -80,7 +81,7 @@ fn severities() -> impl TypedValueParser<Value = Severity> {
 
 pub fn run(mut args: Args) -> Result<u8> {
     if args.traffic.is_live() {
-        // It comes first, so that `--limit` overrides it.
+        // This default goes first, so that the user's own `--limit` overrides it.
         args.traffic.limit.insert(0, LIVE_FLOWS.into());
     }
     let reload = Arc::<AtomicBool>::default();
@@ -94,7 +95,7 @@ pub fn run(mut args: Args) -> Result<u8> {
     let (events, Pipeline { mut source, mut analysis, filter }) =
         open(&args).map_err(|error| name_user(error, &args))?;
     if let Some(server) = &server {
-        output::tell(&format!("Serving metrics on http://{}/metrics", server.address));
+        output::inform(&format!("Serving metrics on http://{}/metrics", server.address));
     }
     let options = Options {
         host: printable(&args.sensor_name.clone().unwrap_or_else(host::name)),
@@ -111,20 +112,20 @@ pub fn run(mut args: Args) -> Result<u8> {
     let mut monitor = Monitor::new(options, events, &mut source)?;
     server.map(|server| monitor.serve(server, &analysis)).transpose()?;
     source.run(&mut analysis, &mut monitor);
-    let is_cut_off = monitor.is_cut_off();
+    let is_output_closed = monitor.events.is_closed();
     Ok(match monitor.finish(&analysis, source.recorder.take()) {
         false => status::ERROR,
-        true if is_cut_off || source.stop.load(Ordering::Relaxed) => status::SUCCESS,
+        true if is_output_closed || source.stop.load(Ordering::Relaxed) => status::SUCCESS,
         true => status::of_audit(&analysis.results().totals, &[]),
     })
 }
 
 fn open(args: &Args) -> Result<(Log, Pipeline)> {
-    let events = match args.output.as_deref().filter(|path| *path != Path::new("-")) {
+    let events = match output::file(args.output.as_deref()) {
         Some(path) => {
-            output::refuse_to_overwrite(path, &args.traffic.inputs())?;
+            refuse_to_overwrite(path, &args.traffic.inputs())?;
             let log = Log::file(path)?;
-            let is_the_log = |recording| output::refuse_to_overwrite(recording, &[path.into()]).is_err();
+            let is_the_log = |recording| refuse_to_overwrite(recording, &[path.into()]).is_err();
             if args.traffic.write.as_deref().is_some_and(is_the_log) {
                 return Err(Error::new("-o and -w name the same file", "give each its own"));
             }

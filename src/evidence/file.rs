@@ -1,5 +1,5 @@
 //! The evidence file of an audit: pcapng, with the findings as packet comments. It is made from a [`Collector`]'s
-//! samples, and audited in its turn to check that it gives the same findings.
+//! samples, and is then audited itself to check that it gives the same findings.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fmt::Display;
@@ -100,7 +100,7 @@ pub fn finding_comment(severity: Severity, rule: Rule, subject: Option<(Field, i
 }
 
 impl Collector {
-    /// Fetches the packets and audits them, and takes in more around any finding that they do not reproduce.
+    /// Fetches the packets and audits them, and adds more packets around any finding that they do not reproduce.
     pub fn finish(mut self, capture: &Capture, analysis: &Analysis, redact: bool) -> io::Result<Evidence> {
         let mut margins = BTreeMap::new();
         let mut best = self.candidate(capture, analysis, &margins, false)?;
@@ -138,7 +138,7 @@ impl Collector {
         });
         let (mut packets, mut numbers, mut is_cut) = (PacketRecords::in_file()?, BTreeSet::new(), false);
         self.store.fetch(Some(capture), selectors, |packet| {
-            is_cut |= packets.size() + packet.data.len() > analysis.settings().limits.evidence;
+            is_cut |= packets.size + packet.data.len() > analysis.settings().limits.evidence;
             if !is_cut {
                 numbers.insert(packet.number);
                 packets.push_packet(packet);
@@ -151,7 +151,7 @@ impl Collector {
             // TLS cannot be audited without its keys, so it is enough that no packet of the session was dropped.
             Some(sample) if finding.is_encrypted => {
                 let first_packet = self.transfers[sample.transfer].selector.flow;
-                numbers.contains(&sample.packet) && first_packet >= self.store.complete_from()
+                numbers.contains(&sample.packet) && first_packet >= self.store.complete_from
             }
             _ => false,
         };
@@ -170,19 +170,18 @@ impl Collector {
 
     /// Blanks the payloads, except on links where that would change a finding.
     fn redact(&self, evidence: &mut Evidence, analysis: &Analysis) -> io::Result<BTreeMap<u64, NotRedacted>> {
-        let mut spared = BTreeSet::new();
+        let mut exempt = BTreeSet::new();
         loop {
             let (mut packets, not_redacted) =
-                redact::redact(&mut evidence.packets, analysis.settings(), &self.encrypted, &spared)?;
+                redact::redact(&mut evidence.packets, analysis.settings(), &self.encrypted, &exempt)?;
             let after = FindingSet::audit(&mut packets, analysis)?;
-            let changed = evidence.findings.0.symmetric_difference(&after.0);
-            let changed: BTreeSet<_> =
-                changed.map(|key| key.ends.known().unwrap_or_else(wrapper_ends)).collect();
-            if changed.is_subset(&spared) {
+            let link = |key: &FindingKey| key.ends.known().unwrap_or_else(wrapper_ends);
+            let changed: BTreeSet<_> = evidence.findings.0.symmetric_difference(&after.0).map(link).collect();
+            if changed.is_subset(&exempt) {
                 evidence.packets = packets;
                 return Ok(not_redacted);
             }
-            spared.extend(changed);
+            exempt.extend(changed);
         }
     }
 

@@ -17,7 +17,7 @@ pub fn record_size(data: &[u8]) -> usize {
     RECORD_OVERHEAD + data.len()
 }
 
-enum Medium<H> {
+enum Storage<H> {
     File(Spool),
     /// Each header comes with the range of its data.
     Memory {
@@ -28,42 +28,38 @@ enum Medium<H> {
 
 /// Each record is a header and some data.
 pub struct Records<H> {
-    medium: Medium<H>,
-    size: usize,
+    storage: Storage<H>,
+    /// The sum of [`record_size`] over the records.
+    pub size: usize,
 }
 
 /// No records yet, in memory.
 impl<H> Default for Records<H> {
     fn default() -> Self {
-        Self { medium: Medium::Memory { headers: Vec::new(), data: Vec::new() }, size: 0 }
+        Self { storage: Storage::Memory { headers: Vec::new(), data: Vec::new() }, size: 0 }
     }
 }
 
 impl<H: Copy + Serialize + DeserializeOwned> Records<H> {
     pub fn in_file() -> io::Result<Self> {
-        Ok(Self { medium: Medium::File(Spool::single_file()?), size: 0 })
+        Ok(Self { storage: Storage::File(Spool::single_file()?), size: 0 })
     }
 
     pub fn is_in_memory(&self) -> bool {
-        matches!(self.medium, Medium::Memory { .. })
-    }
-
-    /// The sum of [`record_size`] over the records.
-    pub fn size(&self) -> usize {
-        self.size
+        matches!(self.storage, Storage::Memory { .. })
     }
 
     /// A failure to write is reported by the next read.
     pub fn push(&mut self, header: H, bytes: &[u8]) {
         self.size += record_size(bytes);
-        match &mut self.medium {
-            Medium::File(spool) => {
+        match &mut self.storage {
+            Storage::File(spool) => {
                 spool.append(|record| {
                     encode(&header, record);
                     record.extend_from_slice(bytes);
                 });
             }
-            Medium::Memory { headers, data } => {
+            Storage::Memory { headers, data } => {
                 headers.push((header, data.len()..data.len() + bytes.len()));
                 data.extend_from_slice(bytes);
             }
@@ -71,12 +67,12 @@ impl<H: Copy + Serialize + DeserializeOwned> Records<H> {
     }
 
     pub fn for_each(&mut self, mut take: impl FnMut(&H, &[u8]) -> io::Result<()>) -> io::Result<()> {
-        match &mut self.medium {
-            Medium::File(spool) => spool.for_each(|record| {
+        match &mut self.storage {
+            Storage::File(spool) => spool.for_each(|record| {
                 let (header, data) = postcard::take_from_bytes(record).map_err(io::Error::other)?;
                 take(&header, data)
             }),
-            Medium::Memory { headers, data } => {
+            Storage::Memory { headers, data } => {
                 headers.iter().try_for_each(|(header, range)| take(header, &data[range.clone()]))
             }
         }
@@ -88,9 +84,9 @@ impl<H: Copy + Serialize + DeserializeOwned> Records<H> {
         key: fn(&H) -> u64,
         keys: RangeInclusive<u64>,
     ) -> impl DoubleEndedIterator<Item = (&H, &[u8])> {
-        let (headers, data) = match &self.medium {
-            Medium::Memory { headers, data } => (&headers[..], &data[..]),
-            Medium::File(_) => Default::default(),
+        let (headers, data) = match &self.storage {
+            Storage::Memory { headers, data } => (&headers[..], &data[..]),
+            Storage::File(_) => Default::default(),
         };
         let headers = &headers[headers.partition_point(|(header, _)| key(header) < *keys.start())..];
         let headers = &headers[..headers.partition_point(|(header, _)| key(header) <= *keys.end())];
@@ -99,7 +95,7 @@ impl<H: Copy + Serialize + DeserializeOwned> Records<H> {
 
     /// Memory is compacted in place, and a file is copied to a new one.
     pub fn retain(&mut self, is_wanted: impl Fn(&H) -> bool) -> io::Result<()> {
-        if let Medium::Memory { headers, data } = &mut self.medium {
+        if let Storage::Memory { headers, data } = &mut self.storage {
             headers.retain(|(header, _)| is_wanted(header));
             let mut end = 0;
             for (_, range) in headers.iter_mut() {
@@ -159,7 +155,7 @@ mod tests {
                 let resident = records.resident(|header| header.number, 3..=6);
                 assert!(resident.map(|(_, data)| data).eq([&[4; 4][..], &[6; 6]]));
             }
-            assert_eq!(records.size(), 2 + 4 + 6 + 8 + 4 * RECORD_OVERHEAD);
+            assert_eq!(records.size, 2 + 4 + 6 + 8 + 4 * RECORD_OVERHEAD);
         }
     }
 }

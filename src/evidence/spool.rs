@@ -38,13 +38,14 @@ pub struct Spool {
     segment_limit: SpoolSize,
     segments: VecDeque<Segment>,
     /// The sum over the segments.
-    size: SpoolSize,
+    pub size: SpoolSize,
     /// The position of the first byte of `buffer`.
     flushed: u64,
     buffer: Vec<u8>,
     /// After a failed write, nothing more goes into that segment, so that no record is read with a hole in it.
     is_segment_broken: bool,
-    failure: Option<io::Error>,
+    /// The latest failure to create or write a file.
+    pub failure: Option<io::Error>,
 }
 
 impl Spool {
@@ -111,11 +112,6 @@ impl Spool {
         self.buffer.clear();
     }
 
-    /// The latest failure to create or write a file.
-    pub fn failure(&self) -> Option<&io::Error> {
-        self.failure.as_ref()
-    }
-
     pub fn segment_count(&self) -> usize {
         self.segments.len()
     }
@@ -123,10 +119,6 @@ impl Spool {
     /// The position of the oldest record.
     pub fn start(&self) -> u64 {
         self.segments.front().map_or(self.flushed, |first| first.start)
-    }
-
-    pub fn size(&self) -> SpoolSize {
-        self.size
     }
 
     /// Drops the oldest segment, unless it is the only one.
@@ -218,7 +210,7 @@ mod tests {
             assert_eq!(earlier.record(position), Some(&record[..]));
             assert_eq!(later.record(position), (index >= 2).then_some(&record[..]));
         }
-        assert_eq!((spool.size().records, spool.start()), (2, positions[2]));
+        assert_eq!((spool.size.records, spool.start()), (2, positions[2]));
     }
 
     #[test]

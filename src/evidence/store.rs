@@ -55,7 +55,7 @@ pub struct PacketStore {
     compact_above: usize,
     /// Before this packet number, the store holds only what was known to be needed. It is `u64::MAX` once so much is
     /// needed that nothing more can be stored.
-    complete_from: u64,
+    pub complete_from: u64,
     /// A failure to compact stops the store, but not the run.
     failure: Option<io::Error>,
 }
@@ -150,14 +150,9 @@ impl PacketStore {
         self.unindexed.clear();
     }
 
-    /// The packet number from which nothing has been dropped.
-    pub fn complete_from(&self) -> u64 {
-        self.complete_from
-    }
-
-    /// An index alone counts for nothing, since it is smaller than the files that it indexes.
+    /// A store that only indexes capture files has size zero, since its index is smaller than they are.
     fn size(&self) -> usize {
-        self.packets.as_ref().map_or(0, |packets| packets.size() + self.index.size())
+        self.packets.as_ref().map_or(0, |packets| packets.size + self.index.size)
     }
 
     pub fn needs_compacting(&self) -> bool {
@@ -173,7 +168,7 @@ impl PacketStore {
         let openings = sessions.iter().map(|(_, latest)| Selector { since: 0, until: 0, ..*latest });
         self.failure = self.drop_unselected(selectors.chain(openings)).err();
 
-        // Either way there must be room for many more packets, or compaction would run over and over.
+        // In memory or on disk, there must be room for many more packets, or compaction would run over and over.
         let size = self.size();
         if self.index.is_in_memory() {
             self.compact_above = size + size / 4;
@@ -186,22 +181,22 @@ impl PacketStore {
         let selected = self.select(selectors)?;
         let Some(packets) = &mut self.packets else { return Ok(()) };
         let per_flow = if packets.is_in_memory() { OPENING_BYTES } else { usize::MAX };
-        let (mut left, mut first_latest) = (packets.size(), 0);
-        let (mut spared, mut spared_by_flow) = (BTreeSet::new(), HashMap::<u64, usize>::default());
+        let (mut left, mut first_latest) = (packets.size, 0);
+        let (mut retained, mut retained_by_flow) = (BTreeSet::new(), HashMap::<u64, usize>::default());
         packets.for_each(|header, data| {
             if left > self.latest_bytes {
                 left -= record_size(data);
                 first_latest = header.number + 1;
                 if let Some(flow) = selected.get(&header.number) {
-                    let size = spared_by_flow.entry(*flow).or_default();
+                    let size = retained_by_flow.entry(*flow).or_default();
                     *size += record_size(data);
-                    spared.extend((*size <= per_flow).then_some(header.number));
+                    retained.extend((*size <= per_flow).then_some(header.number));
                 }
             }
             Ok(())
         })?;
         self.complete_from = self.complete_from.max(first_latest);
-        let is_retained = |packet| packet >= first_latest || spared.contains(&packet);
+        let is_retained = |packet| packet >= first_latest || retained.contains(&packet);
         packets.retain(|header| is_retained(header.number))?;
         self.index.retain(|entry| is_retained(entry.packet))
     }

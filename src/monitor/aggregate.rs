@@ -27,7 +27,7 @@ pub struct Aggregate {
     pub class: Class,
     /// The link whose quota it uses. Without one, it sums all the findings of its class that were past the quota.
     pub link: Option<LinkEnds>,
-    /// Describes the first of them.
+    /// The event's JSON members, which describe the first of the sightings.
     pub description: String,
     pub count: u64,
     /// The times of the first and the last.

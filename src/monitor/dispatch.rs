@@ -1,4 +1,4 @@
-//! Passes the analysis's alerts, losses and packets to the outputs, and looks after those between packets.
+//! Passes the analysis's alerts, losses and packets to the outputs, and maintains the outputs between packets.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -48,7 +48,7 @@ pub struct Monitor<'a> {
     options: Options<'a>,
     eve: Eve,
     aggregator: Aggregator,
-    events: Log,
+    pub events: Log,
     /// Standard error.
     notices: Log,
     evidence: Option<AlertRecorder>,
@@ -94,11 +94,6 @@ impl<'a> Monitor<'a> {
         server.start(metrics, self.options.limits.metrics_clients)
     }
 
-    /// Whether the reader of standard output has gone.
-    pub fn is_cut_off(&self) -> bool {
-        self.events.is_closed()
-    }
-
     /// The time by which windows end. A live run uses a monotonic clock, since the system's may be set back.
     fn clock(&self, packet_time: Nanos) -> Nanos {
         if self.is_replay { packet_time } else { nanos(self.started.elapsed()) }
@@ -122,14 +117,14 @@ impl<'a> Monitor<'a> {
     /// Events that the output has no room for stay in the aggregator, where their counts go on growing.
     fn write_due(&mut self, packet_time: Nanos) {
         self.aggregator.advance(self.clock(packet_time));
-        while self.aggregator.has_ready() && self.has_room() {
+        while self.aggregator.has_ready() {
+            // Only a replay waits for room.
+            let gives_up = || !self.is_replay || self.stop.load(Ordering::Relaxed);
+            if !self.events.wait_for_room(self.options.limits.event_buffer, gives_up) {
+                break;
+            }
             self.write_next();
         }
-    }
-
-    fn has_room(&self) -> bool {
-        let gives_up = || !self.is_replay || self.stop.load(Ordering::Relaxed);
-        self.events.wait_for_room(self.options.limits.event_buffer, gives_up)
     }
 
     fn write_next(&mut self) {
@@ -234,7 +229,7 @@ impl Observer for Monitor<'_> {
 
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         self.evidence.iter_mut().for_each(|evidence| evidence.sighting(sighting));
-        // A filter may ask about any part of a bundle, so it has to wait for the end.
+        // A filter may ask about any part of a bundle, so its alerts wait for the bundle's end.
         match self.options.filter.as_ref().filter(|_| !hits.is_empty()).map(|f| f.matches(sighting, hits)) {
             Some(true) => hits.iter().for_each(|hit| self.alert(sighting, *hit)),
             Some(false) => self.stats.events.hidden += hits.len() as u64,
@@ -272,7 +267,7 @@ impl Task for Monitor<'_> {
             self.last_stats = Instant::now();
             self.events.write(&self.eve.stats(&self.stats));
         }
-        if self.is_cut_off() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if self.events.is_closed() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 }
 

@@ -25,14 +25,14 @@ struct PendingAlerts {
     /// The first packet to record, apart from the session's opening.
     since: u64,
     /// The packet that gets the comments.
-    cause: PacketRef,
+    trigger: PacketRef,
     comments: Vec<String>,
 }
 
 pub struct AlertRecorder {
     recorder: Recorder,
     pub store: PacketStore,
-    /// They wait until the analysis is done with the packet, so that all its comments are known.
+    /// These wait until the analysis is done with the packet, so that all its comments are known.
     pending: Option<PendingAlerts>,
     /// Which of the stored packets are in the recording already.
     recorded: BTreeSet<u64>,
@@ -51,7 +51,7 @@ impl AlertRecorder {
         self.record_pending();
         if self.store.needs_compacting() {
             self.store.compact(iter::empty());
-            self.recorded = self.recorded.split_off(&self.store.complete_from());
+            self.recorded = self.recorded.split_off(&self.store.complete_from);
         }
         self.store.packet(packet);
     }
@@ -64,15 +64,15 @@ impl AlertRecorder {
 
     pub fn alert(&mut self, sighting: &Sighting<'_>, hit: Hit) {
         self.sighting(sighting);
-        let (selector, cause) = (self.store.selector(sighting), sighting.packet);
+        let (selector, trigger) = (self.store.selector(sighting), sighting.packet);
         let is_other =
-            |it: &PendingAlerts| (it.selector.flow, it.cause.number) != (selector.flow, cause.number);
+            |it: &PendingAlerts| (it.selector.flow, it.trigger.number) != (selector.flow, trigger.number);
         if self.pending.as_ref().is_some_and(is_other) {
             self.record_pending();
         }
         let since = self.first_packet(sighting);
         let pending =
-            self.pending.get_or_insert(PendingAlerts { selector, since, cause, comments: Vec::new() });
+            self.pending.get_or_insert(PendingAlerts { selector, since, trigger, comments: Vec::new() });
         (pending.selector, pending.since) = (selector, pending.since.min(since));
         let subject = sighting.subject(hit).map(|found| (found.field, shortened(&found.decoded.eid)));
         pending.comments.push(finding_comment(hit.severity, hit.rule, subject));
@@ -96,19 +96,19 @@ impl AlertRecorder {
     }
 
     fn record_pending(&mut self) {
-        let Some(PendingAlerts { selector, since, cause, mut comments }) = self.pending.take() else {
+        let Some(PendingAlerts { selector, since, trigger, mut comments }) = self.pending.take() else {
             return;
         };
         // All the packets of an alert go into the same file of a ring.
-        let mut follows = false;
+        let mut is_same_alert = false;
         let mut record = |packet: &Packet<'_>, comments| {
-            self.recorder.packet(packet, comments, follows);
-            follows = true;
+            self.recorder.packet(packet, comments, is_same_alert);
+            is_same_alert = true;
         };
         let opening = (selector.flow, selector.opening);
-        let is_stale = |recorded: &Nanos| cause.time.saturating_sub(*recorded) >= OPENING_INTERVAL;
+        let is_stale = |recorded: &Nanos| trigger.time.saturating_sub(*recorded) >= OPENING_INTERVAL;
         if selector.opening != 0 && self.recorded_openings.get(&opening).is_none_or(is_stale) {
-            self.recorded_openings.insert(opening, cause.time);
+            self.recorded_openings.insert(opening, trigger.time);
             // Only as much is recorded as compaction would have kept.
             let mut size = 0;
             for packet in by_number(self.store.resident(selector.flow, selector.flow..=selector.opening)) {
@@ -120,7 +120,7 @@ impl AlertRecorder {
         }
         for packet in by_number(self.store.resident(selector.flow, since..=selector.until)) {
             let is_new = self.recorded.insert(packet.number);
-            if packet.number == cause.number {
+            if packet.number == trigger.number {
                 record(&packet, std::mem::take(&mut comments));
             } else if is_new {
                 record(&packet, Vec::new());

@@ -29,7 +29,6 @@ struct State {
     /// The writer is asked to open the file again.
     reopen: bool,
     reopen_error: Option<Error>,
-    /// The reader has gone.
     is_closed: bool,
 }
 
@@ -90,6 +89,7 @@ impl Log {
         self.state.lock().bytes < room
     }
 
+    /// Whether the reader of a standard stream has gone.
     pub fn is_closed(&self) -> bool {
         self.state.lock().is_closed
     }
@@ -136,7 +136,7 @@ impl Log {
 }
 
 impl LogWriter {
-    /// Says whether there may be more to do at once.
+    /// Writes the next chunk of lines. Returns false if there was none, or if the write failed.
     fn write_some(&mut self) -> bool {
         if std::mem::take(&mut self.state.lock().reopen) && self.is_named {
             match append_to(&self.name) {

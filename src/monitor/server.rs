@@ -86,7 +86,7 @@ impl Server {
 }
 
 impl Client {
-    /// Reads and writes as far as it can without blocking. `Ok` means that the client is done with.
+    /// Reads and writes as far as it can without blocking. `Ok` means that the connection can be closed.
     fn advance(&mut self, stats: &Shared<Stats>) -> io::Result<()> {
         while self.response.is_none() {
             let mut buffer = [0; 1024];

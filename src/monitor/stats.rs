@@ -153,8 +153,8 @@ impl Stats {
         let events = (self.events.error.as_ref(), events_error.as_ref());
         for (what, change) in [("recording", (was, is)), ("writing events", events)] {
             match change {
-                (None, Some(trouble)) => {
-                    notices.push(format!("warning: analysis goes on, but not {what}: {trouble}"));
+                (None, Some(error)) => {
+                    notices.push(format!("warning: analysis goes on, but not {what}: {error}"));
                 }
                 (Some(_), None) => notices.push(format!("Resumed {what}")),
                 _ => {}

@@ -1,11 +1,11 @@
-//! File modes, file identity, temporary files and the standard streams.
+//! Private files, temporary files and the standard streams.
 
-use std::fs::{File, Metadata, OpenOptions, Permissions};
+use std::fs::{File, OpenOptions, Permissions};
 use std::io;
 use std::os::fd::AsFd;
 /// Reads and writes at an offset, without moving the file's position, so that threads can share a file.
 pub use std::os::unix::fs::FileExt;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
 /// Only the owner may read and write.
@@ -18,17 +18,6 @@ pub fn append_to(path: &Path) -> io::Result<File> {
 
 pub fn make_private(file: &File) -> io::Result<()> {
     file.set_permissions(Permissions::from_mode(PRIVATE))
-}
-
-/// The permissions for a file that replaces `path`: `mode`, less whatever the old file withholds.
-pub fn replacement_permissions(path: &Path, mode: u32) -> Permissions {
-    Permissions::from_mode(path.metadata().map_or(mode, |old| mode & old.mode()))
-}
-
-/// The device and inode of a regular file, which all its names share. `-` names standard input.
-pub fn identity(path: &Path) -> Option<(u64, u64)> {
-    let path = if path.as_os_str() == "-" { Path::new("/dev/stdin") } else { path };
-    path.metadata().ok().filter(Metadata::is_file).map(|metadata| (metadata.dev(), metadata.ino()))
 }
 
 /// A file with no name, which nobody else can open and which vanishes with the process.

@@ -8,6 +8,7 @@ pub mod files;
 pub mod host;
 #[cfg(feature = "live")]
 pub mod interfaces;
+pub mod output;
 #[cfg(feature = "live")]
 pub mod overruns;
 pub mod poll;

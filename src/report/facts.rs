@@ -53,7 +53,7 @@ pub struct WaiverUse<'a> {
     pub excused: u64,
     /// Findings that it would have excused had it not expired.
     pub lapsed: u64,
-    /// What came of it, in a sentence or two.
+    /// Its status, in a sentence or two.
     pub remark: String,
 }
 
@@ -144,11 +144,9 @@ impl<'a> Report<'a> {
                 if is_expired { self.unwaived_findings().filter(concerns).count() as u64 } else { 0 };
             let ended = format!("It ended on {}", or_empty(waiver.until));
             let (status, remark) = match (is_expired, excused, lapsed) {
-                (false, 0, _) => {
-                    (Unused, "Nothing here needed it. Remove it if the traffic has ended.".into())
-                }
-                (false, _, _) => (Used, format!("It excused {}.", counted(excused, "sighting"))),
                 (true, _, 0) => (Expired, format!("{ended}. Remove it.")),
+                (false, 1.., _) => (Used, format!("It excused {}.", counted(excused, "sighting"))),
+                (false, ..) => (Unused, "Nothing here needed it. Remove it if the traffic has ended.".into()),
                 _ => (Expired, format!("{ended}, and would have excused {}.", counted(lapsed, "finding"))),
             };
             WaiverUse { waiver, status, excused, lapsed, remark }

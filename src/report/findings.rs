@@ -3,21 +3,22 @@
 use std::cmp::Reverse;
 
 use super::Report;
-use super::phrases::{or_empty, packets};
+use super::phrases::{packets, prefixed};
 use crate::analysis::Finding;
 use crate::analysis::statistics::{Event, Outcome, Step, Trace};
 use crate::base::text::{clipped, counted, grouped};
 use crate::net::LinkEnds;
+use crate::rules::Detail;
 
 pub struct FindingText<'a> {
     pub eid: Option<String>,
-    /// Completes the EID, as in `as the source, 3 times`. It stands alone where there is no EID.
+    /// The words after the EID, such as `as the source, 3 times`. It stands alone where there is no EID.
     pub role: String,
     pub link: String,
     /// The carrier and the packets.
     pub seen: String,
     pub paths: Vec<Path<'a>>,
-    /// The refusals and deletions that the paths do not tell in full.
+    /// The refusals and deletions that the paths do not show in full.
     pub outcomes: Vec<String>,
 }
 
@@ -42,7 +43,7 @@ pub struct StepText<'a> {
     pub text: String,
     /// `packet 12`, and the tap where there are several.
     pub citation: String,
-    /// It is a hop over a border.
+    /// The step is a hop over a border.
     pub crosses: bool,
 }
 
@@ -56,7 +57,7 @@ impl<'a> Report<'a> {
         let paths = self.paths(found);
         FindingText {
             eid: key.eid().map(clipped),
-            role: role + &or_empty(stats.detail.as_ref().map(|detail| format!(": {}", detail.as_str()))),
+            role: role + &prefixed(": ", stats.detail.as_ref().map(Detail::as_str)),
             link: self.link(key.ends, stats.link),
             seen: format!("{}, {}", stats.carrier.name(), packets(&stats.seen)),
             outcomes: self.outcomes(found, &paths),
@@ -102,7 +103,7 @@ impl<'a> Report<'a> {
         [steps, outcomes].concat()
     }
 
-    /// Whether one hop must have come before another. Only taps can disagree, for each has its own clock.
+    /// Whether one hop must have come before another. Packet order can be wrong only between taps, whose clocks differ.
     fn precedes(&self, hop: &Step, next: &Step) -> bool {
         let same_host = hop.ends.known().zip(next.ends.known()).is_some_and(|(a, b)| a.to == b.from);
         // A gateway has another address on its outer side.
@@ -140,7 +141,7 @@ impl<'a> Report<'a> {
         }
     }
 
-    /// A sentence on a finding's refusals and one on its deletions, unless the paths `shown` tell them in full.
+    /// A sentence on a finding's refusals and one on its deletions, unless the paths `shown` already cover them.
     pub(super) fn outcomes(&self, finding: Finding<'_>, shown: &[Path<'_>]) -> Vec<String> {
         let (bundles, steps) = (finding.stats.seen.count, || shown.iter().flat_map(|path| &path.steps));
         let sentence = |Outcome { count, first }: &Outcome| {

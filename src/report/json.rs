@@ -1,7 +1,5 @@
 //! The report for programs, which `docs/report.schema.json` describes. Fields are only ever added.
 
-#![expect(non_camel_case_types, reason = "`object!` names the type of each field after it")]
-
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -22,14 +20,17 @@ const SCHEMA: u32 = 1;
 /// An object with these fields in this order. Unlike `json!`, it builds no tree, and its arrays can be lazy.
 macro_rules! object {
     ($($(#[$attribute:meta])* $key:ident: $value:expr),* $(,)?) => {{
-        #[derive(Serialize)]
-        struct Object<$($key),*> {
-            $($(#[$attribute])* $key: $key,)*
+        #[allow(non_camel_case_types, reason = "each field's type is named after the field")]
+        {
+            #[derive(serde::Serialize)]
+            struct Object<$($key),*> {
+                $($(#[$attribute])* $key: $key,)*
+            }
+            Object { $($key: $value,)* }
         }
-        Object { $($key: $value,)* }
     }};
 }
-pub(super) use object;
+pub(crate) use object;
 
 struct Lazy<I>(Cell<Option<I>>);
 

@@ -6,7 +6,7 @@ use super::Report;
 use super::escape::{markdown, markdown_code, typeset};
 use super::facts::by_rule;
 use super::findings::{FindingText, StepText};
-use super::phrases::{joined, more, or_empty};
+use super::phrases::{joined, more, or_empty, prefixed};
 use super::tables::{Cell, CellKind, Table};
 use crate::analysis::Finding;
 use crate::rules::Severity;
@@ -51,8 +51,7 @@ fn rule(report: &Report<'_>, group: &[Finding<'_>], out: &mut dyn Write) -> io::
         let eid = or_empty(eid.map(|eid| markdown_code(&eid) + " "));
         writeln!(out, "- Seen: {eid}{}; {}, {seen}", escaped(&role), escaped(&link))?;
         for path in paths {
-            let caveat = or_empty(path.caveat.map(|caveat| format!(" {caveat}")));
-            writeln!(out, "  - Path of {}.{caveat}", escaped(&path.bundle))?;
+            writeln!(out, "  - Path of {}.{}", escaped(&path.bundle), prefixed(" ", path.caveat))?;
             for (number, StepText { label, text, citation, .. }) in (1..).zip(path.steps) {
                 writeln!(out, "    {number}. **{label}** {}, {}", escaped(&text), escaped(&citation))?;
             }
@@ -74,12 +73,9 @@ fn table(table: &Table, out: &mut dyn Write) -> io::Result<()> {
     };
     line(first, |cell| cell.heading.into())?;
     line(first, |cell| if cell.kind == CellKind::Number { "--:" } else { "---" }.into())?;
-    for (_, cells) in &table.rows {
-        line(
-            cells,
-            |it| if it.kind == CellKind::Code { markdown_code(&it.text) } else { escaped(&it.text) },
-        )?;
-    }
+    let text =
+        |it: &Cell| if it.kind == CellKind::Code { markdown_code(&it.text) } else { escaped(&it.text) };
+    table.rows.iter().try_for_each(|(_, cells)| line(cells, text))?;
     if table.more > 0 {
         writeln!(out, "\n… {}.", more(table.more))?;
     }

@@ -4,7 +4,8 @@
 //! file: `text.rs`, `json.rs`, `csv.rs`, `markdown.rs` and `html/`. What they share adds methods to `Report`:
 //! `facts.rs` derives figures; `summary.rs`, `findings.rs` and `phrases.rs` word them; and `tables.rs` lays them out.
 //!
-//! Start with `markdown.rs`, the shortest format. [`rows`] is the output of `bundles`.
+//! Start with `markdown.rs`, the shortest format. [`rows`] is the output of `bundles`. The terminal interface shares
+//! some [`phrases`], and the events of `watch` are built with [`json::object`].
 
 mod csv;
 pub mod draft;
@@ -12,9 +13,9 @@ mod escape;
 mod facts;
 mod findings;
 mod html;
-mod json;
+pub mod json;
 mod markdown;
-mod phrases;
+pub mod phrases;
 pub mod rows;
 pub mod style;
 mod summary;
@@ -77,10 +78,10 @@ impl Format {
 }
 
 impl Report<'_> {
-    /// Text has colour codes in it, which the caller's stream strips where they are not wanted.
-    pub fn write(&self, format: Format, out: &mut dyn Write) -> io::Result<()> {
+    /// Text comes without colour, which [`Self::write_text`] keeps.
+    pub fn write(&self, format: Format, out: &mut (dyn Write + 'static)) -> io::Result<()> {
         match format {
-            Format::Text => self.write_text(false, out),
+            Format::Text => self.write_text(false, &mut anstream::StripStream::new(out)),
             Format::Json => json::write(self, out),
             Format::Html => html::write(self, out),
             Format::Csv => csv::write(self, out),

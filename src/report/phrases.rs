@@ -1,4 +1,4 @@
-//! How the formats for people word links, times, packet numbers and the like.
+//! Wording that the reports and the terminal interface share: links, times, packet numbers, lists and caveats.
 
 use super::Report;
 use crate::analysis::{BlindSpot, Occurrences};
@@ -9,6 +9,9 @@ use crate::policy::{DomainId, Link};
 
 /// How many packet numbers a sentence shows.
 const SHOWN_PACKETS: usize = 5;
+
+pub const NO_PACKETS: &str = "There were no packets at all. Check the interface and any capture filter.";
+pub const NO_DOMAIN: &str = "No domain was given, so every link counts as a border. Name your own networks with --inside or --policy.";
 
 impl<'a> Report<'a> {
     pub(super) fn tap_name(&self, tap: u32) -> &'a str {
@@ -88,6 +91,17 @@ pub fn more(count: usize) -> String {
 
 pub fn or_empty(value: Option<impl ToString>) -> String {
     value.map(|value| value.to_string()).unwrap_or_default()
+}
+
+/// Empty if there is no value.
+pub fn prefixed(prefix: &str, value: Option<impl ToString>) -> String {
+    or_empty(value.map(|value| prefix.to_owned() + &value.to_string()))
+}
+
+/// The first `limit` items, and dots if there are more.
+pub fn abridged(items: impl ExactSizeIterator<Item = impl ToString>, limit: usize) -> String {
+    let dots = (items.len() > limit).then(|| "...".into());
+    joined(items.take(limit).map(|item| item.to_string()).chain(dots), ", ")
 }
 
 pub fn joined(items: impl IntoIterator<Item = impl ToString>, separator: &str) -> String {

@@ -1,7 +1,5 @@
 //! One row for each bundle, written as it is read.
 
-#![expect(non_camel_case_types, reason = "`object!` names the type of each field after it")]
-
 use std::io::{self, Write};
 
 use compact_str::{CompactString, format_compact};

@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::Report;
-use super::facts::{WaiverStatus, by_rule};
-use super::phrases::{joined, or_empty};
+use super::facts::WaiverStatus::{Expired, Unused};
+use super::facts::by_rule;
+use super::phrases::{NO_DOMAIN, NO_PACKETS, joined, prefixed};
 use crate::analysis::statistics::Level;
 use crate::analysis::{Finding, Verdict};
 use crate::base::text::{clipped, counted, grouped};
@@ -17,9 +18,13 @@ const DESCRIBED_RULES: usize = 3;
 
 const NOT_RECOGNISED: &str = "Nothing was judged. The capture may be from the wrong interface or time, or the bundles \
     may be inside a VPN, or inside TLS on a port that needs naming, as in -d tcp.port==7000,tcpcl.";
-const NO_DOMAIN: &str = "No domain was given, so every link counts as a border. Name your own networks with --inside or --policy.";
 const NO_BORDER: &str = "No border was seen: every link lies within one domain. If a gateway's outer address is in its \
     partner's subnet, list that address in your own domain.";
+
+/// Nothing for a count of zero, `one` for one, and otherwise the count followed by `many`.
+fn sentence(count: usize, one: &str, many: &str) -> Option<String> {
+    (count > 0).then(|| if count == 1 { one.into() } else { format!("{} {many}", grouped(count as u64)) })
+}
 
 impl Report<'_> {
     /// The verdict as a title.
@@ -44,12 +49,8 @@ impl Report<'_> {
         let mut groups = by_rule(&sorted[..violations]);
         let described = groups.by_ref().take(DESCRIBED_RULES);
         let mut paragraphs: Vec<_> = described.map(|group| self.describe_violations(group)).collect();
-        let mut rest = Vec::new();
-        match groups.count() {
-            0 => {}
-            1 => rest.push("One more rule was violated.".into()),
-            more => rest.push(format!("{more} more rules were violated.")),
-        }
+        let more = sentence(groups.count(), "One more rule was violated.", "more rules were violated.");
+        let mut rest = Vec::from_iter(more);
         if totals.verdict() == Verdict::NoTraffic {
             return paragraphs;
         }
@@ -57,32 +58,21 @@ impl Report<'_> {
         if totals.verdict() != Verdict::Violations {
             let apart = if waived > 0 { "Apart from what the policy waives, no" } else { "No" };
             rest.push(format!("{apart} endpoint ID was seen where it must not go."));
-            match self.results.findings.count(Severity::Warning) as u64 {
-                0 => {}
-                1 => rest.push("One warning deserves a look.".into()),
-                count => rest.push(format!("{} deserve a look.", counted(count, "warning"))),
-            }
+            let warnings = self.results.findings.count(Severity::Warning);
+            rest.extend(sentence(warnings, "One warning deserves a look.", "warnings deserve a look."));
         } else if waived > 0 {
             rest.push(format!("The policy waives {}.", counted(waived, "other finding")));
         }
         let waivers = self.waivers();
-        for (status, one, many) in [
-            (WaiverStatus::Expired, "has expired", "have expired"),
-            (WaiverStatus::Unused, "was not needed", "were not needed"),
-        ] {
-            match waivers.iter().filter(|it| it.status == status).count() as u64 {
-                0 => {}
-                1 => rest.push(format!("1 waiver {one}.")),
-                count => rest.push(format!("{} {many}.", counted(count, "waiver"))),
-            }
-        }
-        let coverage = match (totals.unaccepted_losses, totals.losses_by_kind.iter().any(|count| *count > 0))
-        {
+        let count = |status| waivers.iter().filter(|it| it.status == status).count();
+        rest.extend(sentence(count(Expired), "1 waiver has expired.", "waivers have expired."));
+        rest.extend(sentence(count(Unused), "1 waiver was not needed.", "waivers were not needed."));
+        let has_losses = totals.losses_by_kind.iter().any(|count| *count > 0);
+        rest.push(String::from(match (totals.unaccepted_losses, has_losses) {
             (0, false) => "All the DTN traffic in the capture could be read.",
             (0, true) => "Some traffic could not be read, in ways that the policy accepts.",
             _ => "Some traffic could not be read, so a leak may have passed unseen.",
-        };
-        rest.push(coverage.into());
+        }));
         paragraphs.push(rest.join(" "));
         paragraphs
     }
@@ -101,11 +91,10 @@ impl Report<'_> {
         let eids = group.iter().filter_map(|found| found.key.eid());
         // With several IDs, the origin of one of them would mislead.
         let further = match eids.filter(|eid| Some(*eid) != key.eid()).collect::<BTreeSet<_>>().len() {
-            0 => or_empty(self.origin(example).map(|origin| format!(" {origin}"))),
+            0 => prefixed(" ", self.origin(example)),
             others => format!(" {} broke the same rule.", counted(others as u64, "other ID")),
         };
-        let eid = or_empty(key.eid().map(|eid| format!(": {}", clipped(eid))));
-        format!("{}{eid}, {place}.{further}", key.rule.entry().title)
+        format!("{}{}, {place}.{further}", key.rule.entry().title, prefixed(": ", key.eid().map(clipped)))
     }
 
     /// The counts that follow the verdict's name.
@@ -132,7 +121,7 @@ impl Report<'_> {
         let (results, mut caveats) = (self.results, Vec::new());
         if results.totals.verdict() == Verdict::NoTraffic {
             caveats.push(match (results.totals.packets, results.totals.truncated) {
-                (0, _) => "There were no packets at all. Check the interface and any capture filter.".into(),
+                (0, _) => NO_PACKETS.into(),
                 (_, 0) => NOT_RECOGNISED.into(),
                 (_, truncated) => format!(
                     "Nothing was judged. The snap length cut {}, perhaps too short to recognise. Capture whole packets.",

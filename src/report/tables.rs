@@ -1,7 +1,7 @@
 //! The scope and the tables that the formats for people share. All is plain text, still to be escaped.
 
 use super::facts::{WaiverStatus, flagged};
-use super::phrases::{blind_spot_detail, joined, more, or_empty, packets};
+use super::phrases::{abridged, blind_spot_detail, joined, more, or_empty, packets, prefixed};
 use super::{Report, VERSION};
 use crate::analysis::Finding;
 use crate::base::text::{clipped, counted, grouped};
@@ -69,12 +69,6 @@ pub struct ScopeItem {
     pub sha256: Option<String>,
 }
 
-/// The first `limit` items, and dots if there are more.
-fn abridged(items: impl ExactSizeIterator<Item = String>, limit: usize) -> String {
-    let dots = (items.len() > limit).then(|| "...".into());
-    joined(items.take(limit).chain(dots), ", ")
-}
-
 impl Report<'_> {
     /// A line for each file that was hashed.
     pub fn hashed_files(&self) -> Vec<String> {
@@ -92,7 +86,7 @@ impl Report<'_> {
         let (totals, taps, domains) = (&self.results.totals, &self.scope.taps, self.policy.domains());
         let mut items = Vec::new();
         for tap in taps.iter().take(limit) {
-            let size = or_empty(tap.size.map(|size| format!(", {}", counted(size, "byte"))));
+            let size = prefixed(", ", tap.size.map(|size| counted(size, "byte")));
             items.push(ScopeItem { sha256: tap.sha256.clone(), ..item("Input", tap.name.clone() + &size) });
         }
         items.extend(rest("Input", taps.len()));
@@ -102,8 +96,10 @@ impl Report<'_> {
         let (name, sha256) = self.policy.origin.clone().map(|origin| (origin.name, origin.sha256)).unzip();
         items.push(ScopeItem { label: "Policy", value: name.unwrap_or("no file".into()), sha256 });
         for domain in domains.iter().take(limit) {
-            let networks = abridged(domain.networks.iter().map(ToString::to_string), limit);
-            items.push(item("Domain", format!("{}: {networks}", domain.name)));
+            items.push(item(
+                "Domain",
+                format!("{}: {}", domain.name, abridged(domain.networks.iter(), limit)),
+            ));
         }
         items.extend(rest("Domain", domains.len()));
         let changed = self.changed_severities().map(|(rule, severity)| format!("{rule}: {severity}"));
@@ -154,12 +150,8 @@ impl Report<'_> {
     pub(super) fn appendix_tables(&self, sorted: &[Finding<'_>], limit: usize) -> Vec<Table> {
         let mut tables = vec![self.waived_table(sorted, limit), self.waiver_table(limit)];
         tables.retain(|table| !table.rows.is_empty());
-        tables.extend([
-            self.blind_spot_table(limit),
-            self.internal_table(limit),
-            self.inventory_table(limit),
-        ]);
-        tables
+        let always = [self.blind_spot_table(limit), self.internal_table(limit), self.inventory_table(limit)];
+        tables.into_iter().chain(always).collect()
     }
 
     fn waived_table(&self, sorted: &[Finding<'_>], limit: usize) -> Table {

@@ -59,16 +59,8 @@ impl App {
     pub fn new(model: Model, header: Header, saver: Saver) -> Self {
         let mut views = Views::default();
         views.bundles.following = model.is_live;
-        Self {
-            model,
-            header,
-            saver,
-            views,
-            bar: FilterBar::default(),
-            help: None,
-            prompt: None,
-            notice: None,
-        }
+        let bar = FilterBar::default();
+        Self { model, header, saver, views, bar, help: None, prompt: None, notice: None }
     }
 
     pub fn notify(&mut self, text: impl Into<String>) {
@@ -123,11 +115,10 @@ impl App {
             Jump::Packet { packet, flow } => {
                 // The row that the packet completed, or else the next, or else the last before it.
                 let rows = self.model.rows().iter().filter(|row| flow.is_none_or(|flow| row.flow == flow));
-                let Some(&row) = rows.min_by_key(|it| (it.packet < packet, it.packet.abs_diff(packet)))
-                else {
+                let nearest = rows.min_by_key(|it| (it.packet < packet, it.packet.abs_diff(packet)));
+                let Some(&Row { packet: found, serial, .. }) = nearest else {
                     return self.notify(format!("No bundle{} is listed.", of_flow(flow)));
                 };
-                let Row { packet: found, serial, .. } = row;
                 if found != packet {
                     self.notify(format!("No listed bundle ends in packet {packet}. This is packet {found}."));
                 }

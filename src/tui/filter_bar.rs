@@ -31,7 +31,7 @@ pub struct FilterBar {
     /// Whether it is being edited.
     pub is_open: bool,
     input: Input,
-    mistake: Option<FilterError>,
+    error: Option<FilterError>,
     /// Enter was pressed on an invalid filter, so the error is shown instead of any completions.
     was_rejected: bool,
     history: Vec<String>,
@@ -72,7 +72,7 @@ impl FilterBar {
     /// Returns the text once it is entered and valid.
     pub fn key(&mut self, key: KeyEvent) -> Option<String> {
         match (line_editor::edit(&mut self.input, key), key.code) {
-            (Some(true), _) if self.mistake.is_some() => self.was_rejected = true,
+            (Some(true), _) if self.error.is_some() => self.was_rejected = true,
             (Some(entered), _) => {
                 self.is_open = false;
                 return entered.then(|| self.input.value().trim().into());
@@ -86,7 +86,7 @@ impl FilterBar {
     }
 
     fn changed(&mut self) {
-        self.mistake = Filter::parse(self.input.value()).err();
+        self.error = Filter::parse(self.input.value()).err();
         (self.was_rejected, self.completed) = (false, None);
         self.candidates = if word(&self.input).is_empty() { Vec::new() } else { candidates(&self.input) };
     }
@@ -126,7 +126,7 @@ impl FilterBar {
             Some(percent) => format!("filtering {percent:2}%"),
             None => format!("{} shown", grouped(model.rows().len() as u64)),
         };
-        let (style, remark) = match (self.is_open, &self.mistake) {
+        let (style, remark) = match (self.is_open, &self.error) {
             (true, Some(_)) => (BAD, INVALID),
             (true, None) if text.is_empty() => (ACCENT, ""),
             (true, None) => (GOOD, "✓ valid"),
@@ -144,7 +144,7 @@ impl FilterBar {
             applied.unwrap_or(Span::styled(PLACEHOLDER, DIM)).render(field, buffer);
             return None;
         }
-        let span = self.mistake.as_ref().map_or(0..0, |mistake| mistake.span.clone());
+        let span = self.error.as_ref().map_or(0..0, |error| error.span.clone());
         let line = match (text.get(..span.start), text.get(span.clone()), text.get(span.end..)) {
             (Some(before), Some(wrong), Some(after)) => {
                 Line::from_iter([before.into(), Span::styled(wrong, BAD.add_modifier(FLAGGED)), after.into()])
@@ -171,7 +171,7 @@ impl FilterBar {
         };
         if !self.candidates.is_empty() && !self.was_rejected {
             self.draw_candidates(below, column(word(input).start), buffer);
-        } else if let Some(FilterError { span, message }) = &self.mistake {
+        } else if let Some(FilterError { span, message }) = &self.error {
             let (start, end) = (column(span.start), column(span.end));
             let carets = format!("{:start$}{}", "", "^".repeat(end.saturating_sub(start).max(1)));
             let message = wrapped(message, field.width.into());

@@ -4,6 +4,7 @@ use crate::analysis::{FlowDirection, Occurrences};
 use crate::base::text::{Nanos, SECOND, timestamp};
 use crate::net::{LinkEnds, Transport};
 use crate::policy::{Link, Policy};
+use crate::report::phrases::joined;
 
 const BUNDLE_FILE: &str = "bundle file";
 
@@ -26,13 +27,13 @@ pub fn short_count(count: u64) -> String {
 
 /// How packets' times are shown.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub struct Clock {
+pub struct TimeFormat {
     pub utc: bool,
     /// The first packet's time.
     pub origin: Nanos,
 }
 
-impl Clock {
+impl TimeFormat {
     /// With `digits` after the point, from 0 to 6.
     pub fn time(self, time: Nanos, digits: usize) -> String {
         if self.utc {
@@ -77,14 +78,10 @@ pub fn link(policy: &Policy, link: Link) -> String {
     }
 }
 
-pub fn list<'a>(names: impl Iterator<Item = &'a str>) -> String {
-    names.collect::<Vec<_>>().join(", ")
-}
-
 /// `4, 9 … 90`
 pub fn packets(seen: &Occurrences) -> String {
     let (first, last) = (&seen.packets[..seen.packets.len().min(3)], seen.last.number);
-    let listed = first.iter().map(u64::to_string).collect::<Vec<_>>().join(", ");
+    let listed = joined(first, ", ");
     if first.is_empty() || first.contains(&last) { listed } else { format!("{listed} … {last}") }
 }
 

@@ -126,7 +126,7 @@ fn justify(area: Rect, left: Line<'_>, rights: impl IntoIterator<Item = Line<'st
     left.render(area, buffer);
 }
 
-/// Nothing is called clean until all of it has been read.
+/// The verdict is provisional until the whole input has been read.
 pub fn verdict(status: &Status) -> (&'static str, Style) {
     match (status.totals.verdict(), status.ended) {
         (Verdict::Violations, _) => ("VIOLATIONS", Level::Violation.style()),

@@ -57,7 +57,7 @@ impl App {
             Action::FilterOn(join) => self.filter_on(join),
             Action::Prompt(kind) => self.open_prompt(kind),
             Action::Zoom => self.views.zoom ^= true,
-            Action::Clock => self.model.clock.utc ^= true,
+            Action::ToggleUtc => self.model.clock.utc ^= true,
             Action::Help => self.help = Some(Scroll::default()),
             Action::Pause | Action::Stop if self.model.status.ended && !self.model.is_paused() => {
                 self.notify("The reading has ended.");
@@ -102,7 +102,7 @@ impl App {
             return self.notify("No filter field stands for this. Select another line.");
         };
         let expression = if join == Join::AndNot { format!("not ({expression})") } else { expression };
-        // Needless brackets do no harm, so this need not parse the filter.
+        // An `or` needs brackets before `and` is added. A false match only adds harmless ones.
         let has_or = |text: &str| ["or", "|", "^"].iter().any(|or| text.to_ascii_lowercase().contains(or));
         let joined = match self.model.filter().filter(|_| join != Join::Replace) {
             Some(earlier) if has_or(earlier) => format!("({earlier}) and {expression}"),

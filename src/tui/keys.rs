@@ -65,7 +65,7 @@ pub enum Action {
     /// Opens every branch if true, and closes them if false.
     Unfold(bool),
     Zoom,
-    Clock,
+    ToggleUtc,
     Pause,
     Stop,
     Mouse,
@@ -106,7 +106,7 @@ pub fn action(key: KeyEvent) -> Option<Action> {
         (false, Char('s')) => Action::Sort,
         (false, Char('S')) => Action::Reverse,
         (false, Char('z')) => Action::Zoom,
-        (false, Char('t')) => Action::Clock,
+        (false, Char('t')) => Action::ToggleUtc,
         (false, Char(' ' | 'p')) => Action::Pause,
         (true, Char('e')) => Action::Stop,
         (false, Char('r')) => Action::Prompt(PromptKind::SaveReport),

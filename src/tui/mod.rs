@@ -31,5 +31,4 @@ mod views;
 mod widgets;
 mod worker;
 
-pub use run::{RunSummary, run};
-pub use save::{SaveOptions, WriteContent, WriteFile};
+pub use run::run;

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::event::{Batch, Status};
-use super::format::Clock;
+use super::format::TimeFormat;
 use super::rows::{Reader, Row, Snapshot, position, prune};
 use super::tables::Tables;
 use crate::analysis::{Analysis, BlindSpot};
@@ -35,7 +35,7 @@ pub struct Model {
     /// The input is a pipe or an interface.
     pub is_live: bool,
     pub status: Status,
-    pub clock: Clock,
+    pub clock: TimeFormat,
     pub reader: Reader,
     pub blind_spots: Vec<BlindSpot>,
     /// Changes whenever the tables that are shown do.
@@ -56,7 +56,7 @@ impl Model {
         Self {
             is_live,
             status: Status::default(),
-            clock: Clock::default(),
+            clock: TimeFormat::default(),
             reader: Reader { policy, settings, snapshot: Snapshot::default() },
             blind_spots: Vec::new(),
             version: 1,

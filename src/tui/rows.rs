@@ -1,4 +1,4 @@
-//! The rows of the bundle list: a few words for each in memory, and its sighting in a temporary file.
+//! The rows of the bundle list: a small entry for each in memory, and its sighting in a temporary file.
 
 use std::io;
 use std::sync::Arc;
@@ -79,13 +79,12 @@ impl RowSpool {
     }
 
     fn is_over_limit(&self) -> bool {
-        let sizes = self.spools.each_ref().map(Spool::size);
-        sizes.iter().map(|size| size.records).sum::<usize>() > self.limit.records
-            || sizes.iter().map(|size| size.bytes).sum::<usize>() > self.limit.bytes
+        self.spools.iter().map(|spool| spool.size.records).sum::<usize>() > self.limit.records
+            || self.spools.iter().map(|spool| spool.size.bytes).sum::<usize>() > self.limit.bytes
     }
 
     pub fn failure(&self) -> Option<&io::Error> {
-        self.spools.iter().find_map(Spool::failure)
+        self.spools.iter().find_map(|spool| spool.failure.as_ref())
     }
 
     pub fn snapshot(&mut self) -> Snapshot {

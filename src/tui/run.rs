@@ -1,7 +1,8 @@
 //! Starts the threads, and runs the event loop.
 
-use std::io;
+use std::io::{self, Write};
 use std::mem::take;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::sync::mpsc::{self, Receiver};
@@ -12,32 +13,27 @@ use super::event::{Event, Requests};
 use super::header::{self, Header};
 use super::keys::Action;
 use super::model::Model;
-use super::save::{SaveOptions, Saver};
+use super::save::Saver;
 use super::terminal::Terminal;
 use super::worker::Worker;
 use crate::analysis::{Analysis, Source, Stop, Totals};
 use crate::base::error::{Error, Result};
 use crate::base::text::counted;
+use crate::report::Scope;
 
 /// The shortest time between two updates from the analysis.
 const TICK: Duration = Duration::from_millis(80);
 
-/// What to print once the terminal is restored. All of it is safe to print.
-pub struct RunSummary {
-    pub totals: Totals,
-    /// The verdict, in a line.
-    pub summary: String,
-    /// The outcomes of the saves that were still under way, and of `-w`.
-    pub saves: Vec<Result<String>>,
-}
-
-/// Runs until the user quits, or until [`Source::stop`] is set. `filter` is the first display filter.
-pub fn run(source: Source, analysis: Analysis, filter: &str, options: SaveOptions) -> Result<RunSummary> {
+/// Runs until the user quits, or until [`Source::stop`] is set, and then prints the verdict. It starts with the
+/// display filter of `scope`, and no save may replace one of the `protected` files.
+pub fn run(source: Source, analysis: Analysis, scope: Scope, protected: Vec<PathBuf>) -> Result<Totals> {
     let ((sender, events), (jobs, job_queue)) = (mpsc::channel(), mpsc::channel());
     let (requests, stop) = (Arc::new(Requests::default()), source.stop.clone());
     let model = Model::new(&analysis, source.capture.progress().is_none());
-    let mut app = App::new(model, Header::new(&source.capture), Saver::new(options, jobs, sender.clone()));
-    app.apply_filter(filter);
+    let filter = scope.display_filter.clone().unwrap_or_default();
+    let saver = Saver { scope, protected, jobs, events: sender.clone(), threads: Vec::new() };
+    let mut app = App::new(model, Header::new(&source.capture), saver);
+    app.apply_filter(&filter);
 
     let unusable = |error: io::Error| {
         Error::new(format!("cannot use the terminal: {error}"), "for a report instead, run bundlescope audit")
@@ -62,8 +58,12 @@ pub fn run(source: Source, analysis: Analysis, filter: &str, options: SaveOption
     outcome.map_err(unusable)?;
     let read = [counted(status.totals.bundles, "bundle"), counted(status.totals.packets, "packet")];
     let counts: Vec<_> = header::alert_counts(&status).map(|count| count.1).chain(read).collect();
-    let summary = format!("{}: {}", header::verdict(&status).0, counts.join(", "));
-    Ok(RunSummary { totals: status.totals, summary, saves })
+    // After a hangup these writes fail, which must not change the exit status.
+    let _ = writeln!(io::stdout(), "{}: {}", header::verdict(&status).0, counts.join(", "));
+    for saved in saves {
+        let _ = writeln!(io::stdout(), "{}", saved?);
+    }
+    Ok(status.totals)
 }
 
 fn event_loop(

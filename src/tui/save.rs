@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, BufWriter, Seek, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Sender};
 use std::thread::{JoinHandle, spawn};
 
@@ -18,65 +18,51 @@ use crate::capture::Capture;
 use crate::capture::writer::Writer;
 use crate::evidence::{Selector, finding_comment};
 use crate::platform::files::temporary_file;
+use crate::platform::output::{OutputFile, is_special};
 use crate::report::{Format, Report, Scope};
 
-pub type WriteContent<'a> = &'a mut dyn FnMut(&mut dyn Write) -> io::Result<()>;
-/// Writes a file whole or not at all. Its first argument says whether to strip colour codes.
-pub type WriteFile = Box<dyn FnOnce(bool, WriteContent<'_>) -> Result<()> + Send>;
-/// Takes a path and the file's permissions.
-type CreateFile = Box<dyn Fn(&Path, u32) -> Result<WriteFile>>;
-
-/// What saving needs from the command line.
-pub struct SaveOptions {
-    /// Refuses a path that cannot or must not be written.
-    pub create: CreateFile,
-    pub scope: Scope,
-}
-
 pub struct Saver {
-    options: SaveOptions,
-    jobs: Sender<Job>,
-    events: Sender<Event>,
-    threads: Vec<JoinHandle<()>>,
+    pub scope: Scope,
+    /// The files that no save may replace.
+    pub protected: Vec<PathBuf>,
+    pub jobs: Sender<Job>,
+    pub events: Sender<Event>,
+    pub threads: Vec<JoinHandle<()>>,
 }
 
 impl Saver {
-    pub(super) fn new(options: SaveOptions, jobs: Sender<Job>, events: Sender<Event>) -> Self {
-        Self { options, jobs, events, threads: Vec::new() }
-    }
-
     /// Waits for the saves that are under way.
     pub fn finish(self) {
         self.threads.into_iter().for_each(|thread| drop(thread.join()));
     }
 
-    /// Creates the file, and does `work` with it and its name. Returns the notice to show meanwhile.
+    /// Creates the file, and passes it to `work` on a new thread. Returns the notice to show meanwhile.
     fn start(
         &mut self,
         path: &Path,
         mode: u32,
-        work: impl FnOnce(&Sender<Job>, WriteFile, String) -> Result<String> + Send + 'static,
+        work: impl FnOnce(&Sender<Job>, OutputFile) -> Result<String> + Send + 'static,
     ) -> Result<String> {
         // A pipe could block for ever, and a terminal may be the one that is being drawn on.
-        if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
+        if is_special(path) {
             return Err(Error::new(format!("{} is not a regular file", shown(path)), "give a file's name"));
         }
-        let (output, name) = ((self.options.create)(path, mode)?, shown(path));
+        let file = OutputFile::create(path, &self.protected, mode)?;
         let (jobs, events) = (self.jobs.clone(), self.events.clone());
         self.threads.retain(|thread| !thread.is_finished());
-        self.threads.push(spawn(move || drop(events.send(Event::Saved(work(&jobs, output, name))))));
+        self.threads.push(spawn(move || drop(events.send(Event::Saved(work(&jobs, file))))));
         Ok(format!("Saving {}…", shown(path)))
     }
 
-    /// A file's report waits for its end. An interface's covers the time so far.
+    /// The report on a capture file waits until all of it is read. The report on a live input covers the time so far.
     pub fn report(&mut self, path: &Path, model: &Model) -> Result<String> {
         let format = Format::of_path(path).ok_or_else(|| {
             Error::new("the name does not tell the format", "end it in .html, .md, .json, .csv or .txt")
         })?;
-        let scope = Scope { display_filter: model.filter().map(Into::into), ..self.options.scope.clone() };
+        let scope = Scope { display_filter: model.filter().map(Into::into), ..self.scope.clone() };
         let with_hits = model.tables().rows.iter().filter(|row| row.level != Level::None);
         let (rows, reader) = (model.filter().map(|_| with_hits.copied().collect()), model.reader.clone());
-        self.start(path, 0o666, move |jobs, output, name| {
+        self.start(path, 0o666, move |jobs, file| {
             let findings = rows.map(|rows: Vec<Row>| findings_of(&rows, reader));
             let written = run_job(jobs, move |Worker { statistics, taps, .. }, analysis, _| {
                 let (results, scope) = (analysis.results(), &Scope { taps: taps.clone(), ..scope });
@@ -84,22 +70,21 @@ impl Saver {
                 let report = Report { results, policy: analysis.policy(), scope, findings, statistics };
                 report.write(format, &mut text).map(|()| text)
             })??;
-            output(format == Format::Text, &mut |out| out.write_all(&written))?;
-            Ok(format!("Saved the report as {name}."))
+            Ok(format!("Saved the report as {}.", file.write(|out| out.write_all(&written))?))
         })
     }
 
     /// Packets hold payloads, so only their owner may read the file.
     pub fn packets(&mut self, path: &Path, model: &Model) -> Result<String> {
         let (rows, reader) = (model.rows().to_vec(), model.reader.clone());
-        self.start(path, 0o600, move |jobs, output, name| {
+        self.start(path, 0o600, move |jobs, file| {
             let (selectors, comments) = packets_of(&rows, reader);
             let gathered = run_job(jobs, move |Worker { archive, taps, .. }, _, capture| {
                 // Going through a temporary file keeps a slow destination from holding up the analysis.
                 let mut out = BufWriter::new(temporary_file()?);
                 let no_store = |kind: &mut _| io::Error::other(format!("no temporary file: {kind}"));
                 let (store, mut count) = (archive.store.as_mut().map_err(no_store)?, 0);
-                let has_gaps = selectors.iter().any(|selector| selector.until < store.complete_from());
+                let has_gaps = selectors.iter().any(|selector| selector.until < store.complete_from);
                 let mut writer = Writer::new(&mut out, taps.iter().map(|it| it.name.clone()).collect(), &[])?;
                 store.fetch(capture, selectors.into_iter(), |packet| {
                     count += 1;
@@ -109,7 +94,7 @@ impl Saver {
                 Ok((out.into_inner()?, count, has_gaps))
             })?;
             let (mut temporary, count, has_gaps) = gathered.map_err(|error| gather_error(&error))?;
-            output(false, &mut |out| io::copy(&mut temporary, out).map(drop))?;
+            let name = file.write(|out| io::copy(&mut temporary, out).map(drop))?;
             let caution = if has_gaps { " Older packets had given way, so some may be missing." } else { "" };
             Ok(format!("Saved {} as {name}.{caution}", counted(count, "packet")))
         })

@@ -39,7 +39,7 @@ impl Tables {
         self.timeline.merge(&later.timeline);
     }
 
-    /// A hit is counted before its bundle has ended, which it may never do.
+    /// A hit is counted at once, since its bundle may never end.
     pub fn add_hit(&mut self, sighting: &Sighting<'_>, hit: Hit) {
         self.flows.add_hit(sighting, hit);
         self.findings.add(sighting, hit);

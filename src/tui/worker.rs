@@ -34,8 +34,6 @@ pub struct Worker {
     tables: Tables,
     sightings: u64,
     node_id_bytes: Vec<u8>,
-    /// How many there are, or `None` if a loss came since they were counted.
-    blind_spots: Option<u64>,
     must_send_blind_spots: bool,
 }
 
@@ -61,7 +59,6 @@ impl Worker {
             tables: Tables::new(limits.table_rows),
             sightings: 0,
             node_id_bytes: Vec::new(),
-            blind_spots: Some(0),
             must_send_blind_spots: false,
         };
         source.run(&mut analysis, &mut worker);
@@ -87,7 +84,7 @@ impl Worker {
             totals: results.totals.clone(),
             violations: results.findings.count(Severity::Violation) as u64,
             warnings: results.findings.count(Severity::Warning) as u64,
-            blind_spots: *self.blind_spots.get_or_insert_with(|| results.unaccepted_blind_spots() as u64),
+            blind_spots: results.unaccepted_blind_spots() as u64,
             saw_border: links.peek().is_some().then(|| links.any(|link| link.link.border)),
             ended,
             spool_failure: self.spool.failure().map(|error| printable(&error.kind().to_string())),
@@ -137,7 +134,7 @@ impl Observer for Worker {
         self.statistics.loss(loss);
         self.tables.flows.add_loss(loss);
         self.tables.timeline.add_loss(loss);
-        (self.blind_spots, self.must_send_blind_spots) = (None, true);
+        self.must_send_blind_spots = true;
     }
 }
 

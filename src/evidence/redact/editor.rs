@@ -30,7 +30,7 @@ pub enum Action {
     Keep,
     Blank,
     /// It is kept, and reported unless it is padding.
-    Unread,
+    Unparsed,
     Report(NotRedacted),
     /// It has been given another value.
     Changed,
@@ -119,17 +119,15 @@ impl<'a> Editor<'a> {
     }
 
     pub fn has_changed(&self, span: &Span) -> bool {
-        self.provenance
-            .locate(span)
-            .into_iter()
-            .any(|(_, copy)| self.actions[copy].contains(&Action::Changed))
+        let copies = self.provenance.locate(span);
+        copies.into_iter().any(|(_, copy)| self.actions[copy].contains(&Action::Changed))
     }
 
-    /// The gravest reason why one packet's bytes may still hold payload.
+    /// The most serious reason why one packet's bytes may still hold payload.
     pub fn not_redacted(&self, packet: Range<usize>) -> Option<NotRedacted> {
         let reason = |at: usize| match self.actions[at] {
             Action::Report(reason) => Some(reason),
-            Action::Unread if !is_filler(self.bytes[at]) => Some(NotRedacted::Unreadable),
+            Action::Unparsed if !is_filler(self.bytes[at]) => Some(NotRedacted::Unreadable),
             _ => None,
         };
         packet.filter_map(reason).max()

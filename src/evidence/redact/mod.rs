@@ -25,16 +25,16 @@ use crate::net::tls::{Keys, is_dtls_record};
 use crate::net::{FiveTuple, LinkEnds, Transport};
 use crate::policy::Policy;
 
-/// What may be left unread when the last packet ends inside a primary block.
+/// How many unparsed bytes are kept when the last packet ends inside a primary block.
 const CUT_PRIMARY: usize = 256;
 
 /// Gives the packets blanked, and by packet number the reasons why some are not. The flows in `encrypted` and the
-/// links in `spared` are left as they are.
+/// links in `exempt` are left as they are.
 pub fn redact(
     packets: &mut PacketRecords,
     settings: &Settings,
     encrypted: &BTreeSet<FiveTuple>,
-    spared: &BTreeSet<LinkEnds>,
+    exempt: &BTreeSet<LinkEnds>,
 ) -> io::Result<(PacketRecords, BTreeMap<u64, NotRedacted>)> {
     let replaying = Settings { messages: true, totals_only: true, keep: None, ..settings.clone() };
     let mut analysis = Analysis::new(replaying, Policy::default(), Keys::default());
@@ -49,21 +49,18 @@ pub fn redact(
 
     let provenance = &*analysis.provenance();
     let mut editor = Editor::new(bytes, provenance);
-    decide(&mut editor, provenance, &replay, settings);
+    mark_actions(&mut editor, provenance, &replay, settings);
     for TransportPayload { tuple, payload, .. } in &provenance.payloads {
-        let is_tls =
-            [*tuple, tuple.reversed()].iter().any(|it| encrypted.contains(it) || replay.tls.contains(it));
-        if is_tls
-            || (tuple.transport == Transport::Udp
-                && editor.read(payload).is_some_and(|it| is_dtls_record(&it)))
-        {
+        let is_tls = |tuple: FiveTuple| encrypted.contains(&tuple) || replay.tls.contains(&tuple);
+        let is_dtls = || editor.read(payload).is_some_and(|it| is_dtls_record(&it));
+        if is_tls(*tuple) || is_tls(tuple.reversed()) || (tuple.transport == Transport::Udp && is_dtls()) {
             editor.set(payload, Action::Report(NotRedacted::Encrypted));
-        } else if spared.contains(&tuple.hosts.into()) {
+        } else if exempt.contains(&tuple.hosts.into()) {
             editor.set(payload, Action::Report(NotRedacted::Essential));
         }
     }
     editor.blank();
-    renew_checks(&mut editor, provenance, &replay);
+    update_checksums(&mut editor, provenance, &replay);
 
     let (mut blanked, mut reasons, mut end) = (PacketRecords::in_file()?, BTreeMap::new(), 0);
     packets.for_each_packet(|packet| {
@@ -76,11 +73,11 @@ pub fn redact(
     Ok((blanked, reasons))
 }
 
-/// Works from the lowest layer up, since each knows more of the bytes than the one below.
-fn decide(editor: &mut Editor<'_>, provenance: &Provenance, replay: &Replay, settings: &Settings) {
+/// Marks what is to happen to each byte. It goes from the lowest layer up, so a higher layer's mark wins.
+fn mark_actions(editor: &mut Editor<'_>, provenance: &Provenance, replay: &Replay, settings: &Settings) {
     for TransportPayload { tuple, payload, .. } in &provenance.payloads {
         // What a stream's carrier does not read is most likely the end of a payload whose start was not kept.
-        editor.set(payload, if tuple.transport == Transport::Tcp { Action::Blank } else { Action::Unread });
+        editor.set(payload, if tuple.transport == Transport::Tcp { Action::Blank } else { Action::Unparsed });
     }
     let unclaimed = merged(&provenance.unclaimed);
     for span in &unclaimed {
@@ -88,9 +85,8 @@ fn decide(editor: &mut Editor<'_>, provenance: &Provenance, replay: &Replay, set
     }
     // After a gap, a search passes over any acknowledgements before the next bundle. Wireshark needs them whole.
     for span in &unclaimed {
-        let carrier_and_bytes = replay.carriers.get(&span.source).zip(editor.read(span));
-        if carrier_and_bytes
-            .is_some_and(|(it, bytes)| holds_only_messages(*it, &bytes, settings.carrier_config()))
+        if let Some((carrier, bytes)) = replay.carriers.get(&span.source).zip(editor.read(span))
+            && holds_only_messages(*carrier, &bytes, settings.carrier_config())
         {
             editor.set(span, Action::Keep);
         }
@@ -99,7 +95,7 @@ fn decide(editor: &mut Editor<'_>, provenance: &Provenance, replay: &Replay, set
         editor.set(span, *action);
     }
     for &source in &provenance.transfers {
-        editor.set(&Span { source, range: 0..u64::MAX }, Action::Unread);
+        editor.set(&Span { source, range: 0..u64::MAX }, Action::Unparsed);
         let rest =
             Span { source, range: replay.bundles_end.get(&source).copied().unwrap_or_default()..u64::MAX };
         let is_cut_primary = editor.read(&rest).is_some_and(|bytes| {
@@ -129,8 +125,8 @@ fn merged(spans: &[Span]) -> Vec<Span> {
     spans
 }
 
-/// An old CRC or checksum would tell of the payload.
-fn renew_checks(editor: &mut Editor<'_>, provenance: &Provenance, replay: &Replay) {
+/// An old CRC or checksum would leak information about the payload.
+fn update_checksums(editor: &mut Editor<'_>, provenance: &Provenance, replay: &Replay) {
     // A good CRC stays good. A bad one stays as it was.
     for (span, crc_type) in &replay.checked_blocks {
         if let Some(mut block) =
@@ -140,7 +136,7 @@ fn renew_checks(editor: &mut Editor<'_>, provenance: &Provenance, replay: &Repla
             editor.write(span, &block);
         }
     }
-    // Zero is what UDP has for no checksum, and offloading leaves worse in TCP.
+    // Zero means "no checksum" in UDP. In TCP it is wrong, but checksum offloading makes that common in captures.
     for TransportPayload { payload, checksum, .. } in &provenance.payloads {
         if editor.has_changed(payload) {
             editor.write(checksum, &[0, 0]);

@@ -12,7 +12,7 @@ use crate::net::provenance::{DataSource, Span};
 use crate::net::{FiveTuple, Transport};
 use crate::rules::Hit;
 
-/// What may be left unread when the last packet ends inside a block's CRC, or inside its header.
+/// How many unparsed bytes are kept when the last packet ends inside a block's CRC, or inside its header.
 const CUT_TRAILER: u64 = 4;
 const CUT_HEADER: u64 = 10;
 
@@ -36,7 +36,7 @@ impl Observer for Replay {
         self.messages.push((message.span.clone(), Action::Keep));
         for data in message.fields.iter().filter(|field| field.value == Value::Data) {
             let range = start + data.range.start as u64..start + data.range.end as u64;
-            self.messages.push((Span { source, range }, Action::Unread));
+            self.messages.push((Span { source, range }, Action::Unparsed));
         }
     }
 
@@ -62,8 +62,8 @@ fn part(whole: &Span, range: &Range<u64>) -> Span {
 }
 
 impl Replay {
-    /// `room` starts with the bundle, and ends where what holds it does.
-    fn bundle(&mut self, bundle: &Bundle, room: &Span) {
+    /// `extent` runs from the bundle's start to the end of the transfer or payload that contains it.
+    fn bundle(&mut self, bundle: &Bundle, extent: &Span) {
         let (has_payload, has_unknown) =
             (bundle.payload().is_some(), bundle.blocks.iter().any(|block| block.unknown));
         let tail = match (bundle.complete, has_payload) {
@@ -71,24 +71,24 @@ impl Replay {
             (false, true) => CUT_TRAILER,
             (false, false) => CUT_HEADER,
         };
-        // With no payload block, some other block has swallowed it or stands for it.
+        // If no payload block was found, the payload may be inside another block, whose length or type is wrong.
         let is_understood = has_payload || !(bundle.complete || has_unknown);
         let action = if is_understood { Action::Keep } else { Action::Report(NotRedacted::Unreadable) };
-        self.bundles.push((part(room, &(0..bundle.size.saturating_add(tail))), action));
+        self.bundles.push((part(extent, &(0..bundle.size.saturating_add(tail))), action));
         for block in bundle.blocks.iter().filter(|block| block.kind == PAYLOAD_BLOCK) {
-            self.payload(bundle, block, room);
+            self.payload(bundle, block, extent);
             if block.crc == CrcStatus::Good {
-                self.checked_blocks.push((part(room, &block.range), block.crc_type));
+                self.checked_blocks.push((part(extent, &block.range), block.crc_type));
             }
         }
     }
 
-    fn payload(&mut self, bundle: &Bundle, block: &Block, room: &Span) {
+    fn payload(&mut self, bundle: &Bundle, block: &Block, extent: &Span) {
         let action = match &bundle.inner {
             Some(inner) if inner.has_primary && block.data.contains(&inner.offset) => {
-                let room = part(room, &(inner.offset..block.data.end));
-                self.bundles.push((room.clone(), Action::Unread));
-                return self.bundle(inner, &room);
+                let extent = part(extent, &(inner.offset..block.data.end));
+                self.bundles.push((extent.clone(), Action::Unparsed));
+                return self.bundle(inner, &extent);
             }
             Some(_) => Action::Report(NotRedacted::Unreadable),
             // A report or a signal is made of EIDs and numbers. Any other record may carry anything.
@@ -98,12 +98,12 @@ impl Replay {
                     Some(_) => return,
                 }
             }
-            // The heads of its chunks lie among its bytes.
+            // CBOR chunk headers are interleaved with this payload, and blanking them would break the bundle.
             None if bundle.nonconformance == Some(Nonconformance::IndefiniteLengthData) => {
                 Action::Report(NotRedacted::Unreadable)
             }
             None => Action::Blank,
         };
-        self.bundles.push((part(room, &block.data), action));
+        self.bundles.push((part(extent, &block.data), action));
     }
 }

@@ -38,7 +38,7 @@ pub struct Map {
     pub height: usize,
     pub domains: Vec<DomainBox>,
     pub hosts: Vec<HostBox>,
-    /// The worst last, so that they lie on top.
+    /// The worst come last, so that they are drawn on top.
     pub links: Vec<Curve>,
     pub is_folded: bool,
     /// The index of each host's box.
@@ -47,9 +47,13 @@ pub struct Map {
     tops: [usize; 2],
 }
 
+/// A domain, or several drawn as one.
+#[derive(Default)]
 pub struct DomainBox {
     pub name: String,
     pub is_named: bool,
+    /// The highest priority first.
+    hosts: Vec<(LinkEnd, Priority)>,
     pub x: f64,
     pub y: usize,
     pub height: usize,
@@ -96,14 +100,6 @@ impl Priority {
     }
 }
 
-/// A domain, or several drawn as one.
-struct DomainHosts {
-    name: String,
-    is_named: bool,
-    /// The highest priority first.
-    hosts: Vec<(LinkEnd, Priority)>,
-}
-
 /// Leaves out the middle of a text that is too long for a box.
 fn shortened(text: &str) -> String {
     let (chars, half): (Vec<_>, _) = (text.chars().collect(), MAX_LABEL / 2);
@@ -113,8 +109,8 @@ fn shortened(text: &str) -> String {
     chars[..half].iter().chain(&['…']).chain(&chars[chars.len() - half..]).collect()
 }
 
-/// The domain most at fault comes first, and hosts of no domain last.
-fn domain_hosts(report: &Report<'_>) -> Vec<DomainHosts> {
+/// The domain that sent the worst finding comes first, and hosts of no domain last.
+fn domain_boxes(report: &Report<'_>) -> Vec<DomainBox> {
     let mut domains: BTreeMap<Option<DomainId>, BTreeMap<LinkEnd, Priority>> = BTreeMap::new();
     for it in report.results.links().filter(|it| it.ends.known().is_some()) {
         let received = Priority::of_receiver(it);
@@ -128,29 +124,30 @@ fn domain_hosts(report: &Report<'_>) -> Vec<DomainHosts> {
         let mut hosts: Vec<_> = hosts.into_iter().collect();
         hosts.sort_by_key(|host| Reverse(host.1));
         let name = report.policy.domain_name(id).unwrap_or(unlisted).into();
-        all.push(DomainHosts { name, is_named: id.is_some(), hosts });
+        all.push(DomainBox { name, is_named: id.is_some(), hosts, ..DomainBox::default() });
     }
     all.sort_by_key(|it| Reverse((it.is_named, it.hosts[0].1.worst_sent, it.hosts[0].1.worst)));
     if all.len() > MAX_DOMAINS {
         let name = counted((all.len() - MAX_DOMAINS + 1) as u64, "more domain");
         let hosts = all.drain(MAX_DOMAINS - 1..).flat_map(|it| it.hosts).collect();
-        all.push(DomainHosts { name, is_named: false, hosts });
+        all.push(DomainBox { name, hosts, ..DomainBox::default() });
     }
     all
 }
 
 impl Map {
     pub fn new(report: &Report<'_>) -> Option<Self> {
-        let (mut map, mut all) = (Self { tops: [1; 2], ..Self::default() }, domain_hosts(report));
+        let (mut map, mut all) = (Self { tops: [1; 2], ..Self::default() }, domain_boxes(report));
         let is_alone = all.len() == 1;
         if is_alone {
             let right = split(&mut all[0], report);
             all.extend((!right.hosts.is_empty()).then_some(right));
         }
         let limit = (2 * MAX_HOSTS).checked_div(all.len())?.clamp(MIN_HOSTS, MAX_HOSTS);
-        for (index, domain) in all.iter().enumerate() {
-            // With up to three domains, the first faces all the others.
-            let is_right = if all.len() <= 3 { index > 0 } else { map.tops[1] < map.tops[0] };
+        // With up to three domains, the first is alone on the left.
+        let are_few = all.len() <= 3;
+        for (index, domain) in all.into_iter().enumerate() {
+            let is_right = if are_few { index > 0 } else { map.tops[1] < map.tops[0] };
             map.place(domain, is_right.into(), limit, report);
         }
         map.height = map.tops[0].max(map.tops[1]) + 1 - GAP;
@@ -166,13 +163,13 @@ impl Map {
         self.links.len() > MAX_UNCROWDED_LINKS
     }
 
-    /// One domain alone lies under both columns.
+    /// The box of a single domain spans both columns.
     pub fn domain_width(&self) -> f64 {
         if self.domains.len() == 1 { COLUMNS[1].0 + DOMAIN_WIDTH - COLUMNS[0].0 } else { DOMAIN_WIDTH }
     }
 
     /// Adds the box of a domain, and at most `limit` boxes for its hosts.
-    fn place(&mut self, domain: &DomainHosts, column: usize, limit: usize, report: &Report<'_>) {
+    fn place(&mut self, domain: DomainBox, column: usize, limit: usize, report: &Report<'_>) {
         let count = if domain.hosts.len() > limit { limit - 1 } else { domain.hosts.len() };
         let (mut shown, folded) = (domain.hosts[..count].to_vec(), &domain.hosts[count..]);
         shown.sort_by_key(|host| host.0);
@@ -197,8 +194,7 @@ impl Map {
             y += ROW;
         }
         self.is_folded |= !folded.is_empty();
-        let (name, is_named) = (shortened(&domain.name), domain.is_named);
-        self.domains.push(DomainBox { name, is_named, x, y: top, height: y - top });
+        self.domains.push(DomainBox { name: shortened(&domain.name), x, y: top, height: y - top, ..domain });
         self.tops[column] = y + GAP;
     }
 
@@ -252,13 +248,12 @@ impl Map {
 }
 
 /// Splits the only domain over both columns, with peers opposite each other where possible. Returns the right half.
-fn split(only: &mut DomainHosts, report: &Report<'_>) -> DomainHosts {
+fn split(only: &mut DomainBox, report: &Report<'_>) -> DomainBox {
     let mut on_right = BTreeMap::new();
     for ends in report.results.links().filter_map(|totals| totals.ends.known()) {
         let receiver = on_right.get(&ends.to).copied();
         let sender = *on_right.entry(ends.from).or_insert(receiver == Some(false));
         on_right.entry(ends.to).or_insert(!sender);
     }
-    let hosts = only.hosts.extract_if(.., |host| on_right[&host.0]).collect();
-    DomainHosts { name: String::new(), is_named: only.is_named, hosts }
+    DomainBox { hosts: only.hosts.extract_if(.., |host| on_right[&host.0]).collect(), ..DomainBox::default() }
 }

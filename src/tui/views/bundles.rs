@@ -10,8 +10,9 @@ use crate::analysis::{FindingKey, Sighting};
 use crate::base::tables::HashMap;
 use crate::base::text::{grouped, timestamp};
 use crate::bundle::{Field, RawBytes};
+use crate::report::phrases::joined;
 use crate::rules::Hit;
-use crate::tui::format::{self, Clock};
+use crate::tui::format::{self, TimeFormat};
 use crate::tui::keys::{Action, FILTER, FOLD, Hint, Motion, PANE, REPORT, SAVE};
 use crate::tui::model::Model;
 use crate::tui::rows::{Row, position};
@@ -51,7 +52,7 @@ pub struct BundlesView {
     loaded: Option<(u64, String)>,
     wanted_finding: Option<FindingKey>,
     /// The time format and the lines of the last frame, by serial, so that a frame reads only the rows that are new.
-    drawn: ((Clock, usize), HashMap<u64, Cells>),
+    drawn: ((TimeFormat, usize), HashMap<u64, Cells>),
 }
 
 impl BundlesView {
@@ -88,7 +89,7 @@ impl BundlesView {
         title.extend(flow.map(|flow| format!(": {}", flow.title())));
         let dropped = (model.dropped_rows > 0).then(|| format!("{} gave way", grouped(model.dropped_rows)));
         let following = (self.following && !model.status.ended && !model.is_paused()).then_some("following");
-        let remark = format::list(dropped.as_deref().into_iter().chain(following));
+        let remark = joined(dropped.as_deref().into_iter().chain(following), ", ");
         let pane = Pane::draw(area, &title, &remark, self.focus == LIST, buffer);
         let none = model.flow().map_or("There is no bundle.", |_| "No bundle of this flow is listed.");
         let digits = if area.width >= 100 { 6 } else { 3 };
@@ -109,7 +110,7 @@ impl BundlesView {
     }
 }
 
-fn cells(sighting: &Sighting<'_>, hits: &[Hit], clock: Clock, digits: usize) -> Cells {
+fn cells(sighting: &Sighting<'_>, hits: &[Hit], clock: TimeFormat, digits: usize) -> Cells {
     let Sighting { flow, via, packet, bundle, eids, .. } = sighting;
     let eid = |field: Field| {
         // A node ID is shown as the source.
@@ -143,7 +144,7 @@ fn info(sighting: &Sighting<'_>, hits: &[Hit]) -> String {
     let mut info: Vec<_> = hits.iter().take(NAMED_HITS).map(name).collect();
     info.dedup();
     info.push(match sighting.bundle {
-        Some(bundle) => bundle.remarks().collect::<Vec<_>>().join(" "),
+        Some(bundle) => joined(bundle.remarks(), " "),
         None if sighting.eids.iter().any(|found| found.field == Field::Beacon) => "Beacon".into(),
         None => "Session node ID".into(),
     });

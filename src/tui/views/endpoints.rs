@@ -9,6 +9,7 @@ use crate::base::text::{counted, grouped};
 use crate::bundle::Field;
 use crate::bundle::tree::literal;
 use crate::eid::{Eid, Scope};
+use crate::report::phrases::joined;
 use crate::tui::format;
 use crate::tui::model::Model;
 use crate::tui::tables::Tables;
@@ -55,7 +56,7 @@ impl TableRow for EndpointStats {
         let [links, borders] = [self.links.len(), self.borders()]
             .map(|count| format!("{count}{}", if self.has_more_links { "+" } else { "" }));
         let worst = Some(self.level.word()).filter(|word| !word.is_empty()).unwrap_or("-".into());
-        let (seen, fields) = (grouped(self.sightings), format::list(self.fields().map(Field::name)));
+        let (seen, fields) = (grouped(self.sightings), joined(self.fields().map(Field::name), ", "));
         Cells::plain(self.level, [eid.to_string(), eid.class().into(), seen, links, borders, worst, fields])
     }
 
@@ -66,7 +67,7 @@ impl TableRow for EndpointStats {
             Scope::Global => "",
         };
         let packets = format::packet_range(self.first_packet, self.last_packet);
-        let seen = format!("{}, in {packets}", format::list(self.fields().map(Field::name)));
+        let seen = format!("{}, in {packets}", joined(self.fields().map(Field::name), ", "));
         let mut details = vec![("Class", format!("{}{reach}", eid.class()).into()), ("Seen as", seen.into())];
         let mut links: Vec<_> = self.links.iter().collect();
         links.sort_by_key(|count| !count.link.border);

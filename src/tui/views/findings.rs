@@ -1,4 +1,4 @@
-//! The findings, grouped by rule, and the blind spots beside them. Each explains itself.
+//! The findings, grouped by rule, and the blind spots beside them. A pane explains the selected one.
 
 use std::cmp::Reverse;
 
@@ -7,9 +7,9 @@ use ratatui::prelude::{Buffer, Rect, Span};
 use super::{HAS_EVICTED, Jump, View, count_title, cycle_pane, empty_message, update_order};
 use crate::analysis::statistics::Level;
 use crate::analysis::{BlindSpot, FindingKey, FindingStats};
-use crate::base::loss::BlindKind;
 use crate::base::text::{counted, grouped};
 use crate::bundle::tree::literal;
+use crate::report::phrases::{blind_spot_detail, or_empty, prefixed};
 use crate::rules::Rule;
 use crate::tui::format;
 use crate::tui::keys::{Action, FILTER, FILTER_ON, FLAGGED, FOLD, Hint, PANE, REPORT, SAVE};
@@ -282,7 +282,7 @@ fn explain_finding(key: &FindingKey, stats: &FindingStats, is_group: bool, model
     let waiver = key.waiver.and_then(|index| model.policy().waivers.get(index as usize));
     vec![
         if is_group { ("When", rule.when.into()) } else { ("What", what.join(", ").into()) },
-        ("Waived", waiver.map(|waiver| waiver.reason.clone()).unwrap_or_default().into()),
+        ("Waived", or_empty(waiver.map(|waiver| &waiver.reason)).into()),
         ("Why", rule.why.into()),
         ("Source", rule.source.into()),
         ("Fix", rule.remedy.into()),
@@ -290,14 +290,10 @@ fn explain_finding(key: &FindingKey, stats: &FindingStats, is_group: bool, model
 }
 
 fn explain_blind_spot(spot: &BlindSpot) -> Vec<Detail> {
-    let detail = match spot.kind {
-        _ if !spot.detail.is_empty() => format!(": {}", spot.detail),
-        BlindKind::Dropped => format!(": {} lost", counted(spot.seen.count, "packet")),
-        _ => String::new(),
-    };
+    let detail = Some(blind_spot_detail(spot)).filter(|detail| !detail.is_empty());
     vec![
         ("What", spot.kind.cause().into()),
-        ("Where", (location(spot) + &detail).into()),
+        ("Where", (location(spot) + &prefixed(": ", detail)).into()),
         ("Why", "An endpoint ID may have passed here unread.".into()),
         ("Accepted", if spot.accepted { "by accept-blind in the policy" } else { "" }.into()),
         ("Fix", spot.kind.remedy().into()),

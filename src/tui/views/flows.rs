@@ -11,10 +11,16 @@ use crate::analysis::statistics::{EventCount, FlowEvent, FlowStats, Level, Table
 use crate::base::text::{counted, grouped};
 use crate::carrier::Carrier;
 use crate::eid::Eid;
+use crate::report::phrases::{NO_DOMAIN, NO_PACKETS, joined};
 use crate::tui::format;
 use crate::tui::model::Model;
 use crate::tui::tables::Tables;
 use crate::tui::widgets::{Cells, Column, Detail};
+
+const NO_BORDER: &str = "No border was seen. If a gateway's outer address is in its partner's subnet, list that \
+    address in your own domain.";
+const NOT_RECOGNISED: &str = "No packet is DTN. This may be the wrong interface or time, or the bundles may be inside \
+    a VPN, or inside TLS on a port that needs naming, as in -d tcp.port==7000,tcpcl.";
 
 impl FlowStats {
     /// A filter may hide the very row that announced a node ID.
@@ -83,7 +89,7 @@ impl TableRow for FlowStats {
             Some(FlowEvent::Refusal(_)) | None => "-".into(),
         };
         let domains = format::domains(model.policy(), self.flow.link);
-        let (carriers, nodes) = (format::list(self.carriers().map(Carrier::name)), self.nodes_text(model));
+        let (carriers, nodes) = (joined(self.carriers().map(Carrier::name), ", "), self.nodes_text(model));
         let (bundles, bytes) = (grouped(self.bundles), format::size(self.bytes));
         Cells::plain(self.level(), [from, to, domains, carriers, nodes, bundles, bytes, worst])
     }
@@ -113,24 +119,16 @@ impl TableRow for FlowStats {
     fn caveats(model: &Model) -> Vec<Detail> {
         let (status, has_domains) = (&model.status, !model.policy().domains().is_empty());
         let caveat = match (status.saw_border, has_domains) {
-            (Some(_), false) => {
-                "No domain was given, so every link counts as a border. Name your own networks with --inside or --policy."
-            }
-            (Some(false), true) => {
-                "No border was seen. If a gateway's outer address is in its partner's subnet, list that address in your own domain."
-            }
+            (Some(_), false) => NO_DOMAIN,
+            (Some(false), true) => NO_BORDER,
             _ if status.totals.verdict() != Verdict::NoTraffic => "",
-            _ if status.totals.packets == 0 && status.ended => {
-                "There were no packets at all. Check the interface and any capture filter."
-            }
-            _ if status.totals.packets == 0 => "",
-            _ => {
-                "No packet is DTN. This may be the wrong interface or time, or the bundles may be inside a VPN, or inside TLS on a port that needs naming, as in -d tcp.port==7000,tcpcl."
-            }
+            _ if status.totals.packets > 0 => NOT_RECOGNISED,
+            _ if status.ended => NO_PACKETS,
+            _ => "",
         };
-        let unplaced = model.blind_spots.iter().any(|spot| spot.flow.is_none() && !spot.accepted);
+        let is_flowless = model.blind_spots.iter().any(|spot| spot.flow.is_none() && !spot.accepted);
         let blind = "Some traffic that belongs to no flow was not read. Press 3 to see why.";
-        let blind = Span::styled(if unplaced { blind } else { "" }, Level::BlindSpot.style());
+        let blind = Span::styled(if is_flowless { blind } else { "" }, Level::BlindSpot.style());
         vec![("Caution", blind), ("Caution", caveat.into())]
     }
 }

@@ -5,7 +5,7 @@ use ratatui::prelude::{Buffer, Line, Rect, Span, Style};
 use super::{Jump, View, empty_message};
 use crate::analysis::statistics::{Counts, Level};
 use crate::base::text::{Nanos, SECOND, counted, timestamp};
-use crate::tui::format::{self, Clock};
+use crate::tui::format::{self, TimeFormat};
 use crate::tui::keys::{Action, FILTER, Hint, Motion, REPORT};
 use crate::tui::model::Model;
 use crate::tui::theme::{ACCENT, BOLD, DIM, PLAIN};
@@ -19,7 +19,7 @@ const TICK: usize = 20;
 const DETAILS: u16 = 6;
 
 type Count = fn(&Counts) -> u64;
-const STRIPS: [(Level, char, Count); 3] = [
+const LANES: [(Level, char, Count); 3] = [
     (Level::Violation, '▲', |it| it.violations),
     (Level::Warning, '△', |it| it.warnings),
     (Level::BlindSpot, '?', |it| it.losses),
@@ -64,28 +64,28 @@ impl TimelineView {
     }
 
     /// One line of the chart: a label, and a sign for each column.
-    fn strip(&self, label: Span<'static>, sign: impl Fn(usize, &Counts) -> (char, Style)) -> Line<'static> {
+    fn line(&self, label: Span<'static>, sign: impl Fn(usize, &Counts) -> (char, Style)) -> Line<'static> {
         let signs = self.columns.iter().enumerate().map(|(index, column)| sign(index, column));
         [label].into_iter().chain(signs.map(|(sign, style)| Span::styled(sign.to_string(), style))).collect()
     }
 
-    fn lines(&self, clock: Clock) -> Vec<Line<'static>> {
+    fn lines(&self, clock: TimeFormat) -> Vec<Line<'static>> {
         let label = |text: &str, style: Style| Span::styled(format!("{text:>0$} ", MARGIN - 1), style);
         let selected = self.selected();
         let peak = self.columns.iter().map(|column| column.bundles).fold(1, u64::max);
-        let bars = usize::from(self.chart.height).saturating_sub(STRIPS.len() + 3).max(1) as u64;
-        let pointer = self.strip(label("", PLAIN), |at, _| (if at == selected { '▼' } else { ' ' }, BOLD));
+        let bars = usize::from(self.chart.height).saturating_sub(LANES.len() + 3).max(1) as u64;
+        let pointer = self.line(label("", PLAIN), |at, _| (if at == selected { '▼' } else { ' ' }, BOLD));
         let mut lines = vec![pointer];
         for step in (0..bars).rev() {
             let count = if step + 1 == bars { format::short_count(peak) } else { String::new() };
-            lines.push(self.strip(label(&count, DIM), |index, column| {
+            lines.push(self.line(label(&count, DIM), |index, column| {
                 let eighths = (column.bundles * 8 * bars).div_ceil(peak).saturating_sub(8 * step).min(8);
                 let level = column.worst.map(|(level, _)| level).filter(|level| level.is_flagged());
                 let bar = (BARS[eighths as usize], level.map_or(ACCENT, Level::style));
                 if eighths == 0 && index == selected { ('┊', DIM) } else { bar }
             }));
         }
-        lines.push(self.strip(label("0", DIM), |index, _| (if index % TICK == 0 { '┬' } else { '─' }, DIM)));
+        lines.push(self.line(label("0", DIM), |index, _| (if index % TICK == 0 { '┬' } else { '─' }, DIM)));
         let digits = 9_usize.saturating_sub(self.width.saturating_mul(TICK as u64).ilog10() as usize) + 1;
         let digits = if self.width >= SECOND as u64 / 4 { 0 } else { digits.min(6) };
         let time = |index| (index, clock.time(self.time_of(index), digits));
@@ -93,8 +93,8 @@ impl TimelineView {
         let ticks = ticks.filter(|(at, time)| MARGIN + at + time.len() <= self.chart.width.into());
         let unit = label(if clock.utc { "UTC" } else { "seconds" }, DIM);
         lines.push([unit].into_iter().chain(ticks.map(|(_, time)| format!("{time:TICK$}").into())).collect());
-        lines.extend(STRIPS.map(|(level, sign, count)| {
-            self.strip(label(&level.word(), level.style()), |_, column| {
+        lines.extend(LANES.map(|(level, sign, count)| {
+            self.line(label(&level.word(), level.style()), |_, column| {
                 if count(column) > 0 { (sign, level.style().patch(BOLD)) } else { (' ', PLAIN) }
             })
         }));
@@ -136,7 +136,7 @@ impl View for TimelineView {
         let (index, column) = (self.selected(), self.columns[self.selected()]);
         let traffic = format!("{}, {}", counted(column.bundles, "bundle"), format::size(column.bytes));
         let mut details = vec![("Traffic", traffic.into())];
-        details.extend(STRIPS.into_iter().filter(|strip| strip.2(&column) > 0).map(|(level, _, count)| {
+        details.extend(LANES.into_iter().filter(|lane| lane.2(&column) > 0).map(|(level, _, count)| {
             let noun = if level == Level::BlindSpot { "time" } else { "row" };
             (level.label(), Span::styled(counted(count(&column), noun), level.style()))
         }));
