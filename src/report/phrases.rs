@@ -1,11 +1,12 @@
 //! Wording that the reports and the terminal interface share: links, times, packet numbers, lists and caveats.
 
 use super::Report;
-use crate::analysis::{BlindSpot, Occurrences};
+use crate::analysis::statistics::Level;
+use crate::analysis::{BlindSpot, Occurrences, Results};
 use crate::base::loss::BlindKind;
 use crate::base::text::{Nanos, SECOND, counted, grouped, timestamp};
 use crate::net::{LinkEnd, LinkEnds};
-use crate::policy::{DomainId, Link};
+use crate::policy::{DomainId, Link, Severity};
 
 /// How many packet numbers a sentence shows.
 const SHOWN_PACKETS: usize = 5;
@@ -76,6 +77,16 @@ pub fn date_time(time: Nanos) -> String {
 pub fn duration(span: Nanos) -> String {
     let unit = [SECOND, SECOND / 1000].into_iter().find(|unit| span >= *unit).unwrap_or(1);
     format!("{:#}", jiff::SignedDuration::from_nanos(span / unit * unit)).replace('µ', "u")
+}
+
+/// `2 violations`, `1 warning` and `3 blind spots`, without those that are waived or accepted, and without zeros.
+pub fn alert_counts(results: &Results) -> impl Iterator<Item = (Level, String)> {
+    let counts = [
+        (Level::Violation, results.findings.count(Severity::Violation), "violation"),
+        (Level::Warning, results.findings.count(Severity::Warning), "warning"),
+        (Level::BlindSpot, results.unaccepted_blind_spots(), "blind spot"),
+    ];
+    counts.into_iter().filter(|it| it.1 > 0).map(|(level, count, noun)| (level, counted(count as u64, noun)))
 }
 
 /// What there is to say of a blind spot beyond its kind. It may be empty.

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::Report;
 use super::facts::WaiverStatus::{Expired, Unused};
 use super::facts::by_rule;
-use super::phrases::{NO_DOMAIN, NO_PACKETS, joined, prefixed};
+use super::phrases::{NO_DOMAIN, NO_PACKETS, alert_counts, joined, prefixed};
 use crate::analysis::statistics::Level;
 use crate::analysis::{Finding, Verdict};
 use crate::base::text::{clipped, counted, grouped};
@@ -99,14 +99,8 @@ impl Report<'_> {
 
     /// The counts that follow the verdict's name.
     pub(super) fn headline(&self) -> String {
-        let (totals, findings) = (&self.results.totals, &self.results.findings);
-        let counts = [
-            (findings.count(Severity::Violation), "violation"),
-            (findings.count(Severity::Warning), "warning"),
-            (self.results.unaccepted_blind_spots(), "blind spot"),
-        ];
-        let counts = counts.iter().filter(|(count, _)| *count > 0);
-        let counts = joined(counts.map(|(count, noun)| counted(*count as u64, noun)), ", ");
+        let totals = &self.results.totals;
+        let counts = joined(alert_counts(self.results).map(|(_, text)| text), ", ");
         let read = format!("{}, {}", counted(totals.bundles, "bundle"), counted(totals.packets, "packet"));
         match totals.verdict() {
             Verdict::NoTraffic => format!("no DTN traffic in {}", counted(totals.packets, "packet")),

@@ -4,6 +4,7 @@ use std::sync::atomic::AtomicBool;
 
 use super::rows::Snapshot;
 use super::tables::Tables;
+use crate::analysis::statistics::Level;
 use crate::analysis::{BlindSpot, Totals};
 use crate::base::error::Result;
 
@@ -29,10 +30,7 @@ pub struct Requests {
 #[derive(Clone, Default)]
 pub struct Status {
     pub totals: Totals,
-    /// These three leave out what is waived or accepted.
-    pub violations: u64,
-    pub warnings: u64,
-    pub blind_spots: u64,
+    pub alerts: Vec<(Level, String)>,
     /// Whether any link is a border, or `None` until there is a link.
     pub saw_border: Option<bool>,
     pub ended: bool,

@@ -57,7 +57,7 @@ impl Header {
         let (status, totals) = (&model.status, &model.status.totals);
         let ([top, bottom], (word, style)) = (split_top(area, 1), verdict(status));
         let mut left = Line::from(Span::styled(format!(" {word} "), badge(style)));
-        for (index, (level, text)) in alert_counts(status).enumerate() {
+        for (index, (level, text)) in status.alerts.iter().enumerate() {
             left.extend([Span::raw(if index == 0 { " " } else { ", " }), Span::styled(text, level.style())]);
         }
         let (bundles, packets) = (counted(totals.bundles, "bundle"), counted(totals.packets, "packet"));
@@ -136,10 +136,4 @@ pub fn verdict(status: &Status) -> (&'static str, Style) {
         (Verdict::NoTraffic, true) => ("NO TRAFFIC", PLAIN),
         (Verdict::NoTraffic, false) => ("NO TRAFFIC YET", PLAIN),
     }
-}
-
-pub fn alert_counts(status: &Status) -> impl Iterator<Item = (Level, String)> {
-    let counts = [status.violations, status.warnings, status.blind_spots];
-    let counts = [Level::Violation, Level::Warning, Level::BlindSpot].into_iter().zip(counts);
-    counts.filter(|(_, count)| *count > 0).map(|(level, count)| (level, counted(count, &level.word())))
 }

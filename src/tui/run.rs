@@ -47,21 +47,21 @@ pub fn run(source: Source, analysis: Analysis, scope: Scope, protected: Vec<Path
     stop.store(true, Ordering::Relaxed);
     let mut status = app.model.status;
     app.saver.finish();
-    let mut saves: Vec<_> = worker.join().ok().and_then(Result::err).map(Err).into_iter().collect();
+    let mut results: Vec<_> = worker.join().ok().and_then(Result::err).map(Err).into_iter().collect();
     for event in events.try_iter() {
         match event {
             Event::Update(update) => status = update.0,
-            Event::Saved(result) => saves.push(result),
+            Event::Saved(result) => results.push(result),
             Event::Terminal(_) | Event::Hangup => {}
         }
     }
     outcome.map_err(unusable)?;
     let read = [counted(status.totals.bundles, "bundle"), counted(status.totals.packets, "packet")];
-    let counts: Vec<_> = header::alert_counts(&status).map(|count| count.1).chain(read).collect();
+    let counts: Vec<_> = status.alerts.iter().map(|(_, text)| text.clone()).chain(read).collect();
     // After a hangup these writes fail, which must not change the exit status.
     let _ = writeln!(io::stdout(), "{}: {}", header::verdict(&status).0, counts.join(", "));
-    for saved in saves {
-        let _ = writeln!(io::stdout(), "{}", saved?);
+    for result in results {
+        let _ = writeln!(io::stdout(), "{}", result?);
     }
     Ok(status.totals)
 }

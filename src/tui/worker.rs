@@ -16,7 +16,8 @@ use crate::base::error::Result;
 use crate::base::text::printable;
 use crate::capture::recorder::Recorder;
 use crate::capture::{Capture, Packet, PacketRef, Tap};
-use crate::rules::{Hit, Severity};
+use crate::report::phrases::alert_counts;
+use crate::rules::Hit;
 
 /// Work that needs the worker's thread. It gets the capture once that has ended.
 pub type Job = Box<dyn FnOnce(&mut Worker, &Analysis, Option<&Capture>) + Send>;
@@ -82,9 +83,7 @@ impl Worker {
         let mut links = results.links().filter(|link| link.ends.known().is_some()).peekable();
         let status = Status {
             totals: results.totals.clone(),
-            violations: results.findings.count(Severity::Violation) as u64,
-            warnings: results.findings.count(Severity::Warning) as u64,
-            blind_spots: results.unaccepted_blind_spots() as u64,
+            alerts: alert_counts(results).collect(),
             saw_border: links.peek().is_some().then(|| links.any(|link| link.link.border)),
             ended,
             spool_failure: self.spool.failure().map(|error| printable(&error.kind().to_string())),

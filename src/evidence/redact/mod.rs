@@ -52,8 +52,11 @@ pub fn redact(
     mark_actions(&mut editor, provenance, &replay, settings);
     for TransportPayload { tuple, payload, .. } in &provenance.payloads {
         let is_tls = |tuple: FiveTuple| encrypted.contains(&tuple) || replay.tls.contains(&tuple);
-        let is_dtls = || editor.read(payload).is_some_and(|it| is_dtls_record(&it));
-        if is_tls(*tuple) || is_tls(tuple.reversed()) || (tuple.transport == Transport::Udp && is_dtls()) {
+        let has_dtls_record = || editor.read(payload).is_some_and(|it| is_dtls_record(&it));
+        if is_tls(*tuple)
+            || is_tls(tuple.reversed())
+            || (tuple.transport == Transport::Udp && has_dtls_record())
+        {
             editor.set(payload, Action::Report(NotRedacted::Encrypted));
         } else if exempt.contains(&tuple.hosts.into()) {
             editor.set(payload, Action::Report(NotRedacted::Essential));
