@@ -121,20 +121,25 @@ impl Detection<'_> {
         }
     }
 
+    #[inline(always)]
     pub fn bundle(&mut self, flow: &FlowDirection, via: &CarrierInfo, bundle: &mut Bundle) {
-        let of_record = bundle.record_fragment.take().map(|bytes| {
-            let (records, cx) = (&mut self.waiting.records, &self.settings.context());
-            let contents = records.add(flow, via, self.engine.packet, bundle, &bytes, cx);
-            let (deadline, footprint) = (records.deadline(), records.footprint());
-            self.schedule(deadline, footprint > cx.limits.fragments);
-            contents
-        });
+        let of_record = bundle.record_fragment.is_some().then(|| self.record_fragment(flow, via, bundle));
         self.engine.apply_rules(flow, via, Some(bundle), &bundle.eids, true);
         if bundle.inner.is_some() || of_record.is_some() {
             self.contents(flow, via, bundle, of_record.unwrap_or_default());
         }
     }
 
+    #[cold]
+    fn record_fragment(&mut self, flow: &FlowDirection, via: &CarrierInfo, bundle: &mut Bundle) -> Collected {
+        let (records, cx) = (&mut self.waiting.records, &self.settings.context());
+        let contents = records.add(flow, via, self.engine.packet, bundle, cx);
+        let (deadline, footprint) = (records.deadline(), records.footprint());
+        self.schedule(deadline, footprint > cx.limits.fragments);
+        contents
+    }
+
+    #[cold]
     fn contents(&mut self, flow: &FlowDirection, via: &CarrierInfo, outer: &mut Bundle, record: Collected) {
         for mut inner in outer.inner.take().map(|inner| *inner).into_iter().chain(record.bundles) {
             self.bundle(flow, via, &mut inner);

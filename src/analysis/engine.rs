@@ -63,11 +63,11 @@ impl RuleEngine<'_> {
         if has_ended {
             self.observer.sighting(&sighting, hits);
         }
-        let is_remembered = !history.take_overflow();
-        for (fits, limit) in
-            [(are_hits_listed, "findings"), (is_link_listed, "links"), (is_remembered, "identities")]
-        {
-            if !fits {
+        let fits = [are_hits_listed, is_link_listed, !history.take_overflow()];
+        if fits != [true; 3] {
+            for (_, limit) in
+                fits.into_iter().zip(["findings", "links", "identities"]).filter(|(fits, _)| !fits)
+            {
                 self.other_loss(BlindKind::Limit, limit, LinkEnds::UNKNOWN, self.packet, 1);
             }
         }

@@ -232,7 +232,7 @@ impl Findings {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn entry(&mut self, sighting: &Sighting<'_>, hit: Hit) -> Option<&mut FindingStats> {
         let key = FindingKey::borrowed(sighting, hit);
         let stats = || FindingStats {

@@ -44,7 +44,7 @@ impl Streams for ToStack<'_, '_> {
         self.stack.place(side, offset, bytes, self.cx);
     }
 
-    #[inline]
+    #[inline(always)]
     fn chunk(&mut self, side: usize, chunk: Chunk<'_>, packet: PacketRef) {
         // A registered port makes a connection DTN as soon as it carries data.
         if self.is_expected {

@@ -218,6 +218,7 @@ impl FlowTable {
     }
 
     /// Brings the totals and the timers up to date with a flow that has changed.
+    #[inline(always)]
     fn account(&mut self, slot: usize, cx: &mut PacketContext<'_>) {
         let (flow, limits) = (&mut self.flows[slot], &cx.detection.settings.limits);
         let (footprint, deadline) = flow.decoders.footprint_and_deadline(limits);
@@ -225,11 +226,16 @@ impl FlowTable {
         let footprint = footprint + 2 * (size_of::<Flow>() + size_of::<(FiveTuple, usize)>());
         let counted = Counted { footprint, is_dtn: flow.state.is_dtn };
         let is_unchanged = counted == flow.counted && deadline >= flow.due;
-        if is_unchanged && self.footprint + cx.transfers.footprint <= limits.reassembly {
-            return;
+        if !is_unchanged || self.footprint + cx.transfers.footprint > limits.reassembly {
+            self.recount(slot, counted, deadline, cx);
         }
+    }
+
+    #[cold]
+    fn recount(&mut self, slot: usize, counted: Counted, deadline: Nanos, cx: &mut PacketContext<'_>) {
+        let flow = &mut self.flows[slot];
         let before = std::mem::replace(&mut flow.counted, counted);
-        self.footprint = self.footprint + footprint - before.footprint;
+        self.footprint = self.footprint + counted.footprint - before.footprint;
         self.dtn_flows += usize::from(counted.is_dtn && !before.is_dtn);
         if deadline < flow.due {
             flow.due = deadline;

@@ -46,9 +46,9 @@ impl Records {
         via: &CarrierInfo,
         packet: PacketRef,
         fragment: &mut Bundle,
-        bytes: &[u8],
         cx: &Context<'_>,
     ) -> Collected {
+        let bytes = &fragment.record_fragment.take().unwrap_or_default();
         let (offset, total) = fragment.primary.fragment.unwrap_or_default();
         let (created, sequence) = (fragment.primary.created, fragment.primary.sequence);
         let identity = Identity { source: fragment.source().clone(), created, sequence, fragment: None };

@@ -104,7 +104,7 @@ impl<K: Key, V> Table<K, V> {
     ///
     /// `digest` is any quick function of the key. It only picks a guess that is then checked, so a sender who makes
     /// digests collide costs each lookup one keyed hash and no more.
-    #[inline]
+    #[inline(always)]
     pub fn entry(
         &mut self,
         digest: u64,

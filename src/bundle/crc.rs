@@ -11,7 +11,7 @@ use crate::base::wire::cbor::INDEFINITE_ARRAY;
 static X25: crc::Crc<u16, Table<16>> = crc::Crc::<u16, Table<16>>::new(&CRC_16_IBM_SDLC);
 
 /// Up to this many bytes, a table is quicker than setting up carry-less multiplication.
-const MAX_BY_TABLE: usize = 80;
+const MAX_BY_TABLE: usize = 96;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum CrcStatus {
@@ -48,15 +48,11 @@ impl Crc {
         Self { crc_type, register: if crc_type == 1 { u16::MAX.into() } else { u32::MAX } }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn update(&mut self, bytes: &[u8]) {
         self.register = match (self.crc_type, bytes.len()) {
             (0 | 3.., _) | (_, 0) => return,
-            (1, ..=MAX_BY_TABLE) => {
-                let mut digest = X25.digest_with_initial((self.register as u16).reverse_bits());
-                digest.update(bytes);
-                (!digest.finalize()).into()
-            }
+            (1, ..=MAX_BY_TABLE) => by_table(self.register, bytes),
             (1, _) => by_multiplication(CrcAlgorithm::Crc16IbmSdlc, u16::MAX.into(), self.register, bytes),
             (2, _) => by_multiplication(CrcAlgorithm::Crc32Iscsi, u32::MAX, self.register, bytes),
         };
@@ -70,23 +66,42 @@ impl Crc {
     }
 
     /// Checks a block whose last bytes, not yet given to [`Self::update`], are `tail`. The CRC is at `value` in them.
-    #[inline]
+    #[inline(always)]
     pub fn verify(self, tail: &[u8], value: Option<Range<usize>>) -> CrcStatus {
-        let size = 2 * usize::from(self.crc_type);
-        match (self.crc_type, value.filter(|value| value.len() == size)) {
+        match (self.crc_type, value) {
             (0, _) => CrcStatus::Absent,
             (3.., _) => CrcStatus::Unchecked,
-            (_, Some(value)) if self.finish(tail, &value).ends_with(&tail[value.clone()]) => CrcStatus::Good,
+            (_, Some(value)) if self.matches(tail, value.clone()) => CrcStatus::Good,
             _ => CrcStatus::Bad,
         }
     }
 
-    /// The CRC covers the whole block, with zeros in place of its own value. A CRC-16 is the last two bytes.
     #[inline(never)]
+    fn matches(self, tail: &[u8], value: Range<usize>) -> bool {
+        match (self.crc_type, &tail[value.clone()]) {
+            (1, &[high, low]) => self.finish(tail, &value).ends_with(&[high, low]),
+            (2, &[a, b, c, d]) => self.finish(tail, &value) == [a, b, c, d],
+            _ => false,
+        }
+    }
+
+    /// The CRC covers the whole block, with zeros in place of its own value. A CRC-16 is the last two bytes.
+    #[inline(always)]
     fn finish(mut self, tail: &[u8], value: &Range<usize>) -> [u8; 4] {
-        self.update(&tail[..value.start]);
-        self.update(&[0; 4][..value.len()]);
-        self.update(&tail[value.end..]);
+        if self.crc_type == 1 && tail.len() <= MAX_BY_TABLE {
+            // The table takes 16 bytes at a step, and a remainder one by one. Leading zeros do away with the remainder,
+            // since they leave an empty register empty.
+            let (mut padded, at) = ([0; MAX_BY_TABLE], MAX_BY_TABLE - tail.len());
+            padded[at..].copy_from_slice(tail);
+            padded[at + value.start..][..2].fill(0);
+            padded[at] ^= self.register as u8;
+            padded[at + 1] ^= (self.register >> 8) as u8;
+            self.register = by_table(0, &padded[at / 16 * 16..]);
+        } else {
+            self.update(&tail[..value.start]);
+            self.update(&[0; 4][..value.len()]);
+            self.update(&tail[value.end..]);
+        }
         (!self.register).to_be_bytes()
     }
 }
@@ -98,6 +113,13 @@ pub fn rewrite_crc(block: &mut [u8], crc_type: u8) {
     let Some(start) = end.checked_sub(2 * usize::from(crc_type)).filter(|_| crc_type <= 2) else { return };
     let crc = Crc::new(crc_type).finish(block, &(start..end));
     block[start..end].copy_from_slice(&crc[crc.len() - (end - start)..]);
+}
+
+#[inline]
+fn by_table(register: u32, bytes: &[u8]) -> u32 {
+    let mut digest = X25.digest_with_initial((register as u16).reverse_bits());
+    digest.update(bytes);
+    (!digest.finalize()).into()
 }
 
 /// Updates a CRC by carry-less multiplication. `start` is the algorithm's initial register.

@@ -38,7 +38,7 @@ pub fn security_context(data: &[u8]) -> (Option<u64>, Range<usize>) {
 
 /// Reads a block's data, which lies at `base` in the bundle. Says whether it has a structure that its type is known to
 /// have, and fails if an EID in it may have gone unread.
-#[inline]
+#[inline(always)]
 pub fn read(kind: u64, data: &[u8], base: u64, bundle: &mut Bundle, schemes: &Schemes) -> Result<bool> {
     let reader = &mut Reader::new(data);
     match kind {

@@ -144,8 +144,8 @@ fn crc_value(reader: &mut Reader<'_>, length: u64, start: usize) -> Result<Range
 #[inline(always)]
 pub fn block_header(reader: &mut Reader<'_>) -> Result<(Block, Items, Option<u64>)> {
     let mut items = reader.array()?;
-    let (kind, number, flags) = (items.uint(reader)?, items.uint(reader)?, items.uint(reader)?);
-    let block = Block { kind, number, flags, crc_type: crc_type(items.uint(reader)?), ..Block::default() };
+    let [kind, number, flags, crc] = items.uints(reader)?;
+    let block = Block { kind, number, flags, crc_type: crc_type(crc), ..Block::default() };
     items.expect(reader)?;
     Ok((block, items, reader.bytes_length()?))
 }

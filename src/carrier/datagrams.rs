@@ -31,7 +31,7 @@ impl Datagrams {
         self.footprint
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn read(&mut self, body: Body<'_>, source_port: u16, above: &mut dyn Above, cx: &mut Context<'_>) {
         let (config, is_dtn) = (cx.config, cx.sink.is_dtn());
         let mut datagram = Datagram { body, source_port, is_dtn, expected: Expected::Nothing };

@@ -214,7 +214,6 @@ impl Reading<'_, '_> {
         self.cx.origin = Origin::new(source, self.half.position.saturating_sub(bytes.len() as u64), bytes);
     }
 
-    #[inline(always)]
     fn run(&mut self, mut bytes: &[u8], at_end: bool) -> Option<Vec<u8>> {
         self.set_origin(bytes);
         while !bytes.is_empty() {
@@ -242,7 +241,7 @@ impl Reading<'_, '_> {
         None
     }
 
-    #[inline]
+    #[inline(always)]
     fn step(&mut self, bytes: &[u8], at_end: bool) -> Step {
         match self.half.state {
             State::Messages => self.message(bytes),

@@ -56,8 +56,9 @@ impl<'a> MessageReader<'a> {
         name: &'static str,
         read: impl FnOnce(&mut Reader<'a>) -> Result<T>,
     ) -> Result<T> {
-        let from = self.position();
-        read(&mut self.reader).inspect(|number| self.note(name, from, Value::Number((*number).into())))
+        let (from, number) = (self.position(), read(&mut self.reader)?);
+        self.note(name, from, Value::Number(number.into()));
+        Ok(number)
     }
 
     #[inline]
@@ -76,9 +77,10 @@ impl<'a> MessageReader<'a> {
         Some(data)
     }
 
-    #[inline]
+    #[inline(always)]
     fn note(&mut self, name: &'static str, from: usize, value: Value) {
         if let Some(fields) = &mut self.fields {
+            std::hint::cold_path();
             fields.push(Field { name, range: from - self.start..self.reader.position() - self.start, value });
         }
     }

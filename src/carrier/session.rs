@@ -25,7 +25,7 @@ impl Session {
         size_of::<Self>() + self.halves[0].footprint() + self.halves[1].footprint() + tls
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn chunk(&mut self, side: usize, chunk: Chunk<'_>, above: &mut dyn Above, cx: &mut Context<'_>) {
         let mut reading = reading(&mut self.halves, side, above, cx);
         match (chunk, reading.half.decrypted) {

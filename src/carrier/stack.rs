@@ -41,7 +41,7 @@ impl Stack {
     }
 
     /// The next part of one side's stream.
-    #[inline]
+    #[inline(always)]
     pub fn chunk(&mut self, side: usize, chunk: Chunk<'_>, cx: &mut Context<'_>) {
         // Reading changes the origin, which the caller needs for its next segment.
         let origin = cx.origin;

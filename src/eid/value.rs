@@ -33,7 +33,8 @@ impl Numbers {
 }
 
 /// Any text in here has been through [`crate::base::text::harmless`], so an `Eid` is always safe to print.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Debug, Default, Eq, Hash, PartialOrd, Ord)]
+#[expect(clippy::derived_hash_with_manual_eq, reason = "its equality is that of the derived order")]
 pub enum Eid {
     Ipn(Numbers),
     Iac(Numbers),
@@ -48,6 +49,18 @@ pub enum Eid {
     Unknown(CompactString),
     /// Bytes from which no value could be read, as text to show.
     Malformed(CompactString),
+}
+
+/// The usual kinds are tested first, because the tables compare several EIDs for each bundle.
+impl PartialEq for Eid {
+    #[inline(always)]
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Ipn(ours), Self::Ipn(theirs)) => ours == theirs,
+            (Self::DtnNone, Self::DtnNone) => true,
+            _ => self.cmp(other).is_eq(),
+        }
+    }
 }
 
 /// How far an EID may travel (RFC 9758 §5.4, §5.5).

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::five_tuple::{IpAddress, IpPair};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[expect(clippy::derived_hash_with_manual_eq, reason = "its equality is that of the derived order")]
 pub enum LinkEnd {
     /// As at both ends of a bare bundle file.
     #[default]
@@ -21,6 +22,17 @@ pub enum LinkEnd {
 impl LinkEnd {
     pub fn ip(self) -> Option<IpAddr> {
         if let Self::Ip(address) = self { Some(address.ip()) } else { None }
+    }
+}
+
+/// IP is tested first, because the tables compare the ends of a link several times for each bundle.
+impl PartialEq for LinkEnd {
+    #[inline(always)]
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Ip(ours), Self::Ip(theirs)) => ours == theirs,
+            _ => self.cmp(other).is_eq(),
+        }
     }
 }
 
@@ -66,8 +78,8 @@ impl LinkEnds {
     /// As weak as [`IpPair::digest`].
     #[inline]
     pub fn digest(&self) -> u64 {
-        match (self.from, self.to) {
-            (LinkEnd::Ip(from), LinkEnd::Ip(to)) => IpPair { from, to }.digest(),
+        match (&self.from, &self.to) {
+            (&LinkEnd::Ip(from), &LinkEnd::Ip(to)) => IpPair { from, to }.digest(),
             _ => 0,
         }
     }

@@ -90,7 +90,7 @@ impl Timeline {
     }
 
     /// `level` is that of the sighting's worst hit, and `serial` numbers the sighting.
-    #[inline]
+    #[inline(always)]
     pub fn add_sighting(&mut self, sighting: &Sighting<'_>, level: Level, serial: u64) {
         let bundle = sighting.bundle.filter(|bundle| bundle.has_primary);
         self.at(sighting.packet.time).merge(Counts {

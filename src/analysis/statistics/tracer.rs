@@ -73,6 +73,7 @@ fn may_leak(bundle: &Bundle, policy: &Policy) -> bool {
         || policy.anycast.iter().any(|group| group.eids.matches(bundle.destination()))
 }
 
+#[inline(always)]
 fn extend_unique(list: &mut Indices, items: &[u32]) {
     for item in items {
         if !list.contains(item) && list.len() < MAX_AFFECTED {
@@ -123,12 +124,13 @@ impl Tracer {
     }
 
     /// A hash of a bundle's ID. It leaves out the fragment offset, since any hop may fragment the bundle.
-    #[inline]
+    #[inline(always)]
     fn bundle_key(&self, source: &Eid, created: u64, sequence: u64) -> Option<u64> {
-        (!source.is_null()).then(|| match source {
-            Eid::Ipn(numbers) => self.hasher.hash_one((numbers.fqnn(), numbers.service, created, sequence)),
-            _ => self.hasher.hash_one((source, created, sequence)),
-        })
+        match source {
+            _ if source.is_null() => None,
+            Eid::Ipn(ipn) => Some(self.hasher.hash_one((ipn.fqnn(), ipn.service, created, sequence))),
+            _ => Some(self.hasher.hash_one((source, created, sequence))),
+        }
     }
 
     fn transfer_key(&self, flow: &FlowDirection, transfer: u64) -> u64 {

@@ -104,6 +104,21 @@ impl Items {
         reader.uint()
     }
 
+    /// Several numbers in a row. Those below 24 take one byte each, and can be read together.
+    #[inline(always)]
+    pub fn uints<const N: usize>(&mut self, reader: &mut Reader<'_>) -> Result<[u64; N]> {
+        let is_small = |bytes: &[u8; N]| bytes.iter().all(|byte| *byte < 24);
+        if self.left >= N as u64 && reader.rest().first_chunk().is_some_and(is_small) {
+            self.left -= N as u64;
+            return Ok(reader.fixed::<N>()?.map(u64::from));
+        }
+        let mut numbers = [0; N];
+        for number in &mut numbers {
+            *number = self.uint(reader)?;
+        }
+        Ok(numbers)
+    }
+
     pub fn skip(&mut self, reader: &mut Reader<'_>) -> Result<()> {
         self.expect(reader)?;
         reader.skip()

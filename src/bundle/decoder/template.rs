@@ -9,7 +9,7 @@ use super::payload::may_be_tunnel;
 use crate::base::wire::Reader;
 use crate::base::wire::cbor::{BREAK, BYTES, UNSIGNED};
 use crate::bundle::block::{Block, v7_type};
-use crate::bundle::crc::Crc;
+use crate::bundle::crc::{Crc, CrcStatus};
 use crate::bundle::model::{Bundle, Nonconformance};
 use crate::bundle::{extension, v7};
 use crate::eid::{Eid, Numbers};
@@ -84,27 +84,24 @@ impl Template {
             .fold(0, |all, (word, (mask, value))| all | (u64::from_ne_bytes(*word) & mask ^ value));
         (differences == 0 && !may_be_tunnel(part(bytes, &payload.data)?)).then_some(())?;
         crc_value(bytes, payload.data.end..payload.range.end, payload.crc_type)?;
+        // Through `exactly`, the next two reads would not be inlined.
         for found in &mut bundle.eids {
             if let Eid::Ipn(numbers) = &mut found.decoded.eid {
-                // Through `exactly`, this call would not be inlined.
                 let mut reader = Reader::new(part(bytes, &found.range)?);
                 (*numbers, found.decoded.encoding) =
                     Numbers::from_ipn_cbor(&mut reader).filter(|_| reader.is_empty())?;
             }
         }
         let primary = &mut bundle.primary;
+        let mut reader = Reader::new(part(bytes, &self.timestamp)?);
         (primary.created, primary.sequence) =
-            exactly(bytes, &self.timestamp, |reader| v7::number_pair(reader).ok())?;
-        let check = |range: &Range<u64>, crc_type| {
-            let block = part(bytes, range)?;
-            Some(Crc::new(crc_type).verify(block, Some(block.len() - 2 * usize::from(crc_type)..block.len())))
-        };
+            v7::number_pair(&mut reader).ok().filter(|_| reader.is_empty())?;
         if primary.crc_type > 0 {
-            primary.crc = check(&primary.range, primary.crc_type)?;
+            primary.crc = check_crc(bytes, &primary.range, primary.crc_type)?;
         }
         for block in &mut bundle.blocks {
             if block.crc_type > 0 {
-                block.crc = check(&block.range, block.crc_type)?;
+                block.crc = check_crc(bytes, &block.range, block.crc_type)?;
             }
             if block.kind == v7_type::BUNDLE_AGE {
                 bundle.age = Some(exactly(bytes, &block.data, |reader| reader.definite(UNSIGNED))?);
@@ -126,8 +123,15 @@ fn crc_value(bytes: &[u8], trailer: Range<u64>, crc_type: u8) -> Option<Range<u6
     is_plain.then(|| trailer.end - 2 * u64::from(crc_type)..trailer.end)
 }
 
+/// Checks a block that ends with its CRC.
+#[inline(always)]
+fn check_crc(bytes: &[u8], range: &Range<u64>, crc_type: u8) -> Option<CrcStatus> {
+    let block = part(bytes, range)?;
+    Some(Crc::new(crc_type).verify(block, Some(block.len() - 2 * usize::from(crc_type)..block.len())))
+}
+
 /// Reads something that must fill a range exactly.
-#[inline]
+#[inline(always)]
 fn exactly<T>(
     bytes: &[u8],
     range: &Range<u64>,
