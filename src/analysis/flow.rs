@@ -107,7 +107,7 @@ impl Decoders {
         run(&mut tcp.connection, &mut ToStack { stack: &mut self.stack, cx, is_expected, late_start_is_loss })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn segment(&mut self, side: usize, segment: &Segment<'_>, packet: PacketRef, cx: &mut Context<'_>) {
         let limits = cx.limits();
         let late = self.with_connection(true, cx, |tcp, out| tcp.segment(side, segment, packet, limits, out));

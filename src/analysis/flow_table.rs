@@ -139,7 +139,7 @@ impl FlowTable {
         self.flows[slot].state.is_dtn
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn datagram(&mut self, tuple: &FiveTuple, body: Body<'_>, cx: &mut PacketContext<'_>) {
         let expect = cx.detection.settings.decode_as.expect(tuple, false);
         if expect == Expect::NotDtn || body.length() == 0 {
@@ -160,7 +160,7 @@ impl FlowTable {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn segment(&mut self, tuple: &FiveTuple, segment: &Segment<'_>, cx: &mut PacketContext<'_>) {
         let key = key_of(tuple);
         let side_of = |flow: &Flow| usize::from(flow.is_reversed != is_reversed(tuple));

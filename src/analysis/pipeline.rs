@@ -161,7 +161,7 @@ impl Analysis {
 
         let (tunnels, bytes) = (self.stages.settings.limits.nesting, packet.data);
         let origin = self.provenance().next_packet(bytes);
-        let input = Input { packet: self.latest, packets: &[packet.number], bytes, origin, tunnels };
+        let input = Input { packet: packet.reference(), packets: &[packet.number], bytes, origin, tunnels };
         self.dispatch(&net::dissect_frame(packet, tunnels), &input, observer);
         // Timers run after the packet, which may be the very one that was waited for.
         if packet.time >= self.stages.waiting.next_expiry {

@@ -11,7 +11,7 @@ use crate::base::wire::cbor::INDEFINITE_ARRAY;
 static X25: crc::Crc<u16, Table<16>> = crc::Crc::<u16, Table<16>>::new(&CRC_16_IBM_SDLC);
 
 /// Up to this many bytes, a table is quicker than setting up carry-less multiplication.
-const MAX_BY_TABLE: usize = 96;
+const MAX_BY_TABLE: usize = 176;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum CrcStatus {
@@ -79,15 +79,15 @@ impl Crc {
     #[inline(never)]
     fn matches(self, tail: &[u8], value: Range<usize>) -> bool {
         match (self.crc_type, &tail[value.clone()]) {
-            (1, &[high, low]) => self.finish(tail, &value).ends_with(&[high, low]),
-            (2, &[a, b, c, d]) => self.finish(tail, &value) == [a, b, c, d],
+            (1, &[high, low]) => self.finish(tail, &value) as u16 == u16::from_be_bytes([high, low]),
+            (2, &[a, b, c, d]) => self.finish(tail, &value) == u32::from_be_bytes([a, b, c, d]),
             _ => false,
         }
     }
 
-    /// The CRC covers the whole block, with zeros in place of its own value. A CRC-16 is the last two bytes.
+    /// The CRC covers the whole block, with zeros in place of its own value. A CRC-16 is the low half.
     #[inline(always)]
-    fn finish(mut self, tail: &[u8], value: &Range<usize>) -> [u8; 4] {
+    fn finish(mut self, tail: &[u8], value: &Range<usize>) -> u32 {
         if self.crc_type == 1 && tail.len() <= MAX_BY_TABLE {
             // The table takes 16 bytes at a step, and a remainder one by one. Leading zeros do away with the remainder,
             // since they leave an empty register empty.
@@ -102,7 +102,7 @@ impl Crc {
             self.update(&[0; 4][..value.len()]);
             self.update(&tail[value.end..]);
         }
-        (!self.register).to_be_bytes()
+        !self.register
     }
 }
 
@@ -111,7 +111,7 @@ pub fn rewrite_crc(block: &mut [u8], crc_type: u8) {
     // An array of indefinite length ends with a break.
     let end = block.len() - usize::from(block.first() == Some(&INDEFINITE_ARRAY));
     let Some(start) = end.checked_sub(2 * usize::from(crc_type)).filter(|_| crc_type <= 2) else { return };
-    let crc = Crc::new(crc_type).finish(block, &(start..end));
+    let crc = Crc::new(crc_type).finish(block, &(start..end)).to_be_bytes();
     block[start..end].copy_from_slice(&crc[crc.len() - (end - start)..]);
 }
 

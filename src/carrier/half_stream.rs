@@ -1,11 +1,13 @@
 //! One direction of a stream, in plain text. It finds the carrier, holds bytes until a message is whole, passes
 //! segments on to their transfer, and resynchronises after a loss.
 
+use smallvec::SmallVec;
+
 use super::message::MessageReader;
 use super::output::{Above, Context, Output, Transfer};
 use super::path::Carrier;
 use super::protocol::{Next, StreamDecoder};
-use super::resync::{self, Detector, Searched};
+use super::resync::{self, Detector, LOOKBEHIND, Searched};
 use super::sink::End;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::{Error, split};
@@ -52,7 +54,8 @@ enum Step {
 pub(super) struct HalfStream {
     state: State,
     decoder: Option<(Carrier, Box<dyn StreamDecoder>)>,
-    held: Vec<u8>,
+    /// A search always holds its last bytes. Having them inline saves a cache miss for each packet of other traffic.
+    held: SmallVec<[u8; LOOKBEHIND]>,
     transfer: Option<Transfer>,
     /// The number of the latest transfer; a count, where the carrier has no numbers.
     transfer_number: u64,
@@ -81,7 +84,8 @@ pub(super) struct Reading<'a, 'b> {
 impl HalfStream {
     #[inline]
     pub fn footprint(&self) -> usize {
-        self.decoder.as_ref().map_or(0, |(_, decoder)| decoder.footprint()) + self.held.capacity()
+        let decoder = self.decoder.as_ref().map_or(0, |(_, decoder)| decoder.footprint());
+        decoder + if self.held.spilled() { self.held.capacity() } else { 0 }
     }
 
     fn carrier(&self) -> Option<Carrier> {
@@ -123,9 +127,9 @@ impl Reading<'_, '_> {
     fn read_after_held(&mut self, data: &[u8]) -> Option<Vec<u8>> {
         let half = &mut *self.half;
         if half.held.len() > SMALL {
-            let mut joined = std::mem::take(&mut half.held);
+            let mut joined = std::mem::take(&mut half.held).into_vec();
             joined.extend_from_slice(data);
-            return self.run_owned(joined, false);
+            return self.run_owned(joined);
         }
         let mut joined = std::mem::take(&mut self.cx.shared.scratch);
         joined.clear();
@@ -150,7 +154,7 @@ impl Reading<'_, '_> {
             return self.advance(left - length, is_last);
         }
         self.lose(Loss::missing(cause));
-        (self.half.state, self.half.held) = (State::AfterLoss, Vec::new());
+        (self.half.state, self.half.held) = (State::AfterLoss, SmallVec::new());
     }
 
     /// A message starts at the next byte, whatever the bytes before it claimed.
@@ -164,7 +168,7 @@ impl Reading<'_, '_> {
         if is_inside_message {
             self.lose(Loss(BlindKind::Undecodable, "a message is longer than its unit"));
         }
-        self.half.held = Vec::new();
+        self.half.held = SmallVec::new();
         if self.half.decoder.is_some() {
             self.half.state = State::Messages;
         } else if self.half.state != State::Opening {
@@ -178,7 +182,7 @@ impl Reading<'_, '_> {
             matches!(self.half.state, State::Opening | State::AfterLoss | State::Searching { .. });
         if is_probing && !self.half.held.is_empty() {
             let held = std::mem::take(&mut self.half.held);
-            if self.run_owned(held, true).is_some() {
+            if self.run(&held, true).is_some() {
                 self.lose(Loss(BlindKind::Tls, "a TLS record is cut short"));
             }
         }
@@ -230,12 +234,12 @@ impl Reading<'_, '_> {
     }
 
     /// Like [`Self::run`], but without a copy when every byte must be held again.
-    fn run_owned(&mut self, bytes: Vec<u8>, at_end: bool) -> Option<Vec<u8>> {
+    fn run_owned(&mut self, bytes: Vec<u8>) -> Option<Vec<u8>> {
         self.set_origin(&bytes);
-        match self.step(&bytes, at_end) {
-            Step::Used(count) => return self.run(&bytes[count..], at_end),
-            Step::Hold(0) => self.half.held = bytes,
-            Step::Hold(from) => self.half.held = bytes[from..].to_vec(),
+        match self.step(&bytes, false) {
+            Step::Used(count) => return self.run(&bytes[count..], false),
+            Step::Hold(0) => self.half.held = bytes.into(),
+            Step::Hold(from) => self.half.held = SmallVec::from_slice(&bytes[from..]),
             Step::Tls => return Some(bytes),
         }
         None

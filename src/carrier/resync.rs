@@ -8,7 +8,7 @@ use crate::base::wire::{Error, Result, require, split};
 use crate::bundle::{self, find_bundle, looks_like_bundle_start};
 
 /// Room for any segment header that is worth finding.
-const LOOKBEHIND: usize = 64;
+pub(super) const LOOKBEHIND: usize = 64;
 /// A probe that still needs more than this many bytes has failed.
 const LONGEST_PROBE: usize = 4096;
 const BPV6: u8 = 6;

@@ -33,7 +33,7 @@ const PPP_MPLS_UNICAST: u16 = 0x281;
 const PPP_MPLS_MULTICAST: u16 = 0x283;
 
 /// `None` for a link type that is not supported.
-#[inline]
+#[inline(always)]
 pub fn first_layer(link: u16, frame: &mut Reader<'_>) -> Option<Result<Layer>> {
     Some(match link {
         link_type::ETHERNET => ethernet(frame),

@@ -68,7 +68,7 @@ fn is_ethernet(frame: &[u8]) -> bool {
 }
 
 /// Fails where a datagram is no tunnel. VXLAN is known by content too, since mirrors use any port.
-#[inline]
+#[inline(always)]
 pub fn over_udp(port: u16, datagram: &mut Reader<'_>) -> Result<Layer> {
     match (port, datagram.rest()) {
         (_, [0x08, 0, 0, 0, _, _, _, 0, frame @ ..]) if is_ethernet(frame) => {

@@ -115,8 +115,15 @@ fn message(reader: &mut MessageReader<'_>) -> Result<(&'static str, Next)> {
 }
 
 fn header_before(bytes: &[u8]) -> Option<SegmentHeader> {
+    let is_first_segment = |byte: &u8| byte & !END == DATA_SEGMENT << 4 | START;
+    // Most searches end at this test, which has no branches to mispredict.
+    if bytes
+        .last_chunk::<16>()
+        .is_some_and(|tail| !tail.iter().fold(false, |any, it| any | is_first_segment(it)))
+    {
+        return None;
+    }
     let (data_length, size) = trailing_sdnv(bytes)?;
-    let first = *bytes[..bytes.len() - size].last()?;
-    let is_first_segment = first & !END == DATA_SEGMENT << 4 | START;
-    is_first_segment.then_some(SegmentHeader { size: size + 1, data_length, is_last: first & END != 0 })
+    let first = bytes[..bytes.len() - size].last().filter(|first| is_first_segment(first))?;
+    Some(SegmentHeader { size: size + 1, data_length, is_last: first & END != 0 })
 }

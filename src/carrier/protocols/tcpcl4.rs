@@ -69,18 +69,11 @@ const REFUSAL_REASONS: [&str; 7] = [
 /// A first segment's header, without its extension items.
 const SEGMENT_HEADER: usize = 22;
 
-enum Message<'a> {
-    Contact { can_tls: bool },
-    SessionInit { node_id: &'a [u8], extensions: u64 },
-    Other(&'static str, Next),
-}
-
 /// A capture that begins after the contact header may still hold `SESS_INIT`.
 fn probe(bytes: &[u8], _at_end: bool, _: &Config<'_>) -> Result<()> {
-    let message = message(&mut MessageReader::new(bytes, false))?;
-    require(
-        matches!(message, Message::SessionInit { node_id, .. } if Decoded::from_text(node_id).is_evidence()),
-    )
+    let mut node_id = [].as_slice();
+    message(&mut MessageReader::new(bytes, false), &mut false, &mut node_id)?;
+    require(Decoded::from_text(node_id).is_evidence())
 }
 
 struct Decoder {
@@ -95,18 +88,9 @@ impl StreamDecoder for Decoder {
         _: &Config<'_>,
         out: &mut Output<'_, '_>,
     ) -> Result<Next> {
-        let (kind, next) = match message(reader)? {
-            Message::Contact { can_tls } => {
-                self.can_tls = can_tls;
-                ("Contact Header", Next::Message)
-            }
-            Message::SessionInit { node_id, extensions } => {
-                self.can_tls = false;
-                announce(node_id, out);
-                ("SESS_INIT", Next::Extensions(extensions))
-            }
-            Message::Other(kind, next) => (kind, next),
-        };
+        let mut node_id = [].as_slice();
+        let (kind, next) = message(reader, &mut self.can_tls, &mut node_id)?;
+        announce(node_id, out);
         out.message(kind, reader);
         Ok(next)
     }
@@ -123,13 +107,19 @@ pub fn announce(node_id: &[u8], out: &mut Output<'_, '_>) {
     }
 }
 
+/// Reads one message. Those that open a session also set `can_tls` and `node_id`.
 #[inline(always)]
-fn message<'a>(reader: &mut MessageReader<'a>) -> Result<Message<'a>> {
+fn message<'a>(
+    reader: &mut MessageReader<'a>,
+    can_tls: &mut bool,
+    node_id: &mut &'a [u8],
+) -> Result<(&'static str, Next)> {
     if reader.peek()? == MAGIC[0] {
         require(reader.bytes("magic and version", MAGIC.len() as u64)? == MAGIC)?;
-        return Ok(Message::Contact { can_tls: reader.number("flags", Reader::u8)? & CAN_TLS != 0 });
+        *can_tls = reader.number("flags", Reader::u8)? & CAN_TLS != 0;
+        return Ok(("Contact Header", Next::Message));
     }
-    let (kind, next) = match reader.number("message type", Reader::u8)? {
+    Ok(match reader.number("message type", Reader::u8)? {
         XFER_SEGMENT => ("XFER_SEGMENT", segment(reader)?),
         XFER_ACK => {
             reader.number("message flags", Reader::u8)?;
@@ -141,10 +131,8 @@ fn message<'a>(reader: &mut MessageReader<'a>) -> Result<Message<'a>> {
         XFER_REFUSE => {
             let code = reader.number("reason code", Reader::u8)?;
             let reason = REFUSAL_REASONS.get(usize::from(code)).unwrap_or(&REFUSAL_REASONS[0]);
-            (
-                "XFER_REFUSE",
-                Next::Refusal { transfer: Some(reader.number("transfer ID", Reader::u64)?), reason },
-            )
+            let transfer = Some(reader.number("transfer ID", Reader::u64)?);
+            ("XFER_REFUSE", Next::Refusal { transfer, reason })
         }
         KEEPALIVE => ("KEEPALIVE", Next::Message),
         SESS_TERM => {
@@ -155,10 +143,18 @@ fn message<'a>(reader: &mut MessageReader<'a>) -> Result<Message<'a>> {
             reader.number("reason code", Reader::u8)?;
             reader.number("rejected message header", Reader::u8).map(|_| ("MSG_REJECT", Next::Message))?
         }
-        SESS_INIT => return session_init(reader),
+        SESS_INIT => {
+            reader.number("keepalive interval", Reader::u16)?;
+            reader.number("segment MRU", Reader::u64)?;
+            reader.number("transfer MRU", Reader::u64)?;
+            let length = reader.number("node ID length", Reader::u16)?;
+            *node_id = reader.bytes("node ID", length.into())?;
+            let extensions = reader.number("session extension items length", Reader::u32)?;
+            *can_tls = false;
+            ("SESS_INIT", Next::Extensions(extensions.into()))
+        }
         _ => return Err(Error::Invalid),
-    };
-    Ok(Message::Other(kind, next))
+    })
 }
 
 #[inline(always)]
@@ -172,16 +168,6 @@ fn segment(reader: &mut MessageReader<'_>) -> Result<Next> {
     }
     let length = reader.number("data length", Reader::u64)?;
     Ok(Next::Segment { length, is_first: flags & START != 0, is_last: flags & END != 0, transfer })
-}
-
-fn session_init<'a>(reader: &mut MessageReader<'a>) -> Result<Message<'a>> {
-    reader.number("keepalive interval", Reader::u16)?;
-    reader.number("segment MRU", Reader::u64)?;
-    reader.number("transfer MRU", Reader::u64)?;
-    let length = reader.number("node ID length", Reader::u16)?;
-    let node_id = reader.bytes("node ID", length.into())?;
-    let extensions = reader.number("session extension items length", Reader::u32)?.into();
-    Ok(Message::SessionInit { node_id, extensions })
 }
 
 fn header_before(bytes: &[u8]) -> Option<SegmentHeader> {
