@@ -67,6 +67,6 @@ fn the_tables_of_filter_fields_are_up_to_date() {
 fn the_table_of_carriers_is_up_to_date() {
     let heading =
         "\n| Name | Carrier | Also read | After a loss or a late start |\n| --- | --- | --- | --- |\n";
-    let rows: Vec<_> = Carrier::ALL.into_iter().filter_map(Carrier::manual_row).collect();
+    let rows: Vec<_> = Carrier::all().into_iter().filter_map(Carrier::manual_row).collect();
     check("protocols.md", &format!("{heading}{}\n\n", rows.join("\n")));
 }

@@ -134,7 +134,7 @@ impl Detection<'_> {
     fn record_fragment(&mut self, flow: &FlowDirection, via: &CarrierInfo, bundle: &mut Bundle) -> Collected {
         let (records, cx) = (&mut self.waiting.records, &self.settings.context());
         let contents = records.add(flow, via, self.engine.packet, bundle, cx);
-        let (deadline, footprint) = (records.deadline(), records.footprint());
+        let (deadline, footprint) = (records.0.deadline(), records.0.footprint());
         self.schedule(deadline, footprint > cx.limits.fragments);
         contents
     }

@@ -36,7 +36,6 @@ impl Occurrences {
         Self { count: 0, packets: SmallVec::new(), first: packet, last: packet }
     }
 
-    #[inline]
     pub(super) fn add(&mut self, packet: PacketRef, count: u64) {
         self.count = self.count.saturating_add(count);
         self.list(packet.number);
@@ -63,7 +62,6 @@ impl Occurrences {
         }
     }
 
-    #[inline]
     fn extend_to(&mut self, packet: PacketRef) {
         if packet.number < self.first.number {
             self.first = packet;
@@ -105,14 +103,12 @@ impl Key for FindingKey {
 }
 
 impl<'a> FindingKey<&'a Eid> {
-    #[inline]
     pub(super) fn borrowed(sighting: &Sighting<'a>, hit: Hit) -> Self {
         let subject = sighting.subject(hit).map(|found| (found.field, &found.decoded.eid));
         Self { rule: hit.rule, subject, ends: sighting.flow.ends, waiver: hit.waiver }
     }
 
     /// For [`Table::entry`].
-    #[inline]
     pub(super) fn digest(&self) -> u64 {
         let subject = self.subject.map_or(0, |(field, eid)| eid_digest(eid) ^ (field as u64) << 16);
         self.ends.digest() ^ (subject ^ (self.rule as u64) << 24).rotate_left(12)
@@ -120,7 +116,6 @@ impl<'a> FindingKey<&'a Eid> {
 }
 
 impl Equivalent<FindingKey> for FindingKey<&Eid> {
-    #[inline]
     fn equivalent(&self, key: &FindingKey) -> bool {
         (self.rule, self.waiver, &self.ends) == (key.rule, key.waiver, &key.ends)
             && self.subject == key.field().zip(key.eid())
@@ -142,7 +137,6 @@ pub struct FindingStats {
 
 impl FindingStats {
     /// A hit was not in an encapsulated bundle, so the finding as a whole is not.
-    #[inline]
     fn clear_encapsulated(&mut self) {
         self.detail.take_if(|detail| matches!(detail, Detail::Encapsulated));
     }

@@ -9,7 +9,8 @@ use crate::net::Body;
 use crate::net::ordered::Chunk;
 use crate::net::tcp::{Connection, Segment, Streams};
 
-/// The decoders of one flow.
+/// The decoders of one flow. The default is for UDP.
+#[derive(Default)]
 pub(super) struct Decoders {
     /// What its ports say.
     pub expect: Expect,
@@ -39,7 +40,6 @@ impl Streams for ToStack<'_, '_> {
         self.stack.start_late(side, self.late_start_is_loss);
     }
 
-    #[inline]
     fn place(&mut self, side: usize, offset: u64, bytes: &[u8]) {
         self.stack.place(side, offset, bytes, self.cx);
     }
@@ -56,14 +56,9 @@ impl Streams for ToStack<'_, '_> {
 }
 
 impl Decoders {
-    #[inline]
-    pub fn udp() -> Self {
-        Self { expect: Expect::Nothing, stack: Stack::default(), tcp: None }
-    }
-
     pub fn tcp(expect: Expect) -> Self {
         let mut stack = Stack::default();
-        if let Expect::Dtn(Some(carrier)) = expect {
+        if let Expect::Dtn(carrier) = expect {
             stack.expect(carrier);
         }
         Self { expect, stack, tcp: Some(Box::default()) }
@@ -86,10 +81,9 @@ impl Decoders {
     }
 
     /// `expect` is of this datagram's own ports, since the sender's may change.
-    #[inline]
     pub fn datagram(&mut self, body: Body<'_>, source_port: u16, expect: Expect, cx: &mut Context<'_>) {
         if let Expect::Dtn(carrier) = expect {
-            carrier.into_iter().for_each(|carrier| self.stack.expect(carrier));
+            self.stack.expect(carrier);
             cx.mark_dtn();
         }
         self.stack.datagram(body, source_port, cx);

@@ -69,7 +69,6 @@ pub(super) struct FlowTable {
 }
 
 /// Both directions of a TCP connection have one key.
-#[inline]
 fn key_of(tuple: &FiveTuple) -> FiveTuple {
     match tuple.transport {
         Transport::Tcp if is_reversed(tuple) => tuple.reversed(),
@@ -77,7 +76,6 @@ fn key_of(tuple: &FiveTuple) -> FiveTuple {
     }
 }
 
-#[inline]
 fn is_reversed(tuple: &FiveTuple) -> bool {
     (tuple.from_port, tuple.hosts.from) > (tuple.to_port, tuple.hosts.to)
 }
@@ -122,7 +120,7 @@ impl FlowTable {
         let slot = match self.find(&key) {
             Some(slot) => slot,
             None if is_expected => {
-                let decoders = if is_tcp { Decoders::tcp(expect) } else { Decoders::udp() };
+                let decoders = if is_tcp { Decoders::tcp(expect) } else { Decoders::default() };
                 self.insert(Flow::new(key, *tuple, decoders, cx.packet()))
             }
             None => return false,
@@ -149,7 +147,7 @@ impl FlowTable {
         let slot = self.find(&key);
         let Flow { state, decoders, latest, .. } = match slot {
             Some(slot) => &mut self.flows[slot],
-            None => unlisted.insert(Flow::new(key, *tuple, Decoders::udp(), packet)),
+            None => unlisted.insert(Flow::new(key, *tuple, Decoders::default(), packet)),
         };
         (state.directions[0].tuple, *latest) = (Some(*tuple), packet);
         cx.assign_to(state);

@@ -26,7 +26,6 @@ impl Level {
         }
     }
 
-    #[inline]
     pub fn of(hit: Hit) -> Self {
         Self::new(hit.severity, hit.waiver.is_some())
     }
@@ -35,13 +34,11 @@ impl Level {
         if accepted { Self::Waived } else { Self::BlindSpot }
     }
 
-    #[inline]
     pub fn worst<'a>(hits: impl IntoIterator<Item = &'a Hit>) -> Self {
         hits.into_iter().map(|hit| Self::of(*hit)).max().unwrap_or_default()
     }
 
     /// Whether it is a warning or a violation.
-    #[inline]
     pub fn is_flagged(self) -> bool {
         self >= Self::Warning
     }

@@ -39,7 +39,6 @@ pub struct CarrierInfo {
 
 impl CarrierInfo {
     /// The one that held the bundle or the node ID.
-    #[inline]
     pub fn carrier(&self) -> Carrier {
         self.path.last()
     }
@@ -72,7 +71,6 @@ impl<'a> Sighting<'a> {
     }
 
     /// The EID that a hit is about.
-    #[inline]
     pub fn subject(&self, hit: Hit) -> Option<&'a EidField> {
         self.eids.get(hit.eid? as usize)
     }

@@ -19,14 +19,12 @@ pub(super) enum Scope {
 
 impl Scope {
     /// A UDP flow is all that one host sends to one port, since senders change their own port at will.
-    #[inline]
     pub fn tuple_of(tuple: &FiveTuple) -> FiveTuple {
         // A server's reply to a port that a DTN flow once went to is no part of that flow.
         let ignores_port = tuple.transport == Transport::Udp && tuple.from_port >= FIRST_UNPRIVILEGED_PORT;
         FiveTuple { from_port: if ignores_port { 0 } else { tuple.from_port }, ..*tuple }
     }
 
-    #[inline]
     pub fn flow(tuple: &FiveTuple) -> Self {
         Self::Flow(Self::tuple_of(tuple))
     }
@@ -58,7 +56,6 @@ impl PendingLosses {
         Self { waiting: [connections, others, others].map(Recent::new), dtn_hosts: Recent::new(limits.links) }
     }
 
-    #[inline]
     fn table(&mut self, scope: &Scope) -> &mut Recent<Scope, PendingLoss> {
         match scope {
             Scope::Flow(FiveTuple { transport: Transport::Tcp, .. }) => &mut self.waiting[0],
@@ -67,7 +64,6 @@ impl PendingLosses {
         }
     }
 
-    #[inline]
     pub fn add(&mut self, scope: Scope, loss: PendingLoss) {
         let table = self.table(&scope);
         if table.get(&scope).is_none() {

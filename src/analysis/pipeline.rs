@@ -16,6 +16,7 @@ use crate::capture::{Item, Packet, PacketRef};
 use crate::carrier::{Carrier, CarrierPath, End, Shared, Sink, TransferStart};
 use crate::net::defragment::{Defragmenter, Reassembled};
 use crate::net::provenance::{DataSource, Origin, Provenance};
+use crate::net::reassembly::Reassembler;
 use crate::net::tls::Keys;
 use crate::net::{self, Dissected, LinkEnds};
 use crate::policy::Policy;
@@ -55,7 +56,7 @@ impl Analysis {
         let engine =
             EngineState { policy, results, history: History::new(limits.identities), hits: Vec::new() };
         let waiting = Waiting {
-            records: Records::new(&limits),
+            records: Records(Reassembler::new(&limits)),
             losses: PendingLosses::new(&limits),
             next_expiry: Nanos::MAX,
         };
@@ -104,7 +105,7 @@ impl Analysis {
     /// The memory that flows and reassembly hold, in bytes.
     pub fn buffered(&self) -> usize {
         let Stages { transfers, waiting, .. } = &self.stages;
-        self.flows.footprint + transfers.footprint + self.fragments.footprint() + waiting.records.footprint()
+        self.flows.footprint + transfers.footprint + self.fragments.footprint + waiting.records.0.footprint()
     }
 
     #[inline]
@@ -143,7 +144,7 @@ impl Analysis {
         self.flows.close_all(cx);
         cx.detection.expire_records(Nanos::MAX);
         debug_assert_eq!(
-            (self.flows.footprint, self.stages.transfers.footprint, self.fragments.footprint()),
+            (self.flows.footprint, self.stages.transfers.footprint, self.fragments.footprint),
             (0, 0, 0)
         );
     }
@@ -186,7 +187,7 @@ impl Analysis {
                 let whole =
                     self.fragments.add(fragment, packet, packets, &origin, &mut cx.carriers.provenance);
                 let limits = &cx.detection.settings.limits;
-                let is_over_limit = self.fragments.footprint() > limits.fragments;
+                let is_over_limit = self.fragments.footprint > limits.fragments;
                 cx.detection.schedule(self.fragments.deadline(limits), is_over_limit);
                 if let Some(whole) = whole {
                     self.reassembled(&whole, tunnels, observer);
@@ -239,7 +240,7 @@ impl Analysis {
         cx.detection.expire_records(now);
         let Stages { settings, waiting, .. } = &mut self.stages;
         let deadlines =
-            [self.fragments.deadline(&settings.limits), waiting.records.deadline(), self.flows.deadline()];
+            [self.fragments.deadline(&settings.limits), waiting.records.0.deadline(), self.flows.deadline()];
         waiting.next_expiry = deadlines.into_iter().flatten().min().unwrap_or(Nanos::MAX);
     }
 

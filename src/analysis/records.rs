@@ -1,7 +1,6 @@
 //! Joins administrative records that are spread over bundle fragments.
 
 use super::observer::{CarrierInfo, FlowDirection};
-use crate::base::limits::Limits;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::Nanos;
 use crate::bundle::{Bundle, Collected, Context, Identity, Out, Payload, RawBytes};
@@ -11,34 +10,18 @@ use crate::net::provenance::Origin;
 use crate::net::reassembly::{Piece, Reassembler, Receiver};
 use crate::net::{Body, LinkEnds};
 
-/// The fragment that a record was first seen in, and where.
-pub(super) struct FirstFragment {
+/// A record that is being joined, with the fragment that it was first seen in, and where.
+pub(super) struct Partial {
+    payload: Payload,
     pub bundle: Bundle,
     pub flow: FlowDirection,
     pub via: CarrierInfo,
 }
 
-struct Partial {
-    payload: Payload,
-    first: Box<FirstFragment>,
-}
-
 /// Each link is judged by what passed over it, so each has its own copy of a record.
-pub(super) struct Records(Reassembler<(LinkEnds, Identity), Partial>);
+pub(super) struct Records(pub Reassembler<(LinkEnds, Identity), Box<Partial>>);
 
 impl Records {
-    pub fn new(limits: &Limits) -> Self {
-        Self(Reassembler::new(limits))
-    }
-
-    pub fn footprint(&self) -> usize {
-        self.0.footprint()
-    }
-
-    pub fn deadline(&self) -> Option<Nanos> {
-        self.0.deadline()
-    }
-
     /// The EIDs that a fragment makes readable become its own.
     pub fn add(
         &mut self,
@@ -55,10 +38,11 @@ impl Records {
         let (position, end) = (Position::Offset(offset), Some(Position::Offset(total)));
         let (known, range) = (fragment.eids.len(), fragment.payload().map(|block| block.data.clone()));
         let bundle = Bundle { checked_eids: known, raw: RawBytes::default(), ..fragment.clone() };
-        let first = Box::new(FirstFragment { bundle, flow: *flow, via: *via });
         let mut reader =
             RecordReader { outer: Some(fragment), abandoned: None, cx, out: Collected::default() };
-        let begin = |_: &mut _| Partial { payload: Payload::of_record(total), first };
+        let begin = |_: &mut _| {
+            Box::new(Partial { payload: Payload::of_record(total), bundle, flow: *flow, via: *via })
+        };
         let piece = Piece { position, body: Body::whole(bytes), end };
         self.0.add((flow.ends, identity), piece, packet, &mut reader, begin);
         let out = reader.out;
@@ -69,14 +53,10 @@ impl Records {
     }
 
     /// Reads the next record that has waited too long, or that memory is needed from, as it stands.
-    pub fn abandon(
-        &mut self,
-        now: Nanos,
-        cx: &Context<'_>,
-    ) -> Option<(Box<FirstFragment>, PacketRef, Collected)> {
-        let cause = match self.deadline()? {
+    pub fn abandon(&mut self, now: Nanos, cx: &Context<'_>) -> Option<(Box<Partial>, PacketRef, Collected)> {
+        let cause = match self.0.deadline()? {
             deadline if deadline <= now => BlindKind::Incomplete,
-            _ if self.footprint() > cx.limits.fragments => BlindKind::Limit,
+            _ if self.0.footprint() > cx.limits.fragments => BlindKind::Limit,
             _ => return None,
         };
         let mut reader = RecordReader { outer: None, abandoned: None, cx, out: Collected::default() };
@@ -88,16 +68,16 @@ impl Records {
 struct RecordReader<'a> {
     /// The fragment in hand, if there is one.
     outer: Option<&'a mut Bundle>,
-    abandoned: Option<(Box<FirstFragment>, PacketRef)>,
+    abandoned: Option<(Box<Partial>, PacketRef)>,
     cx: &'a Context<'a>,
     out: Collected,
 }
 
 impl Receiver for RecordReader<'_> {
-    type State = Partial;
+    type State = Box<Partial>;
 
-    fn chunk(&mut self, partial: &mut Partial, chunk: Chunk<'_>, _: Origin, _: PacketRef) {
-        let outer = self.outer.as_deref_mut().unwrap_or(&mut partial.first.bundle);
+    fn chunk(&mut self, partial: &mut Box<Partial>, chunk: Chunk<'_>, _: Origin, _: PacketRef) {
+        let outer = self.outer.as_deref_mut().unwrap_or(&mut partial.bundle);
         match chunk {
             Chunk::Data(bytes) => partial.payload.feed(bytes, outer, self.cx, &mut self.out),
             Chunk::Gap(length, cause) => {
@@ -110,13 +90,13 @@ impl Receiver for RecordReader<'_> {
         }
     }
 
-    fn end(&mut self, mut partial: Partial, cut: Option<BlindKind>, packet: PacketRef) {
-        let outer = self.outer.as_deref_mut().unwrap_or(&mut partial.first.bundle);
+    fn end(&mut self, mut partial: Box<Partial>, cut: Option<BlindKind>, packet: PacketRef) {
+        let outer = self.outer.as_deref_mut().unwrap_or(&mut partial.bundle);
         partial.payload.end(cut.is_some(), outer, self.cx, &mut self.out);
-        self.abandoned = Some((partial.first, packet));
+        self.abandoned = Some((partial, packet));
     }
 
-    fn footprint(partial: &Partial) -> usize {
-        partial.payload.footprint() + size_of::<FirstFragment>() + partial.first.bundle.footprint()
+    fn footprint(partial: &Box<Partial>) -> usize {
+        partial.payload.footprint() + size_of::<Partial>() + partial.bundle.footprint()
     }
 }

@@ -11,29 +11,22 @@ use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
 use crate::base::tables::IndexMap;
 use crate::base::text::Nanos;
+use crate::base::value_strings;
 use crate::bundle::Bundle;
 use crate::carrier::{Carrier, CarrierSet};
 use crate::net::{FiveTuple, LinkEnds};
 use crate::policy::Link;
 use crate::rules::{Hit, Rule, Severity};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Verdict {
-    Clean,
-    NoTraffic,
-    Violations,
-    Incomplete,
-}
-
-impl Verdict {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Clean => "clean",
-            Self::NoTraffic => "no-traffic",
-            Self::Violations => "violations",
-            Self::Incomplete => "incomplete",
-        }
+value_strings! {
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub enum Verdict {
+        Clean => "clean";
+        NoTraffic => "no-traffic";
+        Violations => "violations";
+        Incomplete => "incomplete";
     }
+    pub fn name = 0;
 }
 
 /// Exact counts, whatever there is room to list.
@@ -45,7 +38,7 @@ pub struct Totals {
     /// The size of the packets on the wire.
     pub bytes: u64,
     pub bundles: u64,
-    /// By position in [`Carrier::ALL`].
+    /// By position in [`Carrier::all`].
     pub bundles_by_carrier: [u64; Carrier::COUNT],
     /// Node IDs announced in sessions and beacons.
     pub announcements: u64,
@@ -198,7 +191,7 @@ impl Results {
         // Without limits no link is listed, and the lookup would be wasted.
         self.limits.as_ref()?;
         let new = || {
-            let (ends, link, carriers) = (flow.ends, flow.link, CarrierSet::default());
+            let (ends, link, carriers) = (flow.ends, flow.link, CarrierSet::EMPTY);
             Some((ends, LinkTotals { ends, link, bundles: 0, bytes: 0, worst: None, carriers }))
         };
         Some(self.links.entry(flow.ends.digest(), &flow.ends, new)?.1)

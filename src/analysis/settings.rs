@@ -20,12 +20,10 @@ pub struct Settings {
 
 impl Settings {
     /// For the bundle decoder.
-    #[inline]
     pub fn context(&self) -> bundle::Context<'_> {
         bundle::Context { schemes: &self.schemes, limits: &self.limits, keep: self.keep }
     }
 
-    #[inline]
     pub fn carrier_config(&self) -> carrier::Config<'_> {
         carrier::Config { schemes: &self.schemes, limits: &self.limits, wants_messages: self.messages }
     }

@@ -25,7 +25,6 @@ impl Key for u64 {}
 impl Key for LinkEnds {}
 
 impl Key for Eid {
-    #[inline]
     fn weight(&self) -> usize {
         match self {
             Self::Dtn(text) | Self::Unknown(text) | Self::Malformed(text) => 1 + text.len() / TEXT_PER_ENTRY,
@@ -35,7 +34,6 @@ impl Key for Eid {
 }
 
 /// A digest for [`Table::entry`].
-#[inline]
 pub fn eid_digest(eid: &Eid) -> u64 {
     match eid {
         Eid::Ipn(numbers) => numbers.fqnn() ^ numbers.service.rotate_left(20),
@@ -92,7 +90,6 @@ impl<K, V> Table<K, V> {
         std::mem::replace(self, Self { rank: self.rank, ..Self::keep_first(self.limit) })
     }
 
-    #[inline]
     pub fn at_mut(&mut self, index: usize) -> &mut V {
         &mut self.entries[index]
     }

@@ -36,11 +36,8 @@ impl Sighting<'_> {
                 nodes.extend(self.eids.iter().enumerate().map(|(index, found)| Node::of_eid(index, found)));
             }
         }
-        nodes.extend(
-            self.bundle
-                .and_then(|bundle| bundle.nonconformance)
-                .map(|nonconformance| Node::new("Nonconforming", nonconformance.describe(), 0..0)),
-        );
+        let nonconformance = self.bundle.and_then(|bundle| bundle.nonconformance);
+        nodes.extend(nonconformance.map(|how| Node::new("Nonconforming", how.describe(), 0..0)));
         nodes
     }
 }

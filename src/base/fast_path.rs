@@ -5,7 +5,6 @@ thread_local! {
     pub static ENABLED: std::cell::Cell<bool> = const { std::cell::Cell::new(true) };
 }
 
-#[inline]
 pub fn enabled() -> bool {
     #[cfg(any(test, fuzzing))]
     return ENABLED.get();

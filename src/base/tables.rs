@@ -76,7 +76,6 @@ impl Hints {
     const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
 
     /// The slot for a key with this digest, to read or to update.
-    #[inline]
     pub fn of(&mut self, digest: u64) -> &mut u32 {
         // This is Fibonacci hashing.
         let at = (((digest.wrapping_mul(Self::GOLDEN_RATIO) >> 32) * self.0.len() as u64) >> 32) as usize;

@@ -6,6 +6,7 @@ use crc::{CRC_16_IBM_SDLC, Table};
 use crc_fast::CrcAlgorithm;
 use serde::{Deserialize, Serialize};
 
+use crate::base::value_strings;
 use crate::base::wire::cbor::INDEFINITE_ARRAY;
 
 static X25: crc::Crc<u16, Table<16>> = crc::Crc::<u16, Table<16>>::new(&CRC_16_IBM_SDLC);
@@ -13,25 +14,17 @@ static X25: crc::Crc<u16, Table<16>> = crc::Crc::<u16, Table<16>>::new(&CRC_16_I
 /// Up to this many bytes, a table is quicker than setting up carry-less multiplication.
 const MAX_BY_TABLE: usize = 176;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum CrcStatus {
-    #[default]
-    Absent,
-    Good,
-    Bad,
-    /// Some of the block was not captured.
-    Unchecked,
-}
-
-impl CrcStatus {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Absent => "none",
-            Self::Good => "good",
-            Self::Bad => "bad",
-            Self::Unchecked => "unchecked",
-        }
+value_strings! {
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+    pub enum CrcStatus {
+        #[default]
+        Absent => "none";
+        Good => "good";
+        Bad => "bad";
+        /// Some of the block was not captured.
+        Unchecked => "unchecked";
     }
+    pub fn name = 0;
 }
 
 /// The CRC of the bytes so far. Type 1 is CRC-16/X-25 and type 2 is CRC-32C. No other can be checked.
@@ -43,7 +36,6 @@ pub struct Crc {
 }
 
 impl Crc {
-    #[inline]
     pub fn new(crc_type: u8) -> Self {
         Self { crc_type, register: if crc_type == 1 { u16::MAX.into() } else { u32::MAX } }
     }
@@ -115,7 +107,6 @@ pub fn rewrite_crc(block: &mut [u8], crc_type: u8) {
     block[start..end].copy_from_slice(&crc[crc.len() - (end - start)..]);
 }
 
-#[inline]
 fn by_table(register: u32, bytes: &[u8]) -> u32 {
     let mut digest = X25.digest_with_initial((register as u16).reverse_bits());
     digest.update(bytes);

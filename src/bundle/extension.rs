@@ -13,7 +13,6 @@ use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::Schemes;
 
 /// Whether [`read`] knows this block type.
-#[inline]
 pub fn is_known(kind: u64) -> bool {
     matches!(
         kind,

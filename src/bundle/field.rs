@@ -27,7 +27,7 @@ value_strings! {
     pub fn phrase = 1;
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct EidField {
     pub field: Field,
     pub decoded: Decoded,

@@ -10,6 +10,7 @@ use super::field::{EidField, Field};
 use super::raw::RawBytes;
 use super::record::{Record, RecordKind};
 use crate::base::text::{Nanos, SECOND};
+use crate::base::value_strings;
 use crate::eid::{Decoded, Eid};
 
 /// 2000-01-01, in seconds since 1970.
@@ -58,7 +59,6 @@ impl Bundle {
         self.eids.iter().find(|found| found.field == field).map(|found| &found.decoded.eid)
     }
 
-    #[inline]
     pub fn source(&self) -> &Eid {
         self.eid(Field::Source).unwrap_or(&NULL)
     }
@@ -87,7 +87,6 @@ impl Bundle {
         self.payload().map(|block| block.data.end - block.data.start)
     }
 
-    #[inline]
     pub fn has_bad_crc(&self) -> bool {
         self.primary.crc == CrcStatus::Bad || self.blocks.iter().any(|block| block.crc == CrcStatus::Bad)
     }
@@ -122,7 +121,6 @@ impl Bundle {
         remarks.into_iter().flatten()
     }
 
-    #[inline]
     pub(super) fn push_eid(&mut self, field: Field, decoded: Decoded, range: Range<u64>) {
         self.eids.push(EidField { field, decoded, range });
     }
@@ -134,7 +132,6 @@ impl Bundle {
     }
 
     /// Only the first nonconformance is kept.
-    #[inline]
     pub(super) fn note(&mut self, nonconformance: Nonconformance) {
         self.nonconformance.get_or_insert(nonconformance);
     }
@@ -159,43 +156,24 @@ impl Bundle {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Nonconformance {
-    DefiniteLengthBundle,
-    MissingBreak,
-    MalformedTimestamp,
-    PrimaryItemType,
-    PrimaryItemCount,
-    PrimaryLength,
-    NoPrimaryCrc,
-    UnknownCrcType,
-    CrcWithoutType,
-    BlockAfterPayload,
-    RepeatedBlockNumber,
-    PayloadBlockNumber,
-    IndefiniteLengthData,
-    NoPayload,
-    MalformedStatusReport,
-}
-
-impl Nonconformance {
-    pub fn describe(self) -> &'static str {
-        match self {
-            Self::DefiniteLengthBundle => "the bundle is an array of definite length",
-            Self::MissingBreak => "the bundle's end is not marked",
-            Self::MalformedTimestamp => "the creation timestamp is malformed",
-            Self::PrimaryItemType => "the primary block has an item of the wrong type",
-            Self::PrimaryItemCount => "the primary block's items do not match its fragment flag",
-            Self::PrimaryLength => "the primary block's length field is wrong",
-            Self::NoPrimaryCrc => "the primary block has no CRC",
-            Self::UnknownCrcType => "a block has an unknown CRC type",
-            Self::CrcWithoutType => "a block has a CRC but no CRC type",
-            Self::BlockAfterPayload => "a block follows the payload",
-            Self::RepeatedBlockNumber => "a block number is repeated",
-            Self::PayloadBlockNumber => "the payload is not block number 1",
-            Self::IndefiniteLengthData => "a block's data is of indefinite length",
-            Self::NoPayload => "there is no payload block",
-            Self::MalformedStatusReport => "a status report is malformed after its subject",
-        }
+value_strings! {
+    #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+    pub enum Nonconformance {
+        DefiniteLengthBundle => "the bundle is an array of definite length";
+        MissingBreak => "the bundle's end is not marked";
+        MalformedTimestamp => "the creation timestamp is malformed";
+        PrimaryItemType => "the primary block has an item of the wrong type";
+        PrimaryItemCount => "the primary block's items do not match its fragment flag";
+        PrimaryLength => "the primary block's length field is wrong";
+        NoPrimaryCrc => "the primary block has no CRC";
+        UnknownCrcType => "a block has an unknown CRC type";
+        CrcWithoutType => "a block has a CRC but no CRC type";
+        BlockAfterPayload => "a block follows the payload";
+        RepeatedBlockNumber => "a block number is repeated";
+        PayloadBlockNumber => "the payload is not block number 1";
+        IndefiniteLengthData => "a block's data is of indefinite length";
+        NoPayload => "there is no payload block";
+        MalformedStatusReport => "a status report is malformed after its subject";
     }
+    pub fn describe = 0;
 }

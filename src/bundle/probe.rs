@@ -11,12 +11,10 @@ use crate::eid::{Decoded, Schemes};
 const MAX_PROBED_HEADS: usize = 16;
 
 /// Succeeds if `bytes` certainly begin with a bundle, and gives its length if they show it.
-#[inline]
 pub fn probe(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
     probe_to(Reach::End, bytes, schemes)
 }
 
-#[inline]
 pub(super) fn probe_to(reach: Reach, bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
     if bytes.first() == Some(&v6::VERSION) { v6::probe(bytes, reach) } else { probe_v7(bytes, schemes) }
 }

@@ -44,7 +44,6 @@ impl RawBytes {
         split(bytes, range.end.saturating_sub(range.start)).0
     }
 
-    #[inline]
     pub(super) fn clear(&mut self) {
         self.bytes.clear();
         self.runs.clear();

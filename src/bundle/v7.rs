@@ -128,7 +128,6 @@ pub fn eid(
     Ok(())
 }
 
-#[inline]
 fn crc_type(number: u64) -> u8 {
     number.min(u8::MAX.into()) as u8
 }
@@ -167,7 +166,6 @@ pub fn trailer(reader: &mut Reader<'_>, mut items: Items, start: usize) -> Resul
 }
 
 /// The size of a conforming block's trailer.
-#[inline]
 pub fn trailer_size(block: &Block, items: Items) -> u64 {
     let crc = if (1..=2).contains(&block.crc_type) { 1 + 2 * u64::from(block.crc_type) } else { 0 };
     crc + u64::from(items.left().is_none())
@@ -195,7 +193,6 @@ pub fn check_block_number(block: &Block, used: &mut u128, bundle: &mut Bundle) {
 }
 
 /// A primary block needs a CRC unless a BIB protects it (RFC 9171 §4.3.1). Any BIB is taken to do so.
-#[inline]
 pub fn check_primary_integrity(bundle: &mut Bundle) {
     if bundle.primary.crc_type == 0 && bundle.blocks.iter().all(|block| block.kind != v7_type::BIB) {
         bundle.note(Nonconformance::NoPrimaryCrc);

@@ -12,25 +12,12 @@ use crate::net::{Body, tls};
 #[derive(Default)]
 pub(super) struct Datagrams {
     /// The carrier without a magic number that the flow is known to use.
-    expected: Option<Carrier>,
+    pub expected: Option<Carrier>,
     decoders: SmallVec<[(Carrier, Box<dyn DatagramDecoder>); 1]>,
-    footprint: usize,
+    pub footprint: usize,
 }
 
 impl Datagrams {
-    /// The flow's port names this carrier.
-    #[inline]
-    pub fn expect(&mut self, carrier: Carrier) {
-        if carrier.on_datagrams().is_some_and(|input| !input.has_magic) {
-            self.expected = Some(carrier);
-        }
-    }
-
-    #[inline]
-    pub fn footprint(&self) -> usize {
-        self.footprint
-    }
-
     #[inline(always)]
     pub fn read(&mut self, body: Body<'_>, source_port: u16, above: &mut dyn Above, cx: &mut Context<'_>) {
         let (config, is_dtn) = (cx.config, cx.sink.is_dtn());

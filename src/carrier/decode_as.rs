@@ -12,9 +12,10 @@ pub const FIRST_UNPRIVILEGED_PORT: u16 = 1024;
 /// Wireshark's words for DTN on any carrier.
 const ANY_CARRIER: [&str; 3] = ["bundle", "bpv7", "bpv6"];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Expect {
     /// Only its content can tell.
+    #[default]
     Nothing,
     /// A DTN flow, perhaps of a certain carrier.
     Dtn(Option<Carrier>),
@@ -30,7 +31,7 @@ pub struct DecodeAs {
 }
 
 fn carriers_over(transport: Transport) -> impl Iterator<Item = Carrier> {
-    Carrier::ALL.into_iter().filter(move |carrier| match carrier.protocol().input {
+    Carrier::all().into_iter().filter(move |carrier| match carrier.protocol().input {
         Input::Datagrams(_) => transport == Transport::Udp,
         Input::Stream(_) => transport == Transport::Tcp,
         Input::None => false,

@@ -82,7 +82,6 @@ pub(super) struct Reading<'a, 'b> {
 }
 
 impl HalfStream {
-    #[inline]
     pub fn footprint(&self) -> usize {
         let decoder = self.decoder.as_ref().map_or(0, |(_, decoder)| decoder.footprint());
         decoder + if self.held.spilled() { self.held.capacity() } else { 0 }
@@ -212,7 +211,6 @@ impl Reading<'_, '_> {
     }
 
     /// Every buffer that is read ends at the stream's position.
-    #[inline]
     fn set_origin(&mut self, bytes: &[u8]) {
         let source = if self.half.decrypted { DataSource::UNTRACKED } else { self.half.source };
         self.cx.origin = Origin::new(source, self.half.position.saturating_sub(bytes.len() as u64), bytes);
@@ -399,7 +397,6 @@ impl Reading<'_, '_> {
         }
     }
 
-    #[inline]
     fn begin(&mut self, layout: Layout, number: Option<u64>) -> Transfer {
         let path = self.cx.below.then(self.session_carrier().unwrap_or(Carrier::TCP));
         self.cx.begin(path, layout, number, self.half.since)
@@ -417,7 +414,6 @@ impl Reading<'_, '_> {
         Step::Used(bytes.len())
     }
 
-    #[inline]
     fn advance(&mut self, left: u64, is_last: bool) {
         self.half.state = if left > 0 { State::Data { left, is_last } } else { State::Messages };
         if let Some(transfer) = self.half.transfer.take_if(|_| left == 0 && is_last) {

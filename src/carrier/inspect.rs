@@ -5,8 +5,7 @@ use super::message::MessageReader;
 use super::output::{Above, Config, Content, Context, Output, Shared, UnitId};
 use super::path::Carrier;
 use super::protocol::Next;
-use super::sink::{End, Sink, TransferStart};
-use crate::base::loss::BlindKind;
+use super::sink::{Sink, TransferStart};
 use crate::base::wire::Error;
 use crate::capture::PacketRef;
 use crate::net::Body;
@@ -29,10 +28,6 @@ impl Sink for Discard {
     fn data(&mut self, _: usize, _: &[u8]) -> Result<(), usize> {
         Ok(())
     }
-
-    fn gap(&mut self, _: usize, _: Option<u64>, _: BlindKind) {}
-
-    fn end(&mut self, _: usize, _: End) {}
 }
 
 /// Notes each piece's number, and whether it ends its unit.

@@ -10,10 +10,7 @@ use crate::net::provenance::Span;
 pub struct Message<'a> {
     pub path: CarrierPath,
     /// Its type, as its specification names it.
-    #[cfg_attr(
-        not(test),
-        expect(dead_code, reason = "redaction, which asks for messages, needs only their bytes")
-    )]
+    #[cfg_attr(not(test), expect(dead_code, reason = "redaction needs only the bytes of a message"))]
     pub kind: &'static str,
     /// Where it lies in its packet or stream. In a stream, a segment's data follows its message.
     pub span: Span,
@@ -45,7 +42,6 @@ pub struct MessageReader<'a> {
 }
 
 impl<'a> MessageReader<'a> {
-    #[inline]
     pub fn new(bytes: &'a [u8], wants_fields: bool) -> Self {
         Self { reader: Reader::new(bytes), start: 0, fields: wants_fields.then(Vec::new) }
     }
@@ -61,14 +57,12 @@ impl<'a> MessageReader<'a> {
         Ok(number)
     }
 
-    #[inline]
     pub fn bytes(&mut self, name: &'static str, length: u64) -> Result<&'a [u8]> {
         let from = self.position();
         self.take(length).inspect(|_| self.note(name, from, Value::Bytes))
     }
 
     /// The next bytes of `datagram`, which this is reading. The capture may hold only their start.
-    #[inline]
     pub fn data(&mut self, length: u64, datagram: Body<'a>) -> Option<Body<'a>> {
         let (from, rest) = (self.position(), Body { bytes: self.rest(), ..datagram });
         let data = (length <= rest.length()).then(|| rest.sized(length as u32))?;
@@ -86,7 +80,6 @@ impl<'a> MessageReader<'a> {
     }
 
     /// The bytes and fields read since the last call, if they are wanted.
-    #[inline]
     pub(super) fn finish(&mut self) -> Option<(&'a [u8], Vec<Field>)> {
         let fields = std::mem::take(self.fields.as_mut()?);
         let start = std::mem::replace(&mut self.start, self.reader.position());

@@ -58,18 +58,15 @@ impl<'a> Context<'a> {
         Self { config, sink, shared, packet, origin, below, side: 0, decrypted: false }
     }
 
-    #[inline]
     pub fn set_packet(&mut self, packet: PacketRef) {
         self.packet = packet;
         self.sink.set_packet(packet);
     }
 
-    #[inline]
     pub fn mark_dtn(&mut self) {
         self.sink.mark_dtn();
     }
 
-    #[inline]
     pub fn limits(&self) -> &'a Limits {
         self.config.limits
     }
@@ -93,7 +90,7 @@ impl<'a> Context<'a> {
     ) -> Transfer {
         let provenance = &mut self.shared.provenance;
         let source = provenance.new_source();
-        if provenance.is_recording() && layout != Layout::Unframed {
+        if provenance.is_recording && layout != Layout::Unframed {
             provenance.transfers.push(source);
         }
         // TLS cannot be read from the middle.
@@ -103,7 +100,6 @@ impl<'a> Context<'a> {
     }
 
     /// Fails as [`Sink::data`] does.
-    #[inline]
     pub(super) fn data(&mut self, transfer: &Transfer, bytes: &[u8]) -> Result<(), usize> {
         self.shared.provenance.append(transfer.source, &self.origin, bytes);
         self.sink.data(transfer.handle, bytes)
@@ -121,7 +117,6 @@ impl<'a> Context<'a> {
     }
 
     /// The one way out for bytes that no carrier takes.
-    #[inline]
     pub(super) fn unclaimed(&mut self, bytes: &[u8]) {
         self.shared.provenance.note_unclaimed(|| self.origin.span(bytes));
     }
@@ -167,19 +162,16 @@ pub struct Output<'a, 'b> {
 }
 
 impl Output<'_, '_> {
-    #[inline]
     pub(super) fn path(&self) -> CarrierPath {
         self.cx.below.then(self.carrier)
     }
 
     /// Whether the flow is known to be DTN.
-    #[inline]
     pub fn is_dtn(&self) -> bool {
         self.cx.sink.is_dtn()
     }
 
     /// For firm evidence only: from now on, every loss on the flow is a blind spot.
-    #[inline]
     pub fn mark_dtn(&mut self) {
         self.cx.mark_dtn();
     }
@@ -223,7 +215,6 @@ impl Output<'_, '_> {
     }
 
     /// Tells of what `reader` has read since its last message.
-    #[inline]
     pub fn message(&mut self, kind: &'static str, reader: &mut MessageReader<'_>) {
         if let Some((bytes, fields)) = reader.finish() {
             let (path, span) = (self.path(), self.cx.origin.span(bytes));

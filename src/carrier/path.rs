@@ -13,7 +13,6 @@ pub struct CarrierPath(u64);
 impl CarrierPath {
     pub const LONGEST: usize = 8;
 
-    #[inline]
     pub fn then(self, carrier: Carrier) -> Self {
         Self(self.0 << 8 | (u64::from(carrier.0) + 1))
     }
@@ -23,7 +22,6 @@ impl CarrierPath {
     }
 
     /// The innermost, which held the bundle. No path that reaches a sink is empty.
-    #[inline]
     pub fn last(self) -> Carrier {
         Carrier((self.0 as u8).saturating_sub(1))
     }

@@ -22,12 +22,8 @@ pub struct Protocol {
     pub input: Input,
 }
 
-/// A field of display filters. Carriers that list the same name share it.
-pub struct FilterField {
-    pub name: &'static str,
-    pub about: &'static str,
-    pub value: FieldValue,
-}
+/// A field of display filters: its name, its value and its description. Carriers that list the same name share it.
+pub struct FilterField(pub &'static str, pub FieldValue, pub &'static str);
 
 #[derive(Clone, Copy, Debug)]
 pub enum FieldValue {
@@ -95,7 +91,7 @@ pub struct StreamCarrier {
     pub probe: fn(&[u8], bool, &Config<'_>) -> Result<()>,
     /// The header of a first segment that ends exactly where the bytes do. A search that has found a bundle asks this.
     pub header_before: fn(&[u8]) -> Option<SegmentHeader>,
-    pub evidence: Evidence,
+    pub confidence: Confidence,
     pub new: fn() -> Box<dyn StreamDecoder>,
 }
 
@@ -107,7 +103,7 @@ pub struct SegmentHeader {
 
 /// How far a header alone shows its carrier. The stronger are tried first, since they may end with a weaker one.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Evidence {
+pub enum Confidence {
     /// It does not occur by chance.
     Strong,
     /// Its length must agree with the bundle's.

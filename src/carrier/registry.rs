@@ -9,21 +9,17 @@ use super::protocols::{PROTOCOLS, tcpcl4, unframed};
 
 impl Carrier {
     pub const COUNT: usize = PROTOCOLS.len();
-    pub const ALL: [Self; Self::COUNT] = {
-        assert!(Self::COUNT < 256, "a path has one byte for each carrier");
-        let (mut all, mut index) = ([Self(0); Self::COUNT], 0);
-        while index < Self::COUNT {
-            all[index] = Self(index as u8);
-            index += 1;
-        }
-        all
-    };
     /// A bare bundle file.
     pub const FILE: Self = Self::of(&unframed::FILE);
     /// A stream whose framing was not seen.
     pub(super) const TCP: Self = Self::of(&unframed::TCP);
     /// The carrier whose TLS certificates hold node IDs (RFC 9174 §4.4.2).
     pub(super) const TCPCL4: Self = Self::of(&tcpcl4::PROTOCOL);
+
+    pub fn all() -> [Self; Self::COUNT] {
+        const { assert!(Self::COUNT < 256, "a path has one byte for each carrier") };
+        std::array::from_fn(|index| Self(index as u8))
+    }
 
     const fn of(protocol: &Protocol) -> Self {
         let mut index = 0;
@@ -33,13 +29,11 @@ impl Carrier {
         Self(index as u8)
     }
 
-    /// Its position in [`Self::ALL`].
-    #[inline]
+    /// Its position in [`Self::all`].
     pub fn index(self) -> usize {
         self.0.into()
     }
 
-    #[inline]
     pub(super) fn protocol(self) -> &'static Protocol {
         PROTOCOLS[self.index()]
     }
@@ -52,7 +46,6 @@ impl Carrier {
         self.protocol().filter_fields
     }
 
-    #[inline]
     pub(super) fn on_streams(self) -> Option<&'static StreamCarrier> {
         if let Input::Stream(stream) = &self.protocol().input { Some(stream) } else { None }
     }
@@ -80,14 +73,14 @@ impl Carrier {
 
 /// The carriers that take streams, in the order in which they are probed.
 pub(super) static STREAM_CARRIERS: LazyLock<Vec<(Carrier, &StreamCarrier)>> =
-    LazyLock::new(|| sorted(Carrier::on_streams, |stream| stream.evidence));
+    LazyLock::new(|| sorted(Carrier::on_streams, |stream| stream.confidence));
 
 /// The same for datagrams.
 pub(super) static DATAGRAM_CARRIERS: LazyLock<Vec<(Carrier, &DatagramCarrier)>> =
     LazyLock::new(|| sorted(Carrier::on_datagrams, |datagrams| !datagrams.has_magic));
 
 fn sorted<T: Copy, K: Ord>(input: fn(Carrier) -> Option<T>, key: fn(T) -> K) -> Vec<(Carrier, T)> {
-    let mut carriers: Vec<_> = Carrier::ALL.into_iter().filter_map(|it| Some((it, input(it)?))).collect();
+    let mut carriers: Vec<_> = Carrier::all().into_iter().filter_map(|it| Some((it, input(it)?))).collect();
     carriers.sort_by_key(|(_, input)| key(*input));
     carriers
 }
@@ -104,25 +97,21 @@ impl fmt::Display for CarrierPath {
     }
 }
 
-/// It has a bit for each carrier, however many there are.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct CarrierSet([u8; Carrier::COUNT.div_ceil(8)]);
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CarrierSet([bool; Carrier::COUNT]);
 
 impl CarrierSet {
-    #[inline]
+    pub const EMPTY: Self = Self([false; Carrier::COUNT]);
+
     pub fn insert(&mut self, carrier: Carrier) {
-        self.0[carrier.index() / 8] |= 1 << (carrier.index() % 8);
+        self.0[carrier.index()] = true;
     }
 
     pub fn contains(self, carrier: Carrier) -> bool {
-        self.0[carrier.index() / 8] >> (carrier.index() % 8) & 1 == 1
-    }
-
-    pub fn union(self, other: Self) -> Self {
-        Self(std::array::from_fn(|index| self.0[index] | other.0[index]))
+        self.0[carrier.index()]
     }
 
     pub fn iter(self) -> impl Iterator<Item = Carrier> {
-        Carrier::ALL.into_iter().filter(move |carrier| self.contains(*carrier))
+        Carrier::all().into_iter().filter(move |carrier| self.contains(*carrier))
     }
 }

@@ -2,7 +2,7 @@
 
 use super::output::Config;
 use super::path::Carrier;
-use super::protocol::{Evidence, SegmentHeader, StreamCarrier};
+use super::protocol::{Confidence, SegmentHeader, StreamCarrier};
 use super::registry::STREAM_CARRIERS;
 use crate::base::wire::{Error, Result, require, split};
 use crate::bundle::{self, find_bundle, looks_like_bundle_start};
@@ -70,7 +70,7 @@ impl Detector<'_> {
         let version_at = bytes.len().min(start + if after.first() == Some(&BPV6) { 0 } else { 2 });
         self.carriers().find_map(|(carrier, stream)| {
             let header = (stream.header_before)(before)?;
-            match self.confirm(stream.evidence == Evidence::Strong, &header, after) {
+            match self.confirm(stream.confidence == Confidence::Strong, &header, after) {
                 Ok(()) => Some(Searched::Found(start - header.size, carrier)),
                 Err(Error::Short) => {
                     Some(Searched::NeedMore { keep: start - before.len(), resume: version_at })

@@ -19,7 +19,6 @@ pub(super) struct Session {
 }
 
 impl Session {
-    #[inline]
     pub fn footprint(&self) -> usize {
         let tls = self.tls.as_ref().map_or(0, |tls| size_of::<tls::Session>() + tls.footprint());
         size_of::<Self>() + self.halves[0].footprint() + self.halves[1].footprint() + tls

@@ -54,8 +54,8 @@ pub trait Sink {
     fn begin(&mut self, start: &TransferStart) -> usize;
     /// Fails where no bundle starts, with the count of bytes at the end that were left unread.
     fn data(&mut self, transfer: usize, bytes: &[u8]) -> Result<(), usize>;
-    fn gap(&mut self, transfer: usize, length: Option<u64>, cause: BlindKind);
-    fn end(&mut self, transfer: usize, end: End);
+    fn gap(&mut self, transfer: usize, length: Option<u64>, cause: BlindKind) {}
+    fn end(&mut self, transfer: usize, end: End) {}
 
     fn node_id(&mut self, node: NodeId<'_>) {}
     fn message(&mut self, message: &Message<'_>) {}

@@ -26,16 +26,16 @@ pub struct Stack {
 }
 
 impl Stack {
-    /// The flow's port names this carrier.
-    #[inline]
-    pub fn expect(&mut self, carrier: Carrier) {
-        self.datagrams.expect(carrier);
+    /// The flow's port may name a carrier.
+    pub fn expect(&mut self, carrier: Option<Carrier>) {
+        let Some(carrier) = carrier else { return };
         if carrier.on_streams().is_some() {
             self.session.get_or_insert_default().halves.iter_mut().for_each(|half| half.set_carrier(carrier));
+        } else if carrier.on_datagrams().is_some_and(|input| !input.has_magic) {
+            self.datagrams.expected = Some(carrier);
         }
     }
 
-    #[inline]
     pub fn datagram(&mut self, body: Body<'_>, source_port: u16, cx: &mut Context<'_>) {
         self.datagrams.read(body, source_port, &mut self.upper, cx);
     }
@@ -58,7 +58,7 @@ impl Stack {
     #[inline]
     pub fn place(&mut self, side: usize, offset: u64, bytes: &[u8], cx: &mut Context<'_>) {
         let provenance = &mut cx.shared.provenance;
-        if provenance.is_recording() {
+        if provenance.is_recording {
             let source = &mut self.session.get_or_insert_default().halves[side].source;
             if *source == DataSource::UNTRACKED {
                 *source = provenance.new_source();
@@ -68,31 +68,26 @@ impl Stack {
     }
 
     /// Whether both sides of its stream opened as some other protocol.
-    #[inline]
     pub fn is_other_protocol(&self) -> bool {
         self.session.as_ref().is_some_and(|session| session.halves.iter().all(|half| half.is_other_protocol))
     }
 
     /// Whether it has nothing that later datagrams could add to.
-    #[inline]
     pub fn is_idle(&self) -> bool {
-        self.upper
-            .0
-            .as_ref()
-            .is_none_or(|upper| upper.units.deadline().is_none() && upper.channels.all.is_empty())
+        let is_idle = |upper: &UpperState| upper.units.deadline().is_none() && upper.channels.all.is_empty();
+        self.upper.0.as_deref().is_none_or(is_idle)
     }
 
     #[inline(always)]
     pub fn footprint(&self) -> usize {
         let upper =
             |upper: &UpperState| size_of::<UpperState>() + upper.units.footprint() + upper.channels.footprint;
-        self.datagrams.footprint()
+        self.datagrams.footprint
             + self.session.as_ref().map_or(0, |session| session.footprint())
             + self.upper.0.as_deref().map_or(0, upper)
     }
 
     /// When [`Self::expire`] next has something to do. It may be early.
-    #[inline]
     pub fn deadline(&self) -> Nanos {
         let upper =
             |upper: &UpperState| upper.units.deadline().unwrap_or(Nanos::MAX).min(upper.channels.deadline);
@@ -170,24 +165,19 @@ impl Above for Upper {
         }
         let UpperState { units, channels } = self.state(cx);
         let (path, side, packet) = (cx.below, cx.side, cx.packet);
-        units.add(
-            (path.last(), side, unit),
-            piece,
-            packet,
-            &mut Joined { channels, cx },
-            |Joined { cx, .. }| {
-                let target = match content {
-                    Content::Bundles(layout) => {
-                        Target::Transfer(cx.begin(path, layout, Some(unit.number), packet.earliest))
-                    }
-                    Content::Datagram(channel) => {
-                        let source = cx.shared.provenance.new_source();
-                        Target::Datagram { channel, bytes: Vec::new(), lost: None, source }
-                    }
-                };
-                Unit { path, side, target }
-            },
-        );
+        let begin = |Joined { cx, .. }: &mut Joined<'_, '_>| {
+            let target = match content {
+                Content::Bundles(layout) => {
+                    Target::Transfer(cx.begin(path, layout, Some(unit.number), packet.earliest))
+                }
+                Content::Datagram(channel) => {
+                    let source = cx.shared.provenance.new_source();
+                    Target::Datagram { channel, bytes: Vec::new(), lost: None, source }
+                }
+            };
+            Unit { path, side, target }
+        };
+        units.add((path.last(), side, unit), piece, packet, &mut Joined { channels, cx }, begin);
     }
 
     fn cancel(&mut self, unit: UnitId, cx: &mut Context<'_>) {

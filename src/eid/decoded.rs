@@ -36,7 +36,7 @@ value_strings! {
 }
 
 /// An EID as it was read. A flawed one keeps its value wherever a lenient peer could read one.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Decoded {
     pub eid: Eid,
     pub encoding: Encoding,

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use compact_str::{CompactString, format_compact};
-use serde::{Deserialize, Serialize, Serializer};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::registry::{DEFAULT_ALLOCATOR, LOCAL_NODE, PRIVATE_USE};
 use super::scheme::Scheme;
@@ -33,7 +33,8 @@ impl Numbers {
 }
 
 /// Any text in here has been through [`crate::base::text::harmless`], so an `Eid` is always safe to print.
-#[derive(Clone, Debug, Default, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Debug, Default, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(remote = "Self")]
 #[expect(clippy::derived_hash_with_manual_eq, reason = "its equality is that of the derived order")]
 pub enum Eid {
     Ipn(Numbers),
@@ -84,7 +85,6 @@ impl Eid {
     }
 
     /// The null endpoint, including the invalid forms that must be read as it (RFC 9758 §3.4.1, §5.2).
-    #[inline]
     pub fn is_null(&self) -> bool {
         matches!(self, Self::DtnNone | Self::Ipn(Numbers { allocator: DEFAULT_ALLOCATOR, node: 0, .. }))
     }
@@ -153,8 +153,19 @@ impl fmt::Display for Eid {
     }
 }
 
+/// It is text in JSON. In a spool it is the derived form, since not every EID can be parsed back from its text.
 impl Serialize for Eid {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(self)
+        if serializer.is_human_readable() {
+            serializer.collect_str(self)
+        } else {
+            Self::serialize(self, serializer)
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Eid {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::deserialize(deserializer)
     }
 }

@@ -117,7 +117,7 @@ impl Stats {
         (self.open_flows, self.buffered_bytes) = (analysis.open_flows(), analysis.buffered());
         self.last_packet = totals.span.map(|(_, last)| last);
         self.policy.sha256 = policy.origin.as_ref().map(|origin| origin.sha256.clone());
-        let carriers = Carrier::ALL.map(|carrier| (carrier.name(), ""));
+        let carriers = Carrier::all().map(|carrier| (carrier.name(), ""));
         self.bundles_by_carrier.0.extend(carriers.into_iter().zip(totals.bundles_by_carrier));
         // Prometheus sees a counter's first rise only if it has seen the counter at zero.
         for rule in Rule::ALL {

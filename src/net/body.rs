@@ -17,19 +17,16 @@ impl<'a> Body<'a> {
     }
 
     /// Its length on the wire.
-    #[inline]
     pub fn length(&self) -> u64 {
         self.bytes.len() as u64 + u64::from(self.missing)
     }
 
     /// What follows a header.
-    #[inline]
     pub fn after(self, header: usize) -> Option<Self> {
         Some(Self { bytes: self.bytes.get(header..)?, ..self })
     }
 
     /// Fits it to a length field. Padding is dropped, and any shortfall counts as missing.
-    #[inline]
     pub fn sized(self, length: u32) -> Self {
         let bytes = &self.bytes[..self.bytes.len().min(length as usize)];
         Self { bytes, missing: length - bytes.len() as u32, ..self }

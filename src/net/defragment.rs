@@ -60,11 +60,8 @@ impl Reassembled {
     pub fn body(&self) -> Body<'_> {
         let total = self.total.unwrap_or(u16::MAX.into());
         let missing = self.lost.map_or(0, |_| total.saturating_sub(self.prefix.len() as u64).max(1));
-        Body {
-            bytes: &self.prefix,
-            missing: missing as u32,
-            cause: self.lost.unwrap_or(BlindKind::Truncated),
-        }
+        let cause = self.lost.unwrap_or(BlindKind::Truncated);
+        Body { bytes: &self.prefix, missing: missing as u32, cause }
     }
 }
 
@@ -122,7 +119,7 @@ pub struct Defragmenter {
     /// So that a late copy of a fragment does not look like a new packet.
     finished: Recent<Key, SmallVec<[u64; 4]>>,
     hasher: Hasher,
-    footprint: usize,
+    pub footprint: usize,
 }
 
 impl Defragmenter {
@@ -133,10 +130,6 @@ impl Defragmenter {
             hasher: Hasher::default(),
             footprint: 0,
         }
-    }
-
-    pub fn footprint(&self) -> usize {
-        self.footprint
     }
 
     /// Gives the packet if this fragment finishes it. A fragment in a tunnel may itself have taken several `packets`.
@@ -195,13 +188,11 @@ impl Defragmenter {
             };
             let (_, partial) = self.partial.pop_oldest()?;
             self.footprint -= partial.footprint();
-            partial
-                .whole
-                .drop_from(if partial.is_repeat { 0 } else { partial.whole.prefix.len() }, provenance);
-            if !partial.is_repeat {
-                let lost =
-                    if cause == BlindKind::Limit { cause } else { partial.whole.lost.unwrap_or(cause) };
-                return Some(Reassembled { lost: Some(lost), ..partial.whole });
+            let Partial { whole, is_repeat, .. } = *partial;
+            whole.drop_from(if is_repeat { 0 } else { whole.prefix.len() }, provenance);
+            if !is_repeat {
+                let lost = if cause == BlindKind::Limit { cause } else { whole.lost.unwrap_or(cause) };
+                return Some(Reassembled { lost: Some(lost), ..whole });
             }
         }
     }

@@ -6,7 +6,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use serde::{Deserialize, Serialize};
 
 /// IPv4 is held in its IPv6-mapped form.
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct IpAddress(u64, u64);
 
 impl IpAddress {
@@ -16,14 +16,12 @@ impl IpAddress {
 }
 
 impl From<Ipv6Addr> for IpAddress {
-    #[inline]
     fn from(address: Ipv6Addr) -> Self {
         Self((address.to_bits() >> 64) as u64, address.to_bits() as u64)
     }
 }
 
 impl From<Ipv4Addr> for IpAddress {
-    #[inline]
     fn from(address: Ipv4Addr) -> Self {
         Self(0, 0xffff << 32 | u64::from(address.to_bits()))
     }
@@ -35,12 +33,6 @@ impl From<IpAddr> for IpAddress {
             IpAddr::V4(v4) => v4.into(),
             IpAddr::V6(v6) => v6.into(),
         }
-    }
-}
-
-impl fmt::Debug for IpAddress {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.ip().fmt(f)
     }
 }
 
@@ -59,7 +51,6 @@ pub struct IpPair {
 
 impl IpPair {
     /// A quick hash that a sender can make collide, so it only picks a guess that is then checked.
-    #[inline]
     pub fn digest(&self) -> u64 {
         self.from.1.rotate_left(29) ^ self.to.1
     }
@@ -85,7 +76,7 @@ impl Transport {
 }
 
 /// One direction of a TCP or UDP flow.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct FiveTuple {
     pub hosts: IpPair,
     pub from_port: u16,
@@ -93,19 +84,8 @@ pub struct FiveTuple {
     pub transport: Transport,
 }
 
-impl std::hash::Hash for FiveTuple {
-    #[inline]
-    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        self.hosts.hash(state);
-        state.write_u64(
-            u64::from(self.from_port) << 32 | u64::from(self.to_port) << 16 | self.transport as u64,
-        );
-    }
-}
-
 impl FiveTuple {
     /// As weak as [`IpPair::digest`].
-    #[inline]
     pub fn digest(&self) -> u64 {
         self.hosts.digest() ^ u64::from(self.from_port) << 48 ^ u64::from(self.to_port) << 32
     }

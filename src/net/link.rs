@@ -56,7 +56,6 @@ fn ether_type_between(before: u64, after: u64, frame: &mut Reader<'_>) -> Result
     frame.take(after).map(|_| Layer::EtherType(ether_type))
 }
 
-#[inline]
 pub fn ethernet(frame: &mut Reader<'_>) -> Result<Layer> {
     let header = Ethernet2HeaderSlice::from_slice(frame.rest()).map_err(|_| Error::Short)?;
     frame.take(header.slice().len() as u64).map(|_| Layer::EtherType(header.ether_type()))

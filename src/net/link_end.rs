@@ -65,18 +65,11 @@ impl LinkEnds {
     pub const UNKNOWN: Self = Self { from: LinkEnd::Unknown, to: LinkEnd::Unknown };
 
     /// `None` if neither end is known.
-    #[inline]
     pub fn known(self) -> Option<Self> {
         (!matches!(self, Self { from: LinkEnd::Unknown, to: LinkEnd::Unknown })).then_some(self)
     }
 
-    #[cfg(test)]
-    pub fn reversed(self) -> Self {
-        Self { from: self.to, to: self.from }
-    }
-
     /// As weak as [`IpPair::digest`].
-    #[inline]
     pub fn digest(&self) -> u64 {
         match (&self.from, &self.to) {
             (&LinkEnd::Ip(from), &LinkEnd::Ip(to)) => IpPair { from, to }.digest(),
@@ -86,7 +79,6 @@ impl LinkEnds {
 }
 
 impl From<IpPair> for LinkEnds {
-    #[inline]
     fn from(hosts: IpPair) -> Self {
         Self { from: LinkEnd::Ip(hosts.from), to: LinkEnd::Ip(hosts.to) }
     }

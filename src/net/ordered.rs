@@ -20,7 +20,6 @@ pub enum Chunk<'a> {
 }
 
 impl<'a> Chunk<'a> {
-    #[inline]
     pub fn bytes(&self) -> &'a [u8] {
         if let Self::Data(bytes) = self { bytes } else { &[] }
     }
@@ -39,7 +38,6 @@ impl Position {
     /// Each indexed piece starts a slot of this many offsets, and leaves the rest of it unused.
     const SLOT: u64 = 1 << 33;
 
-    #[inline]
     pub fn offset(self) -> u64 {
         match self {
             Self::Offset(offset) => offset,
@@ -87,13 +85,11 @@ pub struct Ordered {
 
 impl Ordered {
     /// The offset up to which everything has been delivered.
-    #[inline]
     pub fn next(&self) -> u64 {
         self.next
     }
 
     /// Where the first hole ends, if bytes wait behind one.
-    #[inline]
     pub fn hole_end(&self) -> Option<u64> {
         self.waiting.first_key_value().map(|(offset, _)| *offset)
     }
@@ -261,13 +257,9 @@ mod tests {
     #[test]
     fn offsets_at_the_end_of_the_range_do_not_overflow() {
         let mut ordered = Ordered::default();
-        ordered.push(
-            Position::Offset(u64::MAX - 1),
-            Body::whole(b"abcd"),
-            PacketRef::default(),
-            &mut |_, _: Chunk<'_>, _| {},
-        );
-        ordered.flush(BlindKind::Incomplete, &mut |_, _: Chunk<'_>, _| {});
+        let (position, out) = (Position::Offset(u64::MAX - 1), &mut |_, _: Chunk<'_>, _| {});
+        ordered.push(position, Body::whole(b"abcd"), PacketRef::default(), out);
+        ordered.flush(BlindKind::Incomplete, out);
         assert_eq!(ordered.next(), u64::MAX);
     }
 

@@ -35,7 +35,6 @@ pub struct Origin {
 }
 
 impl Origin {
-    #[inline]
     pub fn new(source: DataSource, offset: u64, buffer: &[u8]) -> Self {
         Self { source, offset, address: buffer.as_ptr().addr() }
     }
@@ -57,7 +56,7 @@ pub struct TransportPayload {
 #[derive(Default)]
 struct Parts {
     /// Each part's offset in this source, and where it came from.
-    parts: Vec<(u64, Span)>,
+    spans: Vec<(u64, Span)>,
     longest: u64,
     /// Where [`Provenance::append`] puts the next.
     end: u64,
@@ -65,7 +64,7 @@ struct Parts {
 
 #[derive(Default)]
 pub struct Provenance {
-    is_recording: bool,
+    pub is_recording: bool,
     packet_bytes: u64,
     sources: Vec<Parts>,
     pub payloads: Vec<TransportPayload>,
@@ -80,20 +79,13 @@ impl Provenance {
         Self { is_recording: true, ..Self::default() }
     }
 
-    #[inline]
-    pub fn is_recording(&self) -> bool {
-        self.is_recording
-    }
-
     /// To be called for each packet in turn.
-    #[inline]
     pub fn next_packet(&mut self, data: &[u8]) -> Origin {
         let origin = Origin::new(DataSource::PACKETS, self.packet_bytes, data);
         self.packet_bytes += data.len() as u64;
         origin
     }
 
-    #[inline]
     pub fn new_source(&mut self) -> DataSource {
         if self.is_recording {
             self.sources.push(Parts::default());
@@ -101,7 +93,6 @@ impl Provenance {
         DataSource(self.sources.len() as u32)
     }
 
-    #[inline]
     fn parts_of(&mut self, source: DataSource) -> Option<&mut Parts> {
         self.sources.get_mut((source.0 as usize).checked_sub(1)?)
     }
@@ -110,15 +101,14 @@ impl Provenance {
     #[inline]
     pub fn place(&mut self, source: DataSource, offset: u64, origin: &Origin, bytes: &[u8]) {
         if let Some(known) = self.parts_of(source) {
-            let at = known.parts.partition_point(|(start, _)| *start <= offset);
-            known.parts.insert(at, (offset, origin.span(bytes)));
+            let at = known.spans.partition_point(|(start, _)| *start <= offset);
+            known.spans.insert(at, (offset, origin.span(bytes)));
             known.longest = known.longest.max(bytes.len() as u64);
             known.end = offset.saturating_add(bytes.len() as u64);
         }
     }
 
     /// For a source whose bytes come once each, and in order.
-    #[inline]
     pub fn append(&mut self, source: DataSource, origin: &Origin, bytes: &[u8]) {
         if let Some(&mut Parts { end, .. }) = self.parts_of(source) {
             self.place(source, end, origin, bytes);
@@ -131,7 +121,6 @@ impl Provenance {
         }
     }
 
-    #[inline]
     pub fn note_unclaimed(&mut self, span: impl FnOnce() -> Span) {
         if self.is_recording {
             self.unclaimed.push(span());
@@ -159,9 +148,9 @@ impl Provenance {
         let Some(known) = self.sources.get((span.source.0 as usize).wrapping_sub(1)) else {
             return Vec::new();
         };
-        let first = known.parts.partition_point(|(offset, _)| offset.saturating_add(known.longest) <= start);
+        let first = known.spans.partition_point(|(offset, _)| offset.saturating_add(known.longest) <= start);
         let mut copies = Vec::new();
-        for (offset, from) in known.parts[first..].iter().take_while(|(offset, _)| *offset < end) {
+        for (offset, from) in known.spans[first..].iter().take_while(|(offset, _)| *offset < end) {
             let below =
                 |at: u64| from.range.start.saturating_add(at.saturating_sub(*offset)).min(from.range.end);
             let wanted = Span { source: from.source, range: below(start)..below(end) };

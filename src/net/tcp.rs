@@ -80,14 +80,12 @@ struct HalfConnection {
 
 impl HalfConnection {
     /// The offset of a sequence number, taken as the nearest to the stream's position.
-    #[inline]
     fn offset(&self, base: u32, sequence: u32) -> i64 {
         let next = self.stream.next();
         next as i64 + i64::from(sequence.wrapping_sub(base.wrapping_add(next as u32)) as i32)
     }
 
     /// Whether any data before `end` is missing. A lone unseen sequence number is most likely a FIN.
-    #[inline]
     fn lacks_data_before(&self, end: u64) -> bool {
         let margin = u64::from(self.fin.is_none() && !self.stream.has_hole());
         end.min(self.fin.unwrap_or(u64::MAX)) > self.stream.next() + margin
@@ -157,13 +155,11 @@ pub struct Connection {
 }
 
 impl Connection {
-    #[inline]
     pub fn footprint(&self) -> usize {
         self.halves[0].stream.footprint() + self.halves[1].stream.footprint()
     }
 
     /// Whether both sides have sent a FIN, and everything before it has been delivered.
-    #[inline]
     pub fn is_finished(&self) -> bool {
         self.halves.iter().all(|half| half.fin.is_some_and(|fin| half.stream.next() >= fin))
     }
@@ -262,7 +258,6 @@ impl Connection {
     }
 
     /// When [`Self::expire`] next has something to do.
-    #[inline]
     pub fn deadline(&self, limits: &Limits) -> Nanos {
         let waiting =
             self.halves.iter().filter(|half| half.hole_since.is_some() || half.acked_past_hole.is_some());

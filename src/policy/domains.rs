@@ -109,7 +109,8 @@ mod tests {
         let station = std::net::IpAddr::from([192, 0, 2, 1]).into();
         let downlink = LinkEnds { from: LinkEnd::Spacecraft(171), to: station };
         assert_eq!(domains.link(downlink), Link { from: None, to: Some(ground), border: true });
-        assert_eq!(domains.link(downlink.reversed()), Link { from: Some(ground), to: None, border: true });
+        let uplink = LinkEnds { from: station, to: downlink.from };
+        assert_eq!(domains.link(uplink), Link { from: Some(ground), to: None, border: true });
         assert_eq!(domains.link(LinkEnds::UNKNOWN), Link::UNKNOWN);
     }
 }

@@ -161,7 +161,6 @@ impl Policy {
         &self.domains.all
     }
 
-    #[inline]
     pub fn domain(&self, id: Option<DomainId>) -> Option<&Domain> {
         self.domains().get(id? as usize)
     }
@@ -171,7 +170,6 @@ impl Policy {
     }
 
     /// Returns `None` if the rule is turned off.
-    #[inline]
     pub fn severity(&self, rule: impl Into<RuleRef>) -> Option<Severity> {
         let rule = rule.into();
         let changed = self.severities.iter().find(|(named, _)| named.id == rule.id);
@@ -179,19 +177,16 @@ impl Policy {
     }
 
     /// Returns the index of the first waiver that excuses a hit at this time.
-    #[inline]
     pub fn waiver(&self, rule: RuleRef, eid: Option<&Eid>, link: Link, time: Nanos) -> Option<u32> {
         let excuses = |waiver: &Waiver| waiver.concerns(rule, eid, link) && !waiver.is_expired(time);
         self.waivers.iter().position(excuses).map(|index| index as u32)
     }
 
-    #[inline]
     pub fn denial(&self, eid: &Eid, link: Link) -> Option<&Deny> {
         self.denies.iter().find(|deny| deny.direction.matches(link) && deny.eids.matches(eid))
     }
 
     /// A group that several entries list may go to the next hops of any of them.
-    #[inline]
     pub fn allows_next_hop(&self, destination: &Eid, next_hop: LinkEnd) -> bool {
         let mut entries = self.anycast.iter().filter(|entry| entry.eids.matches(destination)).peekable();
         entries.peek().is_none()

@@ -12,6 +12,7 @@ use crate::analysis::statistics::EndpointStats;
 use crate::analysis::{Finding, LinkTotals};
 use crate::base::tables::HashMap;
 use crate::base::text::counted;
+use crate::base::value_strings;
 use crate::eid::Eid;
 use crate::policy::{DomainId, Link, Waiver};
 use crate::rules::Severity;
@@ -29,22 +30,15 @@ pub struct DomainTraffic<'a> {
     pub warnings: u64,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum WaiverStatus {
-    Used,
-    Unused,
-    /// It expired before the last packet, whatever it excused until then.
-    Expired,
-}
-
-impl WaiverStatus {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Used => "used",
-            Self::Unused => "unused",
-            Self::Expired => "expired",
-        }
+value_strings! {
+    #[derive(Clone, Copy, PartialEq, Eq)]
+    pub enum WaiverStatus {
+        Used => "used";
+        Unused => "unused";
+        /// It expired before the last packet, whatever it excused until then.
+        Expired => "expired";
     }
+    pub fn name = 0;
 }
 
 pub struct WaiverUse<'a> {

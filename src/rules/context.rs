@@ -85,7 +85,6 @@ impl<'a> MatchContext<'a> {
     }
 }
 
-#[inline]
 pub fn is_rfc_7116_private(eid: &Eid) -> bool {
     matches!(eid, Eid::Ipn(Numbers { allocator: DEFAULT_ALLOCATOR, node, .. }) if RFC_7116_PRIVATE.contains(node))
 }

@@ -79,7 +79,6 @@ fn match_eid(context: &MatchContext<'_>, found: &EidField, mut check: impl FnMut
     check(Rule::DeniedEid, link.border && policy.denial(eid, link).is_some());
 }
 
-#[inline]
 fn match_number_ranges(Numbers { allocator, service, .. }: Numbers, check: &mut impl FnMut(Rule, bool)) {
     let is_reserved = RESERVED_ALLOCATORS.contains(&allocator) || RESERVED_SERVICES.contains(&service);
     let is_example = EXAMPLE_ALLOCATORS.contains(&allocator) || EXAMPLE_SERVICES.contains(&service);

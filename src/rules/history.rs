@@ -31,7 +31,6 @@ impl History {
     }
 
     /// Whether something that may still have mattered was forgotten since the last call.
-    #[inline]
     pub fn take_overflow(&mut self) -> bool {
         std::mem::take(&mut self.overflowed)
     }

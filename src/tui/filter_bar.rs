@@ -226,7 +226,7 @@ fn candidates(input: &Input) -> Vec<Candidate> {
         () if starts_a_comparison => filter::fields().map(|field| (field.name, field.about)).collect(),
         () if compared == before => Vec::new(),
         () if follows(compared, "rule") => Rule::ALL.iter().map(|it| (it.name(), it.entry().title)).collect(),
-        () if follows(compared, "carrier") => Carrier::ALL.map(|carrier| (carrier.name(), "")).into(),
+        () if follows(compared, "carrier") => Carrier::all().map(|carrier| (carrier.name(), "")).into(),
         () => Vec::new(),
     };
     let rank = |name: &str| match name.find(&typed)? {

@@ -5,14 +5,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use crate::analysis::{CarrierInfo, FlowDirection, Sighting};
 use crate::bundle::{Bundle, Context, CrcStatus, EidField, Nonconformance, RawBytes, Record, RecordKind};
 use crate::capture::PacketRef;
-use crate::eid::{Decoded, Eid, Numbers};
+use crate::eid::Eid;
 use crate::evidence::spool::encode;
 use crate::policy::Policy;
 use crate::rules::Hit;
@@ -33,7 +32,6 @@ pub struct Header {
     /// The last packet that it takes to decode the sighting again.
     pub until: u64,
     bundle: Option<BundleSummary>,
-    eid_count: usize,
 }
 
 impl StoredSighting {
@@ -41,10 +39,7 @@ impl StoredSighting {
     pub fn write(sighting: &Sighting<'_>, hits: &[Hit], until: u64, node_id_bytes: &[u8], out: &mut Vec<u8>) {
         let Sighting { flow: &flow, via: &via, packet, eids, .. } = *sighting;
         let bundle = sighting.bundle.map(BundleSummary::of);
-        encode(&(Header { flow, via, packet, until, bundle, eid_count: eids.len() }, hits), out);
-        for EidField { field, decoded: Decoded { eid, encoding, flaw }, range } in eids {
-            encode(&(field, BorrowedEid(eid), encoding, flaw, range), out);
-        }
+        encode(&(Header { flow, via, packet, until, bundle }, hits, eids), out);
         // This is how postcard encodes `(u64, &[u8])`, but serde would hand it the bytes one at a time.
         let mut write_run = |(offset, bytes): (u64, &[u8])| {
             encode(&(offset, bytes.len()), out);
@@ -57,12 +52,8 @@ impl StoredSighting {
     }
 
     pub fn read(mut record: &[u8], policy: Arc<Policy>, cx: &Context<'_>) -> postcard::Result<Self> {
-        let (header, hits): (Header, _) = take(&mut record)?;
-        let (mut eids, mut raw) = (Vec::new(), RawBytes::default());
-        for _ in 0..header.eid_count {
-            let (field, OwnedEid(eid), encoding, flaw, range) = take(&mut record)?;
-            eids.push(EidField { field, decoded: Decoded { eid, encoding, flaw }, range });
-        }
+        let (header, hits, mut eids): (Header, _, Vec<EidField>) = take(&mut record)?;
+        let mut raw = RawBytes::default();
         while !record.is_empty() {
             let (offset, bytes) = take(&mut record)?;
             raw.append(offset, bytes);
@@ -126,24 +117,4 @@ impl BundleSummary {
         let record = self.record.map(|(type_code, kind)| Record { type_code, kind, report });
         Bundle { version, depth, complete, size, record, nonconformance, ..bundle }
     }
-}
-
-#[derive(Serialize)]
-struct BorrowedEid<'a>(#[serde(with = "EidDef")] &'a Eid);
-
-#[derive(Deserialize)]
-struct OwnedEid(#[serde(with = "EidDef")] Eid);
-
-/// An `Eid` serialises as its text, for JSON. This serialises its value instead.
-#[derive(Serialize, Deserialize)]
-#[serde(remote = "Eid")]
-enum EidDef {
-    Ipn(Numbers),
-    Iac(Numbers),
-    Imc(Numbers),
-    DtnNone,
-    Dtn(CompactString),
-    Draft(Box<[u64; 4]>),
-    Unknown(CompactString),
-    Malformed(CompactString),
 }

@@ -6,7 +6,7 @@ use crate::base::wire::{Error, Reader, Result, require};
 use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Content, Output, UnitId};
 use crate::carrier::protocol::{
-    Datagram, DatagramCarrier, DatagramDecoder, Evidence, FieldValue, FilterField, Input, Next, Protocol,
+    Confidence, Datagram, DatagramCarrier, DatagramDecoder, FieldValue, FilterField, Input, Next, Protocol,
     StreamCarrier, StreamDecoder,
 };
 use crate::net::Body;
@@ -21,7 +21,7 @@ pub const FRAMES: Protocol = Protocol {
     name: "frames",
     aliases: &[],
     ports: &[],
-    filter_fields: &[FilterField { name: "frames", about: "", value: FieldValue::Presence }],
+    filter_fields: &[FilterField("frames", FieldValue::Presence, "")],
     manual: ["", "", ""],
     input: Input::Datagrams(DatagramCarrier {
         has_magic: true,
@@ -93,7 +93,7 @@ pub const RECORDS: Protocol = Protocol {
             _ => Err(Error::Invalid),
         },
         header_before: |_| None,
-        evidence: Evidence::Strong,
+        confidence: Confidence::Strong,
         new: || Box::new(Records),
     }),
 };

@@ -78,7 +78,6 @@ impl Entry for EndpointStats {
 pub type Endpoints = Table<Eid, EndpointStats>;
 
 impl Endpoints {
-    #[inline]
     pub fn add(&mut self, sighting: &Sighting<'_>) {
         for found in sighting.eids {
             self.count(found, sighting);

@@ -51,7 +51,7 @@ impl FlowStats {
         Self {
             flow: *flow,
             is_bidirectional: false,
-            carriers: CarrierSet::default(),
+            carriers: CarrierSet::EMPTY,
             node_ids: [None, None],
             bundles: 0,
             bytes: 0,
@@ -77,7 +77,6 @@ impl FlowStats {
         [sender, 1 - sender].map(|end| self.node_ids[end].as_ref().map(|(eid, _)| eid))
     }
 
-    #[inline]
     fn is_reverse(&self, direction: &FlowDirection) -> bool {
         match direction.tuple {
             // A UDP flow has one direction, whichever ports it is sent from.
@@ -87,7 +86,6 @@ impl FlowStats {
     }
 
     /// Keeps the first ID of an end, except that an announced one replaces one from a previous node block.
-    #[inline]
     fn set_node_id(&mut self, end: usize, eid: &Eid, is_announced: bool) {
         let known = &mut self.node_ids[end];
         if known.as_ref().is_none_or(|(_, was_announced)| is_announced && !was_announced) {
@@ -124,7 +122,7 @@ impl Entry for FlowStats {
             }
         }
         self.is_bidirectional |= is_reverse || later.is_bidirectional;
-        self.carriers = self.carriers.union(later.carriers);
+        later.carriers.iter().for_each(|carrier| self.carriers.insert(carrier));
         self.bundles += later.bundles;
         self.bytes = self.bytes.saturating_add(later.bytes);
         self.last_packet = self.last_packet.max(later.last_packet);
@@ -182,7 +180,6 @@ impl Flows {
     }
 
     /// The flow's entry, with this direction and packet noted in it.
-    #[inline]
     fn touch(&mut self, flow: &FlowDirection, packet: PacketRef) -> Option<&mut FlowStats> {
         let (_, stats) =
             self.entry(flow.id, &flow.id, || Some((flow.id, FlowStats::new(flow, packet.number))))?;
@@ -205,7 +202,8 @@ mod tests {
         let mut flows = Flows::keep_recent(8);
         flows.add_refusal(&down, "", PacketRef::default());
         assert!(!flows[0].is_bidirectional);
-        flows.add_refusal(&FlowDirection { ends: ends.reversed(), ..down }, "", PacketRef::default());
+        let up = FlowDirection { ends: LinkEnds { from: ends.to, to: ends.from }, ..down };
+        flows.add_refusal(&up, "", PacketRef::default());
         assert!(flows[0].is_bidirectional);
     }
 }

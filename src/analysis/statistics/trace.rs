@@ -42,7 +42,6 @@ pub struct Step<E = Event> {
 }
 
 impl<E> Step<E> {
-    #[inline]
     pub(super) fn new(event: E, Sighting { flow, packet, via, .. }: &Sighting<'_>) -> Self {
         let PacketRef { number: packet, time, tap, .. } = *packet;
         Self { event, ends: flow.ends, carrier: Some(via.carrier()), packet, time, tap }

@@ -65,7 +65,6 @@ pub struct Tracer {
 }
 
 /// Whether the primary block, which is the same at every hop, shows that a bundle may break a rule at a border.
-#[inline]
 fn may_leak(bundle: &Bundle, policy: &Policy) -> bool {
     let primary = || bundle.eids[..bundle.eids.len().min(3)].iter().map(|found| &found.decoded.eid);
     primary().any(|eid| eid.scope() != Scope::Global)

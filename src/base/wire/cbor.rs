@@ -67,13 +67,11 @@ pub struct Items {
 }
 
 impl Items {
-    #[inline]
     fn new(length: Option<u64>) -> Self {
         Self { left: length.unwrap_or(0), indefinite: length.is_none() }
     }
 
     /// How many are left, unless the length is indefinite.
-    #[inline]
     pub fn left(self) -> Option<u64> {
         (!self.indefinite).then_some(self.left)
     }
@@ -211,7 +209,6 @@ impl<'a> Reader<'a> {
     }
 
     /// What [`Self::untagged`] would give, without moving.
-    #[inline]
     pub fn upcoming(&self) -> Result<Head> {
         { *self }.untagged()
     }

@@ -15,7 +15,6 @@ pub enum Error {
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// Fails as `Invalid` unless the condition holds.
-#[inline]
 pub fn require(condition: bool) -> Result<()> {
     if condition { Ok(()) } else { Err(Error::Invalid) }
 }
@@ -32,23 +31,19 @@ pub struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
-    #[inline]
     pub fn new(bytes: &'a [u8]) -> Self {
         Self { bytes, rest: bytes }
     }
 
-    #[inline]
     pub fn position(&self) -> usize {
         self.bytes.len() - self.rest.len()
     }
 
-    #[inline]
     pub fn rest(&self) -> &'a [u8] {
         self.rest
     }
 
     /// The bytes read since an earlier position.
-    #[inline]
     pub fn since(&self, start: usize) -> &'a [u8] {
         self.bytes.get(start..self.position()).unwrap_or_default()
     }
@@ -64,12 +59,10 @@ impl<'a> Reader<'a> {
         result
     }
 
-    #[inline]
     pub fn is_empty(&self) -> bool {
         self.rest.is_empty()
     }
 
-    #[inline]
     pub fn peek(&self) -> Result<u8> {
         self.rest.first().copied().ok_or(Error::Short)
     }
@@ -82,29 +75,24 @@ impl<'a> Reader<'a> {
         Ok(taken)
     }
 
-    #[inline]
     pub fn fixed<const N: usize>(&mut self) -> Result<[u8; N]> {
         let bytes;
         (bytes, self.rest) = self.rest.split_first_chunk().ok_or(Error::Short)?;
         Ok(*bytes)
     }
 
-    #[inline]
     pub fn u8(&mut self) -> Result<u8> {
         self.fixed().map(u8::from_be_bytes)
     }
 
-    #[inline]
     pub fn u16(&mut self) -> Result<u16> {
         self.fixed().map(u16::from_be_bytes)
     }
 
-    #[inline]
     pub fn u32(&mut self) -> Result<u32> {
         self.fixed().map(u32::from_be_bytes)
     }
 
-    #[inline]
     pub fn u64(&mut self) -> Result<u64> {
         self.fixed().map(u64::from_be_bytes)
     }
@@ -142,7 +130,6 @@ pub fn trailing_sdnv(bytes: &[u8]) -> Option<(u64, usize)> {
 }
 
 /// Splits off at most `count` bytes.
-#[inline]
 pub fn split(bytes: &[u8], count: u64) -> (&[u8], &[u8]) {
     bytes.split_at(count.min(bytes.len() as u64) as usize)
 }

@@ -66,14 +66,12 @@ pub struct Decoder {
 
 impl Decoder {
     /// Starts a transfer. `strict` is for a flow that is not yet known to be DTN.
-    #[inline]
     pub fn begin(&mut self, layout: Layout, strict: bool, depth: usize) {
         (self.state, self.layout, self.found, self.position) = (State::BetweenBundles, layout, false, 0);
         (self.strict, self.reader.bundle.depth) = (strict || layout == Layout::Foreign, depth);
     }
 
     /// The heap memory that it holds.
-    #[inline]
     pub fn footprint(&self) -> usize {
         self.held.capacity()
             + self.reader.footprint()
@@ -81,7 +79,6 @@ impl Decoder {
     }
 
     /// Whether it is between bundles, with nothing held.
-    #[inline]
     pub fn is_idle(&self) -> bool {
         self.state == State::BetweenBundles && self.held.is_empty()
     }
@@ -195,7 +192,6 @@ impl Decoder {
         Ok(())
     }
 
-    #[inline]
     fn note_bundle_found(&mut self) {
         // Where only one bundle belongs, what follows it is more likely junk than another bundle.
         (self.found, self.strict) = (true, self.layout == Layout::Single);
@@ -252,7 +248,6 @@ impl Decoder {
     }
 
     /// Reads the held bytes as they are, since no more will follow them.
-    #[inline]
     fn flush(&mut self, cx: &Context<'_>, out: &mut dyn Out) {
         if !self.held.is_empty() {
             let _ = self.run_held(true, cx, out);

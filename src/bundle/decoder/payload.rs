@@ -196,7 +196,6 @@ pub(super) fn retry_size(held: usize) -> usize {
 }
 
 /// Whether a payload opens with an array, as one that wraps a bundle without a record does.
-#[inline]
 pub(super) fn may_be_tunnel(payload: &[u8]) -> bool {
     matches!(payload, [0x83 | 0x84 | 0x98..=0x9b | 0x9f, ..])
 }

@@ -141,7 +141,6 @@ fn exactly<T>(
     read(&mut reader).filter(|_| reader.is_empty())
 }
 
-#[inline]
 fn part<'a>(bytes: &'a [u8], range: &Range<u64>) -> Option<&'a [u8]> {
     bytes.get(range.start as usize..range.end as usize)
 }

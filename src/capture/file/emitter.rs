@@ -29,19 +29,16 @@ pub struct Emitter<'a, 'b> {
 }
 
 impl Emitter<'_, '_> {
-    #[inline]
     pub fn require_due(&self, time: Nanos) -> Result<(), Stop> {
         if time > self.until { Err(Stop::NotDue(time)) } else { Ok(()) }
     }
 
-    #[inline]
     pub fn packet(&mut self, time: Nanos, link_type: u16, data: &[u8], length: u32) -> Result<(), Stop> {
         self.require_due(time)?;
         self.number += 1;
         self.item(Item::Packet(Packet { number: self.number, time, tap: self.tap, link_type, data, length }))
     }
 
-    #[inline]
     pub fn dropped(&mut self, count: u64) -> Result<(), Stop> {
         if count > 0 { self.item(Item::Dropped { tap: self.tap, count }) } else { Ok(()) }
     }
@@ -50,7 +47,6 @@ impl Emitter<'_, '_> {
         self.item(Item::Damaged { tap: self.tap, cause })
     }
 
-    #[inline]
     pub fn item(&mut self, item: Item<'_>) -> Result<(), Stop> {
         (self.consume)(item).continue_value().ok_or(Stop::Break)
     }

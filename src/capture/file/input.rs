@@ -92,12 +92,10 @@ impl Input {
         Ok(Self { buffer: Vec::new(), start: 0, end: 0, feed, is_regular, is_idle: false })
     }
 
-    #[inline]
     pub fn available(&self) -> &[u8] {
         &self.buffer[self.start..self.end]
     }
 
-    #[inline]
     pub fn consume(&mut self, count: usize) {
         self.start += count;
     }

@@ -28,7 +28,6 @@ pub struct Pcap {
 }
 
 impl Pcap {
-    #[inline]
     pub fn recognises(bytes: &[u8]) -> bool {
         let Some(&magic) = bytes.first_chunk() else { return false };
         MAGICS.contains(&u32::from_le_bytes(magic)) || MAGICS[..2].contains(&u32::from_be_bytes(magic))

@@ -81,7 +81,6 @@ impl Pcapng {
         bytes.starts_with(&SECTION_HEADER.to_le_bytes())
     }
 
-    #[inline]
     fn word(&self, bytes: &[u8], at: usize) -> Option<u32> {
         let word = *bytes.get(at..)?.first_chunk()?;
         Some(if self.big_endian { u32::from_be_bytes(word) } else { u32::from_le_bytes(word) })

@@ -17,12 +17,8 @@ pub const PROTOCOL: Protocol = Protocol {
     aliases: &[],
     ports: &[1113],
     filter_fields: &[
-        FilterField { name: "ltp", about: "Carried by LTP", value: FieldValue::Presence },
-        FilterField {
-            name: "ltp.session.number",
-            about: "The LTP session's number",
-            value: FieldValue::TransferNumber,
-        },
+        FilterField("ltp", FieldValue::Presence, "Carried by LTP"),
+        FilterField("ltp.session.number", FieldValue::TransferNumber, "The LTP session's number"),
     ],
     manual: [
         "LTP over UDP, RFC 5326",
@@ -150,10 +146,8 @@ fn segment<'a>(reader: &mut MessageReader<'a>, body: Body<'a>) -> Result<Segment
             "Data segment"
         }
         REPORT => {
-            sdnvs(
-                reader,
-                &["report serial number", "checkpoint serial number", "upper bound", "lower bound"],
-            )?;
+            sdnvs(reader, &["report serial number", "checkpoint serial number"])?;
+            sdnvs(reader, &["upper bound", "lower bound"])?;
             let claims = reader.number("reception claim count", Reader::sdnv)?;
             (0..claims).try_for_each(|_| sdnvs(reader, &["offset", "length"]))?;
             "Report segment"
@@ -165,13 +159,8 @@ fn segment<'a>(reader: &mut MessageReader<'a>, body: Body<'a>) -> Result<Segment
         CANCEL_ACK_TO_SENDER | CANCEL_ACK_TO_RECEIVER => "Cancel-acknowledgment segment",
         _ => return Err(Error::Invalid),
     };
-    Ok(Segment {
-        kind,
-        name,
-        session: UnitId { owner, number },
-        data,
-        trailer_extensions: extension_counts & 0xf,
-    })
+    let (session, trailer_extensions) = (UnitId { owner, number }, extension_counts & 0xf);
+    Ok(Segment { kind, name, session, data, trailer_extensions })
 }
 
 fn data_segment<'a>(kind: u8, reader: &mut MessageReader<'a>, body: Body<'a>) -> Result<(u64, Piece<'a>)> {

@@ -4,14 +4,14 @@ use super::length_prefix::LengthPrefixed;
 use crate::base::wire::cbor::Head;
 use crate::base::wire::{Error, Reader, Result};
 use crate::carrier::protocol::{
-    Evidence, FieldValue, FilterField, Input, Protocol, SegmentHeader, StreamCarrier,
+    Confidence, FieldValue, FilterField, Input, Protocol, SegmentHeader, StreamCarrier,
 };
 
 pub const PROTOCOL: Protocol = Protocol {
     name: "mtcp",
     aliases: &[],
     ports: &[],
-    filter_fields: &[FilterField { name: "mtcp", about: "Carried by MTCP", value: FieldValue::Presence }],
+    filter_fields: &[FilterField("mtcp", FieldValue::Presence, "Carried by MTCP")],
     manual: ["Bundles as CBOR byte strings", "", "Resumes at the next bundle"],
     input: Input::Stream(StreamCarrier {
         magic: b"",
@@ -19,7 +19,7 @@ pub const PROTOCOL: Protocol = Protocol {
         opening_messages: 0,
         probe: |bytes, at_end, config| LengthPrefixed(length).probe(bytes, at_end, config),
         header_before,
-        evidence: Evidence::Length,
+        confidence: Confidence::Length,
         new: || Box::new(LengthPrefixed(length)),
     }),
 };

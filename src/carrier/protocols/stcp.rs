@@ -3,14 +3,14 @@
 use super::length_prefix::LengthPrefixed;
 use crate::base::wire::{Reader, Result};
 use crate::carrier::protocol::{
-    Evidence, FieldValue, FilterField, Input, Protocol, SegmentHeader, StreamCarrier,
+    Confidence, FieldValue, FilterField, Input, Protocol, SegmentHeader, StreamCarrier,
 };
 
 pub const PROTOCOL: Protocol = Protocol {
     name: "stcp",
     aliases: &[],
     ports: &[],
-    filter_fields: &[FilterField { name: "stcp", about: "Carried by STCP", value: FieldValue::Presence }],
+    filter_fields: &[FilterField("stcp", FieldValue::Presence, "Carried by STCP")],
     manual: ["Bundles behind a 32-bit length", "", "Resumes at the next bundle"],
     input: Input::Stream(StreamCarrier {
         magic: b"",
@@ -18,7 +18,7 @@ pub const PROTOCOL: Protocol = Protocol {
         opening_messages: 0,
         probe: |bytes, at_end, config| LengthPrefixed(length).probe(bytes, at_end, config),
         header_before,
-        evidence: Evidence::Length,
+        confidence: Confidence::Length,
         new: || Box::new(LengthPrefixed(length)),
     }),
 };

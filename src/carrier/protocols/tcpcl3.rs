@@ -5,7 +5,7 @@ use crate::base::wire::{Error, Reader, Result, require, trailing_sdnv};
 use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Output};
 use crate::carrier::protocol::{
-    Evidence, FieldValue, FilterField, Input, Next, Protocol, SegmentHeader, StreamCarrier, StreamDecoder,
+    Confidence, FieldValue, FilterField, Input, Next, Protocol, SegmentHeader, StreamCarrier, StreamDecoder,
 };
 
 pub const PROTOCOL: Protocol = Protocol {
@@ -14,11 +14,7 @@ pub const PROTOCOL: Protocol = Protocol {
     ports: &[4556],
     filter_fields: &[
         TCPCL,
-        FilterField {
-            name: "tcpcl.contact_hdr.local_eid",
-            about: "A TCPCLv3 node ID",
-            value: FieldValue::NodeId,
-        },
+        FilterField("tcpcl.contact_hdr.local_eid", FieldValue::NodeId, "A TCPCLv3 node ID"),
     ],
     manual: ["TCPCLv3, RFC 7242", "Node IDs, refusals", "Resumes at the next bundle"],
     input: Input::Stream(StreamCarrier {
@@ -28,7 +24,7 @@ pub const PROTOCOL: Protocol = Protocol {
         // Most bytes are the start of some message.
         probe: |_, _, _| Err(Error::Invalid),
         header_before,
-        evidence: Evidence::Weak,
+        confidence: Confidence::Weak,
         new: || Box::new(Decoder),
     }),
 };

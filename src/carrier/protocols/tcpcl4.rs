@@ -5,7 +5,7 @@ use crate::bundle::Field;
 use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Output};
 use crate::carrier::protocol::{
-    Evidence, FieldValue, FilterField, Input, Next, Protocol, SegmentHeader, StreamCarrier, StreamDecoder,
+    Confidence, FieldValue, FilterField, Input, Next, Protocol, SegmentHeader, StreamCarrier, StreamDecoder,
 };
 use crate::eid::Decoded;
 
@@ -15,16 +15,8 @@ pub const PROTOCOL: Protocol = Protocol {
     ports: &[4556],
     filter_fields: &[
         TCPCL,
-        FilterField {
-            name: "tcpcl.v4.sess_init.nodeid_data",
-            about: "A TCPCLv4 node ID",
-            value: FieldValue::NodeId,
-        },
-        FilterField {
-            name: "tcpcl.v4.xfer_id",
-            about: "A TCPCLv4 transfer's ID",
-            value: FieldValue::TransferNumber,
-        },
+        FilterField("tcpcl.v4.sess_init.nodeid_data", FieldValue::NodeId, "A TCPCLv4 node ID"),
+        FilterField("tcpcl.v4.xfer_id", FieldValue::TransferNumber, "A TCPCLv4 transfer's ID"),
     ],
     manual: ["TCPCLv4, RFC 9174", "Node IDs, refusals, TLS", "Resumes at the next transfer"],
     input: Input::Stream(StreamCarrier {
@@ -33,13 +25,12 @@ pub const PROTOCOL: Protocol = Protocol {
         opening_messages: 2,
         probe,
         header_before,
-        evidence: Evidence::Strong,
+        confidence: Confidence::Strong,
         new: || Box::new(Decoder { can_tls: false }),
     }),
 };
 
-pub const TCPCL: FilterField =
-    FilterField { name: "tcpcl", about: "Carried by TCPCL, version 3 or 4", value: FieldValue::Presence };
+pub const TCPCL: FilterField = FilterField("tcpcl", FieldValue::Presence, "Carried by TCPCL, version 3 or 4");
 
 const MAGIC: &[u8] = b"dtn!\x04";
 const CAN_TLS: u8 = 0x01;

@@ -17,7 +17,7 @@ pub const PROTOCOL: Protocol = Protocol {
 };
 
 pub const UDPCL: FilterField =
-    FilterField { name: "udpcl", about: "Carried by UDPCL, bare or version 2", value: FieldValue::Presence };
+    FilterField("udpcl", FieldValue::Presence, "Carried by UDPCL, bare or version 2");
 
 const BPV6: u8 = 6;
 const SELF_DESCRIBED_CBOR: u8 = 0xd9;

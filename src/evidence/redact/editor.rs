@@ -2,26 +2,19 @@
 
 use std::ops::Range;
 
+use crate::base::value_strings;
 use crate::net::provenance::{Provenance, Span};
 
-/// Why some bytes may still be payload.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum NotRedacted {
-    Unreadable,
-    Record,
-    Essential,
-    Encrypted,
-}
-
-impl NotRedacted {
-    pub fn reason(self) -> &'static str {
-        match self {
-            Self::Unreadable => "some bytes could not be read as a bundle",
-            Self::Record => "an administrative record is fragmented or of an unknown type",
-            Self::Essential => "blanking would change a finding",
-            Self::Encrypted => "the payload is inside TLS, and anyone with the key log can read it",
-        }
+value_strings! {
+    /// Why some bytes may still be payload.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+    pub enum NotRedacted {
+        Unreadable => "some bytes could not be read as a bundle";
+        Record => "an administrative record is fragmented or of an unknown type";
+        Essential => "blanking would change a finding";
+        Encrypted => "the payload is inside TLS, and anyone with the key log can read it";
     }
+    pub fn reason = 0;
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

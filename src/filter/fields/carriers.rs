@@ -8,12 +8,12 @@ use crate::carrier::{Carrier, CarrierSet, FieldValue, FilterField};
 
 pub fn fields() -> Vec<FieldInfo> {
     let mut by_name = IndexMap::new();
-    for carrier in Carrier::ALL {
+    for carrier in Carrier::all() {
         for field in carrier.filter_fields() {
-            by_name.entry(field.name).or_insert((field, CarrierSet::default())).1.insert(carrier);
+            by_name.entry(field.0).or_insert((field, CarrierSet::EMPTY)).1.insert(carrier);
         }
     }
-    let info = |(&FilterField { name, about, value }, carriers)| {
+    let info = |(&FilterField(name, value, about), carriers)| {
         let kind = match value {
             FieldValue::Presence => Kind::Protocol,
             FieldValue::NodeId => Kind::Eid,

@@ -121,7 +121,6 @@ pub enum Value<'a> {
 }
 
 impl Value<'_> {
-    #[inline]
     pub fn with_text<T>(self, then: impl FnOnce(&[u8]) -> T) -> T {
         match self {
             Self::Bytes(bytes) => then(bytes),
@@ -150,7 +149,6 @@ trait AsValue {
 macro_rules! values {
     ($($($type:ty),+ => |$found:ident| $value:expr;)*) => {$($(
         impl AsValue for $type {
-            #[inline]
             fn as_value(&self) -> Value<'_> {
                 let $found = self;
                 $value

@@ -61,7 +61,7 @@ table! { s;
     "domain", Text, "The domain of either end", s.domains().into_iter().flatten();
     "domain.from", Text, "The sender's domain", s.domains()[0];
     "domain.to", Text, "The receiver's domain", s.domains()[1];
-    "carrier", Choice(|| Carrier::ALL.map(Carrier::name).into()), "The convergence layer, as the page on protocols names it",
+    "carrier", Choice(|| Carrier::all().map(Carrier::name).into()), "The convergence layer, as the page on protocols names it",
         [s.sighting.via.carrier().name()];
     "flow", Number, "The flow, by the number of its first packet", [s.sighting.flow.id];
     "transfer", Number, "The carrier's number for the transfer", s.sighting.via.transfer;
