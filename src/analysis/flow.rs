@@ -7,7 +7,7 @@ use crate::capture::PacketRef;
 use crate::carrier::{Context, Expect, Stack};
 use crate::net::Body;
 use crate::net::ordered::Chunk;
-use crate::net::tcp::{Connection, Segment, Streams};
+use crate::net::tcp::{Connection, LateSegment, Segment, Streams};
 
 /// The decoders of one flow. The default is for UDP.
 #[derive(Default)]
@@ -15,8 +15,8 @@ pub(super) struct Decoders {
     /// What its ports say.
     pub expect: Expect,
     pub stack: Stack,
-    /// None on UDP.
-    pub tcp: Option<Box<Tcp>>,
+    /// None on UDP. It is not boxed, since that would cost each packet a further cache miss.
+    pub tcp: Option<Tcp>,
 }
 
 #[derive(Default)]
@@ -44,7 +44,6 @@ impl Streams for ToStack<'_, '_> {
         self.stack.place(side, offset, bytes, self.cx);
     }
 
-    #[inline(always)]
     fn chunk(&mut self, side: usize, chunk: Chunk<'_>, packet: PacketRef) {
         // A registered port makes a connection DTN as soon as it carries data.
         if self.is_expected {
@@ -61,7 +60,7 @@ impl Decoders {
         if let Expect::Dtn(carrier) = expect {
             stack.expect(carrier);
         }
-        Self { expect, stack, tcp: Some(Box::default()) }
+        Self { expect, stack, tcp: Some(Tcp::default()) }
     }
 
     /// The memory that it holds, and when its next timer is due.
@@ -72,7 +71,7 @@ impl Decoders {
             footprint += decoders.stack.footprint();
             deadline = deadline.min(decoders.stack.deadline());
             let Some(tcp) = &decoders.tcp else { break };
-            footprint += size_of::<Tcp>() + tcp.connection.footprint();
+            footprint += tcp.connection.footprint();
             deadline = deadline.min(tcp.connection.deadline(limits));
             let Some(late) = &tcp.late else { break };
             (footprint, decoders) = (footprint + size_of::<Self>(), late);
@@ -89,7 +88,6 @@ impl Decoders {
         self.stack.datagram(body, source_port, cx);
     }
 
-    #[inline(always)]
     fn with_connection<'b, T: Default>(
         &mut self,
         late_start_is_loss: bool,
@@ -103,31 +101,32 @@ impl Decoders {
 
     #[inline(always)]
     pub fn segment(&mut self, side: usize, segment: &Segment<'_>, packet: PacketRef, cx: &mut Context<'_>) {
-        let limits = cx.limits();
-        let late = self.with_connection(true, cx, |tcp, out| tcp.segment(side, segment, packet, limits, out));
-        if let Some(late) = late {
-            self.late_segment(side, &late.segment, !late.in_gap, packet, cx);
+        match (self.tcp.as_mut().and_then(|tcp| tcp.connection.predict(side, segment)), segment.body.bytes) {
+            (None, _) => self.reassemble(side, segment, packet, cx),
+            (Some(_), []) => {}
+            (Some(offset), bytes) => {
+                self.stack.place(side, offset, bytes, cx);
+                if self.expect != Expect::Nothing {
+                    cx.mark_dtn();
+                }
+                self.stack.chunk(side, Chunk::Data(bytes), cx);
+            }
         }
     }
 
-    #[cold]
-    fn late_segment(
-        &mut self,
-        side: usize,
-        segment: &Segment<'_>,
-        is_loss: bool,
-        packet: PacketRef,
-        cx: &mut Context<'_>,
-    ) {
-        let (Some(tcp), limits) = (&mut self.tcp, cx.limits()) else { return };
+    #[inline(never)]
+    fn reassemble(&mut self, side: usize, segment: &Segment<'_>, packet: PacketRef, cx: &mut Context<'_>) {
+        let limits = cx.limits();
+        let late = self.with_connection(true, cx, |tcp, out| tcp.segment(side, segment, packet, limits, out));
+        let (Some(tcp), Some(LateSegment { segment, in_gap })) = (&mut self.tcp, late) else { return };
         let late = tcp.late.get_or_insert_with(|| Box::new(Self::tcp(self.expect)));
         let earlier =
-            late.with_connection(is_loss, cx, |tcp, out| tcp.segment(side, segment, packet, limits, out));
+            late.with_connection(!in_gap, cx, |tcp, out| tcp.segment(side, &segment, packet, limits, out));
         // It is late even for the late ones, so they are finished to make way.
         if let Some(earlier) = earlier {
             late.close(BlindKind::TcpGap, packet, cx);
             tcp.late = None;
-            self.segment(side, &earlier.segment, packet, cx);
+            self.reassemble(side, &earlier.segment, packet, cx);
         }
     }
 

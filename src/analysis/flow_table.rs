@@ -18,6 +18,8 @@ use crate::net::tcp::{Closed, Segment};
 use crate::net::{Body, FiveTuple, Transport};
 use crate::policy::Policy;
 
+/// In this order, so that what every packet touches is in adjacent cache lines.
+#[repr(C)]
 struct Flow {
     key: FiveTuple,
     /// Side 0 sends against the direction of the key.
@@ -26,8 +28,8 @@ struct Flow {
     /// When its entry in the timers is due.
     due: Nanos,
     counted: Counted,
-    state: FlowState,
     decoders: Decoders,
+    state: FlowState,
 }
 
 impl Flow {

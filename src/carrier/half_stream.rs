@@ -125,6 +125,11 @@ impl Reading<'_, '_> {
 
     fn read_after_held(&mut self, data: &[u8]) -> Option<Vec<u8>> {
         let half = &mut *self.half;
+        if half.state == (State::Searching { resume: half.held.len() }) && resync::needs_no_lookbehind(data) {
+            half.held.clear();
+            half.state = State::Searching { resume: 0 };
+            return self.run(data, false);
+        }
         if half.held.len() > SMALL {
             let mut joined = std::mem::take(&mut half.held).into_vec();
             joined.extend_from_slice(data);
@@ -216,6 +221,7 @@ impl Reading<'_, '_> {
         self.cx.origin = Origin::new(source, self.half.position.saturating_sub(bytes.len() as u64), bytes);
     }
 
+    #[inline(always)]
     fn run(&mut self, mut bytes: &[u8], at_end: bool) -> Option<Vec<u8>> {
         self.set_origin(bytes);
         while !bytes.is_empty() {
@@ -340,7 +346,7 @@ impl Reading<'_, '_> {
         self.report_late_start();
     }
 
-    #[inline]
+    #[inline(always)]
     fn message(&mut self, bytes: &[u8]) -> Step {
         if bytes[0] == TLS_HANDSHAKE && self.half.may_start_tls() {
             return Step::Tls;

@@ -2,16 +2,17 @@
 
 use super::output::Config;
 use super::path::Carrier;
-use super::protocol::{Confidence, SegmentHeader, StreamCarrier};
+use super::protocol::{Confidence, Input, Protocol, SegmentHeader, StreamCarrier};
+use super::protocols::PROTOCOLS;
 use super::registry::STREAM_CARRIERS;
+use crate::base::fast_path;
 use crate::base::wire::{Error, Result, require, split};
-use crate::bundle::{self, find_bundle, looks_like_bundle_start};
+use crate::bundle::{self, BPV6, BPV7, find_bundle, looks_like_bundle_start};
 
 /// Room for any segment header that is worth finding.
 pub(super) const LOOKBEHIND: usize = 64;
 /// A probe that still needs more than this many bytes has failed.
 const LONGEST_PROBE: usize = 4096;
-const BPV6: u8 = 6;
 
 pub(super) enum Searched {
     /// A transfer's first header starts at this offset.
@@ -66,6 +67,10 @@ impl Detector<'_> {
     fn candidate(&self, bytes: &[u8], start: usize) -> Option<Searched> {
         let (before, after) = bytes.split_at(start);
         let before = &before[start.saturating_sub(LOOKBEHIND)..];
+        // Nearly every candidate ends here. The list is a constant, so these calls are inlined.
+        let has_header =
+            |it: &&Protocol| matches!(&it.input, Input::Stream(it) if (it.header_before)(before).is_some());
+        PROTOCOLS.iter().any(has_header).then_some(())?;
         // BPv7's version follows the heads of the bundle and of its primary block.
         let version_at = bytes.len().min(start + if after.first() == Some(&BPV6) { 0 } else { 2 });
         self.carriers().find_map(|(carrier, stream)| {
@@ -106,6 +111,12 @@ impl Detector<'_> {
             Ok(Some(_)) | Err(Error::Invalid) => Err(Error::Invalid),
         }
     }
+}
+
+/// Whether a search can go on in these bytes alone, since no bundle starts where its header could lie before them.
+pub(super) fn needs_no_lookbehind(bytes: &[u8]) -> bool {
+    let is_clear = |start: &[u8]| !start[..2].contains(&BPV7) && find_bundle(start, 0, Some).is_none();
+    fast_path::enabled() && bytes.get(..LOOKBEHIND + 2).is_some_and(is_clear)
 }
 
 /// The length of any keep-alive that the bytes start with.

@@ -21,7 +21,7 @@ use crate::net::reassembly::{Piece, Reassembler, Receiver};
 #[derive(Default)]
 pub struct Stack {
     datagrams: Datagrams,
-    session: Option<Box<Session>>,
+    session: Option<Session>,
     upper: Upper,
 }
 
@@ -83,7 +83,7 @@ impl Stack {
         let upper =
             |upper: &UpperState| size_of::<UpperState>() + upper.units.footprint() + upper.channels.footprint;
         self.datagrams.footprint
-            + self.session.as_ref().map_or(0, |session| session.footprint())
+            + self.session.as_ref().map_or(0, Session::footprint)
             + self.upper.0.as_deref().map_or(0, upper)
     }
 

@@ -89,6 +89,11 @@ impl Ordered {
         self.next
     }
 
+    /// Counts bytes that came in order while nothing was waiting.
+    pub fn advance(&mut self, length: u64) {
+        self.next = self.next.saturating_add(length);
+    }
+
     /// Where the first hole ends, if bytes wait behind one.
     pub fn hole_end(&self) -> Option<u64> {
         self.waiting.first_key_value().map(|(offset, _)| *offset)
@@ -104,7 +109,6 @@ impl Ordered {
     }
 
     /// `out` takes each chunk that is now in order, with its offset and the packet that brought it.
-    #[inline(always)]
     pub fn push(
         &mut self,
         position: Position,
@@ -115,7 +119,7 @@ impl Ordered {
         let offset = position.offset();
         self.is_indexed = matches!(position, Position::Index(_));
         if offset == self.next && body.missing == 0 && !self.has_hole() && !self.is_indexed {
-            self.next = offset.saturating_add(body.length());
+            self.advance(body.length());
             if !body.bytes.is_empty() {
                 out(offset, Chunk::Data(body.bytes), packet);
             }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::body::Body;
 use super::ordered::{Chunk, Ordered, Position};
+use crate::base::fast_path;
 use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
 use crate::base::text::Nanos;
@@ -92,7 +93,6 @@ impl HalfConnection {
     }
 
     /// Starts the timers of a new hole, and stops those of one that the stream has moved past.
-    #[inline(always)]
     fn note_holes(&mut self, progressed: bool, now: Nanos) {
         if progressed {
             (self.hole_since, self.acked_past_hole) = (None, None);
@@ -100,10 +100,7 @@ impl HalfConnection {
         if self.hole_since.is_none() && (self.stream.has_hole() || self.fin > Some(self.stream.next())) {
             self.hole_since = Some(now);
         }
-        if self.acknowledged > self.stream.next()
-            && self.acked_past_hole.is_none()
-            && self.lacks_data_before(self.acknowledged)
-        {
+        if self.acked_past_hole.is_none() && self.lacks_data_before(self.acknowledged) {
             self.acked_past_hole = Some((now, self.acknowledged));
         }
     }
@@ -182,7 +179,22 @@ impl Connection {
         Closed(self.halves.each_ref().map(delivered))
     }
 
+    /// Header prediction (RFC 1323): most segments just continue their stream, and acknowledge nothing that is missing.
+    /// This takes such a segment, and gives its offset for the caller to deliver it at. Any other is for [`Self::segment`].
     #[inline(always)]
+    pub fn predict(&mut self, side: usize, segment: &Segment<'_>) -> Option<u64> {
+        let (half, peer) = (&self.halves[side], &self.halves[1 - side]);
+        let is_known =
+            |ack| peer.base.is_some_and(|base| peer.offset(base, ack) <= peer.stream.next() as i64);
+        let offset = half.stream.next();
+        let is_predicted = fast_path::enabled()
+            && !(segment.syn || segment.fin || segment.rst || segment.body.missing > 0)
+            && half.base?.wrapping_add(offset as u32) == segment.sequence
+            && (half.fin.is_none() && half.hole_since.is_none() && half.acked_past_hole.is_none())
+            && segment.acknowledged.is_none_or(is_known);
+        is_predicted.then(|| self.halves[side].stream.advance(segment.body.length())).and(Some(offset))
+    }
+
     pub fn segment<'a>(
         &mut self,
         side: usize,
@@ -217,7 +229,7 @@ impl Connection {
         };
         let (mut body, offset) = (segment.body, half.offset(base, sequence));
         let end = (offset + body.length() as i64).max(0) as u64;
-        half.sent = half.sent.max(end);
+        half.sent = half.sent.max(half.stream.next()).max(end);
         if segment.fin {
             half.fin = Some(end);
         } else if body.length() > 1 && half.fin.is_some_and(|fin| half.sent > fin + 1) {
@@ -237,14 +249,13 @@ impl Connection {
             half.stream.push(Position::Offset(offset), body, packet, &mut deliver);
         }
         half.note_holes(half.stream.next() > before, packet.time);
-        if half.stream.has_hole() && half.stream.footprint() > limits.stream_buffer {
+        if half.stream.footprint() > limits.stream_buffer {
             let cause = if half.acked_past_hole.is_some() { BlindKind::TcpGap } else { BlindKind::Limit };
             half.give_up(half.sent, cause, packet, side, out);
         }
         late
     }
 
-    #[inline]
     fn acknowledge(&mut self, side: usize, acknowledged: u32, of_syn: bool, now: Nanos) {
         let half = &mut self.halves[side];
         match half.base {

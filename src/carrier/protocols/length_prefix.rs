@@ -1,12 +1,10 @@
 //! What MTCP and STCP share: a stream of nothing but bundles, each behind its length.
 
 use crate::base::wire::{Error, Reader, Result, require, split};
-use crate::bundle::{self, looks_like_bundle_start};
+use crate::bundle::{self, BPV6, looks_like_bundle_start};
 use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Output};
 use crate::carrier::protocol::{Next, StreamDecoder};
-
-const BPV6: u8 = 6;
 
 /// Holds the function that reads a length. A length of zero is a keep-alive.
 pub struct LengthPrefixed(pub fn(&mut Reader<'_>) -> Result<u64>);

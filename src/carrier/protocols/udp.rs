@@ -1,7 +1,7 @@
 //! One bare bundle in each datagram (RFC 7122 §3.2).
 
 use crate::base::wire::{Error, Result, require};
-use crate::bundle::{self, Layout, looks_like_bundle_start};
+use crate::bundle::{self, BPV6, Layout, looks_like_bundle_start};
 use crate::carrier::output::{Config, Output};
 use crate::carrier::protocol::{
     Datagram, DatagramCarrier, DatagramDecoder, FieldValue, FilterField, Input, Protocol,
@@ -19,7 +19,6 @@ pub const PROTOCOL: Protocol = Protocol {
 pub const UDPCL: FilterField =
     FilterField("udpcl", FieldValue::Presence, "Carried by UDPCL, bare or version 2");
 
-const BPV6: u8 = 6;
 const SELF_DESCRIBED_CBOR: u8 = 0xd9;
 
 fn probe(Datagram { body, is_dtn, .. }: &Datagram<'_>, config: &Config<'_>) -> Result<()> {
