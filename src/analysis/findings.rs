@@ -51,7 +51,6 @@ impl Occurrences {
         }
     }
 
-    #[inline]
     fn list(&mut self, number: u64) {
         // Damage before the first packet has no number.
         if self.packets.len() < LISTED_PACKETS
@@ -209,7 +208,6 @@ impl Findings {
     }
 
     /// Returns false if there was no room for the hit.
-    #[inline]
     pub fn add(&mut self, sighting: &Sighting<'_>, hit: Hit) -> bool {
         let Some(stats) = self.entry(sighting, hit) else { return false };
         stats.seen.add(sighting.packet, 1);

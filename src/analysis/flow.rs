@@ -5,7 +5,6 @@ use crate::base::loss::BlindKind;
 use crate::base::text::Nanos;
 use crate::capture::PacketRef;
 use crate::carrier::{Context, Expect, Stack};
-use crate::net::Body;
 use crate::net::ordered::Chunk;
 use crate::net::tcp::{Connection, LateSegment, Segment, Streams};
 
@@ -15,8 +14,8 @@ pub(super) struct Decoders {
     /// What its ports say.
     pub expect: Expect,
     pub stack: Stack,
-    /// None on UDP. It is not boxed, since that would cost each packet a further cache miss.
-    pub tcp: Option<Tcp>,
+    /// None on UDP.
+    pub tcp: Option<Box<Tcp>>,
 }
 
 #[derive(Default)]
@@ -60,7 +59,7 @@ impl Decoders {
         if let Expect::Dtn(carrier) = expect {
             stack.expect(carrier);
         }
-        Self { expect, stack, tcp: Some(Tcp::default()) }
+        Self { expect, stack, tcp: Some(Box::default()) }
     }
 
     /// The memory that it holds, and when its next timer is due.
@@ -71,21 +70,12 @@ impl Decoders {
             footprint += decoders.stack.footprint();
             deadline = deadline.min(decoders.stack.deadline());
             let Some(tcp) = &decoders.tcp else { break };
-            footprint += tcp.connection.footprint();
+            footprint += size_of::<Tcp>() + tcp.connection.footprint();
             deadline = deadline.min(tcp.connection.deadline(limits));
             let Some(late) = &tcp.late else { break };
             (footprint, decoders) = (footprint + size_of::<Self>(), late);
         }
         (footprint, deadline)
-    }
-
-    /// `expect` is of this datagram's own ports, since the sender's may change.
-    pub fn datagram(&mut self, body: Body<'_>, source_port: u16, expect: Expect, cx: &mut Context<'_>) {
-        if let Expect::Dtn(carrier) = expect {
-            self.stack.expect(carrier);
-            cx.mark_dtn();
-        }
-        self.stack.datagram(body, source_port, cx);
     }
 
     fn with_connection<'b, T: Default>(

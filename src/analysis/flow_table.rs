@@ -153,7 +153,12 @@ impl FlowTable {
         };
         (state.directions[0].tuple, *latest) = (Some(*tuple), packet);
         cx.assign_to(state);
-        cx.with_carriers(state, packet, |cx| decoders.datagram(body, tuple.from_port, expect, cx));
+        // Each datagram's own ports count, since the sender's may change.
+        if let Expect::Dtn(carrier) = expect {
+            decoders.stack.expect(carrier);
+            cx.detection.mark_dtn(state);
+        }
+        cx.with_carriers(state, packet, |cx| decoders.stack.datagram(body, tuple.from_port, cx));
         // Most other traffic never enters the table.
         if let Some(slot) = slot.or_else(|| Some(self.insert(unlisted.take_if(|flow| !flow.is_idle())?))) {
             self.account(slot, cx);

@@ -16,7 +16,6 @@ pub enum Level {
 }
 
 impl Level {
-    #[inline]
     pub fn new(severity: Severity, is_waived: bool) -> Self {
         match severity {
             _ if is_waived => Self::Waived,

@@ -149,7 +149,6 @@ impl Analysis {
         );
     }
 
-    #[inline]
     fn packet(&mut self, packet: &Packet<'_>, observer: &mut dyn Observer) {
         let totals = &mut self.stages.engine.results.totals;
         totals.packets += 1;
@@ -162,8 +161,9 @@ impl Analysis {
 
         let (tunnels, bytes) = (self.stages.settings.limits.nesting, packet.data);
         let origin = self.provenance().next_packet(bytes);
+        let dissected = net::dissect_frame(packet, tunnels);
         let input = Input { packet: packet.reference(), packets: &[packet.number], bytes, origin, tunnels };
-        self.dispatch(&net::dissect_frame(packet, tunnels), &input, observer);
+        self.dispatch(&dissected, &input, observer);
         // Timers run after the packet, which may be the very one that was waited for.
         if packet.time >= self.stages.waiting.next_expiry {
             self.expire(packet.time, observer);

@@ -149,7 +149,6 @@ impl Results {
     }
 
     /// Returns false if a violation or a warning could not be listed.
-    #[inline]
     pub(super) fn add_hit(&mut self, sighting: &Sighting<'_>, hit: Hit) -> bool {
         if hit.waiver.is_some() {
             self.totals.waived_hits += 1;
@@ -165,7 +164,6 @@ impl Results {
     }
 
     /// Returns false if there was no room to list its link.
-    #[inline]
     pub(super) fn add_sighting(&mut self, sighting: &Sighting<'_>) -> bool {
         let carrier = sighting.via.carrier();
         let counted = sighting.bundle.filter(|bundle| bundle.has_primary);

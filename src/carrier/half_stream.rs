@@ -22,6 +22,8 @@ const SMALL: usize = 256;
 const TLS_HANDSHAKE: u8 = 0x16;
 
 const UNFINISHED: Loss = Loss(BlindKind::Incomplete, "a transfer never finished");
+const MESSAGE_TOO_LONG: Loss = Loss(BlindKind::Limit, "headers, in a carrier's message");
+const UNKNOWN_MESSAGE: Loss = Loss(BlindKind::Undecodable, "a message that the carrier does not have");
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum State {
@@ -41,6 +43,9 @@ enum State {
         resume: usize,
     },
 }
+
+/// A search from the next byte.
+const SEARCH: State = State::Searching { resume: 0 };
 
 enum Step {
     Used(usize),
@@ -127,7 +132,7 @@ impl Reading<'_, '_> {
         let half = &mut *self.half;
         if half.state == (State::Searching { resume: half.held.len() }) && resync::needs_no_lookbehind(data) {
             half.held.clear();
-            half.state = State::Searching { resume: 0 };
+            half.state = SEARCH;
             return self.run(data, false);
         }
         if half.held.len() > SMALL {
@@ -200,7 +205,7 @@ impl Reading<'_, '_> {
             (None, State::Opening | State::Messages) if !self.half.held.is_empty() => {
                 self.cx.loss(Loss(loss.0, "the stream ends inside a message"));
                 // Its length may have been false, with whole transfers behind it.
-                self.start_searching();
+                self.half.state = SEARCH;
                 self.flush();
             }
             (None, State::Data { .. }) => {
@@ -289,10 +294,10 @@ impl Reading<'_, '_> {
                 }
                 self.half.is_other_protocol = true;
                 self.lose(Loss(BlindKind::Undecodable, "the stream opens as no known carrier"));
-                self.start_searching();
+                self.half.state = SEARCH;
             }
             Err(_) => {
-                self.start_searching();
+                self.half.state = SEARCH;
                 self.report_late_start();
                 self.read_unframed(bytes);
             }
@@ -307,10 +312,6 @@ impl Reading<'_, '_> {
             let _ = self.cx.data(&transfer, bytes);
             self.cx.end(transfer, End::Complete);
         }
-    }
-
-    fn start_searching(&mut self) {
-        self.half.state = State::Searching { resume: 0 };
     }
 
     #[inline(never)]
@@ -371,12 +372,7 @@ impl Reading<'_, '_> {
             }
             Err(Error::Short) if bytes.len() <= most => return Step::Hold(0),
             Err(error) => {
-                self.lose_framing(match error {
-                    Error::Short => Loss(BlindKind::Limit, "headers, in a carrier's message"),
-                    Error::Invalid => {
-                        Loss(BlindKind::Undecodable, "a message that the carrier does not have")
-                    }
-                });
+                self.lose_framing(if error == Error::Short { MESSAGE_TOO_LONG } else { UNKNOWN_MESSAGE });
                 self.cx.unclaimed(&bytes[..1]);
                 return Step::Used(1);
             }
@@ -384,7 +380,6 @@ impl Reading<'_, '_> {
         Step::Used(reader.position())
     }
 
-    #[inline]
     fn segment(&mut self, length: u64, is_first: bool, is_last: bool, number: Option<u64>) {
         let latest = self.half.transfer_number;
         if is_first {
@@ -399,7 +394,7 @@ impl Reading<'_, '_> {
             self.advance(length, is_last);
         } else {
             self.cx.loss(Loss(BlindKind::Undecodable, "a segment of an impossible length"));
-            self.start_searching();
+            self.half.state = SEARCH;
         }
     }
 
@@ -408,12 +403,11 @@ impl Reading<'_, '_> {
         self.cx.begin(path, layout, number, self.half.since)
     }
 
-    #[inline]
     fn data(&mut self, bytes: &[u8], left: u64, is_last: bool) -> Step {
         if let Some(Err(unread)) = self.half.transfer.as_ref().map(|transfer| self.cx.data(transfer, bytes)) {
             // No bundle starts here, so the length that led here is in doubt too.
             self.advance(0, true);
-            self.start_searching();
+            self.half.state = SEARCH;
             return Step::Used(bytes.len().saturating_sub(unread));
         }
         self.advance(left - bytes.len() as u64, is_last);
@@ -443,7 +437,7 @@ impl Reading<'_, '_> {
 
     fn lose_framing(&mut self, loss: Loss) {
         self.lose(loss);
-        self.start_searching();
+        self.half.state = SEARCH;
     }
 
     fn report_late_start(&mut self) {

@@ -177,7 +177,6 @@ impl Output<'_, '_> {
     }
 
     /// A whole transfer, of which the capture may hold only the start.
-    #[inline]
     pub fn bundles(&mut self, layout: Layout, body: Body<'_>) {
         let transfer = self.cx.begin(self.path(), layout, None, self.cx.packet.earliest);
         // The sink reports what it cannot read.

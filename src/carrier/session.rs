@@ -21,7 +21,7 @@ pub(super) struct Session {
 impl Session {
     pub fn footprint(&self) -> usize {
         let tls = self.tls.as_ref().map_or(0, |tls| size_of::<tls::Session>() + tls.footprint());
-        self.halves[0].footprint() + self.halves[1].footprint() + tls
+        size_of::<Self>() + self.halves[0].footprint() + self.halves[1].footprint() + tls
     }
 
     #[inline(always)]

@@ -21,7 +21,7 @@ use crate::net::reassembly::{Piece, Reassembler, Receiver};
 #[derive(Default)]
 pub struct Stack {
     datagrams: Datagrams,
-    session: Option<Session>,
+    session: Option<Box<Session>>,
     upper: Upper,
 }
 
@@ -36,6 +36,7 @@ impl Stack {
         }
     }
 
+    #[inline(always)]
     pub fn datagram(&mut self, body: Body<'_>, source_port: u16, cx: &mut Context<'_>) {
         self.datagrams.read(body, source_port, &mut self.upper, cx);
     }
@@ -83,7 +84,7 @@ impl Stack {
         let upper =
             |upper: &UpperState| size_of::<UpperState>() + upper.units.footprint() + upper.channels.footprint;
         self.datagrams.footprint
-            + self.session.as_ref().map_or(0, Session::footprint)
+            + self.session.as_ref().map_or(0, |session| session.footprint())
             + self.upper.0.as_deref().map_or(0, upper)
     }
 

@@ -34,7 +34,6 @@ impl Decoded {
     }
 
     /// The fast path: an `ipn` or `dtn` EID with no tags and no indefinite lengths, read in one pass.
-    #[inline]
     pub(super) fn from_conforming_cbor(reader: &mut Reader<'_>) -> Option<Self> {
         if let Some((numbers, encoding)) = Numbers::from_ipn_cbor(reader) {
             return Some(Self::well_formed(Eid::Ipn(numbers), encoding));

@@ -59,6 +59,7 @@ impl PartialEq for Eid {
         match (self, other) {
             (Self::Ipn(ours), Self::Ipn(theirs)) => ours == theirs,
             (Self::DtnNone, Self::DtnNone) => true,
+            (Self::Dtn(ours), Self::Dtn(theirs)) => ours == theirs,
             _ => self.cmp(other).is_eq(),
         }
     }

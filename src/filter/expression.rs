@@ -168,7 +168,6 @@ fn holds(left: Value<'_>, relation: Relation, right: Value<'_>) -> bool {
 }
 
 impl Test {
-    #[inline]
     fn passes(&self, value: Value<'_>) -> bool {
         match (self, value) {
             (Self::Present, _) => true,

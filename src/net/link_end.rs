@@ -7,8 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::five_tuple::{IpAddress, IpPair};
 
-#[derive(Clone, Copy, Debug, Default, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-#[expect(clippy::derived_hash_with_manual_eq, reason = "its equality is that of the derived order")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum LinkEnd {
     /// As at both ends of a bare bundle file.
     #[default]
@@ -22,17 +21,6 @@ pub enum LinkEnd {
 impl LinkEnd {
     pub fn ip(self) -> Option<IpAddr> {
         if let Self::Ip(address) = self { Some(address.ip()) } else { None }
-    }
-}
-
-/// IP is tested first, because the tables compare the ends of a link several times for each bundle.
-impl PartialEq for LinkEnd {
-    #[inline(always)]
-    fn eq(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::Ip(ours), Self::Ip(theirs)) => ours == theirs,
-            _ => self.cmp(other).is_eq(),
-        }
     }
 }
 
@@ -55,7 +43,8 @@ impl fmt::Display for LinkEnd {
 }
 
 /// A sender and a receiver.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[expect(clippy::derived_hash_with_manual_eq, reason = "its equality is that of the derived order")]
 pub struct LinkEnds {
     pub from: LinkEnd,
     pub to: LinkEnd,
@@ -74,6 +63,17 @@ impl LinkEnds {
         match (&self.from, &self.to) {
             (&LinkEnd::Ip(from), &LinkEnd::Ip(to)) => IpPair { from, to }.digest(),
             _ => 0,
+        }
+    }
+}
+
+/// IP is tested first, because the tables compare the ends of a link several times for each bundle.
+impl PartialEq for LinkEnds {
+    #[inline(always)]
+    fn eq(&self, other: &Self) -> bool {
+        match [&self.from, &other.from, &self.to, &other.to] {
+            [LinkEnd::Ip(a), LinkEnd::Ip(b), LinkEnd::Ip(c), LinkEnd::Ip(d)] => a == b && c == d,
+            _ => self.cmp(other).is_eq(),
         }
     }
 }

@@ -14,7 +14,6 @@ const DESTINATION: Option<usize> = Some(0);
 const SOURCE: Option<usize> = Some(1);
 
 /// A quick test that no rule can match a bundle. It may say no for a bundle that breaks none.
-#[inline]
 pub fn can_skip_rules(bundle: &Bundle, policy: &Policy, link: Link) -> bool {
     let receiver_eids = || policy.domain(link.to)?.eids.as_ref();
     let may_break_policy = || {
@@ -30,7 +29,6 @@ pub fn can_skip_rules(bundle: &Bundle, policy: &Policy, link: Link) -> bool {
 
 impl MatchContext<'_> {
     /// Matches the rules that [`Self::match_eids`] does not. Call it once, when no more of the bundle will be read.
-    #[inline]
     pub fn match_bundle(&self, history: &mut History, hits: &mut Vec<Hit>) {
         let mut check = |rule, eid, is_broken: bool| is_broken.then(|| self.push_hit(rule, eid, hits));
         let Self { policy, link, bundle, .. } = *self;

@@ -12,7 +12,6 @@ use crate::eid::{Decoded, Eid, Encoding, Numbers, Scope};
 
 impl MatchContext<'_> {
     /// Matches the rules that look at one EID alone, against those from `first` on.
-    #[inline]
     pub fn match_eids(&self, first: usize, hits: &mut Vec<Hit>) {
         let may_skip = self.policy.denies.is_empty() && fast_path::enabled();
         for (index, found) in self.eids.iter().enumerate().skip(first) {

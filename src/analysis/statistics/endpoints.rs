@@ -21,8 +21,9 @@ pub struct LinkCount {
     pub sightings: u64,
 }
 
-/// Only [`Endpoints::add_with_links`] fills the fields from `level` on.
+/// Only [`Endpoints::add_with_links`] fills the fields from `level` on, so the others share a cache line.
 #[derive(Default)]
+#[repr(C)]
 pub struct EndpointStats {
     /// An EID in two fields of one bundle appears twice.
     pub appearances: u64,

@@ -75,7 +75,6 @@ impl Observer for Statistics {
         }
     }
 
-    #[inline]
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         self.endpoints.add(sighting);
         let level = Level::worst(hits);

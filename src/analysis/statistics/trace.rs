@@ -107,7 +107,6 @@ impl HopLog {
         Self { keys, hops, capacity, has_forgotten: false }
     }
 
-    #[inline]
     pub fn push(&mut self, key: u64, sighting: &Sighting<'_>, encapsulated: bool) {
         if self.keys.len() >= self.capacity {
             self.keys.pop_front();

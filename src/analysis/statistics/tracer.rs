@@ -136,7 +136,6 @@ impl Tracer {
         self.hasher.hash_one((flow.id, flow.ends, flow.tuple, transfer))
     }
 
-    #[inline]
     pub fn add(&mut self, sighting: &Sighting<'_>, bundle: &Bundle, hits: &[Hit]) {
         let key = self.bundle_key(bundle.source(), bundle.primary.created, bundle.primary.sequence);
         let key = key.filter(|_| bundle.has_primary);
@@ -196,7 +195,6 @@ impl Tracer {
     }
 
     /// The index of a finding, or `None` if there is no room for it.
-    #[inline]
     fn finding(&mut self, sighting: &Sighting<'_>, hit: Hit) -> Option<usize> {
         let is_at_limit = self.used.max(self.findings.len()) >= self.limit;
         let new = || {

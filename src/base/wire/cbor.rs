@@ -123,7 +123,6 @@ impl Items {
     }
 
     /// Passes over the rest of an array, and says whether there was any.
-    #[inline]
     pub fn finish(&mut self, reader: &mut Reader<'_>) -> Result<bool> {
         let mut any = false;
         while self.next(reader)? {
@@ -228,6 +227,8 @@ impl<'a> Reader<'a> {
     pub fn array(&mut self) -> Result<Items> {
         if let Some(length) = self.definite(ARRAY) {
             return Ok(Items::new(Some(length)));
+        } else if self.peek()? == INDEFINITE_ARRAY {
+            return self.u8().map(|_| Items::new(None));
         }
         match self.untagged()? {
             Head::Array(length) => Ok(Items::new(length)),
@@ -255,7 +256,6 @@ impl<'a> Reader<'a> {
     }
 
     /// The content of a string whose head was just read.
-    #[inline]
     pub fn content(&mut self, length: Option<u64>) -> Result<Cow<'a, [u8]>> {
         if let Some(length) = length {
             return self.take(length).map(Cow::Borrowed);

@@ -160,7 +160,6 @@ impl Decoder {
     }
 
     /// Reads a whole bundle if it can, and otherwise the primary block.
-    #[inline]
     fn start(&mut self, bytes: &mut &[u8], cx: &Context<'_>, out: &mut dyn Out) -> Result<()> {
         let is_padding = bytes[0] == 0 && self.found;
         if is_padding || (bytes[0] == BUNDLE_CLIENT_ID && self.layout == Layout::Aggregated) {

@@ -38,7 +38,6 @@ impl Payload {
         Self { state: State::Reading { retry_at: 0 }, buffer: Vec::new(), base: 0, length }
     }
 
-    #[inline]
     pub(super) fn begin(&mut self, base: u64, length: u64, host: &Bundle) {
         let encrypted = host.blocks.last().is_some_and(|payload| payload.encrypted);
         (self.base, self.length) = (base, length);
@@ -55,7 +54,6 @@ impl Payload {
         self.buffer.capacity() + size_of::<Decoder>() + inner.footprint()
     }
 
-    #[inline]
     pub fn feed(&mut self, bytes: &[u8], host: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
         match &mut self.state {
             State::Ordinary => {}
@@ -168,7 +166,6 @@ impl Payload {
     }
 
     /// `cut` says that it ended early, for a reason that has been reported.
-    #[inline]
     pub fn end(&mut self, cut: bool, host: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
         if matches!(self.state, State::Ordinary) {
             return;

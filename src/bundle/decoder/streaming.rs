@@ -100,7 +100,6 @@ impl BundleReader {
         Ok(reader.rest())
     }
 
-    #[inline]
     fn count_header(&mut self, bytes: &[u8], cx: &Context<'_>) {
         self.header_size += bytes.len();
         if cx.keep.is_some() {
@@ -110,7 +109,6 @@ impl BundleReader {
     }
 
     /// Reads to the end of the bundle, or if it is `unframed` to its payload. What it did not use is left in `bytes`.
-    #[inline]
     pub fn read(
         &mut self,
         bytes: &mut &[u8],
@@ -142,7 +140,6 @@ impl BundleReader {
     }
 
     /// Reads a block's header, or gives true if the bundle ends here instead.
-    #[inline]
     fn header(&mut self, reader: &mut Reader<'_>, cx: &Context<'_>, out: &mut dyn Out) -> Result<bool> {
         let bundle = &mut self.bundle;
         let (mut block, length, is_known) = if bundle.is_v6() {
@@ -202,7 +199,6 @@ impl BundleReader {
         Ok(())
     }
 
-    #[inline]
     fn data(&mut self, data: &[u8], cx: &Context<'_>, out: &mut dyn Out) {
         let bundle = &mut self.bundle;
         self.crc.update(data);
@@ -236,7 +232,6 @@ impl BundleReader {
     }
 
     /// Moves past `count` bytes of data, and fails as `Short` if more are to come.
-    #[inline]
     fn count_data(&mut self, left: u64, count: u64) -> Result<()> {
         self.bundle.size = self.bundle.size.saturating_add(count);
         if let (true, Some(block)) = (self.is_chunked, self.bundle.blocks.last_mut()) {
@@ -251,7 +246,6 @@ impl BundleReader {
     }
 
     /// Checks the block's CRC, and says whether the bundle ends with this block.
-    #[inline]
     fn trailer(&mut self, reader: &mut Reader<'_>, cx: &Context<'_>, out: &mut dyn Out) -> Result<bool> {
         let (is_v6, bundle) = (self.bundle.is_v6(), &mut self.bundle);
         let value = if is_v6 { None } else { v7::trailer(reader, self.items, 0)? };

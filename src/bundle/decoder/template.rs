@@ -73,7 +73,6 @@ impl Template {
     }
 
     /// The bundle that `bytes` begin with, if it has this layout.
-    #[inline]
     pub fn read(&mut self, bytes: &[u8], depth: usize) -> Option<&mut Bundle> {
         let bundle = &mut self.bundle;
         let (payload, words) = (bundle.blocks.last()?, bytes.as_chunks::<8>().0.get(..self.fixed.len())?);

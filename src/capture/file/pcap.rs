@@ -34,7 +34,6 @@ impl Pcap {
     }
 
     /// Reads one record or file header, and returns its size.
-    #[inline]
     pub fn parse(&mut self, bytes: &[u8], out: &mut Emitter<'_, '_>) -> Result<usize, Stop> {
         let words = *bytes.as_chunks().0.first_chunk::<4>().ok_or(Stop::NeedMore)?;
         // A file header may also come part-way through, after `cat a.pcap b.pcap`.

@@ -54,7 +54,6 @@ struct Interface {
 }
 
 impl Interface {
-    #[inline]
     fn time(&self, high: u32, low: u32) -> Nanos {
         let ticks = u64::from(high) << 32 | u64::from(low);
         let nanos = match self.ticks_per_second {
@@ -94,7 +93,6 @@ impl Pcapng {
     }
 
     /// Reads one block, and returns its size.
-    #[inline]
     pub fn parse(&mut self, bytes: &[u8], out: &mut Emitter<'_, '_>) -> Result<usize, Stop> {
         if let Some((left, length)) = self.skipping {
             return self.skip(bytes, left, length);
@@ -151,7 +149,6 @@ impl Pcapng {
 
     /// Reads an enhanced packet block, or its obsolete forerunner, which `pcap-parser` does not know. They differ
     /// in their first word, and in where they count drops.
-    #[inline]
     fn packet_block(&mut self, kind: u32, block: &[u8], out: &mut Emitter<'_, '_>) -> Emitted {
         let (head, body) = block[..block.len() - 4].split_first_chunk::<28>()?;
         let [first, high, low, captured, length] = [8, 12, 16, 20, 24].map(|at| self.word(head, at));

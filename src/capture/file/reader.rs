@@ -72,7 +72,6 @@ impl Reader {
     }
 
     /// Returns the record's size.
-    #[inline]
     fn parse_record(&mut self, out: &mut Emitter<'_, '_>) -> Result<usize, Stop> {
         let bytes = self.input.available();
         match &mut self.format {

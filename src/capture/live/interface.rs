@@ -101,7 +101,6 @@ impl Interface {
     }
 
     /// Gets the next packet ready, if there is one. It never blocks.
-    #[inline]
     pub fn fetch(&mut self) {
         let Some(handle) = self.handle.as_mut().filter(|_| self.next.is_none()) else { return };
         match handle.capture.next_packet() {

@@ -42,7 +42,9 @@ struct Decoder;
 
 impl DatagramDecoder for Decoder {
     fn read(&mut self, datagram: &Datagram<'_>, _: &Config<'_>, out: &mut Output<'_, '_>) {
-        out.mark_dtn();
+        if !datagram.is_dtn {
+            out.mark_dtn();
+        }
         out.bundles(Layout::Single, datagram.body);
     }
 }
