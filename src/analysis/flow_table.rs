@@ -191,7 +191,7 @@ impl FlowTable {
     }
 
     /// Opens a TCP flow, if this segment could begin one.
-    #[inline(never)]
+    #[cold]
     fn connect(
         &mut self,
         key: FiveTuple,
@@ -283,7 +283,7 @@ impl FlowTable {
     }
 
     /// Reads a flow as it stands, and forgets it. `cause` is why any hole in a stream stays one.
-    #[inline(never)]
+    #[cold]
     fn close(&mut self, slot: usize, cause: BlindKind, cx: &mut PacketContext<'_>) {
         let Flow { key, is_reversed, latest, counted, mut state, mut decoders, .. } = self.flows.remove(slot);
         self.slots.remove(&key);

@@ -206,7 +206,7 @@ impl Analysis {
         }
     }
 
-    #[inline(never)]
+    #[cold]
     fn reassembled(&mut self, whole: &Reassembled, tunnels: usize, observer: &mut dyn Observer) {
         let (body, packet, hosts, origin) = (whole.body(), whole.packet, whole.key.hosts, whole.origin());
         let dissected = net::dissect_reassembled(whole.key, body, tunnels);

@@ -195,7 +195,7 @@ impl Results {
         Some(self.links.entry(flow.ends.digest(), &flow.ends, new)?.1)
     }
 
-    #[inline(never)]
+    #[cold]
     fn count_unknown_types(&mut self, bundle: &Bundle) {
         let Some(Limits { unknown_types: limit, .. }) = self.limits else { return };
         let mut count = |is_record, code| {

@@ -116,7 +116,7 @@ impl<K: Key, V> Table<K, V> {
         Some((index, self.at_mut(index)))
     }
 
-    #[inline(never)]
+    #[cold]
     fn find_or_insert(
         &mut self,
         key: &(impl Hash + Equivalent<K>),

@@ -132,12 +132,13 @@ impl Bundle {
     }
 
     /// Only the first nonconformance is kept.
+    #[cold]
     pub(super) fn note(&mut self, nonconformance: Nonconformance) {
         self.nonconformance.get_or_insert(nonconformance);
     }
 
     /// Empties it, but keeps its allocations for the next bundle.
-    #[inline]
+    #[inline(always)]
     pub(super) fn reset(&mut self) {
         self.eids.clear();
         self.blocks.clear();

@@ -71,6 +71,7 @@ pub fn dissect_reassembled(key: Key, body: Body<'_>, tunnels: usize) -> Dissecte
 }
 
 /// A header did not parse. That is a loss only if the capture cut it short.
+#[cold]
 fn failed(error: Error, body: Body<'_>) -> Dissected<'static> {
     match error {
         Error::Short if body.missing > 0 => {
@@ -112,7 +113,7 @@ fn dissect(mut layer: Layer, mut hosts: IpPair, mut body: Body<'_>, mut ip_heade
                 Ok(atomic) => reader.take(8).map(|_| Layer::Protocol(atomic.key.protocol)),
                 Err(error) => Err(error),
             },
-            _ => other_header(layer, &mut reader),
+            _ => reader.out_of_line(|reader| other_header(layer, reader)),
         };
         match next {
             Ok(next) => (layer, body.bytes) = (next, reader.rest()),
@@ -122,6 +123,7 @@ fn dissect(mut layer: Layer, mut hosts: IpPair, mut body: Body<'_>, mut ip_heade
 }
 
 /// Only a protocol that can lead to TCP or UDP is worth reassembling. ICMP cannot: what it quotes was seen already.
+#[cold]
 fn fragment_of_interest(fragment: Fragment<'_>) -> Dissected<'_> {
     let protocol = fragment.key.protocol;
     let is_decoded = matches!(protocol, IpNumber::TCP | IpNumber::UDP | IpNumber::IPV6_FRAGMENTATION_HEADER)
@@ -184,6 +186,7 @@ fn ipv6_fragment(hosts: IpPair, body: Body<'_>) -> Result<Fragment<'_>> {
 }
 
 /// Link layers, extension headers and tunnels, which only say what follows them.
+#[cold]
 fn other_header(layer: Layer, packet: &mut Reader<'_>) -> Result<Layer> {
     match layer {
         Layer::Ethernet => link::ethernet(packet),

@@ -44,7 +44,7 @@ pub struct Counts {
 }
 
 impl Counts {
-    #[inline]
+    #[inline(always)]
     fn merge(&mut self, other: Self) {
         self.bundles += other.bundles;
         self.bytes = self.bytes.saturating_add(other.bytes);
@@ -110,7 +110,7 @@ impl Timeline {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn at(&mut self, time: Nanos) -> &mut Counts {
         let time = time.max(self.scale.earliest);
         let span = self.span.map_or((time, time), |(first, last)| (first.min(time), last.max(time)));
@@ -122,7 +122,7 @@ impl Timeline {
     }
 
     /// Widens the intervals until the new span fits, and makes the one that holds `time` current.
-    #[inline(never)]
+    #[cold]
     fn seek(&mut self, time: Nanos, (first, last): (Nanos, Nanos)) {
         while last.div_euclid(self.width).abs_diff(first.div_euclid(self.width)) >= self.scale.max_intervals {
             let mut widths = self.scale.widths.iter().map(|width| width * self.scale.unit);

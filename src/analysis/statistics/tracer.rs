@@ -248,7 +248,7 @@ impl Tracer {
         }
     }
 
-    #[inline(never)]
+    #[cold]
     fn add_status_report(&mut self, sighting: &Sighting<'_>, bundle: &Bundle) {
         let report = bundle.record.as_ref().and_then(|record| record.report.as_ref());
         let Some(report) = report.filter(|report| report.is_deletion()) else { return };

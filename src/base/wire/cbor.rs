@@ -188,7 +188,7 @@ impl<'a> Reader<'a> {
         self.out_of_line(Self::skip_tags)
     }
 
-    #[inline(never)]
+    #[cold]
     fn skip_tags(&mut self) -> Result<Head> {
         loop {
             match self.head()? {

@@ -16,7 +16,13 @@ pub type Result<T> = std::result::Result<T, Error>;
 
 /// Fails as `Invalid` unless the condition holds.
 pub fn require(condition: bool) -> Result<()> {
-    if condition { Ok(()) } else { Err(Error::Invalid) }
+    if condition { Ok(()) } else { Err(rare(Error::Invalid)) }
+}
+
+/// Tells the compiler that reads seldom fail, so that a parser's usual path is straight-line code.
+fn rare(error: Error) -> Error {
+    std::hint::cold_path();
+    error
 }
 
 /// Some senders pad an SDNV with leading zero groups, so this is more than the ten bytes that 64 bits need.
@@ -64,20 +70,22 @@ impl<'a> Reader<'a> {
     }
 
     pub fn peek(&self) -> Result<u8> {
-        self.rest.first().copied().ok_or(Error::Short)
+        self.rest.first().copied().ok_or_else(|| rare(Error::Short))
     }
 
     #[inline]
     pub fn take(&mut self, length: u64) -> Result<&'a [u8]> {
         let taken;
-        (taken, self.rest) =
-            usize::try_from(length).ok().and_then(|n| self.rest.split_at_checked(n)).ok_or(Error::Short)?;
+        (taken, self.rest) = usize::try_from(length)
+            .ok()
+            .and_then(|n| self.rest.split_at_checked(n))
+            .ok_or_else(|| rare(Error::Short))?;
         Ok(taken)
     }
 
     pub fn fixed<const N: usize>(&mut self) -> Result<[u8; N]> {
         let bytes;
-        (bytes, self.rest) = self.rest.split_first_chunk().ok_or(Error::Short)?;
+        (bytes, self.rest) = self.rest.split_first_chunk().ok_or_else(|| rare(Error::Short))?;
         Ok(*bytes)
     }
 

@@ -60,7 +60,7 @@ pub(super) struct BundleReader {
 }
 
 impl BundleReader {
-    #[inline]
+    #[inline(always)]
     pub fn footprint(&self) -> usize {
         self.bundle.footprint()
             + self.stash.footprint()

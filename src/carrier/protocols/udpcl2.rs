@@ -61,7 +61,7 @@ impl DatagramDecoder for Decoder {
             Ok(()) => {}
             Err(Error::Short) if body.missing > 0 => out.reject(reader.rest(), Loss::missing(body.cause)),
             Err(_) => {
-                out.reject(reader.rest(), Loss(BlindKind::Undecodable, "a malformed UDPCL extension map"))
+                out.reject(reader.rest(), Loss(BlindKind::Undecodable, "a malformed UDPCL extension map"));
             }
         }
     }
