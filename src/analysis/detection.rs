@@ -13,7 +13,8 @@ use crate::capture::PacketRef;
 use crate::net::{FiveTuple, IpPair, LinkEnds, Transport};
 use crate::policy::{Link, Policy};
 
-/// What is known of a flow, whatever carries it.
+/// What is known of a flow, whatever carries it. What every packet touches comes first.
+#[repr(C)]
 pub(super) struct FlowState {
     pub is_dtn: bool,
     /// By side. Their ends and links are filled in once it is known to be DTN.

@@ -109,9 +109,17 @@ impl Analysis {
     }
 
     #[inline]
-    pub fn take(&mut self, item: Item<'_>, observer: &mut dyn Observer) {
-        match item {
-            Item::Packet(packet) => self.packet(&packet, observer),
+    pub fn take(&mut self, item: &Item<'_>, observer: &mut dyn Observer) {
+        if let Item::Packet(packet) = item {
+            self.packet(packet, observer)
+        } else {
+            self.take_other(item, observer)
+        }
+    }
+
+    #[cold]
+    fn take_other(&mut self, item: &Item<'_>, observer: &mut dyn Observer) {
+        match *item {
             Item::Bare(packet, bytes) => self.bundle_file(packet, bytes, observer),
             Item::Secrets(text) => _ = self.stages.carriers.keys.add(text),
             Item::Dropped { tap, count } => self.loss(BlindKind::Dropped, "", tap, count, observer),
@@ -123,7 +131,7 @@ impl Analysis {
                 self.stages.carriers.is_live = true;
                 self.expire(now, observer);
             }
-            Item::Idle(None) => {}
+            Item::Idle(None) | Item::Packet(_) => {}
         }
     }
 
@@ -163,7 +171,7 @@ impl Analysis {
         let origin = self.provenance().next_packet(bytes);
         let dissected = net::dissect_frame(packet, tunnels);
         let input = Input { packet: packet.reference(), packets: &[packet.number], bytes, origin, tunnels };
-        self.dispatch(&dissected, &input, observer);
+        self.dispatch(&dissected, input, observer);
         // Timers run after the packet, which may be the very one that was waited for.
         if packet.time >= self.stages.waiting.next_expiry {
             self.expire(packet.time, observer);
@@ -171,21 +179,30 @@ impl Analysis {
     }
 
     #[inline(always)]
-    fn dispatch(&mut self, dissected: &Dissected<'_>, input: &Input<'_>, observer: &mut dyn Observer) {
-        let Input { packet, packets, bytes, origin, tunnels } = *input;
-        if let Some((tuple, payload, checksum_before)) = dissected.transport_payload() {
-            self.provenance().note_payload(tuple, payload, checksum_before, &origin);
-        }
+    fn dispatch(&mut self, dissected: &Dissected<'_>, input: Input<'_>, observer: &mut dyn Observer) {
+        let Input { packet, packets, origin, .. } = input;
         let cx = &mut PacketContext { packets, origin, ..self.stages.context(packet, observer) };
+        if let Some((tuple, payload, checksum_before)) = dissected.transport_payload() {
+            cx.carriers.provenance.note_payload(tuple, payload, checksum_before, &cx.origin);
+        }
         match dissected {
             Dissected::Udp(tuple, body) => self.flows.datagram(tuple, *body, cx),
             Dissected::Tcp(tuple, segment) => self.flows.segment(tuple, segment, cx),
+            _ => self.dispatch_other(dissected, input, observer),
+        }
+    }
+
+    #[cold]
+    fn dispatch_other(&mut self, dissected: &Dissected<'_>, input: Input<'_>, observer: &mut dyn Observer) {
+        let Input { packet, packets, bytes, origin, tunnels } = input;
+        let cx = &mut PacketContext { packets, origin, ..self.stages.context(packet, observer) };
+        match dissected {
             Dissected::Cut(tuple, cause) => {
                 self.flows.loss(tuple, Loss(*cause, "a packet is cut inside its header"), cx);
             }
             Dissected::Fragment(fragment) => {
                 let whole =
-                    self.fragments.add(fragment, packet, packets, &origin, &mut cx.carriers.provenance);
+                    self.fragments.add(fragment, packet, packets, &cx.origin, &mut cx.carriers.provenance);
                 let limits = &cx.detection.settings.limits;
                 let is_over_limit = self.fragments.footprint > limits.fragments;
                 cx.detection.schedule(self.fragments.deadline(limits), is_over_limit);
@@ -199,7 +216,7 @@ impl Analysis {
             Dissected::Unread(Loss(kind, detail)) => {
                 cx.detection.engine.other_loss(*kind, detail, LinkEnds::UNKNOWN, packet, 1);
             }
-            Dissected::Other => {}
+            Dissected::Udp(..) | Dissected::Tcp(..) | Dissected::Other => {}
         }
         if matches!(dissected, Dissected::UnknownLink(_) | Dissected::Unread(_) | Dissected::Other) {
             self.provenance().note_unclaimed(|| origin.span(bytes));
@@ -217,7 +234,7 @@ impl Analysis {
         } else {
             let (packets, tunnels) = (&whole.packets, tunnels.saturating_sub(1));
             let input = Input { packet, packets, bytes: body.bytes, origin, tunnels };
-            self.dispatch(&dissected, &input, observer);
+            self.dispatch(&dissected, input, observer);
         }
         if whole.conflict {
             let loss = Loss(BlindKind::Overlap, "IP fragments differ");
@@ -281,6 +298,7 @@ impl Analysis {
 }
 
 /// A captured frame, or an IP packet that was joined from fragments.
+#[derive(Clone, Copy)]
 struct Input<'a> {
     packet: PacketRef,
     packets: &'a [u64],

@@ -86,7 +86,7 @@ impl Source {
             }
             let idle = matches!(item, Item::Idle(_));
             left -= u64::from(left > 0 && matches!(item, Item::Packet(_)));
-            analysis.take(item, observer);
+            analysis.take(&item, observer);
             until_tick -= 1;
             if idle || until_tick == 0 {
                 until_tick = TICK;
@@ -106,7 +106,7 @@ impl Source {
                     recorder.take(&item);
                 }
                 left -= u64::from(left > 0 && matches!(item, Item::Packet(_)));
-                analysis.take(item, observer);
+                analysis.take(&item, observer);
                 if left == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
             });
         }

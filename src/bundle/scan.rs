@@ -28,13 +28,14 @@ type Window = [u8; WIDTH + 2];
 #[inline]
 pub fn find_bundle<T>(bytes: &[u8], from: usize, mut accept: impl FnMut(usize) -> Option<T>) -> Option<T> {
     let prefilter = |a, b: u8, c| (a == v6::VERSION) | (b & 0xe8 == 0x88) & (c == v7::VERSION);
-    scan(bytes, from.saturating_sub(V7_VERSION_AT), prefilter, |start| match bytes[start..] {
+    let is_start = |start| match bytes[start..] {
         // BPv6 has its flags next, and then the primary block's length, which is at least 12.
-        [v6::VERSION, flags, length, ..] if (flags < 0x80) & (length < 12) => None,
-        [v6::VERSION, ..] if start >= from => accept(start),
-        [0x82..=INDEFINITE_ARRAY, 0x88..=0x8b | INDEFINITE_ARRAY, v7::VERSION, ..] => accept(start),
-        _ => None,
-    })
+        [v6::VERSION, flags, length, ..] if (flags < 0x80) & (length < 12) => false,
+        [v6::VERSION, ..] => start >= from,
+        [0x82..=INDEFINITE_ARRAY, 0x88..=0x8b | INDEFINITE_ARRAY, v7::VERSION, ..] => true,
+        _ => false,
+    };
+    scan(bytes, from.saturating_sub(V7_VERSION_AT), prefilter, |at| is_start(at).then(|| accept(at))?)
 }
 
 /// Like [`find_bundle`], for bundles that lie back to back with no framing to confirm them.

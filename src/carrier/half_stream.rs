@@ -233,7 +233,7 @@ impl Reading<'_, '_> {
             match self.step(bytes, at_end) {
                 Step::Used(count) => bytes = &bytes[count..],
                 Step::Hold(from) => {
-                    self.half.held.extend_from_slice(&bytes[from..]);
+                    self.half.held = SmallVec::from_slice(&bytes[from..]);
                     break;
                 }
                 Step::Tls => return Some(bytes.to_vec()),

@@ -45,7 +45,7 @@ impl FindingSet {
         let mut analysis = Analysis::new(settings, original.policy().clone(), Keys::default());
         let mut findings = Self::default();
         packets.for_each_packet(|packet| {
-            analysis.take(Item::Packet(*packet), &mut findings);
+            analysis.take(&Item::Packet(*packet), &mut findings);
             Ok(())
         })?;
         analysis.finish(&mut findings);

@@ -48,7 +48,7 @@ fn each_node_of_a_tree_gives_a_filter_that_matches_its_own_sighting() {
         let mut analysis = analysis();
         let mut files = Files::open(&[path], FileOptions { hash: false, is_bundle: |_| false }).unwrap();
         let _ = files.run(&mut |item| {
-            analysis.take(item, &mut trees);
+            analysis.take(&item, &mut trees);
             std::ops::ControlFlow::Continue(())
         });
         analysis.finish(&mut trees);
@@ -78,7 +78,7 @@ fn the_node_of_an_odd_eid_gives_a_filter_that_matches_it() {
         ]
         .concat();
         let (mut analysis, mut trees) = (analysis(), Trees::default());
-        analysis.take(Item::Bare(PacketRef::default(), &bundle), &mut trees);
+        analysis.take(&Item::Bare(PacketRef::default(), &bundle), &mut trees);
         analysis.finish(&mut trees);
         assert!(trees.0.contains("source"), "{eid:x?} was not read");
     }

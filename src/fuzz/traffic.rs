@@ -66,7 +66,7 @@ impl Run {
         let data = if flags & 0x40 == 0 { frame } else { &frame[..frame.len() * 3 / 4] };
         let (number, time, length) = (self.number, self.time, frame.len() as u32);
         let packet = Packet { number, time, tap: 0, link_type, data, length };
-        self.analysis.take(Item::Packet(packet), &mut self.log);
+        self.analysis.take(&Item::Packet(packet), &mut self.log);
     }
 
     fn finish(mut self) -> Log {
@@ -148,7 +148,7 @@ pub fn capture(input: &[u8]) {
         let mut files = Files::open(&[file.path().into()], FileOptions { hash: false, is_bundle }).ok()?;
         let mut run = Run::new(0);
         let _ = files.run(&mut |item| {
-            run.analysis.take(item, &mut run.log);
+            run.analysis.take(&item, &mut run.log);
             std::ops::ControlFlow::Continue(())
         });
         Some(run.finish())

@@ -70,7 +70,7 @@ fn feed(analysis: &mut Analysis, packets: &[support::Packet], seen: &mut Seen) {
     for (data, number) in packets.iter().zip(1..) {
         let packet =
             Packet { number, time: 0, tap: 0, link_type: link_type::RAW, data, length: data.len() as u32 };
-        analysis.take(Item::Packet(packet), seen);
+        analysis.take(&Item::Packet(packet), seen);
     }
 }
 
@@ -150,7 +150,7 @@ fn timers_run_at_every_layer() {
     let (mut analysis, mut seen) = (start(Settings::default()), Seen::default());
     feed(&mut analysis, &BORDER.datagrams(PORT, &three_layers()[..3]), &mut seen);
     assert!(seen.losses.is_empty());
-    analysis.take(Item::Idle(Some(4000 * SECOND)), &mut seen);
+    analysis.take(&Item::Idle(Some(4000 * SECOND)), &mut seen);
     assert_eq!(seen.losses, ["incomplete: a segment or fragment never came"]);
 }
 

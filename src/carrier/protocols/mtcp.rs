@@ -35,6 +35,7 @@ fn length(reader: &mut Reader<'_>) -> Result<u64> {
     if let Head::Bytes(Some(length)) = reader.head()? { Ok(length) } else { Err(Error::Invalid) }
 }
 
+#[inline(always)]
 fn header_before(bytes: &[u8]) -> Option<SegmentHeader> {
     // The head of a byte string whose length takes 8, 4, 2 or 1 bytes. No bundle is shorter, or near the maximum.
     let size = match bytes {

@@ -30,6 +30,7 @@ fn length(reader: &mut Reader<'_>) -> Result<u64> {
     reader.u32().map(u64::from)
 }
 
+#[inline(always)]
 fn header_before(bytes: &[u8]) -> Option<SegmentHeader> {
     let data_length = u32::from_be_bytes(*bytes.last_chunk()?).into();
     (1..LONGEST_FOUND).contains(&data_length).then_some(SegmentHeader { size: 4, data_length, is_last: true })

@@ -110,7 +110,7 @@ fn message(reader: &mut MessageReader<'_>) -> Result<(&'static str, Next)> {
     })
 }
 
-#[inline]
+#[inline(always)]
 fn header_before(bytes: &[u8]) -> Option<SegmentHeader> {
     let is_first_segment = |byte: &u8| byte & !END == DATA_SEGMENT << 4 | START;
     // Most searches end at this test, which has no branches to mispredict.

@@ -161,6 +161,7 @@ fn segment(reader: &mut MessageReader<'_>) -> Result<Next> {
     Ok(Next::Segment { length, is_first: flags & START != 0, is_last: flags & END != 0, transfer })
 }
 
+#[inline(always)]
 fn header_before(bytes: &[u8]) -> Option<SegmentHeader> {
     let data_length = u64::from_be_bytes(*bytes.last_chunk()?);
     if data_length == 0 || data_length >> 40 != 0 {

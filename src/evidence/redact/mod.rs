@@ -42,7 +42,7 @@ pub fn redact(
     let (mut replay, mut bytes) = (Replay::default(), Vec::new());
     packets.for_each_packet(|packet| {
         bytes.extend_from_slice(packet.data);
-        analysis.take(Item::Packet(*packet), &mut replay);
+        analysis.take(&Item::Packet(*packet), &mut replay);
         Ok(())
     })?;
     analysis.finish(&mut replay);
