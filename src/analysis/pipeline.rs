@@ -111,10 +111,9 @@ impl Analysis {
     #[inline]
     pub fn take(&mut self, item: &Item<'_>, observer: &mut dyn Observer) {
         if let Item::Packet(packet) = item {
-            self.packet(packet, observer)
-        } else {
-            self.take_other(item, observer)
+            return self.packet(packet, observer);
         }
+        self.take_other(item, observer);
     }
 
     #[cold]

@@ -1,25 +1,12 @@
 //! The counters and state of a capture, which other threads read while it runs.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
 /// A value that one thread keeps up to date for others.
-#[derive(Default)]
-pub struct Shared<T>(Arc<Mutex<T>>);
-
-impl<T> Clone for Shared<T> {
-    fn clone(&self) -> Self {
-        Self(self.0.clone())
-    }
-}
-
-impl<T> Shared<T> {
-    pub fn lock(&self) -> MutexGuard<'_, T> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
+pub type Shared<T> = Arc<parking_lot::Mutex<T>>;
 
 /// Counts of lost packets, by where they were lost.
 #[derive(Clone, Copy, Debug, Default, Serialize)]

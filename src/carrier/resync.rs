@@ -2,7 +2,7 @@
 
 use super::output::Config;
 use super::path::Carrier;
-use super::protocol::{Confidence, Input, SegmentHeader, StreamCarrier};
+use super::protocol::{Confidence, Input, Protocol, SegmentHeader, StreamCarrier};
 use super::protocols::PROTOCOLS;
 use super::registry::STREAM_CARRIERS;
 use crate::base::fast_path;
@@ -59,15 +59,19 @@ impl Detector<'_> {
     pub fn search(&self, bytes: &[u8], from: usize) -> Searched {
         let nothing =
             Searched::NeedMore { keep: bytes.len().saturating_sub(LOOKBEHIND), resume: bytes.len() };
-        let accept = |start| follows_header(bytes, start).then(|| self.candidate(bytes, start))?;
+        let accept = |start: usize| {
+            let before = &bytes[start.saturating_sub(LOOKBEHIND)..start];
+            // Nearly every candidate ends here. The list is a constant, so these calls are inlined.
+            let has_header = |it: &&Protocol| matches!(&it.input, Input::Stream(it) if (it.header_before)(before).is_some());
+            PROTOCOLS.iter().any(has_header).then(|| self.candidate(bytes, start, before))?
+        };
         find_bundle(bytes, from, accept).unwrap_or(nothing)
     }
 
     /// `None` if the search must go on.
     #[inline(never)]
-    fn candidate(&self, bytes: &[u8], start: usize) -> Option<Searched> {
-        let (before, after) = bytes.split_at(start);
-        let before = &before[start.saturating_sub(LOOKBEHIND)..];
+    fn candidate(&self, bytes: &[u8], start: usize, before: &[u8]) -> Option<Searched> {
+        let after = &bytes[start..];
         // BPv7's version follows the heads of the bundle and of its primary block.
         let version_at = bytes.len().min(start + if after.first() == Some(&BPV6) { 0 } else { 2 });
         self.carriers().find_map(|(carrier, stream)| {
@@ -108,13 +112,6 @@ impl Detector<'_> {
             Ok(Some(_)) | Err(Error::Invalid) => Err(Error::Invalid),
         }
     }
-}
-
-/// Nearly every candidate fails this. The list is a constant, so its calls are inlined.
-#[inline(always)]
-fn follows_header(bytes: &[u8], start: usize) -> bool {
-    let before = &bytes[start.saturating_sub(LOOKBEHIND)..start];
-    PROTOCOLS.iter().any(|it| matches!(&it.input, Input::Stream(it) if (it.header_before)(before).is_some()))
 }
 
 /// Whether a search can go on in these bytes alone, since no bundle starts where its header could lie before them.
