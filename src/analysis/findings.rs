@@ -115,6 +115,7 @@ impl<'a> FindingKey<&'a Eid> {
 }
 
 impl Equivalent<FindingKey> for FindingKey<&Eid> {
+    #[inline(always)]
     fn equivalent(&self, key: &FindingKey) -> bool {
         (self.rule, self.waiver, &self.ends) == (key.rule, key.waiver, &key.ends)
             && self.subject == key.field().zip(key.eid())

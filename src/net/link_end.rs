@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::five_tuple::{IpAddress, IpPair};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+// With a one-byte tag, its copies are misaligned and slow.
+#[repr(u64)]
 pub enum LinkEnd {
     /// As at both ends of a bare bundle file.
     #[default]

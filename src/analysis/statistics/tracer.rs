@@ -139,9 +139,9 @@ impl Tracer {
     pub fn add(&mut self, sighting: &Sighting<'_>, bundle: &Bundle, hits: &[Hit]) {
         let key = self.bundle_key(bundle.source(), bundle.primary.created, bundle.primary.sequence);
         let key = key.filter(|_| bundle.has_primary);
-        let is_traced = key.is_some_and(|key| self.traced.contains_key(&key));
-        if is_traced || hits.iter().any(|hit| hit.severity == Severity::Violation) {
-            self.add_hop(sighting, bundle, hits, key);
+        let trace = key.and_then(|key| self.traced.get(&key).copied());
+        if trace.is_some() || hits.iter().any(|hit| hit.severity == Severity::Violation) {
+            self.add_hop(sighting, hits, key, trace);
         }
         if let Some(key) = key {
             self.logs[usize::from(may_leak(bundle, sighting.policy))].push(key, sighting, bundle.depth > 0);
@@ -152,8 +152,8 @@ impl Tracer {
     }
 
     #[inline(never)]
-    fn add_hop(&mut self, sighting: &Sighting<'_>, bundle: &Bundle, hits: &[Hit], key: Option<u64>) {
-        let mut trace = key.and_then(|key| self.traced.get(&key).copied());
+    fn add_hop(&mut self, sighting: &Sighting<'_>, hits: &[Hit], key: Option<u64>, mut trace: Option<u32>) {
+        let Some(bundle) = sighting.bundle else { return };
         let mut affected = Affected::default();
         for hit in hits.iter().filter(|hit| hit.severity == Severity::Violation) {
             let Some(finding) = self.finding(sighting, *hit) else { continue };
