@@ -47,6 +47,14 @@ fn headers_beyond_the_limit_are_a_blind_spot_and_the_next_bundle_is_read() {
 }
 
 #[test]
+fn a_search_passes_over_headers_beyond_the_limit() {
+    let oversized = Bundle::new(OURS, format!("dtn://{}/", "n".repeat(1000))).encode();
+    let block = [good().encode(), vec![0xff], oversized, leaky().encode()].concat();
+    let packets = BORDER.datagrams(ltp::PORT, &ltp::session(1).red(&block, 500));
+    seen_with(&["--limit", "headers=200"], &packets).finds(LEAK).is_blind("undecodable");
+}
+
+#[test]
 fn unknown_types_beyond_the_limit_are_counted_together() {
     let bundle = (200..205).map(|kind| Block::new(kind, &[0])).fold(good(), Bundle::block);
     let audit = seen_with(&["--limit", "unknown-types=2"], &[BORDER.udp(4556, &bundle.encode())]);

@@ -139,7 +139,7 @@ impl Decoder {
                 State::Searching => self.search(&mut bytes, flushing, cx),
                 State::Lost => return Ok(()),
             };
-            let starting = self.state == State::BetweenBundles;
+            let (starting, in_bundle) = (self.state == State::BetweenBundles, self.state == State::InBundle);
             let loss = match step {
                 Ok(()) => continue,
                 Err(Error::Short) if bytes.len() + self.reader.header_size <= cx.limits.headers => {
@@ -155,7 +155,8 @@ impl Decoder {
             if starting && self.state == State::Lost {
                 return Err(bytes.len());
             }
-            bytes = bytes.get(usize::from(starting)..).unwrap_or_default();
+            // A start or a candidate that failed is passed over, or the search would find it again.
+            bytes = bytes.get(usize::from(!in_bundle)..).unwrap_or_default();
         }
     }
 
