@@ -51,7 +51,7 @@ fn a_search_passes_over_headers_beyond_the_limit() {
     let oversized = Bundle::new(OURS, format!("dtn://{}/", "n".repeat(1000))).encode();
     let block = [good().encode(), vec![0xff], oversized, leaky().encode()].concat();
     let packets = BORDER.datagrams(ltp::PORT, &ltp::session(1).red(&block, 500));
-    seen_with(&["--limit", "headers=200"], &packets).finds(LEAK).is_blind("undecodable");
+    seen_with(&["--limit", "headers=200"], &packets).finds(LEAK).is_blind("undecodable").is_blind("limit");
 }
 
 #[test]

@@ -239,8 +239,9 @@ impl Decoder {
             }
         }
         let matters = self.layout != Layout::Unframed && (self.found || self.layout != Layout::Foreign);
+        // A search follows a loss that was reported, but a limit is a cause of its own.
         let is_reading = matches!(self.state, State::BetweenBundles | State::InBundle);
-        if let Some(loss) = loss.filter(|_| matters && is_reading) {
+        if let Some(loss) = loss.filter(|loss| matters && (is_reading || loss.0 == BlindKind::Limit)) {
             out.loss(loss);
         }
         let can_search = matches!(self.layout, Layout::Block | Layout::Aggregated);
