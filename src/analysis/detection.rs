@@ -114,7 +114,7 @@ impl Detection<'_> {
     pub fn loss_between(&mut self, hosts: IpPair, loss: Loss, packet: PacketRef) {
         if loss.0 == BlindKind::Limit {
             self.engine.other_loss(loss.0, "fragments", LinkEnds::UNKNOWN, packet, 1);
-        } else if self.waiting.losses.speak_dtn(hosts) {
+        } else if self.waiting.losses.has_dtn_flow(hosts) {
             self.engine.other_loss(loss.0, loss.1, hosts.into(), packet, 1);
         } else {
             let is_reversed = hosts.from > hosts.to;

@@ -80,7 +80,7 @@ impl PendingLosses {
         self.dtn_hosts.insert(Scope::hosts(hosts), ());
     }
 
-    pub fn speak_dtn(&self, hosts: IpPair) -> bool {
+    pub fn has_dtn_flow(&self, hosts: IpPair) -> bool {
         self.dtn_hosts.get(&Scope::hosts(hosts)).is_some()
     }
 }

@@ -116,6 +116,7 @@ impl Analysis {
         self.take_other(item, observer);
     }
 
+    /// Rare items are kept apart, so that a packet needs no jump table.
     #[cold]
     fn take_other(&mut self, item: &Item<'_>, observer: &mut dyn Observer) {
         match *item {
@@ -191,6 +192,7 @@ impl Analysis {
         }
     }
 
+    /// All but a UDP datagram or a TCP segment.
     #[cold]
     fn dispatch_other(&mut self, dissected: &Dissected<'_>, input: Input<'_>, observer: &mut dyn Observer) {
         let Input { packet, packets, bytes, origin, tunnels } = input;

@@ -2,7 +2,7 @@
 
 use super::output::Config;
 use super::path::Carrier;
-use super::protocol::{Confidence, Input, Protocol, SegmentHeader, StreamCarrier};
+use super::protocol::{Confidence, Input, SegmentHeader, StreamCarrier};
 use super::protocols::PROTOCOLS;
 use super::registry::STREAM_CARRIERS;
 use crate::base::fast_path;
@@ -62,8 +62,9 @@ impl Detector<'_> {
         let accept = |start: usize| {
             let before = &bytes[start.saturating_sub(LOOKBEHIND)..start];
             // Nearly every candidate ends here. The list is a constant, so these calls are inlined.
-            let has_header = |it: &&Protocol| matches!(&it.input, Input::Stream(it) if (it.header_before)(before).is_some());
-            PROTOCOLS.iter().any(has_header).then(|| self.candidate(bytes, start, before))?
+            let has_header = |stream: &StreamCarrier| (stream.header_before)(before).is_some();
+            PROTOCOLS.iter().find(|it| matches!(&it.input, Input::Stream(stream) if has_header(stream)))?;
+            self.candidate(bytes, start, before)
         };
         find_bundle(bytes, from, accept).unwrap_or(nothing)
     }

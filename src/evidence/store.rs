@@ -24,8 +24,8 @@ pub const OPENING_BYTES: usize = 8 << 10;
 struct IndexEntry {
     packet: u64,
     flow: u64,
-    /// The packet with which it was analysed. For an IP fragment, that is the one that ended the reassembly.
-    arrival: u64,
+    /// The packet itself, or for an IP fragment the one that ended the reassembly.
+    reassembled_in: u64,
     role: Role,
 }
 
@@ -135,16 +135,16 @@ impl PacketStore {
 
     fn flush_index(&mut self) {
         if let Some(flow) = self.current_flow.filter(|_| self.is_storing()) {
-            let (arrival, current_role) = self.current;
+            let (reassembled_in, current_role) = self.current;
             let mut firsts = self.unindexed.iter().filter_map(|packet| self.first_fragments.get(packet));
-            let role = if self.unindexed == [arrival] && current_role != Role::Unknown {
+            let role = if self.unindexed == [reassembled_in] && current_role != Role::Unknown {
                 current_role
             } else {
                 // A set of fragments has a role only if they are all of one IP packet.
                 firsts.next().filter(|_| firsts.next().is_none()).copied().unwrap_or(Role::Unknown)
             };
             for &packet in &self.unindexed {
-                self.index.push(IndexEntry { packet, flow, arrival, role }, &[]);
+                self.index.push(IndexEntry { packet, flow, reassembled_in, role }, &[]);
             }
         }
         self.unindexed.clear();
@@ -209,13 +209,13 @@ impl PacketStore {
             selected.extend((selector.carrier == Carrier::FILE).then_some((selector.flow, selector.flow)));
         });
         let (mut selection, mut previous) = (Selection::new(selectors), None);
-        self.index.for_each(|&IndexEntry { packet, flow, arrival, role }, _| {
+        self.index.for_each(|&IndexEntry { packet, flow, reassembled_in, role }, _| {
             // A selection counts the packets that it is asked about, and a set of IP fragments counts as one.
             let is_selected = match previous {
-                Some((group, is_selected)) if group == (flow, arrival) => is_selected,
-                _ => selection.includes(flow, arrival, role),
+                Some((group, is_selected)) if group == (flow, reassembled_in) => is_selected,
+                _ => selection.includes(flow, reassembled_in, role),
             };
-            previous = Some(((flow, arrival), is_selected));
+            previous = Some(((flow, reassembled_in), is_selected));
             selected.extend(is_selected.then_some((packet, flow)));
             Ok(())
         })?;
@@ -241,14 +241,14 @@ impl PacketStore {
         }
     }
 
-    /// The packets of a flow that arrived in a range and are in memory, in the order in which they were analysed.
+    /// The packets of a flow that were reassembled in a range and are in memory, in the order in which they were analysed.
     pub fn resident(
         &mut self,
         flow: u64,
-        arrivals: RangeInclusive<u64>,
+        range: RangeInclusive<u64>,
     ) -> impl DoubleEndedIterator<Item = Packet<'_>> {
         self.flush_index();
-        let entries = self.index.resident(|entry| entry.arrival, arrivals);
+        let entries = self.index.resident(|entry| entry.reassembled_in, range);
         entries.filter(move |(entry, _)| entry.flow == flow).filter_map(|(&IndexEntry { packet, .. }, _)| {
             let (header, data) = self.packets.as_ref()?.resident(|it| it.number, packet..=packet).next()?;
             Some(Packet { data, ..*header })
