@@ -7,6 +7,7 @@
 //!
 //! A loss on a flow that is not yet known to be DTN waits in `pending.rs`. [`Source`] drives a whole run.
 
+mod coverage;
 mod detection;
 mod engine;
 mod findings;
@@ -25,6 +26,7 @@ pub mod statistics;
 mod table;
 mod tree;
 
+pub use coverage::{Class, Coverage, EncryptedLink, Volume};
 pub use findings::{Finding, FindingKey, FindingStats, Findings, Occurrences};
 pub use observer::{CarrierInfo, FlowDirection, LossEvent, Observer, Sighting};
 pub use pipeline::Analysis;

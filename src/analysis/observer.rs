@@ -67,7 +67,8 @@ impl<'a> Sighting<'a> {
         } else {
             bundle.and_then(Bundle::creation_time).unwrap_or_default()
         };
-        MatchContext { policy, link: flow.link, ends: flow.ends, time, bundle, eids }
+        let is_within_node = self.via.carrier() == Carrier::UNKNOWN && flow.ends.is_loopback();
+        MatchContext { policy, link: flow.link, ends: flow.ends, is_within_node, time, bundle, eids }
     }
 
     /// The EID that a hit is about.

@@ -1,5 +1,6 @@
 //! Takes a capture's items one by one, and sends each through the stages.
 
+use super::coverage::Class;
 use super::detection::{Detection, FlowState, Waiting};
 use super::engine::{EngineState, RuleEngine};
 use super::flow_table::FlowTable;
@@ -13,7 +14,7 @@ use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::{Nanos, printable};
 use crate::bundle::Layout;
 use crate::capture::{Item, Packet, PacketRef};
-use crate::carrier::{Carrier, CarrierPath, End, Shared, Sink, TransferStart};
+use crate::carrier::{Carrier, CarrierPath, DecodeAs, End, Shared, Sink, TransferStart};
 use crate::net::defragment::{Defragmenter, Reassembled};
 use crate::net::provenance::{DataSource, Origin, Provenance};
 use crate::net::reassembly::Reassembler;
@@ -97,6 +98,16 @@ impl Analysis {
         self.stages.engine.policy = policy;
     }
 
+    /// Applies to the datagrams and the connections that come next.
+    pub fn set_decode_as(&mut self, decode_as: DecodeAs) {
+        self.stages.settings.decode_as = decode_as;
+    }
+
+    /// Counts a packet that the capture filter left out of a file.
+    pub fn count_filtered(&mut self) {
+        self.stages.engine.results.totals.coverage.filtered += 1;
+    }
+
     /// DTN flows.
     pub fn open_flows(&self) -> usize {
         self.flows.dtn_flows
@@ -160,6 +171,7 @@ impl Analysis {
     fn packet(&mut self, packet: &Packet<'_>, observer: &mut dyn Observer) {
         let totals = &mut self.stages.engine.results.totals;
         totals.packets += 1;
+        totals.coverage.packets[Class::Searched as usize] += 1;
         totals.truncated += u64::from(packet.data.len() < packet.length as usize);
         totals.bytes += u64::from(packet.length);
         let span = totals.span.get_or_insert((packet.time, packet.time));

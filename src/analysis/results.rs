@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use compact_str::CompactString;
 
+use super::coverage::{Coverage, EncryptedLink};
 use super::findings::{Findings, Occurrences};
 use super::observer::{FlowDirection, LossEvent, Sighting};
 use super::table::Table;
@@ -14,7 +15,7 @@ use crate::base::text::Nanos;
 use crate::base::value_strings;
 use crate::bundle::Bundle;
 use crate::carrier::{Carrier, CarrierSet};
-use crate::net::{FiveTuple, LinkEnds};
+use crate::net::{Encryption, FiveTuple, LinkEnds};
 use crate::policy::Link;
 use crate::rules::{Hit, Rule, Severity};
 
@@ -37,6 +38,7 @@ pub struct Totals {
     pub truncated: u64,
     /// The size of the packets on the wire.
     pub bytes: u64,
+    pub coverage: Coverage,
     pub bundles: u64,
     /// By position in [`Carrier::all`].
     pub bundles_by_carrier: [u64; Carrier::COUNT],
@@ -96,7 +98,7 @@ pub struct LinkTotals {
     pub carriers: CarrierSet,
 }
 
-/// A type of block or record that is not searched for EIDs.
+/// A type of block or record that is not decoded, and so only searched for LocalNode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct UnknownType {
     pub is_record: bool,
@@ -114,6 +116,7 @@ pub struct Results {
     pub findings: Findings,
     blind_spots: IndexMap<BlindSpotKey, BlindSpot>,
     links: Table<LinkEnds, LinkTotals>,
+    encrypted_links: Table<(LinkEnds, Encryption), EncryptedLink>,
     pub unknown_types: BTreeMap<UnknownType, u64>,
     /// `None` keeps the totals alone.
     limits: Option<Limits>,
@@ -126,6 +129,7 @@ impl Results {
             findings: Findings::new(limits.map_or(0, |limits| limits.findings)),
             blind_spots: IndexMap::default(),
             links: Table::keep_first(limits.map_or(0, |limits| limits.links)),
+            encrypted_links: Table::keep_first(limits.map_or(0, |limits| limits.links)),
             unknown_types: BTreeMap::new(),
             limits: limits.copied(),
         }
@@ -146,6 +150,11 @@ impl Results {
     /// In the order in which they first carried a bundle or a node ID.
     pub fn links(&self) -> impl ExactSizeIterator<Item = &LinkTotals> {
         self.links.values()
+    }
+
+    /// In the order in which they were first seen. Past the limit `links`, further ones count only in the totals.
+    pub fn encrypted_links(&self) -> impl Iterator<Item = &EncryptedLink> {
+        self.encrypted_links.values().filter(|link| link.volume.packets > 0)
     }
 
     /// Returns false if a violation or a warning could not be listed.

@@ -8,7 +8,7 @@ use indexmap::Equivalent;
 use super::level::Level;
 use crate::base::tables::{Hints, IndexMap};
 use crate::eid::Eid;
-use crate::net::LinkEnds;
+use crate::net::{Encryption, LinkEnds};
 
 /// A sender can make an EID as long as a bundle's headers, so this much of its text counts as one more entry.
 pub const TEXT_PER_ENTRY: usize = 256;
@@ -23,6 +23,8 @@ pub trait Key: Hash + Eq {
 impl Key for u64 {}
 
 impl Key for LinkEnds {}
+
+impl Key for (LinkEnds, Encryption) {}
 
 impl Key for Eid {
     fn weight(&self) -> usize {

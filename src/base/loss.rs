@@ -21,11 +21,13 @@ value_strings! {
             "Audit where the block is still plain text, or accept this with accept-blind in the policy.";
         Undecodable => "undecodable", "Bytes on a DTN flow do not parse.",
             "Look at the packets. If the flow is not DTN, say so with -d, as in -d udp.port==4556,none.";
+        UnknownCarrier => "unknown-carrier", "The search found a bundle in a protocol that is not decoded, whose framing may split or hide others.",
+            "Look at the packets. If they only copy a capture or a bundle file, leave the flow out with a [[decode]] in the policy. If this is a real link, accept it with accept-blind.";
         Dropped => "dropped", "The capture lost packets.",
             "Enlarge the capture buffer with -B, or narrow the capture with -f. If an interface was lost, capture again while it is up.";
         Limit => "limit", "A limit was reached.",
             "Raise it with --limit NAME=VALUE.";
-        LinkType => "link-type", "The link layer is not supported.",
+        LinkType => "link-type", "The link layer is not supported, and no IP packet was found in a frame. The frame was only searched.",
             "Capture on an Ethernet or IP interface, or on the interface 'any'.";
         FileDamaged => "file-damaged", "A file ends mid-packet or is corrupt. Everything before that point was judged.",
             "Copy the file again, or wait until the capture has finished writing it.";

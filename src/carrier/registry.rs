@@ -11,6 +11,8 @@ impl Carrier {
     pub const COUNT: usize = PROTOCOLS.len();
     /// A bare bundle file.
     pub const FILE: Self = Self::of(&unframed::FILE);
+    /// A protocol that is not decoded, in which the search found a bundle.
+    pub const UNKNOWN: Self = Self::of(&unframed::UNKNOWN);
     /// A stream whose framing was not seen.
     pub(super) const TCP: Self = Self::of(&unframed::TCP);
     /// The carrier whose TLS certificates hold node IDs (RFC 9174 §4.4.2).

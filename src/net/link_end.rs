@@ -60,6 +60,10 @@ impl LinkEnds {
         (!matches!(self, Self { from: LinkEnd::Unknown, to: LinkEnd::Unknown })).then_some(self)
     }
 
+    pub fn is_loopback(&self) -> bool {
+        [self.from, self.to].iter().all(|end| end.ip().is_some_and(|ip| ip.is_loopback()))
+    }
+
     /// As weak as [`IpPair::digest`].
     pub fn digest(&self) -> u64 {
         match (&self.from, &self.to) {

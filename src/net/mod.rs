@@ -10,6 +10,7 @@
 mod body;
 pub mod defragment;
 mod dissect;
+mod encryption;
 #[cfg(feature = "live")]
 pub mod fingerprint;
 mod five_tuple;
@@ -24,5 +25,6 @@ mod tunnel;
 
 pub use body::Body;
 pub use dissect::{Dissected, dissect_frame, dissect_reassembled};
+pub use encryption::Encryption;
 pub use five_tuple::{FiveTuple, IpPair, Transport};
 pub use link_end::{LinkEnd, LinkEnds};

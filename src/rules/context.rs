@@ -45,6 +45,8 @@ pub struct MatchContext<'a> {
     pub policy: &'a Policy,
     pub link: Link,
     pub ends: LinkEnds,
+    /// The search found it on loopback, so it is probably an application talking to its own node.
+    pub is_within_node: bool,
     pub time: Nanos,
     pub bundle: Option<&'a Bundle>,
     pub eids: &'a [EidField],
@@ -53,7 +55,8 @@ pub struct MatchContext<'a> {
 impl<'a> MatchContext<'a> {
     /// EIDs that are in no bundle, on a link of which nothing is known.
     pub fn of_eids(policy: &'a Policy, eids: &'a [EidField]) -> Self {
-        Self { policy, link: Link::UNKNOWN, ends: LinkEnds::UNKNOWN, time: 0, bundle: None, eids }
+        let (link, ends) = (Link::UNKNOWN, LinkEnds::UNKNOWN);
+        Self { policy, link, ends, is_within_node: false, time: 0, bundle: None, eids }
     }
 
     /// Adds a hit on the EID at `index`, unless the policy turns the rule off.

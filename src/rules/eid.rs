@@ -52,7 +52,7 @@ fn match_eid(context: &MatchContext<'_>, found: &EidField, mut check: impl FnMut
             let (scope, is_default) = (eid.scope(), numbers.allocator == DEFAULT_ALLOCATOR);
             let is_private = link.border && (scope == Scope::Domain || is_rfc_7116_private(eid));
             let crosses = is_private && scope == Scope::Domain && is_acted_on(bundle, found.field);
-            check(Rule::LocalNodeLeak, scope == Scope::Node);
+            check(Rule::LocalNodeLeak, scope == Scope::Node && !context.is_within_node);
             check(Rule::PrivateUseCrossing, crosses);
             check(Rule::PrivateUseExposed, is_private && !crosses);
             check(Rule::InvalidNull, eid.is_null() && numbers.service != 0);

@@ -32,6 +32,7 @@ pub const PROTOCOLS: &[&Protocol] = &[
     &beacon::PROTOCOL,
     &unframed::TCP,
     &unframed::FILE,
+    &unframed::UNKNOWN,
     #[cfg(test)]
     &example::FRAMES,
     #[cfg(test)]

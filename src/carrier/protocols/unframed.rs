@@ -11,5 +11,11 @@ pub const TCP: Protocol = Protocol {
     input: Input::None,
 };
 
+pub const UNKNOWN: Protocol = Protocol {
+    name: "unknown",
+    manual: ["A bundle that the search found", "", "Its flow is the blind spot `unknown-carrier`"],
+    ..TCP
+};
+
 pub const FILE: Protocol =
     Protocol { name: "file", manual: ["A bare bundle file", "", "Resumes at the next bundle"], ..TCP };
