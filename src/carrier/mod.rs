@@ -24,7 +24,7 @@ mod session;
 mod sink;
 mod stack;
 
-pub use decode_as::{DecodeAs, Expect, FIRST_UNPRIVILEGED_PORT};
+pub use decode_as::{DecodeAs, DecodeRule, Expect, FIRST_UNPRIVILEGED_PORT, Ports};
 pub use inspect::{holds_only_messages, segments_in};
 pub use message::{Message, Value};
 pub use output::{Config, Context, Shared};

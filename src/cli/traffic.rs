@@ -11,7 +11,7 @@ use crate::base::text::printable;
 use crate::bundle;
 use crate::capture::recorder::{Backpressure, Recorder, Ring};
 use crate::capture::{Capture, FileOptions, Files};
-use crate::carrier::DecodeAs;
+use crate::carrier::{DecodeAs, DecodeRule};
 use crate::eid::Schemes;
 use crate::filter::Filter;
 use crate::net::tls::Keys;
@@ -58,8 +58,8 @@ pub struct TrafficArgs {
     #[arg(short = 'p', long)]
     no_promiscuous_mode: bool,
 
-    /// An address or prefix of your own domain (repeatable)
-    #[arg(long, value_name = "CIDR", value_delimiter = ',', help_heading = "Borders")]
+    /// An IP address, prefix or MAC address of your own domain (repeatable)
+    #[arg(long, value_name = "NETWORK", value_delimiter = ',', help_heading = "Borders")]
     inside: Vec<Network>,
     /// Domains, waivers and severities, in TOML
     #[arg(long, value_name = "FILE", help_heading = "Borders")]
@@ -148,8 +148,8 @@ impl TrafficArgs {
         self.paths().into_iter().chain(self.policy.clone()).chain(self.keylog.clone()).collect()
     }
 
-    /// Reads the policy file, anew at each call, and adds `--inside` to it.
-    pub fn policy(&self) -> Result<Policy> {
+    /// Reads the policy file, anew at each call, and adds `--inside` to its domains and `-d` to its `[[decode]]`.
+    pub fn policy(&self) -> Result<(Policy, DecodeAs)> {
         let load = |path| policy::file::load(path, &Rule::refs());
         let mut policy = self.policy.as_deref().map(load).transpose()?.unwrap_or_default();
         for network in &self.inside {
@@ -158,7 +158,10 @@ impl TrafficArgs {
                 Error::new(cause, "list it in one place only")
             })?;
         }
-        Ok(policy)
+        let add = |rules: &mut Vec<DecodeRule>, value: &str| value.parse().map(|rule| rules.push(rule));
+        let typed = parse_repeated("-d", &self.decode_as, add)?;
+        let decode_as = DecodeAs::new(policy.decodes.iter().map(|it| it.rule.clone()).chain(typed));
+        Ok((policy, decode_as))
     }
 
     fn keys(&self, limits: &Limits) -> Result<Keys> {
@@ -179,16 +182,17 @@ impl TrafficArgs {
         let filter = self.display_filter.as_deref().map(Filter::from_argument).transpose()?;
         let limits: Limits = parse_repeated("--limit", &self.limit, Limits::set)?;
         let needs_payload = options.later_filters || filter.as_ref().is_some_and(Filter::needs_raw_bytes);
+        let (policy, decode_as) = self.policy()?;
         let settings = Settings {
             schemes: parse_repeated("--scheme", &self.scheme, Schemes::assign)?,
             limits,
-            decode_as: parse_repeated("-d", &self.decode_as, DecodeAs::add)?,
+            decode_as,
             keep: options.keep.max(needs_payload.then_some(limits.payload)),
             messages: false,
             totals_only: options.totals_only,
         };
         let keys = self.keys(&limits)?;
-        let analysis = Analysis::new(settings, self.policy()?, keys);
+        let analysis = Analysis::new(settings, policy, keys);
         #[cfg(feature = "live")]
         let bpf = self.capture_filter.as_deref().filter(|_| !self.is_live());
         let mut source = Source {

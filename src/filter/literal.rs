@@ -5,11 +5,11 @@ use std::ops::RangeInclusive;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
-use super::fields::{Kind, address};
+use super::fields::{Kind, address, mac_address};
 use super::scanner::{Parsed, Quoting, Token};
 use crate::base::text::{SECOND, nearest, prefix, unhex};
 use crate::eid::{Eid, Pattern};
-use crate::policy::Network;
+use crate::policy::{Network, parse_mac};
 
 /// Spellings of false are at even indices, and those of true at odd ones.
 const FLAGS: [&str; 6] = ["false", "true", "0", "1", "not set", "set"];
@@ -19,6 +19,7 @@ pub fn numbers(kind: Kind, token: &Token) -> Parsed<RangeInclusive<i128>> {
     let text = token.text();
     let (number, expected) = match kind {
         Kind::Ipv4 | Kind::Ipv6 => return network(kind, token),
+        Kind::Mac => (parse_mac(&text).map(mac_address), "a MAC address, such as 02:00:00:00:00:01"),
         Kind::Flag => (position(&FLAGS, &text).map(|index| index % 2), "true or false"),
         Kind::Seconds => (seconds(&text), "a number of seconds"),
         Kind::Time => (time(&text), "a time, such as \"2026-03-01 14:30:00\""),
@@ -72,10 +73,13 @@ fn time(text: &str) -> Option<i128> {
 fn network(kind: Kind, token: &Token) -> Parsed<RangeInclusive<i128>> {
     let network: Network =
         token.text().parse().map_err(|why| token.error(format!("is no address: {why}")))?;
-    if network.first().is_ipv4() && matches!(kind, Kind::Ipv6) {
+    let Some(prefix) = network.prefix() else {
+        return Err(token.error("is a MAC address; use eth.addr, eth.src or eth.dst"));
+    };
+    if prefix.addr().is_ipv4() && matches!(kind, Kind::Ipv6) {
         return Err(token.error("is an IPv4 address; use ip.addr, ip.src or ip.dst"));
     }
-    Ok(address(network.first())..=address(network.last()))
+    Ok(address(prefix.network())..=address(prefix.broadcast()))
 }
 
 pub fn text(kind: Kind, token: &Token) -> Parsed<Vec<u8>> {

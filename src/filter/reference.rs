@@ -19,7 +19,7 @@ pub fn markdown() -> String {
                 Kind::Coded(names) => ("number", names.into()),
                 Kind::Seconds => ("seconds", vec![]),
                 Kind::Time => ("time", vec![]),
-                Kind::Ipv4 | Kind::Ipv6 => ("address", vec![]),
+                Kind::Ipv4 | Kind::Ipv6 | Kind::Mac => ("address", vec![]),
                 Kind::Eid => ("EID", vec![]),
                 Kind::Text => ("text", vec![]),
                 Kind::Bytes => ("bytes", vec![]),

@@ -18,6 +18,7 @@ use crate::base::text::{Nanos, counted, now};
 use crate::capture::Packet;
 use crate::capture::health::{Health, Recording, Shared};
 use crate::capture::recorder::Recorder;
+use crate::carrier::DecodeAs;
 use crate::filter::Filter;
 use crate::policy::Policy;
 use crate::rules::{Hit, Severity};
@@ -41,7 +42,7 @@ pub struct Options<'a> {
     pub limits: Limits,
     /// Set by SIGHUP.
     pub reload: Arc<AtomicBool>,
-    pub read_policy: &'a dyn Fn() -> Result<Policy>,
+    pub read_policy: &'a dyn Fn() -> Result<(Policy, DecodeAs)>,
 }
 
 pub struct Monitor<'a> {
@@ -146,11 +147,12 @@ impl<'a> Monitor<'a> {
         let policy = (self.options.read_policy)();
         self.stats.policy.stale = policy.is_err();
         match policy {
-            Ok(policy) => {
+            Ok((policy, decode_as)) => {
                 // Setting a policy clears the rules' history, which a SIGHUP for log rotation must not do.
                 let is_same = policy.origin.as_ref().is_some_and(|new| new.sha256 == old.sha256);
                 if !is_same {
                     analysis.set_policy(policy);
+                    analysis.set_decode_as(decode_as);
                 }
                 self.stats.policy.reloads += 1;
                 self.notice(&format!("Reloaded {}{}", old.name, if is_same { ", unchanged" } else { "" }));

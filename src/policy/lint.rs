@@ -1,9 +1,10 @@
 //! Finds what is valid in a policy, but probably not what its author wants.
 
-use super::model::{Direction, Lint, Policy, Severity, Target, Waiver};
+use super::model::{Decode, Direction, Lint, Policy, Severity, Target, Waiver};
 use crate::base::loss::BlindKind;
 use crate::base::tables::HashMap;
 use crate::base::text::{Nanos, SECOND, quoted};
+use crate::carrier::{DecodeAs, Expect};
 
 /// A waiver that expires within this time is pointed out.
 const NOTICE: Nanos = 14 * 86_400 * SECOND;
@@ -16,6 +17,11 @@ pub fn lint(policy: &Policy, now: Nanos) -> Vec<Lint> {
         lint_waiver(policy, waiver, now, |what| {
             let text = format!("the waiver of {} {what}", waiver.rule.name);
             lints.push(Lint { line: Some(waiver.line), text });
+        });
+    }
+    for (index, decode) in policy.decodes.iter().enumerate() {
+        lint_decode(decode, &policy.decodes[index + 1..], |what| {
+            lints.push(Lint { line: Some(decode.line), text: format!("this [[decode]] {what}") });
         });
     }
     lints.sort_by_key(|lint| lint.line);
@@ -45,6 +51,24 @@ fn lint_waiver(policy: &Policy, waiver: &Waiver, now: Nanos, mut report: impl Fn
         (waiver.reason.is_empty(), "gives no 'reason' for a report's readers"),
     ];
     checks.into_iter().filter(|(applies, _)| *applies).for_each(|(_, what)| report(what));
+}
+
+fn lint_decode(Decode { rule, reason, .. }: &Decode, later: &[Decode], mut report: impl FnMut(&str)) {
+    if let Some(other) = later.iter().find(|other| other.rule.covers(rule)) {
+        return report(&format!("never applies: the later one on line {} covers it", other.line));
+    }
+    let defaults = DecodeAs::default();
+    let checks = [
+        (
+            rule.ports.iter().any(|ports| defaults.has_registered(ports)),
+            "excludes a registered DTN port, so a leak there is not seen",
+        ),
+        (rule.networks.is_empty(), "has no 'networks', so it excludes these ports of every host"),
+        (reason.is_empty(), "gives no 'reason' for a report's readers"),
+    ];
+    if rule.expect == Expect::NotDtn {
+        checks.into_iter().filter(|(applies, _)| *applies).for_each(|(_, what)| report(what));
+    }
 }
 
 fn lint_others(policy: &Policy, mut report: impl FnMut(String)) {

@@ -1,6 +1,6 @@
 //! What the operator has decided: where the borders are, and what is waived or denied on them.
 //!
-//! A [`Policy`] holds the domains, waivers, denials and severities. `Domains::link` turns the two ends of a link into
+//! A [`Policy`] holds the domains, waivers, denials, severities and how to decode some ports. `Domains::link` turns the two ends of a link into
 //! a [`Link`], which says whether it is a border. Nothing here sees traffic or applies a rule. A rule is known only by
 //! its [`RuleInfo`], from the list that the caller gives to [`file::load`].
 //!
@@ -17,4 +17,4 @@ mod summary;
 pub use domains::{Domain, DomainId, Link};
 pub use lint::lint;
 pub use model::{Policy, RuleInfo, RuleRef, Severity, Target, Waiver};
-pub use network::{Network, is_group_address};
+pub use network::{Network, is_group_address, parse_mac};

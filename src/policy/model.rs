@@ -9,6 +9,7 @@ use super::domains::{Domain, DomainId, Domains, Link};
 use super::network::Network;
 use crate::base::loss::BlindKind;
 use crate::base::text::{Nanos, now};
+use crate::carrier::DecodeRule;
 use crate::eid::{Eid, Pattern};
 use crate::net::LinkEnd;
 
@@ -19,6 +20,7 @@ pub struct Policy {
     pub waivers: Vec<Waiver>,
     pub denies: Vec<Deny>,
     pub anycast: Vec<Anycast>,
+    pub decodes: Vec<Decode>,
     /// `None` turns a rule off.
     pub severities: Vec<(RuleRef, Option<Severity>)>,
     /// The kinds of blind spot in spite of which an audit may be clean.
@@ -154,6 +156,15 @@ pub struct Deny {
 pub struct Anycast {
     pub eids: Pattern,
     pub next_hops: Vec<Network>,
+}
+
+/// The policy's form of `-d`.
+#[derive(Clone, Debug)]
+pub struct Decode {
+    pub rule: DecodeRule,
+    pub reason: String,
+    /// Where it starts in the policy file.
+    pub line: usize,
 }
 
 impl Policy {

@@ -1,6 +1,8 @@
 //! A policy in words, so that its author can see how it was understood.
 
-use super::model::{Anycast, Deny, Direction, Policy, Severity, Waiver};
+use std::fmt;
+
+use super::model::{Anycast, Decode, Deny, Direction, Policy, Severity, Waiver};
 use super::network::Network;
 
 /// A heading, the noun for one of its entries, and a line for each entry. All of it is safe to print.
@@ -11,11 +13,27 @@ fn network_list(networks: &[Network]) -> String {
     if texts.is_empty() { "none".into() } else { texts.join(", ") }
 }
 
+fn why(reason: &str) -> String {
+    if reason.is_empty() { String::new() } else { format!(": {reason}") }
+}
+
+/// `tcp.port==8080 as none, with an end in 192.0.2.40: Archive copies`
+impl fmt::Display for Decode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let ports: Vec<_> = self.rule.ports.iter().map(ToString::to_string).collect();
+        write!(f, "{} as {}", ports.join(", "), self.rule.word)?;
+        let networks: Vec<_> = self.rule.networks.iter().copied().map(Network::Prefix).collect();
+        if !networks.is_empty() {
+            write!(f, ", with an end in {}", network_list(&networks))?;
+        }
+        f.write_str(&why(&self.reason))
+    }
+}
+
 impl Policy {
-    pub fn sections(&self) -> [Section; 6] {
+    pub fn sections(&self) -> [Section; 7] {
         let end = |word, id| self.domain_name(id).map(|name| format!(" {word} {name}")).unwrap_or_default();
         let links = |direction: &Direction| end("from", direction.from) + &end("to", direction.to);
-        let why = |reason: &str| if reason.is_empty() { String::new() } else { format!(": {reason}") };
         let domains = self.domains().iter().map(|domain| {
             let eids = domain.eids.as_ref().map(|eids| format!("; EIDs {eids}")).unwrap_or_default();
             let legacy = if domain.legacy_ipn { "; reads only two-number ipn EIDs" } else { "" };
@@ -38,6 +56,7 @@ impl Policy {
             ("Waivers", "waiver", waivers.collect()),
             ("Denied on borders", "denial", self.denies.iter().map(deny).collect()),
             ("Anycast", "anycast limit", self.anycast.iter().map(anycast).collect()),
+            ("Decoded as", "decode setting", self.decodes.iter().map(ToString::to_string).collect()),
             ("Severities", "severity setting", severities.collect()),
             ("Accepted blind spots", "accepted blind spot", accepted.collect()),
         ]

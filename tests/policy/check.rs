@@ -7,7 +7,7 @@ fn the_manuals_example_is_summed_up_with_nothing_to_remark() {
     let example =
         include_str!("../../docs/policy.md").split_once("```toml\n").unwrap().1.split("```").next().unwrap();
     let expected = "\
-site.toml is valid: 2 domains, 1 waiver, 1 denial, 1 anycast limit, 1 severity setting, 1 accepted blind spot
+site.toml is valid: 2 domains, 1 waiver, 1 denial, 1 anycast limit, 1 decode setting, 1 severity setting, 1 accepted blind spot
 
 Domains
   ground: 192.0.2.0/24, 198.51.100.2; EIDs ipn:0.[20000-20999].*
@@ -21,6 +21,9 @@ Denied on borders
 
 Anycast
   iac:2.14.* may leave for 198.51.100.1
+
+Decoded as
+  tcp.port==8080 as none, with an end in 192.0.2.40: Archive copies of captures
 
 Severities
   private-use-exposed: violation (by default warning)

@@ -103,7 +103,10 @@ fn the_commented_examples_are_valid_once_uncommented() {
     let is_toml = |line: &&str| line.starts_with('[') || line.split(' ').nth(1) == Some("=");
     let lines: Vec<_> =
         draft.lines().map(|line| line.strip_prefix("# ").filter(is_toml).unwrap_or(line)).collect();
-    assert!(checked(lines.join("\n")).contains("1 waiver, 1 denial, 1 anycast limit, 1 severity setting"));
+    assert!(
+        checked(lines.join("\n"))
+            .contains("1 waiver, 1 denial, 1 anycast limit, 1 decode setting, 1 severity setting")
+    );
 }
 
 #[test]

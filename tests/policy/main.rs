@@ -9,6 +9,7 @@ mod run;
 mod support;
 
 mod check;
+mod decode;
 mod init;
 mod mistakes;
 mod rules;

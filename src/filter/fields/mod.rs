@@ -68,6 +68,7 @@ pub enum Kind {
     Time,
     Ipv4,
     Ipv6,
+    Mac,
     Eid,
     Text,
     Bytes,
@@ -137,6 +138,10 @@ pub const fn address(address: IpAddr) -> i128 {
         IpAddr::V6(v6) => v6.to_bits(),
     };
     bits as i128 ^ i128::MIN
+}
+
+pub fn mac_address(octets: [u8; 6]) -> i128 {
+    octets.into_iter().fold(0, |number, octet| number << 8 | i128::from(octet))
 }
 
 pub const IPV4: RangeInclusive<i128> =

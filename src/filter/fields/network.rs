@@ -2,14 +2,23 @@
 
 use std::net::IpAddr;
 
-use super::Kind::{Bytes, Ipv4, Ipv6, Number, Port, Protocol, Seconds, Time};
-use super::{ANY, Subject};
+use super::Kind::{Bytes, Ipv4, Ipv6, Mac, Number, Port, Protocol, Seconds, Time};
+use super::{ANY, Subject, mac_address};
 use crate::bundle::Bundle;
+use crate::carrier::Carrier;
+use crate::net::LinkEnd;
 use crate::net::Transport::{self, Tcp, Udp};
 
 impl Subject<'_> {
     fn addresses(&self) -> Option<[IpAddr; 2]> {
-        self.sighting.flow.tuple.map(|tuple| [tuple.hosts.from.ip(), tuple.hosts.to.ip()])
+        let ends = self.sighting.flow.ends;
+        Some([ends.from.ip()?, ends.to.ip()?])
+    }
+
+    /// Some link layers name only the sender.
+    fn macs(&self) -> [Option<i128>; 2] {
+        let ends = self.sighting.flow.ends;
+        [ends.from, ends.to].map(|end| if let LinkEnd::Mac(it) = end { Some(mac_address(it)) } else { None })
     }
 
     fn ipv6(&self) -> Option<[IpAddr; 2]> {
@@ -27,7 +36,10 @@ table! { s;
     "frame.time", Time, "That packet's time", [s.sighting.packet.time];
     "frame.time_utc", Time, "The same as frame.time", [s.sighting.packet.time];
     "frame.time_epoch", Seconds, "That packet's time, since 1970", [s.sighting.packet.time];
-    "frame", Protocol, "Read from packets, not from a bare bundle file", s.sighting.flow.ends.known().map(drop);
+    "frame", Protocol, "Read from packets, not from a bare bundle file", (s.sighting.via.carrier() != Carrier::FILE).then_some(());
+    "eth.addr", Mac, "Either MAC address, only on a link with no IP", s.macs().into_iter().flatten();
+    "eth.src", Mac, "The sender's, likewise", s.macs()[0];
+    "eth.dst", Mac, "The receiver's, likewise", s.macs()[1];
     "ip", Protocol, "Carried over IPv4", s.addresses().filter(|both| both[0].is_ipv4()).map(drop);
     "ip.addr", Ipv4, "Either address", s.addresses().into_iter().flatten();
     "ip.src", Ipv4, "The sender's address", s.addresses().map(|both| both[0]);

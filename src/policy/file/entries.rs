@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use ipnet::IpNet;
 use jiff::civil::Date;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
@@ -13,10 +14,11 @@ use super::values::{Item, Word, items};
 use crate::base::loss::BlindKind;
 use crate::base::tables::HashMap;
 use crate::base::text::{nearest, prefix, quoted};
+use crate::carrier::{DecodeRule, Ports};
 use crate::eid::Pattern;
 use crate::policy::domains::{Domain, DomainId, INSIDE};
 use crate::policy::model::{
-    Anycast, Deny, Direction, Lint, Policy, RuleInfo, RuleRef, Severity, Target, Waiver,
+    Anycast, Decode, Deny, Direction, Lint, Policy, RuleInfo, RuleRef, Severity, Target, Waiver,
 };
 use crate::policy::network::Network;
 
@@ -41,7 +43,7 @@ pub fn read<'a>(top: &'a DeTable<'a>, lines: &Lines, rules: &[RuleRef]) -> Parse
     let top = items(top)?;
     let known = [&LISTS[..], &[SEVERITY, ACCEPT_BLIND]].concat();
     for item in &top {
-        if ["name", "networks", "eids", "rule", "reason"].iter().any(|key| item.is(key)) {
+        if ["name", "networks", "eids", "rule", "reason", "ports", "as"].iter().any(|key| item.is(key)) {
             let remedy = "put a heading such as [[domain]] or [[waiver]] above it";
             return Err(item.key.error("belongs to an entry", remedy));
         }
@@ -67,6 +69,9 @@ pub fn read<'a>(top: &'a DeTable<'a>, lines: &Lines, rules: &[RuleRef]) -> Parse
         let (eids, words) = (entry.eids()?, entry.required("next-hops", "[\"198.51.100.1\"]")?.words()?);
         let next_hops = words.iter().map(|word| builder.network(word)).collect::<Parsed<_>>()?;
         builder.policy.anycast.push(Anycast { eids, next_hops });
+    }
+    for entry in entries("decode", &["ports", "as", "networks", "reason"])? {
+        builder.decode(&entry)?;
     }
     find(SEVERITY).map(|item| builder.severities(item)).transpose()?;
     Ok(builder.policy)
@@ -136,8 +141,7 @@ impl Builder<'_> {
 
     fn network(&mut self, word: &Word) -> Parsed<Network> {
         let network: Network = word.text.parse().map_err(|why: String| word.error("is no network", why))?;
-        let host = word.text.split('/').next().and_then(|address| address.parse::<Network>().ok());
-        if host.is_some_and(|host| host.first() != network.first()) {
+        if word.text.parse::<IpNet>().is_ok_and(|prefix| prefix.addr() != prefix.network()) {
             let text =
                 format!("{} stands for all of {network}; for one host, leave out the length", word.text);
             self.lint(word, text);
@@ -228,6 +232,39 @@ impl Builder<'_> {
             self.lint(word, format!("the time is ignored: the waiver lasts to the end of {day}, in UTC"));
         }
         Ok(day)
+    }
+
+    fn decode(&mut self, entry: &Entry<'_>) -> Parsed<()> {
+        let item = entry.required("ports", "\"tcp.port==8080\"")?;
+        let parse = |word: &Word| word.text.parse().map_err(|why: &str| word.error("names no ports", why));
+        let ports: Vec<Ports> = item.phrases()?.iter().map(parse).collect::<Parsed<_>>()?;
+        if ports.is_empty() {
+            return Err(
+                item.error("is empty", "name the ports, as in \"tcp.port==8080\", or remove the entry")
+            );
+        }
+        let word = entry.required("as", "\"none\"")?.word()?;
+        let mut rule = DecodeRule::new(ports, &word.folded())
+            .map_err(|[cause, remedy]| ParseError::new(word.span, cause, remedy))?;
+        rule.networks = entry.get("networks").map_or(Ok(Vec::new()), |item| self.prefixes(item))?;
+        self.policy.decodes.push(Decode {
+            rule,
+            reason: entry.reason()?,
+            line: self.lines.at(entry.span.start),
+        });
+        Ok(())
+    }
+
+    /// An empty list is refused, because a `[[decode]]` with no networks covers every host.
+    fn prefixes(&mut self, item: &Item<'_>) -> Parsed<Vec<IpNet>> {
+        let words = item.words()?;
+        if words.is_empty() {
+            return Err(item.error("is empty", "list the addresses, or leave the line out for every host"));
+        }
+        let remedy = "a flow with ports has IP addresses at its ends, so list those";
+        let prefix =
+            |word| self.network(word)?.prefix().ok_or_else(|| word.error("is a MAC address", remedy));
+        words.iter().map(prefix).collect()
     }
 
     fn severities(&mut self, table: &Item<'_>) -> Parsed<()> {

@@ -2,7 +2,7 @@
 //! Lines keep their numbers, and strings and comments their characters.
 
 /// The headings that are written `[[name]]`, and the one that is written `[name]`.
-pub const LISTS: [&str; 4] = ["domain", "waiver", "deny", "anycast"];
+pub const LISTS: [&str; 5] = ["domain", "waiver", "deny", "anycast", "decode"];
 pub const SEVERITY: &str = "severity";
 
 const DOUBLE_QUOTES: [char; 7] = ['"', '＂', '“', '”', '„', '«', '»'];

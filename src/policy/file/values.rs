@@ -109,6 +109,11 @@ impl<'a> Item<'a> {
         self.split(|_, c| c.is_whitespace() || c == ',' || c == ';')
     }
 
+    /// Like [`Self::words`], for values that may hold spaces.
+    pub fn phrases(&self) -> Parsed<Vec<Word>> {
+        self.split(|_, c| matches!(c, ',' | ';' | '\n'))
+    }
+
     /// `separates` is also told whether the character is inside brackets.
     fn split(&self, separates: fn(bool, char) -> bool) -> Parsed<Vec<Word>> {
         let mut words = Vec::new();
@@ -119,7 +124,8 @@ impl<'a> Item<'a> {
                 in_brackets = (in_brackets || c == '[') && c != ']';
                 separates(in_brackets, c)
             });
-            let parts = parts.map(|part| part.trim_end_matches([',', ';'])).filter(|part| !part.is_empty());
+            let parts =
+                parts.map(|part| part.trim().trim_end_matches([',', ';'])).filter(|part| !part.is_empty());
             words.extend(parts.map(|part| Word { text: part.into(), span: value.span() }));
         }
         Ok(words)

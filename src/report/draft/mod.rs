@@ -43,6 +43,13 @@ const EXAMPLES: &str = r#"# A finding that is agreed. It is still reported, mark
 # eids = "ipn:0.20001.[1,64-70]"
 # reason = "Commanding stays on site"
 
+# Flows to leave unread, such as copies of captures. A leak in them is not seen.
+# [[decode]]
+# ports = "tcp.port==8080"
+# as = "none"
+# networks = ["192.0.2.40"]
+# reason = "Archive copies of captures"
+
 # violation, warning, note or off. 'bundlescope rules' lists the rules.
 # [severity]
 # private-use-exposed = "violation"
