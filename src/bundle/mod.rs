@@ -4,7 +4,7 @@
 //! A [`Decoder`] takes one transfer's bytes and gaps as they arrive, and gives each [`Bundle`] to an [`Out`]. It keeps
 //! only what may hold an EID, so a payload of any size costs no memory. It reads leniently, and records the first
 //! [`Nonconformance`] that it read past. [`probe()`] says whether a bundle starts at some bytes, and [`find_bundle`]
-//! finds the places that are worth probing.
+//! finds the places that are worth probing. A [`Search`] joins the three, for bytes that may be anything.
 //!
 //! Start with `model.rs` for what is decoded, and `decoder/` for how. All that reads a bundle, the probe too, parses it
 //! with `v7.rs`, `v6.rs` and `extension.rs`.
@@ -20,10 +20,12 @@ mod raw;
 mod record;
 mod record_reader;
 mod scan;
+mod search;
 #[cfg(test)]
 mod tests;
 pub mod tree;
 mod v6;
+mod v6_probe;
 mod v7;
 
 pub use block::{Block, Identity, PAYLOAD_BLOCK, Primary, flag, v7_type};
@@ -36,5 +38,6 @@ pub use probe::{looks_like_bundle_start, probe};
 pub use raw::RawBytes;
 pub use record::{Record, RecordKind, StatusReport};
 pub use scan::find_bundle;
+pub use search::{Search, has_bundle};
 pub use v6::VERSION as BPV6;
 pub use v7::VERSION as BPV7;

@@ -2,9 +2,10 @@
 
 use super::block::PAYLOAD_BLOCK;
 use super::v6::{self, MAX_PROBED_BLOCKS, Reach};
+use super::v6_probe;
 use super::v7::{self, PrimaryStart};
 use crate::base::wire::cbor::{INDEFINITE_ARRAY, Items};
-use crate::base::wire::{Reader, Result, require};
+use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::{Decoded, Schemes};
 
 /// No real EID has more CBOR heads than this.
@@ -16,12 +17,36 @@ pub fn probe(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
 }
 
 pub(super) fn probe_to(reach: Reach, bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
-    if bytes.first() == Some(&v6::VERSION) { v6::probe(bytes, reach) } else { probe_v7(bytes, schemes) }
+    if bytes.first() == Some(&v6::VERSION) { v6_probe::probe(bytes, reach) } else { probe_v7(bytes, schemes) }
 }
 
 /// Whether bytes that are too few or too damaged for [`probe`] still show the start of a bundle.
 pub fn looks_like_bundle_start(bytes: &[u8]) -> bool {
-    looks_like_v7_start(bytes) || v6::looks_like_start(bytes)
+    looks_like_v7_start(bytes) || v6_probe::looks_like_start(bytes)
+}
+
+/// What shows a bundle to start among bytes that may be anything.
+#[derive(Clone, Copy)]
+pub(super) enum Evidence {
+    /// Its blocks lead to its end, after so many bytes.
+    Whole(usize),
+    PrimaryBlock,
+    /// Its primary block opens as it should, but is cut or damaged.
+    Opening,
+}
+
+/// For bytes that may be anything. `at_end` says that no more will follow them.
+pub(super) fn probe_unframed(bytes: &[u8], at_end: bool, schemes: &Schemes) -> Result<Evidence> {
+    let probed = match bytes {
+        [v6::VERSION, ..] => v6_probe::probe_unframed(bytes).map(|()| None),
+        _ => probe_v7(bytes, schemes),
+    };
+    match probed {
+        Ok(Some(length)) if length <= bytes.len() as u64 => Ok(Evidence::Whole(length as usize)),
+        Ok(_) => Ok(Evidence::PrimaryBlock),
+        Err(Error::Short) if !at_end => Err(Error::Short),
+        Err(_) => require(looks_like_v7_start(bytes)).map(|()| Evidence::Opening),
+    }
 }
 
 fn probe_v7(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {

@@ -1,6 +1,6 @@
-//! Finds where a bundle may start among other bytes, to resynchronise after a loss. It knows no framing.
+//! Finds where a bundle may start among other bytes. It knows no framing.
 //!
-//! Every byte of a TCP flow that was joined late comes through here, so a vector prefilter tests 16 places at a time.
+//! Every byte that no decoder takes comes through here, so a vector prefilter tests 16 places at a time.
 
 #![expect(clippy::needless_bitwise_bool, reason = "without branches, it compiles to vector instructions")]
 
@@ -8,8 +8,6 @@ use super::{v6, v7};
 use crate::base::fast_path;
 use crate::base::wire::cbor::INDEFINITE_ARRAY;
 
-/// How far a BPv7 bundle's version byte is from its start. The heads of two arrays come first.
-const V7_VERSION_AT: usize = 2;
 /// How many places are tested at once.
 const WIDTH: usize = 16;
 /// How many windows are tested before any branch on their results: one for each bit of a word.
@@ -18,34 +16,34 @@ const BATCH: usize = u64::BITS as usize;
 /// The first three bytes at each of [`WIDTH`] places.
 type Window = [u8; WIDTH + 2];
 
-/// Offers `accept` the offset of each place where a bundle may start, in order, until it gives an answer.
+/// Offers `accept` the offset of each place from `from` on where a bundle may start, in order, until it gives an answer.
 ///
-/// `from` is compared with the position of the version byte, so a BPv7 bundle may start two bytes before it. A search
-/// that found nothing can therefore resume from the old length once more bytes have come.
-///
-/// Only three bytes are tested, since a segment may hold no more of its bundle than that. Nearly every byte 6 is
-/// therefore offered, even the last, and `accept` should begin with a cheap test that seldom passes.
+/// Only three bytes are tested, and a place near the end is offered if more bytes could make it pass. Nearly every
+/// byte 6 is offered, so `accept` should begin with a cheap test that seldom passes.
 #[inline]
 pub fn find_bundle<T>(bytes: &[u8], from: usize, mut accept: impl FnMut(usize) -> Option<T>) -> Option<T> {
-    let prefilter = |a, b: u8, c| (a == v6::VERSION) | (b & 0xe8 == 0x88) & (c == v7::VERSION);
-    let is_start = |start| match bytes[start..] {
-        // BPv6 has its flags next, and then the primary block's length, which is at least 12.
-        [v6::VERSION, flags, length, ..] if (flags < 0x80) & (length < 12) => false,
-        [v6::VERSION, ..] => start >= from,
-        [0x82..=INDEFINITE_ARRAY, 0x88..=0x8b | INDEFINITE_ARRAY, v7::VERSION, ..] => true,
-        _ => false,
+    let prefilter = |a, b: u8, c| {
+        (a == v6::VERSION) | (b & 0xe8 == 0x88) & ((c == v7::VERSION) | (a == INDEFINITE_ARRAY))
     };
-    scan(bytes, from.saturating_sub(V7_VERSION_AT), prefilter, |at| is_start(at).then(|| accept(at))?)
+    scan(bytes, from, prefilter, |at| may_start(&bytes[at..]).then(|| accept(at))?)
 }
 
-/// Like [`find_bundle`], for bundles that lie back to back with no framing to confirm them.
-///
-/// An array of definite length is then too weak a sign of BPv7. One of indefinite length is offered whatever follows.
-pub(super) fn find_unframed_bundle<T>(bytes: &[u8], accept: impl FnMut(usize) -> Option<T>) -> Option<T> {
-    scan(bytes, 0, |a, _, _| (a == v6::VERSION) | (a == INDEFINITE_ARRAY), accept)
+#[inline]
+fn may_start(bytes: &[u8]) -> bool {
+    match *bytes {
+        // BPv6 has its flags next, and then the primary block's length, which is at least 12.
+        [v6::VERSION, flags, length, ..] => (flags >= 0x80) | (length >= 12),
+        [v6::VERSION, ..] | [0x82..=INDEFINITE_ARRAY] => true,
+        [0x82..=INDEFINITE_ARRAY, 0x88..=0x8b | INDEFINITE_ARRAY, v7::VERSION, ..]
+        | [0x82..=INDEFINITE_ARRAY, 0x88..=0x8b | INDEFINITE_ARRAY] => true,
+        // The primary block's count of items, or the version, may be in a long form.
+        [INDEFINITE_ARRAY, 0x98..=0x9b, ..]
+        | [INDEFINITE_ARRAY, 0x88..=0x8b | INDEFINITE_ARRAY, 0x18..=0x1b, ..] => true,
+        _ => false,
+    }
 }
 
-/// Offers each place from `first` on whose three bytes pass `prefilter`. Bytes beyond the end count as zeros.
+/// Offers each place from `first` on whose three bytes pass `prefilter`, and the last two places.
 #[inline]
 fn scan<T>(
     bytes: &[u8],
@@ -77,8 +75,8 @@ fn scan<T>(
         }
         rest = first.max(end);
     }
-    let byte = |at: usize| bytes.get(at).copied().unwrap_or(0);
-    (rest..bytes.len()).filter(|at| prefilter(byte(*at), byte(at + 1), byte(at + 2))).find_map(accept)
+    let passes = |at: &usize| bytes[*at..].first_chunk().is_none_or(|&[a, b, c]| prefilter(a, b, c));
+    (rest..bytes.len()).filter(passes).find_map(accept)
 }
 
 /// Gives a bit for each window in which a place passes. A short window at the end always has its bit.

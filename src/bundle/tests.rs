@@ -114,14 +114,15 @@ fn a_rewritten_crc_is_good() {
 }
 
 #[test]
-fn the_scanner_offers_a_start_at_any_offset_if_its_version_is_not_before_from() {
-    let starts = [([0x9f, 0x89, 7], 2), ([0x82, 0x88, 7], 2), ([0x83, 0x9f, 7], 2), ([6, 0x81, 0x10], 0)];
-    for (size, (start, version_at)) in (3..140).flat_map(|size| starts.map(|start| (size, start))) {
-        for at in 0..=size - 3 {
-            let mut bytes = vec![0x33; size];
+fn the_scanner_offers_a_start_at_any_offset_even_if_it_is_cut() {
+    let starts = [[0x9f, 0x89, 7], [0x82, 0x88, 7], [0x9f, 0x98, 9], [0x9f, 0x89, 0x18], [6, 0x81, 0x10]];
+    for (size, start) in (3..140).flat_map(|size| starts.map(|start| (size, start))) {
+        for at in 0..size {
+            let mut bytes = vec![0x33; size + 2];
             bytes[at..at + 3].copy_from_slice(&start);
-            let found = [0, at + version_at, at + version_at + 1].map(|from| find_bundle(&bytes, from, Some));
-            assert_eq!(found, [Some(at), Some(at), None], "{bytes:02x?}");
+            let found = [0, at].map(|from| find_bundle(&bytes[..size], from, Some));
+            assert_eq!(found, [Some(at); 2], "{bytes:02x?}");
+            assert_ne!(find_bundle(&bytes[..size], at + 1, Some), Some(at));
         }
     }
 }
@@ -141,7 +142,7 @@ fn the_scanner_offers_each_place_once_and_in_order() {
         (0..40).chain(1020..1050).flat_map(|size| [0, 5, size, size + 9].map(|from| (size, from)))
     {
         let mut offered = Vec::new();
-        find_bundle(&[6, 0x81].repeat(size)[..size], from, |start| {
+        find_bundle(&[6, 0x80].repeat(size)[..size], from, |start| {
             offered.push(start);
             None::<()>
         });

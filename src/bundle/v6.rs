@@ -1,4 +1,4 @@
-//! BPv6's primary block, block headers and extension blocks (RFC 5050 §4, RFC 6260), and its probe.
+//! BPv6's primary block, block headers and extension blocks (RFC 5050 §4, RFC 6260).
 
 use std::ops::Range;
 
@@ -16,23 +16,22 @@ pub const MAX_PROBED_BLOCKS: usize = 32;
 pub const LAST_BLOCK: u64 = 0x08;
 const HAS_REFERENCES: u64 = 0x40;
 /// No flag is assigned at or above this, in a bundle or a block.
-const FLAG_LIMIT: u64 = 1 << 21;
-/// Creation times from 2004 to 2136. A node with no clock counts its uptime from zero instead.
-const PLAUSIBLE_TIMES: Range<u64> = 1 << 27..1 << 32;
-const PLAUSIBLE_UPTIME: u64 = 1 << 14;
-/// No real primary block is this long.
-const PLAUSIBLE_LENGTH: u64 = 1 << 14;
+pub const FLAG_LIMIT: u64 = 1 << 21;
 
 /// Two dictionary offsets, or a node and a service number, and where they were read.
-type Pair = (u64, u64, Range<u64>);
+pub type Pair = (u64, u64, Range<u64>);
 
 /// A primary block whose EIDs have not yet been looked up.
-struct RawPrimary<'a> {
-    primary: Primary,
-    pairs: [Pair; 4],
-    dictionary: Dictionary<'a>,
-    /// Whether its length field agrees with its size.
-    length_agrees: bool,
+pub struct RawPrimary<'a> {
+    pub primary: Primary,
+    /// Destination, source, report-to and custodian.
+    pub pairs: [Pair; 4],
+    pub dictionary: Dictionary<'a>,
+    pub dictionary_size: u64,
+    /// What the length field claims beyond all that has been read, and the dictionary. `None` if it claims less.
+    pub unread: Option<u64>,
+    /// The size of the version, the flags and the length field. µD3TN counts them in the length.
+    pub head_size: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -43,7 +42,7 @@ pub struct Dictionary<'a> {
 }
 
 impl Dictionary<'_> {
-    fn string(&self, offset: u64) -> Option<&[u8]> {
+    pub fn string(&self, offset: u64) -> Option<&[u8]> {
         let rest = self.bytes.get(usize::try_from(offset).ok()?..).filter(|rest| !rest.is_empty())?;
         // Any number of references may point at one long string, so the scan stops just past the longest that
         // RFC 5050 §4.4 allows.
@@ -51,7 +50,7 @@ impl Dictionary<'_> {
     }
 
     /// Gives the EID and its range. For an EID in the dictionary, that is the range of its SSP.
-    fn eid(&self, (first, second, range): Pair, singleton: bool) -> (Decoded, Range<u64>) {
+    pub fn eid(&self, (first, second, range): Pair, singleton: bool) -> (Decoded, Range<u64>) {
         match (self.string(first), self.string(second)) {
             _ if self.bytes.is_empty() => (Decoded::from_cbhe(first, second, singleton), range),
             (Some(scheme), Some(ssp)) => {
@@ -70,39 +69,48 @@ fn pair(reader: &mut Reader<'_>, base: u64) -> Result<Pair> {
     Ok((reader.sdnv()?, reader.sdnv()?, start..base.saturating_add(reader.position() as u64)))
 }
 
-/// Reads as far as the dictionary. Gives its size, and what the length field leaves for the fragment's numbers.
-fn read_numbers<'a>(reader: &mut Reader<'a>) -> Result<(RawPrimary<'a>, u64, Option<u64>)> {
-    require(reader.u8()? == VERSION)?;
-    let (flags, length) = (reader.sdnv()?, reader.sdnv()?);
-    let start = reader.position();
-    let pairs = [pair(reader, 0)?, pair(reader, 0)?, pair(reader, 0)?, pair(reader, 0)?];
-    let (created, sequence, lifetime, size) =
-        (reader.sdnv()?, reader.sdnv()?, reader.sdnv()?, reader.sdnv()?);
-    let dictionary = Dictionary { at: reader.position() as u64, bytes: &[] };
-    let primary = Primary { flags, created, sequence, lifetime, ..Primary::default() };
-    let rest = length.checked_sub(size.saturating_add((reader.position() - start) as u64));
-    Ok((RawPrimary { primary, pairs, dictionary, length_agrees: false }, size, rest))
-}
-
-/// `strict` gives up as soon as the dictionary cannot fit, rather than wait for it.
-fn read_primary<'a>(reader: &mut Reader<'a>, strict: bool) -> Result<RawPrimary<'a>> {
-    let (mut raw, size, fragment_size) = read_numbers(reader)?;
-    require(!strict || fragment_size.is_some_and(|size| size <= 20))?;
-    raw.dictionary.bytes = reader.take(size)?;
-    let start = reader.position();
-    if raw.primary.flags & flag::FRAGMENT != 0 {
-        raw.primary.fragment = Some((reader.sdnv()?, reader.sdnv()?));
+impl<'a> RawPrimary<'a> {
+    /// Reads as far as the dictionary.
+    pub fn read_numbers(reader: &mut Reader<'a>) -> Result<Self> {
+        require(reader.u8()? == VERSION)?;
+        let (flags, length) = (reader.sdnv()?, reader.sdnv()?);
+        let head_size = reader.position() as u64;
+        let pairs = [pair(reader, 0)?, pair(reader, 0)?, pair(reader, 0)?, pair(reader, 0)?];
+        let (created, sequence, lifetime, dictionary_size) =
+            (reader.sdnv()?, reader.sdnv()?, reader.sdnv()?, reader.sdnv()?);
+        let dictionary = Dictionary { at: reader.position() as u64, bytes: &[] };
+        let primary = Primary { flags, created, sequence, lifetime, ..Primary::default() };
+        let unread = length.checked_sub(dictionary_size.saturating_add(dictionary.at - head_size));
+        Ok(Self { primary, pairs, dictionary, dictionary_size, unread, head_size })
     }
-    raw.length_agrees = fragment_size == Some((reader.position() - start) as u64);
-    Ok(raw)
+
+    /// Reads the dictionary, and a fragment's numbers.
+    pub fn read_rest(&mut self, reader: &mut Reader<'a>) -> Result<()> {
+        self.dictionary.bytes = reader.take(self.dictionary_size)?;
+        let start = reader.position();
+        if self.primary.flags & flag::FRAGMENT != 0 {
+            self.primary.fragment = Some((reader.sdnv()?, reader.sdnv()?));
+        }
+        self.unread = self.unread.and_then(|unread| unread.checked_sub((reader.position() - start) as u64));
+        Ok(())
+    }
+
+    /// Whether the length field agrees with all that has been read, as the RFC or µD3TN counts.
+    pub fn length_agrees(&self) -> bool {
+        self.unread.is_some_and(|unread| unread == 0 || unread == self.head_size)
+    }
 }
 
 /// Reads the primary block, and gives the dictionary that later blocks may refer to.
 pub fn primary<'a>(reader: &mut Reader<'a>, bundle: &mut Bundle) -> Result<Dictionary<'a>> {
-    let RawPrimary { primary, pairs, dictionary, length_agrees } = read_primary(reader, false)?;
-    if !length_agrees {
+    let mut raw = RawPrimary::read_numbers(reader)?;
+    raw.read_rest(reader)?;
+    if !raw.length_agrees() {
         // Almost any bytes read as twelve numbers, so the blocks that follow must confirm that this is a bundle.
         follow_blocks(*reader, Reach::End)?.ok_or(Error::Short)?;
+    }
+    let RawPrimary { primary, pairs, dictionary, unread, .. } = raw;
+    if unread != Some(0) {
         bundle.note(Nonconformance::PrimaryLength);
     }
     let fields = [Field::Destination, Field::Source, Field::ReportTo, Field::Custodian];
@@ -131,7 +139,11 @@ pub fn block_header(
 }
 
 /// `base` is the reader's offset in the bundle.
-fn read_header(reader: &mut Reader<'_>, base: u64, mut reference: impl FnMut(Pair)) -> Result<(Block, u64)> {
+pub fn read_header(
+    reader: &mut Reader<'_>,
+    base: u64,
+    mut reference: impl FnMut(Pair),
+) -> Result<(Block, u64)> {
     let (kind, flags) = (reader.u8()?.into(), reader.sdnv()?);
     if flags & HAS_REFERENCES != 0 {
         for _ in 0..reader.sdnv()? {
@@ -173,41 +185,8 @@ pub enum Reach {
     End,
 }
 
-/// Succeeds if `bytes` certainly begin with a BPv6 bundle, and gives its length if they show it.
-///
-/// The format has no magic number, so everything that can be checked is.
-pub fn probe(bytes: &[u8], reach: Reach) -> Result<Option<u64>> {
-    let mut reader = Reader::new(bytes);
-    let mut ahead = reader;
-    let (_version, flags, length) = (ahead.u8()?, ahead.sdnv()?, ahead.sdnv()?);
-    require(flags < FLAG_LIMIT && (12..PLAUSIBLE_LENGTH).contains(&length))?;
-    let raw = match read_primary(&mut reader, true) {
-        Err(Error::Short) if ahead.rest().len() as u64 >= length => Err(Error::Invalid),
-        read => read,
-    }?;
-    let created = raw.primary.created;
-    require(raw.length_agrees && (PLAUSIBLE_TIMES.contains(&created) || created < PLAUSIBLE_UPTIME))?;
-    let mut endpoints = raw.pairs.into_iter().take(2).map(|pair| raw.dictionary.eid(pair, true).0);
-    require(endpoints.any(|decoded| decoded.is_evidence() && !decoded.eid.is_null()))?;
-    follow_blocks(reader, reach)
-}
-
-/// Whether a primary block's numbers agree with each other, and show a real clock or a scheme's name.
-pub fn looks_like_start(bytes: &[u8]) -> bool {
-    let mut reader = Reader::new(bytes);
-    let Ok((raw, size, Some(rest))) = read_numbers(&mut reader) else { return false };
-    let (Primary { flags, created, lifetime, .. }, pairs) = (raw.primary, raw.pairs);
-    let names_a_scheme = size > 0 && matches!(reader.rest().first_chunk(), Some(b"dtn\0" | b"ipn\0"));
-    let fragment_sizes = if flags & flag::FRAGMENT == 0 { 0..=0 } else { 2..=20 };
-    flags < FLAG_LIMIT
-        && size < PLAUSIBLE_LENGTH
-        && fragment_sizes.contains(&rest)
-        && (names_a_scheme || (PLAUSIBLE_TIMES.contains(&created) && lifetime > 0))
-        && if size == 0 { pairs[0].0 > 0 } else { pairs.iter().all(|pair| pair.0.max(pair.1) < size) }
-}
-
-/// Follows the blocks at least as far as the payload's header.
-fn follow_blocks(mut reader: Reader<'_>, reach: Reach) -> Result<Option<u64>> {
+/// Follows the blocks at least as far as the payload's header, and gives the bundle's length if they show it.
+pub fn follow_blocks(mut reader: Reader<'_>, reach: Reach) -> Result<Option<u64>> {
     let mut has_payload = false;
     for _ in 0..MAX_PROBED_BLOCKS {
         let (block, length) = match read_header(&mut reader, 0, drop) {

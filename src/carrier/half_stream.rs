@@ -386,7 +386,7 @@ impl Reading<'_, '_> {
             self.cut_transfer(UNFINISHED);
             (self.half.transfer_number, self.half.refused) =
                 (number.unwrap_or(latest.wrapping_add(1)), false);
-            self.half.transfer = Some(self.begin(Layout::Single, Some(self.half.transfer_number)));
+            self.half.transfer = Some(self.begin(Layout::InStream, Some(self.half.transfer_number)));
         } else if self.half.transfer.is_none() || number.is_some_and(|number| number != latest) {
             return self.lose_framing(Loss(BlindKind::Undecodable, "a segment of no open transfer"));
         }

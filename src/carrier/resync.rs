@@ -7,7 +7,7 @@ use super::protocols::PROTOCOLS;
 use super::registry::STREAM_CARRIERS;
 use crate::base::fast_path;
 use crate::base::wire::{Error, Result, require, split};
-use crate::bundle::{self, BPV6, BPV7, find_bundle, looks_like_bundle_start};
+use crate::bundle::{self, BPV6, find_bundle, looks_like_bundle_start};
 
 /// Room for any segment header that is worth finding.
 pub(super) const LOOKBEHIND: usize = 64;
@@ -55,7 +55,7 @@ impl Detector<'_> {
         Err(if needs_more && bytes.len() < LONGEST_PROBE { Error::Short } else { Error::Invalid })
     }
 
-    /// Looks for a segment header with a bundle behind it, whose version byte is at `from` or later.
+    /// Looks for a segment header with a bundle behind it that starts at `from` or later.
     pub fn search(&self, bytes: &[u8], from: usize) -> Searched {
         let nothing =
             Searched::NeedMore { keep: bytes.len().saturating_sub(LOOKBEHIND), resume: bytes.len() };
@@ -73,15 +73,11 @@ impl Detector<'_> {
     #[inline(never)]
     fn candidate(&self, bytes: &[u8], start: usize, before: &[u8]) -> Option<Searched> {
         let after = &bytes[start..];
-        // BPv7's version follows the heads of the bundle and of its primary block.
-        let version_at = bytes.len().min(start + if after.first() == Some(&BPV6) { 0 } else { 2 });
         self.carriers().find_map(|(carrier, stream)| {
             let header = (stream.header_before)(before)?;
             match self.confirm(stream.confidence == Confidence::Strong, &header, after) {
                 Ok(()) => Some(Searched::Found(start - header.size, carrier)),
-                Err(Error::Short) => {
-                    Some(Searched::NeedMore { keep: start - before.len(), resume: version_at })
-                }
+                Err(Error::Short) => Some(Searched::NeedMore { keep: start - before.len(), resume: start }),
                 Err(Error::Invalid) => None,
             }
         })
@@ -117,7 +113,7 @@ impl Detector<'_> {
 
 /// Whether a search can go on in these bytes alone, since no bundle starts where its header could lie before them.
 pub(super) fn needs_no_lookbehind(bytes: &[u8]) -> bool {
-    let is_clear = |start: &[u8]| !start[..2].contains(&BPV7) && find_bundle(start, 0, Some).is_none();
+    let is_clear = |start: &[u8]| find_bundle(start, 0, Some).is_none_or(|at| at >= LOOKBEHIND);
     fast_path::enabled() && bytes.get(..LOOKBEHIND + 2).is_some_and(is_clear)
 }
 

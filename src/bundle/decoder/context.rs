@@ -11,14 +11,18 @@ pub enum Layout {
     /// Exactly one bundle, as the convergence layer specifies.
     #[default]
     Single,
+    /// The same, in a stream whose framing is in doubt unless a bundle starts here.
+    InStream,
     /// Bundles back to back, so that the next can be searched for after a loss.
     Block,
     /// The same, with a client ID before each (CCSDS aggregation).
     Aggregated,
-    /// Another protocol's data, which is ignored unless it turns out to be bundles.
+    /// Another protocol's data, which is left unread unless it turns out to be bundles.
     Foreign,
     /// A bundle whose framing was lost, so that only its headers can be trusted.
     Unframed,
+    /// A bundle that the search found. What follows it is left to the search.
+    Searched,
 }
 
 #[derive(Clone, Copy)]
@@ -36,6 +40,8 @@ pub trait Out {
     /// A bundle has ended, whole or not.
     fn bundle(&mut self, bundle: &mut Bundle);
     fn loss(&mut self, loss: Loss);
+    /// Bytes that are read as no part of a bundle, at this offset in the transfer.
+    fn unread(&mut self, _offset: u64, _bytes: &[u8]) {}
 }
 
 /// Keeps all that a decoder finds.

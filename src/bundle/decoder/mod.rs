@@ -19,11 +19,11 @@ use template::Template;
 use super::model::{Bundle, Nonconformance};
 use super::probe::{probe, probe_to};
 use super::raw::RawBytes;
-use super::scan::find_unframed_bundle;
+use super::scan::find_bundle;
 use super::v6;
 use crate::base::fast_path;
 use crate::base::loss::{BlindKind, Loss};
-use crate::base::wire::{Error, Result};
+use crate::base::wire::{Error, Result, split};
 
 /// The client ID that CCSDS aggregation puts before a bundle.
 const BUNDLE_CLIENT_ID: u8 = 1;
@@ -41,8 +41,8 @@ enum State {
     InBundle,
     /// Looking for the next bundle after a loss.
     Searching,
-    /// The rest of the transfer cannot be read.
-    Lost,
+    /// The rest of the transfer is left unread.
+    Stopped,
 }
 
 #[derive(Default)]
@@ -71,6 +71,24 @@ impl Decoder {
         (self.strict, self.reader.bundle.depth) = (strict || layout == Layout::Foreign, depth);
     }
 
+    /// For a bundle that is known to start at this offset.
+    pub(super) fn at(position: u64, layout: Layout) -> Self {
+        Self { layout, position, ..Self::default() }
+    }
+
+    pub(super) fn position(&self) -> u64 {
+        self.position
+    }
+
+    pub(super) fn has_stopped(&self) -> bool {
+        self.state == State::Stopped
+    }
+
+    /// Whether it is in a payload that may be a record, or hold bundles.
+    pub(super) fn is_reading_payload(&self) -> bool {
+        self.state == State::InBundle && self.reader.is_reading_payload()
+    }
+
     /// The heap memory that it holds.
     pub fn footprint(&self) -> usize {
         self.held.capacity()
@@ -88,18 +106,18 @@ impl Decoder {
         match self.state {
             State::InBundle => self.reader.is_past_eids(),
             State::BetweenBundles => self.held.is_empty(),
-            State::Searching | State::Lost => true,
+            State::Searching | State::Stopped => true,
         }
     }
 
-    /// Takes the next bytes. If no bundle starts where one must, it fails with the count of bytes that it left unread.
+    /// Takes the next bytes. If no bundle starts [`Layout::InStream`], it fails with the count of bytes that it left.
     #[inline]
     pub fn feed(&mut self, mut bytes: &[u8], cx: &Context<'_>, out: &mut dyn Out) -> Fed {
         let offset = self.position;
         self.position = offset.saturating_add(bytes.len() as u64);
         if self.is_idle()
             && !self.strict
-            && self.layout != Layout::Unframed
+            && !matches!(self.layout, Layout::Unframed | Layout::Searched)
             && let Some(template) = &mut self.template
             && let Some(bundle) = template.read(bytes, self.reader.bundle.depth)
         {
@@ -136,8 +154,11 @@ impl Decoder {
                 State::InBundle => self.advance(&mut bytes, cx, out),
                 _ if bytes.is_empty() => return Ok(()),
                 State::BetweenBundles => self.start(&mut bytes, cx, out),
-                State::Searching => self.search(&mut bytes, flushing, cx),
-                State::Lost => return Ok(()),
+                State::Searching => self.search(&mut bytes, flushing, cx, out),
+                State::Stopped => {
+                    self.leave_unread(&mut bytes, usize::MAX, out);
+                    continue;
+                }
             };
             let (starting, in_bundle) = (self.state == State::BetweenBundles, self.state == State::InBundle);
             let loss = match step {
@@ -151,13 +172,25 @@ impl Decoder {
                 Err(Error::Invalid) if starting => Loss(BlindKind::Undecodable, "bytes that are no bundle"),
                 Err(Error::Invalid) => Loss(BlindKind::Undecodable, "a malformed block"),
             };
-            self.fail(Some(loss), cx, out);
-            if starting && self.state == State::Lost {
+            if self.fail(Some(loss), cx, out) && !in_bundle {
+                // Its EIDs have been reported, so no search must find this start again.
+                bytes = &bytes[1..];
+            } else if !in_bundle && self.state == State::Searching {
+                self.leave_unread(&mut bytes, 1, out);
+            }
+            if starting && self.layout == Layout::InStream {
                 return Err(bytes.len());
             }
-            // A start or a candidate that failed is passed over, or the search would find it again.
-            bytes = bytes.get(usize::from(!in_bundle)..).unwrap_or_default();
         }
+    }
+
+    /// Hands back up to `count` of the bytes, which end at the position.
+    fn leave_unread(&self, bytes: &mut &[u8], count: usize, out: &mut dyn Out) {
+        let (unread, rest) = split(bytes, count as u64);
+        if !unread.is_empty() {
+            out.unread(self.position.saturating_sub(bytes.len() as u64), unread);
+        }
+        *bytes = rest;
     }
 
     /// Reads a whole bundle if it can, and otherwise the primary block.
@@ -183,7 +216,7 @@ impl Decoder {
                 self.template.get_or_insert_default().learn(bytes, &mut self.reader.bundle);
             }
             self.reader.bundle.eids.clear();
-            *bytes = rest;
+            (*bytes, self.state) = (rest, self.state_after_bundle());
         } else {
             *bytes = self.reader.begin(bytes, cx)?;
             self.state = State::InBundle;
@@ -194,7 +227,15 @@ impl Decoder {
 
     fn note_bundle_found(&mut self) {
         // Where only one bundle belongs, what follows it is more likely junk than another bundle.
-        (self.found, self.strict) = (true, self.layout == Layout::Single);
+        (self.found, self.strict) = (true, matches!(self.layout, Layout::Single | Layout::InStream));
+    }
+
+    fn state_after_bundle(&self) -> State {
+        if matches!(self.layout, Layout::Unframed | Layout::Searched) {
+            State::Stopped
+        } else {
+            State::BetweenBundles
+        }
     }
 
     #[inline(never)]
@@ -202,14 +243,20 @@ impl Decoder {
         let unframed = self.layout == Layout::Unframed;
         self.reader.read(bytes, unframed, cx, out)?;
         self.reader.end(unframed, cx, out);
-        self.state = if unframed { State::Lost } else { State::BetweenBundles };
+        self.state = self.state_after_bundle();
         Ok(())
     }
 
     /// Moves to the next bundle. It fails as `Short` at a candidate that needs more bytes.
-    fn search(&mut self, bytes: &mut &[u8], flushing: bool, cx: &Context<'_>) -> Result<()> {
+    fn search(
+        &mut self,
+        bytes: &mut &[u8],
+        flushing: bool,
+        cx: &Context<'_>,
+        out: &mut dyn Out,
+    ) -> Result<()> {
         let all = *bytes;
-        let found = find_unframed_bundle(all, |start| {
+        let found = find_bundle(all, 0, |start| {
             let candidate = &all[start..all.len().min(start + MAX_PROBE_SIZE)];
             match probe(candidate, cx.schemes) {
                 Err(Error::Short) if !flushing && candidate.len() < MAX_PROBE_SIZE => {
@@ -218,7 +265,7 @@ impl Decoder {
                 probed => probed.ok().map(|_| (start, Ok(()))),
             }
         });
-        *bytes = &all[found.map_or(all.len(), |(start, _)| start)..];
+        self.leave_unread(bytes, found.map_or(all.len(), |(start, _)| start), out);
         if let Some((_, probed)) = found {
             probed?;
             self.state = State::BetweenBundles;
@@ -226,15 +273,17 @@ impl Decoder {
         Ok(())
     }
 
-    /// Gives up on the current bundle, but still reports what was read of it.
+    /// Gives up on the current bundle, but still reports what was read of it. Says whether anything was.
     #[cold]
-    fn fail(&mut self, loss: Option<Loss>, cx: &Context<'_>, out: &mut dyn Out) {
-        if self.state == State::InBundle {
+    fn fail(&mut self, loss: Option<Loss>, cx: &Context<'_>, out: &mut dyn Out) -> bool {
+        let mut is_reported = self.state == State::InBundle;
+        if is_reported {
             self.reader.end(true, cx, out);
         } else {
             // The primary block was not read to its end, so these bytes may be no bundle at all.
             self.reader.bundle.drop_doubtful_eids(0);
-            if !self.reader.bundle.eids.is_empty() {
+            is_reported = !self.reader.bundle.eids.is_empty();
+            if is_reported {
                 self.reader.emit(out);
             }
         }
@@ -245,7 +294,16 @@ impl Decoder {
             out.loss(loss);
         }
         let can_search = matches!(self.layout, Layout::Block | Layout::Aggregated);
-        (self.state, self.held) = (if can_search { State::Searching } else { State::Lost }, Vec::new());
+        self.state = if can_search { State::Searching } else { State::Stopped };
+        is_reported
+    }
+
+    /// Gives up where no more bytes follow those that are held.
+    fn fail_at_end(&mut self, loss: Option<Loss>, cx: &Context<'_>, out: &mut dyn Out) {
+        let (held, in_bundle) = (std::mem::take(&mut self.held), self.state == State::InBundle);
+        let reported = usize::from(self.fail(loss, cx, out) && !in_bundle);
+        // A length in them may have been false, with whole bundles behind it.
+        self.leave_unread(&mut held.get(reported..).unwrap_or_default(), usize::MAX, out);
     }
 
     /// Reads the held bytes as they are, since no more will follow them.
@@ -261,13 +319,12 @@ impl Decoder {
     pub fn gap(&mut self, mut length: u64, cause: BlindKind, cx: &Context<'_>, out: &mut dyn Out) {
         self.flush(cx, out);
         let is_known = length != u64::MAX;
-        if is_known {
-            self.position = self.position.saturating_add(length);
-        }
+        let end = self.position.saturating_add(if is_known { length } else { 0 });
         if is_known && self.state == State::InBundle {
             let held = self.held.len() as u64;
             if let Some(beyond) = self.reader.gap(held, length, cause, cx, out) {
                 self.held.clear();
+                self.position = end;
                 let _ = self.run(&[], false, cx, out);
                 length = beyond;
             }
@@ -275,8 +332,9 @@ impl Decoder {
         if length > 0 {
             // A payload that began like an encapsulated bundle may have held one, so the loss is reported.
             self.found |= self.reader.bundle.depth > 0;
-            self.fail(Some(Loss::missing(cause)), cx, out);
+            self.fail_at_end(Some(Loss::missing(cause)), cx, out);
         }
+        self.position = end;
     }
 
     /// `cut` says that the transfer ended early, for a reason that is reported elsewhere or not at all.
@@ -289,7 +347,7 @@ impl Decoder {
                 self.reader.bundle.note(Nonconformance::MissingBreak);
                 self.reader.end(false, cx, out);
             }
-            _ => self.fail((!cut).then_some(TOO_LONG), cx, out),
+            _ => self.fail_at_end((!cut).then_some(TOO_LONG), cx, out),
         }
     }
 }

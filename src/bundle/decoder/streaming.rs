@@ -76,6 +76,12 @@ impl BundleReader {
         self.last_payload().is_some() && self.payload.is_past_eids()
     }
 
+    pub fn is_reading_payload(&self) -> bool {
+        self.target == Target::Payload
+            && matches!(self.state, State::Data { .. })
+            && !self.payload.is_past_eids()
+    }
+
     /// The current block, if it is a payload that must be the bundle's last block.
     fn last_payload(&self) -> Option<&Block> {
         let block = self.bundle.blocks.last().filter(|_| self.target == Target::Payload)?;

@@ -1,0 +1,126 @@
+//! Says whether a BPv6 bundle starts at some bytes. The format has no magic number, so all that can be checked is.
+
+use std::ops::Range;
+
+use super::block::{PAYLOAD_BLOCK, Primary, flag};
+use super::v6::{FLAG_LIMIT, LAST_BLOCK, MAX_PROBED_BLOCKS, RawPrimary, Reach, follow_blocks, read_header};
+use crate::base::wire::{Error, Reader, Result, require};
+
+/// The bundle flags that RFC 5050 §4.2 and the block flags that §4.3 assign.
+const KNOWN_FLAGS: u64 = 0x7_c1ff;
+const KNOWN_BLOCK_FLAGS: u64 = 0x7f;
+/// Creation times from 2004 to 2136. A node with no clock counts its uptime from zero instead.
+const PLAUSIBLE_TIMES: Range<u64> = 1 << 27..1 << 32;
+const PLAUSIBLE_UPTIME: u64 = 1 << 14;
+/// A primary block has twelve numbers, and no real one is longer than this.
+const PLAUSIBLE_LENGTHS: Range<u64> = 12..1 << 14;
+/// The size of a fragment's two numbers.
+const FRAGMENT_SIZES: Range<u64> = 2..21;
+/// The smallest SDNV of two bytes.
+const LARGE: u64 = 128;
+const LOCAL_NODE: u64 = u32::MAX as u64;
+
+/// For bytes where a carrier has put a bundle. Gives its length if they show it.
+pub fn probe(bytes: &[u8], reach: Reach) -> Result<Option<u64>> {
+    let (raw, blocks) = primary(bytes, FLAG_LIMIT - 1)?;
+    let created = raw.primary.created;
+    let has_time = PLAUSIBLE_TIMES.contains(&created) || created < PLAUSIBLE_UPTIME;
+    let mut endpoints = raw.pairs.iter().take(2).map(|pair| raw.dictionary.eid(pair.clone(), true).0);
+    let has_endpoint = endpoints.any(|decoded| decoded.is_evidence() && !decoded.eid.is_null());
+    require(has_time && has_endpoint || is_unmistakable(&raw))?;
+    follow_blocks(blocks, reach)
+}
+
+/// For bytes that may be anything. BPv6 looks like any run of small numbers, so this is far stricter.
+pub fn probe_unframed(bytes: &[u8]) -> Result<()> {
+    let (raw, mut reader) = primary(bytes, KNOWN_FLAGS)?;
+    require(is_unmistakable(&raw))?;
+    for _ in 0..MAX_PROBED_BLOCKS {
+        let (block, length) = read_header(&mut reader, 0, drop)?;
+        require(block.kind != 0 && block.flags & !KNOWN_BLOCK_FLAGS == 0 && length >> 40 == 0)?;
+        if block.kind == PAYLOAD_BLOCK {
+            return Ok(());
+        }
+        require(block.flags & LAST_BLOCK == 0)?;
+        reader.take(length)?;
+    }
+    Err(Error::Invalid)
+}
+
+/// Whether a primary block's numbers agree with each other, and show a real clock or a scheme's name.
+pub fn looks_like_start(bytes: &[u8]) -> bool {
+    let mut reader = Reader::new(bytes);
+    let Ok(raw) = RawPrimary::read_numbers(&mut reader) else { return false };
+    let (Primary { flags, created, lifetime, .. }, size) = (&raw.primary, raw.dictionary_size);
+    let names_a_scheme = size > 0 && matches!(reader.rest().first_chunk(), Some(b"dtn\0" | b"ipn\0"));
+    *flags < FLAG_LIMIT
+        && size < PLAUSIBLE_LENGTHS.end
+        && length_may_agree(&raw)
+        && (names_a_scheme || (PLAUSIBLE_TIMES.contains(created) && *lifetime > 0))
+        && if size == 0 { raw.pairs[0].0 > 0 } else { raw.pairs.iter().all(|pair| pair.0.max(pair.1) < size) }
+}
+
+/// Reads a primary block whose length agrees, and gives a reader at the block after it. It fails as early as it can.
+#[inline]
+fn primary(bytes: &[u8], allowed_flags: u64) -> Result<(RawPrimary<'_>, Reader<'_>)> {
+    let mut head = Reader::new(bytes);
+    let _version = head.u8()?;
+    require(head.sdnv()? & !allowed_flags == 0)?;
+    let length = head.sdnv()?;
+    require(PLAUSIBLE_LENGTHS.contains(&length))?;
+    let mut reader = Reader::new(bytes);
+    let read = RawPrimary::read_numbers(&mut reader).and_then(|mut raw| {
+        require(length_may_agree(&raw))?;
+        raw.read_rest(&mut reader)?;
+        require(raw.length_agrees()).map(|()| raw)
+    });
+    match read {
+        Err(Error::Short) if head.rest().len() as u64 >= length => Err(Error::Invalid),
+        read => read.map(|raw| (raw, reader)),
+    }
+}
+
+/// For a primary block that has been read as far as its dictionary.
+fn length_may_agree(raw: &RawPrimary<'_>) -> bool {
+    if raw.primary.flags & flag::FRAGMENT == 0 {
+        return raw.length_agrees();
+    }
+    raw.unread
+        .is_some_and(|unread| (FRAGMENT_SIZES.start..FRAGMENT_SIZES.end + raw.head_size).contains(&unread))
+}
+
+fn is_unmistakable(raw: &RawPrimary<'_>) -> bool {
+    raw.primary.created.max(raw.primary.lifetime) >= LARGE
+        && if raw.dictionary.bytes.is_empty() { has_valid_numbers(raw) } else { has_valid_dictionary(raw) }
+}
+
+fn has_valid_dictionary(RawPrimary { pairs, dictionary, .. }: &RawPrimary<'_>) -> bool {
+    // RFC 3986 §3.1.
+    let is_scheme = |name: &[u8]| {
+        matches!(name, [first, _, ..] if first.is_ascii_alphabetic())
+            && name.iter().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(byte))
+    };
+    let is_text = |ssp: &[u8]| !ssp.is_empty() && !ssp.iter().any(u8::is_ascii_control);
+    let is_uri = |(scheme, ssp, _): &(u64, u64, _)| {
+        dictionary.string(*scheme).is_some_and(is_scheme) && dictionary.string(*ssp).is_some_and(is_text)
+    };
+    dictionary.bytes.ends_with(&[0])
+        && pairs.iter().all(is_uri)
+        && !dictionary.eid(pairs[0].clone(), true).0.eid.is_null()
+}
+
+fn has_valid_numbers(RawPrimary { pairs, primary, .. }: &RawPrimary<'_>) -> bool {
+    let [destination, source, report_to, custodian] = pairs;
+    // Ciphertext would pass all the other checks once in some tens of gigabytes. Each of these signs is
+    // about one chance in 256, and a real bundle has nearly all of them.
+    let signs = [
+        PLAUSIBLE_TIMES.contains(&primary.created),
+        report_to.0 == 0 || report_to.0 == source.0,
+        custodian.0 == 0,
+        custodian.1 == 0,
+    ];
+    destination.0 != 0
+        && pairs.iter().all(|(node, service, _)| *node != 0 || *service == 0)
+        && (signs.into_iter().filter(|sign| *sign).count() >= 2
+            || pairs.iter().any(|pair| pair.0 == LOCAL_NODE))
+}
