@@ -30,6 +30,15 @@ groups:
           summary: "{{ $labels.instance }} could not read some traffic ({{ $labels.kind }})"
           description: A leak may have passed unseen. The event log says where.
 
+      # Remove this where a border carries encrypted traffic by design, such as SSH.
+      - alert: BundlescopeEncryptedOnBorder
+        expr: delta(bundlescope_encrypted_border_packets[1h]) > 0
+        labels:
+          severity: info
+        annotations:
+          summary: "{{ $labels.instance }} saw encrypted traffic cross a border"
+          description: A bundle inside it cannot be seen. An audit of a capture lists the links.
+
       - alert: BundlescopeDown
         expr: up{job="bundlescope"} == 0
         for: 2m

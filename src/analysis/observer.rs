@@ -62,13 +62,18 @@ impl<'a> Sighting<'a> {
     pub fn match_context(&self) -> MatchContext<'a> {
         let Self { policy, flow, bundle, eids, packet, .. } = *self;
         // A bundle file has no packet whose time a waiver could expire by.
-        let time = if flow.ends.known().is_some() {
+        let time = if self.is_in_packets() {
             packet.time
         } else {
             bundle.and_then(Bundle::creation_time).unwrap_or_default()
         };
         let is_within_node = self.via.carrier() == Carrier::UNKNOWN && flow.ends.is_loopback();
         MatchContext { policy, link: flow.link, ends: flow.ends, is_within_node, time, bundle, eids }
+    }
+
+    /// False for a bare bundle file, which has no time. Packets too may have no addresses.
+    pub fn is_in_packets(&self) -> bool {
+        self.via.carrier() != Carrier::FILE
     }
 
     /// The EID that a hit is about.

@@ -2,6 +2,7 @@
 
 use super::observer::Sighting;
 use crate::bundle::tree::{self, Node};
+use crate::net::{FiveTuple, LinkEnd};
 
 impl Sighting<'_> {
     /// A bundle needs its [`crate::bundle::RawBytes`].
@@ -12,17 +13,20 @@ impl Sighting<'_> {
         };
         let (link, via) = (self.flow.link, self.via);
         let mut children = Vec::new();
-        if let Some(tuple) = self.flow.tuple {
-            let sides =
-                [("From", "ip.src", tuple.sender(), link.from), ("To", "ip.dst", tuple.receiver(), link.to)];
-            for (label, field, socket, domain) in sides {
-                let domain =
-                    self.policy.domain_name(domain).map(|name| format!(" ({name})")).unwrap_or_default();
-                children.push(Node {
-                    value: format!("{socket}{domain}"),
-                    ..leaf(label, field, socket.ip().to_string())
-                });
-            }
+        let (ends, tuple) = (self.flow.ends, self.flow.tuple);
+        let sides = [
+            ("From", ["ip.src", "eth.src"], ends.from, tuple.map(FiveTuple::sender), link.from),
+            ("To", ["ip.dst", "eth.dst"], ends.to, tuple.map(FiveTuple::receiver), link.to),
+        ];
+        for (label, [ip_field, mac_field], end, socket, domain) in sides {
+            let field = match end {
+                LinkEnd::Ip(_) => ip_field,
+                LinkEnd::Mac(_) => mac_field,
+                LinkEnd::Spacecraft(_) | LinkEnd::Unknown => continue,
+            };
+            let address = socket.map_or_else(|| end.to_string(), |socket| socket.to_string());
+            let domain = self.policy.domain_name(domain).map(|name| format!(" ({name})")).unwrap_or_default();
+            children.push(Node { value: address + &domain, ..leaf(label, field, end.to_string()) });
         }
         let value = if link.border { "border" } else { "internal" }.into();
         children.push(Node { value, ..leaf("Link", "border", link.border.to_string()) });

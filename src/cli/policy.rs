@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::traffic::{EachSighting, Pipeline, RunOptions, TrafficArgs};
 use super::{output, status};
-use crate::analysis::Totals;
+use crate::analysis::{Class, Totals};
 use crate::base::error::{Error, Result, shown};
 use crate::base::text::{counted, now};
 use crate::capture::recorder::Recorder;
@@ -108,6 +108,8 @@ fn notes(scope: &Scope, totals: &Totals, given: &Policy) -> Vec<String> {
     let notes = [
         Some(format!("Drafted from {} in {}.", counted(totals.bundles, "bundle"), names.join(", "))),
         is_filtered.then(|| "CHECK: a filter was set, and the links that it hid were not considered.".into()),
+        (totals.coverage.packets(Class::Excluded) > 0)
+            .then(|| "CHECK: some flows were excluded, and their hosts were not considered.".into()),
         (totals.unaccepted_losses > 0).then(|| {
             "CHECK: some traffic could not be read, so hosts may be missing. An audit says where.".into()
         }),

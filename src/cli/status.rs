@@ -16,14 +16,18 @@ pub enum FailOn {
     Warning,
     /// Status 3 when there was no DTN traffic
     NoTraffic,
+    /// Status 3 when encrypted traffic crossed a border
+    Encrypted,
 }
 
 pub fn of_audit(totals: &Totals, fail_on: &[FailOn]) -> u8 {
+    let has_encrypted = totals.coverage.encrypted_on_borders.packets > 0;
     match totals.verdict() {
         Verdict::Violations => VIOLATIONS,
         _ if fail_on.contains(&FailOn::Warning) && totals.hits(Severity::Warning) > 0 => VIOLATIONS,
         Verdict::Incomplete => INCOMPLETE,
         Verdict::NoTraffic if fail_on.contains(&FailOn::NoTraffic) => INCOMPLETE,
+        _ if fail_on.contains(&FailOn::Encrypted) && has_encrypted => INCOMPLETE,
         Verdict::Clean | Verdict::NoTraffic => SUCCESS,
     }
 }

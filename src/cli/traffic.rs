@@ -272,6 +272,7 @@ impl TrafficArgs {
         let options = given.iter().flat_map(|(name, values)| values.iter().map(move |value| (name, value)));
         Scope {
             taps: source.capture.taps(),
+            is_live: self.is_live(),
             capture_filter: self.capture_filter.as_deref().map(printable),
             display_filter: self.display_filter.as_deref().map(printable),
             packet_limit: self.count,

@@ -13,6 +13,7 @@ use crate::bundle::{Bundle, Field};
 use crate::capture::PacketRef;
 use crate::net::{LinkEnds, Transport};
 use crate::report::json::object;
+use crate::report::rows::End;
 use crate::rules::{Hit, Severity};
 
 /// An EID can be as long as a bundle's headers. Cutting it keeps an event within one atomic write to a pipe.
@@ -35,6 +36,8 @@ impl Eve {
             pcap_cnt: packet.number,
             src_ip: ends.from.ip(),
             dest_ip: ends.to.ip(),
+            from: End(ends.from),
+            to: End(ends.to),
             #[serde(flatten)]
             flow: flow.and_then(|flow| flow.tuple.map(|tuple| object! {
                 src_port: tuple.from_port,

@@ -3,6 +3,7 @@
 use std::fmt::{Display, Write};
 
 use super::stats::{Counters, Stats};
+use crate::analysis::Class;
 use crate::base::text::{Nanos, SECOND};
 use crate::capture::health::Health;
 
@@ -59,6 +60,18 @@ pub fn render(stats: &Stats) -> String {
     page.family("packet_bytes_total", "Their length on the wire.").value(stats.bytes);
     page.family("last_packet_timestamp_seconds", "The time of the last packet, or 0.")
         .value(seconds(stats.last_packet.unwrap_or_default()));
+    // These are gauges, because a flow that changes its class takes its earlier packets along.
+    let coverage = &stats.coverage;
+    page.family("coverage_packets", "Packets analysed, by what was done with them.");
+    for class in Class::ALL {
+        page.sample(&[("class", class.name())], coverage.packets(*class));
+    }
+    page.family("encrypted_border_packets", "Packets of the class encrypted that crossed a border.")
+        .value(coverage.encrypted_on_borders.packets);
+    page.family("encrypted_border_bytes", "Their length on the wire.")
+        .value(coverage.encrypted_on_borders.bytes);
+    page.family("filtered_packets_total", "Packets that -f left out of a file or a pipe.")
+        .value(coverage.filtered);
     page.family("bundles_total", "Bundles seen.").counters(&["carrier"], &stats.bundles_by_carrier);
     page.family("findings_total", "Sightings that broke a rule and were not waived.")
         .counters(&["rule", "severity"], &stats.findings);

@@ -7,7 +7,7 @@ use serde::{Serialize, Serializer};
 
 use super::aggregate::{Aggregate, Class};
 use super::eve::timestamp;
-use crate::analysis::{Analysis, LossEvent};
+use crate::analysis::{Analysis, Coverage, LossEvent};
 use crate::base::loss::BlindKind;
 use crate::base::text::Nanos;
 use crate::capture::health::{Drops, Health, Recording};
@@ -28,6 +28,7 @@ pub struct Stats {
     pub verdict: &'static str,
     pub packets: u64,
     pub bytes: u64,
+    pub coverage: Coverage,
     pub bundles: u64,
     pub bundles_by_carrier: Counters,
     /// By rule and severity.
@@ -115,6 +116,7 @@ impl Stats {
         (self.uptime, self.verdict) = (uptime.as_secs(), totals.verdict().name());
         (self.packets, self.bytes, self.bundles) = (totals.packets, totals.bytes, totals.bundles);
         (self.open_flows, self.buffered_bytes) = (analysis.open_flows(), analysis.buffered());
+        self.coverage.clone_from(&totals.coverage);
         self.last_packet = totals.span.map(|(_, last)| last);
         self.policy.sha256 = policy.origin.as_ref().map(|origin| origin.sha256.clone());
         let carriers = Carrier::all().map(|carrier| (carrier.name(), ""));

@@ -2,9 +2,11 @@
 
 use std::io::{self, Write};
 
+use super::coverage::{encrypted_links, treatment};
 use super::phrases::{blind_spot_detail, joined, or_empty};
+use super::tables::NOT_DECODED;
 use super::{Report, escape};
-use crate::analysis::{Finding, Occurrences};
+use crate::analysis::{Class, Finding, Occurrences};
 use crate::base::text::timestamp;
 use crate::bundle::Field;
 use crate::carrier::Carrier;
@@ -73,7 +75,7 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     writer.write_record(HEADING).map_err(io_error)?;
     write_row(&mut writer, &verdict(report, &findings))?;
     findings.iter().try_for_each(|found| write_row(&mut writer, &finding(report, *found)))?;
-    other_rows(report).try_for_each(|row| write_row(&mut writer, &row))?;
+    other_rows(report).chain(coverage_rows(report)).try_for_each(|row| write_row(&mut writer, &row))?;
     writer.flush()
 }
 
@@ -111,6 +113,30 @@ fn finding(report: &Report<'_>, found @ Finding { key, stats }: Finding<'_>) -> 
     }
 }
 
+fn coverage_rows(report: &Report<'_>) -> impl Iterator<Item = Row> {
+    let coverage = &report.results.totals.coverage;
+    let row = |kind, field: &str, count: u64, detail: &str| Row {
+        field: field.into(),
+        count: count.to_string(),
+        detail: detail.into(),
+        ..Row::new(kind)
+    };
+    let classes =
+        Class::ALL.iter().map(move |&it| row("coverage", it.name(), coverage.packets(it), treatment(it).1));
+    let filtered = (coverage.filtered > 0)
+        .then(|| row("filtered", "", coverage.filtered, "Left out by the capture filter"));
+    let links = encrypted_links(report.results, usize::MAX).into_iter().map(move |it| {
+        let row = row(
+            "encrypted-link",
+            it.encryption.name(),
+            it.volume.packets,
+            &format!("bytes: {}", it.volume.bytes),
+        );
+        row.with_ends(it.ends).with_link(it.link, report)
+    });
+    classes.chain(filtered).chain(links)
+}
+
 fn other_rows(report: &Report<'_>) -> impl Iterator<Item = Row> {
     let blind_spots = report.results.blind_spots().into_iter().map(|spot| Row {
         rule: spot.kind.name().into(),
@@ -132,7 +158,8 @@ fn other_rows(report: &Report<'_>) -> impl Iterator<Item = Row> {
         ..Row::new("waiver")
     });
     let scope = report.scope_items(usize::MAX).into_iter().map(|item| Row {
-        field: item.label.to_lowercase(),
+        // Readers of the CSV know this line by the name that it was released under.
+        field: if item.label == NOT_DECODED { "not searched".into() } else { item.label.to_lowercase() },
         detail: item.value,
         sha256: or_empty(item.sha256),
         ..Row::new("scope")

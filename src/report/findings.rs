@@ -3,11 +3,11 @@
 use std::cmp::Reverse;
 
 use super::Report;
-use super::phrases::{packets, prefixed};
+use super::phrases::{address, packets, prefixed};
 use crate::analysis::Finding;
 use crate::analysis::statistics::{Event, Outcome, Step, Trace};
 use crate::base::text::{clipped, counted, grouped};
-use crate::net::LinkEnds;
+use crate::net::{LinkEnd, LinkEnds};
 use crate::rules::Detail;
 
 pub struct FindingText<'a> {
@@ -58,7 +58,7 @@ impl<'a> Report<'a> {
         FindingText {
             eid: key.eid().map(clipped),
             role: role + &prefixed(": ", stats.detail.as_ref().map(Detail::as_str)),
-            link: self.link(key.ends, stats.link),
+            link: self.link(key.ends, stats.link, Some(stats.carrier)),
             seen: format!("{}, {}", stats.carrier.name(), packets(&stats.seen)),
             outcomes: self.outcomes(found, &paths),
             paths,
@@ -124,7 +124,11 @@ impl<'a> Report<'a> {
                     (false, true) => "crossed the border",
                     (false, false) => "passed on",
                 };
-                (label, self.link(step.ends, link) + if *encapsulated { ", encapsulated" } else { "" })
+                (
+                    label,
+                    self.link(step.ends, link, step.carrier)
+                        + if *encapsulated { ", encapsulated" } else { "" },
+                )
             }
             Event::Refused { reason } => {
                 ("refused", format!("by {}: {reason}", self.host(step.ends.to, link.to)))
@@ -162,11 +166,11 @@ impl<'a> Report<'a> {
     /// One sentence on where a finding was first seen, and on who sent it over the border.
     pub(super) fn origin(&self, finding: Finding<'_>) -> Option<String> {
         let path = self.paths(finding).into_iter().next()?;
-        let first = path.steps.first()?.step.ends.known()?.from;
+        let first = Some(path.steps.first()?.step.ends.from).filter(|end| *end != LinkEnd::Unknown)?;
         let own = finding.key.ends.known().filter(|_| finding.stats.link.border);
         Some(match own.or_else(|| path.steps.iter().find(|it| it.crosses)?.step.ends.known()) {
             Some(crossing) if crossing.from != first && !self.policy.domains().is_empty() => {
-                format!("It came from {first}, and {} let it over the border.", crossing.from)
+                format!("It came from {first}, and {} let it over the border.", address(crossing.from))
             }
             _ => format!("It was first seen coming from {first}."),
         })

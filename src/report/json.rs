@@ -6,10 +6,11 @@ use std::io::{self, Write};
 
 use serde::{Serialize, Serializer};
 
+use super::coverage::{decode_entry, encrypted_links};
 use super::phrases::or_empty;
 use super::{Report, VERSION};
 use crate::analysis::statistics::{Event, Outcome, Step};
-use crate::analysis::{BlindSpot, Finding};
+use crate::analysis::{BlindSpot, Class, Coverage, Finding, Volume};
 use crate::base::text::{SECOND, timestamp};
 use crate::bundle::Field;
 use crate::carrier::Carrier;
@@ -45,6 +46,27 @@ pub fn each<T, S: Serialize>(items: impl IntoIterator<Item = T>, convert: impl F
     Lazy(Cell::new(Some(items.into_iter().map(convert))))
 }
 
+struct ByClass<'a>(&'a Coverage);
+
+impl Serialize for ByClass<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(Class::ALL.iter().map(|class| (class.name(), self.0.packets(*class))))
+    }
+}
+
+/// As the JSON report and the statistics of `watch` give it.
+impl Serialize for Coverage {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Volume { packets, bytes } = self.encrypted_on_borders;
+        let coverage = object! {
+            packets: ByClass(self),
+            filtered: self.filtered,
+            encrypted_on_borders: object! { packets: packets, bytes: bytes },
+        };
+        coverage.serialize(serializer)
+    }
+}
+
 pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     let Report { results, statistics, policy, .. } = report;
     let findings = report.findings.sorted();
@@ -68,6 +90,7 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
             waived: report.waived_findings(),
             unlisted_sightings: results.findings.table().unlisted,
         },
+        coverage: &results.totals.coverage,
         scope: scope(report),
         domain_to_domain: report.domain_traffic(),
         hidden_findings: report.hidden_findings(),
@@ -93,6 +116,15 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
             bundles: it.bundles,
             bytes: it.bytes,
             worst: it.worst.map(Severity::name),
+        }),
+        encrypted_links: each(encrypted_links(results, usize::MAX), |it| object! {
+            protocol: it.encryption.name(),
+            from: it.ends.from.to_string(),
+            to: it.ends.to.to_string(),
+            from_domain: policy.domain_name(it.link.from),
+            to_domain: policy.domain_name(it.link.to),
+            packets: it.volume.packets,
+            bytes: it.volume.bytes,
         }),
         eids: each(report.inventory(), |it| object! {
             eid: it.eid,
@@ -147,6 +179,14 @@ fn scope(report: &Report<'_>) -> impl Serialize {
         display_filter: &scope.display_filter,
         packet_limit: scope.packet_limit,
         options: &scope.options,
+        decode: each(&policy.decodes, |it| object! {
+            line: it.line,
+            ports: each(&it.rule.ports, ToString::to_string),
+            #[serde(rename = "as")]
+            word: it.rule.word,
+            networks: each(&it.rule.networks, ToString::to_string),
+            reason: &it.reason,
+        }),
     }
 }
 
@@ -229,5 +269,6 @@ fn blind_spot(report: &Report<'_>, spot: &BlindSpot) -> impl Serialize {
         input: report.tap_name(spot.seen.first.tap),
         cause: spot.kind.cause(),
         remedy: spot.kind.remedy(),
+        decode_entry: decode_entry(spot),
     }
 }

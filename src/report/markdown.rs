@@ -79,5 +79,6 @@ fn table(table: &Table, out: &mut dyn Write) -> io::Result<()> {
     if table.more > 0 {
         writeln!(out, "\n… {}.", more(table.more))?;
     }
-    table.notes.iter().try_for_each(|note| writeln!(out, "\n{}", escaped(note)))
+    table.notes.iter().try_for_each(|note| writeln!(out, "\n{}", escaped(note)))?;
+    table.toml.iter().try_for_each(|toml| writeln!(out, "\n```toml\n{toml}\n```"))
 }

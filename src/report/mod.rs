@@ -2,11 +2,13 @@
 //!
 //! A [`Report`] only borrows the results and statistics of an analysis, and decodes nothing. Each [`Format`] has one
 //! file: `text.rs`, `json.rs`, `csv.rs`, `markdown.rs` and `html/`. What they share adds methods to `Report`:
-//! `facts.rs` derives figures; `summary.rs`, `findings.rs` and `phrases.rs` word them; and `tables.rs` lays them out.
+//! `facts.rs` derives figures; `summary.rs`, `findings.rs`, `coverage.rs` and `phrases.rs` word them; and `tables.rs`
+//! lays them out.
 //!
 //! Start with `markdown.rs`, the shortest format. [`rows`] is the output of `bundles`. The terminal interface shares
-//! some [`phrases`], and the events of `watch` are built with [`json::object`].
+//! some [`phrases`] and the [`coverage`], and the events of `watch` are built with [`json::object`].
 
+pub mod coverage;
 mod csv;
 pub mod draft;
 mod escape;
@@ -26,7 +28,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use crate::analysis::statistics::Statistics;
-use crate::analysis::{Findings, Results};
+use crate::analysis::{Findings, Results, Totals};
 use crate::capture::Tap;
 use crate::policy::Policy;
 
@@ -36,12 +38,21 @@ const VERSION: &str = env!("CARGO_PKG_VERSION");
 #[derive(Clone, Debug, Default)]
 pub struct Scope {
     pub taps: Vec<Tap>,
+    /// The taps are interfaces.
+    pub is_live: bool,
     pub capture_filter: Option<String>,
     pub display_filter: Option<String>,
     /// The value of `-c`.
     pub packet_limit: Option<u64>,
     /// `-d`, `--scheme` and `--limit` as they were typed, since it takes them to repeat the audit.
     pub options: Vec<String>,
+}
+
+impl Scope {
+    /// The value of `-c`, if the reading stopped there.
+    fn reached_limit(&self, totals: &Totals) -> Option<u64> {
+        self.packet_limit.filter(|count| *count <= totals.packets)
+    }
 }
 
 pub struct Report<'a> {

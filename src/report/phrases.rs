@@ -5,13 +5,13 @@ use crate::analysis::statistics::Level;
 use crate::analysis::{BlindSpot, Occurrences, Results};
 use crate::base::loss::BlindKind;
 use crate::base::text::{Nanos, SECOND, counted, grouped, timestamp};
+use crate::carrier::Carrier;
 use crate::net::{LinkEnd, LinkEnds};
 use crate::policy::{DomainId, Link, Severity};
 
 /// How many packet numbers a sentence shows.
 const SHOWN_PACKETS: usize = 5;
 
-pub const NO_PACKETS: &str = "There were no packets at all. Check the interface and any capture filter.";
 pub const NO_DOMAIN: &str = "No domain was given, so every link counts as a border. Name your own networks with --inside or --policy.";
 
 impl<'a> Report<'a> {
@@ -21,12 +21,12 @@ impl<'a> Report<'a> {
 
     /// `192.0.2.1 (inside)`
     pub(super) fn host(&self, end: LinkEnd, domain: Option<DomainId>) -> String {
-        self.policy.domain_name(domain).map_or(end.to_string(), |domain| format!("{end} ({domain})"))
+        self.policy.domain_name(domain).map_or(address(end), |domain| format!("{end} ({domain})"))
     }
 
     /// `192.0.2.1 (inside) -> 198.51.100.1`
-    pub(super) fn link(&self, ends: LinkEnds, link: Link) -> String {
-        let Some(ends) = ends.known() else { return "a bundle file".into() };
+    pub(super) fn link(&self, ends: LinkEnds, link: Link, carrier: Option<Carrier>) -> String {
+        let Some(ends) = ends.known() else { return format!("a {}", addressless(carrier)) };
         format!("{} -> {}", self.host(ends.from, link.from), self.host(ends.to, link.to))
     }
 
@@ -51,9 +51,27 @@ impl<'a> Report<'a> {
     pub(super) fn blind_spot_location(&self, spot: &BlindSpot) -> String {
         match (spot.tuple, spot.ends.known()) {
             (Some(it), _) => format!("{} {} -> {}", it.transport.name(), it.sender(), it.receiver()),
-            (None, Some(ends)) => format!("{} -> {}", ends.from, ends.to),
+            (None, Some(ends)) => format!("{} -> {}", address(ends.from), address(ends.to)),
             (None, None) => self.tap_name(spot.seen.first.tap).into(),
         }
+    }
+}
+
+/// Some link layers name only one end.
+pub fn address(end: LinkEnd) -> String {
+    if end == LinkEnd::Unknown { "unknown".into() } else { end.to_string() }
+}
+
+/// What to call a link of which neither end is known.
+pub fn addressless(carrier: Option<Carrier>) -> &'static str {
+    if carrier == Some(Carrier::FILE) { "bundle file" } else { "link with no addresses" }
+}
+
+/// `812 B`, `1.4 MiB`
+pub fn size(bytes: u64) -> String {
+    match [(30, "GiB"), (20, "MiB"), (10, "KiB")].into_iter().find(|(shift, _)| bytes >> shift > 0) {
+        Some((shift, name)) => format!("{:.1} {name}", bytes as f64 / (1_u64 << shift) as f64),
+        None => format!("{bytes} B"),
     }
 }
 
@@ -113,6 +131,15 @@ pub fn prefixed(prefix: &str, value: Option<impl ToString>) -> String {
 pub fn abridged(items: impl ExactSizeIterator<Item = impl ToString>, limit: usize) -> String {
     let dots = (items.len() > limit).then(|| "...".into());
     joined(items.take(limit).map(|item| item.to_string()).chain(dots), ", ")
+}
+
+/// `a, b and c`
+pub fn listed(items: impl IntoIterator<Item = impl ToString>, conjunction: &str) -> String {
+    let items: Vec<_> = items.into_iter().map(|item| item.to_string()).collect();
+    match &items[..] {
+        [others @ .., last] if !others.is_empty() => format!("{} {conjunction} {last}", others.join(", ")),
+        _ => items.concat(),
+    }
 }
 
 pub fn joined(items: impl IntoIterator<Item = impl ToString>, separator: &str) -> String {

@@ -31,7 +31,7 @@ const CSV_HEADING: &str = "packet,time,from,from_port,to,to_port,from_domain,to_
     findings";
 
 /// An end of a link as text, or null if it is unknown.
-struct End(LinkEnd);
+pub struct End(pub LinkEnd);
 
 impl Serialize for End {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
@@ -147,8 +147,8 @@ fn severity_label(hit: Hit) -> &'static str {
 }
 
 fn text(out: &mut impl Write, sighting: &Sighting<'_>, bundle: &Bundle, hits: &[Hit]) -> io::Result<()> {
-    let ends = sighting.flow.ends.known().map(|ends| [ends.from.to_string(), ends.to.to_string()]);
-    let [from, to] = ends.unwrap_or_else(|| ["-".into(), "-".into()]);
+    let ends = [sighting.flow.ends.from, sighting.flow.ends.to];
+    let [from, to] = ends.map(|end| if end == LinkEnd::Unknown { "-".into() } else { end.to_string() });
     let (packet, time) = (sighting.packet.number, &timestamp(sighting.packet.time)[11..23]);
     write!(out, "{packet:7} {time} {from:15} {to:15} {:7}", sighting.via.carrier().name())?;
     let length = bundle.payload_length().map_or("-".into(), |length| length.to_string());

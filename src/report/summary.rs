@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::Report;
+use super::coverage::{self, completeness, no_traffic};
 use super::facts::WaiverStatus::{Expired, Unused};
 use super::facts::by_rule;
-use super::phrases::{NO_DOMAIN, NO_PACKETS, alert_counts, joined, prefixed};
+use super::phrases::{NO_DOMAIN, address, addressless, alert_counts, joined, prefixed};
 use crate::analysis::statistics::Level;
 use crate::analysis::{Finding, Verdict};
 use crate::base::text::{clipped, counted, grouped};
@@ -16,9 +17,7 @@ use crate::rules::Severity;
 /// How many violated rules the summary describes one by one.
 const DESCRIBED_RULES: usize = 3;
 
-const NOT_RECOGNISED: &str = "Nothing was judged. The capture may be from the wrong interface or time, or the bundles \
-    may be inside a VPN, or inside TLS on a port that needs naming, as in -d tcp.port==7000,tcpcl.";
-const NO_BORDER: &str = "No border was seen: every link lies within one domain. If a gateway's outer address is in its \
+const NO_BORDER: &str = "No border was seen: every DTN link lies within one domain. If a gateway's outer address is in its \
     partner's subnet, list that address in your own domain.";
 
 /// Nothing for a count of zero, `one` for one, and otherwise the count followed by `many`.
@@ -45,6 +44,12 @@ impl Report<'_> {
     /// Short paragraphs for someone who reads nothing else: what happened, and how far the audit can be trusted.
     pub(super) fn summary(&self, sorted: &[Finding<'_>]) -> Vec<String> {
         let totals = &self.results.totals;
+        let read = coverage::sentence(totals).map(|it| [vec![it], completeness(totals, self.scope)].concat());
+        self.describe_findings(sorted).into_iter().chain(read.map(|it| it.join(" "))).collect()
+    }
+
+    fn describe_findings(&self, sorted: &[Finding<'_>]) -> Vec<String> {
+        let totals = &self.results.totals;
         let violations = sorted.partition_point(|found| found.stats.level == Level::Violation);
         let mut groups = by_rule(&sorted[..violations]);
         let described = groups.by_ref().take(DESCRIBED_RULES);
@@ -67,13 +72,7 @@ impl Report<'_> {
         let count = |status| waivers.iter().filter(|it| it.status == status).count();
         rest.extend(sentence(count(Expired), "1 waiver has expired.", "waivers have expired."));
         rest.extend(sentence(count(Unused), "1 waiver was not needed.", "waivers were not needed."));
-        let has_losses = totals.losses_by_kind.iter().any(|count| *count > 0);
-        rest.push(String::from(match (totals.unaccepted_losses, has_losses) {
-            (0, false) => "All the DTN traffic in the capture could be read.",
-            (0, true) => "Some traffic could not be read, in ways that the policy accepts.",
-            _ => "Some traffic could not be read, so a leak may have passed unseen.",
-        }));
-        paragraphs.push(rest.join(" "));
+        paragraphs.extend((!rest.is_empty()).then(|| rest.join(" ")));
         paragraphs
     }
 
@@ -82,11 +81,11 @@ impl Report<'_> {
         let example @ Finding { key, stats } =
             *group.iter().find(|it| it.stats.link.border).unwrap_or(&group[0]);
         let Link { from, to, border } = stats.link;
-        let side = |domain, end: LinkEnd| self.policy.domain_name(domain).map_or(end.to_string(), Into::into);
+        let side = |domain, end: LinkEnd| self.policy.domain_name(domain).map_or(address(end), Into::into);
         let place = match key.ends.known() {
             Some(ends) if border => format!("from {} to {}", side(from, ends.from), side(to, ends.to)),
             Some(ends) => format!("within {}", side(from, ends.from)),
-            None => "in a bundle file".into(),
+            None => format!("in a {}", addressless(Some(stats.carrier))),
         };
         let eids = group.iter().filter_map(|found| found.key.eid());
         // With several IDs, the origin of one of them would mislead.
@@ -112,28 +111,21 @@ impl Report<'_> {
 
     /// The circumstances that limit what the verdict means.
     pub(super) fn caveats(&self) -> Vec<String> {
-        let (results, mut caveats) = (self.results, Vec::new());
-        if results.totals.verdict() == Verdict::NoTraffic {
-            caveats.push(match (results.totals.packets, results.totals.truncated) {
-                (0, _) => NO_PACKETS.into(),
-                (_, 0) => NOT_RECOGNISED.into(),
-                (_, truncated) => format!(
-                    "Nothing was judged. The snap length cut {}, perhaps too short to recognise. Capture whole packets.",
-                    counted(truncated, "packet")
-                ),
-            });
-        }
-        if results.links().any(|link| link.ends.known().is_some()) {
-            if self.policy.domains().is_empty() {
-                caveats.push(NO_DOMAIN.into());
-            } else if results.links().all(|link| !link.link.border) {
-                caveats.push(NO_BORDER.into());
-            }
+        let (results, mut caveats) = (self.results, Vec::from_iter(no_traffic(&self.results.totals)));
+        let has_links = results.links().any(|link| link.ends.known().is_some());
+        if self.policy.domains().is_empty() {
+            caveats
+                .extend((has_links || results.encrypted_links().next().is_some()).then(|| NO_DOMAIN.into()));
+        } else if has_links && results.links().all(|link| !link.link.border) {
+            caveats.push(NO_BORDER.into());
         }
         if let Some(filter) = &self.scope.capture_filter {
-            caveats.push(format!("Only packets that match the capture filter '{filter}' were read."));
+            let left_out = (!self.scope.is_live).then(|| counted(results.totals.coverage.filtered, "packet"));
+            let left_out = left_out.map(|count| format!(" It left out {count}.")).unwrap_or_default();
+            caveats
+                .push(format!("Only packets that match the capture filter '{filter}' were read.{left_out}"));
         }
-        if let Some(count) = self.scope.packet_limit.filter(|count| *count <= results.totals.packets) {
+        if let Some(count) = self.scope.reached_limit(&results.totals) {
             caveats.push(format!("Reading stopped after {}, as -c asked.", counted(count, "packet")));
         }
         if let Some(filter) = &self.scope.display_filter {

@@ -1,13 +1,17 @@
 //! The scope and the tables that the formats for people share. All is plain text, still to be escaped.
 
+use super::coverage::{TO_EXCLUDE, decode_entries, encrypted_links, treatment};
 use super::facts::{WaiverStatus, flagged};
-use super::phrases::{abridged, blind_spot_detail, joined, more, or_empty, packets, prefixed};
+use super::phrases::{abridged, blind_spot_detail, joined, more, or_empty, packets, prefixed, size};
 use super::{Report, VERSION};
-use crate::analysis::Finding;
+use crate::analysis::{Class, Finding};
 use crate::base::text::{clipped, counted, grouped};
 use crate::bundle::Field;
 use crate::carrier::Carrier;
 use crate::rules::Severity;
+
+/// The label of the blocks and records of unknown type.
+pub const NOT_DECODED: &str = "Not decoded";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum CellKind {
@@ -48,11 +52,13 @@ pub struct Table {
     pub more: usize,
     /// Paragraphs to follow it.
     pub notes: Vec<String>,
+    /// Lines of a policy file, to follow the notes.
+    pub toml: Option<String>,
 }
 
 impl Table {
     fn new(id: &'static str, title: &'static str, about: &'static str) -> Self {
-        Self { id, title, about, rows: Vec::new(), more: 0, notes: Vec::new() }
+        Self { id, title, about, rows: Vec::new(), more: 0, notes: Vec::new(), toml: None }
     }
 
     /// The first `limit` items. The rest are counted as left out.
@@ -112,13 +118,16 @@ impl Report<'_> {
         let filters = joined(filters.iter().flatten(), "; ");
         items.push(item("Filters", if filters.is_empty() { "none".into() } else { filters }));
         items.extend(unless_empty("Options", self.scope.options.join(" ")));
-        items.extend(self.unsearched(limit).map(|types| item("Not searched", types)));
+        let decodes = &self.policy.decodes;
+        items.extend(decodes.iter().take(limit).map(|decode| item("Decode", decode.to_string())));
+        items.extend(rest("Decode", decodes.len()));
+        items.extend(self.unknown_types(limit).map(|types| item(NOT_DECODED, types)));
         items.push(item("Version", format!("bundlescope {VERSION}")));
         items
     }
 
-    /// The blocks and records of unknown type.
-    pub(super) fn unsearched(&self, limit: usize) -> Option<String> {
+    /// The blocks and records of unknown type, which are only searched for LocalNode.
+    pub(super) fn unknown_types(&self, limit: usize) -> Option<String> {
         let types = self.results.unknown_types.iter().map(|(kind, count)| {
             let noun = format!("BPv{} {}", kind.version, if kind.is_record { "record" } else { "block" });
             let code = kind.code.map_or("other types".into(), |code| format!("type {code}"));
@@ -150,8 +159,10 @@ impl Report<'_> {
     pub(super) fn appendix_tables(&self, sorted: &[Finding<'_>], limit: usize) -> Vec<Table> {
         let mut tables = vec![self.waived_table(sorted, limit), self.waiver_table(limit)];
         tables.retain(|table| !table.rows.is_empty());
-        let always = [self.blind_spot_table(limit), self.internal_table(limit), self.inventory_table(limit)];
-        tables.into_iter().chain(always).collect()
+        tables.extend([self.blind_spot_table(limit), self.coverage_table()]);
+        tables.extend(Some(self.encrypted_table(limit)).filter(|table| !table.rows.is_empty()));
+        tables.extend([self.internal_table(limit), self.inventory_table(limit)]);
+        tables
     }
 
     fn waived_table(&self, sorted: &[Finding<'_>], limit: usize) -> Table {
@@ -164,7 +175,7 @@ impl Report<'_> {
                 words("Rule", key.rule.name()),
                 code("EID", key.eid()),
                 words("Field", key.field().map_or("", Field::name)),
-                words("Link", self.link(key.ends, stats.link)),
+                words("Link", self.link(key.ends, stats.link, Some(stats.carrier))),
                 number("Count", stats.seen.count),
                 words("Reason", &waiver.reason),
                 words("Until", waiver.until.map_or("no end".into(), |day| day.to_string())),
@@ -195,7 +206,8 @@ impl Report<'_> {
 
     fn blind_spot_table(&self, limit: usize) -> Table {
         let mut table = Table::new("blind", "Blind spots", "Where an endpoint ID may have passed unread.");
-        for group in self.results.blind_spots().chunk_by(|a, b| a.kind == b.kind) {
+        let spots = self.results.blind_spots();
+        for group in spots.chunk_by(|a, b| a.kind == b.kind) {
             let (kind, accepted) = (group[0].kind, group[0].accepted);
             for spot in table.first(limit.div_ceil(4), group) {
                 let cells = vec![
@@ -208,6 +220,49 @@ impl Report<'_> {
                 table.rows.push(((!accepted).then_some(Severity::Warning), cells));
             }
             table.notes.push(format!("{}: {} {}", kind.name(), kind.cause(), kind.remedy()));
+        }
+        table.toml = decode_entries(&spots);
+        table.notes.extend(table.toml.is_some().then(|| TO_EXCLUDE.into()));
+        table
+    }
+
+    pub(super) fn coverage_table(&self) -> Table {
+        let mut table = Table::new("coverage", "Coverage", "What was done with each packet.");
+        let coverage = &self.results.totals.coverage;
+        for &class in Class::ALL {
+            let count = number("Packets", coverage.packets(class));
+            table.rows.push((
+                None,
+                vec![words("Class", class.name()), count, words("Meaning", treatment(class).1)],
+            ));
+        }
+        if let count @ 1.. = coverage.filtered {
+            table.notes.push(format!("The capture filter left out {} besides.", counted(count, "packet")));
+        }
+        table
+    }
+
+    pub(super) fn encrypted_table(&self, limit: usize) -> Table {
+        let about =
+            "These crossed a border, and a bundle inside them cannot be seen. The largest come first.";
+        let mut table = Table::new("encrypted", "Encrypted links", about);
+        let links = encrypted_links(self.results, usize::MAX);
+        for it in table.first(limit, &links) {
+            let cells = vec![
+                words("Protocol", it.encryption.title()),
+                words("From", self.host(it.ends.from, it.link.from)),
+                words("To", self.host(it.ends.to, it.link.to)),
+                number("Packets", it.volume.packets),
+                Cell { heading: "Size", kind: CellKind::Number, text: size(it.volume.bytes) },
+            ];
+            table.rows.push((None, cells));
+        }
+        let listed = links.iter().map(|link| link.volume.packets).sum();
+        if let unlisted @ 1.. =
+            self.results.totals.coverage.encrypted_on_borders.packets.saturating_sub(listed)
+        {
+            let count = counted(unlisted, "packet");
+            table.notes.push(format!("The limit links was reached, and left out the links of {count}."));
         }
         table
     }

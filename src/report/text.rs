@@ -5,11 +5,12 @@ use std::io::{self, Write};
 use unicode_width::UnicodeWidthStr;
 
 use super::Report;
+use super::coverage::{TO_EXCLUDE, decode_entries};
 use super::facts::{WaiverStatus, by_rule};
 use super::findings::{FindingText, Path, StepText};
 use super::phrases::{self, blind_spot_detail, joined, or_empty, packets};
 use super::style::{self, BLIND, BOLD, DIM, GOOD, paragraph};
-use super::tables::{CellKind, Table};
+use super::tables::{CellKind, NOT_DECODED, Table};
 use crate::analysis::{BlindSpot, Finding, Verdict};
 use crate::base::text::counted;
 use crate::rules::Severity;
@@ -17,6 +18,7 @@ use crate::rules::Severity;
 /// How many lines a heading has under it. Only a full report lists more, and only of violations.
 const SHOWN: usize = 20;
 const SHOWN_NOTES: usize = 3;
+const SHOWN_ENCRYPTED: usize = 5;
 const TABLE_ROWS: usize = 50;
 /// A wider cell does not widen its column, but shifts the rest of its own row.
 const MAX_COLUMN_WIDTH: usize = 40;
@@ -41,6 +43,7 @@ impl Report<'_> {
         opening.iter().try_for_each(|text| paragraph(out, "", text))?;
         if !is_brief {
             scope(self, out)?;
+            table(&self.coverage_table(), out)?;
             table(&self.domain_traffic_table(TABLE_ROWS), out)?;
         }
         by_rule(&findings).try_for_each(|group| rule(self, group, is_brief, out))?;
@@ -48,6 +51,7 @@ impl Report<'_> {
         for group in self.results.blind_spots().chunk_by(|a, b| a.kind == b.kind) {
             blind_spots(self, group, out)?;
         }
+        table(&self.encrypted_table(if is_brief { SHOWN_ENCRYPTED } else { TABLE_ROWS }), out)?;
         internal_links(self, if is_brief { SHOWN } else { TABLE_ROWS }, out)?;
         if is_brief { footer(self, out) } else { table(&self.inventory_table(TABLE_ROWS), out) }
     }
@@ -134,7 +138,14 @@ fn blind_spots(report: &Report<'_>, group: &[&BlindSpot], out: &mut dyn Write) -
         }
     }
     more(group.len().saturating_sub(SHOWN), out)?;
-    if accepted { Ok(()) } else { paragraph(out, "  Fix: ", kind.remedy()) }
+    if !accepted {
+        paragraph(out, "  Fix: ", kind.remedy())?;
+    }
+    if let Some(entries) = decode_entries(group) {
+        paragraph(out, "       ", TO_EXCLUDE)?;
+        entries.lines().try_for_each(|line| writeln!(out, "{}", format!("         {line}").trim_end()))?;
+    }
+    Ok(())
 }
 
 fn internal_links(report: &Report<'_>, limit: usize, out: &mut dyn Write) -> io::Result<()> {
@@ -143,7 +154,7 @@ fn internal_links(report: &Report<'_>, limit: usize, out: &mut dyn Write) -> io:
         writeln!(out, "\n{BOLD}Internal links{BOLD:#}, where private-use IDs are allowed")?;
     }
     for link in internal.iter().take(limit) {
-        writeln!(out, "  {}, {}", report.link(link.ends, link.link), counted(link.bundles, "bundle"))?;
+        writeln!(out, "  {}, {}", report.link(link.ends, link.link, None), counted(link.bundles, "bundle"))?;
     }
     more(internal.len().saturating_sub(limit), out)
 }
@@ -159,7 +170,10 @@ fn scope(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
 
 fn footer(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out)?;
-    report.unsearched(SHOWN).iter().try_for_each(|types| paragraph(out, "Not searched: ", types))?;
+    let decodes = &report.policy.decodes;
+    decodes.iter().take(SHOWN).try_for_each(|decode| paragraph(out, "Decode: ", &decode.to_string()))?;
+    more(decodes.len().saturating_sub(SHOWN), out)?;
+    report.unknown_types(SHOWN).iter().try_for_each(|it| paragraph(out, &format!("{NOT_DECODED}: "), it))?;
     let names: Vec<_> = report.scope.taps.iter().map(|tap| tap.name.as_str()).collect();
     let names = if names.len() > SHOWN { counted(names.len() as u64, "input") } else { names.join(", ") };
     paragraph(out, "Read: ", &names)?;

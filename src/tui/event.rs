@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicBool;
 use super::rows::Snapshot;
 use super::tables::Tables;
 use crate::analysis::statistics::Level;
-use crate::analysis::{BlindSpot, Totals};
+use crate::analysis::{BlindSpot, EncryptedLink, Totals};
 use crate::base::error::Result;
 
 /// What wakes the main thread.
@@ -33,6 +33,8 @@ pub struct Status {
     pub alerts: Vec<(Level, String)>,
     /// Whether any link is a border, or `None` until there is a link.
     pub saw_border: Option<bool>,
+    /// The largest few.
+    pub encrypted_links: Vec<EncryptedLink>,
     pub ended: bool,
     /// Why some rows cannot be shown. Safe to print.
     pub spool_failure: Option<String>,

@@ -1,20 +1,11 @@
-//! How the views write sizes, times, links and packet numbers.
+//! How the views write counts, times, links and packet numbers.
 
 use crate::analysis::{FlowDirection, Occurrences};
 use crate::base::text::{Nanos, SECOND, timestamp};
+use crate::carrier::Carrier;
 use crate::net::{LinkEnds, Transport};
 use crate::policy::{Link, Policy};
-use crate::report::phrases::joined;
-
-const BUNDLE_FILE: &str = "bundle file";
-
-/// `812 B`, `1.4 MiB`
-pub fn size(bytes: u64) -> String {
-    match [(30, "GiB"), (20, "MiB"), (10, "KiB")].into_iter().find(|(shift, _)| bytes >> shift > 0) {
-        Some((shift, name)) => format!("{:.1} {name}", bytes as f64 / (1_u64 << shift) as f64),
-        None => format!("{bytes} B"),
-    }
-}
+use crate::report::phrases::{address, addressless, joined};
 
 /// `812`, `14k`, `3.1M`
 pub fn short_count(count: u64) -> String {
@@ -44,20 +35,21 @@ impl TimeFormat {
 }
 
 /// The sender and the receiver, with their ports if they have any.
-pub fn flow_ends(flow: &FlowDirection) -> [String; 2] {
+pub fn flow_ends(flow: &FlowDirection, carrier: Option<Carrier>) -> [String; 2] {
     match (flow.tuple, flow.ends.known()) {
         (Some(tuple), _) if tuple.transport == Transport::Tcp => {
             [tuple.sender().to_string(), tuple.receiver().to_string()]
         }
         // A UDP flow is all that a host sends to one port, whichever port it sends from.
         (Some(tuple), _) => [flow.ends.from.to_string(), tuple.receiver().to_string()],
-        (None, Some(ends)) => [ends.from.to_string(), ends.to.to_string()],
-        (None, None) => [BUNDLE_FILE.into(), String::new()],
+        (None, Some(ends)) => [ends.from, ends.to].map(address),
+        (None, None) => [addressless(carrier).into(), String::new()],
     }
 }
 
-pub fn link_ends(ends: LinkEnds) -> String {
-    ends.known().map_or(BUNDLE_FILE.into(), |ends| format!("{} → {}", ends.from, ends.to))
+pub fn link_ends(ends: LinkEnds, carrier: Option<Carrier>) -> String {
+    let Some(ends) = ends.known() else { return addressless(carrier).into() };
+    format!("{} → {}", address(ends.from), address(ends.to))
 }
 
 /// `ground → outside`, or one name for an internal link. Empty if no domain was given.

@@ -76,7 +76,8 @@ impl Model {
     pub fn update(&mut self, status: Status, batch: Option<Batch>) -> bool {
         let version = self.version;
         let totals = [&self.status.totals, &status.totals];
-        let counts = totals.map(|it| (it.packets, it.bundles, it.hits_by_severity, it.losses_by_kind));
+        let counts = totals
+            .map(|it| (it.packets, it.coverage.filtered, it.bundles, it.hits_by_severity, it.losses_by_kind));
         let changed = counts[0] != counts[1] || status.ended;
         self.clock.origin = status.totals.span.map_or(0, |span| span.0);
         self.status = status;

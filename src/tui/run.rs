@@ -19,7 +19,7 @@ use super::worker::Worker;
 use crate::analysis::{Analysis, Source, Stop, Totals};
 use crate::base::error::{Error, Result};
 use crate::base::text::counted;
-use crate::report::Scope;
+use crate::report::{Scope, coverage};
 
 /// The shortest time between two updates from the analysis.
 const TICK: Duration = Duration::from_millis(80);
@@ -60,6 +60,9 @@ pub fn run(source: Source, analysis: Analysis, scope: Scope, protected: Vec<Path
     let counts: Vec<_> = status.alerts.iter().map(|(_, text)| text.clone()).chain(read).collect();
     // After a hangup these writes fail, which must not change the exit status.
     let _ = writeln!(io::stdout(), "{}: {}", header::verdict(&status).0, counts.join(", "));
+    if let Some(sentence) = coverage::sentence(&status.totals) {
+        let _ = writeln!(io::stdout(), "{sentence}");
+    }
     for result in results {
         let _ = writeln!(io::stdout(), "{}", result?);
     }

@@ -16,8 +16,12 @@ use crate::base::error::Result;
 use crate::base::text::printable;
 use crate::capture::recorder::Recorder;
 use crate::capture::{Capture, Packet, PacketRef, Tap};
+use crate::report::coverage::encrypted_links;
 use crate::report::phrases::alert_counts;
 use crate::rules::Hit;
+
+/// How many of them are shown.
+const ENCRYPTED_LINKS: usize = 100;
 
 /// Work that needs the worker's thread. It gets the capture once that has ended.
 pub type Job = Box<dyn FnOnce(&mut Worker, &Analysis, Option<&Capture>) + Send>;
@@ -85,6 +89,7 @@ impl Worker {
             totals: results.totals.clone(),
             alerts: alert_counts(results).collect(),
             saw_border: links.peek().is_some().then(|| links.any(|link| link.link.border)),
+            encrypted_links: encrypted_links(results, ENCRYPTED_LINKS).into_iter().cloned().collect(),
             ended,
             spool_failure: self.spool.failure().map(|error| printable(&error.kind().to_string())),
         };

@@ -79,8 +79,7 @@ impl Observer for Statistics {
         self.endpoints.add(sighting);
         let level = Level::worst(hits);
         let is_counted = sighting.bundle.is_some_and(|bundle| bundle.has_primary) || level.is_flagged();
-        // A bare bundle file has no time.
-        if is_counted && sighting.flow.ends.known().is_some() {
+        if is_counted && sighting.is_in_packets() {
             self.timeline.add_sighting(sighting, level, self.sightings);
         }
         self.sightings += 1;

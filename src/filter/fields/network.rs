@@ -5,7 +5,6 @@ use std::net::IpAddr;
 use super::Kind::{Bytes, Ipv4, Ipv6, Mac, Number, Port, Protocol, Seconds, Time};
 use super::{ANY, Subject, mac_address};
 use crate::bundle::Bundle;
-use crate::carrier::Carrier;
 use crate::net::LinkEnd;
 use crate::net::Transport::{self, Tcp, Udp};
 
@@ -36,7 +35,7 @@ table! { s;
     "frame.time", Time, "That packet's time", [s.sighting.packet.time];
     "frame.time_utc", Time, "The same as frame.time", [s.sighting.packet.time];
     "frame.time_epoch", Seconds, "That packet's time, since 1970", [s.sighting.packet.time];
-    "frame", Protocol, "Read from packets, not from a bare bundle file", (s.sighting.via.carrier() != Carrier::FILE).then_some(());
+    "frame", Protocol, "Read from packets, not from a bare bundle file", s.sighting.is_in_packets().then_some(());
     "eth.addr", Mac, "Either MAC address, only on a link with no IP", s.macs().into_iter().flatten();
     "eth.src", Mac, "The sender's, likewise", s.macs()[0];
     "eth.dst", Mac, "The receiver's, likewise", s.macs()[1];

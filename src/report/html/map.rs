@@ -11,7 +11,7 @@ use crate::net::LinkEnd;
 use crate::policy::DomainId;
 use crate::report::Report;
 use crate::report::facts::flagged;
-use crate::report::phrases::or_empty;
+use crate::report::phrases::{address, or_empty};
 use crate::rules::Severity;
 
 /// Hosts and domains beyond these numbers are drawn as one box.
@@ -177,7 +177,7 @@ impl Map {
         let mut y = top + HEADING;
         for group in shown.chunks(1).chain((!folded.is_empty()).then_some(folded)) {
             let (title, node) = match group {
-                [(host, _)] => (host.to_string(), report.statistics.node_ids.get(host)),
+                [(host, _)] => (address(*host), report.statistics.node_ids.get(host)),
                 _ => (counted(group.len() as u64, "more host"), None),
             };
             self.boxes.extend(group.iter().map(|host| (host.0, self.hosts.len())));

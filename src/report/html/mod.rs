@@ -15,6 +15,7 @@ use super::tables::{CellKind, ScopeItem, Table};
 use super::{Report, VERSION};
 use crate::analysis::Finding;
 use crate::base::text::{counted, grouped};
+use crate::carrier::Carrier;
 use crate::rules::{Rule, Severity};
 
 /// How many findings of one rule are shown with their paths, and how many more in a line each.
@@ -82,7 +83,7 @@ fn group<'a>(report: &Report<'a>, findings: &[Finding<'_>]) -> RuleGroup<'a> {
         let mut text = report.describe(*found);
         // A malformed EID may have no text.
         text.eid.take_if(|eid| eid.is_empty());
-        if found.key.ends.known().is_some() {
+        if found.stats.carrier != Carrier::FILE {
             text.seen = format!("{} · {} UTC", text.seen, date_time(found.stats.seen.first.time));
         }
         text

@@ -10,9 +10,9 @@ use crate::analysis::{FindingKey, Sighting};
 use crate::base::tables::HashMap;
 use crate::base::text::{grouped, timestamp};
 use crate::bundle::{Field, RawBytes};
-use crate::report::phrases::joined;
+use crate::report::phrases::{joined, size};
 use crate::rules::Hit;
-use crate::tui::format::{self, TimeFormat};
+use crate::tui::format::TimeFormat;
 use crate::tui::keys::{Action, FILTER, FOLD, Hint, Motion, PANE, REPORT, SAVE};
 use crate::tui::model::Model;
 use crate::tui::rows::{Row, position};
@@ -72,7 +72,7 @@ impl BundlesView {
         let mut time = String::new();
         if let Some(stored) = row.and_then(|row| model.reader.read(&row)) {
             let sighting = stored.sighting();
-            time.extend(sighting.flow.ends.known().map(|_| format!(", {}", timestamp(sighting.packet.time))));
+            time.extend(sighting.is_in_packets().then(|| format!(", {}", timestamp(sighting.packet.time))));
             self.fields.load(&sighting, &stored.hits, self.wanted_finding.as_ref());
             self.bytes.load(stored.body.raw, stored.body.size, self.fields.flagged());
         } else {
@@ -122,9 +122,8 @@ fn cells(sighting: &Sighting<'_>, hits: &[Hit], clock: TimeFormat, digits: usize
         let style = if level.is_flagged() { level.style().add_modifier(FLAGGED) } else { PLAIN };
         cell(&eids[index].decoded.eid.to_string()).style(style)
     };
-    let [time, from, to] = flow.ends.known().map_or_else(Default::default, |ends| {
-        [clock.time(packet.time, digits), ends.from.to_string(), ends.to.to_string()]
-    });
+    let time = if sighting.is_in_packets() { clock.time(packet.time, digits) } else { String::new() };
+    let [from, to] = [flow.ends.from, flow.ends.to].map(|end| end.to_string());
     let size = bundle.map_or("-".into(), |bundle| bundle.size.to_string());
     let lead = [packet.number.to_string(), time, from, to, via.carrier().name().into()];
     let rest = [eid(Field::Source), eid(Field::Destination), size.into(), cell(&info(sighting, hits))];
@@ -151,7 +150,7 @@ fn info(sighting: &Sighting<'_>, hits: &[Hit]) -> String {
     info.retain(|part| !part.is_empty());
     if let Some(bundle) = sighting.bundle.filter(|bundle| info.is_empty() && bundle.has_primary) {
         info.push(format!("Sequence {}", bundle.primary.sequence));
-        info.extend(bundle.payload_length().map(|length| format!("payload {}", format::size(length))));
+        info.extend(bundle.payload_length().map(|length| format!("payload {}", size(length))));
     }
     info.join(", ")
 }

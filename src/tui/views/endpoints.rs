@@ -72,7 +72,8 @@ impl TableRow for EndpointStats {
         let mut links: Vec<_> = self.links.iter().collect();
         links.sort_by_key(|count| !count.link.border);
         details.extend(links.into_iter().map(|count| {
-            let (ends, link) = (format::link_ends(count.ends), format::link(model.policy(), count.link));
+            let (ends, link) =
+                (format::link_ends(count.ends, None), format::link(model.policy(), count.link));
             ("Links", format!("{ends} ({link}), {}", counted(count.sightings, "time")).into())
         }));
         details.extend(self.has_more_links.then(|| ("Links", "and more: Enter lists every bundle".into())));

@@ -9,6 +9,7 @@ use crate::analysis::statistics::Level;
 use crate::analysis::{BlindSpot, FindingKey, FindingStats};
 use crate::base::text::{counted, grouped};
 use crate::bundle::tree::literal;
+use crate::report::coverage::{TO_EXCLUDE, decode_entry};
 use crate::report::phrases::{blind_spot_detail, or_empty, prefixed};
 use crate::rules::Rule;
 use crate::tui::format;
@@ -260,7 +261,8 @@ fn cells(line: Line, folded: &[Group], model: &Model) -> Option<Cells> {
     }
     let (key, finding) = model.tables().findings.table().get_index(line.finding)?;
     let (field, eid) = key.subject.as_ref().map_or(("-", "-".into()), |it| (it.0.name(), it.1.to_string()));
-    let (ends, domains) = (format::link_ends(key.ends), format::domains(model.policy(), finding.link));
+    let (ends, domains) =
+        (format::link_ends(key.ends, Some(finding.carrier)), format::domains(model.policy(), finding.link));
     let (count, packets) = (grouped(finding.seen.count), format::packets(&finding.seen));
     Some(Cells::plain(level, [format!("  {eid}"), field.into(), ends, domains, count, packets]))
 }
@@ -268,7 +270,7 @@ fn cells(line: Line, folded: &[Group], model: &Model) -> Option<Cells> {
 fn location(spot: &BlindSpot) -> String {
     match (spot.tuple, spot.ends.known()) {
         (Some(tuple), _) => format!("{} → {}", tuple.sender(), tuple.receiver()),
-        (None, Some(_)) => format::link_ends(spot.ends),
+        (None, Some(_)) => format::link_ends(spot.ends, None),
         (None, None) => "the capture".into(),
     }
 }
@@ -278,7 +280,11 @@ fn explain_finding(key: &FindingKey, stats: &FindingStats, is_group: bool, model
     let mut what: Vec<_> =
         key.subject.iter().map(|(field, eid)| format!("{eid} as {}", field.phrase())).collect();
     what.extend(stats.detail.as_ref().map(|detail| detail.as_str().into()));
-    what.push(format!("{} over {} ({link})", format::link_ends(key.ends), stats.carrier.name()));
+    what.push(format!(
+        "{} over {} ({link})",
+        format::link_ends(key.ends, Some(stats.carrier)),
+        stats.carrier.name()
+    ));
     let waiver = key.waiver.and_then(|index| model.policy().waivers.get(index as usize));
     vec![
         if is_group { ("When", rule.when.into()) } else { ("What", what.join(", ").into()) },
@@ -291,11 +297,17 @@ fn explain_finding(key: &FindingKey, stats: &FindingStats, is_group: bool, model
 
 fn explain_blind_spot(spot: &BlindSpot) -> Vec<Detail> {
     let detail = Some(blind_spot_detail(spot)).filter(|detail| !detail.is_empty());
-    vec![
+    let mut details = vec![
         ("What", spot.kind.cause().into()),
         ("Where", (location(spot) + &prefixed(": ", detail)).into()),
         ("Why", "An endpoint ID may have passed here unread.".into()),
         ("Accepted", if spot.accepted { "by accept-blind in the policy" } else { "" }.into()),
         ("Fix", spot.kind.remedy().into()),
-    ]
+    ];
+    if let Some(entry) = decode_entry(spot) {
+        details.extend(
+            [TO_EXCLUDE].into_iter().chain(entry.lines()).map(|line| ("Fix", line.to_owned().into())),
+        );
+    }
+    details
 }

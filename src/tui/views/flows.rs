@@ -4,14 +4,14 @@ use std::cmp::Ordering;
 
 use ratatui::text::Span;
 
-use super::Jump;
 use super::table::TableRow;
-use crate::analysis::Verdict;
+use super::{Jump, coverage};
 use crate::analysis::statistics::{EventCount, FlowEvent, FlowStats, Level, Table};
 use crate::base::text::{counted, grouped};
 use crate::carrier::Carrier;
 use crate::eid::Eid;
-use crate::report::phrases::{NO_DOMAIN, NO_PACKETS, joined};
+use crate::report::coverage::no_traffic;
+use crate::report::phrases::{NO_DOMAIN, joined, size};
 use crate::tui::format;
 use crate::tui::model::Model;
 use crate::tui::tables::Tables;
@@ -19,8 +19,6 @@ use crate::tui::widgets::{Cells, Column, Detail};
 
 const NO_BORDER: &str = "No border was seen. If a gateway's outer address is in its partner's subnet, list that \
     address in your own domain.";
-const NOT_RECOGNISED: &str = "No packet is DTN. This may be the wrong interface or time, or the bundles may be inside \
-    a VPN, or inside TLS on a port that needs naming, as in -d tcp.port==7000,tcpcl.";
 
 impl FlowStats {
     /// A filter may hide the very row that announced a node ID.
@@ -39,7 +37,7 @@ impl FlowStats {
     }
 
     pub fn title(&self) -> String {
-        let [from, to] = format::flow_ends(&self.flow);
+        let [from, to] = format::flow_ends(&self.flow, self.carriers().next());
         let arrow = if self.is_bidirectional { '↔' } else { '→' };
         if to.is_empty() { from } else { format!("{from} {arrow} {to}") }
     }
@@ -82,7 +80,7 @@ impl TableRow for FlowStats {
     }
 
     fn cells(&self, _: &u64, model: &Model) -> Cells {
-        let [from, to] = format::flow_ends(&self.flow);
+        let [from, to] = format::flow_ends(&self.flow, self.carriers().next());
         let worst = match self.events.first().map(|worst| &worst.event) {
             Some(FlowEvent::Hit(rule, _)) => rule.name().into(),
             Some(FlowEvent::Loss(kind)) => format!("blind: {}", kind.name()),
@@ -90,12 +88,12 @@ impl TableRow for FlowStats {
         };
         let domains = format::domains(model.policy(), self.flow.link);
         let (carriers, nodes) = (joined(self.carriers().map(Carrier::name), ", "), self.nodes_text(model));
-        let (bundles, bytes) = (grouped(self.bundles), format::size(self.bytes));
+        let (bundles, bytes) = (grouped(self.bundles), size(self.bytes));
         Cells::plain(self.level(), [from, to, domains, carriers, nodes, bundles, bytes, worst])
     }
 
     fn details(&self, _: &u64, model: &Model) -> (String, Vec<Detail>) {
-        let mut traffic = vec![counted(self.bundles, "bundle"), format::size(self.bytes)];
+        let mut traffic = vec![counted(self.bundles, "bundle"), size(self.bytes)];
         traffic.extend(self.carriers().map(|carrier| carrier.name().into()));
         traffic.push(format::packet_range(self.first_packet, self.last_packet));
         let mut details = vec![
@@ -116,15 +114,17 @@ impl TableRow for FlowStats {
         format!("flow == {flow}")
     }
 
+    fn overview(model: &Model) -> Option<(&'static str, Vec<Detail>)> {
+        Some(("Coverage", coverage::details(model)))
+    }
+
     fn caveats(model: &Model) -> Vec<Detail> {
         let (status, has_domains) = (&model.status, !model.policy().domains().is_empty());
         let caveat = match (status.saw_border, has_domains) {
-            (Some(_), false) => NO_DOMAIN,
-            (Some(false), true) => NO_BORDER,
-            _ if status.totals.verdict() != Verdict::NoTraffic => "",
-            _ if status.totals.packets > 0 => NOT_RECOGNISED,
-            _ if status.ended => NO_PACKETS,
-            _ => "",
+            (Some(_), false) => NO_DOMAIN.into(),
+            (Some(false), true) => NO_BORDER.into(),
+            _ if status.totals.packets > 0 || status.ended => no_traffic(&status.totals).unwrap_or_default(),
+            _ => String::new(),
         };
         let is_flowless = model.blind_spots.iter().any(|spot| spot.flow.is_none() && !spot.accepted);
         let blind = "Some traffic that belongs to no flow was not read. Press 3 to see why.";

@@ -2,6 +2,7 @@
 
 mod bundles;
 mod bytes;
+mod coverage;
 mod endpoints;
 mod fields;
 mod findings;

@@ -5,7 +5,7 @@ use std::hash::Hash;
 
 use ratatui::prelude::{Buffer, Rect};
 
-use super::{HAS_EVICTED, Jump, View, count_title, empty_message, update_order};
+use super::{HAS_EVICTED, Jump, View, count_title, cycle_pane, empty_message, update_order};
 use crate::analysis::statistics::Table;
 use crate::tui::keys::{Action, FILTER, FILTER_ON, FLAGGED, Hint, PANE, REPORT, SAVE};
 use crate::tui::model::Model;
@@ -33,7 +33,16 @@ pub trait TableRow: Sized + 'static {
     fn caveats(_model: &Model) -> Vec<Detail> {
         Vec::new()
     }
+
+    /// The heading and the lines of a third pane, about the whole capture.
+    fn overview(_model: &Model) -> Option<(&'static str, Vec<Detail>)> {
+        None
+    }
 }
+
+const LIST: usize = 0;
+const DETAILS: usize = 1;
+const OVERVIEW: usize = 2;
 
 pub struct TableView<R: TableRow> {
     grid: Grid,
@@ -43,18 +52,46 @@ pub struct TableView<R: TableRow> {
     /// The entry that the user selected. Until there is one, the first line is selected, whatever it holds.
     chosen: Option<R::Key>,
     details: DetailPane,
+    overview: DetailPane,
 }
 
 impl<R: TableRow> Default for TableView<R> {
     fn default() -> Self {
-        let (grid, details) = Default::default();
-        Self { grid, order: Vec::new(), version: 0, chosen: None, details }
+        let (grid, details, overview) = Default::default();
+        Self { grid, order: Vec::new(), version: 0, chosen: None, details, overview }
     }
 }
 
 impl<R: TableRow> TableView<R> {
     fn selected<'a>(&self, model: &'a Model) -> Option<(&'a R::Key, &'a R)> {
         R::table(model.tables()).get_index(*self.order.get(self.grid.cursor.index)?)
+    }
+
+    fn focus(&self) -> usize {
+        match (self.details.focused, self.overview.focused) {
+            (true, _) => DETAILS,
+            (_, true) => OVERVIEW,
+            _ => LIST,
+        }
+    }
+
+    fn set_focus(&mut self, pane: usize) {
+        (self.details.focused, self.overview.focused) = (pane == DETAILS, pane == OVERVIEW);
+    }
+
+    /// The areas of the three panes.
+    fn arrange(&self, area: Rect, rows: usize, overview: Option<&[Detail]>, zoom: bool) -> [Rect; 3] {
+        if zoom {
+            return [LIST, DETAILS, OVERVIEW]
+                .map(|pane| if pane == self.focus() { area } else { Rect::ZERO });
+        }
+        // The overview takes little room until it is focused.
+        let most = Rect { height: area.height / if self.overview.focused { 2 } else { 4 }, ..area };
+        let height = overview.map_or(0, |details| DetailPane::height(details, most));
+        let [rest, bottom] = split_top(area, area.height - height);
+        let room = usize::from(rest.height);
+        let [list, details] = split_top(rest, (rows + 3).clamp(room / 3, room * 5 / 8) as u16);
+        [list, details, bottom]
     }
 
     fn choose(&mut self, model: &Model) {
@@ -86,16 +123,12 @@ impl<R: TableRow> View for TableView<R> {
     }
 
     fn draw(&mut self, area: Rect, model: &mut Model, zoom: bool, buffer: &mut Buffer) {
-        let (table, room) = (R::table(model.tables()), usize::from(area.height));
-        let height = match (zoom, self.details.focused) {
-            (true, true) => 0,
-            (true, false) => room,
-            (false, _) => (table.len() + 3).clamp(room / 3, room * 5 / 8),
-        };
-        let [above, below] = split_top(area, height as u16);
+        let (table, overview) = (R::table(model.tables()), R::overview(model));
+        let [above, below, bottom] =
+            self.arrange(area, table.len(), overview.as_ref().map(|it| &*it.1), zoom);
         let title = count_title(table.len(), R::table(&model.all).len(), R::NOUN);
         let remark = if table.has_evicted() { HAS_EVICTED } else { "" };
-        let pane = Pane::draw(above, &title, remark, !self.details.focused, buffer);
+        let pane = Pane::draw(above, &title, remark, self.focus() == LIST, buffer);
         let cells = |line: usize| {
             table.get_index(self.order[line]).map(|(key, entry)| entry.cells(key, model)).unwrap_or_default()
         };
@@ -104,12 +137,22 @@ impl<R: TableRow> View for TableView<R> {
         let (title, mut details) = selected.unwrap_or(("Details".into(), Vec::new()));
         details.extend(R::caveats(model));
         self.details.draw(below, &title, &details, buffer);
+        if let Some((title, details)) = overview {
+            self.overview.draw(bottom, title, &details, buffer);
+        }
     }
 
     fn act(&mut self, action: Action, model: &Model) -> Option<Jump> {
         match action {
+            Action::Pane(forwards) if R::overview(model).is_some() => {
+                self.set_focus(cycle_pane(self.focus(), forwards))
+            }
             Action::Pane(_) => self.details.focused ^= true,
-            Action::Point(position) => self.details.focused = self.details.area.contains(position),
+            Action::Point(position) => {
+                self.details.focused = self.details.area.contains(position);
+                self.overview.focused = self.overview.area.contains(position);
+            }
+            Action::Move(motion) if self.overview.focused => self.overview.scroll.go(motion),
             Action::Move(motion) if self.details.focused => self.details.scroll.go(motion),
             Action::Click(position) => {
                 self.grid.title_at(position).into_iter().for_each(|column| self.sort_by(column));

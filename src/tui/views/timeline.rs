@@ -5,6 +5,7 @@ use ratatui::prelude::{Buffer, Line, Rect, Span, Style};
 use super::{Jump, View, empty_message};
 use crate::analysis::statistics::{Counts, Level};
 use crate::base::text::{Nanos, SECOND, counted, timestamp};
+use crate::report::phrases::size;
 use crate::tui::format::{self, TimeFormat};
 use crate::tui::keys::{Action, FILTER, Hint, Motion, REPORT};
 use crate::tui::model::Model;
@@ -134,7 +135,7 @@ impl View for TimelineView {
         draw_lines(self.chart, self.lines(model.clock), buffer);
 
         let (index, column) = (self.selected(), self.columns[self.selected()]);
-        let traffic = format!("{}, {}", counted(column.bundles, "bundle"), format::size(column.bytes));
+        let traffic = format!("{}, {}", counted(column.bundles, "bundle"), size(column.bytes));
         let mut details = vec![("Traffic", traffic.into())];
         details.extend(LANES.into_iter().filter(|lane| lane.2(&column) > 0).map(|(level, _, count)| {
             let noun = if level == Level::BlindSpot { "time" } else { "row" };
