@@ -40,7 +40,7 @@ impl Records {
         let bundle = Bundle { checked_eids: known, raw: RawBytes::default(), ..fragment.clone() };
         let mut reader =
             RecordReader { outer: Some(fragment), abandoned: None, cx, out: Collected::default() };
-        let begin = |_: &mut _| {
+        let begin = |_: &mut _, _| {
             Box::new(Partial { payload: Payload::of_record(total), bundle, flow: *flow, via: *via })
         };
         let piece = Piece { position, body: Body::whole(bytes), end };

@@ -45,7 +45,7 @@ impl Loss {
     /// Bytes that are missing where an EID could have been.
     pub fn missing(cause: BlindKind) -> Self {
         let detail = match cause {
-            BlindKind::Limit => "reassembly, stream-buffer or fragments",
+            BlindKind::Limit => "reassembly, stream-buffer, fragments or transfer-history",
             BlindKind::Incomplete => "a segment or fragment never came",
             _ => "bytes are missing outside a payload",
         };

@@ -166,10 +166,10 @@ impl Above for Upper {
         }
         let UpperState { units, channels } = self.state(cx);
         let (path, side, packet) = (cx.below, cx.side, cx.packet);
-        let begin = |Joined { cx, .. }: &mut Joined<'_, '_>| {
+        let begin = |Joined { cx, .. }: &mut Joined<'_, '_>, since| {
             let target = match content {
                 Content::Bundles(layout) => {
-                    Target::Transfer(cx.begin(path, layout, Some(unit.number), packet.earliest))
+                    Target::Transfer(cx.begin(path, layout, Some(unit.number), since))
                 }
                 Content::Datagram(channel) => {
                     let source = cx.shared.provenance.new_source();

@@ -19,6 +19,7 @@ mod link_end;
 pub mod ordered;
 pub mod provenance;
 pub mod reassembly;
+mod received;
 pub mod tcp;
 pub mod tls;
 mod tunnel;

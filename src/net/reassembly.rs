@@ -1,18 +1,19 @@
 //! Reassembles many numbered units at once, such as LTP blocks, from pieces that may be lost, reordered or resent.
+//!
+//! Senders use a number again. So a piece counts as resent only if `received.rs` finds its bytes to be the same, and
+//! any other begins a new unit.
 
 use std::hash::Hash;
 
-use super::body::Body;
 use super::ordered::{Chunk, Ordered, Position};
 use super::provenance::{DataSource, Origin, Provenance};
+pub use super::received::Piece;
+use super::received::{History, Received, Shared};
 use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
-use crate::base::tables::{Aging, Recent};
+use crate::base::tables::Aging;
 use crate::base::text::Nanos;
 use crate::capture::PacketRef;
-
-/// Senders reuse numbers. This many of a unit's first bytes are kept, to tell a new unit from a repeat.
-const PREFIX: usize = 128;
 
 /// Takes the bytes of each unit, in order.
 pub trait Receiver {
@@ -20,7 +21,7 @@ pub trait Receiver {
     type State;
 
     fn chunk(&mut self, state: &mut Self::State, chunk: Chunk<'_>, origin: Origin, packet: PacketRef);
-    /// `cut` is set when the unit's length was never learnt.
+    /// `cut` is set when the unit's length was never learnt, or bytes that came again could not be compared.
     fn end(&mut self, state: Self::State, cut: Option<BlindKind>, packet: PacketRef);
     /// The heap memory that a state holds.
     fn footprint(state: &Self::State) -> usize;
@@ -31,33 +32,60 @@ pub trait Receiver {
     }
 }
 
-#[derive(Clone, Copy)]
-pub struct Piece<'a> {
-    pub position: Position,
-    pub body: Body<'a>,
-    /// Where the whole unit ends, if this piece tells: at its length, or at its count of pieces.
-    pub end: Option<Position>,
-}
-
-/// What is remembered of a unit, even once it is finished.
+/// What is remembered of a unit, even once it has ended.
 struct Summary {
-    prefix: Vec<u8>,
+    received: Received,
     end: Option<u64>,
+    /// It was finished or cancelled, so it takes no new bytes.
+    has_ended: bool,
     latest: PacketRef,
     source: DataSource,
 }
 
 impl Summary {
-    fn agrees_with(&self, piece: &Piece<'_>) -> bool {
-        let known = usize::try_from(piece.position.offset()).ok().and_then(|at| self.prefix.get(at..));
-        known.unwrap_or_default().iter().zip(piece.body.bytes).all(|(old, new)| old == new)
-            && self.end.zip(piece.end).is_none_or(|(old, new)| old == new.offset())
+    fn has_room_for(&self, piece: &Piece<'_>) -> bool {
+        self.end
+            .is_none_or(|end| piece.next_offset() <= end && piece.end.is_none_or(|new| new.offset() == end))
     }
 
-    fn note_origin(&self, piece: &Piece<'_>, out: &mut impl Receiver) {
-        if let Some((provenance, origin)) = out.provenance() {
-            provenance.place(self.source, piece.position.offset(), &origin, piece.body.bytes);
+    /// Whether a piece can be of this unit, which has delivered the bytes before `delivered`.
+    fn accepts(
+        &mut self,
+        piece: Piece<'_>,
+        delivered: u64,
+        packet: PacketRef,
+        history: &mut History,
+    ) -> bool {
+        let until = if self.has_ended { u64::MAX } else { delivered };
+        self.has_room_for(&piece) && self.received.agrees_with(piece, until, packet, history)
+    }
+
+    /// `origin` is that of the piece, unless it is in the packet at hand.
+    fn note_origin(&self, piece: &Piece<'_>, origin: Option<Origin>, out: &mut impl Receiver) {
+        if let Some((provenance, at_hand)) = out.provenance() {
+            provenance.place(
+                self.source,
+                piece.position.offset(),
+                &origin.unwrap_or(at_hand),
+                piece.body.bytes,
+            );
         }
+    }
+}
+
+/// The pieces that came again under a number before another unit turned out to have it.
+#[derive(Default)]
+struct Inherited {
+    pieces: Vec<Shared>,
+    /// That of the earlier unit, where their origins were noted.
+    source: DataSource,
+    footprint: usize,
+}
+
+impl Inherited {
+    fn from(earlier: &mut Summary, differing: &Piece<'_>, history: &History) -> Self {
+        let pieces = earlier.received.take_shared(differing.position.offset(), history);
+        Self { footprint: pieces.iter().map(Shared::footprint).sum(), pieces, source: earlier.source }
     }
 }
 
@@ -65,90 +93,223 @@ struct Unit<S> {
     state: S,
     ordered: Ordered,
     summary: Summary,
+    inherited: Inherited,
     footprint: usize,
+}
+
+impl<S> Unit<S> {
+    fn new(state: S, summary: Summary, inherited: Inherited) -> Self {
+        Self { state, ordered: Ordered::default(), summary, inherited, footprint: 0 }
+    }
+
+    /// False if the piece differs from bytes that wait behind a hole.
+    fn push(
+        &mut self,
+        piece: Piece<'_>,
+        packet: PacketRef,
+        history: &mut History,
+        out: &mut impl Receiver<State = S>,
+    ) -> bool {
+        let (Self { state, ordered, summary, .. }, mut agrees) = (self, true);
+        if summary.has_ended {
+            return true;
+        }
+        summary.end = summary.end.or(piece.end.map(Position::offset));
+        ordered.push(piece.position, piece.body, packet, &mut |offset, chunk, packet| {
+            agrees &= chunk != Chunk::Conflict;
+            summary.received.note(offset, chunk, history);
+            out.chunk(state, chunk, Origin::new(summary.source, offset, chunk.bytes()), packet);
+        });
+        summary.has_ended = summary.end.is_some_and(|end| ordered.next() >= end) && !ordered.has_hole();
+        agrees
+    }
+
+    /// Reads the inherited pieces that are certainly its own, or else those that may fill its holes.
+    fn push_inherited(&mut self, certain: bool, history: &mut History, out: &mut impl Receiver<State = S>) {
+        let pieces = std::mem::take(&mut self.inherited.pieces);
+        for shared in pieces.iter().filter(|shared| shared.is_certain == certain) {
+            let piece = shared.piece();
+            if piece.next_offset() > self.ordered.next() && self.summary.has_room_for(&piece) {
+                let origin = Origin::new(self.inherited.source, piece.position.offset(), piece.body.bytes);
+                self.summary.note_origin(&piece, Some(origin), out);
+                self.push(piece, shared.packet, history, out);
+            }
+        }
+        self.inherited.pieces = pieces;
+    }
+
+    /// Ends it as it stands.
+    fn abandon(
+        mut self,
+        cause: BlindKind,
+        history: &mut History,
+        out: &mut impl Receiver<State = S>,
+    ) -> Summary {
+        self.push_inherited(false, history, out);
+        let Self { mut state, mut ordered, mut summary, .. } = self;
+        let mut deliver = |offset, chunk: Chunk<'_>, packet| {
+            if let Chunk::Data(_) = chunk {
+                summary.received.note(offset, chunk, history);
+            }
+            out.chunk(&mut state, chunk, Origin::new(summary.source, offset, chunk.bytes()), packet);
+        };
+        ordered.flush(cause, &mut deliver);
+        if let Some(end) = summary.end.filter(|_| !summary.has_ended) {
+            ordered.skip(end, cause, summary.latest, &mut deliver);
+        }
+        let cut = (summary.end.is_none() && !summary.has_ended).then_some(cause);
+        out.end(state, cut.or(summary.received.has_unchecked().then_some(BlindKind::Limit)), summary.latest);
+        Summary { has_ended: true, ..summary }
+    }
+}
+
+/// The units that have ended, so that a resent piece is not read twice.
+struct Ended<K> {
+    units: Aging<K, Summary>,
+    count: usize,
+    footprint: usize,
+    most: usize,
+    most_footprint: usize,
+}
+
+impl<K: Hash + Eq + Clone> Ended<K> {
+    fn footprint_of(summary: &Summary) -> usize {
+        Aging::<K, Summary>::ENTRY + summary.received.footprint()
+    }
+
+    fn insert(&mut self, key: K, summary: Summary) {
+        while self.count >= self.most || self.footprint > self.most_footprint {
+            let Some((_, oldest)) = self.units.pop_oldest() else { break };
+            self.uncount(&oldest);
+        }
+        (self.count, self.footprint) = (self.count + 1, self.footprint + Self::footprint_of(&summary));
+        self.units.insert(key, summary.latest.time, summary);
+    }
+
+    fn remove(&mut self, key: &K) -> Option<Summary> {
+        self.units.remove(key).inspect(|summary| self.uncount(summary))
+    }
+
+    fn uncount(&mut self, summary: &Summary) {
+        (self.count, self.footprint) = (self.count - 1, self.footprint - Self::footprint_of(summary));
+    }
 }
 
 pub struct Reassembler<K, S> {
     open: Aging<K, Unit<S>>,
-    /// So that a resent piece is not read twice.
-    finished: Recent<K, Summary>,
+    ended: Ended<K>,
+    history: History,
+    /// That of the open units.
     footprint: usize,
     wait: Nanos,
 }
 
 impl<K: Hash + Eq + Clone, S> Reassembler<K, S> {
     pub fn new(limits: &Limits) -> Self {
-        let finished = Recent::new(limits.finished_transfers);
-        Self { open: Aging::default(), finished, footprint: 0, wait: limits.transfer_wait }
+        let (most, most_footprint) = (limits.finished_transfers, limits.transfer_history.saturating_mul(4));
+        Self {
+            open: Aging::default(),
+            ended: Ended { units: Aging::default(), count: 0, footprint: 0, most, most_footprint },
+            history: History::new(limits.transfer_history),
+            footprint: 0,
+            wait: limits.transfer_wait,
+        }
     }
 
     pub fn footprint(&self) -> usize {
-        let prefixes = self.finished.footprint() / size_of::<(K, Summary)>() * PREFIX;
-        self.footprint + self.finished.footprint() + prefixes
+        self.footprint + self.ended.footprint + self.history.footprint()
     }
 
     pub fn deadline(&self) -> Option<Nanos> {
         self.open.oldest_time().map(|time| time.saturating_add(self.wait))
     }
 
-    /// `begin` makes the state of a unit that this piece is the first of.
+    /// `begin` makes the state of a new unit, and is told the first packet that the unit may need.
     pub fn add<R: Receiver<State = S>>(
         &mut self,
         key: K,
         piece: Piece<'_>,
         packet: PacketRef,
         out: &mut R,
-        begin: impl FnOnce(&mut R) -> S,
+        begin: impl FnOnce(&mut R, u64) -> S,
     ) {
-        let known = match self.open.remove(&key) {
-            Some(unit) if unit.summary.agrees_with(&piece) => {
-                self.footprint -= unit.footprint;
-                Some(unit)
+        let mut inherited = Inherited::default();
+        if let Some(mut unit) = self.take_open(&key) {
+            if unit.summary.accepts(piece, unit.ordered.next(), packet, &mut self.history) {
+                // Nothing shows whether a piece that fills a hole was resent, or begins the next unit.
+                let hole = unit.ordered.next()..unit.ordered.hole_end().unwrap_or_default();
+                if hole.contains(&piece.position.offset()) {
+                    unit.summary.received.remember(piece, packet, &mut self.history);
+                }
+                unit.summary.note_origin(&piece, None, out);
+                if unit.push(piece, packet, &mut self.history, out) {
+                    return self.put_back(key, unit, packet, out);
+                }
             }
-            Some(other) => {
-                self.abandon(other, BlindKind::Incomplete, out);
-                None
+            inherited = Inherited::from(&mut unit.summary, &piece, &self.history);
+            unit.abandon(BlindKind::Incomplete, &mut self.history, out);
+        } else if let Some(mut summary) =
+            self.ended.remove(&key).filter(|it| packet.time.saturating_sub(it.latest.time) <= self.wait)
+        {
+            if summary.accepts(piece, 0, packet, &mut self.history) {
+                summary.note_origin(&piece, None, out);
+                if !summary.received.has_unchecked() {
+                    return self.ended.insert(key, summary);
+                }
+                // It waits among the open units for the bytes that would complete the comparison.
+                return self.put_back(
+                    key,
+                    Unit::new(begin(out, packet.earliest), summary, inherited),
+                    packet,
+                    out,
+                );
             }
-            None => match self.repeated(&key, &piece, packet.time) {
-                Some(finished) => return finished.note_origin(&piece, out),
-                None => None,
-            },
-        };
-        let Unit { mut state, mut ordered, mut summary, .. } = known.unwrap_or_else(|| {
-            let source = out.provenance().map(|(provenance, _)| provenance.new_source()).unwrap_or_default();
-            let summary = Summary { prefix: Vec::new(), end: None, latest: packet, source };
-            Unit { state: begin(out), ordered: Ordered::default(), summary, footprint: 0 }
-        });
-        (summary.end, summary.latest) = (summary.end.or(piece.end.map(Position::offset)), packet);
-        summary.note_origin(&piece, out);
-        ordered.push(piece.position, piece.body, packet, &mut |offset, chunk, packet| {
-            if let (Chunk::Data(bytes), true) = (chunk, offset == summary.prefix.len() as u64) {
-                summary.prefix.extend_from_slice(&bytes[..bytes.len().min(PREFIX - summary.prefix.len())]);
-            }
-            out.chunk(&mut state, chunk, Origin::new(summary.source, offset, chunk.bytes()), packet);
-        });
-        if summary.end.is_some_and(|end| ordered.next() >= end) && !ordered.has_hole() {
-            out.end(state, None, packet);
-            self.finished.insert(key, summary);
-        } else {
-            let footprint = Aging::<K, Unit<S>>::ENTRY + PREFIX + ordered.footprint() + R::footprint(&state);
-            self.footprint += footprint;
-            self.open.insert(key, packet.time, Unit { state, ordered, summary, footprint });
+            inherited = Inherited::from(&mut summary, &piece, &self.history);
         }
+        let since = inherited.pieces.iter().map(|it| it.packet.earliest).fold(packet.earliest, u64::min);
+        let source = out.provenance().map(|(provenance, _)| provenance.new_source()).unwrap_or_default();
+        let end = piece.end.map(Position::offset);
+        let summary =
+            Summary { received: Received::default(), end, has_ended: false, latest: packet, source };
+        let mut unit = Unit::new(begin(out, since), summary, inherited);
+        unit.summary.note_origin(&piece, None, out);
+        // The piece goes first, so that its bytes are the ones read where an inherited piece overlaps it.
+        unit.push(piece, packet, &mut self.history, out);
+        unit.push_inherited(true, &mut self.history, out);
+        self.put_back(key, unit, packet, out);
     }
 
-    /// The finished unit that a piece is a copy from, if it is one.
-    fn repeated(&self, key: &K, piece: &Piece<'_>, now: Nanos) -> Option<&Summary> {
-        self.finished.get(key).filter(|summary| {
-            summary.agrees_with(piece)
-                && summary.end >= Some(piece.position.offset().saturating_add(piece.body.length()))
-                && now.saturating_sub(summary.latest.time) <= self.wait
-        })
+    fn take_open(&mut self, key: &K) -> Option<Unit<S>> {
+        self.open.remove(key).inspect(|unit| self.footprint -= unit.footprint)
+    }
+
+    fn put_back<R: Receiver<State = S>>(
+        &mut self,
+        key: K,
+        mut unit: Unit<S>,
+        packet: PacketRef,
+        out: &mut R,
+    ) {
+        unit.summary.latest = packet;
+        if unit.summary.has_ended && !unit.summary.received.has_unchecked() {
+            out.end(unit.state, None, packet);
+            return self.ended.insert(key, unit.summary);
+        }
+        unit.footprint = Aging::<K, Unit<S>>::ENTRY
+            + unit.summary.received.footprint()
+            + unit.inherited.footprint
+            + unit.ordered.footprint()
+            + R::footprint(&unit.state);
+        self.footprint += unit.footprint;
+        self.open.insert(key, packet.time, unit);
     }
 
     /// Ends the unit that has waited longest, as it stands. False if none is open.
     pub fn abandon_oldest(&mut self, cause: BlindKind, out: &mut impl Receiver<State = S>) -> bool {
-        self.open.pop_oldest().map(|(_, unit)| self.abandon(unit, cause, out)).is_some()
+        let Some((_, unit)) = self.open.pop_oldest() else { return false };
+        self.footprint -= unit.footprint;
+        unit.abandon(cause, &mut self.history, out);
+        true
     }
 
     pub fn expire(&mut self, now: Nanos, out: &mut impl Receiver<State = S>) {
@@ -157,23 +318,11 @@ impl<K: Hash + Eq + Clone, S> Reassembler<K, S> {
         }
     }
 
-    /// Ends a unit that its sender has given up.
+    /// Ends a unit that its sender has given up. Copies of its pieces may still be on their way.
     pub fn cancel(&mut self, key: &K, out: &mut impl Receiver<State = S>) {
-        if let Some(unit) = self.open.remove(key) {
-            self.abandon(unit, BlindKind::Incomplete, out);
+        if let Some(unit) = self.take_open(key) {
+            let summary = unit.abandon(BlindKind::Incomplete, &mut self.history, out);
+            self.ended.insert(key.clone(), summary);
         }
-    }
-
-    fn abandon(&mut self, unit: Unit<S>, cause: BlindKind, out: &mut impl Receiver<State = S>) {
-        let Unit { mut state, mut ordered, summary, footprint } = unit;
-        self.footprint -= footprint;
-        let mut deliver = |offset, chunk: Chunk<'_>, packet| {
-            out.chunk(&mut state, chunk, Origin::new(summary.source, offset, chunk.bytes()), packet);
-        };
-        ordered.flush(cause, &mut deliver);
-        if let Some(end) = summary.end {
-            ordered.skip(end, cause, summary.latest, &mut deliver);
-        }
-        out.end(state, summary.end.is_none().then_some(cause), summary.latest);
     }
 }

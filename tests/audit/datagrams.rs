@@ -87,14 +87,6 @@ fn ltp_sessions_are_told_apart_by_engine_number_and_link() {
 }
 
 #[test]
-fn a_session_number_used_again_for_another_block_does_not_hide_it() {
-    each([Carrier::LtpRed, Carrier::LtpGreen, Carrier::Udpcl], |carrier| {
-        let audit = seen(&[good(), leaky()].map(|bundle| carrier.carry(BORDER, &[bundle.encode()])).concat());
-        assert_ne!(audit.verdict, "clean", "{audit}");
-    });
-}
-
-#[test]
 fn a_lost_segment_is_a_blind_spot_only_where_it_held_headers() {
     each([Carrier::LtpRed, Carrier::LtpGreen, Carrier::Udpcl], |carrier| {
         let packets = carrier.carry(BORDER, &[sized(good(), 4500)]);

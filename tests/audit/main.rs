@@ -25,6 +25,7 @@ mod places;
 mod properties;
 mod recordings;
 mod records;
+mod resends;
 mod rules;
 mod samples;
 mod tcp;

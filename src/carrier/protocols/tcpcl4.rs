@@ -154,7 +154,6 @@ fn segment(reader: &mut MessageReader<'_>) -> Result<Next> {
     let transfer = Some(reader.number("transfer ID", Reader::u64)?);
     if flags & START != 0 {
         let extensions = reader.number("transfer extension items length", Reader::u32)?;
-        require(extensions <= u16::MAX.into())?;
         reader.bytes("transfer extension items", extensions.into())?;
     }
     let length = reader.number("data length", Reader::u64)?;
