@@ -88,7 +88,7 @@ pub fn no_traffic(totals: &Totals) -> Option<String> {
             "Every packet was excluded, so none was searched.".into()
         }
         Totals { truncated: 1.., .. } => format!(
-            "{searched} The snap length cut {}, perhaps too short to recognise. Capture whole packets.",
+            "No bundle was found. The snap length cut {}, perhaps too short to recognise. Capture whole packets.",
             counted(totals.truncated, "packet")
         ),
         _ if coverage.packets(Class::Encrypted) > 0 => format!(

@@ -214,7 +214,7 @@ fn a_report_states_the_options_that_change_what_is_read() {
 fn no_traffic_points_to_a_short_snap_length() {
     let packets = [BORDER.udp(7000, &leaky().encode())];
     let run = Run::on(&pcap_as(Format { snap_length: 44, ..Format::default() }, &packets));
-    assert!(run.output(&["audit"]).stdout.contains("cut 1 packet"));
+    assert!(run.output(&["audit"]).stdout.contains("The snap length cut 1 packet"));
 }
 
 #[test]

@@ -51,10 +51,10 @@ fn every_format_states_each_verdict_and_any_blind_spot() {
     let junk = BORDER.udp(4556, b"\x42 not a bundle");
     let (good, leak) = (BORDER.udp(4556, &good().encode()), BORDER.udp(4556, &leaky().encode()));
     let cases = [
-        (vec![good.clone()], "No endpoint ID was seen where it must not go.", "All the DTN traffic"),
+        (vec![good.clone()], "All the DTN traffic in the capture could be read."),
         (vec![good, junk.clone()], "a leak may have passed unseen"),
         (vec![leak, junk], "Bytes on a DTN flow do not parse."),
-        (vec![BORDER.udp(53, b"other")], "Nothing was judged."),
+        (vec![BORDER.udp(53, b"other")], "Every packet was searched, and no bundle was found."),
         (vec![], "There were no packets at all."),
     ];
     for (packets, phrase) in cases {
