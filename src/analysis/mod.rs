@@ -7,6 +7,8 @@
 //!
 //! A loss on a flow that is not yet known to be DTN waits in `pending.rs`. [`Source`] drives a whole run.
 
+#[cfg(feature = "live")]
+mod capture_filter;
 mod coverage;
 mod detection;
 mod engine;
@@ -26,6 +28,8 @@ pub mod statistics;
 mod table;
 mod tree;
 
+#[cfg(feature = "live")]
+pub use capture_filter::CaptureFilter;
 pub use coverage::{Class, Coverage, EncryptedLink, Volume};
 pub use findings::{Finding, FindingKey, FindingStats, Findings, Occurrences};
 pub use observer::{CarrierInfo, FlowDirection, LossEvent, Observer, Sighting};

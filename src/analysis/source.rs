@@ -61,7 +61,7 @@ pub struct Source {
     pub capture: Capture,
     /// The capture filter, where the kernel does not apply it.
     #[cfg(feature = "live")]
-    pub filter: Option<crate::capture::bpf::Bpf>,
+    pub filter: Option<super::capture_filter::CaptureFilter>,
     pub count: Option<u64>,
     pub duration: Option<Duration>,
     pub recorder: Option<Recorder>,
@@ -75,18 +75,22 @@ impl Source {
         let (mut left, mut until_tick, mut interrupted) = (self.count.unwrap_or(u64::MAX), TICK, false);
         let _ = self.capture.run(&mut |item| {
             #[cfg(feature = "live")]
-            if let (Some(filter), Item::Packet(packet)) = (&mut self.filter, &item)
-                && !filter.passes(packet)
-            {
-                interrupted = self.stop.load(Ordering::Relaxed);
-                return if interrupted { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
-            }
-            if let Some(recorder) = &mut self.recorder {
-                recorder.take(&item);
+            let is_filtered = match (&mut self.filter, &item) {
+                (Some(filter), Item::Packet(packet)) => !filter.passes(packet),
+                _ => false,
+            };
+            #[cfg(not(feature = "live"))]
+            let is_filtered = false;
+            if is_filtered {
+                analysis.count_filtered();
+            } else {
+                if let Some(recorder) = &mut self.recorder {
+                    recorder.take(&item);
+                }
+                left -= u64::from(left > 0 && matches!(item, Item::Packet(_)));
+                analysis.take(&item, observer);
             }
             let idle = matches!(item, Item::Idle(_));
-            left -= u64::from(left > 0 && matches!(item, Item::Packet(_)));
-            analysis.take(&item, observer);
             until_tick -= 1;
             if idle || until_tick == 0 {
                 until_tick = TICK;

@@ -193,12 +193,16 @@ impl TrafficArgs {
         };
         let keys = self.keys(&limits)?;
         let analysis = Analysis::new(settings, policy, keys);
-        #[cfg(feature = "live")]
-        let bpf = self.capture_filter.as_deref().filter(|_| !self.is_live());
+        let capture = self.capture(options.hash, &limits)?;
         let mut source = Source {
             #[cfg(feature = "live")]
-            filter: bpf.map(crate::capture::bpf::Bpf::new).transpose()?,
-            capture: self.capture(options.hash, &limits)?,
+            filter: match (&self.capture_filter, &capture) {
+                (Some(expression), Capture::Files(files)) => {
+                    Some(crate::analysis::CaptureFilter::new(expression, &files.link_types)?)
+                }
+                _ => None,
+            },
+            capture,
             count: self.count,
             duration: self.duration,
             recorder: None,

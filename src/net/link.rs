@@ -19,6 +19,12 @@ pub enum Layer {
 const MPLS_UNICAST: EtherType = EtherType(0x8847);
 const MPLS_MULTICAST: EtherType = EtherType(0x8848);
 const OLD_QINQ: EtherType = EtherType(0x9200);
+pub const VLAN_TAGS: [EtherType; 4] = [
+    EtherType::VLAN_TAGGED_FRAME,
+    EtherType::PROVIDER_BRIDGING,
+    EtherType::VLAN_DOUBLE_TAGGED_FRAME,
+    OLD_QINQ,
+];
 const BRIDGED_ETHERNET: EtherType = EtherType(0x6558);
 const PPPOE_SESSION: EtherType = EtherType(0x8864);
 const PPP: EtherType = EtherType(0x880b);
@@ -69,10 +75,7 @@ pub fn ether_type(code: EtherType, frame: &mut Reader<'_>) -> Result<Layer> {
         PPPOE_SESSION => frame.take(6).and_then(|_| ppp(frame)),
         PPP => ppp(frame),
         MPLS_UNICAST | MPLS_MULTICAST => Ok(Layer::Mpls),
-        EtherType::VLAN_TAGGED_FRAME
-        | EtherType::PROVIDER_BRIDGING
-        | EtherType::VLAN_DOUBLE_TAGGED_FRAME
-        | OLD_QINQ => {
+        _ if VLAN_TAGS.contains(&code) => {
             let tag = SingleVlanHeaderSlice::from_slice(frame.rest()).map_err(|_| Error::Short)?;
             frame.take(tag.slice().len() as u64).map(|_| Layer::EtherType(tag.ether_type()))
         }

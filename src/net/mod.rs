@@ -14,7 +14,7 @@ mod encryption;
 #[cfg(feature = "live")]
 pub mod fingerprint;
 mod five_tuple;
-mod link;
+pub mod link;
 mod link_end;
 pub mod ordered;
 pub mod provenance;

@@ -10,6 +10,8 @@ mod borders;
 mod bpv6;
 mod bpv7;
 mod builder;
+#[cfg(feature = "live")]
+mod capture_filter;
 mod carriers;
 mod common;
 mod datagrams;

@@ -55,6 +55,9 @@ pub struct Files {
     options: FileOptions,
     progress: Progress,
     number: u64,
+    /// That of each file's first packet, where it could be read at once.
+    #[cfg_attr(not(feature = "live"), expect(dead_code))]
+    pub link_types: Vec<u16>,
 }
 
 impl Files {
@@ -64,19 +67,24 @@ impl Files {
             return Err(Error::new("standard input (-) is named twice", "name it once"));
         }
         let (mut inputs, mut queue, mut progress) = (Vec::new(), BinaryHeap::new(), Progress::default());
+        let mut link_types = Vec::new();
         for (tap, path) in (0..).zip(paths) {
             let mut source = InputFile::new(path)?;
             let mut first_time = Nanos::MIN;
             if source.size.is_some() && paths.len() > 1 {
-                first_time = source.first_time(options)?;
+                let reader = source.open(FileOptions { hash: false, ..options }, Progress::default())?;
+                link_types.extend(reader.first_link_type());
+                first_time = reader.first_time();
             } else {
-                source.reader = Some(source.open(options, progress.clone())?);
+                let reader = source.reader.insert(source.open(options, progress.clone())?);
+                link_types.extend(reader.first_link_type());
             }
             progress.total += source.size.unwrap_or_default();
             queue.push(Reverse((first_time, tap)));
             inputs.push(source);
         }
-        Ok(Self { inputs, queue, options, progress, number: 0 })
+        link_types.dedup();
+        Ok(Self { inputs, queue, options, progress, number: 0, link_types })
     }
 
     pub fn run(&mut self, consume: &mut Consumer<'_>) -> ControlFlow<()> {
@@ -152,18 +160,5 @@ impl InputFile {
         let input = self.metered(options.hash, progress).and_then(|it| Input::new(it, self.size.is_some()));
         let input = input.map_err(|error| Error::file("read", Path::new(&self.name), &error))?;
         Reader::new(input, &self.name, options.is_bundle)
-    }
-
-    /// The time of the first packet. Without one, or with TLS secrets before it, the file goes before all others.
-    fn first_time(&self, options: FileOptions) -> Result<Nanos> {
-        let mut reader = self.open(FileOptions { hash: false, ..options }, Progress::default())?;
-        let consume = &mut |item: Item<'_>| match item {
-            Item::Packet(_) | Item::Bare(..) | Item::Secrets(_) => ControlFlow::Break(()),
-            _ => ControlFlow::Continue(()),
-        };
-        Ok(match reader.run(&mut Emitter { tap: 0, until: Nanos::MIN, number: 0, consume }) {
-            Err(Stop::NotDue(time)) => time,
-            _ => Nanos::MIN,
-        })
     }
 }

@@ -1,5 +1,6 @@
 //! Reads one file of any format, record by record.
 
+use std::ops::ControlFlow;
 use std::path::Path;
 
 use super::emitter::{Emitter, Stop};
@@ -7,6 +8,7 @@ use super::input::{Fill, Input};
 use super::pcap::Pcap;
 use super::pcapng::Pcapng;
 use crate::base::error::Error;
+use crate::base::text::Nanos;
 use crate::capture::packet::{Item, PacketRef};
 
 /// This many bytes are enough to tell whether a file begins with a bundle.
@@ -69,6 +71,38 @@ impl Reader {
             Format::Bare(Some(packet)) => out.item(Item::Bare(packet, &[])),
             _ => Ok(()),
         }
+    }
+
+    /// The time of the first packet. Without one, or with TLS secrets before it, the file goes before all others.
+    pub fn first_time(mut self) -> Nanos {
+        let consume = &mut |item: Item<'_>| match item {
+            Item::Packet(_) | Item::Bare(..) | Item::Secrets(_) => ControlFlow::Break(()),
+            _ => ControlFlow::Continue(()),
+        };
+        match self.run(&mut Emitter { tap: 0, until: Nanos::MIN, number: 0, consume }) {
+            Err(Stop::NotDue(time)) => time,
+            _ => Nanos::MIN,
+        }
+    }
+
+    /// The link type of the first packet, if that is among the bytes at hand. It consumes none, so call it first.
+    pub fn first_link_type(&self) -> Option<u16> {
+        let (mut bytes, mut link_type) = (self.input.available(), None);
+        let consume = &mut |item: Item<'_>| {
+            let Item::Packet(packet) = item else { return ControlFlow::Continue(()) };
+            link_type = Some(packet.link_type);
+            ControlFlow::Break(())
+        };
+        let out = &mut Emitter { tap: 0, until: Nanos::MAX, number: 0, consume };
+        let (mut pcap, mut pcapng) = (Pcap::default(), Pcapng::default());
+        while let Ok(size) = match self.format {
+            Format::Pcap(_) => pcap.parse(bytes, out),
+            Format::Pcapng(_) => pcapng.parse(bytes, out),
+            Format::Bare(_) => Err(Stop::Break),
+        } {
+            bytes = &bytes[size..];
+        }
+        link_type
     }
 
     /// Returns the record's size.
