@@ -207,6 +207,11 @@ impl Output<'_, '_> {
         self.cx.unclaimed(rest);
     }
 
+    /// Hands back bytes that may be another protocol's. They are searched, and are no loss.
+    pub fn unclaimed(&mut self, bytes: &[u8]) {
+        self.cx.unclaimed(bytes);
+    }
+
     /// `bytes` held the ID: they are the ID alone, or its whole datagram.
     pub fn node_id(&mut self, field: Field, id: Decoded, bytes: &[u8]) {
         let (side, path, decrypted) = (self.cx.side, self.path(), self.cx.decrypted);

@@ -13,8 +13,7 @@ use crate::policy::Policy;
 use crate::rules::Hit;
 
 const HOSTS: [[u8; 4]; 2] = [[192, 0, 2, 1], [198, 51, 100, 1]];
-const TIGHT_LIMITS: &str =
-    "reassembly=8k flows=2 other-flows=2 stream-buffer=2k fragments=2k headers=200 nesting=2 findings=2";
+const TIGHT_LIMITS: &str = "reassembly=8k flows=2 other-flows=2 stream-buffer=2k fragments=2k headers=200 nesting=2 findings=2 transfer-history=100";
 
 struct Run {
     analysis: Analysis,

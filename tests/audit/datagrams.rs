@@ -103,6 +103,23 @@ fn the_bundles_behind_a_hole_in_a_payload_are_read() {
 }
 
 #[test]
+fn any_client_of_ltp_is_read_and_its_losses_count() {
+    each([0, 3, 7, 1 << 40], |client| {
+        let block = |number, data: &[u8]| ltp::Session { client, ..ltp::session(number) }.red(data, 1000);
+        let (first, mut leaking) = (block(1, &good().encode()), block(2, &sized(leaky(), 3000)));
+        let other = block(3, &[b'x'; 3000]);
+        for port in [ltp::PORT, 7000] {
+            let after = |segments: &[Vec<u8>]| seen(&BORDER.datagrams(port, &[segments, &first].concat()));
+            after(&leaking[1..]).is_blind("incomplete");
+            after(&without(&other, 1)).is_blind("incomplete");
+            after(&other).is_clean();
+        }
+        leaking.reverse();
+        seen(&BORDER.datagrams(7000, &leaking)).finds(LEAK).read_everything();
+    });
+}
+
+#[test]
 fn a_cancelled_block_still_leaked() {
     let session = ltp::session(1);
     over_ltp(&[session.red(&sized(leaky(), 3000), 1000).remove(0), session.cancel(2)])

@@ -70,6 +70,7 @@ fn inside_one_domain_only_what_is_wrong_on_any_link_is_found() {
             ],
             "hardy-tcpclv4-localnode" => &["local-node-leak source", "local-node-leak report-to"],
             "dtn7-rs-mtcp-ipn" => &["local-node-leak destination ipn:!.7"],
+            "ibrdtn-dgram-udp" => &["local-node-leak source ipn:!.2"],
             "pyd3tn-mtcp-bibe" => &["local-node-leak source ipn:!.7"],
             "pyd3tn-tcpclv3-bpv6" => {
                 &["local-node-leak source ipn:!.7", "not-for-bpv6 source ipn:977000.100.1"]

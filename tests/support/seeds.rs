@@ -4,7 +4,7 @@ use super::tunnel::Tunnel;
 use super::{
     BORDER, BORDER_V6, Block, Bundle, BundleV6, Carrier, Crc, Eid, LOCAL, Link, OURS, PRIVATE, Pcapng, THEIRS,
 };
-use super::{beacon, bpv6, fragments, gzip, join, pcap, record, tcpcl3, tcpcl4, udpcl};
+use super::{beacon, bpv6, dns, fragments, gzip, ibrdtn, join, pcap, record, tcpcl3, tcpcl4, udpcl};
 
 pub const TARGETS: [&str; 9] =
     ["eid", "bundle", "stream", "datagrams", "frames", "capture", "tls", "filter", "policy"];
@@ -119,7 +119,18 @@ fn datagrams() -> Vec<Vec<u8>> {
         beacon::dtn2(LOCAL),
         udpcl::node_id(LOCAL),
     ];
-    let mut seeds = vec![seed(2, beacons)];
+    let service = join(&[&[0; 6], &dns::strings(&["ipn:!", "7"]), &dns::FIRST_NAME]);
+    let service =
+        dns::response(&dns::name(&["gw", "local"]), 2, &[dns::record(&dns::FIRST_NAME, dns::SRV, &service)]);
+    let mut seeds = vec![seed(2, beacons), seed(2, vec![dns::text(LOCAL), service])];
+    for few in bundles().chunks(3) {
+        let segments = ibrdtn::segments(few, 40, 14);
+        let control = [ibrdtn::beacon(LOCAL), ibrdtn::acknowledgement(1), ibrdtn::refusal(2)];
+        seeds.push(seed(2, [&segments[..3], &control, &segments[1..]].concat()));
+        // The second transfers have the numbers of the first.
+        let again = [few, few, &few[1..]].map(|few| Carrier::LtpRed.messages(few, 20 + 7 * few.len()));
+        seeds.push(seed(13, again.concat()));
+    }
     for (carrier, choice) in Carrier::DATAGRAMS.into_iter().flat_map(|carrier| [(carrier, 0), (carrier, 14)])
     {
         seeds.extend(bundles().chunks(2).map(|few| seed(choice, carrier.messages(few, 50))));

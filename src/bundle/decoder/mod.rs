@@ -330,8 +330,11 @@ impl Decoder {
             }
         }
         if length > 0 {
-            // A payload that began like an encapsulated bundle may have held one, so the loss is reported.
-            self.found |= self.reader.bundle.depth > 0;
+            // Another client's data may have held a bundle, and so may a payload that began like an encapsulated one.
+            let may_hide_one = self.reader.bundle.depth == 0 || self.state != State::Stopped;
+            if self.layout == Layout::Foreign && !self.found && may_hide_one {
+                out.loss(Loss::missing(cause));
+            }
             self.fail_at_end(Some(Loss::missing(cause)), cx, out);
         }
         self.position = end;

@@ -14,18 +14,18 @@ pub const PROTOCOL: Protocol = Protocol {
     ports: &[],
     filter_fields: &[],
     manual: ["dtn7-rs, IPND 1, 2 and 4, DTN2", "The announced node ID", ""],
-    input: Input::Datagrams(DatagramCarrier {
-        has_magic: true,
-        probe: |datagram, config| beacon(datagram, config.schemes).map(drop),
-        new: || Box::new(Decoder),
-    }),
+    input: Input::Datagrams(DatagramCarrier { has_magic: true, probe, new: || Box::new(Decoder) }),
 };
 
 const HAS_EID: u8 = 0x1;
 const HAS_SERVICES: u8 = 0x2;
 const HAS_PERIOD: u8 = 0x8;
 
-struct Decoder;
+pub fn probe(datagram: &Datagram<'_>, config: &Config<'_>) -> Result<()> {
+    beacon(datagram, config.schemes).map(drop)
+}
+
+pub struct Decoder;
 
 impl DatagramDecoder for Decoder {
     fn read(&mut self, datagram: &Datagram<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {

@@ -2,7 +2,7 @@
 
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::{Error, Reader, Result, require};
-use crate::bundle::{self, Layout};
+use crate::bundle::Layout;
 use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Content, Output, UnitId};
 use crate::carrier::protocol::{
@@ -60,6 +60,7 @@ struct Segment<'a> {
 
 fn probe(&Datagram { body, is_dtn, expected, .. }: &Datagram<'_>, _: &Config<'_>) -> Result<()> {
     require(body.bytes.first().is_some_and(|first| *first <= CANCEL_ACK_TO_RECEIVER))?;
+    require(!(is_dtn && expected == Expected::AnotherCarrier))?;
     let reader = &mut MessageReader::new(body.bytes, false);
     if is_dtn && expected == Expected::ThisCarrier {
         return segment(reader, body).map(drop);
@@ -79,7 +80,7 @@ impl DatagramDecoder for Decoder {
         let read = segments(&mut reader, body, |segment, reader| {
             out.message(segment.name, reader);
             rest = reader.rest();
-            self.accept(segment, config, out);
+            self.accept(segment, out);
         });
         match read {
             Ok(()) => {}
@@ -94,7 +95,7 @@ impl DatagramDecoder for Decoder {
 }
 
 impl Decoder {
-    fn accept(&mut self, segment: &Segment<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
+    fn accept(&mut self, segment: &Segment<'_>, out: &mut Output<'_, '_>) {
         let Some((client, piece)) = segment.data else {
             if segment.kind == CANCEL_BY_SENDER {
                 out.cancel(segment.session);
@@ -104,8 +105,7 @@ impl Decoder {
         let layout = match client {
             _ if BUNDLE_CLIENTS.contains(&client) => Layout::Block,
             _ if AGGREGATING_CLIENTS.contains(&client) => Layout::Aggregated,
-            _ if out.is_dtn() || bundle::probe(piece.body.bytes, config.schemes).is_ok() => Layout::Foreign,
-            _ => return,
+            _ => Layout::Foreign,
         };
         self.has_seen_data = true;
         out.piece(segment.session, Content::Bundles(layout), piece);

@@ -4,6 +4,8 @@
 #![deny(dead_code)]
 
 mod beacon;
+mod dns;
+mod ibrdtn;
 mod length_prefix;
 mod ltp;
 mod mtcp;
@@ -26,9 +28,12 @@ pub const PROTOCOLS: &[&Protocol] = &[
     &tcpcl3::PROTOCOL,
     &mtcp::PROTOCOL,
     &stcp::PROTOCOL,
+    // A DNS message starts with a random number, so it must be probed before those with a magic one.
+    &dns::PROTOCOL,
     &udp::PROTOCOL,
     &udpcl2::PROTOCOL,
     &ltp::PROTOCOL,
+    &ibrdtn::PROTOCOL,
     &beacon::PROTOCOL,
     &unframed::TCP,
     &unframed::FILE,
