@@ -45,6 +45,26 @@ fn payloads_are_blanked_on_every_carrier_with_those_of_their_neighbours() {
 }
 
 #[test]
+fn payloads_are_blanked_in_ibr_dtns_datagrams() {
+    is_blanked(&pcap(&BORDER.datagrams(ibrdtn::PORT, &ibrdtn::segments(&secrets(21), 300, 0))));
+}
+
+#[test]
+fn a_transfer_that_shares_its_number_and_first_segment_with_another_is_kept_whole_and_blanked() {
+    let carry = |source| {
+        let bundle = good().block(Block::new(200, &[7; 1500])).block(Block::bib(source, &[1]));
+        Carrier::LtpRed.carry(BORDER, &[secret(bundle, 2000)])
+    };
+    is_blanked(&pcap(&[carry("ipn:4294967294.7"), carry(LOCAL)].concat()));
+}
+
+#[test]
+fn a_dns_record_that_leaks_is_kept() {
+    let capture = pcap(&[BORDER.udp(dns::MULTICAST_PORT, &dns::text(LOCAL))]);
+    saved(Run::on(&capture), &[], &["--redact"]).audit.finds(&["local-node-leak beacon ipn:!.7"]);
+}
+
+#[test]
 fn the_tail_of_a_payload_from_before_the_capture_is_blanked() {
     each(Carrier::STREAMS, |carrier| {
         let stream = carrier
