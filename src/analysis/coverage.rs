@@ -3,6 +3,8 @@
 //! A packet counts in the class that its flow has so far. When a flow turns out to be DTN or encrypted, its earlier
 //! packets move with it.
 
+use std::ops::{AddAssign, SubAssign};
+
 use crate::base::value_strings;
 use crate::net::{Encryption, LinkEnds};
 use crate::policy::Link;
@@ -25,6 +27,18 @@ pub struct Volume {
     pub packets: u64,
     /// Their size on the wire.
     pub bytes: u64,
+}
+
+impl AddAssign for Volume {
+    fn add_assign(&mut self, other: Self) {
+        (self.packets, self.bytes) = (self.packets + other.packets, self.bytes + other.bytes);
+    }
+}
+
+impl SubAssign for Volume {
+    fn sub_assign(&mut self, other: Self) {
+        (self.packets, self.bytes) = (self.packets - other.packets, self.bytes - other.bytes);
+    }
 }
 
 /// Every count but `filtered` and the `dtn` packets can go down, when a flow changes its class.

@@ -2,53 +2,16 @@
 //! and the bundles and records inside other bundles.
 
 use super::engine::RuleEngine;
+use super::flow_state::{FlowState, Recognition};
 use super::observer::{CarrierInfo, FlowDirection};
-use super::pending::{PendingLoss, PendingLosses, Scope};
+use super::pending::{PendingLoss, PendingLosses, Scope, is_unparsed};
 use super::records::Records;
 use super::settings::Settings;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::Nanos;
 use crate::bundle::{Bundle, Collected};
 use crate::capture::PacketRef;
-use crate::net::{FiveTuple, IpPair, LinkEnds, Transport};
-use crate::policy::{Link, Policy};
-
-/// What is known of a flow, whatever carries it. What every packet touches comes first.
-#[repr(C)]
-pub(super) struct FlowState {
-    pub is_dtn: bool,
-    /// By side. Their ends and links are filled in once it is known to be DTN.
-    pub directions: [FlowDirection; 2],
-    /// The last packet that announced a node ID for its session.
-    pub opening: u64,
-}
-
-impl FlowState {
-    #[inline]
-    pub fn new(id: u64, tuple: Option<FiveTuple>) -> Self {
-        let direction = |tuple| FlowDirection { id, tuple, ends: LinkEnds::UNKNOWN, link: Link::UNKNOWN };
-        Self {
-            directions: [direction(tuple), direction(tuple.map(FiveTuple::reversed))],
-            is_dtn: false,
-            opening: 0,
-        }
-    }
-
-    pub fn find_domains(&mut self, policy: &Policy) {
-        for direction in &mut self.directions {
-            direction.ends = direction.tuple.map_or(direction.ends, |tuple| tuple.hosts.into());
-            direction.link = policy.domains.link(direction.ends);
-        }
-    }
-
-    /// The directions that are its own. What comes back on UDP is another flow.
-    fn scopes(&self) -> impl Iterator<Item = (&FlowDirection, Scope)> {
-        self.directions.iter().enumerate().filter_map(|(side, direction)| {
-            let tuple = direction.tuple.filter(|tuple| side == 0 || tuple.transport == Transport::Tcp)?;
-            Some((direction, Scope::flow(&tuple)))
-        })
-    }
-}
+use crate::net::LinkEnds;
 
 /// What waits for later packets.
 pub(super) struct Waiting {
@@ -70,55 +33,74 @@ impl Detection<'_> {
         self.waiting.next_expiry = self.waiting.next_expiry.min(due);
     }
 
-    pub fn mark_dtn(&mut self, flow: &mut FlowState) {
-        if !flow.is_dtn {
-            self.recognised(flow);
+    #[inline(always)]
+    pub fn recognise(&mut self, flow: &mut FlowState, recognition: Recognition) {
+        if flow.recognition < recognition {
+            self.report_pending(flow, recognition);
         }
     }
 
     #[cold]
-    fn recognised(&mut self, flow: &mut FlowState) {
-        flow.is_dtn = true;
-        flow.find_domains(&self.engine.state.policy);
-        self.engine.state.results.totals.flows += 1;
-        if let Some(FiveTuple { hosts, .. }) = flow.directions[0].tuple {
-            self.waiting.losses.mark_dtn(hosts);
-            if let Some(pending) = self.waiting.losses.take(Scope::hosts(hosts)) {
-                let hosts =
-                    if pending.is_reversed == (hosts.from > hosts.to) { hosts } else { hosts.reversed() };
-                self.loss_between(hosts, pending.loss, pending.packet);
+    fn report_pending(&mut self, flow: &mut FlowState, recognition: Recognition) {
+        if std::mem::replace(&mut flow.recognition, recognition) == Recognition::Other {
+            self.first_sign_of_dtn(flow);
+        }
+        for side in flow.sides() {
+            let unparsed = flow.unparsed[side].take_if(|_| recognition == Recognition::Decoded);
+            for PendingLoss { loss, packet } in
+                unparsed.into_iter().chain(self.waiting.losses.take(flow.scope(side)))
+            {
+                self.engine.flow_loss(&flow.directions[side], loss, packet);
             }
         }
-        for (direction, scope) in flow.scopes() {
-            if let Some(PendingLoss { loss, packet, .. }) = self.waiting.losses.take(scope) {
-                self.engine.flow_loss(direction, loss, packet);
+    }
+
+    fn first_sign_of_dtn(&mut self, flow: &mut FlowState) {
+        let (state, ends) = (&mut *self.engine.state, flow.ends(0));
+        flow.find_domains(&state.policy);
+        state.classify_as_dtn(&mut flow.tally);
+        state.results.totals.flows += 1;
+        self.waiting.losses.mark_dtn(ends);
+        for ends in [ends, ends.reversed()] {
+            for PendingLoss { loss, packet } in self.waiting.losses.take(Scope::Hosts(ends)) {
+                self.loss_between(ends, loss, packet);
             }
+        }
+        if self.waiting.losses.has_forgotten(ends) {
+            let loss =
+                Loss(BlindKind::Limit, "other-flows, so an earlier loss between these hosts was forgotten");
+            self.engine.flow_loss(&flow.directions[0], loss, self.engine.packet);
         }
     }
 
     /// A connection has ended as other traffic, so its losses wait no longer.
     pub fn forget_losses(&mut self, flow: &FlowState) {
-        flow.scopes().for_each(|(_, scope)| _ = self.waiting.losses.take(scope));
+        flow.sides().for_each(|side| _ = self.waiting.losses.take(flow.scope(side)));
     }
 
-    pub fn loss(&mut self, flow: &FlowState, side: usize, loss: Loss) {
-        let (direction, packet) = (&flow.directions[side], self.engine.packet);
-        if flow.is_dtn {
-            self.engine.flow_loss(direction, loss, packet);
-        } else if let Some(tuple) = &direction.tuple {
-            self.waiting.losses.add(Scope::flow(tuple), PendingLoss { loss, packet, is_reversed: false });
+    #[inline]
+    pub fn loss(&mut self, flow: &mut FlowState, side: usize, loss: Loss) {
+        let pending = PendingLoss { loss, packet: self.engine.packet };
+        if loss.0 == BlindKind::UnknownCarrier {
+            self.recognise(flow, Recognition::Searched);
+        }
+        match (flow.recognition, is_unparsed(loss)) {
+            (Recognition::Decoded, _) | (Recognition::Searched, false) => {
+                self.engine.flow_loss(&flow.directions[side], loss, pending.packet);
+            }
+            (_, true) => _ = flow.unparsed[side].get_or_insert(pending),
+            (Recognition::Other, false) => self.waiting.losses.add(flow.scope(side), pending),
         }
     }
 
     /// A loss of IP fragments, which belongs to no known flow.
-    pub fn loss_between(&mut self, hosts: IpPair, loss: Loss, packet: PacketRef) {
+    pub fn loss_between(&mut self, hosts: LinkEnds, loss: Loss, packet: PacketRef) {
         if loss.0 == BlindKind::Limit {
             self.engine.other_loss(loss.0, "fragments", LinkEnds::UNKNOWN, packet, 1);
         } else if self.waiting.losses.has_dtn_flow(hosts) {
-            self.engine.other_loss(loss.0, loss.1, hosts.into(), packet, 1);
+            self.engine.other_loss(loss.0, loss.1, hosts, packet, 1);
         } else {
-            let is_reversed = hosts.from > hosts.to;
-            self.waiting.losses.add(Scope::hosts(hosts), PendingLoss { loss, packet, is_reversed });
+            self.waiting.losses.add(Scope::Hosts(hosts), PendingLoss { loss, packet });
         }
     }
 

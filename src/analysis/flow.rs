@@ -32,6 +32,8 @@ struct ToStack<'a, 'b> {
     is_expected: bool,
     /// False for bytes that belong in a gap, which has been reported.
     late_start_is_loss: bool,
+    /// Whether a segment differed from an earlier copy of its bytes.
+    has_conflict: bool,
 }
 
 impl Streams for ToStack<'_, '_> {
@@ -48,6 +50,7 @@ impl Streams for ToStack<'_, '_> {
         if self.is_expected {
             self.cx.mark_dtn();
         }
+        self.has_conflict |= matches!(chunk, Chunk::Conflict);
         self.cx.set_packet(packet);
         self.stack.chunk(side, chunk, self.cx);
     }
@@ -86,7 +89,10 @@ impl Decoders {
     ) -> T {
         let Some(tcp) = &mut self.tcp else { return T::default() };
         let is_expected = self.expect != Expect::Nothing;
-        run(&mut tcp.connection, &mut ToStack { stack: &mut self.stack, cx, is_expected, late_start_is_loss })
+        run(
+            &mut tcp.connection,
+            &mut ToStack { stack: &mut self.stack, cx, is_expected, late_start_is_loss, has_conflict: false },
+        )
     }
 
     #[inline(always)]
@@ -106,18 +112,36 @@ impl Decoders {
 
     #[inline(never)]
     fn reassemble(&mut self, side: usize, segment: &Segment<'_>, packet: PacketRef, cx: &mut Context<'_>) {
-        let limits = cx.limits();
-        let late = self.with_connection(true, cx, |tcp, out| tcp.segment(side, segment, packet, limits, out));
+        let late = self.push(side, segment, true, packet, cx);
         let (Some(tcp), Some(LateSegment { segment, in_gap })) = (&mut self.tcp, late) else { return };
         let late = tcp.late.get_or_insert_with(|| Box::new(Self::tcp(self.expect)));
-        let earlier =
-            late.with_connection(!in_gap, cx, |tcp, out| tcp.segment(side, &segment, packet, limits, out));
+        let earlier = late.push(side, &segment, !in_gap, packet, cx);
         // It is late even for the late ones, so they are finished to make way.
         if let Some(earlier) = earlier {
             late.close(BlindKind::TcpGap, packet, cx);
             tcp.late = None;
             self.reassemble(side, &earlier.segment, packet, cx);
         }
+    }
+
+    fn push<'s>(
+        &mut self,
+        side: usize,
+        segment: &Segment<'s>,
+        late_start_is_loss: bool,
+        packet: PacketRef,
+        cx: &mut Context<'_>,
+    ) -> Option<LateSegment<'s>> {
+        self.with_connection(late_start_is_loss, cx, |tcp, out| {
+            let late = tcp.segment(side, segment, packet, out.cx.limits(), out);
+            // Only the first copy is in the stream. On a DTN flow that is a blind spot, but on any other it is not.
+            if out.has_conflict && !out.cx.is_dtn() {
+                out.cx.side = side;
+                out.cx.set_packet(packet);
+                out.cx.unclaimed(segment.body.bytes, segment.body.bytes.len());
+            }
+            late
+        })
     }
 
     /// Runs its timers, and says whether its TCP connection is over. `now` is its latest packet, with the time.

@@ -5,17 +5,20 @@ use std::collections::BinaryHeap;
 
 use slab::Slab;
 
-use super::detection::FlowState;
+use super::coverage::Class;
 use super::flow::Decoders;
+use super::flow_state::{FlowState, Recognition};
+use super::other_flows::{IdleConnection, IdleFlow, OtherFlows};
 use super::pending::Scope;
 use super::sink::PacketContext;
+use super::tally::Tally;
 use crate::base::loss::{BlindKind, Loss};
-use crate::base::tables::{HashMap, Hints, Recent};
+use crate::base::tables::{HashMap, Hints};
 use crate::base::text::Nanos;
 use crate::capture::PacketRef;
-use crate::carrier::{Context, Expect, starts_session};
-use crate::net::tcp::{Closed, Segment};
-use crate::net::{Body, FiveTuple, Transport};
+use crate::carrier::{Context, Expect};
+use crate::net::tcp::Segment;
+use crate::net::{Body, Encryption, FiveTuple, Transport};
 use crate::policy::Policy;
 
 /// In this order, so that what every packet touches is in adjacent cache lines.
@@ -35,13 +38,18 @@ struct Flow {
 impl Flow {
     /// `first` is the direction of side 0.
     fn new(key: FiveTuple, first: FiveTuple, decoders: Decoders, latest: PacketRef) -> Self {
-        let (state, counted) = (FlowState::new(latest.earliest, Some(first)), Counted::default());
+        let (state, counted) = (FlowState::with_ports(latest.earliest, first), Counted::default());
         Self { key, is_reversed: first != key, latest, due: Nanos::MAX, counted, state, decoders }
+    }
+
+    /// For TCP.
+    fn side_of(&self, tuple: &FiveTuple) -> usize {
+        usize::from(self.is_reversed != is_reversed(tuple))
     }
 
     /// Whether it is other traffic on UDP, with nothing that later datagrams could add to.
     fn is_idle(&self) -> bool {
-        self.decoders.tcp.is_none() && !self.state.is_dtn && self.decoders.stack.is_idle()
+        self.decoders.tcp.is_none() && !self.state.is_dtn() && self.decoders.stack.is_idle()
     }
 }
 
@@ -52,19 +60,31 @@ struct Counted {
     is_dtn: bool,
 }
 
-/// A TCP connection that needs no more reading.
-#[derive(Clone, Copy)]
-enum Finished {
-    OtherProtocol,
-    /// By the sides of its key.
-    Closed(Closed),
+/// What became of a datagram or a segment.
+pub(super) enum Taken<'a> {
+    Decoded,
+    Searched,
+    Excluded,
+    /// It holds this IP packet, which is yet to be read.
+    Peeled(Body<'a>),
+}
+
+impl Taken<'_> {
+    fn by(flow: &FlowState) -> Self {
+        if flow.is_decoded() { Self::Decoded } else { Self::Searched }
+    }
+}
+
+pub(super) fn exclude(cx: &mut PacketContext<'_>) -> Taken<'static> {
+    cx.count(&mut Tally::of(Class::Excluded));
+    Taken::Excluded
 }
 
 pub(super) struct FlowTable {
     flows: Slab<Flow>,
     slots: HashMap<FiveTuple, usize>,
     hints: Hints,
-    finished: Recent<FiveTuple, Finished>,
+    pub others: OtherFlows,
     timers: BinaryHeap<Reverse<(Nanos, usize)>>,
     pub dtn_flows: usize,
     pub footprint: usize,
@@ -88,7 +108,7 @@ impl FlowTable {
             flows: Slab::new(),
             slots: HashMap::default(),
             hints: Hints::default(),
-            finished: Recent::new(other_flows.div_ceil(2)),
+            others: OtherFlows::new(other_flows),
             timers: BinaryHeap::new(),
             dtn_flows: 0,
             footprint: 0,
@@ -97,6 +117,7 @@ impl FlowTable {
 
     pub fn find_domains(&mut self, policy: &Policy) {
         self.flows.iter_mut().for_each(|(_, flow)| flow.state.find_domains(policy));
+        self.others.find_domains(policy);
     }
 
     #[inline(always)]
@@ -115,82 +136,145 @@ impl FlowTable {
         slot
     }
 
-    /// Reports a loss on a packet's flow, and says whether that is a DTN flow.
-    pub fn loss(&mut self, tuple: &FiveTuple, loss: Loss, cx: &mut PacketContext<'_>) -> bool {
+    /// Runs `work` on the flow of a packet that its decoders cannot take, with the packet's side. `None` if the flow is
+    /// decoded as `none`.
+    #[cold]
+    pub fn with_flow<T>(
+        &mut self,
+        tuple: &FiveTuple,
+        cx: &mut PacketContext<'_>,
+        work: impl FnOnce(&mut FlowState, usize, &mut PacketContext<'_>) -> T,
+    ) -> Option<T> {
         let (key, expect) = (key_of(tuple), cx.detection.settings.decode_as.expect(tuple, false));
-        let (is_tcp, is_expected) = (tuple.transport == Transport::Tcp, matches!(expect, Expect::Dtn(_)));
-        let slot = match self.find(&key) {
-            Some(slot) => slot,
-            None if is_expected => {
-                let decoders = if is_tcp { Decoders::tcp(expect) } else { Decoders::default() };
-                self.insert(Flow::new(key, *tuple, decoders, cx.packet()))
-            }
-            None => return false,
-        };
-        let Flow { state, decoders, .. } = &mut self.flows[slot];
-        let side = usize::from(is_tcp && state.directions[0].tuple != Some(*tuple));
-        // A SYN may have shown the registered port to be the client's.
-        let is_expected = if is_tcp { decoders.expect != Expect::Nothing } else { is_expected };
-        if is_expected {
-            cx.detection.mark_dtn(state);
+        let slot = self.find(&key);
+        if tuple.transport == Transport::Udp {
+            let work = |flow: &mut Flow, cx: &mut PacketContext<'_>| work(&mut flow.state, 0, cx);
+            return (expect != Expect::NotDtn)
+                .then(|| self.with_datagram_flow(slot, tuple, expect, cx, work));
         }
-        cx.detection.loss(state, side, loss);
+        let slot = slot.or_else(|| (expect != Expect::NotDtn).then(|| self.open(key, *tuple, expect, cx)))?;
+        let flow = &mut self.flows[slot];
+        // A SYN may have shown the registered port to be the client's.
+        if flow.decoders.expect != Expect::Nothing {
+            cx.detection.recognise(&mut flow.state, Recognition::Decoded);
+        }
+        let side = flow.side_of(tuple);
+        let result = work(&mut flow.state, side, cx);
         self.account(slot, cx);
-        self.flows[slot].state.is_dtn
+        Some(result)
+    }
+
+    /// `peel` is asked for an IP packet in the datagram, unless its flow has a carrier.
+    #[inline(always)]
+    pub fn datagram<'a>(
+        &mut self,
+        tuple: &FiveTuple,
+        body: Body<'a>,
+        peel: impl FnOnce() -> Option<Body<'a>>,
+        cx: &mut PacketContext<'_>,
+    ) -> Taken<'a> {
+        let expect = cx.detection.settings.decode_as.expect(tuple, false);
+        if expect == Expect::NotDtn {
+            return exclude(cx);
+        }
+        let slot = self.find(&key_of(tuple));
+        if expect == Expect::Nothing
+            && !slot.is_some_and(|slot| self.flows[slot].state.is_decoded())
+            && let Some(packet) = peel()
+        {
+            return Taken::Peeled(packet);
+        }
+        // A registered port makes a flow DTN only once it carries data.
+        let expect = if body.length() == 0 { Expect::Nothing } else { expect };
+        self.with_datagram_flow(slot, tuple, expect, cx, |Flow { state, decoders, .. }, cx| {
+            cx.assign_to(state, || Encryption::of_datagram(tuple, body.bytes, body.length()));
+            if body.length() > 0 {
+                cx.with_carriers(state, cx.packet(), |cx| decoders.stack.datagram(body, tuple.from_port, cx));
+            }
+            Taken::by(state)
+        })
     }
 
     #[inline(always)]
-    pub fn datagram(&mut self, tuple: &FiveTuple, body: Body<'_>, cx: &mut PacketContext<'_>) {
-        let expect = cx.detection.settings.decode_as.expect(tuple, false);
-        if expect == Expect::NotDtn || body.length() == 0 {
-            return;
-        }
+    fn with_datagram_flow<T>(
+        &mut self,
+        slot: Option<usize>,
+        tuple: &FiveTuple,
+        expect: Expect,
+        cx: &mut PacketContext<'_>,
+        work: impl FnOnce(&mut Flow, &mut PacketContext<'_>) -> T,
+    ) -> T {
         let (key, packet, mut unlisted) = (key_of(tuple), cx.packet(), None);
-        let slot = self.find(&key);
-        let Flow { state, decoders, latest, .. } = match slot {
-            Some(slot) => &mut self.flows[slot],
-            None => unlisted.insert(Flow::new(key, *tuple, Decoders::default(), packet)),
+        let flow = if let Some(slot) = slot {
+            &mut self.flows[slot]
+        } else {
+            let idle = self.others.datagrams.touch(key, IdleFlow::default, drop);
+            let (flow, idle) = unlisted.insert((Flow::new(key, *tuple, Decoders::default(), packet), idle));
+            (flow.state.tally, flow.state.unparsed[0]) = (idle.tally, idle.unparsed);
+            flow
         };
-        (state.directions[0].tuple, *latest) = (Some(*tuple), packet);
-        cx.assign_to(state);
+        (flow.state.directions[0].tuple, flow.latest) = (Some(*tuple), packet);
         // Each datagram's own ports count, since the sender's may change.
         if let Expect::Dtn(carrier) = expect {
-            decoders.stack.expect(carrier);
-            cx.detection.mark_dtn(state);
+            flow.decoders.stack.expect(carrier);
+            cx.detection.recognise(&mut flow.state, Recognition::Decoded);
         }
-        cx.with_carriers(state, packet, |cx| decoders.stack.datagram(body, tuple.from_port, cx));
-        // Most other traffic never enters the table.
-        if let Some(slot) = slot.or_else(|| Some(self.insert(unlisted.take_if(|flow| !flow.is_idle())?))) {
+        let result = work(flow, cx);
+        let slot = match unlisted {
+            // Most other traffic never enters the table.
+            Some((ref flow, idle)) if flow.is_idle() => {
+                *idle = IdleFlow::of(&flow.state);
+                None
+            }
+            Some((flow, _)) => {
+                self.others.datagrams.remove(&key);
+                Some(self.insert(flow))
+            }
+            None => slot,
+        };
+        if let Some(slot) = slot {
             self.account(slot, cx);
         }
+        result
     }
 
     #[inline(always)]
-    pub fn segment(&mut self, tuple: &FiveTuple, segment: &Segment<'_>, cx: &mut PacketContext<'_>) {
+    pub fn segment(
+        &mut self,
+        tuple: &FiveTuple,
+        segment: &Segment<'_>,
+        cx: &mut PacketContext<'_>,
+    ) -> Taken<'static> {
         let key = key_of(tuple);
-        let side_of = |flow: &Flow| usize::from(flow.is_reversed != is_reversed(tuple));
         let mut slot = self.find(&key);
         let is_superseded = |flow: &Flow| {
-            flow.decoders.tcp.as_ref().is_some_and(|tcp| tcp.connection.is_superseded(side_of(flow), segment))
+            flow.decoders
+                .tcp
+                .as_ref()
+                .is_some_and(|tcp| tcp.connection.is_superseded(flow.side_of(tuple), segment))
         };
         if let Some(old) = slot.take_if(|slot| segment.syn && is_superseded(&self.flows[*slot])) {
             self.close(old, BlindKind::TcpGap, cx);
         }
-        let Some(slot) = slot.or_else(|| self.connect(key, tuple, segment, cx)) else { return };
+        let slot = match slot.map_or_else(|| self.connect(key, tuple, segment, cx), Ok) {
+            Ok(slot) => slot,
+            Err(taken) => return taken,
+        };
         let (flow, packet) = (&mut self.flows[slot], cx.packet());
-        let (side, Flow { state, decoders, latest, .. }) = (side_of(flow), flow);
+        let (side, Flow { state, decoders, latest, .. }) = (flow.side_of(tuple), flow);
         *latest = packet;
-        cx.assign_to(state);
+        cx.assign_to(state, || Encryption::of_segment(tuple, segment.body.bytes));
         cx.with_carriers(state, packet, |cx| decoders.segment(side, segment, packet, cx));
-        let is_finished = decoders.tcp.as_ref().is_some_and(|tcp| tcp.connection.is_finished());
-        if is_finished || (!state.is_dtn && decoders.stack.is_other_protocol()) {
+        let taken = Taken::by(state);
+        if decoders.tcp.as_ref().is_some_and(|tcp| tcp.connection.is_finished()) {
             self.close(slot, BlindKind::TcpGap, cx);
         } else {
             self.account(slot, cx);
         }
+        taken
     }
 
-    /// Opens a TCP flow, if this segment could begin one.
+    /// Opens a TCP flow, if this segment could begin one. Otherwise it only counts the segment.
     #[cold]
     fn connect(
         &mut self,
@@ -198,28 +282,37 @@ impl FlowTable {
         tuple: &FiveTuple,
         segment: &Segment<'_>,
         cx: &mut PacketContext<'_>,
-    ) -> Option<usize> {
-        let is_new = match self.finished.get(&key) {
-            _ if segment.rst => false,
-            Some(Finished::Closed(closed)) if !segment.syn => {
-                !closed.has_delivered(usize::from(key != *tuple), segment)
-            }
-            // A proxy's own exchange comes before the session that it carries.
-            Some(Finished::OtherProtocol) if !segment.syn => starts_session(segment.body.bytes),
-            _ => true,
-        };
-        if !is_new {
-            return None;
-        }
-        self.finished.remove(&key);
+    ) -> Result<usize, Taken<'static>> {
         let from_client =
             if segment.syn && segment.acknowledged.is_some() { tuple.reversed() } else { *tuple };
         let expect = cx.detection.settings.decode_as.expect(&from_client, segment.syn);
-        let is_bare_ack = !segment.syn && segment.body.length() == 0;
-        if expect == Expect::NotDtn || (expect == Expect::Nothing && is_bare_ack) {
-            return None;
+        if expect == Expect::NotDtn {
+            return Err(exclude(cx));
         }
-        Some(self.insert(Flow::new(key, from_client, Decoders::tcp(expect), cx.packet())))
+        let is_new = segment.syn
+            || match self.others.connections.get(&key).and_then(|idle| idle.closed) {
+                Some(closed) => !closed.has_delivered(usize::from(key != *tuple), segment),
+                None => expect != Expect::Nothing || segment.body.length() > 0,
+            };
+        if is_new && !segment.rst {
+            return Ok(self.open(key, from_client, expect, cx));
+        }
+        cx.count(&mut self.others.connections.touch(key, IdleConnection::default, drop).tally);
+        Err(Taken::Searched)
+    }
+
+    fn open(
+        &mut self,
+        key: FiveTuple,
+        from_client: FiveTuple,
+        expect: Expect,
+        cx: &PacketContext<'_>,
+    ) -> usize {
+        let mut flow = Flow::new(key, from_client, Decoders::tcp(expect), cx.packet());
+        if let Some(IdleConnection { tally, closed: None }) = self.others.connections.take(&key) {
+            flow.state.tally = tally;
+        }
+        self.insert(flow)
     }
 
     /// Brings the totals and the timers up to date with a flow that has changed.
@@ -229,7 +322,7 @@ impl FlowTable {
         let (footprint, deadline) = flow.decoders.footprint_and_deadline(limits);
         // Both tables grow by doubling.
         let footprint = footprint + 2 * (size_of::<Flow>() + size_of::<(FiveTuple, usize)>());
-        let counted = Counted { footprint, is_dtn: flow.state.is_dtn };
+        let counted = Counted { footprint, is_dtn: flow.state.is_dtn() };
         let is_unchanged = counted == flow.counted && deadline >= flow.due;
         if !is_unchanged || self.footprint + cx.transfers.footprint > limits.reassembly {
             self.recount(slot, counted, deadline, cx);
@@ -291,24 +384,29 @@ impl FlowTable {
         self.dtn_flows -= usize::from(counted.is_dtn);
 
         cx.with_carriers(&mut state, latest, |cx| decoders.close(cause, latest, cx));
-        let Some(tcp) = decoders.tcp else { return };
-        if !state.is_dtn && decoders.stack.is_other_protocol() {
-            self.finished.insert(key, Finished::OtherProtocol);
-        } else if cause == BlindKind::Limit {
-            if state.is_dtn {
+        let Some(tcp) = decoders.tcp else {
+            if !state.is_dtn() {
+                self.others.datagrams.insert(key, IdleFlow::of(&state));
+            }
+            return;
+        };
+        if cause == BlindKind::Limit {
+            // The connection goes on, so its losses still wait.
+            if state.is_dtn() {
                 cx.detection.engine.flow_loss(
                     &state.directions[0],
                     Loss(cause, "reassembly or flows"),
                     latest,
                 );
+            } else {
+                self.others.connections.insert(key, IdleConnection { tally: state.tally, closed: None });
             }
-        } else {
-            let closed = tcp.connection.closed();
-            self.finished.insert(key, Finished::Closed(if is_reversed { closed.reversed() } else { closed }));
+            return;
         }
-        if !state.is_dtn {
-            cx.detection.forget_losses(&state);
-        }
+        let closed = tcp.connection.closed();
+        let closed = Some(if is_reversed { closed.reversed() } else { closed });
+        self.others.connections.insert(key, IdleConnection { tally: state.tally, closed });
+        cx.detection.forget_losses(&state);
     }
 
     pub fn close_all(&mut self, cx: &mut PacketContext<'_>) {
@@ -320,7 +418,7 @@ impl FlowTable {
     /// DTN flows come last.
     fn longest_idle_first(&self) -> Vec<usize> {
         let mut order: Vec<_> =
-            self.flows.iter().map(|(slot, flow)| (flow.state.is_dtn, flow.latest.number, slot)).collect();
+            self.flows.iter().map(|(slot, flow)| (flow.state.is_dtn(), flow.latest.number, slot)).collect();
         order.sort_unstable();
         order.into_iter().map(|(.., slot)| slot).collect()
     }
@@ -342,7 +440,7 @@ impl FlowTable {
                 let still = self.excess(cx, |limit| limit - limit / 8);
                 let [memory, dtn_flows, other_flows] = std::array::from_fn(|at| exceeded[at] && still[at]);
                 let Flow { state, decoders, latest, .. } = &mut self.flows[slot];
-                let too_many = if state.is_dtn { dtn_flows } else { other_flows };
+                let too_many = if state.is_dtn() { dtn_flows } else { other_flows };
                 if !(too_many || memory) {
                     break;
                 }

@@ -1,22 +1,26 @@
 //! Joins the stages, and owns the flows, findings, blind spots and statistics. Every command reads traffic through
 //! this, so no two can disagree. Nothing here knows how results are shown.
 //!
-//! Start with [`Analysis::take`] in `pipeline.rs`, which dissects a packet and hands it to `flow_table.rs`. Each flow
+//! Start with [`Analysis::take`] in `pipeline.rs`, and `dispatch.rs`, which hands a packet to `flow_table.rs`. Each flow
 //! (`flow.rs`) has a stack of carriers, whose transfers `sink.rs` feeds to bundle decoders. `detection.rs` passes the
 //! bundles to the rule engine (`engine.rs`), which fills the [`Results`] and tells an [`Observer`].
 //!
-//! A loss on a flow that is not yet known to be DTN waits in `pending.rs`. [`Source`] drives a whole run.
+//! A loss on a flow that is not yet known to be DTN waits in `pending.rs`, and `tally.rs` counts each packet in the
+//! class of its flow. [`Source`] drives a whole run.
 
 #[cfg(feature = "live")]
 mod capture_filter;
 mod coverage;
 mod detection;
+mod dispatch;
 mod engine;
 mod findings;
 mod flow;
+mod flow_state;
 mod flow_table;
 mod level;
 mod observer;
+mod other_flows;
 mod pending;
 mod pipeline;
 mod records;
@@ -26,6 +30,7 @@ mod sink;
 mod source;
 pub mod statistics;
 mod table;
+mod tally;
 mod tree;
 
 #[cfg(feature = "live")]

@@ -73,7 +73,7 @@ impl<'a> Sighting<'a> {
 
     /// False for a bare bundle file, which has no time. Packets too may have no addresses.
     pub fn is_in_packets(&self) -> bool {
-        self.via.carrier() != Carrier::FILE
+        self.via.path.first() != Carrier::FILE
     }
 
     /// The EID that a hit is about.

@@ -1,20 +1,27 @@
-//! The one place where a loss waits. On other traffic it means nothing, so it becomes a blind spot only if its flow,
-//! or its pair of hosts, turns out to speak DTN.
+//! Where a loss waits. On other traffic it means nothing, so it becomes a blind spot only if its flow, or its pair of
+//! hosts, turns out to speak DTN.
+//!
+//! Missing bytes may have hidden anything, so their loss is never forgotten without a mark. Bytes that only did not
+//! parse have been searched. Nearly every other flow has some, so that loss stays with its flow.
+
+use smallvec::SmallVec;
 
 use crate::base::limits::Limits;
-use crate::base::loss::Loss;
-use crate::base::tables::Recent;
+use crate::base::loss::{BlindKind, Loss};
+use crate::base::tables::{BloomFilter, Recent};
 use crate::capture::PacketRef;
 use crate::carrier::FIRST_UNPRIVILEGED_PORT;
-use crate::net::{FiveTuple, IpPair, Transport};
+use crate::net::{FiveTuple, LinkEnds, Transport};
 
 /// What a loss waits for.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Scope {
     /// One direction of a flow.
     Flow(FiveTuple),
-    /// Any flow between two hosts, the lower address first. IP fragments without their first have no ports.
-    Hosts(IpPair),
+    /// Any flow without ports from one end to the other.
+    Portless(LinkEnds),
+    /// Any flow between two hosts, in either direction. IP fragments without their first have no ports.
+    Hosts(LinkEnds),
 }
 
 impl Scope {
@@ -25,12 +32,11 @@ impl Scope {
         FiveTuple { from_port: if ignores_port { 0 } else { tuple.from_port }, ..*tuple }
     }
 
-    pub fn flow(tuple: &FiveTuple) -> Self {
-        Self::Flow(Self::tuple_of(tuple))
-    }
-
-    pub fn hosts(hosts: IpPair) -> Self {
-        Self::Hosts(hosts.min(hosts.reversed()))
+    fn ends(self) -> LinkEnds {
+        match self {
+            Self::Flow(tuple) => tuple.hosts.into(),
+            Self::Portless(ends) | Self::Hosts(ends) => ends,
+        }
     }
 }
 
@@ -38,49 +44,55 @@ impl Scope {
 pub(super) struct PendingLoss {
     pub loss: Loss,
     pub packet: PacketRef,
-    /// Whether it was in the direction from the higher address to the lower.
-    pub is_reversed: bool,
 }
 
+/// Whether a loss says only that some bytes did not parse.
+pub(super) fn is_unparsed(Loss(kind, _): Loss) -> bool {
+    matches!(kind, BlindKind::Undecodable | BlindKind::Tls)
+}
+
+/// The first loss of each kind.
+type Losses = SmallVec<[PendingLoss; 1]>;
+
 pub(super) struct PendingLosses {
-    /// The first loss in each scope. TCP, UDP and hosts have a table each, so that a flood of one displaces no other.
-    waiting: [Recent<Scope, PendingLoss>; 3],
+    waiting: Recent<Scope, Losses>,
+    /// The pairs of hosts whose losses there was no room for.
+    forgotten: BloomFilter,
     /// The pairs of hosts that have had a DTN flow.
-    dtn_hosts: Recent<Scope, ()>,
+    dtn_hosts: Recent<LinkEnds, ()>,
+}
+
+fn unordered(ends: LinkEnds) -> LinkEnds {
+    ends.min(ends.reversed())
 }
 
 impl PendingLosses {
     pub fn new(limits: &Limits) -> Self {
-        // A connection's losses are taken when it closes, so there is room for both sides of every open one.
-        let (connections, others) = (limits.other_flows.saturating_mul(4), limits.other_flows.div_ceil(2));
-        Self { waiting: [connections, others, others].map(Recent::new), dtn_hosts: Recent::new(limits.links) }
+        let (waiting, dtn_hosts) = (Recent::new(limits.other_flows), Recent::new(limits.links));
+        Self { waiting, forgotten: BloomFilter::default(), dtn_hosts }
     }
 
-    fn table(&mut self, scope: &Scope) -> &mut Recent<Scope, PendingLoss> {
-        match scope {
-            Scope::Flow(FiveTuple { transport: Transport::Tcp, .. }) => &mut self.waiting[0],
-            Scope::Flow(_) => &mut self.waiting[1],
-            Scope::Hosts(_) => &mut self.waiting[2],
+    pub fn add(&mut self, scope: Scope, pending: PendingLoss) {
+        let mark = |scope: Scope| self.forgotten.insert(&unordered(scope.ends()));
+        let losses = self.waiting.touch(scope, Losses::new, mark);
+        if losses.iter().all(|known| known.loss.0 != pending.loss.0) {
+            losses.push(pending);
         }
     }
 
-    pub fn add(&mut self, scope: Scope, loss: PendingLoss) {
-        let table = self.table(&scope);
-        if table.get(&scope).is_none() {
-            table.insert(scope, loss);
-        }
+    pub fn take(&mut self, scope: Scope) -> Losses {
+        self.waiting.take(&scope).unwrap_or_default()
     }
 
-    pub fn take(&mut self, scope: Scope) -> Option<PendingLoss> {
-        let table = self.table(&scope);
-        table.get(&scope).copied().inspect(|_| table.remove(&scope))
+    pub fn has_forgotten(&self, ends: LinkEnds) -> bool {
+        self.forgotten.may_contain(&unordered(ends))
     }
 
-    pub fn mark_dtn(&mut self, hosts: IpPair) {
-        self.dtn_hosts.insert(Scope::hosts(hosts), ());
+    pub fn mark_dtn(&mut self, ends: LinkEnds) {
+        self.dtn_hosts.insert(unordered(ends), ());
     }
 
-    pub fn has_dtn_flow(&self, hosts: IpPair) -> bool {
-        self.dtn_hosts.get(&Scope::hosts(hosts)).is_some()
+    pub fn has_dtn_flow(&self, ends: LinkEnds) -> bool {
+        self.dtn_hosts.get(&unordered(ends)).is_some()
     }
 }

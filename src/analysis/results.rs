@@ -116,7 +116,7 @@ pub struct Results {
     pub findings: Findings,
     blind_spots: IndexMap<BlindSpotKey, BlindSpot>,
     links: Table<LinkEnds, LinkTotals>,
-    encrypted_links: Table<(LinkEnds, Encryption), EncryptedLink>,
+    pub(super) encrypted_links: Table<(LinkEnds, Encryption), EncryptedLink>,
     pub unknown_types: BTreeMap<UnknownType, u64>,
     /// `None` keeps the totals alone.
     limits: Option<Limits>,

@@ -2,12 +2,18 @@
 
 use slab::Slab;
 
-use super::detection::{Detection, FlowState};
+use super::coverage::Volume;
+use super::detection::Detection;
+use super::engine::RuleEngine;
+use super::flow_state::{FlowState, Recognition};
 use super::observer::CarrierInfo;
+use super::tally::Tally;
 use crate::base::loss::{BlindKind, Loss};
-use crate::bundle::{Bundle, Context, Decoder, EidField, Layout, Out};
+use crate::bundle::{Bundle, Context, Decoder, EidField, Layout, Out, Search};
 use crate::capture::PacketRef;
-use crate::carrier::{self, End, Message, NodeId, Shared, Sink, TransferStart};
+use crate::carrier::{self, Carrier, End, Message, NodeId, RunSearch, Shared, Sink, TransferStart};
+use crate::net::Encryption;
+use crate::net::defragment::Carried;
 use crate::net::provenance::{DataSource, Origin};
 
 /// Decoders are kept for the next transfers, so that an ordinary bundle costs no allocation.
@@ -16,6 +22,8 @@ const LARGEST_SPARE: usize = 128 << 10;
 
 struct Transfer {
     decoder: Decoder,
+    /// Takes what the decoder leaves unread.
+    search: Search,
     side: usize,
     via: CarrierInfo,
     footprint: usize,
@@ -37,12 +45,26 @@ pub(super) struct PacketContext<'a> {
     pub transfers: &'a mut Transfers,
     /// Its own number, or those of its IP fragments. A timer has none.
     pub packets: &'a [u64],
+    /// Their size on the wire.
+    pub size: u64,
     pub origin: Origin,
 }
 
 impl<'a> PacketContext<'a> {
     pub fn packet(&self) -> PacketRef {
         self.detection.engine.packet
+    }
+
+    /// The same stages, for bytes that other packets carried.
+    pub fn for_packets<'b>(
+        &'b mut self,
+        Carried { packet, packets, size }: Carried<'b>,
+        origin: Origin,
+    ) -> PacketContext<'b> {
+        let Detection { settings, engine, waiting } = &mut self.detection;
+        let engine = RuleEngine { state: engine.state, observer: engine.observer, packet };
+        let detection = Detection { settings, engine, waiting };
+        PacketContext { detection, carriers: self.carriers, transfers: self.transfers, packets, size, origin }
     }
 
     /// Runs a flow's carriers as of some packet, with their output going to its sink.
@@ -61,12 +83,38 @@ impl<'a> PacketContext<'a> {
         result
     }
 
+    /// Searches bytes of this packet that its carriers never see, as [`carrier::Context::unclaimed`] does.
+    pub fn search(&mut self, flow: &mut FlowState, side: usize, bytes: &[u8], count: usize) {
+        self.with_carriers(flow, self.packet(), |cx| {
+            cx.side = side;
+            cx.unclaimed(bytes, count);
+        });
+    }
+
     pub fn sink<'b>(&'b mut self, flow: &'b mut FlowState) -> FlowSink<'b, 'a> {
         FlowSink { flow, transfers: self.transfers, detection: &mut self.detection }
     }
 
-    /// Tells the observer which flow the packet is part of.
-    pub fn assign_to(&mut self, flow: &FlowState) {
+    pub fn count(&mut self, tally: &mut Tally) {
+        self.detection
+            .engine
+            .state
+            .count(tally, Volume { packets: self.packets.len() as u64, bytes: self.size });
+    }
+
+    /// Counts the packet as part of a flow, and tells the observer. `encryption` is asked while the flow has no class.
+    #[inline(always)]
+    pub fn assign_to(&mut self, flow: &mut FlowState, encryption: impl FnOnce() -> Option<Encryption>) {
+        if let Some(encryption) = flow.tally.is_searched().then(encryption).flatten() {
+            let ends = flow.ends(0);
+            self.detection.engine.state.classify_as_encrypted(&mut flow.tally, ends, encryption);
+        }
+        self.count(&mut flow.tally);
+        self.tell_observer(flow);
+    }
+
+    #[inline(always)]
+    pub fn tell_observer(&mut self, flow: &FlowState) {
         for packet in self.packets {
             self.detection.engine.observer.packet_in_flow(*packet, flow.directions[0].id);
         }
@@ -81,18 +129,34 @@ pub(super) struct FlowSink<'a, 'b> {
 
 impl FlowSink<'_, '_> {
     #[inline]
+    fn carrier_info(&self, start: &TransferStart) -> CarrierInfo {
+        let TransferStart { path, layout, number, since, decrypted, source, .. } = *start;
+        let transfer = number.filter(|_| layout != Layout::Unframed);
+        CarrierInfo { path, transfer, decrypted, opening: self.flow.opening, since, source }
+    }
+
+    #[inline]
     fn decode<T>(
         &mut self,
         transfer: usize,
-        call: impl FnOnce(&mut Decoder, &Context<'_>, &mut dyn Out) -> T,
+        call: impl FnOnce(&mut Decoder, &Context<'_>, &mut Bundles<'_, '_>) -> T,
     ) -> T {
-        let Transfer { decoder, side, via, footprint } = &mut *self.transfers.open[transfer];
+        let Transfer { decoder, search, side, via, footprint } = &mut *self.transfers.open[transfer];
         let cx = &self.detection.settings.context();
-        let out = &mut Bundles { flow: self.flow, side: *side, via, detection: self.detection };
+        let out = &mut Bundles {
+            flow: self.flow,
+            side: *side,
+            via,
+            detection: self.detection,
+            search: Some(search),
+        };
         let result = call(decoder, cx, out);
         // Most transfers are about to end, so counting their memory would be wasted.
         if !decoder.is_idle() {
-            let before = std::mem::replace(footprint, size_of::<Transfer>() + decoder.footprint());
+            let before = std::mem::replace(
+                footprint,
+                size_of::<Transfer>() + decoder.footprint() + search.footprint(),
+            );
             self.transfers.footprint = self.transfers.footprint + *footprint - before;
         }
         result
@@ -101,11 +165,15 @@ impl FlowSink<'_, '_> {
 
 impl Sink for FlowSink<'_, '_> {
     fn is_dtn(&self) -> bool {
-        self.flow.is_dtn
+        self.flow.is_decoded()
     }
 
     fn mark_dtn(&mut self) {
-        self.detection.mark_dtn(self.flow);
+        self.detection.recognise(self.flow, Recognition::Decoded);
+    }
+
+    fn forget_unparsed(&mut self) {
+        self.flow.unparsed = [None; 2];
     }
 
     fn set_packet(&mut self, packet: PacketRef) {
@@ -113,13 +181,19 @@ impl Sink for FlowSink<'_, '_> {
     }
 
     fn begin(&mut self, start: &TransferStart) -> usize {
-        let TransferStart { side, path, layout, number, since, decrypted, source } = *start;
-        let transfer = number.filter(|_| layout != Layout::Unframed);
-        let via = CarrierInfo { path, transfer, decrypted, opening: self.flow.opening, since, source };
-        let fresh = || Box::new(Transfer { decoder: Decoder::default(), side, via, footprint: 0 });
+        let (side, via) = (start.side, self.carrier_info(start));
+        let fresh = || {
+            Box::new(Transfer {
+                decoder: Decoder::default(),
+                search: Search::default(),
+                side,
+                via,
+                footprint: 0,
+            })
+        };
         let mut open = self.transfers.spare.pop().unwrap_or_else(fresh);
         (open.side, open.via, open.footprint) = (side, via, size_of::<Transfer>());
-        open.decoder.begin(layout, !self.flow.is_dtn, 0);
+        open.decoder.begin(start.layout, !self.flow.is_decoded(), 0);
         self.transfers.footprint += open.footprint;
         self.transfers.open.insert(open)
     }
@@ -133,7 +207,8 @@ impl Sink for FlowSink<'_, '_> {
     }
 
     fn end(&mut self, transfer: usize, end: End) {
-        if !(matches!(end, End::Complete) && self.transfers.open[transfer].decoder.is_idle()) {
+        let Transfer { decoder, search, .. } = &*self.transfers.open[transfer];
+        if !(matches!(end, End::Complete) && decoder.is_idle() && search.is_idle()) {
             self.decode(transfer, |decoder, cx, out| {
                 let loss = match end {
                     End::Refused if !decoder.is_past_eids() => {
@@ -143,6 +218,7 @@ impl Sink for FlowSink<'_, '_> {
                     End::Cut(loss) => Some(loss),
                 };
                 decoder.end(!matches!(end, End::Complete), cx, out);
+                out.with_search(|search, cx, out| search.flush(cx, out));
                 if let Some(loss) = loss {
                     out.loss(loss);
                 }
@@ -153,6 +229,14 @@ impl Sink for FlowSink<'_, '_> {
         if self.transfers.spare.len() < SPARE_DECODERS && ended.decoder.footprint() <= LARGEST_SPARE {
             self.transfers.spare.push(ended);
         }
+    }
+
+    fn search(&mut self, start: &TransferStart, run: &mut RunSearch<'_>) {
+        let (cx, via) = (&self.detection.settings.context(), &self.carrier_info(start));
+        run(
+            cx,
+            &mut Bundles { flow: self.flow, side: start.side, via, detection: self.detection, search: None },
+        );
     }
 
     fn node_id(&mut self, NodeId { side, path, field, id, bytes, decrypted }: NodeId<'_>) {
@@ -182,26 +266,47 @@ impl Sink for FlowSink<'_, '_> {
     }
 }
 
-/// Takes the bundles of one transfer. Any bundle shows its flow to be DTN, since until then the decoder is strict.
+/// Takes the bundles of one transfer or search. Any bundle shows its flow to be DTN, since until then the decoder is strict.
 struct Bundles<'a, 'b> {
     flow: &'a mut FlowState,
     side: usize,
     via: &'a CarrierInfo,
     detection: &'a mut Detection<'b>,
+    /// `None` if these are the bundles of a search.
+    search: Option<&'a mut Search>,
+}
+
+impl Bundles<'_, '_> {
+    fn recognise(&mut self) {
+        let recognition = if self.search.is_some() { Recognition::Decoded } else { Recognition::Searched };
+        self.detection.recognise(self.flow, recognition);
+    }
+
+    #[cold]
+    fn with_search(&mut self, run: impl FnOnce(&mut Search, &Context<'_>, &mut dyn Out)) {
+        let Self { flow, side, via, detection, search: Some(search) } = self else { return };
+        let (cx, via) =
+            (&detection.settings.context(), &CarrierInfo { path: via.path.then(Carrier::UNKNOWN), ..**via });
+        run(search, cx, &mut Bundles { flow, side: *side, via, detection, search: None });
+    }
 }
 
 impl Out for Bundles<'_, '_> {
     fn progress(&mut self, bundle: &mut Bundle) {
-        self.detection.mark_dtn(self.flow);
+        self.recognise();
         self.detection.engine.progress(&self.flow.directions[self.side], self.via, bundle);
     }
 
     fn bundle(&mut self, bundle: &mut Bundle) {
-        self.detection.mark_dtn(self.flow);
+        self.recognise();
         self.detection.bundle(&self.flow.directions[self.side], self.via, bundle);
     }
 
     fn loss(&mut self, loss: Loss) {
         self.detection.loss(self.flow, self.side, loss);
+    }
+
+    fn unread(&mut self, offset: u64, bytes: &[u8]) {
+        self.with_search(|search, cx, out| search.feed(offset, bytes, cx, out));
     }
 }

@@ -1,7 +1,7 @@
 //! Maps that stay bounded, with a hash that senders cannot predict.
 
 use std::collections::BTreeMap;
-use std::hash::Hash;
+use std::hash::{BuildHasher, Hash};
 
 use crate::base::text::Nanos;
 
@@ -40,6 +40,30 @@ impl<K: Hash + Eq, V> Recent<K, V> {
         self.newer.len() >= self.capacity
     }
 
+    /// The value of a key that is in use, which therefore counts as inserted now. `forget` takes what is dropped for it.
+    #[inline]
+    pub fn touch(&mut self, key: K, new: impl FnOnce() -> V, forget: impl FnMut(K)) -> &mut V {
+        let mut known = None;
+        if self.is_full() && !self.newer.contains_key(&key) {
+            known = self.older.remove(&key);
+            std::mem::swap(&mut self.newer, &mut self.older);
+            self.newer.drain().map(|(key, _)| key).for_each(forget);
+        }
+        let older = &mut self.older;
+        self.newer
+            .entry(key)
+            .or_insert_with_key(|key| known.or_else(|| older.remove(key)).unwrap_or_else(new))
+    }
+
+    pub fn take(&mut self, key: &K) -> Option<V> {
+        let older = self.older.remove(key);
+        self.newer.remove(key).or(older)
+    }
+
+    pub fn values_mut(&mut self) -> impl Iterator<Item = &mut V> {
+        self.newer.values_mut().chain(self.older.values_mut())
+    }
+
     /// Says whether anything was forgotten to make room.
     pub fn insert(&mut self, key: K, value: V) -> bool {
         let mut forgot = false;
@@ -55,6 +79,32 @@ impl<K: Hash + Eq, V> Recent<K, V> {
     /// The memory that it holds, in bytes, apart from any that its keys and values own.
     pub fn footprint(&self) -> usize {
         (self.newer.capacity() + self.older.capacity()) * size_of::<(K, V)>()
+    }
+}
+
+/// A set of any number of keys in a fixed size. It may take a key for a member that is none, but never the reverse.
+#[derive(Default)]
+pub struct BloomFilter(Vec<u64>);
+
+impl BloomFilter {
+    /// With a million members, one other key in 500 is taken for one.
+    const BITS: u64 = 1 << 24;
+
+    /// The hash is fixed, so that every run gives the same result.
+    fn bits(key: &impl Hash) -> [(usize, u64); 4] {
+        [0, 1, 2, 3].map(|seed| {
+            let bit = foldhash::quality::FixedState::with_seed(seed).hash_one(key) % Self::BITS;
+            ((bit / 64) as usize, 1 << (bit % 64))
+        })
+    }
+
+    pub fn insert(&mut self, key: &impl Hash) {
+        self.0.resize((Self::BITS / 64) as usize, 0);
+        Self::bits(key).into_iter().for_each(|(word, bit)| self.0[word] |= bit);
+    }
+
+    pub fn may_contain(&self, key: &impl Hash) -> bool {
+        !self.0.is_empty() && Self::bits(key).into_iter().all(|(word, bit)| self.0[word] & bit != 0)
     }
 }
 

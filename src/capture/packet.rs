@@ -16,10 +16,13 @@ pub mod link_type {
     pub const PPP_HDLC: u16 = 50;
     pub const RAW: u16 = 101;
     pub const CISCO_HDLC: u16 = 104;
+    pub const IEEE802_11: u16 = 105;
     pub const LOOP: u16 = 108;
     pub const LINUX_SLL: u16 = 113;
+    pub const RADIOTAP: u16 = 127;
     pub const IPV4: u16 = 228;
     pub const IPV6: u16 = 229;
+    pub const NFLOG: u16 = 239;
     pub const LINUX_SLL2: u16 = 276;
 }
 

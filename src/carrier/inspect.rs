@@ -74,7 +74,7 @@ pub fn holds_only_messages(carrier: Carrier, bytes: &[u8], config: Config<'_>) -
     let mut reader = MessageReader::new(bytes, false);
     while !reader.is_empty() {
         let left = reader.rest().len();
-        match decoder.read(&mut reader, &config, &mut Output { cx, above: &mut above, carrier }) {
+        match decoder.read(&mut reader, &config, &mut Output::new(cx, &mut above, carrier)) {
             Ok(Next::Segment { length: 1.., .. }) if !reader.is_empty() => return false,
             Ok(Next::Extensions(length)) if reader.take(length).is_err() => return false,
             Ok(_) if above.0.as_ref().is_some_and(Vec::is_empty) => {}

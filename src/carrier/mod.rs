@@ -4,10 +4,11 @@
 //! A carrier describes itself in one [`protocol::Protocol`], and is one file and one line in [`protocols`]. Start with
 //! `protocol.rs` for the contract, then read `protocols/udp.rs`, the smallest carrier.
 //!
-//! Each flow has a [`Stack`]. It probes its input for a carrier, in `datagrams.rs` or `half_stream.rs`, and runs that
+//! Each flow has a [`Stack`]. It probes its input for a carrier, in `datagrams.rs` or `half_stream/`, and runs that
 //! carrier's decoder. The decoder writes to an [`output::Output`]: bundle bytes go on to the analysis, which is a
 //! [`Sink`], and a unit for the next layer goes to a further `Stack`, one for each channel. So any carrier can run
-//! over any other, and a bundle's carrier is a [`CarrierPath`].
+//! over any other, and a bundle's carrier is a [`CarrierPath`]. Whatever bytes no decoder takes are searched for
+//! bundles, through [`Context::unclaimed`].
 
 mod datagrams;
 mod decode_as;
@@ -30,6 +31,6 @@ pub use message::{Message, Value};
 pub use output::{Config, Context, Shared};
 pub use path::{Carrier, CarrierPath};
 pub use protocol::{FieldValue, FilterField};
-pub use registry::{CarrierSet, starts_session};
-pub use sink::{End, NodeId, Sink, TransferStart};
+pub use registry::CarrierSet;
+pub use sink::{End, NodeId, RunSearch, Sink, TransferStart};
 pub use stack::Stack;

@@ -1,11 +1,15 @@
 //! What a carrier's decoder is given: its configuration, and the one object that takes all its output.
 
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
 use super::message::{Message, MessageReader};
 use super::path::{Carrier, CarrierPath};
-use super::sink::{End, NodeId, Sink, TransferStart};
+use super::sink::{End, NodeId, RunSearch, Sink, TransferStart};
 use crate::base::limits::Limits;
 use crate::base::loss::{BlindKind, Loss};
-use crate::bundle::{Field, Layout};
+use crate::bundle::{Field, Layout, Search};
 use crate::capture::PacketRef;
 use crate::eid::{Decoded, Schemes};
 use crate::net::Body;
@@ -41,7 +45,8 @@ pub struct Context<'a> {
     pub(super) origin: Origin,
     /// The carriers beneath this layer.
     pub(super) below: CarrierPath,
-    pub(super) side: usize,
+    /// Which end of the flow sent the bytes: 0 or 1.
+    pub side: usize,
     pub(super) decrypted: bool,
 }
 
@@ -65,6 +70,10 @@ impl<'a> Context<'a> {
 
     pub fn mark_dtn(&mut self) {
         self.sink.mark_dtn();
+    }
+
+    pub fn is_dtn(&self) -> bool {
+        self.sink.is_dtn()
     }
 
     pub fn limits(&self) -> &'a Limits {
@@ -93,10 +102,15 @@ impl<'a> Context<'a> {
         if provenance.is_recording && layout != Layout::Unframed {
             provenance.transfers.push(source);
         }
+        let start = TransferStart { number, ..self.start(path, layout, since, source) };
+        Transfer { handle: self.sink.begin(&start), source }
+    }
+
+    #[inline]
+    fn start(&self, path: CarrierPath, layout: Layout, since: u64, source: DataSource) -> TransferStart {
         // TLS cannot be read from the middle.
         let (side, decrypted, since) = (self.side, self.decrypted, if self.decrypted { 0 } else { since });
-        let start = TransferStart { side, path, layout, number, since, decrypted, source };
-        Transfer { handle: self.sink.begin(&start), source }
+        TransferStart { side, path, layout, number: None, since, decrypted, source }
     }
 
     /// Fails as [`Sink::data`] does.
@@ -116,9 +130,29 @@ impl<'a> Context<'a> {
         self.sink.end(transfer.handle, end);
     }
 
-    /// The one way out for bytes that no carrier takes.
-    pub(super) fn unclaimed(&mut self, bytes: &[u8]) {
-        self.shared.provenance.note_unclaimed(|| self.origin.span(bytes));
+    /// The way out for bytes that no carrier takes, and that stand alone. They are the first `count`, but a bundle that
+    /// starts in them is read on into the rest.
+    #[inline]
+    pub fn unclaimed(&mut self, bytes: &[u8], count: usize) {
+        let span = self.origin.span(&bytes[..count]);
+        let (source, offset) = (span.source, span.range.start);
+        self.shared.provenance.note_unclaimed(|| span);
+        self.search(source, self.packet.earliest, &mut |cx, out| Search::once(offset, bytes, count, cx, out));
+    }
+
+    /// The same for the next bytes of a stream. Its search needs the packets from `since` on.
+    #[inline]
+    pub(super) fn unclaimed_in_stream(&mut self, search: &mut Search, since: u64, bytes: &[u8]) {
+        let span = self.origin.span(bytes);
+        let (source, offset) = (span.source, span.range.start);
+        self.shared.provenance.note_unclaimed(|| span);
+        self.search(source, since, &mut |cx, out| search.feed(offset, bytes, cx, out));
+    }
+
+    #[inline]
+    pub(super) fn search(&mut self, source: DataSource, since: u64, run: &mut RunSearch<'_>) {
+        let start = self.start(self.below.then(Carrier::UNKNOWN), Layout::Searched, since, source);
+        self.sink.search(&start, run);
     }
 }
 
@@ -159,9 +193,24 @@ pub struct Output<'a, 'b> {
     pub(super) cx: &'a mut Context<'b>,
     pub(super) above: &'a mut dyn Above,
     pub(super) carrier: Carrier,
+    /// The addresses of the bytes that it has passed on. The rest of a datagram is searched.
+    pub(super) claimed: SmallVec<[Range<usize>; 2]>,
+    /// How many bytes at the end of a datagram are a further datagram.
+    pub(super) joined: usize,
 }
 
-impl Output<'_, '_> {
+impl<'a, 'b> Output<'a, 'b> {
+    #[inline(always)]
+    pub(super) fn new(cx: &'a mut Context<'b>, above: &'a mut dyn Above, carrier: Carrier) -> Self {
+        Self { cx, above, carrier, claimed: SmallVec::new(), joined: 0 }
+    }
+
+    #[inline]
+    fn claim(&mut self, bytes: &[u8]) {
+        let Range { start, end } = bytes.as_ptr_range();
+        self.claimed.push(start.addr()..end.addr());
+    }
+
     pub(super) fn path(&self) -> CarrierPath {
         self.cx.below.then(self.carrier)
     }
@@ -178,6 +227,7 @@ impl Output<'_, '_> {
 
     /// A whole transfer, of which the capture may hold only the start.
     pub fn bundles(&mut self, layout: Layout, body: Body<'_>) {
+        self.claim(body.bytes);
         let transfer = self.cx.begin(self.path(), layout, None, self.cx.packet.earliest);
         // The sink reports what it cannot read.
         let _ = self.cx.data(&transfer, body.bytes);
@@ -189,6 +239,7 @@ impl Output<'_, '_> {
 
     /// One piece of a unit. Pieces may come in any order, and more than once.
     pub fn piece(&mut self, unit: UnitId, content: Content, piece: Piece<'_>) {
+        self.claim(piece.body.bytes);
         let packet = self.cx.packet;
         self.above.piece(unit, content, piece, &mut self.cx.above(self.path()));
         self.cx.set_packet(packet);
@@ -201,15 +252,14 @@ impl Output<'_, '_> {
         self.cx.set_packet(packet);
     }
 
-    /// Hands back the bytes that the decoder gives up on.
-    pub fn reject(&mut self, rest: &[u8], loss: Loss) {
+    /// Says why an EID may pass unread, as when the decoder gives up.
+    pub fn loss(&mut self, loss: Loss) {
         self.cx.loss(loss);
-        self.cx.unclaimed(rest);
     }
 
-    /// Hands back bytes that may be another protocol's. They are searched, and are no loss.
-    pub fn unclaimed(&mut self, bytes: &[u8]) {
-        self.cx.unclaimed(bytes);
+    /// The last bytes of a datagram may be padding and further datagrams, which segmentation offload has joined to it.
+    pub fn joined(&mut self, rest: &[u8]) {
+        self.joined = rest.len();
     }
 
     /// `bytes` held the ID: they are the ID alone, or its whole datagram.
@@ -231,10 +281,12 @@ impl Output<'_, '_> {
 #[cfg_attr(not(test), expect(dead_code, reason = "no framing beneath a convergence layer is built in"))]
 impl Output<'_, '_> {
     pub fn datagram(&mut self, channel: u64, body: Body<'_>) {
+        self.claim(body.bytes);
         self.above.datagram(channel, body, &mut self.cx.above(self.path()));
     }
 
     pub fn stream(&mut self, channel: u64, chunk: Chunk<'_>) {
+        self.claim(chunk.bytes());
         self.above.chunk(channel, chunk, &mut self.cx.above(self.path()));
     }
 }

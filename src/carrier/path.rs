@@ -26,6 +26,11 @@ impl CarrierPath {
         Carrier((self.0 as u8).saturating_sub(1))
     }
 
+    /// The outermost, which lies in the packets or the file.
+    pub fn first(self) -> Carrier {
+        self.iter().next().unwrap_or(self.last())
+    }
+
     /// From the outermost.
     pub fn iter(self) -> impl Iterator<Item = Carrier> {
         self.0.to_be_bytes().into_iter().filter_map(|byte| byte.checked_sub(1).map(Carrier))

@@ -66,7 +66,7 @@ pub enum Expected {
 }
 
 pub trait DatagramDecoder: Send {
-    /// Bytes that it gives up on go to [`Output::reject`].
+    /// Whatever bytes it does not pass on are searched for bundles.
     fn read(&mut self, datagram: &Datagram<'_>, config: &Config<'_>, out: &mut Output<'_, '_>);
 
     /// Whether what it has read shows the flow to be this carrier's. It matters only without a magic number.
@@ -138,7 +138,7 @@ pub trait StreamDecoder: Send {
 pub enum Next {
     /// Another message follows.
     Message,
-    /// So many bytes of extension items follow, which hold no EID.
+    /// So many bytes of extension items follow, which are only searched.
     Extensions(u64),
     /// So many bytes of a transfer follow.
     Segment { length: u64, is_first: bool, is_last: bool, transfer: Option<u64> },

@@ -88,7 +88,7 @@ fn sorted<T: Copy, K: Ord>(input: fn(Carrier) -> Option<T>, key: fn(T) -> K) -> 
 }
 
 /// Whether bytes start with the magic of a carrier that takes streams.
-pub fn starts_session(bytes: &[u8]) -> bool {
+pub(super) fn starts_session(bytes: &[u8]) -> bool {
     STREAM_CARRIERS.iter().any(|(_, stream)| !stream.magic.is_empty() && bytes.starts_with(stream.magic))
 }
 

@@ -8,6 +8,7 @@ use crate::base::text::Nanos;
 use crate::bundle::Field;
 use crate::eid::Decoded;
 use crate::net::ordered::Chunk;
+use crate::net::provenance::Origin;
 use crate::net::tls::{self, Event, Keys};
 
 #[derive(Default)]
@@ -67,6 +68,9 @@ impl Session {
     }
 
     fn records(&mut self, side: usize, records: &[u8], above: &mut dyn Above, cx: &mut Context<'_>) {
+        // What looks like TLS may have no cipher.
+        (cx.origin, cx.decrypted) = (Origin::default(), false);
+        cx.unclaimed(records, records.len());
         self.through_tls(BlindKind::TcpGap, above, cx, |tls, keys, out| tls.feed(side, records, keys, out));
         let waits = cx.shared.is_live && self.tls.as_ref().is_some_and(|tls| tls.is_waiting());
         let latest = cx.packet.time.saturating_add(cx.config.limits.key_wait);
@@ -88,7 +92,7 @@ impl Session {
                 Event::Plain(bytes) => drop(reading.read(bytes)),
                 Event::Gap => reading.gap(None, gap_cause),
                 Event::NodeId(uri) => {
-                    let mut out = Output { cx, above, carrier: Carrier::TCPCL4 };
+                    let mut out = Output::new(cx, above, Carrier::TCPCL4);
                     out.node_id(Field::SessionNode, Decoded::from_text(uri), uri);
                 }
                 Event::Unreadable(cause) => cx.loss(Loss(BlindKind::Tls, cause)),

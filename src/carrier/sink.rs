@@ -3,7 +3,7 @@
 use super::message::Message;
 use super::path::CarrierPath;
 use crate::base::loss::{BlindKind, Loss};
-use crate::bundle::{Field, Layout};
+use crate::bundle::{self, Field, Layout, Out};
 use crate::capture::PacketRef;
 use crate::eid::Decoded;
 use crate::net::provenance::DataSource;
@@ -41,12 +41,16 @@ pub struct NodeId<'a> {
     pub decrypted: bool,
 }
 
+pub type RunSearch<'a> = dyn FnMut(&bundle::Context<'_>, &mut dyn Out) + 'a;
+
 /// A sink takes what it has a use for.
 #[expect(unused_variables)]
 pub trait Sink {
-    /// Whether the flow is known to be DTN. Until it is, its losses are no blind spots.
+    /// Whether a carrier or a port has shown the flow to be DTN. Until then, bytes that do not parse are no blind spot.
     fn is_dtn(&self) -> bool;
     fn mark_dtn(&mut self) {}
+    /// The bytes that did not parse so far were another protocol's, which has ended.
+    fn forget_unparsed(&mut self) {}
     /// Says which packet the calls that follow come from.
     fn set_packet(&mut self, packet: PacketRef) {}
 
@@ -56,6 +60,9 @@ pub trait Sink {
     fn data(&mut self, transfer: usize, bytes: &[u8]) -> Result<(), usize>;
     fn gap(&mut self, transfer: usize, length: Option<u64>, cause: BlindKind) {}
     fn end(&mut self, transfer: usize, end: End) {}
+
+    /// Runs a search of bytes that no carrier takes, and takes the bundles that it finds.
+    fn search(&mut self, start: &TransferStart, run: &mut RunSearch<'_>) {}
 
     fn node_id(&mut self, node: NodeId<'_>) {}
     fn message(&mut self, message: &Message<'_>) {}

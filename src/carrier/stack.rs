@@ -68,11 +68,6 @@ impl Stack {
         }
     }
 
-    /// Whether both sides of its stream opened as some other protocol.
-    pub fn is_other_protocol(&self) -> bool {
-        self.session.as_ref().is_some_and(|session| session.halves.iter().all(|half| half.is_other_protocol))
-    }
-
     /// Whether it has nothing that later datagrams could add to.
     pub fn is_idle(&self) -> bool {
         let is_idle = |upper: &UpperState| upper.units.deadline().is_none() && upper.channels.all.is_empty();
@@ -263,7 +258,7 @@ impl Receiver for Joined<'_, '_> {
                 cx.shared.provenance.append(*source, &origin, data);
                 bytes.extend_from_slice(data);
             }
-            (Target::Datagram { .. }, Chunk::Data(data)) => cx.unclaimed(data),
+            (Target::Datagram { .. }, Chunk::Data(data)) => cx.unclaimed(data, data.len()),
             (Target::Datagram { lost, .. }, Chunk::Gap(_, cause)) => *lost = lost.or(Some(cause)),
             (_, Chunk::Conflict) => cx.loss(Loss(BlindKind::Overlap, "segments of a transfer differ")),
             (_, Chunk::UnitStart) => {}

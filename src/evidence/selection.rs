@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::analysis::{Settings, Sighting};
 use crate::base::tables::HashMap;
 use crate::carrier::{Carrier, segments_in};
-use crate::net::{Dissected, FiveTuple};
+use crate::net::{Dissected, FiveTuple, Transport};
 
 /// A subset of a flow's packets.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -47,6 +47,8 @@ fn direction(tuple: &FiveTuple) -> bool {
 impl Role {
     pub fn of(found: &Dissected<'_>, settings: &Settings) -> Self {
         match found {
+            // Whether it is read as a tunnel depends on its flow.
+            _ if found.peel().is_some() => Self::Unknown,
             Dissected::Tcp(_, segment) if segment.syn => Self::Syn,
             Dissected::Tcp(_, segment) if segment.body.length() == 0 => Self::Other,
             Dissected::Tcp(tuple, _) => Self::Data(direction(tuple)),
@@ -82,11 +84,13 @@ impl Selector {
     pub fn new(Sighting { flow, via, bundle, .. }: &Sighting<'_>, until: u64) -> Self {
         let (subflow, since) = match (flow.tuple, via.transfer) {
             _ if via.decrypted => (Subflow::All, 0),
-            (Some(tuple), _) if via.carrier().is_stream() => (Subflow::Stream(direction(&tuple)), via.since),
+            (Some(tuple), _) if tuple.transport == Transport::Tcp => {
+                (Subflow::Stream(direction(&tuple)), via.since)
+            }
             (_, Some(transfer)) if bundle.is_some() => (Subflow::Transfer(transfer), via.since),
             _ => (Subflow::All, until),
         };
-        let (carrier, transfer, opening) = (via.carrier(), via.transfer, via.opening);
+        let (carrier, transfer, opening) = (via.path.first(), via.transfer, via.opening);
         Self { flow: flow.id, subflow, carrier, transfer, opening, since, until, margin: 0 }
     }
 

@@ -84,26 +84,28 @@ impl PacketStore {
     pub fn packet(&mut self, packet: &Packet<'_>) {
         self.flush_index();
         let role = self.classify(packet);
-        (self.current, self.current_flow) = ((packet.number, role.unwrap_or(Role::Unknown)), None);
-        if role.is_some()
-            && self.is_storing()
+        (self.current, self.current_flow) = ((packet.number, role), None);
+        if self.is_storing()
             && let Some(packets) = &mut self.packets
         {
             packets.push_packet(packet);
         }
     }
 
-    /// `None` if the packet cannot be part of a flow.
-    fn classify(&mut self, packet: &Packet<'_>) -> Option<Role> {
-        let Some(settings) = &self.settings else { return Some(Role::Unknown) };
+    fn classify(&mut self, packet: &Packet<'_>) -> Role {
+        let Some(settings) = &self.settings else { return Role::Unknown };
         match dissect_frame(packet, settings.limits.nesting) {
             Dissected::Fragment(fragment) if fragment.offset == 0 => {
-                let start = dissect_reassembled(fragment.key, fragment.body, settings.limits.nesting);
+                let start = dissect_reassembled(
+                    fragment.key.hosts,
+                    fragment.protocol,
+                    fragment.body,
+                    settings.limits.nesting,
+                );
                 self.first_fragments.insert(packet.number, Role::of(&start, settings));
-                Some(Role::Unknown)
+                Role::Unknown
             }
-            Dissected::Other | Dissected::Unread(_) | Dissected::UnknownLink(_) => None,
-            dissected => Some(Role::of(&dissected, settings)),
+            dissected => Role::of(&dissected, settings),
         }
     }
 

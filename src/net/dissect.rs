@@ -1,4 +1,4 @@
-//! Peels a frame down to its innermost UDP datagram, TCP segment or IP fragment.
+//! Reads a frame's headers down to its innermost UDP datagram, TCP segment or IP fragment.
 
 use etherparse::{
     EtherType, IpNumber, Ipv4HeaderSlice, Ipv6FragmentHeaderSlice, Ipv6HeaderSlice, Ipv6RawExtHeaderSlice,
@@ -9,15 +9,17 @@ use super::body::Body;
 use super::defragment::{Fragment, Key};
 use super::five_tuple::{FiveTuple, IpPair, Transport};
 use super::link::{self, Layer};
+use super::link_end::LinkEnds;
+use super::peel::peel;
 use super::tcp::Segment;
 use super::tunnel;
+use super::undecoded::{Cause, Portless, TOO_DEEP, Undecoded};
 use crate::base::loss::{BlindKind, Loss};
-use crate::base::wire::{Error, Reader, Result};
-use crate::capture::Packet;
+use crate::base::wire::{Error, Reader, Result, require};
+use crate::capture::{Packet, link_type};
 
 /// RFC 8986 §10.1.
 const ETHERNET_IN_IP: IpNumber = IpNumber(143);
-const TOO_DEEP: Loss = Loss(BlindKind::Limit, "nesting, of IP tunnels");
 
 pub enum Dissected<'a> {
     Udp(FiveTuple, Body<'a>),
@@ -25,24 +27,15 @@ pub enum Dissected<'a> {
     Fragment(Fragment<'a>),
     /// The ports were captured, but not the rest of their header.
     Cut(FiveTuple, BlindKind),
-    /// A link type that is not supported.
-    UnknownLink(u16),
-    /// There is no telling what the packet held.
-    Unread(Loss),
-    /// A protocol that is not decoded.
-    Other,
+    Other(Undecoded<'a>),
 }
 
-impl Dissected<'_> {
-    /// The payload of a TCP or UDP packet, and how far before it the header's checksum starts.
-    #[inline]
-    pub fn transport_payload(&self) -> Option<(&FiveTuple, &[u8], u64)> {
-        const TCP_CHECKSUM_AT: u8 = 16;
+impl<'a> Dissected<'a> {
+    /// An IP packet inside a protocol that is not decoded.
+    pub fn peel(&self) -> Option<Body<'a>> {
         match self {
-            Self::Udp(tuple, body) => Some((tuple, body.bytes, 2)),
-            Self::Tcp(tuple, tcp) => {
-                Some((tuple, tcp.body.bytes, (tcp.header_length - TCP_CHECKSUM_AT).into()))
-            }
+            Self::Udp(_, body) => peel(*body),
+            Self::Other(other) => other.peel(),
             _ => None,
         }
     }
@@ -52,83 +45,120 @@ impl Dissected<'_> {
 #[inline(always)]
 pub fn dissect_frame<'a>(packet: &Packet<'a>, tunnels: usize) -> Dissected<'a> {
     let missing = packet.length.saturating_sub(packet.data.len() as u32);
-    let mut frame = Reader::new(packet.data);
-    let first = link::first_layer(packet.link_type, &mut frame);
-    let body = Body { missing, ..Body::whole(frame.rest()) };
+    let (frame, mut reader) = (Body { missing, ..Body::whole(packet.data) }, Reader::new(packet.data));
+    let first = link::first_layer(packet.link_type, &mut reader);
+    let body = Body { bytes: reader.rest(), ..frame };
+    let outer = Outer { link_type: packet.link_type, hosts: None, payload: frame, tunnel: None };
     match first {
-        Some(Ok(layer)) => dissect(layer, IpPair::default(), body, tunnels + 1),
-        Some(Err(error)) => failed(error, body),
-        None => Dissected::UnknownLink(packet.link_type),
+        Some(Ok(layer)) => dissect(layer, body, outer, tunnels + 1),
+        Some(Err(error)) => outer.failed(error, Layer::Unknown, body),
+        None => outer.undecoded(Cause::LinkType(packet.link_type), Layer::Unknown, body),
     }
 }
 
 /// Goes on with the payload of an IP packet that was joined from fragments.
-pub fn dissect_reassembled(key: Key, body: Body<'_>, tunnels: usize) -> Dissected<'_> {
-    match tunnels {
-        0 => Dissected::Unread(TOO_DEEP),
-        _ => dissect(Layer::Protocol(key.protocol), key.hosts, body, tunnels),
-    }
+pub fn dissect_reassembled(
+    hosts: IpPair,
+    protocol: IpNumber,
+    body: Body<'_>,
+    tunnels: usize,
+) -> Dissected<'_> {
+    let (layer, outer) = (Layer::Protocol(protocol), Outer::of(Some(hosts), body));
+    if tunnels == 0 { outer.undecoded(TOO_DEEP, layer, body) } else { dissect(layer, body, outer, tunnels) }
 }
 
-/// A header did not parse. That is a loss only if the capture cut it short.
-#[cold]
-fn failed(error: Error, body: Body<'_>) -> Dissected<'static> {
-    match error {
-        Error::Short if body.missing > 0 => {
-            Dissected::Unread(Loss(body.cause, "a packet is cut before its ports"))
+/// Goes on with a packet that was peeled.
+pub fn dissect_peeled(packet: Body<'_>, tunnels: usize) -> Dissected<'_> {
+    dissect(Layer::Ip, packet, Outer::of(None, packet), tunnels)
+}
+
+/// What the headers so far have shown, for when the next one is not decoded.
+#[derive(Clone, Copy)]
+struct Outer<'a> {
+    link_type: u16,
+    /// The innermost IP addresses, and the payload that goes with them. Before any, the payload is the whole frame.
+    hosts: Option<IpPair>,
+    payload: Body<'a>,
+    /// A datagram that is being read as a tunnel, and has not yet shown an IP header.
+    tunnel: Option<(FiveTuple, Body<'a>)>,
+}
+
+impl<'a> Outer<'a> {
+    fn of(hosts: Option<IpPair>, payload: Body<'a>) -> Self {
+        Self { link_type: link_type::RAW, hosts, payload, tunnel: None }
+    }
+
+    /// A header did not parse. That is a loss only if the capture cut it short.
+    #[cold]
+    fn failed(self, error: Error, layer: Layer, rest: Body<'a>) -> Dissected<'a> {
+        match self.tunnel {
+            _ if error == Error::Short && rest.missing > 0 => {
+                self.undecoded(Cause::Loss(Loss(rest.cause, "a packet is cut before its ports")), layer, rest)
+            }
+            Some((tuple, datagram)) => Dissected::Udp(tuple, datagram),
+            None => self.undecoded(Cause::Protocol, layer, rest),
         }
-        _ => Dissected::Other,
+    }
+
+    #[cold]
+    fn undecoded(self, cause: Cause, layer: Layer, rest: Body<'a>) -> Dissected<'a> {
+        let Self { link_type, hosts, payload, .. } = self;
+        let ends = hosts.map_or_else(|| link::ends(link_type, payload.bytes), LinkEnds::from);
+        Dissected::Other(Undecoded { flow: Portless::new(ends, layer), cause, payload, rest })
     }
 }
 
 #[inline(always)]
-fn dissect(mut layer: Layer, mut hosts: IpPair, mut body: Body<'_>, mut ip_headers: usize) -> Dissected<'_> {
+fn dissect<'a>(
+    mut layer: Layer,
+    mut body: Body<'a>,
+    mut outer: Outer<'a>,
+    mut ip_headers: usize,
+) -> Dissected<'a> {
+    let mut hosts = outer.hosts.unwrap_or_default();
     loop {
         if matches!(layer, Layer::Ip | Layer::EtherType(EtherType::IPV4 | EtherType::IPV6)) {
-            let Some(left) = ip_headers.checked_sub(1) else { return Dissected::Unread(TOO_DEEP) };
+            let Some(left) = ip_headers.checked_sub(1) else { return outer.undecoded(TOO_DEEP, layer, body) };
             ip_headers = left;
             match ip(&mut hosts, &mut body) {
                 Ok(IpPayload::Whole(protocol)) => layer = Layer::Protocol(protocol),
-                Ok(IpPayload::Fragment(fragment)) => return fragment_of_interest(fragment),
-                Err(error) => return failed(error, body),
+                Ok(IpPayload::Fragment(fragment)) => return Dissected::Fragment(fragment),
+                Err(error) => return outer.failed(error, layer, body),
             }
+            outer = Outer::of(Some(hosts), body);
         }
         let mut reader = Reader::new(body.bytes);
         let next = match layer {
-            Layer::Protocol(IpNumber::TCP) => return tcp(hosts, body),
-            Layer::Protocol(IpNumber::UDP) => {
-                let Some((tuple, payload)) = udp(hosts, body) else {
-                    return cut(hosts, Transport::Udp, body);
-                };
-                (body, reader) = (payload, Reader::new(payload.bytes));
-                match tunnel::over_udp(tuple.to_port, &mut reader) {
-                    Err(_) => return Dissected::Udp(tuple, payload),
-                    inner => inner,
+            Layer::Protocol(IpNumber::TCP) => {
+                match tcp(hosts, body).or_else(|| cut(hosts, Transport::Tcp, body)) {
+                    Some(dissected) => return dissected,
+                    None => Err(Error::Short),
                 }
             }
+            Layer::Protocol(IpNumber::UDP) => {
+                let Some((tuple, payload)) = udp(hosts, body) else {
+                    return cut(hosts, Transport::Udp, body)
+                        .unwrap_or_else(|| outer.failed(Error::Short, layer, body));
+                };
+                (body, reader) = (payload, Reader::new(payload.bytes));
+                let Ok(inner) = tunnel::over_udp(tuple.to_port, &mut reader) else {
+                    return Dissected::Udp(tuple, payload);
+                };
+                outer.tunnel = Some((tuple, payload));
+                Ok(inner)
+            }
             Layer::Protocol(IpNumber::IPV6_FRAGMENTATION_HEADER) => match ipv6_fragment(hosts, body) {
-                Ok(fragment) if fragment.more || fragment.offset > 0 => {
-                    return fragment_of_interest(fragment);
-                }
-                Ok(atomic) => reader.take(8).map(|_| Layer::Protocol(atomic.key.protocol)),
+                Ok(fragment) if fragment.more || fragment.offset > 0 => return Dissected::Fragment(fragment),
+                Ok(atomic) => reader.take(8).map(|_| Layer::Protocol(atomic.protocol)),
                 Err(error) => Err(error),
             },
             _ => reader.out_of_line(|reader| other_header(layer, reader)),
         };
         match next {
             Ok(next) => (layer, body.bytes) = (next, reader.rest()),
-            Err(error) => return failed(error, body),
+            Err(error) => return outer.failed(error, layer, body),
         }
     }
-}
-
-/// Only a protocol that can lead to TCP or UDP is worth reassembling. ICMP cannot: what it quotes was seen already.
-#[cold]
-fn fragment_of_interest(fragment: Fragment<'_>) -> Dissected<'_> {
-    let protocol = fragment.key.protocol;
-    let is_decoded = matches!(protocol, IpNumber::TCP | IpNumber::UDP | IpNumber::IPV6_FRAGMENTATION_HEADER)
-        || other_header(Layer::Protocol(protocol), &mut Reader::new(&[])) != Err(Error::Invalid);
-    if is_decoded { Dissected::Fragment(fragment) } else { Dissected::Other }
 }
 
 enum IpPayload<'a> {
@@ -142,6 +172,8 @@ fn ip<'a>(hosts: &mut IpPair, body: &mut Body<'a>) -> Result<IpPayload<'a>> {
     // A length of zero is what segmentation offload leaves behind.
     let payload = |body: Body<'a>, header: usize, length: u16| {
         let rest = body.after(header).ok_or(Error::Short)?;
+        // Bytes that only look like a header, such as a tag that the link layer did not announce, seldom fit the frame.
+        require(u64::from(length) <= rest.length() || peel(body).is_none())?;
         Ok(if length == 0 { rest } else { rest.sized(length.into()) })
     };
     match body.bytes.first().ok_or(Error::Short)? >> 4 {
@@ -159,7 +191,12 @@ fn ip<'a>(hosts: &mut IpPair, body: &mut Body<'a>) -> Result<IpPayload<'a>> {
                 return Ok(IpPayload::Whole(protocol));
             }
             Ok(IpPayload::Fragment(Fragment {
-                key: Key { hosts: *hosts, protocol, identification: header.identification().into() },
+                key: Key {
+                    hosts: *hosts,
+                    protocol: Some(protocol),
+                    identification: header.identification().into(),
+                },
+                protocol,
                 offset: header.fragments_offset().byte_offset().into(),
                 more: header.more_fragments(),
                 body: *body,
@@ -178,7 +215,8 @@ fn ip<'a>(hosts: &mut IpPair, body: &mut Body<'a>) -> Result<IpPayload<'a>> {
 fn ipv6_fragment(hosts: IpPair, body: Body<'_>) -> Result<Fragment<'_>> {
     let header = Ipv6FragmentHeaderSlice::from_slice(body.bytes).map_err(|_| Error::Short)?;
     Ok(Fragment {
-        key: Key { hosts, protocol: header.next_header(), identification: header.identification() },
+        key: Key { hosts, protocol: None, identification: header.identification() },
+        protocol: header.next_header(),
         offset: header.fragment_offset().byte_offset().into(),
         more: header.more_fragments(),
         body: body.after(header.slice().len()).ok_or(Error::Short)?,
@@ -209,7 +247,7 @@ fn other_header(layer: Layer, packet: &mut Reader<'_>) -> Result<Layer> {
             let header = Ipv6RawExtHeaderSlice::from_slice(packet.rest()).map_err(|_| Error::Short)?;
             packet.take(header.slice().len() as u64).map(|_| Layer::Protocol(header.next_header()))
         }
-        Layer::Protocol(_) => Err(Error::Invalid),
+        Layer::Protocol(_) | Layer::ProtectedWlan | Layer::Unknown => Err(Error::Invalid),
     }
 }
 
@@ -224,8 +262,8 @@ fn udp(hosts: IpPair, body: Body<'_>) -> Option<(FiveTuple, Body<'_>)> {
 }
 
 #[inline(always)]
-fn tcp(hosts: IpPair, body: Body<'_>) -> Dissected<'_> {
-    let Ok(header) = TcpHeaderSlice::from_slice(body.bytes) else { return cut(hosts, Transport::Tcp, body) };
+fn tcp(hosts: IpPair, body: Body<'_>) -> Option<Dissected<'_>> {
+    let header = TcpHeaderSlice::from_slice(body.bytes).ok()?;
     let (from_port, to_port) = (header.source_port(), header.destination_port());
     let segment = Segment {
         sequence: header.sequence_number(),
@@ -236,16 +274,14 @@ fn tcp(hosts: IpPair, body: Body<'_>) -> Dissected<'_> {
         header_length: header.slice().len() as u8,
         body: Body { bytes: &body.bytes[header.slice().len()..], ..body },
     };
-    Dissected::Tcp(FiveTuple { hosts, from_port, to_port, transport: Transport::Tcp }, segment)
+    Some(Dissected::Tcp(FiveTuple { hosts, from_port, to_port, transport: Transport::Tcp }, segment))
 }
 
-/// A TCP or UDP header that is not whole.
-fn cut(hosts: IpPair, transport: Transport, body: Body<'_>) -> Dissected<'static> {
+/// A TCP or UDP header that the capture cut after its ports.
+#[cold]
+fn cut(hosts: IpPair, transport: Transport, body: Body<'_>) -> Option<Dissected<'static>> {
     let mut header = Reader::new(body.bytes);
-    match (header.u16(), header.u16()) {
-        (Ok(from_port), Ok(to_port)) if body.missing > 0 => {
-            Dissected::Cut(FiveTuple { hosts, from_port, to_port, transport }, body.cause)
-        }
-        _ => failed(Error::Short, body),
-    }
+    let (from_port, to_port) = (header.u16().ok()?, header.u16().ok()?);
+    (body.missing > 0)
+        .then_some(Dissected::Cut(FiveTuple { hosts, from_port, to_port, transport }, body.cause))
 }

@@ -50,6 +50,10 @@ pub struct IpPair {
 }
 
 impl IpPair {
+    pub fn is_ipv4(&self) -> bool {
+        self.from.0 == 0 && self.from.1 >> 32 == 0xffff
+    }
+
     /// A quick hash that a sender can make collide, so it only picks a guess that is then checked.
     pub fn digest(&self) -> u64 {
         self.from.1.rotate_left(29) ^ self.to.1
@@ -92,6 +96,10 @@ impl FiveTuple {
 
     pub fn reversed(self) -> Self {
         Self { hosts: self.hosts.reversed(), from_port: self.to_port, to_port: self.from_port, ..self }
+    }
+
+    pub fn has_port(&self, port: u16) -> bool {
+        self.from_port == port || self.to_port == port
     }
 
     pub fn sender(self) -> SocketAddr {

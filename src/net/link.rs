@@ -2,11 +2,13 @@
 
 use etherparse::{EtherType, Ethernet2HeaderSlice, IpNumber, SingleVlanHeaderSlice};
 
+use super::link_end::{LinkEnd, LinkEnds};
+use super::wlan;
 use crate::base::wire::{Error, Reader, Result};
 use crate::capture::link_type;
 
 /// What comes next in a frame.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Layer {
     Ethernet,
     EtherType(EtherType),
@@ -14,6 +16,9 @@ pub enum Layer {
     /// Either version.
     Ip,
     Protocol(IpNumber),
+    /// The encrypted body of an 802.11 frame.
+    ProtectedWlan,
+    Unknown,
 }
 
 const MPLS_UNICAST: EtherType = EtherType(0x8847);
@@ -29,7 +34,7 @@ const BRIDGED_ETHERNET: EtherType = EtherType(0x6558);
 const PPPOE_SESSION: EtherType = EtherType(0x8864);
 const PPP: EtherType = EtherType(0x880b);
 const PROVIDER_BACKBONE: EtherType = EtherType(0x88e7);
-const LONGEST_802_3_FRAME: u16 = 1500;
+pub const LONGEST_802_3_FRAME: u16 = 1500;
 const SNAP: [u8; 3] = [0xaa, 0xaa, 0x03];
 
 const PPP_ADDRESS_AND_CONTROL: [u8; 2] = [0xff, 0x03];
@@ -51,8 +56,68 @@ pub fn first_layer(link: u16, frame: &mut Reader<'_>) -> Option<Result<Layer>> {
         link_type::NULL | link_type::LOOP => frame.take(4).map(|_| Layer::Ip),
         link_type::RAW | link_type::DLT_RAW | link_type::IPV4 | link_type::IPV6 => Ok(Layer::Ip),
         link_type::PPP | link_type::PPP_HDLC => ppp(frame),
+        link_type::IEEE802_11 | link_type::RADIOTAP => frame.out_of_line(|frame| wlan(link, frame)),
+        link_type::NFLOG => frame.out_of_line(nflog),
         _ => return None,
     })
+}
+
+/// The MAC addresses of a frame, as far as its link layer has any.
+pub fn ends(link: u16, frame: &[u8]) -> LinkEnds {
+    let address = |at: usize| {
+        frame.get(at..).and_then(<[u8]>::first_chunk).map_or(LinkEnd::Unknown, |mac| LinkEnd::Mac(*mac))
+    };
+    match (link, frame) {
+        (link_type::ETHERNET, _) => LinkEnds { from: address(6), to: address(0) },
+        // A cooked header has only the sender's address, after its length.
+        (link_type::LINUX_SLL, [_, _, _, _, 0, 6, ..]) => LinkEnds { from: address(6), to: LinkEnd::Unknown },
+        (link_type::LINUX_SLL2, _) if frame.get(11) == Some(&6) => {
+            LinkEnds { from: address(12), to: LinkEnd::Unknown }
+        }
+        (link_type::IEEE802_11 | link_type::RADIOTAP, _) => wlan_header(link, &mut Reader::new(frame))
+            .map_or(LinkEnds::UNKNOWN, |it| LinkEnds {
+                from: LinkEnd::Mac(it.source),
+                to: LinkEnd::Mac(it.destination),
+            }),
+        _ => LinkEnds::UNKNOWN,
+    }
+}
+
+fn wlan_header(link: u16, frame: &mut Reader<'_>) -> Result<wlan::Header> {
+    if link == link_type::RADIOTAP {
+        wlan::skip_radiotap(frame)?;
+    }
+    wlan::header(frame)
+}
+
+#[cold]
+fn wlan(link: u16, frame: &mut Reader<'_>) -> Result<Layer> {
+    Ok(match wlan_header(link, frame)? {
+        wlan::Header { is_protected: true, .. } => Layer::ProtectedWlan,
+        // An LLC header follows, as after the length of an IEEE 802.3 frame.
+        wlan::Header { is_data: true, .. } => Layer::EtherType(EtherType(0)),
+        _ => Layer::Unknown,
+    })
+}
+
+/// Linux's netfilter log: four bytes, and then attributes in the capturing host's byte order, each padded to four bytes.
+#[cold]
+fn nflog(frame: &mut Reader<'_>) -> Result<Layer> {
+    const PAYLOAD: u8 = 9;
+    frame.take(4)?;
+    loop {
+        // No attribute's type is above 255, which shows the byte order. Its top bits are flags.
+        let (length, kind) = match frame.fixed()? {
+            [high, low, flags, kind] | [low, high, kind, flags] if flags.trailing_zeros() >= 6 => {
+                (u16::from_be_bytes([high, low]), kind)
+            }
+            _ => return Err(Error::Invalid),
+        };
+        if kind == PAYLOAD {
+            return Ok(Layer::Ip);
+        }
+        frame.take(u64::from(length).next_multiple_of(4).checked_sub(4).ok_or(Error::Invalid)?)?;
+    }
 }
 
 /// Reads a header that has this many bytes before its EtherType, and this many after.

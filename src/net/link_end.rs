@@ -60,6 +60,10 @@ impl LinkEnds {
         (!matches!(self, Self { from: LinkEnd::Unknown, to: LinkEnd::Unknown })).then_some(self)
     }
 
+    pub fn reversed(self) -> Self {
+        Self { from: self.to, to: self.from }
+    }
+
     pub fn is_loopback(&self) -> bool {
         [self.from, self.to].iter().all(|end| end.ip().is_some_and(|ip| ip.is_loopback()))
     }

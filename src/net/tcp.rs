@@ -12,6 +12,8 @@ use crate::capture::PacketRef;
 
 /// How far ahead of its SYN a stream's first captured byte may be, if the SYN merely came late.
 const LATE_SYN_WINDOW: u32 = 1 << 16;
+/// How many gaps of a stream are told apart. Past it, the oldest two count as one, with the bytes between them.
+const MOST_GAPS: usize = 16;
 
 #[derive(Clone, Copy)]
 pub struct Segment<'a> {
@@ -40,7 +42,7 @@ pub struct LateSegment<'a> {
     pub in_gap: bool,
 }
 
-/// What is remembered of a closed connection: where each stream ended, and its length.
+/// What is remembered of a closed connection: where each stream ended, and its length since its last gap.
 #[derive(Clone, Copy)]
 pub struct Closed([Option<(u32, u32)>; 2]);
 
@@ -74,7 +76,8 @@ struct HalfConnection {
     hole_since: Option<Nanos>,
     /// When the peer acknowledged past the hole, and how far.
     acked_past_hole: Option<(Nanos, u64)>,
-    last_gap: Range<u64>,
+    /// The holes that were given up on, in order.
+    gaps: Vec<Range<u64>>,
     /// The first and latest acknowledgement of a stream of which nothing was captured.
     acked_unseen: Option<(u32, u32)>,
 }
@@ -124,7 +127,10 @@ impl HalfConnection {
             let start = self.stream.next();
             let until =
                 self.stream.hole_end().map_or(end.min(self.fin.unwrap_or(end)), |hole_end| hole_end.min(end));
-            self.last_gap = start..until;
+            if self.gaps.len() == MOST_GAPS {
+                self.gaps[0].start = self.gaps.remove(0).start;
+            }
+            self.gaps.push(start..until);
             self.stream.skip(until, cause, packet, &mut |_, chunk, packet| out.chunk(side, chunk, packet));
         }
         self.note_holes(true, packet.time);
@@ -134,7 +140,14 @@ impl HalfConnection {
     #[cold]
     fn late_part<'a>(&self, offset: i64, sequence: u32, segment: &Segment<'a>) -> Option<LateSegment<'a>> {
         let in_gap = offset >= 0;
-        let unread = if in_gap { self.last_gap.start as i64..self.last_gap.end as i64 } else { offset..0 };
+        let unread = if in_gap {
+            let (start, end) = (offset as u64, offset as u64 + segment.body.length());
+            let mut gaps = self.gaps.iter().filter(|gap| gap.start < end && start < gap.end);
+            let first = gaps.next()?;
+            first.start as i64..gaps.next_back().unwrap_or(first).end as i64
+        } else {
+            offset..0
+        };
         let (start, end) = (unread.start.max(offset) - offset, unread.end - offset);
         let bytes = segment.body.bytes;
         let bytes = bytes.get(start as usize..usize::try_from(end).ok()?.min(bytes.len()))?;
@@ -153,7 +166,9 @@ pub struct Connection {
 
 impl Connection {
     pub fn footprint(&self) -> usize {
-        self.halves[0].stream.footprint() + self.halves[1].stream.footprint()
+        let of =
+            |half: &HalfConnection| half.stream.footprint() + half.gaps.capacity() * size_of::<Range<u64>>();
+        of(&self.halves[0]) + of(&self.halves[1])
     }
 
     /// Whether both sides have sent a FIN, and everything before it has been delivered.
@@ -174,7 +189,8 @@ impl Connection {
     pub fn closed(&self) -> Closed {
         let delivered = |half: &HalfConnection| {
             let next = half.stream.next();
-            half.base.map(|base| (base.wrapping_add(next as u32), next.min(1 << 30) as u32))
+            let length = next.saturating_sub(half.gaps.last().map_or(0, |gap| gap.end));
+            half.base.map(|base| (base.wrapping_add(next as u32), length.min(1 << 30) as u32))
         };
         Closed(self.halves.each_ref().map(delivered))
     }

@@ -54,7 +54,7 @@ impl DatagramDecoder for Frames {
             std::mem::replace(&mut self.next_counts[usize::from(channel)], count.wrapping_add(1));
         let (channel, index) = (u64::from(channel), u64::from(count));
         if data.missing > 0 {
-            out.reject(&[], Loss::missing(data.cause));
+            out.loss(Loss::missing(data.cause));
         }
         match kind {
             WHOLE => out.datagram(channel, data),

@@ -81,7 +81,6 @@ impl DatagramDecoder for Decoder {
             out.message("DNS message", &mut reader);
         }
         ids.into_values().for_each(|id| out.node_id(Field::Beacon, id, message));
-        out.unclaimed(message);
     }
 }
 

@@ -107,9 +107,6 @@ impl DatagramDecoder for Decoder {
                 reader.data(data.length(), body);
                 out.message("Segment", &mut reader);
                 self.segment(datagram.source_port, flags, data, out);
-                if !out.is_dtn() {
-                    out.unclaimed(body.bytes);
-                }
             }
             ACKNOWLEDGEMENT => out.message("Acknowledgement", &mut reader),
             _ => out.message("Refusal", &mut reader),
@@ -133,7 +130,7 @@ impl Decoder {
         let is_restart = sender.is_restart(number, flags, digest);
         if is_restart {
             if flags & FIRST != 0 && !starts_connection(flags) {
-                out.reject(&[], SEGMENTS_MISSING);
+                out.loss(SEGMENTS_MISSING);
             }
             sender.forget_from(number);
         }

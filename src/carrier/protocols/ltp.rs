@@ -84,8 +84,8 @@ impl DatagramDecoder for Decoder {
         });
         match read {
             Ok(()) => {}
-            Err(Error::Short) if body.missing > 0 => out.reject(rest, Loss::missing(body.cause)),
-            Err(_) => out.reject(rest, Loss(BlindKind::Undecodable, "bytes after an LTP segment")),
+            Err(Error::Short) if body.missing > 0 => out.loss(Loss::missing(body.cause)),
+            Err(_) => out.loss(Loss(BlindKind::Undecodable, "bytes after an LTP segment")),
         }
     }
 

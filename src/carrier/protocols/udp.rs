@@ -1,6 +1,6 @@
 //! One bare bundle in each datagram (RFC 7122 §3.2).
 
-use crate::base::wire::{Error, Result, require};
+use crate::base::wire::{Error, Result, require, split};
 use crate::bundle::{self, BPV6, Layout, looks_like_bundle_start};
 use crate::carrier::output::{Config, Output};
 use crate::carrier::protocol::{
@@ -27,7 +27,7 @@ fn probe(Datagram { body, is_dtn, .. }: &Datagram<'_>, config: &Config<'_>) -> R
         [0x80..=0x97 | 0x9f, 7, ..] => Err(Error::Invalid),
         [BPV6 | 0x80..=0x9f | SELF_DESCRIBED_CBOR, ..] if *is_dtn => Ok(()),
         [BPV6, ..] => require(match bundle::probe(body.bytes, config.schemes) {
-            Ok(Some(total)) => total == body.length(),
+            Ok(Some(total)) => total == body.length() || is_joined(split(body.bytes, total).1, config),
             // With no length to agree, BPv6 needs other evidence.
             _ => body.missing > 0 && looks_like_bundle_start(body.bytes),
         }),
@@ -36,6 +36,12 @@ fn probe(Datagram { body, is_dtn, .. }: &Datagram<'_>, config: &Config<'_>) -> R
         }
         _ => Err(Error::Invalid),
     }
+}
+
+/// Whether the bytes after a bundle are a further one, as when segmentation offload has joined datagrams.
+fn is_joined(rest: &[u8], config: &Config<'_>) -> bool {
+    let zeros = rest.iter().take_while(|byte| **byte == 0).count();
+    bundle::probe(&rest[zeros..], config.schemes).is_ok()
 }
 
 struct Decoder;

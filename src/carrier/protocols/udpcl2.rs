@@ -58,10 +58,11 @@ impl DatagramDecoder for Decoder {
         });
         out.message("Extension Map", &mut reader);
         match read {
+            Ok(()) if body.missing == 0 || reader.peek() == Ok(0) => out.joined(reader.rest()),
             Ok(()) => {}
-            Err(Error::Short) if body.missing > 0 => out.reject(reader.rest(), Loss::missing(body.cause)),
+            Err(Error::Short) if body.missing > 0 => out.loss(Loss::missing(body.cause)),
             Err(_) => {
-                out.reject(reader.rest(), Loss(BlindKind::Undecodable, "a malformed UDPCL extension map"));
+                out.loss(Loss(BlindKind::Undecodable, "a malformed UDPCL extension map"));
             }
         }
     }

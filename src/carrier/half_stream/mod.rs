@@ -1,5 +1,7 @@
-//! One direction of a stream, in plain text. It finds the carrier, holds bytes until a message is whole, passes
-//! segments on to their transfer, and resynchronises after a loss.
+//! One direction of a stream, in plain text. It holds bytes until a message is whole, and passes segments on to their
+//! transfer. `detect.rs` has what it does while it knows of no message: at the start, and after a loss.
+
+mod detect;
 
 use smallvec::SmallVec;
 
@@ -7,13 +9,12 @@ use super::message::MessageReader;
 use super::output::{Above, Context, Output, Transfer};
 use super::path::Carrier;
 use super::protocol::{Next, StreamDecoder};
-use super::resync::{self, Detector, LOOKBEHIND, Searched};
+use super::resync::{self, LOOKBEHIND};
 use super::sink::End;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::{Error, split};
-use crate::bundle::{self, Layout};
+use crate::bundle::{Layout, Search};
 use crate::net::provenance::{DataSource, Origin};
-use crate::net::tls;
 
 /// A terabyte. A segment that claims more is read, but must not hide the messages after it.
 const LONGEST_SEGMENT: u64 = 1 << 40;
@@ -68,10 +69,12 @@ pub(super) struct HalfStream {
     refused: bool,
     /// Its start was not captured. That hides nothing if its first bytes turn out to open a session.
     pub joined_late: bool,
-    /// It opened as some other protocol. It is still searched until its peer does too: MTCP and STCP never answer.
-    pub is_other_protocol: bool,
+    /// It opened as some other protocol.
+    is_other_protocol: bool,
+    /// Takes the bytes that are part of no message.
+    search: Search,
     pub decrypted: bool,
-    /// The last packet that began between transfers.
+    /// The packet from which the stream is needed to read the current transfer, or to search the current bytes.
     since: u64,
     pub source: DataSource,
     /// The offset that the next byte to come will have.
@@ -89,7 +92,7 @@ pub(super) struct Reading<'a, 'b> {
 impl HalfStream {
     pub fn footprint(&self) -> usize {
         let decoder = self.decoder.as_ref().map_or(0, |(_, decoder)| decoder.footprint());
-        decoder + if self.held.spilled() { self.held.capacity() } else { 0 }
+        decoder + self.search.footprint() + if self.held.spilled() { self.held.capacity() } else { 0 }
     }
 
     fn carrier(&self) -> Option<Carrier> {
@@ -108,6 +111,11 @@ impl HalfStream {
         (self.state, self.joined_late) = (State::AfterLoss, is_loss);
     }
 
+    /// Whether it is searching, and has searched all that it holds.
+    fn holds_only_lookbehind(&self) -> bool {
+        self.state == State::Searching { resume: self.held.len() }
+    }
+
     fn may_start_tls(&self) -> bool {
         !self.decrypted && self.decoder.as_ref().is_none_or(|(_, decoder)| decoder.may_start_tls())
     }
@@ -122,15 +130,27 @@ impl Reading<'_, '_> {
         if half.held.is_empty() {
             let is_between_transfers = half.transfer.is_none() && !matches!(half.state, State::Data { .. });
             let packet = self.cx.packet.earliest;
-            half.since = if is_between_transfers { packet } else { half.since.min(packet) };
+            half.since =
+                if is_between_transfers && half.search.is_idle() { packet } else { half.since.min(packet) };
             return self.run(data, false);
         }
-        self.read_after_held(data)
+        let packet = self.cx.packet.earliest;
+        half.since = half.since.min(packet);
+        let tls = self.read_after_held(data);
+        let half = &mut *self.half;
+        if half.holds_only_lookbehind()
+            && data.len() >= LOOKBEHIND
+            && half.transfer.is_none()
+            && half.search.is_idle()
+        {
+            half.since = packet;
+        }
+        tls
     }
 
     fn read_after_held(&mut self, data: &[u8]) -> Option<Vec<u8>> {
         let half = &mut *self.half;
-        if half.state == (State::Searching { resume: half.held.len() }) && resync::needs_no_lookbehind(data) {
+        if half.holds_only_lookbehind() && resync::needs_no_lookbehind(data) {
             half.held.clear();
             half.state = SEARCH;
             return self.run(data, false);
@@ -153,6 +173,7 @@ impl Reading<'_, '_> {
     /// Counts through a gap that lies within a segment. After any other, the framing must be found again.
     pub fn gap(&mut self, length: Option<u64>, cause: BlindKind) {
         self.flush();
+        self.search_held();
         self.half.position = self.half.position.saturating_add(length.unwrap_or_default());
         if let (State::Data { left, is_last }, Some(length)) = (self.half.state, length)
             && length <= left
@@ -163,7 +184,7 @@ impl Reading<'_, '_> {
             return self.advance(left - length, is_last);
         }
         self.lose(Loss::missing(cause));
-        (self.half.state, self.half.held) = (State::AfterLoss, SmallVec::new());
+        self.half.state = if self.is_only_searched() { SEARCH } else { State::AfterLoss };
     }
 
     /// A message starts at the next byte, whatever the bytes before it claimed.
@@ -177,7 +198,7 @@ impl Reading<'_, '_> {
         if is_inside_message {
             self.lose(Loss(BlindKind::Undecodable, "a message is longer than its unit"));
         }
-        self.half.held = SmallVec::new();
+        self.search_held();
         if self.half.decoder.is_some() {
             self.half.state = State::Messages;
         } else if self.half.state != State::Opening {
@@ -203,7 +224,12 @@ impl Reading<'_, '_> {
         let loss = if cause == BlindKind::Limit { Loss(cause, "reassembly or flows") } else { UNFINISHED };
         match (&self.half.transfer, self.half.state) {
             (None, State::Opening | State::Messages) if !self.half.held.is_empty() => {
-                self.cx.loss(Loss(loss.0, "the stream ends inside a message"));
+                let kind = if self.cx.is_dtn() || cause == BlindKind::Limit {
+                    loss.0
+                } else {
+                    BlindKind::Undecodable
+                };
+                self.cx.loss(Loss(kind, "the stream ends inside a message"));
                 // Its length may have been false, with whole transfers behind it.
                 self.half.state = SEARCH;
                 self.flush();
@@ -214,6 +240,7 @@ impl Reading<'_, '_> {
             _ => {}
         }
         self.cut_transfer(loss);
+        self.search_held();
         // A stream of nothing but keep-alives has hidden nothing.
         if self.half.state != State::AfterLoss {
             self.report_late_start();
@@ -222,8 +249,12 @@ impl Reading<'_, '_> {
 
     /// Every buffer that is read ends at the stream's position.
     fn set_origin(&mut self, bytes: &[u8]) {
-        let source = if self.half.decrypted { DataSource::UNTRACKED } else { self.half.source };
-        self.cx.origin = Origin::new(source, self.half.position.saturating_sub(bytes.len() as u64), bytes);
+        self.cx.origin =
+            Origin::new(self.source(), self.half.position.saturating_sub(bytes.len() as u64), bytes);
+    }
+
+    fn source(&self) -> DataSource {
+        if self.half.decrypted { DataSource::UNTRACKED } else { self.half.source }
     }
 
     #[inline(always)]
@@ -269,84 +300,6 @@ impl Reading<'_, '_> {
         self.half.carrier().or(self.peer.carrier())
     }
 
-    #[inline(never)]
-    fn probe(&mut self, bytes: &[u8], at_end: bool) -> Step {
-        let at_start = self.half.state == State::Opening;
-        if let Some(length) =
-            resync::keepalive_length(bytes).filter(|length| at_start || *length == bytes.len())
-        {
-            return Step::Used(length);
-        }
-        // At the start, a peer may still answer with another version.
-        let known = self.session_carrier().filter(|_| !at_start);
-        match (Detector { known, at_end, config: self.cx.config }).probe(bytes) {
-            Ok((carrier, is_session_start)) => {
-                self.half.joined_late &= !is_session_start;
-                self.detected(carrier);
-            }
-            Err(_) if self.cx.sink.is_dtn() && self.half.may_start_tls() && tls::is_record(bytes) => {
-                return Step::Tls;
-            }
-            Err(Error::Short) if at_start || !at_end => return Step::Hold(0),
-            Err(_) if at_start => {
-                if resync::has_magic_of_any_version(bytes) {
-                    self.cx.mark_dtn();
-                }
-                self.half.is_other_protocol = true;
-                self.lose(Loss(BlindKind::Undecodable, "the stream opens as no known carrier"));
-                self.half.state = SEARCH;
-            }
-            Err(_) => {
-                self.half.state = SEARCH;
-                self.report_late_start();
-                self.read_unframed(bytes);
-            }
-        }
-        Step::Used(0)
-    }
-
-    /// Some senders put a segment's header in a packet of its own, so a loss can end just where a bundle starts.
-    fn read_unframed(&mut self, bytes: &[u8]) {
-        if self.cx.sink.is_dtn() && bundle::probe(bytes, self.cx.config.schemes).is_ok() {
-            let transfer = self.begin(Layout::Unframed, None);
-            let _ = self.cx.data(&transfer, bytes);
-            self.cx.end(transfer, End::Complete);
-        }
-    }
-
-    #[inline(never)]
-    fn search(&mut self, bytes: &[u8], resume: usize, at_end: bool) -> Step {
-        if self.half.is_other_protocol && self.peer.is_other_protocol && !self.cx.sink.is_dtn() {
-            self.cx.unclaimed(bytes);
-            return Step::Used(bytes.len());
-        }
-        let detector = Detector { known: self.session_carrier(), at_end, config: self.cx.config };
-        let searched = detector.search(bytes, resume);
-        let (Searched::Found(end, _) | Searched::NeedMore { resume: end, .. }) = searched;
-        let passed = bytes.get(resume..end).unwrap_or_default();
-        match &self.half.transfer {
-            Some(transfer) => _ = self.cx.data(transfer, passed),
-            None => self.cx.unclaimed(passed),
-        }
-        match searched {
-            Searched::Found(start, carrier) => {
-                self.detected(carrier);
-                Step::Used(start)
-            }
-            Searched::NeedMore { keep, resume } => {
-                self.half.state = State::Searching { resume: resume - keep };
-                Step::Hold(keep)
-            }
-        }
-    }
-
-    fn detected(&mut self, carrier: Carrier) {
-        self.half.set_carrier(carrier);
-        self.half.state = State::Messages;
-        self.cx.mark_dtn();
-        self.report_late_start();
-    }
-
     #[inline(always)]
     fn message(&mut self, bytes: &[u8]) -> Step {
         if bytes[0] == TLS_HANDSHAKE && self.half.may_start_tls() {
@@ -355,8 +308,8 @@ impl Reading<'_, '_> {
         let Some((carrier, decoder)) = &mut self.half.decoder else { return self.probe(bytes, false) };
         let (config, most) = (self.cx.config, self.cx.config.limits.headers);
         let mut reader = MessageReader::new(bytes, config.wants_messages);
-        let mut out = Output { cx: self.cx, above: self.above, carrier: *carrier };
-        match decoder.read(&mut reader, &config, &mut out) {
+        let next = decoder.read(&mut reader, &config, &mut Output::new(self.cx, self.above, *carrier));
+        match next {
             Ok(Next::Message) => {}
             Ok(Next::Segment { length, is_first, is_last, transfer }) => {
                 self.segment(length, is_first, is_last, transfer);
@@ -373,7 +326,7 @@ impl Reading<'_, '_> {
             Err(Error::Short) if bytes.len() <= most => return Step::Hold(0),
             Err(error) => {
                 self.lose_framing(if error == Error::Short { MESSAGE_TOO_LONG } else { UNKNOWN_MESSAGE });
-                self.cx.unclaimed(&bytes[..1]);
+                self.unclaimed(&bytes[..1]);
                 return Step::Used(1);
             }
         }
@@ -404,7 +357,15 @@ impl Reading<'_, '_> {
     }
 
     fn data(&mut self, bytes: &[u8], left: u64, is_last: bool) -> Step {
-        if let Some(Err(unread)) = self.half.transfer.as_ref().map(|transfer| self.cx.data(transfer, bytes)) {
+        let Some(transfer) = &self.half.transfer else {
+            self.unclaimed(bytes);
+            if bytes.len() as u64 == left {
+                self.flush_search();
+            }
+            self.advance(left - bytes.len() as u64, is_last);
+            return Step::Used(bytes.len());
+        };
+        if let Err(unread) = self.cx.data(transfer, bytes) {
             // No bundle starts here, so the length that led here is in doubt too.
             self.advance(0, true);
             self.half.state = SEARCH;
