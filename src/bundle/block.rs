@@ -12,6 +12,8 @@ pub mod flag {
     pub const V6_SINGLETON: u64 = 0x10;
     pub const REPORTS: u64 = 0x7_4000;
     pub const V6_CUSTODY_REPORT: u64 = 0x8000;
+    /// This one is a block's flag, in both versions (RFC 9171 §4.2.4, RFC 5050 §4.3).
+    pub const REPORT_IF_UNPROCESSED: u64 = 0x2;
 }
 
 /// A primary block, less its EIDs.

@@ -79,6 +79,11 @@ impl Bundle {
         self.primary.flags & (flag::REPORTS | if self.is_v6() { flag::V6_CUSTODY_REPORT } else { 0 }) != 0
     }
 
+    /// Whether a block asks for a status report if it cannot be processed.
+    pub fn has_block_that_requests_report(&self) -> bool {
+        self.blocks.iter().any(|block| block.flags & flag::REPORT_IF_UNPROCESSED != 0)
+    }
+
     pub fn payload(&self) -> Option<&Block> {
         self.blocks.iter().rfind(|block| block.kind == PAYLOAD_BLOCK)
     }

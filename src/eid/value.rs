@@ -92,9 +92,15 @@ impl Eid {
 
     /// Whether it names exactly one node.
     pub fn is_singleton(&self) -> bool {
+        matches!(self, Self::Ipn(_) | Self::Dtn(_)) && !self.is_null() && !self.is_group()
+    }
+
+    /// Whether it may name several nodes (RFC 9171 §4.2.5.1.1).
+    pub fn is_group(&self) -> bool {
         match self {
-            Self::Ipn(_) => !self.is_null(),
-            Self::Dtn(ssp) => !split_dtn(ssp).1.starts_with('~'),
+            Self::Iac(_) | Self::Imc(_) => true,
+            // This is asked of every `dtn` EID, and hardly any holds a tilde.
+            Self::Dtn(ssp) => ssp.as_bytes().contains(&b'~') && split_dtn(ssp).1.starts_with('~'),
             _ => false,
         }
     }

@@ -33,7 +33,15 @@ impl MatchContext<'_> {
         let mut check = |rule, eid, is_broken: bool| is_broken.then(|| self.push_hit(rule, eid, hits));
         let Self { policy, link, bundle, .. } = *self;
         check(Rule::NodeCollision, Some(0), bundle.is_none() && history.is_collision(self));
-        let Some(bundle) = bundle.filter(|bundle| bundle.has_primary) else { return };
+        let Some(bundle) = bundle else { return };
+        if let Some(report_to) = self.eids.iter().take(3).position(|found| self.depends_on_block_flags(found)) {
+            let crosses = bundle.has_block_that_requests_report();
+            check(Rule::PrivateUseCrossing, Some(report_to), crosses);
+            check(Rule::PrivateUseExposed, Some(report_to), !crosses);
+        }
+        if !bundle.has_primary {
+            return;
+        }
         check(Rule::BadCrc, None, bundle.has_bad_crc());
         check(Rule::NonconformingBundle, None, bundle.nonconformance.is_some());
         let (source, destination) = (bundle.source(), bundle.destination());
@@ -51,9 +59,15 @@ impl MatchContext<'_> {
             check(Rule::AnycastNextHop, DESTINATION, leaves && !policy.allows_next_hop(destination, ends.to));
             let is_spoofed = receiver_eids.is_some_and(|eids| !source.is_null() && eids.matches(source));
             check(Rule::SourceSpoofing, SOURCE, is_spoofed);
-        } else if let Some(eids) = receiver_eids.filter(|_| source.scope() == Scope::Domain) {
-            let is_global = destination.is_singleton() && destination.scope() == Scope::Global;
-            check(Rule::PrivateUseBoundOutside, SOURCE, is_global && !eids.matches(destination));
+        } else if destination.is_singleton()
+            && destination.scope() == Scope::Global
+            && receiver_eids.is_some_and(|eids| !eids.matches(destination))
+        {
+            for (index, found) in self.eids.iter().enumerate() {
+                let is_source = matches!(found.field, Field::Source | Field::SecuritySource);
+                let is_private = found.decoded.eid.scope() == Scope::Domain;
+                check(Rule::PrivateUseBoundOutside, Some(index), is_source && is_private);
+            }
         }
     }
 }

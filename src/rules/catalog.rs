@@ -51,7 +51,7 @@ rules! {
         "Give the sender's application or configuration the node's real number, and have the node discard such bundles before it forwards them.";
     PrivateUseCrossing, "private-use-crossing", 9_758_002, Violation, EidOnBorder, "RFC 9758 §5.5",
         "A private-use ID crossed a border",
-        "On a border, a private-use EID is the outermost bundle's source, destination, security source or custodian, or its report-to if it requests status reports.",
+        "On a border, a private-use EID is the outermost bundle's source, destination, security source or custodian, or its report-to if it requests status reports, by its own flags or a block's.",
         "Any domain may use nodes 1 to 16383, so beyond the border the number can name another node.",
         "Give the node a registered number, or have the gateway drop or encapsulate these bundles.";
     InvalidNull, "invalid-null", 9_758_003, Violation, Eid, "RFC 9758 §3.4.1",
@@ -71,14 +71,14 @@ rules! {
         "Upgrade the sender, and renumber it as allocator, node and service.";
     GroupAsNode, "group-as-node", 9_758_006, Violation, Eid, "RFC 9171 §4.2.5.2; iac draft §2.4",
         "A group ID stands where one node must be named",
-        "An iac or imc EID is the source, the previous node, a security source or a session's node ID.",
+        "An iac or imc EID, or a dtn one whose demux starts with ~, is the source, the previous node, a security source or a session's node ID.",
         "Reports, keys and routes that depend on this field cannot tell which member it means.",
         "Have the sender use its own ipn or dtn ID in this field.";
     NotForBpv6, "not-for-bpv6", 9_758_007, Violation, Eid, "RFC 9758 §7.4; iac draft §1",
         "BPv6 carries an ID that only BPv7 can",
-        "A BPv6 bundle holds an ipn EID of a non-default allocator, or an iac EID.",
+        "A BPv6 bundle holds an ipn EID of a non-default allocator, an allocator written out in text, or an iac EID.",
         "A BPv6 node knows neither allocators nor anycast, and will misread or drop it.",
-        "Send this traffic as BPv7, or use a node number of the default allocator.";
+        "Send this traffic as BPv7, or use a node number of the default allocator and write it as ipn:NODE.SERVICE.";
     DeniedEid, "denied-eid", 9_758_008, Violation, EidOnBorder, "the policy's [[deny]]",
         "A denied ID crossed a border",
         "On a border, an EID matches a [[deny]] of the policy.",
@@ -131,7 +131,7 @@ rules! {
         "Drop such bundles at the gateway, and check the peer's routes.";
     PrivateUseBoundOutside, "private-use-bound-outside", 9_758_109, Warning, Eid, "RFC 9758 §5.5",
         "A bundle with a private-use source is bound outside",
-        "On an internal link of a domain that lists eids, a bundle with a private-use source is bound for a single node that is neither listed nor private use.",
+        "On an internal link of a domain that lists eids, a bundle with a private-use source or security source is bound for a single node that is neither listed nor private use.",
         "It will leak when it reaches the border.",
         "Send it from a registered number. If the destination is inside, add it to the domain's eids.";
     LegacyEncoding, "legacy-encoding", 9_758_110, Warning, Eid, "RFC 9758 §7.2, §7.3",

@@ -24,6 +24,15 @@ impl MatchContext<'_> {
             }
         }
     }
+
+    /// Whether this is a private-use report-to that crosses a border only if a block requests a report. The blocks come
+    /// later, so [`Self::match_bundle`] judges it.
+    pub(super) fn depends_on_block_flags(&self, found: &EidField) -> bool {
+        found.field == Field::ReportTo
+            && self.link.border
+            && found.decoded.eid.scope() == Scope::Domain
+            && self.bundle.is_some_and(|bundle| bundle.depth == 0 && !bundle.requests_reports())
+    }
 }
 
 /// Whether no rule but `denied-eid` can match this EID, in any field and on any link.
@@ -36,7 +45,8 @@ pub fn is_ordinary(decoded: &Decoded) -> bool {
                     && service < *EXAMPLE_SERVICES.start()
                     && matches!(decoded.encoding, Encoding::TwoElement | Encoding::Cbhe)
             }
-            Eid::DtnNone | Eid::Dtn(_) => true,
+            Eid::DtnNone => true,
+            Eid::Dtn(_) => !decoded.eid.is_group(),
             _ => false,
         }
 }
@@ -52,11 +62,12 @@ fn match_eid(context: &MatchContext<'_>, found: &EidField, mut check: impl FnMut
             let (scope, is_default) = (eid.scope(), numbers.allocator == DEFAULT_ALLOCATOR);
             let is_private = link.border && (scope == Scope::Domain || is_rfc_7116_private(eid));
             let crosses = is_private && scope == Scope::Domain && is_acted_on(bundle, found.field);
+            let is_exposed = is_private && !crosses && !context.depends_on_block_flags(found);
             check(Rule::LocalNodeLeak, scope == Scope::Node && !context.is_within_node);
             check(Rule::PrivateUseCrossing, crosses);
-            check(Rule::PrivateUseExposed, is_private && !crosses);
+            check(Rule::PrivateUseExposed, is_exposed);
             check(Rule::InvalidNull, eid.is_null() && numbers.service != 0);
-            check(Rule::NotForBpv6, is_v6 && !is_default);
+            check(Rule::NotForBpv6, is_v6 && (!is_default || encoding == Encoding::ThreeNumberText));
             match_number_ranges(numbers, &mut check);
             let to_legacy = || policy.domain(link.to).is_some_and(|domain| domain.legacy_ipn);
             let has_three = matches!(encoding, Encoding::ThreeElement | Encoding::ThreeNumberText);
@@ -73,7 +84,7 @@ fn match_eid(context: &MatchContext<'_>, found: &EidField, mut check: impl FnMut
         Eid::Unknown(_) => check(Rule::UnknownScheme, true),
         Eid::Imc(_) | Eid::DtnNone | Eid::Dtn(_) | Eid::Malformed(_) => {}
     }
-    check(Rule::GroupAsNode, matches!(eid, Eid::Iac(_) | Eid::Imc(_)) && names_one_node(found.field));
+    check(Rule::GroupAsNode, eid.is_group() && names_one_node(found.field));
     check(Rule::MalformedEid, flaw.is_some() && !matches!(eid, Eid::Draft(_)));
     check(Rule::DeniedEid, link.border && policy.denial(eid, link).is_some());
 }
