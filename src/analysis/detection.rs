@@ -5,7 +5,7 @@ use super::engine::RuleEngine;
 use super::flow_state::{FlowState, Recognition};
 use super::observer::{CarrierInfo, FlowDirection};
 use super::pending::{PendingLoss, PendingLosses, Scope, is_unparsed};
-use super::records::Records;
+use super::reassembly::Units;
 use super::settings::Settings;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::Nanos;
@@ -15,7 +15,7 @@ use crate::net::LinkEnds;
 
 /// What waits for later packets.
 pub(super) struct Waiting {
-    pub records: Records,
+    pub units: Units,
     pub losses: PendingLosses,
     /// When a timer of any stage is next due, or long past if a limit is exceeded. It may be early, never late.
     pub next_expiry: Nanos,
@@ -106,36 +106,39 @@ impl Detection<'_> {
 
     #[inline(always)]
     pub fn bundle(&mut self, flow: &FlowDirection, via: &CarrierInfo, bundle: &mut Bundle) {
-        let of_record = bundle.record_fragment.is_some().then(|| self.record_fragment(flow, via, bundle));
+        let joined = bundle.part.is_some().then(|| self.part(flow, via, bundle));
         self.engine.apply_rules(flow, via, Some(bundle), &bundle.eids, true);
-        if bundle.inner.is_some() || of_record.is_some() {
-            self.contents(flow, via, bundle, of_record.unwrap_or_default());
+        if !bundle.inner.is_empty() || joined.is_some() || bundle.has_unlisted_eids() {
+            self.contents(flow, via, bundle, joined.unwrap_or_default());
         }
     }
 
     #[cold]
-    fn record_fragment(&mut self, flow: &FlowDirection, via: &CarrierInfo, bundle: &mut Bundle) -> Collected {
-        let (records, cx) = (&mut self.waiting.records, &self.settings.context());
-        let contents = records.add(flow, via, self.engine.packet, bundle, cx);
-        let (deadline, footprint) = (records.0.deadline(), records.0.footprint());
+    fn part(&mut self, flow: &FlowDirection, via: &CarrierInfo, host: &mut Bundle) -> Collected {
+        let Some(part) = host.part.take() else { return Collected::default() };
+        let (units, cx) = (&mut self.waiting.units, &self.settings.context());
+        let joined = units.add(flow, via, self.engine.packet, (&part, host), cx);
+        let (deadline, footprint) = (units.deadline(), units.footprint());
         self.schedule(deadline, footprint > cx.limits.fragments);
-        contents
+        host.part = Some(part);
+        joined
     }
 
     #[cold]
-    fn contents(&mut self, flow: &FlowDirection, via: &CarrierInfo, outer: &mut Bundle, record: Collected) {
-        for mut inner in outer.inner.take().map(|inner| *inner).into_iter().chain(record.bundles) {
+    fn contents(&mut self, flow: &FlowDirection, via: &CarrierInfo, host: &mut Bundle, joined: Collected) {
+        for mut inner in host.take_inner().into_iter().chain(joined.bundles) {
             self.bundle(flow, via, &mut inner);
         }
-        for loss in record.losses {
+        let unlisted = Loss(BlindKind::Limit, "distinct LocalNode IDs in one bundle, which is fixed");
+        for loss in joined.losses.into_iter().chain(host.has_unlisted_eids().then_some(unlisted)) {
             self.engine.flow_loss(flow, loss, self.engine.packet);
         }
     }
 
-    /// Reads, as they stand, the fragmented records that have waited too long or that memory is needed from.
-    pub fn expire_records(&mut self, now: Nanos) {
+    /// Reads, as they stand, the records and tunnels in parts that have waited too long or that memory is needed from.
+    pub fn expire_units(&mut self, now: Nanos) {
         let cx = &self.settings.context();
-        while let Some((mut first, packet, contents)) = self.waiting.records.abandon(now, cx) {
+        while let Some((mut first, packet, contents)) = self.waiting.units.abandon(now, cx) {
             self.engine.packet = packet;
             self.engine.progress(&first.flow, &first.via, &mut first.bundle);
             self.contents(&first.flow, &first.via, &mut first.bundle, contents);

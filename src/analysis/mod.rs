@@ -23,7 +23,7 @@ mod observer;
 mod other_flows;
 mod pending;
 mod pipeline;
-mod records;
+mod reassembly;
 mod results;
 mod settings;
 mod sink;

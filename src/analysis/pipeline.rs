@@ -7,7 +7,7 @@ use super::engine::{EngineState, RuleEngine};
 use super::flow_state::FlowState;
 use super::observer::Observer;
 use super::pending::PendingLosses;
-use super::records::Records;
+use super::reassembly::Units;
 use super::results::Results;
 use super::settings::Settings;
 use super::sink::{PacketContext, Transfers};
@@ -18,7 +18,6 @@ use crate::capture::{Item, Packet, PacketRef};
 use crate::carrier::{Carrier, CarrierPath, DecodeAs, End, Shared, Sink, TransferStart};
 use crate::net::LinkEnds;
 use crate::net::provenance::{DataSource, Origin, Provenance};
-use crate::net::reassembly::Reassembler;
 use crate::net::tls::Keys;
 use crate::policy::Policy;
 use crate::rules::History;
@@ -56,7 +55,7 @@ impl Analysis {
         let engine =
             EngineState { policy, results, history: History::new(limits.identities), hits: Vec::new() };
         let waiting = Waiting {
-            records: Records(Reassembler::new(&limits)),
+            units: Units::new(&limits),
             losses: PendingLosses::new(&limits),
             next_expiry: Nanos::MAX,
         };
@@ -117,7 +116,7 @@ impl Analysis {
         self.dispatcher.flows.footprint
             + transfers.footprint
             + self.dispatcher.fragments.footprint
-            + waiting.records.0.footprint()
+            + waiting.units.footprint()
     }
 
     #[inline]
@@ -162,7 +161,7 @@ impl Analysis {
         let cx = &mut self.stages.context(self.latest, observer);
         self.dispatcher.expire_fragments(Nanos::MAX, cx);
         self.dispatcher.flows.close_all(cx);
-        cx.detection.expire_records(Nanos::MAX);
+        cx.detection.expire_units(Nanos::MAX);
         debug_assert_eq!(
             (
                 self.dispatcher.flows.footprint,
@@ -201,11 +200,11 @@ impl Analysis {
         let cx = &mut self.stages.context(self.latest, observer);
         self.dispatcher.expire_fragments(now, cx);
         self.dispatcher.flows.expire(now, cx);
-        cx.detection.expire_records(now);
+        cx.detection.expire_units(now);
         let Stages { settings, waiting, .. } = &mut self.stages;
         let deadlines = [
             self.dispatcher.fragments.deadline(&settings.limits),
-            waiting.records.0.deadline(),
+            waiting.units.deadline(),
             self.dispatcher.flows.deadline(),
         ];
         waiting.next_expiry = deadlines.into_iter().flatten().min().unwrap_or(Nanos::MAX);

@@ -56,18 +56,18 @@ limits! {
     flows: usize = 1_000_000, Count, "DTN flows open at once. For `watch -i` the default is 16,000";
     other_flows: usize = 65_536, Count, "Other flows remembered. A forgotten one is probed afresh, so this is no blind spot";
     stream_buffer: usize = 32 * MIB, Bytes, "Bytes waiting behind a hole in one TCP stream. Past it, the hole is a gap";
-    fragments: usize = 32 * MIB, Bytes, "Memory for IP fragments, and as much again for fragments of administrative records";
+    fragments: usize = 32 * MIB, Bytes, "Memory for IP fragments, and as much again for fragments of administrative records and segments of tunnels";
     tls_buffer: usize = MIB, Bytes, "TLS records of one stream that wait for their secrets. Past it, they are a `tls` blind spot";
     tls_message: usize = 256 * KIB, Bytes, "One TLS handshake message, such as a chain of certificates. A longer one is a `tls` blind spot";
     secrets: usize = 500_000, Count, "The newest TLS secrets kept from key logs. A session whose secrets were forgotten is a `tls` blind spot";
-    headers: usize = MIB, Bytes, "Headers and administrative record of one bundle, and one carrier message's header";
+    headers: usize = MIB, Bytes, "Headers and administrative record of one bundle, one segment of a tunnel, and one carrier message's header";
     payload: usize = 64 * KIB, Bytes, "The start of a payload that display filters and the terminal interface see. The rules do not depend on it";
     nesting: usize = 16, Count, "Bundles inside bundles, and IP tunnels inside tunnels";
     findings: usize = 100_000, Count, "Distinct findings listed for each severity. Past it, each rule still lists a thousand more";
     blind_spots: usize = 10_000, Count, "Blind spots listed with their flow. Further ones are summed by kind";
     links: usize = 100_000, Count, "Pairs of hosts listed";
     identities: usize = 100_000, Count, "Anycast bundles and node IDs remembered for `anycast-duplicated` and `node-collision`";
-    finished_transfers: usize = 4096, Count, "Finished LTP blocks and UDPCL transfers remembered for each flow, and fragmented records in all. A repeat of an older one is read as new";
+    finished_transfers: usize = 4096, Count, "Finished LTP blocks and UDPCL transfers remembered for each flow, and fragmented records and segmented tunnels in all. A repeat of an older one is read as new";
     transfer_history: usize = 2 * MIB, Bytes, "The latest bytes of each flow's transfers, to tell a resent segment from a new transfer, and four times as much for digests of older segments. A resend of only part of an older one is a `limit` blind spot";
     finished_packets: usize = 1024, Count, "Reassembled IP packets remembered. A late copy of an older one's fragment is read as new";
     duplicates: usize = 28_000, Count, "Packets remembered to match their copies on other interfaces. A forgotten one counts twice";
@@ -93,7 +93,7 @@ limits! {
     gap_wait: Nanos = 120 * SECOND, Time, "How long any other TCP hole may stay open";
     key_wait: Nanos = SECOND, Time, "How long TLS on an interface waits for its secrets to reach the key log";
     fragment_wait: Nanos = 30 * SECOND, Time, "How long an IP packet waits for its other fragments";
-    transfer_wait: Nanos = 3600 * SECOND, Time, "How long an LTP block, UDPCL transfer or fragmented record waits for its next piece";
+    transfer_wait: Nanos = 3600 * SECOND, Time, "How long an LTP block, UDPCL transfer, fragmented record or segmented tunnel waits for its next piece";
 }
 
 impl Limits {

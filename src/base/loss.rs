@@ -15,9 +15,9 @@ value_strings! {
             "Look at the packets: a faulty middlebox does this, and so does a sender that is hiding something.";
         Truncated => "truncated", "The snap length cut a packet.",
             "Capture whole packets, as with tcpdump -s 0.";
-        Incomplete => "incomplete", "A transfer, LTP block or fragmented packet never finished.",
+        Incomplete => "incomplete", "A transfer, LTP block, segmented tunnel or fragmented packet never finished.",
             "Capture for longer, and check that the capture filter lets IP fragments through.";
-        EncryptedBlock => "encrypted-block", "A BCB hides an extension block or an administrative record.",
+        EncryptedBlock => "encrypted-block", "A BCB, or BPv6's block 4 or 9, hides an extension block or an administrative record.",
             "Audit where the block is still plain text, or accept this with accept-blind in the policy.";
         Undecodable => "undecodable", "Bytes on a DTN flow do not parse.",
             "Look at the packets. If the flow is not DTN, say so with -d, as in -d udp.port==4556,none.";

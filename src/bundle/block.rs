@@ -58,12 +58,14 @@ pub mod v7_type {
     pub const CREB_BPLIB: u64 = 16;
 }
 
-/// BPv6's block types.
+/// BPv6's block types. Of the security blocks (RFC 6257), only these two encrypt.
 pub mod v6_type {
-    pub const PAYLOAD_CONFIDENTIALITY: u64 = 3;
+    pub const PAYLOAD_CONFIDENTIALITY: u64 = 4;
     pub const PREVIOUS_HOP: u64 = 5;
     pub const EXTENSION_SECURITY: u64 = 9;
     pub const CUSTODY_ENHANCEMENT: u64 = 10;
+    /// IBR-DTN's list of the nodes that a bundle has passed.
+    pub const TRACKING: u64 = 193;
 }
 
 /// A canonical block.
@@ -77,7 +79,7 @@ pub struct Block {
     pub crc: CrcStatus,
     /// Whether a BCB, or its BPv6 equivalent, targets it.
     pub encrypted: bool,
-    /// Whether its type or its structure is unknown, so that it was not searched for EIDs.
+    /// Whether its type or its structure is unknown, so that it was only searched for LocalNode.
     pub unknown: bool,
     /// Where the whole block and its data lie, from the start of the bundle.
     pub range: Range<u64>,
@@ -92,6 +94,7 @@ impl Block {
             (_, PAYLOAD_BLOCK) => "Payload",
             (6, v6_type::PREVIOUS_HOP) => "Previous hop",
             (6, v6_type::CUSTODY_ENHANCEMENT) => "Custody enhancement",
+            (6, v6_type::TRACKING) => "Tracking",
             (6, _) => return None,
             (_, v7_type::PREVIOUS_NODE) => "Previous node",
             (_, v7_type::BUNDLE_AGE) => "Bundle age",

@@ -1,4 +1,4 @@
-//! The data of BPv7's extension blocks: RFC 9171 §4.4, BPSec (RFC 9172) and CCSDS 734.6-O-1.
+//! The data of extension blocks. BPv7's are those of RFC 9171 §4.4, BPSec (RFC 9172) and CCSDS 734.6-O-1.
 
 use std::ops::Range;
 
@@ -7,12 +7,13 @@ use super::block::v7_type::{
 };
 use super::field::Field;
 use super::model::Bundle;
-use super::v7;
+use super::undecoded::{search_block, whole_eid};
+use super::{v6, v7};
 use crate::base::wire::cbor::{Head, decode};
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::Schemes;
 
-/// Whether [`read`] knows this block type.
+/// Whether this BPv7 block type is decoded.
 pub fn is_known(kind: u64) -> bool {
     matches!(
         kind,
@@ -35,10 +36,27 @@ pub fn security_context(data: &[u8]) -> (Option<u64>, Range<usize>) {
     (reader.item().and_then(decode).ok(), start..reader.position())
 }
 
-/// Reads a block's data, which lies at `base` in the bundle. Says whether it has a structure that its type is known to
-/// have, and fails if an EID in it may have gone unread.
+/// Reads and searches a block's data, which lies at `base` in the bundle. Says whether it has a structure that its type
+/// is known to have, and fails if an EID in it may have gone unread.
 #[inline(always)]
 pub fn read(kind: u64, data: &[u8], base: u64, bundle: &mut Bundle, schemes: &Schemes) -> Result<bool> {
+    let first = bundle.eids.len();
+    let is_known = if bundle.is_v6() {
+        Ok(v6::extension(kind, data, base, bundle))
+    } else {
+        read_v7(kind, data, base, bundle, schemes)
+    };
+    if is_known == Ok(false)
+        && let Some(decoded) = whole_eid(data, schemes)
+    {
+        bundle.push_eid(Field::Block, decoded, base..base.saturating_add(data.len() as u64));
+    }
+    search_block(data, base, first, bundle, schemes);
+    is_known
+}
+
+#[inline(always)]
+fn read_v7(kind: u64, data: &[u8], base: u64, bundle: &mut Bundle, schemes: &Schemes) -> Result<bool> {
     let reader = &mut Reader::new(data);
     match kind {
         PREVIOUS_NODE => {

@@ -21,6 +21,7 @@ value_strings! {
         SessionNode => "session-node", "a session's node ID";
         Beacon => "beacon", "a beacon's node ID";
         Block => "block", "an EID in a block or record";
+        Payload => "payload", "data in a payload";
     }
     pub fn name = 0;
     /// Completes "ipn:5.1 appears as ...".
@@ -31,6 +32,6 @@ value_strings! {
 pub struct EidField {
     pub field: Field,
     pub decoded: Decoded,
-    /// Offsets from the start of the bundle. In a record joined from fragments, it is the last fragment's payload.
+    /// Offsets from the start of the bundle. In a record joined from fragments, it lies in the last of them to come.
     pub range: Range<u64>,
 }

@@ -7,7 +7,8 @@
 //! finds the places that are worth probing. A [`Search`] joins the three, for bytes that may be anything.
 //!
 //! Start with `model.rs` for what is decoded, and `decoder/` for how. All that reads a bundle, the probe too, parses it
-//! with `v7.rs`, `v6.rs` and `extension.rs`.
+//! with `v7.rs`, `v6.rs` and `extension.rs`. `undecoded.rs` looks for LocalNode in whatever those leave, and `tunnel.rs`
+//! finds the bundles in a payload.
 
 mod block;
 mod crc;
@@ -15,6 +16,7 @@ mod decoder;
 mod extension;
 mod field;
 mod model;
+mod part;
 mod probe;
 mod raw;
 mod record;
@@ -24,16 +26,19 @@ mod search;
 #[cfg(test)]
 mod tests;
 pub mod tree;
+mod tunnel;
+mod undecoded;
 mod v6;
 mod v6_probe;
 mod v7;
 
-pub use block::{Block, Identity, PAYLOAD_BLOCK, Primary, flag, v7_type};
+pub use block::{Block, PAYLOAD_BLOCK, Primary, flag, v7_type};
 pub use crc::{CrcStatus, rewrite_crc};
 pub use decoder::{Collected, Context, Decoder, Layout, Out, Payload};
 pub use extension::{security_context, security_targets};
 pub use field::{EidField, Field};
 pub use model::{Bundle, Nonconformance};
+pub use part::{Part, Unit};
 pub use probe::{looks_like_bundle_start, probe};
 pub use raw::RawBytes;
 pub use record::{Record, RecordKind, StatusReport};

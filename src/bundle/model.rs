@@ -1,5 +1,6 @@
 //! A decoded bundle, and the ways in which it can break its RFC and still be read.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
@@ -7,14 +8,17 @@ use serde::{Deserialize, Serialize};
 use super::block::{Block, Identity, PAYLOAD_BLOCK, Primary, flag};
 use super::crc::CrcStatus;
 use super::field::{EidField, Field};
+use super::part::{Part, Unit};
 use super::raw::RawBytes;
 use super::record::{Record, RecordKind};
 use crate::base::text::{Nanos, SECOND};
 use crate::base::value_strings;
-use crate::eid::{Decoded, Eid};
+use crate::eid::{Decoded, Eid, Schemes, find_local_nodes};
 
 /// 2000-01-01, in seconds since 1970.
 const DTN_EPOCH: i64 = 946_684_800;
+/// How many distinct IDs the search lists for one bundle.
+const MAX_SEARCHED_EIDS: usize = 1024;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Bundle {
@@ -24,7 +28,7 @@ pub struct Bundle {
     /// Where it starts in its transfer, counting every byte and gap since `Decoder::begin`. A gap of unknown length
     /// counts as nothing.
     ///
-    /// For an encapsulated bundle, where it starts in its host bundle, or in a record that was joined from fragments.
+    /// For an encapsulated bundle, where it starts in its host bundle, or in the unit that it was `joined_from`.
     /// The chunk heads of a payload of indefinite length are not counted.
     pub offset: u64,
     /// False if the primary block was cut. Such a bundle is not counted, but its EIDs are checked.
@@ -44,10 +48,15 @@ pub struct Bundle {
     pub record: Option<Record>,
     /// The first way in which it breaks RFC 9171 but could still be read.
     pub nonconformance: Option<Nonconformance>,
-    /// The payload of a fragment of an administrative record, for the consumer to reassemble.
-    pub record_fragment: Option<Vec<u8>>,
-    /// The bundle that it encapsulates.
-    pub inner: Option<Box<Self>>,
+    /// A fragment of an administrative record, or a tunnel's segment, for the consumer to reassemble.
+    pub part: Option<Box<Part>>,
+    /// Set by the consumer, for a bundle that it has reassembled.
+    pub joined_from: Option<Box<Unit>>,
+    /// The bundles that it encapsulates, and the memory that they hold. Those that would take too much came before it.
+    pub inner: Vec<Self>,
+    pub inner_footprint: usize,
+    /// The field and the service of each LocalNode ID that was found by searching. Each is in `eids` once.
+    pub searched: BTreeSet<(Field, u64)>,
     /// Empty unless `Context::keep` asks for it.
     pub raw: RawBytes,
 }
@@ -130,6 +139,32 @@ impl Bundle {
         self.eids.push(EidField { field, decoded, range });
     }
 
+    #[cold]
+    pub(super) fn push_searched_eid(&mut self, field: Field, decoded: Decoded, range: Range<u64>) {
+        let service = decoded.eid.numbers().map_or(0, |numbers| numbers.service);
+        if !self.has_unlisted_eids() && self.searched.insert((field, service)) && !self.has_unlisted_eids() {
+            self.push_eid(field, decoded, range);
+        }
+    }
+
+    /// Whether the search found more distinct IDs than it lists.
+    pub fn has_unlisted_eids(&self) -> bool {
+        self.searched.len() > MAX_SEARCHED_EIDS
+    }
+
+    /// Searches a segment that has turned out to be no tunnel's.
+    pub fn search_as_payload(&mut self, part: &Part, schemes: &Schemes) {
+        let offset = |at: usize| part.range.start.saturating_add(at as u64);
+        for (decoded, range) in find_local_nodes(&part.bytes, schemes) {
+            self.push_searched_eid(Field::Payload, decoded, offset(range.start)..offset(range.end));
+        }
+    }
+
+    pub fn take_inner(&mut self) -> Vec<Self> {
+        self.inner_footprint = 0;
+        std::mem::take(&mut self.inner)
+    }
+
     /// Drops the unknown and malformed EIDs from index `first` on. Read from cut or unknown data, they may be no EIDs.
     pub(super) fn drop_doubtful_eids(&mut self, first: usize) {
         let mut indices = 0..;
@@ -150,7 +185,11 @@ impl Bundle {
         self.raw.clear();
         (self.has_primary, self.complete, self.checked_eids, self.size) = (false, false, 0, 0);
         (self.hop_count, self.age, self.record, self.nonconformance) = (None, None, None, None);
-        (self.primary, self.record_fragment, self.inner) = (Primary::default(), None, None);
+        (self.primary, self.part) = (Primary::default(), None);
+        if !self.inner.is_empty() || !self.searched.is_empty() {
+            self.take_inner();
+            self.searched.clear();
+        }
     }
 
     /// The heap memory that it holds.
@@ -158,7 +197,8 @@ impl Bundle {
         self.eids.capacity() * size_of::<EidField>()
             + self.blocks.capacity() * size_of::<Block>()
             + self.raw.footprint()
-            + self.inner.as_ref().map_or(0, |inner| size_of::<Self>() + inner.footprint())
+            + self.part.as_ref().map_or(0, |part| size_of::<Part>() + part.bytes.capacity())
+            + self.inner_footprint
     }
 }
 

@@ -13,7 +13,7 @@ const DELETED: u8 = 1 << 3;
 pub struct Record {
     /// `None` for a bundle that is encapsulated without a record.
     pub type_code: Option<u64>,
-    /// `None` for an unknown type, which is not searched for EIDs.
+    /// `None` for an unknown type, which is only searched for LocalNode.
     pub kind: Option<RecordKind>,
     pub report: Option<Box<StatusReport>>,
 }
@@ -28,6 +28,7 @@ value_strings! {
         CompressedReportingSignal => "Compressed reporting signal";
         NodeIds => "Node IDs (BP-ARP)";
         EncapsulatedBundle => "Encapsulated bundle";
+        Capsule => "Capsule of bundles";
     }
     pub fn name = 0;
 }

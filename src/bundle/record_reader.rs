@@ -1,4 +1,4 @@
-//! Reads a payload that is an administrative record, or that encapsulates a bundle.
+//! Reads the type and the EIDs of an administrative record.
 
 use super::block::Identity;
 use super::field::Field;
@@ -7,12 +7,12 @@ use super::record::{Record, RecordKind, STATUSES, StatusReport};
 use super::{v6, v7};
 use crate::base::wire::cbor::{Head, Items, decode};
 use crate::base::wire::{Error, Reader, Result, require};
-use crate::eid::{Decoded, Schemes};
+use crate::eid::Schemes;
 
 /// The prototype of BP-ARP uses this record type.
 const NODE_IDS: u64 = 2;
 /// In BPv6, this record type encapsulates a bundle with no CBOR around it.
-const V6_RAW_BIBE: u64 = 7;
+pub const V6_RAW_BIBE: u64 = 7;
 const V6_SUBJECT_IS_FRAGMENT: u8 = 0x1;
 
 /// Reads a payload into the bundle that carries it.
@@ -26,13 +26,9 @@ pub struct RecordReader<'a, 'b> {
 }
 
 impl RecordReader<'_, '_> {
-    /// If an encapsulated bundle comes next, this gives its length.
-    pub fn read(&mut self) -> Result<Option<u64>> {
-        match (self.bundle.is_admin_record(), self.bundle.version) {
-            (false, _) => self.tunnel().map(Some),
-            (true, v6::VERSION) => self.v6_record(),
-            (true, _) => self.v7_record(),
-        }
+    /// Reads as far as the record's last EID.
+    pub fn read(&mut self) -> Result<()> {
+        if self.bundle.is_v6() { self.v6_record() } else { self.v7_record() }
     }
 
     fn set_type(&mut self, type_code: u64) -> Option<RecordKind> {
@@ -45,37 +41,15 @@ impl RecordReader<'_, '_> {
         v7::eid(&mut self.reader, self.base, field, self.bundle, self.schemes)
     }
 
-    /// A bundle encapsulated without a record is known only by the payload's structure: two or three numbers, and then
-    /// a byte string that fills the rest.
-    fn tunnel(&mut self) -> Result<u64> {
-        let mut items = self.reader.array()?;
-        require(items.left().is_none_or(|count| (3..=4).contains(&count)))?;
-        for count in 0.. {
-            items.expect(&mut self.reader)?;
-            match self.reader.head()? {
-                Head::Unsigned(_) if count < 3 => {}
-                Head::Bytes(Some(length)) if count >= 2 => {
-                    let whole = self.bundle.primary.fragment.map_or(self.length, |(_, total)| total);
-                    let rest = whole
-                        .saturating_sub(self.reader.position() as u64 + u64::from(items.left().is_none()));
-                    return require(length == rest).map(|()| length);
-                }
-                _ => break,
-            }
-        }
-        Err(Error::Invalid)
-    }
-
     /// `[type, content]`
-    fn v7_record(&mut self) -> Result<Option<u64>> {
+    fn v7_record(&mut self) -> Result<()> {
         let mut items = self.reader.array()?;
         let type_code = items.uint(&mut self.reader)?;
         match self.set_type(type_code) {
-            Some(RecordKind::CustodySignal) => {}
+            Some(RecordKind::CustodySignal | RecordKind::EncapsulatedBundle) => {}
             Some(kind) => {
                 items.expect(&mut self.reader)?;
                 match kind {
-                    RecordKind::EncapsulatedBundle => return self.bibe(),
                     RecordKind::StatusReport => self.status_report()?,
                     _ => self.compressed_signal()?,
                 }
@@ -91,7 +65,7 @@ impl RecordReader<'_, '_> {
             }
             None => {}
         }
-        Ok(None)
+        Ok(())
     }
 
     /// `[assertions, reason, subject's source, subject's timestamp, ?fragment offset, ?payload length]`
@@ -159,34 +133,13 @@ impl RecordReader<'_, '_> {
         Ok(())
     }
 
-    /// `[transmission ID, retransmission time, bundle]`
-    fn bibe(&mut self) -> Result<Option<u64>> {
-        let mut items = self.reader.array()?;
-        loop {
-            items.expect(&mut self.reader)?;
-            if matches!(self.reader.upcoming()?, Head::Bytes(_)) {
-                return self.reader.bytes_length()?.map(Some).ok_or(Error::Invalid);
-            }
-            self.reader.skip()?;
-        }
-    }
-
-    fn v6_record(&mut self) -> Result<Option<u64>> {
+    fn v6_record(&mut self) -> Result<()> {
         let first = self.reader.u8()?;
         let (type_code, is_fragment) = (u64::from(first >> 4), first & V6_SUBJECT_IS_FRAGMENT != 0);
         match self.set_type(type_code) {
-            Some(RecordKind::StatusReport) => self.v6_signal(true, is_fragment).map(|()| None),
-            Some(RecordKind::CustodySignal) => self.v6_signal(false, is_fragment).map(|()| None),
-            _ if type_code == V6_RAW_BIBE => Ok(Some(self.length.saturating_sub(1))),
-            Some(RecordKind::EncapsulatedBundle) => {
-                // Some senders wrap the content in a pair that repeats the record's type.
-                if self.reader.upcoming()? == Head::Array(Some(2)) {
-                    self.reader.array()?;
-                    self.reader.uint()?;
-                }
-                self.bibe()
-            }
-            _ => Ok(None),
+            Some(RecordKind::StatusReport) => self.v6_signal(true, is_fragment),
+            Some(RecordKind::CustodySignal) => self.v6_signal(false, is_fragment),
+            _ => Ok(()),
         }
     }
 
@@ -199,10 +152,8 @@ impl RecordReader<'_, '_> {
         let times = if is_report { status.count_ones() } else { 1 };
         (0..2 * times).try_for_each(|_| reader.sdnv().map(drop))?;
         let timestamp = (reader.sdnv()?, reader.sdnv()?);
-        let text = reader.counted()?;
-        let end = self.base.saturating_add(reader.position() as u64);
-        let subject = Decoded::from_text(v6::without_terminators(text));
-        self.bundle.push_eid(Field::StatusSubject, subject, end - text.len() as u64..end);
+        let (subject, range) = v6::counted_eid(reader, self.base)?;
+        self.bundle.push_eid(Field::StatusSubject, subject, range);
         if is_report {
             // With the bit for custody removed, the status flags are in BPv7's order.
             self.set_report(status & 1 | status >> 1 & 0xe, reason.into(), timestamp, fragment);

@@ -33,7 +33,7 @@ fn a_bundles_offset_counts_padding_and_gaps_and_an_inner_one_counts_from_its_hos
         let out = decode(&[&plain[..], &[0, 0], &plain].concat(), 100, &[b"junk", &host[..]].concat(), step);
         let offsets: Vec<_> = out.bundles.iter().map(|bundle| bundle.offset).collect();
         assert_eq!(offsets, [0, size + 2, 2 * size + 106]);
-        assert_eq!(out.bundles[2].inner.as_ref().unwrap().offset, host.len() as u64 - 1 - size);
+        assert_eq!(out.bundles[2].inner[0].offset, host.len() as u64 - 1 - size);
     }
 }
 

@@ -76,7 +76,11 @@ impl Node {
         parts.extend([("Class", eid.class().into()), ("Encoding", found.decoded.encoding.name().into())]);
         parts.extend(found.decoded.flaw.map(|flaw| ("Malformed", flaw.describe().into())));
         Self {
-            filter: Some((found.field.name(), literal(eid))),
+            // The filter field `payload` is the payload's bytes.
+            filter: Some((
+                if found.field == Field::Payload { "eid" } else { found.field.name() },
+                literal(eid),
+            )),
             eid: Some(index),
             children: parts
                 .into_iter()
@@ -219,7 +223,7 @@ fn canonical(bundle: &Bundle, block: &Block) -> Node {
         .map_or_else(|| format!("Block of type {}", block.kind), |name| format!("{name} block"));
     let note = match (block.encrypted, block.unknown) {
         (true, _) => ", encrypted",
-        (_, true) => ", not searched",
+        (_, true) => ", not decoded",
         _ => "",
     };
     let size = counted(block.data.end - block.data.start, "byte");
@@ -275,7 +279,7 @@ fn security(data: &[u8], base: u64) -> Vec<Node> {
 
 fn record(bundle: &Bundle, range: &Range<u64>) -> Vec<Node> {
     let Some(record) = &bundle.record else { return Vec::new() };
-    let name = record.kind.map_or("unknown, not searched", RecordKind::name);
+    let name = record.kind.map_or("unknown, not decoded", RecordKind::name);
     let mut nodes = vec![match record.type_code {
         Some(code) => Node::number("Record", "bpv7.admin_rec.type_code", code, range.clone())
             .shown_as(format!("{name} ({code})")),

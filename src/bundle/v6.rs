@@ -15,6 +15,8 @@ pub const MAX_PROBED_BLOCKS: usize = 32;
 /// Block processing control flags (RFC 5050 §4.3).
 pub const LAST_BLOCK: u64 = 0x08;
 const HAS_REFERENCES: u64 = 0x40;
+/// The flag of an entry in the tracking block.
+const HOP_HAS_TIME: u64 = 0x1;
 /// No flag is assigned at or above this, in a bundle or a block.
 pub const FLAG_LIMIT: u64 = 1 << 21;
 
@@ -153,28 +155,51 @@ pub fn read_header(
     Ok((Block { kind, flags, ..Block::default() }, reader.sdnv()?))
 }
 
-/// Reads a block's data, and says whether it has the structure that its type calls for.
-pub fn extension(block: &Block, data: &[u8], bundle: &mut Bundle) -> bool {
+/// Whether [`extension`] knows this block type.
+pub fn is_known(kind: u64) -> bool {
+    matches!(kind, v6_type::PREVIOUS_HOP | v6_type::CUSTODY_ENHANCEMENT | v6_type::TRACKING)
+}
+
+/// Reads a block's data, which lies at `base`, and says whether it has the structure that its type calls for.
+#[inline(never)]
+pub fn extension(kind: u64, data: &[u8], base: u64, bundle: &mut Bundle) -> bool {
     let mut reader = Reader::new(data);
-    let field = match block.kind {
+    let field = match kind {
         v6_type::PREVIOUS_HOP => Field::PreviousNode,
         // Other stacks use this type for a bundle's age, which is one number with no text after it.
         v6_type::CUSTODY_ENHANCEMENT if reader.sdnv().is_ok() && reader.rest().contains(&b':') => {
             Field::Custodian
         }
+        // The type is for private use, so the block is known only if it really lists EIDs.
+        v6_type::TRACKING => {
+            let first = bundle.eids.len();
+            return tracking(&mut reader, base, bundle).inspect_err(|_| bundle.eids.truncate(first)).is_ok();
+        }
         _ => return false,
     };
-    let text = without_terminators(reader.rest());
-    let decoded = match text.iter().position(|byte| *byte == 0) {
-        Some(end) if !text[..end].contains(&b':') => Decoded::from_parts(&text[..end], &text[end + 1..]),
-        _ => Decoded::from_text(text),
-    };
-    bundle.push_eid(field, decoded, block.data.start + reader.position() as u64..block.data.end);
+    let range = base.saturating_add(reader.position() as u64)..base.saturating_add(data.len() as u64);
+    bundle.push_eid(field, Decoded::from_terminated_text(reader.rest()), range);
     true
 }
 
-pub fn without_terminators(text: &[u8]) -> &[u8] {
-    &text[..text.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1)]
+/// A count, and for each hop its flags, perhaps a time, and its EID.
+fn tracking(reader: &mut Reader<'_>, base: u64, bundle: &mut Bundle) -> Result<()> {
+    for _ in 0..reader.sdnv()? {
+        if reader.sdnv()? & HOP_HAS_TIME != 0 {
+            let _time = (reader.sdnv()?, reader.sdnv()?);
+        }
+        let (decoded, range) = counted_eid(reader, base)?;
+        require(decoded.is_evidence())?;
+        bundle.push_eid(Field::Block, decoded, range);
+    }
+    Ok(())
+}
+
+/// A length and an EID as text, and where the text lies. `base` is the offset at which the reader began.
+pub fn counted_eid(reader: &mut Reader<'_>, base: u64) -> Result<(Decoded, Range<u64>)> {
+    let text = reader.counted()?;
+    let end = base.saturating_add(reader.position() as u64);
+    Ok((Decoded::from_terminated_text(text), end - text.len() as u64..end))
 }
 
 /// How far a probe follows the blocks.

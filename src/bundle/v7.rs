@@ -13,11 +13,14 @@ use super::block::{Block, PAYLOAD_BLOCK, flag, v7_type};
 use super::crc::Crc;
 use super::field::Field;
 use super::model::{Bundle, Nonconformance};
+use super::undecoded::search_block;
 use crate::base::wire::cbor::{Head, Items};
 use crate::base::wire::{Reader, Result, require};
 use crate::eid::{Decoded, Eid, Numbers, Schemes};
 
 pub const VERSION: u8 = 7;
+/// The size of a CRC-32C.
+const MAX_CRC_SIZE: u64 = 4;
 
 /// What comes before a bundle's first EID.
 pub struct PrimaryStart {
@@ -59,6 +62,7 @@ pub fn primary(reader: &mut Reader<'_>, bundle: &mut Bundle, schemes: &Schemes) 
         eid(reader, 0, field, bundle, schemes)?;
     }
     items.expect(reader)?;
+    let mut has_undecoded = !bundle.eids.iter().all(|found| found.decoded.is_evidence());
     let mut timestamp = *reader;
     if let Ok(read) = number_pair(&mut timestamp) {
         (bundle.primary.created, bundle.primary.sequence) = read;
@@ -66,6 +70,7 @@ pub fn primary(reader: &mut Reader<'_>, bundle: &mut Bundle, schemes: &Schemes) 
     } else {
         reader.skip()?;
         bundle.note(Nonconformance::MalformedTimestamp);
+        has_undecoded = true;
     }
     // The remaining items are told apart by their CBOR types, since some senders' flags misstate which are present.
     let (mut numbers, mut count, mut crc) = ([0; 3], 0, None);
@@ -73,14 +78,22 @@ pub fn primary(reader: &mut Reader<'_>, bundle: &mut Bundle, schemes: &Schemes) 
         let mut ahead = *reader;
         match ahead.number_or_bytes()? {
             Head::Unsigned(number) if count < numbers.len() => (numbers[count], count) = (number, count + 1),
-            Head::Bytes(Some(length)) => crc = Some(crc_value(&mut ahead, length, start)?),
+            Head::Bytes(Some(length)) => {
+                has_undecoded |= length > MAX_CRC_SIZE;
+                crc = Some(crc_value(&mut ahead, length, start)?);
+            }
             _ => {
                 ahead = *reader;
                 ahead.skip()?;
                 bundle.note(Nonconformance::PrimaryItemType);
+                has_undecoded = true;
             }
         }
         *reader = ahead;
+    }
+    if has_undecoded {
+        std::hint::cold_path();
+        search_block(reader.since(start), start as u64, 0, bundle, schemes);
     }
     let is_fragment = flags & flag::FRAGMENT != 0;
     if count != if is_fragment { 3 } else { 1 } {

@@ -13,11 +13,16 @@ use super::decoded::{Decoded, Encoding};
 use super::registry::LOCAL_NODE;
 use super::scheme::{Scheme, Schemes};
 use super::value::{Eid, Scope};
+use crate::base::fast_path;
 use crate::base::wire::cbor::{BYTES, TEXT};
 use crate::base::wire::{Reader, Result, require};
 
 /// How far an ID may reach on each side of the start of its node number. In CBOR's longest form, 41 bytes come first.
-const CONTEXT: usize = 64;
+const CONTEXT: usize = 48;
+/// `ipn:!.0`
+const MIN_ID_SIZE: usize = 7;
+/// Up to this many bytes, starting three searches costs more than one pass of the prefilter.
+const PREFILTERED_SIZE: usize = 256;
 
 const CBOR_NODE: [u8; 4] = LOCAL_NODE.to_be_bytes();
 /// The node number in CBOR, and in the two forms of text.
@@ -27,6 +32,32 @@ static NODE_NUMBERS: LazyLock<[Finder<'static>; 3]> =
 /// Each LocalNode ID in some bytes, in order, with its range.
 pub fn find_local_nodes(bytes: &[u8], schemes: &Schemes) -> impl Iterator<Item = (Decoded, Range<usize>)> {
     find_within(bytes, 0..bytes.len(), schemes)
+}
+
+#[inline]
+pub fn has_local_node(bytes: &[u8], schemes: &Schemes) -> bool {
+    may_hold_id(bytes) && find_first(bytes, schemes)
+}
+
+#[inline(never)]
+fn find_first(bytes: &[u8], schemes: &Schemes) -> bool {
+    find_local_nodes(bytes, schemes).next().is_some()
+}
+
+/// The fast path for a few bytes: whether any two in a row could belong to the node number.
+#[inline]
+#[expect(clippy::needless_bitwise_bool, reason = "without branches, it compiles to vector instructions")]
+fn may_hold_id(bytes: &[u8]) -> bool {
+    let passes = |a: u8, b: u8| (a & b == 0xff) | (b == b'.') & ((a == b'!') | (a == b'5'));
+    let any_of_16 = |at: &[u8; 17]| (0..16).fold(0, |any, i| any | u8::from(passes(at[i], at[i + 1]))) != 0;
+    match bytes.last_chunk() {
+        _ if bytes.len() < MIN_ID_SIZE => false,
+        _ if bytes.len() > PREFILTERED_SIZE || !fast_path::enabled() => true,
+        Some(last) => {
+            (0..bytes.len() - 1).step_by(16).any(|at| any_of_16(bytes[at..].first_chunk().unwrap_or(last)))
+        }
+        None => bytes.windows(2).any(|pair| passes(pair[0], pair[1])),
+    }
 }
 
 /// The IDs whose node number starts within `starts`.
@@ -112,7 +143,7 @@ fn string_length(byte: u8) -> Option<usize> {
 /// Searches bytes that arrive in pieces. An ID near the end of a piece is given with the next, or by [`Self::flush`].
 pub struct LocalNodeSearch {
     /// The last bytes that were fed. Those from `searched` on have not yet been tried as a node number.
-    tail: SmallVec<[u8; 4 * CONTEXT]>,
+    tail: SmallVec<[u8; PREFILTERED_SIZE]>,
     searched: usize,
     /// The offset just past them.
     end: u64,
@@ -129,6 +160,10 @@ impl LocalNodeSearch {
         let (start, rest) = bytes.split_at(bytes.len().min(2 * CONTEXT));
         self.tail.extend_from_slice(start);
         self.end = self.end.saturating_add(start.len() as u64);
+        if rest.is_empty() && self.tail.len() <= 3 * CONTEXT {
+            // Waiting for more keeps the cost of tiny pieces low.
+            return;
+        }
         let decided = self.tail.len().saturating_sub(CONTEXT).max(self.searched);
         self.search(&self.tail, self.searched..decided, schemes, &mut found);
         if rest.is_empty() {
@@ -144,10 +179,11 @@ impl LocalNodeSearch {
         }
     }
 
-    /// Searches the last bytes as they are, because the stream ends or `gap` bytes of it are missing.
-    pub fn flush(&mut self, gap: u64, schemes: &Schemes, mut found: impl FnMut(Decoded, Range<u64>)) {
+    /// Searches the last bytes as they are, because the stream ends or has a gap. Any further ones start at `offset`.
+    pub fn flush(&mut self, offset: u64, schemes: &Schemes, mut found: impl FnMut(Decoded, Range<u64>)) {
         self.search(&self.tail, self.searched..self.tail.len(), schemes, &mut found);
-        *self = Self::starting_at(self.end.saturating_add(gap));
+        self.tail.clear();
+        (self.searched, self.end) = (0, offset);
     }
 
     /// `bytes` end where the stream does so far.
@@ -158,7 +194,7 @@ impl LocalNodeSearch {
         schemes: &Schemes,
         found: &mut impl FnMut(Decoded, Range<u64>),
     ) {
-        if !starts.is_empty() {
+        if !starts.is_empty() && may_hold_id(bytes) {
             let offset = |at: usize| self.end - (bytes.len() - at) as u64;
             find_within(bytes, starts, schemes)
                 .for_each(|(decoded, range)| found(decoded, offset(range.start)..offset(range.end)));
@@ -198,6 +234,16 @@ mod tests {
         for (id, (before, after)) in WHOLE.iter().flat_map(|id| around.map(|around| (id, around))) {
             let expected = [("ipn:!.7".to_string(), before.len()..before.len() + id.len())];
             assert_eq!(found(&[before, id, after].concat()), expected, "{id:02x?}");
+        }
+    }
+
+    #[test]
+    fn the_prefilter_passes_every_form_at_every_offset() {
+        for (id, before) in WHOLE.iter().flat_map(|id| (0..40).map(move |before| (id, before))) {
+            for after in 0..20 {
+                let bytes = [&b" ".repeat(before), *id, &b" ".repeat(after)].concat();
+                assert!(has_local_node(&bytes, &Schemes::default()), "{bytes:02x?}");
+            }
         }
     }
 
@@ -264,6 +310,6 @@ mod tests {
             search.feed(piece, &schemes, |_, range| ranges.push(range));
             search.flush(100, &schemes, |_, range| ranges.push(range));
         }
-        assert_eq!(ranges, [0..7, 116..123]);
+        assert_eq!(ranges, [0..7, 104..111]);
     }
 }

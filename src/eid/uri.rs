@@ -30,6 +30,15 @@ impl Decoded {
         decoded
     }
 
+    /// From BPv6's text, where a NUL may end the URI, and may stand for its colon (RFC 6259).
+    pub fn from_terminated_text(text: &[u8]) -> Self {
+        let text = &text[..text.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1)];
+        match text.iter().position(|byte| *byte == 0) {
+            Some(end) if !text[..end].contains(&b':') => Self::from_parts(&text[..end], &text[end + 1..]),
+            _ => Self::from_text(text),
+        }
+    }
+
     /// From a scheme name and a scheme-specific part, which BPv6 keeps apart.
     pub fn from_parts(name: &[u8], ssp: &[u8]) -> Self {
         match Scheme::named(name) {

@@ -158,15 +158,18 @@ impl Collector {
         }
     }
 
-    /// Once one fragment of a bundle is selected, so are all its others on that link.
+    /// Once one fragment of a bundle, or one segment of a tunnel, is selected, so are all its others on that link.
     fn track_fragments(&mut self, sighting: &Sighting<'_>, bundle: &Bundle) {
         let selector = self.store.selector(sighting);
-        let key = match (bundle.primary.fragment, self.last_fragment) {
-            (Some(_), _) if bundle.depth == 0 => {
+        let key = match (bundle.primary.fragment, self.last_fragment, &bundle.part) {
+            (None, _, Some(segment)) if bundle.depth == 0 => {
+                self.hasher.hash_one((sighting.flow.ends, &segment.unit))
+            }
+            (Some(_), ..) if bundle.depth == 0 => {
                 let (created, sequence) = (bundle.primary.created, bundle.primary.sequence);
                 self.hasher.hash_one((sighting.flow.ends, bundle.source(), created, sequence))
             }
-            (_, Some((key, outer))) if bundle.depth > 0 && outer.key() == selector.key() => key,
+            (_, Some((key, outer)), _) if bundle.depth > 0 && outer.key() == selector.key() => key,
             _ => return,
         };
         self.last_fragment = Some((key, selector));

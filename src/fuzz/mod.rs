@@ -4,7 +4,7 @@
 mod parsers;
 mod traffic;
 
-pub use parsers::{bundle, eid, filter, policy};
+pub use parsers::{bundle, eid, filter, local_node, payload, policy};
 pub use traffic::{capture, datagrams, frames, stream};
 
 /// Runs something with the fast paths and without them, and asserts that the results are equal.
@@ -57,6 +57,16 @@ mod tests {
     #[test]
     fn the_fast_path_and_any_cutting_agree_with_the_general_decoder() {
         check("bundle", bundle, 20_000);
+    }
+
+    #[test]
+    fn a_search_for_local_node_gives_the_same_ids_in_pieces() {
+        check("local-node", local_node, 5000);
+    }
+
+    #[test]
+    fn any_payload_or_block_is_read_alike_by_the_fast_path_and_in_pieces() {
+        check("payload", payload, 5000);
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! Fuzz targets for one parser each.
 
 use std::io::Write;
+use std::ops::Range;
 
 use tempfile::NamedTempFile;
 
@@ -8,8 +9,8 @@ use super::compare_paths;
 use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
 use crate::base::wire::Reader;
-use crate::bundle::{Bundle, Collected, Context, Decoder, Layout, tree};
-use crate::eid::{Decoded, Eid, Pattern, Schemes};
+use crate::bundle::{Bundle, Collected, Context, Decoder, Layout, flag, tree};
+use crate::eid::{Decoded, Eid, LocalNodeSearch, Pattern, Schemes, Scope, find_local_nodes, has_local_node};
 use crate::filter::Filter;
 use crate::policy;
 
@@ -30,6 +31,40 @@ pub fn eid(input: &[u8]) {
             }
         }
     }
+}
+
+/// The first byte is the size of the pieces in which the rest is searched.
+pub fn local_node(input: &[u8]) {
+    let Some((&size, bytes)) = input.split_first() else { return };
+    let schemes = &Schemes::default();
+    let whole: Vec<_> = find_local_nodes(bytes, schemes).collect();
+    assert!(whole.iter().all(|(id, range)| id.eid.scope() == Scope::Node && range.end <= bytes.len()));
+    assert_eq!(has_local_node(bytes, schemes), !whole.is_empty());
+    let (mut search, mut cut) = (LocalNodeSearch::starting_at(0), Vec::new());
+    let mut note = |id, range: Range<u64>| cut.push((id, range.start as usize..range.end as usize));
+    bytes.chunks(usize::from(size) + 1).for_each(|piece| search.feed(piece, schemes, &mut note));
+    search.flush(0, schemes, &mut note);
+    assert_eq!(cut, whole, "cutting changed the result");
+}
+
+/// The first byte is as for [`bundle`], and the second picks the bundle. The rest is its payload, its record or an
+/// extension block's data, so that a change of length does not break the bundle around it.
+pub fn payload(input: &[u8]) {
+    let [choice, host, data @ ..] = input else { return };
+    let (flags, kind) = [(0, 1), (flag::ADMIN_RECORD as u8, 1), (0, 11), (0, 193)][usize::from(host % 4)];
+    let Ok(length) = u16::try_from(data.len()) else { return };
+    let ([high, low], is_last) = (length.to_be_bytes(), kind == 1);
+    let (start, end): (Vec<u8>, &[u8]) = if host & 4 == 0 {
+        let primary =
+            [0x9f, 0x88, 7, flags, 0, 0x82, 2, 0x82, 2, 1, 0x82, 2, 0x82, 1, 1, 0x82, 1, 0, 0x82, 0, 0, 0];
+        let header = [0x85, 0x18, kind, 2 - u8::from(is_last), 0, 0, 0x59, high, low];
+        ([&primary[..], &header].concat(), if is_last { &[0xff] } else { &[0x85, 1, 1, 0, 0, 0x40, 0xff] })
+    } else {
+        let primary = [6, 0x10 | flags, 12, 2, 1, 1, 1, 0, 0, 0, 0, 0, 0, 0, 0];
+        let header = [kind, u8::from(is_last) << 3, 0x80 | high >> 6, 0x80 | (length >> 7) as u8, low & 0x7f];
+        ([&primary[..], &header].concat(), if is_last { &[] } else { &[1, 8, 0] })
+    };
+    bundle(&[&[*choice][..], &start, data, end].concat());
 }
 
 /// The first byte picks the settings and where the input is cut. The rest is a transfer.

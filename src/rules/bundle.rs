@@ -34,7 +34,8 @@ impl MatchContext<'_> {
         let Self { policy, link, bundle, .. } = *self;
         check(Rule::NodeCollision, Some(0), bundle.is_none() && history.is_collision(self));
         let Some(bundle) = bundle else { return };
-        if let Some(report_to) = self.eids.iter().take(3).position(|found| self.depends_on_block_flags(found)) {
+        if let Some(report_to) = self.eids.iter().take(3).position(|found| self.depends_on_block_flags(found))
+        {
             let crosses = bundle.has_block_that_requests_report();
             check(Rule::PrivateUseCrossing, Some(report_to), crosses);
             check(Rule::PrivateUseExposed, Some(report_to), !crosses);

@@ -94,6 +94,11 @@ rules! {
         "On a border, a private-use EID is in a field that private-use-crossing does not cover, or in an encapsulated bundle; or any field holds a node in RFC 7116's private range, 2097152 to 268435455.",
         "Nothing is routed by it there, but it discloses internal numbering, and the peer may take it for one of its own nodes.",
         "Give the gateway a registered number to show outside. Encrypt tunnels whose contents should stay unseen.";
+    LocalNodeInPayload, "local-node-in-payload", 9_758_112, Warning, Eid, "RFC 9758 §5.4",
+        "A payload holds a LocalNode ID",
+        "An ordinary payload holds a whole LocalNode ID, as CBOR or as text.",
+        "It may be mere data. If an application or a discovery protocol is passing it on, the receiver takes it for its own name.",
+        "Have the application send the node's real number. If it is only data, waive the finding.";
     ReservedNumber, "reserved-number", 9_758_102, Warning, Eid, "RFC 9758 §9.1, §9.3",
         "An ID uses a reserved number",
         "The allocator is 2^31 or more, or the service is 2^32 or more.",

@@ -56,6 +56,10 @@ pub fn is_ordinary(decoded: &Decoded) -> bool {
 fn match_eid(context: &MatchContext<'_>, found: &EidField, mut check: impl FnMut(Rule, bool)) {
     let MatchContext { policy, link, bundle, .. } = *context;
     let Decoded { ref eid, encoding, flaw } = found.decoded;
+    if found.field == Field::Payload {
+        // It may be mere data, so no other rule applies.
+        return check(Rule::LocalNodeInPayload, eid.scope() == Scope::Node);
+    }
     let is_v6 = bundle.is_some_and(|bundle| bundle.version == 6);
     match *eid {
         Eid::Ipn(numbers) => {

@@ -42,6 +42,7 @@ fn allocators_and_anycast_are_not_for_bpv6_on_any_link() {
         (to("ipn:38654705669.1").dictionary(), "destination ipn:9.5.1"),
         (to(THEIRS).custodian("ipn:9.5.0").cbhe(), "custodian ipn:9.5.0"),
         (to(THEIRS).previous_hop("ipn:9.5.0").cbhe(), "previous-node ipn:9.5.0"),
+        (to("ipn:0.30001.1").dictionary(), "destination ipn:30001.1"),
         (to("iac:0.200.1").dictionary(), "destination iac:0.200.1"),
     ];
     each(cases, |(bundle, place)| {
@@ -107,4 +108,29 @@ fn an_offset_outside_the_dictionary_is_never_clean_and_the_other_eids_are_judged
 fn a_bundle_cut_anywhere_in_its_headers_is_never_clean() {
     let bundle = BundleV6::new(OURS, THEIRS).previous_hop(LOCAL).payload(b"").cbhe();
     each(1..bundle.len() - 3, |length| assert_ne!(datagram(&bundle[..length]).status, 0));
+}
+
+#[test]
+fn every_hop_of_a_tracking_block_is_judged() {
+    let tracked = |data: &[u8]| datagram(&BundleV6::new(OURS, THEIRS).block(193, &[], data).cbhe());
+    let audit = tracked(&bpv6::tracking(&["dtn://a", "ipn:5.0", "ipn:4294967295.0", "ipn:20002.0"]));
+    audit.finds(&["private-use-exposed block ipn:5.0", "local-node-leak block ipn:!.0"]).read_everything();
+    assert_eq!(audit.finding("local-node-leak").count, 1);
+    assert_eq!(audit.json["not_searched"], serde_json::json!([]));
+    each([&b"\x01\x00\x03abc"[..], b"\x09\x00\x07ipn:5.0", b""], |other| _ = tracked(other).is_clean());
+}
+
+#[test]
+fn only_the_confidentiality_blocks_hide_a_record() {
+    let secured = |kind| BundleV6::new(OURS, THEIRS).block(kind, &[], &[2, 1, 18]);
+    let report = bpv6::status_report("ipn:4294967295.7");
+    each([2, 3], |kind| {
+        datagram(&secured(kind).record(&report).cbhe())
+            .finds(&["local-node-leak status-subject"])
+            .read_everything();
+    });
+    let hidden = datagram(&secured(4).record(&report).cbhe());
+    assert_eq!(hidden.finds(&[]).blind_kinds(), ["encrypted-block"].into());
+    datagram(&secured(9).cbhe()).is_blind("encrypted-block");
+    datagram(&secured(4).cbhe()).is_clean();
 }

@@ -107,22 +107,6 @@ fn stray_flags_extreme_times_and_empty_payloads_are_read() {
 }
 
 #[test]
-fn payloads_and_unknown_blocks_are_not_searched() {
-    let inner = Bundle::new(LOCAL, THEIRS).encode();
-    let cases = [
-        good().payload(&eid::encode(LOCAL)),
-        good().payload(b"ipn:!.7"),
-        good().payload(&record::status_report(LOCAL)),
-        good().payload(&join(&[b"log: ", &inner])),
-        good().block(Block::new(200, &eid::encode(LOCAL))),
-        good().block(Block::new(195, &uints(&[5, LOCAL_NODE]))),
-        good().record(&record::new(999, eid::encode(LOCAL))),
-        good().block(Block::new(13, &uint(2))),
-    ];
-    each(cases, |bundle| _ = sent(&bundle).is_clean().has_bundles(1));
-}
-
-#[test]
 fn a_security_block_without_parameters_or_with_a_negative_context_is_read() {
     let data = [uints(&[1]), cbor::int(-5), uint(0), eid::encode(LOCAL), array(&[array(&[])])].concat();
     sent(&good().block(Block::new(11, &data))).finds(&["local-node-leak security-source"]).read_everything();

@@ -34,3 +34,5 @@ mod rules;
 mod samples;
 mod tcp;
 mod tcpcl;
+mod tunnels;
+mod undecoded;

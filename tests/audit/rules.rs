@@ -63,6 +63,31 @@ fn only_a_request_for_status_reports_makes_a_private_report_to_a_violation() {
 }
 
 #[test]
+fn a_block_may_request_the_report_long_after_the_primary_block() {
+    let cases = [(0x2, "private-use-crossing report-to"), (0x15, "private-use-exposed report-to")];
+    each(cases, |(flags, alarm)| {
+        let bundle = good().report_to(PRIVATE).block(Block::new(200, &[0; 5000]));
+        let bundle = bundle.block(Block::new(201, b"x").flags(flags)).encode();
+        for carrier in Carrier::all() {
+            assert_eq!(
+                seen(&carrier.carry(BORDER, std::slice::from_ref(&bundle)))
+                    .finds(&[alarm])
+                    .finding(alarm)
+                    .count,
+                1
+            );
+        }
+    });
+}
+
+#[test]
+fn a_dtn_demux_that_starts_with_a_tilde_is_a_group() {
+    sent(&Bundle::new("dtn://relay/~all", THEIRS)).finds(&["group-as-node source"]);
+    announced(b"dtn://relay/~all").finds(&["group-as-node session-node"]);
+    sent(&Bundle::new("dtn://~relay/a~b", "dtn://relay/~all")).is_clean();
+}
+
+#[test]
 fn each_field_of_one_bundle_gets_its_own_finding() {
     let bundle = Bundle::new(PRIVATE, "ipn:6.1").report_to(LOCAL).block(Block::previous_node("ipn:7.0"));
     sent(&bundle.block(Block::bib("ipn:0.3", &[1]))).finds(&[
@@ -203,13 +228,14 @@ fn a_reserved_service_does_not_hide_a_leak() {
 }
 
 #[test]
-fn an_unknown_scheme_is_a_warning_whatever_it_holds() {
+fn an_unknown_scheme_is_a_warning_unless_it_holds_a_whole_local_node_id() {
     each(
-        [cbor::uints(&[LOCAL_NODE, 7]), cbor::text("ipn:!.7"), cbor::map(&[(1, cbor::uints(&[]))])],
+        [cbor::uints(&[LOCAL_NODE, 7]), cbor::text("ipn:5.1"), cbor::map(&[(1, cbor::uints(&[]))])],
         |ssp| {
             to(Eid::new(77, ssp)).finds(&["unknown-scheme destination"]).read_everything();
         },
     );
+    to(Eid::new(77, cbor::text("ipn:!.7"))).finds(&["unknown-scheme destination", "local-node-leak block"]);
     announced(b"https://relay.example/").finds(&["unknown-scheme session-node"]);
 }
 

@@ -120,6 +120,9 @@ fn a_private_source_bound_for_an_unlisted_node_will_leak() {
     let policy = format!("{PARTNER}{GROUND}{GROUND_EIDS}");
     fires(&policy, "private-use-bound-outside source ipn:5.1", &cases);
     judged(&policy, BORDER, &leaky()).finds(LEAK);
+    let signed = |destination| Bundle::new(OURS, destination).block(Block::bib(PRIVATE, &[1]));
+    let cases = [(INTERNAL, signed(THEIRS), true), (INTERNAL, signed("ipn:20999.1"), false)];
+    fires(&policy, "private-use-bound-outside security-source ipn:5.1", &cases);
 }
 
 #[test]

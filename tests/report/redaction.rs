@@ -118,6 +118,57 @@ fn an_encapsulated_bundle_keeps_its_eids_and_loses_its_payload() {
 }
 
 #[test]
+fn every_bundle_of_a_tunnel_keeps_its_eids_and_the_strings_around_them_are_blanked() {
+    let (first, second) = (secret(good(), 300), secret(good().report_to(LOCAL), 301));
+    let v6 = [THEIRS, LOCAL].map(|to| BundleV6::new(OURS, to).payload(&[SECRET; 50]).cbhe());
+    let [first, second, other] = [&first[..], &second, &[SECRET; 30]].map(cbor::bytes);
+    let wrapped =
+        cbor::map(&[(1, other.clone()), (2, cbor::array(&[first, other.clone(), second])), (3, other)]);
+    let bundles = [
+        good().payload(&join(&[&wrapped, &[SECRET; 9]])).payload_crc(Crc::X25).encode(),
+        BundleV6::new(OURS, THEIRS).payload(&bpv6::capsule(&v6)).cbhe(),
+    ];
+    each(bundles, |bundle| {
+        is_blanked(&pcap(&[BORDER.udp(4556, &bundle)])).audit.finds(&["local-node-leak"]);
+    });
+}
+
+#[test]
+fn a_bundle_in_segments_keeps_its_eids_and_loses_its_payload() {
+    let in_segments = |inner: &[u8], size| -> Vec<_> {
+        let host =
+            |(segment, n): (&Vec<u8>, _)| good().sequence(n).payload(segment).payload_crc(Crc::X25).encode();
+        record::segments(size as u64, inner, size).iter().rev().zip(0..).map(host).collect()
+    };
+    let once = in_segments(&secret(good().block(Block::bib(LOCAL, &[1])), 400), 45);
+    let twice: Vec<_> = once.iter().zip(40..).flat_map(|(bundle, size)| in_segments(bundle, size)).collect();
+    each([once, twice], |bundles| {
+        is_blanked(&pcap(&BORDER.datagrams(4556, &bundles)))
+            .audit
+            .finds(&["local-node-leak security-source"]);
+    });
+}
+
+#[test]
+fn a_bundle_in_a_chunked_string_is_owned_up_to() {
+    let chunks: Vec<_> = secret(good().report_to(LOCAL), 90).chunks(20).map(cbor::bytes).collect();
+    let tunnel = good().payload(&cbor::array(&[cbor::indefinite(cbor::BYTES, &chunks)])).encode();
+    let Saved { told, .. } = saved(Run::on(&pcap(&[BORDER.udp(4556, &tunnel)])), &[], &["--redact"]);
+    mentions(&told, &["could not redact 1 packet"]);
+}
+
+#[test]
+fn a_local_node_id_is_all_that_is_left_of_a_payload() {
+    let data = join(&[&[SECRET; 500], b"ipn:!.7", &[SECRET; 500]]);
+    let payloads = [vec![data.clone()], record::segments(1, &data, 400)];
+    each(payloads, |payloads| {
+        let bundles: Vec<_> = payloads.iter().map(|payload| leaky().payload(payload).encode()).collect();
+        let capture = pcap(&unhurried(Carrier::Tcpcl4, &bundles));
+        is_blanked(&capture).audit.finds(&[LEAK[0], "local-node-in-payload payload ipn:!.7"]);
+    });
+}
+
+#[test]
 fn a_bad_crc_stays_bad() {
     let spoiled = replaced(&secret(leaky(), 100), &[SECRET; 4], b"oops");
     is_blanked(&pcap(&[BORDER.udp(4556, &spoiled)])).audit.finds(&[LEAK[0], "bad-crc"]);

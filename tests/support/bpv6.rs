@@ -167,3 +167,16 @@ pub fn bibe_raw(inner: &[u8]) -> Vec<u8> {
 pub fn bibe_cbor(inner: &[u8]) -> Vec<u8> {
     join(&[&[0x30], &super::record::bibe(3, inner)])
 }
+
+/// IBR-DTN's capsule, which is an ordinary payload.
+pub fn capsule(bundles: &[Vec<u8>]) -> Vec<u8> {
+    let lengths: Vec<_> = bundles[..bundles.len() - 1].iter().map(|bundle| bundle.len() as u64).collect();
+    join(&[&sdnv(bundles.len() as u64), &sdnvs(&lengths), &bundles.concat()])
+}
+
+/// The data of IBR-DTN's tracking block, 193. Every other hop has a time.
+pub fn tracking(hops: &[&str]) -> Vec<u8> {
+    let hop =
+        |(index, eid)| join(&[&sdnvs(if index % 2 == 0 { &[1, CREATED, 900] } else { &[0] }), &counted(eid)]);
+    [sdnv(hops.len() as u64), hops.iter().copied().enumerate().flat_map(hop).collect()].concat()
+}

@@ -43,6 +43,13 @@ pub fn recordless_bibe(inner: &[u8]) -> Vec<u8> {
     array(&[uint(0), uint(0), uint(0), cbor::bytes(inner)])
 }
 
+/// `inner` in segments of `size` bytes, each an ordinary payload.
+pub fn segments(transfer: u64, inner: &[u8], size: usize) -> Vec<Vec<u8>> {
+    let segment =
+        |(piece, at)| array(&[uint(transfer), uint(inner.len() as u64), uint(at), cbor::bytes(piece)]);
+    inner.chunks(size).zip((0..).step_by(size)).map(segment).collect()
+}
+
 /// A CCSDS compressed custody signal that accepts bundles for `destination`.
 pub fn custody_signal(destination: impl Into<Eid>) -> Vec<u8> {
     new(13, cbor::map(&[(1, array(&[array(&[eid::encode(destination), uint(40), uint(3)])]))]))

@@ -4,10 +4,21 @@ use super::tunnel::Tunnel;
 use super::{
     BORDER, BORDER_V6, Block, Bundle, BundleV6, Carrier, Crc, Eid, LOCAL, Link, OURS, PRIVATE, Pcapng, THEIRS,
 };
-use super::{beacon, bpv6, dns, fragments, gzip, ibrdtn, join, pcap, record, tcpcl3, tcpcl4, udpcl};
+use super::{beacon, bpv6, cbor, dns, fragments, gzip, ibrdtn, join, pcap, record, tcpcl3, tcpcl4, udpcl};
 
-pub const TARGETS: [&str; 9] =
-    ["eid", "bundle", "stream", "datagrams", "frames", "capture", "tls", "filter", "policy"];
+pub const TARGETS: [&str; 11] = [
+    "eid",
+    "local-node",
+    "bundle",
+    "payload",
+    "stream",
+    "datagrams",
+    "frames",
+    "capture",
+    "tls",
+    "filter",
+    "policy",
+];
 
 const EIDS: [&str; 8] =
     [LOCAL, PRIVATE, "ipn:977000.100.1", "ipn:2.3.1.0", "iac:2.14.1", "imc:19.1", "dtn:none", "dtn://a/b"];
@@ -25,6 +36,8 @@ pub fn of(target: &str) -> Vec<Vec<u8>> {
     let texts = |texts: &[&str]| texts.iter().map(|text| text.as_bytes().to_vec()).collect::<Vec<_>>();
     match target {
         "eid" => [texts(&EIDS), texts(&PATTERNS), EIDS.map(|eid| Eid::from(eid).0).to_vec()].concat(),
+        "local-node" => [0, 6, 150].map(|size| join(&[&[size], &local_nodes().join(&b' ').repeat(5)])).into(),
+        "payload" => payloads(),
         "bundle" => bundles()
             .iter()
             .flat_map(|bundle| {
@@ -51,6 +64,27 @@ pub fn of(target: &str) -> Vec<Vec<u8>> {
         ],
         _ => Vec::new(),
     }
+}
+
+fn local_nodes() -> [Vec<u8>; 4] {
+    [Eid::from(LOCAL).0, Eid::ipn(&[0, 0xffff_ffff, 7]).0, cbor::text(LOCAL), b"IPN:0.4294967295.7".to_vec()]
+}
+
+fn payloads() -> Vec<Vec<u8>> {
+    let (v7, v6) = (Bundle::new(LOCAL, THEIRS).encode(), BundleV6::new(LOCAL, THEIRS).cbhe());
+    let chunks: Vec<_> = v7.chunks(20).map(cbor::bytes).collect();
+    let list = cbor::indefinite(cbor::ARRAY, &[cbor::bytes(&v6), Eid::from(LOCAL).0, cbor::bytes(&v7)]);
+    let data = [
+        cbor::map(&[(1, cbor::text(LOCAL)), (2, list)]),
+        cbor::array(&[cbor::indefinite(cbor::BYTES, &chunks)]),
+        record::segments(1, &v7, 30).remove(0),
+        record::bibe(3, &v7),
+        record::status_report(LOCAL),
+        bpv6::capsule(&[v6.clone(), v6]),
+        bpv6::tracking(&[OURS, LOCAL]),
+    ];
+    let in_each_host = |data: Vec<u8>| (0..8).map(move |host| join(&[&[host * 10, host], &data]));
+    data.into_iter().chain(local_nodes()).flat_map(in_each_host).collect()
 }
 
 fn bundles() -> Vec<Vec<u8>> {

@@ -58,6 +58,35 @@ pub enum Head {
     Break,
 }
 
+/// Reads heads from bytes that arrive in pieces.
+#[derive(Default)]
+pub struct HeadReader {
+    /// The start of a head that the last piece ended in.
+    partial: SmallVec<[u8; 9]>,
+}
+
+impl HeadReader {
+    /// Takes a head from `bytes`. If that fails as `Short`, it has taken them all, and goes on with the next piece.
+    #[inline]
+    pub fn next(&mut self, bytes: &mut &[u8]) -> Result<Head> {
+        let mut reader = Reader::new(bytes);
+        if self.partial.is_empty()
+            && let head @ (Ok(_) | Err(Error::Invalid)) = reader.head()
+        {
+            *bytes = reader.rest();
+            return head;
+        }
+        while let Some(byte) = bytes.split_off_first() {
+            self.partial.push(*byte);
+            if let Ok(head) = Reader::new(&self.partial).head() {
+                self.partial.clear();
+                return Ok(head);
+            }
+        }
+        Err(Error::Short)
+    }
+}
+
 /// The items of an array, or the entries of a map, that are still to be read.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Items {

@@ -1,9 +1,12 @@
 //! Decodes a transfer's bundles as its bytes arrive, holding only what it cannot yet read.
 //!
 //! A bundle that is all at hand goes to `whole.rs`, and any other to `streaming.rs`. In a run of bundles with one layout,
-//! `template.rs` saves most of the parsing. `payload.rs` makes a further [`Decoder`] for an encapsulated bundle.
+//! `template.rs` saves most of the parsing. `payload.rs` reads a record, and `content.rs` searches a payload and makes a
+//! further [`Decoder`] for each bundle in it.
 
+mod content;
 mod context;
+mod inner;
 mod payload;
 mod stash;
 mod streaming;
@@ -12,7 +15,6 @@ mod whole;
 
 pub use context::{Collected, Context, Layout, Out};
 pub use payload::Payload;
-use payload::retry_size;
 use streaming::BundleReader;
 use template::Template;
 
@@ -84,7 +86,7 @@ impl Decoder {
         self.state == State::Stopped
     }
 
-    /// Whether it is in a payload that may be a record, or hold bundles.
+    /// Whether it is in a payload, at a place where it would itself decode a bundle.
     pub(super) fn is_reading_payload(&self) -> bool {
         self.state == State::InBundle && self.reader.is_reading_payload()
     }
@@ -119,7 +121,7 @@ impl Decoder {
             && !self.strict
             && !matches!(self.layout, Layout::Unframed | Layout::Searched)
             && let Some(template) = &mut self.template
-            && let Some(bundle) = template.read(bytes, self.reader.bundle.depth)
+            && let Some(bundle) = template.read(bytes, self.reader.bundle.depth, cx.schemes)
         {
             (bundle.offset, bytes) = (offset, &bytes[bundle.size as usize..]);
             out.bundle(bundle);
@@ -330,9 +332,8 @@ impl Decoder {
             }
         }
         if length > 0 {
-            // Another client's data may have held a bundle, and so may a payload that began like an encapsulated one.
-            let may_hide_one = self.reader.bundle.depth == 0 || self.state != State::Stopped;
-            if self.layout == Layout::Foreign && !self.found && may_hide_one {
+            // Another client's data may have held a bundle.
+            if self.layout == Layout::Foreign && !self.found {
                 out.loss(Loss::missing(cause));
             }
             self.fail_at_end(Some(Loss::missing(cause)), cx, out);
@@ -353,6 +354,11 @@ impl Decoder {
             _ => self.fail_at_end((!cut).then_some(TOO_LONG), cx, out),
         }
     }
+}
+
+/// How many held bytes make another attempt worthwhile. It grows, so that bytes fed one by one cost linear time.
+fn retry_size(held: usize) -> usize {
+    held + 1 + if held > 512 { held / 8 } else { 0 }
 }
 
 impl Bundle {

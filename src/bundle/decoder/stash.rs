@@ -9,8 +9,8 @@ use smallvec::SmallVec;
 use super::context::{Context, Out};
 use crate::base::loss::{BlindKind, Loss};
 use crate::bundle::block::{PAYLOAD_BLOCK, v6_type, v7_type};
+use crate::bundle::extension;
 use crate::bundle::model::Bundle;
-use crate::bundle::{extension, v6};
 
 #[derive(Default)]
 pub(super) struct Stash {
@@ -37,11 +37,9 @@ impl Stash {
         }
     }
 
-    /// Drops the latest block, and gives how many bytes of it were held.
-    pub fn drop_block(&mut self) -> usize {
-        let Some((_, range)) = self.blocks.pop() else { return 0 };
-        self.bytes.truncate(range.start);
-        range.len()
+    /// Takes out what is held of the latest block.
+    pub fn take_block(&mut self) -> Vec<u8> {
+        self.blocks.pop().map(|(_, range)| self.bytes.split_off(range.start)).unwrap_or_default()
     }
 
     /// Reads and drops all that is held. With `cut`, a BCB that encrypts some of it may have been lost.
@@ -51,13 +49,11 @@ impl Stash {
         }
         let before = bundle.eids.len();
         for (index, range) in self.blocks.drain(..) {
-            let (block, data) = (bundle.blocks[index].clone(), &self.bytes[range]);
-            let known = match bundle.version {
-                _ if block.encrypted => Ok(true),
-                v6::VERSION => Ok(v6::extension(&block, data, bundle)),
-                _ => extension::read(block.kind, data, block.data.start, bundle, cx.schemes),
-            };
-            match known {
+            let block = &bundle.blocks[index];
+            if block.encrypted {
+                continue;
+            }
+            match extension::read(block.kind, &self.bytes[range], block.data.start, bundle, cx.schemes) {
                 Ok(known) => bundle.blocks[index].unknown = !known,
                 Err(_) if cut => {}
                 Err(_) => out.loss(Loss(BlindKind::Undecodable, "a malformed extension block")),
@@ -72,7 +68,8 @@ impl Stash {
     fn mark_encrypted(&self, bundle: &mut Bundle, out: &mut dyn Out) {
         let (is_record, is_v6) = (bundle.is_admin_record(), bundle.is_v6());
         // A malformed BCB is reported when the block itself is read.
-        let bcbs = self.blocks.iter().filter(|(index, _)| bundle.blocks[*index].kind == v7_type::BCB);
+        let bcbs =
+            self.blocks.iter().filter(|(index, _)| !is_v6 && bundle.blocks[*index].kind == v7_type::BCB);
         let mut targets: Vec<_> =
             bcbs.flat_map(|(_, range)| extension::security_targets(&self.bytes[range.clone()])).collect();
         targets.sort_unstable();

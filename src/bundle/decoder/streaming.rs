@@ -1,6 +1,6 @@
 //! Reads one bundle of either version, block by block, from bytes that may stop or have a gap anywhere.
 //!
-//! Block data is passed over as it arrives. Only what may hold an EID is kept.
+//! Block data is searched as it arrives. Only what can be decoded is kept.
 
 use super::context::{Context, Out};
 use super::payload::Payload;
@@ -10,7 +10,9 @@ use crate::base::wire::cbor::{Head, Items};
 use crate::base::wire::{Error, Reader, Result, split};
 use crate::bundle::block::{Block, PAYLOAD_BLOCK, v6_type, v7_type};
 use crate::bundle::crc::{Crc, CrcStatus};
+use crate::bundle::field::Field;
 use crate::bundle::model::{Bundle, Nonconformance};
+use crate::bundle::undecoded::{DataSearch, MAX_EID_SIZE, search_block, search_dictionary};
 use crate::bundle::{extension, v6, v7};
 
 /// What comes next.
@@ -33,7 +35,7 @@ enum State {
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Target {
     #[default]
-    Skip,
+    Search,
     Stash,
     Payload,
 }
@@ -50,6 +52,7 @@ pub(super) struct BundleReader {
     crc: Crc,
     payload: Payload,
     stash: Stash,
+    search: DataSearch,
     /// In BPv7, the bundle's remaining blocks, the current block's remaining items, and the block numbers used.
     blocks: Items,
     items: Items,
@@ -79,7 +82,7 @@ impl BundleReader {
     pub fn is_reading_payload(&self) -> bool {
         self.target == Target::Payload
             && matches!(self.state, State::Data { .. })
-            && !self.payload.is_past_eids()
+            && self.payload.is_at_bundle()
     }
 
     /// The current block, if it is a payload that must be the bundle's last block.
@@ -101,7 +104,7 @@ impl BundleReader {
         } else {
             self.blocks = v7::primary(reader, &mut self.bundle, cx.schemes)?;
         }
-        (self.state, self.target, self.numbers) = (State::Header, Target::Skip, 0);
+        (self.state, self.target, self.numbers) = (State::Header, Target::Search, 0);
         self.count_header(reader.since(0), cx);
         Ok(reader.rest())
     }
@@ -153,7 +156,7 @@ impl BundleReader {
             let (block @ Block { kind, .. }, length) = v6::block_header(reader, dictionary, bundle)?;
             self.stash.has_encryption |=
                 matches!(kind, v6_type::PAYLOAD_CONFIDENTIALITY | v6_type::EXTENSION_SECURITY);
-            (block, Some(length), matches!(kind, v6_type::PREVIOUS_HOP | v6_type::CUSTODY_ENHANCEMENT))
+            (block, Some(length), v6::is_known(kind))
         } else {
             let mut blocks = self.blocks;
             if !blocks.next(reader)? {
@@ -179,18 +182,20 @@ impl BundleReader {
         block.crc = if block.crc_type == 0 { CrcStatus::Absent } else { CrcStatus::Unchecked };
         self.target = match block.kind {
             PAYLOAD_BLOCK => Target::Payload,
-            _ if is_known => Target::Stash,
-            _ => Target::Skip,
+            _ if is_known || length.is_some_and(|length| length <= MAX_EID_SIZE) => Target::Stash,
+            _ => Target::Search,
         };
-        block.unknown = self.target == Target::Skip;
+        block.unknown = !is_known && block.kind != PAYLOAD_BLOCK;
         bundle.blocks.push(block);
         self.is_chunked = length.is_none();
         self.state = length.map_or(State::Chunk, |left| State::Data { left });
-        if self.target == Target::Stash {
-            self.stash.begin_block(bundle.blocks.len() - 1);
-        } else if self.target == Target::Payload {
-            self.stash.flush(false, bundle, cx, out);
-            self.payload.begin(data_at, length.unwrap_or(u64::MAX), bundle);
+        match self.target {
+            Target::Search => self.search = DataSearch::new(Field::Block, data_at, &[]),
+            Target::Stash => self.stash.begin_block(bundle.blocks.len() - 1),
+            Target::Payload => {
+                self.stash.flush(false, bundle, cx, out);
+                self.payload.begin(data_at, length.unwrap_or(u64::MAX), bundle);
+            }
         }
         Ok(false)
     }
@@ -209,19 +214,21 @@ impl BundleReader {
         let bundle = &mut self.bundle;
         self.crc.update(data);
         if let (Some(keep), Some(block)) = (cx.keep, bundle.blocks.last()) {
-            let is_searched =
+            let is_decoded =
                 self.target == Target::Stash || (self.target == Target::Payload && bundle.is_admin_record());
-            let allowance = if is_searched { cx.limits.headers } else { keep };
+            let allowance = if is_decoded { cx.limits.headers } else { keep };
             let room = (allowance as u64).saturating_sub(bundle.size - block.data.start);
             if bundle.raw.footprint() < 4 * cx.limits.headers.max(keep) {
                 bundle.raw.append(bundle.size, split(data, room).0);
             }
         }
         match self.target {
-            Target::Skip => {}
+            Target::Search => self.search.feed(data, bundle, cx.schemes),
             Target::Payload => self.payload.feed(data, bundle, cx, out),
             Target::Stash if self.header_size + data.len() > cx.limits.headers => {
-                self.skip_stashed_block(Loss(BlindKind::Limit, "headers, in an extension block"), out);
+                out.loss(Loss(BlindKind::Limit, "headers, in an extension block"));
+                self.search_stashed_block(cx);
+                self.search.feed(data, &mut self.bundle, cx.schemes);
             }
             Target::Stash => {
                 self.header_size += data.len();
@@ -230,11 +237,13 @@ impl BundleReader {
         }
     }
 
-    /// Drops what was kept of the current block, and skips the rest of it.
-    fn skip_stashed_block(&mut self, loss: Loss, out: &mut dyn Out) {
-        self.header_size -= self.stash.drop_block();
-        self.target = Target::Skip;
-        out.loss(loss);
+    /// Gives up decoding the current block, and searches it instead.
+    fn search_stashed_block(&mut self, cx: &Context<'_>) {
+        let (held, start) =
+            (self.stash.take_block(), self.bundle.blocks.last().map_or(0, |block| block.data.start));
+        self.header_size -= held.len();
+        (self.target, self.search) = (Target::Search, DataSearch::new(Field::Block, start, &[]));
+        self.search.feed(&held, &mut self.bundle, cx.schemes);
     }
 
     /// Moves past `count` bytes of data, and fails as `Short` if more are to come.
@@ -262,6 +271,8 @@ impl BundleReader {
         let (crc_type, ends) = (block.crc_type, is_v6 && block.flags & v6::LAST_BLOCK != 0);
         v7::check_crc_type(bundle, crc_type, has_value);
         self.payload.end(false, bundle, cx, out);
+        self.search.flush(0, bundle, cx.schemes);
+        search_block(reader.since(0), bundle.size, bundle.eids.len(), bundle, cx.schemes);
         self.state = State::Header;
         Ok(ends)
     }
@@ -280,10 +291,14 @@ impl BundleReader {
         self.crc.invalidate();
         if let State::Data { left } = self.state {
             let count = length.min(left);
-            match self.target {
-                Target::Skip => {}
-                Target::Payload => self.payload.gap(count, cause, &mut self.bundle, cx, out),
-                Target::Stash => self.skip_stashed_block(Loss::missing(cause), out),
+            if self.target == Target::Stash {
+                self.search_stashed_block(cx);
+            }
+            if self.target == Target::Payload {
+                self.payload.gap(count, cause, &mut self.bundle, cx, out);
+            } else {
+                self.search.flush(self.bundle.size.saturating_add(count), &mut self.bundle, cx.schemes);
+                out.loss(Loss::missing(cause));
             }
             length -= count;
             if self.count_data(left, count).is_err() || length == 0 {
@@ -312,6 +327,10 @@ impl BundleReader {
         let bundle = &mut self.bundle;
         self.payload.end(cut, bundle, cx, out);
         self.stash.flush(cut, bundle, cx, out);
+        self.search.flush(0, bundle, cx.schemes);
+        if bundle.is_v6() {
+            search_dictionary(&self.dictionary, self.dictionary_at, bundle, cx.schemes);
+        }
         self.header_size = 0;
         if !bundle.is_v6() && !cut {
             if bundle.payload().is_none() {

@@ -1,18 +1,21 @@
 //! The fast path for a run of bundles with one layout, such as one application's telemetry.
 //!
 //! It keeps the last such bundle, and reads again only the fields that may differ: `ipn` EIDs, the creation timestamp,
-//! the age and the CRCs. All other header bytes need only be compared. A fuzz target checks it against the decoder.
+//! the age and the CRCs. The payload and unknown blocks are searched, and all other bytes need only be compared.
+//! A fuzz target checks it against the decoder.
 
 use std::ops::Range;
 
-use super::payload::may_be_tunnel;
 use crate::base::wire::Reader;
 use crate::base::wire::cbor::{BREAK, BYTES, UNSIGNED};
 use crate::bundle::block::{Block, v7_type};
 use crate::bundle::crc::{Crc, CrcStatus};
+use crate::bundle::field::Field;
 use crate::bundle::model::{Bundle, Nonconformance};
+use crate::bundle::tunnel::may_be_tunnel;
+use crate::bundle::undecoded::whole_eid;
 use crate::bundle::{extension, v7};
-use crate::eid::{Eid, Numbers};
+use crate::eid::{Eid, Numbers, Schemes, has_local_node};
 
 /// The most bytes before the payload, in words of eight.
 const MAX_WORDS: usize = 24;
@@ -35,6 +38,11 @@ impl Template {
     #[inline(never)]
     pub fn learn(&mut self, bytes: &[u8], bundle: &mut Bundle) -> Option<()> {
         matches!(bundle.nonconformance, None | Some(Nonconformance::NoPrimaryCrc)).then_some(())?;
+        bundle
+            .eids
+            .iter()
+            .all(|found| found.field != Field::Block && found.decoded.is_evidence())
+            .then_some(())?;
         let (payload, extensions) = bundle.blocks.split_last()?;
         let headers = payload.data.start as usize;
         let mut mask = [0; 8 * MAX_WORDS];
@@ -59,7 +67,7 @@ impl Template {
         block_crc(payload)?;
         for block in extensions {
             may_differ(&block_crc(block)?);
-            if !extension::is_known(block.kind) || (block.kind == v7_type::BUNDLE_AGE && !block.unknown) {
+            if data_may_differ(block) {
                 may_differ(&block.data);
             }
         }
@@ -73,7 +81,7 @@ impl Template {
     }
 
     /// The bundle that `bytes` begin with, if it has this layout.
-    pub fn read(&mut self, bytes: &[u8], depth: usize) -> Option<&mut Bundle> {
+    pub fn read(&mut self, bytes: &[u8], depth: usize, schemes: &Schemes) -> Option<&mut Bundle> {
         let bundle = &mut self.bundle;
         let (payload, words) = (bundle.blocks.last()?, bytes.as_chunks::<8>().0.get(..self.fixed.len())?);
         (bundle.depth == depth && *bytes.get(bundle.size as usize - 1)? == BREAK).then_some(())?;
@@ -81,7 +89,7 @@ impl Template {
             .iter()
             .zip(&self.fixed)
             .fold(0, |all, (word, (mask, value))| all | (u64::from_ne_bytes(*word) & mask ^ value));
-        (differences == 0 && !may_be_tunnel(part(bytes, &payload.data)?)).then_some(())?;
+        (differences == 0 && !may_be_tunnel(part(bytes, &payload.data)?, schemes)).then_some(())?;
         crc_value(bytes, payload.data.end..payload.range.end, payload.crc_type)?;
         // Through `exactly`, the next two reads would not be inlined.
         for found in &mut bundle.eids {
@@ -102,12 +110,23 @@ impl Template {
             if block.crc_type > 0 {
                 block.crc = check_crc(bytes, &block.range, block.crc_type)?;
             }
+            if data_may_differ(block) {
+                let data = part(bytes, &block.data)?;
+                let is_eid = block.unknown && whole_eid(data, schemes).is_some();
+                (!is_eid && !has_local_node(data, schemes)).then_some(())?;
+            }
             if block.kind == v7_type::BUNDLE_AGE {
                 bundle.age = Some(exactly(bytes, &block.data, |reader| reader.definite(UNSIGNED))?);
             }
         }
         Some(bundle)
     }
+}
+
+/// The payload, the age, and a block of unknown type.
+#[inline]
+fn data_may_differ(block: &Block) -> bool {
+    !extension::is_known(block.kind) || (block.kind == v7_type::BUNDLE_AGE && !block.unknown)
 }
 
 /// Where the CRC's value lies, if a block's trailer is exactly what its CRC type calls for.

@@ -3,22 +3,23 @@
 //! It parses with the same functions as `streaming.rs`, and a fuzz target checks that the two agree.
 
 use super::context::Context;
-use super::payload::may_be_tunnel;
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::bundle::block::{Block, PAYLOAD_BLOCK, v7_type};
 use crate::bundle::crc::Crc;
 use crate::bundle::model::Bundle;
+use crate::bundle::tunnel::may_be_tunnel;
 use crate::bundle::{extension, v7};
+use crate::eid::has_local_node;
 
 /// Reads into an empty bundle, and gives the bytes after it. After a failure, the bundle must be emptied again.
 ///
 /// It fails on whatever could cause a loss or needs the payload read: a cut, a limit, a malformed or encrypted block,
-/// an administrative record or an encapsulated bundle.
+/// an administrative record, a first fragment, an encapsulated bundle, or a LocalNode ID that only a search finds.
 #[inline(never)]
 pub fn read<'a>(bytes: &'a [u8], bundle: &mut Bundle, cx: &Context<'_>) -> Result<&'a [u8]> {
     let reader = &mut Reader::new(bytes);
     let mut blocks = v7::primary(reader, bundle, cx.schemes)?;
-    require(!bundle.is_admin_record())?;
+    require(!bundle.is_admin_record() && !matches!(bundle.primary.fragment, Some((0, _))))?;
     let mut numbers = 0;
     let payload = loop {
         blocks.expect(reader)?;
@@ -27,6 +28,7 @@ pub fn read<'a>(bytes: &'a [u8], bundle: &mut Bundle, cx: &Context<'_>) -> Resul
         require(header.kind != v7_type::BCB)?;
         let (data_at, data) = (reader.position() as u64, reader.take(length.ok_or(Error::Invalid)?)?);
         let crc = v7::trailer(reader, items, start)?;
+        require(!has_local_node(reader.since(data_at as usize + data.len()), cx.schemes))?;
         v7::check_block_number(&header, &mut numbers, bundle);
         v7::check_crc_type(bundle, header.crc_type, crc.is_some());
         let is_payload = header.kind == PAYLOAD_BLOCK;
@@ -38,7 +40,8 @@ pub fn read<'a>(bytes: &'a [u8], bundle: &mut Bundle, cx: &Context<'_>) -> Resul
             break data;
         }
     };
-    require(!blocks.next(reader)? && !may_be_tunnel(payload))?;
+    require(!blocks.next(reader)? && bundle.searched.is_empty())?;
+    require(!may_be_tunnel(payload, cx.schemes) && !has_local_node(payload, cx.schemes))?;
     let size = reader.position();
     require(size - payload.len() <= cx.limits.headers && cx.keep.is_none_or(|keep| size <= keep))?;
     if cx.keep.is_some() {

@@ -1,9 +1,10 @@
 //! Blanks the payloads in some packets, and reports each packet that may still hold any.
 //!
 //! It reassembles nothing itself. The packets go through an ordinary [`Analysis`], whose stages record where each byte
-//! came from. `replay.rs` notes the spans of the messages and bundles that it finds, and `editor.rs` carries each edit
+//! came from. `replay.rs` notes the spans of messages and `bundles.rs` those of bundles. `editor.rs` carries each edit
 //! back to the packets, retransmissions and fragments included. A byte is kept only if it is known to be a header.
 
+mod bundles;
 mod editor;
 mod replay;
 
@@ -47,6 +48,7 @@ pub fn redact(
     })?;
     analysis.finish(&mut replay);
 
+    replay.bundles.join_segments(analysis.provenance());
     let provenance = &*analysis.provenance();
     let mut editor = Editor::new(bytes, provenance);
     mark_actions(&mut editor, provenance, &replay, settings);
@@ -109,9 +111,7 @@ fn mark_actions(editor: &mut Editor<'_>, provenance: &Provenance, replay: &Repla
             editor.set(&rest, Action::Keep);
         }
     }
-    for (span, action) in &replay.bundles {
-        editor.set(span, *action);
-    }
+    replay.bundles.apply(editor);
 }
 
 /// Joins spans that touch.
@@ -131,7 +131,7 @@ fn merged(spans: &[Span]) -> Vec<Span> {
 /// An old CRC or checksum would leak information about the payload.
 fn update_checksums(editor: &mut Editor<'_>, provenance: &Provenance, replay: &Replay) {
     // A good CRC stays good. A bad one stays as it was.
-    for (span, crc_type) in &replay.checked_blocks {
+    for (span, crc_type) in replay.bundles.checked_blocks.iter().rev() {
         if let Some(mut block) =
             editor.read(span).filter(|block| block.len() as u64 == span.range.end - span.range.start)
         {

@@ -4,6 +4,7 @@
 mod bundles;
 mod inputs;
 mod network;
+mod payloads;
 
 use std::fs::File;
 use std::io::BufWriter;
@@ -42,7 +43,7 @@ impl std::fmt::Debug for Flood {
 }
 
 pub fn all() -> impl Iterator<Item = Flood> {
-    let tables = [network::FLOODS, bundles::FLOODS, inputs::FLOODS];
+    let tables = [network::FLOODS, bundles::FLOODS, payloads::FLOODS, inputs::FLOODS];
     tables.into_iter().flatten().map(|&(count, name, writer)| Flood { name, count, writer })
 }
 
