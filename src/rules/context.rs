@@ -55,8 +55,8 @@ pub struct MatchContext<'a> {
 impl<'a> MatchContext<'a> {
     /// EIDs that are in no bundle, on a link of which nothing is known.
     pub fn of_eids(policy: &'a Policy, eids: &'a [EidField]) -> Self {
-        let (link, ends) = (Link::UNKNOWN, LinkEnds::UNKNOWN);
-        Self { policy, link, ends, is_within_node: false, time: 0, bundle: None, eids }
+        let link = Link::UNKNOWN;
+        Self { policy, link, ends: LinkEnds::UNKNOWN, is_within_node: false, time: 0, bundle: None, eids }
     }
 
     /// Adds a hit on the EID at `index`, unless the policy turns the rule off.
