@@ -161,7 +161,7 @@ fn a_silent_peers_stream_on_any_port_survives_the_loss_of_its_first_bundle() {
         lost.open().send(&frames[0][..head]).lose(frames[0].len() - head);
         let mut garbled = BORDER.tcp(7000);
         garbled.open().send(&replaced(&frames[0], &[0x9f], &[0x1c]));
-        for (mut tcp, kind) in [(lost, "tcp-gap"), (garbled, "undecodable")] {
+        for (mut tcp, kind) in [(lost, "tcp-gap"), (garbled, "unknown-carrier")] {
             seen(&tcp.send(&frames[1..].concat()).close().take()).finds(LEAK).has_bundles(2).is_blind(kind);
         }
     });

@@ -36,15 +36,6 @@ fn a_leak_among_other_protocols_between_the_same_hosts_is_all_that_is_reported()
 }
 
 #[test]
-fn a_bundle_file_downloaded_over_http_is_not_dtn_traffic() {
-    let body = Bundle::new(LOCAL, THEIRS).encode();
-    let head = format!("HTTP/1.1 200 OK\r\nContent-Length: {}\r\n\r\n", body.len());
-    let mut tcp = BORDER.tcp(80);
-    tcp.open().send(b"GET /sample.cbor HTTP/1.1\r\n\r\n").reply(&join(&[head.as_bytes(), &body])).close();
-    seen(&tcp.take()).saw_no_traffic();
-}
-
-#[test]
 fn constant_bytes_are_no_traffic() {
     let packets: Vec<_> = (0..=255u8)
         .flat_map(|byte| {

@@ -275,8 +275,7 @@ fn segments_that_disagree_before_a_flow_is_recognised_are_a_blind_spot() {
 fn a_loss_before_a_flow_is_recognised_cites_its_own_packet() {
     let mut tcp = BORDER.tcp(7000);
     let handshake = tcp.open().take();
-    let frames = Carrier::Stcp.messages(&[good().encode()], usize::MAX);
-    let data = tcp.send(b"no carrier starts like this").send(&frames[0]).take();
+    let data = tcp.send(b"no carrier starts like this").reply(b"dtn!\x04\0").take();
     let audit = seen(&[handshake.clone(), data].concat());
     assert_eq!(audit.is_blind("undecodable").blind_spots[0].packets, [handshake.len() + 1]);
 }

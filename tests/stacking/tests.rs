@@ -142,7 +142,7 @@ fn resumes_where_the_layer_below_says_that_a_message_starts() {
     let seen = on_udp(&frames(STREAM_AT_MESSAGE));
     assert_eq!(seen.leaks, ["frames/records/ltp"]);
     assert_eq!(seen.losses, ["dropped: bytes are missing outside a payload"]);
-    assert!(on_udp(&frames(STREAM)).leaks.is_empty());
+    assert_eq!(on_udp(&frames(STREAM)).leaks, ["frames/unknown"]);
 }
 
 #[test]

@@ -175,7 +175,6 @@ impl Decoder {
                 Err(Error::Invalid) => Loss(BlindKind::Undecodable, "a malformed block"),
             };
             if self.fail(Some(loss), cx, out) && !in_bundle {
-                // Its EIDs have been reported, so no search must find this start again.
                 bytes = &bytes[1..];
             } else if !in_bundle && self.state == State::Searching {
                 self.leave_unread(&mut bytes, 1, out);
@@ -275,17 +274,17 @@ impl Decoder {
         Ok(())
     }
 
-    /// Gives up on the current bundle, but still reports what was read of it. Says whether anything was.
+    /// Gives up on the current bundle, but still reports what was read of it. Says whether it was taken for a bundle,
+    /// so that no search must find its start again.
     #[cold]
     fn fail(&mut self, loss: Option<Loss>, cx: &Context<'_>, out: &mut dyn Out) -> bool {
-        let mut is_reported = self.state == State::InBundle;
-        if is_reported {
+        let is_bundle = self.state == State::InBundle || (self.state == State::BetweenBundles && !self.strict);
+        if self.state == State::InBundle {
             self.reader.end(true, cx, out);
         } else {
             // The primary block was not read to its end, so these bytes may be no bundle at all.
             self.reader.bundle.drop_doubtful_eids(0);
-            is_reported = !self.reader.bundle.eids.is_empty();
-            if is_reported {
+            if !self.reader.bundle.eids.is_empty() {
                 self.reader.emit(out);
             }
         }
@@ -297,15 +296,15 @@ impl Decoder {
         }
         let can_search = matches!(self.layout, Layout::Block | Layout::Aggregated);
         self.state = if can_search { State::Searching } else { State::Stopped };
-        is_reported
+        is_bundle
     }
 
     /// Gives up where no more bytes follow those that are held.
     fn fail_at_end(&mut self, loss: Option<Loss>, cx: &Context<'_>, out: &mut dyn Out) {
         let (held, in_bundle) = (std::mem::take(&mut self.held), self.state == State::InBundle);
-        let reported = usize::from(self.fail(loss, cx, out) && !in_bundle);
+        let start = usize::from(self.fail(loss, cx, out) && !in_bundle);
         // A length in them may have been false, with whole bundles behind it.
-        self.leave_unread(&mut held.get(reported..).unwrap_or_default(), usize::MAX, out);
+        self.leave_unread(&mut held.get(start..).unwrap_or_default(), usize::MAX, out);
     }
 
     /// Reads the held bytes as they are, since no more will follow them.
