@@ -55,7 +55,7 @@ impl<'a> Input<'a> {
         let after = self.bytes.get(start + inner.len()..).unwrap_or_default();
         [(self.bytes, start), (after, after.len())]
             .into_iter()
-            .filter(|(bytes, count)| has_bundle(bytes, *count, schemes))
+            .filter(|(bytes, count)| *count > 0 && has_bundle(bytes, *count, schemes))
     }
 }
 
@@ -107,12 +107,9 @@ impl Dispatcher {
         let must_search = match taken {
             Taken::Peeled(packet) => return self.peeled(packet, input, cx),
             Taken::Excluded => false,
-            _ if input.has_room_beside(fixed_header + payload.len(), tuple.hosts.is_ipv4()) => true,
-            Taken::Decoded => false,
-            // Any bytes pass for a TCP or UDP header.
-            Taken::Searched => {
-                has_bundle(&input.bytes[input.offset_of(payload).saturating_sub(header)..], header, schemes)
-            }
+            Taken::Decoded => input.has_room_beside(fixed_header + payload.len(), tuple.hosts.is_ipv4()),
+            // Almost any bytes pass for its headers.
+            Taken::Searched => true,
         };
         cx.carriers.provenance.note_payload(tuple, payload, (header - checksum_at) as u64, &cx.origin);
         if must_search {
@@ -121,7 +118,7 @@ impl Dispatcher {
         Some(*tuple)
     }
 
-    #[cold]
+    #[inline(never)]
     fn search_around(
         &mut self,
         tuple: &FiveTuple,
@@ -218,15 +215,11 @@ impl Dispatcher {
 
     fn fragment(&mut self, fragment: &Fragment<'_>, input: Input<'_>, cx: &mut PacketContext<'_>) {
         let (settings, hosts, bytes) = (cx.detection.settings, fragment.key.hosts, fragment.body.bytes);
-        if input.has_room_beside(bytes.len(), hosts.is_ipv4()) {
-            for (bytes, count) in input.bundles_around(bytes, &settings.schemes) {
-                let flow = self
-                    .flows
-                    .others
-                    .portless(Portless::of_ip(hosts, fragment.protocol), cx.packet().earliest);
-                cx.tell_observer(flow);
-                cx.search(flow, 0, bytes, count);
-            }
+        for (bytes, count) in input.bundles_around(bytes, &settings.schemes) {
+            let key = Portless::of_ip(hosts, fragment.protocol);
+            let flow = self.flows.others.portless(key, cx.packet().earliest);
+            cx.tell_observer(flow);
+            cx.search(flow, 0, bytes, count);
         }
         let carried = Carried { packet: cx.packet(), packets: cx.packets, size: cx.size };
         let whole = self.fragments.add(fragment, &carried, &cx.origin, &mut cx.carriers.provenance);

@@ -1,9 +1,11 @@
 //! What `cargo fuzz` runs. The tests run the same functions on the seeds, on mutations of them, and on every input
 //! that once failed.
 
+mod fallbacks;
 mod parsers;
 mod traffic;
 
+pub use fallbacks::{peel, search};
 pub use parsers::{bundle, eid, filter, local_node, payload, policy};
 pub use traffic::{capture, datagrams, frames, stream};
 
@@ -67,6 +69,12 @@ mod tests {
     #[test]
     fn any_payload_or_block_is_read_alike_by_the_fast_path_and_in_pieces() {
         check("payload", payload, 5000);
+    }
+
+    #[test]
+    fn the_fallbacks_find_the_same_without_their_prefilters_and_however_a_stream_is_cut() {
+        check("search", search, 5000);
+        check("peel", peel, 20_000);
     }
 
     #[test]

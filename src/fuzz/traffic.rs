@@ -4,7 +4,7 @@ use etherparse::{IpHeaders, PacketBuilder, PacketBuilderStep};
 
 use super::compare_paths;
 use super::parsers::file_of;
-use crate::analysis::{Analysis, LossEvent, Observer, Settings, Sighting};
+use crate::analysis::{Analysis, Class, LossEvent, Observer, Settings, Sighting};
 use crate::base::text::{Nanos, SECOND};
 use crate::capture::{FileOptions, Files, Item, Packet, link_type};
 use crate::eid::Schemes;
@@ -71,6 +71,11 @@ impl Run {
     fn finish(mut self) -> Log {
         self.analysis.finish(&mut self.log);
         assert_eq!(self.analysis.open_flows(), 0);
+        let totals = &self.analysis.results().totals;
+        assert_eq!(
+            Class::ALL.iter().map(|class| totals.coverage.packets(*class)).sum::<u64>(),
+            totals.packets
+        );
         self.log
     }
 }
@@ -134,9 +139,15 @@ pub fn datagrams(input: &[u8]) {
 
 /// Link layers, IP, its fragments, and tunnels.
 pub fn frames(input: &[u8]) {
-    use link_type::{CISCO_HDLC, ETHERNET, LINUX_SLL, LINUX_SLL2, LOOP, NULL, PPP, RAW};
-    let links = [RAW, ETHERNET, LINUX_SLL, LINUX_SLL2, NULL, LOOP, PPP, CISCO_HDLC];
-    pieces(input, |run, flags, frame| run.send(links[usize::from(flags & 7)], frame, flags));
+    use link_type::{
+        CISCO_HDLC, ETHERNET, IEEE802_11, LINUX_SLL, LINUX_SLL2, LOOP, NFLOG, NULL, PPP, RADIOTAP, RAW,
+    };
+    const PRIVATE: u16 = 147;
+    let links = [
+        RAW, ETHERNET, LINUX_SLL, LINUX_SLL2, NULL, LOOP, PPP, CISCO_HDLC, IEEE802_11, RADIOTAP, NFLOG,
+        PRIVATE,
+    ];
+    pieces(input, |run, flags, frame| run.send(links[usize::from(flags & 0xf) % links.len()], frame, flags));
 }
 
 /// The whole pipeline, from a file of any format. The keys of the TLS samples are known to it.

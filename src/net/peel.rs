@@ -4,6 +4,7 @@ use etherparse::checksum::Sum16BitWords;
 use etherparse::{IpNumber, Ipv4HeaderSlice, Ipv6Header, Ipv6HeaderSlice};
 
 use super::body::Body;
+use crate::base::fast_path;
 
 /// A packet must start within this many bytes, and leave at most this many after it.
 const STARTS_WITHIN: usize = 128;
@@ -18,6 +19,9 @@ const SHORTEST_HEADER: usize = 20;
 pub fn peel(body: Body<'_>) -> Option<Body<'_>> {
     let bytes = body.bytes;
     let starts = (bytes.len() + 1).saturating_sub(SHORTEST_HEADER).min(STARTS_WITHIN);
+    if !fast_path::enabled() {
+        return body.after((0..starts).find(|start| is_packet(body, *start))?);
+    }
     // The lengths that fit span less than 256, so their high byte has one of two values.
     let shortest = body.length().saturating_sub((STARTS_WITHIN + Ipv6Header::LEN) as u64 + MOST_SPARE);
     let [low, high] = [shortest, body.length()].map(|length| (length >> 8).min(0xff) as u8);

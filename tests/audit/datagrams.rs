@@ -144,12 +144,7 @@ fn an_undefined_or_overlong_ltp_segment_is_undecodable() {
 #[test]
 fn several_maps_and_padding_may_share_a_datagram() {
     let unknown = map(&[(-300, array(&[text("private"), map(&[(4, text(LOCAL))])])), (3, uint(5000))]);
-    let data = [
-        unknown,
-        udpcl::transfer(1, &leaky().encode()),
-        udpcl::node_id("ipn:!.0"),
-        vec![0; 9],
-    ];
+    let data = [unknown, udpcl::transfer(1, &leaky().encode()), udpcl::node_id("ipn:!.0"), vec![0; 9]];
     datagram(&data.concat()).finds(&[LEAK[0], ANNOUNCED[0]]).has_bundles(1).read_everything();
 }
 

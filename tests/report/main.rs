@@ -16,3 +16,4 @@ mod redaction;
 mod schema;
 mod sites;
 mod tracing;
+mod unlisted;

@@ -7,7 +7,7 @@ use crate::sites::*;
 /// No header holds a run of this byte, so even a few bytes of a payload are found.
 const SECRET: u8 = 0xe7;
 
-fn secret(bundle: Bundle, size: usize) -> Vec<u8> {
+pub fn secret(bundle: Bundle, size: usize) -> Vec<u8> {
     bundle
         .payload(&vec![SECRET; size])
         .payload_crc(if size.is_multiple_of(2) { Crc::X25 } else { Crc::Castagnoli })
@@ -15,19 +15,19 @@ fn secret(bundle: Bundle, size: usize) -> Vec<u8> {
 }
 
 /// Bundles of many sizes, with a leak in the middle.
-fn secrets(count: usize) -> Vec<Vec<u8>> {
+pub fn secrets(count: usize) -> Vec<Vec<u8>> {
     let bundle = |n: usize| {
         secret(if n == count / 2 { leaky() } else { good() }.sequence(n as u64), 40 + n * 331 % 2600)
     };
     (0..count).map(bundle).collect()
 }
 
-fn holds_secret(file: &[u8]) -> bool {
+pub fn holds_secret(file: &[u8]) -> bool {
     file.windows(3).any(|bytes| bytes == [SECRET; 3])
 }
 
 #[track_caller]
-fn is_blanked(capture: &[u8]) -> Saved {
+pub fn is_blanked(capture: &[u8]) -> Saved {
     assert!(holds_secret(&saved(Run::on(capture), &[], &[]).file));
     let redacted = saved(Run::on(capture), &[], &["--redact"]);
     assert!(!holds_secret(&redacted.file), "{}", redacted.told);

@@ -38,6 +38,7 @@ pub mod tcpcl4;
 pub mod tools;
 pub mod tunnel;
 pub mod udpcl;
+pub mod wrapper;
 
 pub use bpv6::BundleV6;
 pub use bpv7::{Block, Bundle, Crc, flag};
@@ -47,6 +48,7 @@ pub use eid::{Eid, LOCAL, OURS, PRIVATE, THEIRS};
 pub use net::{BORDER, BORDER_V6, Hop, INSIDE, INTERNAL, Packet, fragments};
 pub use rng::Rng;
 pub use tcp::{Side, Tcp};
+pub use wrapper::Wrapper;
 
 /// A self-delimiting numeric value (RFC 6256).
 pub fn sdnv(value: u64) -> Vec<u8> {

@@ -1,12 +1,13 @@
 //! Valid inputs for each fuzz target to start from. `src/fuzz/` gives their layouts.
 
 use super::tunnel::Tunnel;
+use super::wrapper::{NFLOG, PRIVATE_LINK, RADIOTAP, WLAN, Wrapper};
 use super::{
     BORDER, BORDER_V6, Block, Bundle, BundleV6, Carrier, Crc, Eid, LOCAL, Link, OURS, PRIVATE, Pcapng, THEIRS,
 };
 use super::{beacon, bpv6, cbor, dns, fragments, gzip, ibrdtn, join, pcap, record, tcpcl3, tcpcl4, udpcl};
 
-pub const TARGETS: [&str; 11] = [
+pub const TARGETS: [&str; 13] = [
     "eid",
     "local-node",
     "bundle",
@@ -14,6 +15,8 @@ pub const TARGETS: [&str; 11] = [
     "stream",
     "datagrams",
     "frames",
+    "search",
+    "peel",
     "capture",
     "tls",
     "filter",
@@ -52,6 +55,15 @@ pub fn of(target: &str) -> Vec<Vec<u8>> {
         "stream" => streams(),
         "datagrams" => datagrams(),
         "frames" => frames(),
+        "search" => bundles()
+            .chunks(2)
+            .zip((0..).step_by(9))
+            .map(|(few, step)| join(&[&[step], &few.join(&b"frame"[..])]))
+            .collect(),
+        "peel" => [BORDER, BORDER_V6]
+            .iter()
+            .flat_map(|hop| Wrapper::ALL.map(|it| it.frame(&hop.udp(7, &[1; 200])).1))
+            .collect(),
         "capture" => captures(),
         "tls" => vec![
             include_bytes!("../../samples/recorded/dtn-demo-agent-tcpclv4-tls13.pcap").to_vec(),
@@ -182,6 +194,15 @@ fn frames() -> Vec<Vec<u8>> {
     let mut seeds = vec![raw(Carrier::Tcpcl4.carry(BORDER_V6, &bundles()[..1])), pieces(0, framed)];
     for packet in &packets {
         seeds.extend([raw(fragments(packet, 1, 64)), pieces(0, [(1, Link::Ethernet.frame(packet))])]);
+        for (link_type, frame) in Wrapper::ALL.map(|wrapper| wrapper.frame(packet)) {
+            let links = [(1, 1), (113, 2), (WLAN, 8), (RADIOTAP, 9), (NFLOG, 10), (PRIVATE_LINK, 11)];
+            seeds.extend(
+                links
+                    .iter()
+                    .filter(|link| link.0 == link_type)
+                    .map(|link| pieces(0, [(link.1, frame.clone())])),
+            );
+        }
         seeds.extend(Tunnel::ALL.map(|tunnel| raw(fragments(&tunnel.wrap(BORDER, packet), 2, 200))));
     }
     seeds

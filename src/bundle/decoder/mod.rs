@@ -278,7 +278,8 @@ impl Decoder {
     /// so that no search must find its start again.
     #[cold]
     fn fail(&mut self, loss: Option<Loss>, cx: &Context<'_>, out: &mut dyn Out) -> bool {
-        let is_bundle = self.state == State::InBundle || (self.state == State::BetweenBundles && !self.strict);
+        let is_bundle =
+            self.state == State::InBundle || (self.state == State::BetweenBundles && !self.strict);
         if self.state == State::InBundle {
             self.reader.end(true, cx, out);
         } else {

@@ -5,6 +5,7 @@ mod bundles;
 mod inputs;
 mod network;
 mod payloads;
+mod search;
 
 use std::fs::File;
 use std::io::BufWriter;
@@ -43,7 +44,7 @@ impl std::fmt::Debug for Flood {
 }
 
 pub fn all() -> impl Iterator<Item = Flood> {
-    let tables = [network::FLOODS, bundles::FLOODS, payloads::FLOODS, inputs::FLOODS];
+    let tables = [network::FLOODS, search::FLOODS, bundles::FLOODS, payloads::FLOODS, inputs::FLOODS];
     tables.into_iter().flatten().map(|&(count, name, writer)| Flood { name, count, writer })
 }
 
