@@ -199,7 +199,7 @@ impl Dispatcher {
             }
             Cause::Loss(Loss(kind, detail)) => engine.other_loss(kind, detail, LinkEnds::UNKNOWN, packet, 1),
             Cause::Protocol if other.rest.missing > 0 => {
-                cx.detection.loss(flow, 0, Loss::missing(other.rest.cause))
+                cx.detection.loss(flow, 0, Loss::missing(other.rest.cause));
             }
             Cause::Protocol => {}
         }

@@ -75,11 +75,6 @@ impl<K: Hash + Eq, V> Recent<K, V> {
         self.newer.insert(key, value);
         forgot
     }
-
-    /// The memory that it holds, in bytes, apart from any that its keys and values own.
-    pub fn footprint(&self) -> usize {
-        (self.newer.capacity() + self.older.capacity()) * size_of::<(K, V)>()
-    }
 }
 
 /// A set of any number of keys in a fixed size. It may take a key for a member that is none, but never the reverse.
@@ -100,7 +95,9 @@ impl BloomFilter {
 
     pub fn insert(&mut self, key: &impl Hash) {
         self.0.resize((Self::BITS / 64) as usize, 0);
-        Self::bits(key).into_iter().for_each(|(word, bit)| self.0[word] |= bit);
+        for (word, bit) in Self::bits(key) {
+            self.0[word] |= bit;
+        }
     }
 
     pub fn may_contain(&self, key: &impl Hash) -> bool {

@@ -33,11 +33,12 @@ fn may_start(bytes: &[u8]) -> bool {
     match *bytes {
         // BPv6 has its flags next, and then the primary block's length, which is at least 12.
         [v6::VERSION, flags, length, ..] => (flags >= 0x80) | (length >= 12),
-        [v6::VERSION, ..] | [0x82..=INDEFINITE_ARRAY] => true,
-        [0x82..=INDEFINITE_ARRAY, 0x88..=0x8b | INDEFINITE_ARRAY, v7::VERSION, ..]
-        | [0x82..=INDEFINITE_ARRAY, 0x88..=0x8b | INDEFINITE_ARRAY] => true,
+        [v6::VERSION, ..]
+        | [0x82..=INDEFINITE_ARRAY]
+        | [0x82..=INDEFINITE_ARRAY, 0x88..=0x8b | INDEFINITE_ARRAY]
+        | [0x82..=INDEFINITE_ARRAY, 0x88..=0x8b | INDEFINITE_ARRAY, v7::VERSION, ..]
         // The primary block's count of items, or the version, may be in a long form.
-        [INDEFINITE_ARRAY, 0x98..=0x9b, ..]
+        | [INDEFINITE_ARRAY, 0x98..=0x9b, ..]
         | [INDEFINITE_ARRAY, 0x88..=0x8b | INDEFINITE_ARRAY, 0x18..=0x1b, ..] => true,
         _ => false,
     }

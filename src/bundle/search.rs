@@ -107,7 +107,9 @@ impl Search {
         if !self.open.is_empty() {
             self.feed_open(bytes, bytes.len(), cx, out);
             if at_end {
-                std::mem::take(&mut self.open).iter_mut().for_each(|decoder| decoder.end(true, cx, out));
+                for mut decoder in std::mem::take(&mut self.open) {
+                    decoder.end(true, cx, out);
+                }
             }
         }
         used

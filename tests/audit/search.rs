@@ -81,7 +81,7 @@ fn a_bundle_is_found_in_every_place_that_no_decoder_reads() {
             on_ip(&[BORDER.udp(7100, &udpcl::transfer(1, &join(&[b"junk", &bundle])))]),
         ),
         ("an unknown EtherType", pcap_as(Link::Other(1), &[ethernet(&[0x88, 0xb6], &bundle)])),
-        ("in place of a frame", pcap_as(Link::Other(1), &[bundle.clone()])),
+        ("in place of a frame", pcap_as(Link::Other(1), std::slice::from_ref(&bundle))),
         ("an unknown link type", pcap_as(Link::Other(PRIVATE_LINK), &[join(&[&[0x7e], &bundle])])),
     ];
     each(cases, |(_, capture)| _ = audit(&capture).finds(ESCAPED).is_blind("unknown-carrier"));
@@ -201,14 +201,14 @@ fn bpv6_is_accepted_only_if_all_that_can_be_checked_is_right() {
 fn a_link_with_ud3tns_bpv6_length_can_be_clean() {
     let bundle = v6(0x10, [30_001, 2, 20_001, 1, 0, 0, 0, 0, 0, 86_400], 3, b"\x01\x08\x02hi");
     each([Carrier::Mtcp, Carrier::Udp], |carrier| {
-        seen(&carrier.carry_on(BORDER, 4224, &[bundle.clone()])).is_clean().has_bundles(1);
+        seen(&carrier.carry_on(BORDER, 4224, std::slice::from_ref(&bundle))).is_clean().has_bundles(1);
     });
 }
 
 #[test]
 fn what_icmp_quotes_and_what_is_decoded_as_none_are_left_out() {
     each([BORDER, BORDER_V6], |hop| {
-        _ = seen(&[hop.unreachable(&hop.udp(7100, &escaped()))]).saw_no_traffic()
+        seen(&[hop.unreachable(&hop.udp(7100, &escaped()))]).saw_no_traffic();
     });
     seen_with(&["-d", "tcp.port==1883,none"], &queue(BORDER).send(&escaped()).take()).saw_no_traffic();
 }
