@@ -68,7 +68,8 @@ pub fn segments_in(body: Body<'_>, config: Config<'_>) -> Option<Vec<(u64, bool)
 pub fn holds_only_messages(carrier: Carrier, bytes: &[u8], config: Config<'_>) -> bool {
     /// A capture may end inside a message, but no header is longer.
     const LONGEST_HEADER: usize = 64;
-    let Some(mut decoder) = carrier.on_streams().map(|stream| (stream.new)()) else { return false };
+    let stream = carrier.on_streams().filter(|stream| !stream.has_other_uses);
+    let Some(mut decoder) = stream.map(|stream| (stream.new)()) else { return false };
     let (mut above, mut sink, mut shared) = (Segments(Some(Vec::new())), Discard, Shared::default());
     let cx = &mut Context::new(config, &mut sink, &mut shared, PacketRef::default(), Origin::default());
     let mut reader = MessageReader::new(bytes, false);
@@ -76,7 +77,7 @@ pub fn holds_only_messages(carrier: Carrier, bytes: &[u8], config: Config<'_>) -
         let left = reader.rest().len();
         match decoder.read(&mut reader, &config, &mut Output::new(cx, &mut above, carrier)) {
             Ok(Next::Segment { length: 1.., .. }) if !reader.is_empty() => return false,
-            Ok(Next::Extensions(length)) if reader.take(length).is_err() => return false,
+            Ok(Next::Searched(length)) if reader.take(length).is_err() => return false,
             Ok(_) if above.0.as_ref().is_some_and(Vec::is_empty) => {}
             Err(Error::Short) => return left < LONGEST_HEADER,
             Ok(_) | Err(Error::Invalid) => return false,

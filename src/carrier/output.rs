@@ -1,5 +1,6 @@
 //! What a carrier's decoder is given: its configuration, and the one object that takes all its output.
 
+use std::any::Any;
 use std::ops::Range;
 
 use smallvec::SmallVec;
@@ -197,12 +198,14 @@ pub struct Output<'a, 'b> {
     pub(super) claimed: SmallVec<[Range<usize>; 2]>,
     /// How many bytes at the end of a datagram are a further datagram.
     pub(super) joined: usize,
+    /// The decoder of a stream's other direction.
+    pub(super) peer: Option<&'a mut dyn Any>,
 }
 
 impl<'a, 'b> Output<'a, 'b> {
     #[inline(always)]
     pub(super) fn new(cx: &'a mut Context<'b>, above: &'a mut dyn Above, carrier: Carrier) -> Self {
-        Self { cx, above, carrier, claimed: SmallVec::new(), joined: 0 }
+        Self { cx, above, carrier, claimed: SmallVec::new(), joined: 0, peer: None }
     }
 
     #[inline]
@@ -218,6 +221,11 @@ impl<'a, 'b> Output<'a, 'b> {
     /// Whether the flow is known to be DTN.
     pub fn is_dtn(&self) -> bool {
         self.cx.sink.is_dtn()
+    }
+
+    /// The decoder of the stream's other direction, if it is of this type.
+    pub fn peer<D: Any>(&mut self) -> Option<&mut D> {
+        self.peer.as_mut()?.downcast_mut()
     }
 
     /// For firm evidence only: from now on, every loss on the flow is a blind spot.

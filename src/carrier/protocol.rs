@@ -3,6 +3,8 @@
 //! A probe has no side effects, and does a bounded amount of work. It answers yes with `Ok`, no with `Invalid`, and
 //! "need more" with `Short`. A decoder is made once its probe has said yes, one for each flow or channel.
 
+use std::any::Any;
+
 use super::message::MessageReader;
 use super::output::{Config, Output};
 use crate::base::wire::Result;
@@ -87,6 +89,8 @@ pub struct StreamCarrier {
     pub keepalive: &'static [u8],
     /// How many messages each side sends to open a session. Only a carrier with sessions can refuse a transfer.
     pub opening_messages: u8,
+    /// Other traffic uses it too, so it is no sign of DTN until it yields a bundle or an ID. Its messages are searched.
+    pub has_other_uses: bool,
     /// For a stream that lacks the magic: does a message start here? The flag says that no more bytes will come.
     pub probe: fn(&[u8], bool, &Config<'_>) -> Result<()>,
     /// The header of a first segment that ends exactly where the bytes do. A search that has found a bundle asks this.
@@ -113,7 +117,7 @@ pub enum Confidence {
 }
 
 /// Reads one direction of a stream. The half-stream does the buffering, and finds the next message after a loss.
-pub trait StreamDecoder: Send {
+pub trait StreamDecoder: Any + Send {
     /// Reads one message. After `Short` it gets the same bytes again with more, so it must not yet have given any
     /// output. After `Invalid` the bytes are searched for the next bundle.
     fn read(
@@ -122,6 +126,9 @@ pub trait StreamDecoder: Send {
         config: &Config<'_>,
         out: &mut Output<'_, '_>,
     ) -> Result<Next>;
+
+    /// The next bytes start a message, whatever the last one said would follow it.
+    fn restart(&mut self) {}
 
     fn may_start_tls(&self) -> bool {
         false
@@ -138,8 +145,10 @@ pub trait StreamDecoder: Send {
 pub enum Next {
     /// Another message follows.
     Message,
-    /// So many bytes of extension items follow, which are only searched.
-    Extensions(u64),
+    /// So many bytes follow that are only searched, such as extension items.
+    Searched(u64),
+    /// No more messages follow, so the rest of the stream is only searched.
+    End,
     /// So many bytes of a transfer follow.
     Segment { length: u64, is_first: bool, is_last: bool, transfer: Option<u64> },
     /// A transfer of the peer is refused. Without a number, it is the latest.

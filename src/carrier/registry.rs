@@ -60,6 +60,11 @@ impl Carrier {
         self == Self::TCP || self.on_streams().is_some()
     }
 
+    /// See [`StreamCarrier::has_other_uses`].
+    pub(super) fn has_other_uses(self) -> bool {
+        self.on_streams().is_some_and(|stream| stream.has_other_uses)
+    }
+
     /// See [`StreamCarrier::opening_messages`].
     pub fn opening_messages(self) -> u8 {
         self.on_streams().map_or(0, |stream| stream.opening_messages)

@@ -41,6 +41,16 @@ fn a_filter_by_host_or_port_works_on_every_link_type() {
 }
 
 #[test]
+fn a_link_type_that_libpcap_cannot_filter_is_filtered_by_its_ip_packet() {
+    const NFLOG: u16 = 239;
+    let packet = leak(BORDER);
+    let frame = join(&[&[2, 0, 0, 1], &(packet.len() as u16 + 4).to_le_bytes(), &[9, 0], &packet]);
+    let capture = pcap_as(Link::Other(NFLOG), &[frame]);
+    passes(&capture, "host 192.0.2.1", true);
+    passes(&capture, "host 203.0.113.9", false);
+}
+
+#[test]
 fn only_a_filter_that_names_vlan_sees_the_tags() {
     each([Link::Ethernet, Link::Sll, Link::Sll2], |link| {
         let capture = tagged(link, &leak(BORDER));

@@ -55,3 +55,25 @@ fn a_message_is_read_up_to_a_cut_and_past_a_loop_of_pointers() {
     let looping = response(&FIRST_NAME, 0, &[record(&FIRST_NAME, dns::TXT, &strings(&[LOCAL]))]);
     seen(&multicast(&[looping])).finds(PUBLISHED);
 }
+
+#[test]
+fn messages_over_tcp_are_read_however_they_are_cut() {
+    each([1, 7, 1460], |mss| {
+        let replying = |last: &str| {
+            let replies = [dns::text("v=1"), dns::text(last)].map(|message| dns::framed(&message));
+            let query = dns::framed(&response(&name(&["example"]), 0, &[]));
+            seen(&BORDER.tcp(53).mss(mss).open().send(&query).reply(&replies.concat()).close().take())
+        };
+        replying(LOCAL).finds(PUBLISHED).read_everything();
+        replying(OURS).saw_no_traffic();
+    });
+}
+
+#[test]
+fn a_bundle_in_a_record_is_found_by_the_search() {
+    let message = response(&name(&["example"]), 0, &[record(&FIRST_NAME, dns::NULL, &leaky().encode())]);
+    let over_tcp = BORDER.tcp(53).open().send(&dns::framed(&message)).close().take();
+    each([multicast(&[message]), over_tcp], |packets| {
+        _ = seen(&packets).finds(LEAK).is_blind("unknown-carrier")
+    });
+}

@@ -22,6 +22,7 @@ mod encrypted;
 mod explain;
 mod files;
 mod floods;
+mod http;
 mod ibrdtn;
 mod ip;
 mod noise;

@@ -69,6 +69,11 @@ fn inside_one_domain_only_what_is_wrong_on_any_link_is_found() {
                 "local-node-leak previous-node ipn:!.0",
             ],
             "hardy-tcpclv4-localnode" => &["local-node-leak source", "local-node-leak report-to"],
+            "dtn7-rs-http" => &[
+                "local-node-leak source ipn:!.0",
+                "local-node-leak report-to ipn:!.0",
+                "local-node-leak previous-node ipn:!.0",
+            ],
             "dtn7-rs-mtcp-ipn" => &["local-node-leak destination ipn:!.7"],
             "ibrdtn-dgram-udp" => &["local-node-leak source ipn:!.2"],
             "pyd3tn-mtcp-bibe" => &["local-node-leak source ipn:!.7"],

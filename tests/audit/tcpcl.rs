@@ -28,6 +28,27 @@ fn session_and_transfer_extensions_are_passed_over() {
 }
 
 #[test]
+fn extension_lists_of_any_length_keep_the_framing_and_are_searched() {
+    let session = |extensions: &[u8]| {
+        let (bundle, mut tcp) = (good().encode(), BORDER.tcp(4556));
+        tcp.mss(9000)
+            .open()
+            .send(&tcpcl4::contact(false))
+            .send(&tcpcl4::sess_init_with("ipn:20001.0", extensions));
+        // The first transfer is left open, and must not be given the next one's extension items.
+        tcp.send(&tcpcl4::segment(START, 0, &sized(good(), 900)[..500])).reply(&tcpcl4::contact(false));
+        tcp.reply(&tcpcl4::refuse(0, 2));
+        tcp.send(&tcpcl4::segment_header(START | END, 1, extensions, bundle.len() as u64)).send(&bundle);
+        seen(&tcp.send(&tcpcl4::transfer(2, &bundle)).close().take())
+    };
+    session(&tcpcl4::extension(0x8001, &vec![1; 65_535]).repeat(20)).is_clean().has_bundles(3);
+    session(&tcpcl4::extension(0x8001, &leaky().encode()))
+        .finds(LEAK)
+        .has_bundles(5)
+        .is_blind("unknown-carrier");
+}
+
+#[test]
 fn empty_segments_may_open_and_close_a_transfer() {
     let stream = [(START, Vec::new()), (0, leaky().encode()), (END, Vec::new())]
         .map(|(flags, data)| tcpcl4::segment(flags, 0, &data));

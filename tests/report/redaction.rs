@@ -50,6 +50,15 @@ fn payloads_are_blanked_in_ibr_dtns_datagrams() {
 }
 
 #[test]
+fn payloads_and_other_bodies_are_blanked_in_http() {
+    let other = http::message("POST /send HTTP/1.1", &[SECRET; 50]);
+    let [first, leaking, last] = &secrets(3)[..] else { unreachable!() };
+    let requests =
+        [http::push(first), other.clone(), http::chunked(http::PUSH, leaking, 90), other, http::push(last)];
+    is_blanked(&pcap(&BORDER.tcp(http::PORT).mss(400).open().send(&requests.concat()).close().take()));
+}
+
+#[test]
 fn a_transfer_that_shares_its_number_and_first_segment_with_another_is_kept_whole_and_blanked() {
     let carry = |source| {
         let bundle = good().block(Block::new(200, &[7; 1500])).block(Block::bib(source, &[1]));

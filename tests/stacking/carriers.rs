@@ -87,6 +87,7 @@ pub const RECORDS: Protocol = Protocol {
         magic: b"",
         keepalive: b"",
         opening_messages: 0,
+        has_other_uses: false,
         probe: |bytes, _, _| match bytes {
             [b'R', b'E', b'C', ..] => Ok(()),
             [b'R'] | [b'R', b'E'] => Err(Error::Short),

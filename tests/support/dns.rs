@@ -34,6 +34,11 @@ pub fn response(question: &[u8], section: usize, records: &[Vec<u8>]) -> Vec<u8>
     join(&[&[0x9f, 0x88, 0x84, 0, 0, 1], &counts, question, &[0, 255, 0, 1], &records.concat()])
 }
 
+/// A message on TCP.
+pub fn framed(message: &[u8]) -> Vec<u8> {
+    join(&[&(message.len() as u16).to_be_bytes(), message])
+}
+
 /// A response with one TXT record.
 pub fn text(text: &str) -> Vec<u8> {
     response(&name(&["gw", "_dtn", "_tcp", "local"]), 0, &[record(&FIRST_NAME, TXT, &strings(&[text]))])

@@ -25,6 +25,7 @@ pub mod cbor;
 pub mod dns;
 pub mod eid;
 pub mod floods;
+pub mod http;
 pub mod ibrdtn;
 pub mod ltp;
 pub mod net;

@@ -5,7 +5,9 @@ use super::wrapper::{NFLOG, PRIVATE_LINK, RADIOTAP, WLAN, Wrapper};
 use super::{
     BORDER, BORDER_V6, Block, Bundle, BundleV6, Carrier, Crc, Eid, LOCAL, Link, OURS, PRIVATE, Pcapng, THEIRS,
 };
-use super::{beacon, bpv6, cbor, dns, fragments, gzip, ibrdtn, join, pcap, record, tcpcl3, tcpcl4, udpcl};
+use super::{
+    beacon, bpv6, cbor, dns, fragments, gzip, http, ibrdtn, join, pcap, record, tcpcl3, tcpcl4, udpcl,
+};
 
 pub const TARGETS: [&str; 13] = [
     "eid",
@@ -152,6 +154,29 @@ fn streams() -> Vec<Vec<u8>> {
         seeds.extend([pieces(0, start.into_iter().chain(data())), pieces(2, data())]);
         let hidden = [vec![0xee; 150], carrier.messages(&few, 999).concat()].concat();
         seeds.push(pieces(2, hidden.chunks(70 + seeds.len()).map(|piece| (0x10, piece.to_vec()))));
+    }
+    let extensions = tcpcl4::extension(0x8001, &bundles()[0]);
+    for bundle in &bundles()[..3] {
+        let header = tcpcl4::segment_header(3, 0, &extensions, bundle.len() as u64);
+        let exchanges = [
+            [
+                join(&[&http::push(bundle), &http::download()]),
+                join(&[&http::ok(b"Received"), &http::chunked(http::OK, bundle, 30)]),
+            ],
+            [
+                join(&[&http::chunked(http::PUSH, bundle, 30), &http::get("/"), &http::download()]),
+                join(&[&http::ok(b""), &http::ok(bundle), b"HTTP/1.0 200 OK\r\n\r\n", bundle]),
+            ],
+            [dns::framed(&dns::text(OURS)), dns::framed(&dns::text(LOCAL)).repeat(2)],
+            [join(&[&tcpcl4::contact(false), &header, bundle]), tcpcl4::contact(false)],
+        ];
+        for [request, reply] in exchanges {
+            let start = [(SYN, Vec::new()), (SYN | 0x11, Vec::new())];
+            let data = [(0x10, &request), (0x11, &reply)].into_iter();
+            let data =
+                data.flat_map(|(flags, data)| data.chunks(60).map(move |piece| (flags, piece.to_vec())));
+            seeds.push(pieces(2, start.into_iter().chain(data)));
+        }
     }
     seeds
 }

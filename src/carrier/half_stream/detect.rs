@@ -1,7 +1,6 @@
 //! A half-stream that knows of no message. It probes for a carrier, and searches the bytes that none takes.
 
-use super::{Reading, SEARCH, State, Step};
-use crate::base::loss::{BlindKind, Loss};
+use super::{NO_KNOWN_CARRIER, Reading, SEARCH, State, Step};
 use crate::base::wire::Error;
 use crate::bundle::{self, Layout};
 use crate::carrier::path::Carrier;
@@ -35,7 +34,7 @@ impl Reading<'_, '_> {
                     self.cx.mark_dtn();
                 }
                 self.half.is_other_protocol = true;
-                self.lose_framing(Loss(BlindKind::Undecodable, "the stream opens as no known carrier"));
+                self.lose_framing(NO_KNOWN_CARRIER);
             }
             Err(_) => {
                 self.half.state = SEARCH;
@@ -60,7 +59,9 @@ impl Reading<'_, '_> {
 
     /// In another protocol, a length before a bundle is no sign of a carrier that has lost its framing.
     pub(super) fn is_only_searched(&self) -> bool {
-        self.half.is_other_protocol && self.session_carrier().is_none() && !self.cx.is_dtn()
+        self.half.is_other_protocol
+            && self.session_carrier().is_none_or(Carrier::has_other_uses)
+            && !self.cx.is_dtn()
     }
 
     #[inline(never)]
@@ -81,7 +82,7 @@ impl Reading<'_, '_> {
     fn reopen(&mut self) {
         for half in [&mut *self.half, &mut *self.peer] {
             if std::mem::take(&mut half.is_other_protocol) {
-                half.state = State::Opening;
+                (half.state, half.decoder) = (State::Opening, None);
             }
         }
         self.cx.sink.forget_unparsed();
@@ -110,10 +111,31 @@ impl Reading<'_, '_> {
 
     fn detected(&mut self, carrier: Carrier) {
         self.flush_search();
+        if carrier.has_other_uses() {
+            self.half.is_other_protocol = true;
+            self.half.is_unexpected |= self.cx.is_dtn() && self.session_carrier() != Some(carrier);
+        } else {
+            self.cx.mark_dtn();
+        }
         self.half.set_carrier(carrier);
+        self.half.decoder.iter_mut().for_each(|(_, decoder)| decoder.restart());
         self.half.state = State::Messages;
-        self.cx.mark_dtn();
         self.report_late_start();
+    }
+
+    /// So many bytes are only searched, and then a message follows.
+    pub(super) fn search_next(&mut self, left: u64) {
+        self.half.state = if left > 0 { State::Searched { left } } else { State::Messages };
+    }
+
+    pub(super) fn searched(&mut self, bytes: &[u8], left: u64) -> Step {
+        self.unclaimed(bytes);
+        // The search goes on into the next message only if that is searched too.
+        if bytes.len() as u64 == left && !self.half.has_other_uses() {
+            self.flush_search();
+        }
+        self.search_next(left - bytes.len() as u64);
+        Step::Used(bytes.len())
     }
 
     #[inline]

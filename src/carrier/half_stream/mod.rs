@@ -3,6 +3,8 @@
 
 mod detect;
 
+use std::any::Any;
+
 use smallvec::SmallVec;
 
 use super::message::MessageReader;
@@ -24,6 +26,7 @@ const TLS_HANDSHAKE: u8 = 0x16;
 
 const UNFINISHED: Loss = Loss(BlindKind::Incomplete, "a transfer never finished");
 const MESSAGE_TOO_LONG: Loss = Loss(BlindKind::Limit, "headers, in a carrier's message");
+const NO_KNOWN_CARRIER: Loss = Loss(BlindKind::Undecodable, "the stream opens as no known carrier");
 const UNKNOWN_MESSAGE: Loss = Loss(BlindKind::Undecodable, "a message that the carrier does not have");
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -34,7 +37,11 @@ enum State {
     /// At the first bytes after a loss, which are often the start of a message.
     AfterLoss,
     Messages,
-    /// In a segment's data, or in extension items if no transfer is open.
+    /// In bytes that a message has announced, and that are only searched.
+    Searched {
+        left: u64,
+    },
+    /// In a segment's data.
     Data {
         left: u64,
         is_last: bool,
@@ -71,6 +78,8 @@ pub(super) struct HalfStream {
     pub joined_late: bool,
     /// It opened as some other protocol.
     is_other_protocol: bool,
+    /// Its port is DTN's, but it opened as a carrier with other uses, and neither side has begun a transfer.
+    is_unexpected: bool,
     /// Takes the bytes that are part of no message.
     search: Search,
     pub decrypted: bool,
@@ -97,6 +106,10 @@ impl HalfStream {
 
     fn carrier(&self) -> Option<Carrier> {
         self.decoder.as_ref().map(|(carrier, _)| *carrier)
+    }
+
+    fn has_other_uses(&self) -> bool {
+        self.carrier().is_some_and(Carrier::has_other_uses)
     }
 
     /// A decoder of the same carrier keeps its state.
@@ -128,7 +141,7 @@ impl Reading<'_, '_> {
         let half = &mut *self.half;
         half.position = half.position.saturating_add(data.len() as u64);
         if half.held.is_empty() {
-            let is_between_transfers = half.transfer.is_none() && !matches!(half.state, State::Data { .. });
+            let is_between_transfers = half.transfer.is_none();
             let packet = self.cx.packet.earliest;
             half.since =
                 if is_between_transfers && half.search.is_idle() { packet } else { half.since.min(packet) };
@@ -175,23 +188,28 @@ impl Reading<'_, '_> {
         self.flush();
         self.search_held();
         self.half.position = self.half.position.saturating_add(length.unwrap_or_default());
-        if let (State::Data { left, is_last }, Some(length)) = (self.half.state, length)
-            && length <= left
-        {
-            if let Some(transfer) = &self.half.transfer {
+        match (self.half.state, length, &self.half.transfer) {
+            (State::Data { left, is_last }, Some(length), Some(transfer)) if length <= left => {
                 self.cx.gap(transfer, Some(length), cause);
+                self.advance(left - length, is_last);
             }
-            return self.advance(left - length, is_last);
+            (State::Searched { left }, Some(length), _) if length <= left => {
+                self.cx.loss(Loss::missing(cause));
+                self.search_next(left - length);
+            }
+            _ => {
+                self.lose(Loss::missing(cause));
+                let has_no_framing = self.is_only_searched() && self.half.decoder.is_none();
+                self.half.state = if has_no_framing { SEARCH } else { State::AfterLoss };
+            }
         }
-        self.lose(Loss::missing(cause));
-        self.half.state = if self.is_only_searched() { SEARCH } else { State::AfterLoss };
     }
 
     /// A message starts at the next byte, whatever the bytes before it claimed.
     pub fn unit_start(&mut self) {
         self.flush();
         let is_inside_message = match self.half.state {
-            State::Data { .. } => true,
+            State::Data { .. } | State::Searched { .. } => true,
             State::Messages => !self.half.held.is_empty(),
             State::Opening | State::AfterLoss | State::Searching { .. } => false,
         };
@@ -199,7 +217,8 @@ impl Reading<'_, '_> {
             self.lose(Loss(BlindKind::Undecodable, "a message is longer than its unit"));
         }
         self.search_held();
-        if self.half.decoder.is_some() {
+        if let Some((_, decoder)) = &mut self.half.decoder {
+            decoder.restart();
             self.half.state = State::Messages;
         } else if self.half.state != State::Opening {
             self.half.state = State::AfterLoss;
@@ -234,7 +253,8 @@ impl Reading<'_, '_> {
                 self.half.state = SEARCH;
                 self.flush();
             }
-            (None, State::Data { .. }) => {
+            _ if self.half.is_unexpected => self.cx.loss(NO_KNOWN_CARRIER),
+            (None, State::Searched { .. }) if !self.half.has_other_uses() => {
                 self.cx.loss(Loss(loss.0, "the stream ends inside a session's extension items"));
             }
             _ => {}
@@ -290,6 +310,7 @@ impl Reading<'_, '_> {
         match self.half.state {
             State::Messages => self.message(bytes),
             State::Data { left, is_last } => self.data(split(bytes, left).0, left, is_last),
+            State::Searched { left } => self.searched(split(bytes, left).0, left),
             State::Searching { resume } => self.search(bytes, resume, at_end),
             State::Opening | State::AfterLoss => self.probe(bytes, at_end),
         }
@@ -308,16 +329,22 @@ impl Reading<'_, '_> {
         let Some((carrier, decoder)) = &mut self.half.decoder else { return self.probe(bytes, false) };
         let (config, most) = (self.cx.config, self.cx.config.limits.headers);
         let mut reader = MessageReader::new(bytes, config.wants_messages);
-        let next = decoder.read(&mut reader, &config, &mut Output::new(self.cx, self.above, *carrier));
+        let peer = self.peer.decoder.as_mut().map(|(_, peer)| &mut **peer as &mut dyn Any);
+        let next = decoder.read(
+            &mut reader,
+            &config,
+            &mut Output { peer, ..Output::new(self.cx, self.above, *carrier) },
+        );
+        if next.is_ok() && carrier.has_other_uses() {
+            self.unclaimed(reader.since(0));
+        }
         match next {
             Ok(Next::Message) => {}
             Ok(Next::Segment { length, is_first, is_last, transfer }) => {
                 self.segment(length, is_first, is_last, transfer);
             }
-            Ok(Next::Extensions(length)) if length <= most as u64 => self.advance(length, false),
-            Ok(Next::Extensions(_)) => {
-                self.lose_framing(Loss(BlindKind::Limit, "headers, in a session's extension items"));
-            }
+            Ok(Next::Searched(length)) => self.search_next(length),
+            Ok(Next::End) => self.half.state = SEARCH,
             Ok(Next::Refusal { transfer, reason }) => {
                 let number = transfer.unwrap_or(self.peer.transfer_number);
                 self.peer.refused |= number == self.peer.transfer_number;
@@ -339,7 +366,10 @@ impl Reading<'_, '_> {
             self.cut_transfer(UNFINISHED);
             (self.half.transfer_number, self.half.refused) =
                 (number.unwrap_or(latest.wrapping_add(1)), false);
-            self.half.transfer = Some(self.begin(Layout::InStream, Some(self.half.transfer_number)));
+            (self.half.is_unexpected, self.peer.is_unexpected) = (false, false);
+            // Where other traffic may be, bytes that are no bundle cast no doubt on the framing.
+            let layout = if self.half.has_other_uses() { Layout::Single } else { Layout::InStream };
+            self.half.transfer = Some(self.begin(layout, Some(self.half.transfer_number)));
         } else if self.half.transfer.is_none() || number.is_some_and(|number| number != latest) {
             return self.lose_framing(Loss(BlindKind::Undecodable, "a segment of no open transfer"));
         }
@@ -357,15 +387,7 @@ impl Reading<'_, '_> {
     }
 
     fn data(&mut self, bytes: &[u8], left: u64, is_last: bool) -> Step {
-        let Some(transfer) = &self.half.transfer else {
-            self.unclaimed(bytes);
-            if bytes.len() as u64 == left {
-                self.flush_search();
-            }
-            self.advance(left - bytes.len() as u64, is_last);
-            return Step::Used(bytes.len());
-        };
-        if let Err(unread) = self.cx.data(transfer, bytes) {
+        if let Some(Err(unread)) = self.half.transfer.as_ref().map(|transfer| self.cx.data(transfer, bytes)) {
             // No bundle starts here, so the length that led here is in doubt too.
             self.advance(0, true);
             self.half.state = SEARCH;

@@ -7,16 +7,41 @@ use crate::base::wire::{Error, Reader, Result, require, split};
 use crate::bundle::Field;
 use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Output};
-use crate::carrier::protocol::{Datagram, DatagramCarrier, DatagramDecoder, Input, Protocol};
+use crate::carrier::protocol::{
+    Confidence, Datagram, DatagramCarrier, DatagramDecoder, Input, Next, Protocol, StreamCarrier,
+    StreamDecoder,
+};
 use crate::eid::{Decoded, Eid, Schemes, find_local_nodes};
 
-pub const PROTOCOL: Protocol = Protocol {
+pub const OVER_UDP: Protocol = Protocol {
     name: "dns",
     aliases: &[],
     ports: &[],
     filter_fields: &[],
     manual: ["DNS and mDNS over UDP", "LocalNode IDs in records; it carries no bundles", ""],
     input: Input::Datagrams(DatagramCarrier { has_magic: true, probe, new: || Box::new(Decoder) }),
+};
+
+pub const OVER_TCP: Protocol = Protocol {
+    name: "dns-tcp",
+    manual: [
+        "DNS over TCP",
+        "LocalNode IDs in records; it carries no bundles",
+        "Resumes if a message starts the next packet",
+    ],
+    input: Input::Stream(StreamCarrier {
+        magic: b"",
+        keepalive: b"",
+        opening_messages: 0,
+        has_other_uses: true,
+        probe: |bytes, at_end, _| {
+            probe_stream(bytes).map_err(|error| if at_end { Error::Invalid } else { error })
+        },
+        header_before: |_| None,
+        confidence: Confidence::Weak,
+        new: || Box::new(Decoder),
+    }),
+    ..OVER_UDP
 };
 
 const HEADER: usize = 12;
@@ -69,19 +94,52 @@ fn probe(Datagram { body, .. }: &Datagram<'_>, config: &Config<'_>) -> Result<()
     require(is_whole || !local_nodes(body.bytes, config.schemes).is_empty())
 }
 
+/// A message is behind its length, and has one question, or none if it goes on with a zone transfer (RFC 5936 §2.2).
+fn probe_stream(bytes: &[u8]) -> Result<()> {
+    const QUESTIONS_END: usize = 8;
+    // So few bytes would make every stream wait, unless they are the length of a short message.
+    require(bytes.len() >= QUESTIONS_END || bytes.first() < Some(&0x10))?;
+    let mut reader = Reader::new(bytes);
+    let length = reader.u16()?;
+    require(usize::from(length) > HEADER && matches!(bytes.get(6..QUESTIONS_END), None | Some([0, 0 | 1])))?;
+    counts(reader.rest(), length.into())?;
+    reader.take(HEADER as u64)?;
+    type_after_name(&mut reader).map(drop)
+}
+
 struct Decoder;
 
 impl DatagramDecoder for Decoder {
     fn read(&mut self, datagram: &Datagram<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
-        let message = datagram.body.bytes;
-        let ids = local_nodes(message, config.schemes);
-        let mut reader = MessageReader::new(message, config.wants_messages);
-        // Redaction keeps a message's bytes, which only a leak makes worth keeping.
-        if !ids.is_empty() && reader.bytes("message", message.len() as u64).is_ok() {
-            out.message("DNS message", &mut reader);
+        let mut reader = MessageReader::new(datagram.body.bytes, config.wants_messages);
+        if let Ok(message) = reader.bytes("message", datagram.body.bytes.len() as u64) {
+            report(message, &mut reader, config, out);
         }
-        ids.into_values().for_each(|id| out.node_id(Field::Beacon, id, message));
     }
+}
+
+impl StreamDecoder for Decoder {
+    fn read(
+        &mut self,
+        reader: &mut MessageReader<'_>,
+        config: &Config<'_>,
+        out: &mut Output<'_, '_>,
+    ) -> Result<Next> {
+        let length = reader.number("length", Reader::u16)?;
+        require(usize::from(length) >= HEADER)?;
+        let message = reader.bytes("message", length.into())?;
+        report(message, reader, config, out);
+        Ok(Next::Message)
+    }
+}
+
+fn report(message: &[u8], reader: &mut MessageReader<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
+    let ids = local_nodes(message, config.schemes);
+    // Redaction keeps a message's bytes, which only a leak makes worth keeping.
+    if !ids.is_empty() {
+        out.message("DNS message", reader);
+    }
+    ids.into_values().for_each(|id| out.node_id(Field::Beacon, id, message));
 }
 
 /// The counts of questions and of records, if they fit a message of this length.

@@ -5,6 +5,7 @@
 
 mod beacon;
 mod dns;
+mod http;
 mod ibrdtn;
 mod length_prefix;
 mod ltp;
@@ -28,8 +29,10 @@ pub const PROTOCOLS: &[&Protocol] = &[
     &tcpcl3::PROTOCOL,
     &mtcp::PROTOCOL,
     &stcp::PROTOCOL,
+    &http::PROTOCOL,
+    &dns::OVER_TCP,
     // A DNS message starts with a random number, so it must be probed before those with a magic one.
-    &dns::PROTOCOL,
+    &dns::OVER_UDP,
     &udp::PROTOCOL,
     &udpcl2::PROTOCOL,
     &ltp::PROTOCOL,

@@ -17,6 +17,7 @@ pub const PROTOCOL: Protocol = Protocol {
         magic: b"",
         keepalive: b"",
         opening_messages: 0,
+        has_other_uses: false,
         probe: |bytes, at_end, config| LengthPrefixed(length).probe(bytes, at_end, config),
         header_before,
         confidence: Confidence::Length,

@@ -21,6 +21,7 @@ pub const PROTOCOL: Protocol = Protocol {
         magic: MAGIC,
         keepalive: b"",
         opening_messages: 1,
+        has_other_uses: false,
         // Most bytes are the start of some message.
         probe: |_, _, _| Err(Error::Invalid),
         header_before,

@@ -1,7 +1,7 @@
 //! TCPCLv4 (RFC 9174).
 
 use crate::base::wire::{Error, Reader, Result, require};
-use crate::bundle::Field;
+use crate::bundle::{Field, SHORTEST_BUNDLE};
 use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Output};
 use crate::carrier::protocol::{
@@ -23,10 +23,11 @@ pub const PROTOCOL: Protocol = Protocol {
         magic: MAGIC,
         keepalive: b"",
         opening_messages: 2,
+        has_other_uses: false,
         probe,
         header_before,
         confidence: Confidence::Strong,
-        new: || Box::new(Decoder { can_tls: false }),
+        new: || Box::<Decoder>::default(),
     }),
 };
 
@@ -63,13 +64,22 @@ const SEGMENT_HEADER: usize = 22;
 /// A capture that begins after the contact header may still hold `SESS_INIT`.
 fn probe(bytes: &[u8], _at_end: bool, _: &Config<'_>) -> Result<()> {
     let mut node_id = [].as_slice();
-    message(&mut MessageReader::new(bytes, false), &mut false, &mut node_id)?;
+    message(&mut MessageReader::new(bytes, false), &mut Decoder::default(), &mut node_id)?;
     require(Decoded::from_text(node_id).is_evidence())
 }
 
+#[derive(Default)]
 struct Decoder {
     /// The contact header offered TLS, and `SESS_INIT` has not yet come without it.
     can_tls: bool,
+    /// What is left of a first segment's header, whose extension items are searched as they pass.
+    rest: Option<HeaderRest>,
+}
+
+#[derive(Clone, Copy)]
+enum HeaderRest {
+    Extensions { is_last: bool },
+    DataLength { is_last: bool },
 }
 
 impl StreamDecoder for Decoder {
@@ -80,10 +90,14 @@ impl StreamDecoder for Decoder {
         out: &mut Output<'_, '_>,
     ) -> Result<Next> {
         let mut node_id = [].as_slice();
-        let (kind, next) = message(reader, &mut self.can_tls, &mut node_id)?;
+        let (kind, next) = message(reader, self, &mut node_id)?;
         announce(node_id, out);
         out.message(kind, reader);
         Ok(next)
+    }
+
+    fn restart(&mut self) {
+        self.rest = None;
     }
 
     fn may_start_tls(&self) -> bool {
@@ -102,16 +116,19 @@ pub fn announce(node_id: &[u8], out: &mut Output<'_, '_>) {
 #[inline(always)]
 fn message<'a>(
     reader: &mut MessageReader<'a>,
-    can_tls: &mut bool,
+    Decoder { can_tls, rest }: &mut Decoder,
     node_id: &mut &'a [u8],
 ) -> Result<(&'static str, Next)> {
+    if let Some(part) = *rest {
+        return header_rest(reader, part, rest).map(|next| ("XFER_SEGMENT", next));
+    }
     if reader.peek()? == MAGIC[0] {
         require(reader.bytes("magic and version", MAGIC.len() as u64)? == MAGIC)?;
         *can_tls = reader.number("flags", Reader::u8)? & CAN_TLS != 0;
         return Ok(("Contact Header", Next::Message));
     }
     Ok(match reader.number("message type", Reader::u8)? {
-        XFER_SEGMENT => ("XFER_SEGMENT", segment(reader)?),
+        XFER_SEGMENT => ("XFER_SEGMENT", segment(reader, rest)?),
         XFER_ACK => {
             reader.number("message flags", Reader::u8)?;
             reader.number("transfer ID", Reader::u64)?;
@@ -142,22 +159,46 @@ fn message<'a>(
             *node_id = reader.bytes("node ID", length.into())?;
             let extensions = reader.number("session extension items length", Reader::u32)?;
             *can_tls = false;
-            ("SESS_INIT", Next::Extensions(extensions.into()))
+            ("SESS_INIT", Next::Searched(extensions.into()))
         }
         _ => return Err(Error::Invalid),
     })
 }
 
 #[inline(always)]
-fn segment(reader: &mut MessageReader<'_>) -> Result<Next> {
+fn segment(reader: &mut MessageReader<'_>, rest: &mut Option<HeaderRest>) -> Result<Next> {
     let flags = reader.number("message flags", Reader::u8)?;
     let transfer = Some(reader.number("transfer ID", Reader::u64)?);
     if flags & START != 0 {
+        if { **reader }.u32()? as usize >= SHORTEST_BUNDLE {
+            *rest = Some(HeaderRest::Extensions { is_last: flags & END != 0 });
+            return Ok(Next::Segment { length: 0, is_first: true, is_last: false, transfer });
+        }
         let extensions = reader.number("transfer extension items length", Reader::u32)?;
         reader.bytes("transfer extension items", extensions.into())?;
     }
     let length = reader.number("data length", Reader::u64)?;
     Ok(Next::Segment { length, is_first: flags & START != 0, is_last: flags & END != 0, transfer })
+}
+
+#[cold]
+fn header_rest(
+    reader: &mut MessageReader<'_>,
+    part: HeaderRest,
+    rest: &mut Option<HeaderRest>,
+) -> Result<Next> {
+    let next;
+    (next, *rest) = match part {
+        HeaderRest::Extensions { is_last } => {
+            let length = reader.number("transfer extension items length", Reader::u32)?;
+            (Next::Searched(length.into()), Some(HeaderRest::DataLength { is_last }))
+        }
+        HeaderRest::DataLength { is_last } => {
+            let length = reader.number("data length", Reader::u64)?;
+            (Next::Segment { length, is_first: false, is_last, transfer: None }, None)
+        }
+    };
+    Ok(next)
 }
 
 #[inline(always)]
