@@ -230,7 +230,9 @@ fn local_nodes(message: &[u8], schemes: &Schemes) -> IndexMap<Eid, Decoded> {
     };
     // An ID may be one label or string, with a digit next to it, or may be spread over several.
     let mut search_parts = |parts: &[&[u8]], separator: &[u8]| {
-        if parts.iter().map(|part| search(part)).sum::<usize>() == 0 && parts.len() > 1 {
+        let found =
+            parts.iter().filter(|part| part.contains(&b':')).map(|part| search(part)).reduce(|a, b| a + b);
+        if found == Some(0) && parts.len() > 1 {
             search(&parts.join(separator));
         }
     };

@@ -3,7 +3,7 @@
 use super::super::tcpcl4::START;
 use super::super::tunnel::Tunnel;
 use super::super::{BORDER, BORDER_V6, Block, Bundle, Carrier, Hop, OURS, Side, THEIRS};
-use super::super::{cbor, join, ltp, net, noise, sdnv, sdnvs, tcp, tcpcl4, udpcl};
+use super::super::{cbor, dns, join, ltp, net, noise, sdnv, sdnvs, tcp, tcpcl4, udpcl};
 use super::Writer::{self, Packets};
 use super::{Capture, huge};
 
@@ -28,6 +28,9 @@ pub const FLOODS: &[(usize, &str, Writer)] = &[
     (300_000, "unfinished LTP sessions", Packets(ltp_sessions)),
     (300_000, "one-byte LTP segments behind holes, last first", Packets(ltp_holes)),
     (300_000, "unfinished UDPCL transfers", Packets(udpcl_transfers)),
+    (600_000, "LTP segments that use a few session numbers again", Packets(ltp_resends)),
+    (600_000, "HTTP heads, a byte at a time", Packets(http_heads)),
+    (500, "DNS messages full of pointers to a long name", Packets(dns_pointers)),
     (3000, "levels of IP in IP", Packets(nested_tunnels)),
 ];
 
@@ -171,6 +174,34 @@ fn ltp_sessions(out: &mut Capture, count: usize) {
 fn ltp_holes(out: &mut Capture, count: usize) {
     for index in (1..=count as u64).rev() {
         out.packet(&BORDER.udp(ltp::PORT, &ltp::session(1).data(ltp::RED, 2 * index, &[0x9f])));
+    }
+}
+
+/// Each block has 40 segments, and differs from the last under its number only at its end.
+fn ltp_resends(out: &mut Capture, count: usize) {
+    for index in 0..count as u64 {
+        let (block, at) = (index / 40, index % 40);
+        let (kind, byte) = if at == 39 { (ltp::END_OF_RED_BLOCK, block as u8) } else { (ltp::RED, b'x') };
+        out.packet(&BORDER.udp(ltp::PORT, &ltp::session(block % 7).data(kind, 100 * at, &[byte; 100])));
+    }
+}
+
+fn http_heads(out: &mut Capture, count: usize) {
+    let (head, mut tcp) =
+        (format!("GET / HTTP/1.1\r\n{}\r\n", format!("a: {:150}\r\n", 1).repeat(100)), BORDER.tcp(80));
+    tcp.open();
+    for byte in head.bytes().cycle().take(count) {
+        out.packets(&tcp.send(&[byte]).take());
+    }
+}
+
+fn dns_pointers(out: &mut Capture, count: usize) {
+    let name = dns::name(&[&["ipn:!"], &["!"; 120][..]].concat());
+    let mut message =
+        dns::response(&name, 0, &vec![dns::record(&dns::FIRST_NAME, dns::PTR, &dns::FIRST_NAME); 4096]);
+    message[6..8].copy_from_slice(&4096_u16.to_be_bytes());
+    for _ in 0..count {
+        out.packet(&BORDER.udp(53, &message));
     }
 }
 
