@@ -102,3 +102,23 @@ fn beyond_the_history_a_part_of_a_segment_is_a_blind_spot() {
     let [whole, parts] = [1000, 333].map(|size| cut(Carrier::LtpRed, &twins()[0], size));
     seen_with(SHORT_HISTORY, &[&whole[..], &parts[1..2]].concat()).is_blind("limit").has_bundles(1);
 }
+
+#[test]
+fn no_mix_of_resends_losses_and_orders_makes_a_leaking_second_transfer_clean() {
+    let [clean, leaking] = twins();
+    each(0..150, |seed| {
+        let rng = &mut Rng(seed);
+        let carrier = rng.pick(&CARRIERS);
+        let mut packets = Vec::new();
+        for (bundle, may_lose) in [(&clean, seed % 2 == 0), (&clean, true), (&leaking, false)] {
+            let mut round = cut(carrier, bundle, rng.range(100..2000));
+            round.retain(|_| !(may_lose && rng.one_in(3)));
+            if rng.one_in(2) {
+                rng.shuffle(&mut round);
+            }
+            packets.extend(round);
+        }
+        let audit = seen_with(if seed % 3 == 0 { SHORT_HISTORY } else { &[] }, &packets);
+        assert_ne!(audit.status, 0, "{audit}");
+    });
+}
