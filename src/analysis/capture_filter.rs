@@ -65,9 +65,12 @@ impl CaptureFilter {
 
     fn compile(&self, link: u16) -> std::result::Result<(View, Program), String> {
         let compile = |view, link| Program::compile(&self.expression, link).map(|program| (view, program));
-        let other = || match self.names_vlan {
-            true => compile(View::Ethernet, link_type::ETHERNET),
-            false => compile(View::IpPacket, link_type::RAW),
+        let other = || {
+            if self.names_vlan {
+                compile(View::Ethernet, link_type::ETHERNET)
+            } else {
+                compile(View::IpPacket, link_type::RAW)
+            }
         };
         match link {
             // libpcap would expect this system's own number for the address family.
@@ -83,7 +86,7 @@ impl CaptureFilter {
         }
         let Some(Some((view, program))) = self.programs.get_mut(&packet.link_type) else { return true };
         let (frame, mut reader) = (packet.data, Reader::new(packet.data));
-        let first = link::first_layer(packet.link_type, &mut reader).and_then(|layer| layer.ok());
+        let first = link_header(packet.link_type, &mut reader);
         let header = reader.since(0);
         let layer = if self.names_vlan { first } else { first.and_then(|it| after_tags(it, &mut reader)) };
         let rewritten = &mut self.rewritten;
@@ -115,6 +118,18 @@ impl CaptureFilter {
             (View::Ethernet | View::IpPacket, _) => return true,
         };
         program.passes(shown, (packet.length as usize).saturating_sub(frame.len()))
+    }
+}
+
+/// Reads as far as any VLAN tags, which on 802.11 follow a SNAP header.
+fn link_header(link: u16, frame: &mut Reader<'_>) -> Option<Layer> {
+    match link::first_layer(link, frame)?.ok()? {
+        Layer::EtherType(length @ EtherType(..=link::LONGEST_802_3_FRAME))
+            if link != link_type::LINUX_SLL2 =>
+        {
+            link::ether_type(length, frame).ok()
+        }
+        layer => Some(layer),
     }
 }
 

@@ -63,6 +63,17 @@ fn only_a_filter_that_names_vlan_sees_the_tags() {
 }
 
 #[test]
+fn a_filter_works_on_wireless_frames_with_and_without_a_tag() {
+    const IEEE802_11: u16 = 105;
+    each([&[][..], &[0x81, 0, 0, 7]], |tag| {
+        let frame = join(&[&[8, 1], &[2; 22], &[0xaa, 0xaa, 3, 0, 0, 0], tag, &[8, 0], &leak(BORDER)]);
+        let capture = pcap_as(Link::Other(IEEE802_11), &[frame]);
+        passes(&capture, "udp and host 192.0.2.1", true);
+        passes(&capture, "host 203.0.113.9", false);
+    });
+}
+
+#[test]
 fn a_tag_that_a_cooked_header_does_not_announce_is_passed_over() {
     passes(
         &pcap_as(

@@ -74,6 +74,6 @@ fn a_bundle_in_a_record_is_found_by_the_search() {
     let message = response(&name(&["example"]), 0, &[record(&FIRST_NAME, dns::NULL, &leaky().encode())]);
     let over_tcp = BORDER.tcp(53).open().send(&dns::framed(&message)).close().take();
     each([multicast(&[message]), over_tcp], |packets| {
-        _ = seen(&packets).finds(LEAK).is_blind("unknown-carrier")
+        seen(&packets).finds(LEAK).is_blind("unknown-carrier");
     });
 }

@@ -39,7 +39,7 @@ fn pushes_and_downloads_are_read_among_other_pipelined_requests_however_they_are
 fn a_download_may_last_until_the_connection_closes() {
     let reply = join(&[b"HTTP/1.0 200 OK\r\n\r\n", &sized(good(), 3000)]);
     each([5, 1460], |mss| {
-        _ = exchange(PORT, mss, &[download()], std::slice::from_ref(&reply)).is_clean().has_bundles(1)
+        exchange(PORT, mss, &[download()], std::slice::from_ref(&reply)).is_clean().has_bundles(1);
     });
 }
 

@@ -218,15 +218,13 @@ impl Sender {
 
     /// Whether the sequence went back for a segment that is no resend.
     fn is_restart(&self, number: u64, flags: u8, digest: u64) -> bool {
-        match self.get(number) {
-            Some(earlier) => earlier.digest != digest,
-            // The first segments of a capture may be out of order, so only the end of a transfer tells.
-            None => {
-                let has_end_after =
-                    (number..=self.highest).any(|later| self.get(later).is_some_and(|it| it.is_last()));
-                starts_connection(flags) && self.before(number).is_none() && has_end_after
-            }
+        if let Some(earlier) = self.get(number) {
+            return earlier.digest != digest;
         }
+        // The first segments of a capture may be out of order, so only the end of a transfer tells.
+        let has_end_after =
+            (number..=self.highest).any(|later| self.get(later).is_some_and(|it| it.is_last()));
+        starts_connection(flags) && self.before(number).is_none() && has_end_after
     }
 
     fn forget_from(&mut self, number: u64) {
