@@ -102,7 +102,7 @@ impl Report<'_> {
         let counts = joined(alert_counts(self.results).map(|(_, text)| text), ", ");
         let read = format!("{}, {}", counted(totals.bundles, "bundle"), counted(totals.packets, "packet"));
         match totals.verdict() {
-            Verdict::NoTraffic => format!("no DTN traffic in {}", counted(totals.packets, "packet")),
+            Verdict::NoTraffic => format!("no DTN traffic found in {}", counted(totals.packets, "packet")),
             Verdict::Violations => format!("{counts} ({read})"),
             Verdict::Clean | Verdict::Incomplete if counts.is_empty() => format!("no violation ({read})"),
             Verdict::Clean | Verdict::Incomplete => format!("no violation seen, {counts} ({read})"),

@@ -3,9 +3,12 @@
 use std::io::Write;
 use std::net::TcpListener;
 
-use crate::common::{METRICS, Piped, numbered, tool};
+use rustix::process::Signal;
+use serde_json::json;
+
+use crate::common::{METRICS, Piped, last_stats, numbered, tool};
 use crate::run::Run;
-use crate::support::{BORDER, Bundle, PRIVATE, pcap, tools};
+use crate::support::{BORDER, Bundle, PRIVATE, Rng, pcap, tools};
 
 #[test]
 fn counts_the_traffic_in_a_form_that_promtool_accepts() {
@@ -29,6 +32,28 @@ fn counts_the_traffic_in_a_form_that_promtool_accepts() {
     }
     assert!(!page.contains("wire-text") && !page.contains("192.0.2"));
     check_with_promtool(&page);
+}
+
+#[test]
+fn coverage_is_a_gauge_and_the_statistics_have_the_same_numbers() {
+    let mut watch = Piped::new(&Run::new().args(&METRICS));
+    let esp = BORDER.ip(50, &[&[0, 0, 1, 77, 0, 0, 0, 1], &Rng(1).bytes(58)[..]].concat());
+    watch.send(&[numbered(PRIVATE, 2), vec![esp, BORDER.udp(514, b"pump 1 is fine")]].concat());
+    let page = watch.metric("packets_total 4");
+    for line in [
+        "coverage_packets gauge",
+        "coverage_packets{class=\"dtn\"} 2",
+        "coverage_packets{class=\"searched\"} 1",
+        "coverage_packets{class=\"encrypted\"} 1",
+        "coverage_packets{class=\"excluded\"} 0",
+        "encrypted_border_packets 1",
+        "encrypted_border_bytes 100",
+    ] {
+        assert!(page.contains(&format!("bundlescope_{line}\n")), "{line} is not in {page}");
+    }
+    watch.stop(Signal::TERM);
+    let packets = json!({ "dtn": 2, "searched": 1, "encrypted": 1, "excluded": 0 });
+    assert_eq!(last_stats(&watch.events())["coverage"]["packets"], packets);
 }
 
 pub fn check_with_promtool(page: &str) {

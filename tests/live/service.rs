@@ -55,6 +55,29 @@ fn a_new_policy_applies_to_open_sessions_and_a_bad_one_leaves_it_in_force() {
 }
 
 #[test]
+fn a_new_policy_brings_its_decode_entries_and_the_option_still_goes_first() {
+    let excluding = "[[decode]]\nports = \"udp.port==7000-7001\"\nas = \"none\"\n";
+    let run = Run::new().file("site.toml", OURS_ALONE).args(&METRICS);
+    let run = run.args(&["--policy", "site.toml", "-d", "udp.port==7001,bundle"]);
+    let leak = |port, source| [BORDER.udp(port, &Bundle::new(source, THEIRS).encode())];
+    let mut watch = Piped::new(&run);
+    watch.send(&leak(7000, "ipn:1.1"));
+    watch.event("/finding/eid", "ipn:1.1");
+
+    let _run = run.file("site.toml", format!("{OURS_ALONE}{excluding}"));
+    watch.signal(Signal::HUP);
+    watch.says("Reloaded site.toml");
+    watch.send(&[leak(7000, "ipn:2.1"), leak(7001, "ipn:3.1")].concat());
+    watch.event("/finding/eid", "ipn:3.1");
+    watch.stop(Signal::TERM);
+    let events = watch.events();
+    assert_eq!(
+        json!([sightings(&events), last_stats(&events)["coverage"]["packets"]["excluded"]]),
+        json!([2, 1])
+    );
+}
+
+#[test]
 fn the_log_is_appended_to_and_reopened_on_a_hangup() {
     let run = Run::new().file("eve.json", "{}\n").args(&["-o", "eve.json"]);
     let mut watch = Piped::new(&run);

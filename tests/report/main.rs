@@ -9,6 +9,8 @@ mod run;
 mod support;
 
 mod browser;
+mod coverage;
+mod ends;
 mod evidence;
 mod files;
 mod formats;

@@ -60,7 +60,7 @@ fn check(value: &Value, schema: &Value, root: &Value, at: &str) -> Result<(), St
     Ok(())
 }
 
-fn validate(report: &Value) -> Result<(), String> {
+pub fn validate(report: &Value) -> Result<(), String> {
     let schema = serde_json::from_str(include_str!("../../docs/report.schema.json")).unwrap();
     check(report, &schema, &schema, "")
 }

@@ -6,6 +6,7 @@ mod run;
 mod support;
 
 mod bytes;
+mod coverage;
 mod filters;
 #[cfg(all(target_os = "linux", feature = "live"))]
 #[path = "../live/lab.rs"]

@@ -46,7 +46,7 @@ impl FlowStats {
 impl TableRow for FlowStats {
     type Key = u64;
     const NOUN: &str = "flow";
-    const EMPTY_MESSAGE: &str = "There is no DTN traffic.";
+    const EMPTY_MESSAGE: &str = "No DTN traffic was found.";
     const COLUMNS: &[Column] = &[
         Column::text("From", 0, 17),
         Column::text("To", 0, 17),

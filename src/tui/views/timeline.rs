@@ -122,7 +122,7 @@ impl View for TimelineView {
         let Some((first, last)) = timeline.span().and(model.status.totals.span.or(timeline.span())) else {
             self.columns.clear();
             let pane = Pane::draw(area, "Bundles over time", "", true, buffer);
-            return pane.draw_empty(empty_message(model, "There is no DTN traffic."), buffer);
+            return pane.draw_empty(empty_message(model, "No DTN traffic was found."), buffer);
         };
         // A paused chart must not stretch to the time that has passed since.
         let last = model.all.timeline.span().filter(|_| model.is_paused()).map_or(last, |span| span.1);
