@@ -22,7 +22,7 @@ value_strings! {
         Undecodable => "undecodable", "Bytes on a DTN flow do not parse.",
             "Look at the packets. If the flow is not DTN, say so with -d, as in -d udp.port==4556,none.";
         UnknownCarrier => "unknown-carrier", "The search found a bundle in a protocol that is not decoded, whose framing may split or hide others.",
-            "Look at the packets. If they only copy a capture or a bundle file, leave the flow out with a [[decode]] in the policy. If this is a real link, accept it with accept-blind.";
+            "Look at the packets. If they only copy a capture or a bundle file, leave the flow out with a [[decode]] in the policy. If it is a real link, or has no ports, accept it with accept-blind.";
         Dropped => "dropped", "The capture lost packets.",
             "Enlarge the capture buffer with -B, or narrow the capture with -f. If an interface was lost, capture again while it is up.";
         Limit => "limit", "A limit was reached.",

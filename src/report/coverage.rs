@@ -18,10 +18,8 @@ pub const TO_EXCLUDE: &str =
 pub(super) fn treatment(class: Class) -> (&'static str, &'static str) {
     match class {
         Class::Dtn => ("decoded as DTN", "Decoded, as part of a DTN flow"),
-        Class::Searched => {
-            ("searched for bundles", "Of other protocols; searched for bundles at every offset")
-        }
-        Class::Encrypted => ("encrypted", "Searched too, but a bundle under the encryption cannot be seen"),
+        Class::Searched => ("searched for bundles", "Other traffic, searched for bundles at every offset"),
+        Class::Encrypted => ("encrypted", "Searched too, but encryption would hide a bundle"),
         Class::Excluded => ("excluded", "Not read, as -d or the policy asks"),
     }
 }

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use super::Report;
-use super::phrases::{address, packets, prefixed};
+use super::phrases::{address, carrier_phrase, packets, prefixed};
 use crate::analysis::Finding;
 use crate::analysis::statistics::{Event, Outcome, Step, Trace};
 use crate::base::text::{clipped, counted, grouped};
@@ -59,7 +59,7 @@ impl<'a> Report<'a> {
             eid: key.eid().map(clipped),
             role: role + &prefixed(": ", stats.detail.as_ref().map(Detail::as_str)),
             link: self.link(key.ends, stats.link, Some(stats.carrier)),
-            seen: format!("{}, {}", stats.carrier.name(), packets(&stats.seen)),
+            seen: format!("{}, {}", carrier_phrase(stats.carrier), packets(&stats.seen)),
             outcomes: self.outcomes(found, &paths),
             paths,
         }

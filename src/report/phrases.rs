@@ -67,6 +67,11 @@ pub fn addressless(carrier: Option<Carrier>) -> &'static str {
     if carrier == Some(Carrier::FILE) { "bundle file" } else { "link with no addresses" }
 }
 
+/// A carrier's name within a sentence, where `unknown` alone would not say what is unknown.
+pub fn carrier_phrase(carrier: Carrier) -> &'static str {
+    if carrier == Carrier::UNKNOWN { "unknown carrier" } else { carrier.name() }
+}
+
 /// `812 B`, `1.4 MiB`
 pub fn size(bytes: u64) -> String {
     match [(30, "GiB"), (20, "MiB"), (10, "KiB")].into_iter().find(|(shift, _)| bytes >> shift > 0) {

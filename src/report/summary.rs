@@ -10,6 +10,7 @@ use super::phrases::{NO_DOMAIN, address, addressless, alert_counts, joined, pref
 use crate::analysis::statistics::Level;
 use crate::analysis::{Finding, Verdict};
 use crate::base::text::{clipped, counted, grouped};
+use crate::carrier::Carrier;
 use crate::net::LinkEnd;
 use crate::policy::Link;
 use crate::rules::Severity;
@@ -85,7 +86,8 @@ impl Report<'_> {
         let place = match key.ends.known() {
             Some(ends) if border => format!("from {} to {}", side(from, ends.from), side(to, ends.to)),
             Some(ends) => format!("within {}", side(from, ends.from)),
-            None => format!("in a {}", addressless(Some(stats.carrier))),
+            None if stats.carrier == Carrier::FILE => "in a bundle file".into(),
+            None => format!("on a {}", addressless(None)),
         };
         let eids = group.iter().filter_map(|found| found.key.eid());
         // With several IDs, the origin of one of them would mislead.

@@ -243,9 +243,8 @@ impl Report<'_> {
     }
 
     pub(super) fn encrypted_table(&self, limit: usize) -> Table {
-        let about =
-            "These crossed a border, and a bundle inside them cannot be seen. The largest come first.";
-        let mut table = Table::new("encrypted", "Encrypted links", about);
+        let about = "A bundle inside these cannot be seen. The largest come first.";
+        let mut table = Table::new("encrypted", "Encrypted links on borders", about);
         let links = encrypted_links(self.results, usize::MAX);
         for it in table.first(limit, &links) {
             let cells = vec![

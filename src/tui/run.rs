@@ -19,6 +19,7 @@ use super::worker::Worker;
 use crate::analysis::{Analysis, Source, Stop, Totals};
 use crate::base::error::{Error, Result};
 use crate::base::text::counted;
+use crate::report::style::paragraph;
 use crate::report::{Scope, coverage};
 
 /// The shortest time between two updates from the analysis.
@@ -61,7 +62,7 @@ pub fn run(source: Source, analysis: Analysis, scope: Scope, protected: Vec<Path
     // After a hangup these writes fail, which must not change the exit status.
     let _ = writeln!(io::stdout(), "{}: {}", header::verdict(&status).0, counts.join(", "));
     if let Some(sentence) = coverage::sentence(&status.totals) {
-        let _ = writeln!(io::stdout(), "{sentence}");
+        let _ = paragraph(&mut anstream::stdout(), "", &sentence);
     }
     for result in results {
         let _ = writeln!(io::stdout(), "{}", result?);

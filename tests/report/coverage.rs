@@ -50,7 +50,7 @@ fn every_format_lists_the_encrypted_links_on_borders_and_no_others() {
         &prose(&mixed(), "markdown"),
         &["| ESP | 192.0.2.1 (ground) | 198.51.100.1 (partner) | 3 | 300 B |"],
     );
-    mentions(&prose(&mixed(), "html"), &["<h2>Encrypted links</h2>", ">ESP<", ">300 B<"]);
+    mentions(&prose(&mixed(), "html"), &["<h2>Encrypted links on borders</h2>", ">ESP<", ">300 B<"]);
     mentions(
         &prose(&mixed(), "csv"),
         &["encrypted-link,,,esp,,,3,192.0.2.1,198.51.100.1,ground,partner,true,"],

@@ -15,7 +15,6 @@ pub fn details(model: &Model) -> Vec<Detail> {
         details
             .push(("Filtered", format!("The capture filter left out {}.", counted(count, "packet")).into()));
     }
-    details.extend(model.policy().decodes.iter().map(|decode| ("Decode", decode.to_string().into())));
     for it @ EncryptedLink { ends, link, encryption, .. } in encrypted_links {
         let (ends, link) = (format::link_ends(*ends, None), format::link(model.policy(), *link));
         let text = format!("{} {ends} ({link}), {}", encryption.title(), volume(it.volume));
@@ -25,5 +24,6 @@ pub fn details(model: &Model) -> Vec<Detail> {
     if let others @ 1.. = totals.coverage.encrypted_on_borders.packets.saturating_sub(listed) {
         details.push(("Encrypted", format!("and {} on other links", counted(others, "packet")).into()));
     }
+    details.extend(model.policy().decodes.iter().map(|decode| ("Decode", decode.to_string().into())));
     details
 }

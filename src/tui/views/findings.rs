@@ -10,7 +10,7 @@ use crate::analysis::{BlindSpot, FindingKey, FindingStats};
 use crate::base::text::{counted, grouped};
 use crate::bundle::tree::literal;
 use crate::report::coverage::{TO_EXCLUDE, decode_entry};
-use crate::report::phrases::{blind_spot_detail, or_empty, prefixed};
+use crate::report::phrases::{blind_spot_detail, carrier_phrase, or_empty, prefixed};
 use crate::rules::Rule;
 use crate::tui::format;
 use crate::tui::keys::{Action, FILTER, FILTER_ON, FLAGGED, FOLD, Hint, PANE, REPORT, SAVE};
@@ -283,7 +283,7 @@ fn explain_finding(key: &FindingKey, stats: &FindingStats, is_group: bool, model
     what.push(format!(
         "{} over {} ({link})",
         format::link_ends(key.ends, Some(stats.carrier)),
-        stats.carrier.name()
+        carrier_phrase(stats.carrier)
     ));
     let waiver = key.waiver.and_then(|index| model.policy().waivers.get(index as usize));
     vec![

@@ -11,7 +11,7 @@ use crate::base::text::{counted, grouped};
 use crate::carrier::Carrier;
 use crate::eid::Eid;
 use crate::report::coverage::no_traffic;
-use crate::report::phrases::{NO_DOMAIN, joined, size};
+use crate::report::phrases::{NO_DOMAIN, carrier_phrase, joined, size};
 use crate::tui::format;
 use crate::tui::model::Model;
 use crate::tui::tables::Tables;
@@ -94,7 +94,7 @@ impl TableRow for FlowStats {
 
     fn details(&self, _: &u64, model: &Model) -> (String, Vec<Detail>) {
         let mut traffic = vec![counted(self.bundles, "bundle"), size(self.bytes)];
-        traffic.extend(self.carriers().map(|carrier| carrier.name().into()));
+        traffic.extend(self.carriers().map(|carrier| carrier_phrase(carrier).into()));
         traffic.push(format::packet_range(self.first_packet, self.last_packet));
         let mut details = vec![
             ("Link", format::link(model.policy(), self.flow.link).into()),

@@ -145,7 +145,7 @@ impl<R: TableRow> View for TableView<R> {
     fn act(&mut self, action: Action, model: &Model) -> Option<Jump> {
         match action {
             Action::Pane(forwards) if R::overview(model).is_some() => {
-                self.set_focus(cycle_pane(self.focus(), forwards))
+                self.set_focus(cycle_pane(self.focus(), forwards));
             }
             Action::Pane(_) => self.details.focused ^= true,
             Action::Point(position) => {
