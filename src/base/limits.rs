@@ -54,7 +54,7 @@ macro_rules! limits {
 limits! {
     reassembly: usize = 256 * MIB, Bytes, "Memory for open flows and what they buffer. Past it, the longest idle are judged as they stand and dropped";
     flows: usize = 1_000_000, Count, "DTN flows open at once. For `watch -i` the default is 16,000";
-    other_flows: usize = 65_536, Count, "Other flows remembered. A forgotten one is probed afresh, so this is no blind spot";
+    other_flows: usize = 65_536, Count, "Other flows remembered, and as many of their losses. A forgotten flow is probed afresh. A forgotten loss is a blind spot if its hosts later speak DTN";
     stream_buffer: usize = 32 * MIB, Bytes, "Bytes waiting behind a hole in one TCP stream. Past it, the hole is a gap";
     fragments: usize = 32 * MIB, Bytes, "Memory for IP fragments, and as much again for fragments of administrative records and segments of tunnels";
     tls_buffer: usize = MIB, Bytes, "TLS records of one stream that wait for their secrets. Past it, they are a `tls` blind spot";
