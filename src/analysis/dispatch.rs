@@ -107,9 +107,8 @@ impl Dispatcher {
         let must_search = match taken {
             Taken::Peeled(packet) => return self.peeled(packet, input, cx),
             Taken::Excluded => false,
-            Taken::Decoded => input.has_room_beside(fixed_header + payload.len(), tuple.hosts.is_ipv4()),
-            // Almost any bytes pass for its headers.
-            Taken::Searched => true,
+            Taken::Trusted => input.has_room_beside(fixed_header + payload.len(), tuple.hosts.is_ipv4()),
+            Taken::Doubtful => true,
         };
         cx.carriers.provenance.note_payload(tuple, payload, (header - checksum_at) as u64, &cx.origin);
         if must_search {

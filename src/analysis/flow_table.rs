@@ -62,16 +62,23 @@ struct Counted {
 
 /// What became of a datagram or a segment.
 pub(super) enum Taken<'a> {
-    Decoded,
-    Searched,
+    /// Its flow shows its headers to be what they seem.
+    Trusted,
+    /// Almost any bytes pass for headers, so these may hide the start of a bundle.
+    Doubtful,
     Excluded,
     /// It holds this IP packet, which is yet to be read.
     Peeled(Body<'a>),
 }
 
 impl Taken<'_> {
-    fn by(flow: &FlowState) -> Self {
-        if flow.is_decoded() { Self::Decoded } else { Self::Searched }
+    #[inline(always)]
+    fn by(flow: &FlowState, body: Body<'_>) -> Self {
+        match flow.recognition {
+            Recognition::Decoded => Self::Trusted,
+            Recognition::Other if flow.tally.packets() > 1 && body.missing == 0 => Self::Trusted,
+            Recognition::Other | Recognition::Searched => Self::Doubtful,
+        }
     }
 }
 
@@ -191,7 +198,7 @@ impl FlowTable {
             if body.length() > 0 {
                 cx.with_carriers(state, cx.packet(), |cx| decoders.stack.datagram(body, tuple.from_port, cx));
             }
-            Taken::by(state)
+            Taken::by(state, body)
         })
     }
 
@@ -265,7 +272,7 @@ impl FlowTable {
         *latest = packet;
         cx.assign_to(state, || Encryption::of_segment(tuple, segment.body.bytes));
         cx.with_carriers(state, packet, |cx| decoders.segment(side, segment, packet, cx));
-        let taken = Taken::by(state);
+        let taken = Taken::by(state, segment.body);
         if decoders.tcp.as_ref().is_some_and(|tcp| tcp.connection.is_finished()) {
             self.close(slot, BlindKind::TcpGap, cx);
         } else {
@@ -298,7 +305,7 @@ impl FlowTable {
             return Ok(self.open(key, from_client, expect, cx));
         }
         cx.count(&mut self.others.connections.touch(key, IdleConnection::default, drop).tally);
-        Err(Taken::Searched)
+        Err(Taken::Doubtful)
     }
 
     fn open(

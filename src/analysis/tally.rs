@@ -32,6 +32,10 @@ impl Tally {
         Self { class, volume: Volume::default(), border: Border::No }
     }
 
+    pub fn packets(&self) -> u64 {
+        self.volume.packets
+    }
+
     /// Whether nothing is known of its flow yet.
     pub fn is_searched(&self) -> bool {
         self.class == Class::Searched

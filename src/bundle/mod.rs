@@ -43,5 +43,5 @@ pub use probe::{looks_like_bundle_start, probe};
 pub use raw::RawBytes;
 pub use record::{Record, RecordKind, StatusReport};
 pub use scan::find_bundle;
-pub use search::{SHORTEST_BUNDLE, Search, has_bundle};
+pub use search::{SHORTEST_BUNDLE, Search, has_bundle, is_candidate};
 pub use v6::VERSION as BPV6;

@@ -181,10 +181,21 @@ fn next_candidate(
     // The scanner tests three bytes at each place.
     let (scanned, _) = split(bytes, count as u64 + 2);
     find_bundle(scanned, from, |start| {
-        let (candidate, beyond) = split(&bytes[start..], LONGEST_PROBE as u64);
-        let probed = probe_unframed(candidate, at_end || !beyond.is_empty(), schemes);
+        let probed = probe_candidate(&bytes[start..], at_end, schemes);
         (start < count && !matches!(probed, Err(Error::Invalid))).then_some((start, probed))
     })
+}
+
+/// Whether a [`Search`] would stop at a place that [`find_bundle`] has offered, if more bytes may follow these.
+#[inline]
+pub fn is_candidate(bytes: &[u8], schemes: &Schemes) -> bool {
+    !matches!(probe_candidate(bytes, false, schemes), Err(Error::Invalid))
+}
+
+#[inline]
+fn probe_candidate(bytes: &[u8], at_end: bool, schemes: &Schemes) -> Result<Evidence> {
+    let (candidate, beyond) = split(bytes, LONGEST_PROBE as u64);
+    probe_unframed(candidate, at_end || !beyond.is_empty(), schemes)
 }
 
 /// Takes what the decoders find. Bytes that do not parse are no loss of their own, since unknown framing explains them.

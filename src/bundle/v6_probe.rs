@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::block::{PAYLOAD_BLOCK, Primary, flag};
 use super::v6::{FLAG_LIMIT, LAST_BLOCK, MAX_PROBED_BLOCKS, RawPrimary, Reach, follow_blocks, read_header};
+use crate::base::fast_path;
 use crate::base::wire::{Error, Reader, Result, require};
 
 /// The bundle flags that RFC 5050 §4.2 and the block flags that §4.3 assign.
@@ -65,9 +66,11 @@ pub fn looks_like_start(bytes: &[u8]) -> bool {
 fn primary(bytes: &[u8], allowed_flags: u64) -> Result<(RawPrimary<'_>, Reader<'_>)> {
     let mut head = Reader::new(bytes);
     let _version = head.u8()?;
-    require(head.sdnv()? & !allowed_flags == 0)?;
+    let flags = head.sdnv()?;
+    require(flags & !allowed_flags == 0)?;
     let length = head.sdnv()?;
     require(PLAUSIBLE_LENGTHS.contains(&length))?;
+    require(!(fast_path::enabled() && length_disagrees(head, flags, length)))?;
     let mut reader = Reader::new(bytes);
     let read = RawPrimary::read_numbers(&mut reader).and_then(|mut raw| {
         require(length_may_agree(&raw))?;
@@ -77,6 +80,27 @@ fn primary(bytes: &[u8], allowed_flags: u64) -> Result<(RawPrimary<'_>, Reader<'
     match read {
         Err(Error::Short) if head.rest().len() as u64 >= length => Err(Error::Invalid),
         read => read.map(|raw| (raw, reader)),
+    }
+}
+
+/// Rules out most false candidates by the low seven bits of their length, without reading each number.
+#[inline]
+fn length_disagrees(head: Reader<'_>, flags: u64, length: u64) -> bool {
+    const TOP_BITS: u64 = 0x8080_8080_8080_8080;
+    const GATHER: u64 = 0x0002_0408_1020_4081;
+    let Some(numbers) = head.rest().first_chunk::<40>() else { return false };
+    // One bit for each byte that ends an SDNV.
+    let words = numbers.as_chunks().0.iter().rev().map(|word| !u64::from_le_bytes(*word) & TOP_BITS);
+    let ends = words.fold(0, |ends, word| ends << 8 | word.wrapping_mul(GATHER) >> 56);
+    // The twelfth number is the dictionary's size.
+    let last = (0..11).fold(ends, |ends: u64, _| ends & ends.wrapping_sub(1)).trailing_zeros();
+    let Some(size) = numbers.get(last as usize) else { return false };
+    let (unread, head_size) =
+        (length.wrapping_sub(u64::from(last + 1 + u32::from(*size))) % LARGE, head.position() as u64);
+    if flags & flag::FRAGMENT == 0 {
+        unread != 0 && unread != head_size
+    } else {
+        unread >= FRAGMENT_SIZES.end + head_size
     }
 }
 

@@ -15,7 +15,7 @@ use crate::capture::PacketRef;
 use crate::eid::{Decoded, Schemes};
 use crate::net::Body;
 use crate::net::ordered::Chunk;
-use crate::net::provenance::{DataSource, Origin, Provenance};
+use crate::net::provenance::{DataSource, Origin, Provenance, Span};
 use crate::net::reassembly::Piece;
 use crate::net::tls::Keys;
 
@@ -100,7 +100,7 @@ impl<'a> Context<'a> {
     ) -> Transfer {
         let provenance = &mut self.shared.provenance;
         let source = provenance.new_source();
-        if provenance.is_recording && layout != Layout::Unframed {
+        if provenance.is_recording && !matches!(layout, Layout::Unframed | Layout::Opaque) {
             provenance.transfers.push(source);
         }
         let start = TransferStart { number, ..self.start(path, layout, since, source) };
@@ -135,19 +135,23 @@ impl<'a> Context<'a> {
     /// starts in them is read on into the rest.
     #[inline]
     pub fn unclaimed(&mut self, bytes: &[u8], count: usize) {
-        let span = self.origin.span(&bytes[..count]);
-        let (source, offset) = (span.source, span.range.start);
-        self.shared.provenance.note_unclaimed(|| span);
+        self.note_unclaimed(&bytes[..count]);
+        let Span { source, range: Range { start: offset, .. } } = self.origin.span(bytes);
         self.search(source, self.packet.earliest, &mut |cx, out| Search::once(offset, bytes, count, cx, out));
     }
 
     /// The same for the next bytes of a stream. Its search needs the packets from `since` on.
     #[inline]
     pub(super) fn unclaimed_in_stream(&mut self, search: &mut Search, since: u64, bytes: &[u8]) {
-        let span = self.origin.span(bytes);
-        let (source, offset) = (span.source, span.range.start);
-        self.shared.provenance.note_unclaimed(|| span);
+        self.note_unclaimed(bytes);
+        let Span { source, range: Range { start: offset, .. } } = self.origin.span(bytes);
         self.search(source, since, &mut |cx, out| search.feed(offset, bytes, cx, out));
+    }
+
+    /// For redaction, which owns up to such bytes.
+    #[inline]
+    pub(super) fn note_unclaimed(&mut self, bytes: &[u8]) {
+        self.shared.provenance.note_unclaimed(|| self.origin.span(bytes));
     }
 
     #[inline]

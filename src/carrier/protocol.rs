@@ -8,6 +8,7 @@ use std::any::Any;
 use super::message::MessageReader;
 use super::output::{Config, Output};
 use crate::base::wire::Result;
+use crate::bundle::Layout;
 use crate::net::Body;
 
 pub struct Protocol {
@@ -126,6 +127,11 @@ pub trait StreamDecoder: Any + Send {
         config: &Config<'_>,
         out: &mut Output<'_, '_>,
     ) -> Result<Next>;
+
+    /// What the transfer holds whose first segment it has just announced.
+    fn layout(&self) -> Layout {
+        Layout::InStream
+    }
 
     /// The next bytes start a message, whatever the last one said would follow it.
     fn restart(&mut self) {}

@@ -56,17 +56,23 @@ impl Detector<'_> {
     }
 
     /// Looks for a segment header with a bundle behind it that starts at `from` or later.
-    pub fn search(&self, bytes: &[u8], from: usize) -> Searched {
+    ///
+    /// It also gives the first place at which a bundle may start with no header, so that no byte is scanned twice.
+    pub fn search(&self, bytes: &[u8], from: usize) -> (Searched, Option<usize>) {
+        let mut unframed = None;
         let nothing =
             Searched::NeedMore { keep: bytes.len().saturating_sub(LOOKBEHIND), resume: bytes.len() };
         let accept = |start: usize| {
+            if unframed.is_none() && bundle::is_candidate(&bytes[start..], self.config.schemes) {
+                unframed = Some(start);
+            }
             let before = &bytes[start.saturating_sub(LOOKBEHIND)..start];
             // Nearly every candidate ends here. The list is a constant, so these calls are inlined.
             let has_header = |stream: &StreamCarrier| (stream.header_before)(before).is_some();
             PROTOCOLS.iter().find(|it| matches!(&it.input, Input::Stream(stream) if has_header(stream)))?;
             self.candidate(bytes, start, before)
         };
-        find_bundle(bytes, from, accept).unwrap_or(nothing)
+        (find_bundle(bytes, from, accept).unwrap_or(nothing), unframed)
     }
 
     /// `None` if the search must go on.

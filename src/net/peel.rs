@@ -17,23 +17,34 @@ const SHORTEST_HEADER: usize = 20;
 /// The body from the first IP packet that fits it.
 #[inline]
 pub fn peel(body: Body<'_>) -> Option<Body<'_>> {
-    let bytes = body.bytes;
-    let starts = (bytes.len() + 1).saturating_sub(SHORTEST_HEADER).min(STARTS_WITHIN);
-    if !fast_path::enabled() {
-        return body.after((0..starts).find(|start| is_packet(body, *start))?);
+    let starts = (body.bytes.len() + 1).saturating_sub(SHORTEST_HEADER).min(STARTS_WITHIN);
+    if starts == 0 || (fast_path::enabled() && !may_have_packet(body, starts)) {
+        return None;
     }
+    body.after((0..starts).find(|start| is_packet(body, *start))?)
+}
+
+/// Tests the version and the length at every start at once.
+#[expect(clippy::needless_bitwise_bool, reason = "without branches, it compiles to vector instructions")]
+#[inline(never)]
+fn may_have_packet(body: Body<'_>, starts: usize) -> bool {
     // The lengths that fit span less than 256, so their high byte has one of two values.
     let shortest = body.length().saturating_sub((STARTS_WITHIN + Ipv6Header::LEN) as u64 + MOST_SPARE);
-    let [low, high] = [shortest, body.length()].map(|length| (length >> 8).min(0xff) as u8);
-    let lengths = bytes.get(V4_LENGTH_AT..starts + V6_LENGTH_AT)?;
-    let start = memchr::memchr2_iter(low, high, lengths).find_map(|at| {
-        let is_version = |start: &usize, version| *start < starts && bytes[*start] >> 4 == version;
-        let v6 = (at + V4_LENGTH_AT).checked_sub(V6_LENGTH_AT).filter(|start| is_version(start, 6));
-        v6.into_iter()
-            .chain(Some(at).filter(|start| is_version(start, 4)))
-            .find(|start| is_packet(body, *start))
-    })?;
-    body.after(start)
+    let highs = [shortest, body.length()].map(|length| (length >> 8) as u8);
+    let fits = |room: u8, high: u8, low: u8| {
+        ((high == highs[0]) | (high == highs[1])) & (room.wrapping_sub(low) <= MOST_SPARE as u8)
+    };
+    let [first, v4_high, v4_low, v6_high, v6_low] =
+        [0, V4_LENGTH_AT, V4_LENGTH_AT + 1, V6_LENGTH_AT, V6_LENGTH_AT + 1]
+            .map(|at| &body.bytes[at..at + starts]);
+    let (mut any, mut room) = (false, body.length() as u8);
+    for at in 0..starts {
+        any |= (first[at] >> 4 == 4) & fits(room, v4_high[at], v4_low[at]);
+        any |=
+            (first[at] >> 4 == 6) & fits(room.wrapping_sub(Ipv6Header::LEN as u8), v6_high[at], v6_low[at]);
+        room = room.wrapping_sub(1);
+    }
+    any
 }
 
 /// The length of a whole packet, by its header.

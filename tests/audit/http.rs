@@ -49,7 +49,7 @@ fn a_bundle_in_any_other_body_is_found_by_the_search() {
     let cases = [
         (vec![message("POST /upload HTTP/1.1", &bundle)], vec![]),
         (vec![download(), get("/file")], vec![ok(&good().encode()), ok(&bundle)]),
-        (vec![get("/file")], vec![chunked(OK, &bundle, 999)]),
+        (vec![get("/file")], vec![chunked(OK, &bundle, 3)]),
         (vec![get("/file")], vec![join(&[b"HTTP/1.0 200 OK\r\n\r\n", &bundle])]),
         (vec![join(&[b"PUT / HTTP/1.1\r\nContent-Length: 20\r\n\r\n", &bundle])], vec![]),
         (vec![join(&[b"GET / HTTP/1.1\r\nCookie: ", &bundle, b"\r\n\r\n"])], vec![]),

@@ -19,6 +19,8 @@ pub enum Layout {
     Aggregated,
     /// Another protocol's data, which is left unread unless it turns out to be bundles.
     Foreign,
+    /// Another protocol's data, which is all left unread.
+    Opaque,
     /// A bundle whose framing was lost, so that only its headers can be trusted.
     Unframed,
     /// A bundle that the search found. What follows it is left to the search.

@@ -69,7 +69,8 @@ pub struct Decoder {
 impl Decoder {
     /// Starts a transfer. `strict` is for a flow that is not yet known to be DTN.
     pub fn begin(&mut self, layout: Layout, strict: bool, depth: usize) {
-        (self.state, self.layout, self.found, self.position) = (State::BetweenBundles, layout, false, 0);
+        let state = if layout == Layout::Opaque { State::Stopped } else { State::BetweenBundles };
+        (self.state, self.layout, self.found, self.position) = (state, layout, false, 0);
         (self.strict, self.reader.bundle.depth) = (strict || layout == Layout::Foreign, depth);
     }
 
@@ -332,8 +333,8 @@ impl Decoder {
             }
         }
         if length > 0 {
-            // Another client's data may have held a bundle.
-            if self.layout == Layout::Foreign && !self.found {
+            // Another protocol's data may have held a bundle.
+            if matches!(self.layout, Layout::Foreign | Layout::Opaque) && !self.found {
                 out.loss(Loss::missing(cause));
             }
             self.fail_at_end(Some(Loss::missing(cause)), cx, out);

@@ -90,11 +90,12 @@ impl Reading<'_, '_> {
 
     fn resynchronise(&mut self, bytes: &[u8], resume: usize, at_end: bool) -> Step {
         let detector = Detector { known: self.session_carrier(), at_end, config: self.cx.config };
-        let searched = detector.search(bytes, resume);
+        let (searched, unframed) = detector.search(bytes, resume);
         let (Searched::Found(end, _) | Searched::NeedMore { resume: end, .. }) = searched;
         let passed = bytes.get(resume..end).unwrap_or_default();
         match &self.half.transfer {
             Some(transfer) => _ = self.cx.data(transfer, passed),
+            None if unframed.is_none() && self.half.search.is_idle() => self.cx.note_unclaimed(passed),
             None => self.unclaimed(passed),
         }
         match searched {

@@ -366,9 +366,10 @@ impl Reading<'_, '_> {
             self.cut_transfer(UNFINISHED);
             (self.half.transfer_number, self.half.refused) =
                 (number.unwrap_or(latest.wrapping_add(1)), false);
-            (self.half.is_unexpected, self.peer.is_unexpected) = (false, false);
-            // Where other traffic may be, bytes that are no bundle cast no doubt on the framing.
-            let layout = if self.half.has_other_uses() { Layout::Single } else { Layout::InStream };
+            let layout = self.half.decoder.as_ref().map_or(Layout::InStream, |(_, decoder)| decoder.layout());
+            if layout != Layout::Opaque {
+                (self.half.is_unexpected, self.peer.is_unexpected) = (false, false);
+            }
             self.half.transfer = Some(self.begin(layout, Some(self.half.transfer_number)));
         } else if self.half.transfer.is_none() || number.is_some_and(|number| number != latest) {
             return self.lose_framing(Loss(BlindKind::Undecodable, "a segment of no open transfer"));

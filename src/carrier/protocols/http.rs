@@ -8,7 +8,7 @@ use std::mem::MaybeUninit;
 use httparse::{EMPTY_HEADER, Header, ParserConfig, Status};
 
 use crate::base::wire::{Error, Result, require, split};
-use crate::bundle;
+use crate::bundle::{self, Layout};
 use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Output};
 use crate::carrier::protocol::{Confidence, Input, Next, Protocol, StreamCarrier, StreamDecoder};
@@ -111,7 +111,7 @@ impl StreamDecoder for Decoder {
             // Some clients send a line break after a body (RFC 9112 §2.2).
             State::Head if matches!(bytes, [b'\r' | b'\n', ..]) => ("Line break", (1, Next::Message)),
             State::Head => ("Request", self.request(bytes)?),
-            State::Chunk { is_bundle } => ("Chunk", self.chunk(bytes, is_bundle)?),
+            State::Chunk { .. } => ("Chunk", self.chunk(bytes)?),
             State::Trailers => {
                 let mut headers = [EMPTY_HEADER; MOST_HEADERS];
                 let (size, _) = complete(bytes, |bytes| httparse::parse_headers(bytes, &mut headers))?;
@@ -124,6 +124,11 @@ impl StreamDecoder for Decoder {
         reader.bytes("lines", size as u64)?;
         out.message(kind, reader);
         Ok(next)
+    }
+
+    /// Any chunked body is a transfer, so that the search sees it joined.
+    fn layout(&self) -> Layout {
+        if matches!(self.state, State::Chunk { is_bundle: false }) { Layout::Opaque } else { Layout::Single }
     }
 
     fn restart(&mut self) {
@@ -177,15 +182,14 @@ impl Decoder {
         (self.state, next) = match (framing, is_bundle) {
             (Framing::Length(length @ 1..), true) => (State::Head, segment(length, true, true)),
             (Framing::Length(length), _) => (State::Head, Next::Searched(length)),
-            (Framing::Chunked, true) => (State::Chunk { is_bundle }, segment(0, true, false)),
-            (Framing::Chunked, false) => (State::Chunk { is_bundle }, Next::Message),
+            (Framing::Chunked, _) => (State::Chunk { is_bundle }, segment(0, true, false)),
             (Framing::Close, true) => (State::Download, Next::Message),
             (Framing::Close, false) => (State::Rest, Next::Message),
         };
         next
     }
 
-    fn chunk(&mut self, bytes: &[u8], is_bundle: bool) -> Result<(usize, Next)> {
+    fn chunk(&mut self, bytes: &[u8]) -> Result<(usize, Next)> {
         let line = match bytes {
             b"\r" => return Err(Error::Short),
             _ => bytes.strip_prefix(b"\r\n").unwrap_or(bytes),
@@ -194,8 +198,7 @@ impl Decoder {
         if length == 0 {
             self.state = State::Trailers;
         }
-        let next = if is_bundle { segment(length, false, length == 0) } else { Next::Searched(length) };
-        Ok((bytes.len() - line.len() + size, next))
+        Ok((bytes.len() - line.len() + size, segment(length, false, length == 0)))
     }
 
     /// Nothing states the body's length, so it is the bundle's own.
