@@ -112,6 +112,15 @@ fn a_stream_is_searched_to_its_end_in_both_directions_however_it_is_cut() {
 }
 
 #[test]
+fn a_header_that_is_not_the_bundles_length_is_no_known_carrier() {
+    each([&b"BNDL"[..], &[0x60, 0, 0, 0], &[0, 1, 0, 0x60], &[0x59, 0x12, 0x34]], |header| {
+        let frames = [good().encode(), escaped()].map(|bundle| join(&[header, &bundle]));
+        let packets = BORDER.tcp(7000).open().send(&frames[0]).send(&frames[1]).close().take();
+        is_only_searched(&seen(&packets)).finds(ESCAPED).has_bundles(2);
+    });
+}
+
+#[test]
 fn bytes_that_come_too_late_or_differ_from_a_waiting_copy_are_searched() {
     let (bundle, mut late, mut differing) = (escaped(), queue(BORDER), queue(BORDER));
     let (start, mut file) = (late.position(), Pcap::new(Vec::new(), Link::Ethernet));

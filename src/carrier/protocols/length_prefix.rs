@@ -17,8 +17,9 @@ impl LengthPrefixed {
         require(length > 0)?;
         let (data, _) = split(reader.rest(), length);
         match bundle::probe(data, config.schemes) {
-            // BPv6 has too little structure to stand without a length that agrees.
-            Ok(total) => require(data[0] != BPV6 || total.is_none_or(|total| total == length)),
+            Ok(total) => {
+                require(total.is_none_or(|total| total == length || may_fill(data, total, length, config)))
+            }
             Err(Error::Short) if (data.len() as u64) < length => {
                 if at_end && looks_like_bundle_start(data) {
                     Ok(())
@@ -27,6 +28,21 @@ impl LengthPrefixed {
                 }
             }
             Err(_) => require(looks_like_bundle_start(data)),
+        }
+    }
+}
+
+/// Whether a frame may be right to be longer than its first bundle. If not, its length is some other protocol's header.
+fn may_fill(data: &[u8], total: u64, length: u64, config: &Config<'_>) -> bool {
+    /// Room for blocks after a payload, which the probe cannot count until the payload has come.
+    const LATER_BLOCKS: u64 = 4096;
+    match split(data, total) {
+        // BPv6 has too little structure to stand without a length that agrees.
+        ([BPV6, ..], _) => false,
+        (bundle, _) if (bundle.len() as u64) < total => length.abs_diff(total) < LATER_BLOCKS,
+        (_, rest) => {
+            rest.first() == Some(&0) && length - total < LATER_BLOCKS
+                || bundle::probe(rest, config.schemes).is_ok()
         }
     }
 }
