@@ -9,6 +9,7 @@ use crate::eid::Eid;
 pub mod flag {
     pub const FRAGMENT: u64 = 0x1;
     pub const ADMIN_RECORD: u64 = 0x2;
+    pub const V6_CUSTODY: u64 = 0x8;
     pub const V6_SINGLETON: u64 = 0x10;
     pub const REPORTS: u64 = 0x7_4000;
     pub const V6_CUSTODY_REPORT: u64 = 0x8000;

@@ -20,6 +20,12 @@ const FRAGMENT_SIZES: Range<u64> = 2..21;
 /// The smallest SDNV of two bytes.
 const LARGE: u64 = 128;
 const LOCAL_NODE: u64 = u32::MAX as u64;
+/// The block types that are neither in use nor kept for private use.
+const UNASSIGNED_BLOCKS: Range<u64> = 21..192;
+/// Seconds.
+const SHORT_LIFETIME: u64 = 60;
+/// See [`oddity`].
+const MOST_ODDITY: i32 = 3;
 
 /// For bytes where a carrier has put a bundle. Gives its length if they show it.
 pub fn probe(bytes: &[u8], reach: Reach) -> Result<Option<u64>> {
@@ -28,20 +34,22 @@ pub fn probe(bytes: &[u8], reach: Reach) -> Result<Option<u64>> {
     let has_time = PLAUSIBLE_TIMES.contains(&created) || created < PLAUSIBLE_UPTIME;
     let mut endpoints = raw.pairs.iter().take(2).map(|pair| raw.dictionary.eid(pair.clone(), true).0);
     let has_endpoint = endpoints.any(|decoded| decoded.is_evidence() && !decoded.eid.is_null());
-    require(has_time && has_endpoint || is_unmistakable(&raw))?;
+    require(has_time && has_endpoint || (is_valid(&raw) && oddity(&raw) <= MOST_ODDITY))?;
     follow_blocks(blocks, reach)
 }
 
 /// For bytes that may be anything. BPv6 looks like any run of small numbers, so this is far stricter.
 pub fn probe_unframed(bytes: &[u8]) -> Result<()> {
     let (raw, mut reader) = primary(bytes, KNOWN_FLAGS)?;
-    require(is_unmistakable(&raw))?;
+    require(is_valid(&raw))?;
+    let mut oddity = oddity(&raw);
     for _ in 0..MAX_PROBED_BLOCKS {
         let (block, length) = read_header(&mut reader, 0, drop)?;
         require(block.kind != 0 && block.flags & !KNOWN_BLOCK_FLAGS == 0 && length >> 40 == 0)?;
         if block.kind == PAYLOAD_BLOCK {
-            return Ok(());
+            return require(oddity + i32::from(block.flags & LAST_BLOCK == 0) <= MOST_ODDITY);
         }
+        oddity += i32::from(UNASSIGNED_BLOCKS.contains(&block.kind)) + i32::from(length == 0);
         require(block.flags & LAST_BLOCK == 0)?;
         reader.take(length)?;
     }
@@ -113,7 +121,7 @@ fn length_may_agree(raw: &RawPrimary<'_>) -> bool {
         .is_some_and(|unread| (FRAGMENT_SIZES.start..FRAGMENT_SIZES.end + raw.head_size).contains(&unread))
 }
 
-fn is_unmistakable(raw: &RawPrimary<'_>) -> bool {
+fn is_valid(raw: &RawPrimary<'_>) -> bool {
     raw.primary.created.max(raw.primary.lifetime) >= LARGE
         && if raw.dictionary.bytes.is_empty() { has_valid_numbers(raw) } else { has_valid_dictionary(raw) }
 }
@@ -133,18 +141,27 @@ fn has_valid_dictionary(RawPrimary { pairs, dictionary, .. }: &RawPrimary<'_>) -
         && !dictionary.eid(pairs[0].clone(), true).0.eid.is_null()
 }
 
-fn has_valid_numbers(RawPrimary { pairs, primary, .. }: &RawPrimary<'_>) -> bool {
-    let [destination, source, report_to, custodian] = pairs;
-    // Ciphertext would pass all the other checks once in some tens of gigabytes. Each of these signs is
-    // about one chance in 256, and a real bundle has nearly all of them.
-    let signs = [
-        PLAUSIBLE_TIMES.contains(&primary.created),
-        report_to.0 == 0 || report_to.0 == source.0,
-        custodian.0 == 0,
-        custodian.1 == 0,
+fn has_valid_numbers(RawPrimary { pairs, .. }: &RawPrimary<'_>) -> bool {
+    pairs[0].0 != 0 && pairs.iter().all(|(node, service, _)| *node != 0 || *service == 0)
+}
+
+/// Scores what a primary block may have, but a real one seldom does.
+///
+/// Without a dictionary it is only numbers. Program files hold a valid one every few gigabytes, and ciphertext would in
+/// some tens. Those are odd in many ways at once.
+fn oddity(RawPrimary { pairs, primary, dictionary, .. }: &RawPrimary<'_>) -> i32 {
+    // Neither URIs nor LocalNode's five bytes occur by chance.
+    if !dictionary.bytes.is_empty() || pairs.iter().any(|pair| pair.0 == LOCAL_NODE) {
+        return i32::MIN;
+    }
+    let [_, source, report_to, custodian] = pairs;
+    let scores = [
+        (!PLAUSIBLE_TIMES.contains(&primary.created), 1),
+        (primary.lifetime < SHORT_LIFETIME, 1),
+        (primary.flags & flag::V6_SINGLETON == 0, 1),
+        (report_to.0 != 0 && report_to.0 != source.0, 2),
+        (custodian.0 != 0, if primary.flags & flag::V6_CUSTODY == 0 { 2 } else { 1 }),
+        (custodian.1 != 0, 1),
     ];
-    destination.0 != 0
-        && pairs.iter().all(|(node, service, _)| *node != 0 || *service == 0)
-        && (signs.into_iter().filter(|sign| *sign).count() >= 2
-            || pairs.iter().any(|pair| pair.0 == LOCAL_NODE))
+    scores.into_iter().filter_map(|(applies, score)| applies.then_some(score)).sum()
 }

@@ -26,6 +26,8 @@ pub(super) struct Detector<'a> {
     pub known: Option<Carrier>,
     /// No more bytes will come, so a candidate is judged on what there is.
     pub at_end: bool,
+    /// Whether the flow is known to be DTN.
+    pub is_dtn: bool,
     pub config: Config<'a>,
 }
 
@@ -97,12 +99,14 @@ impl Detector<'_> {
         let can_wait = !has_segment && !self.at_end && data.len() < LONGEST_PROBE;
         match bundle::probe(data, self.config.schemes) {
             Ok(_) if is_strong => Ok(()),
+            // In other traffic almost any bytes pass for a length, so the bundle must stand without it.
+            Ok(_) if !self.is_dtn && !bundle::has_bundle(data, 1, self.config.schemes) => Err(Error::Invalid),
             Ok(Some(total)) if total == header.data_length && header.is_last => Ok(()),
             Ok(Some(total)) if total > header.data_length && !header.is_last => Ok(()),
             // The bundle's length may yet change, since blocks can follow the payload.
             Ok(Some(total)) if can_wait && total > data.len() as u64 => Err(Error::Short),
             Ok(None) | Err(Error::Short) if can_wait => Err(Error::Short),
-            Ok(None) => require(!has_transfer),
+            Ok(None) => require(!has_transfer && (self.is_dtn || !header.is_last)),
             // A segment may be smaller than a primary block.
             Err(Error::Short) => {
                 let header_suffices = match data {

@@ -43,13 +43,7 @@ impl Encryption {
         match (bytes, length) {
             // DTLS 1.3's short header cannot be told from text, but its handshake has this one.
             ([20..=25, 0xfe, ..], _) if tls::is_dtls_record(bytes) => Some(Self::Dtls),
-            // A long header, with version 1, version 2 or a draft's (RFC 9000 §17.2, RFC 9369).
-            (
-                [0xc0..=0xff, 0, 0, 0, 1, ..=20, ..]
-                | [0xc0..=0xff, 0x6b, 0x33, 0x43, 0xcf, ..]
-                | [0xc0..=0xff, 0xff, 0, 0, _, ..=20, ..],
-                _,
-            ) => Some(Self::Quic),
+            ([0xc0..=0xff, rest @ ..], _) if is_quic_long_header(rest) => Some(Self::Quic),
             ([0x40..=0x7f, ..], 21..) if tuple.has_port(QUIC_PORT) => Some(Self::Quic),
             // The three handshake messages have fixed sizes, and data is padded to 16 bytes.
             ([1, 0, 0, 0, ..], 148) | ([2, 0, 0, 0, ..], 92) | ([3, 0, 0, 0, ..], 64) => {
@@ -62,4 +56,14 @@ impl Encryption {
             _ => None,
         }
     }
+}
+
+/// After its first byte: version 1, version 2 or a draft's, and two connection IDs (RFC 9000 §17.2, RFC 9369).
+fn is_quic_long_header(bytes: &[u8]) -> bool {
+    const LONGEST_ID: u8 = 20;
+    let Some((version, [first @ ..=LONGEST_ID, rest @ ..])) = bytes.split_first_chunk() else { return false };
+    matches!(u32::from_be_bytes(*version), 1 | 0x6b33_43cf | 0xff00_0016..=0xff00_0022)
+        && rest
+            .get(usize::from(*first))
+            .is_some_and(|second| *first >= 4 || (4..=LONGEST_ID).contains(second))
 }

@@ -197,6 +197,8 @@ fn bpv6_is_accepted_only_if_all_that_can_be_checked_is_right() {
         ("a service on node 0", v6(0x10, with(5, 1), 0, PAYLOAD)),
         ("no time and no lifetime", v6(0x10, with(8, 127), 0, PAYLOAD)),
         ("no payload", v6(0x10, numbers, 0, b"\x14\x08\x01x")),
+        ("odd in many ways", v6(0, [11, 0, 4, 3, 0, 0, 1, 0, 16_005, 3], 0, PAYLOAD)),
+        ("blocks that are odd in many ways", v6(0x10, numbers, 0, b"\x3b\0\0\x61\0\x01x\x01\0\0")),
         ("numbers as random as ciphertext's", v6(0x10, [30_001, 2, 5, 1, 9, 9, 8, 8, 17_000, 0], 0, PAYLOAD)),
         (
             "a dictionary of no text",
@@ -204,6 +206,13 @@ fn bpv6_is_accepted_only_if_all_that_can_be_checked_is_right() {
         ),
     ];
     each(refused, |(_, bytes)| _ = seen(&[framed(&bytes)]).saw_no_traffic());
+}
+
+#[test]
+fn small_numbers_behind_a_length_are_no_carrier_in_a_stream_that_was_joined_late() {
+    // Only the bundle's length is in doubt, since its payload is not its last block.
+    let numbers = v6(0, [11, 0, 4, 3, 0, 0, 1, 0, 5, 3], 0, b"\x01\0\x7f");
+    seen(&BORDER.tcp(7000).send(&join(&[b"a program", &[0, 0, 9, 0], &numbers])).take()).saw_no_traffic();
 }
 
 #[test]

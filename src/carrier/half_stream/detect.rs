@@ -9,7 +9,11 @@ use crate::carrier::resync::{self, Detector, Searched};
 use crate::carrier::sink::End;
 use crate::net::tls;
 
-impl Reading<'_, '_> {
+impl<'b> Reading<'_, 'b> {
+    fn detector(&self, known: Option<Carrier>, at_end: bool) -> Detector<'b> {
+        Detector { known, at_end, is_dtn: self.cx.is_dtn(), config: self.cx.config }
+    }
+
     #[inline(never)]
     pub(super) fn probe(&mut self, bytes: &[u8], at_end: bool) -> Step {
         let at_start = self.half.state == State::Opening;
@@ -20,7 +24,7 @@ impl Reading<'_, '_> {
         }
         // At the start, a peer may still answer with another version.
         let known = self.session_carrier().filter(|_| !at_start);
-        match (Detector { known, at_end, config: self.cx.config }).probe(bytes) {
+        match self.detector(known, at_end).probe(bytes) {
             Ok((carrier, is_session_start)) => {
                 self.half.joined_late &= !is_session_start;
                 self.detected(carrier);
@@ -89,8 +93,7 @@ impl Reading<'_, '_> {
     }
 
     fn resynchronise(&mut self, bytes: &[u8], resume: usize, at_end: bool) -> Step {
-        let detector = Detector { known: self.session_carrier(), at_end, config: self.cx.config };
-        let (searched, unframed) = detector.search(bytes, resume);
+        let (searched, unframed) = self.detector(self.session_carrier(), at_end).search(bytes, resume);
         let (Searched::Found(end, _) | Searched::NeedMore { resume: end, .. }) = searched;
         let passed = bytes.get(resume..end).unwrap_or_default();
         match &self.half.transfer {
