@@ -6,7 +6,7 @@ use super::sink::PacketContext;
 use crate::base::limits::Limits;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::Nanos;
-use crate::bundle::{SHORTEST_BUNDLE, has_bundle};
+use crate::bundle::{MIN_BUNDLE_SIZE, has_bundle};
 use crate::capture::{Packet, link_type};
 use crate::eid::Schemes;
 use crate::net::defragment::{Carried, Defragmenter, Fragment, Reassembled};
@@ -46,7 +46,8 @@ impl<'a> Input<'a> {
     #[inline(always)]
     fn has_room_beside(&self, payload: usize, is_ipv4: bool) -> bool {
         let ip_header = if is_ipv4 { IPV4_HEADER } else { IPV6_HEADER };
-        self.bytes.len() >= self.link_header.map_or(0, |link| link + ip_header) + payload + SHORTEST_BUNDLE
+        self.bytes.len()
+            >= self.link_header.map_or(0, |link| link + ip_header) + payload + MIN_BUNDLE_SIZE as usize
     }
 
     /// The parts before and after `inner` in which a bundle starts, as [`PacketContext::search`] takes them.
@@ -252,6 +253,7 @@ impl Dispatcher {
         let read_rest = |flow: &mut FlowState, side, cx: &mut PacketContext<'_>| {
             // TCP sends them again, or else has a gap.
             if !(flow.is_decoded() && tuple.is_some_and(|tuple| tuple.transport == Transport::Tcp)) {
+                cx.tell_observer(flow);
                 for (bytes, origin) in whole.unread() {
                     cx.origin = origin;
                     cx.search(flow, side, bytes, bytes.len());

@@ -8,6 +8,8 @@ use crate::base::wire::cbor::{INDEFINITE_ARRAY, Items};
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::{Decoded, Schemes};
 
+/// No bundle is shorter: BPv6's primary block and an empty payload block.
+pub const MIN_BUNDLE_SIZE: u64 = 18;
 /// No real EID has more CBOR heads than this.
 const MAX_PROBED_HEADS: usize = 16;
 

@@ -11,8 +11,6 @@ use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::{Error, Result, split};
 use crate::eid::Schemes;
 
-/// The search accepts no bundle that is shorter.
-pub const SHORTEST_BUNDLE: usize = 19;
 /// Comes before each bundle that is found.
 const UNKNOWN_CARRIER: Loss = Loss(BlindKind::UnknownCarrier, "");
 /// A candidate that needs more bytes than this is judged on these.

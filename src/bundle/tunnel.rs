@@ -7,14 +7,12 @@
 //! ```
 
 use super::part::Part;
-use super::probe::{looks_like_bundle_start, probe_to};
+use super::probe::{MIN_BUNDLE_SIZE, looks_like_bundle_start, probe_to};
 use super::v6::Reach;
 use crate::base::wire::cbor::{Head, INDEFINITE_ARRAY};
 use crate::base::wire::{Error, Reader, Result, require, split};
 use crate::eid::Schemes;
 
-/// No bundle is shorter: BPv6's primary block and an empty payload block.
-pub const MIN_BUNDLE_SIZE: u64 = 18;
 /// How many items of a CBOR sequence are read with no bundle among them. Text and zeros are endless sequences.
 const MAX_ITEMS: u8 = 4;
 

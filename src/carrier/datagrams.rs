@@ -9,7 +9,7 @@ use super::path::Carrier;
 use super::protocol::{Datagram, DatagramDecoder, Expected};
 use super::registry::DATAGRAM_CARRIERS;
 use crate::base::loss::{BlindKind, Loss};
-use crate::bundle::SHORTEST_BUNDLE;
+use crate::bundle::MIN_BUNDLE_SIZE;
 use crate::net::{Body, tls};
 
 #[derive(Default)]
@@ -100,7 +100,7 @@ impl Datagrams {
 #[inline(always)]
 fn search_between(claimed: &[Range<usize>], bytes: &[u8], is_dtn: bool, cx: &mut Context<'_>) {
     // On other traffic, a probe may have taken the start of a bundle for a header.
-    let shortest = if is_dtn { SHORTEST_BUNDLE } else { 1 };
+    let shortest = if is_dtn { MIN_BUNDLE_SIZE as usize } else { 1 };
     let offset = |address: usize| address.saturating_sub(bytes.as_ptr().addr()).min(bytes.len());
     let mut search = |from: usize, end: usize| {
         if end >= from + shortest {

@@ -10,8 +10,9 @@ use crate::base::wire::{Error, split};
 use crate::bundle::field::Field;
 use crate::bundle::model::Bundle;
 use crate::bundle::part::{Part, Unit};
+use crate::bundle::probe::MIN_BUNDLE_SIZE;
 use crate::bundle::record::{Record, RecordKind};
-use crate::bundle::tunnel::{CborWalk, MIN_BUNDLE_SIZE, Next, Segment, probe_string};
+use crate::bundle::tunnel::{CborWalk, Next, Segment, probe_string};
 use crate::bundle::undecoded::DataSearch;
 
 /// Every tunnel in use reaches its first bundle within so many bytes.

@@ -76,10 +76,9 @@ struct Decoder {
 impl DatagramDecoder for Decoder {
     fn read(&mut self, datagram: &Datagram<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
         let body = datagram.body;
-        let (mut reader, mut rest) = (MessageReader::new(body.bytes, config.wants_messages), body.bytes);
+        let mut reader = MessageReader::new(body.bytes, config.wants_messages);
         let read = segments(&mut reader, body, |segment, reader| {
             out.message(segment.name, reader);
-            rest = reader.rest();
             self.accept(segment, out);
         });
         match read {

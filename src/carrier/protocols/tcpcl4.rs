@@ -1,7 +1,7 @@
 //! TCPCLv4 (RFC 9174).
 
 use crate::base::wire::{Error, Reader, Result, require};
-use crate::bundle::{Field, SHORTEST_BUNDLE};
+use crate::bundle::{Field, MIN_BUNDLE_SIZE};
 use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Output};
 use crate::carrier::protocol::{
@@ -170,7 +170,7 @@ fn segment(reader: &mut MessageReader<'_>, rest: &mut Option<HeaderRest>) -> Res
     let flags = reader.number("message flags", Reader::u8)?;
     let transfer = Some(reader.number("transfer ID", Reader::u64)?);
     if flags & START != 0 {
-        if { **reader }.u32()? as usize >= SHORTEST_BUNDLE {
+        if { **reader }.u32()? as usize >= MIN_BUNDLE_SIZE {
             *rest = Some(HeaderRest::Extensions { is_last: flags & END != 0 });
             return Ok(Next::Segment { length: 0, is_first: true, is_last: false, transfer });
         }

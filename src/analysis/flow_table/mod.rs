@@ -1,24 +1,24 @@
-//! The table of flows: finds each packet's, runs their timers, and keeps them within the limits.
+//! The table of flows: runs their timers, and keeps them within the limits. `packets.rs` gives them their packets.
+
+mod packets;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+pub(super) use packets::{Taken, exclude};
 use slab::Slab;
 
-use super::coverage::Class;
 use super::flow::Decoders;
-use super::flow_state::{FlowState, Recognition};
+use super::flow_state::FlowState;
 use super::other_flows::{IdleConnection, IdleFlow, OtherFlows};
 use super::pending::Scope;
 use super::sink::PacketContext;
-use super::tally::Tally;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::tables::{HashMap, Hints};
 use crate::base::text::Nanos;
 use crate::capture::PacketRef;
-use crate::carrier::{Context, Expect};
-use crate::net::tcp::Segment;
-use crate::net::{Body, Encryption, FiveTuple, Transport};
+use crate::carrier::Context;
+use crate::net::{FiveTuple, Transport};
 use crate::policy::Policy;
 
 /// In this order, so that what every packet touches is in adjacent cache lines.
@@ -58,33 +58,6 @@ impl Flow {
 struct Counted {
     footprint: usize,
     is_dtn: bool,
-}
-
-/// What became of a datagram or a segment.
-pub(super) enum Taken<'a> {
-    /// Its flow shows its headers to be what they seem.
-    Trusted,
-    /// Almost any bytes pass for headers, so these may hide the start of a bundle.
-    Doubtful,
-    Excluded,
-    /// It holds this IP packet, which is yet to be read.
-    Peeled(Body<'a>),
-}
-
-impl Taken<'_> {
-    #[inline(always)]
-    fn by(flow: &FlowState, body: Body<'_>) -> Self {
-        match flow.recognition {
-            Recognition::Decoded => Self::Trusted,
-            Recognition::Other if flow.tally.packets() > 1 && body.missing == 0 => Self::Trusted,
-            Recognition::Other | Recognition::Searched => Self::Doubtful,
-        }
-    }
-}
-
-pub(super) fn exclude(cx: &mut PacketContext<'_>) -> Taken<'static> {
-    cx.count(&mut Tally::of(Class::Excluded));
-    Taken::Excluded
 }
 
 pub(super) struct FlowTable {
@@ -141,185 +114,6 @@ impl FlowTable {
         self.slots.insert(key, slot);
         self.hints.fit(self.flows.len());
         slot
-    }
-
-    /// Runs `work` on the flow of a packet that its decoders cannot take, with the packet's side. `None` if the flow is
-    /// decoded as `none`.
-    #[cold]
-    pub fn with_flow<T>(
-        &mut self,
-        tuple: &FiveTuple,
-        cx: &mut PacketContext<'_>,
-        work: impl FnOnce(&mut FlowState, usize, &mut PacketContext<'_>) -> T,
-    ) -> Option<T> {
-        let (key, expect) = (key_of(tuple), cx.detection.settings.decode_as.expect(tuple, false));
-        let slot = self.find(&key);
-        if tuple.transport == Transport::Udp {
-            let work = |flow: &mut Flow, cx: &mut PacketContext<'_>| work(&mut flow.state, 0, cx);
-            return (expect != Expect::NotDtn)
-                .then(|| self.with_datagram_flow(slot, tuple, expect, cx, work));
-        }
-        let slot = slot.or_else(|| (expect != Expect::NotDtn).then(|| self.open(key, *tuple, expect, cx)))?;
-        let flow = &mut self.flows[slot];
-        // A SYN may have shown the registered port to be the client's.
-        if flow.decoders.expect != Expect::Nothing {
-            cx.detection.recognise(&mut flow.state, Recognition::Decoded);
-        }
-        let side = flow.side_of(tuple);
-        let result = work(&mut flow.state, side, cx);
-        self.account(slot, cx);
-        Some(result)
-    }
-
-    /// `peel` is asked for an IP packet in the datagram, unless its flow has a carrier.
-    #[inline(always)]
-    pub fn datagram<'a>(
-        &mut self,
-        tuple: &FiveTuple,
-        body: Body<'a>,
-        peel: impl FnOnce() -> Option<Body<'a>>,
-        cx: &mut PacketContext<'_>,
-    ) -> Taken<'a> {
-        let expect = cx.detection.settings.decode_as.expect(tuple, false);
-        if expect == Expect::NotDtn {
-            return exclude(cx);
-        }
-        let slot = self.find(&key_of(tuple));
-        if expect == Expect::Nothing
-            && !slot.is_some_and(|slot| self.flows[slot].state.is_decoded())
-            && let Some(packet) = peel()
-        {
-            return Taken::Peeled(packet);
-        }
-        // A registered port makes a flow DTN only once it carries data.
-        let expect = if body.length() == 0 { Expect::Nothing } else { expect };
-        self.with_datagram_flow(slot, tuple, expect, cx, |Flow { state, decoders, .. }, cx| {
-            cx.assign_to(state, || Encryption::of_datagram(tuple, body.bytes, body.length()));
-            if body.length() > 0 {
-                cx.with_carriers(state, cx.packet(), |cx| decoders.stack.datagram(body, tuple.from_port, cx));
-            }
-            Taken::by(state, body)
-        })
-    }
-
-    #[inline(always)]
-    fn with_datagram_flow<T>(
-        &mut self,
-        slot: Option<usize>,
-        tuple: &FiveTuple,
-        expect: Expect,
-        cx: &mut PacketContext<'_>,
-        work: impl FnOnce(&mut Flow, &mut PacketContext<'_>) -> T,
-    ) -> T {
-        let (key, packet, mut unlisted) = (key_of(tuple), cx.packet(), None);
-        let flow = if let Some(slot) = slot {
-            &mut self.flows[slot]
-        } else {
-            let idle = self.others.datagrams.touch(key, IdleFlow::default, drop);
-            let (flow, idle) = unlisted.insert((Flow::new(key, *tuple, Decoders::default(), packet), idle));
-            (flow.state.tally, flow.state.unparsed[0]) = (idle.tally, idle.unparsed);
-            flow
-        };
-        (flow.state.directions[0].tuple, flow.latest) = (Some(*tuple), packet);
-        // Each datagram's own ports count, since the sender's may change.
-        if let Expect::Dtn(carrier) = expect {
-            flow.decoders.stack.expect(carrier);
-            cx.detection.recognise(&mut flow.state, Recognition::Decoded);
-        }
-        let result = work(flow, cx);
-        let slot = match unlisted {
-            // Most other traffic never enters the table.
-            Some((ref flow, idle)) if flow.is_idle() => {
-                *idle = IdleFlow::of(&flow.state);
-                None
-            }
-            Some((flow, _)) => {
-                self.others.datagrams.remove(&key);
-                Some(self.insert(flow))
-            }
-            None => slot,
-        };
-        if let Some(slot) = slot {
-            self.account(slot, cx);
-        }
-        result
-    }
-
-    #[inline(always)]
-    pub fn segment(
-        &mut self,
-        tuple: &FiveTuple,
-        segment: &Segment<'_>,
-        cx: &mut PacketContext<'_>,
-    ) -> Taken<'static> {
-        let key = key_of(tuple);
-        let mut slot = self.find(&key);
-        let is_superseded = |flow: &Flow| {
-            flow.decoders
-                .tcp
-                .as_ref()
-                .is_some_and(|tcp| tcp.connection.is_superseded(flow.side_of(tuple), segment))
-        };
-        if let Some(old) = slot.take_if(|slot| segment.syn && is_superseded(&self.flows[*slot])) {
-            self.close(old, BlindKind::TcpGap, cx);
-        }
-        let slot = match slot.map_or_else(|| self.connect(key, tuple, segment, cx), Ok) {
-            Ok(slot) => slot,
-            Err(taken) => return taken,
-        };
-        let (flow, packet) = (&mut self.flows[slot], cx.packet());
-        let (side, Flow { state, decoders, latest, .. }) = (flow.side_of(tuple), flow);
-        *latest = packet;
-        cx.assign_to(state, || Encryption::of_segment(tuple, segment.body.bytes));
-        cx.with_carriers(state, packet, |cx| decoders.segment(side, segment, packet, cx));
-        let taken = Taken::by(state, segment.body);
-        if decoders.tcp.as_ref().is_some_and(|tcp| tcp.connection.is_finished()) {
-            self.close(slot, BlindKind::TcpGap, cx);
-        } else {
-            self.account(slot, cx);
-        }
-        taken
-    }
-
-    /// Opens a TCP flow, if this segment could begin one. Otherwise it only counts the segment.
-    #[cold]
-    fn connect(
-        &mut self,
-        key: FiveTuple,
-        tuple: &FiveTuple,
-        segment: &Segment<'_>,
-        cx: &mut PacketContext<'_>,
-    ) -> Result<usize, Taken<'static>> {
-        let from_client =
-            if segment.syn && segment.acknowledged.is_some() { tuple.reversed() } else { *tuple };
-        let expect = cx.detection.settings.decode_as.expect(&from_client, segment.syn);
-        if expect == Expect::NotDtn {
-            return Err(exclude(cx));
-        }
-        let is_new = segment.syn
-            || match self.others.connections.get(&key).and_then(|idle| idle.closed) {
-                Some(closed) => !closed.has_delivered(usize::from(key != *tuple), segment),
-                None => expect != Expect::Nothing || segment.body.length() > 0,
-            };
-        if is_new && !segment.rst {
-            return Ok(self.open(key, from_client, expect, cx));
-        }
-        cx.count(&mut self.others.connections.touch(key, IdleConnection::default, drop).tally);
-        Err(Taken::Doubtful)
-    }
-
-    fn open(
-        &mut self,
-        key: FiveTuple,
-        from_client: FiveTuple,
-        expect: Expect,
-        cx: &PacketContext<'_>,
-    ) -> usize {
-        let mut flow = Flow::new(key, from_client, Decoders::tcp(expect), cx.packet());
-        if let Some(IdleConnection { tally, closed: None }) = self.others.connections.take(&key) {
-            flow.state.tally = tally;
-        }
-        self.insert(flow)
     }
 
     /// Brings the totals and the timers up to date with a flow that has changed.
