@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::block::{PAYLOAD_BLOCK, Primary, flag};
 use super::v6::{FLAG_LIMIT, LAST_BLOCK, MAX_PROBED_BLOCKS, RawPrimary, Reach, follow_blocks, read_header};
 use crate::base::fast_path;
-use crate::base::wire::{Error, Reader, Result, require};
+use crate::base::wire::{Error, Reader, Result, require, split};
 
 /// The bundle flags that RFC 5050 §4.2 and the block flags that §4.3 assign.
 const KNOWN_FLAGS: u64 = 0x7_c1ff;
@@ -60,13 +60,16 @@ pub fn probe_unframed(bytes: &[u8]) -> Result<()> {
 pub fn looks_like_start(bytes: &[u8]) -> bool {
     let mut reader = Reader::new(bytes);
     let Ok(raw) = RawPrimary::read_numbers(&mut reader) else { return false };
-    let (Primary { flags, created, lifetime, .. }, size) = (&raw.primary, raw.dictionary_size);
-    let names_a_scheme = size > 0 && matches!(reader.rest().first_chunk(), Some(b"dtn\0" | b"ipn\0"));
-    *flags < FLAG_LIMIT
-        && size < PLAUSIBLE_LENGTHS.end
-        && length_may_agree(&raw)
-        && (names_a_scheme || (PLAUSIBLE_TIMES.contains(created) && *lifetime > 0))
-        && if size == 0 { raw.pairs[0].0 > 0 } else { raw.pairs.iter().all(|pair| pair.0.max(pair.1) < size) }
+    let (Primary { flags, created, .. }, size) = (&raw.primary, raw.dictionary_size);
+    let (dictionary, has_clock) = (split(reader.rest(), size).0, PLAUSIBLE_TIMES.contains(created));
+    let has_endpoints = if size == 0 {
+        has_clock && has_valid_numbers(&raw) && oddity(&raw) <= MOST_ODDITY
+    } else {
+        let is_text = dictionary.iter().all(|byte| *byte == 0 || byte.is_ascii_graphic());
+        let names_a_scheme = matches!(dictionary.first_chunk(), Some(b"dtn\0" | b"ipn\0"));
+        (names_a_scheme || (has_clock && is_text)) && raw.pairs.iter().all(|pair| pair.0.max(pair.1) < size)
+    };
+    *flags < FLAG_LIMIT && size < PLAUSIBLE_LENGTHS.end && length_may_agree(&raw) && has_endpoints
 }
 
 /// Reads a primary block whose length agrees, and gives a reader at the block after it. It fails as early as it can.

@@ -46,10 +46,14 @@ impl Encryption {
             ([0xc0..=0xff, rest @ ..], _) if is_quic_long_header(rest) => Some(Self::Quic),
             ([0x40..=0x7f, ..], 21..) if tuple.has_port(QUIC_PORT) => Some(Self::Quic),
             // The three handshake messages have fixed sizes, and data is padded to 16 bytes.
-            ([1, 0, 0, 0, ..], 148) | ([2, 0, 0, 0, ..], 92) | ([3, 0, 0, 0, ..], 64) => {
+            ([1, 0, 0, 0, ..], 148)
+            | ([2, 0, 0, 0, ..], 92)
+            | ([3, 0, 0, 0, ..], 64)
+            | ([4, 0, 0, 0, ..], 32..)
+                if (bytes[0] != 4 || length.is_multiple_of(16)) && may_be_random(bytes.get(16..32)) =>
+            {
                 Some(Self::WireGuard)
             }
-            ([4, 0, 0, 0, ..], 32..) if length.is_multiple_of(16) => Some(Self::WireGuard),
             // Four zeros mark IKE.
             ([0, 0, 0, 0, ..], _) => None,
             (_, 24..) if tuple.has_port(NAT_TRAVERSAL_PORT) => Some(Self::Esp),
@@ -66,4 +70,9 @@ fn is_quic_long_header(bytes: &[u8]) -> bool {
         && rest
             .get(usize::from(*first))
             .is_some_and(|second| *first >= 4 || (4..=LONGEST_ID).contains(second))
+}
+
+/// WireGuard's header is only a small number, as much telemetry has. But that goes on with further small numbers.
+fn may_be_random(bytes: Option<&[u8]>) -> bool {
+    bytes.is_none_or(|bytes| memchr::memchr_iter(0, bytes).count() < 4)
 }

@@ -78,6 +78,12 @@ fn plain_protocols_are_searched() {
 }
 
 #[test]
+fn telemetry_that_starts_like_wireguard_is_searched() {
+    let readings = [4_u32, 977, 12, 0, 31, 5, 600, 2].map(u32::to_le_bytes);
+    assert_eq!(classes(&seen(&[BORDER.udp(7000, readings.as_flattened())])), [0, 1, 0, 0]);
+}
+
+#[test]
 fn every_packet_of_a_flow_that_is_decoded_as_none_is_excluded() {
     let datagrams = fragments(&BORDER.udp(4556, &sized(leaky(), 999)), 1, 400);
     let packets = [Carrier::Tcpcl4.carry(BORDER, &series(2, 1, 99)), datagrams].concat();

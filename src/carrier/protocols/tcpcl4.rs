@@ -170,7 +170,7 @@ fn segment(reader: &mut MessageReader<'_>, rest: &mut Option<HeaderRest>) -> Res
     let flags = reader.number("message flags", Reader::u8)?;
     let transfer = Some(reader.number("transfer ID", Reader::u64)?);
     if flags & START != 0 {
-        if { **reader }.u32()? as usize >= MIN_BUNDLE_SIZE {
+        if u64::from({ **reader }.u32()?) >= MIN_BUNDLE_SIZE {
             *rest = Some(HeaderRest::Extensions { is_last: flags & END != 0 });
             return Ok(Next::Segment { length: 0, is_first: true, is_last: false, transfer });
         }
