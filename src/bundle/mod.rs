@@ -39,7 +39,7 @@ pub use extension::{security_context, security_targets};
 pub use field::{EidField, Field};
 pub use model::{Bundle, Nonconformance};
 pub use part::{Part, Unit};
-pub use probe::{MIN_BUNDLE_SIZE, looks_like_bundle_start, probe};
+pub use probe::{MIN_BUNDLE_SIZE, is_ruled_out, looks_like_bundle_start, probe};
 pub use raw::RawBytes;
 pub use record::{Record, RecordKind, StatusReport};
 pub use scan::find_bundle;

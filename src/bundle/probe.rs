@@ -22,6 +22,12 @@ pub(super) fn probe_to(reach: Reach, bytes: &[u8], schemes: &Schemes) -> Result<
     if bytes.first() == Some(&v6::VERSION) { v6_probe::probe(bytes, reach) } else { probe_v7(bytes, schemes) }
 }
 
+/// A quick test for each place that a scan offers. If it is true, every probe of these bytes would fail.
+#[inline]
+pub fn is_ruled_out(bytes: &[u8]) -> bool {
+    bytes.first() == Some(&v6::VERSION) && v6_probe::is_ruled_out(bytes)
+}
+
 /// Whether bytes that are too few or too damaged for [`probe`] still show the start of a bundle.
 pub fn looks_like_bundle_start(bytes: &[u8]) -> bool {
     looks_like_v7_start(bytes) || v6_probe::looks_like_start(bytes)

@@ -3,9 +3,11 @@
 //! The framing around them is unknown, and may cut a bundle anywhere. So no length is trusted until the bundle's end
 //! has been seen: the search goes on through a bundle while that is being decoded.
 
+use smallvec::SmallVec;
+
 use super::decoder::{Context, Decoder, Layout, Out};
 use super::model::Bundle;
-use super::probe::{Evidence, probe_unframed};
+use super::probe::{Evidence, is_ruled_out, probe_unframed};
 use super::scan::find_bundle;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::{Error, Result, split};
@@ -26,7 +28,7 @@ const JOINED: usize = 64;
 #[derive(Default)]
 pub struct Search {
     /// The last bytes that were fed, from a candidate that needs more.
-    held: Vec<u8>,
+    held: SmallVec<[u8; 16]>,
     /// The offset just past them.
     position: u64,
     /// The bundles that have not ended.
@@ -44,6 +46,9 @@ impl Search {
     /// The heap memory that it holds.
     #[inline]
     pub fn footprint(&self) -> usize {
+        if self.open.is_empty() && !self.held.spilled() {
+            return 0;
+        }
         let decoders = self.open.iter().map(Decoder::footprint).sum::<usize>();
         self.held.capacity() + self.open.capacity() * size_of::<Decoder>() + decoders
     }
@@ -61,21 +66,28 @@ impl Search {
             self.position = offset;
         }
         while !self.held.is_empty() && !bytes.is_empty() {
-            let mut joined = std::mem::take(&mut self.held);
             let next;
-            (next, bytes) = split(bytes, joined.len().max(JOINED) as u64);
-            joined.extend_from_slice(next);
-            self.position = self.position.saturating_add(next.len() as u64);
-            let used = self.run(&joined, joined.len(), false, cx, out);
-            joined.drain(..used);
-            joined.shrink_to(2 * joined.len().max(JOINED));
-            self.held = joined;
+            (next, bytes) = split(bytes, self.held.len().max(JOINED) as u64);
+            self.feed_after_held(next, cx, out);
         }
         if !bytes.is_empty() {
             self.position = self.position.saturating_add(bytes.len() as u64);
             let used = self.run(bytes, bytes.len(), false, cx, out);
             self.held.extend_from_slice(&bytes[used..]);
         }
+    }
+
+    fn feed_after_held(&mut self, bytes: &[u8], cx: &Context<'_>, out: &mut dyn Out) {
+        let held = std::mem::take(&mut self.held);
+        let mut joined: SmallVec<[u8; 2 * JOINED]> =
+            if held.spilled() { held.into_vec().into() } else { held[..].into() };
+        joined.extend_from_slice(bytes);
+        self.position = self.position.saturating_add(bytes.len() as u64);
+        self.held = match self.run(&joined, joined.len(), false, cx, out) {
+            // A candidate that goes on waiting is not copied again.
+            0 => joined.into_vec().into(),
+            used => joined[used..].into(),
+        };
     }
 
     /// Reads what it holds as it stands, since the bytes that follow it will not come.
@@ -179,6 +191,9 @@ fn next_candidate(
     // The scanner tests three bytes at each place.
     let (scanned, _) = split(bytes, count as u64 + 2);
     find_bundle(scanned, from, |start| {
+        if is_ruled_out(&bytes[start..]) {
+            return None;
+        }
         let probed = probe_candidate(&bytes[start..], at_end, schemes);
         (start < count && !matches!(probed, Err(Error::Invalid))).then_some((start, probed))
     })

@@ -8,10 +8,10 @@ use crate::base::fast_path;
 use crate::base::wire::{Error, Reader, Result, require, split};
 
 /// The bundle flags that RFC 5050 §4.2 and the block flags that §4.3 assign.
-const KNOWN_FLAGS: u64 = 0x7_c1ff;
+const KNOWN_FLAGS: u64 = 0x7_c1bf;
 const KNOWN_BLOCK_FLAGS: u64 = 0x7f;
-/// Creation times from 2004 to 2136. A node with no clock counts its uptime from zero instead.
-const PLAUSIBLE_TIMES: Range<u64> = 1 << 27..1 << 32;
+/// Creation times from 2008 to 2136. A node with no clock counts its uptime from zero instead.
+const PLAUSIBLE_TIMES: Range<u64> = 1 << 28..1 << 32;
 const PLAUSIBLE_UPTIME: u64 = 1 << 14;
 /// A primary block has twelve numbers, and no real one is longer than this.
 const PLAUSIBLE_LENGTHS: Range<u64> = 12..1 << 14;
@@ -77,11 +77,9 @@ pub fn looks_like_start(bytes: &[u8]) -> bool {
 fn primary(bytes: &[u8], allowed_flags: u64) -> Result<(RawPrimary<'_>, Reader<'_>)> {
     let mut head = Reader::new(bytes);
     let _version = head.u8()?;
-    let flags = head.sdnv()?;
-    require(flags & !allowed_flags == 0)?;
+    require(head.sdnv()? & !allowed_flags == 0)?;
     let length = head.sdnv()?;
     require(PLAUSIBLE_LENGTHS.contains(&length))?;
-    require(!(fast_path::enabled() && length_disagrees(head, flags, length)))?;
     let mut reader = Reader::new(bytes);
     let read = RawPrimary::read_numbers(&mut reader).and_then(|mut raw| {
         require(length_may_agree(&raw))?;
@@ -94,25 +92,29 @@ fn primary(bytes: &[u8], allowed_flags: u64) -> Result<(RawPrimary<'_>, Reader<'
     }
 }
 
-/// Rules out most false candidates by the low seven bits of their length, without reading each number.
+/// Rules out nine in ten false candidates by the low seven bits of their length. Their bytes are random, so it avoids
+/// the branches that reading each number would take.
 #[inline]
-fn length_disagrees(head: Reader<'_>, flags: u64, length: u64) -> bool {
+#[expect(clippy::needless_bitwise_bool, reason = "it avoids branches")]
+pub fn is_ruled_out(bytes: &[u8]) -> bool {
     const TOP_BITS: u64 = 0x8080_8080_8080_8080;
     const GATHER: u64 = 0x0002_0408_1020_4081;
-    let Some(numbers) = head.rest().first_chunk::<40>() else { return false };
-    // One bit for each byte that ends an SDNV.
-    let words = numbers.as_chunks().0.iter().rev().map(|word| !u64::from_le_bytes(*word) & TOP_BITS);
-    let ends = words.fold(0, |ends, word| ends << 8 | word.wrapping_mul(GATHER) >> 56);
-    // The twelfth number is the dictionary's size.
-    let last = (0..11).fold(ends, |ends: u64, _| ends & ends.wrapping_sub(1)).trailing_zeros();
-    let Some(size) = numbers.get(last as usize) else { return false };
-    let (unread, head_size) =
-        (length.wrapping_sub(u64::from(last + 1 + u32::from(*size))) % LARGE, head.position() as u64);
-    if flags & flag::FRAGMENT == 0 {
-        unread != 0 && unread != head_size
-    } else {
-        unread >= FRAGMENT_SIZES.end + head_size
+    let Some(start) = bytes.first_chunk::<48>().filter(|_| fast_path::enabled()) else { return false };
+    // One bit for each byte that ends an SDNV. The version is the first.
+    let words = start.as_chunks().0.iter().rev().map(|word| !u64::from_le_bytes(*word) & TOP_BITS);
+    let mut ends = words.fold(0, |ends, word| ends << 8 | word.wrapping_mul(GATHER) >> 56);
+    let [_, flags, length, .., dictionary_size] = [(); 15].map(|()| {
+        let end = ends.trailing_zeros() as usize;
+        ends &= ends.wrapping_sub(1);
+        end
+    });
+    if dictionary_size >= start.len() {
+        return false;
     }
+    let counted = (dictionary_size - length) as u64 + u64::from(start[dictionary_size]);
+    let (unread, head_size) = (u64::from(start[length]).wrapping_sub(counted) % LARGE, length as u64 + 1);
+    let fragment_size = (u64::from(start[flags]) & flag::FRAGMENT) * (FRAGMENT_SIZES.end + head_size);
+    (unread != 0) & (unread != head_size) & (unread >= fragment_size)
 }
 
 /// For a primary block that has been read as far as its dictionary.
@@ -162,6 +164,7 @@ fn oddity(RawPrimary { pairs, primary, dictionary, .. }: &RawPrimary<'_>) -> i32
         (!PLAUSIBLE_TIMES.contains(&primary.created), 1),
         (primary.lifetime < SHORT_LIFETIME, 1),
         (primary.flags & flag::V6_SINGLETON == 0, 1),
+        (primary.flags & !KNOWN_FLAGS != 0, 1),
         (report_to.0 != 0 && report_to.0 != source.0, 2),
         (custodian.0 != 0, if primary.flags & flag::V6_CUSTODY == 0 { 2 } else { 1 }),
         (custodian.1 != 0, 1),

@@ -65,12 +65,20 @@ impl Detector<'_> {
         let nothing =
             Searched::NeedMore { keep: bytes.len().saturating_sub(LOOKBEHIND), resume: bytes.len() };
         let accept = |start: usize| {
-            if unframed.is_none() && bundle::is_candidate(&bytes[start..], self.config.schemes) {
+            let is_ruled_out = bundle::is_ruled_out(&bytes[start..]);
+            if !is_ruled_out
+                && unframed.is_none()
+                && bundle::is_candidate(&bytes[start..], self.config.schemes)
+            {
                 unframed = Some(start);
             }
             let before = &bytes[start.saturating_sub(LOOKBEHIND)..start];
             // Nearly every candidate ends here. The list is a constant, so these calls are inlined.
-            let has_header = |stream: &StreamCarrier| (stream.header_before)(before).is_some();
+            let has_header = |stream: &StreamCarrier| {
+                // Behind a strong header, the bundle may be cut into segments that are too small to probe.
+                (!is_ruled_out || stream.confidence == Confidence::Strong)
+                    && (stream.header_before)(before).is_some()
+            };
             PROTOCOLS.iter().find(|it| matches!(&it.input, Input::Stream(stream) if has_header(stream)))?;
             self.candidate(bytes, start, before)
         };
