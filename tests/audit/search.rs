@@ -148,7 +148,7 @@ fn a_bundle_that_its_framing_cuts_is_judged_as_far_as_it_goes() {
 fn a_length_in_one_bundle_hides_no_other() {
     let decoy = sized(good(), 60_000);
     let packets = queue(BORDER).send(&decoy[..100].repeat(6)).send(&escaped()).close().take();
-    seen(&packets).finds(ESCAPED).has_bundles(7);
+    seen(&packets).has_bundles(7).finding(ESCAPED[0]);
 }
 
 #[test]
