@@ -104,7 +104,7 @@ impl<'a> Context<'a> {
             provenance.transfers.push(source);
         }
         let start = TransferStart { number, ..self.start(path, layout, since, source) };
-        Transfer { handle: self.sink.begin(&start), source }
+        Transfer { handle: self.sink.begin(&start), source, layout }
     }
 
     #[inline]
@@ -165,6 +165,7 @@ impl<'a> Context<'a> {
 pub struct Transfer {
     handle: usize,
     source: DataSource,
+    pub(super) layout: Layout,
 }
 
 /// What a unit holds once its pieces are joined.

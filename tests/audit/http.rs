@@ -63,6 +63,15 @@ fn a_bundle_in_any_other_body_is_found_by_the_search() {
 }
 
 #[test]
+fn a_bundle_that_lies_across_the_framing_of_another_body_is_found() {
+    let (bundle, page) = (BundleV6::new(PRIVATE, THEIRS).cbhe(), chunked(OK, &[b'x'; 200], 100));
+    for at in 0..page.len() - bundle.len() {
+        let reply = join(&[&page[..at], &bundle, &page[at + bundle.len()..]]);
+        exchange(PORT, 1448, &[get("/page")], &[reply]).finds(LEAK).has_bundles(1);
+    }
+}
+
+#[test]
 fn the_same_paths_without_bundles_are_no_traffic() {
     let (requests, replies) = ([push(b"{\"alert\": 1}"), download()], [ok(b"{}"), ok(&Rng(1).bytes(5000))]);
     exchange(PORT, 1460, &requests, &replies).saw_no_traffic();

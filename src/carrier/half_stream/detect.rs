@@ -77,8 +77,17 @@ impl<'b> Reading<'_, 'b> {
             self.reopen();
             return Step::Used(0);
         }
-        self.unclaimed(bytes);
+        self.pass_over(bytes);
         Step::Used(bytes.len())
+    }
+
+    /// Bytes in which no message starts go to a transfer whose end is not known, or else to the search.
+    #[inline]
+    pub(super) fn pass_over(&mut self, bytes: &[u8]) {
+        match &self.half.transfer {
+            Some(transfer) => _ = self.cx.data(transfer, bytes),
+            None => self.unclaimed(bytes),
+        }
     }
 
     /// A proxy's own exchange comes before the session that it carries, so both sides start afresh.
@@ -96,10 +105,10 @@ impl<'b> Reading<'_, 'b> {
         let (searched, unframed) = self.detector(self.session_carrier(), at_end).search(bytes, resume);
         let (Searched::Found(end, _) | Searched::NeedMore { resume: end, .. }) = searched;
         let passed = bytes.get(resume..end).unwrap_or_default();
-        match &self.half.transfer {
-            Some(transfer) => _ = self.cx.data(transfer, passed),
-            None if unframed.is_none() && self.half.search.is_idle() => self.cx.note_unclaimed(passed),
-            None => self.unclaimed(passed),
+        if unframed.is_none() && self.half.transfer.is_none() && self.half.search.is_idle() {
+            self.cx.note_unclaimed(passed);
+        } else {
+            self.pass_over(passed);
         }
         match searched {
             Searched::Found(start, carrier) => {

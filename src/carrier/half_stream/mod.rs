@@ -353,7 +353,7 @@ impl Reading<'_, '_> {
             Err(Error::Short) if bytes.len() <= most => return Step::Hold(0),
             Err(error) => {
                 self.lose_framing(if error == Error::Short { MESSAGE_TOO_LONG } else { UNKNOWN_MESSAGE });
-                self.unclaimed(&bytes[..1]);
+                self.pass_over(&bytes[..1]);
                 return Step::Used(1);
             }
         }
@@ -420,7 +420,12 @@ impl Reading<'_, '_> {
     }
 
     fn lose_framing(&mut self, loss: Loss) {
-        self.lose(loss);
+        // The search of an opaque transfer goes on, since a bundle may lie across what should have been a header.
+        if self.half.transfer.as_ref().is_some_and(|transfer| transfer.layout == Layout::Opaque) {
+            self.cx.loss(loss);
+        } else {
+            self.lose(loss);
+        }
         self.half.state = SEARCH;
     }
 
