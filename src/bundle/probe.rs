@@ -85,9 +85,9 @@ fn probe_v7(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
 fn looks_like_v7_start(bytes: &[u8]) -> bool {
     let [INDEFINITE_ARRAY, 0x88..=0x8b, v7::VERSION, rest @ ..] = bytes else { return false };
     let mut reader = Reader::new(rest);
-    let _flags = reader.uint();
-    // The CRC type comes next, and then a `dtn` EID's text or a numeric EID's array.
-    matches!(reader.rest(), [0..=2, 0x82, 1, 0x60..0x80, ..] | [0..=2, 0x82, 2 | 3, 0x82..=0x84, ..])
+    // The flags and the CRC type come next, and then a `dtn` EID's text or a numeric EID's array.
+    reader.uint().is_ok()
+        && matches!(reader.rest(), [0..=2, 0x82, 1, 0x60..0x80, ..] | [0..=2, 0x82, 2 | 3, 0x82..=0x84, ..])
 }
 
 /// Follows the blocks to the bundle's end. If the payload is cut, it is taken to be the last block.
