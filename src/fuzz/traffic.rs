@@ -13,7 +13,9 @@ use crate::policy::Policy;
 use crate::rules::Hit;
 
 const HOSTS: [[u8; 4]; 2] = [[192, 0, 2, 1], [198, 51, 100, 1]];
-const TIGHT_LIMITS: &str = "reassembly=8k flows=2 other-flows=2 stream-buffer=2k fragments=2k headers=200 nesting=2 findings=2 transfer-history=100";
+const TIGHT_LIMITS: &str = "flows=2 other-flows=2 stream-buffer=2k fragments=2k headers=200 nesting=2 findings=2 transfer-history=100";
+/// Set in the first byte, it leaves flows too little memory.
+const LITTLE_MEMORY: u8 = 0x10;
 
 struct Run {
     analysis: Analysis,
@@ -49,6 +51,9 @@ impl Run {
         let mut settings = Settings { keep: Some(64), messages: true, ..Settings::default() };
         for limit in TIGHT_LIMITS.split(' ').filter(|_| choice & 0xc == 0xc) {
             settings.limits.set(limit).expect("a valid limit");
+        }
+        if choice & LITTLE_MEMORY != 0 {
+            settings.limits.reassembly = 8 << 10;
         }
         let mut keys = Keys::default();
         keys.add(include_bytes!("../../samples/recorded/dtn-demo-agent-tcpclv4-tls13.keylog"));
@@ -90,7 +95,8 @@ fn pieces(input: &[u8], step: impl Fn(&mut Run, u8, &[u8])) {
             (piece, rest) = crate::base::wire::split(after, u16::from_be_bytes([high & 0x3f, *low]).into());
             step(&mut run, *flags, piece);
         }
-        run.finish()
+        // The fast paths hold other amounts of memory, so they run out of it at other times.
+        Some(run.finish()).filter(|_| choice & LITTLE_MEMORY == 0)
     });
 }
 

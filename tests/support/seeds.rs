@@ -202,7 +202,8 @@ fn datagrams() -> Vec<Vec<u8>> {
         let again = [few, few, &few[1..]].map(|few| Carrier::LtpRed.messages(few, 20 + 7 * few.len()));
         seeds.push(seed(13, again.concat()));
     }
-    for (carrier, choice) in Carrier::DATAGRAMS.into_iter().flat_map(|carrier| [(carrier, 0), (carrier, 14)])
+    for (carrier, choice) in
+        Carrier::DATAGRAMS.into_iter().flat_map(|carrier| [(carrier, 0), (carrier, 14), (carrier, 30)])
     {
         seeds.extend(bundles().chunks(2).map(|few| seed(choice, carrier.messages(few, 50))));
     }
