@@ -12,6 +12,8 @@ use crate::eid::{Decoded, Schemes};
 pub const MIN_BUNDLE_SIZE: u64 = 18;
 /// No real EID has more CBOR heads than this.
 const MAX_PROBED_HEADS: usize = 16;
+/// A longer EID is passed over, so that work stays bounded. Only a `dtn` one can really be so long.
+const MAX_DECODED_EID: usize = 64;
 
 /// Succeeds if `bytes` certainly begin with a bundle, and gives its length if they show it.
 pub fn probe(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
@@ -19,7 +21,10 @@ pub fn probe(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
 }
 
 pub(super) fn probe_to(reach: Reach, bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
-    if bytes.first() == Some(&v6::VERSION) { v6_probe::probe(bytes, reach) } else { probe_v7(bytes, schemes) }
+    match bytes {
+        [v6::VERSION, ..] => v6_probe::probe(bytes, reach),
+        _ => probe_v7(bytes, schemes).map(|(_, length)| length),
+    }
 }
 
 /// A quick test for each place that a scan offers. If it is true, every probe of these bytes would fail.
@@ -38,7 +43,8 @@ pub fn looks_like_bundle_start(bytes: &[u8]) -> bool {
 pub(super) enum Evidence {
     /// Its blocks lead to its end, after so many bytes.
     Whole(usize),
-    PrimaryBlock,
+    /// Its primary block, of so many bytes, is valid.
+    PrimaryBlock(usize),
     /// Its primary block opens as it should, but is cut or damaged.
     Opening,
 }
@@ -46,24 +52,31 @@ pub(super) enum Evidence {
 /// For bytes that may be anything. `at_end` says that no more will follow them.
 pub(super) fn probe_unframed(bytes: &[u8], at_end: bool, schemes: &Schemes) -> Result<Evidence> {
     let probed = match bytes {
-        [v6::VERSION, ..] => v6_probe::probe_unframed(bytes).map(|()| None),
+        [v6::VERSION, ..] => v6_probe::probe_unframed(bytes).map(|primary| (primary, None)),
         _ => probe_v7(bytes, schemes),
     };
     match probed {
-        Ok(Some(length)) if length <= bytes.len() as u64 => Ok(Evidence::Whole(length as usize)),
-        Ok(_) => Ok(Evidence::PrimaryBlock),
+        Ok((_, Some(length))) if length <= bytes.len() as u64 => Ok(Evidence::Whole(length as usize)),
+        Ok((primary, _)) => Ok(Evidence::PrimaryBlock(primary)),
         Err(Error::Short) if !at_end => Err(Error::Short),
         Err(_) => require(looks_like_v7_start(bytes)).map(|()| Evidence::Opening),
     }
 }
 
-fn probe_v7(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
+/// Gives where the primary block ends, and the bundle's length if the bytes show it.
+fn probe_v7(bytes: &[u8], schemes: &Schemes) -> Result<(usize, Option<u64>)> {
     let mut reader = Reader::new(bytes);
     let PrimaryStart { blocks, mut items, .. } = v7::primary_start(&mut reader, true)?;
     let mut evidence = false;
     for _ in 0..3 {
         items.expect(&mut reader)?;
-        { reader }.skip_within(MAX_PROBED_HEADS)?;
+        let mut after = reader;
+        after.skip_within(MAX_PROBED_HEADS)?;
+        if after.position() - reader.position() > MAX_DECODED_EID {
+            evidence |= matches!(reader.rest(), [0x82, 1, 0x78..=0x7b, ..]);
+            reader = after;
+            continue;
+        }
         let is_pair = { reader }.array().is_ok_and(|pair| pair.left() == Some(2));
         let decoded = Decoded::from_cbor(&mut reader, schemes)?;
         evidence |= decoded.is_evidence() || (is_pair && decoded.flaw.is_none());
@@ -78,7 +91,7 @@ fn probe_v7(bytes: &[u8], schemes: &Schemes) -> Result<Option<u64>> {
         }
     }
     require(!items.next(&mut reader)?)?;
-    Ok(v7_length(reader, blocks).ok().flatten())
+    Ok((reader.position(), v7_length(reader, blocks).ok().flatten()))
 }
 
 /// Whether a primary block opens as it should, as far as the start of its first EID.

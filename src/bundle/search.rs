@@ -138,20 +138,20 @@ impl Search {
         self.feed_open(bytes, start + 1, cx, out);
         if self.open.iter().any(Decoder::is_reading_payload) {
             // It is encapsulated, so the bundle around it reports it.
-            return 1;
+            return if let Evidence::PrimaryBlock(size) = evidence { size } else { 1 };
         }
         out.0.loss(UNKNOWN_CARRIER);
         let (bytes, offset) = (&bytes[start..], self.position.saturating_sub((bytes.len() - start) as u64));
         let (layout, bytes, skipped) = match evidence {
             Evidence::Whole(length) => (Layout::Searched, &bytes[..length], length),
             Evidence::Opening => (Layout::Unframed, split(bytes, DAMAGED_PRIMARY).0, 1),
-            Evidence::PrimaryBlock => {
+            Evidence::PrimaryBlock(size) => {
                 if self.open.len() == MOST_OPEN {
                     self.open.remove(0).end(true, cx, out);
                 }
                 self.open.reserve_exact(1);
                 self.open.push(Decoder::at(offset, Layout::Searched));
-                return 1;
+                return size;
             }
         };
         let mut decoder = Decoder::at(offset, layout);

@@ -75,7 +75,8 @@ impl CborWalk {
             _ if self.items == MAX_ITEMS => return Next::End,
             _ => self.items += 1,
         }
-        let segment = if let Head::Bytes(Some(length)) = head { self.segment(length) } else { None };
+        let segment =
+            if let Head::Bytes(Some(length)) = head { self.segment(length, remaining) } else { None };
         let mut items = 0;
         self.has_other |= !matches!(head, Head::Unsigned(_) | Head::Array(_));
         match head {
@@ -101,13 +102,15 @@ impl CborWalk {
         if items > remaining { Next::End } else { Next::Head }
     }
 
-    /// The segment that a byte string is, if it is the last item and less than the whole. A type code 0 may come first.
-    fn segment(&self, length: u64) -> Option<Segment> {
+    /// The segment that a byte string is, if it ends the payload and is less than the whole. A type code 0 may come first.
+    fn segment(&self, length: u64, remaining: u64) -> Option<Segment> {
         let [code, transfer, total, offset] = self.numbers;
         let has_shape =
             self.is_like_tunnel() && self.pending == 0 && matches!((self.count, code), (3, _) | (4, 0));
         let is_part = (1..total).contains(&length) && offset <= total - length;
-        (has_shape && is_part).then_some(Segment { transfer, total, offset, length })
+        // Random bytes have that shape once in a million payloads. Only breaks may follow, unless the end is not known.
+        let is_last = remaining.checked_sub(length) == Some(self.depth) || remaining > u64::MAX / 2;
+        (has_shape && is_part && is_last).then_some(Segment { transfer, total, offset, length })
     }
 }
 

@@ -44,7 +44,7 @@ pub struct Dictionary<'a> {
 }
 
 impl Dictionary<'_> {
-    pub fn string(&self, offset: u64) -> Option<&[u8]> {
+    fn string(&self, offset: u64) -> Option<&[u8]> {
         let rest = self.bytes.get(usize::try_from(offset).ok()?..).filter(|rest| !rest.is_empty())?;
         // Any number of references may point at one long string, so the scan stops just past the longest that
         // RFC 5050 §4.4 allows.

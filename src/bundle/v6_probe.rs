@@ -6,6 +6,7 @@ use super::block::{PAYLOAD_BLOCK, Primary, flag};
 use super::v6::{FLAG_LIMIT, LAST_BLOCK, MAX_PROBED_BLOCKS, RawPrimary, Reach, follow_blocks, read_header};
 use crate::base::fast_path;
 use crate::base::wire::{Error, Reader, Result, require, split};
+use crate::eid::Decoded;
 
 /// The bundle flags that RFC 5050 §4.2 and the block flags that §4.3 assign.
 const KNOWN_FLAGS: u64 = 0x7_c1bf;
@@ -38,16 +39,17 @@ pub fn probe(bytes: &[u8], reach: Reach) -> Result<Option<u64>> {
     follow_blocks(blocks, reach)
 }
 
-/// For bytes that may be anything. BPv6 looks like any run of small numbers, so this is far stricter.
-pub fn probe_unframed(bytes: &[u8]) -> Result<()> {
+/// For bytes that may be anything. BPv6 looks like any run of small numbers, so this is far stricter. Gives the
+/// size of the primary block.
+pub fn probe_unframed(bytes: &[u8]) -> Result<usize> {
     let (raw, mut reader) = primary(bytes, KNOWN_FLAGS)?;
     require(is_valid(&raw))?;
-    let mut oddity = oddity(&raw);
+    let (size, mut oddity) = (reader.position(), oddity(&raw));
     for _ in 0..MAX_PROBED_BLOCKS {
         let (block, length) = read_header(&mut reader, 0, drop)?;
         require(block.kind != 0 && block.flags & !KNOWN_BLOCK_FLAGS == 0 && length >> 40 == 0)?;
         if block.kind == PAYLOAD_BLOCK {
-            return require(oddity + i32::from(block.flags & LAST_BLOCK == 0) <= MOST_ODDITY);
+            return require(oddity + i32::from(block.flags & LAST_BLOCK == 0) <= MOST_ODDITY).map(|()| size);
         }
         oddity += i32::from(UNASSIGNED_BLOCKS.contains(&block.kind)) + i32::from(length == 0);
         require(block.flags & LAST_BLOCK == 0)?;
@@ -138,12 +140,14 @@ fn has_valid_dictionary(RawPrimary { pairs, dictionary, .. }: &RawPrimary<'_>) -
             && name.iter().all(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(byte))
     };
     let is_text = |ssp: &[u8]| !ssp.is_empty() && !ssp.iter().any(u8::is_ascii_control);
-    let is_uri = |(scheme, ssp, _): &(u64, u64, _)| {
-        dictionary.string(*scheme).is_some_and(is_scheme) && dictionary.string(*ssp).is_some_and(is_text)
+    // Only the start of each string is read, so that work stays bounded.
+    let string = |offset: u64| {
+        split(split(dictionary.bytes, offset).1, 32).0.split(|byte| *byte == 0).next().unwrap_or_default()
     };
+    let is_uri = |(scheme, ssp, _): &(u64, u64, _)| is_scheme(string(*scheme)) && is_text(string(*ssp));
     dictionary.bytes.ends_with(&[0])
         && pairs.iter().all(is_uri)
-        && !dictionary.eid(pairs[0].clone(), true).0.eid.is_null()
+        && !Decoded::from_parts(string(pairs[0].0), string(pairs[0].1)).eid.is_null()
 }
 
 fn has_valid_numbers(RawPrimary { pairs, .. }: &RawPrimary<'_>) -> bool {

@@ -177,6 +177,12 @@ fn chunks_of_a_file_are_ordinary_payloads_whichever_come() {
 }
 
 #[test]
+fn a_payload_that_only_starts_like_a_segment_is_ordinary() {
+    let start = array(&[uint(1), uint(200), uint(9), bytes(b"abc")]);
+    sent_in(&[join(&[&start, b"and more"])]).is_clean();
+}
+
+#[test]
 fn a_transfer_number_may_carry_a_file_and_then_a_bundle() {
     let payloads = [vec![b'x'; signed().len()], signed()].map(|data| record::segments(5, &data, 100));
     sent_in(&payloads.concat()).finds(SIGNED).read_everything();

@@ -54,6 +54,8 @@ const LONGEST_LABEL: u8 = 63;
 const POINTER: u8 = 0xc0;
 /// No real name is compressed in so many steps, and a loop must end.
 const MOST_POINTERS: usize = 32;
+/// An ID reaches no further from its colon.
+const AROUND_COLON: usize = 48;
 const LAST_OPCODE: u16 = 6;
 
 /// The Internet, Chaos and Hesiod, and "none" and "any" (RFC 2136 §1.3). mDNS uses the top bit as a flag.
@@ -224,6 +226,12 @@ fn local_nodes(message: &[u8], schemes: &Schemes) -> IndexMap<Eid, Decoded> {
     let may_have_one = memchr::memchr(b':', message).and(memchr::memchr2(b'!', b'9', message)).is_some();
     let (true, Ok(counts)) = (may_have_one, counts(message, u64::MAX)) else { return ids };
     let mut search = |text: &[u8]| {
+        // Many records may point at one long name, so only what lies around its colons is searched.
+        let (first, last) = (memchr::memchr(b':', text), memchr::memrchr(b':', text));
+        let around = first.zip(last).map_or(0..0, |(first, last)| {
+            first.saturating_sub(AROUND_COLON)..text.len().min(last + AROUND_COLON)
+        });
+        let text = &text[around];
         let uris =
             find_local_nodes(text, schemes).filter(|(_, range)| text[range.clone()].get(3) == Some(&b':'));
         uris.map(|(id, _)| ids.insert(id.eid.clone(), id)).count()
@@ -236,9 +244,16 @@ fn local_nodes(message: &[u8], schemes: &Schemes) -> IndexMap<Eid, Decoded> {
             search(&parts.join(separator));
         }
     };
+    let (mut labels, mut last_pointer) = (Vec::new(), None);
     let _ = records(message, counts, |Record { name_at, data_at, kind, data }| {
         let mut search_name = |at| {
-            let mut labels = Vec::new();
+            // The records of a set all point at the same name.
+            if let Some(&[first @ POINTER..=u8::MAX, second]) = message.get(at..at + 2)
+                && last_pointer.replace([first, second]) == Some([first, second])
+            {
+                return Ok(at + 2);
+            }
+            labels.clear();
             let end = name(message, at, &mut labels);
             search_parts(&labels, b".");
             end

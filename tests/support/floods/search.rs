@@ -27,6 +27,7 @@ pub const FLOODS: &[(usize, &str, Writer)] = &[
         "packets of bundles that each claim the rest",
         Packets(|out, count| everywhere(out, count, &unending())),
     ),
+    (1000, "datagrams of primary blocks that share one long EID", Packets(shared_eids)),
     (10_000, "streams that each hold a candidate of 60 kB", Packets(held_candidates)),
     (200_000, "streams that each leave bundles open", Packets(open_bundles)),
     (400_000, "datagrams of IP headers that nearly fit", Packets(near_ip_headers)),
@@ -66,6 +67,16 @@ fn waiting() -> Vec<u8> {
 /// A bundle as far as the header of a payload of 4 GiB.
 fn unending() -> Vec<u8> {
     join(&[&[0x9f], &Bundle::new(OURS, THEIRS).blocks()[0], b"\x86\x01\x01\0\x02\x5a\xff\xff\xff\xff"])
+}
+
+/// Each primary block's destination holds all the later ones, and ends where theirs do.
+fn shared_eids(out: &mut Capture, count: usize) {
+    let start = |left: u16| join(&[b"\x9f\x88\x07\0\0\x82\x01\x79", &(10 * left + 2).to_be_bytes()]);
+    let starts: Vec<_> = (0..6000).rev().flat_map(start).collect();
+    let packet = BORDER.udp(7000, &join(&[b"frame", &starts, b"//\x82\x01\0\x82\x01\0\x82\0\0\0"]));
+    for _ in 0..count {
+        out.packet(&packet);
+    }
 }
 
 fn streams(out: &mut Capture, count: usize, data: &[u8]) {
