@@ -88,6 +88,10 @@ mod tests {
         check("stream", stream, 2000);
         check("datagrams", datagrams, 2000);
         check("frames", frames, 2000);
+        check("http", stream, 500);
+        check("dns", datagrams, 500);
+        check("ibrdtn", datagrams, 500);
+        check("wrappers", frames, 500);
         check("capture", capture, 300);
         check("tls", capture, 100);
     }

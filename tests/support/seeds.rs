@@ -9,14 +9,18 @@ use super::{
     beacon, bpv6, cbor, dns, fragments, gzip, http, ibrdtn, join, pcap, record, tcpcl3, tcpcl4, udpcl,
 };
 
-pub const TARGETS: [&str; 13] = [
+pub const TARGETS: [&str; 17] = [
     "eid",
     "local-node",
     "bundle",
     "payload",
     "stream",
+    "http",
     "datagrams",
+    "dns",
+    "ibrdtn",
     "frames",
+    "wrappers",
     "search",
     "peel",
     "capture",
@@ -56,7 +60,11 @@ pub fn of(target: &str) -> Vec<Vec<u8>> {
             .collect(),
         "stream" => streams(),
         "datagrams" => datagrams(),
+        "http" => http_exchanges(),
+        "dns" => dns_messages(),
+        "ibrdtn" => ibrdtn_links(),
         "frames" => frames(),
+        "wrappers" => wrappers(),
         "search" => bundles()
             .chunks(2)
             .zip((0..).step_by(9))
@@ -137,8 +145,9 @@ fn pieces(choice: u8, pieces: impl IntoIterator<Item = (u8, Vec<u8>)>) -> Vec<u8
     [choice].into_iter().chain(pieces.into_iter().flat_map(framed)).collect()
 }
 
+const SYN: u8 = 8;
+
 fn streams() -> Vec<Vec<u8>> {
-    const SYN: u8 = 8;
     let mut seeds = Vec::new();
     for (carrier, few) in Carrier::STREAMS
         .iter()
@@ -158,31 +167,60 @@ fn streams() -> Vec<Vec<u8>> {
     let extensions = tcpcl4::extension(0x8001, &bundles()[0]);
     for bundle in &bundles()[..3] {
         let header = tcpcl4::segment_header(3, 0, &extensions, bundle.len() as u64);
-        let exchanges = [
-            [
-                join(&[&http::push(bundle), &http::download()]),
-                join(&[&http::ok(b"Received"), &http::chunked(http::OK, bundle, 30)]),
-            ],
-            [
-                join(&[&http::chunked(http::PUSH, bundle, 30), &http::get("/"), &http::download()]),
-                join(&[&http::ok(b""), &http::ok(bundle), b"HTTP/1.0 200 OK\r\n\r\n", bundle]),
-            ],
-            [dns::framed(&dns::text(OURS)), dns::framed(&dns::text(LOCAL)).repeat(2)],
-            [join(&[&tcpcl4::contact(false), &header, bundle]), tcpcl4::contact(false)],
-        ];
-        for [request, reply] in exchanges {
-            let start = [(SYN, Vec::new()), (SYN | 0x11, Vec::new())];
-            let data = [(0x10, &request), (0x11, &reply)].into_iter();
-            let data =
-                data.flat_map(|(flags, data)| data.chunks(60).map(move |piece| (flags, piece.to_vec())));
-            seeds.push(pieces(2, start.into_iter().chain(data)));
-        }
+        seeds.push(exchange(&join(&[&tcpcl4::contact(false), &header, bundle]), &tcpcl4::contact(false)));
     }
+    seeds.push(exchange(&dns::framed(&dns::text(OURS)), &dns::framed(&dns::text(LOCAL)).repeat(2)));
     seeds
 }
 
+fn exchange(request: &[u8], reply: &[u8]) -> Vec<u8> {
+    let data = [(0x10, request), (0x11, reply)].into_iter();
+    let data = data.flat_map(|(flags, data)| data.chunks(60).map(move |piece| (flags, piece.to_vec())));
+    pieces(2, [(SYN, Vec::new()), (SYN | 0x11, Vec::new())].into_iter().chain(data))
+}
+
+fn http_exchanges() -> Vec<Vec<u8>> {
+    let exchanges = |bundle: &Vec<u8>| {
+        [
+            exchange(
+                &join(&[&http::push(bundle), &http::download()]),
+                &join(&[&http::ok(b"Received"), &http::chunked(http::OK, bundle, 30)]),
+            ),
+            exchange(
+                &join(&[&http::chunked(http::PUSH, bundle, 30), &http::get("/"), &http::download()]),
+                &join(&[
+                    &http::chunked(http::OK, bundle, 9),
+                    &http::ok(bundle),
+                    b"HTTP/1.0 200 OK\r\n\r\n",
+                    bundle,
+                ]),
+            ),
+        ]
+    };
+    bundles()[..3].iter().flat_map(exchanges).collect()
+}
+
+fn on_udp(choice: u8, datagrams: Vec<Vec<u8>>) -> Vec<u8> {
+    pieces(choice, datagrams.into_iter().map(|datagram| (0, datagram)))
+}
+
+fn dns_messages() -> Vec<Vec<u8>> {
+    let service = join(&[&[0; 6], &dns::strings(&["ipn:!", "7"]), &dns::FIRST_NAME]);
+    let service =
+        dns::response(&dns::name(&["gw", "local"]), 2, &[dns::record(&dns::FIRST_NAME, dns::SRV, &service)]);
+    [dns::text(LOCAL), service].map(|message| on_udp(2, vec![message])).into()
+}
+
+fn ibrdtn_links() -> Vec<Vec<u8>> {
+    let control = [ibrdtn::beacon(LOCAL), ibrdtn::acknowledgement(1), ibrdtn::refusal(2)];
+    let link = |few| {
+        let segments = ibrdtn::segments(few, 40, 14);
+        on_udp(2, [&segments[..3], &control, &segments[1..]].concat())
+    };
+    bundles().chunks(3).map(link).collect()
+}
+
 fn datagrams() -> Vec<Vec<u8>> {
-    let seed = |choice, all: Vec<Vec<u8>>| pieces(choice, all.into_iter().map(|datagram| (0, datagram)));
     let beacons = vec![
         beacon::dtn7(LOCAL),
         beacon::ipnd(4, LOCAL),
@@ -190,22 +228,16 @@ fn datagrams() -> Vec<Vec<u8>> {
         beacon::dtn2(LOCAL),
         udpcl::node_id(LOCAL),
     ];
-    let service = join(&[&[0; 6], &dns::strings(&["ipn:!", "7"]), &dns::FIRST_NAME]);
-    let service =
-        dns::response(&dns::name(&["gw", "local"]), 2, &[dns::record(&dns::FIRST_NAME, dns::SRV, &service)]);
-    let mut seeds = vec![seed(2, beacons), seed(2, vec![dns::text(LOCAL), service])];
+    let mut seeds = vec![on_udp(2, beacons)];
     for few in bundles().chunks(3) {
-        let segments = ibrdtn::segments(few, 40, 14);
-        let control = [ibrdtn::beacon(LOCAL), ibrdtn::acknowledgement(1), ibrdtn::refusal(2)];
-        seeds.push(seed(2, [&segments[..3], &control, &segments[1..]].concat()));
         // The second transfers have the numbers of the first.
         let again = [few, few, &few[1..]].map(|few| Carrier::LtpRed.messages(few, 20 + 7 * few.len()));
-        seeds.push(seed(13, again.concat()));
+        seeds.push(on_udp(13, again.concat()));
     }
     for (carrier, choice) in
         Carrier::DATAGRAMS.into_iter().flat_map(|carrier| [(carrier, 0), (carrier, 14), (carrier, 30)])
     {
-        seeds.extend(bundles().chunks(2).map(|few| seed(choice, carrier.messages(few, 50))));
+        seeds.extend(bundles().chunks(2).map(|few| on_udp(choice, carrier.messages(few, 50))));
     }
     seeds
 }
@@ -220,18 +252,18 @@ fn frames() -> Vec<Vec<u8>> {
     let mut seeds = vec![raw(Carrier::Tcpcl4.carry(BORDER_V6, &bundles()[..1])), pieces(0, framed)];
     for packet in &packets {
         seeds.extend([raw(fragments(packet, 1, 64)), pieces(0, [(1, Link::Ethernet.frame(packet))])]);
-        for (link_type, frame) in Wrapper::ALL.map(|wrapper| wrapper.frame(packet)) {
-            let links = [(1, 1), (113, 2), (WLAN, 8), (RADIOTAP, 9), (NFLOG, 10), (PRIVATE_LINK, 11)];
-            seeds.extend(
-                links
-                    .iter()
-                    .filter(|link| link.0 == link_type)
-                    .map(|link| pieces(0, [(link.1, frame.clone())])),
-            );
-        }
         seeds.extend(Tunnel::ALL.map(|tunnel| raw(fragments(&tunnel.wrap(BORDER, packet), 2, 200))));
     }
     seeds
+}
+
+fn wrappers() -> Vec<Vec<u8>> {
+    // Each link type, and the flags that pick it.
+    let links = [(1, 1), (113, 2), (WLAN, 8), (RADIOTAP, 9), (NFLOG, 10), (PRIVATE_LINK, 11)];
+    let packets = [BORDER, BORDER_V6].map(|hop| hop.udp(4556, &bundles()[1]));
+    let frames = packets.iter().flat_map(|packet| Wrapper::ALL.map(|wrapper| wrapper.frame(packet)));
+    let seed = |(link_type, frame)| Some(pieces(0, [(links.iter().find(|it| it.0 == link_type)?.1, frame)]));
+    frames.filter_map(seed).collect()
 }
 
 fn captures() -> Vec<Vec<u8>> {
