@@ -57,6 +57,13 @@ fn a_message_is_read_up_to_a_cut_and_past_a_loop_of_pointers() {
 }
 
 #[test]
+fn an_id_may_go_on_in_the_end_of_a_name_that_an_earlier_record_had() {
+    let own = join(&[&strings(&["ipn:!"]), &FIRST_NAME]);
+    let records = [&FIRST_NAME[..], &own].map(|name| record(name, dns::NULL, b""));
+    seen(&multicast(&[response(&name(&["7", "local"]), 0, &records)])).finds(PUBLISHED);
+}
+
+#[test]
 fn messages_over_tcp_are_read_however_they_are_cut() {
     each([1, 7, 1460], |mss| {
         let replying = |last: &str| {

@@ -52,10 +52,8 @@ const SHORTEST_RECORD: usize = 11;
 const LONGEST_NAME: usize = 255;
 const LONGEST_LABEL: u8 = 63;
 const POINTER: u8 = 0xc0;
-/// No real name is compressed in so many steps, and a loop must end.
-const MOST_POINTERS: usize = 32;
-/// An ID reaches no further from its colon.
-const AROUND_COLON: usize = 48;
+/// No ID reaches further from its colon.
+const LONGEST_ID: usize = 48;
 const LAST_OPCODE: u16 = 6;
 
 /// The Internet, Chaos and Hesiod, and "none" and "any" (RFC 2136 §1.3). mDNS uses the top bit as a flag.
@@ -176,36 +174,51 @@ fn records<'a>(
 
 /// Reads a name, a type and a class.
 fn type_after_name(reader: &mut Reader<'_>) -> Result<u16> {
-    labels(reader, |_| {})?;
+    skip_name(reader)?;
     let (kind, class) = (reader.u16()?, reader.u16()?);
     // OPT has a size in place of its class (RFC 6891 §6.1.2).
     require(kind == OPT || CLASSES.contains(&(class & CLASS_MASK))).map(|()| kind)
 }
 
-/// Reads a name as far as its end or its pointer, and gives the offset that the pointer has.
-fn labels<'a>(reader: &mut Reader<'a>, mut found: impl FnMut(&'a [u8])) -> Result<Option<usize>> {
+/// Passes over a name, as far as its end or its pointer.
+fn skip_name(reader: &mut Reader<'_>) -> Result<()> {
     let start = reader.position();
     loop {
         require(reader.position() - start <= LONGEST_NAME)?;
         match reader.u8()? {
-            0 => return Ok(None),
-            length @ 1..=LONGEST_LABEL => found(reader.take(length.into())?),
-            first @ POINTER.. => return Ok(Some(u16::from_be_bytes([first - POINTER, reader.u8()?]).into())),
+            0 => return Ok(()),
+            length @ 1..=LONGEST_LABEL => _ = reader.take(length.into())?,
+            POINTER.. => return reader.u8().map(drop),
             _ => return Err(Error::Invalid),
         }
     }
 }
 
-/// Collects the labels of the name at an offset, and says where the name ends.
-fn name<'a>(message: &'a [u8], at: usize, parts: &mut Vec<&'a [u8]>) -> Result<usize> {
-    let (mut next, mut end, mut length) = (Some(at), None, 0);
-    for _ in 0..MOST_POINTERS {
-        let Some(at) = next.filter(|_| length <= LONGEST_NAME) else { break };
-        let mut reader = Reader::new(message.get(at..).ok_or(Error::Short)?);
-        next = labels(&mut reader, |label| parts.push(label))?;
-        (end, length) = (end.or(Some(at + reader.position())), length + reader.position());
+/// The labels of the name at an offset, through any pointers. `searched` marks those that earlier names have had.
+///
+/// Any number of names may end alike, so such an end is followed only as far as an ID that began before it can reach.
+fn new_labels<'a>(message: &'a [u8], mut at: usize, searched: &mut [bool]) -> Vec<&'a [u8]> {
+    let (mut labels, mut has_colon, mut repeated) = (Vec::new(), false, 0);
+    while let Some(&[first, ref rest @ ..]) = message.get(at..).filter(|_| repeated < LONGEST_ID) {
+        let is_repeat = std::mem::replace(&mut searched[at], true);
+        let size = match (first, rest) {
+            _ if is_repeat && !has_colon => break,
+            (1..=LONGEST_LABEL, _) => {
+                let (label, _) = split(rest, first.into());
+                labels.push(label);
+                has_colon |= label.contains(&b':');
+                at += 1 + label.len();
+                1 + label.len()
+            }
+            (POINTER.., [second, ..]) => {
+                at = u16::from_be_bytes([first - POINTER, *second]).into();
+                1
+            }
+            _ => break,
+        };
+        repeated += if is_repeat { size } else { 0 };
     }
-    end.ok_or(Error::Invalid)
+    labels
 }
 
 /// Where the first name in a record's data starts, and how many there are in a row.
@@ -226,12 +239,6 @@ fn local_nodes(message: &[u8], schemes: &Schemes) -> IndexMap<Eid, Decoded> {
     let may_have_one = memchr::memchr(b':', message).and(memchr::memchr2(b'!', b'9', message)).is_some();
     let (true, Ok(counts)) = (may_have_one, counts(message, u64::MAX)) else { return ids };
     let mut search = |text: &[u8]| {
-        // Many records may point at one long name, so only what lies around its colons is searched.
-        let (first, last) = (memchr::memchr(b':', text), memchr::memrchr(b':', text));
-        let around = first.zip(last).map_or(0..0, |(first, last)| {
-            first.saturating_sub(AROUND_COLON)..text.len().min(last + AROUND_COLON)
-        });
-        let text = &text[around];
         let uris =
             find_local_nodes(text, schemes).filter(|(_, range)| text[range.clone()].get(3) == Some(&b':'));
         uris.map(|(id, _)| ids.insert(id.eid.clone(), id)).count()
@@ -244,19 +251,13 @@ fn local_nodes(message: &[u8], schemes: &Schemes) -> IndexMap<Eid, Decoded> {
             search(&parts.join(separator));
         }
     };
-    let (mut labels, mut last_pointer) = (Vec::new(), None);
+    let mut searched = vec![false; message.len()];
     let _ = records(message, counts, |Record { name_at, data_at, kind, data }| {
-        let mut search_name = |at| {
-            // The records of a set all point at the same name.
-            if let Some(&[first @ POINTER..=u8::MAX, second]) = message.get(at..at + 2)
-                && last_pointer.replace([first, second]) == Some([first, second])
-            {
-                return Ok(at + 2);
-            }
-            labels.clear();
-            let end = name(message, at, &mut labels);
-            search_parts(&labels, b".");
-            end
+        // Gives where the name ends.
+        let mut search_name = |at: usize| {
+            search_parts(&new_labels(message, at, &mut searched), b".");
+            let mut reader = Reader::new(message.get(at..).ok_or(Error::Short)?);
+            skip_name(&mut reader).map(|()| at + reader.position())
         };
         let _ = search_name(name_at);
         let (first, count) = names_in(kind);

@@ -196,10 +196,10 @@ fn http_heads(out: &mut Capture, count: usize) {
 }
 
 fn dns_pointers(out: &mut Capture, count: usize) {
-    let name = dns::name(&[&["ipn:!"], &["!"; 120][..]].concat());
-    let mut message =
-        dns::response(&name, 0, &vec![dns::record(&dns::FIRST_NAME, dns::PTR, &dns::FIRST_NAME); 4096]);
-    message[6..8].copy_from_slice(&4096_u16.to_be_bytes());
+    // Each name has a label of its own, which may begin an ID, and all end alike.
+    let (name, own) = (dns::name(&[":!"; 80]), join(&[&dns::strings(&[":"]), &dns::FIRST_NAME]));
+    let mut message = dns::response(&name, 0, &vec![dns::record(&own, dns::PTR, &own); 3200]);
+    message[6..8].copy_from_slice(&3200_u16.to_be_bytes());
     for _ in 0..count {
         out.packet(&BORDER.udp(53, &message));
     }
