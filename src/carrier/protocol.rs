@@ -128,6 +128,9 @@ pub trait StreamDecoder: Any + Send {
         out: &mut Output<'_, '_>,
     ) -> Result<Next>;
 
+    /// Reads what it can of a message that was `Short`, and whose rest will not come.
+    fn read_cut(&mut self, _: &mut MessageReader<'_>, _: &Config<'_>, _: &mut Output<'_, '_>) {}
+
     /// What the transfer holds whose first segment it has just announced.
     fn layout(&self) -> Layout {
         Layout::InStream

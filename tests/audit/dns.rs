@@ -77,6 +77,18 @@ fn messages_over_tcp_are_read_however_they_are_cut() {
 }
 
 #[test]
+fn a_message_over_tcp_is_read_as_far_as_a_gap_or_the_end_of_the_capture() {
+    let records =
+        [strings(&[LOCAL]), strings(&[&"x".repeat(99)])].map(|data| record(&FIRST_NAME, dns::TXT, &data));
+    let message = dns::framed(&response(&name(&["example"]), 0, &records));
+    let start = &message[..message.len() - 50];
+    seen(&BORDER.tcp(53).open().send(start).lose(40).send(b"xxxxxxxxxx").take())
+        .finds(PUBLISHED)
+        .is_blind("tcp-gap");
+    seen(&BORDER.tcp(53).open().send(start).take()).finds(PUBLISHED).is_blind("incomplete");
+}
+
+#[test]
 fn a_bundle_in_a_record_is_found_by_the_search() {
     let message = response(&name(&["example"]), 0, &[record(&FIRST_NAME, dns::NULL, &leaky().encode())]);
     let over_tcp = BORDER.tcp(53).open().send(&dns::framed(&message)).close().take();

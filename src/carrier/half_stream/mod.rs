@@ -186,6 +186,7 @@ impl Reading<'_, '_> {
     /// Counts through a gap that lies within a segment. After any other, the framing must be found again.
     pub fn gap(&mut self, length: Option<u64>, cause: BlindKind) {
         self.flush();
+        self.read_cut_message();
         self.search_held();
         self.half.position = self.half.position.saturating_add(length.unwrap_or_default());
         match (self.half.state, length, &self.half.transfer) {
@@ -237,9 +238,23 @@ impl Reading<'_, '_> {
         }
     }
 
+    fn read_cut_message(&mut self) {
+        let held = std::mem::take(&mut self.half.held);
+        self.set_origin(&held);
+        if let (State::Messages, Some((carrier, decoder)), false) =
+            (self.half.state, &mut self.half.decoder, held.is_empty())
+        {
+            let config = self.cx.config;
+            let mut reader = MessageReader::new(&held, config.wants_messages);
+            decoder.read_cut(&mut reader, &config, &mut Output::new(self.cx, self.above, *carrier));
+        }
+        self.half.held = held;
+    }
+
     /// `cause` is why anything unfinished is so.
     pub fn finish(&mut self, cause: BlindKind) {
         self.flush();
+        self.read_cut_message();
         let loss = if cause == BlindKind::Limit { Loss(cause, "reassembly or flows") } else { UNFINISHED };
         match (&self.half.transfer, self.half.state) {
             (None, State::Opening | State::Messages) if !self.half.held.is_empty() => {

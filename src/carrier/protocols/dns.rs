@@ -111,10 +111,7 @@ struct Decoder;
 
 impl DatagramDecoder for Decoder {
     fn read(&mut self, datagram: &Datagram<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
-        let mut reader = MessageReader::new(datagram.body.bytes, config.wants_messages);
-        if let Ok(message) = reader.bytes("message", datagram.body.bytes.len() as u64) {
-            report(message, &mut reader, config, out);
-        }
+        report_rest(&mut MessageReader::new(datagram.body.bytes, config.wants_messages), config, out);
     }
 }
 
@@ -130,6 +127,18 @@ impl StreamDecoder for Decoder {
         let message = reader.bytes("message", length.into())?;
         report(message, reader, config, out);
         Ok(Next::Message)
+    }
+
+    fn read_cut(&mut self, reader: &mut MessageReader<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
+        if reader.number("length", Reader::u16).is_ok() {
+            report_rest(reader, config, out);
+        }
+    }
+}
+
+fn report_rest(reader: &mut MessageReader<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
+    if let Ok(message) = reader.bytes("message", reader.rest().len() as u64) {
+        report(message, reader, config, out);
     }
 }
 
