@@ -81,7 +81,7 @@ impl PendingLosses {
     }
 
     pub fn take(&mut self, scope: Scope) -> Losses {
-        self.waiting.take(&scope).unwrap_or_default()
+        self.waiting.remove(&scope).unwrap_or_default()
     }
 
     pub fn has_forgotten(&self, ends: LinkEnds) -> bool {

@@ -30,11 +30,6 @@ impl<K: Hash + Eq, V> Recent<K, V> {
         self.newer.get(key).or_else(|| self.older.get(key))
     }
 
-    pub fn remove(&mut self, key: &K) {
-        self.newer.remove(key);
-        self.older.remove(key);
-    }
-
     /// Whether the next insertion drops the older generation.
     pub fn is_full(&self) -> bool {
         self.newer.len() >= self.capacity
@@ -55,7 +50,7 @@ impl<K: Hash + Eq, V> Recent<K, V> {
             .or_insert_with_key(|key| known.or_else(|| older.remove(key)).unwrap_or_else(new))
     }
 
-    pub fn take(&mut self, key: &K) -> Option<V> {
+    pub fn remove(&mut self, key: &K) -> Option<V> {
         let older = self.older.remove(key);
         self.newer.remove(key).or(older)
     }

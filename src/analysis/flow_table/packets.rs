@@ -213,7 +213,7 @@ impl FlowTable {
         cx: &PacketContext<'_>,
     ) -> usize {
         let mut flow = Flow::new(key, from_client, Decoders::tcp(expect), cx.packet());
-        if let Some(IdleConnection { tally, closed: None }) = self.others.connections.take(&key) {
+        if let Some(IdleConnection { tally, closed: None }) = self.others.connections.remove(&key) {
             flow.state.tally = tally;
         }
         self.insert(flow)
