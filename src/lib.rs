@@ -10,6 +10,7 @@ mod carrier;
 mod cli;
 mod eid;
 mod evidence;
+mod fields;
 mod filter;
 #[cfg(any(test, fuzzing))]
 #[expect(clippy::missing_panics_doc, reason = "a panic is how a target fails")]

@@ -40,5 +40,5 @@ pub use findings::{Finding, FindingKey, FindingStats, Findings, Occurrences};
 pub use observer::{CarrierInfo, FlowDirection, LossEvent, Observer, Sighting};
 pub use pipeline::Analysis;
 pub use results::{BlindSpot, LinkTotals, Results, Totals, Verdict};
-pub use settings::Settings;
+pub use settings::{Needs, Settings};
 pub use source::{Source, Stop, Task};

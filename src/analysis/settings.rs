@@ -1,5 +1,7 @@
 //! How traffic is to be read. What it is judged by is in the policy.
 
+use std::ops::BitOrAssign;
+
 use crate::base::limits::Limits;
 use crate::bundle;
 use crate::carrier::{self, DecodeAs};
@@ -16,6 +18,28 @@ pub struct Settings {
     pub messages: bool,
     /// Lists no findings, links or blind spots, for a run that has no end and so no report.
     pub totals_only: bool,
+}
+
+/// What a filter or an output reads of a sighting that the analysis provides only when asked to.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Needs {
+    pub raw_bytes: bool,
+    pub messages: bool,
+    /// Where a bundle, or a status report's subject, was seen before.
+    pub references: bool,
+}
+
+impl Needs {
+    pub const NOTHING: Self = Self { raw_bytes: false, messages: false, references: false };
+    pub const ALL: Self = Self { raw_bytes: true, messages: true, references: true };
+}
+
+impl BitOrAssign for Needs {
+    fn bitor_assign(&mut self, other: Self) {
+        self.raw_bytes |= other.raw_bytes;
+        self.messages |= other.messages;
+        self.references |= other.references;
+    }
 }
 
 impl Settings {

@@ -1,10 +1,14 @@
 //! A sighting as a tree of fields: how it was carried, and then what it holds.
 
 use super::observer::Sighting;
-use crate::bundle::tree::{self, Node};
+use crate::bundle::tree;
+use crate::fields::{Node, Tree};
 use crate::net::{FiveTuple, LinkEnd};
 
-impl Sighting<'_> {
+impl<'a> Sighting<'a> {
+    /// Adds the fields of all that it holds.
+    pub fn dissect(&self, _tree: &mut Tree<'a>) {}
+
     /// A bundle needs its [`crate::bundle::RawBytes`].
     pub fn tree(&self) -> Vec<Node> {
         let leaf = |label, field, value: String| Node {
@@ -40,6 +44,9 @@ impl Sighting<'_> {
                 nodes.extend(self.eids.iter().enumerate().map(|(index, found)| Node::of_eid(index, found)));
             }
         }
+        let mut dissected = Tree::of_nodes();
+        self.dissect(&mut dissected);
+        nodes.extend(dissected.into_nodes());
         let nonconformance = self.bundle.and_then(|bundle| bundle.nonconformance);
         nodes.extend(nonconformance.map(|how| Node::new("Nonconforming", how.describe(), 0..0)));
         nodes

@@ -113,6 +113,32 @@ pub fn counted(number: u64, noun: &str) -> String {
     format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
 }
 
+/// `812 B`, `1.4 MiB`
+pub fn size(bytes: u64) -> String {
+    match [(30, "GiB"), (20, "MiB"), (10, "KiB")].into_iter().find(|(shift, _)| bytes >> shift > 0) {
+        Some((shift, name)) => format!("{:.1} {name}", bytes as f64 / (1_u64 << shift) as f64),
+        None => format!("{bytes} B"),
+    }
+}
+
+/// `250ms`, `1.25s`, `2m 10s`, `3d 4h`. What is below a thousandth of the unit, or a second of a longer span, is cut.
+pub fn duration(span: Nanos) -> String {
+    const WHOLE: [(u64, &str); 4] = [(86_400, "d"), (3600, "h"), (60, "m"), (1, "s")];
+    let (sign, nanos) = (if span < 0 { "-" } else { "" }, span.unsigned_abs());
+    let mut seconds = nanos / SECOND as u64;
+    if seconds < 60 {
+        let units = [(1_000_000_000, "s"), (1_000_000, "ms"), (1000, "us"), (1, "ns")];
+        let (unit, name) = units.into_iter().find(|(unit, _)| nanos >= *unit).unwrap_or(units[0]);
+        return format!("{sign}{}{name}", (nanos * 1000 / unit) as f64 / 1000.0);
+    }
+    let parts = WHOLE.into_iter().filter_map(|(unit, name)| {
+        let count = seconds / unit;
+        seconds %= unit;
+        (count > 0).then(|| format!("{count}{name}"))
+    });
+    sign.to_owned() + &parts.collect::<Vec<_>>().join(" ")
+}
+
 /// RFC 3339 in UTC, to the microsecond.
 pub fn timestamp(time: Nanos) -> String {
     format!("{:.6}", Timestamp::from_nanosecond(time.into()).unwrap_or_default())

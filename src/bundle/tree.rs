@@ -10,7 +10,7 @@ use super::model::Bundle;
 use super::record::RecordKind;
 use crate::base::text::{counted, harmless, hex, timestamp};
 use crate::base::wire::Reader;
-use crate::eid::Eid;
+use crate::fields::{Expert, Node, eid_literal};
 
 /// How much of opaque data is shown as a value.
 const PREVIEW: usize = 24;
@@ -35,26 +35,7 @@ const BLOCK_FLAGS: [(u64, &str); 4] = [
     (0x10, "discard if unprocessed"),
 ];
 
-#[derive(Clone, Debug, Default)]
-pub struct Node {
-    pub label: String,
-    /// Text that is safe to print. It is empty for a heading.
-    pub value: String,
-    /// Offsets from the start of the bundle.
-    pub range: Range<u64>,
-    /// The display filter field that has this value, and the value as a filter would write it.
-    pub filter: Option<(&'static str, String)>,
-    /// Which of [`Bundle::eids`] it is.
-    pub eid: Option<usize>,
-    pub is_bad_crc: bool,
-    pub children: Vec<Self>,
-}
-
 impl Node {
-    pub fn new(label: impl Into<String>, value: impl Into<String>, range: Range<u64>) -> Self {
-        Self { label: label.into(), value: value.into(), range, ..Self::default() }
-    }
-
     fn number(label: &str, field: &'static str, number: u64, range: Range<u64>) -> Self {
         Self { filter: Some((field, number.to_string())), ..Self::new(label, number.to_string(), range) }
     }
@@ -79,7 +60,7 @@ impl Node {
             // The filter field `payload` is the payload's bytes.
             filter: Some((
                 if found.field == Field::Payload { "eid" } else { found.field.name() },
-                literal(eid),
+                eid_literal(eid),
             )),
             eid: Some(index),
             children: parts
@@ -96,15 +77,6 @@ fn label(field: Field) -> String {
         if field == Field::ReportTo { field.name().into() } else { field.name().replace('-', " ") };
     label[..1].make_ascii_uppercase();
     label
-}
-
-/// An EID as a display filter would write it, so that nothing in its text acts as a pattern.
-pub fn literal(eid: &Eid) -> String {
-    let text = eid.to_string();
-    if text.contains(['*', '|']) && !text.contains('"') {
-        return format!("r\"{text}\"");
-    }
-    format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""))
 }
 
 /// Gives one node for each block. The bundle must have been decoded with its raw bytes kept.
@@ -316,5 +288,9 @@ fn crc(bundle: &Bundle, status: CrcStatus, crc_type: u8, block: &Range<u64>) -> 
         _ => format!("0x{} ({})", hex(bundle.raw.get(&range)), status.name()),
     };
     let filter = (status == CrcStatus::Bad).then(|| ("bpv7.crc_status", "bad".into()));
-    Some(Node { is_bad_crc: filter.is_some(), filter, ..Node::new("CRC", value, range) })
+    Some(Node {
+        expert: filter.is_some().then_some(Expert::BadCrc),
+        filter,
+        ..Node::new("CRC", value, range)
+    })
 }

@@ -2,6 +2,7 @@
 
 use super::traffic::{Pipeline, RunOptions, TrafficArgs};
 use super::{audit, status};
+use crate::analysis::Needs;
 use crate::base::error::Result;
 use crate::platform::{signals, terminal};
 use crate::tui;
@@ -10,7 +11,8 @@ pub fn run(traffic: TrafficArgs) -> Result<u8> {
     if !terminal::is_interactive() {
         return audit::run(&audit::Args::plain(traffic));
     }
-    let options = RunOptions { hash: true, later_filters: true, ..RunOptions::default() };
+    // Any display filter may be typed later.
+    let options = RunOptions { hash: true, needs: Needs::ALL, ..RunOptions::default() };
     let Pipeline { source, analysis, .. } = traffic.open(options)?;
     signals::stop_on_hangup(&source.stop)?;
     let scope = traffic.scope(&source);

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::output;
-use crate::analysis::{Analysis, Observer, Settings, Sighting, Source, Stop, Task};
+use crate::analysis::{Analysis, Needs, Observer, Settings, Sighting, Source, Stop, Task};
 use crate::base::error::{Error, Result, shown};
 use crate::base::limits::{Limits, parse_duration, parse_size};
 use crate::base::text::printable;
@@ -89,8 +89,8 @@ pub struct RunOptions {
     pub hash: bool,
     /// Keep this many bytes of each payload.
     pub keep: Option<usize>,
-    /// Display filters may be typed after the reading has begun.
-    pub later_filters: bool,
+    /// What the command needs, beside what the display filter does.
+    pub needs: Needs,
     /// Keep only the totals, and no tables of findings or links.
     pub totals_only: bool,
 }
@@ -181,14 +181,15 @@ impl TrafficArgs {
     pub fn open(&self, options: RunOptions) -> Result<Pipeline> {
         let filter = self.display_filter.as_deref().map(Filter::from_argument).transpose()?;
         let limits: Limits = parse_repeated("--limit", &self.limit, Limits::set)?;
-        let needs_payload = options.later_filters || filter.as_ref().is_some_and(Filter::needs_raw_bytes);
+        let mut needs = options.needs;
+        needs |= filter.as_ref().map(Filter::needs).unwrap_or_default();
         let (policy, decode_as) = self.policy()?;
         let settings = Settings {
             schemes: parse_repeated("--scheme", &self.scheme, Schemes::assign)?,
             limits,
             decode_as,
-            keep: options.keep.max(needs_payload.then_some(limits.payload)),
-            messages: false,
+            keep: options.keep.max(needs.raw_bytes.then_some(limits.payload)),
+            messages: needs.messages,
             totals_only: options.totals_only,
         };
         let keys = self.keys(&limits)?;

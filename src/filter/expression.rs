@@ -7,8 +7,10 @@ use std::ops::{Range, RangeInclusive};
 use memchr::memmem::Finder;
 use regex::bytes::Regex;
 
-use super::fields::{FieldInfo, Kind, Subject, Value, Visit};
+use super::fields::{FieldInfo, Kind, Subject, Value};
 use crate::eid::{Eid, Pattern};
+
+type Visit<'a> = &'a mut dyn FnMut(Value<'_>) -> bool;
 
 /// A chain of one operator is flat, so that only parentheses and `not` add depth.
 #[derive(Clone)]
@@ -119,9 +121,8 @@ impl Predicate {
 impl Operand {
     /// Visits each value, until `visit` returns true. Returns whether it did.
     fn read(&self, subject: &Subject<'_>, visit: Visit<'_>) -> bool {
-        let read = |visit: Visit<'_>| match &self.steps[..] {
-            [] => (self.field.read)(subject, visit),
-            steps => (self.field.read)(subject, &mut |value| apply(steps, value, visit)),
+        let read = |visit: Visit<'_>| {
+            (self.field.read)(subject, &mut |value| apply(&self.steps, value.get(), visit))
         };
         if !self.counted {
             return read(visit);

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
-use super::fields::{Kind, address, mac_address};
+use super::fields::{Kind, Value};
 use super::scanner::{Parsed, Quoting, Token};
 use crate::base::text::{SECOND, nearest, prefix, unhex};
 use crate::eid::{Eid, Pattern};
@@ -19,14 +19,16 @@ pub fn numbers(kind: Kind, token: &Token) -> Parsed<RangeInclusive<i128>> {
     let text = token.text();
     let (number, expected) = match kind {
         Kind::Ipv4 | Kind::Ipv6 => return network(kind, token),
-        Kind::Mac => (parse_mac(&text).map(mac_address), "a MAC address, such as 02:00:00:00:00:01"),
+        Kind::Mac => (parse_mac(&text).map(Value::mac_address), "a MAC address, such as 02:00:00:00:00:01"),
         Kind::Flag => (position(&FLAGS, &text).map(|index| index % 2), "true or false"),
         Kind::Seconds => (seconds(&text), "a number of seconds"),
         Kind::Time => (time(&text), "a time, such as \"2026-03-01 14:30:00\""),
-        Kind::Coded(names) => (
-            position(names, &text).or_else(|| integer(&text)),
-            &*format!("a number or one of {}", names.join(", ")),
-        ),
+        Kind::Coded(codes) | Kind::HexCoded(_, codes) => {
+            let named = codes.iter().find(|(_, name)| name.eq_ignore_ascii_case(&text));
+            let names = codes.iter().map(|(_, name)| *name).collect::<Vec<_>>().join(", ");
+            let number = named.map(|(code, _)| i128::from(*code)).or_else(|| integer(&text));
+            (number, &*format!("a number or one of {names}"))
+        }
         Kind::Port => (integer(&text).filter(|port| (0..=0xffff).contains(port)), "a port, from 0 to 65535"),
         _ => match (integer(&text), token.quoting, &token.bytes[..]) {
             (None, Quoting::Quoted, [character]) => (Some((*character).into()), ""),
@@ -54,6 +56,9 @@ fn position(names: &[&str], text: &str) -> Option<i128> {
 
 /// Returns exact nanoseconds, since a float could not tell two packets apart.
 fn seconds(text: &str) -> Option<i128> {
+    if let Some(span) = text.strip_prefix('-').filter(|rest| !rest.starts_with('-')) {
+        return seconds(span).map(|nanos| -nanos);
+    }
     let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
     let nanos = format!("0{fraction:0<9}").get(..10)?.parse::<u32>().ok()?;
     let whole = if whole.is_empty() && !fraction.is_empty() { 0 } else { whole.parse::<u64>().ok()? };
@@ -79,7 +84,7 @@ fn network(kind: Kind, token: &Token) -> Parsed<RangeInclusive<i128>> {
     if prefix.addr().is_ipv4() && matches!(kind, Kind::Ipv6) {
         return Err(token.error("is an IPv4 address; use ip.addr, ip.src or ip.dst"));
     }
-    Ok(address(prefix.network())..=address(prefix.broadcast()))
+    Ok(Value::address(prefix.network())..=Value::address(prefix.broadcast()))
 }
 
 pub fn text(kind: Kind, token: &Token) -> Parsed<Vec<u8>> {

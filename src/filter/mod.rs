@@ -23,7 +23,7 @@ pub use fields::fields;
 pub use scanner::FilterError;
 use scanner::Parsed;
 
-use crate::analysis::Sighting;
+use crate::analysis::{Needs, Sighting};
 use crate::base::error::{Error, Result};
 use crate::base::text::excerpt;
 use crate::rules::Hit;
@@ -31,13 +31,13 @@ use crate::rules::Hit;
 #[derive(Clone)]
 pub struct Filter {
     expression: Expression,
-    needs_raw_bytes: bool,
+    needs: Needs,
 }
 
 impl Filter {
     /// Blank text matches everything.
     pub fn parse(text: &str) -> Parsed<Self> {
-        parser::parse(text).map(|(expression, needs_raw_bytes)| Self { expression, needs_raw_bytes })
+        parser::parse(text).map(|(expression, needs)| Self { expression, needs })
     }
 
     /// Parses the value of `-Y`. The error shows the text, with carets under what is wrong.
@@ -48,12 +48,11 @@ impl Filter {
         })
     }
 
-    /// Whether it reads a bundle's bytes, which the analysis keeps only when asked to.
-    pub fn needs_raw_bytes(&self) -> bool {
-        self.needs_raw_bytes
+    pub fn needs(&self) -> Needs {
+        self.needs
     }
 
     pub fn matches(&self, sighting: &Sighting<'_>, hits: &[Hit]) -> bool {
-        self.expression.matches(&Subject { sighting, hits })
+        self.expression.matches(&Subject::new(sighting, hits))
     }
 }

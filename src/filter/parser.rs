@@ -8,6 +8,7 @@ use super::expression::{Expression, Operand, Predicate, Quantifier, Step, Test};
 use super::fields::{self, IPV4, Kind};
 use super::literal;
 use super::scanner::{FilterError, Parsed, Scanner};
+use crate::analysis::Needs;
 use crate::base::text::{grouped, nearest, quoted};
 
 const MAX_BYTES: usize = 32 << 10;
@@ -24,20 +25,20 @@ struct Parser<'a> {
     scanner: Scanner<'a>,
     depth: usize,
     regexes: usize,
-    needs_raw_bytes: bool,
+    needs: Needs,
 }
 
 /// Also returns whether the expression reads a bundle's bytes.
-pub fn parse(text: &str) -> Parsed<(Expression, bool)> {
+pub fn parse(text: &str) -> Parsed<(Expression, Needs)> {
     if text.len() > MAX_BYTES {
         let message = format!("a filter may have {} bytes at most", grouped(MAX_BYTES as u64));
         return Err(FilterError::new(text.floor_char_boundary(MAX_BYTES)..text.len(), message));
     }
-    let mut parser = Parser { scanner: Scanner::new(text), depth: 0, regexes: 0, needs_raw_bytes: false };
+    let mut parser = Parser { scanner: Scanner::new(text), depth: 0, regexes: 0, needs: Needs::NOTHING };
     let expression = if text.trim().is_empty() { Expression::And(Vec::new()) } else { parser.binary(0)? };
     let at = parser.scanner.start();
     match parser.scanner.rest().chars().next() {
-        None => Ok((expression, parser.needs_raw_bytes)),
+        None => Ok((expression, parser.needs)),
         Some(')') => Err(FilterError::new(at..at + 1, "this ')' closes nothing")),
         Some(_) => Err(parser.scanner.expected("'and', 'or' or a comparison")),
     }
@@ -96,14 +97,13 @@ impl Parser<'_> {
                 self.value_first().ok_or(error)??
             }
         };
-        let Predicate { operand, test, quantifier } = &mut predicate;
+        let Predicate { operand, quantifier, .. } = &mut predicate;
         quantifier.all = keyword.map_or(quantifier.all, |word| word == "all");
         // As in Wireshark, `ip.addr != 192.0.2.1` matches only IPv4. With an IPv6 value, it matches both families.
         if matches!(operand.field.kind, Kind::Ipv4) && !names_ipv6 {
             operand.steps.insert(0, Step::Within(IPV4));
         }
-        let is_presence = matches!((operand.field.kind, test), (Kind::Bytes, Test::Present));
-        self.needs_raw_bytes |= operand.field.needs_raw_bytes && !(is_presence && operand.steps.is_empty());
+        self.needs |= operand.field.needs;
         Ok(predicate)
     }
 
@@ -164,8 +164,8 @@ impl Parser<'_> {
     fn field_on_right(&mut self, left: &Operand) -> Option<Operand> {
         let mut ahead = *self;
         let right = ahead.operand().ok()?;
-        let family = |kind| match kind {
-            Kind::Port | Kind::Coded(_) => discriminant(&Kind::Number),
+        let family = |kind: Kind| match kind {
+            _ if kind.is_integer() => discriminant(&Kind::Number),
             Kind::Bytes => discriminant(&Kind::Text),
             _ => discriminant(&kind),
         };
@@ -173,7 +173,7 @@ impl Parser<'_> {
             return None;
         }
         *self = ahead;
-        self.needs_raw_bytes |= right.field.needs_raw_bytes;
+        self.needs |= right.field.needs;
         Some(right)
     }
 
@@ -210,7 +210,7 @@ impl Parser<'_> {
         }
         if !self.scanner.rest().starts_with("&&") && self.scanner.eat(&["&", "bitwise_and", "bitand"]) {
             let token = self.scanner.value(false)?;
-            if !matches!(operand.kind, Kind::Number | Kind::Port | Kind::Coded(_)) {
+            if !operand.kind.is_integer() {
                 let message = "'&' masks a number, which this is not; write && for 'and'";
                 return Err(FilterError::new(operand.span, message));
             }
@@ -254,7 +254,8 @@ impl Operand {
     fn add(&mut self, step: Step, kind: Kind) -> Parsed<()> {
         let fits = match (&step, self.kind) {
             _ if self.counted => false,
-            (Step::Mask(_), _) | (Step::Text, Kind::Number | Kind::Port) => true,
+            (Step::Mask(_), _) => true,
+            (Step::Text, kind) if kind.is_integer() => true,
             (_, kind) => !kind.is_numeric() && !matches!(kind, Kind::Protocol),
         };
         if !fits {

@@ -15,8 +15,6 @@ pub fn markdown() -> String {
             let (kind, names) = match field.kind {
                 Kind::Protocol => ("nothing", vec![]),
                 Kind::Flag => ("flag", vec![]),
-                Kind::Number | Kind::Port => ("number", vec![]),
-                Kind::Coded(names) => ("number", names.into()),
                 Kind::Seconds => ("seconds", vec![]),
                 Kind::Time => ("time", vec![]),
                 Kind::Ipv4 | Kind::Ipv6 | Kind::Mac => ("address", vec![]),
@@ -25,6 +23,7 @@ pub fn markdown() -> String {
                 Kind::Bytes => ("bytes", vec![]),
                 Kind::Choice(_) if LISTED_ELSEWHERE.contains(&field.name) => ("name", vec![]),
                 Kind::Choice(names) | Kind::Rank(names) => ("name", names()),
+                integer => ("number", integer.codes().iter().map(|(_, name)| *name).collect()),
             };
             let names = if names.is_empty() { String::new() } else { format!(": `{}`", names.join("`, `")) };
             writeln!(text, "| `{}` | {kind} | {}{names} |", field.name, field.about).unwrap();

@@ -7,8 +7,8 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::analysis::{Analysis, Observer, Settings};
-use crate::bundle::tree::Node;
 use crate::capture::{FileOptions, Files, Item, PacketRef};
+use crate::fields::Node;
 use crate::net::tls::Keys;
 use crate::policy::Policy;
 
@@ -94,8 +94,8 @@ fn every_field_has_a_name_of_its_own_and_can_stand_alone() {
 
 #[test]
 fn a_bundles_bytes_are_kept_only_for_a_filter_that_reads_them() {
-    let needs_raw_bytes = |text| Filter::parse(text).unwrap().needs_raw_bytes();
-    for text in ["", "bpv7", "payload", "payload.length > 1 or source contains \"a\"", "bpsec.bib"] {
+    let needs_raw_bytes = |text| Filter::parse(text).unwrap().needs().raw_bytes;
+    for text in ["", "version == 7", "payload.length > 1 or source contains \"a\""] {
         assert!(!needs_raw_bytes(text), "{text}");
     }
     for text in [

@@ -4,7 +4,8 @@ use super::Report;
 use crate::analysis::statistics::Level;
 use crate::analysis::{BlindSpot, Occurrences, Results};
 use crate::base::loss::BlindKind;
-use crate::base::text::{Nanos, SECOND, counted, grouped, timestamp};
+use crate::base::text::{Nanos, counted, grouped, timestamp};
+pub use crate::base::text::{duration, size};
 use crate::carrier::Carrier;
 use crate::net::{LinkEnd, LinkEnds};
 use crate::policy::{DomainId, Link, Severity};
@@ -72,14 +73,6 @@ pub fn carrier_phrase(carrier: Carrier) -> &'static str {
     if carrier == Carrier::UNKNOWN { "unknown carrier" } else { carrier.name() }
 }
 
-/// `812 B`, `1.4 MiB`
-pub fn size(bytes: u64) -> String {
-    match [(30, "GiB"), (20, "MiB"), (10, "KiB")].into_iter().find(|(shift, _)| bytes >> shift > 0) {
-        Some((shift, name)) => format!("{:.1} {name}", bytes as f64 / (1_u64 << shift) as f64),
-        None => format!("{bytes} B"),
-    }
-}
-
 /// `packet 4`, `packets 4, 9`, `packets 1, 2, 3, 4, 5 ... 90`
 pub fn packets(seen: &Occurrences) -> String {
     let shown = joined(seen.packets.iter().take(SHOWN_PACKETS), ", ");
@@ -94,12 +87,6 @@ pub fn packets(seen: &Occurrences) -> String {
 /// `2026-03-02 09:00:00`, in UTC.
 pub fn date_time(time: Nanos) -> String {
     timestamp(time)[..19].replace('T', " ")
-}
-
-/// `250ms`, `2m 10s`
-pub fn duration(span: Nanos) -> String {
-    let unit = [SECOND, SECOND / 1000].into_iter().find(|unit| span >= *unit).unwrap_or(1);
-    format!("{:#}", jiff::SignedDuration::from_nanos(span / unit * unit)).replace('µ', "u")
 }
 
 /// `2 violations`, `1 warning` and `3 blind spots`, without those that are waived or accepted, and without zeros.

@@ -13,8 +13,8 @@ use super::phrases::{joined, or_empty};
 use super::style::{self, BOLD, DIM};
 use crate::analysis::{FlowDirection, Sighting};
 use crate::base::text::timestamp;
-use crate::bundle::tree::Node;
 use crate::bundle::{Bundle, Field};
+use crate::fields::Node;
 use crate::net::LinkEnd;
 use crate::rules::{Hit, Severity};
 

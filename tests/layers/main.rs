@@ -14,6 +14,7 @@ const ORDER: &Order = &[
     &["base"],
     &["platform"],
     &["eid"],
+    &["fields"],
     &["bundle"],
     &["capture"],
     &["net"],

@@ -68,14 +68,14 @@ table! { s;
     "bpv7.time.dtntime", Number, "The creation time, in milliseconds since 2000", s.primary(7).map(|primary| primary.created);
     "bpv7.time.utctime", Time, "The creation time", s.bundle(7).and_then(Bundle::creation_time);
     "bpv7.create_ts.seqno", Number, "The creation timestamp's sequence number", s.primary(7).map(|primary| primary.sequence);
-    "bpv7.eid.scheme", Coded(&["reserved", "dtn", "ipn"]), "The usual code of any EID's scheme",
+    "bpv7.eid.scheme", Coded(&[(0, "reserved"), (1, "dtn"), (2, "ipn")]), "The usual code of any EID's scheme",
         s.eids(7, None).filter_map(|eid| Some(eid.scheme()?.default_code()));
     "bpv7.eid.ipn_node", Number, "The fully qualified node number of any ipn EID", s.ipn().map(Numbers::fqnn);
     "bpv7.eid.ipn_service", Number, "The service number of any ipn EID", s.ipn().map(|numbers| numbers.service);
     "bpv7.eid.dtn_ssp_text", Kind::Text, "What follows the scheme in any dtn EID",
         s.eids(7, None).filter_map(|eid| if let Eid::Dtn(ssp) = eid { Some(ssp.as_str()) } else { None });
-    "bpv7.crc_type", Coded(&["None", "CRC-16", "CRC-32C"]), "Any block's CRC type", s.crcs().map(|crc| crc.0);
-    "bpv7.crc_status", Coded(&["Bad", "Good", "Unverified"]), "Any CRC's status", s.crcs().filter_map(|crc| crc_status(crc.1));
+    "bpv7.crc_type", Coded(&[(0, "None"), (1, "CRC-16"), (2, "CRC-32C")]), "Any block's CRC type", s.crcs().map(|crc| crc.0);
+    "bpv7.crc_status", Coded(&[(0, "Bad"), (1, "Good"), (2, "Unverified")]), "Any CRC's status", s.crcs().filter_map(|crc| crc_status(crc.1));
     "bpv7.block_failed_crc", Protocol, "A block's CRC is wrong", s.bundle(7).filter(|bundle| bundle.has_bad_crc()).map(drop);
     "bpv7.canonical.type_code", Number, "Any block's type", s.blocks(7).map(|block| block.kind);
     "bpv7.canonical.block_num", Number, "Any block's number", s.blocks(7).map(|block| block.number);

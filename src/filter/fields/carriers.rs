@@ -2,9 +2,11 @@
 
 use indexmap::IndexMap;
 
-use super::{ANY, FieldInfo, Kind, Subject, Value, Visit};
+use super::{ANY, FieldInfo, Kind, Subject};
+use crate::analysis::Needs;
 use crate::bundle::Field;
 use crate::carrier::{Carrier, CarrierSet, FieldValue, FilterField};
+use crate::fields::FieldValue as Value;
 
 pub fn fields() -> Vec<FieldInfo> {
     let mut by_name = IndexMap::new();
@@ -19,8 +21,10 @@ pub fn fields() -> Vec<FieldInfo> {
             FieldValue::NodeId => Kind::Eid,
             FieldValue::TransferNumber => Kind::Number,
         };
-        let read = move |it: &Subject<'_>, visit: Visit<'_>| read(it, carriers, value).is_some_and(visit);
-        FieldInfo { name, about, kind, needs_raw_bytes: false, read: Box::leak(Box::new(read)) }
+        let read = move |it: &Subject<'_>, visit: &mut dyn FnMut(&Value<'_>) -> bool| {
+            read(it, carriers, value).is_some_and(|it| visit(&it))
+        };
+        FieldInfo { name, about, kind, needs: Needs::NOTHING, read: Box::leak(Box::new(read)) }
     };
     by_name.into_values().map(info).collect()
 }
@@ -31,7 +35,7 @@ fn read<'a>(subject: &Subject<'a>, carriers: CarrierSet, value: FieldValue) -> O
         FieldValue::Presence => via.path.iter().any(|it| carriers.contains(it)).then_some(Value::Number(1)),
         // The other values are known only of the innermost carrier.
         _ if !carriers.contains(via.carrier()) => None,
-        FieldValue::NodeId => subject.eids(ANY, Some(Field::SessionNode)).next().map(Value::Eid),
+        FieldValue::NodeId => subject.eids(ANY, Some(Field::SessionNode)).next().map(Value::from),
         FieldValue::TransferNumber => via.transfer.map(|number| Value::Number(number.into())),
     }
 }

@@ -1,30 +1,29 @@
 //! Every field that a filter can name, and how its values are read from a sighting.
 
+use std::cell::OnceCell;
 use std::net::{IpAddr, Ipv4Addr};
 use std::ops::RangeInclusive;
 use std::sync::LazyLock;
 
-use compact_str::{CompactString, format_compact};
-
-use crate::analysis::Sighting;
+use crate::analysis::{Needs, Sighting};
 use crate::base::text::{nearest, prefix, quoted};
 use crate::bundle::{Block, Bundle, Field, Primary, StatusReport};
 use crate::eid::Eid;
+use crate::fields::{FieldValue, HeaderField, Tree};
+pub use crate::fields::{Kind, Value};
 use crate::rules::Hit;
 
 /// Each row gives a name, a kind, a description, and the values as anything that can be iterated over.
 macro_rules! table {
-    ($subject:ident; $($(#[$raw_bytes:ident])? $name:literal, $kind:expr, $about:literal, $values:expr;)*) => {
+    ($subject:ident; $($(#[$needs:ident])? $name:literal, $kind:expr, $about:literal, $values:expr;)*) => {
         pub static FIELDS: &[super::FieldInfo] = &[$(super::FieldInfo {
             name: $name,
             about: $about,
             kind: $kind,
-            needs_raw_bytes: table!(@raw_bytes $($raw_bytes)?),
-            read: &|$subject, visit| $values.into_iter().any(|found| visit(super::AsValue::as_value(&found))),
+            needs: crate::analysis::Needs { $($needs: true,)? ..crate::analysis::Needs::NOTHING },
+            read: &|$subject, visit| $values.into_iter().any(|found| visit(&found.into())),
         },)*];
     };
-    (@raw_bytes raw_bytes) => { true };
-    (@raw_bytes) => { false };
 }
 
 mod bpv6;
@@ -48,41 +47,25 @@ pub struct FieldInfo {
     pub name: &'static str,
     pub about: &'static str,
     pub(super) kind: Kind,
-    pub(super) needs_raw_bytes: bool,
+    pub(super) needs: Needs,
     /// Visits each value. Stops, and gives true, as soon as the visitor does.
-    pub(super) read: &'static (dyn Fn(&Subject<'_>, Visit<'_>) -> bool + Sync),
+    pub(super) read: &'static (dyn Fn(&Subject<'_>, &mut dyn FnMut(&FieldValue<'_>) -> bool) -> bool + Sync),
 }
 
-pub type Visit<'a> = &'a mut dyn FnMut(Value<'_>) -> bool;
-
-#[derive(Clone, Copy)]
-pub enum Kind {
-    /// Present or not, with no value.
-    Protocol,
-    Flag,
-    Number,
-    Port,
-    /// A number that has these names, from 0.
-    Coded(&'static [&'static str]),
-    Seconds,
-    Time,
-    Ipv4,
-    Ipv6,
-    Mac,
-    Eid,
-    Text,
-    Bytes,
-    /// One of these names.
-    Choice(fn() -> Vec<&'static str>),
-    /// The same, from the least to the greatest.
-    Rank(fn() -> Vec<&'static str>),
-}
-
-impl Kind {
-    pub fn is_numeric(self) -> bool {
-        let is_name = matches!(self, Self::Choice(_) | Self::Rank(_));
-        !is_name && !matches!(self, Self::Protocol | Self::Eid | Self::Text | Self::Bytes)
-    }
+/// The fields that a dissector declares. Their values are read from the sighting's tree.
+fn dissected(fields: impl IntoIterator<Item = &'static HeaderField>, needs: Needs) -> &'static [FieldInfo] {
+    let info = |field: &'static HeaderField| FieldInfo {
+        name: field.name,
+        about: field.label,
+        kind: field.kind,
+        needs,
+        read: Box::leak(Box::new(
+            move |subject: &Subject<'_>, visit: &mut dyn FnMut(&FieldValue<'_>) -> bool| {
+                subject.tree().values(field).any(visit)
+            },
+        )),
+    };
+    fields.into_iter().map(info).collect::<Vec<_>>().leak()
 }
 
 pub fn fields() -> impl Iterator<Item = &'static FieldInfo> {
@@ -113,75 +96,33 @@ pub fn unknown(name: &str) -> String {
     format!("unknown field {}; did you mean '{}'?", quoted(name), meant.unwrap_or_default())
 }
 
-/// Flags, times in nanoseconds and addresses are all numbers.
-#[derive(Clone, Copy)]
-pub enum Value<'a> {
-    Number(i128),
-    Eid(&'a Eid),
-    Bytes(&'a [u8]),
-}
-
-impl Value<'_> {
-    pub fn with_text<T>(self, then: impl FnOnce(&[u8]) -> T) -> T {
-        match self {
-            Self::Bytes(bytes) => then(bytes),
-            Self::Eid(eid) => then(format_compact!("{eid}").as_bytes()),
-            Self::Number(number) => then(format_compact!("{number}").as_bytes()),
-        }
-    }
-}
-
-/// Keeps the order of addresses, with IPv4 in its IPv6-mapped place.
-pub const fn address(address: IpAddr) -> i128 {
-    let bits = match address {
-        IpAddr::V4(v4) => v4.to_ipv6_mapped().to_bits(),
-        IpAddr::V6(v6) => v6.to_bits(),
-    };
-    bits as i128 ^ i128::MIN
-}
-
-pub fn mac_address(octets: [u8; 6]) -> i128 {
-    octets.into_iter().fold(0, |number, octet| number << 8 | i128::from(octet))
-}
-
 pub const IPV4: RangeInclusive<i128> =
-    address(IpAddr::V4(Ipv4Addr::UNSPECIFIED))..=address(IpAddr::V4(Ipv4Addr::BROADCAST));
-
-trait AsValue {
-    fn as_value(&self) -> Value<'_>;
-}
-
-macro_rules! values {
-    ($($($type:ty),+ => |$found:ident| $value:expr;)*) => {$($(
-        impl AsValue for $type {
-            fn as_value(&self) -> Value<'_> {
-                let $found = self;
-                $value
-            }
-        }
-    )+)*};
-}
-
-values! {
-    bool, u8, u16, u32, u64, i64 => |number| Value::Number(i128::from(*number));
-    i128 => |number| Value::Number(*number);
-    IpAddr => |found| Value::Number(address(*found));
-    &Eid => |eid| Value::Eid(eid);
-    &str, CompactString => |text| Value::Bytes(text.as_bytes());
-    &[u8] => |bytes| Value::Bytes(bytes);
-    () => |_present| Value::Number(1);
-}
+    Value::address(IpAddr::V4(Ipv4Addr::UNSPECIFIED))..=Value::address(IpAddr::V4(Ipv4Addr::BROADCAST));
 
 /// The sighting that a filter is evaluated on, and the rules that it broke.
 pub struct Subject<'a> {
     pub sighting: &'a Sighting<'a>,
     pub hits: &'a [Hit],
+    /// It is dissected only for a field that needs it.
+    tree: OnceCell<Tree<'a>>,
 }
 
 /// Any version of the Bundle Protocol, and announcements too.
 const ANY: u8 = 0;
 
 impl<'a> Subject<'a> {
+    pub fn new(sighting: &'a Sighting<'a>, hits: &'a [Hit]) -> Self {
+        Self { sighting, hits, tree: OnceCell::new() }
+    }
+
+    fn tree(&self) -> &Tree<'a> {
+        self.tree.get_or_init(|| {
+            let mut tree = Tree::of_values();
+            self.sighting.dissect(&mut tree);
+            tree
+        })
+    }
+
     /// The bundle, even if its primary block was cut.
     fn of_version(&self, version: u8) -> Option<&'a Bundle> {
         self.sighting.bundle.filter(|bundle| version == ANY || bundle.version == version)

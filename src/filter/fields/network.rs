@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use super::Kind::{Bytes, Ipv4, Ipv6, Mac, Number, Port, Protocol, Seconds, Time};
-use super::{ANY, Subject, mac_address};
+use super::{ANY, Subject, Value};
 use crate::bundle::Bundle;
 use crate::net::LinkEnd;
 use crate::net::Transport::{self, Tcp, Udp};
@@ -17,7 +17,8 @@ impl Subject<'_> {
     /// Some link layers name only the sender.
     fn macs(&self) -> [Option<i128>; 2] {
         let ends = self.sighting.flow.ends;
-        [ends.from, ends.to].map(|end| if let LinkEnd::Mac(it) = end { Some(mac_address(it)) } else { None })
+        [ends.from, ends.to]
+            .map(|end| if let LinkEnd::Mac(it) = end { Some(Value::mac_address(it)) } else { None })
     }
 
     fn ipv6(&self) -> Option<[IpAddr; 2]> {

@@ -7,8 +7,8 @@ use super::table::TableRow;
 use crate::analysis::statistics::{EndpointStats, Table};
 use crate::base::text::{counted, grouped};
 use crate::bundle::Field;
-use crate::bundle::tree::literal;
 use crate::eid::{Eid, Scope};
+use crate::fields::eid_literal;
 use crate::report::phrases::joined;
 use crate::tui::format;
 use crate::tui::model::Model;
@@ -86,6 +86,6 @@ impl TableRow for EndpointStats {
     }
 
     fn selection_filter(eid: &Eid) -> String {
-        format!("eid == {}", literal(eid))
+        format!("eid == {}", eid_literal(eid))
     }
 }

@@ -8,7 +8,7 @@ use ratatui::prelude::{Buffer, Span};
 use crate::analysis::statistics::Level;
 use crate::analysis::{FindingKey, Sighting};
 use crate::base::tables::HashMap;
-use crate::bundle::tree::Node;
+use crate::fields::{Expert, Node};
 use crate::rules::{Hit, Rule};
 use crate::tui::keys::{Action, Motion};
 use crate::tui::theme::{BOLD, DIM, FLAGGED, PLAIN};
@@ -101,7 +101,8 @@ impl FieldTree {
         sighting: &Sighting<'_>,
         on_fields: &FieldHits,
     ) -> Level {
-        let hits = on_fields.get(&node.eid).filter(|_| node.eid.is_some() || node.is_bad_crc);
+        let hits =
+            on_fields.get(&node.eid).filter(|_| node.eid.is_some() || node.expert == Some(Expert::BadCrc));
         let hits = hits.map_or(&[][..], Vec::as_slice);
         let described = hits.iter().map(|hit| (hit_node(sighting, *hit, &node.range), Some(*hit)));
         let children: Vec<_> = described.chain(node.children.drain(..).map(|child| (child, None))).collect();
@@ -157,7 +158,7 @@ impl FieldTree {
     /// A filter for the selected field, or else for its nearest ancestor that has a filter field.
     pub fn selection_filter(&self) -> Option<String> {
         let mut upwards = std::iter::successors(self.item(), |item| self.items.get(item.parent?));
-        upwards.find_map(|item| item.node.filter.as_ref()).map(|(field, value)| format!("{field} == {value}"))
+        upwards.find_map(|item| item.node.as_filter())
     }
 
     pub fn flagged(&self) -> Vec<(Range<u64>, Level)> {

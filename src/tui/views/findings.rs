@@ -8,7 +8,7 @@ use super::{HAS_EVICTED, Jump, View, count_title, cycle_pane, empty_message, upd
 use crate::analysis::statistics::Level;
 use crate::analysis::{BlindSpot, FindingKey, FindingStats};
 use crate::base::text::{counted, grouped};
-use crate::bundle::tree::literal;
+use crate::fields::eid_literal;
 use crate::report::coverage::{TO_EXCLUDE, decode_entry};
 use crate::report::phrases::{blind_spot_detail, carrier_phrase, or_empty, prefixed};
 use crate::rules::Rule;
@@ -242,7 +242,7 @@ impl View for FindingsView {
         }
         let (key, _) = self.finding(model)?;
         let subject = key.subject.as_ref().filter(|_| !self.is_heading());
-        let subject = subject.map(|(field, eid)| format!(" and {} == {}", field.name(), literal(eid)));
+        let subject = subject.map(|(field, eid)| format!(" and {} == {}", field.name(), eid_literal(eid)));
         Some(format!("rule == {}{}", key.rule.name(), subject.unwrap_or_default()))
     }
 
