@@ -5,6 +5,7 @@ use std::path::Path;
 
 use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
+use crate::bundle::Nonconformance;
 use crate::carrier::Carrier;
 use crate::filter;
 use crate::rules::{Rule, Severity};
@@ -45,6 +46,16 @@ fn the_rule_reference_is_up_to_date() -> std::fmt::Result {
         writeln!(text, "| `{}` | {} | {} |", kind.name(), kind.cause(), kind.remedy())?;
     }
     check("rules.md", &(text + "\n"));
+    Ok(())
+}
+
+#[test]
+fn the_table_of_conformance_checks_is_up_to_date() -> std::fmt::Result {
+    let mut text = String::from("\n| Section | What is said of the bundle or the block |\n| --- | --- |\n");
+    for how in Nonconformance::ALL {
+        writeln!(text, "| {} | {} |", how.section(), how.describe())?;
+    }
+    check("conformance.md", &(text + "\n"));
     Ok(())
 }
 

@@ -127,7 +127,7 @@ pub struct FindingStats {
     pub severity: Severity,
     pub level: Level,
     pub link: Link,
-    /// Of the first hit, as is the detail.
+    /// Of the first hit, as is the detail, unless that is about blocks.
     pub carrier: Carrier,
     pub detail: Option<Detail>,
     pub seen: Occurrences,
@@ -147,6 +147,10 @@ impl Entry for FindingStats {
         self.seen.merge(&later.seen);
         if later.detail != Some(Detail::Encapsulated) {
             self.clear_encapsulated();
+        }
+        if let (Some(Detail::Blocks(faults)), Some(Detail::Blocks(later))) = (&mut self.detail, &later.detail)
+        {
+            faults.merge(later);
         }
         if let Some([first, last]) = later.serials {
             self.serials.get_or_insert([first, last])[1] = last;
@@ -214,6 +218,9 @@ impl Findings {
         stats.seen.add(sighting.packet, 1);
         if sighting.bundle.is_none_or(|bundle| bundle.depth == 0) {
             stats.clear_encapsulated();
+        }
+        if let (Some(Detail::Blocks(faults)), Some(bundle)) = (&mut stats.detail, sighting.bundle) {
+            faults.add(hit.rule, bundle);
         }
         true
     }

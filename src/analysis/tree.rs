@@ -47,8 +47,10 @@ impl<'a> Sighting<'a> {
         let mut dissected = Tree::of_nodes();
         self.dissect(&mut dissected);
         nodes.extend(dissected.into_nodes());
-        let nonconformance = self.bundle.and_then(|bundle| bundle.nonconformance);
-        nodes.extend(nonconformance.map(|how| Node::new("Nonconforming", how.describe(), 0..0)));
+        if let Some(bundle) = self.bundle {
+            let node = |found| Node::new("Nonconforming", bundle.describe(found), 0..0);
+            nodes.extend(bundle.nonconformances.iter().map(node));
+        }
         nodes
     }
 }

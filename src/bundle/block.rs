@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::crc::CrcStatus;
 use crate::eid::Eid;
 
@@ -9,6 +11,7 @@ use crate::eid::Eid;
 pub mod flag {
     pub const FRAGMENT: u64 = 0x1;
     pub const ADMIN_RECORD: u64 = 0x2;
+    pub const DO_NOT_FRAGMENT: u64 = 0x4;
     pub const V6_CUSTODY: u64 = 0x8;
     pub const V6_SINGLETON: u64 = 0x10;
     pub const REPORTS: u64 = 0x7_4000;
@@ -69,6 +72,21 @@ pub mod v6_type {
     pub const TRACKING: u64 = 193;
 }
 
+/// One of a bundle's blocks, or the bundle as a whole.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum BlockRef {
+    Bundle,
+    Primary,
+    /// An index into the bundle's blocks. A block whose header is malformed has the index after the last.
+    Canonical(u32),
+}
+
+impl BlockRef {
+    pub fn canonical(index: usize) -> Self {
+        Self::Canonical(index as u32)
+    }
+}
+
 /// A canonical block.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Block {
@@ -82,12 +100,26 @@ pub struct Block {
     pub encrypted: bool,
     /// Whether its type or its structure is unknown, so that it was only searched for LocalNode.
     pub unknown: bool,
+    /// Whether it is a security block whose targets were read, and do not include the primary block.
+    pub omits_primary: bool,
     /// Where the whole block and its data lie, from the start of the bundle.
     pub range: Range<u64>,
     pub data: Range<u64>,
 }
 
 impl Block {
+    /// How a finding names a BPv7 block, as in "block 2 (Hop count)".
+    pub(super) fn title(&self) -> String {
+        // These types have only one structure, so other data is malformed and not unknown.
+        let unknown = self.unknown && !matches!(self.kind, v7_type::BUNDLE_AGE | v7_type::HOP_COUNT);
+        let name = match self.kind {
+            v7_type::BIB => Some("BIB"),
+            v7_type::BCB => Some("BCB"),
+            _ => Self { unknown, ..self.clone() }.name(7),
+        };
+        format!("block {} ({})", self.number, name.map_or_else(|| format!("type {}", self.kind), Into::into))
+    }
+
     /// Its name, if its type and structure are known.
     pub(super) fn name(&self, version: u8) -> Option<&'static str> {
         Some(match (version, self.kind) {

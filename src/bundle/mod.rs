@@ -2,7 +2,7 @@
 //! range. Nothing here knows what carried the bytes.
 //!
 //! A [`Decoder`] takes one transfer's bytes and gaps as they arrive, and gives each [`Bundle`] to an [`Out`]. It keeps
-//! only what may hold an EID, so a payload of any size costs no memory. It reads leniently, and records the first
+//! only what may hold an EID, so a payload of any size costs no memory. It reads leniently, and records each
 //! [`Nonconformance`] that it read past. [`probe()`] says whether a bundle starts at some bytes, and [`find_bundle`]
 //! finds the places that are worth probing. A [`Search`] joins the three, for bytes that may be anything.
 //!
@@ -11,10 +11,12 @@
 //! finds the bundles in a payload.
 
 mod block;
+mod conformance;
 mod crc;
 mod decoder;
 mod extension;
 mod field;
+mod missing;
 mod model;
 mod part;
 mod probe;
@@ -32,12 +34,14 @@ mod v6;
 mod v6_probe;
 mod v7;
 
-pub use block::{Block, PAYLOAD_BLOCK, Primary, flag, v7_type};
+pub use block::{Block, BlockRef, PAYLOAD_BLOCK, Primary, flag, v7_type};
+pub use conformance::{Nonconformance, Nonconformances};
 pub use crc::{CrcStatus, rewrite_crc};
 pub use decoder::{Collected, Context, Decoder, Layout, Out, Payload};
 pub use extension::{security_context, security_targets};
 pub use field::{EidField, Field};
-pub use model::{Bundle, Nonconformance};
+pub use missing::Missing;
+pub use model::Bundle;
 pub use part::{Part, Unit};
 pub use probe::{MIN_BUNDLE_SIZE, is_ruled_out, looks_like_bundle_start, probe};
 pub use raw::RawBytes;

@@ -1,18 +1,18 @@
-//! A decoded bundle, and the ways in which it can break its RFC and still be read.
+//! A decoded bundle.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
-use super::block::{Block, Identity, PAYLOAD_BLOCK, Primary, flag};
+use super::block::{Block, BlockRef, Identity, PAYLOAD_BLOCK, Primary, flag};
+use super::conformance::{Nonconformance, Nonconformances, Occurrence};
 use super::crc::CrcStatus;
 use super::field::{EidField, Field};
+use super::missing::Missing;
 use super::part::{Part, Unit};
 use super::raw::RawBytes;
 use super::record::{Record, RecordKind};
-use crate::base::text::{Nanos, SECOND};
-use crate::base::value_strings;
+use crate::base::text::{Nanos, SECOND, counted};
 use crate::eid::{Decoded, Eid, Schemes, find_local_nodes};
 
 /// 2000-01-01, in seconds since 1970.
@@ -33,8 +33,9 @@ pub struct Bundle {
     pub offset: u64,
     /// False if the primary block was cut. Such a bundle is not counted, but its EIDs are checked.
     pub has_primary: bool,
-    /// Whether it was read to its end.
+    /// Whether it was read to its end. Even so, it may have holes.
     pub complete: bool,
+    pub missing: Missing,
     pub primary: Primary,
     /// Destination, source and report-to come first, in that order.
     pub eids: Vec<EidField>,
@@ -46,8 +47,7 @@ pub struct Bundle {
     pub hop_count: Option<(u64, u64)>,
     pub age: Option<u64>,
     pub record: Option<Record>,
-    /// The first way in which it breaks RFC 9171 but could still be read.
-    pub nonconformance: Option<Nonconformance>,
+    pub nonconformances: Nonconformances,
     /// A fragment of an administrative record, or a tunnel's segment, for the consumer to reassemble.
     pub part: Option<Box<Part>>,
     /// Set by the consumer, for a bundle that it has reassembled.
@@ -105,6 +105,44 @@ impl Bundle {
         self.primary.crc == CrcStatus::Bad || self.blocks.iter().any(|block| block.crc == CrcStatus::Bad)
     }
 
+    /// The blocks whose CRC is wrong.
+    pub fn bad_crcs(&self) -> impl Iterator<Item = BlockRef> {
+        let canonical =
+            self.blocks.iter().enumerate().map(|(index, it)| (BlockRef::canonical(index), it.crc));
+        let all = [(BlockRef::Primary, self.primary.crc)].into_iter().chain(canonical);
+        all.filter(|(_, crc)| *crc == CrcStatus::Bad).map(|(block, _)| block)
+    }
+
+    /// Whether all of it was captured and read.
+    pub fn is_whole(&self) -> bool {
+        self.complete && self.missing.bytes() == 0
+    }
+
+    /// Whether some block's data is in chunks, so that its range covers their heads too.
+    pub fn has_chunked_data(&self) -> bool {
+        self.nonconformances.contains(Nonconformance::IndefiniteLengthData)
+    }
+
+    /// Such as "the primary block", or "block 2 (Hop count)".
+    pub fn block_title(&self, block: BlockRef) -> String {
+        match block {
+            BlockRef::Bundle => "the bundle".into(),
+            BlockRef::Primary => "the primary block".into(),
+            BlockRef::Canonical(index) => match (self.blocks.get(index as usize), self.blocks.last()) {
+                (Some(block), _) => block.title(),
+                (None, Some(last)) => format!("the block after {}", last.title()),
+                (None, None) => "the block after the primary block".into(),
+            },
+        }
+    }
+
+    /// Names a nonconformance with its blocks and its section.
+    pub fn describe(&self, found: Occurrence<'_>) -> String {
+        let blocks: Vec<_> = found.blocks().map(|block| self.block_title(block)).collect();
+        let (how, more) = (found.how(), if found.has_more() { " and further blocks" } else { "" });
+        format!("{}{more}: {} ({})", blocks.join(", "), how.describe(), how.section())
+    }
+
     /// `None` if the source has no clock, or the time is too large to represent.
     pub fn creation_time(&self) -> Option<Nanos> {
         let tick = if self.is_v6() { SECOND } else { SECOND / 1000 };
@@ -124,7 +162,7 @@ impl Bundle {
     }
 
     /// What is unusual about it, in a word or two each.
-    pub fn remarks(&self) -> impl Iterator<Item = &'static str> {
+    pub fn remarks(&self) -> impl Iterator<Item = Cow<'static, str>> {
         let remarks = [
             self.is_v6().then_some("BPv6"),
             (self.depth > 0).then_some("(inner)"),
@@ -132,7 +170,9 @@ impl Bundle {
             self.record.as_ref().map(|record| record.kind.map_or("Unknown record", RecordKind::name)),
             (!self.complete).then_some("(cut short)"),
         ];
-        remarks.into_iter().flatten()
+        let missing = Some(self.missing.bytes()).filter(|bytes| *bytes > 0);
+        let missing = missing.map(|bytes| format!("({} missing)", counted(bytes, "byte")).into());
+        remarks.into_iter().flatten().map(Cow::from).chain(missing)
     }
 
     pub(super) fn push_eid(&mut self, field: Field, decoded: Decoded, range: Range<u64>) {
@@ -171,10 +211,14 @@ impl Bundle {
         self.eids.retain(|found| indices.next() < Some(first) || found.decoded.is_evidence());
     }
 
-    /// Only the first nonconformance is kept.
     #[cold]
-    pub(super) fn note(&mut self, nonconformance: Nonconformance) {
-        self.nonconformance.get_or_insert(nonconformance);
+    pub(super) fn note(&mut self, how: Nonconformance, block: BlockRef) {
+        self.nonconformances.add(how, block);
+    }
+
+    /// The block that is being read.
+    pub(super) fn current_block(&self) -> BlockRef {
+        self.blocks.len().checked_sub(1).map_or(BlockRef::Primary, BlockRef::canonical)
     }
 
     /// Empties it, but keeps its allocations for the next bundle.
@@ -183,8 +227,9 @@ impl Bundle {
         self.eids.clear();
         self.blocks.clear();
         self.raw.clear();
+        self.nonconformances.clear();
         (self.has_primary, self.complete, self.checked_eids, self.size) = (false, false, 0, 0);
-        (self.hop_count, self.age, self.record, self.nonconformance) = (None, None, None, None);
+        (self.hop_count, self.age, self.record, self.missing) = (None, None, None, Missing::default());
         (self.primary, self.part) = (Primary::default(), None);
         if !self.inner.is_empty() || !self.searched.is_empty() {
             self.take_inner();
@@ -197,29 +242,9 @@ impl Bundle {
         self.eids.capacity() * size_of::<EidField>()
             + self.blocks.capacity() * size_of::<Block>()
             + self.raw.footprint()
+            + self.nonconformances.footprint()
+            + self.missing.footprint()
             + self.part.as_ref().map_or(0, |part| size_of::<Part>() + part.bytes.capacity())
             + self.inner_footprint
     }
-}
-
-value_strings! {
-    #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-    pub enum Nonconformance {
-        DefiniteLengthBundle => "the bundle is an array of definite length";
-        MissingBreak => "the bundle's end is not marked";
-        MalformedTimestamp => "the creation timestamp is malformed";
-        PrimaryItemType => "the primary block has an item of the wrong type";
-        PrimaryItemCount => "the primary block's items do not match its fragment flag";
-        PrimaryLength => "the primary block's length field is wrong";
-        NoPrimaryCrc => "the primary block has no CRC";
-        UnknownCrcType => "a block has an unknown CRC type";
-        CrcWithoutType => "a block has a CRC but no CRC type";
-        BlockAfterPayload => "a block follows the payload";
-        RepeatedBlockNumber => "a block number is repeated";
-        PayloadBlockNumber => "the payload is not block number 1";
-        IndefiniteLengthData => "a block's data is of indefinite length";
-        NoPayload => "there is no payload block";
-        MalformedStatusReport => "a status report is malformed after its subject";
-    }
-    pub fn describe = 0;
 }

@@ -44,6 +44,15 @@ impl RawBytes {
         split(bytes, range.end.saturating_sub(range.start)).0
     }
 
+    /// The parts of a range that were kept, each with its offset in the bundle.
+    pub fn within(&self, range: Range<u64>) -> impl Iterator<Item = (u64, &[u8])> {
+        self.runs().filter_map(move |(offset, bytes)| {
+            let start = offset.max(range.start);
+            let (part, _) = split(split(bytes, start - offset).1, range.end.saturating_sub(start));
+            (!part.is_empty()).then_some((start, part))
+        })
+    }
+
     pub(super) fn clear(&mut self) {
         self.bytes.clear();
         self.runs.clear();
@@ -51,5 +60,6 @@ impl RawBytes {
 
     pub(super) fn footprint(&self) -> usize {
         self.bytes.capacity()
+            + if self.runs.spilled() { self.runs.capacity() * size_of::<Range<u64>>() } else { 0 }
     }
 }

@@ -1,8 +1,9 @@
 //! Reads the type and the EIDs of an administrative record.
 
 use super::block::Identity;
+use super::conformance::Nonconformance;
 use super::field::Field;
-use super::model::{Bundle, Nonconformance};
+use super::model::Bundle;
 use super::record::{Record, RecordKind, STATUSES, StatusReport};
 use super::{v6, v7};
 use crate::base::wire::cbor::{Head, Items, decode};
@@ -89,7 +90,7 @@ impl RecordReader<'_, '_> {
         match rest() {
             Ok((timestamp, fragment)) => self.set_report(asserted, reason, timestamp, fragment),
             Err(Error::Short) if !is_whole => return Err(Error::Short),
-            Err(_) => self.bundle.note(Nonconformance::MalformedStatusReport),
+            Err(_) => self.bundle.note(Nonconformance::MalformedStatusReport, self.bundle.current_block()),
         }
         Ok(())
     }

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use super::block::{Block, PAYLOAD_BLOCK, Primary, flag, v6_type};
+use super::block::{Block, BlockRef, PAYLOAD_BLOCK, Primary, flag, v6_type};
+use super::conformance::Nonconformance;
 use super::field::Field;
-use super::model::{Bundle, Nonconformance};
+use super::model::Bundle;
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::{Decoded, Eid, Encoding, Flaw};
 
@@ -113,7 +114,7 @@ pub fn primary<'a>(reader: &mut Reader<'a>, bundle: &mut Bundle) -> Result<Dicti
     }
     let RawPrimary { primary, pairs, dictionary, unread, .. } = raw;
     if unread != Some(0) {
-        bundle.note(Nonconformance::PrimaryLength);
+        bundle.note(Nonconformance::PrimaryLength, BlockRef::Primary);
     }
     let fields = [Field::Destination, Field::Source, Field::ReportTo, Field::Custodian];
     for (field, pair) in fields.into_iter().zip(pairs) {

@@ -9,12 +9,13 @@
 
 use std::ops::Range;
 
-use super::block::{Block, PAYLOAD_BLOCK, flag, v7_type};
+use super::block::{Block, BlockRef, flag};
+use super::conformance::{Nonconformance, encoding};
 use super::crc::Crc;
 use super::field::Field;
-use super::model::{Bundle, Nonconformance};
+use super::model::Bundle;
 use super::undecoded::search_block;
-use crate::base::wire::cbor::{Head, Items};
+use crate::base::wire::cbor::{Head, Items, head_size};
 use crate::base::wire::{Reader, Result, require};
 use crate::eid::{Decoded, Eid, Numbers, Schemes};
 
@@ -57,35 +58,53 @@ pub fn primary_start(reader: &mut Reader<'_>, strict: bool) -> Result<PrimarySta
 pub fn primary(reader: &mut Reader<'_>, bundle: &mut Bundle, schemes: &Schemes) -> Result<Items> {
     let PrimaryStart { blocks, mut items, offset: start, flags, crc_type } = primary_start(reader, false)?;
     (bundle.version, bundle.primary.flags, bundle.primary.crc_type) = (VERSION, flags, crc_type);
+    // The heads of the two arrays, the version and the CRC type take a byte each.
+    if reader.position() != 4 + head_size(flags) {
+        let (before, head) = reader.since(0).split_at(start);
+        encoding::check_items(before, BlockRef::Bundle, bundle);
+        encoding::check_items(head, BlockRef::Primary, bundle);
+    }
     for field in [Field::Destination, Field::Source, Field::ReportTo] {
         items.expect(reader)?;
-        eid(reader, 0, field, bundle, schemes)?;
+        let at = reader.position();
+        if !read_eid(reader, 0, field, bundle, schemes)? {
+            encoding::check_eid(reader.since(at), BlockRef::Primary, bundle);
+        }
     }
     items.expect(reader)?;
+    let (after_eids, mut least_size) = (reader.position(), 0);
     let mut has_undecoded = !bundle.eids.iter().all(|found| found.decoded.is_evidence());
     let mut timestamp = *reader;
     if let Ok(read) = number_pair(&mut timestamp) {
         (bundle.primary.created, bundle.primary.sequence) = read;
         *reader = timestamp;
+        least_size = 1 + head_size(read.0) + head_size(read.1);
     } else {
         reader.skip()?;
-        bundle.note(Nonconformance::MalformedTimestamp);
+        bundle.note(Nonconformance::MalformedTimestamp, BlockRef::Primary);
         has_undecoded = true;
     }
     // The remaining items are told apart by their CBOR types, since some senders' flags misstate which are present.
     let (mut numbers, mut count, mut crc) = ([0; 3], 0, None);
     while items.next(reader)? {
         let mut ahead = *reader;
+        if crc.is_some() {
+            bundle.note(Nonconformance::PrimaryItemType, BlockRef::Primary);
+        }
         match ahead.number_or_bytes()? {
-            Head::Unsigned(number) if count < numbers.len() => (numbers[count], count) = (number, count + 1),
+            Head::Unsigned(number) if count < numbers.len() => {
+                (numbers[count], count) = (number, count + 1);
+                least_size += head_size(number);
+            }
             Head::Bytes(Some(length)) => {
                 has_undecoded |= length > MAX_CRC_SIZE;
                 crc = Some(crc_value(&mut ahead, length, start)?);
+                least_size += 1 + length as usize;
             }
             _ => {
                 ahead = *reader;
                 ahead.skip()?;
-                bundle.note(Nonconformance::PrimaryItemType);
+                bundle.note(Nonconformance::PrimaryItemType, BlockRef::Primary);
                 has_undecoded = true;
             }
         }
@@ -97,12 +116,15 @@ pub fn primary(reader: &mut Reader<'_>, bundle: &mut Bundle, schemes: &Schemes) 
     }
     let is_fragment = flags & flag::FRAGMENT != 0;
     if count != if is_fragment { 3 } else { 1 } {
-        bundle.note(Nonconformance::PrimaryItemCount);
+        bundle.note(Nonconformance::PrimaryItemCount, BlockRef::Primary);
     }
     if blocks.left().is_some() {
-        bundle.note(Nonconformance::DefiniteLengthBundle);
+        bundle.note(Nonconformance::DefiniteLengthBundle, BlockRef::Bundle);
     }
-    check_crc_type(bundle, crc_type, crc.is_some());
+    if reader.position() - after_eids != least_size {
+        encoding::check_items(reader.since(after_eids), BlockRef::Primary, bundle);
+    }
+    encoding::check_crc(crc_type, crc.as_ref().map(Range::len), BlockRef::Primary, bundle);
     let primary = &mut bundle.primary;
     primary.lifetime = numbers[0];
     primary.fragment = (is_fragment && count == 3).then_some((numbers[1], numbers[2]));
@@ -129,16 +151,29 @@ pub fn eid(
     bundle: &mut Bundle,
     schemes: &Schemes,
 ) -> Result<()> {
+    read_eid(reader, base, field, bundle, schemes).map(drop)
+}
+
+/// Says whether it is an `ipn` EID in its shortest form.
+#[inline(always)]
+fn read_eid(
+    reader: &mut Reader<'_>,
+    base: u64,
+    field: Field,
+    bundle: &mut Bundle,
+    schemes: &Schemes,
+) -> Result<bool> {
     let offset = |reader: &Reader<'_>| base.saturating_add(reader.position() as u64);
     let start = offset(reader);
     // `from_cbor` would do this too, but here the numbers stay in registers.
     if let Some((numbers, encoding)) = Numbers::from_ipn_cbor(reader) {
         bundle.push_eid(field, Decoded::well_formed(Eid::Ipn(numbers), encoding), start..offset(reader));
+        Ok(true)
     } else {
         let decoded = reader.out_of_line(|reader| Decoded::from_cbor(reader, schemes))?;
         bundle.push_eid(field, decoded, start..offset(reader));
+        Ok(false)
     }
-    Ok(())
 }
 
 fn crc_type(number: u64) -> u8 {
@@ -182,32 +217,4 @@ pub fn trailer(reader: &mut Reader<'_>, mut items: Items, start: usize) -> Resul
 pub fn trailer_size(block: &Block, items: Items) -> u64 {
     let crc = if (1..=2).contains(&block.crc_type) { 1 + 2 * u64::from(block.crc_type) } else { 0 };
     crc + u64::from(items.left().is_none())
-}
-
-#[inline]
-pub fn check_crc_type(bundle: &mut Bundle, crc_type: u8, has_value: bool) {
-    if crc_type > 2 {
-        bundle.note(Nonconformance::UnknownCrcType);
-    } else if crc_type == 0 && has_value {
-        bundle.note(Nonconformance::CrcWithoutType);
-    }
-}
-
-/// Bit n of `used` stands for block number n, and higher numbers are not tracked. The primary block is number 0.
-#[inline]
-pub fn check_block_number(block: &Block, used: &mut u128, bundle: &mut Bundle) {
-    let bit = if block.number < u64::from(u128::BITS) { 1 << block.number } else { 0 };
-    if block.number == 0 || *used & bit != 0 {
-        bundle.note(Nonconformance::RepeatedBlockNumber);
-    } else if (block.kind == PAYLOAD_BLOCK) != (block.number == 1) {
-        bundle.note(Nonconformance::PayloadBlockNumber);
-    }
-    *used |= bit;
-}
-
-/// A primary block needs a CRC unless a BIB protects it (RFC 9171 §4.3.1). Any BIB is taken to do so.
-pub fn check_primary_integrity(bundle: &mut Bundle) {
-    if bundle.primary.crc_type == 0 && bundle.blocks.iter().all(|block| block.kind != v7_type::BIB) {
-        bundle.note(Nonconformance::NoPrimaryCrc);
-    }
 }

@@ -95,15 +95,15 @@ impl Decoded {
 }
 
 impl Numbers {
-    /// The `ipn` half of the fast path. It moves the reader only if it succeeds.
+    /// The `ipn` half of the fast path, for numbers in their shortest form. It moves the reader only if it succeeds.
     #[inline(always)]
     pub fn from_ipn_cbor(reader: &mut Reader<'_>) -> Option<(Self, Encoding)> {
         let mut ahead = *reader;
         (ahead.fixed().ok()? == IPN_PREFIX).then_some(())?;
-        let (array, first, second) = (ahead.u8().ok()?, ahead.definite(UNSIGNED)?, ahead.definite(UNSIGNED)?);
+        let (array, first, second) = (ahead.u8().ok()?, ahead.shortest(UNSIGNED)?, ahead.shortest(UNSIGNED)?);
         let read = match array {
             0x82 => (Self::packed(first, second), Encoding::TwoElement),
-            0x83 => (Self::checked(first, second, ahead.definite(UNSIGNED)?)?, Encoding::ThreeElement),
+            0x83 => (Self::checked(first, second, ahead.shortest(UNSIGNED)?)?, Encoding::ThreeElement),
             _ => return None,
         };
         *reader = ahead;

@@ -74,7 +74,7 @@ fn row(sighting: &Sighting<'_>, bundle: &Bundle, format: Format) -> impl Seriali
         size: bundle.size,
         payload_length: bundle.payload_length(),
         record: bundle.record.as_ref().and_then(|record| Some(record.kind?.name())),
-        complete: bundle.complete,
+        complete: bundle.is_whole(),
     }
 }
 

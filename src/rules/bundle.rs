@@ -21,7 +21,7 @@ pub fn can_skip_rules(bundle: &Bundle, policy: &Policy, link: Link) -> bool {
             || !policy.anycast.is_empty()
             || receiver_eids().is_some_and(|eids| eids.matches(bundle.source()))
     };
-    bundle.nonconformance.is_none()
+    bundle.nonconformances.is_empty()
         && bundle.eids.iter().all(|found| is_ordinary(&found.decoded))
         && !bundle.has_bad_crc()
         && !(link.border && may_break_policy())
@@ -44,7 +44,7 @@ impl MatchContext<'_> {
             return;
         }
         check(Rule::BadCrc, None, bundle.has_bad_crc());
-        check(Rule::NonconformingBundle, None, bundle.nonconformance.is_some());
+        check(Rule::NonconformingBundle, None, !bundle.nonconformances.is_empty());
         let (source, destination) = (bundle.source(), bundle.destination());
         let is_forwarded = matches!(destination, Eid::Iac(group) if group.node == ANY_GROUP)
             && bundle.eid(Field::PreviousNode).and_then(|previous| previous.same_node(source)) == Some(false);

@@ -111,7 +111,7 @@ rules! {
         "If the code stands for a known scheme, say so, as in --scheme 9=iac.";
     BadCrc, "bad-crc", 9_758_104, Warning, Bundle, "RFC 9171 §4.2.1",
         "A block's CRC is wrong",
-        "A block's CRC does not match its bytes. The bundle is judged all the same.",
+        "A block's CRC does not match its bytes. The finding names the block, and the bundle is judged all the same.",
         "The bundle was damaged or altered, so its EIDs may not be the ones first sent.",
         "Look for a faulty link, or a node that edits blocks without renewing their CRCs.";
     AnycastPrivateCrossing, "anycast-private-crossing", 9_758_105, Warning, EidOnBorder, "iac draft §3.3",
@@ -166,7 +166,7 @@ rules! {
         "Change the encoder, unless a legacy peer needs two elements.";
     NonconformingBundle, "nonconforming-bundle", 9_758_204, Note, Bundle, "RFC 9171 §4",
         "A bundle breaks the protocol but could be read",
-        "A bundle breaks RFC 9171 in a way that hides nothing, such as a missing primary CRC or a repeated block number.",
+        "A bundle breaks a MUST of RFC 9171 §4, such as by a missing primary CRC or a repeated block number. The finding names each block and section.",
         "A strict node may discard it.",
         "Upgrade or reconfigure the sender.";
 }

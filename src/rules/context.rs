@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::blocks::BlockFaults;
 use super::catalog::Rule;
 use crate::base::text::Nanos;
 use crate::bundle::{Bundle, EidField};
@@ -16,6 +17,8 @@ pub enum Detail {
     /// The hit is in an encapsulated bundle. A finding keeps this only while it is true of all its hits.
     Encapsulated,
     Text(String),
+    /// What is wrong with which blocks. A finding gathers this from all its hits.
+    Blocks(Box<BlockFaults>),
 }
 
 impl Detail {
@@ -23,6 +26,7 @@ impl Detail {
         match self {
             Self::Encapsulated => "inside an encapsulated bundle",
             Self::Text(text) => text,
+            Self::Blocks(faults) => faults.as_str(),
         }
     }
 }
@@ -73,7 +77,11 @@ impl<'a> MatchContext<'a> {
         let found = hit.eid.and_then(|index| self.eids.get(index as usize));
         let text = match hit.rule {
             Rule::MalformedEid => found?.decoded.flaw.map(|flaw| flaw.describe().into()),
-            Rule::NonconformingBundle => self.bundle?.nonconformance.map(|how| how.describe().into()),
+            Rule::NonconformingBundle | Rule::BadCrc => {
+                let mut faults = Box::<BlockFaults>::default();
+                faults.add(hit.rule, self.bundle?);
+                return Some(Detail::Blocks(faults));
+            }
             Rule::DeniedEid => {
                 let reason = &self.policy.denial(&found?.decoded.eid, self.link)?.reason;
                 (!reason.is_empty()).then(|| reason.clone())

@@ -7,6 +7,7 @@
 //! Start with `catalog.rs`, which lists every [`Rule`]. `eid.rs` matches the rules that look at one EID, and
 //! `bundle.rs` those that need more of the bundle.
 
+mod blocks;
 mod bundle;
 mod catalog;
 mod context;

@@ -9,7 +9,9 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use crate::analysis::{CarrierInfo, FlowDirection, Sighting};
-use crate::bundle::{Bundle, Context, CrcStatus, EidField, Nonconformance, RawBytes, Record, RecordKind};
+use crate::bundle::{
+    Bundle, Context, CrcStatus, EidField, Missing, Nonconformances, RawBytes, Record, RecordKind,
+};
 use crate::capture::PacketRef;
 use crate::eid::Eid;
 use crate::evidence::spool::encode;
@@ -94,7 +96,8 @@ struct BundleSummary {
     size: u64,
     depth: usize,
     complete: bool,
-    nonconformance: Option<Nonconformance>,
+    missing: Missing,
+    nonconformances: Nonconformances,
     /// The administrative record's type code and kind.
     record: Option<(Option<u64>, Option<RecordKind>)>,
     block_crcs: SmallVec<[CrcStatus; 16]>,
@@ -102,19 +105,21 @@ struct BundleSummary {
 
 impl BundleSummary {
     fn of(bundle: &Bundle) -> Self {
-        let Bundle { version, size, depth, complete, nonconformance, .. } = *bundle;
+        let Bundle { version, size, depth, complete, .. } = *bundle;
+        let (missing, nonconformances) = (bundle.missing.clone(), bundle.nonconformances.clone());
         let record = bundle.record.as_ref().map(|record| (record.type_code, record.kind));
         let block_crcs = bundle.blocks.iter().map(|block| block.crc).collect();
-        Self { version, size, depth, complete, nonconformance, record, block_crcs }
+        Self { version, size, depth, complete, missing, nonconformances, record, block_crcs }
     }
 
     fn decode(&self, raw: &RawBytes, cx: &Context<'_>) -> Bundle {
-        let Self { version, size, depth, complete, nonconformance, .. } = *self;
+        let Self { version, size, depth, complete, .. } = *self;
+        let (missing, nonconformances) = (self.missing.clone(), self.nonconformances.clone());
         let cx = Context { keep: None, ..*cx };
         let mut bundle = Bundle::from_raw(raw, size, depth, &cx).unwrap_or_default();
         bundle.blocks.iter_mut().zip(&self.block_crcs).for_each(|(block, crc)| block.crc = *crc);
         let report = bundle.record.take().and_then(|record| record.report);
         let record = self.record.map(|(type_code, kind)| Record { type_code, kind, report });
-        Bundle { version, depth, complete, size, record, nonconformance, ..bundle }
+        Bundle { version, depth, complete, size, record, missing, nonconformances, ..bundle }
     }
 }

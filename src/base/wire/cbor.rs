@@ -58,6 +58,29 @@ pub enum Head {
     Break,
 }
 
+impl Head {
+    /// The number that it holds, unless it is a simple value, a float or of indefinite length.
+    pub fn argument(self) -> Option<u64> {
+        match self {
+            Self::Unsigned(number) | Self::Negative(number) | Self::Tag(number) => Some(number),
+            Self::Bytes(length) | Self::Text(length) | Self::Array(length) | Self::Map(length) => length,
+            Self::Simple | Self::Break => None,
+        }
+    }
+}
+
+/// The size of the shortest head with this argument (RFC 8949 §4.2.1).
+#[inline(always)]
+pub fn head_size(argument: u64) -> usize {
+    match argument {
+        ..24 => 1,
+        24..0x100 => 2,
+        0x100..0x1_0000 => 3,
+        0x1_0000..0x1_0000_0000 => 5,
+        _ => 9,
+    }
+}
+
 /// Reads heads from bytes that arrive in pieces.
 #[derive(Default)]
 pub struct HeadReader {
@@ -207,6 +230,26 @@ impl<'a> Reader<'a> {
         let mut ahead = *self;
         let information = ahead.u8().ok()? ^ major << 5;
         let argument = ahead.argument(information).ok()?;
+        *self = ahead;
+        Some(argument)
+    }
+
+    /// The same as [`Self::definite`], but only for a head in its shortest form.
+    #[inline(always)]
+    pub fn shortest(&mut self, major: u8) -> Option<u64> {
+        let mut ahead = *self;
+        let information = ahead.u8().ok()? ^ major << 5;
+        let argument = if information < 24 {
+            information.into()
+        } else if information < 26 {
+            let (read, least) =
+                if information == 24 { (ahead.u8().map(u16::from), 24) } else { (ahead.u16(), 0x100) };
+            read.ok().filter(|argument| *argument >= least)?.into()
+        } else if information == 26 {
+            ahead.u32().ok().filter(|argument| argument >> u16::BITS != 0)?.into()
+        } else {
+            ahead.u64().ok().filter(|argument| information == 27 && argument >> u32::BITS != 0)?
+        };
         *self = ahead;
         Some(argument)
     }
@@ -377,6 +420,18 @@ mod tests {
                 _ => [None; 3],
             };
             assert_eq!([UNSIGNED, BYTES, ARRAY].map(|major| Reader::new(bytes).definite(major)), definite);
+        }
+    }
+
+    #[test]
+    fn only_a_head_of_the_least_size_is_the_shortest() {
+        for number in [0, 23, 24, 0xff, 0x100, 0xffff, 0x1_0000, 0xffff_ffff, 1 << 32, u64::MAX] {
+            for (first, width) in [(24, 1), (25, 2), (26, 4), (27, 8), (28, 8)] {
+                let bytes = [&[first], &number.to_be_bytes()[8 - width..]].concat();
+                let read = Reader::new(&bytes).definite(UNSIGNED);
+                let expected = read.filter(|number| head_size(*number) == bytes.len());
+                assert_eq!(Reader::new(&bytes).shortest(UNSIGNED), expected, "{bytes:02x?}");
+            }
         }
     }
 

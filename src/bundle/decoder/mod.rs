@@ -18,7 +18,7 @@ pub use payload::Payload;
 use streaming::BundleReader;
 use template::Template;
 
-use super::model::{Bundle, Nonconformance};
+use super::model::Bundle;
 use super::probe::{probe, probe_to};
 use super::raw::RawBytes;
 use super::scan::find_bundle;
@@ -173,7 +173,12 @@ impl Decoder {
                 }
                 Err(Error::Short) => Loss(BlindKind::Limit, "headers, in a bundle"),
                 Err(Error::Invalid) if starting => Loss(BlindKind::Undecodable, "bytes that are no bundle"),
-                Err(Error::Invalid) => Loss(BlindKind::Undecodable, "a malformed block"),
+                Err(Error::Invalid) => {
+                    if self.is_in_framed_bundle() {
+                        self.reader.note_malformed(false);
+                    }
+                    Loss(BlindKind::Undecodable, "a malformed block")
+                }
             };
             if self.fail(Some(loss), cx, out) && !in_bundle {
                 bytes = &bytes[1..];
@@ -184,6 +189,11 @@ impl Decoder {
                 return Err(bytes.len());
             }
         }
+    }
+
+    /// Whether the bytes at hand are certainly the current bundle's. Unknown or lost framing may lie among them otherwise.
+    fn is_in_framed_bundle(&self) -> bool {
+        self.state == State::InBundle && !matches!(self.layout, Layout::Unframed | Layout::Searched)
     }
 
     /// Hands back up to `count` of the bytes, which end at the position.
@@ -304,6 +314,9 @@ impl Decoder {
     /// Gives up where no more bytes follow those that are held.
     fn fail_at_end(&mut self, loss: Option<Loss>, cx: &Context<'_>, out: &mut dyn Out) {
         let (held, in_bundle) = (std::mem::take(&mut self.held), self.state == State::InBundle);
+        if in_bundle && self.layout != Layout::Unframed {
+            self.reader.note_missing_end(held.len() as u64);
+        }
         let start = usize::from(self.fail(loss, cx, out) && !in_bundle);
         // A length in them may have been false, with whole bundles behind it.
         self.leave_unread(&mut held.get(start..).unwrap_or_default(), usize::MAX, out);
@@ -324,12 +337,15 @@ impl Decoder {
         let is_known = length != u64::MAX;
         let end = self.position.saturating_add(if is_known { length } else { 0 });
         if is_known && self.state == State::InBundle {
-            let held = self.held.len() as u64;
+            let (held, start) = (self.held.len() as u64, self.position - self.reader.bundle.offset);
             if let Some(beyond) = self.reader.gap(held, length, cause, cx, out) {
                 self.held.clear();
                 self.position = end;
                 let _ = self.run(&[], false, cx, out);
                 length = beyond;
+            } else if matches!(self.layout, Layout::Single | Layout::InStream) {
+                // The bundle's length is unknown, but it is all that the transfer holds.
+                self.reader.bundle.missing.add(start, length);
             }
         }
         if length > 0 {
@@ -349,10 +365,15 @@ impl Decoder {
         match self.state {
             State::BetweenBundles if self.held.is_empty() => {}
             State::InBundle if !cut && self.held.is_empty() && self.reader.is_past_payload() => {
-                self.reader.bundle.note(Nonconformance::MissingBreak);
+                self.reader.note_malformed(true);
                 self.reader.end(false, cx, out);
             }
-            _ => self.fail_at_end((!cut).then_some(TOO_LONG), cx, out),
+            _ => {
+                if !cut && self.is_in_framed_bundle() {
+                    self.reader.note_malformed(true);
+                }
+                self.fail_at_end((!cut).then_some(TOO_LONG), cx, out);
+            }
         }
     }
 }

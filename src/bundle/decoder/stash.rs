@@ -9,8 +9,19 @@ use smallvec::SmallVec;
 use super::context::{Context, Out};
 use crate::base::loss::{BlindKind, Loss};
 use crate::bundle::block::{PAYLOAD_BLOCK, v6_type, v7_type};
+use crate::bundle::conformance::encoding;
 use crate::bundle::extension;
 use crate::bundle::model::Bundle;
+
+/// Names a BPv7 block whose EID could not be read.
+fn malformed(kind: u64) -> &'static str {
+    match kind {
+        v7_type::PREVIOUS_NODE => "a malformed previous node block",
+        v7_type::BIB => "a malformed integrity block (BIB)",
+        v7_type::BCB => "a malformed confidentiality block (BCB)",
+        _ => "a malformed extension block",
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Stash {
@@ -53,10 +64,14 @@ impl Stash {
             if block.encrypted {
                 continue;
             }
-            match extension::read(block.kind, &self.bytes[range], block.data.start, bundle, cx.schemes) {
+            let (kind, data) = (block.kind, &self.bytes[range]);
+            match extension::read(kind, data, block.data.start, bundle, cx.schemes) {
                 Ok(known) => bundle.blocks[index].unknown = !known,
                 Err(_) if cut => {}
-                Err(_) => out.loss(Loss(BlindKind::Undecodable, "a malformed extension block")),
+                Err(_) => out.loss(Loss(BlindKind::Undecodable, malformed(kind))),
+            }
+            if !cut && !bundle.is_v6() {
+                encoding::check_data(data, index, bundle);
             }
         }
         self.bytes.clear();

@@ -2,16 +2,19 @@
 //!
 //! Block data is searched as it arrives. Only what can be decoded is kept.
 
+use std::ops::Range;
+
 use super::context::{Context, Out};
 use super::payload::Payload;
 use super::stash::Stash;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::cbor::{Head, Items};
 use crate::base::wire::{Error, Reader, Result, split};
-use crate::bundle::block::{Block, PAYLOAD_BLOCK, v6_type, v7_type};
+use crate::bundle::block::{Block, BlockRef, PAYLOAD_BLOCK, v6_type, v7_type};
+use crate::bundle::conformance::{Nonconformance, encoding, structure};
 use crate::bundle::crc::{Crc, CrcStatus};
 use crate::bundle::field::Field;
-use crate::bundle::model::{Bundle, Nonconformance};
+use crate::bundle::model::Bundle;
 use crate::bundle::undecoded::{DataSearch, MAX_EID_SIZE, search_block, search_dictionary};
 use crate::bundle::{extension, v6, v7};
 
@@ -53,10 +56,11 @@ pub(super) struct BundleReader {
     payload: Payload,
     stash: Stash,
     search: DataSearch,
-    /// In BPv7, the bundle's remaining blocks, the current block's remaining items, and the block numbers used.
+    /// In BPv7, the bundle's remaining blocks, and the current block's remaining items.
     blocks: Items,
     items: Items,
-    numbers: u128,
+    /// How many bytes of the current block's data are in the raw bytes.
+    kept: usize,
     /// In BPv6, the dictionary and its offset in the bundle.
     dictionary: Vec<u8>,
     dictionary_at: u64,
@@ -104,7 +108,7 @@ impl BundleReader {
         } else {
             self.blocks = v7::primary(reader, &mut self.bundle, cx.schemes)?;
         }
-        (self.state, self.target, self.numbers) = (State::Header, Target::Search, 0);
+        (self.state, self.target) = (State::Header, Target::Search);
         self.count_header(reader.since(0), cx);
         Ok(reader.rest())
     }
@@ -165,13 +169,8 @@ impl BundleReader {
             let (block @ Block { kind, .. }, items, length) = v7::block_header(reader)?;
             (self.blocks, self.items) = (blocks, items);
             self.stash.has_encryption |= kind == v7_type::BCB;
-            if self.target == Target::Payload {
-                bundle.note(Nonconformance::BlockAfterPayload);
-            }
-            v7::check_block_number(&block, &mut self.numbers, bundle);
-            if length.is_none() {
-                bundle.note(Nonconformance::IndefiniteLengthData);
-            }
+            let at = BlockRef::canonical(bundle.blocks.len());
+            encoding::check_header(reader.since(0), &block, length, at, bundle);
             (block, length, extension::is_known(kind))
         };
         self.crc = Crc::new(block.crc_type);
@@ -187,7 +186,7 @@ impl BundleReader {
         };
         block.unknown = !is_known && block.kind != PAYLOAD_BLOCK;
         bundle.blocks.push(block);
-        self.is_chunked = length.is_none();
+        (self.is_chunked, self.kept) = (length.is_none(), 0);
         self.state = length.map_or(State::Chunk, |left| State::Data { left });
         match self.target {
             Target::Search => self.search = DataSearch::new(Field::Block, data_at, &[]),
@@ -213,13 +212,15 @@ impl BundleReader {
     fn data(&mut self, data: &[u8], cx: &Context<'_>, out: &mut dyn Out) {
         let bundle = &mut self.bundle;
         self.crc.update(data);
-        if let (Some(keep), Some(block)) = (cx.keep, bundle.blocks.last()) {
+        if let Some(keep) = cx.keep {
             let is_decoded =
                 self.target == Target::Stash || (self.target == Target::Payload && bundle.is_admin_record());
             let allowance = if is_decoded { cx.limits.headers } else { keep };
-            let room = (allowance as u64).saturating_sub(bundle.size - block.data.start);
+            // A hole uses none of the allowance, so that the bytes after it are kept.
+            let (kept, _) = split(data, allowance.saturating_sub(self.kept) as u64);
             if bundle.raw.footprint() < 4 * cx.limits.headers.max(keep) {
-                bundle.raw.append(bundle.size, split(data, room).0);
+                bundle.raw.append(bundle.size, kept);
+                self.kept += kept.len();
             }
         }
         match self.target {
@@ -264,12 +265,12 @@ impl BundleReader {
     fn trailer(&mut self, reader: &mut Reader<'_>, cx: &Context<'_>, out: &mut dyn Out) -> Result<bool> {
         let (is_v6, bundle) = (self.bundle.is_v6(), &mut self.bundle);
         let value = if is_v6 { None } else { v7::trailer(reader, self.items, 0)? };
-        let has_value = value.is_some();
+        let crc_size = value.as_ref().map(Range::len);
         let block = bundle.blocks.last_mut().ok_or(Error::Invalid)?;
         block.crc = std::mem::take(&mut self.crc).verify(reader.since(0), value);
         block.range.end = bundle.size.saturating_add(reader.position() as u64);
         let (crc_type, ends) = (block.crc_type, is_v6 && block.flags & v6::LAST_BLOCK != 0);
-        v7::check_crc_type(bundle, crc_type, has_value);
+        encoding::check_trailer(reader.since(0), crc_type, crc_size, bundle.current_block(), bundle);
         self.payload.end(false, bundle, cx, out);
         self.search.flush(0, bundle, cx.schemes);
         search_block(reader.since(0), bundle.size, bundle.eids.len(), bundle, cx.schemes);
@@ -291,6 +292,7 @@ impl BundleReader {
         self.crc.invalidate();
         if let State::Data { left } = self.state {
             let count = length.min(left);
+            self.bundle.missing.add(self.bundle.size, count);
             if self.target == Target::Stash {
                 self.search_stashed_block(cx);
             }
@@ -306,20 +308,47 @@ impl BundleReader {
             }
         }
         // Only a CRC and a break follow the payload, and no EID fits in those.
-        let (block, is_v6) = (self.last_payload()?, self.bundle.is_v6());
-        let end = u64::from(!is_v6 && self.blocks.left().is_none());
-        let tail = match self.state {
-            State::Trailer if is_v6 => 0,
-            State::Trailer => v7::trailer_size(block, self.items) + end,
-            State::Header => end,
-            State::Tail { left } => left,
-            State::Data { .. } | State::Chunk => return None,
-        };
-        let tail = tail.checked_sub(held)?;
+        let tail = self.size_left()?.checked_sub(held)?;
+        self.bundle.missing.add(self.bundle.size.saturating_add(held), length.min(tail));
         self.payload.end(false, &mut self.bundle, cx, out);
         self.bundle.size = self.bundle.size.saturating_add(held + length.min(tail));
         self.state = State::Tail { left: tail.saturating_sub(length) };
         Some(length.saturating_sub(tail))
+    }
+
+    /// How many bytes are still to come. That is known only from the last block's header on.
+    fn size_left(&self) -> Option<u64> {
+        let (block, is_v6) = (self.last_payload()?, self.bundle.is_v6());
+        let end = u64::from(!is_v6 && self.blocks.left().is_none());
+        let trailer = if is_v6 { 0 } else { v7::trailer_size(block, self.items) + end };
+        match self.state {
+            State::Data { left } if !self.is_chunked => Some(left.saturating_add(trailer)),
+            State::Trailer => Some(trailer),
+            State::Header => Some(end),
+            State::Tail { left } => Some(left),
+            State::Data { .. } | State::Chunk => None,
+        }
+    }
+
+    /// Counts the rest of the bundle as missing, as far as its length is known. `held` bytes of it came, and were not read.
+    pub fn note_missing_end(&mut self, held: u64) {
+        let in_block = if let State::Data { left } = self.state { left } else { 0 };
+        let left = self.size_left().unwrap_or(in_block).saturating_sub(held);
+        self.bundle.missing.add(self.bundle.size.saturating_add(held), left);
+    }
+
+    /// Names the block at which the reading failed. `is_short` says that the transfer ended, and otherwise the bytes are wrong.
+    pub fn note_malformed(&mut self, is_short: bool) {
+        let (current, next) = (self.bundle.current_block(), BlockRef::canonical(self.bundle.blocks.len()));
+        let (how, block) = match self.state {
+            _ if self.bundle.is_v6() => return,
+            State::Header if self.is_past_payload() => (Nonconformance::MissingBreak, BlockRef::Bundle),
+            State::Header if is_short => (Nonconformance::EndsEarly, BlockRef::Bundle),
+            State::Header => (Nonconformance::MalformedBlock, next),
+            _ if is_short => (Nonconformance::EndsEarly, current),
+            _ => (Nonconformance::MalformedBlock, current),
+        };
+        self.bundle.note(how, block);
     }
 
     /// Reads whatever is still held, and hands on the bundle. `cut` says that it did not reach its end.
@@ -332,11 +361,8 @@ impl BundleReader {
             search_dictionary(&self.dictionary, self.dictionary_at, bundle, cx.schemes);
         }
         self.header_size = 0;
-        if !bundle.is_v6() && !cut {
-            if bundle.payload().is_none() {
-                bundle.note(Nonconformance::NoPayload);
-            }
-            v7::check_primary_integrity(bundle);
+        if !bundle.is_v6() {
+            structure::check(bundle, cut);
         }
         self.emit(out);
     }

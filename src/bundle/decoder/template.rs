@@ -9,16 +9,19 @@ use std::ops::Range;
 use crate::base::wire::Reader;
 use crate::base::wire::cbor::{BREAK, BYTES, UNSIGNED};
 use crate::bundle::block::{Block, v7_type};
+use crate::bundle::conformance::Nonconformance;
 use crate::bundle::crc::{Crc, CrcStatus};
+use crate::bundle::extension;
 use crate::bundle::field::Field;
-use crate::bundle::model::{Bundle, Nonconformance};
+use crate::bundle::model::Bundle;
 use crate::bundle::tunnel::may_be_tunnel;
 use crate::bundle::undecoded::whole_eid;
-use crate::bundle::{extension, v7};
 use crate::eid::{Eid, Numbers, Schemes, has_local_node};
 
 /// The most bytes before the payload, in words of eight.
 const MAX_WORDS: usize = 24;
+/// The head of an array of two items.
+const PAIR: u8 = 0x82;
 
 #[derive(Default)]
 pub struct Template {
@@ -37,7 +40,7 @@ impl Template {
     /// Takes over a bundle that was read whole from `bytes`, unless its encoding is unusual, and leaves a spare one.
     #[inline(never)]
     pub fn learn(&mut self, bytes: &[u8], bundle: &mut Bundle) -> Option<()> {
-        matches!(bundle.nonconformance, None | Some(Nonconformance::NoPrimaryCrc)).then_some(())?;
+        bundle.nonconformances.iter().all(|found| is_of_layout(found.how())).then_some(())?;
         bundle
             .eids
             .iter()
@@ -56,6 +59,7 @@ impl Template {
         let (primary, after_eids) = (&bundle.primary, bundle.eids.get(2)?.range.end);
         let mut reader = Reader::new(bytes.get(after_eids as usize..)?);
         let timestamp = after_eids..after_eids + reader.item().ok()?.len() as u64;
+        exactly(bytes, &timestamp, creation_timestamp)?;
         may_differ(&timestamp);
         reader.definite(UNSIGNED)?;
         may_differ(&crc_value(
@@ -95,14 +99,16 @@ impl Template {
         for found in &mut bundle.eids {
             if let Eid::Ipn(numbers) = &mut found.decoded.eid {
                 let mut reader = Reader::new(part(bytes, &found.range)?);
-                (*numbers, found.decoded.encoding) =
-                    Numbers::from_ipn_cbor(&mut reader).filter(|_| reader.is_empty())?;
+                let read = Numbers::from_ipn_cbor(&mut reader).filter(|_| reader.is_empty())?;
+                // A null EID, like a creation time of 0, changes what conforms.
+                ((read.0.fqnn() == 0) == (numbers.fqnn() == 0)).then_some(())?;
+                (*numbers, found.decoded.encoding) = read;
             }
         }
         let primary = &mut bundle.primary;
         let mut reader = Reader::new(part(bytes, &self.timestamp)?);
-        (primary.created, primary.sequence) =
-            v7::number_pair(&mut reader).ok().filter(|_| reader.is_empty())?;
+        (primary.created, primary.sequence) = creation_timestamp(&mut reader)
+            .filter(|read| reader.is_empty() && (read.0 == 0) == (primary.created == 0))?;
         if primary.crc_type > 0 {
             primary.crc = check_crc(bytes, &primary.range, primary.crc_type)?;
         }
@@ -116,11 +122,24 @@ impl Template {
                 (!is_eid && !has_local_node(data, schemes)).then_some(())?;
             }
             if block.kind == v7_type::BUNDLE_AGE {
-                bundle.age = Some(exactly(bytes, &block.data, |reader| reader.definite(UNSIGNED))?);
+                bundle.age = Some(exactly(bytes, &block.data, |reader| reader.shortest(UNSIGNED))?);
             }
         }
         Some(bundle)
     }
+}
+
+/// Whether a nonconformance is common, and is shared by every bundle that a template takes.
+fn is_of_layout(how: Nonconformance) -> bool {
+    use Nonconformance::{AnonymousMayFragment, DtnSyntax, NoAge, NoPrimaryCrc, ReservedBlockNumber};
+    matches!(how, NoPrimaryCrc | NoAge | AnonymousMayFragment | DtnSyntax | ReservedBlockNumber)
+}
+
+/// A creation timestamp in its shortest form.
+#[inline(always)]
+fn creation_timestamp(reader: &mut Reader<'_>) -> Option<(u64, u64)> {
+    (reader.u8().ok()? == PAIR).then_some(())?;
+    Some((reader.shortest(UNSIGNED)?, reader.shortest(UNSIGNED)?))
 }
 
 /// The payload, the age, and a block of unknown type.

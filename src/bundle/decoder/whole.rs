@@ -2,9 +2,12 @@
 //!
 //! It parses with the same functions as `streaming.rs`, and a fuzz target checks that the two agree.
 
+use std::ops::Range;
+
 use super::context::Context;
 use crate::base::wire::{Error, Reader, Result, require};
-use crate::bundle::block::{Block, PAYLOAD_BLOCK, v7_type};
+use crate::bundle::block::{Block, BlockRef, PAYLOAD_BLOCK, v7_type};
+use crate::bundle::conformance::{encoding, structure};
 use crate::bundle::crc::Crc;
 use crate::bundle::model::Bundle;
 use crate::bundle::tunnel::may_be_tunnel;
@@ -20,17 +23,18 @@ pub fn read<'a>(bytes: &'a [u8], bundle: &mut Bundle, cx: &Context<'_>) -> Resul
     let reader = &mut Reader::new(bytes);
     let mut blocks = v7::primary(reader, bundle, cx.schemes)?;
     require(!bundle.is_admin_record() && !matches!(bundle.primary.fragment, Some((0, _))))?;
-    let mut numbers = 0;
     let payload = loop {
         blocks.expect(reader)?;
         let start = reader.position();
         let (header, items, length) = v7::block_header(reader)?;
         require(header.kind != v7_type::BCB)?;
+        let index = bundle.blocks.len();
+        encoding::check_header(reader.since(start), &header, length, BlockRef::canonical(index), bundle);
         let (data_at, data) = (reader.position() as u64, reader.take(length.ok_or(Error::Invalid)?)?);
         let crc = v7::trailer(reader, items, start)?;
-        require(!has_local_node(reader.since(data_at as usize + data.len()), cx.schemes))?;
-        v7::check_block_number(&header, &mut numbers, bundle);
-        v7::check_crc_type(bundle, header.crc_type, crc.is_some());
+        let (trailer, crc_size) = (reader.since(data_at as usize + data.len()), crc.as_ref().map(Range::len));
+        require(!has_local_node(trailer, cx.schemes))?;
+        encoding::check_trailer(trailer, header.crc_type, crc_size, BlockRef::canonical(index), bundle);
         let is_payload = header.kind == PAYLOAD_BLOCK;
         let unknown = !is_payload && !extension::read(header.kind, data, data_at, bundle, cx.schemes)?;
         let crc = Crc::new(header.crc_type).verify(reader.since(start), crc);
@@ -39,6 +43,7 @@ pub fn read<'a>(bytes: &'a [u8], bundle: &mut Bundle, cx: &Context<'_>) -> Resul
         if is_payload {
             break data;
         }
+        encoding::check_data(data, index, bundle);
     };
     require(!blocks.next(reader)? && bundle.searched.is_empty())?;
     require(!may_be_tunnel(payload, cx.schemes) && !has_local_node(payload, cx.schemes))?;
@@ -47,7 +52,7 @@ pub fn read<'a>(bytes: &'a [u8], bundle: &mut Bundle, cx: &Context<'_>) -> Resul
     if cx.keep.is_some() {
         bundle.raw.append(0, reader.since(0));
     }
-    v7::check_primary_integrity(bundle);
+    structure::check(bundle, false);
     (bundle.complete, bundle.size) = (true, size as u64);
     Ok(reader.rest())
 }

@@ -6,7 +6,7 @@ use super::editor::{Action, Editor, NotRedacted};
 use crate::base::tables::IndexMap;
 use crate::base::wire::Reader;
 use crate::base::wire::cbor::Head;
-use crate::bundle::{Block, Bundle, CrcStatus, Field, Nonconformance, PAYLOAD_BLOCK, Part, RecordKind, Unit};
+use crate::bundle::{Block, Bundle, CrcStatus, Field, PAYLOAD_BLOCK, Part, RecordKind, Unit};
 use crate::net::LinkEnds;
 use crate::net::provenance::{Origin, Provenance, Span};
 
@@ -83,9 +83,7 @@ impl BundleSpans {
             None | Some(RecordKind::EncapsulatedBundle) if is_record => Action::Report(NotRedacted::Record),
             Some(_) if is_record => return,
             // CBOR chunk headers are interleaved with this payload, and blanking them would break the bundle.
-            _ if bundle.nonconformance == Some(Nonconformance::IndefiniteLengthData) => {
-                Action::Report(NotRedacted::Unreadable)
-            }
+            _ if bundle.has_chunked_data() => Action::Report(NotRedacted::Unreadable),
             _ => Action::Blank,
         };
         self.mark(extent, &block.data, action);

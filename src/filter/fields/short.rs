@@ -74,7 +74,8 @@ table! { s;
     "fragment", Flag, "The bundle is a fragment", s.flag(ANY, flag::FRAGMENT);
     "admin", Flag, "The payload is an administrative record", s.flag(ANY, flag::ADMIN_RECORD);
     "encapsulated", Flag, "The bundle is inside another", s.of_version(ANY).map(|bundle| bundle.depth > 0);
-    "complete", Flag, "The bundle was read to its end", s.of_version(ANY).map(|bundle| bundle.complete);
+    "complete", Flag, "All of the bundle was captured and read", s.of_version(ANY).map(Bundle::is_whole);
+    "missing", Number, "How many of its bytes were not captured", s.of_version(ANY).map(|bundle| bundle.missing.bytes());
     #[raw_bytes] "payload", Bytes, "The payload, up to the limit of that name", s.payload(ANY);
     "payload.length", Number, "The payload's length in bytes", s.bundle(ANY).and_then(Bundle::payload_length);
 }
