@@ -1,16 +1,20 @@
 //! Sends each packet to its flow. Whatever no header explains is peeled or searched here, so no packet is dropped.
 
+use std::num::NonZero;
+
 use super::flow_state::FlowState;
 use super::flow_table::{FlowTable, Taken, exclude};
+use super::settings::Settings;
 use super::sink::PacketContext;
-use crate::base::limits::Limits;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::Nanos;
 use crate::bundle::{MIN_BUNDLE_SIZE, has_bundle};
 use crate::capture::{Packet, link_type};
 use crate::eid::Schemes;
 use crate::net::defragment::{Carried, Defragmenter, Fragment, Reassembled};
-use crate::net::{self, Body, Cause, Dissected, FiveTuple, LinkEnds, Portless, Transport, Undecoded};
+use crate::net::{
+    self, Body, Cause, Dissected, FiveTuple, LinkEnds, Portless, StreamNumbers, Transport, Undecoded,
+};
 
 /// The sizes of headers without options.
 const ETHERNET_HEADER: usize = 14;
@@ -63,11 +67,14 @@ impl<'a> Input<'a> {
 pub(super) struct Dispatcher {
     pub flows: FlowTable,
     pub fragments: Defragmenter,
+    /// Only if the settings ask for headers.
+    streams: Option<StreamNumbers>,
 }
 
 impl Dispatcher {
-    pub fn new(limits: &Limits) -> Self {
-        Self { flows: FlowTable::new(limits.other_flows), fragments: Defragmenter::new(limits) }
+    pub fn new(Settings { limits, headers, .. }: &Settings) -> Self {
+        let streams = headers.then(|| StreamNumbers::new(limits.other_flows));
+        Self { flows: FlowTable::new(limits.other_flows), fragments: Defragmenter::new(limits), streams }
     }
 
     #[inline(always)]
@@ -94,6 +101,11 @@ impl Dispatcher {
                 (tuple, body.bytes, UDP_HEADER, self.flows.datagram(tuple, *body, peel, cx))
             }
             Dissected::Tcp(tuple, segment) => {
+                if let Some(streams) = &mut self.streams {
+                    std::hint::cold_path();
+                    let number = streams.of(tuple, segment);
+                    cx.detection.engine.packet.headers.stream = NonZero::new(number.wrapping_add(1));
+                }
                 // What a reset carries is no part of the stream.
                 let payload = if segment.rst { &segment.body.bytes[..0] } else { segment.body.bytes };
                 (tuple, payload, segment.header_length.into(), self.flows.segment(tuple, segment, cx))

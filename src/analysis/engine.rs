@@ -43,7 +43,8 @@ impl RuleEngine<'_> {
         has_ended: bool,
     ) {
         let EngineState { policy, results, history, hits } = &mut *self.state;
-        let sighting = Sighting { policy, flow, via, packet: self.packet, bundle, eids };
+        let origin = results.totals.origin.unwrap_or_default();
+        let sighting = Sighting { policy, flow, via, packet: self.packet, origin, bundle, eids };
         let mut are_hits_listed = true;
         hits.clear();
         if !(fast_path::enabled() && bundle.is_some_and(|it| rules::can_skip_rules(it, policy, flow.link))) {

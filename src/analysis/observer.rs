@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::base::loss::BlindKind;
+use crate::base::text::Nanos;
 use crate::bundle::{Bundle, EidField};
 use crate::capture::{Packet, PacketRef};
 use crate::carrier::{Carrier, CarrierPath, Message};
@@ -52,6 +53,8 @@ pub struct Sighting<'a> {
     pub via: &'a CarrierInfo,
     /// The packet that completed what is told.
     pub packet: PacketRef,
+    /// The time of the capture's first packet.
+    pub origin: Nanos,
     pub bundle: Option<&'a Bundle>,
     /// The bundle's EIDs, or the one announced.
     pub eids: &'a [EidField],

@@ -1,5 +1,7 @@
 //! Takes a capture's items one by one, and sends each through the stages.
 
+use std::num::NonZero;
+
 use super::coverage::Class;
 use super::detection::{Detection, Waiting};
 use super::dispatch::Dispatcher;
@@ -17,6 +19,7 @@ use crate::bundle::Layout;
 use crate::capture::{Item, Packet, PacketRef};
 use crate::carrier::{Carrier, CarrierPath, DecodeAs, End, Shared, Sink, TransferStart};
 use crate::net::LinkEnds;
+use crate::net::link::vlan_ids;
 use crate::net::provenance::{DataSource, Origin, Provenance};
 use crate::net::tls::Keys;
 use crate::policy::Policy;
@@ -59,11 +62,11 @@ impl Analysis {
             losses: PendingLosses::new(&limits),
             next_expiry: Nanos::MAX,
         };
-        let mut carriers = Shared::default();
+        let (mut carriers, dispatcher) = (Shared::default(), Dispatcher::new(&settings));
         carriers.keys = keys;
         Self {
             stages: Stages { settings, carriers, transfers: Transfers::default(), waiting, engine },
-            dispatcher: Dispatcher::new(&limits),
+            dispatcher,
             bundle_file: None,
             latest: PacketRef::default(),
         }
@@ -178,9 +181,14 @@ impl Analysis {
         totals.coverage.packets[Class::Searched as usize] += 1;
         totals.truncated += u64::from(packet.data.len() < packet.length as usize);
         totals.bytes += u64::from(packet.length);
+        totals.origin.get_or_insert(packet.time);
         let span = totals.span.get_or_insert((packet.time, packet.time));
         *span = (span.0.min(packet.time), span.1.max(packet.time));
         self.latest = packet.reference();
+        if self.stages.settings.headers {
+            let mut ids = vlan_ids(packet.link_type, packet.data);
+            self.latest.headers.vlans = std::array::from_fn(|_| NonZero::new(ids.next()? + 1));
+        }
         observer.packet(packet);
 
         let (origin, packets, size) =

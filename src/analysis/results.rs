@@ -48,6 +48,8 @@ pub struct Totals {
     pub flows: u64,
     /// The times of the earliest and the latest packet.
     pub span: Option<(Nanos, Nanos)>,
+    /// The time of the first packet, from which relative times count.
+    pub origin: Option<Nanos>,
     /// Hits that are not waived, by position in [`Rule::ALL`] and by `Severity as usize`.
     pub hits_by_rule: [u64; Rule::ALL.len()],
     pub hits_by_severity: [u64; Severity::ALL.len()],

@@ -16,6 +16,8 @@ pub struct Settings {
     pub keep: Option<usize>,
     /// Whether the observer is told of the carriers' own messages.
     pub messages: bool,
+    /// Whether each packet comes with its [`crate::capture::Headers`].
+    pub headers: bool,
     /// Lists no findings, links or blind spots, for a run that has no end and so no report.
     pub totals_only: bool,
 }
@@ -27,11 +29,12 @@ pub struct Needs {
     pub messages: bool,
     /// Where a bundle, or a status report's subject, was seen before.
     pub references: bool,
+    pub headers: bool,
 }
 
 impl Needs {
-    pub const NOTHING: Self = Self { raw_bytes: false, messages: false, references: false };
-    pub const ALL: Self = Self { raw_bytes: true, messages: true, references: true };
+    pub const NOTHING: Self = Self { raw_bytes: false, messages: false, references: false, headers: false };
+    pub const ALL: Self = Self { raw_bytes: true, messages: true, references: true, headers: true };
 }
 
 impl BitOrAssign for Needs {
@@ -39,6 +42,7 @@ impl BitOrAssign for Needs {
         self.raw_bytes |= other.raw_bytes;
         self.messages |= other.messages;
         self.references |= other.references;
+        self.headers |= other.headers;
     }
 }
 

@@ -1,5 +1,6 @@
 //! Packets, and the other items that a capture yields.
 
+use std::num::{NonZeroU16, NonZeroU32};
 use std::ops::ControlFlow;
 
 use serde::{Deserialize, Serialize};
@@ -48,6 +49,19 @@ pub struct PacketRef {
     pub earliest: u64,
     pub time: Nanos,
     pub tap: u32,
+    /// Its length on the wire.
+    pub length: u32,
+    /// It is filled in only when a filter or an output asks for it.
+    pub headers: Headers,
+}
+
+/// What only display filters want of the headers beneath a flow.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Headers {
+    /// Each VLAN ID plus one, from the outermost.
+    pub vlans: [Option<NonZeroU16>; 2],
+    /// The number of its TCP connection plus one.
+    pub stream: Option<NonZeroU32>,
 }
 
 impl Packet<'_> {
@@ -58,7 +72,8 @@ impl Packet<'_> {
     }
 
     pub fn reference(&self) -> PacketRef {
-        PacketRef { number: self.number, earliest: self.number, time: self.time, tap: self.tap }
+        let Self { number, time, tap, length, .. } = *self;
+        PacketRef { number, earliest: number, time, tap, length, headers: Headers::default() }
     }
 }
 

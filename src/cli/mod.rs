@@ -12,6 +12,7 @@ mod eid;
 mod evidence;
 mod generate;
 mod interfaces;
+mod listing;
 mod output;
 mod policy;
 mod progress;

@@ -190,6 +190,7 @@ impl TrafficArgs {
             decode_as,
             keep: options.keep.max(needs.raw_bytes.then_some(limits.payload)),
             messages: needs.messages,
+            headers: needs.headers,
             totals_only: options.totals_only,
         };
         let keys = self.keys(&limits)?;

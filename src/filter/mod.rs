@@ -18,8 +18,7 @@ mod scanner;
 mod tests;
 
 use expression::Expression;
-use fields::Subject;
-pub use fields::fields;
+pub use fields::{FieldInfo, Subject, fields};
 pub use scanner::FilterError;
 use scanner::Parsed;
 
@@ -32,6 +31,12 @@ use crate::rules::Hit;
 pub struct Filter {
     expression: Expression,
     needs: Needs,
+}
+
+/// The field that `-e` names.
+pub fn field(name: &str) -> Result<&'static FieldInfo> {
+    fields::named(name)
+        .ok_or_else(|| Error::new(fields::unknown(name), "-e takes any field of display filters"))
 }
 
 impl Filter {

@@ -62,6 +62,20 @@ pub fn first_layer(link: u16, frame: &mut Reader<'_>) -> Option<Result<Layer>> {
     })
 }
 
+/// The IDs in the VLAN tags that follow a frame's link header, from the outermost.
+pub fn vlan_ids(link: u16, frame: &[u8]) -> impl Iterator<Item = u16> {
+    let mut frame = Reader::new(frame);
+    let mut layer = first_layer(link, &mut frame).and_then(Result::ok);
+    std::iter::from_fn(move || match layer? {
+        Layer::EtherType(code) if VLAN_TAGS.contains(&code) => {
+            let id = SingleVlanHeaderSlice::from_slice(frame.rest()).ok()?.vlan_identifier().value();
+            layer = ether_type(code, &mut frame).ok();
+            Some(id)
+        }
+        _ => None,
+    })
+}
+
 /// The MAC addresses of a frame, as far as its link layer has any.
 pub fn ends(link: u16, frame: &[u8]) -> LinkEnds {
     let address = |at: usize| {

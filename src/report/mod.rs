@@ -1,19 +1,23 @@
-//! Writes what an analysis found: the audit report, the listing of bundles, and the draft of a policy.
+//! Writes what an analysis found: the audit report, the listings, and the draft of a policy.
 //!
 //! A [`Report`] only borrows the results and statistics of an analysis, and decodes nothing. Each [`Format`] has one
 //! file: `text.rs`, `json.rs`, `csv.rs`, `markdown.rs` and `html/`. What they share adds methods to `Report`:
 //! `facts.rs` derives figures; `summary.rs`, `findings.rs`, `coverage.rs` and `phrases.rs` word them; and `tables.rs`
 //! lays them out.
 //!
-//! Start with `markdown.rs`, the shortest format. [`rows`] is the output of `bundles`. The terminal interface shares
+//! Start with `markdown.rs`, the shortest format. The listings are in [`rows`], with one file for each command. The terminal interface shares
 //! some [`phrases`] and the [`coverage`], and the events of `watch` are built with [`json::object`].
 
+pub mod bundles;
 pub mod coverage;
 mod csv;
+pub mod details;
 pub mod draft;
 mod escape;
 mod facts;
+pub mod fields;
 mod findings;
+mod hits;
 mod html;
 pub mod json;
 mod markdown;

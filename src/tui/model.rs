@@ -79,7 +79,7 @@ impl Model {
         let counts = totals
             .map(|it| (it.packets, it.coverage.filtered, it.bundles, it.hits_by_severity, it.losses_by_kind));
         let changed = counts[0] != counts[1] || status.ended;
-        self.clock.origin = status.totals.span.map_or(0, |span| span.0);
+        self.clock.origin = status.totals.origin.unwrap_or_default();
         self.status = status;
         if let Some(batches) = &mut self.paused_batches {
             batches.extend(batch);

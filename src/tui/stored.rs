@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use crate::analysis::{CarrierInfo, FlowDirection, Sighting};
+use crate::base::text::Nanos;
 use crate::bundle::{
     Bundle, Context, CrcStatus, EidField, Missing, Nonconformances, RawBytes, Record, RecordKind,
 };
@@ -31,6 +32,7 @@ pub struct Header {
     flow: FlowDirection,
     via: CarrierInfo,
     packet: PacketRef,
+    origin: Nanos,
     /// The last packet that it takes to decode the sighting again.
     pub until: u64,
     bundle: Option<BundleSummary>,
@@ -39,9 +41,9 @@ pub struct Header {
 impl StoredSighting {
     /// `node_id_bytes` held the node ID, if that is what was sighted.
     pub fn write(sighting: &Sighting<'_>, hits: &[Hit], until: u64, node_id_bytes: &[u8], out: &mut Vec<u8>) {
-        let Sighting { flow: &flow, via: &via, packet, eids, .. } = *sighting;
+        let Sighting { flow: &flow, via: &via, packet, origin, eids, .. } = *sighting;
         let bundle = sighting.bundle.map(BundleSummary::of);
-        encode(&(Header { flow, via, packet, until, bundle }, hits, eids), out);
+        encode(&(Header { flow, via, packet, origin, until, bundle }, hits, eids), out);
         // This is how postcard encodes `(u64, &[u8])`, but serde would hand it the bytes one at a time.
         let mut write_run = |(offset, bytes): (u64, &[u8])| {
             encode(&(offset, bytes.len()), out);
@@ -68,9 +70,17 @@ impl StoredSighting {
     }
 
     pub fn sighting(&self) -> Sighting<'_> {
-        let Header { flow, via, packet, bundle, .. } = &self.header;
+        let Header { flow, via, packet, origin, bundle, .. } = &self.header;
         let bundle = bundle.is_some().then_some(&self.body);
-        Sighting { policy: &self.policy, flow, via, packet: *packet, bundle, eids: &self.body.eids }
+        Sighting {
+            policy: &self.policy,
+            flow,
+            via,
+            packet: *packet,
+            origin: *origin,
+            bundle,
+            eids: &self.body.eids,
+        }
     }
 }
 

@@ -8,6 +8,7 @@ mod run;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod fields;
 mod language;
 mod mistakes;
 mod wireshark;

@@ -19,7 +19,7 @@ fn each_mistake_names_its_cause() {
     let cases = [
         ("src_uri == ipn:5.1", "'bpv7.primary.src_uri'"),
         ("host 192.0.2.1", "'ip.addr'"),
-        ("frame.time_relative > 5", "'frame.time"),
+        ("frame.time_delta > 5", "'frame.time"),
         ("rule == private-use-crosing", "'private-use-crossing'"),
         ("carrier in {udp, tcpcl4}", "'tcpclv4'"),
         ("class != privat", "'private-use'"),

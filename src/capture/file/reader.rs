@@ -115,7 +115,12 @@ impl Reader {
             Format::Bare(packet) => {
                 let packet = *packet.get_or_insert_with(|| {
                     out.number += 1;
-                    PacketRef { number: out.number, earliest: out.number, time: 0, tap: out.tap }
+                    PacketRef {
+                        number: out.number,
+                        earliest: out.number,
+                        tap: out.tap,
+                        ..PacketRef::default()
+                    }
                 });
                 out.item(Item::Bare(packet, bytes)).map(|()| bytes.len())
             }

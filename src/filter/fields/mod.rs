@@ -46,10 +46,10 @@ pub static GROUPS: LazyLock<[(&str, &[FieldInfo]); 5]> = LazyLock::new(|| {
 pub struct FieldInfo {
     pub name: &'static str,
     pub about: &'static str,
-    pub(super) kind: Kind,
-    pub(super) needs: Needs,
+    pub kind: Kind,
+    pub needs: Needs,
     /// Visits each value. Stops, and gives true, as soon as the visitor does.
-    pub(super) read: &'static (dyn Fn(&Subject<'_>, &mut dyn FnMut(&FieldValue<'_>) -> bool) -> bool + Sync),
+    pub read: &'static (dyn Fn(&Subject<'_>, &mut dyn FnMut(&FieldValue<'_>) -> bool) -> bool + Sync),
 }
 
 /// The fields that a dissector declares. Their values are read from the sighting's tree.

@@ -5,10 +5,15 @@ use std::net::IpAddr;
 use super::Kind::{Bytes, Ipv4, Ipv6, Mac, Number, Port, Protocol, Seconds, Time};
 use super::{ANY, Subject, Value};
 use crate::bundle::Bundle;
+use crate::capture::PacketRef;
 use crate::net::LinkEnd;
 use crate::net::Transport::{self, Tcp, Udp};
 
 impl Subject<'_> {
+    fn packet(&self) -> Option<PacketRef> {
+        self.sighting.is_in_packets().then_some(self.sighting.packet)
+    }
+
     fn addresses(&self) -> Option<[IpAddr; 2]> {
         let ends = self.sighting.flow.ends;
         Some([ends.from.ip()?, ends.to.ip()?])
@@ -36,10 +41,16 @@ table! { s;
     "frame.time", Time, "That packet's time", [s.sighting.packet.time];
     "frame.time_utc", Time, "The same as frame.time", [s.sighting.packet.time];
     "frame.time_epoch", Seconds, "That packet's time, since 1970", [s.sighting.packet.time];
-    "frame", Protocol, "Read from packets, not from a bare bundle file", s.sighting.is_in_packets().then_some(());
+    "frame.time_relative", Seconds, "That packet's time, since the first packet",
+        s.packet().map(|packet| packet.time.saturating_sub(s.sighting.origin));
+    "frame.len", Number, "That packet's length on the wire", s.packet().map(|packet| packet.length);
+    "frame", Protocol, "Read from packets, not from a bare bundle file", s.packet().map(drop);
     "eth.addr", Mac, "Either MAC address, only on a link with no IP", s.macs().into_iter().flatten();
     "eth.src", Mac, "The sender's, likewise", s.macs()[0];
     "eth.dst", Mac, "The receiver's, likewise", s.macs()[1];
+    #[headers] "vlan", Protocol, "The packet has a VLAN tag", s.sighting.packet.headers.vlans[0].map(drop);
+    #[headers] "vlan.id", Number, "The ID in either of its outermost two tags",
+        s.sighting.packet.headers.vlans.into_iter().flatten().map(|id| id.get() - 1);
     "ip", Protocol, "Carried over IPv4", s.addresses().filter(|both| both[0].is_ipv4()).map(drop);
     "ip.addr", Ipv4, "Either address", s.addresses().into_iter().flatten();
     "ip.src", Ipv4, "The sender's address", s.addresses().map(|both| both[0]);
@@ -52,6 +63,8 @@ table! { s;
     "tcp.port", Port, "Either port", s.ports(Tcp).into_iter().flatten();
     "tcp.srcport", Port, "The sender's port", s.ports(Tcp).map(|both| both[0]);
     "tcp.dstport", Port, "The receiver's port", s.ports(Tcp).map(|both| both[1]);
+    #[headers] "tcp.stream", Number, "The connection's number, counting all the capture's from 0",
+        s.sighting.packet.headers.stream.map(|number| number.get() - 1);
     "udp", Protocol, "Carried over UDP", s.ports(Udp).map(drop);
     "udp.port", Port, "Either port", s.ports(Udp).into_iter().flatten();
     "udp.srcport", Port, "The sender's port", s.ports(Udp).map(|both| both[0]);
