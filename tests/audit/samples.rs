@@ -1,14 +1,14 @@
 //! The generated samples are current, and tell the story that their README tells.
 
-#[path = "../../samples/generator/story.rs"]
-mod story;
+#[path = "../../samples/generator/stories/mod.rs"]
+mod stories;
 
 use crate::common::*;
 use crate::run::sample;
 
 #[test]
 fn the_generated_samples_are_current() {
-    for (name, capture) in story::samples() {
+    for (name, capture) in stories::samples() {
         assert!(std::fs::read(sample(name)).unwrap() == capture, "{name} is stale: run `make samples`");
     }
 }

@@ -1,7 +1,11 @@
-//! A morning at a gateway, captured on both of its interfaces. `samples/README.md` tells the story.
+//! A morning at a gateway, captured on both of its interfaces.
 
 use std::time::Duration;
 
+use super::site::{
+    ANTENNA, ARCHIVE, COMMANDING, GATEWAY_INNER, GATEWAY_NODE, GATEWAY_OUTER, OPERATIONS, RELAY, RELAY_NODE, REPORTS,
+    SIMULATOR, TEST_BENCH, UPLINK_QUEUE, relayed,
+};
 use crate::support::bpv7::CREATED;
 use crate::support::noise::Noise;
 use crate::support::record::Status;
@@ -9,33 +13,13 @@ use crate::support::{
     Block, Bundle, Crc, Hop, LOCAL, Link, Packet, Pcap, Rng, Tcp, flag, ltp, record, tcpcl3, tcpcl4,
 };
 
-const GATEWAY_INNER: [u8; 4] = [192, 0, 2, 1];
-const OPERATIONS: [u8; 4] = [192, 0, 2, 10];
-const TEST_BENCH: [u8; 4] = [192, 0, 2, 20];
-const ARCHIVE: [u8; 4] = [192, 0, 2, 30];
-const RELAY: [u8; 4] = [198, 51, 100, 1];
-const GATEWAY_OUTER: [u8; 4] = [198, 51, 100, 2];
-const ANTENNA: [u8; 4] = [198, 51, 100, 7];
-
-const GATEWAY_NODE: &str = "ipn:20001.0";
-const RELAY_NODE: &str = "ipn:30001.0";
-const COMMANDING: &str = "ipn:20010.1";
-const REPORTS: &str = "ipn:20010.3";
-const UPLINK_QUEUE: &str = "ipn:30001.2";
-const SIMULATOR: &str = "ipn:5.1";
-
-/// Each file's name and content.
-pub fn samples() -> [(&'static str, Vec<u8>); 2] {
-    [("clean.pcap", clean()), ("gateway.pcap", gateway())]
-}
-
-fn clean() -> Vec<u8> {
+pub fn clean() -> Vec<u8> {
     let mut site = Site::open();
     site.routine(4);
     site.close()
 }
 
-fn gateway() -> Vec<u8> {
+pub fn leaking() -> Vec<u8> {
     let mut site = Site::open();
     site.routine(3);
 
@@ -204,9 +188,4 @@ impl Site {
         self.operations.reply(&tcpcl4::transfer(id, &forwarded)).send(&tcpcl4::ack(id, forwarded.len()));
         self.record(&[]);
     }
-}
-
-/// A bundle as the gateway sends it on.
-fn relayed(bundle: &Bundle) -> Vec<u8> {
-    bundle.clone().block(Block::previous_node(GATEWAY_NODE)).encode()
 }
