@@ -4,6 +4,7 @@
 //! `BENCH_SCALE` multiplies the size of the inputs. A missed target is reported. A wrong answer is an error.
 
 mod floods;
+mod listings;
 mod live;
 mod measure;
 mod scaling;
@@ -22,6 +23,7 @@ type Part = fn(&Bench) -> Result<(), String>;
 
 const PARTS: &[(&str, Part)] = &[
     ("speed", speed::run),
+    ("listings", listings::run),
     ("scaling", scaling::run),
     ("floods", floods::run),
     ("tui", tui::run),

@@ -72,7 +72,7 @@ pub fn run(bench: &Bench) -> Result<(), String> {
 }
 
 /// The comparison is fair only if tshark reads every bundle too.
-fn tshark_seconds(bench: &Bench, input: &Input) -> Result<f64, String> {
+pub fn tshark_seconds(bench: &Bench, input: &Input) -> Result<f64, String> {
     let mut tshark =
         Command::new(tools::find("tshark").ok_or("tshark is not installed (`make bench` installs it)")?);
     tshark.args([

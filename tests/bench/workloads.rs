@@ -31,9 +31,13 @@ pub struct Target {
     pub times_the_read: f64,
 }
 
+pub const UDP: Workload = Workload::new("udp", 200_000, udp).faster_than_tshark(100.0);
+pub const TCPCL: Workload = Workload::new("tcpcl", 200_000, tcpcl).faster_than_tshark(100.0);
+pub const TCPCL_SESSIONS: usize = 32;
+
 pub const WORKLOADS: [Workload; 8] = [
-    Workload::new("udp", 200_000, udp).faster_than_tshark(100.0),
-    Workload::new("tcpcl", 200_000, tcpcl).faster_than_tshark(100.0),
+    UDP,
+    TCPCL,
     Workload::new("mixed", 20_000, mixed).faster_than_tshark(100.0),
     Workload::new("bulk", 256, bulk).faster_than_tshark(30.0),
     // tshark 4.0 cannot read a three-element ipn EID, and lists about a tenth of the bundles in these LTP blocks.
@@ -108,13 +112,13 @@ fn udp(out: &mut Capture, bundles: usize) {
     }
 }
 
-/// 32 TCPCLv4 sessions, with every bundle acknowledged.
+/// TCPCLv4 sessions, with every bundle acknowledged.
 fn tcpcl(out: &mut Capture, bundles: usize) {
-    let mut sessions: Vec<Tcp> = (0..32).map(|index| Hop::numbered(index).tcpcl4()).collect();
+    let mut sessions: Vec<Tcp> = (0..TCPCL_SESSIONS).map(|index| Hop::numbered(index).tcpcl4()).collect();
     for number in 0..bundles {
-        let (id, bundle) = (number as u64 / 32, small(number));
+        let (id, bundle) = ((number / TCPCL_SESSIONS) as u64, small(number));
         out.packets(
-            &sessions[number % 32]
+            &sessions[number % TCPCL_SESSIONS]
                 .send(&tcpcl4::transfer(id, &bundle))
                 .reply(&tcpcl4::ack(id, bundle.len()))
                 .take(),
