@@ -1,6 +1,7 @@
 //! The rule engine: applies the rules to what was decoded, and tells the results and the observer.
 
 use super::observer::{CarrierInfo, FlowDirection, LossEvent, Observer, Sighting};
+use super::references::{References, SeenBundles};
 use super::results::Results;
 use crate::base::fast_path;
 use crate::base::loss::{BlindKind, Loss};
@@ -15,6 +16,8 @@ pub(super) struct EngineState {
     pub policy: Policy,
     pub results: Results,
     pub history: History,
+    /// `None` unless the settings ask for references.
+    pub seen: Option<SeenBundles>,
     /// Kept for its allocation.
     pub hits: Vec<Hit>,
 }
@@ -42,12 +45,21 @@ impl RuleEngine<'_> {
         eids: &[EidField],
         has_ended: bool,
     ) {
-        let EngineState { policy, results, history, hits } = &mut *self.state;
+        let EngineState { policy, results, history, seen, hits } = &mut *self.state;
+        let (ended, mut found) = (bundle.filter(|_| has_ended), None);
+        let references = match seen.as_mut().zip(ended) {
+            Some((seen, bundle)) => found.insert(seen.add(bundle, self.packet)),
+            None => References::NONE,
+        };
+        let changes = ended.and_then(|bundle| history.primary_changes(bundle, &flow.ends, flow.local_port()));
         let origin = results.totals.origin.unwrap_or_default();
-        let sighting = Sighting { policy, flow, via, packet: self.packet, origin, bundle, eids };
+        let sighting = Sighting { policy, flow, via, packet: self.packet, origin, bundle, eids, references };
         let mut are_hits_listed = true;
         hits.clear();
-        if !(fast_path::enabled() && bundle.is_some_and(|it| rules::can_skip_rules(it, policy, flow.link))) {
+        if !(fast_path::enabled()
+            && changes.is_none()
+            && bundle.is_some_and(|it| rules::can_skip_rules(it, policy, flow.link)))
+        {
             let (context, checked) = (sighting.match_context(), bundle.map_or(0, |it| it.checked_eids));
             // The sighting at the end has all the hits, even those that were reported early.
             context.match_eids(if has_ended { 0 } else { checked }, hits);
@@ -55,6 +67,7 @@ impl RuleEngine<'_> {
             if has_ended {
                 context.match_bundle(history, hits);
             }
+            changes.into_iter().for_each(|changes| context.push_changes(changes, hits));
             for hit in &hits[reported..] {
                 are_hits_listed &= results.add_hit(&sighting, *hit);
                 self.observer.hit(&sighting, *hit);

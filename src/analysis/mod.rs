@@ -8,6 +8,7 @@
 //! A loss on a flow that is not yet known to be DTN waits in `pending.rs`, and `tally.rs` counts each packet in the
 //! class of its flow. [`Source`] drives a whole run.
 
+mod bundle_key;
 #[cfg(feature = "live")]
 mod capture_filter;
 mod coverage;
@@ -24,6 +25,7 @@ mod other_flows;
 mod pending;
 mod pipeline;
 mod reassembly;
+pub mod references;
 mod results;
 mod settings;
 mod sink;
@@ -33,6 +35,7 @@ mod table;
 mod tally;
 mod tree;
 
+pub use bundle_key::BundleKey;
 #[cfg(feature = "live")]
 pub use capture_filter::CaptureFilter;
 pub use coverage::{Class, Coverage, EncryptedLink, Volume};

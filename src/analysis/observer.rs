@@ -1,7 +1,10 @@
 //! What an analysis tells as it goes. Listings, the terminal interface, evidence and events are all built from this.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
+use super::references::References;
 use crate::base::loss::BlindKind;
 use crate::base::text::Nanos;
 use crate::bundle::{Bundle, EidField};
@@ -22,6 +25,17 @@ pub struct FlowDirection {
     pub tuple: Option<FiveTuple>,
     pub ends: LinkEnds,
     pub link: Link,
+}
+
+impl FlowDirection {
+    /// The receiver's port if both ends are one host, whose links only ports tell apart. Otherwise 0.
+    #[inline(always)]
+    pub fn local_port(&self) -> u16 {
+        self.tuple
+            .as_ref()
+            .filter(|tuple| tuple.hosts.from == tuple.hosts.to)
+            .map_or(0, |tuple| tuple.to_port)
+    }
 }
 
 /// How a bundle or a node ID was carried.
@@ -58,6 +72,7 @@ pub struct Sighting<'a> {
     pub bundle: Option<&'a Bundle>,
     /// The bundle's EIDs, or the one announced.
     pub eids: &'a [EidField],
+    pub references: &'a References,
 }
 
 impl<'a> Sighting<'a> {
@@ -77,6 +92,13 @@ impl<'a> Sighting<'a> {
     /// False for a bare bundle file, which has no time. Packets too may have no addresses.
     pub fn is_in_packets(&self) -> bool {
         self.via.path.first() != Carrier::FILE
+    }
+
+    /// What is unusual about its bundle, and where the subject of a report was last seen.
+    pub fn remarks(&self) -> impl Iterator<Item = Cow<'static, str>> {
+        let subject =
+            self.references.subject.map(|it| format!("(subject in packet {})", it.last_packet).into());
+        self.bundle.into_iter().flat_map(Bundle::remarks).chain(subject)
     }
 
     /// The EID that a hit is about.

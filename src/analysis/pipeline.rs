@@ -10,6 +10,7 @@ use super::flow_state::FlowState;
 use super::observer::Observer;
 use super::pending::PendingLosses;
 use super::reassembly::Units;
+use super::references::SeenBundles;
 use super::results::Results;
 use super::settings::Settings;
 use super::sink::{PacketContext, Transfers};
@@ -55,8 +56,8 @@ impl Analysis {
     pub fn new(settings: Settings, policy: Policy, keys: Keys) -> Self {
         let limits = settings.limits;
         let results = Results::new((!settings.totals_only).then_some(&limits));
-        let engine =
-            EngineState { policy, results, history: History::new(limits.identities), hits: Vec::new() };
+        let seen = settings.references.then(|| SeenBundles::new(limits.references));
+        let engine = EngineState { policy, results, history: History::new(&limits), seen, hits: Vec::new() };
         let waiting = Waiting {
             units: Units::new(&limits),
             losses: PendingLosses::new(&limits),
@@ -94,7 +95,7 @@ impl Analysis {
     pub fn set_policy(&mut self, policy: Policy) {
         self.dispatcher.flows.find_domains(&policy);
         // What the rules remember refers to the old policy's domains too.
-        self.stages.engine.history = History::new(self.stages.settings.limits.identities);
+        self.stages.engine.history = History::new(&self.stages.settings.limits);
         self.stages.engine.policy = policy;
     }
 

@@ -18,6 +18,8 @@ pub struct Settings {
     pub messages: bool,
     /// Whether each packet comes with its [`crate::capture::Headers`].
     pub headers: bool,
+    /// Whether each bundle comes with its [`super::references::References`].
+    pub references: bool,
     /// Lists no findings, links or blind spots, for a run that has no end and so no report.
     pub totals_only: bool,
 }

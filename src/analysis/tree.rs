@@ -7,7 +7,11 @@ use crate::net::{FiveTuple, LinkEnd};
 
 impl<'a> Sighting<'a> {
     /// Adds the fields of all that it holds.
-    pub fn dissect(&self, _tree: &mut Tree<'a>) {}
+    pub fn dissect(&self, tree: &mut Tree<'a>) {
+        if let Some(bundle) = self.bundle {
+            self.references.dissect(bundle, self.packet, tree);
+        }
+    }
 
     /// A bundle needs its [`crate::bundle::RawBytes`].
     pub fn tree(&self) -> Vec<Node> {

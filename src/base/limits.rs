@@ -10,7 +10,9 @@ const KIB: u64 = 1 << 10;
 const MIB: u64 = 1 << 20;
 
 /// The limits that cannot be raised at will, each with its maximum as a number and as text.
-const MAXIMA: [(&str, u64, &str); 3] = [
+const MAXIMA: [(&str, u64, &str); 4] = [
+    // The table is allocated at the start, and 24 bits of a hash pick a place in it.
+    ("primary_blocks", 1 << 26, "67,108,864"),
     // Deeper nesting would overflow the stack.
     ("nesting", 256, "256"),
     // The queue's slots are allocated at the start.
@@ -67,6 +69,8 @@ limits! {
     blind_spots: usize = 10_000, Count, "Blind spots listed with their flow. Further ones are summed by kind";
     links: usize = 100_000, Count, "Pairs of hosts listed";
     identities: usize = 100_000, Count, "Anycast bundles and node IDs remembered for `anycast-duplicated` and `node-collision`";
+    primary_blocks: usize = 32_768, Count, "Primary blocks remembered for `primary-block-changed`, at 16 bytes each. A new one displaces an old one, which is no blind spot";
+    references: usize = 65_536, Count, "The latest bundles that a listing or the terminal interface can name as a status report's subject, or as seen before";
     finished_transfers: usize = 4096, Count, "Finished LTP blocks and UDPCL transfers remembered for each flow, and fragmented records and segmented tunnels in all. A repeat of an older one is read as new";
     transfer_history: usize = 2 * MIB, Bytes, "The latest bytes of each flow's transfers, to tell a resent segment from a new transfer, and four times as much for digests of older segments. A resend of only part of an older one is a `limit` blind spot";
     finished_packets: usize = 1024, Count, "Reassembled IP packets remembered. A late copy of an older one's fragment is read as new";
@@ -79,6 +83,7 @@ limits! {
     traces: usize = 10_000, Count, "Violating bundles whose path a report shows. A report says when it is reached; it is no blind spot";
     trace_window: usize = 32_768, Count, "Sightings remembered for a violating bundle's earlier hops, and as many again of bundles whose EIDs look likely to leak";
     trace_steps: usize = 32, Count, "Steps in one bundle's path. A report says when it is reached; it is no blind spot";
+    trace_memory: usize = 64 * MIB, Bytes, "The bundles that `trace` follows at once, at about 500 bytes each. Past it, the oldest is listed and forgotten, and `trace` says so if more is then seen of it";
     evidence: usize = 256 * MIB, Bytes, "Packets in an evidence file, and those held in a temporary file for it when reading a pipe or an interface";
     evidence_fragments: usize = 256, Count, "Fragments of one bundle in an evidence file";
     evidence_packets: usize = 65_536, Count, "Fragmented IP packets whose transfer is remembered for an evidence file. A forgotten one is kept if it is near a finding on its flow";

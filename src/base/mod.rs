@@ -8,6 +8,7 @@ pub mod error;
 pub mod fast_path;
 pub mod limits;
 pub mod loss;
+pub mod queue;
 pub mod tables;
 pub mod text;
 mod value_strings;

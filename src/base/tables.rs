@@ -14,7 +14,7 @@ pub type IndexMap<K, V> = indexmap::IndexMap<K, V, Hasher>;
 ///
 /// It has two generations, and drops the older when the newer is full. Unlike a linked LRU cache, it allocates nothing
 /// for an entry and writes nothing for a lookup, which matters since many are consulted for every packet.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Recent<K, V> {
     newer: HashMap<K, V>,
     older: HashMap<K, V>,

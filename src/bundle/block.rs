@@ -1,5 +1,6 @@
 //! A bundle's blocks: the primary block, and canonical blocks with their types.
 
+use std::hash::{BuildHasher, Hasher};
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
@@ -33,6 +34,17 @@ pub struct Primary {
     /// A fragment's offset, and the whole payload's length.
     pub fragment: Option<(u64, u64)>,
     pub range: Range<u64>,
+    /// In BPv7, a hash of its bytes.
+    pub digest: u32,
+}
+
+impl Primary {
+    #[inline(always)]
+    pub(super) fn digest_of(bytes: &[u8]) -> u32 {
+        let mut hasher = foldhash::fast::FixedState::default().build_hasher();
+        hasher.write(bytes);
+        hasher.finish() as u32
+    }
 }
 
 /// What tells one bundle from every other (RFC 9171 §3.1).

@@ -167,12 +167,15 @@ impl Bundle {
             self.is_v6().then_some("BPv6"),
             (self.depth > 0).then_some("(inner)"),
             self.primary.fragment.map(|_| "Fragment"),
-            self.record.as_ref().map(|record| record.kind.map_or("Unknown record", RecordKind::name)),
-            (!self.complete).then_some("(cut short)"),
         ];
+        let record = self.record.as_ref().map(|record| {
+            let name = record.kind.map_or("Unknown record", RecordKind::name);
+            record.report.as_ref().map_or(name.into(), |report| format!("{name}: {report}").into())
+        });
+        let cut = (!self.complete).then_some("(cut short)".into());
         let missing = Some(self.missing.bytes()).filter(|bytes| *bytes > 0);
         let missing = missing.map(|bytes| format!("({} missing)", counted(bytes, "byte")).into());
-        remarks.into_iter().flatten().map(Cow::from).chain(missing)
+        remarks.into_iter().flatten().map(Cow::from).chain(record).chain(cut).chain(missing)
     }
 
     pub(super) fn push_eid(&mut self, field: Field, decoded: Decoded, range: Range<u64>) {

@@ -9,7 +9,7 @@
 
 use std::ops::Range;
 
-use super::block::{Block, BlockRef, flag};
+use super::block::{Block, BlockRef, Primary, flag};
 use super::conformance::{Nonconformance, encoding};
 use super::crc::Crc;
 use super::field::Field;
@@ -130,6 +130,7 @@ pub fn primary(reader: &mut Reader<'_>, bundle: &mut Bundle, schemes: &Schemes) 
     primary.fragment = (is_fragment && count == 3).then_some((numbers[1], numbers[2]));
     primary.crc = Crc::new(crc_type).verify(reader.since(start), crc);
     primary.range = start as u64..reader.position() as u64;
+    primary.digest = Primary::digest_of(reader.since(start));
     bundle.has_primary = true;
     Ok(blocks)
 }

@@ -38,7 +38,7 @@ impl<W: Write> Task for Bundles<W> {
 pub fn run(args: &Args) -> Result<u8> {
     let layout = args.listing.layout()?;
     let Pipeline { mut source, mut analysis, filter } =
-        args.traffic.open(layout.run_options(Needs::NOTHING))?;
+        args.traffic.open(layout.run_options(Needs { references: true, ..Needs::NOTHING }))?;
     let mut bundles = Bundles(listing::open::<BundleRow<'_>>(layout, filter)?);
     source.run(&mut analysis, &mut bundles);
     bundles.0.finish()?;

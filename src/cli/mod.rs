@@ -18,6 +18,8 @@ mod policy;
 mod progress;
 mod rules;
 mod status;
+mod summaries;
+mod trace;
 mod traffic;
 mod watch;
 
@@ -59,6 +61,8 @@ enum Command {
     Audit(audit::Args),
     /// List each bundle as it is read
     Bundles(bundles::Args),
+    /// Follow each bundle: its hops, its delays and its fate
+    Trace(trace::Args),
     /// Run until stopped, writing one JSON line for each event
     Watch(watch::Args),
     /// Explain endpoint IDs, given as text or as CBOR in hex
@@ -102,6 +106,7 @@ fn dispatch(cli: Cli) -> Result<u8> {
         None => browse::run(cli.traffic),
         Some(Command::Audit(args)) => audit::run(&args),
         Some(Command::Bundles(args)) => bundles::run(&args),
+        Some(Command::Trace(args)) => trace::run(&args),
         Some(Command::Watch(args)) => watch::run(args),
         Some(Command::Eid(args)) => output::print(|out| eid::run(&args, out)),
         Some(Command::Rules { name }) => output::print(|out| rules::run(name.as_deref(), out)),

@@ -191,6 +191,7 @@ impl TrafficArgs {
             keep: options.keep.max(needs.raw_bytes.then_some(limits.payload)),
             messages: needs.messages,
             headers: needs.headers,
+            references: needs.references,
             totals_only: options.totals_only,
         };
         let keys = self.keys(&limits)?;

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use super::selection::{Selector, SelectorKey};
 use super::store::PacketStore;
-use crate::analysis::{Analysis, FindingKey, Observer, Sighting, Task};
+use crate::analysis::{Analysis, BundleKey, FindingKey, Observer, Sighting, Task};
 use crate::base::limits::Limits;
 use crate::base::tables::{Hasher, IndexMap, Recent};
 use crate::bundle::Bundle;
@@ -65,6 +65,8 @@ pub struct Collector {
     pub(super) encrypted: BTreeSet<FiveTuple>,
     /// The first sighting of each anycast bundle and node ID, for the rules that compare two sightings.
     first_sightings: Recent<u64, Selector>,
+    /// The latest sighting of each recent bundle, for `primary-block-changed`.
+    last_sightings: Recent<u64, Selector>,
     fragments: Recent<u64, BundleFragments>,
     /// The latest bundle fragment and its key. If it completes an encapsulated bundle, that one is sighted next.
     last_fragment: Option<(u64, Selector)>,
@@ -85,6 +87,7 @@ impl Collector {
             transfers: IndexMap::default(),
             encrypted: BTreeSet::new(),
             first_sightings: Recent::new(limits.identities),
+            last_sightings: Recent::new(limits.primary_blocks),
             fragments: Recent::new(limits.trace_window.div_ceil(8)),
             last_fragment: None,
             hasher: Hasher::default(),
@@ -129,6 +132,11 @@ impl Collector {
             {
                 self.select(*first);
             }
+            if hit.rule == Rule::PrimaryBlockChanged
+                && let Some(last) = self.bundle_hash(sighting).and_then(|key| self.last_sightings.get(&key))
+            {
+                self.select(*last);
+            }
         }
     }
 
@@ -156,6 +164,11 @@ impl Collector {
             }
             _ => None,
         }
+    }
+
+    fn bundle_hash(&self, sighting: &Sighting<'_>) -> Option<u64> {
+        let bundle = sighting.bundle?;
+        Some(self.hasher.hash_one((BundleKey::of(bundle)?, bundle.primary.fragment, bundle.destination())))
     }
 
     /// Once one fragment of a bundle, or one segment of a tunnel, is selected, so are all its others on that link.
@@ -216,6 +229,9 @@ impl Observer for Collector {
         }
         if let Some(key) = self.identity(sighting).filter(|key| self.first_sightings.get(key).is_none()) {
             self.first_sightings.insert(key, self.store.selector(sighting));
+        }
+        if let Some(key) = self.bundle_hash(sighting) {
+            self.last_sightings.insert(key, self.store.selector(sighting));
         }
         if let Some(bundle) = sighting.bundle {
             self.track_fragments(sighting, bundle);

@@ -13,7 +13,7 @@ use super::phrases::{joined, or_empty};
 use super::rows::{End, Format, Row};
 use crate::analysis::{FlowDirection, Sighting};
 use crate::base::text::timestamp;
-use crate::bundle::{Bundle, Field};
+use crate::bundle::{Bundle, Field, Status, StatusReport};
 use crate::net::LinkEnd;
 use crate::rules::{Hit, Severity};
 
@@ -28,7 +28,7 @@ impl Row for BundleRow<'_> {
     const TEXT_HEADING: &'static str = " Packet Time (UTC)   From            To              Carrier Source             Destination        Payload Info";
     const CSV_HEADING: &'static str = "packet,time,from,from_port,to,to_port,from_domain,to_domain,border,carrier,version,depth,\
     source,destination,report_to,created,sequence,lifetime,flags,fragment_offset,size,payload_length,record,complete,\
-    findings";
+    findings,status,status_reason,subject_packet";
 
     fn text(&self, out: &mut impl Write) -> io::Result<()> {
         let Self { sighting, bundle, hits } = *self;
@@ -38,7 +38,7 @@ impl Row for BundleRow<'_> {
         write!(out, "{packet:7} {time} {from:15} {to:15} {:7}", sighting.via.carrier().name())?;
         let length = bundle.payload_length().map_or("-".into(), |length| length.to_string());
         write!(out, " {:18} {:18} {length:>7}", bundle.source(), bundle.destination())?;
-        bundle.remarks().try_for_each(|remark| write!(out, " {remark}"))?;
+        sighting.remarks().try_for_each(|remark| write!(out, " {remark}"))?;
         end_line(out, each_rule_once(hits).filter(|hit| hit.severity > Severity::Note))
     }
 
@@ -55,12 +55,27 @@ impl Row for BundleRow<'_> {
                 eid: or_empty(sighting.subject(*hit).map(|found| &found.decoded.eid)),
                 waived: hit.waiver.is_some(),
             }),
+            #[serde(flatten)]
+            report: bundle.report().map(|report| object! {
+                status: each(report.asserted(), Status::name),
+                status_reason: report.given_reason(),
+                subject_packet: self.subject_packet(),
+            }),
         }
     }
 
     fn csv(&self) -> impl Serialize {
         let label = |hit: Hit| format!("{}:{}", severity_label(hit), hit.rule.name());
-        (row(self.sighting, self.bundle, Format::Csv), joined(each_rule_once(self.hits).map(label), " "))
+        let (findings, report) = (joined(each_rule_once(self.hits).map(label), " "), self.bundle.report());
+        let status = report.map(|report| joined(report.asserted().map(Status::name), ", "));
+        let reason = report.and_then(StatusReport::given_reason);
+        (row(self.sighting, self.bundle, Format::Csv), findings, status, reason, self.subject_packet())
+    }
+}
+
+impl BundleRow<'_> {
+    fn subject_packet(&self) -> Option<u64> {
+        self.sighting.references.subject.map(|subject| subject.last_packet)
     }
 }
 

@@ -7,9 +7,10 @@ use std::io::{self, Write};
 use serde::{Serialize, Serializer};
 
 use super::coverage::{decode_entry, encrypted_links};
+use super::path::party_and_reason;
 use super::phrases::or_empty;
 use super::{Report, VERSION};
-use crate::analysis::statistics::{Event, Outcome, Step};
+use crate::analysis::statistics::{Outcome, Step};
 use crate::analysis::{BlindSpot, Class, Coverage, Finding, Volume};
 use crate::base::text::{SECOND, timestamp};
 use crate::bundle::Field;
@@ -223,7 +224,7 @@ fn finding<'a>(report: &'a Report<'a>, found @ Finding { key, stats }: Finding<'
             created: trace.created,
             sequence: trace.sequence,
             cut_short: trace.cut_by.is_some(),
-            steps: each(report.ordered_steps(trace), |it| step(report, it)),
+            steps: each(trace.path(report.policy), |it| step(report, it.step)),
         }),
         refused: refused.map(outcome),
         deleted: deleted.map(outcome),
@@ -232,20 +233,16 @@ fn finding<'a>(report: &'a Report<'a>, found @ Finding { key, stats }: Finding<'
 
 fn step(report: &Report<'_>, step: &Step) -> impl Serialize {
     let link = report.policy.domains.link(step.ends);
-    let (event, reason, by) = match &step.event {
-        Event::Sent { .. } => ("sent", None, None),
-        Event::Refused { reason } => ("refused", Some(*reason), Some(step.ends.to.to_string())),
-        Event::Deleted { by, reason } => ("deleted", Some(*reason), Some(by.to_string())),
-    };
+    let (by, reason) = if step.is_hop() { (None, None) } else { party_and_reason(step) };
     object! {
-        event: event,
+        event: step.event.name(),
         from: step.ends.from.to_string(),
         to: step.ends.to.to_string(),
         from_domain: report.policy.domain_name(link.from),
         to_domain: report.policy.domain_name(link.to),
         border: link.border,
-        carrier: step.carrier.map(Carrier::name),
-        encapsulated: step.event == Event::Sent { encapsulated: true },
+        carrier: step.carrier.name(),
+        encapsulated: step.hop().is_some_and(|hop| hop.encapsulated),
         packet: step.packet,
         time: timestamp(step.time),
         input: report.tap_name(step.tap),

@@ -21,12 +21,14 @@ mod hits;
 mod html;
 pub mod json;
 mod markdown;
+pub mod path;
 pub mod phrases;
 pub mod rows;
 pub mod style;
 mod summary;
 mod tables;
 mod text;
+pub mod trace_row;
 
 use std::io::{self, Write};
 use std::path::Path;

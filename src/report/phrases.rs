@@ -4,11 +4,11 @@ use super::Report;
 use crate::analysis::statistics::Level;
 use crate::analysis::{BlindSpot, Occurrences, Results};
 use crate::base::loss::BlindKind;
-use crate::base::text::{Nanos, counted, grouped, timestamp};
+use crate::base::text::{Nanos, SECOND, counted, grouped, timestamp};
 pub use crate::base::text::{duration, size};
 use crate::carrier::Carrier;
 use crate::net::{LinkEnd, LinkEnds};
-use crate::policy::{DomainId, Link, Severity};
+use crate::policy::{DomainId, Link, Policy, Severity};
 
 /// How many packet numbers a sentence shows.
 const SHOWN_PACKETS: usize = 5;
@@ -20,15 +20,12 @@ impl<'a> Report<'a> {
         self.scope.taps.get(tap as usize).map_or("", |tap| &tap.name)
     }
 
-    /// `192.0.2.1 (inside)`
     pub(super) fn host(&self, end: LinkEnd, domain: Option<DomainId>) -> String {
-        self.policy.domain_name(domain).map_or(address(end), |domain| format!("{end} ({domain})"))
+        host(self.policy, end, domain)
     }
 
-    /// `192.0.2.1 (inside) -> 198.51.100.1`
-    pub(super) fn link(&self, ends: LinkEnds, link: Link, carrier: Option<Carrier>) -> String {
-        let Some(ends) = ends.known() else { return format!("a {}", addressless(carrier)) };
-        format!("{} -> {}", self.host(ends.from, link.from), self.host(ends.to, link.to))
+    pub(super) fn link(&self, ends: LinkEnds, domains: Link, carrier: Option<Carrier>) -> String {
+        link(self.policy, ends, domains, carrier)
     }
 
     /// What to call hosts that no domain lists.
@@ -56,6 +53,17 @@ impl<'a> Report<'a> {
             (None, None) => self.tap_name(spot.seen.first.tap).into(),
         }
     }
+}
+
+/// `192.0.2.1 (inside)`
+pub fn host(policy: &Policy, end: LinkEnd, domain: Option<DomainId>) -> String {
+    policy.domain_name(domain).map_or(address(end), |domain| format!("{end} ({domain})"))
+}
+
+/// `192.0.2.1 (inside) -> 198.51.100.1`
+pub fn link(policy: &Policy, ends: LinkEnds, domains: Link, carrier: Option<Carrier>) -> String {
+    let Some(ends) = ends.known() else { return format!("a {}", addressless(carrier)) };
+    format!("{} -> {}", host(policy, ends.from, domains.from), host(policy, ends.to, domains.to))
 }
 
 /// Some link layers name only one end.
@@ -87,6 +95,26 @@ pub fn packets(seen: &Occurrences) -> String {
 /// `2026-03-02 09:00:00`, in UTC.
 pub fn date_time(time: Nanos) -> String {
     timestamp(time)[..19].replace('T', " ")
+}
+
+/// To three digits below a minute, as in `2.5s` and `412us`.
+pub fn delay(span: Nanos) -> String {
+    let (sign, size) = (if span < 0 { "-" } else { "" }, span.saturating_abs());
+    let units = [(SECOND, "s"), (SECOND / 1000, "ms"), (1000, "us")];
+    match units.into_iter().find(|(unit, _)| size >= *unit) {
+        _ if size >= 60 * SECOND => format!("{sign}{}", duration(size)),
+        Some((unit, name)) => {
+            let step = 10_i64.pow(size.ilog10() - 2);
+            format!("{sign}{}{name}", (size / step * step) as f64 / unit as f64)
+        }
+        None if size == 0 => "0s".into(),
+        None => format!("{span}ns"),
+    }
+}
+
+/// A span as JSON and CSV give it.
+pub fn seconds(span: Nanos) -> f64 {
+    span as f64 / SECOND as f64
 }
 
 /// `2 violations`, `1 warning` and `3 blind spots`, without those that are waived or accepted, and without zeros.

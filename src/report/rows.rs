@@ -41,6 +41,12 @@ pub trait Row {
     fn csv(&self) -> impl Serialize;
 }
 
+/// A row that sums up many sightings.
+pub trait Summary: Row {
+    /// All that is known, as several lines of text.
+    fn details(&self, out: &mut impl Write) -> io::Result<()>;
+}
+
 pub enum Rows<W: Write> {
     Text { out: W, started: bool },
     Jsonl(W),

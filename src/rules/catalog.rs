@@ -126,9 +126,14 @@ rules! {
         "Enable iac on the previous node, or send to a group that it does not belong to.";
     AnycastDuplicated, "anycast-duplicated", 9_758_107, Warning, Eid, "iac draft §2.4",
         "An anycast bundle was sent two ways",
-        "One sender passes the same anycast bundle to two next hops.",
+        "One sender passes the same anycast bundle to two next hops, and neither refused or cancelled it.",
         "Anycast delivers to one member. Two copies may be acted on twice.",
         "Turn off flooding or replication for iac destinations on the sender.";
+    PrimaryBlockChanged, "primary-block-changed", 9_758_113, Warning, Bundle, "RFC 9758 §7.2; RFC 9171 §4.3.1",
+        "A relay changed a primary block",
+        "A bundle is seen on a later link with other bytes in its primary block, as when a relay transcodes an EID. It is the same bundle if its source (not null), destination, creation timestamp, fragment offset and payload length are. In BPv6, only the flags, report-to and lifetime are compared.",
+        "The primary block must reach the destination unchanged. Any signature over it now fails.",
+        "Have the sender on this link forward the bytes that it received, rather than encode them again.";
     SourceSpoofing, "source-spoofing", 9_758_108, Warning, EidOnBorder, "the policy's [[domain]] eids",
         "A bundle came from outside with an inside source",
         "A bundle enters a domain from outside with a source among that domain's eids.",

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::blocks::BlockFaults;
 use super::catalog::Rule;
+use super::primary::Changes;
 use crate::base::text::Nanos;
 use crate::bundle::{Bundle, EidField};
 use crate::eid::registry::{DEFAULT_ALLOCATOR, RFC_7116_PRIVATE};
@@ -41,6 +42,8 @@ pub struct Hit {
     pub eid: Option<u32>,
     /// An index into [`Policy::waivers`], if one excuses the hit.
     pub waiver: Option<u32>,
+    /// For `primary-block-changed`.
+    pub changes: Changes,
 }
 
 /// A bundle, or a node's announcement of itself, on a link.
@@ -68,8 +71,22 @@ impl<'a> MatchContext<'a> {
         if let Some(severity) = self.policy.severity(rule) {
             let eid = index.map(|index| &self.eids[index].decoded.eid);
             let waiver = self.policy.waiver(rule.entry(), eid, self.link, self.time);
-            hits.push(Hit { rule, severity, eid: index.map(|index| index as u32), waiver });
+            hits.push(Hit {
+                rule,
+                severity,
+                eid: index.map(|index| index as u32),
+                waiver,
+                changes: Changes::default(),
+            });
         }
+    }
+
+    /// Adds the hit for what `History::primary_changes` has found.
+    #[cold]
+    pub fn push_changes(&self, changes: Changes, hits: &mut Vec<Hit>) {
+        let known = hits.len();
+        self.push_hit(Rule::PrimaryBlockChanged, None, hits);
+        hits[known..].iter_mut().for_each(|hit| hit.changes = changes);
     }
 
     /// Describes what the rule, the field and the EID of a hit do not tell. The text is safe to print.
@@ -82,6 +99,7 @@ impl<'a> MatchContext<'a> {
                 faults.add(hit.rule, self.bundle?);
                 return Some(Detail::Blocks(faults));
             }
+            Rule::PrimaryBlockChanged => Some(hit.changes.describe()),
             Rule::DeniedEid => {
                 let reason = &self.policy.denial(&found?.decoded.eid, self.link)?.reason;
                 (!reason.is_empty()).then(|| reason.clone())

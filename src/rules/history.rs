@@ -1,8 +1,10 @@
-//! What `anycast-duplicated` and `node-collision` remember of earlier sightings.
+//! What the rules that compare sightings remember of earlier ones.
 
 use std::hash::BuildHasher;
 
 use super::context::MatchContext;
+use super::primary::{Changes, PrimaryBlocks};
+use crate::base::limits::Limits;
 use crate::base::tables::{Hasher, Recent};
 use crate::base::text::{Nanos, SECOND};
 use crate::bundle::Bundle;
@@ -20,14 +22,27 @@ pub struct History {
     last_seen: [Nanos; 2],
     /// The domain that first announced each fully qualified node number.
     owners: Recent<u64, DomainId>,
+    primary_blocks: PrimaryBlocks,
     hasher: Hasher,
     overflowed: bool,
 }
 
 impl History {
-    pub fn new(capacity: usize) -> Self {
-        let (next_hops, owners) = (Recent::new(capacity), Recent::new(capacity));
-        Self { next_hops, last_seen: [Nanos::MIN; 2], owners, hasher: Hasher::default(), overflowed: false }
+    pub fn new(limits: &Limits) -> Self {
+        Self {
+            next_hops: Recent::new(limits.identities),
+            last_seen: [Nanos::MIN; 2],
+            owners: Recent::new(limits.identities),
+            primary_blocks: PrimaryBlocks::new(limits.primary_blocks),
+            hasher: Hasher::default(),
+            overflowed: false,
+        }
+    }
+
+    /// Give it every bundle once, even one that can skip the other rules. `port` tells apart the links within one host.
+    #[inline(always)]
+    pub fn primary_changes(&mut self, bundle: &Bundle, ends: &LinkEnds, port: u16) -> Option<Changes> {
+        self.primary_blocks.compare(bundle, ends, port)
     }
 
     /// Whether something that may still have mattered was forgotten since the last call.

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
+use crate::analysis::references::References;
 use crate::analysis::{CarrierInfo, FlowDirection, Sighting};
 use crate::base::text::Nanos;
 use crate::bundle::{
@@ -36,14 +37,16 @@ pub struct Header {
     /// The last packet that it takes to decode the sighting again.
     pub until: u64,
     bundle: Option<BundleSummary>,
+    references: References,
 }
 
 impl StoredSighting {
     /// `node_id_bytes` held the node ID, if that is what was sighted.
     pub fn write(sighting: &Sighting<'_>, hits: &[Hit], until: u64, node_id_bytes: &[u8], out: &mut Vec<u8>) {
-        let Sighting { flow: &flow, via: &via, packet, origin, eids, .. } = *sighting;
+        let Sighting { flow: &flow, via: &via, packet, origin, eids, references: &references, .. } =
+            *sighting;
         let bundle = sighting.bundle.map(BundleSummary::of);
-        encode(&(Header { flow, via, packet, origin, until, bundle }, hits, eids), out);
+        encode(&(Header { flow, via, packet, origin, until, bundle, references }, hits, eids), out);
         // This is how postcard encodes `(u64, &[u8])`, but serde would hand it the bytes one at a time.
         let mut write_run = |(offset, bytes): (u64, &[u8])| {
             encode(&(offset, bytes.len()), out);
@@ -70,7 +73,7 @@ impl StoredSighting {
     }
 
     pub fn sighting(&self) -> Sighting<'_> {
-        let Header { flow, via, packet, origin, bundle, .. } = &self.header;
+        let Header { flow, via, packet, origin, bundle, references, .. } = &self.header;
         let bundle = bundle.is_some().then_some(&self.body);
         Sighting {
             policy: &self.policy,
@@ -80,6 +83,7 @@ impl StoredSighting {
             origin: *origin,
             bundle,
             eids: &self.body.eids,
+            references,
         }
     }
 }

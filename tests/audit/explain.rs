@@ -63,7 +63,7 @@ fn what_is_neither_text_nor_hex_is_refused() {
     each(["gateway", "820"], |word| _ = Run::new().refuses(&["eid", word], &[word]));
 }
 
-const RULES: [&str; 24] = [
+const RULES: [&str; 25] = [
     "local-node-leak",
     "private-use-crossing",
     "invalid-null",
@@ -80,6 +80,7 @@ const RULES: [&str; 24] = [
     "anycast-private-crossing",
     "anycast-any-forwarded",
     "anycast-duplicated",
+    "primary-block-changed",
     "source-spoofing",
     "private-use-bound-outside",
     "legacy-encoding",

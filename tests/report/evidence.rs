@@ -219,6 +219,12 @@ fn a_rule_that_compares_two_sightings_keeps_both() {
 }
 
 #[test]
+fn a_changed_primary_block_is_proved_with_the_hop_before_it() {
+    let packets = [INTERNAL.udp(4556, &good().encode()), BORDER.udp(4556, &good().flags(4).encode())];
+    saved(Run::on(&pcap(&packets)), &[], &[]).audit.finds(&["primary-block-changed"]);
+}
+
+#[test]
 fn reordered_and_tunnelled_segments_still_prove_the_leak() {
     let mut packets = unhurried(Carrier::Tcpcl4, &series(30, 20, 2500));
     let mut rng = Rng(7);

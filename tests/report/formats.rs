@@ -184,11 +184,10 @@ fn the_csv_of_bundles_has_the_fields_of_the_json_and_the_findings() {
     assert_eq!(rows.len(), lines.len());
     for (row, line) in rows.iter().zip(&lines) {
         for (column, cell) in row.iter().filter(|(column, _)| *column != "findings") {
-            assert_eq!(
-                *cell,
-                line.get(column).unwrap().to_string().replace("null", "").replace('"', ""),
-                "{column}"
-            );
+            let is_of_report = column.starts_with("status") || column == "subject_packet";
+            assert!(line.get(column).is_some() || is_of_report, "{column}");
+            let value = line[column].to_string().replace("null", "").replace(['"', '[', ']'], "");
+            assert_eq!(*cell, value, "{column}");
         }
     }
     assert_eq!(rows.iter().filter(|row| row["findings"] == "violation:private-use-crossing").count(), 3);

@@ -135,7 +135,13 @@ impl Site {
                 send(up, ltp::RED, &[1, 0, offset], lost, 1);
             }
             let answered = if round == 0 { 0 } else { report - 1 };
-            send(up, ltp::END_OF_RED_BLOCK, &[1, offset, length - offset, checkpoint, answered], passed, 2600);
+            send(
+                up,
+                ltp::END_OF_RED_BLOCK,
+                &[1, offset, length - offset, checkpoint, answered],
+                passed,
+                2600,
+            );
             send(up.back(), 8, &[report, checkpoint, length, 0, 1, offset, length - offset], &[], 1);
             send(up, 9, &[report], &[], 1);
         }

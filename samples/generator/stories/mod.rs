@@ -6,5 +6,9 @@ mod site;
 
 /// Each file's name and content.
 pub fn samples() -> [(&'static str, Vec<u8>); 3] {
-    [("clean.pcap", gateway::clean()), ("gateway.pcap", gateway::leaking()), ("failing.pcap", failing::links())]
+    [
+        ("clean.pcap", gateway::clean()),
+        ("gateway.pcap", gateway::leaking()),
+        ("failing.pcap", failing::links()),
+    ]
 }

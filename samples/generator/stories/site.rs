@@ -17,7 +17,6 @@ pub const REPORTS: &str = "ipn:20010.3";
 pub const UPLINK_QUEUE: &str = "ipn:30001.2";
 pub const SIMULATOR: &str = "ipn:5.1";
 
-
 /// A bundle as the gateway sends it on.
 pub fn relayed(bundle: &Bundle) -> Vec<u8> {
     bundle.clone().block(Block::previous_node(GATEWAY_NODE)).encode()

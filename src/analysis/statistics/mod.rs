@@ -1,6 +1,6 @@
 //! Tables that sum up sightings, like those under Wireshark's Statistics menu.
 //!
-//! [`Flows`], [`Endpoints`] and [`Timeline`] count, and `tracer.rs` follows bundles from link to link. None of them
+//! [`Flows`], [`Endpoints`] and [`Timeline`] count, and `trace/` follows bundles from link to link. None of them
 //! knows how it is shown. Each user holds instances of its own: an audit gathers [`Statistics`] for its report, and
 //! the terminal interface keeps one set of tables for the whole capture and another for what its filter matches.
 //!
@@ -10,13 +10,12 @@ mod endpoints;
 mod flows;
 mod timeline;
 mod trace;
-mod tracer;
 
 pub use endpoints::{EndpointStats, Endpoints};
 pub use flows::{EventCount, FlowEvent, FlowStats, Flows};
 pub use timeline::{Counts, Timeline};
-pub use trace::{Event, Outcome, Step, Trace};
-use tracer::Tracer;
+use trace::Tracer;
+pub use trace::{Event, Failure, Fate, Hosts, MEMORY_LIMIT, Outcome, Step, TimedStep, Trace, Traces};
 
 pub use super::level::Level;
 use super::observer::{FlowDirection, LossEvent, Observer, Sighting};
@@ -90,7 +89,13 @@ impl Observer for Statistics {
     }
 
     fn refused(&mut self, flow: &FlowDirection, transfer: u64, reason: &'static str, packet: PacketRef) {
-        self.tracer.add_refusal(flow, transfer, reason, packet);
+        self.tracer.add_failure(
+            flow,
+            crate::carrier::Carrier::UNKNOWN,
+            transfer,
+            Failure { is_refusal: true, reason },
+            packet,
+        );
     }
 
     fn loss(&mut self, loss: &LossEvent<'_>) {

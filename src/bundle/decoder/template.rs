@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use crate::base::wire::Reader;
 use crate::base::wire::cbor::{BREAK, BYTES, UNSIGNED};
-use crate::bundle::block::{Block, v7_type};
+use crate::bundle::block::{Block, Primary, v7_type};
 use crate::bundle::conformance::Nonconformance;
 use crate::bundle::crc::{Crc, CrcStatus};
 use crate::bundle::extension;
@@ -109,6 +109,7 @@ impl Template {
         let mut reader = Reader::new(part(bytes, &self.timestamp)?);
         (primary.created, primary.sequence) = creation_timestamp(&mut reader)
             .filter(|read| reader.is_empty() && (read.0 == 0) == (primary.created == 0))?;
+        primary.digest = Primary::digest_of(part(bytes, &primary.range)?);
         if primary.crc_type > 0 {
             primary.crc = check_crc(bytes, &primary.range, primary.crc_type)?;
         }

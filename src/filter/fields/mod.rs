@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::ops::RangeInclusive;
 use std::sync::LazyLock;
 
-use crate::analysis::{Needs, Sighting};
+use crate::analysis::{Needs, Sighting, references};
 use crate::base::text::{nearest, prefix, quoted};
 use crate::bundle::{Block, Bundle, Field, Primary, StatusReport};
 use crate::eid::Eid;
@@ -33,13 +33,17 @@ mod network;
 mod short;
 
 /// Each table, with its heading in the manual.
-pub static GROUPS: LazyLock<[(&str, &[FieldInfo]); 5]> = LazyLock::new(|| {
+pub static GROUPS: LazyLock<[(&str, &[FieldInfo]); 6]> = LazyLock::new(|| {
     [
         ("Short names", short::FIELDS),
         ("Packets", network::FIELDS),
         ("Carriers", carriers::fields().leak()),
         ("BPv7 and BPSec", bpv7::FIELDS),
         ("BPv6", bpv6::FIELDS),
+        (
+            "Earlier sightings",
+            dissected(references::FIELDS.iter().copied(), Needs { references: true, ..Needs::NOTHING }),
+        ),
     ]
 });
 

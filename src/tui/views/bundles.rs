@@ -143,7 +143,7 @@ fn info(sighting: &Sighting<'_>, hits: &[Hit]) -> String {
     let mut info: Vec<_> = hits.iter().take(NAMED_HITS).map(name).collect();
     info.dedup();
     info.push(match sighting.bundle {
-        Some(bundle) => joined(bundle.remarks(), " "),
+        Some(_) => joined(sighting.remarks(), " "),
         None if sighting.eids.iter().any(|found| found.field == Field::Beacon) => "Beacon".into(),
         None => "Session node ID".into(),
     });

@@ -1,19 +1,20 @@
 //! Follows violating bundles across links and taps, and notes what their receivers did with them.
 
-use std::hash::BuildHasher;
-
 use smallvec::SmallVec;
 
-use super::trace::{Event, HopLog, Outcome, STEPS_LIMIT, Step, Trace, WINDOW_LIMIT};
+use super::hop_log::HopLog;
+use super::model::{Event, Failure, STEPS_LIMIT, Step, Trace, WINDOW_LIMIT, part_of};
+use crate::analysis::bundle_key::{BundleKey, TransferKey};
 use crate::analysis::findings::FindingKey;
 use crate::analysis::observer::{FlowDirection, Sighting};
 use crate::analysis::table::{Key, Table};
 use crate::base::limits::Limits;
-use crate::base::tables::{HashMap, Hasher, Recent};
+use crate::base::tables::{HashMap, Recent};
 use crate::base::text::{Nanos, SECOND};
-use crate::bundle::Bundle;
+use crate::bundle::{Bundle, Status};
 use crate::capture::PacketRef;
-use crate::eid::{Eid, Scope};
+use crate::carrier::Carrier;
+use crate::eid::Scope;
 use crate::policy::Policy;
 use crate::rules::{Hit, Rule, Severity};
 
@@ -28,6 +29,12 @@ const MAX_CLOCK_SKEW: Nanos = 3600 * SECOND;
 /// Indices of findings or of traces.
 type Indices = SmallVec<[u32; 4]>;
 
+/// How many of a finding's bundles were refused, or how many were deleted, and the first that was.
+pub struct Outcome {
+    pub count: u64,
+    pub first: Step,
+}
+
 /// What is known of the bundles of one finding.
 #[derive(Default)]
 struct TracedFinding {
@@ -36,7 +43,7 @@ struct TracedFinding {
     outcomes: [Option<Box<Outcome>>; 2],
 }
 
-/// The findings and traces that a refusal or a deletion is to be added to.
+/// The findings and traces that a failure or a deletion is to be added to.
 #[derive(Clone, Default)]
 struct Affected {
     findings: Indices,
@@ -44,19 +51,18 @@ struct Affected {
 }
 
 pub struct Tracer {
-    hasher: Hasher,
     /// Bundles that [`may_leak`] have the second to themselves, so that ordinary traffic does not overwrite them.
     logs: [HopLog; 2],
     traces: Vec<Trace>,
     /// From a bundle's key to its trace.
-    traced: HashMap<u64, u32>,
+    traced: HashMap<BundleKey, u32>,
     findings: Table<FindingKey, TracedFinding>,
     /// The findings of recent violating bundles, by key.
-    violators: Recent<u64, Indices>,
-    /// Transfers of violating bundles, which may yet be refused.
-    transfers: Recent<u64, Affected>,
-    /// A transfer that is refused part-way ends after its refusal.
-    early_refusals: Recent<u64, Step>,
+    violators: Recent<BundleKey, Indices>,
+    /// Transfers of violating bundles, which may yet fail.
+    transfers: Recent<TransferKey, Affected>,
+    /// A transfer that fails part-way may end after its failure.
+    early_failures: Recent<TransferKey, Step>,
     limit: usize,
     max_steps: usize,
     /// How much of `limit` the traces take, with long EIDs counting for more.
@@ -85,14 +91,13 @@ impl Tracer {
     pub fn new(limits: &Limits) -> Self {
         let awaited = limits.trace_window.div_ceil(8);
         Self {
-            hasher: Hasher::default(),
             logs: [(); 2].map(|()| HopLog::new(limits.trace_window)),
             traces: Vec::new(),
             traced: HashMap::default(),
             findings: Table::keep_first(usize::MAX),
             violators: Recent::new(awaited),
             transfers: Recent::new(awaited),
-            early_refusals: Recent::new(awaited),
+            early_failures: Recent::new(awaited),
             limit: limits.traces,
             max_steps: limits.trace_steps,
             used: 0,
@@ -122,29 +127,15 @@ impl Tracer {
         [WINDOW_LIMIT, STEPS_LIMIT].into_iter().filter(has_cut)
     }
 
-    /// A hash of a bundle's ID. It leaves out the fragment offset, since any hop may fragment the bundle.
-    #[inline(always)]
-    fn bundle_key(&self, source: &Eid, created: u64, sequence: u64) -> Option<u64> {
-        match source {
-            _ if source.is_null() => None,
-            Eid::Ipn(ipn) => Some(self.hasher.hash_one((ipn.fqnn(), ipn.service, created, sequence))),
-            _ => Some(self.hasher.hash_one((source, created, sequence))),
-        }
-    }
-
-    fn transfer_key(&self, flow: &FlowDirection, transfer: u64) -> u64 {
-        self.hasher.hash_one((flow.id, flow.ends, flow.tuple, transfer))
-    }
-
     pub fn add(&mut self, sighting: &Sighting<'_>, bundle: &Bundle, hits: &[Hit]) {
-        let key = self.bundle_key(bundle.source(), bundle.primary.created, bundle.primary.sequence);
-        let key = key.filter(|_| bundle.has_primary);
+        let key = BundleKey::of(bundle);
         let trace = key.and_then(|key| self.traced.get(&key).copied());
         if trace.is_some() || hits.iter().any(|hit| hit.severity == Severity::Violation) {
             self.add_hop(sighting, hits, key, trace);
         }
         if let Some(key) = key {
-            self.logs[usize::from(may_leak(bundle, sighting.policy))].push(key, sighting, bundle.depth > 0);
+            self.logs[usize::from(may_leak(bundle, sighting.policy))]
+                .push(key, Step::sighted(sighting, bundle));
         }
         if bundle.record.is_some() {
             self.add_status_report(sighting, bundle);
@@ -152,7 +143,13 @@ impl Tracer {
     }
 
     #[inline(never)]
-    fn add_hop(&mut self, sighting: &Sighting<'_>, hits: &[Hit], key: Option<u64>, mut trace: Option<u32>) {
+    fn add_hop(
+        &mut self,
+        sighting: &Sighting<'_>,
+        hits: &[Hit],
+        key: Option<BundleKey>,
+        mut trace: Option<u32>,
+    ) {
         let Some(bundle) = sighting.bundle else { return };
         let mut affected = Affected::default();
         for hit in hits.iter().filter(|hit| hit.severity == Severity::Violation) {
@@ -167,8 +164,8 @@ impl Tracer {
             }
         }
         if let Some(trace) = trace {
-            let step = Step::new(Event::Sent { encapsulated: bundle.depth > 0 }, sighting);
-            self.traces[trace as usize].add(&step, self.max_steps);
+            let (hop, part) = (Step::sighted(sighting, bundle), Some(part_of(bundle)));
+            self.traces[trace as usize].add_sighting(&hop, part, self.max_steps);
             affected.traces.push(trace);
         }
         if let Some(key) = key.filter(|_| !affected.findings.is_empty()) {
@@ -176,15 +173,14 @@ impl Tracer {
             extend_unique(&mut findings, &affected.findings);
             self.violators.insert(key, findings);
         }
-        // Only a carrier with sessions can refuse a transfer.
-        if let (1.., Some(id)) = (sighting.via.carrier().opening_messages(), sighting.via.transfer) {
-            self.await_refusal(self.transfer_key(sighting.flow, id), affected);
+        if let Some(transfer) = TransferKey::of(sighting) {
+            self.await_failure(transfer, affected);
         }
     }
 
-    fn await_refusal(&mut self, transfer: u64, mut affected: Affected) {
-        if let Some(refusal) = self.early_refusals.get(&transfer).cloned() {
-            return self.add_outcome(&affected, &refusal);
+    fn await_failure(&mut self, transfer: TransferKey, mut affected: Affected) {
+        if let Some(failure) = self.early_failures.get(&transfer).cloned() {
+            return self.add_outcome(&affected, &failure);
         }
         // An encapsulated bundle shares the outer one's transfer.
         if let Some(outer) = self.transfers.get(&transfer) {
@@ -211,16 +207,9 @@ impl Tracer {
         Some(self.findings.entry(key.digest(), &key, new)?.0)
     }
 
-    fn begin_trace(&mut self, sighting: &Sighting<'_>, bundle: &Bundle, key: Option<u64>) -> u32 {
+    fn begin_trace(&mut self, sighting: &Sighting<'_>, bundle: &Bundle, key: Option<BundleKey>) -> u32 {
         let index = self.traces.len() as u32;
-        let mut trace = Trace {
-            source: bundle.source().clone(),
-            destination: bundle.destination().clone(),
-            created: bundle.primary.created,
-            sequence: bundle.primary.sequence,
-            steps: Vec::new(),
-            cut_by: None,
-        };
+        let mut trace = Trace::new(bundle);
         if let Some(key) = key {
             let log = &self.logs[usize::from(may_leak(bundle, sighting.policy))];
             // A bundle created after the last hop that was forgotten cannot have lost any.
@@ -228,7 +217,7 @@ impl Tracer {
             let created = bundle.creation_time().filter(|created| *created <= latest);
             let earliest = created.map_or(Nanos::MIN, |created| created.saturating_sub(MAX_CLOCK_SKEW));
             trace.cut_by = log.forgotten_until().filter(|until| earliest <= *until).and(Some(WINDOW_LIMIT));
-            log.find(key).for_each(|hop| trace.add(&hop, self.max_steps));
+            log.find(key).for_each(|hop| trace.add_sighting(hop, None, self.max_steps));
             self.traced.insert(key, index);
         }
         self.used += trace.source.weight() + trace.destination.weight() - 1;
@@ -236,40 +225,46 @@ impl Tracer {
         index
     }
 
-    pub fn add_refusal(&mut self, flow: &FlowDirection, transfer: u64, reason: &'static str, at: PacketRef) {
-        let (key, event) = (self.transfer_key(flow, transfer), Event::Refused { reason });
-        let step =
-            Step { event, ends: flow.ends, carrier: None, packet: at.number, time: at.time, tap: at.tap };
+    pub fn add_failure(
+        &mut self,
+        flow: &FlowDirection,
+        carrier: Carrier,
+        transfer: u64,
+        failure: Failure,
+        packet: PacketRef,
+    ) {
+        let (key, step) =
+            (TransferKey::new(flow, transfer), Step::new(Event::Failed(failure), flow, carrier, packet));
         if let Some(affected) = self.transfers.get(&key).cloned() {
             self.transfers.remove(&key);
             self.add_outcome(&affected, &step);
         } else {
-            self.early_refusals.insert(key, step);
+            self.early_failures.insert(key, step);
         }
     }
 
     #[cold]
     fn add_status_report(&mut self, sighting: &Sighting<'_>, bundle: &Bundle) {
-        let report = bundle.record.as_ref().and_then(|record| record.report.as_ref());
-        let Some(report) = report.filter(|report| report.is_deletion()) else { return };
-        let subject = &report.subject;
-        let Some(key) = self.bundle_key(&subject.source, subject.created, subject.sequence) else { return };
+        let report = bundle.report().filter(|report| report.is_deletion());
+        let Some((report, key)) = report.zip(BundleKey::subject_of(bundle)) else { return };
         let findings = self.violators.get(&key).cloned().unwrap_or_default();
         // The report itself is seen at each of its hops, and counts once.
         self.violators.remove(&key);
-        let by = Some(bundle.source()).filter(|by| by.weight() == 1).cloned().unwrap_or_default();
-        let event = Event::Deleted { by, reason: report.reason_name() };
         let affected = Affected { findings, traces: self.traced.get(&key).copied().into_iter().collect() };
-        self.add_outcome(&affected, &Step::new(event, sighting));
+        self.add_outcome(&affected, &Step::reported(sighting, Status::Deleted, report.given_reason()));
     }
 
     fn add_outcome(&mut self, affected: &Affected, step: &Step) {
         for trace in &affected.traces {
-            self.traces[*trace as usize].add(step, self.max_steps);
+            self.traces[*trace as usize].add_outcome(step, self.max_steps);
         }
         for finding in &affected.findings {
             let [refused, deleted] = &mut self.findings.at_mut(*finding as usize).outcomes;
-            let outcome = if matches!(step.event, Event::Refused { .. }) { refused } else { deleted };
+            let outcome = match step.event {
+                Event::Failed(Failure { is_refusal: true, .. }) => refused,
+                Event::Reported { .. } => deleted,
+                _ => return,
+            };
             outcome.get_or_insert_with(|| Box::new(Outcome { count: 0, first: step.clone() })).count += 1;
         }
     }

@@ -1,0 +1,186 @@
+//! A trace of every bundle, for as long as there is memory for it.
+
+use super::fate::Hosts;
+use super::forgotten::Forgotten;
+use super::model::{Event, Failure, MEMORY_LIMIT, Step, Trace, part_of};
+use crate::analysis::bundle_key::{BundleKey, TransferKey};
+use crate::analysis::observer::{FlowDirection, Sighting};
+use crate::base::limits::Limits;
+use crate::base::queue::Queue;
+use crate::base::tables::BloomFilter;
+use crate::bundle::Bundle;
+use crate::capture::PacketRef;
+use crate::carrier::Carrier;
+
+/// How many bundles with one source and timestamp are told apart, and how many reports wait for one.
+const MAX_ALIKE: usize = 16;
+/// What the allocator and an index add to each trace.
+const OVERHEAD: usize = 96;
+
+struct Followed {
+    trace: Trace,
+    /// Of the whole payload, for a source with no clock, which may use a timestamp again.
+    length: Option<u64>,
+    is_selected: bool,
+}
+
+/// Give it sightings and session events, and then [`Self::pop`] the traces that there is no room for.
+pub struct Traces {
+    pub hosts: Hosts,
+    /// In the order of their first sightings. An anonymous bundle has no key.
+    open: Queue<BundleKey, Box<Followed>>,
+    /// The bundles of each transfer that may yet fail, by their serial numbers in `open`.
+    transfers: Queue<TransferKey, u64>,
+    /// A transfer that fails part-way may end after its failure.
+    failures: Queue<TransferKey, Step>,
+    /// Reports whose subjects have not been seen, as when they pass another tap.
+    reports: Queue<BundleKey, Step>,
+    forgotten: Forgotten,
+    forgotten_transfers: BloomFilter,
+    /// How many sightings, reports and failures were of a bundle that had been forgotten.
+    pub too_late: u64,
+    footprint: usize,
+    limits: Limits,
+}
+
+impl Traces {
+    pub fn new(limits: &Limits) -> Self {
+        Self {
+            hosts: Hosts::new(limits),
+            open: Queue::default(),
+            transfers: Queue::default(),
+            failures: Queue::default(),
+            reports: Queue::default(),
+            forgotten: Forgotten::default(),
+            forgotten_transfers: BloomFilter::default(),
+            too_late: 0,
+            footprint: 0,
+            limits: *limits,
+        }
+    }
+
+    /// A trace is given out only if one of its sightings `is_selected`.
+    pub fn add_sighting(&mut self, sighting: &Sighting<'_>, is_selected: bool) {
+        self.hosts.add_sighting(sighting);
+        let Some(bundle) = sighting.bundle.filter(|bundle| bundle.has_primary) else { return };
+        let serial = self.find_or_begin(bundle);
+        let (hop, max_steps) = (Step::sighted(sighting, bundle), self.limits.trace_steps);
+        if let Some(followed) = self.open.get_mut(serial) {
+            let (steps, trace) = (followed.trace.steps.len(), &mut followed.trace);
+            self.footprint -= trace.footprint();
+            trace.add_sighting(&hop, Some(part_of(bundle)), max_steps);
+            self.footprint += trace.footprint();
+            if steps > 0 && trace.steps.get(steps).is_some_and(Step::is_hop) {
+                self.hosts.add_hop(trace, sighting.policy);
+            }
+            followed.is_selected |= is_selected;
+        }
+        if let Some(transfer) = TransferKey::of(sighting) {
+            let failure = self.failures.find(&transfer).next().map(|(_, failure)| failure.clone());
+            match failure {
+                Some(failure) => self.add_outcome(serial, &failure),
+                None => _ = self.transfers.push(Some(transfer), serial),
+            }
+        }
+        if bundle.record.is_some() {
+            self.add_reports(sighting, bundle);
+        }
+    }
+
+    fn find_or_begin(&mut self, bundle: &Bundle) -> u64 {
+        let (key, primary) = (BundleKey::of(bundle), &bundle.primary);
+        let length = primary.fragment.map(|(_, total)| total).or(bundle.payload_length());
+        let length = length.filter(|_| primary.created == 0);
+        let is_same = |known: &Followed| {
+            known.trace.destination == *bundle.destination()
+                && known.length.zip(length).is_none_or(|(known, length)| known == length)
+        };
+        if let Some((serial, _)) =
+            key.and_then(|key| self.open.find(&key).take(MAX_ALIKE).find(|it| is_same(it.1)))
+        {
+            return serial;
+        }
+        let mut trace = Trace::new(bundle);
+        if self.forgotten.may_contain(&trace.source, (trace.created, trace.sequence)) {
+            trace.cut_by = Some(MEMORY_LIMIT);
+            self.too_late += 1;
+        }
+        let early: Vec<_> = key.iter().flat_map(|key| self.reports.find(key)).take(MAX_ALIKE).collect();
+        early.iter().rev().for_each(|(_, report)| trace.add_outcome(report, self.limits.trace_steps));
+        if let Some(key) = key.filter(|_| !early.is_empty()) {
+            self.reports.unlink(&key);
+        }
+        self.footprint += trace.footprint() + OVERHEAD;
+        self.open.push(key, Box::new(Followed { trace, length, is_selected: false }))
+    }
+
+    fn add_outcome(&mut self, serial: u64, step: &Step) {
+        let Some(Followed { trace, .. }) = self.open.get_mut(serial).map(Box::as_mut) else {
+            self.too_late += 1;
+            return;
+        };
+        self.footprint -= trace.footprint();
+        trace.add_outcome(step, self.limits.trace_steps);
+        self.footprint += trace.footprint();
+    }
+
+    #[cold]
+    fn add_reports(&mut self, sighting: &Sighting<'_>, bundle: &Bundle) {
+        let Some((report, key)) = bundle.report().zip(BundleKey::subject_of(bundle)) else { return };
+        let subject = &report.subject;
+        for status in report.asserted() {
+            let step = Step::reported(sighting, status, report.given_reason());
+            let latest = self.open.find(&key).next().map(|(serial, _)| serial);
+            match latest {
+                Some(serial) => self.add_outcome(serial, &step),
+                None if self.forgotten.may_contain(&subject.source, (subject.created, subject.sequence)) => {
+                    self.too_late += 1;
+                }
+                None => self.reports.push_within(key, step, self.limits.trace_window),
+            }
+        }
+    }
+
+    pub fn add_failure(
+        &mut self,
+        flow: &FlowDirection,
+        carrier: Carrier,
+        transfer: u64,
+        failure: Failure,
+        packet: PacketRef,
+    ) {
+        let (key, step) =
+            (TransferKey::new(flow, transfer), Step::new(Event::Failed(failure), flow, carrier, packet));
+        let serials: Vec<_> = self.transfers.find(&key).map(|(_, serial)| *serial).collect();
+        self.too_late += u64::from(serials.is_empty() && self.forgotten_transfers.may_contain(&key));
+        self.transfers.unlink(&key);
+        serials.into_iter().for_each(|serial| self.add_outcome(serial, &step));
+        self.failures.push_within(key, step, self.limits.trace_window.div_ceil(8));
+    }
+
+    /// The oldest selected trace among those that there is no room for, or among all once the input `has_ended`.
+    pub fn pop(&mut self, has_ended: bool) -> Option<Trace> {
+        while has_ended || self.footprint + self.transfers.footprint() > self.limits.trace_memory {
+            let Followed { trace, is_selected, .. } = *self.open.pop()?.1;
+            self.footprint -= trace.footprint() + OVERHEAD;
+            if !has_ended {
+                self.forget(&trace);
+            }
+            if is_selected {
+                return Some(trace);
+            }
+        }
+        None
+    }
+
+    fn forget(&mut self, trace: &Trace) {
+        if !trace.source.is_null() {
+            self.forgotten.insert(&trace.source, (trace.created, trace.sequence));
+        }
+        while self.transfers.front().is_some_and(|serial| self.open.get_mut(*serial).is_none()) {
+            if let Some((Some(transfer), _)) = self.transfers.pop() {
+                self.forgotten_transfers.insert(&transfer);
+            }
+        }
+    }
+}

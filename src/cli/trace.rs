@@ -1,0 +1,88 @@
+//! `bundlescope trace`
+
+use std::io::Write;
+use std::ops::ControlFlow;
+
+use super::summaries::{Summaries, SummaryArgs};
+use super::traffic::{Pipeline, RunOptions, TrafficArgs};
+use super::{listing, output, status};
+use crate::analysis::statistics::{Failure, MEMORY_LIMIT, Traces};
+use crate::analysis::{Analysis, FlowDirection, Observer, Sighting, Task};
+use crate::base::error::Result;
+use crate::base::text::counted;
+use crate::capture::recorder::Recorder;
+use crate::capture::{PacketRef, Tap};
+use crate::filter::Filter;
+use crate::policy::Policy;
+use crate::report::path::PathWording;
+use crate::report::trace_row::TraceRow;
+use crate::rules::Hit;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    output: SummaryArgs,
+    #[command(flatten)]
+    traffic: TrafficArgs,
+}
+
+struct Tracing<W: Write> {
+    traces: Traces,
+    filter: Option<Filter>,
+    taps: Vec<Tap>,
+    rows: Summaries<W>,
+}
+
+impl<W: Write> Tracing<W> {
+    /// Writes the traces that there is no room for, or all of them once the input `has_ended`.
+    fn write(&mut self, policy: &Policy, has_ended: bool) {
+        while let Some(trace) = self.traces.pop(has_ended) {
+            let wording = PathWording { policy, taps: &self.taps };
+            self.rows.write(&TraceRow::new(&trace, &self.traces.hosts, wording));
+        }
+    }
+}
+
+impl<W: Write> Observer for Tracing<W> {
+    fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
+        let is_selected = self.filter.as_ref().is_none_or(|filter| filter.matches(sighting, hits));
+        self.traces.add_sighting(sighting, is_selected);
+        self.write(sighting.policy, false);
+    }
+
+    fn refused(&mut self, flow: &FlowDirection, transfer: u64, reason: &'static str, packet: PacketRef) {
+        self.traces.add_failure(
+            flow,
+            crate::carrier::Carrier::UNKNOWN,
+            transfer,
+            Failure { is_refusal: true, reason },
+            packet,
+        );
+    }
+}
+
+impl<W: Write> Task for Tracing<W> {
+    fn tick(&mut self, _: &mut Analysis, idle: bool) -> ControlFlow<()> {
+        self.rows.tick(idle)
+    }
+}
+
+pub fn run(args: &Args) -> Result<u8> {
+    args.output.check()?;
+    let options = RunOptions { totals_only: true, ..RunOptions::default() };
+    let Pipeline { mut source, mut analysis, filter } = args.traffic.open(options)?;
+    let (traces, rows) = (Traces::new(&analysis.settings().limits), args.output.open::<TraceRow<'_>>()?);
+    let mut tracing = Tracing { traces, filter, taps: source.capture.taps(), rows };
+    source.run(&mut analysis, &mut tracing);
+    tracing.write(analysis.policy(), true);
+    tracing.rows.finish()?;
+    listing::warn_of_losses(&analysis);
+    if let count @ 1.. = tracing.traces.too_late {
+        let steps = counted(count, "later step");
+        output::warn(&format!(
+            "some bundles were forgotten too early, so their rows lack {steps}; raise --limit {MEMORY_LIMIT}"
+        ));
+    }
+    source.recorder.map_or(Ok(()), Recorder::finish)?;
+    Ok(status::SUCCESS)
+}

@@ -1,0 +1,113 @@
+//! What `primary-block-changed` remembers: sixteen bytes of hashes for each recent primary block.
+
+use std::hash::{BuildHasher, Hash};
+
+use foldhash::quality::FixedState;
+use serde::{Deserialize, Serialize};
+
+use crate::bundle::{BPV6, Bundle, Field};
+use crate::net::LinkEnds;
+
+/// How many blocks share a set. A new one displaces the oldest of its set.
+const WAYS: usize = 4;
+/// The flags that RFC 5050 §4.2 defines, but for custody. Implementations use the others between themselves.
+const V6_FLAGS: u64 = 0x7_c1b7;
+/// The values that are compared one by one, to say what changed.
+const VALUES: [&str; 4] = ["flags", "report-to", "lifetime", "CRC type"];
+
+/// The top of an entry's first word is the bundle's hash, and the rest is those of the sender and the receiver.
+const END_BITS: u32 = 12;
+const END_MASK: u64 = (1 << END_BITS) - 1;
+const LINK_MASK: u64 = (1 << (2 * END_BITS)) - 1;
+
+/// Bit n says that `VALUES[n]` differs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Changes(u8);
+
+impl Changes {
+    pub(super) fn describe(self) -> String {
+        let names: Vec<_> =
+            (0..).zip(VALUES).filter(|(bit, _)| self.0 >> bit & 1 == 1).map(|it| it.1).collect();
+        match &names[..] {
+            [] => "its bytes changed, as when an EID is encoded anew".into(),
+            [name] => format!("its {name} changed"),
+            [others @ .., last] => format!("its {} and {last} changed", others.join(", ")),
+        }
+    }
+}
+
+/// The hash is fixed, so that every run forgets the same blocks.
+#[inline(always)]
+fn hash(value: impl Hash) -> u64 {
+    FixedState::default().hash_one(value)
+}
+
+/// A hash of the block's bytes, above one byte for each of [`VALUES`].
+#[inline(always)]
+fn content(bundle: &Bundle) -> u64 {
+    let primary = &bundle.primary;
+    let report_to = bundle.eid(Field::ReportTo).filter(|eid| !eid.is_null()).map_or(0, hash);
+    let flags = if bundle.version == BPV6 { primary.flags & V6_FLAGS } else { primary.flags };
+    let values = [flags, report_to, primary.lifetime, primary.crc_type.into()];
+    // In BPv6 a relay may rewrite the custodian and the dictionary, so only values are compared.
+    let digest = if bundle.version == BPV6 { hash(values) as u32 } else { primary.digest };
+    let bytes = values.map(|value| (value.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as u8);
+    u64::from(digest) << 32 | u64::from(u32::from_le_bytes(bytes))
+}
+
+pub(super) struct PrimaryBlocks {
+    /// Each has the bundle and its link, and then its [`content`]. The newest is first.
+    sets: Vec<[[u64; 2]; WAYS]>,
+}
+
+impl PrimaryBlocks {
+    pub fn new(capacity: usize) -> Self {
+        Self { sets: vec![[[0; 2]; WAYS]; capacity.div_ceil(WAYS)] }
+    }
+
+    /// How a bundle's primary block differs from one on an earlier link. Each form of it is told of once, so that
+    /// the relays after the one that changed it are not blamed.
+    #[inline(always)]
+    pub fn compare(&mut self, bundle: &Bundle, ends: &LinkEnds, port: u16) -> Option<Changes> {
+        let (primary, source) = (&bundle.primary, bundle.source());
+        let length = bundle.payload_length().filter(|_| bundle.has_primary && !source.is_null())?;
+        let offset = primary.fragment.map_or(u64::MAX, |(offset, _)| offset);
+        let key = hash((
+            primary.created,
+            primary.sequence,
+            offset,
+            length,
+            source,
+            bundle.destination(),
+            bundle.version,
+        ));
+        let link = (hash((&ends.from, 0_u16)) & END_MASK) << END_BITS | hash((&ends.to, port)) & END_MASK;
+        let (new, index) =
+            ([key & !LINK_MASK | link, content(bundle)], (key & LINK_MASK) * self.sets.len() as u64);
+        let set = &mut self.sets[(index >> (2 * END_BITS)) as usize];
+        let mut changes = None;
+        if set.iter().any(|known| known[0] ^ new[0] <= LINK_MASK) {
+            if set.iter().any(|known| known[0] ^ new[0] <= LINK_MASK && known[1] == new[1]) {
+                return None;
+            }
+            changes = changes_since(set, new, primary.created == 0);
+        }
+        set.copy_within(..WAYS - 1, 1);
+        set[0] = new;
+        changes
+    }
+}
+
+#[cold]
+fn changes_since(set: &[[u64; 2]], new: [u64; 2], is_clockless: bool) -> Option<Changes> {
+    let mut earlier = set.iter().filter(|known| known[0] ^ new[0] <= LINK_MASK);
+    // No relay lies between two sightings on one link: the source has used a timestamp twice.
+    if earlier.clone().any(|known| known[0] == new[0]) {
+        return None;
+    }
+    let reached_sender = earlier.clone().find(|known| known[0] & END_MASK == new[0] >> END_BITS & END_MASK);
+    let differences = ((reached_sender.or(earlier.next())?[1] ^ new[1]) as u32).to_le_bytes();
+    let changes = (0..).zip(differences).fold(0, |all, (bit, byte)| all | u8::from(byte != 0) << bit);
+    // A source with no clock may use a timestamp again, so other values need the relay to be seen taking the bundle in.
+    (!is_clockless || reached_sender.is_some() || changes == 0).then_some(Changes(changes))
+}

@@ -1,0 +1,74 @@
+//! The rules that compare what a relay took in with what it sent on.
+
+use crate::common::*;
+
+const BEYOND: Hop = Hop::v4([198, 51, 100, 1], [198, 51, 100, 9]);
+const CHANGED: &[&str] = &["primary-block-changed"];
+
+fn relayed(before: &[u8], after: &[u8]) -> Audit {
+    seen(&[INTERNAL.udp(4556, before), BORDER.udp(4556, after)])
+}
+
+#[test]
+fn a_changed_primary_block_is_reported_with_what_changed() {
+    let from = |source: Eid| Bundle::new(source, THEIRS);
+    let cases = [
+        (from(Eid::ipn(&[75, 100, 1])), from(Eid::packed(75, 100, 1)), "an EID is encoded anew"),
+        (good(), good().report_to("ipn:20002.0"), "its report-to changed"),
+        (good(), good().flags(flag::DO_NOT_FRAGMENT).crc(Crc::Castagnoli), "its flags and CRC type changed"),
+    ];
+    for (before, after, words) in cases {
+        let audit = relayed(&before.encode(), &after.encode());
+        let found = &audit.finds(CHANGED).json["findings"][0];
+        assert_eq!(found["from"], "192.0.2.1");
+        assert!(found["detail"].as_str().unwrap().contains(words), "{found}");
+    }
+}
+
+#[test]
+fn only_the_relay_that_made_the_change_is_blamed_however_many_bundles_pass() {
+    let run = |hop: Hop, flags| {
+        hop.datagrams(4556, &(0..500).map(|n| good().sequence(n).flags(flags).encode()).collect::<Vec<_>>())
+    };
+    let audit = seen(&[run(INTERNAL, 0), run(BORDER, 4), run(BEYOND, 4), run(INTERNAL, 0)].concat());
+    let found = &audit.finds(CHANGED).json["findings"][0];
+    assert_eq!((&found["to"], &found["count"]), (&"198.51.100.1".into(), &500.into()));
+}
+
+#[test]
+fn other_blocks_fragments_and_other_bundles_are_no_change() {
+    let changed = || good().flags(flag::DO_NOT_FRAGMENT);
+    let others = [
+        good().block(Block::hop_count(2)),
+        good().fragment(0, 100),
+        changed().payload(b"x"),
+        changed().sequence(1),
+    ];
+    others.iter().for_each(|after| _ = relayed(&good().encode(), &after.encode()).is_clean());
+    let anonymous = Bundle::new("dtn:none", THEIRS);
+    relayed(&anonymous.encode(), &anonymous.clone().flags(4).encode()).is_clean();
+    seen(&BORDER.datagrams(4556, &[good().encode(), changed().encode()])).is_clean();
+}
+
+#[test]
+fn a_source_with_no_clock_may_use_a_timestamp_again() {
+    let clockless = |flags| good().created(0).block(Block::age(1)).flags(flags).encode();
+    let elsewhere = Hop::v4([192, 0, 2, 10], [192, 0, 2, 2]);
+    seen(&[INTERNAL.udp(4556, &clockless(0)), elsewhere.udp(4556, &clockless(4))]).is_clean();
+    relayed(&clockless(0), &clockless(4)).finds(CHANGED);
+}
+
+#[test]
+fn a_bpv6_relay_may_change_the_custodian_and_the_dictionary_but_not_the_report_to() {
+    let bundle = || BundleV6::new(OURS, THEIRS);
+    relayed(&bundle().cbhe(), &bundle().custodian("ipn:20009.0").dictionary()).is_clean();
+    relayed(&bundle().cbhe(), &bundle().report_to("ipn:20009.0").cbhe()).finds(CHANGED);
+}
+
+#[test]
+fn a_forgotten_primary_block_is_no_blind_spot() {
+    let mut packets: Vec<_> = (0..50).map(|n| INTERNAL.udp(4556, &good().sequence(n).encode())).collect();
+    packets.push(BORDER.udp(4556, &good().flags(4).encode()));
+    seen(&packets).finds(CHANGED);
+    seen_with(&["--limit", "primary-blocks=4"], &packets).is_clean();
+}
