@@ -10,6 +10,7 @@ mod carrier;
 mod cli;
 mod eid;
 mod evidence;
+mod export;
 mod fields;
 mod filter;
 #[cfg(any(test, fuzzing))]

@@ -65,7 +65,8 @@ impl Units {
         let mut reader = UnitReader::new(Some(host), cx);
         let begin = |reader: &mut UnitReader<'_>, _| {
             let first = reader.host.as_deref().cloned().unwrap_or_default();
-            let bundle = Bundle { checked_eids: known, raw: RawBytes::default(), ..first };
+            let bundle =
+                Bundle { checked_eids: known, raw: RawBytes::default(), payload_bytes: None, ..first };
             let (unit, payload) = (part.unit.clone(), Payload::of_unit(&part.unit, part.total));
             Box::new(Partial { unit, payload, bundle, flow: *flow, via: *via })
         };

@@ -2,6 +2,8 @@
 
 use std::ops::BitOrAssign;
 
+use std::path::PathBuf;
+
 use crate::base::limits::Limits;
 use crate::bundle;
 use crate::carrier::{self, DecodeAs};
@@ -14,6 +16,8 @@ pub struct Settings {
     pub decode_as: DecodeAs,
     /// Whether each bundle comes with its [`bundle::RawBytes`], and how much of an ordinary payload is in them.
     pub keep: Option<usize>,
+    /// As in [`bundle::Context`].
+    pub payload_folder: Option<PathBuf>,
     /// Whether the observer is told of the carriers' own messages.
     pub messages: bool,
     /// Whether each packet comes with its [`crate::capture::Headers`].
@@ -51,7 +55,12 @@ impl BitOrAssign for Needs {
 impl Settings {
     /// For the bundle decoder.
     pub fn context(&self) -> bundle::Context<'_> {
-        bundle::Context { schemes: &self.schemes, limits: &self.limits, keep: self.keep }
+        bundle::Context {
+            schemes: &self.schemes,
+            limits: &self.limits,
+            keep: self.keep,
+            payload_folder: self.payload_folder.as_deref(),
+        }
     }
 
     pub fn carrier_config(&self) -> carrier::Config<'_> {

@@ -88,6 +88,8 @@ limits! {
     evidence_fragments: usize = 256, Count, "Fragments of one bundle in an evidence file";
     evidence_packets: usize = 65_536, Count, "Fragmented IP packets whose transfer is remembered for an evidence file. A forgotten one is kept if it is near a finding on its flow";
     evidence_sessions: usize = 4096, Count, "TCP sessions whose start stays in that temporary file when it is full";
+    payload_buffer: usize = 32 * MIB, Bytes, "Memory for the payloads that wait for more fragments with `--payloads`. Past it, the oldest are saved as they stand";
+    saved_payloads: usize = 65_536, Count, "Payloads remembered by `--payloads`, so that each is saved once. An older one that is seen again gets a second file";
     alert_history: usize = 16 * MIB, Bytes, "The latest packets held for `watch --evidence-only`, counting 48 bytes more for each";
     alert_sessions: usize = 1024, Count, "Sessions whose first 8 KiB are held for `watch --evidence-only`";
     event_buffer: usize = 2 * MIB, Bytes, "Events that wait for the output of `watch`. Past it, they are summed until there is room";

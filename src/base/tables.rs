@@ -160,6 +160,10 @@ impl<K: Hash + Eq + Clone, V> Aging<K, V> {
         self.entries.insert(key, ((time, self.serial), value));
     }
 
+    pub fn get(&self, key: &K) -> Option<&V> {
+        self.entries.get(key).map(|(_, value)| value)
+    }
+
     pub fn remove(&mut self, key: &K) -> Option<V> {
         let (age, value) = self.entries.remove(key)?;
         self.order.remove(&age);

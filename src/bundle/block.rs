@@ -112,6 +112,8 @@ pub struct Block {
     pub encrypted: bool,
     /// Whether its type or its structure is unknown, so that it was only searched for LocalNode.
     pub unknown: bool,
+    /// Whether its data is of indefinite length, so that the range of the data covers the heads of its chunks too.
+    pub is_chunked: bool,
     /// Whether it is a security block whose targets were read, and do not include the primary block.
     pub omits_primary: bool,
     /// Where the whole block and its data lie, from the start of the bundle.

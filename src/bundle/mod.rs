@@ -25,6 +25,7 @@ mod record;
 mod record_reader;
 mod scan;
 mod search;
+mod sparse;
 mod status;
 #[cfg(test)]
 mod tests;
@@ -49,5 +50,6 @@ pub use raw::RawBytes;
 pub use record::{Record, RecordKind, StatusReport};
 pub use scan::find_bundle;
 pub use search::{Search, has_bundle, is_candidate};
+pub use sparse::SparseBytes;
 pub use status::Status;
 pub use v6::VERSION as BPV6;

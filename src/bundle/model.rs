@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::block::{Block, BlockRef, Identity, PAYLOAD_BLOCK, Primary, flag};
 use super::conformance::{Nonconformance, Nonconformances, Occurrence};
@@ -12,6 +13,7 @@ use super::missing::Missing;
 use super::part::{Part, Unit};
 use super::raw::RawBytes;
 use super::record::{Record, RecordKind};
+use super::sparse::SparseBytes;
 use crate::base::text::{Nanos, SECOND, counted};
 use crate::eid::{Decoded, Eid, Schemes, find_local_nodes};
 
@@ -59,6 +61,8 @@ pub struct Bundle {
     pub searched: BTreeSet<(Field, u64)>,
     /// Empty unless `Context::keep` asks for it.
     pub raw: RawBytes,
+    /// All that was captured of the payload, if `Context::payload_folder` asks for it. Its offsets are the payload's own.
+    pub payload_bytes: Option<Arc<SparseBytes>>,
 }
 
 static NULL: Eid = Eid::DtnNone;
@@ -101,6 +105,16 @@ impl Bundle {
         self.payload().map(|block| block.data.end - block.data.start)
     }
 
+    /// The same, less the heads of a whole payload in chunks. It needs the `payload_bytes`.
+    pub fn payload_content_length(&self) -> Option<u64> {
+        let (block, bytes) = (self.payload()?, self.payload_bytes.as_ref()?);
+        Some(if block.is_chunked && self.is_whole() {
+            bytes.end()
+        } else {
+            block.data.end - block.data.start
+        })
+    }
+
     pub fn has_bad_crc(&self) -> bool {
         self.primary.crc == CrcStatus::Bad || self.blocks.iter().any(|block| block.crc == CrcStatus::Bad)
     }
@@ -116,11 +130,6 @@ impl Bundle {
     /// Whether all of it was captured and read.
     pub fn is_whole(&self) -> bool {
         self.complete && self.missing.bytes() == 0
-    }
-
-    /// Whether some block's data is in chunks, so that its range covers their heads too.
-    pub fn has_chunked_data(&self) -> bool {
-        self.nonconformances.contains(Nonconformance::IndefiniteLengthData)
     }
 
     /// Such as "the primary block", or "block 2 (Hop count)".
@@ -233,7 +242,7 @@ impl Bundle {
         self.nonconformances.clear();
         (self.has_primary, self.complete, self.checked_eids, self.size) = (false, false, 0, 0);
         (self.hop_count, self.age, self.record, self.missing) = (None, None, None, Missing::default());
-        (self.primary, self.part) = (Primary::default(), None);
+        (self.primary, self.part, self.payload_bytes) = (Primary::default(), None, None);
         if !self.inner.is_empty() || !self.searched.is_empty() {
             self.take_inner();
             self.searched.clear();
@@ -247,6 +256,7 @@ impl Bundle {
             + self.raw.footprint()
             + self.nonconformances.footprint()
             + self.missing.footprint()
+            + self.payload_bytes.as_ref().map_or(0, |bytes| bytes.footprint())
             + self.part.as_ref().map_or(0, |part| size_of::<Part>() + part.bytes.capacity())
             + self.inner_footprint
     }

@@ -14,7 +14,7 @@ fn bundle(payload: &[u8]) -> Vec<u8> {
 /// Decodes a block of bundles with a gap in it, fed `step` bytes at a time.
 fn decode(before: &[u8], gap: u64, after: &[u8], step: usize) -> Collected {
     let (schemes, limits) = (Schemes::default(), Limits::default());
-    let cx = Context { schemes: &schemes, limits: &limits, keep: None };
+    let cx = Context::new(&schemes, &limits, None);
     let (mut decoder, mut out) = (Decoder::default(), Collected::default());
     decoder.begin(Layout::Block, false, 0);
     before.chunks(step).for_each(|bytes| decoder.feed(bytes, &cx, &mut out).unwrap());

@@ -57,6 +57,13 @@ impl Program {
     }
 }
 
+/// Fails unless the filter is valid on an Ethernet interface or on `any`.
+pub fn check_syntax(expression: &str) -> Result<(), Error> {
+    let compile = |link: u16| Capture::dead(Linktype(link.into()))?.compile(expression, false).map(drop);
+    let compiled = compile(link_type::LINUX_SLL2).or_else(|_| compile(link_type::ETHERNET));
+    compiled.map_err(|error| filter_error(expression, &error))
+}
+
 /// The crate `pcap` shows an instruction only as text: its code, its two jumps and its constant.
 fn asks_the_kernel(program: &BpfProgram) -> bool {
     program.get_instructions().iter().any(|instruction| {

@@ -58,13 +58,17 @@ impl<W: Write> Writer<W> {
         self.write_block(INTERFACE_STATISTICS, &[id, 0, 0], &[], [(ISB_IFDROP, &total[..])])
     }
 
+    pub fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+
     /// Some readers refuse a file that describes no interface.
     pub fn finish(mut self) -> io::Result<()> {
         if self.interfaces.is_empty() { self.interface(0, None).map(drop) } else { Ok(()) }
     }
 
     /// Returns the ID of an interface, and describes it first if it is new.
-    fn interface(&mut self, tap: u32, link_type: Option<u16>) -> io::Result<u32> {
+    pub fn interface(&mut self, tap: u32, link_type: Option<u16>) -> io::Result<u32> {
         let matches =
             |known: &Interface| known.tap == tap && link_type.is_none_or(|wanted| wanted == known.link_type);
         if let Some(id) = self.interfaces.iter().position(matches) {

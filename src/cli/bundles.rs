@@ -2,10 +2,11 @@
 
 use std::io::{self, IsTerminal, Write};
 use std::ops::ControlFlow;
+use std::path::PathBuf;
 
 use super::listing::{self, Listing, ListingArgs};
-use super::traffic::{Pipeline, TrafficArgs};
-use super::{output, status};
+use super::traffic::{Pipeline, RunOptions, TrafficArgs};
+use super::{output, payloads, status};
 use crate::analysis::{Analysis, Needs, Observer, Sighting, Task};
 use crate::base::error::Result;
 use crate::capture::recorder::Recorder;
@@ -16,32 +17,52 @@ use crate::rules::{Hit, Rule};
 pub struct Args {
     #[command(flatten)]
     listing: ListingArgs,
+    /// Save each payload in this directory, with fragments joined and an index. Nothing is overwritten
+    #[arg(long, value_name = "DIR")]
+    payloads: Option<PathBuf>,
     #[command(flatten)]
     traffic: TrafficArgs,
 }
 
-struct Bundles<W: Write>(Listing<W>);
+struct Bundles<W: Write> {
+    listing: Listing<W>,
+    /// The payloads are all saved even if the listing's reader goes, as `head` does.
+    outlasts_listing: bool,
+}
 
 impl<W: Write> Observer for Bundles<W> {
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         let bundle = sighting.bundle.filter(|bundle| bundle.has_primary);
-        self.0.write(sighting, hits, bundle.map(|bundle| BundleRow { sighting, bundle, hits }));
+        self.listing.write(sighting, hits, bundle.map(|bundle| BundleRow { sighting, bundle, hits }));
     }
 }
 
 impl<W: Write> Task for Bundles<W> {
     fn tick(&mut self, _: &mut Analysis, idle: bool) -> ControlFlow<()> {
-        self.0.tick(idle)
+        let flow = self.listing.tick(idle);
+        if self.outlasts_listing { ControlFlow::Continue(()) } else { flow }
     }
 }
 
 pub fn run(args: &Args) -> Result<u8> {
     let layout = args.listing.layout()?;
-    let Pipeline { mut source, mut analysis, filter } =
-        args.traffic.open(layout.run_options(Needs { references: true, ..Needs::NOTHING }))?;
-    let mut bundles = Bundles(listing::open::<BundleRow<'_>>(layout, filter)?);
-    source.run(&mut analysis, &mut bundles);
-    bundles.0.finish()?;
+    let payload_folder = args.payloads.as_deref();
+    let Pipeline { mut source, mut analysis, filter } = args.traffic.open(RunOptions {
+        payload_folder,
+        ..layout.run_options(Needs { references: true, ..Needs::NOTHING })
+    })?;
+    let mut saved = payload_folder.map(|it| payloads::open(it, filter.clone(), &analysis)).transpose()?;
+    let mut bundles = Bundles {
+        listing: listing::open::<BundleRow<'_>>(layout, filter)?,
+        outlasts_listing: saved.is_some(),
+    };
+    match &mut saved {
+        Some(saved) => source.run(&mut analysis, &mut vec![&mut bundles as &mut dyn Task, saved]),
+        None => source.run(&mut analysis, &mut bundles),
+    }
+    let listed = bundles.listing.finish();
+    saved.zip(payload_folder).map_or(Ok(()), |(saved, folder)| payloads::finish(saved, folder))?;
+    listed?;
     listing::warn_of_losses(&analysis);
     let has_crossings = analysis.results().totals.hits_by_rule[Rule::PrivateUseCrossing as usize] > 0;
     if has_crossings && analysis.policy().domains().is_empty() && io::stderr().is_terminal() {

@@ -73,7 +73,7 @@ impl ListingArgs {
 
 impl Layout {
     /// `needs` is what the command's rows do.
-    pub fn run_options(&self, mut needs: Needs) -> RunOptions {
+    pub fn run_options(&self, mut needs: Needs) -> RunOptions<'static> {
         match self {
             Self::Rows(_) => {}
             Self::Details { .. } => needs = Needs::ALL,

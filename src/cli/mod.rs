@@ -10,10 +10,13 @@ mod browse;
 mod bundles;
 mod eid;
 mod evidence;
+mod export;
+mod extcap;
 mod generate;
 mod interfaces;
 mod listing;
 mod output;
+mod payloads;
 mod policy;
 mod progress;
 mod rules;
@@ -63,6 +66,8 @@ enum Command {
     Bundles(bundles::Args),
     /// Follow each bundle: its hops, its delays and its fate
     Trace(trace::Args),
+    /// Write each bundle as a record that Wireshark decodes, with its findings as comments
+    Export(export::Args),
     /// Run until stopped, writing one JSON line for each event
     Watch(watch::Args),
     /// Explain endpoint IDs, given as text or as CBOR in hex
@@ -84,12 +89,7 @@ enum Command {
 }
 
 pub fn run() -> ExitCode {
-    let matches = Cli::command().get_matches();
-    let result = if asks_for_limits(&matches) {
-        output::print(list_limits)
-    } else {
-        dispatch(Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()))
-    };
+    let result = if extcap::is_requested() { extcap::run() } else { run_command() };
     ExitCode::from(match result {
         Ok(status) => status,
         Err(Error::Output(error)) if error.kind() == ErrorKind::BrokenPipe => status::SUCCESS,
@@ -101,12 +101,22 @@ pub fn run() -> ExitCode {
     })
 }
 
+fn run_command() -> Result<u8> {
+    let matches = Cli::command().get_matches();
+    if asks_for_limits(&matches) {
+        output::print(list_limits)
+    } else {
+        dispatch(Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()))
+    }
+}
+
 fn dispatch(cli: Cli) -> Result<u8> {
     match cli.command {
         None => browse::run(cli.traffic),
         Some(Command::Audit(args)) => audit::run(&args),
         Some(Command::Bundles(args)) => bundles::run(&args),
         Some(Command::Trace(args)) => trace::run(&args),
+        Some(Command::Export(args)) => export::run(&args),
         Some(Command::Watch(args)) => watch::run(args),
         Some(Command::Eid(args)) => output::print(|out| eid::run(&args, out)),
         Some(Command::Rules { name }) => output::print(|out| rules::run(name.as_deref(), out)),

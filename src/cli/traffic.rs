@@ -84,7 +84,7 @@ pub struct TrafficArgs {
 
 /// What a command needs from the analysis.
 #[derive(Clone, Copy, Default)]
-pub struct RunOptions {
+pub struct RunOptions<'a> {
     /// Compute each file's SHA-256.
     pub hash: bool,
     /// Keep this many bytes of each payload.
@@ -93,6 +93,10 @@ pub struct RunOptions {
     pub needs: Needs,
     /// Keep only the totals, and no tables of findings or links.
     pub totals_only: bool,
+    /// Keep every payload whole, with the long ones in temporary files in this folder.
+    pub payload_folder: Option<&'a Path>,
+    /// Do not say that a live capture has begun.
+    pub is_quiet: bool,
 }
 
 /// The stages of a run, with every option checked and every input opened.
@@ -178,7 +182,7 @@ impl TrafficArgs {
         Ok(keys)
     }
 
-    pub fn open(&self, options: RunOptions) -> Result<Pipeline> {
+    pub fn open(&self, options: RunOptions<'_>) -> Result<Pipeline> {
         let filter = self.display_filter.as_deref().map(Filter::from_argument).transpose()?;
         let limits: Limits = parse_repeated("--limit", &self.limit, Limits::set)?;
         let mut needs = options.needs;
@@ -192,6 +196,7 @@ impl TrafficArgs {
             messages: needs.messages,
             headers: needs.headers,
             references: needs.references,
+            payload_folder: options.payload_folder.map(PathBuf::from),
             totals_only: options.totals_only,
         };
         let keys = self.keys(&limits)?;
@@ -215,7 +220,7 @@ impl TrafficArgs {
             self.write.as_ref().map(|path| self.recorder(path, &source, &limits)).transpose()?;
         // Signals are caught only now, so that Ctrl-C can still end a wait for a pipe's first bytes.
         signals::stop_on_interrupt(&source.stop)?;
-        if self.is_live() {
+        if self.is_live() && !options.is_quiet {
             // Scripts wait for this line before they send anything.
             output::inform(&format!("Capturing on {}", tap_names(&source.capture).join(", ")));
         }
@@ -288,6 +293,6 @@ impl TrafficArgs {
     }
 }
 
-fn tap_names(capture: &Capture) -> Vec<String> {
+pub fn tap_names(capture: &Capture) -> Vec<String> {
     capture.taps().into_iter().map(|tap| tap.name).collect()
 }

@@ -10,7 +10,7 @@ use crate::net::{self, Body, Dissected};
 pub fn search(input: &[u8]) {
     let Some((&step, bytes)) = input.split_first() else { return };
     let (schemes, limits) = (Schemes::default(), Limits::default());
-    let cx = &Context { schemes: &schemes, limits: &limits, keep: Some(64) };
+    let cx = &Context::new(&schemes, &limits, Some(64));
     let in_pieces = compare_paths(|| {
         let (mut search, mut out, step) = (Search::default(), Collected::default(), usize::from(step) + 1);
         for (piece, offset) in bytes.chunks(step).zip((0..).step_by(step)) {

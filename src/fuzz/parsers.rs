@@ -72,7 +72,7 @@ pub fn bundle(input: &[u8]) {
     let Some((&choice, bytes)) = input.split_first() else { return };
     let (schemes, limits) = (Schemes::default(), Limits::default());
     let keep = [None, Some(40), Some(4096)][usize::from(choice % 3)];
-    let cx = Context { schemes: &schemes, limits: &limits, keep };
+    let cx = Context::new(&schemes, &limits, keep);
     let layout = [Layout::Single, Layout::Block, Layout::Aggregated][usize::from(choice / 3 % 3)];
     let decode = |feed: &dyn Fn(&mut Decoder, &mut Collected)| {
         let (mut decoder, mut out) = (Decoder::default(), Collected::default());

@@ -1,11 +1,11 @@
 //! Private files, temporary files and the standard streams.
 
-use std::fs::{File, OpenOptions, Permissions};
+use std::fs::{DirBuilder, File, OpenOptions, Permissions};
 use std::io;
 use std::os::fd::AsFd;
 /// Reads and writes at an offset, without moving the file's position, so that threads can share a file.
 pub use std::os::unix::fs::FileExt;
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
 /// Only the owner may read and write.
@@ -14,6 +14,16 @@ const PRIVATE: u32 = 0o600;
 /// Opens a file for appending. A new file is private, and an existing one keeps its mode.
 pub fn append_to(path: &Path) -> io::Result<File> {
     OpenOptions::new().append(true).create(true).mode(PRIVATE).open(path)
+}
+
+/// Makes a private file. It fails if the name is taken, even by a symbolic link that leads nowhere.
+pub fn create_new(path: &Path) -> io::Result<File> {
+    OpenOptions::new().write(true).create_new(true).mode(PRIVATE).open(path)
+}
+
+/// Makes a folder and its parents, for their owner alone. One that exists keeps its mode.
+pub fn create_private_folder(path: &Path) -> io::Result<()> {
+    DirBuilder::new().recursive(true).mode(0o700).create(path)
 }
 
 pub fn make_private(file: &File) -> io::Result<()> {

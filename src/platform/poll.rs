@@ -16,6 +16,13 @@ pub fn writable(source: &impl AsFd) -> Interest<'_> {
     PollFd::new(source.as_fd(), PollFlags::POLLOUT)
 }
 
+/// Whether it is a pipe or a socket whose other end is closed.
+pub fn has_no_reader(output: &impl AsFd) -> bool {
+    let mut interest = [writable(output)];
+    let is_closed = |events: PollFlags| events.intersects(PollFlags::POLLERR | PollFlags::POLLHUP);
+    poll(&mut interest, PollTimeout::ZERO).is_ok() && interest[0].revents().is_some_and(is_closed)
+}
+
 /// Returns when any of them is ready, when the time is up, or when a signal arrives.
 pub fn wait<'a>(interests: impl Iterator<Item = Interest<'a>>, timeout: Option<Duration>) {
     let mut descriptors: Vec<_> = interests.collect();

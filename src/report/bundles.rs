@@ -28,7 +28,7 @@ impl Row for BundleRow<'_> {
     const TEXT_HEADING: &'static str = " Packet Time (UTC)   From            To              Carrier Source             Destination        Payload Info";
     const CSV_HEADING: &'static str = "packet,time,from,from_port,to,to_port,from_domain,to_domain,border,carrier,version,depth,\
     source,destination,report_to,created,sequence,lifetime,flags,fragment_offset,size,payload_length,record,complete,\
-    findings,status,status_reason,subject_packet";
+    findings,status,status_reason,subject_packet,missing";
 
     fn text(&self, out: &mut impl Write) -> io::Result<()> {
         let Self { sighting, bundle, hits } = *self;
@@ -47,6 +47,7 @@ impl Row for BundleRow<'_> {
         object! {
             #[serde(flatten)]
             row: row(sighting, bundle, Format::Jsonl),
+            missing: bundle.missing.bytes(),
             eids: each(&bundle.eids, |found| object! { field: found.field.name(), eid: &found.decoded.eid }),
             findings: each(hits, |hit| object! {
                 severity: hit.severity.name(),
@@ -69,7 +70,14 @@ impl Row for BundleRow<'_> {
         let (findings, report) = (joined(each_rule_once(self.hits).map(label), " "), self.bundle.report());
         let status = report.map(|report| joined(report.asserted().map(Status::name), ", "));
         let reason = report.and_then(StatusReport::given_reason);
-        (row(self.sighting, self.bundle, Format::Csv), findings, status, reason, self.subject_packet())
+        (
+            row(self.sighting, self.bundle, Format::Csv),
+            findings,
+            status,
+            reason,
+            self.subject_packet(),
+            self.bundle.missing.bytes(),
+        )
     }
 }
 

@@ -35,7 +35,7 @@ impl BlockFaults {
                     BlockRef::Canonical(index) => 1 + bundle.blocks[index as usize].kind.min(LAST_TYPE) as u8,
                     BlockRef::Bundle | BlockRef::Primary => 0,
                 };
-                self.push((kind, is_inner), || bundle.block_title(block) + place);
+                self.push((kind, is_inner), || format!("in {}{place}", bundle.block_title(block)));
             }
         } else {
             for found in bundle.nonconformances.iter() {

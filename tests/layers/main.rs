@@ -25,7 +25,7 @@ const ORDER: &Order = &[
     &["filter"],
     &["evidence"],
     &["report"],
-    &["tui", "monitor"],
+    &["tui", "monitor", "export"],
     &["cli"],
     // These are compiled only for tests.
     &["fuzz", "manual"],

@@ -95,10 +95,6 @@ impl Nonconformances {
         self.found.is_empty()
     }
 
-    pub fn contains(&self, how: Nonconformance) -> bool {
-        self.found.iter().any(|found| found.0 == how)
-    }
-
     /// In the order of the RFC's sections.
     pub fn iter(&self) -> impl Iterator<Item = Occurrence<'_>> {
         self.found.chunk_by(|one, next| one.0 == next.0).map(Occurrence)

@@ -34,7 +34,7 @@ pub fn check(bundle: &mut Bundle, is_cut: bool) {
 fn check_flags(bundle: &mut Bundle, is_anonymous: bool) {
     let (is_record, requests_reports) = (bundle.is_admin_record(), bundle.requests_reports());
     let may_fragment = bundle.primary.flags & flag::DO_NOT_FRAGMENT == 0;
-    let length = bundle.payload_length().filter(|_| !bundle.has_chunked_data()).unwrap_or_default();
+    let length = bundle.payload().filter(|it| !it.is_chunked).map_or(0, |it| it.data.end - it.data.start);
     let is_beyond = |(offset, total): (u64, u64)| offset.checked_add(length).is_none_or(|end| end > total);
     for (is_broken, how) in [
         (is_record && requests_reports, Nonconformance::RecordRequestsReports),

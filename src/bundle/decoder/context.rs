@@ -1,5 +1,7 @@
 //! What a caller gives the decoder: the layout of a transfer, its settings, and a place for its results.
 
+use std::path::Path;
+
 use crate::base::limits::Limits;
 use crate::base::loss::Loss;
 use crate::bundle::model::Bundle;
@@ -27,12 +29,27 @@ pub enum Layout {
     Searched,
 }
 
+impl Layout {
+    pub(super) fn is_one_bundle(self) -> bool {
+        matches!(self, Self::Single | Self::InStream)
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
     pub schemes: &'a Schemes,
     pub limits: &'a Limits,
     /// Whether to keep each bundle's raw bytes, and how many bytes of an ordinary payload with them.
     pub keep: Option<usize>,
+    /// Whether each bundle gets all its payload's bytes, and where the temporary files for long ones go.
+    pub payload_folder: Option<&'a Path>,
+}
+
+#[cfg(any(test, fuzzing))]
+impl<'a> Context<'a> {
+    pub fn new(schemes: &'a Schemes, limits: &'a Limits, keep: Option<usize>) -> Self {
+        Self { schemes, limits, keep, payload_folder: None }
+    }
 }
 
 /// Takes what a decoder finds. The bundle is lent, and is reused for the next one.

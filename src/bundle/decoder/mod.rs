@@ -176,6 +176,7 @@ impl Decoder {
                 Err(Error::Invalid) => {
                     if self.is_in_framed_bundle() {
                         self.reader.note_malformed(false);
+                        self.keep_unread(bytes, cx);
                     }
                     Loss(BlindKind::Undecodable, "a malformed block")
                 }
@@ -194,6 +195,14 @@ impl Decoder {
     /// Whether the bytes at hand are certainly the current bundle's. Unknown or lost framing may lie among them otherwise.
     fn is_in_framed_bundle(&self) -> bool {
         self.state == State::InBundle && !matches!(self.layout, Layout::Unframed | Layout::Searched)
+    }
+
+    /// Adds the bytes at which the reading of a bundle stops to its raw bytes, so that they can be looked at.
+    fn keep_unread(&mut self, bytes: &[u8], cx: &Context<'_>) {
+        if let Some(keep) = cx.keep.filter(|_| self.layout.is_one_bundle()) {
+            let bundle = &mut self.reader.bundle;
+            bundle.raw.append(bundle.size, split(bytes, keep as u64).0);
+        }
     }
 
     /// Hands back up to `count` of the bytes, which end at the position.
@@ -219,6 +228,7 @@ impl Decoder {
         }
         if fast_path::enabled()
             && self.layout != Layout::Unframed
+            && cx.payload_folder.is_none()
             && let Ok(rest) = whole::read(bytes, &mut self.reader.bundle, cx)
         {
             out.bundle(&mut self.reader.bundle);
@@ -239,7 +249,7 @@ impl Decoder {
 
     fn note_bundle_found(&mut self) {
         // Where only one bundle belongs, what follows it is more likely junk than another bundle.
-        (self.found, self.strict) = (true, matches!(self.layout, Layout::Single | Layout::InStream));
+        (self.found, self.strict) = (true, self.layout.is_one_bundle());
     }
 
     fn state_after_bundle(&self) -> State {
@@ -316,6 +326,7 @@ impl Decoder {
         let (held, in_bundle) = (std::mem::take(&mut self.held), self.state == State::InBundle);
         if in_bundle && self.layout != Layout::Unframed {
             self.reader.note_missing_end(held.len() as u64);
+            self.keep_unread(&held, cx);
         }
         let start = usize::from(self.fail(loss, cx, out) && !in_bundle);
         // A length in them may have been false, with whole bundles behind it.
@@ -343,7 +354,7 @@ impl Decoder {
                 self.position = end;
                 let _ = self.run(&[], false, cx, out);
                 length = beyond;
-            } else if matches!(self.layout, Layout::Single | Layout::InStream) {
+            } else if self.layout.is_one_bundle() {
                 // The bundle's length is unknown, but it is all that the transfer holds.
                 self.reader.bundle.missing.add(start, length);
             }

@@ -3,6 +3,7 @@
 //! Block data is searched as it arrives. Only what can be decoded is kept.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::context::{Context, Out};
 use super::payload::Payload;
@@ -61,6 +62,8 @@ pub(super) struct BundleReader {
     items: Items,
     /// How many bytes of the current block's data are in the raw bytes.
     kept: usize,
+    /// The offset of the next byte in that data, which does not count the heads of chunks.
+    data_offset: u64,
     /// In BPv6, the dictionary and its offset in the bundle.
     dictionary: Vec<u8>,
     dictionary_at: u64,
@@ -185,14 +188,16 @@ impl BundleReader {
             _ => Target::Search,
         };
         block.unknown = !is_known && block.kind != PAYLOAD_BLOCK;
+        block.is_chunked = length.is_none();
         bundle.blocks.push(block);
-        (self.is_chunked, self.kept) = (length.is_none(), 0);
+        (self.is_chunked, self.kept, self.data_offset) = (length.is_none(), 0, 0);
         self.state = length.map_or(State::Chunk, |left| State::Data { left });
         match self.target {
             Target::Search => self.search = DataSearch::new(Field::Block, data_at, &[]),
             Target::Stash => self.stash.begin_block(bundle.blocks.len() - 1),
             Target::Payload => {
                 self.stash.flush(false, bundle, cx, out);
+                bundle.payload_bytes = cx.payload_folder.map(|_| Arc::default());
                 self.payload.begin(data_at, length.unwrap_or(u64::MAX), bundle);
             }
         }
@@ -223,6 +228,11 @@ impl BundleReader {
                 self.kept += kept.len();
             }
         }
+        if let (Target::Payload, Some(folder)) = (self.target, cx.payload_folder)
+            && let Some(bytes) = bundle.payload_bytes.as_mut().and_then(Arc::get_mut)
+        {
+            bytes.insert(self.data_offset, data, folder);
+        }
         match self.target {
             Target::Search => self.search.feed(data, bundle, cx.schemes),
             Target::Payload => self.payload.feed(data, bundle, cx, out),
@@ -250,6 +260,7 @@ impl BundleReader {
     /// Moves past `count` bytes of data, and fails as `Short` if more are to come.
     fn count_data(&mut self, left: u64, count: u64) -> Result<()> {
         self.bundle.size = self.bundle.size.saturating_add(count);
+        self.data_offset = self.data_offset.saturating_add(count);
         if let (true, Some(block)) = (self.is_chunked, self.bundle.blocks.last_mut()) {
             block.data.end = self.bundle.size;
         }
@@ -370,5 +381,6 @@ impl BundleReader {
     pub fn emit(&mut self, out: &mut dyn Out) {
         out.bundle(&mut self.bundle);
         self.bundle.eids.clear();
+        self.bundle.payload_bytes = None;
     }
 }

@@ -83,7 +83,7 @@ impl BundleSpans {
             None | Some(RecordKind::EncapsulatedBundle) if is_record => Action::Report(NotRedacted::Record),
             Some(_) if is_record => return,
             // CBOR chunk headers are interleaved with this payload, and blanking them would break the bundle.
-            _ if bundle.has_chunked_data() => Action::Report(NotRedacted::Unreadable),
+            _ if block.is_chunked => Action::Report(NotRedacted::Unreadable),
             _ => Action::Blank,
         };
         self.mark(extent, &block.data, action);
