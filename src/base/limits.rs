@@ -63,7 +63,7 @@ limits! {
     tls_message: usize = 256 * KIB, Bytes, "One TLS handshake message, such as a chain of certificates. A longer one is a `tls` blind spot";
     secrets: usize = 500_000, Count, "The newest TLS secrets kept from key logs. A session whose secrets were forgotten is a `tls` blind spot";
     headers: usize = MIB, Bytes, "Headers and administrative record of one bundle, one segment of a tunnel, and one carrier message's header";
-    payload: usize = 64 * KIB, Bytes, "The start of a payload that display filters and the terminal interface see. The rules do not depend on it";
+    payload: usize = 64 * KIB, Bytes, "The first captured bytes of a payload, which display filters and the terminal interface see. The rules do not depend on it";
     nesting: usize = 16, Count, "Bundles inside bundles, and IP tunnels inside tunnels";
     findings: usize = 100_000, Count, "Distinct findings listed for each severity. Past it, each rule still lists a thousand more";
     blind_spots: usize = 10_000, Count, "Blind spots listed with their flow. Further ones are summed by kind";

@@ -5,6 +5,7 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use crate::base::wire::split;
+use crate::fields::PartialBytes;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct RawBytes {
@@ -44,13 +45,9 @@ impl RawBytes {
         split(bytes, range.end.saturating_sub(range.start)).0
     }
 
-    /// The parts of a range that were kept, each with its offset in the bundle.
-    pub fn within(&self, range: Range<u64>) -> impl Iterator<Item = (u64, &[u8])> {
-        self.runs().filter_map(move |(offset, bytes)| {
-            let start = offset.max(range.start);
-            let (part, _) = split(split(bytes, start - offset).1, range.end.saturating_sub(start));
-            (!part.is_empty()).then_some((start, part))
-        })
+    /// All that was kept of a range, as a field's value. Filters search each run of it, and match across no hole.
+    pub fn within(&self, range: Range<u64>) -> PartialBytes<'_> {
+        PartialBytes::within(self.runs(), range)
     }
 
     pub(super) fn clear(&mut self) {

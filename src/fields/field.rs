@@ -5,6 +5,7 @@ use std::net::IpAddr;
 
 use compact_str::{CompactString, format_compact};
 
+use super::partial::PartialBytes;
 use crate::base::text::Nanos;
 use crate::eid::Eid;
 
@@ -42,6 +43,8 @@ pub enum Kind {
     HexCoded(u8, Codes),
     /// So many hex digits, or decimal for 0, and a mask for each field within it. Adding it to a tree adds those too.
     Bitmask(u8, &'static [(u64, &'static HeaderField)]),
+    /// A number that, alone in a filter, must not be zero.
+    Count,
     /// A number of bytes.
     Size,
     /// A number of ticks of this length.
@@ -65,8 +68,11 @@ pub enum Kind {
 
 impl Kind {
     pub fn is_integer(self) -> bool {
-        use Kind::{Bitmask, Coded, Hex, HexCoded, Number, Port, Size, Ticks};
-        matches!(self, Number | Hex(_) | Coded(_) | HexCoded(..) | Bitmask(..) | Size | Ticks(_) | Port)
+        use Kind::{Bitmask, Coded, Count, Hex, HexCoded, Number, Port, Size, Ticks};
+        matches!(
+            self,
+            Number | Count | Hex(_) | Coded(_) | HexCoded(..) | Bitmask(..) | Size | Ticks(_) | Port
+        )
     }
 
     /// Whether its values are [`Value::Number`]s that have an order.
@@ -86,6 +92,7 @@ pub enum Value<'a> {
     Number(i128),
     Eid(&'a Eid),
     Bytes(&'a [u8]),
+    Partial(&'a PartialBytes<'a>),
 }
 
 impl Value<'_> {
@@ -105,6 +112,7 @@ impl Value<'_> {
     pub fn with_text<T>(self, then: impl FnOnce(&[u8]) -> T) -> T {
         match self {
             Self::Bytes(bytes) => then(bytes),
+            Self::Partial(bytes) => then(bytes.start()),
             Self::Eid(eid) => then(format_compact!("{eid}").as_bytes()),
             Self::Number(number) => then(format_compact!("{number}").as_bytes()),
         }
@@ -118,6 +126,7 @@ pub enum FieldValue<'a> {
     /// With the text that tshark prints for it, where that differs from ours.
     Eid(Cow<'a, Eid>, Option<CompactString>),
     Bytes(Cow<'a, [u8]>),
+    Partial(PartialBytes<'a>),
 }
 
 impl FieldValue<'_> {
@@ -126,6 +135,7 @@ impl FieldValue<'_> {
             Self::Number(number) => Value::Number(*number),
             Self::Eid(eid, _) => Value::Eid(eid),
             Self::Bytes(bytes) => Value::Bytes(bytes),
+            Self::Partial(bytes) => bytes.whole().map_or(Value::Partial(bytes), Value::Bytes),
         }
     }
 
@@ -153,6 +163,7 @@ conversions! {
     &'a Eid => |eid| Self::Eid(Cow::Borrowed(eid), None);
     Eid => |eid| Self::Eid(Cow::Owned(eid), None);
     &'a [u8], Vec<u8> => |bytes| Self::Bytes(bytes.into());
+    PartialBytes<'a> => |bytes| Self::Partial(bytes);
     &'a str => |text| Self::Bytes(text.as_bytes().into());
     String, CompactString => |text| Self::Bytes(Vec::from(text).into());
 }

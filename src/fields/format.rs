@@ -21,6 +21,9 @@ pub fn shown(kind: Kind, value: Value<'_>) -> String {
         (_, Value::Eid(eid)) => return eid.to_string(),
         (Kind::Bytes, Value::Bytes(bytes)) => return preview(bytes),
         (_, Value::Bytes(text)) => return with_spaces(text),
+        (_, Value::Partial(bytes)) => {
+            return preview(bytes.start()).trim_end_matches("...").to_owned() + "...";
+        }
         (_, Value::Number(number)) => number,
     };
     let span = |tick| i64::try_from(number).ok().and_then(|count| count.checked_mul(tick)).map(duration);
@@ -73,6 +76,7 @@ pub fn literal(kind: Kind, value: Value<'_>) -> Option<String> {
     Some(match (kind, value) {
         (Kind::Protocol, _) => String::new(),
         (_, Value::Eid(eid)) => eid_literal(eid),
+        (_, Value::Partial(_)) => return None,
         (_, Value::Bytes(bytes)) if bytes.len() > LONGEST_LITERAL => return None,
         (Kind::Bytes, Value::Bytes(bytes @ [_, ..])) => {
             bytes.chunks(1).map(hex).collect::<Vec<_>>().join(":")
@@ -104,6 +108,7 @@ pub fn write_as_tshark(kind: Kind, value: Value<'_>, out: &mut String) {
     let _ = match (kind, value) {
         (_, Value::Eid(eid)) => write!(out, "{eid}"),
         (Kind::Bytes, Value::Bytes(bytes)) => out.write_str(&hex(bytes)),
+        (_, Value::Partial(bytes)) => out.write_str(&bytes.hex()),
         (_, Value::Bytes(text)) => out.write_str(&with_spaces(text)),
         (
             Kind::Hex(digits) | Kind::HexCoded(digits, _) | Kind::Bitmask(digits @ 1.., _),

@@ -10,6 +10,7 @@
 mod field;
 mod format;
 mod node;
+mod partial;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -18,4 +19,5 @@ pub(crate) use field::fields;
 pub use field::{Codes, FieldValue, HeaderField, Kind, Value};
 pub use format::{eid_literal, write_as_tshark};
 pub use node::{Expert, Node};
+pub use partial::PartialBytes;
 pub use tree::Tree;

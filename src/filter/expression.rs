@@ -9,6 +9,7 @@ use regex::bytes::Regex;
 
 use super::fields::{FieldInfo, Kind, Subject, Value};
 use crate::eid::{Eid, Pattern};
+use crate::fields::PartialBytes;
 
 type Visit<'a> = &'a mut dyn FnMut(Value<'_>) -> bool;
 
@@ -142,6 +143,7 @@ fn apply(steps: &[Step], value: Value<'_>, visit: Visit<'_>) -> bool {
     match (step, value) {
         (Step::Within(range), Value::Number(number)) => range.contains(&number) && next(value),
         (Step::Mask(mask), Value::Number(number)) => next(Value::Number(number & mask)),
+        (_, Value::Partial(bytes)) => apply_to_partial(step, bytes, &mut next),
         (Step::Length, _) => value.with_text(|text| next(Value::Number(text.len() as i128))),
         (Step::Lower, _) => value.with_text(|text| next(Value::Bytes(&text.to_ascii_lowercase()))),
         (Step::Upper, _) => value.with_text(|text| next(Value::Bytes(&text.to_ascii_uppercase()))),
@@ -155,11 +157,39 @@ fn apply(steps: &[Step], value: Value<'_>, visit: Visit<'_>) -> bool {
     }
 }
 
+/// Offsets and the length count the missing bytes too.
+fn apply_to_partial(step: &Step, bytes: &PartialBytes<'_>, next: Visit<'_>) -> bool {
+    let convert = match *step {
+        Step::Length => return next(Value::Number(bytes.length.into())),
+        Step::Slice(offset, length) => {
+            let start = if offset < 0 { bytes.length } else { 0 }.checked_add_signed(offset);
+            let end = length.map_or(Some(bytes.length), |length| start?.checked_add(length as u64));
+            let range = start.zip(end).filter(|(start, end)| start <= end && *end <= bytes.length);
+            let part =
+                range.map(|(start, end)| PartialBytes::within(bytes.pieces.iter().copied(), start..end));
+            return part.is_some_and(|part| next(part.whole().map_or(Value::Partial(&part), Value::Bytes)));
+        }
+        Step::Lower => <[u8]>::to_ascii_lowercase,
+        Step::Upper => <[u8]>::to_ascii_uppercase,
+        _ => return next(Value::Partial(bytes)),
+    };
+    let converted: Vec<_> = bytes.pieces.iter().map(|(offset, piece)| (*offset, convert(piece))).collect();
+    let pieces = converted.iter().map(|(offset, piece)| (*offset, &piece[..])).collect();
+    next(Value::Partial(&PartialBytes { pieces, length: bytes.length }))
+}
+
 fn holds(left: Value<'_>, relation: Relation, right: Value<'_>) -> bool {
     relation.contains(&match (left, right) {
         (Value::Number(left), Value::Number(right)) => left.cmp(&right),
         (Value::Eid(left), Value::Eid(right)) if left.class() == "null" && right.class() == "null" => {
             Ordering::Equal
+        }
+        // What is at hand of the bytes may equal something, but all of them do not.
+        (Value::Partial(_), _) | (_, Value::Partial(_)) => {
+            left.with_text(|left| right.with_text(|right| left.cmp(right))).then(match left {
+                Value::Partial(_) => Ordering::Greater,
+                _ => Ordering::Less,
+            })
         }
         // EIDs of different schemes have no order.
         (Value::Eid(left), Value::Eid(right)) if discriminant(left) != discriminant(right) => return false,
@@ -175,6 +205,18 @@ impl Test {
             (Self::Numbers(ranges), Value::Number(number)) => ranges
                 .get(ranges.partition_point(|range| *range.end() < number))
                 .is_some_and(|range| range.contains(&number)),
+            (Self::Among(..), Value::Partial(_)) => false,
+            (Self::Contains(_), Value::Partial(bytes)) => {
+                bytes.pieces.iter().any(|(_, piece)| self.passes(Value::Bytes(piece)))
+            }
+            (Self::Matches(regex), Value::Partial(bytes)) => bytes.pieces.iter().any(|&(offset, piece)| {
+                // A byte in front keeps `^` from matching after a hole.
+                if offset == 0 {
+                    regex.is_match(piece)
+                } else {
+                    regex.is_match_at(&[&[0], piece].concat(), 1)
+                }
+            }),
             (Self::Among(pattern, _), Value::Eid(eid)) if pattern.matches(eid) => true,
             (Self::Among(_, texts), _) if !texts.is_empty() => {
                 value.with_text(|text| texts.binary_search_by(|known| known[..].cmp(text)).is_ok())

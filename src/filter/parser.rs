@@ -124,7 +124,7 @@ impl Parser<'_> {
         let Some((operator, quantifier)) = self.operator()? else {
             // Alone, a flag, a count or a masked number must not be zero. Any other field need only be present.
             let is_masked = matches!(left.steps.last(), Some(Step::Mask(_)));
-            let inverted = matches!(left.kind, Kind::Flag) || left.counted || is_masked;
+            let inverted = matches!(left.kind, Kind::Flag | Kind::Count) || left.counted || is_masked;
             let test = if inverted { Test::Numbers(vec![0..=0]) } else { Test::Present };
             let quantifier = Quantifier { inverted, all: false };
             return Ok((false, Predicate { operand: left, test, quantifier }));

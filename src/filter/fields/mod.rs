@@ -9,7 +9,7 @@ use crate::analysis::{Needs, Sighting, references};
 use crate::base::text::{nearest, prefix, quoted};
 use crate::bundle::{Block, Bundle, Field, Primary, StatusReport};
 use crate::eid::Eid;
-use crate::fields::{FieldValue, HeaderField, Tree};
+use crate::fields::{FieldValue, HeaderField, PartialBytes, Tree};
 pub use crate::fields::{Kind, Value};
 use crate::rules::Hit;
 
@@ -152,13 +152,13 @@ impl<'a> Subject<'a> {
         self.blocks(version).map(move |block| block.flags & bit != 0)
     }
 
-    fn payload(&self, version: u8) -> Option<&'a [u8]> {
-        self.bundle(version).and_then(|bundle| Some(bundle.raw.get(&bundle.payload()?.data)))
+    fn payload(&self, version: u8) -> Option<PartialBytes<'a>> {
+        self.bundle(version).and_then(|bundle| Some(bundle.raw.within(bundle.payload()?.data.clone())))
     }
 
     /// The headers, and the start of the payload.
-    fn raw_bytes(&self, version: u8) -> Option<&'a [u8]> {
-        self.of_version(version).map(|bundle| bundle.raw.get(&(0..bundle.size)))
+    fn raw_bytes(&self, version: u8) -> Option<PartialBytes<'a>> {
+        self.of_version(version).map(|bundle| bundle.raw.within(0..bundle.size.max(bundle.missing.end())))
     }
 
     fn eids(&self, version: u8, field: Option<Field>) -> impl Iterator<Item = &'a Eid> {

@@ -77,7 +77,7 @@ table! { s;
         s.report(ANY).into_iter().flat_map(StatusReport::asserted).map(Status::name);
     "encapsulated", Flag, "The bundle is inside another", s.of_version(ANY).map(|bundle| bundle.depth > 0);
     "complete", Flag, "All of the bundle was captured and read", s.of_version(ANY).map(Bundle::is_whole);
-    "missing", Number, "How many of its bytes were not captured", s.of_version(ANY).map(|bundle| bundle.missing.bytes());
+    "missing", Kind::Count, "How many of its bytes were not captured", s.of_version(ANY).map(|bundle| bundle.missing.bytes());
     #[raw_bytes] "payload", Bytes, "The payload, up to the limit of that name", s.payload(ANY);
     "payload.length", Number, "The payload's length in bytes", s.bundle(ANY).and_then(Bundle::payload_length);
 }
