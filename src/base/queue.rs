@@ -56,6 +56,10 @@ impl<K: Copy + Eq + Hash, V> Queue<K, V> {
         self.entries.front().map(|entry| &entry.value)
     }
 
+    pub fn has_popped(&self, serial: u64) -> bool {
+        serial < self.first
+    }
+
     fn index(&self, serial: u64) -> Option<usize> {
         serial.checked_sub(self.first)?.try_into().ok()
     }

@@ -25,6 +25,7 @@ mod record;
 mod record_reader;
 mod scan;
 mod search;
+mod sequence;
 mod sparse;
 mod status;
 #[cfg(test)]
@@ -50,6 +51,7 @@ pub use raw::RawBytes;
 pub use record::{Record, RecordKind, StatusReport};
 pub use scan::find_bundle;
 pub use search::{Search, has_bundle, is_candidate};
+pub use sequence::Counter;
 pub use sparse::SparseBytes;
 pub use status::Status;
 pub use v6::VERSION as BPV6;

@@ -51,7 +51,7 @@ impl RecordKind {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct StatusReport {
-    /// Bit n asserts `STATUSES[n]`.
+    /// Bit n asserts the nth `Status`. A BPv6 custody signal is read as a report too.
     pub(super) asserted: u8,
     pub reason: u64,
     pub subject: Identity,

@@ -5,6 +5,7 @@ use super::conformance::Nonconformance;
 use super::field::Field;
 use super::model::Bundle;
 use super::record::{Record, RecordKind, STATUSES, StatusReport};
+use super::status::Status;
 use super::{v6, v7};
 use crate::base::wire::cbor::{Head, Items, decode};
 use crate::base::wire::{Error, Reader, Result, require};
@@ -15,6 +16,7 @@ const NODE_IDS: u64 = 2;
 /// In BPv6, this record type encapsulates a bundle with no CBOR around it.
 pub const V6_RAW_BIBE: u64 = 7;
 const V6_SUBJECT_IS_FRAGMENT: u8 = 0x1;
+const V6_CUSTODY_SUCCEEDED: u8 = 0x80;
 
 /// Reads a payload into the bundle that carries it.
 pub struct RecordReader<'a, 'b> {
@@ -155,10 +157,13 @@ impl RecordReader<'_, '_> {
         let timestamp = (reader.sdnv()?, reader.sdnv()?);
         let (subject, range) = v6::counted_eid(reader, self.base)?;
         self.bundle.push_eid(Field::StatusSubject, subject, range);
-        if is_report {
-            // With the bit for custody removed, the status flags are in BPv7's order.
-            self.set_report(status & 1 | status >> 1 & 0xe, reason.into(), timestamp, fragment);
-        }
+        let (asserted, reason) = match (is_report, status & V6_CUSTODY_SUCCEEDED) {
+            // With the bit for custody moved up, the status flags are in BPv7's order.
+            (true, _) => (status & 1 | status >> 1 & 0xe | (status & 2) << 3, reason),
+            (false, 0) => (1 << Status::CustodyRefused as u8, status),
+            (false, _) => (1 << Status::CustodyAccepted as u8, status & !V6_CUSTODY_SUCCEEDED),
+        };
+        self.set_report(asserted, reason.into(), timestamp, fragment);
         Ok(())
     }
 }

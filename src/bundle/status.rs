@@ -28,7 +28,12 @@ impl StatusReport {
 
     /// Its reason, if it gives one. That of a deletion is worth telling even if it is "no additional information".
     pub fn given_reason(&self) -> Option<&'static str> {
-        (self.reason != 0 || self.is_deletion()).then(|| self.reason_name())
+        match self.reason {
+            0 if !self.is_deletion() => None,
+            // This is the one code that a custody signal uses for something else (RFC 5050 §6.1.2).
+            3 if self.asserted().eq([Status::CustodyRefused]) => Some("redundant reception"),
+            _ => Some(self.reason_name()),
+        }
     }
 }
 
@@ -37,7 +42,7 @@ impl fmt::Display for StatusReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let names: Vec<_> = self.asserted().map(Status::name).collect();
         f.write_str(&if names.is_empty() { "nothing".into() } else { names.join(", ") })?;
-        if self.reason == 0 { Ok(()) } else { write!(f, " ({})", self.reason_name()) }
+        self.given_reason().filter(|_| self.reason != 0).map_or(Ok(()), |reason| write!(f, " ({reason})"))
     }
 }
 

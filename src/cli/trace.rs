@@ -18,6 +18,9 @@ use crate::report::path::PathWording;
 use crate::report::trace_row::TraceRow;
 use crate::rules::Hit;
 
+/// Only headers and records are read again, but a bundle that is kept whole is decoded faster.
+const KEPT_BYTES: usize = 2048;
+
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
@@ -69,7 +72,7 @@ impl<W: Write> Task for Tracing<W> {
 
 pub fn run(args: &Args) -> Result<u8> {
     args.output.check()?;
-    let options = RunOptions { totals_only: true, ..RunOptions::default() };
+    let options = RunOptions { keep: Some(KEPT_BYTES), totals_only: true, ..RunOptions::default() };
     let Pipeline { mut source, mut analysis, filter } = args.traffic.open(options)?;
     let (traces, rows) = (Traces::new(&analysis.settings().limits), args.output.open::<TraceRow<'_>>()?);
     let mut tracing = Tracing { traces, filter, taps: source.capture.taps(), rows };

@@ -23,4 +23,4 @@ pub use decoded::{Decoded, Encoding, Flaw};
 pub use pattern::Pattern;
 pub use scheme::{Scheme, Schemes};
 pub use search::{LocalNodeSearch, find_local_nodes, has_local_node};
-pub use value::{Eid, Numbers, Scope};
+pub use value::{Eid, NodeName, Numbers, Scope};

@@ -1,6 +1,7 @@
 //! The value of an EID.
 
 use std::fmt;
+use std::mem::discriminant;
 
 use compact_str::{CompactString, format_compact};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -65,6 +66,13 @@ impl PartialEq for Eid {
     }
 }
 
+/// What all the EIDs of one node share.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum NodeName<'a> {
+    Ipn(u64),
+    Dtn(&'a str),
+}
+
 /// How far an EID may travel (RFC 9758 §5.4, §5.5).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scope {
@@ -107,10 +115,15 @@ impl Eid {
 
     /// Whether two EIDs of one scheme name the same node. `None` if they cannot be compared.
     pub fn same_node(&self, other: &Self) -> Option<bool> {
-        match (self, other) {
-            _ if self.is_null() || other.is_null() => None,
-            (Self::Ipn(a), Self::Ipn(b)) => Some(a.fqnn() == b.fqnn()),
-            (Self::Dtn(a), Self::Dtn(b)) => Some(split_dtn(a).0 == split_dtn(b).0),
+        let (ours, theirs) = (self.node()?, other.node()?);
+        (discriminant(&ours) == discriminant(&theirs)).then(|| ours == theirs)
+    }
+
+    /// Only an `ipn` or `dtn` EID that is not null has one.
+    pub fn node(&self) -> Option<NodeName<'_>> {
+        match self {
+            Self::Ipn(numbers) if !self.is_null() => Some(NodeName::Ipn(numbers.fqnn())),
+            Self::Dtn(ssp) => Some(NodeName::Dtn(split_dtn(ssp).0)),
             _ => None,
         }
     }

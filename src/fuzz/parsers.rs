@@ -52,6 +52,8 @@ pub fn local_node(input: &[u8]) {
 pub fn payload(input: &[u8]) {
     let [choice, host, data @ ..] = input else { return };
     let (flags, kind) = [(0, 1), (flag::ADMIN_RECORD as u8, 1), (0, 11), (0, 193)][usize::from(host % 4)];
+    // The bit above the version's makes the security block one of CCSDS.
+    let kind = if kind == 11 && host & 8 != 0 { 14 } else { kind };
     let Ok(length) = u16::try_from(data.len()) else { return };
     let ([high, low], is_last) = (length.to_be_bytes(), kind == 1);
     let (start, end): (Vec<u8>, &[u8]) = if host & 4 == 0 {
@@ -114,6 +116,8 @@ pub fn bundle(input: &[u8]) {
     });
     for bundle in gapped.iter().chain([&general]).flat_map(|out| &out.bundles) {
         tree::build(bundle);
+        bundle.sequence_numbers().for_each(drop);
+        bundle.compressed_statuses(|_, _, numbers| assert!(numbers.start <= numbers.end));
         Bundle::from_raw(&bundle.raw, bundle.size, bundle.depth, &cx);
     }
 }

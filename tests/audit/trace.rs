@@ -97,6 +97,47 @@ fn a_bpv6_report_gives_a_fate_too() {
 }
 
 #[test]
+fn a_bpv6_custody_signal_is_a_step_but_no_fate() {
+    let accepted = bpv6::custody_signal(OURS);
+    let signals = [replaced(&accepted, &[0x20, 0x80], &[0x20, 3]), accepted];
+    let mut packets = vec![BORDER.udp(4556, &BundleV6::new(OURS, THEIRS).cbhe())];
+    packets
+        .extend(signals.map(|it| BORDER.back().udp(4556, &BundleV6::new(THEIRS, OURS).record(&it).cbhe())));
+    let trace = &ours(&packets)[0];
+    assert_eq!(column(&trace["events"], "event"), json!(["custody refused", "custody accepted"]));
+    assert_eq!([&trace["events"][0]["reason"], &trace["fate"]], ["redundant reception", "unknown"]);
+}
+
+/// A bundle that `ipn:20001.0` has given this number in a block of the CCSDS `kind`.
+fn with_number(kind: u64, number: u64) -> Packet {
+    let flags = if kind == 14 { vec![cbor::uint(4)] } else { Vec::new() };
+    let items = [vec![cbor::uint(number), cbor::uint(0)], flags, vec![eid::encode("ipn:20001.0")]].concat();
+    over(BORDER, &numbered(number).block(Block::new(kind, &cbor::array(&items))))
+}
+
+#[test]
+fn a_compressed_signal_is_about_the_bundles_whose_numbers_it_lists() {
+    let signal = |to, record: Vec<u8>| over(BORDER.back(), &Bundle::new("ipn:30001.0", to).record(&record));
+    let mut packets: Vec<_> = (39..44).map(|number| with_number(14, number)).collect();
+    packets.push(signal(OURS, record::reporting_signal(THEIRS, "ipn:20002.0")));
+    assert_eq!(fates(&packets), json!(vec!["unknown"; 5]));
+    packets.push(signal(OURS, record::reporting_signal(THEIRS, "ipn:20001.0")));
+    assert_eq!(fates(&packets), json!(["unknown", "delivered", "delivered", "unknown", "delivered"]));
+    let packets =
+        [with_number(13, 42), with_number(13, 43), signal("ipn:20001.0", record::custody_signal(THEIRS))];
+    let events: Vec<_> = ours(&packets).iter().map(|row| column(&row["events"], "event")).collect();
+    assert_eq!(events, [json!(["custody accepted"]), json!([])]);
+}
+
+#[test]
+fn signals_that_name_the_same_bundles_without_end_are_cut_short() {
+    let signal = |n| Bundle::new("ipn:30001.0", OURS).sequence(n).record(&record::custody_signal(THEIRS));
+    let packets = [vec![with_number(13, 40)], (0..3).map(|n| over(BORDER.back(), &signal(n))).collect()];
+    let rows = traces(&Run::on(&pcap(&packets.concat())).args(&["--limit", "trace-steps=2"]));
+    assert_eq!(column(&rows.into(), "cut_by"), json!([null, null, null, "trace-steps"]));
+}
+
+#[test]
 fn a_bundle_is_held_only_by_a_relay_that_is_not_its_destination() {
     let outer = Hop::v4([198, 51, 100, 2], [198, 51, 100, 1]);
     each([BORDER, outer], |onward| {

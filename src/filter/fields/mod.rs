@@ -172,7 +172,7 @@ impl<'a> Subject<'a> {
     }
 
     fn report(&self, version: u8) -> Option<&'a StatusReport> {
-        self.bundle(version)?.record.as_ref()?.report.as_deref()
+        self.bundle(version)?.report().filter(|_| self.record_type(version) == Some(1))
     }
 
     /// Whether a status report asserts this.

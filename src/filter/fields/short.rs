@@ -73,8 +73,8 @@ table! { s;
     "sequence", Number, "The creation timestamp's sequence number", s.bundle(ANY).map(|bundle| bundle.primary.sequence);
     "fragment", Flag, "The bundle is a fragment", s.flag(ANY, flag::FRAGMENT);
     "admin", Flag, "The payload is an administrative record", s.flag(ANY, flag::ADMIN_RECORD);
-    "status", Choice(|| Status::ALL.iter().map(|status| status.name()).collect()), "What a status report says of its subject",
-        s.report(ANY).into_iter().flat_map(StatusReport::asserted).map(Status::name);
+    "status", Choice(|| Status::ALL.iter().map(|status| status.name()).collect()), "What a status report or a BPv6 custody signal says of its subject",
+        s.bundle(ANY).and_then(Bundle::report).into_iter().flat_map(StatusReport::asserted).map(Status::name);
     "encapsulated", Flag, "The bundle is inside another", s.of_version(ANY).map(|bundle| bundle.depth > 0);
     "complete", Flag, "All of the bundle was captured and read", s.of_version(ANY).map(Bundle::is_whole);
     "missing", Kind::Count, "How many of its bytes were not captured", s.of_version(ANY).map(|bundle| bundle.missing.bytes());

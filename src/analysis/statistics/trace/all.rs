@@ -2,7 +2,8 @@
 
 use super::fate::Hosts;
 use super::forgotten::Forgotten;
-use super::model::{Event, Failure, MEMORY_LIMIT, Step, Trace, part_of};
+use super::model::{Event, Failure, MEMORY_LIMIT, STEPS_LIMIT, Step, Trace, part_of};
+use super::numbered::Numbered;
 use crate::analysis::bundle_key::{BundleKey, TransferKey};
 use crate::analysis::observer::{FlowDirection, Sighting};
 use crate::base::limits::Limits;
@@ -35,6 +36,7 @@ pub struct Traces {
     failures: Queue<TransferKey, Step>,
     /// Reports whose subjects have not been seen, as when they pass another tap.
     reports: Queue<BundleKey, Step>,
+    numbered: Numbered,
     forgotten: Forgotten,
     forgotten_transfers: BloomFilter,
     /// How many sightings, reports and failures were of a bundle that had been forgotten.
@@ -51,6 +53,7 @@ impl Traces {
             transfers: Queue::default(),
             failures: Queue::default(),
             reports: Queue::default(),
+            numbered: Numbered::default(),
             forgotten: Forgotten::default(),
             forgotten_transfers: BloomFilter::default(),
             too_late: 0,
@@ -59,7 +62,7 @@ impl Traces {
         }
     }
 
-    /// A trace is given out only if one of its sightings `is_selected`.
+    /// A trace is given out only if one of its sightings `is_selected`. Compressed signals need the bundles' raw bytes.
     pub fn add_sighting(&mut self, sighting: &Sighting<'_>, is_selected: bool) {
         self.hosts.add_sighting(sighting);
         let Some(bundle) = sighting.bundle.filter(|bundle| bundle.has_primary) else { return };
@@ -82,8 +85,10 @@ impl Traces {
                 None => _ = self.transfers.push(Some(transfer), serial),
             }
         }
+        self.numbered.add(bundle, serial, max_steps);
         if bundle.record.is_some() {
             self.add_reports(sighting, bundle);
+            self.add_signal(sighting, bundle, serial);
         }
     }
 
@@ -141,6 +146,19 @@ impl Traces {
         }
     }
 
+    /// `serial` is that of the signal's own trace.
+    #[cold]
+    fn add_signal(&mut self, sighting: &Sighting<'_>, bundle: &Bundle, serial: u64) {
+        bundle.compressed_statuses(|status, counter, numbers| {
+            if let Some(subjects) = self.numbered.find(counter, numbers) {
+                let step = Step::reported(sighting, status, None);
+                subjects.into_iter().for_each(|subject| self.add_outcome(subject, &step));
+            } else if let Some(signal) = self.open.get_mut(serial) {
+                signal.trace.cut_by = Some(STEPS_LIMIT);
+            }
+        });
+    }
+
     pub fn add_failure(
         &mut self,
         flow: &FlowDirection,
@@ -160,7 +178,10 @@ impl Traces {
 
     /// The oldest selected trace among those that there is no room for, or among all once the input `has_ended`.
     pub fn pop(&mut self, has_ended: bool) -> Option<Trace> {
-        while has_ended || self.footprint + self.transfers.footprint() > self.limits.trace_memory {
+        while has_ended
+            || self.footprint + self.transfers.footprint() + self.numbered.footprint()
+                > self.limits.trace_memory
+        {
             let Followed { trace, is_selected, .. } = *self.open.pop()?.1;
             self.footprint -= trace.footprint() + OVERHEAD;
             if !has_ended {
@@ -177,7 +198,8 @@ impl Traces {
         if !trace.source.is_null() {
             self.forgotten.insert(&trace.source, (trace.created, trace.sequence));
         }
-        while self.transfers.front().is_some_and(|serial| self.open.get_mut(*serial).is_none()) {
+        self.numbered.forget(|serial| self.open.has_popped(serial));
+        while self.transfers.front().is_some_and(|serial| self.open.has_popped(*serial)) {
             if let Some((Some(transfer), _)) = self.transfers.pop() {
                 self.forgotten_transfers.insert(&transfer);
             }

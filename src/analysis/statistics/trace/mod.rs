@@ -9,6 +9,7 @@ mod fate;
 mod forgotten;
 mod hop_log;
 mod model;
+mod numbered;
 mod path;
 mod violations;
 
