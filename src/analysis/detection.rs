@@ -3,20 +3,25 @@
 
 use super::engine::RuleEngine;
 use super::flow_state::{FlowState, Recognition};
+use super::held::HeldMessages;
 use super::observer::{CarrierInfo, FlowDirection};
 use super::pending::{PendingLoss, PendingLosses, Scope, is_unparsed};
 use super::reassembly::Units;
+use super::sessions::Sessions;
 use super::settings::Settings;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::Nanos;
 use crate::bundle::{Bundle, Collected};
 use crate::capture::PacketRef;
+use crate::carrier::Message;
 use crate::net::LinkEnds;
 
 /// What waits for later packets.
 pub(super) struct Waiting {
     pub units: Units,
     pub losses: PendingLosses,
+    pub sessions: Sessions,
+    pub messages: HeldMessages,
     /// When a timer of any stage is next due, or long past if a limit is exceeded. It may be early, never late.
     pub next_expiry: Nanos,
 }
@@ -44,6 +49,9 @@ impl Detection<'_> {
     fn report_pending(&mut self, flow: &mut FlowState, recognition: Recognition) {
         if std::mem::replace(&mut flow.recognition, recognition) == Recognition::Other {
             self.first_sign_of_dtn(flow);
+        }
+        if recognition == Recognition::Decoded {
+            self.waiting.messages.release_flow(&flow.directions[0], &mut self.engine);
         }
         for side in flow.sides() {
             let unparsed = flow.unparsed[side].take_if(|_| recognition == Recognition::Decoded);
@@ -105,11 +113,17 @@ impl Detection<'_> {
     }
 
     #[inline(always)]
-    pub fn bundle(&mut self, flow: &FlowDirection, via: &CarrierInfo, bundle: &mut Bundle) {
+    pub fn bundle(
+        &mut self,
+        flow: &FlowDirection,
+        via: &CarrierInfo,
+        messages: &[Message],
+        bundle: &mut Bundle,
+    ) {
         let joined = bundle.part.is_some().then(|| self.part(flow, via, bundle));
-        self.engine.apply_rules(flow, via, Some(bundle), &bundle.eids, true);
+        self.engine.apply_rules(flow, via, messages, Some(bundle), &bundle.eids, true);
         if !bundle.inner.is_empty() || joined.is_some() || bundle.has_unlisted_eids() {
-            self.contents(flow, via, bundle, joined.unwrap_or_default());
+            self.contents(flow, via, messages, bundle, joined.unwrap_or_default());
         }
     }
 
@@ -125,9 +139,16 @@ impl Detection<'_> {
     }
 
     #[cold]
-    fn contents(&mut self, flow: &FlowDirection, via: &CarrierInfo, host: &mut Bundle, joined: Collected) {
+    fn contents(
+        &mut self,
+        flow: &FlowDirection,
+        via: &CarrierInfo,
+        messages: &[Message],
+        host: &mut Bundle,
+        joined: Collected,
+    ) {
         for mut inner in host.take_inner().into_iter().chain(joined.bundles) {
-            self.bundle(flow, via, &mut inner);
+            self.bundle(flow, via, messages, &mut inner);
         }
         let unlisted = Loss(BlindKind::Limit, "distinct LocalNode IDs in one bundle, which is fixed");
         for loss in joined.losses.into_iter().chain(host.has_unlisted_eids().then_some(unlisted)) {
@@ -140,8 +161,8 @@ impl Detection<'_> {
         let cx = &self.settings.context();
         while let Some((mut first, packet, contents)) = self.waiting.units.abandon(now, cx) {
             self.engine.packet = packet;
-            self.engine.progress(&first.flow, &first.via, &mut first.bundle);
-            self.contents(&first.flow, &first.via, &mut first.bundle, contents);
+            self.engine.progress(&first.flow, &first.via, &[], &mut first.bundle);
+            self.contents(&first.flow, &first.via, &[], &mut first.bundle, contents);
         }
     }
 }

@@ -1,12 +1,13 @@
 //! The rule engine: applies the rules to what was decoded, and tells the results and the observer.
 
-use super::observer::{CarrierInfo, FlowDirection, LossEvent, Observer, Sighting};
+use super::observer::{CarrierInfo, FlowDirection, LossEvent, Observer, SessionEvent, Sighting};
 use super::references::{References, SeenBundles};
 use super::results::Results;
 use crate::base::fast_path;
 use crate::base::loss::{BlindKind, Loss};
 use crate::bundle::{Bundle, EidField};
 use crate::capture::PacketRef;
+use crate::carrier::{Carrier, Message, SessionEventKind};
 use crate::net::LinkEnds;
 use crate::policy::Policy;
 use crate::rules::{self, History, Hit};
@@ -31,8 +32,14 @@ pub(super) struct RuleEngine<'a> {
 
 impl RuleEngine<'_> {
     /// Checks the EIDs that are new in a bundle that has not ended.
-    pub fn progress(&mut self, flow: &FlowDirection, via: &CarrierInfo, bundle: &mut Bundle) {
-        self.apply_rules(flow, via, Some(bundle), &bundle.eids, false);
+    pub fn progress(
+        &mut self,
+        flow: &FlowDirection,
+        via: &CarrierInfo,
+        messages: &[Message],
+        bundle: &mut Bundle,
+    ) {
+        self.apply_rules(flow, via, messages, Some(bundle), &bundle.eids, false);
         bundle.checked_eids = bundle.eids.len();
     }
 
@@ -41,6 +48,7 @@ impl RuleEngine<'_> {
         &mut self,
         flow: &FlowDirection,
         via: &CarrierInfo,
+        messages: &[Message],
         bundle: Option<&Bundle>,
         eids: &[EidField],
         has_ended: bool,
@@ -53,7 +61,8 @@ impl RuleEngine<'_> {
         };
         let changes = ended.and_then(|bundle| history.primary_changes(bundle, &flow.ends, flow.local_port()));
         let origin = results.totals.origin.unwrap_or_default();
-        let sighting = Sighting { policy, flow, via, packet: self.packet, origin, bundle, eids, references };
+        let sighting =
+            Sighting { policy, flow, via, packet: self.packet, origin, bundle, eids, messages, references };
         let mut are_hits_listed = true;
         hits.clear();
         if !(fast_path::enabled()
@@ -85,6 +94,28 @@ impl RuleEngine<'_> {
                 self.other_loss(BlindKind::Limit, limit, LinkEnds::UNKNOWN, self.packet, 1);
             }
         }
+    }
+
+    pub fn message(&mut self, flow: &FlowDirection, via: &CarrierInfo, message: &Message, packet: PacketRef) {
+        let (policy, messages) = (&self.state.policy, std::slice::from_ref(message));
+        let (origin, references) = (self.state.results.totals.origin.unwrap_or_default(), References::NONE);
+        self.observer.message(&Sighting {
+            policy,
+            flow,
+            via,
+            packet,
+            origin,
+            bundle: None,
+            eids: &[],
+            messages,
+            references,
+        });
+    }
+
+    /// Every session event passes through here.
+    #[inline]
+    pub fn session_event(&mut self, flow: &FlowDirection, carrier: Carrier, kind: SessionEventKind) {
+        self.observer.session_event(&SessionEvent { flow, carrier, packet: self.packet, kind });
     }
 
     /// A loss on a DTN flow.

@@ -4,7 +4,7 @@ use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
 use crate::base::text::Nanos;
 use crate::capture::PacketRef;
-use crate::carrier::{Context, Expect, Stack};
+use crate::carrier::{ConnectionState, Context, Expect, Stack};
 use crate::net::ordered::Chunk;
 use crate::net::tcp::{Connection, LateSegment, Segment, Streams};
 
@@ -144,8 +144,15 @@ impl Decoders {
         })
     }
 
+    fn describe_connection(&self, cx: &mut Context<'_>) {
+        let (is_two_way, is_closing) =
+            self.tcp.as_ref().map(|tcp| tcp.connection.is_two_way_and_closing()).unwrap_or_default();
+        cx.connection = ConnectionState { is_two_way, is_closing };
+    }
+
     /// Runs its timers, and says whether its TCP connection is over. `now` is its latest packet, with the time.
     pub fn expire(&mut self, now: PacketRef, cx: &mut Context<'_>) -> bool {
+        self.describe_connection(cx);
         self.stack.expire(now.time, cx);
         if let Some(late) = self.tcp.as_mut().and_then(|tcp| tcp.late.as_mut()) {
             late.expire(now, cx);
@@ -158,6 +165,7 @@ impl Decoders {
     pub fn close(&mut self, cause: BlindKind, latest: PacketRef, cx: &mut Context<'_>) {
         self.with_connection(true, cx, |tcp, out| tcp.close(cause, latest, out));
         cx.set_packet(latest);
+        self.describe_connection(cx);
         self.stack.finish(if cause == BlindKind::Limit { cause } else { BlindKind::Incomplete }, cx);
         if let Some(mut late) = self.tcp.as_mut().and_then(|tcp| tcp.late.take()) {
             late.close(cause, latest, cx);

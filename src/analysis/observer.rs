@@ -9,7 +9,7 @@ use crate::base::loss::BlindKind;
 use crate::base::text::Nanos;
 use crate::bundle::{Bundle, EidField};
 use crate::capture::{Packet, PacketRef};
-use crate::carrier::{Carrier, CarrierPath, Message};
+use crate::carrier::{Carrier, CarrierPath, Framing, Message, SessionEventKind, TransferId};
 use crate::net::provenance::DataSource;
 use crate::net::{FiveTuple, LinkEnds};
 use crate::policy::{Link, Policy};
@@ -44,6 +44,8 @@ pub struct CarrierInfo {
     pub path: CarrierPath,
     /// The carrier's own number for the transfer.
     pub transfer: Option<u64>,
+    /// See [`TransferId::owner`].
+    pub owner: u64,
     pub decrypted: bool,
     /// To read this again takes the flow's packets up to `opening`, and those from `since` to the sighting's.
     pub opening: u64,
@@ -56,6 +58,11 @@ impl CarrierInfo {
     /// The one that held the bundle or the node ID.
     pub fn carrier(&self) -> Carrier {
         self.path.last()
+    }
+
+    /// As a session event names the transfer.
+    pub fn transfer_id(&self) -> Option<TransferId> {
+        self.transfer.map(|number| TransferId { owner: self.owner, number })
     }
 }
 
@@ -72,6 +79,8 @@ pub struct Sighting<'a> {
     pub bundle: Option<&'a Bundle>,
     /// The bundle's EIDs, or the one announced.
     pub eids: &'a [EidField],
+    /// The messages that carried it, in the order of their data, if the settings ask for them.
+    pub messages: &'a [Message],
     pub references: &'a References,
 }
 
@@ -107,6 +116,16 @@ impl<'a> Sighting<'a> {
     }
 }
 
+/// Something that happened in a carrier's session, on a DTN flow.
+#[derive(Clone, Copy)]
+pub struct SessionEvent<'a> {
+    /// The direction in which the data goes, even if an answer to it came on another flow.
+    pub flow: &'a FlowDirection,
+    pub carrier: Carrier,
+    pub packet: PacketRef,
+    pub kind: SessionEventKind,
+}
+
 /// One occasion on which an EID may have passed unread.
 #[derive(Clone, Copy)]
 pub struct LossEvent<'a> {
@@ -135,9 +154,9 @@ pub trait Observer {
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {}
     /// The bytes that hold the node ID of the next sighting: the ID alone, or its whole datagram.
     fn node_id_bytes(&mut self, bytes: &[u8]) {}
-    /// A carrier's own message, if the settings ask for them.
-    fn message(&mut self, message: &Message<'_>) {}
-    /// The receiver refused a transfer that was sent in the direction `flow`.
-    fn refused(&mut self, flow: &FlowDirection, transfer: u64, reason: &'static str, packet: PacketRef) {}
+    /// A carrier's own message, if the settings ask for them: a sighting of that one message, with no bundle or EID.
+    fn message(&mut self, sighting: &Sighting<'_>) {}
+    fn framing(&mut self, framing: &Framing) {}
+    fn session_event(&mut self, event: &SessionEvent<'_>) {}
     fn loss(&mut self, loss: &LossEvent<'_>) {}
 }

@@ -7,11 +7,13 @@ use super::detection::{Detection, Waiting};
 use super::dispatch::Dispatcher;
 use super::engine::{EngineState, RuleEngine};
 use super::flow_state::FlowState;
+use super::held::HeldMessages;
 use super::observer::Observer;
 use super::pending::PendingLosses;
 use super::reassembly::Units;
 use super::references::SeenBundles;
 use super::results::Results;
+use super::sessions::Sessions;
 use super::settings::Settings;
 use super::sink::{PacketContext, Transfers};
 use crate::base::loss::BlindKind;
@@ -61,6 +63,8 @@ impl Analysis {
         let waiting = Waiting {
             units: Units::new(&limits),
             losses: PendingLosses::new(&limits),
+            sessions: Sessions::new(limits.sessions),
+            messages: HeldMessages::default(),
             next_expiry: Nanos::MAX,
         };
         let (mut carriers, dispatcher) = (Shared::default(), Dispatcher::new(&settings));
@@ -166,6 +170,7 @@ impl Analysis {
         self.dispatcher.expire_fragments(Nanos::MAX, cx);
         self.dispatcher.flows.close_all(cx);
         cx.detection.expire_units(Nanos::MAX);
+        cx.detection.waiting.sessions.finish(self.latest, cx.carriers.is_live, &mut cx.detection.engine);
         debug_assert_eq!(
             (
                 self.dispatcher.flows.footprint,
@@ -206,6 +211,7 @@ impl Analysis {
 
     /// Ends the waits that are over, and makes room where a limit is exceeded.
     fn expire(&mut self, now: Nanos, observer: &mut dyn Observer) {
+        self.stages.carriers.timing_tap = self.latest.tap;
         let cx = &mut self.stages.context(self.latest, observer);
         self.dispatcher.expire_fragments(now, cx);
         self.dispatcher.flows.expire(now, cx);
@@ -231,7 +237,8 @@ impl Analysis {
                 side: 0,
                 path: CarrierPath::default().then(Carrier::FILE),
                 layout: Layout::Block,
-                number: None,
+                id: None,
+                is_in_pieces: false,
                 since: packet.number,
                 decrypted: false,
                 source: DataSource::UNTRACKED,

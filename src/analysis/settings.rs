@@ -18,8 +18,10 @@ pub struct Settings {
     pub keep: Option<usize>,
     /// As in [`bundle::Context`].
     pub payload_folder: Option<PathBuf>,
-    /// Whether the observer is told of the carriers' own messages.
+    /// Whether the observer is told of the carriers' own messages, and each sighting has those that carried it.
     pub messages: bool,
+    /// Whether the observer is told of round-trip times. With `messages`, it always is.
+    pub round_trips: bool,
     /// Whether each packet comes with its [`crate::capture::Headers`].
     pub headers: bool,
     /// Whether each bundle comes with its [`super::references::References`].
@@ -64,6 +66,12 @@ impl Settings {
     }
 
     pub fn carrier_config(&self) -> carrier::Config<'_> {
-        carrier::Config { schemes: &self.schemes, limits: &self.limits, wants_messages: self.messages }
+        carrier::Config {
+            schemes: &self.schemes,
+            limits: &self.limits,
+            wants_messages: self.messages,
+            keep: self.keep.unwrap_or_default() as u64,
+            pairs_answers: self.messages || self.round_trips,
+        }
     }
 }

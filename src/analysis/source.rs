@@ -5,12 +5,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use super::observer::{FlowDirection, LossEvent, Observer, Sighting};
+use super::observer::{LossEvent, Observer, SessionEvent, Sighting};
 use super::pipeline::Analysis;
 use crate::base::loss::BlindKind;
 use crate::capture::recorder::Recorder;
-use crate::capture::{Capture, Item, Packet, PacketRef};
-use crate::carrier::Message;
+use crate::capture::{Capture, Item, Packet};
+use crate::carrier::Framing;
 use crate::rules::Hit;
 
 /// The clock and the stop flag are checked once in this many items.
@@ -45,8 +45,9 @@ impl Observer for Vec<&mut dyn Task> {
         hit(sighting: &Sighting<'_>, hit: Hit);
         sighting(sighting: &Sighting<'_>, hits: &[Hit]);
         node_id_bytes(bytes: &[u8]);
-        message(message: &Message<'_>);
-        refused(flow: &FlowDirection, transfer: u64, reason: &'static str, packet: PacketRef);
+        message(sighting: &Sighting<'_>);
+        framing(framing: &Framing);
+        session_event(event: &SessionEvent<'_>);
         loss(loss: &LossEvent<'_>);
     }
 }

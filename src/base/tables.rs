@@ -30,6 +30,15 @@ impl<K: Hash + Eq, V> Recent<K, V> {
         self.newer.get(key).or_else(|| self.older.get(key))
     }
 
+    pub fn get_mut(&mut self, key: &K) -> Option<&mut V> {
+        self.newer.get_mut(key).or_else(|| self.older.get_mut(key))
+    }
+
+    /// In no particular order.
+    pub fn iter(&self) -> impl Iterator<Item = (&K, &V)> {
+        self.newer.iter().chain(&self.older)
+    }
+
     /// Whether the next insertion drops the older generation.
     pub fn is_full(&self) -> bool {
         self.newer.len() >= self.capacity

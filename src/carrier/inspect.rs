@@ -1,17 +1,16 @@
 //! Runs the carriers on some bytes by themselves, away from their flow, for choosing and redacting evidence.
 
 use super::datagrams::Datagrams;
-use super::message::MessageReader;
-use super::output::{Above, Config, Content, Context, Output, Shared, UnitId};
+use super::event::TransferId;
+use super::output::{Above, Config, Content, Context, Output, Shared, UnitPiece};
 use super::path::Carrier;
-use super::protocol::Next;
+use super::protocol::{Next, Opening, Segment};
 use super::sink::{Sink, TransferStart};
-use crate::base::wire::Error;
+use crate::base::wire::{Error, Reader};
 use crate::capture::PacketRef;
 use crate::net::Body;
 use crate::net::ordered::Chunk;
 use crate::net::provenance::Origin;
-use crate::net::reassembly::Piece;
 
 /// Takes every flow for DTN, and decodes no bundle.
 struct Discard;
@@ -42,7 +41,7 @@ impl Above for Segments {
         self.0 = None;
     }
 
-    fn piece(&mut self, unit: UnitId, content: Content, piece: Piece<'_>, _: &mut Context<'_>) {
+    fn piece(&mut self, &UnitPiece { unit, content, piece, .. }: &UnitPiece<'_>, _: &mut Context<'_>) {
         let reaches = piece.position.offset().saturating_add(piece.body.length());
         match (&mut self.0, content) {
             (Some(segments), Content::Bundles(_)) => {
@@ -52,7 +51,7 @@ impl Above for Segments {
         }
     }
 
-    fn cancel(&mut self, _: UnitId, _: &mut Context<'_>) {}
+    fn cancel(&mut self, _: TransferId, _: &mut Context<'_>) {}
 }
 
 /// The number of each transfer that a datagram holds a segment of, and whether that is its last. `None` if the datagram
@@ -72,12 +71,16 @@ pub fn holds_only_messages(carrier: Carrier, bytes: &[u8], config: Config<'_>) -
     let Some(mut decoder) = stream.map(|stream| (stream.new)()) else { return false };
     let (mut above, mut sink, mut shared) = (Segments(Some(Vec::new())), Discard, Shared::default());
     let cx = &mut Context::new(config, &mut sink, &mut shared, PacketRef::default(), Origin::default());
-    let mut reader = MessageReader::new(bytes, false);
+    let mut reader = Reader::new(bytes);
     while !reader.is_empty() {
         let left = reader.rest().len();
         match decoder.read(&mut reader, &config, &mut Output::new(cx, &mut above, carrier)) {
-            Ok(Next::Segment { length: 1.., .. }) if !reader.is_empty() => return false,
-            Ok(Next::Searched(length)) if reader.take(length).is_err() => return false,
+            Ok(Next::Segment(Segment { length: 1.., .. })) if !reader.is_empty() => return false,
+            Ok(Next::Searched(length) | Next::Opening(Opening { extensions: length, .. }))
+                if reader.take(length).is_err() =>
+            {
+                return false;
+            }
             Ok(_) if above.0.as_ref().is_some_and(Vec::is_empty) => {}
             Err(Error::Short) => return left < LONGEST_HEADER,
             Ok(_) | Err(Error::Invalid) => return false,

@@ -9,9 +9,13 @@
 //! [`Sink`], and a unit for the next layer goes to a further `Stack`, one for each channel. So any carrier can run
 //! over any other, and a bundle's carrier is a [`CarrierPath`]. Whatever bytes no decoder takes are searched for
 //! bundles, through [`Context::unclaimed`].
+//!
+//! `event.rs` has what a sink learns of sessions. `tracker/` follows those on streams. Those on datagrams span flows, so
+//! their decoders only send a [`Signal`] to the sink.
 
 mod datagrams;
 mod decode_as;
+mod event;
 mod half_stream;
 mod inspect;
 mod message;
@@ -24,13 +28,15 @@ mod resync;
 mod session;
 mod sink;
 mod stack;
+mod tracker;
 
 pub use decode_as::{DecodeAs, DecodeRule, Expect, FIRST_UNPRIVILEGED_PORT, Ports};
+pub use event::{Parameters, Related, Request, SessionEventKind, Signal, Stall, TransferId, TransferOutcome};
 pub use inspect::{holds_only_messages, segments_in};
-pub use message::{Message, Value};
-pub use output::{Config, Context, Shared};
+pub use message::Message;
+pub use output::{Config, ConnectionState, Context, Shared};
 pub use path::{Carrier, CarrierPath};
 pub use protocol::{FieldValue, FilterField};
 pub use registry::CarrierSet;
-pub use sink::{End, NodeId, RunSearch, Sink, TransferStart};
+pub use sink::{End, Framing, NodeId, RunSearch, Sink, TransferStart};
 pub use stack::Stack;

@@ -5,12 +5,13 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use super::message::{Message, MessageReader};
+use super::event::{Related, Signal, TransferId, TransferOutcome};
+use super::message::Message;
 use super::path::{Carrier, CarrierPath};
-use super::sink::{End, NodeId, RunSearch, Sink, TransferStart};
+use super::sink::{End, Framing, NodeId, RunSearch, Sink, TransferStart};
 use crate::base::limits::Limits;
 use crate::base::loss::{BlindKind, Loss};
-use crate::bundle::{Field, Layout, Search};
+use crate::bundle::{Field, Layout, Search, looks_like_bundle_start};
 use crate::capture::PacketRef;
 use crate::eid::{Decoded, Schemes};
 use crate::net::Body;
@@ -24,6 +25,10 @@ pub struct Config<'a> {
     pub schemes: &'a Schemes,
     pub limits: &'a Limits,
     pub wants_messages: bool,
+    /// How much of each segment's data its message keeps.
+    pub keep: u64,
+    /// Whether each answer is paired with what it answers. Messages need that too.
+    pub pairs_answers: bool,
 }
 
 /// What the stacks of all flows have in common.
@@ -32,9 +37,27 @@ pub struct Shared {
     pub keys: Keys,
     /// On an interface, a TLS session that lacks its secrets must say so soon. A file may hold them further on.
     pub is_live: bool,
+    /// The tap whose packet last made the timers run.
+    pub timing_tap: u32,
     pub provenance: Provenance,
     /// Lent to a half-stream that must join the bytes that it holds with new ones.
     pub(super) scratch: Vec<u8>,
+}
+
+impl Shared {
+    /// Whether a tap is known to have captured until now, so that its silence means something.
+    pub fn has_watched(&self, tap: u32) -> bool {
+        self.is_live || tap == self.timing_tap
+    }
+}
+
+/// What the transport knows of a connection, when its timers run or it closes.
+#[derive(Clone, Copy, Default)]
+pub struct ConnectionState {
+    /// The capture has packets of both directions.
+    pub is_two_way: bool,
+    /// A side has closed or reset it.
+    pub is_closing: bool,
 }
 
 /// What goes with the bytes from layer to layer.
@@ -49,6 +72,7 @@ pub struct Context<'a> {
     /// Which end of the flow sent the bytes: 0 or 1.
     pub side: usize,
     pub(super) decrypted: bool,
+    pub connection: ConnectionState,
 }
 
 impl<'a> Context<'a> {
@@ -61,7 +85,17 @@ impl<'a> Context<'a> {
         origin: Origin,
     ) -> Self {
         let below = CarrierPath::default();
-        Self { config, sink, shared, packet, origin, below, side: 0, decrypted: false }
+        Self {
+            config,
+            sink,
+            shared,
+            packet,
+            origin,
+            below,
+            side: 0,
+            decrypted: false,
+            connection: ConnectionState::default(),
+        }
     }
 
     pub fn set_packet(&mut self, packet: PacketRef) {
@@ -95,7 +129,7 @@ impl<'a> Context<'a> {
         &mut self,
         path: CarrierPath,
         layout: Layout,
-        number: Option<u64>,
+        id: Option<TransferId>,
         since: u64,
     ) -> Transfer {
         let provenance = &mut self.shared.provenance;
@@ -103,7 +137,9 @@ impl<'a> Context<'a> {
         if provenance.is_recording && !matches!(layout, Layout::Unframed | Layout::Opaque) {
             provenance.transfers.push(source);
         }
-        let start = TransferStart { number, ..self.start(path, layout, since, source) };
+        // Only a unit in pieces is begun by the layer above its carrier.
+        let start =
+            TransferStart { id, is_in_pieces: path == self.below, ..self.start(path, layout, since, source) };
         Transfer { handle: self.sink.begin(&start), source, layout }
     }
 
@@ -111,7 +147,7 @@ impl<'a> Context<'a> {
     fn start(&self, path: CarrierPath, layout: Layout, since: u64, source: DataSource) -> TransferStart {
         // TLS cannot be read from the middle.
         let (side, decrypted, since) = (self.side, self.decrypted, if self.decrypted { 0 } else { since });
-        TransferStart { side, path, layout, number: None, since, decrypted, source }
+        TransferStart { side, path, layout, id: None, is_in_pieces: false, since, decrypted, source }
     }
 
     /// Fails as [`Sink::data`] does.
@@ -127,8 +163,23 @@ impl<'a> Context<'a> {
 
     #[inline]
     #[expect(clippy::needless_pass_by_value, reason = "an ended transfer must not be used again")]
-    pub(super) fn end(&mut self, transfer: Transfer, end: End) {
-        self.sink.end(transfer.handle, end);
+    pub(super) fn end(&mut self, transfer: Transfer, end: End) -> Option<TransferOutcome> {
+        self.sink.end(transfer.handle, end)
+    }
+
+    pub(super) fn set_outcome(&mut self, transfer: &Transfer, outcome: TransferOutcome) {
+        self.sink.set_outcome(transfer.handle, outcome);
+    }
+
+    pub(super) fn carried(&mut self, transfer: &Transfer, message: &Message) {
+        self.sink.carried(transfer.handle, message.trimmed(self.config.keep));
+    }
+
+    /// See [`Sink::message`]. To read it again takes the packets from `since` on.
+    pub(super) fn message(&mut self, message: Message, scope: u64, since: u64) {
+        let start =
+            self.start(self.below.then(message.carrier), Layout::Opaque, since, DataSource::UNTRACKED);
+        self.sink.message(&start, message, scope);
     }
 
     /// The way out for bytes that no carrier takes, and that stand alone. They are the first `count`, but a bundle that
@@ -177,12 +228,12 @@ pub enum Content {
     Datagram(u64),
 }
 
-/// Tells one unit that comes in pieces from the others of its carrier.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct UnitId {
-    /// Who numbered it, such as an LTP engine.
-    pub owner: u64,
-    pub number: u64,
+/// A piece of a unit, with what its carrier knows of it.
+pub(super) struct UnitPiece<'a> {
+    pub unit: TransferId,
+    pub content: Content,
+    pub piece: Piece<'a>,
+    pub message: Option<&'a Message>,
 }
 
 /// The state that a stack keeps for its carriers, so that its timers and memory are counted in one place.
@@ -190,8 +241,8 @@ pub struct UnitId {
 pub(super) trait Above {
     fn datagram(&mut self, channel: u64, body: Body<'_>, cx: &mut Context<'_>);
     fn chunk(&mut self, channel: u64, chunk: Chunk<'_>, cx: &mut Context<'_>);
-    fn piece(&mut self, unit: UnitId, content: Content, piece: Piece<'_>, cx: &mut Context<'_>);
-    fn cancel(&mut self, unit: UnitId, cx: &mut Context<'_>);
+    fn piece(&mut self, piece: &UnitPiece<'_>, cx: &mut Context<'_>);
+    fn cancel(&mut self, unit: TransferId, cx: &mut Context<'_>);
 }
 
 /// Every slice that a decoder passes here must be a part of its input, so that its origin is known.
@@ -250,16 +301,27 @@ impl<'a, 'b> Output<'a, 'b> {
         self.cx.end(transfer, End::Complete);
     }
 
-    /// One piece of a unit. Pieces may come in any order, and more than once.
-    pub fn piece(&mut self, unit: UnitId, content: Content, piece: Piece<'_>) {
+    /// Marks the flow as DTN if a piece starts a bundle. The rest may never come, and then nothing else would show it.
+    #[inline]
+    pub fn recognise(&mut self, layout: Layout, piece: &Piece<'_>) {
+        if piece.position.offset() == 0 && !self.is_dtn() {
+            let client_id = usize::from(layout == Layout::Aggregated);
+            if looks_like_bundle_start(piece.body.bytes.get(client_id..).unwrap_or_default()) {
+                self.mark_dtn();
+            }
+        }
+    }
+
+    /// One piece of a unit, and the message that holds it. Pieces may come in any order, and more than once.
+    pub fn piece(&mut self, unit: TransferId, content: Content, piece: Piece<'_>, message: Option<&Message>) {
         self.claim(piece.body.bytes);
         let packet = self.cx.packet;
-        self.above.piece(unit, content, piece, &mut self.cx.above(self.path()));
+        self.above.piece(&UnitPiece { unit, content, piece, message }, &mut self.cx.above(self.path()));
         self.cx.set_packet(packet);
     }
 
     /// The sender has given a unit up.
-    pub fn cancel(&mut self, unit: UnitId) {
+    pub fn cancel(&mut self, unit: TransferId) {
         let packet = self.cx.packet;
         self.above.cancel(unit, &mut self.cx.above(self.path()));
         self.cx.set_packet(packet);
@@ -277,16 +339,40 @@ impl<'a, 'b> Output<'a, 'b> {
 
     /// `bytes` held the ID: they are the ID alone, or its whole datagram.
     pub fn node_id(&mut self, field: Field, id: Decoded, bytes: &[u8]) {
-        let (side, path, decrypted) = (self.cx.side, self.path(), self.cx.decrypted);
-        self.cx.sink.node_id(NodeId { side, path, field, id, bytes, decrypted });
+        self.node_id_in(None, field, id, bytes);
     }
 
-    /// Tells of what `reader` has read since its last message.
-    pub fn message(&mut self, kind: &'static str, reader: &mut MessageReader<'_>) {
-        if let Some((bytes, fields)) = reader.finish() {
-            let (path, span) = (self.path(), self.cx.origin.span(bytes));
-            self.cx.sink.message(&Message { path, kind, span, fields: &fields });
+    pub fn node_id_in(&mut self, message: Option<&Message>, field: Field, id: Decoded, bytes: &[u8]) {
+        let (side, path, decrypted) = (self.cx.side, self.path(), self.cx.decrypted);
+        self.cx.sink.node_id(NodeId { side, path, field, id, bytes, decrypted, message });
+    }
+
+    /// Gives what the datagram answers, if the settings ask.
+    pub fn signal(&mut self, signal: &Signal) -> Option<Related> {
+        self.cx.sink.signal(self.cx.side, self.carrier, signal)
+    }
+
+    /// These bytes are the carrier's own, but for `data`, which is empty or a part of them. Redaction keeps the rest.
+    #[inline(always)]
+    pub fn framing(&mut self, bytes: &[u8], data: &[u8]) {
+        if self.cx.shared.provenance.is_recording {
+            std::hint::cold_path();
+            let data = if data.is_empty() { 0..0 } else { self.cx.origin.span(data).range };
+            self.cx.sink.framing(&Framing { carrier: self.carrier, span: self.cx.origin.span(bytes), data });
         }
+    }
+
+    /// A message in a datagram, of which the capture lacks the last `missing` bytes.
+    pub fn new_message(&self, bytes: &[u8], missing: u32) -> Message {
+        let mut message = Message::new(self.carrier, self.cx.packet.number);
+        message.append(bytes, u64::MAX);
+        message.append_missing(missing.into());
+        message
+    }
+
+    /// See [`Sink::message`].
+    pub fn message(&mut self, message: Message, scope: u64) {
+        self.cx.message(message, scope, self.cx.packet.earliest);
     }
 }
 

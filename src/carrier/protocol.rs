@@ -5,9 +5,9 @@
 
 use std::any::Any;
 
-use super::message::MessageReader;
+use super::event::Parameters;
 use super::output::{Config, Output};
-use crate::base::wire::Result;
+use crate::base::wire::{Reader, Result};
 use crate::bundle::Layout;
 use crate::net::Body;
 
@@ -97,6 +97,8 @@ pub struct StreamCarrier {
     /// The header of a first segment that ends exactly where the bytes do. A search that has found a bundle asks this.
     pub header_before: fn(&[u8]) -> Option<SegmentHeader>,
     pub confidence: Confidence,
+    /// Reads one message of those that a side sends while it only receives, and fails at any other.
+    pub control: Option<fn(&mut Reader<'_>) -> Result<Next>>,
     pub new: fn() -> Box<dyn StreamDecoder>,
 }
 
@@ -123,17 +125,27 @@ pub trait StreamDecoder: Any + Send {
     /// output. After `Invalid` the bytes are searched for the next bundle.
     fn read(
         &mut self,
-        reader: &mut MessageReader<'_>,
+        reader: &mut Reader<'_>,
         config: &Config<'_>,
         out: &mut Output<'_, '_>,
     ) -> Result<Next>;
 
     /// Reads what it can of a message that was `Short`, and whose rest will not come.
-    fn read_cut(&mut self, _: &mut MessageReader<'_>, _: &Config<'_>, _: &mut Output<'_, '_>) {}
+    fn read_cut(&mut self, _: &mut Reader<'_>, _: &Config<'_>, _: &mut Output<'_, '_>) {}
 
     /// What the transfer holds whose first segment it has just announced.
     fn layout(&self) -> Layout {
         Layout::InStream
+    }
+
+    /// Whether what it read last was only a part of a message's header.
+    fn is_inside_header(&self) -> bool {
+        false
+    }
+
+    /// The length of the whole transfer, if this header of its first segment gives it.
+    fn total_length(&self, _header: &[u8]) -> Option<u64> {
+        None
     }
 
     /// The next bytes start a message, whatever the last one said would follow it.
@@ -158,8 +170,39 @@ pub enum Next {
     Searched(u64),
     /// No more messages follow, so the rest of the stream is only searched.
     End,
-    /// So many bytes of a transfer follow.
-    Segment { length: u64, is_first: bool, is_last: bool, transfer: Option<u64> },
-    /// A transfer of the peer is refused. Without a number, it is the latest.
+    Segment(Segment),
+    /// A transfer of this number begins, but its first segment's header goes on.
+    Start(u64),
+    Opening(Opening),
+    Control(Control),
+}
+
+/// So many bytes of a transfer follow.
+#[derive(Clone, Copy)]
+pub struct Segment {
+    pub length: u64,
+    pub is_first: bool,
+    pub is_last: bool,
+    pub transfer: Option<u64>,
+}
+
+/// One of the messages with which a side opens a session.
+#[derive(Clone, Copy)]
+pub struct Opening {
+    /// How many come before it.
+    pub step: u8,
+    pub parameters: Parameters,
+    /// Where the sender's node ID starts and ends in the message.
+    pub node_id: [usize; 2],
+    /// So many bytes follow that are only searched.
+    pub extensions: u64,
+}
+
+/// A message about the peer's transfers, or about the session. An answer without a number is for the oldest open transfer.
+#[derive(Clone, Copy)]
+pub enum Control {
+    Acknowledgement { transfer: Option<u64>, length: u64, flags: Option<u8> },
     Refusal { transfer: Option<u64>, reason: &'static str },
+    Rejection { reason: &'static str },
+    Termination { reason: Option<&'static str>, is_reply: Option<bool> },
 }

@@ -70,6 +70,15 @@ impl Carrier {
         self.on_streams().map_or(0, |stream| stream.opening_messages)
     }
 
+    /// Whether an answer on its streams says which transfer it is for.
+    pub(super) fn names_transfers(self) -> bool {
+        self == Self::TCPCL4
+    }
+
+    pub(super) fn dissector(self) -> Option<()> {
+        None
+    }
+
     #[cfg(test)]
     pub fn manual_row(self) -> Option<String> {
         let Protocol { name, manual, .. } = self.protocol();

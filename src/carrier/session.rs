@@ -3,6 +3,7 @@
 use super::half_stream::{HalfStream, Reading};
 use super::output::{Above, Context, Output};
 use super::path::Carrier;
+use super::tracker::Tracker;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::Nanos;
 use crate::bundle::Field;
@@ -15,23 +16,40 @@ use crate::net::tls::{self, Event, Keys};
 pub(super) struct Session {
     pub halves: [HalfStream; 2],
     tls: Option<Box<tls::Session>>,
+    /// From the first message of a carrier that has sessions.
+    tracker: Option<Box<Tracker>>,
     /// When TLS stops waiting for its secrets.
-    pub deadline: Option<Nanos>,
+    tls_deadline: Option<Nanos>,
 }
 
 impl Session {
     pub fn footprint(&self) -> usize {
         let tls = self.tls.as_ref().map_or(0, |tls| size_of::<tls::Session>() + tls.footprint());
-        size_of::<Self>() + self.halves[0].footprint() + self.halves[1].footprint() + tls
+        size_of::<Self>()
+            + self.halves[0].footprint()
+            + self.halves[1].footprint()
+            + tls
+            + self.tracker.as_ref().map_or(0, |it| it.footprint())
+    }
+
+    #[inline]
+    pub fn deadline(&self) -> Nanos {
+        self.tls_deadline
+            .unwrap_or(Nanos::MAX)
+            .min(self.tracker.as_ref().map_or(Nanos::MAX, |it| it.deadline))
     }
 
     #[inline(always)]
     pub fn chunk(&mut self, side: usize, chunk: Chunk<'_>, above: &mut dyn Above, cx: &mut Context<'_>) {
-        let mut reading = reading(&mut self.halves, side, above, cx);
+        if let Some(tracker) = &mut self.tracker {
+            tracker.hear(side, matches!(chunk, Chunk::Gap(..)), cx);
+        }
+        let mut reading = reading(&mut self.halves, &mut self.tracker, side, above, cx);
         match (chunk, reading.half.decrypted) {
             (Chunk::Data(bytes), false) => {
                 if let Some(records) = reading.read(bytes) {
                     reading.half.decrypted = true;
+                    self.tracker.iter_mut().for_each(|tracker| tracker.begin_tls());
                     self.records(side, &records, above, cx);
                 }
             }
@@ -48,9 +66,10 @@ impl Session {
     }
 
     pub fn expire(&mut self, now: Nanos, above: &mut dyn Above, cx: &mut Context<'_>) {
-        if self.deadline.take_if(|deadline| *deadline <= now).is_some() {
+        if self.tls_deadline.take_if(|deadline| *deadline <= now).is_some() {
             self.through_tls(BlindKind::TcpGap, above, cx, tls::Session::stop_waiting);
         }
+        self.tracker.iter_mut().for_each(|tracker| tracker.expire(now, cx));
     }
 
     /// `cause` is why anything unfinished is so.
@@ -60,11 +79,12 @@ impl Session {
         }
         // Either side's last bytes may be what shows the flow to be DTN.
         for side in [0, 1] {
-            reading(&mut self.halves, side, above, cx).flush();
+            reading(&mut self.halves, &mut self.tracker, side, above, cx).flush();
         }
         for side in [0, 1] {
-            reading(&mut self.halves, side, above, cx).finish(cause);
+            reading(&mut self.halves, &mut self.tracker, side, above, cx).finish(cause);
         }
+        self.tracker.iter_mut().for_each(|tracker| tracker.finish(cx));
     }
 
     fn records(&mut self, side: usize, records: &[u8], above: &mut dyn Above, cx: &mut Context<'_>) {
@@ -74,7 +94,7 @@ impl Session {
         self.through_tls(BlindKind::TcpGap, above, cx, |tls, keys, out| tls.feed(side, records, keys, out));
         let waits = cx.shared.is_live && self.tls.as_ref().is_some_and(|tls| tls.is_waiting());
         let latest = cx.packet.time.saturating_add(cx.config.limits.key_wait);
-        self.deadline = waits.then(|| self.deadline.unwrap_or(latest));
+        self.tls_deadline = waits.then(|| self.tls_deadline.unwrap_or(latest));
     }
 
     fn through_tls(
@@ -87,13 +107,15 @@ impl Session {
         // The layers above need the rest of the shared state meanwhile.
         let mut keys = std::mem::take(&mut cx.shared.keys);
         call(self.tls.get_or_insert_default(), &mut keys, &mut |side, event| {
-            let mut reading = reading(&mut self.halves, side, above, cx);
+            let mut reading = reading(&mut self.halves, &mut self.tracker, side, above, cx);
             match event {
                 Event::Plain(bytes) => drop(reading.read(bytes)),
                 Event::Gap => reading.gap(None, gap_cause),
                 Event::NodeId(uri) => {
                     let mut out = Output::new(cx, above, Carrier::TCPCL4);
-                    out.node_id(Field::SessionNode, Decoded::from_text(uri), uri);
+                    let mut message = out.cx.config.wants_messages.then(|| out.new_message(uri, 0));
+                    message.iter_mut().for_each(|message| message.generated.is_certificate = true);
+                    out.node_id_in(message.as_ref(), Field::SessionNode, Decoded::from_text(uri), uri);
                 }
                 Event::Unreadable(cause) => cx.loss(Loss(BlindKind::Tls, cause)),
             }
@@ -105,11 +127,12 @@ impl Session {
 #[inline]
 fn reading<'a, 'b>(
     [first, second]: &'a mut [HalfStream; 2],
+    tracker: &'a mut Option<Box<Tracker>>,
     side: usize,
     above: &'a mut dyn Above,
     cx: &'a mut Context<'b>,
 ) -> Reading<'a, 'b> {
     let (half, peer) = if side == 0 { (first, second) } else { (second, first) };
     (cx.side, cx.decrypted) = (side, half.decrypted || (cx.decrypted && cx.below.len() > 0));
-    Reading { half, peer, above, cx }
+    Reading { half, peer, tracker, above, cx }
 }

@@ -5,18 +5,19 @@
 use std::collections::BTreeMap;
 
 use super::datagrams::Datagrams;
-use super::output::{Above, Content, Context, Transfer, UnitId};
+use super::event::TransferId;
+use super::message::Message;
+use super::output::{Above, Content, Context, Transfer, UnitPiece};
 use super::path::{Carrier, CarrierPath};
 use super::session::Session;
 use super::sink::End;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::Nanos;
-use crate::bundle::{Layout, looks_like_bundle_start};
 use crate::capture::PacketRef;
 use crate::net::Body;
 use crate::net::ordered::Chunk;
 use crate::net::provenance::{DataSource, Origin, Provenance};
-use crate::net::reassembly::{Piece, Reassembler, Receiver};
+use crate::net::reassembly::{Reassembler, Receiver};
 
 #[derive(Default)]
 pub struct Stack {
@@ -87,7 +88,7 @@ impl Stack {
     pub fn deadline(&self) -> Nanos {
         let upper =
             |upper: &UpperState| upper.units.deadline().unwrap_or(Nanos::MAX).min(upper.channels.deadline);
-        let session = self.session.as_ref().and_then(|session| session.deadline);
+        let session = self.session.as_ref().map(|session| session.deadline());
         self.upper.0.as_deref().map_or(Nanos::MAX, upper).min(session.unwrap_or(Nanos::MAX))
     }
 
@@ -96,7 +97,7 @@ impl Stack {
             session.expire(now, &mut self.upper, cx);
         }
         if let Some(UpperState { units, channels }) = self.upper.0.as_deref_mut() {
-            units.expire(now, &mut Joined { channels, cx });
+            units.expire(now, &mut Joined { channels, cx, message: None });
             channels.for_each(cx, |stack, cx| stack.expire(now, cx));
         }
     }
@@ -104,7 +105,7 @@ impl Stack {
     /// Makes room by ending the unit that has waited longest. False if none is open at this layer.
     pub fn abandon_oldest(&mut self, cause: BlindKind, cx: &mut Context<'_>) -> bool {
         let Some(UpperState { units, channels }) = self.upper.0.as_deref_mut() else { return false };
-        units.abandon_oldest(cause, &mut Joined { channels, cx })
+        units.abandon_oldest(cause, &mut Joined { channels, cx, message: None })
     }
 
     /// Reads everything as it stands, from the lowest layer up. `cause` is why anything unfinished is so.
@@ -125,7 +126,7 @@ struct Upper(Option<Box<UpperState>>);
 
 struct UpperState {
     /// By carrier, side and ID.
-    units: Reassembler<(Carrier, usize, UnitId), Unit>,
+    units: Reassembler<(Carrier, usize, TransferId), Unit>,
     channels: Channels,
 }
 
@@ -151,21 +152,12 @@ impl Above for Upper {
         });
     }
 
-    fn piece(&mut self, unit: UnitId, content: Content, piece: Piece<'_>, cx: &mut Context<'_>) {
-        // The rest may never come, and then nothing else would show the flow to be DTN.
-        if let (Content::Bundles(layout), 0, false) = (content, piece.position.offset(), cx.sink.is_dtn()) {
-            let client_id = usize::from(layout == Layout::Aggregated);
-            if looks_like_bundle_start(piece.body.bytes.get(client_id..).unwrap_or_default()) {
-                cx.mark_dtn();
-            }
-        }
+    fn piece(&mut self, &UnitPiece { unit, content, piece, message }: &UnitPiece<'_>, cx: &mut Context<'_>) {
         let UpperState { units, channels } = self.state(cx);
         let (path, side, packet) = (cx.below, cx.side, cx.packet);
         let begin = |Joined { cx, .. }: &mut Joined<'_, '_>, since| {
             let target = match content {
-                Content::Bundles(layout) => {
-                    Target::Transfer(cx.begin(path, layout, Some(unit.number), since))
-                }
+                Content::Bundles(layout) => Target::Transfer(cx.begin(path, layout, Some(unit), since)),
                 Content::Datagram(channel) => {
                     let source = cx.shared.provenance.new_source();
                     Target::Datagram { channel, bytes: Vec::new(), lost: None, source }
@@ -173,12 +165,17 @@ impl Above for Upper {
             };
             Unit { path, side, target }
         };
-        units.add((path.last(), side, unit), piece, packet, &mut Joined { channels, cx }, begin);
+        let key = (path.last(), side, unit);
+        let repeated = units.add(key, piece, packet, &mut Joined { channels, cx, message }, begin);
+        if repeated.seen > 0 || repeated.late > 0 {
+            cx.set_packet(packet);
+            cx.sink.repeated(side, path.last(), unit, repeated);
+        }
     }
 
-    fn cancel(&mut self, unit: UnitId, cx: &mut Context<'_>) {
+    fn cancel(&mut self, unit: TransferId, cx: &mut Context<'_>) {
         if let Some(UpperState { units, channels }) = self.0.as_deref_mut() {
-            units.cancel(&(cx.below.last(), cx.side, unit), &mut Joined { channels, cx });
+            units.cancel(&(cx.below.last(), cx.side, unit), &mut Joined { channels, cx, message: None });
         }
     }
 }
@@ -242,10 +239,18 @@ enum Target {
 struct Joined<'a, 'b> {
     channels: &'a mut Channels,
     cx: &'a mut Context<'b>,
+    /// The one that holds the piece at hand.
+    message: Option<&'a Message>,
 }
 
 impl Receiver for Joined<'_, '_> {
     type State = Unit;
+
+    fn accept(&mut self, unit: &mut Unit) {
+        if let (Some(message), Target::Transfer(transfer)) = (self.message, &unit.target) {
+            self.cx.carried(transfer, message);
+        }
+    }
 
     fn chunk(&mut self, unit: &mut Unit, chunk: Chunk<'_>, origin: Origin, packet: PacketRef) {
         let cx = &mut Context { origin, side: unit.side, ..self.cx.above(unit.path) };

@@ -7,11 +7,12 @@ use super::summaries::{Summaries, SummaryArgs};
 use super::traffic::{Pipeline, RunOptions, TrafficArgs};
 use super::{listing, output, status};
 use crate::analysis::statistics::{Failure, MEMORY_LIMIT, Traces};
-use crate::analysis::{Analysis, FlowDirection, Observer, Sighting, Task};
+use crate::analysis::{Analysis, Observer, SessionEvent, Sighting, Task};
 use crate::base::error::Result;
 use crate::base::text::counted;
+use crate::capture::Tap;
 use crate::capture::recorder::Recorder;
-use crate::capture::{PacketRef, Tap};
+use crate::carrier::{SessionEventKind, TransferOutcome};
 use crate::filter::Filter;
 use crate::policy::Policy;
 use crate::report::path::PathWording;
@@ -53,14 +54,20 @@ impl<W: Write> Observer for Tracing<W> {
         self.write(sighting.policy, false);
     }
 
-    fn refused(&mut self, flow: &FlowDirection, transfer: u64, reason: &'static str, packet: PacketRef) {
-        self.traces.add_failure(
-            flow,
-            crate::carrier::Carrier::UNKNOWN,
-            transfer,
-            Failure { is_refusal: true, reason },
-            packet,
-        );
+    fn session_event(&mut self, event: &SessionEvent<'_>) {
+        if let SessionEventKind::Outcome {
+            transfer: Some(id),
+            outcome: outcome @ (TransferOutcome::Refused | TransferOutcome::Cancelled),
+            reason,
+            ..
+        } = event.kind
+        {
+            let failure = Failure {
+                is_refusal: outcome == TransferOutcome::Refused,
+                reason: reason.unwrap_or("no reason given"),
+            };
+            self.traces.add_failure(event.flow, event.carrier, id.number, failure, event.packet);
+        }
     }
 }
 

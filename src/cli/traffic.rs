@@ -197,6 +197,7 @@ impl TrafficArgs {
             headers: needs.headers,
             references: needs.references,
             payload_folder: options.payload_folder.map(PathBuf::from),
+            round_trips: false,
             totals_only: options.totals_only,
         };
         let keys = self.keys(&limits)?;

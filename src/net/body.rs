@@ -1,6 +1,7 @@
 //! The bytes that follow a header, of which the capture may hold only the start.
 
 use crate::base::loss::BlindKind;
+use crate::base::wire::Reader;
 
 /// The bytes of a packet that are at hand, and how many more it had.
 #[derive(Clone, Copy, Debug)]
@@ -24,6 +25,13 @@ impl<'a> Body<'a> {
     /// What follows a header.
     pub fn after(self, header: usize) -> Option<Self> {
         Some(Self { bytes: self.bytes.get(header..)?, ..self })
+    }
+
+    /// Its next bytes, which `reader` is reading. The capture may hold only their start.
+    pub fn part(self, reader: &mut Reader<'a>, length: u64) -> Option<Self> {
+        let rest = Self { bytes: reader.rest(), ..self };
+        let part = (length <= rest.length()).then(|| rest.sized(length as u32))?;
+        reader.take(part.bytes.len() as u64).ok().map(|_| part)
     }
 
     /// Fits it to a length field. Padding is dropped, and any shortfall counts as missing.

@@ -99,6 +99,17 @@ impl Ordered {
         self.waiting.first_key_value().map(|(offset, _)| *offset)
     }
 
+    /// How many bytes of a range have come before, and whether any beyond it have.
+    pub fn overlap(&self, start: u64, end: u64) -> (u64, bool) {
+        let delivered = self.next.min(end).saturating_sub(start);
+        if !self.has_hole() || self.is_indexed {
+            return (if self.is_indexed { 0 } else { delivered }, false);
+        }
+        let pieces = self.waiting.range(..end).rev().map(|(at, piece)| (*at, at + piece.length()));
+        let held = pieces.take_while(|(_, to)| *to > start).map(|(at, to)| to.min(end) - at.max(start));
+        (delivered + held.sum::<u64>(), self.waiting.range(end..).next().is_some())
+    }
+
     pub fn has_hole(&self) -> bool {
         self.footprint > 0
     }

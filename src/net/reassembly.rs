@@ -20,6 +20,8 @@ pub trait Receiver {
     /// What it keeps for one unit.
     type State;
 
+    /// The piece at hand is of this unit, and is about to be read.
+    fn accept(&mut self, _state: &mut Self::State) {}
     fn chunk(&mut self, state: &mut Self::State, chunk: Chunk<'_>, origin: Origin, packet: PacketRef);
     /// `cut` is set when the unit's length was never learnt, or bytes that came again could not be compared.
     fn end(&mut self, state: Self::State, cut: Option<BlindKind>, packet: PacketRef);
@@ -30,6 +32,15 @@ pub trait Receiver {
     fn provenance(&mut self) -> Option<(&mut Provenance, Origin)> {
         None
     }
+}
+
+/// How many bytes of a piece may have been resent.
+#[derive(Clone, Copy, Default)]
+pub struct Repeated {
+    /// They have come before.
+    pub seen: u64,
+    /// They fill a hole, so their first copy was lost or delayed.
+    pub late: u64,
 }
 
 /// What is remembered of a unit, even once it has ended.
@@ -232,8 +243,8 @@ impl<K: Hash + Eq + Clone, S> Reassembler<K, S> {
         packet: PacketRef,
         out: &mut R,
         begin: impl FnOnce(&mut R, u64) -> S,
-    ) {
-        let mut inherited = Inherited::default();
+    ) -> Repeated {
+        let (mut inherited, length) = (Inherited::default(), piece.body.length());
         if let Some(mut unit) = self.take_open(&key) {
             if unit.summary.accepts(piece, unit.ordered.next(), packet, &mut self.history) {
                 // Nothing shows whether a piece that fills a hole was resent, or begins the next unit.
@@ -242,8 +253,11 @@ impl<K: Hash + Eq + Clone, S> Reassembler<K, S> {
                     unit.summary.received.remember(piece, packet, &mut self.history);
                 }
                 unit.summary.note_origin(&piece, None, out);
+                let (seen, is_late) = unit.ordered.overlap(piece.position.offset(), piece.next_offset());
+                out.accept(&mut unit.state);
                 if unit.push(piece, packet, &mut self.history, out) {
-                    return self.put_back(key, unit, packet, out);
+                    self.put_back(key, unit, packet, out);
+                    return Repeated { seen, late: if is_late { length.saturating_sub(seen) } else { 0 } };
                 }
             }
             inherited = Inherited::from(&mut unit.summary, &piece, &self.history);
@@ -253,16 +267,18 @@ impl<K: Hash + Eq + Clone, S> Reassembler<K, S> {
         {
             if summary.accepts(piece, 0, packet, &mut self.history) {
                 summary.note_origin(&piece, None, out);
-                if !summary.received.has_unchecked() {
-                    return self.ended.insert(key, summary);
+                if summary.received.has_unchecked() {
+                    // It waits among the open units for the bytes that would complete the comparison.
+                    self.put_back(
+                        key,
+                        Unit::new(begin(out, packet.earliest), summary, inherited),
+                        packet,
+                        out,
+                    );
+                } else {
+                    self.ended.insert(key, summary);
                 }
-                // It waits among the open units for the bytes that would complete the comparison.
-                return self.put_back(
-                    key,
-                    Unit::new(begin(out, packet.earliest), summary, inherited),
-                    packet,
-                    out,
-                );
+                return Repeated { seen: length, late: 0 };
             }
             inherited = Inherited::from(&mut summary, &piece, &self.history);
         }
@@ -273,10 +289,12 @@ impl<K: Hash + Eq + Clone, S> Reassembler<K, S> {
             Summary { received: Received::default(), end, has_ended: false, latest: packet, source };
         let mut unit = Unit::new(begin(out, since), summary, inherited);
         unit.summary.note_origin(&piece, None, out);
+        out.accept(&mut unit.state);
         // The piece goes first, so that its bytes are the ones read where an inherited piece overlaps it.
         unit.push(piece, packet, &mut self.history, out);
         unit.push_inherited(true, &mut self.history, out);
         self.put_back(key, unit, packet, out);
+        Repeated::default()
     }
 
     fn take_open(&mut self, key: &K) -> Option<Unit<S>> {

@@ -176,6 +176,12 @@ impl Connection {
         self.halves.iter().all(|half| half.fin.is_some_and(|fin| half.stream.next() >= fin))
     }
 
+    /// Whether both directions have been seen, and whether either side has closed or reset it.
+    pub fn is_two_way_and_closing(&self) -> (bool, bool) {
+        let is_closing = self.reset.is_some() || self.halves.iter().any(|half| half.fin.is_some());
+        (self.halves.iter().all(|half| half.base.is_some()), is_closing)
+    }
+
     /// Whether a SYN belongs to a later connection between the same ports.
     pub fn is_superseded(&self, side: usize, syn: &Segment<'_>) -> bool {
         let half = &self.halves[side];

@@ -83,6 +83,7 @@ impl StoredSighting {
             origin: *origin,
             bundle,
             eids: &self.body.eids,
+            messages: &[],
             references,
         }
     }

@@ -11,11 +11,12 @@ use super::rows::{Row, RowSpool};
 use super::stored::StoredSighting;
 use super::tables::Tables;
 use crate::analysis::statistics::{Level, Statistics};
-use crate::analysis::{Analysis, FlowDirection, LossEvent, Observer, Sighting, Source, Task};
+use crate::analysis::{Analysis, LossEvent, Observer, SessionEvent, Sighting, Source, Task};
 use crate::base::error::Result;
 use crate::base::text::printable;
 use crate::capture::recorder::Recorder;
-use crate::capture::{Capture, Packet, PacketRef, Tap};
+use crate::capture::{Capture, Packet, Tap};
+use crate::carrier::{SessionEventKind, TransferOutcome};
 use crate::report::coverage::encrypted_links;
 use crate::report::phrases::alert_counts;
 use crate::rules::Hit;
@@ -129,9 +130,13 @@ impl Observer for Worker {
         self.spool.make_room(&mut self.tables.rows);
     }
 
-    fn refused(&mut self, flow: &FlowDirection, transfer: u64, reason: &'static str, packet: PacketRef) {
-        self.statistics.refused(flow, transfer, reason, packet);
-        self.tables.flows.add_refusal(flow, reason, packet);
+    fn session_event(&mut self, event: &SessionEvent<'_>) {
+        self.statistics.session_event(event);
+        if let SessionEventKind::Outcome { outcome: TransferOutcome::Refused, reason: Some(reason), .. } =
+            event.kind
+        {
+            self.tables.flows.add_refusal(event.flow, reason, event.packet);
+        }
     }
 
     fn loss(&mut self, loss: &LossEvent<'_>) {

@@ -3,8 +3,8 @@
 
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::{Error, Reader, Result, require};
-use crate::carrier::message::MessageReader;
-use crate::carrier::output::{Config, Content, Output, UnitId};
+use crate::carrier::event::TransferId;
+use crate::carrier::output::{Config, Content, Output};
 use crate::carrier::protocol::{
     Confidence, Datagram, DatagramCarrier, DatagramDecoder, FieldValue, FilterField, Input, Next, Protocol,
     StreamCarrier, StreamDecoder,
@@ -61,7 +61,7 @@ impl DatagramDecoder for Frames {
             PIECE | LAST_PIECE => {
                 let end = (kind == LAST_PIECE).then_some(Position::Index(index + 1));
                 let piece = Piece { position: Position::Index(index), body: data, end };
-                out.piece(UnitId { owner: channel, number: 0 }, Content::Datagram(channel), piece);
+                out.piece(TransferId { owner: channel, number: 0 }, Content::Datagram(channel), piece, None);
             }
             _ => {
                 if count != next_count {
@@ -95,6 +95,7 @@ pub const RECORDS: Protocol = Protocol {
         },
         header_before: |_| None,
         confidence: Confidence::Strong,
+        control: None,
         new: || Box::new(Records),
     }),
 };
@@ -102,16 +103,12 @@ pub const RECORDS: Protocol = Protocol {
 struct Records;
 
 impl StreamDecoder for Records {
-    fn read(
-        &mut self,
-        reader: &mut MessageReader<'_>,
-        _: &Config<'_>,
-        out: &mut Output<'_, '_>,
-    ) -> Result<Next> {
-        require(reader.bytes("magic", 3)? == b"REC")?;
-        let length = reader.number("length", Reader::u16)?.into();
-        let datagram = reader.data(length, Body::whole(&[])).ok_or(Error::Short)?;
-        out.message("Record", reader);
+    fn read(&mut self, reader: &mut Reader<'_>, _: &Config<'_>, out: &mut Output<'_, '_>) -> Result<Next> {
+        let start = reader.position();
+        require(reader.take(3)? == b"REC")?;
+        let length = reader.u16()?.into();
+        let datagram = Body::whole(reader.take(length)?);
+        out.framing(reader.since(start), datagram.bytes);
         out.datagram(0, datagram);
         Ok(Next::Message)
     }

@@ -18,13 +18,13 @@ use trace::Tracer;
 pub use trace::{Event, Failure, Fate, Hosts, MEMORY_LIMIT, Outcome, Step, TimedStep, Trace, Traces};
 
 pub use super::level::Level;
-use super::observer::{FlowDirection, LossEvent, Observer, Sighting};
+use super::observer::{LossEvent, Observer, SessionEvent, Sighting};
 use super::source::Task;
 use super::table::Key;
 pub use super::table::Table;
 use crate::base::limits::Limits;
 use crate::base::tables::HashMap;
-use crate::capture::PacketRef;
+use crate::carrier::{SessionEventKind, TransferOutcome};
 use crate::eid::Eid;
 use crate::net::LinkEnd;
 use crate::rules::Hit;
@@ -88,14 +88,20 @@ impl Observer for Statistics {
         }
     }
 
-    fn refused(&mut self, flow: &FlowDirection, transfer: u64, reason: &'static str, packet: PacketRef) {
-        self.tracer.add_failure(
-            flow,
-            crate::carrier::Carrier::UNKNOWN,
-            transfer,
-            Failure { is_refusal: true, reason },
-            packet,
-        );
+    fn session_event(&mut self, event: &SessionEvent<'_>) {
+        if let SessionEventKind::Outcome {
+            transfer: Some(id),
+            outcome: outcome @ (TransferOutcome::Refused | TransferOutcome::Cancelled),
+            reason,
+            ..
+        } = event.kind
+        {
+            let failure = Failure {
+                is_refusal: outcome == TransferOutcome::Refused,
+                reason: reason.unwrap_or("no reason given"),
+            };
+            self.tracer.add_failure(event.flow, event.carrier, id.number, failure, event.packet);
+        }
     }
 
     fn loss(&mut self, loss: &LossEvent<'_>) {

@@ -132,16 +132,20 @@ impl<'b> Reading<'_, 'b> {
         }
         self.half.set_carrier(carrier);
         self.half.decoder.iter_mut().for_each(|(_, decoder)| decoder.restart());
-        self.half.state = State::Messages;
+        (self.half.state, self.half.is_started) = (State::Messages, false);
         self.report_late_start();
     }
 
     /// So many bytes are only searched, and then a message follows.
     pub(super) fn search_next(&mut self, left: u64) {
         self.half.state = if left > 0 { State::Searched { left } } else { State::Messages };
+        if left == 0 {
+            self.end_message();
+        }
     }
 
     pub(super) fn searched(&mut self, bytes: &[u8], left: u64) -> Step {
+        self.track_announced(bytes, left);
         self.unclaimed(bytes);
         // The search goes on into the next message only if that is searched too.
         if bytes.len() as u64 == left && !self.half.has_other_uses() {

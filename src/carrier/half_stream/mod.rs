@@ -2,19 +2,22 @@
 //! transfer. `detect.rs` has what it does while it knows of no message: at the start, and after a loss.
 
 mod detect;
+mod tracking;
 
 use std::any::Any;
 
 use smallvec::SmallVec;
 
-use super::message::MessageReader;
+use super::event::{TransferId, TransferOutcome};
+use super::message::Anomaly;
 use super::output::{Above, Context, Output, Transfer};
 use super::path::Carrier;
-use super::protocol::{Next, StreamDecoder};
+use super::protocol::{Next, Segment, StreamDecoder};
 use super::resync::{self, LOOKBEHIND};
 use super::sink::End;
+use super::tracker::Tracker;
 use crate::base::loss::{BlindKind, Loss};
-use crate::base::wire::{Error, split};
+use crate::base::wire::{Error, Reader, split};
 use crate::bundle::{Layout, Search};
 use crate::net::provenance::{DataSource, Origin};
 
@@ -72,10 +75,14 @@ pub(super) struct HalfStream {
     transfer: Option<Transfer>,
     /// The number of the latest transfer; a count, where the carrier has no numbers.
     transfer_number: u64,
+    /// The latest transfer has begun, but its first segment's header has not ended.
+    is_started: bool,
     /// The peer has refused the latest transfer.
     refused: bool,
     /// Its start was not captured. That hides nothing if its first bytes turn out to open a session.
     pub joined_late: bool,
+    /// While its framing is lost, its next packet is likely to start with a message.
+    is_aligned: bool,
     /// It opened as some other protocol.
     is_other_protocol: bool,
     /// Its port is DTN's, but it opened as a carrier with other uses, and neither side has begun a transfer.
@@ -94,6 +101,7 @@ pub(super) struct HalfStream {
 pub(super) struct Reading<'a, 'b> {
     pub half: &'a mut HalfStream,
     pub peer: &'a mut HalfStream,
+    pub tracker: &'a mut Option<Box<Tracker>>,
     pub above: &'a mut dyn Above,
     pub cx: &'a mut Context<'b>,
 }
@@ -121,7 +129,7 @@ impl HalfStream {
 
     /// The stream's start was not captured.
     pub fn start_late(&mut self, is_loss: bool) {
-        (self.state, self.joined_late) = (State::AfterLoss, is_loss);
+        (self.state, self.joined_late, self.is_aligned) = (State::AfterLoss, is_loss, true);
     }
 
     /// Whether it is searching, and has searched all that it holds.
@@ -138,6 +146,11 @@ impl Reading<'_, '_> {
     /// Gives back the bytes from where TLS starts, if it does.
     #[inline(always)]
     pub fn read(&mut self, data: &[u8]) -> Option<Vec<u8>> {
+        if matches!(self.half.state, State::AfterLoss | State::Searching { .. })
+            && !self.half.is_other_protocol
+        {
+            self.read_answers(data);
+        }
         let half = &mut *self.half;
         half.position = half.position.saturating_add(data.len() as u64);
         if half.held.is_empty() {
@@ -192,13 +205,16 @@ impl Reading<'_, '_> {
         match (self.half.state, length, &self.half.transfer) {
             (State::Data { left, is_last }, Some(length), Some(transfer)) if length <= left => {
                 self.cx.gap(transfer, Some(length), cause);
+                self.track_missing(length);
                 self.advance(left - length, is_last);
             }
             (State::Searched { left }, Some(length), _) if length <= left => {
                 self.cx.loss(Loss::missing(cause));
+                self.track_missing(length);
                 self.search_next(left - length);
             }
             _ => {
+                self.half.is_aligned = self.half.transfer.is_none();
                 self.lose(Loss::missing(cause));
                 let has_no_framing = self.is_only_searched() && self.half.decoder.is_none();
                 self.half.state = if has_no_framing { SEARCH } else { State::AfterLoss };
@@ -244,8 +260,7 @@ impl Reading<'_, '_> {
         if let (State::Messages, Some((carrier, decoder)), false) =
             (self.half.state, &mut self.half.decoder, held.is_empty())
         {
-            let config = self.cx.config;
-            let mut reader = MessageReader::new(&held, config.wants_messages);
+            let (config, mut reader) = (self.cx.config, Reader::new(&held));
             decoder.read_cut(&mut reader, &config, &mut Output::new(self.cx, self.above, *carrier));
         }
         self.half.held = held;
@@ -255,6 +270,7 @@ impl Reading<'_, '_> {
     pub fn finish(&mut self, cause: BlindKind) {
         self.flush();
         self.read_cut_message();
+        self.cut_message(true);
         let loss = if cause == BlindKind::Limit { Loss(cause, "reassembly or flows") } else { UNFINISHED };
         match (&self.half.transfer, self.half.state) {
             (None, State::Opening | State::Messages) if !self.half.held.is_empty() => {
@@ -343,30 +359,40 @@ impl Reading<'_, '_> {
         }
         let Some((carrier, decoder)) = &mut self.half.decoder else { return self.probe(bytes, false) };
         let (config, most) = (self.cx.config, self.cx.config.limits.headers);
-        let mut reader = MessageReader::new(bytes, config.wants_messages);
+        let mut reader = Reader::new(bytes);
         let peer = self.peer.decoder.as_mut().map(|(_, peer)| &mut **peer as &mut dyn Any);
         let next = decoder.read(
             &mut reader,
             &config,
             &mut Output { peer, ..Output::new(self.cx, self.above, *carrier) },
         );
-        if next.is_ok() && carrier.has_other_uses() {
-            self.unclaimed(reader.since(0));
+        let carrier = *carrier;
+        if next.is_ok() {
+            self.track_header(carrier, reader.since(0));
+            if carrier.has_other_uses() {
+                self.unclaimed(reader.since(0));
+            }
         }
         match next {
-            Ok(Next::Message) => {}
-            Ok(Next::Segment { length, is_first, is_last, transfer }) => {
-                self.segment(length, is_first, is_last, transfer);
+            Ok(Next::Message) => self.end_message(),
+            Ok(Next::Segment(segment)) => self.segment(segment),
+            Ok(Next::Start(number)) => {
+                self.start(Some(number));
+                self.half.is_started = true;
             }
             Ok(Next::Searched(length)) => self.search_next(length),
             Ok(Next::End) => self.half.state = SEARCH,
-            Ok(Next::Refusal { transfer, reason }) => {
-                let number = transfer.unwrap_or(self.peer.transfer_number);
-                self.peer.refused |= number == self.peer.transfer_number;
-                self.cx.sink.refused(1 - self.cx.side, number, reason);
+            Ok(Next::Opening(opening)) => self.opening(carrier, &opening, bytes, reader.position()),
+            Ok(Next::Control(control)) => {
+                self.control(control);
+                self.end_message();
             }
             Err(Error::Short) if bytes.len() <= most => return Step::Hold(0),
             Err(error) => {
+                self.track_header(
+                    carrier,
+                    &bytes[..bytes.len().min(if bytes.starts_with(b"dtn") { 5 } else { 1 })],
+                );
                 self.lose_framing(if error == Error::Short { MESSAGE_TOO_LONG } else { UNKNOWN_MESSAGE });
                 self.pass_over(&bytes[..1]);
                 return Step::Used(1);
@@ -375,36 +401,50 @@ impl Reading<'_, '_> {
         Step::Used(reader.position())
     }
 
-    fn segment(&mut self, length: u64, is_first: bool, is_last: bool, number: Option<u64>) {
-        let latest = self.half.transfer_number;
-        if is_first {
-            self.cut_transfer(UNFINISHED);
-            (self.half.transfer_number, self.half.refused) =
-                (number.unwrap_or(latest.wrapping_add(1)), false);
-            let layout = self.half.decoder.as_ref().map_or(Layout::InStream, |(_, decoder)| decoder.layout());
-            if layout != Layout::Opaque {
-                (self.half.is_unexpected, self.peer.is_unexpected) = (false, false);
-            }
-            self.half.transfer = Some(self.begin(layout, Some(self.half.transfer_number)));
-        } else if self.half.transfer.is_none() || number.is_some_and(|number| number != latest) {
+    #[inline(always)]
+    fn start(&mut self, number: Option<u64>) {
+        let previous = self.half.transfer_number;
+        if self.half.transfer.is_some() && number == Some(previous) {
+            self.note_anomaly(Anomaly::DuplicateStart);
+        }
+        self.cut_transfer(UNFINISHED);
+        self.half.transfer_number = number.unwrap_or(previous.wrapping_add(1));
+        let layout = self.half.decoder.as_ref().map_or(Layout::InStream, |(_, decoder)| decoder.layout());
+        if layout != Layout::Opaque {
+            (self.half.is_unexpected, self.peer.is_unexpected) = (false, false);
+        }
+        self.half.transfer = Some(self.begin(layout, Some(self.half.transfer_number)));
+        self.track_begin(previous);
+    }
+
+    fn segment(&mut self, segment: Segment) {
+        let Segment { length, is_first, is_last, transfer: number } = segment;
+        if is_first && !std::mem::take(&mut self.half.is_started) {
+            self.start(number);
+        } else if self.half.transfer.is_none() || number.is_some_and(|it| it != self.half.transfer_number) {
+            self.note_anomaly(Anomaly::MissingStart);
             return self.lose_framing(Loss(BlindKind::Undecodable, "a segment of no open transfer"));
         }
+        self.track_segment(segment);
         if length < LONGEST_SEGMENT {
             self.advance(length, is_last);
         } else {
             self.cx.loss(Loss(BlindKind::Undecodable, "a segment of an impossible length"));
+            self.track_loss();
             self.half.state = SEARCH;
         }
     }
 
     fn begin(&mut self, layout: Layout, number: Option<u64>) -> Transfer {
         let path = self.cx.below.then(self.session_carrier().unwrap_or(Carrier::TCP));
-        self.cx.begin(path, layout, number, self.half.since)
+        self.cx.begin(path, layout, number.map(|number| TransferId { owner: 0, number }), self.half.since)
     }
 
     fn data(&mut self, bytes: &[u8], left: u64, is_last: bool) -> Step {
+        self.track_announced(bytes, left);
         if let Some(Err(unread)) = self.half.transfer.as_ref().map(|transfer| self.cx.data(transfer, bytes)) {
             // No bundle starts here, so the length that led here is in doubt too.
+            self.give_up_transfer(left - bytes.len() as u64, is_last);
             self.advance(0, true);
             self.half.state = SEARCH;
             return Step::Used(bytes.len().saturating_sub(unread));
@@ -413,24 +453,51 @@ impl Reading<'_, '_> {
         Step::Used(bytes.len())
     }
 
+    /// The rest of the transfer is only searched.
+    #[cold]
+    fn give_up_transfer(&mut self, left: u64, is_last: bool) {
+        self.half.state = State::Data { left, is_last };
+        self.cut_message(false);
+        self.half.is_aligned = left == 0;
+        if let Some(transfer) = self.half.transfer.as_ref().filter(|_| left > 0 || !is_last) {
+            self.cx.set_outcome(transfer, TransferOutcome::Unfinished);
+        }
+    }
+
     fn advance(&mut self, left: u64, is_last: bool) {
         self.half.state = if left > 0 { State::Data { left, is_last } } else { State::Messages };
-        if let Some(transfer) = self.half.transfer.take_if(|_| left == 0 && is_last) {
-            self.cx.end(transfer, End::Complete);
+        if left == 0 {
+            self.end_message();
+            self.tracker.iter_mut().for_each(|tracker| tracker.segment_ended(self.cx));
+            if is_last {
+                self.end_transfer(End::Complete);
+            }
         }
     }
 
     fn cut_transfer(&mut self, loss: Loss) {
-        if let Some(transfer) = self.half.transfer.take() {
-            let end = if self.half.refused && loss == UNFINISHED { End::Refused } else { End::Cut(loss) };
-            self.cx.end(transfer, end);
+        self.end_transfer(if self.half.refused && loss == UNFINISHED {
+            End::Refused
+        } else {
+            End::Cut(loss)
+        });
+    }
+
+    #[inline(always)]
+    fn end_transfer(&mut self, end: End) {
+        if let Some(transfer) = self.half.transfer.take()
+            && self.cx.end(transfer, end) == Some(TransferOutcome::Unfinished)
+            && let Some(tracker) = &mut self.tracker
+        {
+            tracker.unfinished(self.half.transfer_number, self.cx);
         }
     }
 
     fn lose(&mut self, loss: Loss) {
+        self.track_loss();
         self.report_late_start();
         // Before the flow is known to be DTN, this loss stands for the late start too.
-        self.half.joined_late = false;
+        (self.half.joined_late, self.half.is_started) = (false, false);
         if self.half.transfer.is_some() { self.cut_transfer(loss) } else { self.cx.loss(loss) }
     }
 

@@ -3,7 +3,6 @@
 use crate::base::wire::cbor::Head;
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::bundle::Field;
-use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Output};
 use crate::carrier::protocol::{Datagram, DatagramCarrier, DatagramDecoder, Expected, Input, Protocol};
 use crate::eid::{Decoded, Eid, Schemes};
@@ -33,10 +32,7 @@ impl DatagramDecoder for Decoder {
         if let Ok(Some(id)) = beacon(datagram, config.schemes) {
             out.node_id(Field::Beacon, id, bytes);
         }
-        let mut reader = MessageReader::new(bytes, config.wants_messages);
-        if reader.bytes("beacon", bytes.len() as u64).is_ok() {
-            out.message("Beacon", &mut reader);
-        }
+        out.framing(bytes, &[]);
     }
 }
 

@@ -5,7 +5,6 @@
 use crate::base::tables::IndexMap;
 use crate::base::wire::{Error, Reader, Result, require, split};
 use crate::bundle::Field;
-use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Output};
 use crate::carrier::protocol::{
     Confidence, Datagram, DatagramCarrier, DatagramDecoder, Input, Next, Protocol, StreamCarrier,
@@ -39,6 +38,7 @@ pub const OVER_TCP: Protocol = Protocol {
         },
         header_before: |_| None,
         confidence: Confidence::Weak,
+        control: None,
         new: || Box::new(Decoder),
     }),
     ..OVER_UDP
@@ -111,42 +111,36 @@ struct Decoder;
 
 impl DatagramDecoder for Decoder {
     fn read(&mut self, datagram: &Datagram<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
-        report_rest(&mut MessageReader::new(datagram.body.bytes, config.wants_messages), config, out);
+        report(datagram.body.bytes, 0, config, out);
     }
 }
 
 impl StreamDecoder for Decoder {
     fn read(
         &mut self,
-        reader: &mut MessageReader<'_>,
+        reader: &mut Reader<'_>,
         config: &Config<'_>,
         out: &mut Output<'_, '_>,
     ) -> Result<Next> {
-        let length = reader.number("length", Reader::u16)?;
+        let (start, length) = (reader.position(), reader.u16()?);
         require(usize::from(length) >= HEADER)?;
-        let message = reader.bytes("message", length.into())?;
-        report(message, reader, config, out);
+        reader.take(length.into())?;
+        report(reader.since(start), size_of::<u16>(), config, out);
         Ok(Next::Message)
     }
 
-    fn read_cut(&mut self, reader: &mut MessageReader<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
-        if reader.number("length", Reader::u16).is_ok() {
-            report_rest(reader, config, out);
-        }
+    fn read_cut(&mut self, reader: &mut Reader<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
+        report(reader.rest(), size_of::<u16>(), config, out);
     }
 }
 
-fn report_rest(reader: &mut MessageReader<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
-    if let Ok(message) = reader.bytes("message", reader.rest().len() as u64) {
-        report(message, reader, config, out);
-    }
-}
-
-fn report(message: &[u8], reader: &mut MessageReader<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
+/// The message starts at `start`, after any length.
+fn report(framed: &[u8], start: usize, config: &Config<'_>, out: &mut Output<'_, '_>) {
+    let Some(message) = framed.get(start..) else { return };
     let ids = local_nodes(message, config.schemes);
     // Redaction keeps a message's bytes, which only a leak makes worth keeping.
     if !ids.is_empty() {
-        out.message("DNS message", reader);
+        out.framing(framed, &[]);
     }
     ids.into_values().for_each(|id| out.node_id(Field::Beacon, id, message));
 }

@@ -7,11 +7,10 @@ use std::mem::MaybeUninit;
 
 use httparse::{EMPTY_HEADER, Header, ParserConfig, Status};
 
-use crate::base::wire::{Error, Result, require, split};
+use crate::base::wire::{Error, Reader, Result, require, split};
 use crate::bundle::{self, Layout};
-use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Output};
-use crate::carrier::protocol::{Confidence, Input, Next, Protocol, StreamCarrier, StreamDecoder};
+use crate::carrier::protocol::{Confidence, Input, Next, Protocol, Segment, StreamCarrier, StreamDecoder};
 
 pub const PROTOCOL: Protocol = Protocol {
     name: "http",
@@ -31,6 +30,7 @@ pub const PROTOCOL: Protocol = Protocol {
         probe,
         header_before: |_| None,
         confidence: Confidence::Weak,
+        control: None,
         new: || Box::<Decoder>::default(),
     }),
 };
@@ -98,31 +98,28 @@ struct Decoder {
 impl StreamDecoder for Decoder {
     fn read(
         &mut self,
-        reader: &mut MessageReader<'_>,
+        reader: &mut Reader<'_>,
         config: &Config<'_>,
         out: &mut Output<'_, '_>,
     ) -> Result<Next> {
         let bytes = reader.rest();
-        let (kind, (size, next)) = match self.state {
-            State::Head if bytes.trim_ascii_start().starts_with(RESPONSE) => {
-                ("Response", self.response(bytes, out)?)
-            }
+        let (size, next) = match self.state {
+            State::Head if bytes.trim_ascii_start().starts_with(RESPONSE) => self.response(bytes, out)?,
             State::Head if RESPONSE.starts_with(bytes) => return Err(Error::Short),
             // Some clients send a line break after a body (RFC 9112 §2.2).
-            State::Head if matches!(bytes, [b'\r' | b'\n', ..]) => ("Line break", (1, Next::Message)),
-            State::Head => ("Request", self.request(bytes)?),
-            State::Chunk { .. } => ("Chunk", self.chunk(bytes)?),
+            State::Head if matches!(bytes, [b'\r' | b'\n', ..]) => (1, Next::Message),
+            State::Head => self.request(bytes)?,
+            State::Chunk { .. } => self.chunk(bytes)?,
             State::Trailers => {
                 let mut headers = [EMPTY_HEADER; MOST_HEADERS];
                 let (size, _) = complete(bytes, |bytes| httparse::parse_headers(bytes, &mut headers))?;
                 self.state = State::Head;
-                ("Trailer section", (size, Next::Message))
+                (size, Next::Message)
             }
             State::Download => return self.download(bytes, config),
             State::Rest => return Ok(Next::End),
         };
-        reader.bytes("lines", size as u64)?;
-        out.message(kind, reader);
+        out.framing(reader.take(size as u64)?, &[]);
         Ok(next)
     }
 
@@ -214,7 +211,7 @@ impl Decoder {
 }
 
 fn segment(length: u64, is_first: bool, is_last: bool) -> Next {
-    Next::Segment { length, is_first, is_last, transfer: None }
+    Next::Segment(Segment { length, is_first, is_last, transfer: None })
 }
 
 /// Runs a parser on no more bytes than a head may have.

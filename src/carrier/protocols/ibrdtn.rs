@@ -8,10 +8,10 @@ use std::hash::BuildHasher;
 use super::beacon;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::tables::Hasher;
-use crate::base::wire::{Error, Reader, Result, require};
+use crate::base::wire::{Error, Result, require};
 use crate::bundle::{self, Layout, looks_like_bundle_start};
-use crate::carrier::message::MessageReader;
-use crate::carrier::output::{Config, Content, Output, UnitId};
+use crate::carrier::event::{Request, Signal, TransferId, TransferOutcome};
+use crate::carrier::output::{Config, Content, Output};
 use crate::carrier::protocol::{Datagram, DatagramCarrier, DatagramDecoder, Expected, Input, Protocol};
 use crate::net::Body;
 use crate::net::ordered::Position;
@@ -41,6 +41,8 @@ const REFUSAL: u8 = 8;
 /// Flags, in the high half of the second byte.
 const LAST: u8 = 0x10;
 const FIRST: u8 = 0x20;
+/// A refusal asks only for its segment to be sent again later.
+const TEMPORARY: u8 = 0x40;
 
 const SEQUENCE_NUMBERS: u64 = 16;
 const WINDOW: u64 = 8;
@@ -95,21 +97,21 @@ struct Decoder {
 impl DatagramDecoder for Decoder {
     fn read(&mut self, datagram: &Datagram<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
         let body = datagram.body;
-        let mut reader = MessageReader::new(body.bytes, config.wants_messages);
-        let header = (reader.number("type", Reader::u8), reader.number("flags and sequence", Reader::u8));
-        let ((Ok(kind), Ok(flags)), Some(data)) = (header, body.after(HEADER)) else { return };
+        let (&[kind, flags, ..], Some(data)) = (body.bytes, body.after(HEADER)) else { return };
+        out.framing(
+            if kind == SEGMENT { body.bytes } else { &body.bytes[..HEADER] },
+            if kind == SEGMENT { data.bytes } else { &[] },
+        );
         match kind {
-            BEACON => {
-                out.message("Beacon header", &mut reader);
-                beacon::Decoder.read(&inner(datagram, data), config, out);
+            BEACON => beacon::Decoder.read(&inner(datagram, data), config, out),
+            SEGMENT => self.segment(datagram.source_port, flags, data, out),
+            _ => {
+                // An answer has the sequence number that its sender expects next.
+                let answers = Some(request(flags.wrapping_sub(1), 0));
+                let ends =
+                    (kind == REFUSAL && flags & TEMPORARY == 0).then_some((TransferOutcome::Refused, None));
+                out.signal(&Signal { answers, ends, ..Signal::default() });
             }
-            SEGMENT => {
-                reader.data(data.length(), body);
-                out.message("Segment", &mut reader);
-                self.segment(datagram.source_port, flags, data, out);
-            }
-            ACKNOWLEDGEMENT => out.message("Acknowledgement", &mut reader),
-            _ => out.message("Refusal", &mut reader),
         }
     }
 
@@ -140,7 +142,14 @@ impl Decoder {
         }
         let segment = sender.place(number, flags, data.length(), digest);
         let end = segment.is_last().then_some(Position::Offset(segment.offset + segment.length));
-        add(segment.transfer, Piece { position: Position::Offset(segment.offset), body: data, end }, out);
+        let piece = Piece { position: Position::Offset(segment.offset), body: data, end };
+        out.recognise(Layout::Block, &piece);
+        out.signal(&Signal {
+            is_data: true,
+            asks: Some(request(flags, segment.transfer)),
+            ..Signal::default()
+        });
+        add(segment.transfer, piece, out);
         // A transfer that was skipped is opened, so that it is reported unless its segments still come.
         for last in sender.before(number).into_iter().chain([segment]) {
             if sender.lacks_transfer_after(&last) {
@@ -160,7 +169,11 @@ impl Decoder {
 /// A bundle that exactly fills its segments has no last one, and the next bundle joins its transfer.
 fn add(transfer: u64, piece: Piece<'_>, out: &mut Output<'_, '_>) {
     // Transfers have no number on the wire.
-    out.piece(UnitId { owner: transfer, number: 0 }, Content::Bundles(Layout::Block), piece);
+    out.piece(TransferId { owner: transfer, number: 0 }, Content::Bundles(Layout::Block), piece, None);
+}
+
+fn request(flags: u8, transfer_owner: u64) -> Request {
+    Request::Segment { sequence: flags % SEQUENCE_NUMBERS as u8, transfer_owner }
 }
 
 fn starts_connection(flags: u8) -> bool {

@@ -2,9 +2,8 @@
 
 use crate::base::wire::{Error, Reader, Result, require, split};
 use crate::bundle::{self, BPV6, looks_like_bundle_start};
-use crate::carrier::message::MessageReader;
 use crate::carrier::output::{Config, Output};
-use crate::carrier::protocol::{Next, StreamDecoder};
+use crate::carrier::protocol::{Next, Segment, StreamDecoder};
 
 /// Holds the function that reads a length. A length of zero is a keep-alive.
 pub struct LengthPrefixed(pub fn(&mut Reader<'_>) -> Result<u64>);
@@ -48,17 +47,13 @@ fn may_fill(data: &[u8], total: u64, length: u64, config: &Config<'_>) -> bool {
 }
 
 impl StreamDecoder for LengthPrefixed {
-    fn read(
-        &mut self,
-        reader: &mut MessageReader<'_>,
-        _: &Config<'_>,
-        out: &mut Output<'_, '_>,
-    ) -> Result<Next> {
-        let (kind, next) = match reader.number("length", self.0)? {
-            0 => ("Keep-alive", Next::Message),
-            length => ("Bundle", Next::Segment { length, is_first: true, is_last: true, transfer: None }),
+    fn read(&mut self, reader: &mut Reader<'_>, _: &Config<'_>, out: &mut Output<'_, '_>) -> Result<Next> {
+        let start = reader.position();
+        let next = match self.0(reader)? {
+            0 => Next::Message,
+            length => Next::Segment(Segment { length, is_first: true, is_last: true, transfer: None }),
         };
-        out.message(kind, reader);
+        out.framing(reader.since(start), &[]);
         Ok(next)
     }
 }

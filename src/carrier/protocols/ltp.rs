@@ -3,11 +3,12 @@
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::bundle::Layout;
-use crate::carrier::message::MessageReader;
-use crate::carrier::output::{Config, Content, Output, UnitId};
+use crate::carrier::event::{Request, Signal, TransferId, TransferOutcome, reason};
+use crate::carrier::output::{Config, Content, Output};
 use crate::carrier::protocol::{
     Datagram, DatagramCarrier, DatagramDecoder, Expected, FieldValue, FilterField, Input, Protocol,
 };
+use crate::fields::Codes;
 use crate::net::Body;
 use crate::net::ordered::Position;
 use crate::net::reassembly::Piece;
@@ -25,11 +26,7 @@ pub const PROTOCOL: Protocol = Protocol {
         "Red and green parts, resends, several bundles in a block, CCSDS aggregation",
         "Resumes at the next bundle in the block",
     ],
-    input: Input::Datagrams(DatagramCarrier {
-        has_magic: false,
-        probe,
-        new: || Box::new(Decoder { has_seen_data: false }),
-    }),
+    input: Input::Datagrams(DatagramCarrier { has_magic: false, probe, new: || Box::<Decoder>::default() }),
 };
 
 /// Segment types (RFC 5326 §3.1.3). The version, which is 0, shares their byte.
@@ -49,10 +46,23 @@ const CANCEL_ACK_TO_RECEIVER: u8 = 15;
 const BUNDLE_CLIENTS: [u64; 2] = [1, 5];
 const AGGREGATING_CLIENTS: [u64; 2] = [2, 4];
 
+/// RFC 5326 §3.2.4.
+const CANCEL_REASONS: Codes = &[
+    (0, "client service canceled session"),
+    (1, "unreachable client service"),
+    (2, "retransmission limit exceeded"),
+    (3, "miscolored segment"),
+    (4, "system error condition"),
+    (5, "exceeded the retransmission-cycles limit"),
+];
+
 struct Segment<'a> {
     kind: u8,
-    name: &'static str,
-    session: UnitId,
+    session: TransferId,
+    /// The serial numbers of a checkpoint and of a report, where it has them.
+    checkpoint: u64,
+    report: u64,
+    cancel_reason: u8,
     /// The client service ID, and the data.
     data: Option<(u64, Piece<'a>)>,
     trailer_extensions: u8,
@@ -61,7 +71,7 @@ struct Segment<'a> {
 fn probe(&Datagram { body, is_dtn, expected, .. }: &Datagram<'_>, _: &Config<'_>) -> Result<()> {
     require(body.bytes.first().is_some_and(|first| *first <= CANCEL_ACK_TO_RECEIVER))?;
     require(!(is_dtn && expected == Expected::AnotherCarrier))?;
-    let reader = &mut MessageReader::new(body.bytes, false);
+    let reader = &mut Reader::new(body.bytes);
     if is_dtn && expected == Expected::ThisCarrier {
         return segment(reader, body).map(drop);
     }
@@ -69,17 +79,18 @@ fn probe(&Datagram { body, is_dtn, expected, .. }: &Datagram<'_>, _: &Config<'_>
     segments(reader, body, |_, _| {})
 }
 
+#[derive(Default)]
 struct Decoder {
     has_seen_data: bool,
+    /// The latest session that the sink has been told of.
+    latest: Option<TransferId>,
 }
 
 impl DatagramDecoder for Decoder {
     fn read(&mut self, datagram: &Datagram<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
         let body = datagram.body;
-        let mut reader = MessageReader::new(body.bytes, config.wants_messages);
-        let read = segments(&mut reader, body, |segment, reader| {
-            out.message(segment.name, reader);
-            self.accept(segment, out);
+        let read = segments(&mut Reader::new(body.bytes), body, |segment, bytes| {
+            self.accept(segment, bytes, config, out)
         });
         match read {
             Ok(()) => {}
@@ -94,34 +105,73 @@ impl DatagramDecoder for Decoder {
 }
 
 impl Decoder {
-    fn accept(&mut self, segment: &Segment<'_>, out: &mut Output<'_, '_>) {
-        let Some((client, piece)) = segment.data else {
-            if segment.kind == CANCEL_BY_SENDER {
-                out.cancel(segment.session);
+    fn accept(&mut self, segment: &Segment<'_>, bytes: &[u8], config: &Config<'_>, out: &mut Output<'_, '_>) {
+        let data = segment.data.map(|(client, piece)| (layout(client), piece));
+        out.framing(bytes, data.map_or(&[], |(_, piece)| piece.body.bytes));
+        data.inspect(|(layout, piece)| out.recognise(*layout, piece));
+        let is_known = matches!(segment.kind, RED_DATA | GREEN_DATA) && self.latest == Some(segment.session);
+        let answers = if is_known { None } else { out.signal(&segment.signal()) };
+        let message = config.wants_messages.then(|| {
+            let mut message = out.new_message(bytes, data.map_or(0, |(_, piece)| piece.body.missing));
+            message.generated.answers = answers;
+            data.inspect(|(_, piece)| message.set_piece(bytes, piece));
+            out.message(message.clone(), segment.session.owner);
+            message
+        });
+        if let Some((layout, piece)) = data {
+            self.has_seen_data = true;
+            if !is_known {
+                self.latest = out.is_dtn().then_some(segment.session);
             }
-            return;
-        };
-        let layout = match client {
-            _ if BUNDLE_CLIENTS.contains(&client) => Layout::Block,
-            _ if AGGREGATING_CLIENTS.contains(&client) => Layout::Aggregated,
-            _ => Layout::Foreign,
-        };
-        self.has_seen_data = true;
-        out.piece(segment.session, Content::Bundles(layout), piece);
+            out.piece(segment.session, Content::Bundles(layout), piece, message.as_ref());
+        } else if matches!(segment.kind, CANCEL_BY_SENDER | CANCEL_ACK_TO_RECEIVER) {
+            out.cancel(segment.session);
+        }
     }
 }
 
-/// A segment counts even if its trailer is damaged.
+fn layout(client: u64) -> Layout {
+    match client {
+        _ if BUNDLE_CLIENTS.contains(&client) => Layout::Block,
+        _ if AGGREGATING_CLIENTS.contains(&client) => Layout::Aggregated,
+        _ => Layout::Foreign,
+    }
+}
+
+impl Segment<'_> {
+    fn signal(&self) -> Signal {
+        let (checkpoint, report) =
+            (Some(Request::Checkpoint(self.checkpoint)), Some(Request::Report(self.report)));
+        let by_sender = matches!(self.kind, CANCEL_BY_SENDER | CANCEL_ACK_TO_SENDER);
+        let (cancel, cancelled) = (Some(Request::Cancel { by_sender }), TransferOutcome::Cancelled);
+        // A serial number of zero says that nothing is being answered.
+        let (asks, answers, ends) = match self.kind {
+            RED_CHECKPOINT..=RED_END_OF_BLOCK => (checkpoint, report.filter(|_| self.report != 0), None),
+            REPORT => (report, checkpoint.filter(|_| self.checkpoint != 0), None),
+            REPORT_ACK => (None, report, None),
+            CANCEL_BY_SENDER | CANCEL_BY_RECEIVER => {
+                (cancel, None, Some((cancelled, Some(reason(CANCEL_REASONS, self.cancel_reason)))))
+            }
+            // A tap may see only this direction.
+            CANCEL_ACK_TO_SENDER | CANCEL_ACK_TO_RECEIVER => (None, cancel, Some((cancelled, None))),
+            _ => (None, None, None),
+        };
+        Signal { session: self.session, is_data: self.data.is_some(), asks, answers, ends }
+    }
+}
+
+/// `found` takes each segment with its bytes. One counts even if its trailer is damaged.
 fn segments<'a>(
-    reader: &mut MessageReader<'a>,
+    reader: &mut Reader<'a>,
     body: Body<'a>,
-    mut found: impl FnMut(&Segment<'a>, &mut MessageReader<'a>),
+    mut found: impl FnMut(&Segment<'a>, &'a [u8]),
 ) -> Result<()> {
     while !reader.is_empty() || body.missing > 0 {
+        let start = reader.position();
         let segment = segment(reader, body)?;
         let missing = segment.data.map_or(0, |(_, piece)| piece.body.missing);
         let trailer = if missing == 0 { skip_extensions(reader, segment.trailer_extensions) } else { Ok(()) };
-        found(&segment, reader);
+        found(&segment, reader.since(start));
         trailer?;
         if missing > 0 {
             // Whatever is missing beyond this segment's data could be another segment.
@@ -132,52 +182,40 @@ fn segments<'a>(
 }
 
 /// Reads a segment up to its trailer (RFC 5326 §3.1, §3.2).
-fn segment<'a>(reader: &mut MessageReader<'a>, body: Body<'a>) -> Result<Segment<'a>> {
-    let kind = reader.number("segment type", Reader::u8)?;
-    let owner = reader.number("session originator", Reader::sdnv)?;
-    let number = reader.number("session number", Reader::sdnv)?;
-    let extension_counts = reader.number("extension counts", Reader::u8)?;
+fn segment<'a>(reader: &mut Reader<'a>, body: Body<'a>) -> Result<Segment<'a>> {
+    let (kind, session) = (reader.u8()?, TransferId { owner: reader.sdnv()?, number: reader.sdnv()? });
+    let extension_counts = reader.u8()?;
     skip_extensions(reader, extension_counts >> 4)?;
-    let mut data = None;
-    let name = match kind {
-        RED_DATA..=GREEN_DATA | GREEN_END_OF_BLOCK => {
-            data = Some(data_segment(kind, reader, body)?);
-            "Data segment"
-        }
+    let trailer_extensions = extension_counts & 0xf;
+    let mut segment =
+        Segment { kind, session, checkpoint: 0, report: 0, cancel_reason: 0, data: None, trailer_extensions };
+    match kind {
+        RED_DATA..=GREEN_DATA | GREEN_END_OF_BLOCK => read_data(&mut segment, reader, body)?,
         REPORT => {
-            sdnvs(reader, &["report serial number", "checkpoint serial number"])?;
-            sdnvs(reader, &["upper bound", "lower bound"])?;
-            let claims = reader.number("reception claim count", Reader::sdnv)?;
-            (0..claims).try_for_each(|_| sdnvs(reader, &["offset", "length"]))?;
-            "Report segment"
+            (segment.report, segment.checkpoint) = (reader.sdnv()?, reader.sdnv()?);
+            let (_upper_bound, _lower_bound, claims) = (reader.sdnv()?, reader.sdnv()?, reader.sdnv()?);
+            (0..claims).try_for_each(|_| reader.sdnv().and_then(|_offset| reader.sdnv()).map(drop))?;
         }
-        REPORT_ACK => sdnvs(reader, &["report serial number"]).map(|()| "Report-acknowledgment segment")?,
-        CANCEL_BY_SENDER | CANCEL_BY_RECEIVER => {
-            reader.number("reason code", Reader::u8).map(|_| "Cancel segment")?
-        }
-        CANCEL_ACK_TO_SENDER | CANCEL_ACK_TO_RECEIVER => "Cancel-acknowledgment segment",
+        REPORT_ACK => segment.report = reader.sdnv()?,
+        CANCEL_BY_SENDER | CANCEL_BY_RECEIVER => segment.cancel_reason = reader.u8()?,
+        CANCEL_ACK_TO_SENDER | CANCEL_ACK_TO_RECEIVER => {}
         _ => return Err(Error::Invalid),
-    };
-    let (session, trailer_extensions) = (UnitId { owner, number }, extension_counts & 0xf);
-    Ok(Segment { kind, name, session, data, trailer_extensions })
+    }
+    Ok(segment)
 }
 
-fn data_segment<'a>(kind: u8, reader: &mut MessageReader<'a>, body: Body<'a>) -> Result<(u64, Piece<'a>)> {
-    let client = reader.number("client service ID", Reader::sdnv)?;
-    let (offset, length) = (reader.number("offset", Reader::sdnv)?, reader.number("length", Reader::sdnv)?);
+fn read_data<'a>(segment: &mut Segment<'a>, reader: &mut Reader<'a>, body: Body<'a>) -> Result<()> {
+    let (kind, client, offset, length) = (segment.kind, reader.sdnv()?, reader.sdnv()?, reader.sdnv()?);
     if (RED_CHECKPOINT..=RED_END_OF_BLOCK).contains(&kind) {
-        sdnvs(reader, &["checkpoint serial number", "report serial number"])?;
+        (segment.checkpoint, segment.report) = (reader.sdnv()?, reader.sdnv()?);
     }
     // An empty segment can only mark an end. Without that check, a run of zeros would be LTP.
     require(length > 0 || kind != RED_DATA)?;
     let end = offset.checked_add(length).ok_or(Error::Invalid)?;
-    let body = reader.data(length, body).ok_or(Error::Invalid)?;
+    let body = body.part(reader, length).ok_or(Error::Invalid)?;
     let end = matches!(kind, RED_END_OF_BLOCK | GREEN_END_OF_BLOCK).then_some(Position::Offset(end));
-    Ok((client, Piece { position: Position::Offset(offset), body, end }))
-}
-
-fn sdnvs(reader: &mut MessageReader<'_>, names: &[&'static str]) -> Result<()> {
-    names.iter().try_for_each(|name| reader.number(name, Reader::sdnv).map(drop))
+    segment.data = Some((client, Piece { position: Position::Offset(offset), body, end }));
+    Ok(())
 }
 
 fn skip_extensions(reader: &mut Reader<'_>, count: u8) -> Result<()> {

@@ -21,6 +21,7 @@ pub const PROTOCOL: Protocol = Protocol {
         probe: |bytes, at_end, config| LengthPrefixed(length).probe(bytes, at_end, config),
         header_before,
         confidence: Confidence::Length,
+        control: None,
         new: || Box::new(LengthPrefixed(length)),
     }),
 };

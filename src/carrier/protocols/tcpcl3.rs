@@ -1,12 +1,14 @@
 //! TCPCLv3 (RFC 7242).
 
-use super::tcpcl4::{TCPCL, announce};
+use super::tcpcl4::TCPCL;
 use crate::base::wire::{Error, Reader, Result, require, trailing_sdnv};
-use crate::carrier::message::MessageReader;
+use crate::carrier::event::{Parameters, reason};
 use crate::carrier::output::{Config, Output};
 use crate::carrier::protocol::{
-    Confidence, FieldValue, FilterField, Input, Next, Protocol, SegmentHeader, StreamCarrier, StreamDecoder,
+    Confidence, Control, FieldValue, FilterField, Input, Next, Opening, Protocol, Segment, SegmentHeader,
+    StreamCarrier, StreamDecoder,
 };
+use crate::fields::Codes;
 
 pub const PROTOCOL: Protocol = Protocol {
     name: "tcpclv3",
@@ -26,6 +28,7 @@ pub const PROTOCOL: Protocol = Protocol {
         probe: |_, _, _| Err(Error::Invalid),
         header_before,
         confidence: Confidence::Weak,
+        control: Some(control),
         new: || Box::new(Decoder),
     }),
 };
@@ -46,69 +49,81 @@ const END: u8 = 0x1;
 const HAS_REASON: u8 = 0x2;
 const HAS_DELAY: u8 = 0x1;
 
-const REFUSAL_REASONS: [&str; 4] = ["unknown", "already received", "no resources", "retransmit"];
+/// Flags of the contact header.
+const ACKNOWLEDGEMENTS: u8 = 0x1;
+const REACTIVE_FRAGMENTATION: u8 = 0x2;
+const REFUSALS: u8 = 0x4;
+const LENGTH_MESSAGES: u8 = 0x8;
+
+const REFUSAL_REASONS: Codes = &[(0, "unknown"), (1, "completed"), (2, "no resources"), (3, "retransmit")];
+const SHUTDOWN_REASONS: Codes = &[(0, "idle timeout"), (1, "version mismatch"), (2, "busy")];
 
 struct Decoder;
 
 impl StreamDecoder for Decoder {
-    fn read(
-        &mut self,
-        reader: &mut MessageReader<'_>,
-        _: &Config<'_>,
-        out: &mut Output<'_, '_>,
-    ) -> Result<Next> {
-        let (kind, next) = if reader.peek()? == MAGIC[0] {
-            announce(contact_header(reader)?, out);
-            ("Contact Header", Next::Message)
-        } else {
-            message(reader)?
-        };
-        out.message(kind, reader);
+    fn read(&mut self, reader: &mut Reader<'_>, _: &Config<'_>, out: &mut Output<'_, '_>) -> Result<Next> {
+        let start = reader.position();
+        let next = if reader.peek()? == MAGIC[0] { contact_header(reader) } else { message(reader) }?;
+        out.framing(reader.since(start), &[]);
         Ok(next)
     }
 }
 
-/// Gives the sender's EID.
-fn contact_header<'a>(reader: &mut MessageReader<'a>) -> Result<&'a [u8]> {
-    require(reader.bytes("magic and version", MAGIC.len() as u64)? == MAGIC)?;
-    reader.number("flags", Reader::u8)?;
-    reader.number("keepalive interval", Reader::u16)?;
-    let length = reader.number("local EID length", Reader::sdnv)?;
+fn contact_header(reader: &mut Reader<'_>) -> Result<Next> {
+    require(reader.take(MAGIC.len() as u64)? == MAGIC)?;
+    let (flags, keepalive, length) = (reader.u8()?, reader.u16()?, reader.sdnv()?);
     // This is TCPCLv4's bound. Waiting for more would hide the messages that follow.
     require(length <= u16::MAX.into())?;
-    reader.bytes("local EID", length)
+    let start = reader.position();
+    let (node_id, has) = ([start, start + reader.take(length)?.len()], |flag| Some(flags & flag != 0));
+    let parameters = Parameters {
+        keepalive: Some(keepalive),
+        acknowledgements: has(ACKNOWLEDGEMENTS),
+        reactive_fragmentation: has(REACTIVE_FRAGMENTATION),
+        refusals: has(REFUSALS),
+        length_messages: has(LENGTH_MESSAGES),
+        ..Parameters::default()
+    };
+    Ok(Next::Opening(Opening { step: 0, parameters, node_id, extensions: 0 }))
 }
 
-fn message(reader: &mut MessageReader<'_>) -> Result<(&'static str, Next)> {
-    let first = reader.number("type and flags", Reader::u8)?;
+fn message(reader: &mut Reader<'_>) -> Result<Next> {
+    let first = reader.u8()?;
     Ok(match (first >> 4, first & 0xf) {
         (DATA_SEGMENT, flags) => {
-            let (length, is_first, is_last) =
-                (reader.number("length", Reader::sdnv)?, flags & START != 0, flags & END != 0);
-            ("DATA_SEGMENT", Next::Segment { length, is_first, is_last, transfer: None })
+            let (is_first, is_last) = (flags & START != 0, flags & END != 0);
+            Next::Segment(Segment { length: reader.sdnv()?, is_first, is_last, transfer: None })
         }
         (ACK_SEGMENT, _) => {
-            reader.number("acknowledged length", Reader::sdnv).map(|_| ("ACK_SEGMENT", Next::Message))?
+            Next::Control(Control::Acknowledgement { transfer: None, length: reader.sdnv()?, flags: None })
         }
-        (LENGTH, _) => {
-            reader.number("total bundle length", Reader::sdnv).map(|_| ("LENGTH", Next::Message))?
-        }
+        (LENGTH, _) => reader.sdnv().map(|_| Next::Message)?,
         (REFUSE_BUNDLE, code) => {
-            let reason = REFUSAL_REASONS.get(usize::from(code)).unwrap_or(&REFUSAL_REASONS[0]);
-            ("REFUSE_BUNDLE", Next::Refusal { transfer: None, reason })
+            Next::Control(Control::Refusal { transfer: None, reason: reason(REFUSAL_REASONS, code) })
         }
-        (KEEPALIVE, _) => ("KEEPALIVE", Next::Message),
+        (KEEPALIVE, _) => Next::Message,
         (SHUTDOWN, flags) => {
-            if flags & HAS_REASON != 0 {
-                reader.number("reason", Reader::u8)?;
-            }
+            let code = if flags & HAS_REASON == 0 { None } else { Some(reader.u8()?) };
             if flags & HAS_DELAY != 0 {
-                reader.number("reconnection delay", Reader::sdnv)?;
+                reader.sdnv()?;
             }
-            ("SHUTDOWN", Next::Message)
+            Next::Control(Control::Termination {
+                reason: code.map(|it| reason(SHUTDOWN_REASONS, it)),
+                is_reply: None,
+            })
         }
         _ => return Err(Error::Invalid),
     })
+}
+
+/// With no framing to rely on, a flag or code that is not defined rules a message out.
+fn control(reader: &mut Reader<'_>) -> Result<Next> {
+    let first = reader.peek()?;
+    require(matches!(
+        (first >> 4, first & 0xf),
+        (ACK_SEGMENT | KEEPALIVE, 0) | (REFUSE_BUNDLE | SHUTDOWN, 0..4)
+    ))?;
+    message(reader)
 }
 
 #[inline(always)]

@@ -1,13 +1,15 @@
 //! TCPCLv4 (RFC 9174).
 
 use crate::base::wire::{Error, Reader, Result, require};
-use crate::bundle::{Field, MIN_BUNDLE_SIZE};
-use crate::carrier::message::MessageReader;
+use crate::bundle::MIN_BUNDLE_SIZE;
+use crate::carrier::event::{Parameters, reason};
 use crate::carrier::output::{Config, Output};
 use crate::carrier::protocol::{
-    Confidence, FieldValue, FilterField, Input, Next, Protocol, SegmentHeader, StreamCarrier, StreamDecoder,
+    Confidence, Control, FieldValue, FilterField, Input, Next, Opening, Protocol, Segment, SegmentHeader,
+    StreamCarrier, StreamDecoder,
 };
 use crate::eid::Decoded;
+use crate::fields::Codes;
 
 pub const PROTOCOL: Protocol = Protocol {
     name: "tcpclv4",
@@ -27,6 +29,7 @@ pub const PROTOCOL: Protocol = Protocol {
         probe,
         header_before,
         confidence: Confidence::Strong,
+        control: Some(control),
         new: || Box::<Decoder>::default(),
     }),
 };
@@ -48,24 +51,41 @@ const SESS_INIT: u8 = 7;
 const START: u8 = 0x02;
 const END: u8 = 0x01;
 
-const REFUSAL_REASONS: [&str; 7] = [
-    "unknown",
-    "already received",
-    "no resources",
-    "retransmit",
-    "not acceptable",
-    "extension failure",
-    "session terminating",
+const REPLY: u8 = 0x01;
+/// The type of the transfer extension item that gives the total length.
+const TRANSFER_LENGTH: u16 = 1;
+
+const REFUSAL_REASONS: Codes = &[
+    (0, "unknown"),
+    (1, "completed"),
+    (2, "no resources"),
+    (3, "retransmit"),
+    (4, "not acceptable"),
+    (5, "extension failure"),
+    (6, "session terminating"),
 ];
+const TERMINATION_REASONS: Codes = &[
+    (0, "unknown"),
+    (1, "idle timeout"),
+    (2, "version mismatch"),
+    (3, "busy"),
+    (4, "contact failure"),
+    (5, "resource exhaustion"),
+];
+const REJECTION_REASONS: Codes =
+    &[(1, "message type unknown"), (2, "message unsupported"), (3, "message unexpected")];
 
 /// A first segment's header, without its extension items.
 const SEGMENT_HEADER: usize = 22;
 
 /// A capture that begins after the contact header may still hold `SESS_INIT`.
 fn probe(bytes: &[u8], _at_end: bool, _: &Config<'_>) -> Result<()> {
-    let mut node_id = [].as_slice();
-    message(&mut MessageReader::new(bytes, false), &mut Decoder::default(), &mut node_id)?;
-    require(Decoded::from_text(node_id).is_evidence())
+    let Next::Opening(Opening { node_id: [start, end], .. }) =
+        Decoder::default().message(&mut Reader::new(bytes))?
+    else {
+        return Err(Error::Invalid);
+    };
+    require(Decoded::from_text(&bytes[start..end]).is_evidence())
 }
 
 #[derive(Default)]
@@ -83,17 +103,29 @@ enum HeaderRest {
 }
 
 impl StreamDecoder for Decoder {
-    fn read(
-        &mut self,
-        reader: &mut MessageReader<'_>,
-        _: &Config<'_>,
-        out: &mut Output<'_, '_>,
-    ) -> Result<Next> {
-        let mut node_id = [].as_slice();
-        let (kind, next) = message(reader, self, &mut node_id)?;
-        announce(node_id, out);
-        out.message(kind, reader);
+    fn read(&mut self, reader: &mut Reader<'_>, _: &Config<'_>, out: &mut Output<'_, '_>) -> Result<Next> {
+        let start = reader.position();
+        let next = self.message(reader)?;
+        out.framing(reader.since(start), &[]);
         Ok(next)
+    }
+
+    fn is_inside_header(&self) -> bool {
+        self.rest.is_some()
+    }
+
+    fn total_length(&self, header: &[u8]) -> Option<u64> {
+        let [XFER_SEGMENT, flags, _, _, _, _, _, _, _, _, rest @ ..] = header else { return None };
+        let mut reader = Reader::new(rest);
+        let length = reader.u32().ok().filter(|_| flags & START != 0)?;
+        let mut items = Reader::new(reader.take(length.into()).ok()?);
+        loop {
+            let (_flags, kind, length) = (items.u8().ok()?, items.u16().ok()?, items.u16().ok()?);
+            let value = items.take(length.into()).ok()?;
+            if kind == TRANSFER_LENGTH {
+                return Reader::new(value).u64().ok();
+            }
+        }
     }
 
     fn restart(&mut self) {
@@ -105,100 +137,96 @@ impl StreamDecoder for Decoder {
     }
 }
 
-/// An empty node ID is allowed, and names nobody (RFC 9174 §4.6).
-pub fn announce(node_id: &[u8], out: &mut Output<'_, '_>) {
-    if !node_id.is_empty() {
-        out.node_id(Field::SessionNode, Decoded::from_text(node_id), node_id);
+impl Decoder {
+    #[inline(always)]
+    fn message(&mut self, reader: &mut Reader<'_>) -> Result<Next> {
+        if let Some(part) = self.rest {
+            return reader.out_of_line(|reader| self.header_rest(reader, part));
+        }
+        match reader.peek()? {
+            XFER_SEGMENT => self.segment(reader),
+            SESS_INIT | b'd' => reader.out_of_line(|reader| self.opening(reader)),
+            _ => control(reader),
+        }
+    }
+
+    #[cold]
+    fn opening(&mut self, reader: &mut Reader<'_>) -> Result<Next> {
+        if reader.peek()? == MAGIC[0] {
+            require(reader.take(MAGIC.len() as u64)? == MAGIC)?;
+            self.can_tls = reader.u8()? & CAN_TLS != 0;
+            let parameters = Parameters { tls: Some(self.can_tls), ..Parameters::default() };
+            return Ok(Next::Opening(Opening { step: 0, parameters, node_id: [0, 0], extensions: 0 }));
+        }
+        reader.u8()?;
+        let (keepalive, segment_mru, transfer_mru) =
+            (Some(reader.u16()?), Some(reader.u64()?), Some(reader.u64()?));
+        let (length, start) = (reader.u16()?, reader.position());
+        let node_id = [start, start + reader.take(length.into())?.len()];
+        let extensions = reader.u32()?.into();
+        self.can_tls = false;
+        let parameters = Parameters { keepalive, segment_mru, transfer_mru, ..Parameters::default() };
+        Ok(Next::Opening(Opening { step: 1, parameters, node_id, extensions }))
+    }
+
+    #[inline(always)]
+    fn segment(&mut self, reader: &mut Reader<'_>) -> Result<Next> {
+        let ([_type, flags], number) = (reader.fixed()?, reader.u64()?);
+        let (is_first, is_last) = (flags & START != 0, flags & END != 0);
+        if is_first {
+            if u64::from({ *reader }.u32()?) >= MIN_BUNDLE_SIZE {
+                self.rest = Some(HeaderRest::Extensions { is_last });
+                return Ok(Next::Start(number));
+            }
+            let extensions = reader.u32()?;
+            reader.take(extensions.into())?;
+        }
+        Ok(Next::Segment(Segment { length: reader.u64()?, is_first, is_last, transfer: Some(number) }))
+    }
+
+    #[cold]
+    fn header_rest(&mut self, reader: &mut Reader<'_>, part: HeaderRest) -> Result<Next> {
+        let next;
+        (next, self.rest) = match part {
+            HeaderRest::Extensions { is_last } => {
+                (Next::Searched(reader.u32()?.into()), Some(HeaderRest::DataLength { is_last }))
+            }
+            HeaderRest::DataLength { is_last } => (
+                Next::Segment(Segment { length: reader.u64()?, is_first: true, is_last, transfer: None }),
+                None,
+            ),
+        };
+        Ok(next)
     }
 }
 
-/// Reads one message. Those that open a session also set `can_tls` and `node_id`.
 #[inline(always)]
-fn message<'a>(
-    reader: &mut MessageReader<'a>,
-    Decoder { can_tls, rest }: &mut Decoder,
-    node_id: &mut &'a [u8],
-) -> Result<(&'static str, Next)> {
-    if let Some(part) = *rest {
-        return header_rest(reader, part, rest).map(|next| ("XFER_SEGMENT", next));
-    }
-    if reader.peek()? == MAGIC[0] {
-        require(reader.bytes("magic and version", MAGIC.len() as u64)? == MAGIC)?;
-        *can_tls = reader.number("flags", Reader::u8)? & CAN_TLS != 0;
-        return Ok(("Contact Header", Next::Message));
-    }
-    Ok(match reader.number("message type", Reader::u8)? {
-        XFER_SEGMENT => ("XFER_SEGMENT", segment(reader, rest)?),
+fn control(reader: &mut Reader<'_>) -> Result<Next> {
+    Ok(Next::Control(match reader.u8()? {
         XFER_ACK => {
-            reader.number("message flags", Reader::u8)?;
-            reader.number("transfer ID", Reader::u64)?;
+            let (flags, transfer, length) = (reader.u8()?, reader.u64()?, reader.u64()?);
             // No transfer is this long, so these would be other bytes, and a header may lie among them.
-            require(reader.number("acknowledged length", Reader::u64)? >> 56 == 0)?;
-            ("XFER_ACK", Next::Message)
+            require(length >> 56 == 0)?;
+            Control::Acknowledgement { transfer: Some(transfer), length, flags: Some(flags) }
         }
         XFER_REFUSE => {
-            let code = reader.number("reason code", Reader::u8)?;
-            let reason = REFUSAL_REASONS.get(usize::from(code)).unwrap_or(&REFUSAL_REASONS[0]);
-            let transfer = Some(reader.number("transfer ID", Reader::u64)?);
-            ("XFER_REFUSE", Next::Refusal { transfer, reason })
+            let reason = reason(REFUSAL_REASONS, reader.u8()?);
+            Control::Refusal { transfer: Some(reader.u64()?), reason }
         }
-        KEEPALIVE => ("KEEPALIVE", Next::Message),
+        KEEPALIVE => return Ok(Next::Message),
         SESS_TERM => {
-            reader.number("message flags", Reader::u8)?;
-            reader.number("reason code", Reader::u8).map(|_| ("SESS_TERM", Next::Message))?
+            let [flags, code] = reader.fixed()?;
+            Control::Termination {
+                reason: Some(reason(TERMINATION_REASONS, code)),
+                is_reply: Some(flags & REPLY != 0),
+            }
         }
         MSG_REJECT => {
-            reader.number("reason code", Reader::u8)?;
-            reader.number("rejected message header", Reader::u8).map(|_| ("MSG_REJECT", Next::Message))?
-        }
-        SESS_INIT => {
-            reader.number("keepalive interval", Reader::u16)?;
-            reader.number("segment MRU", Reader::u64)?;
-            reader.number("transfer MRU", Reader::u64)?;
-            let length = reader.number("node ID length", Reader::u16)?;
-            *node_id = reader.bytes("node ID", length.into())?;
-            let extensions = reader.number("session extension items length", Reader::u32)?;
-            *can_tls = false;
-            ("SESS_INIT", Next::Searched(extensions.into()))
+            let [code, _rejected] = reader.fixed()?;
+            Control::Rejection { reason: reason(REJECTION_REASONS, code) }
         }
         _ => return Err(Error::Invalid),
-    })
-}
-
-#[inline(always)]
-fn segment(reader: &mut MessageReader<'_>, rest: &mut Option<HeaderRest>) -> Result<Next> {
-    let flags = reader.number("message flags", Reader::u8)?;
-    let transfer = Some(reader.number("transfer ID", Reader::u64)?);
-    if flags & START != 0 {
-        if u64::from({ **reader }.u32()?) >= MIN_BUNDLE_SIZE {
-            *rest = Some(HeaderRest::Extensions { is_last: flags & END != 0 });
-            return Ok(Next::Segment { length: 0, is_first: true, is_last: false, transfer });
-        }
-        let extensions = reader.number("transfer extension items length", Reader::u32)?;
-        reader.bytes("transfer extension items", extensions.into())?;
-    }
-    let length = reader.number("data length", Reader::u64)?;
-    Ok(Next::Segment { length, is_first: flags & START != 0, is_last: flags & END != 0, transfer })
-}
-
-#[cold]
-fn header_rest(
-    reader: &mut MessageReader<'_>,
-    part: HeaderRest,
-    rest: &mut Option<HeaderRest>,
-) -> Result<Next> {
-    let next;
-    (next, *rest) = match part {
-        HeaderRest::Extensions { is_last } => {
-            let length = reader.number("transfer extension items length", Reader::u32)?;
-            (Next::Searched(length.into()), Some(HeaderRest::DataLength { is_last }))
-        }
-        HeaderRest::DataLength { is_last } => {
-            let length = reader.number("data length", Reader::u64)?;
-            (Next::Segment { length, is_first: false, is_last, transfer: None }, None)
-        }
-    };
-    Ok(next)
+    }))
 }
 
 #[inline(always)]

@@ -37,7 +37,7 @@ pub fn redact(
     encrypted: &BTreeSet<FiveTuple>,
     exempt: &BTreeSet<LinkEnds>,
 ) -> io::Result<(PacketRecords, BTreeMap<u64, NotRedacted>)> {
-    let replaying = Settings { messages: true, totals_only: true, keep: None, ..settings.clone() };
+    let replaying = Settings { messages: false, totals_only: true, keep: None, ..settings.clone() };
     let mut analysis = Analysis::new(replaying, Policy::default(), Keys::default());
     *analysis.provenance() = Provenance::recording();
     let (mut replay, mut bytes) = (Replay::default(), Vec::new());

@@ -1,13 +1,12 @@
 //! Observes an analysis of the chosen packets, and notes which spans are headers and which are payloads.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Range;
 
 use super::bundles::BundleSpans;
 use super::editor::Action;
 use crate::analysis::{LossEvent, Observer, Sighting};
 use crate::base::loss::BlindKind;
-use crate::carrier::{Carrier, Message, Value};
+use crate::carrier::{Carrier, Framing};
 use crate::net::provenance::{DataSource, Span};
 use crate::net::{FiveTuple, Transport};
 use crate::rules::Hit;
@@ -24,13 +23,11 @@ pub struct Replay {
 }
 
 impl Observer for Replay {
-    fn message(&mut self, message: &Message<'_>) {
-        let Span { source, range: Range { start, .. } } = message.span;
-        self.carriers.insert(source, message.path.last());
-        self.messages.push((message.span.clone(), Action::Keep));
-        for data in message.fields.iter().filter(|field| field.value == Value::Data) {
-            let range = start + data.range.start as u64..start + data.range.end as u64;
-            self.messages.push((Span { source, range }, Action::Unparsed));
+    fn framing(&mut self, Framing { carrier, span, data }: &Framing) {
+        self.carriers.insert(span.source, *carrier);
+        self.messages.push((span.clone(), Action::Keep));
+        if !data.is_empty() {
+            self.messages.push((Span { source: span.source, range: data.clone() }, Action::Unparsed));
         }
     }
 

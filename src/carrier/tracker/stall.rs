@@ -1,0 +1,110 @@
+//! Tells when a session has stalled: a side stays silent beyond twice the keepalive interval (RFC 9174 §5.1.1,
+//! RFC 7242 §5.6), or never does its part to open the session.
+
+use super::Tracker;
+use crate::base::text::{Nanos, SECOND};
+use crate::carrier::event::{SessionEventKind, Stall};
+use crate::carrier::output::Context;
+
+/// Far more than a round trip on any link that TCP works on.
+const OPENING_WAIT: Nanos = 10 * SECOND;
+/// A timer fires this much later, since the bytes that it waits for may be held behind a hole in their stream.
+const GRACE: Nanos = 2 * SECOND;
+
+/// What a session waits for.
+pub(super) struct Wait {
+    cause: Stall,
+    /// The side that must speak.
+    side: usize,
+    since: Nanos,
+    /// When the timer fires.
+    pub due: Nanos,
+}
+
+impl Tracker {
+    pub(super) fn next_stall(&self) -> Option<Wait> {
+        let [first, second] = &self.sides;
+        if first.has_ended || second.has_ended || self.stalled.is_some() {
+            return None;
+        }
+        let needed = self.carrier.opening_messages();
+        if first.opened >= needed && second.opened >= needed {
+            let (side, keepalive) =
+                (usize::from(second.heard < first.heard), first.keepalive.min(second.keepalive));
+            let since = self.sides[side].heard;
+            let due = since.saturating_add(2 * Nanos::from(keepalive) * SECOND + GRACE);
+            return (keepalive > 0).then_some(Wait { cause: Stall::Silence, side, since, due });
+        }
+        // A side whose messages were lost or are encrypted may have done its part, and one with transfers needs no more.
+        if self.is_in_tls
+            || self.sides.iter().any(|side| side.has_loss || side.lowest.is_some())
+            || first.opened + second.opened == 0
+        {
+            return None;
+        }
+        let (side, since) = (usize::from(second.opened < first.opened), first.heard.max(second.heard));
+        let cause = if self.sides[side].opened == 0 { Stall::ContactHeader } else { Stall::SessionInit };
+        Some(Wait { cause, side, since, due: since.saturating_add(OPENING_WAIT + GRACE) })
+    }
+
+    /// Bytes have come from a side. After a gap, it is not known how long it was silent.
+    #[inline]
+    pub fn hear(&mut self, side: usize, is_after_gap: bool, cx: &mut Context<'_>) {
+        let time = cx.packet.time;
+        if time.saturating_sub(self.sides[side].heard) > SECOND || self.stalled.is_some() {
+            self.hear_after_pause(side, is_after_gap, cx);
+        }
+        self.sides[side].heard = self.sides[side].heard.max(time);
+    }
+
+    #[cold]
+    fn hear_after_pause(&mut self, side: usize, is_after_gap: bool, cx: &mut Context<'_>) {
+        let time = cx.packet.time;
+        if let Some(wait) = self.next_stall().filter(|wait| wait.side == side && wait.due - GRACE < time)
+            && !is_after_gap
+        {
+            self.stall(&wait, cx);
+        }
+        self.sides[side].heard = self.sides[side].heard.max(time);
+        if self.stalled.take_if(|stalled| usize::from(*stalled) == side).is_some() {
+            // The peer's silence meanwhile was part of the same stall.
+            self.sides[1 - side].heard = self.sides[side].heard;
+        }
+        self.deadline = self.deadline.min(self.next_stall().map_or(Nanos::MAX, |wait| wait.due));
+    }
+
+    pub fn expire(&mut self, now: Nanos, cx: &mut Context<'_>) {
+        if self.deadline > now {
+            return;
+        }
+        self.deadline = Nanos::MAX;
+        let Some(wait) = self.next_stall() else { return };
+        if wait.due > now {
+            self.deadline = wait.due;
+        } else if cx.shared.has_watched(cx.packet.tap)
+            && cx.connection.is_two_way
+            && !cx.connection.is_closing
+        {
+            self.stall(&wait, cx);
+        }
+    }
+
+    /// The connection has closed, or the capture has ended. The packet is the connection's last.
+    pub fn finish(&mut self, cx: &mut Context<'_>) {
+        let Some(wait) = self.next_stall().filter(|_| cx.connection.is_two_way) else { return };
+        let is_unanswered = wait.cause != Stall::Silence && self.sides[0].opened != self.sides[1].opened;
+        if wait.due - GRACE < cx.packet.time || (is_unanswered && cx.connection.is_closing) {
+            self.stall(&wait, cx);
+        }
+    }
+
+    fn stall(&mut self, &Wait { cause, side, since, .. }: &Wait, cx: &mut Context<'_>) {
+        self.stalled = Some(side as u8);
+        let direction = if cause == Stall::Silence { side } else { 1 - side };
+        self.tell(
+            direction,
+            SessionEventKind::Stalled { cause, waited: cx.packet.time.saturating_sub(since) },
+            cx,
+        );
+    }
+}
