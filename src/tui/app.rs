@@ -4,16 +4,22 @@ use ratatui::prelude::{Rect, Span};
 
 use super::event::{Batch, Status};
 use super::filter_bar::FilterBar;
+use super::go_to::{Place, nearest, place_of};
 use super::header::Header;
+use super::keys::Action;
 use super::model::Model;
-use super::rows::Row;
+use super::rows::{Kind, Row};
 use super::save::Saver;
+use super::shown::Scope;
 use super::theme::{BAD, BOLD};
-use super::views::{BUNDLES, BundlesView, FindingsView, Jump, LIST, TableView, TimelineView, View};
+use super::views::{BUNDLES, BundlesView, FINDINGS, FindingsView, Jump, LIST, TableView, TimelineView, View};
 use super::widgets::{Prompt, Scroll};
 use crate::analysis::statistics::{EndpointStats, FlowStats};
 use crate::base::error::Error;
 use crate::filter::Filter;
+use crate::report::phrases::joined;
+
+const FILTER_DROPPED: &str = "The filter is dropped. Press / and ↑ to get it back.";
 
 #[derive(Default)]
 pub struct Views {
@@ -26,6 +32,8 @@ pub struct Views {
     pub current: usize,
     /// The view that a jump started from, and any filter that it replaced. Escape returns to them.
     pub origin: Option<(usize, Option<String>)>,
+    /// The flow that the list showed before it was narrowed to one bundle.
+    followed_from: Option<u64>,
     pub zoom: bool,
     /// Where the view was last drawn.
     pub area: Rect,
@@ -36,7 +44,7 @@ impl Views {
         match self.current {
             0 => &mut self.flows,
             BUNDLES => &mut self.bundles,
-            2 => &mut self.findings,
+            FINDINGS => &mut self.findings,
             3 => &mut self.endpoints,
             _ => &mut self.timeline,
         }
@@ -83,7 +91,7 @@ impl App {
     }
 
     pub fn switch(&mut self, view: usize) {
-        self.model.set_flow(None);
+        self.model.set_scope(Scope::All);
         (self.views.current, self.views.origin, self.views.zoom) = (view, None, false);
     }
 
@@ -98,10 +106,10 @@ impl App {
         let (mut replaced, mut wanted_finding) = (None, None);
         let serial = match jump {
             Jump::Flow(flow) => {
-                self.model.set_flow(Some(flow));
+                self.model.set_scope(Scope::Flow(flow));
                 let flagged = self.model.rows().iter().filter(|row| row.level.is_flagged());
                 let worst = flagged.rev().max_by_key(|row| row.level);
-                worst.or(self.model.rows().first()).map_or(0, |row| row.serial)
+                worst.or(self.model.rows().iter().next()).map_or(0, |row| row.serial)
             }
             Jump::Finding { key, rows, packet } => {
                 let Some(row) = rows.into_iter().flatten().find_map(|serial| self.model.row(serial)) else {
@@ -113,10 +121,8 @@ impl App {
                 row.serial
             }
             Jump::Packet { packet, flow } => {
-                // The row that the packet completed, or else the next, or else the last before it.
                 let rows = self.model.rows().iter().filter(|row| flow.is_none_or(|flow| row.flow == flow));
-                let nearest = rows.min_by_key(|it| (it.packet < packet, it.packet.abs_diff(packet)));
-                let Some(&Row { packet: found, serial, .. }) = nearest else {
+                let Some(Row { packet: found, serial, .. }) = nearest(rows, packet) else {
                     return self.notify(format!("No bundle{} is listed.", of_flow(flow)));
                 };
                 if found != packet {
@@ -125,6 +131,10 @@ impl App {
                 serial
             }
             Jump::Row(serial) => serial,
+            Jump::Field(serial, key) => {
+                wanted_finding = Some(key);
+                serial
+            }
             Jump::Filter { expression, row } => {
                 replaced = Some(self.model.filter().unwrap_or_default().to_owned());
                 self.apply_filter(&expression);
@@ -138,10 +148,96 @@ impl App {
         self.views.bundles.show(serial, wanted_finding, &self.model);
     }
 
-    /// Leaves the zoom, or else returns from a jump, or else drops the filter.
+    /// Shows whatever a packet number stands for, even if the list hides it.
+    pub fn go_to(&mut self, packet: u64) {
+        match place_of(packet, &mut self.model) {
+            Some(Place::Row(row, finding)) => {
+                let revealed = self.reveal(row);
+                self.jump(finding.map_or(Jump::Row(row.serial), |key| Jump::Field(row.serial, key)));
+                let moved = (row.packet != packet).then(|| match row.level {
+                    _ if self.views.bundles.wants_finding() => {
+                        format!("The bundle in packet {packet} ends in packet {}.", row.packet)
+                    }
+                    _ => format!(
+                        "No bundle or message ends in packet {packet}. This is packet {}.",
+                        row.packet
+                    ),
+                });
+                let text = joined(moved.into_iter().chain(revealed.map(String::from)), " ");
+                if !text.is_empty() {
+                    self.notify(text);
+                }
+            }
+            Some(Place::BlindSpot(index)) => {
+                self.switch(FINDINGS);
+                self.views.findings.show_blind_spot(index);
+            }
+            Some(Place::Finding(key)) => {
+                self.apply_filter("");
+                self.switch(FINDINGS);
+                self.views.findings.show_finding(key);
+                self.notify(format!("The bundle in packet {packet} is not listed. This is its finding."));
+            }
+            None => self.notify("No bundle or message is listed."),
+        }
+    }
+
+    /// Undoes what hides a row, and says so if that was the filter.
+    fn reveal(&mut self, row: Row) -> Option<&'static str> {
+        if row.kind == Kind::Message && !self.model.shows_messages() {
+            self.model.show_messages(true);
+        }
+        if self.model.row(row.serial).is_none() {
+            self.model.set_scope(Scope::All);
+        }
+        self.model.row(row.serial).is_none().then(|| {
+            self.apply_filter("");
+            FILTER_DROPPED
+        })
+    }
+
+    /// From another view, it opens the selection with its messages shown.
+    pub fn toggle_messages(&mut self) {
+        let is_in_list = self.views.current == BUNDLES;
+        self.model.show_messages(!(is_in_list && self.model.shows_messages()));
+        if is_in_list {
+            self.views.bundles.grid.widest.clear();
+        } else if let Some(jump) = self.views.current_mut().act(Action::Open, &self.model) {
+            self.jump(jump);
+        }
+        if self.model.shows_messages() && self.model.messages() == 0 {
+            self.notify("There is no message here. Only TCPCL, LTP and UDPCLv2 have any.");
+        }
+    }
+
+    /// Narrows the list to the selected bundle's hops and reports, or widens it again.
+    pub fn follow(&mut self) {
+        if self.model.followed.is_some() {
+            return self.stop_following();
+        }
+        let flow = self.model.flow();
+        match self.views.current_mut().selected_row(&self.model) {
+            Some(row) if self.model.follow(row) => {
+                self.views.followed_from = flow;
+                self.views.bundles.grid.widest.clear();
+                self.jump(Jump::Row(row.serial));
+            }
+            _ => self
+                .notify("Select a bundle, a message of its transfer or a finding, and press T to trace it."),
+        }
+    }
+
+    fn stop_following(&mut self) {
+        self.model.set_scope(self.views.followed_from.take().map_or(Scope::All, Scope::Flow));
+    }
+
+    /// Leaves the zoom, or else the trace, or else returns from a jump, or else drops the filter.
     pub fn back(&mut self) {
+        let is_from_findings = matches!(self.views.origin, Some((FINDINGS, _)));
         if self.views.zoom {
             self.views.zoom = false;
+        } else if self.model.followed.is_some() && !is_from_findings {
+            self.stop_following();
         } else if let Some((view, filter)) = self.views.origin.take() {
             if let Some(text) = filter {
                 self.apply_filter(&text);
@@ -149,25 +245,26 @@ impl App {
             self.switch(view);
         } else if self.model.filter().is_some() {
             self.apply_filter("");
-            self.notify("The filter is dropped. Press / and ↑ to get it back.");
+            self.notify(FILTER_DROPPED);
         }
     }
 
     /// Selects the next or the previous flagged row, wrapping round. From another view, it is the first or the last.
     pub fn next_flagged(&mut self, forwards: bool) {
         let (rows, here) = (self.model.rows(), self.views.bundles.grid.cursor.index);
-        let ahead = match self.views.current {
-            BUNDLES if forwards => rows.get(here + 1..).unwrap_or_default(),
-            BUNDLES => rows.get(..here).unwrap_or(rows),
-            _ => rows,
+        let skipped = match self.views.current {
+            BUNDLES if forwards => here + 1,
+            BUNDLES => rows.len().saturating_sub(here),
+            _ => 0,
         };
-        let find = |rows: &[Row]| {
-            let mut flagged = rows.iter().filter(|row| row.level.is_flagged()).map(|row| row.serial);
-            if forwards { flagged.next() } else { flagged.next_back() }
+        let is_flagged = |row: &&Row| row.level.is_flagged();
+        let find = |skipped| match forwards {
+            true => rows.iter().skip(skipped).find(is_flagged).map(|row| row.serial),
+            false => rows.iter().rev().skip(skipped).find(is_flagged).map(|row| row.serial),
         };
-        if let Some(serial) = find(ahead) {
+        if let Some(serial) = find(skipped) {
             self.jump(Jump::Row(serial));
-        } else if let Some(serial) = find(rows) {
+        } else if let Some(serial) = find(0) {
             self.jump(Jump::Row(serial));
             let end = if forwards { "first" } else { "last" };
             self.notify(format!("Back at the {end} flagged row{}.", of_flow(self.model.flow())));

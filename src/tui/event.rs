@@ -2,6 +2,7 @@
 
 use std::sync::atomic::AtomicBool;
 
+use super::follow::Context;
 use super::rows::Snapshot;
 use super::tables::Tables;
 use crate::analysis::statistics::Level;
@@ -44,6 +45,8 @@ pub struct Status {
 pub struct Batch {
     pub tables: Tables,
     pub snapshot: Snapshot,
+    /// Its failures are the new ones.
+    pub context: Context,
     /// How many rows there have ever been.
     pub sightings: u64,
     /// Every blind spot, if any of them changed.

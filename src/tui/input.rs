@@ -6,7 +6,6 @@ use ratatui::layout::Position;
 use super::app::App;
 use super::keys::{self, Action, Join, Motion, PromptKind};
 use super::save::Saver;
-use super::views::Jump;
 use super::widgets::{Prompt, Scroll, line_editor};
 use crate::base::error::shown;
 
@@ -56,6 +55,8 @@ impl App {
             Action::EditFilter => self.bar.open(self.model.filter().unwrap_or_default()),
             Action::FilterOn(join) => self.filter_on(join),
             Action::Prompt(kind) => self.open_prompt(kind),
+            Action::ToggleMessages => self.toggle_messages(),
+            Action::Follow => self.follow(),
             Action::Zoom => self.views.zoom ^= true,
             Action::ToggleUtc => self.model.clock.utc ^= true,
             Action::Help => self.help = Some(Scroll::default()),
@@ -141,7 +142,7 @@ impl App {
             (None, _) => {}
             (Some(entered), _) if !entered || path.as_os_str().is_empty() => return,
             (_, PromptKind::GoToPacket) => match prompt.input.value().replace([',', ' '], "").parse() {
-                Ok(packet) => return self.jump(Jump::Packet { packet, flow: None }),
+                Ok(packet) => return self.go_to(packet),
                 Err(_) => self.notify("That is no packet number. Type digits only."),
             },
             _ if path.is_file() && prompt.replaces.as_ref() != Some(&path) => {

@@ -60,6 +60,8 @@ pub enum Action {
     Prompt(PromptKind),
     EditFilter,
     FilterOn(Join),
+    ToggleMessages,
+    Follow,
     Sort,
     Reverse,
     /// Opens every branch if true, and closes them if false.
@@ -103,6 +105,8 @@ pub fn action(key: KeyEvent) -> Option<Action> {
         (false, Char('f')) => FilterOn(Join::Replace),
         (false, Char('F')) => FilterOn(Join::And),
         (false, Char('x')) => FilterOn(Join::AndNot),
+        (false, Char('M')) => Action::ToggleMessages,
+        (false, Char('T')) => Action::Follow,
         (false, Char('s')) => Action::Sort,
         (false, Char('S')) => Action::Reverse,
         (false, Char('z')) => Action::Zoom,
@@ -127,6 +131,8 @@ pub const FILTER: Hint = ("/", "filter");
 pub const FILTER_ON: Hint = ("f", "filter on this");
 pub const FLAGGED: Hint = ("n", "next flagged");
 pub const FOLD: Hint = ("←→", "fold");
+pub const FOLLOW: Hint = ("T", "trace");
+pub const MESSAGES: Hint = ("M", "messages");
 pub const PANE: Hint = ("Tab", "pane");
 pub const REPORT: Hint = ("r", "report");
 pub const SAVE: Hint = ("w", "save packets");
@@ -159,6 +165,8 @@ const FILTER_KEYS: &[Hint] = &[
     ("Tab", "Complete a name"),
     ("↑ ↓", "Earlier filters"),
     ("Ctrl-U", "Clear the line"),
+    ("T", "Trace one bundle"),
+    ("M", "Show, hide messages"),
 ];
 const CAPTURE_KEYS: &[Hint] = &[
     ("Space p", "Pause, resume the view"),

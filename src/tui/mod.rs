@@ -4,7 +4,7 @@
 //! whenever it is asked, so it never waits for the screen. `terminal.rs` reads keys. The main thread gets both as
 //! events: it merges each batch into the model, draws, and between keys runs the display filter on a few more rows.
 //!
-//! `model.rs` is what has been seen: `tables.rs` in memory, and the bundles of `rows.rs` on disk. `app.rs` is what the
+//! `model.rs` is what has been seen: `tables.rs` in memory, and the bundles and messages of `rows.rs` on disk. `app.rs` is what the
 //! user has selected. `input.rs` changes that, and `screen.rs` draws it. `views/` has one file for each view or pane,
 //! and `widgets/` the parts that they are made of.
 //!
@@ -14,7 +14,9 @@ mod app;
 mod archive;
 mod event;
 mod filter_bar;
+mod follow;
 mod format;
+mod go_to;
 mod header;
 mod input;
 mod keys;
@@ -23,6 +25,7 @@ mod rows;
 mod run;
 mod save;
 mod screen;
+mod shown;
 mod stored;
 mod tables;
 mod terminal;

@@ -3,10 +3,14 @@
 use std::time::{Duration, Instant};
 
 use super::event::{Batch, Status};
+use super::follow::{Context, Failures, Followed};
 use super::format::TimeFormat;
-use super::rows::{Reader, Row, Snapshot, position, prune};
+use super::rows::{Kind, Reader, Row, Snapshot, position, prune};
+use super::shown::{Scope, Shown, ShownRows};
 use super::tables::Tables;
+use crate::analysis::statistics::Hosts;
 use crate::analysis::{Analysis, BlindSpot};
+use crate::capture::{Capture, Tap};
 use crate::evidence::spool::SpoolReader;
 use crate::filter::Filter;
 use crate::policy::Policy;
@@ -24,11 +28,8 @@ struct ActiveFilter {
     next: u64,
 }
 
-/// Those of the shown rows that belong to one flow.
-struct FlowRows {
-    flow: u64,
-    rows: Vec<Row>,
-    next: u64,
+fn count_messages(rows: &[Row]) -> usize {
+    rows.iter().filter(|row| row.kind == Kind::Message).count()
 }
 
 pub struct Model {
@@ -44,17 +45,23 @@ pub struct Model {
     pub all: Tables,
     /// How many rows were dropped to stay within the limits.
     pub dropped_rows: u64,
+    /// How many of all the rows are messages.
+    pub all_messages: usize,
+    pub taps: Vec<Tap>,
     active_filter: Option<ActiveFilter>,
-    flow_rows: Option<FlowRows>,
+    shown: Shown,
+    /// The bundle that the list is narrowed to.
+    pub followed: Option<Followed>,
+    pub context: Context,
     /// `Some` while paused. Up to two batches still come: one that was on its way, and the final one.
     paused_batches: Option<Vec<Batch>>,
 }
 
 impl Model {
-    pub fn new(analysis: &Analysis, is_live: bool) -> Self {
+    pub fn new(analysis: &Analysis, capture: &Capture) -> Self {
         let (policy, settings) = (analysis.policy().clone().into(), analysis.settings().clone().into());
         Self {
-            is_live,
+            is_live: capture.progress().is_none(),
             status: Status::default(),
             clock: TimeFormat::default(),
             reader: Reader { policy, settings, snapshot: Snapshot::default() },
@@ -62,8 +69,15 @@ impl Model {
             version: 1,
             all: Tables::new(analysis.settings().limits.table_rows),
             dropped_rows: 0,
+            all_messages: 0,
+            taps: capture.taps(),
             active_filter: None,
-            flow_rows: None,
+            shown: Shown::default(),
+            followed: None,
+            context: Context {
+                hosts: Hosts::new(&analysis.settings().limits),
+                failures: Failures::default(),
+            },
             paused_batches: None,
         }
     }
@@ -90,7 +104,8 @@ impl Model {
     }
 
     fn merge(&mut self, batch: Batch) {
-        self.version += u64::from(!batch.tables.flows.is_empty() || batch.blind_spots.is_some());
+        let is_news = !batch.tables.flows.is_empty() || !batch.tables.rows.is_empty();
+        self.version += u64::from(is_news || batch.blind_spots.is_some());
         if let Some(blind_spots) = batch.blind_spots {
             self.blind_spots = blind_spots;
         }
@@ -98,12 +113,19 @@ impl Model {
         if starts != self.reader.snapshot.each_ref().map(SpoolReader::start) {
             prune(&mut self.all.rows, starts);
             self.active_filter.iter_mut().for_each(|active| prune(&mut active.matches.rows, starts));
-            self.flow_rows.iter_mut().for_each(|subset| prune(&mut subset.rows, starts));
+            self.shown.reset();
+            self.all_messages = count_messages(&self.all.rows);
         }
+        self.all_messages += count_messages(&batch.tables.rows);
         self.all.merge(batch.tables);
         self.dropped_rows = batch.sightings - self.all.rows.len() as u64;
         self.reader.snapshot = batch.snapshot;
-        self.extend_flow_rows();
+        self.context.hosts = batch.context.hosts;
+        self.context.failures.merge(batch.context.failures, self.reader.settings.limits.table_rows);
+        if let Some(start) = self.followed.as_ref().filter(|_| is_news).map(|followed| followed.start) {
+            self.follow(start);
+        }
+        self.extend_shown();
     }
 
     pub fn is_paused(&self) -> bool {
@@ -124,13 +146,28 @@ impl Model {
     }
 
     /// The rows that the bundle list shows.
-    pub fn rows(&self) -> &[Row] {
-        self.flow_rows.as_ref().map_or(&self.tables().rows, |subset| &subset.rows)
+    pub fn rows(&self) -> ShownRows<'_> {
+        self.shown.of(if self.followed.is_some() { &self.all.rows } else { &self.tables().rows })
     }
 
     /// `None` unless the bundle list shows it.
     pub fn row(&self, serial: u64) -> Option<Row> {
-        self.rows().get(position(self.rows(), serial)).copied().filter(|row| row.serial == serial)
+        self.rows().get(self.rows().position(serial)).filter(|row| row.serial == serial)
+    }
+
+    pub fn shows_messages(&self) -> bool {
+        self.shown.has_messages
+    }
+
+    /// How many the bundle list shows, or would if it showed messages.
+    pub fn messages(&self) -> usize {
+        self.shown.messages
+    }
+
+    pub fn show_messages(&mut self, shows: bool) {
+        self.shown.has_messages = shows;
+        self.shown.reset();
+        self.extend_shown();
     }
 
     pub fn filter(&self) -> Option<&str> {
@@ -143,25 +180,37 @@ impl Model {
         let active = ActiveFilter { text: text.into(), filter, matches, next: 0 };
         self.active_filter = (!text.trim().is_empty()).then_some(active);
         self.version += 1;
-        self.set_flow(self.flow());
+        self.set_scope(self.flow().map_or(Scope::All, Scope::Flow));
         self.filter_more();
     }
 
     pub fn flow(&self) -> Option<u64> {
-        self.flow_rows.as_ref().map(|subset| subset.flow)
+        if let Scope::Flow(flow) = self.shown.scope { Some(flow) } else { None }
     }
 
-    pub fn set_flow(&mut self, flow: Option<u64>) {
-        self.flow_rows = flow.map(|flow| FlowRows { flow, rows: Vec::new(), next: 0 });
-        self.extend_flow_rows();
+    pub fn set_scope(&mut self, scope: Scope) {
+        self.followed.take_if(|_| !matches!(scope, Scope::Followed(_)));
+        self.shown.scope = scope;
+        self.shown.reset();
+        self.extend_shown();
     }
 
-    fn extend_flow_rows(&mut self) {
-        let shown = &self.active_filter.as_ref().map_or(&self.all, |active| &active.matches).rows;
-        if let (Some(FlowRows { flow, rows, next }), Some(last)) = (&mut self.flow_rows, shown.last()) {
-            rows.extend(shown[position(shown, *next)..].iter().filter(|row| row.flow == *flow));
-            *next = (last.serial + 1).max(*next);
-        }
+    pub fn trace(&mut self, start: Row) -> Option<Followed> {
+        Followed::new(start, &self.all.rows, &mut self.reader, &self.context)
+    }
+
+    /// Narrows the bundle list to the bundle of a row, and says whether it has one.
+    pub fn follow(&mut self, start: Row) -> bool {
+        let Some(followed) = self.trace(start) else { return false };
+        let scope = Scope::Followed(followed.serials.clone());
+        self.followed = Some(followed);
+        self.set_scope(scope);
+        true
+    }
+
+    fn extend_shown(&mut self) {
+        let filtered = self.active_filter.as_ref().filter(|_| self.followed.is_none());
+        self.shown.extend(&filtered.map_or(&self.all, |active| &active.matches).rows);
     }
 
     /// The percentage of rows that the filter has tried, unless that is all of them.
@@ -189,6 +238,6 @@ impl Model {
                 break;
             }
         }
-        self.extend_flow_rows();
+        self.extend_shown();
     }
 }

@@ -4,28 +4,63 @@ use std::io;
 use std::sync::Arc;
 
 use super::stored::StoredSighting;
-use crate::analysis::Settings;
 use crate::analysis::statistics::Level;
+use crate::analysis::{Settings, Sighting};
 use crate::base::limits::Limits;
 use crate::evidence::spool::{Spool, SpoolReader, SpoolSize};
 use crate::platform::files::temporary_file;
 use crate::policy::Policy;
 
-/// Violations and warnings have spools of their own, so that they are dropped last.
-const SPOOLS: usize = 3;
+/// Messages, warnings and violations have spools of their own, so that they are dropped first or last.
+const SPOOLS: usize = 4;
 /// How many segments fit within the limits.
 const SEGMENTS: usize = 32;
 
-/// A bundle, or an announced node ID.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Bundle,
+    /// A bundle with a record that may name others by number, as an aggregate custody signal does.
+    Signal,
+    NodeId,
+    Message,
+}
+
+impl Kind {
+    pub fn of(sighting: &Sighting<'_>) -> Self {
+        match sighting.bundle {
+            Some(bundle) if bundle.is_admin_record() && bundle.report().is_none() => Self::Signal,
+            Some(_) => Self::Bundle,
+            None if sighting.message().is_some() => Self::Message,
+            None => Self::NodeId,
+        }
+    }
+}
+
+/// A sighting, as the bundle list knows it without reading its record.
 #[derive(Clone, Copy)]
 pub struct Row {
     /// Numbers the sightings from 0. Every list of rows is sorted by it.
     pub serial: u64,
     pub packet: u64,
     pub flow: u64,
-    /// The position of its record in its level's spool.
+    /// The position of its record in its spool.
     pub at: u64,
+    /// See [`super::follow::digest`].
+    pub digest: u32,
+    pub kind: Kind,
     pub level: Level,
+}
+
+impl Row {
+    /// The spools are in the order in which they lose rows.
+    fn spool(&self) -> usize {
+        match (self.kind, self.level) {
+            (_, Level::Violation) => 3,
+            (_, Level::Warning) => 2,
+            (Kind::Message, _) => 0,
+            _ => 1,
+        }
+    }
 }
 
 /// The position of a row, or of the one that follows it if it is not listed.
@@ -33,18 +68,13 @@ pub fn position(rows: &[Row], serial: u64) -> usize {
     rows.partition_point(|row| row.serial < serial)
 }
 
-/// Removes the rows whose records come before the start of their spool.
-pub fn prune(rows: &mut Vec<Row>, starts: [u64; SPOOLS]) {
-    rows.retain(|row| row.at >= starts[spool_index(row.level)]);
+pub fn find(rows: &[Row], serial: u64) -> Option<Row> {
+    rows.get(position(rows, serial)).copied().filter(|row| row.serial == serial)
 }
 
-/// The spools are in the order in which they lose rows.
-fn spool_index(level: Level) -> usize {
-    match level {
-        Level::Violation => 2,
-        Level::Warning => 1,
-        _ => 0,
-    }
+/// Removes the rows whose records come before the start of their spool.
+pub fn prune(rows: &mut Vec<Row>, starts: [u64; SPOOLS]) {
+    rows.retain(|row| row.at >= starts[row.spool()]);
 }
 
 /// A [`RowSpool`] as it was at one moment.
@@ -62,9 +92,9 @@ impl RowSpool {
         Self { spools, limit: SpoolSize { records: limits.rows, bytes: limits.spool } }
     }
 
-    /// Returns the position for [`Row::at`].
-    pub fn append(&mut self, level: Level, write: impl FnOnce(&mut Vec<u8>)) -> u64 {
-        self.spools[spool_index(level)].append(write)
+    /// Sets [`Row::at`].
+    pub fn append(&mut self, row: &mut Row, write: impl FnOnce(&mut Vec<u8>)) {
+        row.at = self.spools[row.spool()].append(write);
     }
 
     /// Drops records until the rest are within the limits, and removes their rows from `rows`.
@@ -103,7 +133,7 @@ pub struct Reader {
 impl Reader {
     /// `None` if the spool could not be written.
     pub fn read(&mut self, row: &Row) -> Option<StoredSighting> {
-        let record = self.snapshot[spool_index(row.level)].record(row.at)?;
+        let record = self.snapshot[row.spool()].record(row.at)?;
         StoredSighting::read(record, self.policy.clone(), &self.settings.context()).ok()
     }
 }

@@ -30,7 +30,7 @@ const TICK: Duration = Duration::from_millis(80);
 pub fn run(source: Source, analysis: Analysis, scope: Scope, protected: Vec<PathBuf>) -> Result<Totals> {
     let ((sender, events), (jobs, job_queue)) = (mpsc::channel(), mpsc::channel());
     let (requests, stop) = (Arc::new(Requests::default()), source.stop.clone());
-    let model = Model::new(&analysis, source.capture.progress().is_none());
+    let model = Model::new(&analysis, &source.capture);
     let filter = scope.display_filter.clone().unwrap_or_default();
     let saver = Saver { scope, protected, jobs, events: sender.clone(), threads: Vec::new() };
     let mut app = App::new(model, Header::new(&source.capture), saver);

@@ -76,7 +76,7 @@ impl Saver {
 
     /// Packets hold payloads, so only their owner may read the file.
     pub fn packets(&mut self, path: &Path, model: &Model) -> Result<String> {
-        let (rows, reader) = (model.rows().to_vec(), model.reader.clone());
+        let (rows, reader) = (model.rows().iter().copied().collect::<Vec<_>>(), model.reader.clone());
         self.start(path, 0o600, move |jobs, file| {
             let (selectors, comments) = packets_of(&rows, reader);
             let gathered = run_job(jobs, move |Worker { archive, taps, .. }, _, capture| {

@@ -57,7 +57,8 @@ impl App {
         let (running, is_paused) = (self.model.is_live && !self.model.status.ended, self.model.is_paused());
         let in_list = self.views.current == BUNDLES && self.views.bundles.focus == LIST;
         let first = [
-            (self.views.zoom || self.views.origin.is_some()).then_some(("Esc", "back")),
+            (self.views.zoom || self.views.origin.is_some() || self.model.followed.is_some())
+                .then_some(("Esc", "back")),
             (running || is_paused).then_some(("Space", if is_paused { "resume" } else { "pause" })),
             (running && in_list && !self.views.bundles.following).then_some(("End", "follow")),
         ];

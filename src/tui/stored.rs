@@ -1,6 +1,6 @@
 //! A sighting as a record of the spool: the bundle's bytes, and whatever decoding them again would not give back.
 //!
-//! The record is in postcard's encoding. It has a [`Header`], the hits, the EIDs, and then each run of raw bytes.
+//! The record is in postcard's encoding. It has a [`Header`], the hits, the EIDs, the messages, and then each run of raw bytes.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -15,6 +15,7 @@ use crate::bundle::{
     Bundle, Context, CrcStatus, EidField, Missing, Nonconformances, RawBytes, Record, RecordKind,
 };
 use crate::capture::PacketRef;
+use crate::carrier::Message;
 use crate::eid::Eid;
 use crate::evidence::spool::encode;
 use crate::policy::Policy;
@@ -23,7 +24,8 @@ use crate::rules::Hit;
 pub struct StoredSighting {
     pub header: Header,
     pub hits: Vec<Hit>,
-    /// For a node ID, only `eids` and `raw` are filled in.
+    messages: Vec<Message>,
+    /// For a node ID or a message, only `eids` and `raw` are filled in.
     pub body: Bundle,
     policy: Arc<Policy>,
 }
@@ -46,7 +48,10 @@ impl StoredSighting {
         let Sighting { flow: &flow, via: &via, packet, origin, eids, references: &references, .. } =
             *sighting;
         let bundle = sighting.bundle.map(BundleSummary::of);
-        encode(&(Header { flow, via, packet, origin, until, bundle, references }, hits, eids), out);
+        encode(
+            &(Header { flow, via, packet, origin, until, bundle, references }, hits, eids, sighting.messages),
+            out,
+        );
         // This is how postcard encodes `(u64, &[u8])`, but serde would hand it the bytes one at a time.
         let mut write_run = |(offset, bytes): (u64, &[u8])| {
             encode(&(offset, bytes.len()), out);
@@ -54,12 +59,13 @@ impl StoredSighting {
         };
         match sighting.bundle {
             Some(bundle) => bundle.raw.runs().for_each(write_run),
+            None if eids.is_empty() => {}
             None => write_run((0, node_id_bytes)),
         }
     }
 
     pub fn read(mut record: &[u8], policy: Arc<Policy>, cx: &Context<'_>) -> postcard::Result<Self> {
-        let (header, hits, mut eids): (Header, _, Vec<EidField>) = take(&mut record)?;
+        let (header, hits, mut eids, messages): (Header, _, Vec<EidField>, Vec<Message>) = take(&mut record)?;
         let mut raw = RawBytes::default();
         while !record.is_empty() {
             let (offset, bytes) = take(&mut record)?;
@@ -69,7 +75,15 @@ impl StoredSighting {
             node.range = locate(&node.decoded.eid, raw.get(&(0..u64::MAX)), cx);
         }
         let body = header.bundle.as_ref().map(|summary| summary.decode(&raw, cx)).unwrap_or_default();
-        Ok(Self { header, hits, body: Bundle { eids, raw, ..body }, policy })
+        Ok(Self { header, hits, messages, body: Bundle { eids, raw, ..body }, policy })
+    }
+
+    /// The bytes of the bundle, message or node ID as far as they were kept, and their length.
+    pub fn into_bytes(self) -> (RawBytes, u64) {
+        let Some(message) = self.sighting().message() else { return (self.body.raw, self.body.size) };
+        let mut raw = RawBytes::default();
+        message.runs().for_each(|(offset, bytes)| raw.append(offset, bytes));
+        (raw, message.length)
     }
 
     pub fn sighting(&self) -> Sighting<'_> {
@@ -83,7 +97,7 @@ impl StoredSighting {
             origin: *origin,
             bundle,
             eids: &self.body.eids,
-            messages: &[],
+            messages: &self.messages,
             references,
         }
     }

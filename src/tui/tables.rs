@@ -1,6 +1,6 @@
 //! The rows and the statistics behind the views: of the whole capture, or of what a filter matches.
 
-use super::rows::Row;
+use super::rows::{Kind, Row};
 use crate::analysis::statistics::{Endpoints, Flows, Timeline};
 use crate::analysis::{Findings, Sighting};
 use crate::rules::Hit;
@@ -47,6 +47,9 @@ impl Tables {
 
     pub fn add_row(&mut self, row: Row, sighting: &Sighting<'_>, hits: &[Hit]) {
         self.rows.push(row);
+        if row.kind == Kind::Message {
+            return;
+        }
         self.flows.add_sighting(sighting);
         for hit in hits {
             self.findings.add_serial(sighting, *hit, row.serial);

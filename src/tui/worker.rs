@@ -7,12 +7,14 @@ use std::sync::mpsc::{Receiver, Sender};
 
 use super::archive::Archive;
 use super::event::{Batch, Event, Requests, Status};
-use super::rows::{Row, RowSpool};
+use super::follow::{self, Context, Failures};
+use super::rows::{Kind, Row, RowSpool};
 use super::stored::StoredSighting;
 use super::tables::Tables;
-use crate::analysis::statistics::{Level, Statistics};
+use crate::analysis::statistics::{Level, Statistics, Traces};
 use crate::analysis::{Analysis, LossEvent, Observer, SessionEvent, Sighting, Source, Task};
 use crate::base::error::Result;
+use crate::base::limits::Limits;
 use crate::base::text::printable;
 use crate::capture::recorder::Recorder;
 use crate::capture::{Capture, Packet, Tap};
@@ -38,6 +40,10 @@ pub struct Worker {
     pub archive: Archive,
     spool: RowSpool,
     tables: Tables,
+    /// Only to learn which hosts relay bundles.
+    traces: Traces,
+    failures: Failures,
+    limits: Limits,
     sightings: u64,
     node_id_bytes: Vec<u8>,
     must_send_blind_spots: bool,
@@ -63,6 +69,9 @@ impl Worker {
             archive: Archive::new(&source.capture, analysis.settings()),
             spool: RowSpool::new(limits),
             tables: Tables::new(limits.table_rows),
+            traces: Traces::new(&Limits { trace_memory: limits.trace_memory / 8, ..*limits }),
+            failures: Failures::default(),
+            limits: *limits,
             sightings: 0,
             node_id_bytes: Vec::new(),
             must_send_blind_spots: false,
@@ -77,13 +86,32 @@ impl Worker {
         recorded
     }
 
+    fn add_row(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
+        let (level, kind, digest) = (Level::worst(hits), Kind::of(sighting), follow::digest(sighting));
+        let until = self.archive.sighting(sighting, level);
+        let (packet, flow) = (sighting.packet.number, sighting.flow.id);
+        let mut row = Row { serial: self.sightings, packet, flow, at: 0, digest, kind, level };
+        self.spool
+            .append(&mut row, |out| StoredSighting::write(sighting, hits, until, &self.node_id_bytes, out));
+        self.tables.add_row(row, sighting, hits);
+        self.sightings += 1;
+        self.spool.make_room(&mut self.tables.rows);
+    }
+
     fn send(&mut self, analysis: &Analysis, ended: bool) {
         let results = analysis.results();
         let batch = (ended || !self.requests.paused.load(Ordering::Relaxed)).then(|| {
             let blind_spots = || results.blind_spots().into_iter().cloned().collect();
             let blind_spots = std::mem::take(&mut self.must_send_blind_spots).then(blind_spots);
             let (tables, snapshot) = (self.tables.take(), self.spool.snapshot());
-            Batch { tables, snapshot, sightings: self.sightings, blind_spots }
+            let (hosts, failures) = (self.traces.hosts.clone(), std::mem::take(&mut self.failures));
+            Batch {
+                tables,
+                snapshot,
+                context: Context { hosts, failures },
+                sightings: self.sightings,
+                blind_spots,
+            }
         });
         let mut links = results.links().filter(|link| link.ends.known().is_some()).peekable();
         let status = Status {
@@ -121,17 +149,18 @@ impl Observer for Worker {
 
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         self.statistics.sighting(sighting, hits);
-        let level = Level::worst(hits);
-        let until = self.archive.sighting(sighting, level);
-        let write = |out: &mut _| StoredSighting::write(sighting, hits, until, &self.node_id_bytes, out);
-        let (at, packet, flow) = (self.spool.append(level, write), sighting.packet.number, sighting.flow.id);
-        self.tables.add_row(Row { serial: self.sightings, packet, flow, at, level }, sighting, hits);
-        self.sightings += 1;
-        self.spool.make_room(&mut self.tables.rows);
+        self.traces.add_sighting(sighting, false);
+        self.traces.pop(false);
+        self.add_row(sighting, hits);
+    }
+
+    fn message(&mut self, sighting: &Sighting<'_>) {
+        self.add_row(sighting, &[]);
     }
 
     fn session_event(&mut self, event: &SessionEvent<'_>) {
         self.statistics.session_event(event);
+        self.failures.add(event, self.limits.table_rows);
         if let SessionEventKind::Outcome { outcome: TransferOutcome::Refused, reason: Some(reason), .. } =
             event.kind
         {

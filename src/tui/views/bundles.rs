@@ -1,49 +1,37 @@
 //! The bundles in three panes: the list, the selected one's fields, and its bytes.
 
-use ratatui::prelude::{Buffer, Rect, Span};
+use ratatui::prelude::{Buffer, Rect};
 
 use super::bytes::BytesPane;
 use super::fields::FieldTree;
-use super::{Jump, View, count_title, cycle_pane, empty_message};
-use crate::analysis::statistics::Level;
-use crate::analysis::{FindingKey, Sighting};
+use super::row_text::{COLUMNS, cells};
+use super::{Jump, View, count_title, empty_message, path};
+use crate::analysis::FindingKey;
 use crate::base::tables::HashMap;
-use crate::base::text::{grouped, timestamp};
-use crate::bundle::{Field, RawBytes};
-use crate::report::phrases::{joined, size};
-use crate::rules::Hit;
+use crate::base::text::{counted, grouped, timestamp};
+use crate::bundle::RawBytes;
+use crate::report::phrases::joined;
+use crate::tui::follow::Followed;
 use crate::tui::format::TimeFormat;
-use crate::tui::keys::{Action, FILTER, FOLD, Hint, Motion, PANE, REPORT, SAVE};
+use crate::tui::keys::{Action, FILTER, FOLD, FOLLOW, Hint, MESSAGES, Motion, PANE, REPORT, SAVE};
 use crate::tui::model::Model;
-use crate::tui::rows::{Row, position};
-use crate::tui::theme::{FLAGGED, PLAIN};
-use crate::tui::widgets::{Cells, Column, Grid, Pane, cell, side_by_side, split_top};
-
-const COLUMNS: &[Column] = &[
-    Column::number("No.", 0),
-    Column::number("Time", 1),
-    Column::text("From", 4, 15),
-    Column::text("To", 4, 15),
-    Column::text("Carrier", 3, 7),
-    Column::text("Source", 0, 16),
-    Column::text("Destination", 0, 16),
-    Column::number("Length", 2),
-    Column::text("Info", 0, 28),
-];
-/// How many of a bundle's hits its line names.
-const NAMED_HITS: usize = 4;
+use crate::tui::rows::Row;
+use crate::tui::widgets::{Cells, DetailPane, Grid, Pane, side_by_side, split_top};
 
 pub const LIST: usize = 0;
 const FIELDS: usize = 1;
 const BYTES: usize = 2;
+/// It is there only while a bundle is followed.
+const PATH: usize = 3;
 
 #[derive(Default)]
 pub struct BundlesView {
     pub grid: Grid,
     fields: FieldTree,
     bytes: BytesPane,
+    path: DetailPane,
     pub focus: usize,
-    areas: [Rect; 3],
+    areas: [Rect; 4],
     /// The serial of the row that the user selected. If it is not listed, the next listed row is selected.
     anchor: u64,
     /// Whether the newest row is always selected.
@@ -60,7 +48,11 @@ impl BundlesView {
     pub fn show(&mut self, serial: u64, wanted_finding: Option<FindingKey>, model: &Model) {
         (self.anchor, self.wanted_finding) = (serial, wanted_finding);
         (self.following, self.loaded) = (false, None);
-        self.grid.cursor.jump(position(model.rows(), serial));
+        self.grid.cursor.jump(model.rows().position(serial));
+    }
+
+    pub fn wants_finding(&self) -> bool {
+        self.wanted_finding.is_some()
     }
 
     fn choose(&mut self, model: &Model) {
@@ -74,7 +66,8 @@ impl BundlesView {
             let sighting = stored.sighting();
             time.extend(sighting.is_in_packets().then(|| format!(", {}", timestamp(sighting.packet.time))));
             self.fields.load(&sighting, &stored.hits, self.wanted_finding.as_ref());
-            self.bytes.load(stored.body.raw, stored.body.size, self.fields.flagged());
+            let (raw, size) = stored.into_bytes();
+            self.bytes.load(raw, size, self.fields.flagged());
         } else {
             self.fields.clear();
             self.bytes.load(RawBytes::default(), 0, Vec::new());
@@ -84,22 +77,27 @@ impl BundlesView {
 
     fn draw_list(&mut self, model: &mut Model, buffer: &mut Buffer) {
         let (len, area, clock) = (model.rows().len(), self.areas[LIST], model.clock);
-        let mut title = count_title(len, model.all.rows.len(), "row");
-        let flow = model.flow().and_then(|flow| model.all.flows.get(&flow));
-        title.extend(flow.map(|flow| format!(": {}", flow.title())));
+        let title = title(model);
+        let hidden = (!model.shows_messages() && model.filter().is_some() && model.messages() > 0)
+            .then(|| format!("M shows {}", counted(model.messages() as u64, "message")));
         let dropped = (model.dropped_rows > 0).then(|| format!("{} gave way", grouped(model.dropped_rows)));
         let following = (self.following && !model.status.ended && !model.is_paused()).then_some("following");
-        let remark = joined(dropped.as_deref().into_iter().chain(following), ", ");
+        let remark = joined(hidden.iter().chain(&dropped).map(String::as_str).chain(following), ", ");
         let pane = Pane::draw(area, &title, &remark, self.focus == LIST, buffer);
         let none = model.flow().map_or("There is no bundle.", |_| "No bundle of this flow is listed.");
+        let empty = if hidden.is_some() {
+            "No bundle matches, but messages do. Press M to see them."
+        } else {
+            empty_message(model, none)
+        };
         let digits = if area.width >= 100 { 6 } else { 3 };
         let (times, mut earlier) = std::mem::replace(&mut self.drawn, ((clock, digits), HashMap::default()));
         if times != (clock, digits) {
             earlier.clear();
             self.grid.widest.clear();
         }
-        self.grid.draw(pane, COLUMNS, len, empty_message(model, none), buffer, |index| {
-            let row = model.rows()[index];
+        self.grid.draw(pane, COLUMNS, len, empty, buffer, |index| {
+            let Some(row) = model.rows().get(index) else { return Cells::default() };
             let line = earlier.remove(&row.serial).unwrap_or_else(|| match model.reader.read(&row) {
                 Some(stored) => cells(&stored.sighting(), &stored.hits, clock, digits),
                 None => Cells::plain(row.level, [format!("{} could not be kept", row.packet)]),
@@ -110,62 +108,32 @@ impl BundlesView {
     }
 }
 
-fn cells(sighting: &Sighting<'_>, hits: &[Hit], clock: TimeFormat, digits: usize) -> Cells {
-    let Sighting { flow, via, packet, bundle, eids, .. } = sighting;
-    let eid = |field: Field| {
-        // A node ID is shown as the source.
-        let is_node_id = bundle.is_none() && field == Field::Source;
-        let Some(index) = eids.iter().position(|it| it.field == field || is_node_id) else {
-            return "-".into();
-        };
-        let level = Level::worst(hits.iter().filter(|hit| hit.eid.is_some_and(|it| it as usize == index)));
-        let style = if level.is_flagged() { level.style().add_modifier(FLAGGED) } else { PLAIN };
-        cell(&eids[index].decoded.eid.to_string()).style(style)
-    };
-    let time = if sighting.is_in_packets() { clock.time(packet.time, digits) } else { String::new() };
-    let [from, to] = [flow.ends.from, flow.ends.to].map(|end| end.to_string());
-    let size = bundle.map_or("-".into(), |bundle| bundle.size.to_string());
-    let lead = [packet.number.to_string(), time, from, to, via.carrier().name().into()];
-    let rest = [eid(Field::Source), eid(Field::Destination), size.into(), cell(&info(sighting, hits))];
-    Cells { level: Level::worst(hits), cells: lead.into_iter().map(Span::raw).chain(rest).collect() }
-}
-
-/// The Info column: the worst hits, and then what kind of row it is.
-fn info(sighting: &Sighting<'_>, hits: &[Hit]) -> String {
-    let mut hits = hits.to_vec();
-    hits.sort_by_key(|hit| std::cmp::Reverse(Level::of(*hit)));
-    let name = |hit: &Hit| match sighting.bundle.and(sighting.subject(*hit)) {
-        Some(found) if !matches!(found.field, Field::Source | Field::Destination) => {
-            format!("{} ({} {})", hit.rule.name(), found.field.name(), found.decoded.eid)
+fn title(model: &Model) -> String {
+    let hidden = if model.shows_messages() { 0 } else { model.all_messages };
+    let count = count_title(model.rows().len(), model.all.rows.len() - hidden, "row");
+    match (&model.followed, model.flow().and_then(|flow| model.all.flows.get(&flow))) {
+        (Some(Followed { trace, .. }), _) => {
+            format!("{count}: {} → {}, sequence {}", trace.source, trace.destination, trace.sequence)
         }
-        _ => hit.rule.name().into(),
-    };
-    let mut info: Vec<_> = hits.iter().take(NAMED_HITS).map(name).collect();
-    info.dedup();
-    info.push(match sighting.bundle {
-        Some(_) => joined(sighting.remarks(), " "),
-        None if sighting.eids.iter().any(|found| found.field == Field::Beacon) => "Beacon".into(),
-        None => "Session node ID".into(),
-    });
-    info.retain(|part| !part.is_empty());
-    if let Some(bundle) = sighting.bundle.filter(|bundle| info.is_empty() && bundle.has_primary) {
-        info.push(format!("Sequence {}", bundle.primary.sequence));
-        info.extend(bundle.payload_length().map(|length| format!("payload {}", size(length))));
+        (_, Some(flow)) => format!("{count}: {}", flow.title()),
+        _ => count,
     }
-    info.join(", ")
 }
 
 impl View for BundlesView {
     fn refresh(&mut self, model: &mut Model) {
+        if self.focus == PATH && model.followed.is_none() {
+            self.focus = LIST;
+        }
         let rows = model.rows();
         let last = rows.len().saturating_sub(1);
         if self.following {
             self.grid.cursor.index = last;
             self.choose(model);
         } else {
-            self.grid.cursor.slide(position(rows, self.anchor).min(last));
+            self.grid.cursor.slide(rows.position(self.anchor).min(last));
         }
-        let row = model.rows().get(self.grid.cursor.index).copied();
+        let row = model.rows().get(self.grid.cursor.index);
         if row.map(|row| row.serial) != self.loaded.as_ref().map(|loaded| loaded.0) || row.is_none() {
             self.load(row, model);
         }
@@ -174,20 +142,30 @@ impl View for BundlesView {
     }
 
     fn draw(&mut self, area: Rect, model: &mut Model, zoom: bool, buffer: &mut Buffer) {
-        self.areas = [Rect::ZERO; 3];
+        let steps =
+            model.followed.as_ref().map(|followed| path::details(followed, model)).unwrap_or_default();
+        self.areas = [Rect::ZERO; 4];
         if zoom {
             self.areas[self.focus] = area;
         } else {
-            let [list, lower] = split_top(area, (u32::from(area.height) * 9 / 20).max(3) as u16);
+            let height = (u32::from(area.height) * 9 / 20).max(3) as u16;
+            let ([mut list, mut lower], mut path) = (split_top(area, height), Rect::ZERO);
+            if model.followed.is_some() {
+                [list, lower] = split_top(area, height.min(model.rows().len().min(999) as u16 + 2));
+                let most = Rect { height: lower.height * 3 / 5, ..lower };
+                [path, lower] = split_top(lower, DetailPane::height(&steps, most));
+            }
             let per_line = if area.width >= 136 { 16 } else { 8 };
             let [fields, bytes] = if area.width >= 76 {
                 side_by_side(lower, self.bytes.columns(per_line), buffer)
             } else {
                 split_top(lower, lower.height - lower.height / 3)
             };
-            self.areas = [list, fields, bytes];
+            self.areas = [list, fields, bytes, path];
         }
         self.draw_list(model, buffer);
+        self.path.focused = self.focus == PATH;
+        self.path.draw(self.areas[PATH], "Trace", &steps, buffer);
 
         let (focus, heading) = (self.focus, self.loaded.as_ref().map_or("Fields", |loaded| &loaded.1));
         let short = heading.split(',').next().filter(|_| self.areas[FIELDS].width < 50);
@@ -207,19 +185,25 @@ impl View for BundlesView {
 
     fn act(&mut self, action: Action, model: &Model) -> Option<Jump> {
         match (self.focus, action) {
-            (_, Action::Pane(forwards)) => self.focus = cycle_pane(self.focus, forwards),
+            (_, Action::Pane(forwards)) => {
+                let mut panes = vec![LIST, PATH, FIELDS, BYTES];
+                panes.retain(|pane| *pane != PATH || model.followed.is_some());
+                let here = panes.iter().position(|pane| *pane == self.focus).unwrap_or(0);
+                self.focus = panes[(here + if forwards { 1 } else { panes.len() - 1 }) % panes.len()];
+            }
             (_, Action::Point(position)) => {
                 self.focus = self.areas.iter().position(|area| area.contains(position)).unwrap_or(self.focus);
             }
             (_, Action::Unfold(_)) | (FIELDS, _) => self.fields.act(action),
             (BYTES, _) if self.bytes.act(action) => self.fields.select_byte(self.bytes.byte),
+            (PATH, Action::Move(motion)) => self.path.scroll.go(motion),
             (LIST, Action::Open | Action::Right) => self.focus = FIELDS,
             (LIST, Action::Move(motion)) => {
                 self.grid.cursor.go(motion, model.rows().len());
                 self.following = model.is_live && motion == Motion::End;
                 self.choose(model);
             }
-            (_, Action::Click(position)) => {
+            (LIST, Action::Click(position)) => {
                 self.grid.cursor.click(position, model.rows().len());
                 self.following = false;
                 self.choose(model);
@@ -235,12 +219,17 @@ impl View for BundlesView {
         self.fields.selection_filter()
     }
 
+    fn selected_row(&self, model: &Model) -> Option<Row> {
+        model.rows().get(self.grid.cursor.index)
+    }
+
     fn hints(&self) -> &'static [Hint] {
         const ON_FIELD: Hint = ("f", "filter on field");
         const STEP: Hint = ("n N", "flagged");
         const ZOOM: Hint = ("z", "zoom");
         match self.focus {
-            LIST => &[STEP, PANE, FILTER, ON_FIELD, SAVE, (":", "go to"), ZOOM, REPORT],
+            PATH => &[("↑↓", "scroll"), PANE, ZOOM, MESSAGES],
+            LIST => &[STEP, MESSAGES, FOLLOW, FILTER, PANE, ON_FIELD, SAVE, (":", "go to"), ZOOM, REPORT],
             FIELDS => &[FOLD, ON_FIELD, PANE, ZOOM, STEP, ("x", "exclude"), ("e c", "open, close all")],
             _ => &[("←↑↓→", "byte"), ON_FIELD, PANE, ZOOM, STEP],
         }

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 
 use ratatui::prelude::{Buffer, Rect, Span};
 
-use super::{HAS_EVICTED, Jump, View, count_title, cycle_pane, empty_message, update_order};
+use super::{HAS_EVICTED, Jump, View, count_title, cycle_pane, empty_message, path, update_order};
 use crate::analysis::statistics::Level;
 use crate::analysis::{BlindSpot, FindingKey, FindingStats};
 use crate::base::text::{counted, grouped};
@@ -13,8 +13,9 @@ use crate::report::coverage::{TO_EXCLUDE, decode_entry};
 use crate::report::phrases::{blind_spot_detail, carrier_phrase, or_empty, prefixed};
 use crate::rules::Rule;
 use crate::tui::format;
-use crate::tui::keys::{Action, FILTER, FILTER_ON, FLAGGED, FOLD, Hint, PANE, REPORT, SAVE};
+use crate::tui::keys::{Action, FILTER, FILTER_ON, FLAGGED, FOLD, FOLLOW, Hint, PANE, REPORT, SAVE};
 use crate::tui::model::Model;
+use crate::tui::rows::{self, Row};
 use crate::tui::theme::BOLD;
 use crate::tui::widgets::{Cells, Column, Detail, DetailPane, Grid, Pane, side_by_side, split_top};
 
@@ -65,9 +66,30 @@ pub struct FindingsView {
     details: DetailPane,
     /// The list that the details are about.
     list: usize,
+    /// The path of the selected finding's first bundle, by its serial and the model's version.
+    path: ((Option<u64>, u64), Vec<Detail>),
 }
 
 impl FindingsView {
+    pub fn show_finding(&mut self, key: FindingKey) {
+        (self.chosen, self.chose_heading, self.list, self.version) = (Some(key), false, FINDINGS, 0);
+        self.folded.clear();
+    }
+
+    pub fn show_blind_spot(&mut self, index: usize) {
+        self.list = BLIND_SPOTS;
+        self.grids[BLIND_SPOTS].cursor.jump(index);
+    }
+
+    fn update_path(&mut self, model: &mut Model) {
+        let row = self.selected_row(model).filter(|_| !self.is_heading());
+        let wanted = (row.map(|row| row.serial), model.version);
+        if self.path.0 != wanted {
+            let followed = row.and_then(|row| model.trace(row));
+            self.path = (wanted, followed.map(|it| path::details(&it, model)).unwrap_or_default());
+        }
+    }
+
     fn line(&self) -> Option<Line> {
         self.lines.get(self.grids[FINDINGS].cursor.index).copied().filter(|_| self.list == FINDINGS)
     }
@@ -107,7 +129,7 @@ impl FindingsView {
     fn arrange(&mut self, area: Rect, model: &Model, zoom: bool, buffer: &mut Buffer) -> Rect {
         let lengths = [self.lines.len(), model.blind_spots.len()];
         let [findings, blind] = lengths.map(|len| len.min(u16::MAX as usize / 4) as u16);
-        let [lists, below] = split_top(area, area.height - (area.height * 2 / 5).min(12));
+        let [lists, below] = split_top(area, area.height - (area.height / 2).min(20));
         self.areas = [Rect::ZERO; 2];
         match () {
             () if zoom && self.details.focused => return area,
@@ -158,6 +180,7 @@ impl View for FindingsView {
     }
 
     fn draw(&mut self, area: Rect, model: &mut Model, zoom: bool, buffer: &mut Buffer) {
+        self.update_path(model);
         let below = self.arrange(area, model, zoom, buffer);
         let focus = if self.details.focused { DETAILS } else { self.list };
         let (table, spots) = (model.tables().findings.table(), &model.blind_spots);
@@ -184,7 +207,9 @@ impl View for FindingsView {
         let (title, details) = match (self.finding(model), self.blind_spot(model)) {
             (Some((key, finding)), _) => {
                 let title = format!("{}: {}", finding.level.label(), key.rule.entry().title);
-                (title, explain_finding(key, finding, self.is_heading(), model))
+                let mut details = explain_finding(key, finding, self.is_heading(), model);
+                details.extend(self.path.1.iter().cloned());
+                (title, details)
             }
             (_, Some(spot)) => (format!("Blind spot: {}", spot.kind.name()), explain_blind_spot(spot)),
             _ => ("Explanation".into(), Vec::new()),
@@ -246,8 +271,12 @@ impl View for FindingsView {
         Some(format!("rule == {}{}", key.rule.name(), subject.unwrap_or_default()))
     }
 
+    fn selected_row(&self, model: &Model) -> Option<Row> {
+        self.finding(model)?.1.serials?.into_iter().find_map(|serial| rows::find(&model.all.rows, serial))
+    }
+
     fn hints(&self) -> &'static [Hint] {
-        &[("Enter", "its bundle"), PANE, FOLD, FILTER, REPORT, FILTER_ON, FLAGGED, SAVE]
+        &[("Enter", "its bundle"), PANE, FOLLOW, FOLD, FILTER, REPORT, FILTER_ON, FLAGGED, SAVE]
     }
 }
 

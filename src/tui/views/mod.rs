@@ -7,6 +7,8 @@ mod endpoints;
 mod fields;
 mod findings;
 mod flows;
+mod path;
+mod row_text;
 mod table;
 mod timeline;
 
@@ -23,17 +25,31 @@ use crate::base::tables::IndexMap;
 use crate::base::text::{counted, grouped};
 use crate::tui::keys::{Action, Hint};
 use crate::tui::model::Model;
+use crate::tui::rows::Row;
 
 pub const NAMES: [&str; 5] = ["Flows", "Bundles", "Findings", "Endpoints", "Timeline"];
 pub const BUNDLES: usize = 1;
+pub const FINDINGS: usize = 2;
 
 /// Which bundles to show. A row is named by its serial.
 pub enum Jump {
     Flow(u64),
-    Finding { key: FindingKey, rows: Option<[u64; 2]>, packet: u64 },
-    Packet { packet: u64, flow: Option<u64> },
+    Finding {
+        key: FindingKey,
+        rows: Option<[u64; 2]>,
+        packet: u64,
+    },
+    Packet {
+        packet: u64,
+        flow: Option<u64>,
+    },
     Row(u64),
-    Filter { expression: String, row: u64 },
+    /// A row, at the field of a finding.
+    Field(u64, FindingKey),
+    Filter {
+        expression: String,
+        row: u64,
+    },
 }
 
 pub trait View {
@@ -44,6 +60,10 @@ pub trait View {
     fn act(&mut self, action: Action, model: &Model) -> Option<Jump>;
     /// A display filter for the selection.
     fn selection_filter(&self, model: &Model) -> Option<String>;
+    /// The row that stands for the selection.
+    fn selected_row(&self, _model: &Model) -> Option<Row> {
+        None
+    }
     fn hints(&self) -> &'static [Hint];
 }
 
