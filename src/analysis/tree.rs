@@ -9,6 +9,7 @@ impl<'a> Sighting<'a> {
     /// Adds the fields of all that it holds.
     pub fn dissect(&self, tree: &mut Tree<'a>) {
         if let Some(bundle) = self.bundle {
+            tree::dissect(bundle, self.packet.time, tree);
             self.references.dissect(bundle, self.packet, tree);
         }
     }
@@ -42,19 +43,12 @@ impl<'a> Sighting<'a> {
         children.extend(via.decrypted.then(|| Node::new("TLS", "decrypted", 0..0)));
         let (value, carrier) = (via.path.to_string(), via.carrier().name().into());
         let mut nodes = vec![Node { value, children, ..leaf("Carrier", "carrier", carrier) }];
-        match self.bundle {
-            Some(bundle) => nodes.extend(tree::build(bundle)),
-            None => {
-                nodes.extend(self.eids.iter().enumerate().map(|(index, found)| Node::of_eid(index, found)));
-            }
+        if self.bundle.is_none() {
+            nodes.extend(self.eids.iter().enumerate().map(|(index, found)| Node::of_eid(index, found)));
         }
         let mut dissected = Tree::of_nodes();
         self.dissect(&mut dissected);
         nodes.extend(dissected.into_nodes());
-        if let Some(bundle) = self.bundle {
-            let node = |found| Node::new("Nonconforming", bundle.describe(found), 0..0);
-            nodes.extend(bundle.nonconformances.iter().map(node));
-        }
         nodes
     }
 }

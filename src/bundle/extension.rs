@@ -1,7 +1,5 @@
 //! The data of extension blocks. BPv7's are those of RFC 9171 §4.4, BPSec (RFC 9172) and CCSDS 734.6-O-1.
 
-use std::ops::Range;
-
 use super::block::v7_type::{
     BCB, BIB, BUNDLE_AGE, CREB_BPLIB, CREB_ION, CTEB_BPLIB, CTEB_ION, HOP_COUNT, PREVIOUS_NODE,
 };
@@ -27,13 +25,6 @@ pub fn security_targets(data: &[u8]) -> impl Iterator<Item = u64> {
     let mut reader = Reader::new(data);
     let mut items = reader.array().unwrap_or_default();
     std::iter::from_fn(move || items.expect(&mut reader).and_then(|()| decode(reader.item()?)).ok())
-}
-
-/// The security context ID of a BIB or BCB, and where it lies in the data. The targets fill all that is before it.
-pub fn security_context(data: &[u8]) -> (Option<u64>, Range<usize>) {
-    let mut reader = Reader::new(data);
-    let (_, start) = (reader.skip(), reader.position());
-    (reader.item().and_then(decode).ok(), start..reader.position())
 }
 
 /// Reads and searches a block's data, which lies at `base` in the bundle. Says whether it has a structure that its type

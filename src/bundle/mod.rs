@@ -37,11 +37,12 @@ mod v6;
 mod v6_probe;
 mod v7;
 
-pub use block::{Block, BlockRef, PAYLOAD_BLOCK, Primary, flag, v7_type};
-pub use conformance::{Nonconformance, Nonconformances};
+pub use block::{Block, BlockRef, PAYLOAD_BLOCK, Primary, flag};
+#[cfg(test)]
+pub use conformance::Nonconformance;
+pub use conformance::Nonconformances;
 pub use crc::{CrcStatus, rewrite_crc};
 pub use decoder::{Collected, Context, Decoder, Layout, Out, Payload};
-pub use extension::{security_context, security_targets};
 pub use field::{EidField, Field};
 pub use missing::Missing;
 pub use model::Bundle;

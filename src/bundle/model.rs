@@ -18,7 +18,7 @@ use crate::base::text::{Nanos, SECOND, counted};
 use crate::eid::{Decoded, Eid, Schemes, find_local_nodes};
 
 /// 2000-01-01, in seconds since 1970.
-const DTN_EPOCH: i64 = 946_684_800;
+pub(super) const DTN_EPOCH: i64 = 946_684_800;
 /// How many distinct IDs the search lists for one bundle.
 const MAX_SEARCHED_EIDS: usize = 1024;
 

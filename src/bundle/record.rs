@@ -4,10 +4,31 @@ use serde::{Deserialize, Serialize};
 
 use super::block::Identity;
 use crate::base::value_strings;
+use crate::fields::Codes;
 
-/// The assertions of a status report, in order (RFC 9171 §6.1.1).
-pub const STATUSES: [&str; 4] = ["received", "forwarded", "delivered", "deleted"];
+/// How many statuses a report asserts or denies (RFC 9171 §6.1.1).
+pub const ASSERTIONS: usize = 4;
 const DELETED: u8 = 1 << 3;
+/// RFC 9171 §6.1.1, and from 12 on RFC 9172 §7.1.
+pub const REASONS: Codes = &[
+    (0, "no additional information"),
+    (1, "lifetime expired"),
+    (2, "forwarded over unidirectional link"),
+    (3, "transmission canceled"),
+    (4, "depleted storage"),
+    (5, "destination endpoint ID unavailable"),
+    (6, "no known route to destination"),
+    (7, "no timely contact with next node"),
+    (8, "block unintelligible"),
+    (9, "hop limit exceeded"),
+    (10, "traffic pared"),
+    (11, "block unsupported"),
+    (12, "missing security operation"),
+    (13, "unknown security operation"),
+    (14, "unexpected security operation"),
+    (15, "failed security operation"),
+    (16, "conflicting security operation"),
+];
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Record {
@@ -62,27 +83,12 @@ impl StatusReport {
         self.asserted & DELETED != 0
     }
 
-    pub fn statuses(&self) -> impl Iterator<Item = &'static str> {
-        let asserted = self.asserted;
-        (0..).zip(STATUSES).filter(move |(bit, _)| asserted >> bit & 1 == 1).map(|(_, status)| status)
+    /// Whether its subject was received, forwarded, delivered and deleted.
+    pub fn assertions(&self) -> [bool; ASSERTIONS] {
+        std::array::from_fn(|bit| self.asserted >> bit & 1 == 1)
     }
 
-    /// RFC 9171 §6.1.1.
     pub fn reason_name(&self) -> &'static str {
-        const REASONS: [&str; 12] = [
-            "no additional information",
-            "lifetime expired",
-            "forwarded over unidirectional link",
-            "transmission canceled",
-            "depleted storage",
-            "destination endpoint ID unavailable",
-            "no known route to destination",
-            "no timely contact with next node",
-            "block unintelligible",
-            "hop limit exceeded",
-            "traffic pared",
-            "block unsupported",
-        ];
-        usize::try_from(self.reason).ok().and_then(|code| REASONS.get(code)).unwrap_or(&"another reason")
+        REASONS.iter().find(|(code, _)| *code == self.reason).map_or("another reason", |(_, name)| name)
     }
 }

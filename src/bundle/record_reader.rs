@@ -4,7 +4,7 @@ use super::block::Identity;
 use super::conformance::Nonconformance;
 use super::field::Field;
 use super::model::Bundle;
-use super::record::{Record, RecordKind, STATUSES, StatusReport};
+use super::record::{ASSERTIONS, Record, RecordKind, StatusReport};
 use super::status::Status;
 use super::{v6, v7};
 use crate::base::wire::cbor::{Head, Items, decode};
@@ -15,8 +15,8 @@ use crate::eid::Schemes;
 const NODE_IDS: u64 = 2;
 /// In BPv6, this record type encapsulates a bundle with no CBOR around it.
 pub const V6_RAW_BIBE: u64 = 7;
-const V6_SUBJECT_IS_FRAGMENT: u8 = 0x1;
-const V6_CUSTODY_SUCCEEDED: u8 = 0x80;
+pub const V6_SUBJECT_IS_FRAGMENT: u8 = 0x1;
+pub const V6_CUSTODY_SUCCEEDED: u8 = 0x80;
 
 /// Reads a payload into the bundle that carries it.
 pub struct RecordReader<'a, 'b> {
@@ -172,7 +172,7 @@ impl RecordReader<'_, '_> {
 fn assertions(item: &[u8]) -> Result<u8> {
     let mut reader = Reader::new(item);
     let (mut items, mut asserted) = (reader.array()?, 0);
-    for bit in 0..STATUSES.len() {
+    for bit in 0..ASSERTIONS {
         if items.next(&mut reader)? && is_asserted(reader.item()?) {
             asserted |= 1 << bit;
         }
@@ -181,6 +181,6 @@ fn assertions(item: &[u8]) -> Result<u8> {
 }
 
 /// `[asserted, ?time]`. Older ION writes the boolean as a number or another item, so only `true` and 1 assert a status.
-fn is_asserted(status: &[u8]) -> bool {
+pub fn is_asserted(status: &[u8]) -> bool {
     decode(status).map_or_else(|_| decode(status) == Ok([1_u64]), |[asserted]: [bool; 1]| asserted)
 }

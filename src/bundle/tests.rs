@@ -1,3 +1,4 @@
+use super::extension::security_targets;
 use super::*;
 use crate::base::fast_path;
 use crate::base::limits::Limits;
@@ -91,7 +92,7 @@ fn an_odd_status_does_not_lose_the_others() {
     let mut bytes = bundle(&[&[0x82, 1, 0x84][..], &statuses, &[6, 0x82, 1, 0, 0x82, 0, 0]].concat());
     bytes[3] = flag::ADMIN_RECORD as u8;
     let report = decode(&bytes, 0, &[], 1000).bundles.remove(0).record.unwrap().report.unwrap();
-    assert_eq!((report.statuses().collect::<Vec<_>>(), report.reason), (vec!["forwarded", "deleted"], 6));
+    assert_eq!((report.assertions(), report.reason), ([false, true, false, true], 6));
 }
 
 #[test]

@@ -15,9 +15,9 @@ pub const MAX_PROBED_BLOCKS: usize = 32;
 
 /// Block processing control flags (RFC 5050 §4.3).
 pub const LAST_BLOCK: u64 = 0x08;
-const HAS_REFERENCES: u64 = 0x40;
+pub const HAS_REFERENCES: u64 = 0x40;
 /// The flag of an entry in the tracking block.
-const HOP_HAS_TIME: u64 = 0x1;
+pub const HOP_HAS_TIME: u64 = 0x1;
 /// No flag is assigned at or above this, in a bundle or a block.
 pub const FLAG_LIMIT: u64 = 1 << 21;
 

@@ -123,25 +123,34 @@ impl Value<'_> {
 #[derive(Clone, Debug)]
 pub enum FieldValue<'a> {
     Number(i128),
-    /// With the text that tshark prints for it, where that differs from ours.
-    Eid(Cow<'a, Eid>, Option<CompactString>),
+    Eid(Cow<'a, Eid>),
     Bytes(Cow<'a, [u8]>),
     Partial(PartialBytes<'a>),
+    /// A value with the text that tshark prints for it, where that differs from ours.
+    Printed(Box<(Self, CompactString)>),
 }
 
 impl FieldValue<'_> {
     pub fn get(&self) -> Value<'_> {
         match self {
             Self::Number(number) => Value::Number(*number),
-            Self::Eid(eid, _) => Value::Eid(eid),
+            Self::Eid(eid) => Value::Eid(eid),
             Self::Bytes(bytes) => Value::Bytes(bytes),
             Self::Partial(bytes) => bytes.whole().map_or(Value::Partial(bytes), Value::Bytes),
+            Self::Printed(both) => both.0.get(),
         }
     }
 
     /// As `-T fields` prints it.
     pub fn printed(&self) -> Value<'_> {
-        if let Self::Eid(_, Some(text)) = self { Value::Bytes(text.as_bytes()) } else { self.get() }
+        if let Self::Printed(both) = self { Value::Bytes(both.1.as_bytes()) } else { self.get() }
+    }
+
+    pub fn printed_as(self, text: Option<CompactString>) -> Self {
+        match text {
+            Some(text) => Self::Printed(Box::new((self, text))),
+            None => self,
+        }
     }
 }
 
@@ -160,8 +169,8 @@ conversions! {
     i128 => |number| Self::Number(number);
     () => |_present| Self::Number(1);
     IpAddr => |address| Self::Number(Value::address(address));
-    &'a Eid => |eid| Self::Eid(Cow::Borrowed(eid), None);
-    Eid => |eid| Self::Eid(Cow::Owned(eid), None);
+    &'a Eid => |eid| Self::Eid(Cow::Borrowed(eid));
+    Eid => |eid| Self::Eid(Cow::Owned(eid));
     &'a [u8], Vec<u8> => |bytes| Self::Bytes(bytes.into());
     PartialBytes<'a> => |bytes| Self::Partial(bytes);
     &'a str => |text| Self::Bytes(text.as_bytes().into());

@@ -36,7 +36,7 @@ pub fn shown(kind: Kind, value: Value<'_>) -> String {
         Kind::Bitmask(_, parts) => {
             let set =
                 parts.iter().filter(|(mask, it)| number as u64 & mask != 0 && matches!(it.kind, Kind::Flag));
-            let names = set.map(|(_, part)| uncapitalised(part.label)).collect::<Vec<_>>().join(", ");
+            let names = listed(set.map(|(_, part)| uncapitalised(part.label)).collect());
             Some(if names.is_empty() { format!("{number:#x}") } else { format!("{number:#x} ({names})") })
         }
         Kind::Size => u64::try_from(number).ok().map(|bytes| match bytes {
@@ -49,6 +49,17 @@ pub fn shown(kind: Kind, value: Value<'_>) -> String {
         _ => None,
     };
     text.unwrap_or_else(|| as_tshark(kind, value))
+}
+
+/// As many names as leave room on a line of 80 columns. Each flag has a node of its own too.
+fn listed(mut names: Vec<String>) -> String {
+    const ROOM: usize = 52;
+    let (count, mut text) = (names.len(), names.join(", "));
+    while text.len() > ROOM && names.len() > 1 {
+        names.pop();
+        text = format!("{} and {} more", names.join(", "), count - names.len());
+    }
+    text
 }
 
 /// A label within a sentence. An abbreviation keeps its capitals.

@@ -20,4 +20,4 @@ pub use field::{Codes, FieldValue, HeaderField, Kind, Value};
 pub use format::{eid_literal, write_as_tshark};
 pub use node::{Expert, Node};
 pub use partial::PartialBytes;
-pub use tree::Tree;
+pub use tree::{Item, Tree};

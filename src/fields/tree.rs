@@ -6,7 +6,7 @@
 use std::fmt::Display;
 use std::ops::Range;
 
-use super::field::{FieldValue, HeaderField, Kind};
+use super::field::{FieldValue, HeaderField, Kind, Value};
 use super::format::{literal, shown};
 use super::node::{Expert, Node};
 
@@ -46,7 +46,7 @@ impl<'a> Tree<'a> {
         range: Range<u64>,
     ) -> Item<'_, 'a> {
         let value = value.into();
-        let bits = if let FieldValue::Number(number) = value { number as u64 } else { 0 };
+        let bits = if let Value::Number(number) = value.get() { number as u64 } else { 0 };
         if let Some(nodes) = &mut self.nodes {
             let filter = literal(field.kind, value.get()).map(|literal| (field.name, literal));
             nodes.push(Node {

@@ -24,8 +24,7 @@ impl Observer for Trees {
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         let mut nodes: Vec<Node> = sighting.tree();
         while let Some(node) = nodes.pop() {
-            if let Some((field, value)) = node.filter {
-                let text = format!("{field} == {value}");
+            if let (Some(text), Some((field, _))) = (node.as_filter(), node.filter) {
                 let filter = Filter::parse(&text).unwrap_or_else(|error| panic!("{text}: {error:?}"));
                 assert!(filter.matches(sighting, hits), "{text} misses packet {}", sighting.packet.number);
                 self.0.insert(field);

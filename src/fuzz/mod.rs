@@ -1,6 +1,7 @@
 //! What `cargo fuzz` runs. The tests run the same functions on the seeds, on mutations of them, and on every input
 //! that once failed.
 
+mod dissection;
 mod fallbacks;
 mod parsers;
 mod traffic;

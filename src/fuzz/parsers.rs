@@ -5,11 +5,11 @@ use std::ops::Range;
 
 use tempfile::NamedTempFile;
 
-use super::compare_paths;
+use super::{compare_paths, dissection};
 use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
 use crate::base::wire::Reader;
-use crate::bundle::{Bundle, Collected, Context, Decoder, Layout, flag, tree};
+use crate::bundle::{Bundle, Collected, Context, Decoder, Layout, flag};
 use crate::eid::{Decoded, Eid, LocalNodeSearch, Pattern, Schemes, Scope, find_local_nodes, has_local_node};
 use crate::filter::Filter;
 use crate::policy;
@@ -115,7 +115,7 @@ pub fn bundle(input: &[u8]) {
         })
     });
     for bundle in gapped.iter().chain([&general]).flat_map(|out| &out.bundles) {
-        tree::build(bundle);
+        dissection::check(bundle);
         bundle.sequence_numbers().for_each(drop);
         bundle.compressed_statuses(|_, _, numbers| assert!(numbers.start <= numbers.end));
         Bundle::from_raw(&bundle.raw, bundle.size, bundle.depth, &cx);

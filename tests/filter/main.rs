@@ -8,6 +8,8 @@ mod run;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod bundle_fields;
+mod bundle_tree;
 mod fields;
 mod language;
 mod mistakes;

@@ -57,6 +57,7 @@ pub fn of(target: &str) -> Vec<Vec<u8>> {
                     join(&[&[249], bundle]),
                 ]
             })
+            .chain(super::specimens::all().iter().map(|bundle| join(&[&[2], bundle])))
             .collect(),
         "stream" => streams(),
         "datagrams" => datagrams(),

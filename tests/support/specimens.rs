@@ -26,7 +26,8 @@ pub fn timed_report(times: [Option<u64>; 4], sequence: u64, fragment: Option<[u6
     let status = |time: Option<u64>| {
         array(&[boolean(time.is_some())].into_iter().chain(time.map(uint)).collect::<Vec<_>>())
     };
-    let mut items = vec![array(&times.map(status)), uint(1), eid::encode(OURS), uints(&[CREATED * 1000, sequence])];
+    let mut items =
+        vec![array(&times.map(status)), uint(1), eid::encode(OURS), uints(&[CREATED * 1000, sequence])];
     items.extend(fragment.into_iter().flatten().map(uint));
     record::new(1, array(&items))
 }
@@ -39,7 +40,12 @@ pub fn sbsp(ciphersuite: u64, parameters: &[(u8, &[u8])], results: &[(u8, &[u8])
 }
 
 /// A BPv6 security block as RFC 6257 §2.1 has it, with a correlator, parameters and results.
-pub fn bsp(ciphersuite: u64, correlator: u64, parameters: &[(u8, &[u8])], results: &[(u8, &[u8])]) -> Vec<u8> {
+pub fn bsp(
+    ciphersuite: u64,
+    correlator: u64,
+    parameters: &[(u8, &[u8])],
+    results: &[(u8, &[u8])],
+) -> Vec<u8> {
     join(&[&sdnvs(&[ciphersuite, 0x7, correlator]), &typed_items(parameters), &typed_items(results)])
 }
 
@@ -50,16 +56,21 @@ fn typed_items(items: &[(u8, &[u8])]) -> Vec<u8> {
 /// BPv7 bundles that tshark 4.0 reads whole.
 pub fn bpv7() -> Vec<Vec<u8>> {
     let from = |sequence| Bundle::new(OURS, THEIRS).sequence(sequence);
-    let requests = flag::REPORT_RECEPTION | flag::REPORT_FORWARDING | flag::REPORT_DELIVERY | flag::REPORT_DELETION;
+    let requests =
+        flag::REPORT_RECEPTION | flag::REPORT_FORWARDING | flag::REPORT_DELIVERY | flag::REPORT_DELETION;
     let hmac = [(1, bytes(&[0xa5; 32]))];
     let bib = security(&[0, 1], 1, &[(1, uint(5)), (2, bytes(b"wrapped")), (3, uint(5))], &[&hmac, &hmac]);
-    let parameters = [(1, bytes(b"twelve bytes")), (2, uint(1)), (3, bytes(b"key")), (4, uint(2)), (9, uints(&[1]))];
+    let parameters =
+        [(1, bytes(b"twelve bytes")), (2, uint(1)), (3, bytes(b"key")), (4, uint(2)), (9, uints(&[1]))];
     let tag = [(1, bytes(&[0x5a; 16]))];
     let bcb = security(&[1, 3], 2, &parameters, &[&tag, &tag]);
     let private = security(&[1], -5, &[], &[&[(7, text("seal"))]]);
     let now = CREATED * 1000 + 1250;
     let bundles = [
-        from(0).flags(requests | flag::REPORT_TIMES).report_to("dtn://ops/reports/daily").crc(Crc::Castagnoli),
+        from(0)
+            .flags(requests | flag::REPORT_TIMES)
+            .report_to("dtn://ops/reports/daily")
+            .crc(Crc::Castagnoli),
         from(1).flags(flag::DO_NOT_FRAGMENT | flag::APPLICATION_ACK).payload_crc(Crc::X25),
         Bundle::new("dtn://rover/", "dtn:~all").created(0).block(Block::age(1500).flags(0x17)),
         from(2).block(Block::previous_node("dtn://relay/")).block(Block::hop_count(3).crc(Crc::Castagnoli)),
@@ -89,7 +100,11 @@ pub fn bpv6() -> Vec<Vec<u8>> {
     let refusal = join(&[&[0x21, 0x04], &sdnvs(&[1, 2, CREATED, 7]), &subject(3)]);
     vec![
         from(0).flags(0x7_c0a4).report_to("ipn:7.0").custodian("ipn:9.0").custody_block("ipn:9.0").cbhe(),
-        BundleV6::new("dtn://rover/app", THEIRS).flags(0x100).fragment(3, 50).previous_hop("ipn:4.0").dictionary(),
+        BundleV6::new("dtn://rover/app", THEIRS)
+            .flags(0x100)
+            .fragment(3, 50)
+            .previous_hop("ipn:4.0")
+            .dictionary(),
         from(1 << 31).block(19, &[], &[0x0f, 7, 0x82, 0x2c]).block(20, &[], &sdnv(5_500_000)).cbhe(),
         from(1).block(3, &[], &integrity).block(99, &["dtn://far/"], b"private").dictionary(),
         from(2).block(4, &[], &sbsp(6, &[], &[(8, b"check")])).cbhe(),
@@ -97,7 +112,7 @@ pub fn bpv6() -> Vec<Vec<u8>> {
         from(4).record(&bpv6::status_report(OURS)).dictionary(),
         from(5).record(&bpv6::custody_signal(OURS)).cbhe(),
         from(6).record(&refusal).cbhe(),
-        from(7).record(&join(&[&[0x40, 0x80], &sdnvs(&[5, 3, 2, 4, 10, 1])])).cbhe(),
+        from(7).record(&join(&[&[0x40, 0x80], &sdnvs(&[5, 3])])).cbhe(),
     ]
 }
 
@@ -110,8 +125,11 @@ pub fn beyond_tshark() -> Vec<Vec<u8>> {
     let bpv7 = [
         Bundle::new("ipn:977000.100.1", "iac:2.14.1").report_to(Eid::new(1, uint(5))),
         from(2).block(Block::custody(OURS)).block(Block::reporting(OURS, THEIRS)),
-        from(3).block(Block::new(193, &uints(&[0x0a, 2, 255, 7]))).block(Block::new(195, &uints(&[5, 20_001]))),
+        from(3)
+            .block(Block::new(193, &uints(&[0x0a, 2, 255, 7])))
+            .block(Block::new(195, &uints(&[5, 20_001]))),
         from(4).record(&record::custody_signal(THEIRS)),
+        from(11).record(&record::new(13, map(&[(-1, array(&[uints(&[6, 40, 3])]))]))),
         from(5).record(&record::reporting_signal(THEIRS, OURS)),
         from(6).record(&record::new(7, array(&[uint(1), uint(CREATED), bytes(&inner)]))),
         from(7).record(&record::new(4, array(&[uint(3), array(&[uints(&[40, 2])])]))),

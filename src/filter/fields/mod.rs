@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 
 use crate::analysis::{Needs, Sighting, references};
 use crate::base::text::{nearest, prefix, quoted};
-use crate::bundle::{Block, Bundle, Field, Primary, StatusReport};
+use crate::bundle::{Bundle, Field, Primary, tree};
 use crate::eid::Eid;
 use crate::fields::{FieldValue, HeaderField, PartialBytes, Tree};
 pub use crate::fields::{Kind, Value};
@@ -26,20 +26,21 @@ macro_rules! table {
     };
 }
 
-mod bpv6;
-mod bpv7;
 mod carriers;
 mod network;
 mod short;
 
 /// Each table, with its heading in the manual.
-pub static GROUPS: LazyLock<[(&str, &[FieldInfo]); 6]> = LazyLock::new(|| {
+pub static GROUPS: LazyLock<[(&str, &[FieldInfo]); 7]> = LazyLock::new(|| {
+    let raw_bytes = Needs { raw_bytes: true, ..Needs::NOTHING };
+    let of_bundle = |tables: &[&[&'static HeaderField]]| dissected(tables.concat(), raw_bytes);
     [
         ("Short names", short::FIELDS),
+        ("Blocks and records that Wireshark lacks", of_bundle(&[tree::OTHERS])),
         ("Packets", network::FIELDS),
         ("Carriers", carriers::fields().leak()),
-        ("BPv7 and BPSec", bpv7::FIELDS),
-        ("BPv6", bpv6::FIELDS),
+        ("BPv7 and BPSec", of_bundle(&[tree::BPV7, tree::BPSEC])),
+        ("BPv6", of_bundle(&[tree::BPV6])),
         (
             "Earlier sightings",
             dissected(references::FIELDS.iter().copied(), Needs { references: true, ..Needs::NOTHING }),
@@ -144,39 +145,13 @@ impl<'a> Subject<'a> {
         self.primary(version).map(|primary| primary.flags & bit != 0)
     }
 
-    fn blocks(&self, version: u8) -> impl Iterator<Item = &'a Block> {
-        self.bundle(version).map_or(&[][..], |bundle| &bundle.blocks).iter()
-    }
-
-    fn block_flag(&self, version: u8, bit: u64) -> impl Iterator<Item = bool> {
-        self.blocks(version).map(move |block| block.flags & bit != 0)
-    }
-
     fn payload(&self, version: u8) -> Option<PartialBytes<'a>> {
         self.bundle(version).and_then(|bundle| Some(bundle.raw.within(bundle.payload()?.data.clone())))
-    }
-
-    /// The headers, and the start of the payload.
-    fn raw_bytes(&self, version: u8) -> Option<PartialBytes<'a>> {
-        self.of_version(version).map(|bundle| bundle.raw.within(0..bundle.size.max(bundle.missing.end())))
     }
 
     fn eids(&self, version: u8, field: Option<Field>) -> impl Iterator<Item = &'a Eid> {
         let all = if version == ANY || self.of_version(version).is_some() { self.sighting.eids } else { &[] };
         let in_field = all.iter().filter(move |found| field.is_none_or(|field| found.field == field));
         in_field.map(|found| &found.decoded.eid)
-    }
-
-    fn record_type(&self, version: u8) -> Option<u64> {
-        self.bundle(version)?.record.as_ref()?.type_code
-    }
-
-    fn report(&self, version: u8) -> Option<&'a StatusReport> {
-        self.bundle(version)?.report().filter(|_| self.record_type(version) == Some(1))
-    }
-
-    /// Whether a status report asserts this.
-    fn status(&self, version: u8, status: &str) -> Option<bool> {
-        Some(self.report(version)?.statuses().any(|name| name == status))
     }
 }
