@@ -12,6 +12,8 @@ mod capture;
 mod common;
 mod deploy;
 mod events;
+#[cfg(feature = "live")]
+mod export;
 mod lab;
 mod metrics;
 mod process;
