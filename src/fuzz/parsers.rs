@@ -118,6 +118,12 @@ pub fn bundle(input: &[u8]) {
         dissection::check(bundle);
         bundle.sequence_numbers().for_each(drop);
         bundle.compressed_statuses(|_, _, numbers| assert!(numbers.start <= numbers.end));
+        assert!(bundle.nonconformances.iter().all(|found| bundle.describe(found).contains(" (RFC ")));
+        let kept = bundle.raw.runs().map(|(offset, bytes)| offset..offset.saturating_add(bytes.len() as u64));
+        for run in kept {
+            let overlaps = |hole: &Range<u64>| hole.start < run.end && run.start < hole.end;
+            assert!(!bundle.missing.ranges().iter().any(overlaps), "captured bytes count as missing");
+        }
         Bundle::from_raw(&bundle.raw, bundle.size, bundle.depth, &cx);
     }
 }

@@ -71,8 +71,11 @@ fn rule(report: &Report<'_>, group: &[Finding<'_>], is_brief: bool, out: &mut dy
     let mut above = Vec::new();
     for found in group.iter().take(limit) {
         let FindingText { eid, role, link, seen, paths, outcomes } = report.describe(*found);
-        let eid = or_empty(eid.map(|eid| format!("{BOLD}{eid}{BOLD:#} ")));
-        writeln!(out, "  {eid}{role}\n    {link}, {seen}")?;
+        match eid {
+            Some(eid) => writeln!(out, "  {BOLD}{eid}{BOLD:#} {role}")?,
+            None => paragraph(out, "  ", &role)?,
+        }
+        writeln!(out, "    {link}, {seen}")?;
         if let Some(waiver) = report.waiver_of(*found) {
             let until = or_empty(waiver.until.map(|day| format!(" (until {day})")));
             paragraph(out, "    Reason: ", &format!("{}{until}", waiver.reason))?;

@@ -171,7 +171,7 @@ rules! {
         "Change the encoder, unless a legacy peer needs two elements.";
     NonconformingBundle, "nonconforming-bundle", 9_758_204, Note, Bundle, "RFC 9171 §4",
         "A bundle breaks the protocol but could be read",
-        "A bundle breaks a MUST of RFC 9171 §4, such as by a missing primary CRC or a repeated block number. The finding names each block and section.",
+        "A bundle breaks a MUST of RFC 9171 §4, such as by a missing primary CRC or a repeated block number. The finding names each block and section; docs/conformance.md lists the checks.",
         "A strict node may discard it.",
         "Upgrade or reconfigure the sender.";
 }

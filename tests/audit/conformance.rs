@@ -210,6 +210,14 @@ fn a_cut_bundle_is_not_said_to_lack_what_was_not_captured() {
 }
 
 #[test]
+fn ciphertext_is_not_judged_when_its_bcb_has_a_hole() {
+    let bundle = with(&[Block::new(7, b"ciphertext"), Block::bcb(OURS, &[2])]);
+    let hole = memchr::memmem::find(&bundle, b"twelve").unwrap();
+    let audit = seen(&without(&BORDER.datagrams(ltp::PORT, &ltp::session(1).red(&bundle, 1)), hole));
+    assert_eq!(detail(audit.has_bundles(1).is_blind("incomplete"), "nonconforming-bundle"), "");
+}
+
+#[test]
 fn a_bad_crc_is_named_by_its_block() {
     let bundle = good().block(Block::new(200, b"abc").crc(Crc::X25)).payload_crc(Crc::Castagnoli).encode();
     let damaged = [replaced(&bundle, b"abc", b"abd"), replaced(&bundle, b"house", b"mouse")];

@@ -22,7 +22,9 @@ pub fn check(bundle: &mut Bundle, is_cut: bool) {
         }
         bundle.note(Nonconformance::NoPayload, BlockRef::Bundle);
     }
-    if bundle.primary.created == 0 && !has(BUNDLE_AGE) {
+    let has_timestamp =
+        || bundle.nonconformances.of(BlockRef::Primary).all(|how| how != Nonconformance::MalformedTimestamp);
+    if bundle.primary.created == 0 && !has(BUNDLE_AGE) && has_timestamp() {
         bundle.note(Nonconformance::NoAge, BlockRef::Primary);
     }
     if bundle.primary.crc_type == 0 && bundle.blocks.iter().all(|it| it.kind != BIB || it.omits_primary) {

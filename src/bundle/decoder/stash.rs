@@ -55,6 +55,8 @@ impl Stash {
 
     /// Reads and drops all that is held. With `cut`, a BCB that encrypts some of it may have been lost.
     pub fn flush(&mut self, cut: bool, bundle: &mut Bundle, cx: &Context<'_>, out: &mut dyn Out) {
+        // A BCB with a hole may have had any of the blocks as its target.
+        let may_be_ciphertext = cut || (self.has_encryption && bundle.missing.bytes() > 0);
         if std::mem::take(&mut self.has_encryption) {
             self.mark_encrypted(bundle, out);
         }
@@ -70,7 +72,7 @@ impl Stash {
                 Err(_) if cut => {}
                 Err(_) => out.loss(Loss(BlindKind::Undecodable, malformed(kind))),
             }
-            if !cut && !bundle.is_v6() {
+            if !may_be_ciphertext && !bundle.is_v6() {
                 encoding::check_data(data, index, bundle);
             }
         }
