@@ -1,11 +1,13 @@
 //! The messages that hold an open transfer, kept so that each of its bundles has their fields.
 
+use std::borrow::Cow;
+
 use crate::bundle::Bundle;
 use crate::carrier::Message;
 
-/// A bundle in more messages than this has only the first ones.
+/// A bundle in more messages than this has only the first ones, and its last.
 const MOST_FOR_BUNDLE: usize = 64;
-/// Beyond so many, a transfer's new message replaces its latest.
+/// Beyond so many, a transfer's new message replaces its last.
 const MOST_FOR_TRANSFER: usize = 4096;
 
 #[derive(Default)]
@@ -32,12 +34,12 @@ impl CarriedMessages {
 
     /// Those that hold some of a bundle, or else the nearest.
     #[inline]
-    pub fn of(&self, bundle: &Bundle) -> &[Message] {
-        if self.messages.is_empty() { &[] } else { self.overlapping(bundle) }
+    pub fn of(&self, bundle: &Bundle) -> Cow<'_, [Message]> {
+        if self.messages.is_empty() { Cow::Borrowed(&[]) } else { self.overlapping(bundle) }
     }
 
     #[cold]
-    fn overlapping(&self, bundle: &Bundle) -> &[Message] {
+    fn overlapping(&self, bundle: &Bundle) -> Cow<'_, [Message]> {
         // An encapsulated bundle's offset is not one in the transfer.
         let (start, end) = match (bundle.depth, bundle.size) {
             (0, 1..) => (bundle.offset, bundle.offset.saturating_add(bundle.size)),
@@ -45,8 +47,12 @@ impl CarriedMessages {
             _ => (0, u64::MAX),
         };
         let first = self.messages.partition_point(|it| it.data.end <= start).min(self.messages.len() - 1);
-        let count =
-            self.messages[first..].iter().take(MOST_FOR_BUNDLE).take_while(|it| it.data.start < end).count();
-        &self.messages[first..first + count.max(1)]
+        let count = self.messages[first..].partition_point(|it| it.data.start < end).max(1);
+        match &self.messages[first..first + count] {
+            [others @ .., last] if others.len() > MOST_FOR_BUNDLE => {
+                others[..MOST_FOR_BUNDLE].iter().chain([last]).cloned().collect()
+            }
+            all => all.into(),
+        }
     }
 }

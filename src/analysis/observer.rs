@@ -98,6 +98,11 @@ impl<'a> Sighting<'a> {
         MatchContext { policy, link: flow.link, ends: flow.ends, is_within_node, time, bundle, eids }
     }
 
+    /// The message, if that is all that was sighted.
+    pub fn as_message(&self) -> Option<&'a Message> {
+        self.messages.first().filter(|_| self.bundle.is_none() && self.eids.is_empty())
+    }
+
     /// False for a bare bundle file, which has no time. Packets too may have no addresses.
     pub fn is_in_packets(&self) -> bool {
         self.via.path.first() != Carrier::FILE

@@ -425,14 +425,14 @@ impl Out for Bundles<'_, '_> {
         self.detection.engine.progress(
             &self.flow.directions[self.side],
             self.via,
-            self.messages.of(bundle),
+            &self.messages.of(bundle),
             bundle,
         );
     }
 
     fn bundle(&mut self, bundle: &mut Bundle) {
         self.recognise();
-        self.detection.bundle(&self.flow.directions[self.side], self.via, self.messages.of(bundle), bundle);
+        self.detection.bundle(&self.flow.directions[self.side], self.via, &self.messages.of(bundle), bundle);
     }
 
     fn loss(&mut self, loss: Loss) {

@@ -8,6 +8,10 @@ use crate::net::{FiveTuple, LinkEnd};
 impl<'a> Sighting<'a> {
     /// Adds the fields of all that it holds.
     pub fn dissect(&self, tree: &mut Tree<'a>) {
+        match self.as_message() {
+            Some(message) => message.dissect(tree),
+            None => self.messages.iter().for_each(|message| message.dissect_as_carrier(tree)),
+        }
         if let Some(bundle) = self.bundle {
             tree::dissect(bundle, self.packet.time, tree);
             self.references.dissect(bundle, self.packet, tree);

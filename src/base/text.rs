@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use compact_str::CompactString;
 use jiff::Timestamp;
+use jiff::tz::Offset;
 use unicode_width::UnicodeWidthStr;
 
 /// Nanoseconds since the Unix epoch, or a span of them.
@@ -129,7 +130,17 @@ pub fn duration(span: Nanos) -> String {
     if seconds < 60 {
         let units = [(1_000_000_000, "s"), (1_000_000, "ms"), (1000, "us"), (1, "ns")];
         let (unit, name) = units.into_iter().find(|(unit, _)| nanos >= *unit).unwrap_or(units[0]);
-        return format!("{sign}{}{name}", (nanos * 1000 / unit) as f64 / 1000.0);
+        // Listings print one in every row, and formatting a float is slow.
+        let (mut whole, mut thousandths) = (itoa::Buffer::new(), itoa::Buffer::new());
+        let decimals = thousandths.format(1000 + nanos % unit * 1000 / unit)[1..].trim_end_matches('0');
+        return [
+            sign,
+            whole.format(nanos / unit),
+            if decimals.is_empty() { "" } else { "." },
+            decimals,
+            name,
+        ]
+        .concat();
     }
     let parts = WHOLE.into_iter().filter_map(|(unit, name)| {
         let count = seconds / unit;
@@ -141,7 +152,21 @@ pub fn duration(span: Nanos) -> String {
 
 /// RFC 3339 in UTC, to the microsecond.
 pub fn timestamp(time: Nanos) -> String {
-    format!("{:.6}", Timestamp::from_nanosecond(time.into()).unwrap_or_default())
+    // Listings print one in every row, so the digits are set without `fmt`.
+    let at = Offset::UTC.to_datetime(Timestamp::from_nanosecond(time.into()).unwrap_or_default());
+    let [month, day, hour, minute, second] =
+        [at.month(), at.day(), at.hour(), at.minute(), at.second()].map(i32::from);
+    let (year, micros, mut text) =
+        (at.year().into(), at.subsec_nanosecond() / 1000, *b"0000-00-00T00:00:00.000000Z");
+    for (mut end, mut number) in
+        [(4, year), (7, month), (10, day), (13, hour), (16, minute), (19, second), (26, micros)]
+    {
+        while number > 0 {
+            end -= 1;
+            (text[end], number) = (b'0' + (number % 10) as u8, number / 10);
+        }
+    }
+    String::from_utf8(text.into()).unwrap_or_default()
 }
 
 /// The candidate that a mistyped name most likely meant.

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use smallvec::SmallVec;
 
+use super::message::Message;
 use super::output::{Above, Context, Output};
 use super::path::Carrier;
 use super::protocol::{Datagram, DatagramDecoder, Expected};
@@ -60,7 +61,9 @@ impl Datagrams {
             };
             (input.probe)(&datagram, &config).is_ok()
         });
-        let Some(&(carrier, input)) = found else { return self.unclaimed(body, is_dtn || is_joined, cx) };
+        let Some(&(carrier, input)) = found else {
+            return self.unclaimed(body, is_dtn || is_joined, source_port, cx);
+        };
         let index = self.decoders.iter().position(|(known, _)| *known == carrier).unwrap_or_else(|| {
             self.decoders.push((carrier, (input.new)()));
             self.decoders.len() - 1
@@ -77,8 +80,21 @@ impl Datagrams {
     }
 
     /// Gives back what follows padding. Only zeros are padding, and only where a carrier has shown that there may be any.
-    fn unclaimed<'a>(&self, body: Body<'a>, may_be_padded: bool, cx: &mut Context<'_>) -> Option<Body<'a>> {
+    fn unclaimed<'a>(
+        &self,
+        body: Body<'a>,
+        may_be_padded: bool,
+        source_port: u16,
+        cx: &mut Context<'_>,
+    ) -> Option<Body<'a>> {
         let zeros = body.bytes.iter().take_while(|byte| **byte == 0).count();
+        if cx.config.wants_messages && may_be_padded && self.expected.is_none() && zeros > 0 {
+            let is_version_2 = self.decoders.iter().any(|(carrier, _)| *carrier == Carrier::UDPCL2);
+            let mut padding =
+                Message::new(if is_version_2 { Carrier::UDPCL2 } else { Carrier::UDP }, cx.packet.number);
+            padding.append(&body.bytes[..zeros], u64::MAX);
+            cx.message(padding, source_port.into(), cx.packet.earliest);
+        }
         // An LTP segment may start with zeros too, so on its flows they are no sign of padding.
         if may_be_padded && self.expected.is_none() && (1..body.bytes.len()).contains(&zeros) {
             return body.after(zeros);

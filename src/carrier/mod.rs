@@ -11,10 +11,11 @@
 //! bundles, through [`Context::unclaimed`].
 //!
 //! `event.rs` has what a sink learns of sessions. `tracker/` follows those on streams. Those on datagrams span flows, so
-//! their decoders only send a [`Signal`] to the sink.
+//! their decoders only send a [`Signal`] to the sink. A [`Message`] keeps its bytes, from which `dissector.rs` reads its fields.
 
 mod datagrams;
 mod decode_as;
+mod dissector;
 mod event;
 mod half_stream;
 mod inspect;
@@ -28,6 +29,7 @@ mod resync;
 mod session;
 mod sink;
 mod stack;
+mod summary;
 mod tracker;
 
 pub use decode_as::{DecodeAs, DecodeRule, Expect, FIRST_UNPRIVILEGED_PORT, Ports};
@@ -36,7 +38,6 @@ pub use inspect::{holds_only_messages, segments_in};
 pub use message::Message;
 pub use output::{Config, ConnectionState, Context, Shared};
 pub use path::{Carrier, CarrierPath};
-pub use protocol::{FieldValue, FilterField};
 pub use registry::CarrierSet;
 pub use sink::{End, Framing, NodeId, RunSearch, Sink, TransferStart};
 pub use stack::Stack;

@@ -5,10 +5,12 @@
 
 use std::any::Any;
 
+use super::dissector::Dissector;
 use super::event::Parameters;
 use super::output::{Config, Output};
 use crate::base::wire::{Reader, Result};
 use crate::bundle::Layout;
+use crate::fields::HeaderField;
 use crate::net::Body;
 
 pub struct Protocol {
@@ -18,22 +20,14 @@ pub struct Protocol {
     pub aliases: &'static [&'static str],
     /// Its registered ports. Data on one makes a DTN flow.
     pub ports: &'static [u16],
-    pub filter_fields: &'static [FilterField],
+    /// The filter field that is present on whatever it carried. Carriers may share one.
+    pub presence_field: Option<&'static HeaderField>,
+    /// For a carrier whose messages are listed.
+    pub dissector: Option<&'static Dissector>,
     /// Its row in the manual: what it is, what is read beside bundles, and what happens after a loss.
     #[cfg_attr(not(test), expect(dead_code, reason = "a test writes the manual"))]
     pub manual: [&'static str; 3],
     pub input: Input,
-}
-
-/// A field of display filters: its name, its value and its description. Carriers that list the same name share it.
-pub struct FilterField(pub &'static str, pub FieldValue, pub &'static str);
-
-#[derive(Clone, Copy, Debug)]
-pub enum FieldValue {
-    /// It has none, and is present on whatever the carrier carried.
-    Presence,
-    NodeId,
-    TransferNumber,
 }
 
 pub enum Input {

@@ -3,9 +3,11 @@
 use std::fmt;
 use std::sync::LazyLock;
 
+use super::dissector::Dissector;
 use super::path::{Carrier, CarrierPath};
-use super::protocol::{DatagramCarrier, FilterField, Input, Protocol, StreamCarrier};
-use super::protocols::{PROTOCOLS, tcpcl4, unframed};
+use super::protocol::{DatagramCarrier, Input, Protocol, StreamCarrier};
+use super::protocols::{PROTOCOLS, tcpcl4, udp, udpcl2, unframed};
+use crate::fields::HeaderField;
 
 impl Carrier {
     pub const COUNT: usize = PROTOCOLS.len();
@@ -17,6 +19,9 @@ impl Carrier {
     pub(super) const TCP: Self = Self::of(&unframed::TCP);
     /// The carrier whose TLS certificates hold node IDs (RFC 9174 §4.4.2).
     pub(super) const TCPCL4: Self = Self::of(&tcpcl4::PROTOCOL);
+    /// The two whose flows may hold padding.
+    pub(super) const UDP: Self = Self::of(&udp::PROTOCOL);
+    pub(super) const UDPCL2: Self = Self::of(&udpcl2::PROTOCOL);
 
     pub fn all() -> [Self; Self::COUNT] {
         const { assert!(Self::COUNT < 256, "a path has one byte for each carrier") };
@@ -44,8 +49,22 @@ impl Carrier {
         self.protocol().name
     }
 
-    pub fn filter_fields(self) -> &'static [FilterField] {
-        self.protocol().filter_fields
+    pub fn presence_field(self) -> Option<&'static HeaderField> {
+        self.protocol().presence_field
+    }
+
+    pub(super) fn dissector(self) -> Option<&'static Dissector> {
+        self.protocol().dissector
+    }
+
+    pub fn message_fields(self) -> impl Iterator<Item = &'static HeaderField> {
+        let tables = |it: &'static Dissector| it.fields.iter().chain([&it.repeated]).chain(it.anomalies);
+        self.dissector().into_iter().flat_map(tables).copied().flatten().copied()
+    }
+
+    /// Those of them that hold a transfer's number and a node ID.
+    pub fn fields_of_sightings(self) -> [Option<&'static HeaderField>; 2] {
+        self.dissector().map_or([None; 2], |it| [it.transfer_field, it.node_field])
     }
 
     pub(super) fn on_streams(self) -> Option<&'static StreamCarrier> {
@@ -73,10 +92,6 @@ impl Carrier {
     /// Whether an answer on its streams says which transfer it is for.
     pub(super) fn names_transfers(self) -> bool {
         self == Self::TCPCL4
-    }
-
-    pub(super) fn dissector(self) -> Option<()> {
-        None
     }
 
     #[cfg(test)]

@@ -15,6 +15,7 @@ mod extcap;
 mod generate;
 mod interfaces;
 mod listing;
+mod messages;
 mod output;
 mod payloads;
 mod policy;
@@ -64,6 +65,8 @@ enum Command {
     Audit(audit::Args),
     /// List each bundle as it is read
     Bundles(bundles::Args),
+    /// List each message of TCPCL, LTP and UDPCLv2, with what it answers
+    Messages(messages::Args),
     /// Follow each bundle: its hops, its delays and its fate
     Trace(trace::Args),
     /// Write each bundle as a record that Wireshark decodes, with its findings as comments
@@ -115,6 +118,7 @@ fn dispatch(cli: Cli) -> Result<u8> {
         None => browse::run(cli.traffic),
         Some(Command::Audit(args)) => audit::run(&args),
         Some(Command::Bundles(args)) => bundles::run(&args),
+        Some(Command::Messages(args)) => messages::run(&args),
         Some(Command::Trace(args)) => trace::run(&args),
         Some(Command::Export(args)) => export::run(&args),
         Some(Command::Watch(args)) => watch::run(args),

@@ -35,6 +35,16 @@ impl<'a> Tree<'a> {
         self.values.iter().filter(move |(known, _)| std::ptr::eq(*known, field)).map(|(_, value)| value)
     }
 
+    /// Every field with its value, in that order.
+    pub fn entries(&self) -> impl Iterator<Item = (&'static HeaderField, &FieldValue<'a>)> {
+        self.values.iter().map(|(field, value)| (*field, value))
+    }
+
+    /// What was added last.
+    pub fn last(&mut self) -> Item<'_, 'a> {
+        Item(self)
+    }
+
     pub fn into_nodes(self) -> Vec<Node> {
         self.nodes.unwrap_or_default()
     }

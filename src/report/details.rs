@@ -6,7 +6,7 @@ use super::hits::end_line;
 use super::style::{self, BOLD, DIM};
 use crate::analysis::Sighting;
 use crate::base::text::{counted, timestamp};
-use crate::bundle::RawBytes;
+use crate::carrier::Message;
 use crate::fields::Node;
 use crate::rules::{Hit, Severity};
 
@@ -15,6 +15,7 @@ const BYTES_PER_LINE: usize = 16;
 pub fn tree(out: &mut impl Write, sighting: &Sighting<'_>, hits: &[Hit]) -> io::Result<()> {
     let Sighting { bundle, packet, .. } = sighting;
     let what = bundle.map_or("Node ID", |it| if it.depth > 0 { "Encapsulated bundle" } else { "Bundle" });
+    let what = sighting.as_message().map_or(what, Message::name);
     write!(out, "{BOLD}{what} in packet {}{BOLD:#}, {}", packet.number, timestamp(packet.time))?;
     end_line(out, hits.iter().copied().filter(|hit| hit.eid.is_none()))?;
     sighting.tree().iter().try_for_each(|node| subtree(out, node, 1, hits))
@@ -30,16 +31,23 @@ fn subtree(out: &mut impl Write, node: &Node, depth: usize, hits: &[Hit]) -> io:
 }
 
 pub fn bytes(out: &mut impl Write, sighting: &Sighting<'_>) -> io::Result<()> {
+    if let Some(message) = sighting.as_message() {
+        return writeln!(out).and_then(|()| hex_dump(out, message.runs(), message.length));
+    }
     let Some(bundle) = sighting.bundle else { return Ok(()) };
     writeln!(out)?;
-    hex_dump(out, &bundle.raw, bundle.size)
+    hex_dump(out, bundle.raw.runs(), bundle.size)
 }
 
 /// In tshark's layout, with a line for each run of bytes that it lacks.
-fn hex_dump(out: &mut impl Write, raw: &RawBytes, size: u64) -> io::Result<()> {
+fn hex_dump<'a>(
+    out: &mut impl Write,
+    runs: impl Iterator<Item = (u64, &'a [u8])>,
+    size: u64,
+) -> io::Result<()> {
     let digits = format!("{:04x}", size.saturating_sub(1)).len();
     let mut shown_to = 0;
-    for (start, run) in raw.runs().chain([(size, &[][..])]) {
+    for (start, run) in runs.chain([(size, &[][..])]) {
         if start > shown_to {
             let length = counted(start - shown_to, "byte");
             writeln!(out, "{DIM}{shown_to:0digits$x}  [{length} not captured or not kept]{DIM:#}")?;

@@ -21,6 +21,7 @@ mod hits;
 mod html;
 pub mod json;
 mod markdown;
+pub mod messages;
 pub mod path;
 pub mod phrases;
 pub mod rows;

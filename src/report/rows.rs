@@ -37,6 +37,10 @@ pub trait Row {
     /// Writes whole lines.
     fn text(&self, out: &mut impl Write) -> io::Result<()>;
     fn json(&self) -> impl Serialize;
+    /// A row may write its own JSON, where serde's would take too long.
+    fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
+        Ok(serde_json::to_writer(out, &self.json())?)
+    }
     /// The cells, in the order of the heading, guarded against formulas.
     fn csv(&self) -> impl Serialize;
 }
@@ -75,7 +79,7 @@ impl<W: Write> Rows<W> {
                 row.text(out)
             }
             Self::Jsonl(out) => {
-                serde_json::to_writer(&mut *out, &row.json())?;
+                row.write_json(out)?;
                 writeln!(out)
             }
             Self::Csv(writer) => writer.serialize(row.csv()).map_err(io_error),

@@ -6,9 +6,10 @@ use crate::base::wire::{Error, Reader, Result, require};
 use crate::carrier::event::TransferId;
 use crate::carrier::output::{Config, Content, Output};
 use crate::carrier::protocol::{
-    Confidence, Datagram, DatagramCarrier, DatagramDecoder, FieldValue, FilterField, Input, Next, Protocol,
-    StreamCarrier, StreamDecoder,
+    Confidence, Datagram, DatagramCarrier, DatagramDecoder, Input, Next, Protocol, StreamCarrier,
+    StreamDecoder,
 };
+use crate::fields::{HeaderField, Kind};
 use crate::net::Body;
 use crate::net::ordered::{Chunk, Position};
 use crate::net::reassembly::Piece;
@@ -21,7 +22,8 @@ pub const FRAMES: Protocol = Protocol {
     name: "frames",
     aliases: &[],
     ports: &[],
-    filter_fields: &[FilterField("frames", FieldValue::Presence, "")],
+    presence_field: Some(&HeaderField { name: "frames", label: "", kind: Kind::Protocol }),
+    dissector: None,
     manual: ["", "", ""],
     input: Input::Datagrams(DatagramCarrier {
         has_magic: true,
@@ -81,7 +83,8 @@ pub const RECORDS: Protocol = Protocol {
     name: "records",
     aliases: &[],
     ports: &[],
-    filter_fields: &[],
+    presence_field: None,
+    dissector: None,
     manual: ["", "", ""],
     input: Input::Stream(StreamCarrier {
         magic: b"",

@@ -33,6 +33,7 @@ pub mod noise;
 pub mod record;
 pub mod rng;
 pub mod seeds;
+pub mod sessions;
 pub mod specimens;
 pub mod tcp;
 pub mod tcpcl3;

@@ -11,7 +11,8 @@ pub const PROTOCOL: Protocol = Protocol {
     name: "beacon",
     aliases: &[],
     ports: &[],
-    filter_fields: &[],
+    presence_field: None,
+    dissector: None,
     manual: ["dtn7-rs, IPND 1, 2 and 4, DTN2", "The announced node ID", ""],
     input: Input::Datagrams(DatagramCarrier { has_magic: true, probe, new: || Box::new(Decoder) }),
 };

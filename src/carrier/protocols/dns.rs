@@ -16,7 +16,8 @@ pub const OVER_UDP: Protocol = Protocol {
     name: "dns",
     aliases: &[],
     ports: &[],
-    filter_fields: &[],
+    presence_field: None,
+    dissector: None,
     manual: ["DNS and mDNS over UDP", "LocalNode IDs in records; it carries no bundles", ""],
     input: Input::Datagrams(DatagramCarrier { has_magic: true, probe, new: || Box::new(Decoder) }),
 };

@@ -16,7 +16,8 @@ pub const PROTOCOL: Protocol = Protocol {
     name: "http",
     aliases: &[],
     ports: &[],
-    filter_fields: &[],
+    presence_field: None,
+    dissector: None,
     manual: [
         "dtn7-rs's HTTP/1.1: `POST /push` and `GET /download?ID`",
         "Chunked bodies, pipelining; other messages are searched",

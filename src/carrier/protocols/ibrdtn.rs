@@ -21,7 +21,8 @@ pub const PROTOCOL: Protocol = Protocol {
     name: "ibrdtn",
     aliases: &[],
     ports: &[],
-    filter_fields: &[],
+    presence_field: None,
+    dissector: None,
     manual: [
         "IBR-DTN's datagrams over UDP",
         "Beacons, resends, acknowledgements",

@@ -1,4 +1,4 @@
-//! One file for each carrier. To add one, write its file and list it here.
+//! One file for each carrier, or a folder if its messages have fields. To add one, write it and list it here.
 
 // A carrier that is declared but not listed would be dead code.
 #![deny(dead_code)]
@@ -11,10 +11,11 @@ mod length_prefix;
 mod ltp;
 mod mtcp;
 mod stcp;
+mod tcpcl;
 mod tcpcl3;
 pub mod tcpcl4;
-mod udp;
-mod udpcl2;
+pub mod udp;
+pub mod udpcl2;
 pub mod unframed;
 
 #[cfg(test)]

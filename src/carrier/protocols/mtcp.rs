@@ -3,15 +3,15 @@
 use super::length_prefix::LengthPrefixed;
 use crate::base::wire::cbor::Head;
 use crate::base::wire::{Error, Reader, Result};
-use crate::carrier::protocol::{
-    Confidence, FieldValue, FilterField, Input, Protocol, SegmentHeader, StreamCarrier,
-};
+use crate::carrier::protocol::{Confidence, Input, Protocol, SegmentHeader, StreamCarrier};
+use crate::fields::{HeaderField, Kind};
 
 pub const PROTOCOL: Protocol = Protocol {
     name: "mtcp",
     aliases: &[],
     ports: &[],
-    filter_fields: &[FilterField("mtcp", FieldValue::Presence, "Carried by MTCP")],
+    presence_field: Some(&HeaderField { name: "mtcp", label: "Carried by MTCP", kind: Kind::Protocol }),
+    dissector: None,
     manual: ["Bundles as CBOR byte strings", "", "Resumes at the next bundle"],
     input: Input::Stream(StreamCarrier {
         magic: b"",

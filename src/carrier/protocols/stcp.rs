@@ -2,15 +2,15 @@
 
 use super::length_prefix::LengthPrefixed;
 use crate::base::wire::{Reader, Result};
-use crate::carrier::protocol::{
-    Confidence, FieldValue, FilterField, Input, Protocol, SegmentHeader, StreamCarrier,
-};
+use crate::carrier::protocol::{Confidence, Input, Protocol, SegmentHeader, StreamCarrier};
+use crate::fields::{HeaderField, Kind};
 
 pub const PROTOCOL: Protocol = Protocol {
     name: "stcp",
     aliases: &[],
     ports: &[],
-    filter_fields: &[FilterField("stcp", FieldValue::Presence, "Carried by STCP")],
+    presence_field: Some(&HeaderField { name: "stcp", label: "Carried by STCP", kind: Kind::Protocol }),
+    dissector: None,
     manual: ["Bundles behind a 32-bit length", "", "Resumes at the next bundle"],
     input: Input::Stream(StreamCarrier {
         magic: b"",

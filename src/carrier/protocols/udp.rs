@@ -1,23 +1,21 @@
 //! One bare bundle in each datagram (RFC 7122 §3.2).
 
+use super::udpcl2::fields::{DISSECTOR, UDPCL};
 use crate::base::wire::{Error, Result, require, split};
 use crate::bundle::{self, BPV6, Layout, looks_like_bundle_start};
 use crate::carrier::output::{Config, Output};
-use crate::carrier::protocol::{
-    Datagram, DatagramCarrier, DatagramDecoder, FieldValue, FilterField, Input, Protocol,
-};
+use crate::carrier::protocol::{Datagram, DatagramCarrier, DatagramDecoder, Input, Protocol};
 
 pub const PROTOCOL: Protocol = Protocol {
     name: "udp",
     aliases: &["udpcl"],
     ports: &[4556],
-    filter_fields: &[UDPCL],
+    presence_field: Some(&UDPCL),
+    // Its only messages are keepalives and padding.
+    dissector: Some(&DISSECTOR),
     manual: ["A bundle in a datagram, RFC 7122", "", ""],
     input: Input::Datagrams(DatagramCarrier { has_magic: true, probe, new: || Box::new(Decoder) }),
 };
-
-pub const UDPCL: FilterField =
-    FilterField("udpcl", FieldValue::Presence, "Carried by UDPCL, bare or version 2");
 
 const SELF_DESCRIBED_CBOR: u8 = 0xd9;
 

@@ -6,7 +6,8 @@ pub const TCP: Protocol = Protocol {
     name: "tcp",
     aliases: &[],
     ports: &[],
-    filter_fields: &[],
+    presence_field: None,
+    dissector: None,
     manual: ["A bundle on TCP whose framing was lost", "", "Only its headers are read"],
     input: Input::None,
 };

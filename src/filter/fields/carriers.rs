@@ -1,41 +1,67 @@
 //! The fields that the carriers list in their registrations.
 
+use std::ptr;
+
 use indexmap::IndexMap;
 
 use super::{ANY, FieldInfo, Kind, Subject};
 use crate::analysis::Needs;
 use crate::bundle::Field;
-use crate::carrier::{Carrier, CarrierSet, FieldValue, FilterField};
-use crate::fields::FieldValue as Value;
+use crate::carrier::{Carrier, CarrierSet};
+use crate::fields::{FieldValue, HeaderField};
+
+/// Where a field's values come from.
+#[derive(Clone, Copy)]
+enum Source {
+    /// It is present on whatever its carriers carried.
+    Path,
+    /// A bundle or a node ID has these two without its messages.
+    TransferNumber,
+    NodeId,
+    Messages,
+}
 
 pub fn fields() -> Vec<FieldInfo> {
     let mut by_name = IndexMap::new();
     for carrier in Carrier::all() {
-        for field in carrier.filter_fields() {
-            by_name.entry(field.0).or_insert((field, CarrierSet::EMPTY)).1.insert(carrier);
+        let [transfer, node] = carrier.fields_of_sightings();
+        let source = |field| match field {
+            _ if transfer.is_some_and(|it| ptr::eq(it, field)) => Source::TransferNumber,
+            _ if node.is_some_and(|it| ptr::eq(it, field)) => Source::NodeId,
+            _ => Source::Messages,
+        };
+        let of_messages = carrier.message_fields().map(|field| (field, source(field)));
+        for (field, source) in
+            carrier.presence_field().map(|it| (it, Source::Path)).into_iter().chain(of_messages)
+        {
+            by_name.entry(field.name).or_insert((field, source, CarrierSet::EMPTY)).2.insert(carrier);
         }
     }
-    let info = |(&FilterField(name, value, about), carriers)| {
-        let kind = match value {
-            FieldValue::Presence => Kind::Protocol,
-            FieldValue::NodeId => Kind::Eid,
-            FieldValue::TransferNumber => Kind::Number,
-        };
-        let read = move |it: &Subject<'_>, visit: &mut dyn FnMut(&Value<'_>) -> bool| {
-            read(it, carriers, value).is_some_and(|it| visit(&it))
-        };
-        FieldInfo { name, about, kind, needs: Needs::NOTHING, read: Box::leak(Box::new(read)) }
-    };
     by_name.into_values().map(info).collect()
 }
 
-fn read<'a>(subject: &Subject<'a>, carriers: CarrierSet, value: FieldValue) -> Option<Value<'a>> {
-    let via = subject.sighting.via;
-    match value {
-        FieldValue::Presence => via.path.iter().any(|it| carriers.contains(it)).then_some(Value::Number(1)),
-        // The other values are known only of the innermost carrier.
-        _ if !carriers.contains(via.carrier()) => None,
-        FieldValue::NodeId => subject.eids(ANY, Some(Field::SessionNode)).next().map(Value::from),
-        FieldValue::TransferNumber => via.transfer.map(|number| Value::Number(number.into())),
+fn info((field, source, carriers): (&'static HeaderField, Source, CarrierSet)) -> FieldInfo {
+    let read = move |subject: &Subject<'_>, visit: &mut dyn FnMut(&FieldValue<'_>) -> bool| {
+        let (via, is_message) = (subject.sighting.via, subject.sighting.as_message().is_some());
+        match source {
+            Source::Path => via.path.iter().any(|it| carriers.contains(it)) && visit(&().into()),
+            // The other values are known only of the innermost carrier.
+            _ if !carriers.contains(via.carrier()) => false,
+            Source::TransferNumber if !is_message => via.transfer.is_some_and(|number| visit(&number.into())),
+            Source::NodeId if !is_message => {
+                subject.eids(ANY, Some(Field::SessionNode)).any(|eid| visit(&eid.into()))
+            }
+            _ => subject.tree().values(field).any(visit),
+        }
+    };
+    let messages = matches!(source, Source::Messages);
+    let needs =
+        Needs { messages, raw_bytes: messages && matches!(field.kind, Kind::Bytes), ..Needs::NOTHING };
+    FieldInfo {
+        name: field.name,
+        about: field.label,
+        kind: field.kind,
+        needs,
+        read: Box::leak(Box::new(read)),
     }
 }

@@ -1,12 +1,13 @@
 //! TCPCLv3 (RFC 7242).
 
-use super::tcpcl4::TCPCL;
+mod fields;
+
+use super::tcpcl::TCPCL;
 use crate::base::wire::{Error, Reader, Result, require, trailing_sdnv};
 use crate::carrier::event::{Parameters, reason};
 use crate::carrier::output::{Config, Output};
 use crate::carrier::protocol::{
-    Confidence, Control, FieldValue, FilterField, Input, Next, Opening, Protocol, Segment, SegmentHeader,
-    StreamCarrier, StreamDecoder,
+    Confidence, Control, Input, Next, Opening, Protocol, Segment, SegmentHeader, StreamCarrier, StreamDecoder,
 };
 use crate::fields::Codes;
 
@@ -14,10 +15,8 @@ pub const PROTOCOL: Protocol = Protocol {
     name: "tcpclv3",
     aliases: &[],
     ports: &[4556],
-    filter_fields: &[
-        TCPCL,
-        FilterField("tcpcl.contact_hdr.local_eid", FieldValue::NodeId, "A TCPCLv3 node ID"),
-    ],
+    presence_field: Some(&TCPCL),
+    dissector: Some(&fields::DISSECTOR),
     manual: ["TCPCLv3, RFC 7242", "Node IDs, refusals", "Resumes at the next bundle"],
     input: Input::Stream(StreamCarrier {
         magic: MAGIC,

@@ -1,12 +1,14 @@
 //! TCPCLv4 (RFC 9174).
 
+mod fields;
+
+use super::tcpcl::TCPCL;
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::bundle::MIN_BUNDLE_SIZE;
 use crate::carrier::event::{Parameters, reason};
 use crate::carrier::output::{Config, Output};
 use crate::carrier::protocol::{
-    Confidence, Control, FieldValue, FilterField, Input, Next, Opening, Protocol, Segment, SegmentHeader,
-    StreamCarrier, StreamDecoder,
+    Confidence, Control, Input, Next, Opening, Protocol, Segment, SegmentHeader, StreamCarrier, StreamDecoder,
 };
 use crate::eid::Decoded;
 use crate::fields::Codes;
@@ -15,11 +17,8 @@ pub const PROTOCOL: Protocol = Protocol {
     name: "tcpclv4",
     aliases: &["tcpcl"],
     ports: &[4556],
-    filter_fields: &[
-        TCPCL,
-        FilterField("tcpcl.v4.sess_init.nodeid_data", FieldValue::NodeId, "A TCPCLv4 node ID"),
-        FilterField("tcpcl.v4.xfer_id", FieldValue::TransferNumber, "A TCPCLv4 transfer's ID"),
-    ],
+    presence_field: Some(&TCPCL),
+    dissector: Some(&fields::DISSECTOR),
     manual: ["TCPCLv4, RFC 9174", "Node IDs, refusals, TLS", "Resumes at the next transfer"],
     input: Input::Stream(StreamCarrier {
         magic: MAGIC,
@@ -33,8 +32,6 @@ pub const PROTOCOL: Protocol = Protocol {
         new: || Box::<Decoder>::default(),
     }),
 };
-
-pub const TCPCL: FilterField = FilterField("tcpcl", FieldValue::Presence, "Carried by TCPCL, version 3 or 4");
 
 const MAGIC: &[u8] = b"dtn!\x04";
 const CAN_TLS: u8 = 0x01;

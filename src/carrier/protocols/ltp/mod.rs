@@ -1,13 +1,13 @@
 //! LTP (RFC 5326), with bundles as its client data (RFC 7122 §3.3).
 
+mod fields;
+
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::bundle::Layout;
 use crate::carrier::event::{Request, Signal, TransferId, TransferOutcome, reason};
 use crate::carrier::output::{Config, Content, Output};
-use crate::carrier::protocol::{
-    Datagram, DatagramCarrier, DatagramDecoder, Expected, FieldValue, FilterField, Input, Protocol,
-};
+use crate::carrier::protocol::{Datagram, DatagramCarrier, DatagramDecoder, Expected, Input, Protocol};
 use crate::fields::Codes;
 use crate::net::Body;
 use crate::net::ordered::Position;
@@ -17,10 +17,8 @@ pub const PROTOCOL: Protocol = Protocol {
     name: "ltp",
     aliases: &[],
     ports: &[1113],
-    filter_fields: &[
-        FilterField("ltp", FieldValue::Presence, "Carried by LTP"),
-        FilterField("ltp.session.number", FieldValue::TransferNumber, "The LTP session's number"),
-    ],
+    presence_field: Some(&fields::LTP),
+    dissector: Some(&fields::DISSECTOR),
     manual: [
         "LTP over UDP, RFC 5326",
         "Red and green parts, resends, several bundles in a block, CCSDS aggregation",

@@ -1,8 +1,9 @@
 //! UDPCLv2's extension maps (draft-ietf-dtn-udpcl): segmented transfers, and the sender's node ID.
 
+pub mod fields;
+
 use smallvec::SmallVec;
 
-use super::udp::UDPCL;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::cbor::Head;
 use crate::base::wire::{Error, Reader, Result, require};
@@ -20,7 +21,8 @@ pub const PROTOCOL: Protocol = Protocol {
     name: "udpclv2",
     aliases: &[],
     ports: &[4556],
-    filter_fields: &[UDPCL],
+    presence_field: Some(&fields::UDPCL),
+    dissector: Some(&fields::DISSECTOR),
     manual: [
         "UDPCLv2 extension maps",
         "Segmented transfers, the sender's node ID",
