@@ -233,8 +233,5 @@ pub fn note(tree: &mut Tree<'_>, field: &'static HeaderField, holds: bool) {
 
 /// It compares as an EID, and scripts get it as it was sent.
 pub fn node_id(uri: &[u8]) -> FieldValue<'static> {
-    FieldValue::Eid(
-        std::borrow::Cow::Owned(Decoded::from_text(uri).eid),
-        Some(CompactString::from_utf8_lossy(uri)),
-    )
+    FieldValue::from(Decoded::from_text(uri).eid).printed_as(Some(CompactString::from_utf8_lossy(uri)))
 }
