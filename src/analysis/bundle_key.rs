@@ -1,11 +1,13 @@
 //! Hashes that stand for a bundle and for a transfer, in the tables that remember very many.
 
 use std::hash::BuildHasher;
+use std::num::NonZeroU32;
 use std::sync::LazyLock;
 
 use super::observer::{FlowDirection, Sighting};
 use crate::base::tables::Hasher;
 use crate::bundle::Bundle;
+use crate::carrier::TransferId;
 use crate::eid::Eid;
 use crate::net::Transport;
 
@@ -49,10 +51,10 @@ impl BundleKey {
 
 /// One transfer, in one direction of a flow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct TransferKey(pub(super) u64);
+pub struct TransferKey(u64);
 
 impl TransferKey {
-    pub fn new(flow: &FlowDirection, transfer: u64) -> Self {
+    pub fn new(flow: &FlowDirection, transfer: TransferId) -> Self {
         // A datagram's source port may change within a transfer.
         let port = flow.tuple.filter(|tuple| tuple.transport == Transport::Tcp).map(|tuple| tuple.from_port);
         Self(HASHER.hash_one((flow.id, flow.ends.from, port, transfer)))
@@ -60,6 +62,11 @@ impl TransferKey {
 
     /// `None` if its carrier does not number transfers, and so cannot refuse or cancel one.
     pub fn of(sighting: &Sighting<'_>) -> Option<Self> {
-        Some(Self::new(sighting.flow, sighting.via.transfer?))
+        Some(Self::new(sighting.flow, sighting.via.transfer_id()?))
+    }
+
+    /// As the rules know it.
+    pub fn digest(self) -> NonZeroU32 {
+        NonZeroU32::new(self.0 as u32).unwrap_or(NonZeroU32::MIN)
     }
 }

@@ -1,6 +1,8 @@
 //! What lies between the bundle decoder and the rule engine: a flow's first sign of DTN, the losses that waited for it,
 //! and the bundles and records inside other bundles.
 
+use super::bundle_key::TransferKey;
+use super::deferred::Deferred;
 use super::engine::RuleEngine;
 use super::flow_state::{FlowState, Recognition};
 use super::held::HeldMessages;
@@ -14,7 +16,8 @@ use crate::base::text::Nanos;
 use crate::bundle::{Bundle, Collected};
 use crate::capture::PacketRef;
 use crate::carrier::Message;
-use crate::net::LinkEnds;
+use crate::eid::Eid;
+use crate::net::{LinkEnds, Transport};
 
 /// What waits for later packets.
 pub(super) struct Waiting {
@@ -22,6 +25,7 @@ pub(super) struct Waiting {
     pub losses: PendingLosses,
     pub sessions: Sessions,
     pub messages: HeldMessages,
+    pub deferred: Deferred,
     /// When a timer of any stage is next due, or long past if a limit is exceeded. It may be early, never late.
     pub next_expiry: Nanos,
 }
@@ -67,7 +71,10 @@ impl Detection<'_> {
         let (state, ends) = (&mut *self.engine.state, flow.ends(0));
         flow.find_domains(&state.policy);
         state.classify_as_dtn(&mut flow.tally);
-        state.results.totals.flows += 1;
+        // Whether a flow of datagrams is one of its own is known once the datagram has been read.
+        if flow.directions[0].tuple.is_none_or(|tuple| tuple.transport == Transport::Tcp) {
+            self.engine.traffic(flow, None, self.engine.packet, false);
+        }
         self.waiting.losses.mark_dtn(ends);
         for ends in [ends, ends.reversed()] {
             for PendingLoss { loss, packet } in self.waiting.losses.take(Scope::Hosts(ends)) {
@@ -120,11 +127,35 @@ impl Detection<'_> {
         messages: &[Message],
         bundle: &mut Bundle,
     ) {
+        if matches!(bundle.destination(), Eid::Iac(_)) && self.defer(flow, via, messages, bundle) {
+            return;
+        }
         let joined = bundle.part.is_some().then(|| self.part(flow, via, bundle));
         self.engine.apply_rules(flow, via, messages, Some(bundle), &bundle.eids, true);
         if !bundle.inner.is_empty() || joined.is_some() || bundle.has_unlisted_eids() {
             self.contents(flow, via, messages, bundle, joined.unwrap_or_default());
         }
+    }
+
+    /// True if a refusal may yet decide whether the bundle was duplicated. One that holds others does not wait.
+    #[cold]
+    fn defer(
+        &mut self,
+        flow: &FlowDirection,
+        via: &CarrierInfo,
+        messages: &[Message],
+        bundle: &Bundle,
+    ) -> bool {
+        let transfer = via.transfer_id().map(|id| TransferKey::new(flow, id).digest());
+        let must_wait = bundle.inner.is_empty()
+            && bundle.part.is_none()
+            && !bundle.has_unlisted_eids()
+            && self.engine.state.history.awaits_refusal(bundle, flow.ends, transfer);
+        if must_wait {
+            self.waiting.deferred.add(flow, via, messages, bundle, &mut self.engine);
+            self.schedule(self.waiting.deferred.deadline(&self.settings.limits), false);
+        }
+        must_wait
     }
 
     #[cold]
@@ -154,6 +185,10 @@ impl Detection<'_> {
         for loss in joined.losses.into_iter().chain(host.has_unlisted_eids().then_some(unlisted)) {
             self.engine.flow_loss(flow, loss, self.engine.packet);
         }
+    }
+
+    pub fn expire_deferred(&mut self, now: Nanos) {
+        self.waiting.deferred.expire(now, &self.settings.limits, &mut self.engine);
     }
 
     /// Reads, as they stand, the records and tunnels in parts that have waited too long or that memory is needed from.

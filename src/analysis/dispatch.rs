@@ -223,6 +223,10 @@ impl Dispatcher {
         if let Some(after @ [_, ..]) = input.bytes.get(end..) {
             cx.search(flow, 0, after, after.len());
         }
+        // Such a flow is forgotten without an end, so its packets are told of at once.
+        if flow.is_dtn() {
+            cx.detection.engine.traffic(flow, None, packet, false);
+        }
     }
 
     fn fragment(&mut self, fragment: &Fragment<'_>, input: Input<'_>, cx: &mut PacketContext<'_>) {

@@ -1,5 +1,6 @@
 //! The rule engine: applies the rules to what was decoded, and tells the results and the observer.
 
+use super::bundle_key::TransferKey;
 use super::observer::{CarrierInfo, FlowDirection, LossEvent, Observer, SessionEvent, Sighting};
 use super::references::{References, SeenBundles};
 use super::results::Results;
@@ -21,6 +22,10 @@ pub(super) struct EngineState {
     pub seen: Option<SeenBundles>,
     /// Kept for its allocation.
     pub hits: Vec<Hit>,
+    /// The flow of the latest sighting or loss.
+    pub last_flow: u64,
+    /// The latest packet that answered a session of another flow, and that flow.
+    pub answered: Option<(u64, FlowDirection)>,
 }
 
 pub(super) struct RuleEngine<'a> {
@@ -53,7 +58,8 @@ impl RuleEngine<'_> {
         eids: &[EidField],
         has_ended: bool,
     ) {
-        let EngineState { policy, results, history, seen, hits } = &mut *self.state;
+        let EngineState { policy, results, history, seen, hits, last_flow, .. } = &mut *self.state;
+        *last_flow = flow.id;
         let (ended, mut found) = (bundle.filter(|_| has_ended), None);
         let references = match seen.as_mut().zip(ended) {
             Some((seen, bundle)) => found.insert(seen.add(bundle, self.packet)),
@@ -74,7 +80,7 @@ impl RuleEngine<'_> {
             context.match_eids(if has_ended { 0 } else { checked }, hits);
             let reported = hits.partition_point(|hit| hit.eid < Some(checked as u32));
             if has_ended {
-                context.match_bundle(history, hits);
+                context.match_bundle(history, || Some(TransferKey::of(&sighting)?.digest()), hits);
             }
             changes.into_iter().for_each(|changes| context.push_changes(changes, hits));
             for hit in &hits[reported..] {
@@ -115,12 +121,17 @@ impl RuleEngine<'_> {
     /// Every session event passes through here.
     #[inline]
     pub fn session_event(&mut self, flow: &FlowDirection, carrier: Carrier, kind: SessionEventKind) {
-        self.observer.session_event(&SessionEvent { flow, carrier, packet: self.packet, kind });
+        let event = SessionEvent { flow, carrier, packet: self.packet, kind };
+        if let Some(transfer) = event.failed_transfer() {
+            self.state.history.add_failure(TransferKey::new(flow, transfer).digest());
+        }
+        self.observer.session_event(&event);
     }
 
     /// A loss on a DTN flow.
     #[cold]
     pub fn flow_loss(&mut self, flow: &FlowDirection, Loss(kind, detail): Loss, packet: PacketRef) {
+        self.state.last_flow = flow.id;
         let (ends, accepted) = (flow.ends, self.state.policy.accept_blind.contains(&kind));
         self.report(&LossEvent { kind, detail, flow: Some(flow), ends, packet, count: 1, accepted });
     }

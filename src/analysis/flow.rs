@@ -65,6 +65,10 @@ impl Decoders {
         Self { expect, stack, tcp: Some(Box::default()) }
     }
 
+    pub fn connection(&mut self) -> Option<&mut Connection> {
+        self.tcp.as_mut().map(|tcp| &mut tcp.connection)
+    }
+
     /// The memory that it holds, and when its next timer is due.
     #[inline(always)]
     pub fn footprint_and_deadline(&self, limits: &Limits) -> (usize, Nanos) {
@@ -97,7 +101,10 @@ impl Decoders {
 
     #[inline(always)]
     pub fn segment(&mut self, side: usize, segment: &Segment<'_>, packet: PacketRef, cx: &mut Context<'_>) {
-        match (self.tcp.as_mut().and_then(|tcp| tcp.connection.predict(side, segment)), segment.body.bytes) {
+        match (
+            self.tcp.as_mut().and_then(|tcp| tcp.connection.predict(side, segment, packet.tap)),
+            segment.body.bytes,
+        ) {
             (None, _) => self.reassemble(side, segment, packet, cx),
             (Some(_), []) => {}
             (Some(offset), bytes) => {

@@ -2,6 +2,7 @@
 
 use super::observer::FlowDirection;
 use super::pending::{PendingLoss, Scope};
+use super::settings::Settings;
 use super::tally::Tally;
 use crate::net::{FiveTuple, LinkEnds, Transport};
 use crate::policy::{Link, Policy};
@@ -20,6 +21,8 @@ pub(super) enum Recognition {
 #[repr(C)]
 pub(super) struct FlowState {
     pub recognition: Recognition,
+    /// Whether it is among the DTN flows of the totals.
+    pub is_counted: bool,
     pub tally: Tally,
     /// By side. With ports, their ends and links are filled in once it is known to be DTN.
     pub directions: [FlowDirection; 2],
@@ -45,6 +48,7 @@ impl FlowState {
         let direction = |tuple| FlowDirection { id, tuple, ends, link: Link::UNKNOWN };
         Self {
             recognition: Recognition::Other,
+            is_counted: false,
             tally: Tally::default(),
             directions: [direction(tuple), direction(tuple.map(FiveTuple::reversed))],
             opening: 0,
@@ -54,6 +58,12 @@ impl FlowState {
 
     pub fn is_dtn(&self) -> bool {
         self.recognition != Recognition::Other
+    }
+
+    /// Whether the observer must be told of its latest packet now.
+    #[inline(always)]
+    pub fn is_traffic_due(&self, settings: &Settings) -> bool {
+        self.is_dtn() && (!self.is_counted || settings.traffic)
     }
 
     pub fn is_decoded(&self) -> bool {

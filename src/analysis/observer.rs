@@ -4,13 +4,15 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
+use super::coverage::Volume;
 use super::references::References;
 use crate::base::loss::BlindKind;
 use crate::base::text::Nanos;
 use crate::bundle::{Bundle, EidField};
 use crate::capture::{Packet, PacketRef};
-use crate::carrier::{Carrier, CarrierPath, Framing, Message, SessionEventKind, TransferId};
+use crate::carrier::{Carrier, CarrierPath, Framing, Message, SessionEventKind, TransferId, TransferOutcome};
 use crate::net::provenance::DataSource;
+use crate::net::tcp::Health;
 use crate::net::{FiveTuple, LinkEnds};
 use crate::policy::{Link, Policy};
 use crate::rules::{Hit, MatchContext};
@@ -136,6 +138,30 @@ pub struct SessionEvent<'a> {
     pub kind: SessionEventKind,
 }
 
+impl SessionEvent<'_> {
+    /// The transfer that it refuses or cancels, if that had not failed already.
+    #[inline]
+    pub fn failed_transfer(&self) -> Option<TransferId> {
+        let is_failure = |outcome| matches!(outcome, TransferOutcome::Refused | TransferOutcome::Cancelled);
+        let SessionEventKind::Outcome { transfer, outcome, replaces, .. } = self.kind else { return None };
+        transfer.filter(|_| is_failure(outcome) && !replaces.is_some_and(is_failure))
+    }
+}
+
+/// The packets of a DTN flow since the observer was last told of them.
+#[derive(Clone, Copy)]
+pub struct Traffic<'a> {
+    /// The direction of its first packet, or on TCP of its client.
+    pub flow: &'a FlowDirection,
+    pub volume: Volume,
+    /// The flow had begun by this time.
+    pub since: Nanos,
+    pub last: PacketRef,
+    pub tcp: Health,
+    /// The flow has closed, or the analysis follows it no further.
+    pub is_last: bool,
+}
+
 /// One occasion on which an EID may have passed unread.
 #[derive(Clone, Copy)]
 pub struct LossEvent<'a> {
@@ -168,5 +194,7 @@ pub trait Observer {
     fn message(&mut self, sighting: &Sighting<'_>) {}
     fn framing(&mut self, framing: &Framing) {}
     fn session_event(&mut self, event: &SessionEvent<'_>) {}
+    /// Told when a flow is first counted and when it ends, and after each packet if the settings ask.
+    fn traffic(&mut self, traffic: &Traffic<'_>) {}
     fn loss(&mut self, loss: &LossEvent<'_>) {}
 }

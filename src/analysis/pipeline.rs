@@ -3,6 +3,7 @@
 use std::num::NonZero;
 
 use super::coverage::Class;
+use super::deferred::Deferred;
 use super::detection::{Detection, Waiting};
 use super::dispatch::Dispatcher;
 use super::engine::{EngineState, RuleEngine};
@@ -59,12 +60,21 @@ impl Analysis {
         let limits = settings.limits;
         let results = Results::new((!settings.totals_only).then_some(&limits));
         let seen = settings.references.then(|| SeenBundles::new(limits.references));
-        let engine = EngineState { policy, results, history: History::new(&limits), seen, hits: Vec::new() };
+        let engine = EngineState {
+            policy,
+            results,
+            history: History::new(&limits),
+            seen,
+            hits: Vec::new(),
+            last_flow: 0,
+            answered: None,
+        };
         let waiting = Waiting {
             units: Units::new(&limits),
             losses: PendingLosses::new(&limits),
             sessions: Sessions::new(limits.sessions),
             messages: HeldMessages::default(),
+            deferred: Deferred::default(),
             next_expiry: Nanos::MAX,
         };
         let (mut carriers, dispatcher) = (Shared::default(), Dispatcher::new(&settings));
@@ -170,6 +180,7 @@ impl Analysis {
         self.dispatcher.expire_fragments(Nanos::MAX, cx);
         self.dispatcher.flows.close_all(cx);
         cx.detection.expire_units(Nanos::MAX);
+        cx.detection.expire_deferred(Nanos::MAX);
         cx.detection.waiting.sessions.finish(self.latest, cx.carriers.is_live, &mut cx.detection.engine);
         debug_assert_eq!(
             (
@@ -216,10 +227,12 @@ impl Analysis {
         self.dispatcher.expire_fragments(now, cx);
         self.dispatcher.flows.expire(now, cx);
         cx.detection.expire_units(now);
+        cx.detection.expire_deferred(now);
         let Stages { settings, waiting, .. } = &mut self.stages;
         let deadlines = [
             self.dispatcher.fragments.deadline(&settings.limits),
             waiting.units.deadline(),
+            waiting.deferred.deadline(&settings.limits),
             self.dispatcher.flows.deadline(),
         ];
         waiting.next_expiry = deadlines.into_iter().flatten().min().unwrap_or(Nanos::MAX);

@@ -22,6 +22,8 @@ pub struct Settings {
     pub messages: bool,
     /// Whether the observer is told of round-trip times. With `messages`, it always is.
     pub round_trips: bool,
+    /// Whether the observer is told of each packet of a DTN flow as traffic.
+    pub traffic: bool,
     /// Whether each packet comes with its [`crate::capture::Headers`].
     pub headers: bool,
     /// Whether each bundle comes with its [`super::references::References`].
@@ -38,11 +40,15 @@ pub struct Needs {
     /// Where a bundle, or a status report's subject, was seen before.
     pub references: bool,
     pub headers: bool,
+    /// The traffic of flows as it passes, and their round-trip times.
+    pub flows: bool,
 }
 
 impl Needs {
-    pub const NOTHING: Self = Self { raw_bytes: false, messages: false, references: false, headers: false };
-    pub const ALL: Self = Self { raw_bytes: true, messages: true, references: true, headers: true };
+    pub const NOTHING: Self =
+        Self { raw_bytes: false, messages: false, references: false, headers: false, flows: false };
+    pub const ALL: Self =
+        Self { raw_bytes: true, messages: true, references: true, headers: true, flows: true };
 }
 
 impl BitOrAssign for Needs {
@@ -51,6 +57,7 @@ impl BitOrAssign for Needs {
         self.messages |= other.messages;
         self.references |= other.references;
         self.headers |= other.headers;
+        self.flows |= other.flows;
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use super::observer::{LossEvent, Observer, SessionEvent, Sighting};
+use super::observer::{LossEvent, Observer, SessionEvent, Sighting, Traffic};
 use super::pipeline::Analysis;
 use crate::base::loss::BlindKind;
 use crate::capture::recorder::Recorder;
@@ -48,6 +48,7 @@ impl Observer for Vec<&mut dyn Task> {
         message(sighting: &Sighting<'_>);
         framing(framing: &Framing);
         session_event(event: &SessionEvent<'_>);
+        traffic(traffic: &Traffic<'_>);
         loss(loss: &LossEvent<'_>);
     }
 }

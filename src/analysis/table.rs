@@ -145,6 +145,14 @@ impl<K: Key, V> Table<K, V> {
         Some(self.entries.insert_full(key, value).0)
     }
 
+    /// Removes some entries, and returns them.
+    pub fn extract(&mut self, mut is_wanted: impl FnMut(&V) -> bool) -> Vec<V> {
+        let extracted =
+            self.entries.extract_if(.., |_, value| is_wanted(value)).map(|(_, value)| value).collect();
+        self.weight = self.entries.keys().map(K::weight).sum();
+        extracted
+    }
+
     /// Evicts a quarter at once, since each pass is over the whole table.
     #[cold]
     fn evict(&mut self, rank: fn(&V) -> Rank) {
@@ -166,11 +174,13 @@ impl<K: Key, V: Entry> Table<K, V> {
     /// Adds a table of what was seen later.
     pub fn merge(&mut self, later: Self) {
         self.has_evicted |= later.has_evicted;
-        for (key, value) in later.entries {
-            match self.entries.get_mut(&key) {
-                Some(known) => known.merge(value),
-                None => _ = self.insert((key, value)),
-            }
+        later.entries.into_iter().for_each(|(key, value)| self.merge_entry(key, value));
+    }
+
+    pub fn merge_entry(&mut self, key: K, later: V) {
+        match self.entries.get_mut(&key) {
+            Some(known) => known.merge(later),
+            None => _ = self.insert((key, later)),
         }
     }
 }

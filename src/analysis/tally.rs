@@ -36,6 +36,15 @@ impl Tally {
         self.volume.packets
     }
 
+    pub fn is_dtn(&self) -> bool {
+        self.class == Class::Dtn
+    }
+
+    /// What it has counted since the last call. This is only for a DTN flow, whose packets never change their class.
+    pub fn take_volume(&mut self) -> Volume {
+        std::mem::take(&mut self.volume)
+    }
+
     /// Whether nothing is known of its flow yet.
     pub fn is_searched(&self) -> bool {
         self.class == Class::Searched

@@ -82,6 +82,7 @@ limits! {
     rows: usize = 2_000_000, Count, "Bundles that the terminal interface lists. Past it, the oldest give way, flagged ones last";
     table_rows: usize = 25_000, Count, "Flows, findings and endpoints that the terminal interface lists, of each";
     spool: usize = 2048 * MIB, Bytes, "Temporary files for the bundles that the terminal interface lists, and an eighth as much again for the packets of a pipe or an interface";
+    flow_rows: usize = 20_000, Count, "Flows that `flows` and a report sum up at once. Past it, `flows` lists the oldest early, and a report forgets them, failed ones last. Both say so; it is no blind spot";
     inventory: usize = 10_000, Count, "Distinct EIDs in a report's inventory. A report says when it is reached; it is no blind spot";
     traces: usize = 10_000, Count, "Violating bundles whose path a report shows. A report says when it is reached; it is no blind spot";
     trace_window: usize = 32_768, Count, "Sightings remembered for a violating bundle's earlier hops, and as many again of bundles whose EIDs look likely to leak";
@@ -101,6 +102,7 @@ limits! {
     draft_hosts: usize = 1024, Count, "Hosts in a draft by `policy init`, with 64 times as many links. Past it, the draft is refused";
     ack_wait: Nanos = SECOND / 2, Time, "How long a TCP hole may stay open once the receiver has acknowledged past it, or the connection has closed";
     gap_wait: Nanos = 120 * SECOND, Time, "How long any other TCP hole may stay open";
+    refusal_wait: Nanos = 5 * SECOND, Time, "How long `anycast-duplicated` waits for either next hop to refuse or cancel the bundle. That sighting is listed so much later";
     key_wait: Nanos = SECOND, Time, "How long TLS on an interface waits for its secrets to reach the key log";
     fragment_wait: Nanos = 30 * SECOND, Time, "How long an IP packet waits for its other fragments";
     transfer_wait: Nanos = 3600 * SECOND, Time, "How long an LTP block, UDPCL transfer, fragmented record or segmented tunnel waits for its next piece";

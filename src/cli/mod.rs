@@ -12,6 +12,7 @@ mod eid;
 mod evidence;
 mod export;
 mod extcap;
+mod flows;
 mod generate;
 mod interfaces;
 mod listing;
@@ -67,6 +68,8 @@ enum Command {
     Bundles(bundles::Args),
     /// List each message of TCPCL, LTP and UDPCLv2, with what it answers
     Messages(messages::Args),
+    /// List each flow with its health, or its rates over time
+    Flows(flows::Args),
     /// Follow each bundle: its hops, its delays and its fate
     Trace(trace::Args),
     /// Write each bundle as a record that Wireshark decodes, with its findings as comments
@@ -119,6 +122,7 @@ fn dispatch(cli: Cli) -> Result<u8> {
         Some(Command::Audit(args)) => audit::run(&args),
         Some(Command::Bundles(args)) => bundles::run(&args),
         Some(Command::Messages(args)) => messages::run(&args),
+        Some(Command::Flows(args)) => flows::run(&args),
         Some(Command::Trace(args)) => trace::run(&args),
         Some(Command::Export(args)) => export::run(&args),
         Some(Command::Watch(args)) => watch::run(args),

@@ -16,8 +16,10 @@ pub fn file(option: Option<&Path>) -> Option<&Path> {
     option.filter(|path| path.as_os_str() != "-")
 }
 
+pub type Stdout = BufWriter<AutoStream<io::StdoutLock<'static>>>;
+
 /// Buffered standard output. Text keeps its colour only on a terminal that wants it; other formats pass unchanged.
-pub fn stdout(is_text: bool) -> impl Write {
+pub fn stdout(is_text: bool) -> Stdout {
     let choice = if is_text { ColorChoice::Auto } else { ColorChoice::Always };
     BufWriter::with_capacity(BUFFER_SIZE, AutoStream::new(io::stdout().lock(), choice))
 }

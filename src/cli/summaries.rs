@@ -29,20 +29,20 @@ impl SummaryArgs {
     }
 
     /// A listing on standard output, with rows of the type `R`.
-    pub fn open<R: Row>(&self) -> Result<Summaries<impl Write + use<R>>> {
+    pub fn open<R: Row>(&self) -> Result<Summaries> {
         let rows = Rows::new::<R>(output::stdout(self.format == Format::Text), self.format)?;
         Ok(Summaries { rows, is_verbose: self.verbose, written: Ok(()) })
     }
 }
 
 /// Prints rows until the output fails.
-pub struct Summaries<W: Write> {
-    rows: Rows<W>,
+pub struct Summaries {
+    rows: Rows<output::Stdout>,
     is_verbose: bool,
     written: io::Result<()>,
 }
 
-impl<W: Write> Summaries<W> {
+impl Summaries {
     pub fn write(&mut self, row: &impl Summary) {
         if self.written.is_err() {
             return;

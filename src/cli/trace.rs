@@ -1,18 +1,16 @@
 //! `bundlescope trace`
 
-use std::io::Write;
 use std::ops::ControlFlow;
 
 use super::summaries::{Summaries, SummaryArgs};
 use super::traffic::{Pipeline, RunOptions, TrafficArgs};
 use super::{listing, output, status};
-use crate::analysis::statistics::{Failure, MEMORY_LIMIT, Traces};
+use crate::analysis::statistics::{MEMORY_LIMIT, Traces};
 use crate::analysis::{Analysis, Observer, SessionEvent, Sighting, Task};
 use crate::base::error::Result;
 use crate::base::text::counted;
 use crate::capture::Tap;
 use crate::capture::recorder::Recorder;
-use crate::carrier::{SessionEventKind, TransferOutcome};
 use crate::filter::Filter;
 use crate::policy::Policy;
 use crate::report::path::PathWording;
@@ -30,14 +28,14 @@ pub struct Args {
     traffic: TrafficArgs,
 }
 
-struct Tracing<W: Write> {
+struct Tracing {
     traces: Traces,
     filter: Option<Filter>,
     taps: Vec<Tap>,
-    rows: Summaries<W>,
+    rows: Summaries,
 }
 
-impl<W: Write> Tracing<W> {
+impl Tracing {
     /// Writes the traces that there is no room for, or all of them once the input `has_ended`.
     fn write(&mut self, policy: &Policy, has_ended: bool) {
         while let Some(trace) = self.traces.pop(has_ended) {
@@ -47,7 +45,7 @@ impl<W: Write> Tracing<W> {
     }
 }
 
-impl<W: Write> Observer for Tracing<W> {
+impl Observer for Tracing {
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         let is_selected = self.filter.as_ref().is_none_or(|filter| filter.matches(sighting, hits));
         self.traces.add_sighting(sighting, is_selected);
@@ -55,23 +53,11 @@ impl<W: Write> Observer for Tracing<W> {
     }
 
     fn session_event(&mut self, event: &SessionEvent<'_>) {
-        if let SessionEventKind::Outcome {
-            transfer: Some(id),
-            outcome: outcome @ (TransferOutcome::Refused | TransferOutcome::Cancelled),
-            reason,
-            ..
-        } = event.kind
-        {
-            let failure = Failure {
-                is_refusal: outcome == TransferOutcome::Refused,
-                reason: reason.unwrap_or("no reason given"),
-            };
-            self.traces.add_failure(event.flow, event.carrier, id.number, failure, event.packet);
-        }
+        self.traces.add_session_event(event);
     }
 }
 
-impl<W: Write> Task for Tracing<W> {
+impl Task for Tracing {
     fn tick(&mut self, _: &mut Analysis, idle: bool) -> ControlFlow<()> {
         self.rows.tick(idle)
     }

@@ -143,6 +143,10 @@ impl TrafficArgs {
         !self.interface.is_empty()
     }
 
+    pub fn has_display_filter(&self) -> bool {
+        self.display_filter.is_some()
+    }
+
     fn paths(&self) -> Vec<PathBuf> {
         [&self.files[..], &self.read[..]].concat()
     }
@@ -197,7 +201,8 @@ impl TrafficArgs {
             headers: needs.headers,
             references: needs.references,
             payload_folder: options.payload_folder.map(PathBuf::from),
-            round_trips: false,
+            round_trips: needs.flows,
+            traffic: needs.flows,
             totals_only: options.totals_only,
         };
         let keys = self.keys(&limits)?;

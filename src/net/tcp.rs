@@ -7,11 +7,13 @@ use super::ordered::{Chunk, Ordered, Position};
 use crate::base::fast_path;
 use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
-use crate::base::text::Nanos;
+use crate::base::text::{Nanos, SECOND};
 use crate::capture::PacketRef;
 
 /// How far ahead of its SYN a stream's first captured byte may be, if the SYN merely came late.
 const LATE_SYN_WINDOW: u32 = 1 << 16;
+/// A segment that fills a hole sooner than this was only overtaken. Wireshark draws the line here too.
+const REORDERING: Nanos = SECOND / 1000 * 3;
 /// How many gaps of a stream are told apart. Past it, the oldest two count as one, with the bytes between them.
 const MOST_GAPS: usize = 16;
 
@@ -42,6 +44,23 @@ pub struct LateSegment<'a> {
     pub in_gap: bool,
 }
 
+/// The first FIN or reset of a connection.
+#[derive(Clone, Copy)]
+pub struct Closing {
+    pub side: u8,
+    pub is_reset: bool,
+}
+
+/// How a connection has fared.
+#[derive(Clone, Copy, Default)]
+pub struct Health {
+    /// Bytes that were sent again, since this was last asked for.
+    pub resent: u64,
+    pub closing: Option<Closing>,
+    /// The capture lacks some of its bytes.
+    pub has_gap: bool,
+}
+
 /// What is remembered of a closed connection: where each stream ended, and its length since its last gap.
 #[derive(Clone, Copy)]
 pub struct Closed([Option<(u32, u32)>; 2]);
@@ -67,6 +86,8 @@ struct HalfConnection {
     /// The sequence number of offset 0, once the stream has started.
     base: Option<u32>,
     from_syn: bool,
+    /// The tap that saw the furthest byte first. Earlier bytes at any other tap are copies, not retransmissions.
+    tap: u32,
     stream: Ordered,
     /// The furthest that the peer has acknowledged, and that the sender is known to have sent.
     acknowledged: u64,
@@ -136,6 +157,19 @@ impl HalfConnection {
         self.note_holes(true, packet.time);
     }
 
+    /// How many bytes of a segment had been sent before. Call it before the segment is taken.
+    fn resent(&self, offset: i64, length: u64, packet: PacketRef) -> u64 {
+        let next = self.stream.next();
+        let is_overtaken =
+            self.hole_since.is_some_and(|since| packet.time.saturating_sub(since) < REORDERING);
+        let known = if is_overtaken { next } else { self.sent.max(next) };
+        let is_keep_alive = length == 1 && offset + 1 == known as i64;
+        if packet.tap != self.tap || is_keep_alive || offset < 0 {
+            return 0;
+        }
+        known.saturating_sub(offset as u64).min(length)
+    }
+
     /// The part of an old segment that no retransmission explains.
     #[cold]
     fn late_part<'a>(&self, offset: i64, sequence: u32, segment: &Segment<'a>) -> Option<LateSegment<'a>> {
@@ -162,9 +196,17 @@ impl HalfConnection {
 pub struct Connection {
     halves: [HalfConnection; 2],
     reset: Option<Nanos>,
+    /// The time of its first packet.
+    pub started: Nanos,
+    health: Health,
 }
 
 impl Connection {
+    pub fn take_health(&mut self) -> Health {
+        let has_gap = self.health.has_gap || self.halves.iter().any(|half| !half.gaps.is_empty());
+        Health { resent: std::mem::take(&mut self.health.resent), has_gap, ..self.health }
+    }
+
     pub fn footprint(&self) -> usize {
         let of =
             |half: &HalfConnection| half.stream.footprint() + half.gaps.capacity() * size_of::<Range<u64>>();
@@ -204,13 +246,14 @@ impl Connection {
     /// Header prediction (RFC 1323): most segments just continue their stream, and acknowledge nothing that is missing.
     /// This takes such a segment, and gives its offset for the caller to deliver it at. Any other is for [`Self::segment`].
     #[inline(always)]
-    pub fn predict(&mut self, side: usize, segment: &Segment<'_>) -> Option<u64> {
+    pub fn predict(&mut self, side: usize, segment: &Segment<'_>, tap: u32) -> Option<u64> {
         let (half, peer) = (&self.halves[side], &self.halves[1 - side]);
         let is_known =
             |ack| peer.base.is_some_and(|base| peer.offset(base, ack) <= peer.stream.next() as i64);
         let offset = half.stream.next();
         let is_predicted = fast_path::enabled()
             && !(segment.syn || segment.fin || segment.rst || segment.body.missing > 0)
+            && (half.tap == tap || segment.body.bytes.is_empty())
             && half.base?.wrapping_add(offset as u32) == segment.sequence
             && (half.fin.is_none() && half.hole_since.is_none() && half.acked_past_hole.is_none())
             && segment.acknowledged.is_none_or(is_known);
@@ -225,6 +268,9 @@ impl Connection {
         limits: &Limits,
         out: &mut impl Streams,
     ) -> Option<LateSegment<'a>> {
+        if segment.fin || segment.rst {
+            self.health.closing.get_or_insert(Closing { side: side as u8, is_reset: segment.rst });
+        }
         if segment.rst {
             // What a reset carries is a diagnostic, not stream data (RFC 9293 §3.5.3).
             self.reset = Some(packet.time);
@@ -251,12 +297,18 @@ impl Connection {
         };
         let (mut body, offset) = (segment.body, half.offset(base, sequence));
         let end = (offset + body.length() as i64).max(0) as u64;
+        self.health.resent += half.resent(offset, body.length(), packet);
+        self.health.has_gap |= body.missing > 0;
+        if body.length() > 0 && end > half.sent.max(half.stream.next()) {
+            half.tap = packet.tap;
+        }
         half.sent = half.sent.max(half.stream.next()).max(end);
         if segment.fin {
             half.fin = Some(end);
         } else if body.length() > 1 && half.fin.is_some_and(|fin| half.sent > fin + 1) {
             // Data after a FIN shows that the FIN was not the sender's.
             half.fin = None;
+            self.health.closing.take_if(|it| !it.is_reset && usize::from(it.side) == side);
         }
         if body.cause != BlindKind::Truncated {
             // A lost IP fragment will be sent again; what the snap length cut will not.

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use super::coverage::{encrypted_links, treatment};
+use super::flows::FlowText;
 use super::phrases::{blind_spot_detail, joined, or_empty};
 use super::tables::NOT_DECODED;
 use super::{Report, escape};
@@ -75,13 +76,21 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     writer.write_record(HEADING).map_err(io_error)?;
     write_row(&mut writer, &verdict(report, &findings))?;
     findings.iter().try_for_each(|found| write_row(&mut writer, &finding(report, *found)))?;
-    other_rows(report).chain(coverage_rows(report)).try_for_each(|row| write_row(&mut writer, &row))?;
+    other_rows(report)
+        .chain(coverage_rows(report))
+        .chain(failed_flows(report))
+        .try_for_each(|row| write_row(&mut writer, &row))?;
     writer.flush()
 }
 
 fn verdict(report: &Report<'_>, findings: &[Finding<'_>]) -> Row {
     let totals = &report.results.totals;
-    let sentences = [report.verdict_and_summary(findings), report.caveats(), report.inventory_table(0).notes];
+    let sentences = [
+        report.verdict_and_summary(findings),
+        report.caveats(),
+        report.inventory_table(0).notes,
+        Vec::from_iter(report.forgotten_flows()),
+    ];
     Row {
         outcome: totals.verdict().name().into(),
         first_seen: or_empty(totals.span.map(|span| timestamp(span.0))),
@@ -111,6 +120,20 @@ fn finding(report: &Report<'_>, found @ Finding { key, stats }: Finding<'_>) -> 
         reference: key.rule.entry().source.into(),
         ..Row::new("finding").with_ends(key.ends).with_link(stats.link, report).with_occurrences(&stats.seen)
     }
+}
+
+fn failed_flows(report: &Report<'_>) -> impl Iterator<Item = Row> {
+    report.statistics.flows.failed().into_iter().map(|stats| Row {
+        carrier: or_empty(stats.carrier().map(Carrier::name)),
+        first_seen: or_empty(stats.span.map(|span| timestamp(span.0))),
+        last_seen: or_empty(stats.span.map(|span| timestamp(span.1))),
+        packets: stats.flow.id.to_string(),
+        detail: FlowText(stats).diagnosis().join(" "),
+        path: FlowText(stats).title(),
+        outcome: or_empty(FlowText(stats).ending()),
+        reason: stats.session.reasons().join(", "),
+        ..Row::new("failed-flow").with_ends(stats.flow.ends).with_link(stats.flow.link, report)
+    })
 }
 
 fn coverage_rows(report: &Report<'_>) -> impl Iterator<Item = Row> {

@@ -1,16 +1,17 @@
 //! The report for programs, which `docs/report.schema.json` describes. Fields are only ever added.
 
-use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use serde::{Serialize, Serializer};
 
 use super::coverage::{decode_entry, encrypted_links};
+use super::flow_row::health;
+pub(crate) use super::object::{each, object};
 use super::path::party_and_reason;
 use super::phrases::or_empty;
 use super::{Report, VERSION};
-use crate::analysis::statistics::{Outcome, Step};
+use crate::analysis::statistics::{FLOWS_LIMIT, Outcome, Step};
 use crate::analysis::{BlindSpot, Class, Coverage, Finding, Volume};
 use crate::base::text::{SECOND, timestamp};
 use crate::bundle::Field;
@@ -18,34 +19,6 @@ use crate::carrier::Carrier;
 use crate::rules::{Detail, Severity};
 
 const SCHEMA: u32 = 1;
-
-/// An object with these fields in this order. Unlike `json!`, it builds no tree, and its arrays can be lazy.
-macro_rules! object {
-    ($($(#[$attribute:meta])* $key:ident: $value:expr),* $(,)?) => {{
-        #[allow(non_camel_case_types, reason = "each field's type is named after the field")]
-        {
-            #[derive(serde::Serialize)]
-            struct Object<$($key),*> {
-                $($(#[$attribute])* $key: $key,)*
-            }
-            Object { $($key: $value,)* }
-        }
-    }};
-}
-pub(crate) use object;
-
-struct Lazy<I>(Cell<Option<I>>);
-
-impl<I: Iterator<Item: Serialize>> Serialize for Lazy<I> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_seq(self.0.take().into_iter().flatten())
-    }
-}
-
-/// An array whose items are made as they are written. It can be written once.
-pub fn each<T, S: Serialize>(items: impl IntoIterator<Item = T>, convert: impl Fn(T) -> S) -> impl Serialize {
-    Lazy(Cell::new(Some(items.into_iter().map(convert))))
-}
 
 struct ByClass<'a>(&'a Coverage);
 
@@ -72,7 +45,11 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     let Report { results, statistics, policy, .. } = report;
     let findings = report.findings.sorted();
     // These limits shorten the report, but hide nothing from the verdict.
-    let limits = [(statistics.endpoints.unlisted > 0, "inventory"), (statistics.tracer.is_full(), "traces")];
+    let limits = [
+        (statistics.endpoints.unlisted > 0, "inventory"),
+        (statistics.tracer.is_full(), "traces"),
+        (report.forgotten_flows().is_some(), FLOWS_LIMIT),
+    ];
     let reached = limits.into_iter().filter_map(|(is_reached, name)| is_reached.then_some(name));
     let document = object! {
         schema: SCHEMA,
@@ -107,6 +84,7 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
             lapsed_findings: it.lapsed,
         }),
         blind_spots: each(results.blind_spots(), |spot| blind_spot(report, spot)),
+        failed_flows: each(statistics.flows.failed(), health),
         links: each(results.links(), |it| object! {
             from: it.ends.from.to_string(),
             to: it.ends.to.to_string(),

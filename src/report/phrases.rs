@@ -112,6 +112,17 @@ pub fn delay(span: Nanos) -> String {
     }
 }
 
+/// `912 bit/s`, `1.4 Mbit/s`
+pub fn rate(bits: u64) -> String {
+    match [(1e9, 'G'), (1e6, 'M'), (1e3, 'k')].into_iter().find(|(unit, _)| bits as f64 >= *unit) {
+        Some((unit, prefix)) => {
+            let value = bits as f64 / unit;
+            format!("{value:.*} {prefix}bit/s", usize::from(value < 9.95))
+        }
+        None => format!("{bits} bit/s"),
+    }
+}
+
 /// A span as JSON and CSV give it.
 pub fn seconds(span: Nanos) -> f64 {
     span as f64 / SECOND as f64

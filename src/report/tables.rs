@@ -2,8 +2,10 @@
 
 use super::coverage::{TO_EXCLUDE, decode_entries, encrypted_links, treatment};
 use super::facts::{WaiverStatus, flagged};
+use super::flows::FlowText;
 use super::phrases::{abridged, blind_spot_detail, joined, more, or_empty, packets, prefixed, size};
 use super::{Report, VERSION};
+use crate::analysis::statistics::{FLOWS_LIMIT, FlowStats};
 use crate::analysis::{Class, Finding};
 use crate::base::text::{clipped, counted, grouped};
 use crate::bundle::Field;
@@ -159,7 +161,9 @@ impl Report<'_> {
     pub(super) fn appendix_tables(&self, sorted: &[Finding<'_>], limit: usize) -> Vec<Table> {
         let mut tables = vec![self.waived_table(sorted, limit), self.waiver_table(limit)];
         tables.retain(|table| !table.rows.is_empty());
-        tables.extend([self.blind_spot_table(limit), self.coverage_table()]);
+        tables.push(self.blind_spot_table(limit));
+        tables.extend(Some(self.failed_flow_table(limit)).filter(|table| !table.rows.is_empty()));
+        tables.push(self.coverage_table());
         tables.extend(Some(self.encrypted_table(limit)).filter(|table| !table.rows.is_empty()));
         tables.extend([self.internal_table(limit), self.inventory_table(limit)]);
         tables
@@ -224,6 +228,33 @@ impl Report<'_> {
         table.toml = decode_entries(&spots);
         table.notes.extend(table.toml.is_some().then(|| TO_EXCLUDE.into()));
         table
+    }
+
+    fn failed_flow_table(&self, limit: usize) -> Table {
+        let about = "Something went wrong between these peers. It does not change the verdict.";
+        let mut table = Table::new("flows", "Flows that failed", about);
+        for stats in table.first(limit, &self.statistics.flows.failed()) {
+            let text = FlowText(stats);
+            let cells = vec![
+                Cell { heading: "Flow", kind: CellKind::Number, text: stats.flow.id.to_string() },
+                words("Ends", text.title()),
+                words("Carrier", stats.carrier().map_or("", Carrier::name)),
+                words("Transfers", text.transfers()),
+                words("End", or_empty(text.ending())),
+                words("Diagnosis", text.diagnosis().join(" ")),
+            ];
+            table.rows.push((None, cells));
+        }
+        table.notes.extend(self.forgotten_flows());
+        table
+    }
+
+    /// Says so if the list of failed flows may be short, or their counts low.
+    pub(super) fn forgotten_flows(&self) -> Option<String> {
+        let flows = &self.statistics.flows;
+        (flows.has_evicted() && flows.values().any(FlowStats::has_failed)).then(|| {
+            format!("The limit {FLOWS_LIMIT} was reached, so this list and its counts may be incomplete.")
+        })
     }
 
     pub(super) fn coverage_table(&self) -> Table {

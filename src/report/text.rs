@@ -8,8 +8,9 @@ use super::Report;
 use super::coverage::{TO_EXCLUDE, decode_entries};
 use super::facts::{WaiverStatus, by_rule};
 use super::findings::FindingText;
+use super::flows::FlowText;
 use super::path::{Path, StepText};
-use super::phrases::{self, blind_spot_detail, joined, or_empty, packets};
+use super::phrases::{self, blind_spot_detail, carrier_phrase, joined, or_empty, packets, prefixed};
 use super::style::{self, BLIND, BOLD, DIM, GOOD, paragraph};
 use super::tables::{CellKind, NOT_DECODED, Table};
 use crate::analysis::{BlindSpot, Finding, Verdict};
@@ -52,6 +53,7 @@ impl Report<'_> {
         for group in self.results.blind_spots().chunk_by(|a, b| a.kind == b.kind) {
             blind_spots(self, group, out)?;
         }
+        failed_flows(self, if is_brief { SHOWN } else { TABLE_ROWS }, out)?;
         table(&self.encrypted_table(if is_brief { SHOWN_ENCRYPTED } else { TABLE_ROWS }), out)?;
         internal_links(self, if is_brief { SHOWN } else { TABLE_ROWS }, out)?;
         if is_brief { footer(self, out) } else { table(&self.inventory_table(TABLE_ROWS), out) }
@@ -150,6 +152,20 @@ fn blind_spots(report: &Report<'_>, group: &[&BlindSpot], out: &mut dyn Write) -
         entries.lines().try_for_each(|line| writeln!(out, "{}", format!("         {line}").trim_end()))?;
     }
     Ok(())
+}
+
+fn failed_flows(report: &Report<'_>, limit: usize, out: &mut dyn Write) -> io::Result<()> {
+    let failed = report.statistics.flows.failed();
+    if !failed.is_empty() {
+        writeln!(out, "\n{BOLD}Flows that failed{BOLD:#}, which do not change the verdict")?;
+    }
+    for stats in failed.iter().take(limit) {
+        let carrier = prefixed(", ", stats.carrier().map(carrier_phrase));
+        writeln!(out, "  {}{carrier}, flow {}", FlowText(stats).title(), stats.flow.id)?;
+        paragraph(out, "    ", &FlowText(stats).diagnosis().join(" "))?;
+    }
+    more(failed.len().saturating_sub(limit), out)?;
+    report.forgotten_flows().iter().try_for_each(|note| paragraph(out, "  ", note))
 }
 
 fn internal_links(report: &Report<'_>, limit: usize, out: &mut dyn Write) -> io::Result<()> {

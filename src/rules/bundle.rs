@@ -1,5 +1,7 @@
 //! The rules that need more of a bundle than one EID.
 
+use std::num::NonZeroU32;
+
 use super::catalog::Rule;
 use super::context::{Hit, MatchContext};
 use super::eid::is_ordinary;
@@ -29,7 +31,13 @@ pub fn can_skip_rules(bundle: &Bundle, policy: &Policy, link: Link) -> bool {
 
 impl MatchContext<'_> {
     /// Matches the rules that [`Self::match_eids`] does not. Call it once, when no more of the bundle will be read.
-    pub fn match_bundle(&self, history: &mut History, hits: &mut Vec<Hit>) {
+    /// `transfer` gives a hash of the transfer that carried it, if the carrier can refuse one.
+    pub fn match_bundle(
+        &self,
+        history: &mut History,
+        transfer: impl FnOnce() -> Option<NonZeroU32>,
+        hits: &mut Vec<Hit>,
+    ) {
         let mut check = |rule, eid, is_broken: bool| is_broken.then(|| self.push_hit(rule, eid, hits));
         let Self { policy, link, bundle, .. } = *self;
         check(Rule::NodeCollision, Some(0), bundle.is_none() && history.is_collision(self));
@@ -51,7 +59,8 @@ impl MatchContext<'_> {
         check(Rule::AnycastAnyForwarded, DESTINATION, is_forwarded);
         // The other rules are about forwarding, and an encapsulated bundle is not itself forwarded on this link.
         let (Some(ends), 0) = (self.ends.known(), bundle.depth) else { return };
-        let is_copy = matches!(destination, Eid::Iac(_)) && history.is_duplicate(bundle, ends, self.time);
+        let is_copy =
+            matches!(destination, Eid::Iac(_)) && history.is_duplicate(bundle, ends, transfer(), self.time);
         check(Rule::AnycastDuplicated, DESTINATION, is_copy);
         let receiver_eids = policy.domain(link.to).and_then(|domain| domain.eids.as_ref());
         if link.border {

@@ -1,6 +1,7 @@
 //! What the rules that compare sightings remember of earlier ones.
 
 use std::hash::BuildHasher;
+use std::num::NonZeroU32;
 
 use super::context::MatchContext;
 use super::primary::{Changes, PrimaryBlocks};
@@ -15,9 +16,18 @@ use crate::policy::DomainId;
 /// A node that sends a bundle two ways does so within this time, so forgetting an older bundle is no blind spot.
 const DUPLICATE_WINDOW: Nanos = 60 * SECOND;
 
+/// Where a sender first passed an anycast bundle, as hashes.
+#[derive(Clone, Copy)]
+struct NextHop {
+    host: u32,
+    transfer: Option<NonZeroU32>,
+}
+
 pub struct History {
-    /// Maps a sender and an anycast bundle to the first next hop. Both are stored as keyed hashes, to save memory.
-    next_hops: Recent<u64, u64>,
+    /// Maps a sender and an anycast bundle to the first next hop. The key is a keyed hash, to save memory.
+    next_hops: Recent<u64, NextHop>,
+    /// The transfers that were lately refused or cancelled.
+    failures: Recent<NonZeroU32, ()>,
     /// The time of the last bundle in the older half of `next_hops`, and in the newer half.
     last_seen: [Nanos; 2],
     /// The domain that first announced each fully qualified node number.
@@ -31,6 +41,7 @@ impl History {
     pub fn new(limits: &Limits) -> Self {
         Self {
             next_hops: Recent::new(limits.identities),
+            failures: Recent::new(limits.identities.div_ceil(8)),
             last_seen: [Nanos::MIN; 2],
             owners: Recent::new(limits.identities),
             primary_blocks: PrimaryBlocks::new(limits.primary_blocks),
@@ -50,12 +61,45 @@ impl History {
         std::mem::take(&mut self.overflowed)
     }
 
-    pub(super) fn is_duplicate(&mut self, bundle: &Bundle, ends: LinkEnds, now: Nanos) -> bool {
-        let Some(identity) = bundle.identity() else { return false };
-        let key = self.hasher.hash_one((ends.from, identity, bundle.destination()));
-        let next_hop = self.hasher.hash_one(ends.to);
-        if let Some(first) = self.next_hops.get(&key) {
-            return *first != next_hop;
+    /// A transfer was refused or cancelled.
+    #[cold]
+    pub fn add_failure(&mut self, transfer: NonZeroU32) {
+        self.failures.insert(transfer, ());
+    }
+
+    fn has_failed(&self, hop: NextHop) -> bool {
+        hop.transfer.is_some_and(|transfer| self.failures.get(&transfer).is_some())
+    }
+
+    /// A bundle's key and this next hop, and then the first next hop that took it. `None` if this one did not.
+    fn next_hops(
+        &self,
+        bundle: &Bundle,
+        ends: LinkEnds,
+        transfer: Option<NonZeroU32>,
+    ) -> Option<(u64, NextHop, Option<NextHop>)> {
+        let key = self.hasher.hash_one((ends.from, bundle.identity()?, bundle.destination()));
+        let next_hop = NextHop { host: self.hasher.hash_one(ends.to) as u32, transfer };
+        let first = self.next_hops.get(&key).copied().filter(|first| !self.has_failed(*first));
+        (!self.has_failed(next_hop)).then_some((key, next_hop, first))
+    }
+
+    /// Whether an anycast bundle is a duplicate now, but would be none if one of its transfers failed.
+    pub fn awaits_refusal(&self, bundle: &Bundle, ends: LinkEnds, transfer: Option<NonZeroU32>) -> bool {
+        let Some((_, next_hop, Some(first))) = self.next_hops(bundle, ends, transfer) else { return false };
+        bundle.depth == 0 && first.host != next_hop.host && transfer.or(first.transfer).is_some()
+    }
+
+    pub(super) fn is_duplicate(
+        &mut self,
+        bundle: &Bundle,
+        ends: LinkEnds,
+        transfer: Option<NonZeroU32>,
+        now: Nanos,
+    ) -> bool {
+        let Some((key, next_hop, first)) = self.next_hops(bundle, ends, transfer) else { return false };
+        if let Some(first) = first {
+            return first.host != next_hop.host;
         }
         if self.next_hops.is_full() {
             self.overflowed |= now.saturating_sub(self.last_seen[0]) < DUPLICATE_WINDOW;

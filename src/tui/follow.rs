@@ -157,13 +157,7 @@ fn trace(
     let mut failures = context.failures.0.iter().filter(|it| on_its_flows(&it.0)).peekable();
     let mut add_failures = |traces: &mut Traces, before: u64| {
         while let Some(&(ref flow, carrier, packet, kind)) = failures.next_if(|it| it.2.number < before) {
-            if let SessionEventKind::Outcome { transfer: Some(id), outcome, reason, .. } = kind {
-                let failure = crate::analysis::statistics::Failure {
-                    is_refusal: outcome == TransferOutcome::Refused,
-                    reason: reason.unwrap_or(""),
-                };
-                traces.add_failure(flow, carrier, id.number, failure, packet);
-            }
+            traces.add_session_event(&SessionEvent { flow, carrier, packet, kind });
         }
     };
     let selected = sightings.iter().map(|(row, stored)| (row, stored, is_wanted(stored)));

@@ -12,13 +12,12 @@ use super::rows::{Kind, Row, RowSpool};
 use super::stored::StoredSighting;
 use super::tables::Tables;
 use crate::analysis::statistics::{Level, Statistics, Traces};
-use crate::analysis::{Analysis, LossEvent, Observer, SessionEvent, Sighting, Source, Task};
+use crate::analysis::{Analysis, LossEvent, Observer, SessionEvent, Sighting, Source, Task, Traffic};
 use crate::base::error::Result;
 use crate::base::limits::Limits;
 use crate::base::text::printable;
 use crate::capture::recorder::Recorder;
 use crate::capture::{Capture, Packet, Tap};
-use crate::carrier::{SessionEventKind, TransferOutcome};
 use crate::report::coverage::encrypted_links;
 use crate::report::phrases::alert_counts;
 use crate::rules::Hit;
@@ -161,11 +160,12 @@ impl Observer for Worker {
     fn session_event(&mut self, event: &SessionEvent<'_>) {
         self.statistics.session_event(event);
         self.failures.add(event, self.limits.table_rows);
-        if let SessionEventKind::Outcome { outcome: TransferOutcome::Refused, reason: Some(reason), .. } =
-            event.kind
-        {
-            self.tables.flows.add_refusal(event.flow, reason, event.packet);
-        }
+        self.tables.flows.add_session_event(event);
+    }
+
+    fn traffic(&mut self, traffic: &Traffic<'_>) {
+        self.statistics.traffic(traffic);
+        self.tables.flows.add_traffic(traffic);
     }
 
     fn loss(&mut self, loss: &LossEvent<'_>) {

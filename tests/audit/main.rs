@@ -23,6 +23,7 @@ mod encrypted;
 mod explain;
 mod files;
 mod floods;
+mod flows;
 mod http;
 mod ibrdtn;
 mod ip;

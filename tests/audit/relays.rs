@@ -72,3 +72,62 @@ fn a_forgotten_primary_block_is_no_blind_spot() {
     seen(&packets).finds(CHANGED);
     seen_with(&["--limit", "primary-blocks=4"], &packets).is_clean();
 }
+
+const ELSEWHERE: Hop = Hop::v4([192, 0, 2, 1], [203, 0, 113, 1]);
+
+fn anycast() -> Bundle {
+    Bundle::new(OURS, "iac:2.14.1")
+}
+
+/// A session that carries the bundle, and then the packets of its refusal.
+fn offered(hop: Hop, bundle: &Bundle) -> [Vec<Packet>; 2] {
+    let mut tcp = hop.tcpcl4();
+    [tcp.send(&tcpcl4::transfer(7, &bundle.encode())).take(), tcp.reply(&tcpcl4::refuse(7, 2)).take()]
+}
+
+#[test]
+fn an_anycast_bundle_is_no_duplicate_if_either_next_hop_refuses_it_before_or_after() {
+    let ([first, first_refusal], [second, second_refusal]) =
+        (offered(BORDER, &anycast()), offered(ELSEWHERE, &anycast()));
+    let datagram = vec![ELSEWHERE.udp(4556, &anycast().encode())];
+    let orders = [
+        [&first, &first_refusal, &second],
+        [&first, &second, &first_refusal],
+        [&first, &second, &second_refusal],
+        [&first, &datagram, &first_refusal],
+    ];
+    orders.into_iter().for_each(|order| _ = seen(&order.map(Vec::clone).concat()).is_clean().has_bundles(2));
+    seen(&[first.clone(), second.clone()].concat()).finds(&["anycast-duplicated"]).has_bundles(2);
+    let [third, _] = offered(Hop::v4([192, 0, 2, 1], [203, 0, 113, 2]), &anycast());
+    let audit = seen(&[first, second, third, first_refusal].concat());
+    assert_eq!(audit.finds(&["anycast-duplicated"]).json["findings"][0]["to"], "203.0.113.2");
+}
+
+#[test]
+fn an_anycast_bundle_is_no_duplicate_if_its_ltp_session_was_cancelled() {
+    let session = ltp::session(9);
+    let mut packets = BORDER.datagrams(ltp::PORT, &session.red(&anycast().encode(), 1000));
+    packets.push(ELSEWHERE.udp(4556, &anycast().encode()));
+    seen(&packets).finds(&["anycast-duplicated"]);
+    packets.push(BORDER.udp(ltp::PORT, &session.cancel(2)));
+    seen(&packets).is_clean();
+}
+
+#[test]
+fn a_sighting_waits_for_a_refusal_only_so_long_and_in_bounded_memory() {
+    let leaking = |n| anycast().report_to(LOCAL).sequence(n);
+    let ([first, _], [second, refusal]) = (offered(BORDER, &leaking(0)), offered(ELSEWHERE, &leaking(0)));
+    let mut file = Pcap::new(Vec::new(), Link::Ethernet);
+    file.packets(&first).packets(&second).wait(std::time::Duration::from_secs(6));
+    let audit = audit(&file.packet(&INTERNAL.udp(9, b"other")).packets(&refusal).out);
+    let counts =
+        audit.json["findings"].as_array().unwrap().iter().map(|it| format!("{} {}", it["rule"], it["count"]));
+    assert!(counts.eq([r#""local-node-leak" 1"#, r#""local-node-leak" 1"#, r#""anycast-duplicated" 1"#]));
+
+    let bundles: Vec<_> = (0..3000).map(|n| anycast().sequence(n).encode()).collect();
+    let mut packets = [BORDER, ELSEWHERE].map(|hop| Carrier::Tcpcl4.carry(hop, &bundles)).concat();
+    packets.push(INTERNAL.udp(4556, &good().encode()));
+    let rows = Run::on(&pcap(&packets)).args(&["--limit", "refusal-wait=1h"]).rows();
+    let listed_first = rows.iter().position(|row| row["destination"] == THEIRS).unwrap();
+    assert!(rows.len() == 6001 && (3001..6000).contains(&listed_first), "{listed_first}");
+}

@@ -228,6 +228,18 @@ fn a_refusal_is_the_fate_whether_it_comes_during_the_transfer_or_after_until_a_r
 }
 
 #[test]
+fn a_cancelled_ltp_block_is_the_fate_of_all_its_bundles_and_of_no_others() {
+    let (cancelled, other) = (ltp::session(9), ltp::session(10));
+    let block = ltp::aggregate(&[numbered(0).encode(), numbered(1).encode()]);
+    let segments =
+        [cancelled.red(&block, 1000), other.red(&numbered(2).encode(), 1000), vec![cancelled.cancel(2)]];
+    assert_eq!(
+        fates(&BORDER.datagrams(ltp::PORT, &segments.concat())),
+        json!(["cancelled", "cancelled", "unknown"])
+    );
+}
+
+#[test]
 fn a_refusal_on_an_earlier_hop_is_not_the_fate() {
     let refused =
         BORDER.tcpcl4().send(&tcpcl4::transfer(1, &good().encode())).reply(&tcpcl4::refuse(1, 2)).take();

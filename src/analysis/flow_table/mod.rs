@@ -10,16 +10,20 @@ use slab::Slab;
 
 use super::flow::Decoders;
 use super::flow_state::FlowState;
+use super::observer::FlowDirection;
 use super::other_flows::{IdleConnection, IdleFlow, OtherFlows};
 use super::pending::Scope;
 use super::sink::PacketContext;
 use crate::base::loss::{BlindKind, Loss};
-use crate::base::tables::{HashMap, Hints};
+use crate::base::tables::{HashMap, Hints, Recent};
 use crate::base::text::Nanos;
 use crate::capture::PacketRef;
 use crate::carrier::Context;
 use crate::net::{FiveTuple, Transport};
 use crate::policy::Policy;
+
+/// How many closed DTN connections still count their last packets.
+const JUST_CLOSED: usize = 256;
 
 /// In this order, so that what every packet touches is in adjacent cache lines.
 #[repr(C)]
@@ -65,6 +69,8 @@ pub(super) struct FlowTable {
     slots: HashMap<FiveTuple, usize>,
     hints: Hints,
     pub others: OtherFlows,
+    /// A connection is over with its second FIN, but the last ACK is still one of its packets.
+    just_closed: Recent<FiveTuple, FlowDirection>,
     timers: BinaryHeap<Reverse<(Nanos, usize)>>,
     pub dtn_flows: usize,
     pub footprint: usize,
@@ -89,6 +95,7 @@ impl FlowTable {
             slots: HashMap::default(),
             hints: Hints::default(),
             others: OtherFlows::new(other_flows),
+            just_closed: Recent::new(JUST_CLOSED),
             timers: BinaryHeap::new(),
             dtn_flows: 0,
             footprint: 0,
@@ -167,6 +174,9 @@ impl FlowTable {
             if cx.with_carriers(state, now, |cx| decoders.expire(now, cx)) || flow.is_idle() {
                 self.close(slot, BlindKind::TcpGap, cx);
             } else {
+                if flow.state.is_dtn() && !(flow.counted.is_dtn || flow.state.is_counted) {
+                    cx.detection.engine.traffic(&mut flow.state, None, flow.latest, false);
+                }
                 self.account(slot, cx);
             }
         }
@@ -185,6 +195,10 @@ impl FlowTable {
         self.dtn_flows -= usize::from(counted.is_dtn);
 
         cx.with_carriers(&mut state, latest, |cx| decoders.close(cause, latest, cx));
+        // Bytes that were read only now may have shown a flow of datagrams to be DTN.
+        if state.is_counted || (state.is_dtn() && !counted.is_dtn) {
+            cx.detection.engine.traffic(&mut state, decoders.connection(), latest, true);
+        }
         let Some(tcp) = decoders.tcp else {
             if !state.is_dtn() {
                 self.others.datagrams.insert(key, IdleFlow::of(&state));
@@ -203,6 +217,9 @@ impl FlowTable {
                 self.others.connections.insert(key, IdleConnection { tally: state.tally, closed: None });
             }
             return;
+        }
+        if state.is_dtn() {
+            self.just_closed.insert(key, state.directions[0]);
         }
         let closed = tcp.connection.closed();
         let closed = Some(if is_reversed { closed.reversed() } else { closed });

@@ -124,6 +124,9 @@ impl FlowTable {
             cx.detection.recognise(&mut flow.state, Recognition::Decoded);
         }
         let result = work(flow, cx);
+        if flow.state.is_traffic_due(cx.detection.settings) {
+            cx.detection.engine.datagram_traffic(&mut flow.state, packet);
+        }
         let slot = match unlisted {
             // Most other traffic never enters the table.
             Some((ref flow, idle)) if flow.is_idle() => {
@@ -170,6 +173,9 @@ impl FlowTable {
         cx.assign_to(state, || Encryption::of_segment(tuple, segment.body.bytes));
         cx.with_carriers(state, packet, |cx| decoders.segment(side, segment, packet, cx));
         let taken = Taken::by(state, segment.body);
+        if state.is_traffic_due(cx.detection.settings) {
+            cx.detection.engine.traffic(state, decoders.connection(), packet, false);
+        }
         if decoders.tcp.as_ref().is_some_and(|tcp| tcp.connection.is_finished()) {
             self.close(slot, BlindKind::TcpGap, cx);
         } else {
@@ -201,7 +207,12 @@ impl FlowTable {
         if is_new && !segment.rst {
             return Ok(self.open(key, from_client, expect, cx));
         }
-        cx.count(&mut self.others.connections.touch(key, IdleConnection::default, drop).tally);
+        let tally = &mut self.others.connections.touch(key, IdleConnection::default, drop).tally;
+        cx.count(tally);
+        if let Some(flow) = tally.is_dtn().then(|| self.just_closed.get(&key)).flatten() {
+            let packet = cx.packet();
+            cx.detection.engine.further_traffic(flow, tally.take_volume(), packet, true);
+        }
         Err(Taken::Doubtful)
     }
 
@@ -213,6 +224,7 @@ impl FlowTable {
         cx: &PacketContext<'_>,
     ) -> usize {
         let mut flow = Flow::new(key, from_client, Decoders::tcp(expect), cx.packet());
+        flow.decoders.connection().into_iter().for_each(|tcp| tcp.started = cx.packet().time);
         if let Some(IdleConnection { tally, closed: None }) = self.others.connections.remove(&key) {
             flow.state.tally = tally;
         }

@@ -141,6 +141,9 @@ impl Sessions {
         }
         for Route { flow, answers, .. } in routes {
             let Some(session) = self.sessions.get_mut(&(flow.id, id)) else { continue };
+            if flow.id != on.id {
+                engine.state.answered = Some((packet.number, *flow));
+            }
             let asked = session.exchange(flow, carrier, signal, pairs, engine);
             if let Some(asked) = asked {
                 let delay = asked.related(packet).delay;

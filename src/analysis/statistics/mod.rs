@@ -12,19 +12,18 @@ mod timeline;
 mod trace;
 
 pub use endpoints::{EndpointStats, Endpoints};
-pub use flows::{EventCount, FlowEvent, FlowStats, Flows};
+pub use flows::{Ending, EventCount, FLOWS_LIMIT, FlowEvent, FlowStats, Flows, Incident, IncidentKind};
 pub use timeline::{Counts, Timeline};
 use trace::Tracer;
-pub use trace::{Event, Failure, Fate, Hosts, MEMORY_LIMIT, Outcome, Step, TimedStep, Trace, Traces};
+pub use trace::{Event, Fate, Hosts, MEMORY_LIMIT, Outcome, Step, TimedStep, Trace, Traces};
 
 pub use super::level::Level;
-use super::observer::{LossEvent, Observer, SessionEvent, Sighting};
+use super::observer::{LossEvent, Observer, SessionEvent, Sighting, Traffic};
 use super::source::Task;
 use super::table::Key;
 pub use super::table::Table;
 use crate::base::limits::Limits;
 use crate::base::tables::HashMap;
-use crate::carrier::{SessionEventKind, TransferOutcome};
 use crate::eid::Eid;
 use crate::net::LinkEnd;
 use crate::rules::Hit;
@@ -34,6 +33,8 @@ pub struct Statistics {
     pub endpoints: Endpoints,
     pub timeline: Timeline,
     pub tracer: Tracer,
+    /// Only for their health: they count no bundles or findings.
+    pub flows: Flows,
     /// The first node ID that each sender announced.
     pub node_ids: HashMap<LinkEnd, Eid>,
     max_node_ids: usize,
@@ -48,6 +49,7 @@ impl Statistics {
             endpoints: Endpoints::keep_first(limits.inventory),
             timeline: Timeline::coarse(),
             tracer: Tracer::new(limits),
+            flows: Flows::keep_recent(limits.flow_rows),
             node_ids: HashMap::default(),
             max_node_ids: limits.inventory,
             excused: HashMap::default(),
@@ -89,22 +91,16 @@ impl Observer for Statistics {
     }
 
     fn session_event(&mut self, event: &SessionEvent<'_>) {
-        if let SessionEventKind::Outcome {
-            transfer: Some(id),
-            outcome: outcome @ (TransferOutcome::Refused | TransferOutcome::Cancelled),
-            reason,
-            ..
-        } = event.kind
-        {
-            let failure = Failure {
-                is_refusal: outcome == TransferOutcome::Refused,
-                reason: reason.unwrap_or("no reason given"),
-            };
-            self.tracer.add_failure(event.flow, event.carrier, id.number, failure, event.packet);
-        }
+        self.tracer.add_session_event(event);
+        self.flows.add_session_event(event);
+    }
+
+    fn traffic(&mut self, traffic: &Traffic<'_>) {
+        self.flows.add_traffic(traffic);
     }
 
     fn loss(&mut self, loss: &LossEvent<'_>) {
+        self.flows.add_loss(loss);
         // A loss in a bare bundle file has no time either.
         if loss.packet.time != 0 {
             self.timeline.add_loss(loss);

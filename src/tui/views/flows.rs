@@ -11,6 +11,7 @@ use crate::base::text::{counted, grouped};
 use crate::carrier::Carrier;
 use crate::eid::Eid;
 use crate::report::coverage::no_traffic;
+use crate::report::flows::FlowText;
 use crate::report::phrases::{NO_DOMAIN, carrier_phrase, joined, size};
 use crate::tui::format;
 use crate::tui::model::Model;
@@ -84,7 +85,7 @@ impl TableRow for FlowStats {
         let worst = match self.events.first().map(|worst| &worst.event) {
             Some(FlowEvent::Hit(rule, _)) => rule.name().into(),
             Some(FlowEvent::Loss(kind)) => format!("blind: {}", kind.name()),
-            Some(FlowEvent::Refusal(_)) | None => "-".into(),
+            None => "-".into(),
         };
         let domains = format::domains(model.policy(), self.flow.link);
         let (carriers, nodes) = (joined(self.carriers().map(Carrier::name), ", "), self.nodes_text(model));
@@ -101,6 +102,7 @@ impl TableRow for FlowStats {
             ("Node IDs", self.nodes_text(model).into()),
             ("Traffic", traffic.join(", ").into()),
         ];
+        details.extend(FlowText(self).diagnosis().into_iter().map(|text| ("Diagnosis", text.into())));
         details.extend(self.events.iter().map(event_line));
         details.extend(self.has_more_events.then(|| ("More", "The Findings view lists the rest.".into())));
         (self.title(), details)
@@ -141,9 +143,6 @@ fn event_line(EventCount { level, event, count }: &EventCount) -> Detail {
         }
         FlowEvent::Hit(rule, None) => format!("{}{times}", rule.name()),
         FlowEvent::Loss(kind) => format!("{}{times}: {}", kind.name(), kind.cause()),
-        FlowEvent::Refusal(reason) => {
-            return ("Refused", format!("{}: {reason}", counted(*count, "transfer")).into());
-        }
     };
     (level.label(), Span::styled(text, level.style()))
 }

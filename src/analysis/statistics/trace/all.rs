@@ -2,16 +2,14 @@
 
 use super::fate::Hosts;
 use super::forgotten::Forgotten;
-use super::model::{Event, Failure, MEMORY_LIMIT, STEPS_LIMIT, Step, Trace, part_of};
+use super::model::{MEMORY_LIMIT, STEPS_LIMIT, Step, Trace, part_of};
 use super::numbered::Numbered;
 use crate::analysis::bundle_key::{BundleKey, TransferKey};
-use crate::analysis::observer::{FlowDirection, Sighting};
+use crate::analysis::observer::{SessionEvent, Sighting};
 use crate::base::limits::Limits;
 use crate::base::queue::Queue;
 use crate::base::tables::BloomFilter;
 use crate::bundle::Bundle;
-use crate::capture::PacketRef;
-use crate::carrier::Carrier;
 
 /// How many bundles with one source and timestamp are told apart, and how many reports wait for one.
 const MAX_ALIKE: usize = 16;
@@ -159,16 +157,9 @@ impl Traces {
         });
     }
 
-    pub fn add_failure(
-        &mut self,
-        flow: &FlowDirection,
-        carrier: Carrier,
-        transfer: u64,
-        failure: Failure,
-        packet: PacketRef,
-    ) {
-        let (key, step) =
-            (TransferKey::new(flow, transfer), Step::new(Event::Failed(failure), flow, carrier, packet));
+    #[inline]
+    pub fn add_session_event(&mut self, event: &SessionEvent<'_>) {
+        let Some((key, step)) = Step::failed(event) else { return };
         let serials: Vec<_> = self.transfers.find(&key).map(|(_, serial)| *serial).collect();
         self.too_late += u64::from(serials.is_empty() && self.forgotten_transfers.may_contain(&key));
         self.transfers.unlink(&key);

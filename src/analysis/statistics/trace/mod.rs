@@ -15,6 +15,6 @@ mod violations;
 
 pub use all::Traces;
 pub use fate::{Fate, Hosts};
-pub use model::{Event, Failure, MEMORY_LIMIT, Step, Trace};
+pub use model::{Event, MEMORY_LIMIT, Step, Trace};
 pub use path::TimedStep;
 pub use violations::{Outcome, Tracer};

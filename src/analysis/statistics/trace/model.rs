@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 
-use crate::analysis::observer::{FlowDirection, Sighting};
+use crate::analysis::bundle_key::TransferKey;
+use crate::analysis::observer::{FlowDirection, SessionEvent, Sighting};
 use crate::analysis::table::{Key, TEXT_PER_ENTRY};
 use crate::base::text::{Nanos, SECOND};
 use crate::bundle::{Bundle, Status};
 use crate::capture::PacketRef;
-use crate::carrier::Carrier;
+use crate::carrier::{Carrier, SessionEventKind, TransferOutcome};
 use crate::eid::Eid;
 use crate::net::LinkEnds;
 
@@ -123,6 +124,18 @@ impl Step {
         let by = sighting.bundle.map(Bundle::source).filter(|by| by.weight() == 1).cloned();
         let event = Event::Reported { status, by: by.unwrap_or_default(), reason };
         Self::new(event, sighting.flow, sighting.via.carrier(), sighting.packet)
+    }
+
+    /// The refusal or cancellation that an event tells of, with its transfer.
+    #[inline]
+    pub(super) fn failed(event: &SessionEvent<'_>) -> Option<(TransferKey, Self)> {
+        let transfer = TransferKey::new(event.flow, event.failed_transfer()?);
+        let SessionEventKind::Outcome { outcome, reason, .. } = event.kind else { return None };
+        let failure = Failure {
+            is_refusal: outcome == TransferOutcome::Refused,
+            reason: reason.unwrap_or("no reason given"),
+        };
+        Some((transfer, Self::new(Event::Failed(failure), event.flow, event.carrier, event.packet)))
     }
 
     pub fn hop(&self) -> Option<&Hop> {

@@ -6,14 +6,12 @@ use super::hop_log::HopLog;
 use super::model::{Event, Failure, STEPS_LIMIT, Step, Trace, WINDOW_LIMIT, part_of};
 use crate::analysis::bundle_key::{BundleKey, TransferKey};
 use crate::analysis::findings::FindingKey;
-use crate::analysis::observer::{FlowDirection, Sighting};
+use crate::analysis::observer::{SessionEvent, Sighting};
 use crate::analysis::table::{Key, Table};
 use crate::base::limits::Limits;
 use crate::base::tables::{HashMap, Recent};
 use crate::base::text::{Nanos, SECOND};
 use crate::bundle::{Bundle, Status};
-use crate::capture::PacketRef;
-use crate::carrier::Carrier;
 use crate::eid::Scope;
 use crate::policy::Policy;
 use crate::rules::{Hit, Rule, Severity};
@@ -225,16 +223,9 @@ impl Tracer {
         index
     }
 
-    pub fn add_failure(
-        &mut self,
-        flow: &FlowDirection,
-        carrier: Carrier,
-        transfer: u64,
-        failure: Failure,
-        packet: PacketRef,
-    ) {
-        let (key, step) =
-            (TransferKey::new(flow, transfer), Step::new(Event::Failed(failure), flow, carrier, packet));
+    #[inline]
+    pub fn add_session_event(&mut self, event: &SessionEvent<'_>) {
+        let Some((key, step)) = Step::failed(event) else { return };
         if let Some(affected) = self.transfers.get(&key).cloned() {
             self.transfers.remove(&key);
             self.add_outcome(&affected, &step);
