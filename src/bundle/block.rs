@@ -101,6 +101,7 @@ impl BlockRef {
 
 /// A canonical block.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[expect(clippy::struct_excessive_bools, reason = "each is true or not whatever the others are")]
 pub struct Block {
     pub kind: u64,
     /// Always 0 in BPv6, which does not number its blocks.

@@ -22,7 +22,7 @@ fn with_hole() -> Vec<u8> {
 #[test]
 fn a_whole_bundle_misses_nothing() {
     each(Carrier::all(), |carrier| {
-        assert_eq!(missing(&pcap(&carrier.carry(BORDER, &[lettered(1000)]))), (0, true))
+        assert_eq!(missing(&pcap(&carrier.carry(BORDER, &[lettered(1000)]))), (0, true));
     });
 }
 

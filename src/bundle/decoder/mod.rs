@@ -6,6 +6,7 @@
 
 mod content;
 mod context;
+mod from_raw;
 mod inner;
 mod payload;
 mod stash;
@@ -18,9 +19,7 @@ pub use payload::Payload;
 use streaming::BundleReader;
 use template::Template;
 
-use super::model::Bundle;
 use super::probe::{probe, probe_to};
-use super::raw::RawBytes;
 use super::scan::find_bundle;
 use super::v6;
 use crate::base::fast_path;
@@ -392,21 +391,4 @@ impl Decoder {
 /// How many held bytes make another attempt worthwhile. It grows, so that bytes fed one by one cost linear time.
 fn retry_size(held: usize) -> usize {
     held + 1 + if held > 512 { held / 8 } else { 0 }
-}
-
-impl Bundle {
-    /// Decodes kept bytes again. What depends on bytes that were not kept, such as a long payload's CRC, is unknown.
-    pub fn from_raw(raw: &RawBytes, size: u64, depth: usize, cx: &Context<'_>) -> Option<Self> {
-        let (mut decoder, mut out, mut at) = (Decoder::default(), Collected::default(), 0);
-        decoder.begin(Layout::Single, false, depth);
-        for (offset, bytes) in raw.runs().chain([(size, &[][..])]) {
-            if offset > at {
-                decoder.gap(offset - at, BlindKind::Truncated, cx, &mut out);
-            }
-            let _ = decoder.feed(bytes, cx, &mut out);
-            at = offset + bytes.len() as u64;
-        }
-        decoder.end(true, cx, &mut out);
-        out.bundles.into_iter().find(|bundle| bundle.depth == depth)
-    }
 }

@@ -103,8 +103,8 @@ impl Folder {
 
     pub(super) fn save(&mut self, key: &Key, bytes: &SparseBytes, entry: &Entry) -> io::Result<SavedFile> {
         let missing = key.length.saturating_sub(bytes.count());
-        let packed = missing > bytes.count().saturating_mul(MAX_ZEROS_RATIO).max(MIN_ZEROS);
-        let extension = match (missing, packed) {
+        let is_packed = missing > bytes.count().saturating_mul(MAX_ZEROS_RATIO).max(MIN_ZEROS);
+        let extension = match (missing, is_packed) {
             (0, _) => WHOLE,
             (_, false) => "partial.bin",
             (_, true) => "partial.packed.bin",
@@ -114,7 +114,7 @@ impl Folder {
         let (mut file, copy) = self.create(first, |copy| SavedFile { packet, copy }.name(extension))?;
         self.latest = SavedFile { packet, copy };
         let name = self.latest.name(extension);
-        let filled = if packed {
+        let filled = if is_packed {
             bytes.read(0..key.length, |_, chunk| file.write_all(chunk))
         } else {
             let written = bytes.read(0..key.length, |offset, chunk| file.write_all_at(chunk, offset));
@@ -133,7 +133,7 @@ impl Folder {
             length,
             missing,
             holes,
-            packed,
+            packed: is_packed,
             entry,
         };
         // A file that a full disk has cut must not pass for a whole one.
