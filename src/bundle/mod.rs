@@ -18,6 +18,7 @@ mod extension;
 mod field;
 mod missing;
 mod model;
+mod nonconformance;
 mod part;
 mod probe;
 mod raw;
@@ -38,14 +39,14 @@ mod v6_probe;
 mod v7;
 
 pub use block::{Block, BlockRef, PAYLOAD_BLOCK, Primary, flag};
-#[cfg(test)]
-pub use conformance::Nonconformance;
-pub use conformance::Nonconformances;
 pub use crc::{CrcStatus, rewrite_crc};
 pub use decoder::{Collected, Context, Decoder, Layout, Out, Payload};
 pub use field::{EidField, Field};
 pub use missing::Missing;
 pub use model::Bundle;
+#[cfg(test)]
+pub use nonconformance::Nonconformance;
+pub use nonconformance::Nonconformances;
 pub use part::{Part, Unit};
 pub use probe::{MIN_BUNDLE_SIZE, is_ruled_out, looks_like_bundle_start, probe};
 pub use raw::RawBytes;

@@ -6,10 +6,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::block::{Block, BlockRef, Identity, PAYLOAD_BLOCK, Primary, flag};
-use super::conformance::{Nonconformance, Nonconformances, Occurrence};
 use super::crc::CrcStatus;
 use super::field::{EidField, Field};
 use super::missing::Missing;
+use super::nonconformance::{Nonconformance, Nonconformances, Occurrence};
 use super::part::{Part, Unit};
 use super::raw::RawBytes;
 use super::record::{Record, RecordKind};

@@ -1,9 +1,9 @@
 //! Reads the type and the EIDs of an administrative record.
 
 use super::block::Identity;
-use super::conformance::Nonconformance;
 use super::field::Field;
 use super::model::Bundle;
+use super::nonconformance::Nonconformance;
 use super::record::{ASSERTIONS, Record, RecordKind, StatusReport};
 use super::status::Status;
 use super::{v6, v7};

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::block::{Block, BlockRef, PAYLOAD_BLOCK, Primary, flag, v6_type};
-use super::conformance::Nonconformance;
 use super::field::Field;
 use super::model::Bundle;
+use super::nonconformance::Nonconformance;
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::eid::{Decoded, Eid, Encoding, Flaw};
 

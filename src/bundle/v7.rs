@@ -10,10 +10,11 @@
 use std::ops::Range;
 
 use super::block::{Block, BlockRef, Primary, flag};
-use super::conformance::{Nonconformance, encoding};
+use super::conformance::encoding;
 use super::crc::Crc;
 use super::field::Field;
 use super::model::Bundle;
+use super::nonconformance::Nonconformance;
 use super::undecoded::search_block;
 use crate::base::wire::cbor::{Head, Items, head_size};
 use crate::base::wire::{Reader, Result, require};

@@ -149,6 +149,6 @@ impl BundleSummary {
         bundle.blocks.iter_mut().zip(&self.block_crcs).for_each(|(block, crc)| block.crc = *crc);
         let report = bundle.record.take().and_then(|record| record.report);
         let record = self.record.map(|(type_code, kind)| Record { type_code, kind, report });
-        Bundle { version, depth, complete, size, record, missing, nonconformances, ..bundle }
+        Bundle { version, depth, complete, missing, size, record, nonconformances, ..bundle }
     }
 }

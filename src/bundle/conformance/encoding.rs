@@ -3,12 +3,12 @@
 //! A long form or a tag makes an item longer than its value needs. So the usual block is cleared by its size alone, and
 //! only one of another size is read again.
 
-use super::Nonconformance;
 use crate::base::wire::Reader;
 use crate::base::wire::cbor::{Head, UNSIGNED, head_size};
 use crate::bundle::block::v7_type::{BCB, BIB, BUNDLE_AGE, HOP_COUNT, PREVIOUS_NODE};
 use crate::bundle::block::{Block, BlockRef};
 use crate::bundle::model::Bundle;
+use crate::bundle::nonconformance::Nonconformance;
 use crate::eid::Numbers;
 
 const DTN_SCHEME: u64 = 1;

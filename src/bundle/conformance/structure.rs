@@ -1,9 +1,9 @@
 //! Checks what a BPv7 bundle's blocks say, and how they fit together.
 
-use super::Nonconformance;
 use crate::bundle::block::v7_type::{BIB, BUNDLE_AGE, HOP_COUNT, PREVIOUS_NODE};
 use crate::bundle::block::{BlockRef, PAYLOAD_BLOCK, flag};
 use crate::bundle::model::Bundle;
+use crate::bundle::nonconformance::Nonconformance;
 
 /// Call it when no more of the bundle will be read. `is_cut` says that it did not reach its end.
 #[inline(always)]

@@ -12,10 +12,11 @@ use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::cbor::{Head, Items};
 use crate::base::wire::{Error, Reader, Result, split};
 use crate::bundle::block::{Block, BlockRef, PAYLOAD_BLOCK, v6_type, v7_type};
-use crate::bundle::conformance::{Nonconformance, encoding, structure};
+use crate::bundle::conformance::{encoding, structure};
 use crate::bundle::crc::{Crc, CrcStatus};
 use crate::bundle::field::Field;
 use crate::bundle::model::Bundle;
+use crate::bundle::nonconformance::Nonconformance;
 use crate::bundle::undecoded::{DataSearch, MAX_EID_SIZE, search_block, search_dictionary};
 use crate::bundle::{extension, v6, v7};
 

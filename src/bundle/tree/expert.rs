@@ -6,8 +6,8 @@ use super::cursor::Fault;
 use crate::base::text::{counted, grouped};
 use crate::base::wire::Error;
 use crate::bundle::block::{Block, BlockRef};
-use crate::bundle::conformance::Nonconformance;
 use crate::bundle::model::Bundle;
+use crate::bundle::nonconformance::Nonconformance;
 use crate::fields::{Expert, Node, Tree};
 
 /// How many holes are shown for one block.
