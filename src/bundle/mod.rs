@@ -8,7 +8,7 @@
 //!
 //! Start with `model.rs` for what is decoded, and `decoder/` for how. All that reads a bundle, the probe too, parses it
 //! with `v7.rs`, `v6.rs` and `extension.rs`. `undecoded.rs` looks for LocalNode in whatever those leave, and `tunnel.rs`
-//! finds the bundles in a payload.
+//! finds the bundles in a payload. `tree/` gives a decoded bundle's fields to people and to filters.
 
 mod block;
 mod conformance;

@@ -103,6 +103,18 @@ fn every_field_of_a_bundle_is_filled_by_some_bundle() {
 }
 
 #[test]
+fn nine_in_ten_of_tsharks_fields_that_hold_a_value_are_accepted() {
+    if !tools::have("tshark") {
+        return;
+    }
+    let (fields, run) = (value_fields(&["bpv7", "bpsec", "bundle", "tcpcl", "ltp"]), Run::on(&pcap(&[])));
+    let refused: Vec<_> =
+        fields.iter().filter(|field| run.output(&["bundles", "-Y", field]).status != 0).collect();
+    let count = format!("{} of {}", refused.len(), fields.len());
+    assert!(fields.len() >= 300 && 10 * refused.len() <= fields.len(), "{count} are refused: {refused:?}");
+}
+
+#[test]
 fn each_field_has_tsharks_values_in_generated_bundles() {
     if !tools::have("tshark") {
         return;

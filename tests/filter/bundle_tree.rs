@@ -166,3 +166,17 @@ fn a_long_list_is_shown_in_part_but_filtered_whole() {
     let run = Run::on(&pcap(&[BORDER.udp(4556, &bundle)])).args(&["-Y", "imc.node == 1500"]);
     shows(&lines_of(&run), &["Destination node: 1024", "Not shown: 476 more, past the first 1024 entries"]);
 }
+
+#[test]
+fn a_bundle_of_many_blocks_is_shown_in_part_but_with_every_eid() {
+    let unknown = |_| Block::new(200, &cbor::uints(&[7; 100]));
+    let bundle = (0..300).map(unknown).fold(good(), Bundle::block).block(Block::previous_node(PRIVATE));
+    let lines = lines(&bundle.encode());
+    let expected = [
+        "Not shown: 100 items past the bundle's first 2048",
+        "Not shown: 45 blocks past the first 256",
+        "Previous node: ipn:5.1 [warning: private-use-exposed]",
+        "Payload block: 12 bytes",
+    ];
+    shows(&lines, &expected);
+}

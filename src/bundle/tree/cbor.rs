@@ -10,78 +10,58 @@ use crate::bundle::probe::looks_like_bundle_start;
 use crate::fields::{Node, Tree};
 
 const MAX_DEPTH: usize = 8;
+/// How many items are shown of one value, and of all the values in a bundle.
 const MAX_ITEMS: usize = 256;
+const MAX_BUNDLE_ITEMS: usize = 2048;
 /// How many bytes of a string are shown. In hex, half as many are.
 const PREVIEW: u64 = 32;
 /// A container whose items fit in so many characters shows them on its own line too.
 const MAX_INLINE: usize = 40;
 
-/// Adds a node for a block's data if that is CBOR or a CBOR sequence, and says whether it is. `unkept` bytes of the
-/// data follow those in `data`.
-pub fn unfold_data(tree: &mut Tree<'_>, mut data: Cursor<'_>, unkept: u64) -> bool {
-    if !is_cbor(data.rest(), unkept) {
-        return false;
-    }
-    let (range, mut unfolder) = (data.range(), Unfolder::default());
-    let mut after_first = data;
-    after_first.item();
-    let mut node = if after_first.is_empty() {
-        unfolder.item("CBOR".into(), data, 0)
-    } else {
-        let items = std::iter::from_fn(|| (!data.is_empty()).then(|| (None, data.item())));
-        let mut node = Node::new("CBOR sequence", "", range.clone());
-        node.value = counted(unfolder.children(&mut node, items, 0), "item");
-        node
-    };
-    if unkept > 0 {
-        let text = format!("the last {}, not captured or not kept", counted(unkept, "byte"));
-        node.children.push(Node::new("Not shown", text, range.end..range.end));
-    }
-    tree.text("", "", 0..0).with(|added| *added = node);
-    true
-}
-
-/// Adds a node for one item.
-pub fn unfold(tree: &mut Tree<'_>, label: impl Display, item: Cursor<'_>) {
-    tree.text("", "", 0..0).with(|node| *node = Unfolder::default().item(label.to_string(), item, 0));
-}
-
-/// Text, zeros and short noise are often well-formed too, so it takes one item or some structure.
-fn is_cbor(bytes: &[u8], unkept: u64) -> bool {
-    let (mut reader, mut count) = (Reader::new(bytes), 0);
-    while !reader.is_empty() {
-        count += 1;
-        match reader.skip() {
-            Ok(()) => {}
-            Err(Error::Short) if unkept > 0 => break,
-            Err(_) => return false,
-        }
-    }
-    let (mut reader, mut has_structure) = (Reader::new(bytes), false);
-    while let Ok(head) = reader.head() {
-        let (Head::Bytes(length) | Head::Text(length) | Head::Array(length) | Head::Map(length)) = head
-        else {
-            continue;
-        };
-        let length = length.unwrap_or(0);
-        if length > unkept.saturating_add(reader.rest().len() as u64) {
-            return false;
-        }
-        has_structure = true;
-        if matches!(head, Head::Bytes(_) | Head::Text(_)) && reader.take(length).is_err() {
-            break;
-        }
-    }
-    let is_text = bytes.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
-    !is_text && (has_structure || (count == 1 && unkept == 0))
-}
-
 #[derive(Default)]
-struct Unfolder {
+pub struct Unfolder {
+    /// The items shown of this bundle, and the count at which the current value began.
     items: usize,
+    first: usize,
 }
 
 impl Unfolder {
+    /// Adds a node for a block's data if that is CBOR or a CBOR sequence, and says whether it is. `unkept` bytes of the
+    /// data follow those in `data`.
+    pub fn unfold_data(&mut self, tree: &mut Tree<'_>, mut data: Cursor<'_>, unkept: u64) -> bool {
+        if !is_cbor(data.rest(), unkept) {
+            return false;
+        }
+        self.begin();
+        let range = data.range();
+        let mut after_first = data;
+        after_first.item();
+        let mut node = if after_first.is_empty() {
+            self.item("CBOR".into(), data, 0)
+        } else {
+            let items = std::iter::from_fn(|| (!data.is_empty()).then(|| (None, data.item())));
+            let mut node = Node::new("CBOR sequence", "", range.clone());
+            node.value = counted(self.children(&mut node, items, 0), "item");
+            node
+        };
+        if unkept > 0 {
+            let text = format!("the last {}, not captured or not kept", counted(unkept, "byte"));
+            node.children.push(Node::new("Not shown", text, range.end..range.end));
+        }
+        tree.text("", "", 0..0).with(|added| *added = node);
+        true
+    }
+
+    /// Adds a node for one item.
+    pub fn unfold(&mut self, tree: &mut Tree<'_>, label: impl Display, item: Cursor<'_>) {
+        self.begin();
+        tree.text("", "", 0..0).with(|node| *node = self.item(label.to_string(), item, 0));
+    }
+
+    fn begin(&mut self) {
+        self.first = self.items;
+    }
+
     fn item(&mut self, label: String, item: Cursor<'_>, depth: usize) -> Node {
         self.items += 1;
         let (mut node, mut content) = (Node::new(label, "", item.range()), item);
@@ -123,10 +103,13 @@ impl Unfolder {
         let mut count = 0;
         while let Some((key, item)) = items.next().filter(|(_, item)| !item.is_empty()) {
             let start = key.unwrap_or(item).offset();
-            if depth >= MAX_DEPTH || self.items >= MAX_ITEMS {
+            if depth >= MAX_DEPTH || self.items >= MAX_BUNDLE_ITEMS.min(self.first + MAX_ITEMS) {
                 let more = 1 + items.count() as u64;
                 let why = match depth {
                     MAX_DEPTH.. => format!("deeper than {MAX_DEPTH} levels"),
+                    _ if self.items >= MAX_BUNDLE_ITEMS => {
+                        format!("past the bundle's first {MAX_BUNDLE_ITEMS}")
+                    }
                     _ => format!("past the first {MAX_ITEMS}"),
                 };
                 let text = format!("{} {why}", counted(more, "item"));
@@ -140,6 +123,36 @@ impl Unfolder {
         }
         count
     }
+}
+
+/// Text, zeros and short noise are often well-formed too, so it takes one item or some structure.
+fn is_cbor(bytes: &[u8], unkept: u64) -> bool {
+    let (mut reader, mut count) = (Reader::new(bytes), 0);
+    while !reader.is_empty() {
+        count += 1;
+        match reader.skip() {
+            Ok(()) => {}
+            Err(Error::Short) if unkept > 0 => break,
+            Err(_) => return false,
+        }
+    }
+    let (mut reader, mut has_structure) = (Reader::new(bytes), false);
+    while let Ok(head) = reader.head() {
+        let (Head::Bytes(length) | Head::Text(length) | Head::Array(length) | Head::Map(length)) = head
+        else {
+            continue;
+        };
+        let length = length.unwrap_or(0);
+        if length > unkept.saturating_add(reader.rest().len() as u64) {
+            return false;
+        }
+        has_structure = true;
+        if matches!(head, Head::Bytes(_) | Head::Text(_)) && reader.take(length).is_err() {
+            break;
+        }
+    }
+    let is_text = bytes.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
+    !is_text && (has_structure || (count == 1 && unkept == 0))
 }
 
 /// Whether the bytes are exactly one array or map.

@@ -4,20 +4,27 @@ use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::ops::Range;
 
+use super::cbor::Unfolder;
 use super::cursor::{Cursor, Fault, Result};
-use super::{cbor, eid, expert};
+use super::{eid, expert};
 use crate::base::text::{Nanos, counted, grouped};
 use crate::base::wire::Error;
 use crate::bundle::block::{Block, BlockRef, PAYLOAD_BLOCK};
 use crate::bundle::model::Bundle;
+use crate::bundle::record::Record;
 use crate::fields::{HeaderField, Item, Node, Tree};
 
 /// How many entries of lists, such as security results or custody IDs, are shown for one bundle. Filters see them all.
 const MAX_ENTRIES: usize = 1024;
+/// The same for blocks. The last is always shown, since it is usually the payload.
+const MAX_BLOCKS: usize = 256;
 
 pub struct Dissector<'a> {
     pub bundle: &'a Bundle,
     pub seen: Nanos,
+    pub cbor: Unfolder,
+    /// Where the last payload block starts. If there are several, the record that the decoder keeps is that one's.
+    payload: Option<u64>,
     /// The offset and the index of each EID that is not yet in the tree.
     unplaced: BTreeSet<(u64, usize)>,
     entries: usize,
@@ -30,12 +37,27 @@ impl<'a> Dissector<'a> {
     pub fn new(bundle: &'a Bundle, seen: Nanos) -> Self {
         let mut unplaced = BTreeSet::new();
         unplaced.extend(bundle.eids.iter().map(|found| found.range.start).zip(0..));
-        Self { bundle, seen, unplaced, entries: 0, fault: None, summary: None }
+        let payload = bundle.payload().map(|block| block.range.start);
+        Self {
+            bundle,
+            seen,
+            cbor: Unfolder::default(),
+            payload,
+            unplaced,
+            entries: 0,
+            fault: None,
+            summary: None,
+        }
     }
 
     /// As much of the start of a range as was kept.
     pub fn cursor(&self, range: &Range<u64>) -> Cursor<'a> {
         Cursor::new(self.bundle.raw.get(range), range.start)
+    }
+
+    /// The record in a payload block.
+    pub fn record(&self, block: &Block) -> Option<&'a Record> {
+        self.bundle.record.as_ref().filter(|_| self.payload == Some(block.range.start))
     }
 
     /// Remembers a fault, so that the reading can go on after it.
@@ -46,6 +68,31 @@ impl<'a> Dissector<'a> {
     /// Says what the current block holds, for its heading.
     pub fn summarise(&mut self, tree: &Tree<'_>, summary: impl Display) {
         self.summary = tree.is_shown().then(|| summary.to_string());
+    }
+
+    /// Adds the blocks after the primary block. `name` names one from its data, if its type is known.
+    pub fn canonical_blocks(
+        &mut self,
+        tree: &mut Tree<'a>,
+        name: fn(&Block, Cursor<'_>) -> Option<&'static str>,
+        mut add: impl FnMut(&mut Self, &mut Tree<'a>, &'a Block),
+    ) {
+        let blocks = &self.bundle.blocks;
+        let left_out = if tree.is_shown() { MAX_BLOCKS..blocks.len().saturating_sub(1) } else { 0..0 };
+        for (index, block) in blocks.iter().enumerate() {
+            if !left_out.contains(&index) {
+                let data = self.cursor(&block.data);
+                let label = std::fmt::from_fn(|f| match name(block, data) {
+                    Some(name) => write!(f, "{name} block"),
+                    None => write!(f, "Block of type {}", block.kind),
+                });
+                self.block(tree, BlockRef::canonical(index), label, |this, tree| add(this, tree, block));
+            } else if index == left_out.start {
+                let range = block.range.start..blocks[left_out.end].range.start;
+                let text = format!("{} past the first {MAX_BLOCKS}", counted(left_out.len() as u64, "block"));
+                tree.text("Not shown", text, range.clone()).children(|tree| self.place_eids(tree, range));
+            }
+        }
     }
 
     /// Adds a block, with the EIDs and the problems in it that `add` did not place.
@@ -114,7 +161,7 @@ impl<'a> Dissector<'a> {
         if tree.is_shown() && !block.encrypted {
             let length = block.data.end - block.data.start;
             let unkept = total.max(length) - self.bundle.raw.get(&block.data).len() as u64;
-            let what = match cbor::unfold_data(tree, content, unkept) {
+            let what = match self.cbor.unfold_data(tree, content, unkept) {
                 true => " of CBOR",
                 false if block.kind == PAYLOAD_BLOCK => "",
                 false => ", not decoded",

@@ -86,7 +86,9 @@ fn v7_values<'a>(tree: &mut Tree<'a>, found: &'a EidField, bytes: Cursor<'_>) {
     let mut pair = bytes.array().ok().filter(|_| !is_text).unwrap_or_default();
     let (sent, ssp_code) = (pair.expect().uint().ok(), pair.expect().uint().ok());
     let scheme = sent.map(|(code, _)| code).or(eid.scheme().map(Scheme::default_code));
-    scheme.into_iter().for_each(|code| tree.add_hidden(&bpv7::SCHEME, code));
+    if let Some(code) = scheme {
+        tree.add_hidden(&bpv7::SCHEME, code);
+    }
     if let (Some((code, _)), true) = (ssp_code, scheme == Some(Scheme::Dtn.default_code())) {
         tree.add_hidden(&bpv7::SSP_CODE, code);
     }

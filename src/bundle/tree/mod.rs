@@ -34,9 +34,9 @@ pub fn dissect<'a>(bundle: &'a Bundle, seen: Nanos, tree: &mut Tree<'a>) {
         return;
     }
     if bundle.is_v6() {
-        v6::dissect(dissector, tree)
+        v6::dissect(dissector, tree);
     } else {
-        v7::dissect(dissector, tree)
+        v7::dissect(dissector, tree);
     }
     expert::of_bundle(bundle, tree);
 }

@@ -12,11 +12,6 @@ use crate::bundle::model::Bundle;
 use crate::bundle::record::{Record, RecordKind};
 use crate::fields::{HeaderField, Tree};
 
-/// The record in a payload block. If a bundle has several of those, the decoder keeps the last one's.
-pub fn of<'a>(bundle: &'a Bundle, block: &Block) -> Option<&'a Record> {
-    bundle.record.as_ref().filter(|_| bundle.payload().is_some_and(|last| last.range == block.range))
-}
-
 /// Whether a payload is only part of what its source sent.
 pub fn is_fragment(bundle: &Bundle, block: &Block) -> bool {
     bundle
@@ -50,7 +45,7 @@ pub fn ordinary<'a>(
     mut data: Cursor<'_>,
 ) -> Result {
     let bundle = dissector.bundle;
-    if of(bundle, block).is_some_and(|record| record.kind == Some(RecordKind::Capsule)) {
+    if dissector.record(block).is_some_and(|record| record.kind == Some(RecordKind::Capsule)) {
         let (count, range) = data.sdnv()?;
         dissector.summarise(tree, fmt::from_fn(|f| write!(f, "Capsule of {}", counted(count, "bundle"))));
         tree.add(&others::CAPSULE_COUNT, count, range);

@@ -90,7 +90,9 @@ fn tracking<'a>(dissector: &mut Dissector<'a>, tree: &mut Tree<'a>, mut data: Cu
     dissector.list(tree, hops, |dissector, tree, mut hop| {
         let (time, eid) = read(&mut hop)?;
         dissector.eid(tree, eid)?.labelled("Hop");
-        time.into_iter().for_each(|time| _ = tree.put(&others::TRACKING_TIME, time).labelled("Passed"));
+        if let Some(time) = time {
+            tree.put(&others::TRACKING_TIME, time).labelled("Passed");
+        }
         Ok(())
     })
 }

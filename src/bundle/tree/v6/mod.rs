@@ -24,19 +24,12 @@ pub fn dissect<'a>(dissector: &mut Dissector<'a>, tree: &mut Tree<'a>) {
         RawPrimary::read_numbers(&mut reader).and_then(|mut raw| raw.read_rest(&mut reader).map(|()| raw));
     let dictionary = read.map_or(Dictionary { bytes: &[], at: 0 }, |raw| raw.dictionary);
     dissector.block(tree, BlockRef::Primary, "Primary block", |dissector, tree| {
-        primary(dissector, tree, dictionary)
+        primary(dissector, tree, dictionary);
     });
-    for (index, block) in bundle.blocks.iter().enumerate() {
-        let data = dissector.cursor(&block.data);
-        let label = std::fmt::from_fn(|f| match extension::name(block, data) {
-            Some(name) => write!(f, "{name} block"),
-            None => write!(f, "Block of type {}", block.kind),
-        });
-        dissector.block(tree, BlockRef::canonical(index), label, |dissector, tree| {
-            let read = canonical(dissector, tree, block, dictionary);
-            dissector.check(read);
-        });
-    }
+    dissector.canonical_blocks(tree, extension::name, |dissector, tree, block| {
+        let read = canonical(dissector, tree, block, dictionary);
+        dissector.check(read);
+    });
 }
 
 fn primary<'a>(dissector: &mut Dissector<'a>, tree: &mut Tree<'a>, dictionary: Dictionary<'_>) {

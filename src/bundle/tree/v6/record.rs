@@ -8,7 +8,7 @@ use crate::bundle::record_reader::{V6_CUSTODY_SUCCEEDED, V6_RAW_BIBE, V6_SUBJECT
 use crate::bundle::tree::cursor::{Cursor, Located, Result};
 use crate::bundle::tree::dissector::Dissector;
 use crate::bundle::tree::fields::{bpv6, bpv7, others};
-use crate::bundle::tree::{bibe, cbor, record};
+use crate::bundle::tree::{bibe, record};
 use crate::fields::Tree;
 
 pub fn payload<'a>(
@@ -18,16 +18,19 @@ pub fn payload<'a>(
     mut data: Cursor<'_>,
 ) -> Result {
     let bundle = dissector.bundle;
-    let Some((record, Some(code))) = record::of(bundle, block).map(|record| (record, record.type_code))
-    else {
+    let Some((record, Some(code))) = dissector.record(block).map(|record| (record, record.type_code)) else {
         return record::ordinary(dissector, tree, block, data);
     };
     tree.add_hidden(&bpv7::RECORD_TYPE, code);
     let report = record.report.as_ref().filter(|_| record.kind == Some(RecordKind::StatusReport));
-    report.iter().for_each(|report| tree.add_hidden(&bpv7::REASON, report.reason));
+    if let Some(report) = report {
+        tree.add_hidden(&bpv7::REASON, report.reason);
+    }
     if record::is_fragment(bundle, block) {
         record::kind(dissector, tree, &bpv6::RECORD_TYPE, (record, code), 0..0);
-        report.iter().for_each(|report| joined_report(tree, report));
+        if let Some(report) = report {
+            joined_report(tree, report);
+        }
         return Ok(());
     }
     let (first, range) = data.u8()?;
@@ -59,7 +62,7 @@ pub fn payload<'a>(
                 (Some(_), [Unsigned(_), Unsigned(_), Bytes(Some(_))]) => {
                     return bibe::encapsulation(tree, content);
                 }
-                (Some(_), _) => cbor::unfold(tree, "Content", data.item()),
+                (Some(_), _) => dissector.cbor.unfold(tree, "Content", data.item()),
                 (None, _) => dissector.unfold(tree, block, data),
             }
             Ok(())

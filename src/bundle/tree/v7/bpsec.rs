@@ -5,7 +5,6 @@ use std::fmt::{self, Display};
 use crate::bundle::block::v7_type::BIB;
 use crate::bundle::extension::security_targets;
 use crate::bundle::model::Bundle;
-use crate::bundle::tree::cbor;
 use crate::bundle::tree::cursor::{Cursor, Result};
 use crate::bundle::tree::dissector::Dissector;
 use crate::bundle::tree::fields::{bpsec, bpv7};
@@ -62,7 +61,9 @@ pub fn block<'a>(
     }
     let flags = dissector.check(data.item().uint());
     let has_parameters = flags.as_ref().is_some_and(|(flags, _)| flags & HAS_PARAMETERS != 0);
-    flags.into_iter().for_each(|flags| _ = tree.put(&bpsec::FLAGS, flags));
+    if let Some(flags) = flags {
+        tree.put(&bpsec::FLAGS, flags);
+    }
     dissector.eid(tree, data.item())?;
 
     if has_parameters {
@@ -90,7 +91,7 @@ pub fn block<'a>(
 /// A list of `[ID, value]`.
 fn pairs<'a>(dissector: &mut Dissector<'a>, tree: &mut Tree<'a>, list: Cursor<'_>, kind: &Pairs) -> Result {
     let Pairs(id_field, label, known) = *kind;
-    dissector.list(tree, list.array()?, |_, tree, pair| {
+    dissector.list(tree, list.array()?, |dissector, tree, pair| {
         let mut items = pair.array()?;
         let ((id, _), value) = (items.expect().int()?, items.expect());
         tree.add_hidden(id_field, id);
@@ -98,9 +99,9 @@ fn pairs<'a>(dissector: &mut Dissector<'a>, tree: &mut Tree<'a>, list: Cursor<'_
         match (field, value.uint(), value.byte_string()) {
             (Some(field), Ok(number), _) if field.kind.is_integer() => _ = tree.put(field, number),
             (Some(field), _, Ok(bytes)) if matches!(field.kind, Kind::Bytes) => {
-                _ = tree.put(field, bytes.to_vec())
+                tree.put(field, bytes.to_vec());
             }
-            _ => cbor::unfold(tree, format_args!("{label} {id}"), value),
+            _ => dissector.cbor.unfold(tree, format_args!("{label} {id}"), value),
         }
         Ok(())
     })

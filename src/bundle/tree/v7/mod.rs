@@ -9,7 +9,6 @@ use std::ops::Range;
 
 use compact_str::format_compact;
 
-use super::cbor;
 use super::cursor::{Cursor, Located};
 use super::dissector::Dissector;
 use super::fields::{bpv7, others};
@@ -25,17 +24,7 @@ pub fn dissect<'a>(dissector: &mut Dissector<'a>, tree: &mut Tree<'a>) {
     let bundle = dissector.bundle;
     tree.add_hidden(&bpv7::HEAD, bundle.raw.get(&(0..bundle.primary.range.start)));
     dissector.block(tree, BlockRef::Primary, "Primary block", primary);
-    for (index, block) in bundle.blocks.iter().enumerate() {
-        let label = std::fmt::from_fn(|f| {
-            match extension::name(block, Cursor::new(bundle.raw.get(&block.data), 0)) {
-                Some(name) => write!(f, "{name} block"),
-                None => write!(f, "Block of type {}", block.kind),
-            }
-        });
-        dissector.block(tree, BlockRef::canonical(index), label, |dissector, tree| {
-            canonical(dissector, tree, block)
-        });
-    }
+    dissector.canonical_blocks(tree, extension::name, canonical);
     let end = bundle.blocks.last().map_or(&bundle.primary.range, |block| &block.range).end;
     if let (true, [.., BREAK]) =
         (bundle.complete, bundle.raw.get(&(end.max(bundle.size.saturating_sub(1))..bundle.size)))
@@ -146,8 +135,8 @@ fn trailer<'a, 'b>(
     let mut items: smallvec::SmallVec<[_; 2]> = items.collect();
     let last = items.iter().rposition(|item| item.byte_string().is_ok()).filter(|_| crc_type != 0);
     let value = last.and_then(|index| items.remove(index).byte_string().ok());
-    let _ = dissector.list(tree, items.into_iter(), |_, tree, item| {
-        cbor::unfold(tree, "Unexpected item", item);
+    let _ = dissector.list(tree, items.into_iter(), |dissector, tree, item| {
+        dissector.cbor.unfold(tree, "Unexpected item", item);
         Ok(())
     });
     let code = match status {

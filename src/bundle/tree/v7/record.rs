@@ -9,7 +9,7 @@ use crate::bundle::record_reader::is_asserted;
 use crate::bundle::tree::cursor::{Cursor, Result};
 use crate::bundle::tree::dissector::Dissector;
 use crate::bundle::tree::fields::{bpv7, others};
-use crate::bundle::tree::{bibe, cbor, record};
+use crate::bundle::tree::{bibe, record};
 use crate::fields::{HeaderField, Tree};
 
 static STATUSES: [&HeaderField; 4] = [&bpv7::RECEIVED, &bpv7::FORWARDED, &bpv7::DELIVERED, &bpv7::DELETED];
@@ -21,8 +21,7 @@ pub fn payload<'a>(
     mut data: Cursor<'_>,
 ) -> Result {
     let bundle = dissector.bundle;
-    let Some((record, Some(code))) = record::of(bundle, block).map(|record| (record, record.type_code))
-    else {
+    let Some((record, Some(code))) = dissector.record(block).map(|record| (record, record.type_code)) else {
         return record::ordinary(dissector, tree, block, data);
     };
     let (is_joined, whole) = (record::is_fragment(bundle, block), data);
@@ -43,7 +42,7 @@ pub fn payload<'a>(
             bibe::encapsulation(tree, content)?;
         }
         (Some(RecordKind::CustodySignal), [Unsigned(_), Array(_)]) => {
-            bibe::custody_signal(dissector, tree, content)?
+            bibe::custody_signal(dissector, tree, content)?;
         }
         (Some(kind @ (RecordKind::CompressedCustodySignal | RecordKind::CompressedReportingSignal)), _) => {
             compressed_signal(dissector, tree, kind, content)?;
@@ -51,7 +50,7 @@ pub fn payload<'a>(
         (Some(RecordKind::NodeIds), _) => {
             dissector.list(tree, content.array()?, |dissector, tree, item| {
                 dissector.eid(tree, item).map(|eid| _ = eid.labelled("Node ID"))
-            })?
+            })?;
         }
         _ => {
             dissector.unfold(tree, block, whole);
@@ -165,7 +164,7 @@ fn sequence<'a>(dissector: &mut Dissector<'a>, tree: &mut Tree<'a>, sequence: Cu
     item.try_children(|tree| {
         match name.head() {
             Some(Unsigned(id)) => _ = tree.add(&others::SIGNAL_ID, id, name.range()),
-            Some(Head::Simple) => cbor::unfold(tree, "Sequence ID", name),
+            Some(Head::Simple) => dissector.cbor.unfold(tree, "Sequence ID", name),
             _ => _ = dissector.eid(tree, name)?.labelled("Destination"),
         }
         tree.put(&others::SIGNAL_FIRST, first.uint()?);
