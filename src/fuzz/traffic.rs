@@ -4,7 +4,7 @@ use etherparse::{IpHeaders, PacketBuilder, PacketBuilderStep};
 
 use super::compare_paths;
 use super::parsers::file_of;
-use crate::analysis::{Analysis, Class, LossEvent, Observer, Settings, Sighting};
+use crate::analysis::{Analysis, Class, LossEvent, Observer, SessionEvent, Settings, Sighting};
 use crate::base::text::{Nanos, SECOND};
 use crate::capture::{FileOptions, Files, Item, Packet, link_type};
 use crate::eid::Schemes;
@@ -37,6 +37,20 @@ impl Observer for Log {
 
     fn loss(&mut self, loss: &LossEvent<'_>) {
         self.push(format!("{:?}", (loss.kind, loss.detail, loss.flow, loss.packet)));
+    }
+
+    fn session_event(&mut self, event: &SessionEvent<'_>) {
+        self.push(format!("{:?}", (event.flow, event.packet, event.kind)));
+    }
+
+    fn message(&mut self, sighting: &Sighting<'_>) {
+        let message = sighting.as_message().expect("a message");
+        sighting.tree();
+        assert!(!message.summary().contains(char::is_control));
+        assert!(
+            message.runs().all(|(offset, bytes)| offset.saturating_add(bytes.len() as u64) <= message.length)
+        );
+        self.push(format!("{message:?}"));
     }
 
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {

@@ -5,6 +5,9 @@
 
 mod requests;
 mod routes;
+#[cfg(test)]
+#[path = "../../../tests/sessions/events.rs"]
+mod tests;
 
 use requests::{Asked, Requests};
 use routes::{Route, Routes};

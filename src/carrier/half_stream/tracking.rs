@@ -74,8 +74,7 @@ impl Reading<'_, '_> {
     #[cold]
     fn tell_message(&mut self) {
         let Some(tracker) = self.tracker.as_mut() else { return };
-        let Some((mut message, packet)) = tracker.take_message(self.cx.side) else { return };
-        tracker.describe_ended(self.cx.side, &mut message, packet);
+        let Some((message, packet)) = tracker.take_message(self.cx.side) else { return };
         if let Some(transfer) = self.half.transfer.as_ref().filter(|_| message.data_at > 0) {
             self.cx.carried(transfer, &message);
         }

@@ -17,6 +17,8 @@ pub(super) struct Messages {
     keep: u64,
     /// Its opening messages, by step.
     openings: [Option<(Carrier, Moment)>; 2],
+    /// The step that the current message is the first of.
+    step: Option<usize>,
     termination: Option<Moment>,
     offered: Parameters,
 }
@@ -58,7 +60,20 @@ impl Tracker {
 
     /// Takes the current message, which has ended, with its last packet.
     pub fn take_message(&mut self, side: usize) -> Option<(Message, PacketRef)> {
-        self.messages.as_mut()?[side].current.take()
+        let (messages, sender) = (&mut self.messages.as_mut()?[side], &self.sides[side]);
+        let (mut message, packet) = messages.current.take()?;
+        if let Some(step) = messages.step.take() {
+            messages.openings[step] = Some((message.carrier, Moment::of(packet)));
+        }
+        let is_early = (1..self.carrier.opening_messages()).contains(&sender.opened);
+        message
+            .generated
+            .note(Anomaly::BeforeSessionInit, is_early && !(sender.has_loss || sender.has_ended));
+        if let Some(history) = sender.history.as_ref().filter(|_| message.data_at > 0) {
+            let latest = &history.unacknowledged.latest;
+            message.generated.start = (!latest.is_first).then(|| latest.start.related(packet));
+        }
+        Some((message, packet))
     }
 
     /// A side's current message, what it has sent before, and what its peer has.
@@ -68,13 +83,14 @@ impl Tracker {
     }
 
     pub(super) fn describe_opening(&mut self, carrier: Carrier, opening: &Opening, cx: &Context<'_>) {
-        let Some((Messages { current: Some((message, _)), openings, offered, .. }, peer)) =
+        let Some((Messages { current: Some((message, _)), openings, step: first_of, offered, .. }, peer)) =
             self.describing(cx.side)
         else {
             return;
         };
         let (generated, step) = (&mut message.generated, usize::from(opening.step));
         generated.note(Anomaly::Duplicate, openings[step].is_some());
+        *first_of = openings[step].is_none().then_some(step);
         openings[step].get_or_insert((carrier, Moment::of(cx.packet)));
         offered.merge(opening.parameters);
         let Some((peer_carrier, moment)) = peer.openings[step] else { return };
@@ -116,21 +132,6 @@ impl Tracker {
         generated.note(Anomaly::ShortOfTotalLength, sent.is_last && sent.total_length > Some(sent.end));
     }
 
-    /// Notes what only the end of a message can tell.
-    pub fn describe_ended(&self, side: usize, message: &mut Message, packet: PacketRef) {
-        let sender = &self.sides[side];
-        let lacks_opening = (1..self.carrier.opening_messages()).contains(&sender.opened);
-        let is_contact = message.bytes.starts_with(b"dtn!");
-        message.generated.note(
-            Anomaly::BeforeSessionInit,
-            lacks_opening && !(is_contact || sender.has_loss || sender.has_ended),
-        );
-        if let Some(history) = sender.history.as_ref().filter(|_| message.data_at > 0) {
-            let latest = &history.unacknowledged.latest;
-            message.generated.start = (!latest.is_first).then(|| latest.start.related(packet));
-        }
-    }
-
     /// The current message answers a segment, or one that was not seen.
     pub(super) fn describe_answer(
         &mut self,
@@ -141,9 +142,14 @@ impl Tracker {
         generated.note(Anomaly::Unrelated, sent.is_none());
         if let Some(sent) = sent {
             generated.answers = Some(sent.at.related(cx.packet));
-            generated.start = Some(sent.start.related(cx.packet));
-            (generated.transfer, generated.total_length) = (Some(sent.transfer), sent.total_length);
+            describe_transfer(generated, sent, cx.packet);
         }
         Some(generated)
     }
+}
+
+/// An answer is for the transfer of this segment.
+pub(super) fn describe_transfer(generated: &mut Generated, sent: &Sent, packet: PacketRef) {
+    generated.start = Some(sent.start.related(packet));
+    (generated.transfer, generated.total_length) = (Some(sent.transfer), sent.total_length);
 }

@@ -10,7 +10,7 @@ mod unacknowledged;
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 
-use messages::Messages;
+use messages::{Messages, describe_transfer};
 use unacknowledged::{Sent, Unacknowledged};
 
 use super::event::{SessionEventKind, TransferId, TransferOutcome};
@@ -239,7 +239,11 @@ impl Tracker {
         if let Some(sent) = sent.filter(|sent| cx.config.pairs_answers && !sent.is_acknowledged) {
             self.tell(sender, SessionEventKind::RoundTrip(sent.at.related(cx.packet).delay), cx);
         }
+        let latest = self.sides[sender].history().unacknowledged.latest;
         if let Some(generated) = self.describe_answer(sent.as_ref(), cx) {
+            if sent.is_none() && latest.end > 0 && transfer == Some(latest.transfer) {
+                describe_transfer(generated, &latest, cx.packet);
+            }
             let differ = sent.zip(flags).is_some_and(|(sent, flags)| sent.flags() != flags);
             generated.note(Anomaly::FlagsMismatch, differ);
         }

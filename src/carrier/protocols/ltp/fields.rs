@@ -11,7 +11,7 @@ use crate::carrier::dissector::{Cursor, Dissector, note};
 use crate::carrier::message::Message;
 use crate::carrier::summary::Summary;
 use crate::eid::Schemes;
-use crate::fields::{Codes, HeaderField, Kind, Tree, fields};
+use crate::fields::{Codes, FieldValue, HeaderField, Kind, Tree, fields};
 
 pub static DISSECTOR: Dissector = Dissector {
     fields: &[FIELDS],
@@ -112,7 +112,7 @@ fn dissect<'a>(cursor: &mut Cursor<'a>, tree: &mut Tree<'a>) -> Result<()> {
         REPORT => report(cursor, tree)?,
         REPORT_ACK => serial(cursor, tree, &ACKNOWLEDGED)?,
         CANCEL_BY_SENDER | CANCEL_BY_RECEIVER => _ = cursor.number(tree, &CANCEL_REASON, Reader::u8)?,
-        _ => tree.add_hidden(&CANCEL_ACK, ()),
+        _ => tree.add_hidden(&CANCEL_ACK, present("(No Data)")),
     }
     extensions(
         cursor,
@@ -121,6 +121,11 @@ fn dissect<'a>(cursor: &mut Cursor<'a>, tree: &mut Tree<'a>) -> Result<()> {
         "Trailer extension",
         [&TRAILER_TAG, &TRAILER_LENGTH, &TRAILER_VALUE],
     )
+}
+
+/// The value of a field that has none, but for the text that tshark prints.
+fn present(text: &str) -> FieldValue<'static> {
+    FieldValue::from(()).printed_as(Some(text.into()))
 }
 
 fn extensions<'a>(
@@ -154,7 +159,7 @@ fn data<'a>(cursor: &mut Cursor<'a>, tree: &mut Tree<'a>, kind: u8) -> Result<()
         serial(cursor, tree, &CHECKPOINT_REPORT)?;
     }
     if cursor.message.missing > 0 {
-        tree.add_hidden(&PARTIAL, ());
+        tree.add_hidden(&PARTIAL, present("<increase capture size?>"));
     }
     let (start, data) = (cursor.position(), cursor.data(tree, None, length)?);
     if offset == 0 && AGGREGATING_CLIENTS.contains(&client) {
