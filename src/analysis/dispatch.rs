@@ -4,8 +4,8 @@ use std::num::NonZero;
 
 use super::flow_state::FlowState;
 use super::flow_table::{FlowTable, Taken, exclude};
+use super::packet_context::PacketContext;
 use super::settings::Settings;
-use super::sink::PacketContext;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::Nanos;
 use crate::bundle::{MIN_BUNDLE_SIZE, has_bundle};

@@ -6,7 +6,8 @@
 //! bundles to the rule engine (`engine.rs`), which fills the [`Results`] and tells an [`Observer`].
 //!
 //! A loss on a flow that is not yet known to be DTN waits in `pending.rs`, and `tally.rs` counts each packet in the
-//! class of its flow. [`Source`] drives a whole run.
+//! class of its flow. `sessions/` finds the LTP session that a report or a cancellation is for.
+//! [`Source`] drives a whole run.
 
 mod bundle_key;
 #[cfg(feature = "live")]
@@ -25,6 +26,7 @@ mod held;
 mod level;
 mod observer;
 mod other_flows;
+mod packet_context;
 mod pending;
 mod pipeline;
 mod reassembly;

@@ -75,7 +75,7 @@ limits! {
     transfer_history: usize = 2 * MIB, Bytes, "The latest bytes of each flow's transfers, to tell a resent segment from a new transfer, and four times as much for digests of older segments. A resend of only part of an older one is a `limit` blind spot";
     sessions: usize = 7000, Count, "LTP sessions and IBR-DTN transfers remembered for their reports, cancellations and refusals. A flow says when one came too late; it is no blind spot";
     unacknowledged: usize = 16_384, Count, "Segments of one TCPCL side that wait for an answer. A flow says when it is reached; it is no blind spot";
-    carried_messages: usize = 16 * MIB, Bytes, "The messages of open transfers, for the fields of their bundles. Past it, a bundle has only its first and its latest";
+    carried_messages: usize = 16 * MIB, Bytes, "The messages of open transfers, for the fields of their bundles. Past it, a transfer keeps only its first and its last";
     finished_packets: usize = 1024, Count, "Reassembled IP packets remembered. A late copy of an older one's fragment is read as new";
     duplicates: usize = 28_000, Count, "Packets remembered to match their copies on other interfaces. A forgotten one counts twice";
     unknown_types: usize = 1024, Count, "Unknown block and record types counted one by one. Further ones are counted together";

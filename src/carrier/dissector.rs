@@ -169,7 +169,9 @@ impl<'a> Cursor<'a> {
     ) -> Result<&'a [u8]> {
         let (message, range) = (self.message, self.position()..self.position().saturating_add(length));
         let is_cut = !message.omitted.is_empty() && range.contains(&message.omitted.start);
-        let kept = self.reader.take(if is_cut { message.omitted.start - range.start } else { length })?;
+        // A message may also end at its header, while its data is still to come or belongs to no transfer.
+        let wanted = if is_cut { message.omitted.start - range.start } else { length };
+        let kept = self.reader.take(wanted.min(self.reader.rest().len() as u64))?;
         self.skipped = self.skipped.saturating_add(length - kept.len() as u64).min(u64::MAX >> 1);
         let item = match field {
             Some(field) => tree.add(field, PartialBytes::within([(range.start, kept)], range.clone()), range),

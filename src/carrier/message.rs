@@ -39,7 +39,7 @@ pub(super) struct Generated {
     pub answers: Option<Related>,
     /// The first segment of its transfer, if that is another message.
     pub start: Option<Related>,
-    /// The transfer's number, where the message does not hold it.
+    /// The number of the transfer that it is part of or about.
     pub transfer: Option<u64>,
     /// The length that the transfer was announced to have.
     pub total_length: Option<u64>,

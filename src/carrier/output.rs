@@ -179,7 +179,8 @@ impl<'a> Context<'a> {
     pub(super) fn message(&mut self, message: Message, scope: u64, since: u64) {
         let start =
             self.start(self.below.then(message.carrier), Layout::Opaque, since, DataSource::UNTRACKED);
-        self.sink.message(&start, message, scope);
+        let id = message.generated.transfer.map(|number| TransferId { owner: scope, number });
+        self.sink.message(&TransferStart { id, ..start }, message, scope);
     }
 
     /// The way out for bytes that no carrier takes, and that stand alone. They are the first `count`, but a bundle that

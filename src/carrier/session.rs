@@ -32,6 +32,11 @@ impl Session {
             + self.tracker.as_ref().map_or(0, |it| it.footprint())
     }
 
+    pub fn start_late(&mut self, side: usize, is_loss: bool) {
+        self.halves[side].start_late(is_loss);
+        self.tracker.iter_mut().for_each(|tracker| tracker.start_late(side));
+    }
+
     #[inline]
     pub fn deadline(&self) -> Nanos {
         self.tls_deadline

@@ -53,7 +53,7 @@ impl Stack {
 
     /// A side's start was not captured. That is no loss if it has been reported as a gap.
     pub fn start_late(&mut self, side: usize, is_loss: bool) {
-        self.session.get_or_insert_default().halves[side].start_late(is_loss);
+        self.session.get_or_insert_default().start_late(side, is_loss);
     }
 
     /// Notes where some bytes belong in one side's stream.

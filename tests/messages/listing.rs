@@ -192,6 +192,29 @@ fn an_ltp_answer_names_its_request_whatever_ports_it_uses() {
 }
 
 #[test]
+fn only_the_latest_32_requests_of_an_ltp_session_are_paired() {
+    let (session, block) = (ltp::session(1), bundle(0));
+    let checkpoint =
+        |at: usize| sessions::ltp_checkpoint(session, [at as u64 + 1, 0], at as u64, &block[at..=at]);
+    let mut packets: Vec<_> = (0..40).map(|at| ltp_sent(&checkpoint(at))).collect();
+    packets
+        .extend([9, 8].map(|serial| ltp_answered(&sessions::ltp_report(session, [5, serial], [0, 1], &[]))));
+    assert_eq!(answers(&packets), [(41, 9)]);
+}
+
+#[test]
+fn the_short_field_transfer_selects_segments_and_their_answers() {
+    for (packets, expected) in
+        [(sessions::tcpcl4_refused(), &["12", "13"][..]), (sessions::ltp_cancelled(), &["5", "6", "7"])]
+    {
+        assert_eq!(
+            fields(&Run::on(&pcap(&packets)).args(&["-Y", "transfer == 2"]), "messages", &["frame.number"]),
+            expected
+        );
+    }
+}
+
+#[test]
 fn ltp_on_any_port_is_listed_from_before_it_was_recognised() {
     let (ping, session, block) = (ltp::session(77), ltp::session(1), bundle(0));
     let segments = session.red(&block, 200);

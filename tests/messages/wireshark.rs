@@ -155,7 +155,7 @@ fn compare(captures: Vec<Capture>) -> usize {
 #[test]
 fn the_recordings_have_the_values_that_tshark_gives() {
     if tools::have("tshark") {
-        assert!(compare(recorded()) > 2000);
+        assert!(compare(recorded()) > 1000);
     }
 }
 

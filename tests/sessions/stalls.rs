@@ -62,12 +62,13 @@ fn a_handshake_that_one_side_never_answers_is_a_stall() {
 }
 
 #[test]
-fn a_tap_that_sees_one_direction_or_only_tls_sees_no_stall() {
+fn a_tap_that_sees_one_direction_or_only_tls_or_half_a_handshake_sees_no_stall() {
     let is_from_client = |packet: &support::Packet| packet[12] == 192;
     let one_way: Vec<_> = BORDER.tcpcl4().close().take().into_iter().filter(is_from_client).collect();
     let mut tcp = BORDER.tcp(4556);
     tcp.open().send(&tcpcl4::contact(true)).reply(&tcpcl4::contact(true)).send(b"\x16\x03\x01\0\x01\0");
-    for packets in [&one_way[..4], &one_way, &tcp.take()] {
+    let joined_late = BORDER.tcp(4556).reply(&tcpcl4::sess_init("ipn:30001.0")).ack(Side::Client).take();
+    for packets in [&one_way[..4], &one_way, &joined_late, &tcp.take()] {
         assert_eq!(plain().feed(packets).after(500, &other_traffic()).stalls(), NONE);
     }
 }

@@ -5,7 +5,7 @@ use crate::analysis::coverage::Class;
 use crate::analysis::flow::Decoders;
 use crate::analysis::flow_state::{FlowState, Recognition};
 use crate::analysis::other_flows::{IdleConnection, IdleFlow};
-use crate::analysis::sink::PacketContext;
+use crate::analysis::packet_context::PacketContext;
 use crate::analysis::tally::Tally;
 use crate::base::loss::BlindKind;
 use crate::carrier::Expect;

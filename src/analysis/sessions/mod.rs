@@ -54,7 +54,7 @@ impl Sessions {
             sessions: Recent::new(limit),
             failed: Recent::new(limit),
             routes: Routes::new(limit),
-            without_data: Recent::new(limit),
+            without_data: Recent::new(limit.div_ceil(4)),
             has_forgotten: false,
             has_told_limit: false,
         }

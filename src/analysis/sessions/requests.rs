@@ -6,8 +6,8 @@ use crate::base::text::{Nanos, SECOND};
 use crate::capture::PacketRef;
 use crate::carrier::{Related, Request, Stall};
 
-/// The latest of one session. An answer to an earlier one is not paired.
-const MOST_REQUESTS: usize = 64;
+/// Of one session. The answered ones give way first, and then the oldest.
+const MOST_REQUESTS: usize = 32;
 /// A copy that follows sooner is the capture's or a deliberate repeat, and no sign that a timer expired.
 const SHORTEST_TIMEOUT: Nanos = SECOND / 100;
 /// One resend is how a link recovers from a loss. A second one shows that it does not.
@@ -73,7 +73,8 @@ impl Requests {
         let new = Asked { request, since: time, packet: number, time, tap, copies: 1, is_ambiguous: false };
         let Some(known) = self.0.iter_mut().find(|known| known.is_answered_by(request)) else {
             if self.0.len() == MOST_REQUESTS {
-                self.0.remove(0);
+                let answered = self.0.iter().position(|known| known.copies == 0);
+                self.0.remove(answered.unwrap_or_default());
             }
             self.0.push(new);
             return None;

@@ -26,8 +26,8 @@ impl Reading<'_, '_> {
     fn begin_tracking(&mut self, carrier: Carrier) {
         let tracker = self.tracker.insert(Box::new(Tracker::new(carrier, self.cx)));
         for (side, half) in [(self.cx.side, &*self.half), (1 - self.cx.side, &*self.peer)] {
-            if half.position > 0 && half.state != State::Messages && half.state != State::Opening {
-                tracker.lose(side);
+            if half.joined_late || !matches!(half.state, State::Messages | State::Opening) {
+                tracker.start_late(side);
             }
         }
     }

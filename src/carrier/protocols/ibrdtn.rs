@@ -25,7 +25,7 @@ pub const PROTOCOL: Protocol = Protocol {
     dissector: None,
     manual: [
         "IBR-DTN's datagrams over UDP",
-        "Beacons, resends, acknowledgements",
+        "Beacons, resends, acknowledgements, refusals",
         "Resumes at the next bundle",
     ],
     input: Input::Datagrams(DatagramCarrier { has_magic: false, probe, new: || Box::<Decoder>::default() }),

@@ -133,6 +133,11 @@ impl Tracker {
         cx.sink.event(cx.side, carrier, SessionEventKind::Parameters(opening.parameters));
     }
 
+    /// A side's first messages were not read.
+    pub fn start_late(&mut self, side: usize) {
+        self.sides[side].has_loss = true;
+    }
+
     pub fn begin_tls(&mut self) {
         self.is_in_tls = true;
     }
@@ -241,6 +246,7 @@ impl Tracker {
         }
         let latest = self.sides[sender].history().unacknowledged.latest;
         if let Some(generated) = self.describe_answer(sent.as_ref(), cx) {
+            generated.transfer = generated.transfer.or(transfer);
             if sent.is_none() && latest.end > 0 && transfer == Some(latest.transfer) {
                 describe_transfer(generated, &latest, cx.packet);
             }

@@ -21,7 +21,7 @@ pub const PROTOCOL: Protocol = Protocol {
     dissector: Some(&fields::DISSECTOR),
     manual: [
         "LTP over UDP, RFC 5326",
-        "Red and green parts, resends, several bundles in a block, CCSDS aggregation",
+        "Red and green parts, reports, cancellations, resends, several bundles in a block, CCSDS aggregation",
         "Resumes at the next bundle in the block",
     ],
     input: Input::Datagrams(DatagramCarrier { has_magic: false, probe, new: || Box::<Decoder>::default() }),
@@ -111,7 +111,7 @@ impl Decoder {
         let answers = if is_known { None } else { out.signal(&segment.signal()) };
         let message = config.wants_messages.then(|| {
             let mut message = out.new_message(bytes, data.map_or(0, |(_, piece)| piece.body.missing));
-            message.generated.answers = answers;
+            (message.generated.answers, message.generated.transfer) = (answers, Some(segment.session.number));
             data.inspect(|(_, piece)| message.set_piece(bytes, piece));
             out.message(message.clone(), segment.session.owner);
             message

@@ -17,7 +17,7 @@ pub const PROTOCOL: Protocol = Protocol {
     ports: &[4556],
     presence_field: Some(&TCPCL),
     dissector: Some(&fields::DISSECTOR),
-    manual: ["TCPCLv3, RFC 7242", "Node IDs, refusals", "Resumes at the next bundle"],
+    manual: ["TCPCLv3, RFC 7242", "Every message", "Resumes at the next bundle"],
     input: Input::Stream(StreamCarrier {
         magic: MAGIC,
         keepalive: b"",

@@ -19,7 +19,7 @@ pub const PROTOCOL: Protocol = Protocol {
     ports: &[4556],
     presence_field: Some(&TCPCL),
     dissector: Some(&fields::DISSECTOR),
-    manual: ["TCPCLv4, RFC 9174", "Node IDs, refusals, TLS", "Resumes at the next transfer"],
+    manual: ["TCPCLv4, RFC 9174", "Every message, also inside TLS", "Resumes at the next transfer"],
     input: Input::Stream(StreamCarrier {
         magic: MAGIC,
         keepalive: b"",

@@ -9,7 +9,7 @@ use crate::base::wire::cbor::Head;
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::bundle::{Field, Layout};
 use crate::carrier::event::{Request, Signal, TransferId};
-use crate::carrier::message::Message;
+use crate::carrier::message::{Generated, Message};
 use crate::carrier::output::{Config, Content, Output};
 use crate::carrier::protocol::{Datagram, DatagramCarrier, DatagramDecoder, Input, Protocol};
 use crate::eid::Decoded;
@@ -101,7 +101,7 @@ fn read_map<'a>(
 /// Reads a map ahead, since its message must be whole before its bundles are sighted.
 #[cold]
 fn tell_message<'a>(mut reader: Reader<'a>, datagram: &Datagram<'a>, out: &mut Output<'_, '_>) -> Message {
-    let (start, rest, mut answers) = (reader.position(), reader.rest(), None);
+    let (start, rest, mut generated) = (reader.position(), reader.rest(), Generated::default());
     let read = map(&mut reader, datagram.body, &mut |extension| {
         let signal = |number| Signal { session: TransferId { owner: 0, number }, ..Signal::default() };
         match extension {
@@ -109,16 +109,17 @@ fn tell_message<'a>(mut reader: Reader<'a>, datagram: &Datagram<'a>, out: &mut O
                 _ = out.signal(&Signal { asks: Some(Request::Probe), ..signal(nonce) })
             }
             Extension::Confirmation(nonce) => {
-                answers = out.signal(&Signal { answers: Some(Request::Probe), ..signal(nonce) })
+                generated.answers = out.signal(&Signal { answers: Some(Request::Probe), ..signal(nonce) })
             }
-            _ => {}
+            Extension::Transfer(number, _) => generated.transfer = Some(number),
+            Extension::SenderNodeId(_) => {}
         }
     });
     let mut message = match read {
         Ok(false) => out.new_message(reader.since(start), 0),
         _ => out.new_message(rest, datagram.body.missing),
     };
-    message.generated.answers = answers;
+    message.generated = generated;
     out.message(message.clone(), datagram.source_port.into());
     message
 }
