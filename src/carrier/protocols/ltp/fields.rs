@@ -7,7 +7,7 @@ use super::{
 use crate::base::text::counted;
 use crate::base::wire::{Reader, Result, split};
 use crate::bundle;
-use crate::carrier::dissector::{Cursor, Dissector, note};
+use crate::carrier::dissector::{Cursor, Dissector};
 use crate::carrier::message::Message;
 use crate::carrier::summary::Summary;
 use crate::eid::Schemes;
@@ -16,7 +16,7 @@ use crate::fields::{Codes, FieldValue, HeaderField, Kind, Tree, fields};
 pub static DISSECTOR: Dissector = Dissector {
     fields: &[FIELDS],
     repeated: REPEATED,
-    anomalies: &[ANOMALIES],
+    anomalies: &[],
     transfer_field: Some(&SESSION),
     node_field: None,
     title: "LTP",
@@ -67,6 +67,7 @@ fields! { static FIELDS {
     UNCLAIMED = "ltp.rpt.gap_total", Kind::Size, "Bytes between the bounds that are not claimed";
     ACKNOWLEDGED = "ltp.rpt.ack.sno", Kind::Number, "Acknowledged report";
     CANCEL_REASON = "ltp.cancel.code", Kind::HexCoded(2, CANCEL_REASONS), "Reason for cancelling";
+    LARGE_SERIAL = "ltp.serial_number_too_large", Kind::Protocol, "A serial number beyond the 32 bits that CCSDS allows";
     CANCEL_ACK = "ltp.cancel_ack", Kind::Protocol, "A cancel acknowledgment";
     PARTIAL = "ltp.partial_packet", Kind::Protocol, "A segment that the capture cut short";
 } }
@@ -81,10 +82,6 @@ fields! { static REPEATED {
     AGGREGATED_CLIENT = "ltp.data.sda.client.id", Kind::Number, "Client service ID of an aggregated item";
     CLAIM_OFFSET = "ltp.rpt.clm.off", Kind::Number, "Claim's offset";
     CLAIM_LENGTH = "ltp.rpt.clm.len", Kind::Size, "Claim's length";
-} }
-
-fields! { static ANOMALIES {
-    LARGE_SERIAL = "ltp.serial_number_too_large", Kind::Protocol, "A serial number beyond CCSDS's 32 bits";
 } }
 
 fn name(message: &Message) -> &'static str {
@@ -145,8 +142,10 @@ fn extensions<'a>(
 }
 
 fn serial<'a>(cursor: &mut Cursor<'a>, tree: &mut Tree<'a>, field: &'static HeaderField) -> Result<()> {
-    let is_large = cursor.number(tree, field, Reader::sdnv)? > u32::MAX.into();
-    note(tree, &LARGE_SERIAL, is_large && tree.values(&LARGE_SERIAL).next().is_none());
+    // RFC 5326 allows it and HDTN always sends it, so a summary does not mention it.
+    if cursor.number(tree, field, Reader::sdnv)? > u32::MAX.into() {
+        tree.add_hidden(&LARGE_SERIAL, ());
+    }
     Ok(())
 }
 
