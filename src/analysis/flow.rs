@@ -4,7 +4,7 @@ use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
 use crate::base::text::Nanos;
 use crate::capture::PacketRef;
-use crate::carrier::{ConnectionState, Context, Expect, Stack};
+use crate::carrier::{Context, Expect, Stack};
 use crate::net::ordered::Chunk;
 use crate::net::tcp::{Connection, LateSegment, Segment, Streams};
 
@@ -152,9 +152,7 @@ impl Decoders {
     }
 
     fn describe_connection(&self, cx: &mut Context<'_>) {
-        let (is_two_way, is_closing) =
-            self.tcp.as_ref().map(|tcp| tcp.connection.is_two_way_and_closing()).unwrap_or_default();
-        cx.connection = ConnectionState { is_two_way, is_closing };
+        cx.connection = self.tcp.as_ref().map(|tcp| tcp.connection.state()).unwrap_or_default();
     }
 
     /// Runs its timers, and says whether its TCP connection is over. `now` is its latest packet, with the time.

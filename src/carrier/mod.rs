@@ -36,7 +36,7 @@ pub use decode_as::{DecodeAs, DecodeRule, Expect, FIRST_UNPRIVILEGED_PORT, Ports
 pub use event::{Parameters, Related, Request, SessionEventKind, Signal, Stall, TransferId, TransferOutcome};
 pub use inspect::{holds_only_messages, segments_in};
 pub use message::Message;
-pub use output::{Config, ConnectionState, Context, Shared};
+pub use output::{Config, Context, Shared};
 pub use path::{Carrier, CarrierPath};
 pub use registry::CarrierSet;
 pub use sink::{End, Framing, NodeId, RunSearch, Sink, TransferStart};

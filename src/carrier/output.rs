@@ -18,6 +18,7 @@ use crate::net::Body;
 use crate::net::ordered::Chunk;
 use crate::net::provenance::{DataSource, Origin, Provenance, Span};
 use crate::net::reassembly::Piece;
+use crate::net::tcp::ConnectionState;
 use crate::net::tls::Keys;
 
 #[derive(Clone, Copy)]
@@ -49,15 +50,6 @@ impl Shared {
     pub fn has_watched(&self, tap: u32) -> bool {
         self.is_live || tap == self.timing_tap
     }
-}
-
-/// What the transport knows of a connection, when its timers run or it closes.
-#[derive(Clone, Copy, Default)]
-pub struct ConnectionState {
-    /// The capture has packets of both directions.
-    pub is_two_way: bool,
-    /// A side has closed or reset it.
-    pub is_closing: bool,
 }
 
 /// What goes with the bytes from layer to layer.

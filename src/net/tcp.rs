@@ -192,6 +192,17 @@ impl HalfConnection {
     }
 }
 
+/// What the layers above need, to tell what a connection's silence means.
+#[derive(Clone, Copy, Default)]
+pub struct ConnectionState {
+    /// The capture has packets of both directions.
+    pub is_two_way: bool,
+    /// A side has closed or reset it.
+    pub is_closing: bool,
+    /// Bytes were sent that have not been delivered.
+    pub has_hole: bool,
+}
+
 #[derive(Default)]
 pub struct Connection {
     halves: [HalfConnection; 2],
@@ -218,10 +229,13 @@ impl Connection {
         self.halves.iter().all(|half| half.fin.is_some_and(|fin| half.stream.next() >= fin))
     }
 
-    /// Whether both directions have been seen, and whether either side has closed or reset it.
-    pub fn is_two_way_and_closing(&self) -> (bool, bool) {
-        let is_closing = self.reset.is_some() || self.halves.iter().any(|half| half.fin.is_some());
-        (self.halves.iter().all(|half| half.base.is_some()), is_closing)
+    pub fn state(&self) -> ConnectionState {
+        let has_hole = |half: &HalfConnection| half.hole_since.is_some() || half.acked_past_hole.is_some();
+        ConnectionState {
+            is_two_way: self.halves.iter().all(|half| half.base.is_some()),
+            is_closing: self.reset.is_some() || self.halves.iter().any(|half| half.fin.is_some()),
+            has_hole: self.halves.iter().any(has_hole),
+        }
     }
 
     /// Whether a SYN belongs to a later connection between the same ports.

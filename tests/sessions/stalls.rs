@@ -48,6 +48,16 @@ fn keepalives_that_the_capture_lost_are_no_silence() {
 }
 
 #[test]
+fn a_pause_in_the_capture_is_no_silence() {
+    let mut tcp = BORDER.tcpcl4();
+    let opened = tcp.take();
+    tcp.send(&[4; 9]).reply(&[4; 9]).take();
+    let resumed = tcp.send(&tcpcl4::KEEPALIVE).reply(&tcpcl4::KEEPALIVE).take();
+    assert_eq!(plain().feed(&opened).after(540, &resumed).stalls(), NONE);
+    assert_eq!(plain().feed(&opened).after(540, &other_traffic()).after(30, &resumed).stalls(), NONE);
+}
+
+#[test]
 fn a_handshake_that_one_side_never_answers_is_a_stall() {
     let mut tcp = BORDER.tcp(4556);
     tcp.open().send(&tcpcl4::contact(false));

@@ -31,6 +31,8 @@ pub(super) struct Tracker {
     carrier: Carrier,
     /// The side whose stall has been told, until it is heard again.
     stalled: Option<u8>,
+    /// A stall is due, but the capture may only have paused.
+    is_overdue: bool,
     is_in_tls: bool,
 }
 
@@ -102,7 +104,15 @@ impl Tracker {
     pub fn new(carrier: Carrier, cx: &Context<'_>) -> Self {
         let sides = [(); 2].map(|()| Side { heard: cx.packet.time, ..Side::default() });
         let messages = cx.config.wants_messages.then(Box::default);
-        Self { sides, messages, deadline: Nanos::MAX, carrier, stalled: None, is_in_tls: false }
+        Self {
+            sides,
+            messages,
+            deadline: Nanos::MAX,
+            carrier,
+            stalled: None,
+            is_overdue: false,
+            is_in_tls: false,
+        }
     }
 
     #[inline]

@@ -5,10 +5,11 @@ use super::Tracker;
 use crate::base::text::{Nanos, SECOND};
 use crate::carrier::event::{SessionEventKind, Stall};
 use crate::carrier::output::Context;
+use crate::net::tcp::ConnectionState;
 
 /// Far more than a round trip on any link that TCP works on.
 const OPENING_WAIT: Nanos = 10 * SECOND;
-/// A timer fires this much later, since the bytes that it waits for may be held behind a hole in their stream.
+/// A timer fires this much later, since a lost keepalive is noticed only when the next one comes.
 const GRACE: Nanos = 2 * SECOND;
 
 /// What a session waits for.
@@ -60,10 +61,11 @@ impl Tracker {
     #[cold]
     fn hear_after_pause(&mut self, side: usize, is_after_gap: bool, cx: &mut Context<'_>) {
         let time = cx.packet.time;
+        self.is_overdue = false;
         if let Some(wait) = self.next_stall().filter(|wait| wait.side == side && wait.due - GRACE < time)
             && !is_after_gap
         {
-            self.stall(&wait, cx);
+            self.stall(&wait, time, cx);
         }
         self.sides[side].heard = self.sides[side].heard.max(time);
         if self.stalled.take_if(|stalled| usize::from(*stalled) == side).is_some() {
@@ -79,13 +81,18 @@ impl Tracker {
         }
         self.deadline = Nanos::MAX;
         let Some(wait) = self.next_stall() else { return };
+        let ConnectionState { is_two_way, is_closing, has_hole } = cx.connection;
+        // After a jump in time, only the connection's next packet shows whether the capture missed anything.
+        let is_certain =
+            now.saturating_sub(wait.due) <= GRACE || self.sides[1 - wait.side].heard >= wait.due - GRACE;
         if wait.due > now {
             self.deadline = wait.due;
-        } else if cx.shared.has_watched(cx.packet.tap)
-            && cx.connection.is_two_way
-            && !cx.connection.is_closing
-        {
-            self.stall(&wait, cx);
+        } else if has_hole || is_closing || !is_two_way || !cx.shared.has_watched(cx.packet.tap) {
+            self.is_overdue = false;
+        } else if is_certain || std::mem::replace(&mut self.is_overdue, true) {
+            self.stall(&wait, now, cx);
+        } else {
+            self.deadline = now.saturating_add(wait.due - wait.since);
         }
     }
 
@@ -93,18 +100,15 @@ impl Tracker {
     pub fn finish(&mut self, cx: &mut Context<'_>) {
         let Some(wait) = self.next_stall().filter(|_| cx.connection.is_two_way) else { return };
         let is_unanswered = wait.cause != Stall::Silence && self.sides[0].opened != self.sides[1].opened;
-        if wait.due - GRACE < cx.packet.time || (is_unanswered && cx.connection.is_closing) {
-            self.stall(&wait, cx);
+        let now = if self.is_overdue { self.deadline - (wait.due - wait.since) } else { cx.packet.time };
+        if wait.due - GRACE < now || (is_unanswered && cx.connection.is_closing) {
+            self.stall(&wait, now, cx);
         }
     }
 
-    fn stall(&mut self, &Wait { cause, side, since, .. }: &Wait, cx: &mut Context<'_>) {
+    fn stall(&mut self, &Wait { cause, side, since, .. }: &Wait, now: Nanos, cx: &mut Context<'_>) {
         self.stalled = Some(side as u8);
         let direction = if cause == Stall::Silence { side } else { 1 - side };
-        self.tell(
-            direction,
-            SessionEventKind::Stalled { cause, waited: cx.packet.time.saturating_sub(since) },
-            cx,
-        );
+        self.tell(direction, SessionEventKind::Stalled { cause, waited: now.saturating_sub(since) }, cx);
     }
 }
