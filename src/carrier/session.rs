@@ -119,7 +119,9 @@ impl Session {
                 Event::NodeId(uri) => {
                     let mut out = Output::new(cx, above, Carrier::TCPCL4);
                     let mut message = out.cx.config.wants_messages.then(|| out.new_message(uri, 0));
-                    message.iter_mut().for_each(|message| message.generated.is_certificate = true);
+                    if let Some(message) = &mut message {
+                        message.generated.is_certificate = true;
+                    }
                     out.node_id_in(message.as_ref(), Field::SessionNode, Decoded::from_text(uri), uri);
                 }
                 Event::Unreadable(cause) => cx.loss(Loss(BlindKind::Tls, cause)),

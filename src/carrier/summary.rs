@@ -37,7 +37,9 @@ impl<'s, 'a> Summary<'s, 'a> {
         if !self.text.is_empty() {
             self.text.push_str(", ");
         }
-        words.iter().for_each(|word| word.append_to(&mut self.text));
+        for word in words {
+            word.append_to(&mut self.text);
+        }
     }
 
     pub fn numbers(&self, field: &'static HeaderField) -> impl Iterator<Item = u64> + use<'s, 'a> {

@@ -41,7 +41,7 @@ impl Row for MessageRow<'_> {
         column(&mut line, 7, |line| line.push_str(message.carrier.name()));
         // Every type of LTP has this word.
         column(&mut line, 14, |line| {
-            line.push_str(message.name().strip_suffix(" segment").unwrap_or(message.name()))
+            line.push_str(message.name().strip_suffix(" segment").unwrap_or(message.name()));
         });
         line.push_str(&message.summary());
         line.truncate(line.trim_end().len());

@@ -2,7 +2,7 @@
 
 use crate::run::Run;
 
-const READERS: [&[&str]; 5] = [&[], &["audit"], &["bundles"], &["watch"], &["policy", "init"]];
+const READERS: [&[&str]; 6] = [&[], &["audit"], &["bundles"], &["messages"], &["watch"], &["policy", "init"]];
 
 /// The limits of version 0.1.0, which scripts may name.
 const RELEASED: &str = "reassembly flows other-flows stream-buffer fragments tls-buffer tls-message secrets headers \

@@ -32,7 +32,7 @@ fn each_bundle_of_an_ltp_block_has_only_its_own_segments_in_whatever_order_they_
 
 #[test]
 fn a_bundle_in_very_many_segments_has_the_first_64_and_the_last() {
-    let segments = ltp::session(1).red(&Bundle::new(OURS, THEIRS).payload(&[7; 50_000]).encode(), 10);
+    let segments = ltp::session(1).red(&Bundle::new(OURS, THEIRS).payload(&vec![7; 50_000]).encode(), 10);
     let lines = of_bundles(&BORDER.datagrams(ltp::PORT, &segments), &["ltp.type"]);
     assert_eq!(lines, ["0x00,".repeat(64) + "0x03"]);
 }

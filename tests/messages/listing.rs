@@ -113,7 +113,8 @@ fn a_message_is_the_same_however_its_stream_is_cut() {
 
 #[test]
 fn an_extension_item_of_the_greatest_length_is_read() {
-    let items = [tcpcl4::extension(9, &[1; 65_535]), tcpcl4::extension(1, &77_u64.to_be_bytes())].concat();
+    let items =
+        [tcpcl4::extension(9, &vec![1; 65_535]), tcpcl4::extension(1, &77_u64.to_be_bytes())].concat();
     let segment = join(&[&tcpcl4::segment_header(START, 0, &items, 50), &bundle(0)[..50]]);
     let row = rows(&BORDER.tcpcl4().send(&segment).take()).pop().unwrap();
     assert_eq!(

@@ -73,7 +73,7 @@ fn recorded() -> Vec<Capture> {
         let run = keylog.iter().fold(run, |run, file| run.args(&["--keylog", file]));
         Capture { name: path.file_stem().unwrap().to_string_lossy().into(), run, keylog }
     };
-    let is_wanted = |name: &str| name.ends_with(".pcap") && (name.contains("tcpcl") || name.contains("ltp"));
+    let is_wanted = |name: &str| name.contains(".pcap") && (name.contains("tcpcl") || name.contains("ltp"));
     files.filter(|path| is_wanted(&path.file_name().unwrap().to_string_lossy())).map(capture).collect()
 }
 

@@ -244,6 +244,11 @@ fn datagrams() -> Vec<Vec<u8>> {
 }
 
 fn frames() -> Vec<Vec<u8>> {
+    let session = |(_, packets): (_, Vec<Vec<u8>>)| pieces(0, packets.into_iter().map(|packet| (0, packet)));
+    framings().into_iter().chain(super::sessions::all().into_iter().map(session)).collect()
+}
+
+fn framings() -> Vec<Vec<u8>> {
     let packets = [BORDER, BORDER_V6].map(|hop| hop.udp(4556, &bundles()[1]));
     let raw = |packets: Vec<Vec<u8>>| pieces(0, packets.into_iter().map(|packet| (0, packet)));
     let framed = Carrier::Stcp

@@ -38,8 +38,8 @@ struct Session {
 }
 
 pub(super) struct Sessions {
-    sessions: Recent<Key, Session>,
-    /// When each was refused or cancelled. Its transfer may stay open for far longer than `sessions` remembers it.
+    latest: Recent<Key, Session>,
+    /// When each was refused or cancelled. Its transfer may stay open for far longer than `latest` remembers it.
     failed: Recent<Key, (Nanos, bool)>,
     routes: Routes,
     /// Sessions without data, such as HDTN's pings. Only their answers are paired.
@@ -51,7 +51,7 @@ pub(super) struct Sessions {
 impl Sessions {
     pub fn new(limit: usize) -> Self {
         Self {
-            sessions: Recent::new(limit),
+            latest: Recent::new(limit),
             failed: Recent::new(limit),
             routes: Routes::new(limit),
             without_data: Recent::new(limit.div_ceil(4)),
@@ -61,7 +61,7 @@ impl Sessions {
     }
 
     fn touch(&mut self, key: Key) -> &mut Session {
-        self.sessions.touch(key, Session::default, |_| self.has_forgotten = true)
+        self.latest.touch(key, Session::default, |_| self.has_forgotten = true)
     }
 
     /// A transfer begins. True if it may be only the rest of one that has just failed.
@@ -73,7 +73,7 @@ impl Sessions {
             }
             self.failed.remove(&key);
         }
-        if let Some(session) = self.sessions.get_mut(&key).filter(|session| session.outcome.is_some()) {
+        if let Some(session) = self.latest.get_mut(&key).filter(|session| session.outcome.is_some()) {
             (session.outcome, session.is_reported, session.has_stalled) = (None, false, false);
         }
         false
@@ -93,14 +93,14 @@ impl Sessions {
         } else if self.failed.get(&key).is_some() {
             return false;
         }
-        if let Some(session) = self.sessions.get_mut(&key) {
+        if let Some(session) = self.latest.get_mut(&key) {
             session.outcome = Some(outcome);
         }
         true
     }
 
     pub fn is_reported(&self, flow: &FlowDirection, id: TransferId) -> bool {
-        self.sessions.get(&(flow.id, id)).is_some_and(|session| session.is_reported)
+        self.latest.get(&(flow.id, id)).is_some_and(|session| session.is_reported)
     }
 
     /// A datagram with data, on a DTN flow.
@@ -135,7 +135,7 @@ impl Sessions {
         let is_unnumbered = matches!(signal.answers, Some(Request::Segment { .. }));
         let has_session = |flow: &FlowDirection| {
             (!is_unnumbered || (flow.ends == on.ends.reversed() && flow.id != on.id))
-                && self.sessions.get(&(flow.id, id)).is_some()
+                && self.latest.get(&(flow.id, id)).is_some()
         };
         let routes = self.routes.find(on, carrier, id.owner, has_session);
         if routes.is_empty() {
@@ -143,7 +143,7 @@ impl Sessions {
             return self.without_data(on, carrier, signal, pairs, engine);
         }
         for Route { flow, answers, .. } in routes {
-            let Some(session) = self.sessions.get_mut(&(flow.id, id)) else { continue };
+            let Some(session) = self.latest.get_mut(&(flow.id, id)) else { continue };
             if flow.id != on.id {
                 engine.state.answered = Some((packet.number, *flow));
             }
@@ -167,7 +167,7 @@ impl Sessions {
             };
             let key = (flow.id, transfer);
             if let Some(((outcome, reason), session)) =
-                signal.ends.and_then(|ends| Some((ends, self.sessions.get_mut(&key)?)))
+                signal.ends.and_then(|ends| Some((ends, self.latest.get_mut(&key)?)))
                 && self.failed.get(&key).is_none()
             {
                 let replaces = session.outcome.replace(outcome);
@@ -215,7 +215,7 @@ impl Sessions {
         let (routes, mut stalls): (HashMap<_, _>, HashMap<u64, &Asked>) =
             (routes.collect(), HashMap::default());
         for (key, session) in
-            self.sessions.iter().filter(|(key, it)| !it.has_stalled && self.failed.get(key).is_none())
+            self.latest.iter().filter(|(key, it)| !it.has_stalled && self.failed.get(key).is_none())
         {
             let Some((_, (answered, longest))) = routes.get(&key.0) else { continue };
             let patience = longest.saturating_mul(ROUND_TRIPS_OF_STALL).max(SHORTEST_STALL);

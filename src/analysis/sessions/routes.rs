@@ -6,7 +6,7 @@ use crate::analysis::observer::FlowDirection;
 use crate::base::tables::Recent;
 use crate::base::text::Nanos;
 use crate::carrier::Carrier;
-use crate::net::LinkEnds;
+use crate::net::{FiveTuple, LinkEnds};
 
 /// The latest flows of one sender between two hosts.
 const MOST_FLOWS: usize = 8;
@@ -65,7 +65,7 @@ impl Routes {
         let mut routes: SmallVec<[_; 2]> =
             routes.into_iter().flatten().filter(|it| has_session(&it.flow)).collect();
         let is_exact =
-            |route: &Route| route.flow.id == on.id || route.flow.tuple == on.tuple.map(|it| it.reversed());
+            |route: &Route| route.flow.id == on.id || route.flow.tuple == on.tuple.map(FiveTuple::reversed);
         if routes.len() > 1 && routes.iter().any(|route| is_exact(route)) {
             routes.retain(|route| is_exact(route));
         }

@@ -88,7 +88,7 @@ impl Reading<'_, '_> {
     #[cold]
     pub(super) fn cut_message(&mut self, is_missing: bool) {
         if let (State::Data { left, .. } | State::Searched { left }, Some(tracker)) =
-            (self.half.state, &mut self.tracker)
+            (self.half.state, &mut *self.tracker)
             && let Some(message) = tracker.current(self.cx.side)
         {
             if is_missing { message.append_missing(left) } else { message.omit(left) }

@@ -98,10 +98,10 @@ pub fn summarise_segment(
     let (Some(length), offset) = (summary.number(length), summary.message.data.start) else { return };
     match flags.map(|flag| summary.has(flag)) {
         [true, is_last] => {
-            summary.add(&[&length, &if is_last { " bytes, start and end" } else { " bytes, start" }])
+            summary.add(&[&length, &if is_last { " bytes, start and end" } else { " bytes, start" }]);
         }
         [false, is_last] => {
-            summary.add(&[&length, &" bytes at ", &offset, &if is_last { ", end" } else { "" }])
+            summary.add(&[&length, &" bytes at ", &offset, &if is_last { ", end" } else { "" }]);
         }
     }
 }

@@ -234,7 +234,7 @@ impl Tracker {
             }
             Control::Refusal { transfer, reason } => return self.refusal(transfer, reason, latest, cx),
             Control::Rejection { reason } => {
-                self.tell(1 - cx.side, SessionEventKind::Rejected { reason }, cx)
+                self.tell(1 - cx.side, SessionEventKind::Rejected { reason }, cx);
             }
             Control::Termination { reason, is_reply } => self.termination(reason, is_reply, cx),
         }

@@ -88,7 +88,7 @@ impl DatagramDecoder for Decoder {
     fn read(&mut self, datagram: &Datagram<'_>, config: &Config<'_>, out: &mut Output<'_, '_>) {
         let body = datagram.body;
         let read = segments(&mut Reader::new(body.bytes), body, |segment, bytes| {
-            self.accept(segment, bytes, config, out)
+            self.accept(segment, bytes, config, out);
         });
         match read {
             Ok(()) => {}

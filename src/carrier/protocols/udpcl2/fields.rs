@@ -173,7 +173,7 @@ fn summarise(summary: &mut Summary<'_, '_>) {
     summary.field("transfer ", &TRANSFER_ID, "");
     match [&DATA_LENGTH, &OFFSET, &TOTAL_LENGTH].map(|field| summary.number(field)) {
         [Some(length), Some(offset), Some(total)] => {
-            summary.add(&[&length, &" bytes at ", &offset, &" of ", &total])
+            summary.add(&[&length, &" bytes at ", &offset, &" of ", &total]);
         }
         _ => summary.field("", &DATA_LENGTH, " bytes"),
     }

@@ -83,7 +83,9 @@ fn read_map<'a>(
     let read = map(reader, body, &mut |extension| match extension {
         Extension::Transfer(number, piece) => {
             data.push(piece.body.bytes);
-            message.iter_mut().for_each(|message| message.set_piece(bytes, &piece));
+            if let Some(message) = &mut message {
+                message.set_piece(bytes, &piece);
+            }
             out.recognise(Layout::Single, &piece);
             let unit = TransferId { owner: source_port.into(), number };
             out.piece(unit, Content::Bundles(Layout::Single), piece, message.as_ref());
@@ -106,10 +108,10 @@ fn tell_message<'a>(mut reader: Reader<'a>, datagram: &Datagram<'a>, out: &mut O
         let signal = |number| Signal { session: TransferId { owner: 0, number }, ..Signal::default() };
         match extension {
             Extension::Probe(nonce) => {
-                _ = out.signal(&Signal { asks: Some(Request::Probe), ..signal(nonce) })
+                _ = out.signal(&Signal { asks: Some(Request::Probe), ..signal(nonce) });
             }
             Extension::Confirmation(nonce) => {
-                generated.answers = out.signal(&Signal { answers: Some(Request::Probe), ..signal(nonce) })
+                generated.answers = out.signal(&Signal { answers: Some(Request::Probe), ..signal(nonce) });
             }
             Extension::Transfer(number, _) => generated.transfer = Some(number),
             Extension::SenderNodeId(_) => {}
