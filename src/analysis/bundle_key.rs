@@ -40,13 +40,6 @@ impl BundleKey {
         let subject = &bundle.report()?.subject;
         Self::new(&subject.source, subject.created, subject.sequence)
     }
-
-    /// Whether a sighting is of this bundle, or of a report about it.
-    pub fn concerns(self, sighting: &Sighting<'_>) -> bool {
-        sighting
-            .bundle
-            .is_some_and(|bundle| [Self::of(bundle), Self::subject_of(bundle)].contains(&Some(self)))
-    }
 }
 
 /// One transfer, in one direction of a flow.

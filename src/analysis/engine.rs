@@ -105,6 +105,9 @@ impl RuleEngine<'_> {
     pub fn message(&mut self, flow: &FlowDirection, via: &CarrierInfo, message: &Message, packet: PacketRef) {
         let (policy, messages) = (&self.state.policy, std::slice::from_ref(message));
         let (origin, references) = (self.state.results.totals.origin.unwrap_or_default(), References::NONE);
+        // An answer belongs with the session that it answers, whichever flow it came on.
+        let answered = self.state.answered.filter(|(answer, _)| *answer == packet.number);
+        let flow = &FlowDirection { id: answered.map_or(flow.id, |(_, asking)| asking.id), ..*flow };
         self.observer.message(&Sighting {
             policy,
             flow,

@@ -117,11 +117,6 @@ impl<'a> Sighting<'a> {
         self.bundle.into_iter().flat_map(Bundle::remarks).chain(subject)
     }
 
-    /// The carrier's own message, if that is what was sighted.
-    pub fn message(&self) -> Option<&'a Message> {
-        self.messages.first().filter(|_| self.bundle.is_none() && self.eids.is_empty())
-    }
-
     /// The EID that a hit is about.
     pub fn subject(&self, hit: Hit) -> Option<&'a EidField> {
         self.eids.get(hit.eid? as usize)

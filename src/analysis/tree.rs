@@ -6,20 +6,38 @@ use crate::fields::{Node, Tree};
 use crate::net::{FiveTuple, LinkEnd};
 
 impl<'a> Sighting<'a> {
-    /// Adds the fields of all that it holds.
+    /// Adds the fields of all that it holds, and of the messages that carried it.
     pub fn dissect(&self, tree: &mut Tree<'a>) {
-        match self.as_message() {
-            Some(message) => message.dissect(tree),
-            None => self.messages.iter().for_each(|message| message.dissect_as_carrier(tree)),
+        self.dissect_carrying_messages(tree);
+        self.dissect_content(tree);
+    }
+
+    fn dissect_carrying_messages(&self, tree: &mut Tree<'a>) {
+        if self.as_message().is_none() {
+            self.messages.iter().for_each(|message| message.dissect_as_carrier(tree));
         }
+    }
+
+    fn dissect_content(&self, tree: &mut Tree<'a>) {
         if let Some(bundle) = self.bundle {
             tree::dissect(bundle, self.packet.time, tree);
             self.references.dissect(bundle, self.packet, tree);
+        } else if let Some(message) = self.as_message() {
+            message.dissect(tree);
         }
     }
 
     /// A bundle needs its [`crate::bundle::RawBytes`].
     pub fn tree(&self) -> Vec<Node> {
+        let mut nodes = vec![self.carrier_node()];
+        if self.bundle.is_none() {
+            nodes.extend(self.eids.iter().enumerate().map(|(index, found)| Node::of_eid(index, found)));
+        }
+        nodes.extend(Tree::nodes(|tree| self.dissect_content(tree)));
+        nodes
+    }
+
+    fn carrier_node(&self) -> Node {
         let leaf = |label, field, value: String| Node {
             filter: Some((field, value.clone())),
             ..Node::new(label, value, 0..0)
@@ -46,13 +64,7 @@ impl<'a> Sighting<'a> {
         children.extend(via.transfer.map(|id| leaf("Transfer", "transfer", id.to_string())));
         children.extend(via.decrypted.then(|| Node::new("TLS", "decrypted", 0..0)));
         let (value, carrier) = (via.path.to_string(), via.carrier().name().into());
-        let mut nodes = vec![Node { value, children, ..leaf("Carrier", "carrier", carrier) }];
-        if self.bundle.is_none() {
-            nodes.extend(self.eids.iter().enumerate().map(|(index, found)| Node::of_eid(index, found)));
-        }
-        let mut dissected = Tree::of_nodes();
-        self.dissect(&mut dissected);
-        nodes.extend(dissected.into_nodes());
-        nodes
+        children.extend(Tree::nodes(|tree| self.dissect_carrying_messages(tree)));
+        Node { value, children, ..leaf("Carrier", "carrier", carrier) }
     }
 }

@@ -38,6 +38,11 @@ impl Message {
         self.carrier.dissector().map_or("", |dissector| (dissector.name)(self))
     }
 
+    /// For a list. Every type of LTP has the word "segment".
+    pub fn short_name(&self) -> &'static str {
+        self.name().strip_suffix(" segment").unwrap_or(self.name())
+    }
+
     /// Adds it as one node, whose ranges are offsets in the message.
     pub fn dissect<'a>(&'a self, tree: &mut Tree<'a>) {
         let Some(dissector) = self.carrier.dissector() else { return };

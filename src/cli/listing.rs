@@ -9,7 +9,8 @@ use crate::analysis::{Analysis, Needs, Sighting};
 use crate::base::error::{Error, Result};
 use crate::base::loss::BlindKind;
 use crate::filter::{self, Filter};
-use crate::report::details;
+use crate::report;
+use crate::report::bytes::Bytes;
 use crate::report::fields::{FieldLines, FieldOptions};
 use crate::report::phrases::joined;
 use crate::report::rows::{Format, Row, Rows};
@@ -62,10 +63,10 @@ impl ListingArgs {
                 format!("{option} prints a form of its own, which only text can show"),
                 format!("leave out {option} or --format"),
             )),
-            Some(("-e", _)) => Ok(Layout::Fields(FieldLines {
-                fields: self.field.iter().map(|name| filter::field(name)).collect::<Result<_>>()?,
-                options: parse_repeated("-E", &self.field_option, FieldOptions::set)?,
-            })),
+            Some(("-e", _)) => Ok(Layout::Fields(FieldLines::new(
+                self.field.iter().map(|name| filter::field(name)).collect::<Result<_>>()?,
+                parse_repeated("-E", &self.field_option, FieldOptions::set)?,
+            ))),
             Some(_) => Ok(Layout::Details { tree: self.verbose, bytes: self.hex }),
         }
     }
@@ -77,7 +78,7 @@ impl Layout {
         match self {
             Self::Rows(_) => {}
             Self::Details { .. } => needs = Needs::ALL,
-            Self::Fields(lines) => lines.fields.iter().for_each(|field| needs |= field.needs),
+            Self::Fields(lines) => needs |= lines.set.needs,
         }
         RunOptions { needs, totals_only: true, ..RunOptions::default() }
     }
@@ -158,9 +159,11 @@ fn write_details(
     }
     match row {
         Some(row) => row.text(out)?,
-        None => details::tree(out, sighting, hits)?,
+        None => report::tree::write(out, sighting, hits)?,
     }
-    if with_bytes { details::bytes(out, sighting) } else { Ok(()) }
+    let Some(bytes) = with_bytes.then(|| Bytes::of(sighting)).flatten() else { return Ok(()) };
+    writeln!(out)?;
+    bytes.write_hex_dump(out)
 }
 
 /// No listing has a place for blind spots, and it must not look complete when it is not.

@@ -65,7 +65,7 @@ fn listed(mut names: Vec<String>) -> String {
 /// A label within a sentence. An abbreviation keeps its capitals.
 fn uncapitalised(label: &str) -> String {
     let mut text = label.to_owned();
-    if !label.bytes().nth(1).is_some_and(|second| second.is_ascii_uppercase()) {
+    if !label.as_bytes().get(1).is_some_and(u8::is_ascii_uppercase) {
         text.get_mut(..1).map(str::make_ascii_lowercase);
     }
     text

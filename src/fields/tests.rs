@@ -16,9 +16,10 @@ fn a_bitmask_adds_all_its_parts_and_shows_the_flags_that_are_set() {
     let first = |field| values.values(field).next().unwrap().get().with_text(<[u8]>::to_vec);
     assert_eq!(TABLE.iter().map(|field| first(field)).collect::<Vec<_>>(), [&b"34"[..], b"0", b"1", b"2"]);
 
-    let mut tree = Tree::of_nodes();
-    tree.text("Header", "", 0..1).children(|tree| _ = tree.add(&FLAGS, 0x22_u8, 0..1));
-    let header = tree.into_nodes().remove(0);
+    let header = Tree::nodes(|tree| {
+        tree.text("Header", "", 0..1).children(|tree| _ = tree.add(&FLAGS, 0x22_u8, 0..1));
+    })
+    .remove(0);
     assert_eq!(header.as_filter().unwrap(), "test.flags == 0x22");
     assert_eq!(header.children[0].value, "0x22 (TLS offered)");
     let parts: Vec<_> = header.children[0].children.iter().map(|it| (&*it.label, &*it.value)).collect();

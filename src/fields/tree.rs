@@ -12,22 +12,37 @@ use super::node::{Expert, Node};
 
 pub struct Tree<'a> {
     values: Vec<(&'static HeaderField, FieldValue<'a>)>,
+    /// The only fields whose values are kept, unless all are.
+    wanted: Option<&'a [&'static HeaderField]>,
     /// The nodes of the level that is being written, if the tree is to be shown.
     nodes: Option<Vec<Node>>,
 }
 
 impl<'a> Tree<'a> {
     pub fn of_values() -> Self {
-        Self { values: Vec::with_capacity(128), nodes: None }
+        Self { values: Vec::with_capacity(32), wanted: None, nodes: None }
     }
 
-    pub fn of_nodes() -> Self {
-        Self { values: Vec::new(), nodes: Some(Vec::new()) }
+    pub fn of_fields(wanted: &'a [&'static HeaderField]) -> Self {
+        Self { values: Vec::new(), wanted: Some(wanted), nodes: None }
+    }
+
+    /// What `dissect` adds, as people see it.
+    pub fn nodes(dissect: impl FnOnce(&mut Self)) -> Vec<Node> {
+        let mut tree = Self { values: Vec::new(), wanted: None, nodes: Some(Vec::new()) };
+        dissect(&mut tree);
+        tree.nodes.unwrap_or_default()
     }
 
     /// Whether it is worth working out what only people see.
     pub fn is_shown(&self) -> bool {
         self.nodes.is_some()
+    }
+
+    /// Whether it is worth working out a field's value.
+    #[inline]
+    pub fn wants(&self, field: &'static HeaderField) -> bool {
+        self.wanted.is_none_or(|wanted| wanted.iter().any(|it| std::ptr::eq(*it, field)))
     }
 
     /// In the order in which they were added.
@@ -45,17 +60,19 @@ impl<'a> Tree<'a> {
         Item(self)
     }
 
-    pub fn into_nodes(self) -> Vec<Node> {
-        self.nodes.unwrap_or_default()
-    }
-
     pub fn add(
         &mut self,
         field: &'static HeaderField,
         value: impl Into<FieldValue<'a>>,
         range: Range<u64>,
     ) -> Item<'_, 'a> {
-        let value = value.into();
+        if self.wants(field) || matches!(field.kind, Kind::Bitmask(..)) {
+            self.add_value(field, value.into(), range);
+        }
+        Item(self)
+    }
+
+    fn add_value(&mut self, field: &'static HeaderField, value: FieldValue<'a>, range: Range<u64>) {
         let bits = if let Value::Number(number) = value.get() { number as u64 } else { 0 };
         if let Some(nodes) = &mut self.nodes {
             let filter = literal(field.kind, value.get()).map(|literal| (field.name, literal));
@@ -63,10 +80,10 @@ impl<'a> Tree<'a> {
                 filter,
                 ..Node::new(field.label, shown(field.kind, value.get()), range.clone())
             });
-        } else {
+        } else if self.wants(field) {
             self.values.push((field, value));
         }
-        let Kind::Bitmask(_, parts) = field.kind else { return Item(self) };
+        let Kind::Bitmask(_, parts) = field.kind else { return };
         Item(self).children(|tree| {
             for (mask, part) in parts {
                 let item = tree.add(part, (bits & mask) >> mask.trailing_zeros(), range.clone());
@@ -74,7 +91,7 @@ impl<'a> Tree<'a> {
                     item.hide();
                 }
             }
-        })
+        });
     }
 
     /// A value that filters and `-T fields` see, but people do not, since another node says the same.

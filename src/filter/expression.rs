@@ -7,7 +7,7 @@ use std::ops::{Range, RangeInclusive};
 use memchr::memmem::Finder;
 use regex::bytes::Regex;
 
-use super::fields::{FieldInfo, Kind, Subject, Value};
+use super::fields::{FieldInfo, FieldSet, Kind, Subject, Value};
 use crate::eid::{Eid, Pattern};
 use crate::fields::PartialBytes;
 
@@ -89,6 +89,21 @@ pub enum Test {
 pub type Relation = [Ordering; 2];
 
 impl Expression {
+    pub fn add_fields_to(&self, set: &mut FieldSet) {
+        match self {
+            Self::And(parts) | Self::Or(parts) | Self::Xor(parts) => {
+                parts.iter().for_each(|part| part.add_fields_to(set));
+            }
+            Self::Not(inner) => inner.add_fields_to(set),
+            Self::Predicate(predicate) => {
+                set.add(predicate.operand.field);
+                if let Test::Field(_, other) = &predicate.test {
+                    set.add(other.field);
+                }
+            }
+        }
+    }
+
     pub fn matches(&self, subject: &Subject<'_>) -> bool {
         match self {
             Self::And(parts) => parts.iter().all(|part| part.matches(subject)),

@@ -4,7 +4,7 @@
 //! `scanner.rs` reads the tokens, `parser.rs` has the grammar, and `comparison.rs` and `literal.rs` turn an operator and
 //! its value into a test that suits the field. `expression.rs` evaluates the result.
 //!
-//! To add a field, add a row to one of the tables in `fields/`. Completion and the manual are made from those.
+//! To add a field, add a row to a dissector's table, or to one of those in `fields/`. Completion and the manual are made from those.
 
 mod comparison;
 mod expression;
@@ -18,7 +18,7 @@ mod scanner;
 mod tests;
 
 use expression::Expression;
-pub use fields::{FieldInfo, Subject, fields};
+pub use fields::{FieldInfo, FieldSet, Subject, fields};
 pub use scanner::FilterError;
 use scanner::Parsed;
 
@@ -30,7 +30,7 @@ use crate::rules::Hit;
 #[derive(Clone)]
 pub struct Filter {
     expression: Expression,
-    needs: Needs,
+    fields: FieldSet,
 }
 
 /// The field that `-e` names.
@@ -42,7 +42,9 @@ pub fn field(name: &str) -> Result<&'static FieldInfo> {
 impl Filter {
     /// Blank text matches everything.
     pub fn parse(text: &str) -> Parsed<Self> {
-        parser::parse(text).map(|(expression, needs)| Self { expression, needs })
+        let (expression, mut fields) = (parser::parse(text)?, FieldSet::default());
+        expression.add_fields_to(&mut fields);
+        Ok(Self { expression, fields })
     }
 
     /// Parses the value of `-Y`. The error shows the text, with carets under what is wrong.
@@ -54,10 +56,10 @@ impl Filter {
     }
 
     pub fn needs(&self) -> Needs {
-        self.needs
+        self.fields.needs
     }
 
     pub fn matches(&self, sighting: &Sighting<'_>, hits: &[Hit]) -> bool {
-        self.expression.matches(&Subject::new(sighting, hits))
+        self.expression.matches(&self.fields.subject(sighting, hits))
     }
 }

@@ -8,7 +8,6 @@ use super::expression::{Expression, Operand, Predicate, Quantifier, Step, Test};
 use super::fields::{self, IPV4, Kind};
 use super::literal;
 use super::scanner::{FilterError, Parsed, Scanner};
-use crate::analysis::Needs;
 use crate::base::text::{grouped, nearest, quoted};
 
 const MAX_BYTES: usize = 32 << 10;
@@ -25,20 +24,18 @@ struct Parser<'a> {
     scanner: Scanner<'a>,
     depth: usize,
     regexes: usize,
-    needs: Needs,
 }
 
-/// Also returns whether the expression reads a bundle's bytes.
-pub fn parse(text: &str) -> Parsed<(Expression, Needs)> {
+pub fn parse(text: &str) -> Parsed<Expression> {
     if text.len() > MAX_BYTES {
         let message = format!("a filter may have {} bytes at most", grouped(MAX_BYTES as u64));
         return Err(FilterError::new(text.floor_char_boundary(MAX_BYTES)..text.len(), message));
     }
-    let mut parser = Parser { scanner: Scanner::new(text), depth: 0, regexes: 0, needs: Needs::NOTHING };
+    let mut parser = Parser { scanner: Scanner::new(text), depth: 0, regexes: 0 };
     let expression = if text.trim().is_empty() { Expression::And(Vec::new()) } else { parser.binary(0)? };
     let at = parser.scanner.start();
     match parser.scanner.rest().chars().next() {
-        None => Ok((expression, parser.needs)),
+        None => Ok(expression),
         Some(')') => Err(FilterError::new(at..at + 1, "this ')' closes nothing")),
         Some(_) => Err(parser.scanner.expected("'and', 'or' or a comparison")),
     }
@@ -103,7 +100,6 @@ impl Parser<'_> {
         if matches!(operand.field.kind, Kind::Ipv4) && !names_ipv6 {
             operand.steps.insert(0, Step::Within(IPV4));
         }
-        self.needs |= operand.field.needs;
         Ok(predicate)
     }
 
@@ -173,7 +169,6 @@ impl Parser<'_> {
             return None;
         }
         *self = ahead;
-        self.needs |= right.field.needs;
         Some(right)
     }
 

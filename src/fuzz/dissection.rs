@@ -6,9 +6,7 @@ use crate::fields::Tree;
 /// Whatever the bytes, the tree shows each EID once, and only text that is safe to print.
 pub(super) fn check(bundle: &Bundle) {
     tree::dissect(bundle, 1, &mut Tree::of_values());
-    let mut shown = Tree::of_nodes();
-    tree::dissect(bundle, 1, &mut shown);
-    let (mut nodes, mut eids) = (shown.into_nodes(), Vec::new());
+    let (mut nodes, mut eids) = (Tree::nodes(|shown| tree::dissect(bundle, 1, shown)), Vec::new());
     while let Some(node) = nodes.pop() {
         let is_safe = |text: &str| text.chars().all(|c| c.is_ascii_graphic() || matches!(c, ' ' | '§'));
         assert!(

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use super::escape;
 use crate::analysis::Sighting;
 use crate::fields::write_as_tshark;
-use crate::filter::{FieldInfo, Subject};
+use crate::filter::{FieldInfo, FieldSet, Subject};
 use crate::rules::Hit;
 
 const OPTIONS: &str =
@@ -62,11 +62,18 @@ impl FieldOptions {
 }
 
 pub struct FieldLines {
-    pub fields: Vec<&'static FieldInfo>,
-    pub options: FieldOptions,
+    fields: Vec<&'static FieldInfo>,
+    pub set: FieldSet,
+    options: FieldOptions,
 }
 
 impl FieldLines {
+    pub fn new(fields: Vec<&'static FieldInfo>, options: FieldOptions) -> Self {
+        let mut set = FieldSet::default();
+        fields.iter().for_each(|field| set.add(field));
+        Self { fields, set, options }
+    }
+
     pub fn begin(&self, out: &mut impl Write) -> io::Result<()> {
         if self.options.bom {
             write!(out, "\u{feff}")?;
@@ -79,7 +86,7 @@ impl FieldLines {
     }
 
     pub fn write(&self, out: &mut impl Write, sighting: &Sighting<'_>, hits: &[Hit]) -> io::Result<()> {
-        let (subject, mut cell) = (Subject::new(sighting, hits), String::new());
+        let (subject, mut cell) = (self.set.subject(sighting, hits), String::new());
         for (index, field) in self.fields.iter().enumerate() {
             if index > 0 {
                 write!(out, "{}", self.options.separator)?;

@@ -39,10 +39,7 @@ impl Row for MessageRow<'_> {
             column(&mut line, 15, |line| push_end(line, end));
         }
         column(&mut line, 7, |line| line.push_str(message.carrier.name()));
-        // Every type of LTP has this word.
-        column(&mut line, 14, |line| {
-            line.push_str(message.name().strip_suffix(" segment").unwrap_or(message.name()));
-        });
+        column(&mut line, 14, |line| line.push_str(message.short_name()));
         line.push_str(&message.summary());
         line.truncate(line.trim_end().len());
         line.push('\n');

@@ -9,9 +9,9 @@
 //! some [`phrases`] and the [`coverage`], and the events of `watch` are built with [`json::object`].
 
 pub mod bundles;
+pub mod bytes;
 pub mod coverage;
 mod csv;
-pub mod details;
 pub mod draft;
 mod escape;
 mod facts;
@@ -33,6 +33,7 @@ mod summary;
 mod tables;
 mod text;
 pub mod trace_row;
+pub mod tree;
 
 use std::io::{self, Write};
 use std::path::Path;

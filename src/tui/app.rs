@@ -4,11 +4,10 @@ use ratatui::prelude::{Rect, Span};
 
 use super::event::{Batch, Status};
 use super::filter_bar::FilterBar;
-use super::go_to::{Place, nearest, place_of};
 use super::header::Header;
 use super::keys::Action;
 use super::model::Model;
-use super::rows::{Kind, Row};
+use super::rows::{Row, nearest};
 use super::save::Saver;
 use super::shown::Scope;
 use super::theme::{BAD, BOLD};
@@ -17,15 +16,14 @@ use super::widgets::{Prompt, Scroll};
 use crate::analysis::statistics::{EndpointStats, FlowStats};
 use crate::base::error::Error;
 use crate::filter::Filter;
-use crate::report::phrases::joined;
 
-const FILTER_DROPPED: &str = "The filter is dropped. Press / and ↑ to get it back.";
+pub const FILTER_DROPPED: &str = "The filter is dropped. Press / and ↑ to get it back.";
 
 #[derive(Default)]
 pub struct Views {
     flows: TableView<FlowStats>,
     pub bundles: BundlesView,
-    findings: FindingsView,
+    pub findings: FindingsView,
     endpoints: TableView<EndpointStats>,
     timeline: TimelineView,
     /// An index into [`super::views::NAMES`].
@@ -105,11 +103,16 @@ impl App {
     pub fn jump(&mut self, jump: Jump) {
         let (mut replaced, mut wanted_finding) = (None, None);
         let serial = match jump {
-            Jump::Flow(flow) => {
+            Jump::Flow { flow, failed_in } => {
                 self.model.set_scope(Scope::Flow(flow));
                 let flagged = self.model.rows().iter().filter(|row| row.level.is_flagged());
                 let worst = flagged.rev().max_by_key(|row| row.level);
-                worst.or(self.model.rows().iter().next()).map_or(0, |row| row.serial)
+                let at_failure =
+                    failed_in.and_then(|packet| self.model.rows().iter().rfind(|row| row.packet <= packet));
+                // Whoever looks at messages is after the failure, rather than the finding.
+                let best =
+                    if self.model.shows_messages() { at_failure.or(worst) } else { worst.or(at_failure) };
+                best.or(self.model.rows().iter().next()).map_or(0, |row| row.serial)
             }
             Jump::Finding { key, rows, packet } => {
                 let Some(row) = rows.into_iter().flatten().find_map(|serial| self.model.row(serial)) else {
@@ -148,61 +151,11 @@ impl App {
         self.views.bundles.show(serial, wanted_finding, &self.model);
     }
 
-    /// Shows whatever a packet number stands for, even if the list hides it.
-    pub fn go_to(&mut self, packet: u64) {
-        match place_of(packet, &mut self.model) {
-            Some(Place::Row(row, finding)) => {
-                let revealed = self.reveal(row);
-                self.jump(finding.map_or(Jump::Row(row.serial), |key| Jump::Field(row.serial, key)));
-                let moved = (row.packet != packet).then(|| match row.level {
-                    _ if self.views.bundles.wants_finding() => {
-                        format!("The bundle in packet {packet} ends in packet {}.", row.packet)
-                    }
-                    _ => format!(
-                        "No bundle or message ends in packet {packet}. This is packet {}.",
-                        row.packet
-                    ),
-                });
-                let text = joined(moved.into_iter().chain(revealed.map(String::from)), " ");
-                if !text.is_empty() {
-                    self.notify(text);
-                }
-            }
-            Some(Place::BlindSpot(index)) => {
-                self.switch(FINDINGS);
-                self.views.findings.show_blind_spot(index);
-            }
-            Some(Place::Finding(key)) => {
-                self.apply_filter("");
-                self.switch(FINDINGS);
-                self.views.findings.show_finding(key);
-                self.notify(format!("The bundle in packet {packet} is not listed. This is its finding."));
-            }
-            None => self.notify("No bundle or message is listed."),
-        }
-    }
-
-    /// Undoes what hides a row, and says so if that was the filter.
-    fn reveal(&mut self, row: Row) -> Option<&'static str> {
-        if row.kind == Kind::Message && !self.model.shows_messages() {
-            self.model.show_messages(true);
-        }
-        if self.model.row(row.serial).is_none() {
-            self.model.set_scope(Scope::All);
-        }
-        self.model.row(row.serial).is_none().then(|| {
-            self.apply_filter("");
-            FILTER_DROPPED
-        })
-    }
-
     /// From another view, it opens the selection with its messages shown.
     pub fn toggle_messages(&mut self) {
         let is_in_list = self.views.current == BUNDLES;
         self.model.show_messages(!(is_in_list && self.model.shows_messages()));
-        if is_in_list {
-            self.views.bundles.grid.widest.clear();
-        } else if let Some(jump) = self.views.current_mut().act(Action::Open, &self.model) {
+        if !is_in_list && let Some(jump) = self.views.current_mut().act(Action::Open, &self.model) {
             self.jump(jump);
         }
         if self.model.shows_messages() && self.model.messages() == 0 {
@@ -219,7 +172,6 @@ impl App {
         match self.views.current_mut().selected_row(&self.model) {
             Some(row) if self.model.follow(row) => {
                 self.views.followed_from = flow;
-                self.views.bundles.grid.widest.clear();
                 self.jump(Jump::Row(row.serial));
             }
             _ => self

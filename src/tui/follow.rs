@@ -47,7 +47,7 @@ fn is_stream(flow: &FlowDirection) -> bool {
 /// Whether a message carried a bundle, or answers one that did.
 fn is_about(message: &Sighting<'_>, bundle: &Sighting<'_>) -> bool {
     // Each direction of a stream numbers its transfers for itself.
-    let has_data = message.message().is_some_and(|it| it.answers().is_none() && !it.data.is_empty());
+    let has_data = message.as_message().is_some_and(|it| it.answers().is_none() && !it.data.is_empty());
     let is_other_direction = is_stream(bundle.flow) && has_data != (message.flow.tuple == bundle.flow.tuple);
     transfer(message) == transfer(bundle) && !is_other_direction
 }

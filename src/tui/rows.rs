@@ -30,7 +30,7 @@ impl Kind {
         match sighting.bundle {
             Some(bundle) if bundle.is_admin_record() && bundle.report().is_none() => Self::Signal,
             Some(_) => Self::Bundle,
-            None if sighting.message().is_some() => Self::Message,
+            None if sighting.as_message().is_some() => Self::Message,
             None => Self::NodeId,
         }
     }
@@ -70,6 +70,12 @@ pub fn position(rows: &[Row], serial: u64) -> usize {
 
 pub fn find(rows: &[Row], serial: u64) -> Option<Row> {
     rows.get(position(rows, serial)).copied().filter(|row| row.serial == serial)
+}
+
+/// The row that the packet completed, or else the next, or else the last before it. A bundle wins over its message.
+pub fn nearest<'a>(rows: impl Iterator<Item = &'a Row>, packet: u64) -> Option<Row> {
+    rows.min_by_key(|row| (row.packet < packet, row.packet.abs_diff(packet), row.kind == Kind::Message))
+        .copied()
 }
 
 /// Removes the rows whose records come before the start of their spool.

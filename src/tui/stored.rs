@@ -25,7 +25,7 @@ pub struct StoredSighting {
     pub header: Header,
     pub hits: Vec<Hit>,
     messages: Vec<Message>,
-    /// For a node ID or a message, only `eids` and `raw` are filled in.
+    /// For a node ID, only `eids` and `raw` are filled in.
     pub body: Bundle,
     policy: Arc<Policy>,
 }
@@ -76,14 +76,6 @@ impl StoredSighting {
         }
         let body = header.bundle.as_ref().map(|summary| summary.decode(&raw, cx)).unwrap_or_default();
         Ok(Self { header, hits, messages, body: Bundle { eids, raw, ..body }, policy })
-    }
-
-    /// The bytes of the bundle, message or node ID as far as they were kept, and their length.
-    pub fn into_bytes(self) -> (RawBytes, u64) {
-        let Some(message) = self.sighting().message() else { return (self.body.raw, self.body.size) };
-        let mut raw = RawBytes::default();
-        message.runs().for_each(|(offset, bytes)| raw.append(offset, bytes));
-        (raw, message.length)
     }
 
     pub fn sighting(&self) -> Sighting<'_> {

@@ -47,10 +47,10 @@ impl Tables {
 
     pub fn add_row(&mut self, row: Row, sighting: &Sighting<'_>, hits: &[Hit]) {
         self.rows.push(row);
+        self.flows.add_sighting(sighting);
         if row.kind == Kind::Message {
             return;
         }
-        self.flows.add_sighting(sighting);
         for hit in hits {
             self.findings.add_serial(sighting, *hit, row.serial);
         }

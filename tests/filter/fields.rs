@@ -55,6 +55,14 @@ fn the_hex_dump_has_every_byte_that_was_kept_and_marks_the_rest() {
 }
 
 #[test]
+fn the_hex_dump_tells_what_was_not_captured_from_what_was_not_kept() {
+    let segments = ltp::session(9).red(&good().payload(&[b'A'; 400]).encode(), 100);
+    let run = Run::on(&pcap(&BORDER.datagrams(1113, &without(&segments, 1))));
+    assert!(printed(&run, "-x").contains("\n0064  [100 bytes not captured]\n00c8  41 41"));
+    assert!(printed(&run, "-x --limit payload=10B").contains("  [100 bytes not captured, 290 not kept]\n"));
+}
+
+#[test]
 fn the_packets_fields_are_tsharks() {
     if !tools::have("tshark") {
         return;

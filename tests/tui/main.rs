@@ -7,6 +7,7 @@ mod support;
 
 mod bytes;
 mod coverage;
+mod diagnosis;
 mod filters;
 #[cfg(all(target_os = "linux", feature = "live"))]
 #[path = "../live/lab.rs"]

@@ -29,7 +29,7 @@ fn each_view_looks_as_it_should_on_a_small_and_a_large_screen() {
 #[test]
 fn a_flow_opens_on_its_leak_and_escape_goes_back() {
     let mut terminal = gateway(SMALL);
-    terminal.press(DOWN).press(ENTER).sees("21 of 64 rows: 198.51.100.2:41877").sees("▾ Source: ipn:5.1");
+    terminal.press(ENTER).sees("21 of 64 rows: 198.51.100.2:41877").sees("▾ Source: ipn:5.1");
     terminal.press(ESCAPE).sees("›!! 198.51.100.2:41877").press("2").sees("━ 64 rows");
 }
 
@@ -48,7 +48,7 @@ fn flagged_flows_come_first_until_another_order_is_chosen() {
     assert_eq!(order(&terminal.text()), "321");
     assert_eq!(order(&terminal.press("s").sees("From↑").text()), "123");
     assert_eq!(order(&terminal.press("S").sees("From↓").text()), "321");
-    assert_eq!(order(&terminal.click("Bundles B").sees("Bundles↓").text()), "231");
+    assert_eq!(order(&terminal.click("Bundles D").sees("Bundles↓").text()), "231");
 }
 
 #[test]

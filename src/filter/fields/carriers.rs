@@ -62,6 +62,7 @@ fn info((field, source, carriers): (&'static HeaderField, Source, CarrierSet)) -
         about: field.label,
         kind: field.kind,
         needs,
+        dissected: Some(field),
         read: Box::leak(Box::new(read)),
     }
 }

@@ -20,6 +20,7 @@ macro_rules! table {
             name: $name,
             about: $about,
             kind: $kind,
+            dissected: None,
             needs: crate::analysis::Needs { $($needs: true,)? ..crate::analysis::Needs::NOTHING },
             read: &|$subject, visit| $values.into_iter().any(|found| visit(&found.into())),
         },)*];
@@ -53,6 +54,8 @@ pub struct FieldInfo {
     pub about: &'static str,
     pub kind: Kind,
     pub needs: Needs,
+    /// The field of the tree that it reads.
+    dissected: Option<&'static HeaderField>,
     /// Visits each value. Stops, and gives true, as soon as the visitor does.
     pub read: &'static (dyn Fn(&Subject<'_>, &mut dyn FnMut(&FieldValue<'_>) -> bool) -> bool + Sync),
 }
@@ -63,6 +66,7 @@ fn dissected(fields: impl IntoIterator<Item = &'static HeaderField>, needs: Need
         name: field.name,
         about: field.label,
         kind: field.kind,
+        dissected: Some(field),
         needs,
         read: Box::leak(Box::new(
             move |subject: &Subject<'_>, visit: &mut dyn FnMut(&FieldValue<'_>) -> bool| {
@@ -104,10 +108,33 @@ pub fn unknown(name: &str) -> String {
 pub const IPV4: RangeInclusive<i128> =
     Value::address(IpAddr::V4(Ipv4Addr::UNSPECIFIED))..=Value::address(IpAddr::V4(Ipv4Addr::BROADCAST));
 
+/// What it takes to read some fields.
+#[derive(Clone, Default)]
+pub struct FieldSet {
+    pub needs: Needs,
+    dissected: Vec<&'static HeaderField>,
+}
+
+impl FieldSet {
+    pub fn add(&mut self, field: &FieldInfo) {
+        self.needs |= field.needs;
+        let is_new = |field: &&HeaderField| !self.dissected.iter().any(|known| std::ptr::eq(*known, *field));
+        if let Some(field) = field.dissected.filter(is_new) {
+            self.dissected.push(field);
+        }
+    }
+
+    /// Only its own fields can be read from the result.
+    pub fn subject<'a>(&'a self, sighting: &'a Sighting<'a>, hits: &'a [Hit]) -> Subject<'a> {
+        Subject { sighting, hits, dissected: &self.dissected, tree: OnceCell::new() }
+    }
+}
+
 /// The sighting that a filter is evaluated on, and the rules that it broke.
 pub struct Subject<'a> {
     pub sighting: &'a Sighting<'a>,
     pub hits: &'a [Hit],
+    dissected: &'a [&'static HeaderField],
     /// It is dissected only for a field that needs it.
     tree: OnceCell<Tree<'a>>,
 }
@@ -116,13 +143,9 @@ pub struct Subject<'a> {
 const ANY: u8 = 0;
 
 impl<'a> Subject<'a> {
-    pub fn new(sighting: &'a Sighting<'a>, hits: &'a [Hit]) -> Self {
-        Self { sighting, hits, tree: OnceCell::new() }
-    }
-
     fn tree(&self) -> &Tree<'a> {
         self.tree.get_or_init(|| {
-            let mut tree = Tree::of_values();
+            let mut tree = Tree::of_fields(self.dissected);
             self.sighting.dissect(&mut tree);
             tree
         })

@@ -1,22 +1,22 @@
 //! The bundles in three panes: the list, the selected one's fields, and its bytes.
 
-use ratatui::prelude::{Buffer, Rect};
+use ratatui::prelude::{Buffer, Line, Rect};
 
 use super::bytes::BytesPane;
 use super::fields::FieldTree;
-use super::row_text::{COLUMNS, cells};
+use super::row_text::{RowFormat, message_line};
 use super::{Jump, View, count_title, empty_message, path};
 use crate::analysis::FindingKey;
 use crate::base::tables::HashMap;
 use crate::base::text::{counted, grouped, timestamp};
-use crate::bundle::RawBytes;
+use crate::report::bytes::Bytes;
 use crate::report::phrases::joined;
 use crate::tui::follow::Followed;
-use crate::tui::format::TimeFormat;
 use crate::tui::keys::{Action, FILTER, FOLD, FOLLOW, Hint, MESSAGES, Motion, PANE, REPORT, SAVE};
 use crate::tui::model::Model;
 use crate::tui::rows::Row;
-use crate::tui::widgets::{Cells, DetailPane, Grid, Pane, side_by_side, split_top};
+use crate::tui::theme::BOLD;
+use crate::tui::widgets::{Cells, DetailPane, Grid, Pane, draw_lines, side_by_side, split_top, wrapped};
 
 pub const LIST: usize = 0;
 const FIELDS: usize = 1;
@@ -38,9 +38,11 @@ pub struct BundlesView {
     pub following: bool,
     /// The serial of the row that the lower panes show, and their heading.
     loaded: Option<(u64, String)>,
+    /// The line of that row, if it is a message.
+    message: String,
     wanted_finding: Option<FindingKey>,
-    /// The time format and the lines of the last frame, by serial, so that a frame reads only the rows that are new.
-    drawn: ((TimeFormat, usize), HashMap<u64, Cells>),
+    /// The format and the lines of the last frame, by serial, so that a frame reads only the rows that are new.
+    drawn: (RowFormat, HashMap<u64, Cells>),
 }
 
 impl BundlesView {
@@ -51,10 +53,6 @@ impl BundlesView {
         self.grid.cursor.jump(model.rows().position(serial));
     }
 
-    pub fn wants_finding(&self) -> bool {
-        self.wanted_finding.is_some()
-    }
-
     fn choose(&mut self, model: &Model) {
         self.anchor = model.rows().get(self.grid.cursor.index).map_or(self.anchor, |row| row.serial);
         self.wanted_finding = None;
@@ -62,15 +60,17 @@ impl BundlesView {
 
     fn load(&mut self, row: Option<Row>, model: &mut Model) {
         let mut time = String::new();
+        self.message.clear();
         if let Some(stored) = row.and_then(|row| model.reader.read(&row)) {
             let sighting = stored.sighting();
             time.extend(sighting.is_in_packets().then(|| format!(", {}", timestamp(sighting.packet.time))));
+            self.message.extend(sighting.as_message().map(message_line));
             self.fields.load(&sighting, &stored.hits, self.wanted_finding.as_ref());
-            let (raw, size) = stored.into_bytes();
-            self.bytes.load(raw, size, self.fields.flagged());
+            let bytes = Bytes::of(&sighting).unwrap_or_else(|| Bytes::whole(stored.body.raw));
+            self.bytes.load(bytes, self.fields.flagged());
         } else {
             self.fields.clear();
-            self.bytes.load(RawBytes::default(), 0, Vec::new());
+            self.bytes.load(Bytes::default(), Vec::new());
         }
         self.loaded = row.map(|row| (row.serial, format!("Packet {}{time}", row.packet)));
     }
@@ -91,15 +91,16 @@ impl BundlesView {
             empty_message(model, none)
         };
         let digits = if area.width >= 100 { 6 } else { 3 };
-        let (times, mut earlier) = std::mem::replace(&mut self.drawn, ((clock, digits), HashMap::default()));
-        if times != (clock, digits) {
+        let format = RowFormat { clock, digits, has_messages: model.shows_messages() };
+        let (earlier_format, mut earlier) = std::mem::replace(&mut self.drawn, (format, HashMap::default()));
+        if earlier_format != format {
             earlier.clear();
             self.grid.widest.clear();
         }
-        self.grid.draw(pane, COLUMNS, len, empty, buffer, |index| {
+        self.grid.draw(pane, format.columns(), len, empty, buffer, |index| {
             let Some(row) = model.rows().get(index) else { return Cells::default() };
             let line = earlier.remove(&row.serial).unwrap_or_else(|| match model.reader.read(&row) {
-                Some(stored) => cells(&stored.sighting(), &stored.hits, clock, digits),
+                Some(stored) => format.cells(&stored.sighting(), &stored.hits),
                 None => Cells::plain(row.level, [format!("{} could not be kept", row.packet)]),
             });
             self.drawn.1.insert(row.serial, line.clone());
@@ -170,7 +171,11 @@ impl View for BundlesView {
         let (focus, heading) = (self.focus, self.loaded.as_ref().map_or("Fields", |loaded| &loaded.1));
         let short = heading.split(',').next().filter(|_| self.areas[FIELDS].width < 50);
         let pane = Pane::draw(self.areas[FIELDS], short.unwrap_or(heading), "", focus == FIELDS, buffer);
-        self.fields.draw(pane, buffer);
+        // The list cuts a message's line short, so it heads the tree in full.
+        let lines = wrapped(&self.message, usize::from(pane.area.width).saturating_sub(2));
+        let [above, area] = split_top(pane.area, (lines.len() as u16).min(pane.area.height * 2 / 3));
+        draw_lines(above, lines.into_iter().map(|line| Line::styled(format!(" {line}"), BOLD)), buffer);
+        self.fields.draw(Pane { area, ..pane }, buffer);
 
         let selected = self.fields.selected();
         let range = selected.map_or(0..0, |node| node.range.clone());

@@ -5,8 +5,7 @@ use std::ops::Range;
 use ratatui::prelude::{Buffer, Line, Position, Span};
 
 use crate::analysis::statistics::Level;
-use crate::base::text::counted;
-use crate::bundle::RawBytes;
+use crate::report::bytes::Bytes;
 use crate::tui::keys::Action;
 use crate::tui::theme::{ACCENT, BOLD, DIM, FLAGGED, PLAIN};
 use crate::tui::widgets::{Cursor, Pane, draw_lines};
@@ -17,14 +16,13 @@ const GROUP: u64 = 8;
 #[derive(Clone, Copy)]
 struct HexLine {
     offset: u64,
-    /// The line stands for this many bytes that were not kept or not captured.
-    missing: Option<u64>,
+    /// The line stands for the bytes from one offset to the other, which were not kept or not captured.
+    gap: Option<(u64, u64)>,
 }
 
 #[derive(Default)]
 pub struct BytesPane {
-    raw: RawBytes,
-    size: u64,
+    bytes: Bytes,
     flagged: Vec<(Range<u64>, Level)>,
     /// The bytes to a line that `lines` was laid out for. It is zero until the first drawing.
     width: u64,
@@ -36,9 +34,8 @@ pub struct BytesPane {
 }
 
 impl BytesPane {
-    pub fn load(&mut self, raw: RawBytes, size: u64, flagged: Vec<(Range<u64>, Level)>) {
-        let size = raw.runs().map(|(offset, bytes)| offset + bytes.len() as u64).fold(size, u64::max);
-        *self = Self { raw, size, flagged, cursor: self.cursor, ..Self::default() };
+    pub fn load(&mut self, bytes: Bytes, flagged: Vec<(Range<u64>, Level)>) {
+        *self = Self { bytes, flagged, cursor: self.cursor, ..Self::default() };
         self.cursor.start_at(0);
     }
 
@@ -51,7 +48,7 @@ impl BytesPane {
     }
 
     fn digits(&self) -> usize {
-        format!("{:04x}", self.size.saturating_sub(1)).len()
+        format!("{:04x}", self.bytes.size.saturating_sub(1)).len()
     }
 
     /// The columns that it takes to show so many bytes on a line.
@@ -64,7 +61,7 @@ impl BytesPane {
     }
 
     fn get(&self, offset: u64) -> Option<u8> {
-        self.raw.get(&(offset..offset.saturating_add(1))).first().copied()
+        self.bytes.raw.get(&(offset..offset.saturating_add(1))).first().copied()
     }
 
     fn line_of_byte(&self, offset: u64) -> usize {
@@ -72,17 +69,17 @@ impl BytesPane {
     }
 
     fn lay_out(&mut self, width: u64) {
-        let gap = |offset, length| HexLine { offset, missing: Some(length) };
+        let gap = |offset, from, to| HexLine { offset, gap: Some((from, to)) };
         let (mut lines, mut next, mut kept_to) = (Vec::new(), 0, 0);
-        for (offset, bytes) in self.raw.runs() {
+        for (offset, bytes) in self.bytes.raw.runs() {
             let first = (offset - offset % width).max(next);
-            lines.extend((first > next).then(|| gap(next, offset - kept_to)));
+            lines.extend((first > next).then(|| gap(next, kept_to, offset)));
             kept_to = offset + bytes.len() as u64;
             let starts = (first..kept_to).step_by(width as usize);
-            lines.extend(starts.map(|offset| HexLine { offset, missing: None }));
+            lines.extend(starts.map(|offset| HexLine { offset, gap: None }));
             next = kept_to.checked_next_multiple_of(width).unwrap_or(u64::MAX);
         }
-        lines.extend((self.size > kept_to).then(|| gap(next, self.size - kept_to)));
+        lines.extend((self.bytes.size > kept_to).then(|| gap(next, kept_to, self.bytes.size)));
         (self.width, self.lines) = (width, lines);
     }
 
@@ -100,7 +97,7 @@ impl BytesPane {
             Action::Click(position) => return self.byte_at(position).map(|byte| self.byte = byte).is_some(),
             _ => return false,
         };
-        self.byte = wanted.min(self.size.saturating_sub(1));
+        self.byte = wanted.min(self.bytes.size.saturating_sub(1));
         self.byte != before
     }
 
@@ -110,7 +107,7 @@ impl BytesPane {
         let in_text = x.checked_sub(self.hex_column(self.width)).map(|index| index as u64);
         let index = in_text.or((0..self.width).rfind(|index| self.hex_column(*index) <= x))?;
         let byte = line.offset.saturating_add(index);
-        (line.missing.is_none() && index < self.width && self.get(byte).is_some()).then_some(byte)
+        (line.gap.is_none() && index < self.width && self.get(byte).is_some()).then_some(byte)
     }
 
     pub fn draw(&mut self, Pane { area, focused }: Pane, buffer: &mut Buffer) {
@@ -128,9 +125,9 @@ impl BytesPane {
         draw_lines(area, self.lines[window].iter().map(|line| self.line(*line, focused)), buffer);
     }
 
-    fn line(&self, HexLine { offset: start, missing }: HexLine, focused: bool) -> Line<'static> {
-        if let Some(count) = missing {
-            return Line::styled(format!("   … {} not kept", counted(count, "byte")), DIM);
+    fn line(&self, HexLine { offset: start, gap }: HexLine, focused: bool) -> Line<'static> {
+        if let Some((from, to)) = gap {
+            return Line::styled(format!("   … {}", self.bytes.describe_gap(&(from..to))), DIM);
         }
         let end = start.saturating_add(self.width);
         let near: Vec<_> = self.flagged.iter().filter(|it| it.0.start < end && start < it.0.end).collect();

@@ -81,7 +81,7 @@ impl TableRow for EndpointStats {
         (eid.to_string(), details)
     }
 
-    fn jump(&self, eid: &Eid) -> Jump {
+    fn jump(&self, eid: &Eid, _: &Model) -> Jump {
         Jump::Filter { expression: Self::selection_filter(eid), row: self.first_serial }
     }
 

@@ -11,7 +11,7 @@ use crate::base::tables::HashMap;
 use crate::fields::{Expert, Node};
 use crate::rules::{Hit, Rule};
 use crate::tui::keys::{Action, Motion};
-use crate::tui::theme::{BOLD, DIM, FLAGGED, PLAIN};
+use crate::tui::theme::{BOLD, DIM, FAILED, FLAGGED, PLAIN};
 use crate::tui::widgets::{Cursor, GUTTER, Pane, clipped, draw_lines, gutter};
 
 /// A node, in a list where its descendants follow it.
@@ -46,6 +46,11 @@ pub struct FieldTree {
 
 /// The hits on fields, by the index of the EID that they are about. Those under `None` are about a bad CRC.
 type FieldHits = HashMap<Option<usize>, Vec<Hit>>;
+
+/// Whether it keeps some of the bundle from being read.
+fn is_damage(expert: Expert) -> bool {
+    matches!(expert, Expert::Malformed | Expert::Missing)
+}
 
 fn hit_node(sighting: &Sighting<'_>, hit: Hit, range: &Range<u64>) -> Node {
     let (rule, detail) = (hit.rule.entry(), sighting.match_context().detail(hit));
@@ -88,8 +93,14 @@ impl FieldTree {
         let same_as_before = self.items.iter().position(|item| Some(item.path) == self.wanted);
         let mut labels = self.items.iter().map(|item| &item.node.label);
         let first_eid = labels.position(|label| label == "Source" || label.ends_with("node"));
+        // A message is its last top-level node, which is open unless the user has closed it.
+        let message = sighting.as_message().and(self.items.iter().rposition(|item| item.depth == 0));
+        if let Some(index) = message {
+            self.items[index].open = self.opened.get(&self.items[index].path) != Some(&false);
+        }
+        let damaged = self.items.iter().position(|item| item.node.expert.is_some_and(is_damage));
         self.cursor.start_at(0);
-        self.select(worst.or(same_as_before).or(first_eid).unwrap_or(0));
+        self.select(worst.or(same_as_before).or(message).or(damaged).or(first_eid).unwrap_or(0));
     }
 
     /// Adds a node, the hits on it, and its children. Returns the worst level among them.
@@ -110,6 +121,7 @@ impl FieldTree {
         let path = self.opened.hasher().hash_one((above.map(|it| it.path), &node.label));
         let open = self.opened.get(&path).copied().or(self.all_open).unwrap_or(node.label == "Primary block");
         let (depth, mut level) = (above.map_or(0, |it| it.depth + 1), Level::worst(hits.iter().chain(&hit)));
+        level = level.max(node.expert.map_or(Level::None, |_| Level::Note));
         // A hit on the whole bundle has no field to mark, so it marks its own line.
         let own = if parent.is_none() { level } else { Level::worst(hits) };
         self.items.push(Item { node, hit, own, level, depth, parent, end: 0, path, open });
@@ -212,7 +224,11 @@ impl FieldTree {
             let indent = Span::styled(format!("{:1$}{arrow} ", "", 2 * depth), DIM);
             let label = Span::styled(format!("{}{colon}", node.label), if depth == 0 { BOLD } else { PLAIN });
             let room = usize::from(area.width).saturating_sub(GUTTER + indent.width() + label.width());
-            let emphasis = if own.is_flagged() { PLAIN.add_modifier(FLAGGED) } else { PLAIN };
+            let emphasis = match node.expert {
+                _ if own.is_flagged() => PLAIN.add_modifier(FLAGGED),
+                Some(_) => FAILED,
+                None => PLAIN,
+            };
             let value = Span::styled(clipped(&node.value, room), emphasis);
             (gutter(line == self.cursor.index, level) + indent + label + value).style(level.style())
         });

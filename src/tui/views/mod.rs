@@ -33,7 +33,11 @@ pub const FINDINGS: usize = 2;
 
 /// Which bundles to show. A row is named by its serial.
 pub enum Jump {
-    Flow(u64),
+    /// With the packet of its first failure.
+    Flow {
+        flow: u64,
+        failed_in: Option<u64>,
+    },
     Finding {
         key: FindingKey,
         rows: Option<[u64; 2]>,

@@ -2,12 +2,12 @@
 
 use ratatui::text::Span;
 
-use crate::analysis::statistics::{Fate, Level};
+use crate::analysis::statistics::Fate;
 use crate::report::path::PathWording;
 use crate::report::phrases::prefixed;
 use crate::tui::follow::Followed;
 use crate::tui::model::Model;
-use crate::tui::theme::{BOLD, PLAIN};
+use crate::tui::theme::{BOLD, FAILED, PLAIN};
 use crate::tui::widgets::Detail;
 
 /// The fate comes first, since a small pane shows only the first lines.
@@ -15,7 +15,7 @@ pub fn details(Followed { trace, is_cut, .. }: &Followed, model: &Model) -> Vec<
     let wording = PathWording { policy: model.policy(), taps: &model.taps };
     let (path, fate) = (wording.path(trace), trace.fate(&model.context.hosts, model.policy()));
     let is_lost = matches!(fate.0, Fate::Deleted | Fate::Refused | Fate::Cancelled);
-    let style = if is_lost { Level::Warning.style() } else { PLAIN };
+    let style = if is_lost { FAILED } else { PLAIN };
     let mut details = vec![("Fate", Span::styled(wording.fate(fate), style.patch(BOLD)))];
     details.extend(path.steps.iter().map(|step| {
         let delay = prefixed(", ", step.delay.as_ref());

@@ -7,7 +7,7 @@ use ratatui::prelude::{Buffer, Rect};
 
 use super::{HAS_EVICTED, Jump, View, count_title, cycle_pane, empty_message, update_order};
 use crate::analysis::statistics::Table;
-use crate::tui::keys::{Action, FILTER, FILTER_ON, FLAGGED, Hint, PANE, REPORT, SAVE};
+use crate::tui::keys::{Action, FILTER, FILTER_ON, FLAGGED, Hint, MESSAGES, PANE, REPORT, SAVE};
 use crate::tui::model::Model;
 use crate::tui::tables::Tables;
 use crate::tui::widgets::{Cells, Column, Detail, DetailPane, Grid, Pane, split_top};
@@ -26,11 +26,16 @@ pub trait TableRow: Sized + 'static {
     fn cells(&self, key: &Self::Key, model: &Model) -> Cells;
     /// The heading and the lines of the detail pane.
     fn details(&self, key: &Self::Key, model: &Model) -> (String, Vec<Detail>);
-    fn jump(&self, key: &Self::Key) -> Jump;
+    fn jump(&self, key: &Self::Key, model: &Model) -> Jump;
     fn selection_filter(key: &Self::Key) -> String;
 
     /// Warnings about the list as a whole, shown after the details.
     fn caveats(_model: &Model) -> Vec<Detail> {
+        Vec::new()
+    }
+
+    /// Lines that matter less than the caveats, and so come after them.
+    fn measurements(&self, _model: &Model) -> Vec<Detail> {
         Vec::new()
     }
 
@@ -136,6 +141,7 @@ impl<R: TableRow> View for TableView<R> {
         let selected = self.selected(model).map(|(key, entry)| entry.details(key, model));
         let (title, mut details) = selected.unwrap_or(("Details".into(), Vec::new()));
         details.extend(R::caveats(model));
+        details.extend(self.selected(model).into_iter().flat_map(|(_, entry)| entry.measurements(model)));
         self.details.draw(below, &title, &details, buffer);
         if let Some((title, details)) = overview {
             self.overview.draw(bottom, title, &details, buffer);
@@ -174,7 +180,7 @@ impl<R: TableRow> View for TableView<R> {
                 }
             }
         }
-        self.selected(model).filter(|_| action == Action::Open).map(|(key, entry)| entry.jump(key))
+        self.selected(model).filter(|_| action == Action::Open).map(|(key, entry)| entry.jump(key, model))
     }
 
     fn selection_filter(&self, model: &Model) -> Option<String> {
@@ -182,6 +188,6 @@ impl<R: TableRow> View for TableView<R> {
     }
 
     fn hints(&self) -> &'static [Hint] {
-        &[("Enter", "bundles"), FLAGGED, FILTER, ("s", "sort"), REPORT, FILTER_ON, PANE, SAVE]
+        &[("Enter", "bundles"), MESSAGES, FLAGGED, FILTER, ("s", "sort"), REPORT, FILTER_ON, PANE, SAVE]
     }
 }

@@ -32,7 +32,7 @@ pub fn identity(
     (created, sequence): (u64, u64),
     fragment: Option<(u64, u64)>,
 ) {
-    if tree.is_shown() {
+    if tree.is_shown() || !tree.wants(field) {
         return;
     }
     let source = as_two_numbers(source).map_or_else(|| source.eid.to_string(), String::from);
