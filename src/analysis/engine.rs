@@ -82,7 +82,9 @@ impl RuleEngine<'_> {
             if has_ended {
                 context.match_bundle(history, || Some(TransferKey::of(&sighting)?.digest()), hits);
             }
-            changes.into_iter().for_each(|changes| context.push_changes(changes, hits));
+            if let Some(changes) = changes {
+                context.push_changes(changes, hits);
+            }
             for hit in &hits[reported..] {
                 are_hits_listed &= results.add_hit(&sighting, *hit);
                 self.observer.hit(&sighting, *hit);

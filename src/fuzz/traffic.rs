@@ -4,7 +4,7 @@ use etherparse::{IpHeaders, PacketBuilder, PacketBuilderStep};
 
 use super::compare_paths;
 use super::parsers::file_of;
-use crate::analysis::{Analysis, Class, LossEvent, Observer, SessionEvent, Settings, Sighting};
+use crate::analysis::{Analysis, Class, LossEvent, Observer, SessionEvent, Settings, Sighting, Traffic};
 use crate::base::text::{Nanos, SECOND};
 use crate::capture::{FileOptions, Files, Item, Packet, link_type};
 use crate::eid::Schemes;
@@ -35,6 +35,10 @@ impl Observer for Log {
         self.push(format!("{:?}", (packet.reference(), packet.link_type, packet.data.len(), packet.length)));
     }
 
+    fn traffic(&mut self, Traffic { flow, volume, tcp, is_last, .. }: &Traffic<'_>) {
+        self.push(format!("{:?}", (flow.id, volume.packets, tcp.resent, tcp.has_gap, is_last)));
+    }
+
     fn loss(&mut self, loss: &LossEvent<'_>) {
         self.push(format!("{:?}", (loss.kind, loss.detail, loss.flow, loss.packet)));
     }
@@ -62,7 +66,13 @@ impl Observer for Log {
 
 impl Run {
     fn new(choice: u8) -> Self {
-        let mut settings = Settings { keep: Some(64), messages: true, ..Settings::default() };
+        let mut settings = Settings {
+            keep: Some(64),
+            messages: true,
+            traffic: true,
+            references: true,
+            ..Settings::default()
+        };
         for limit in TIGHT_LIMITS.split(' ').filter(|_| choice & 0xc == 0xc) {
             settings.limits.set(limit).expect("a valid limit");
         }

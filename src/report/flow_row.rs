@@ -10,7 +10,7 @@ use super::object::{each, object};
 use super::phrases::{delay, joined, link, or_empty, prefixed, rate, seconds, size};
 use super::rows::{End, Row, Summary};
 use super::style::{BOLD, paragraph};
-use crate::analysis::statistics::{FlowEvent, FlowStats, Level};
+use crate::analysis::statistics::{Ending, FlowEvent, FlowStats, Level};
 use crate::base::text::{Nanos, clipped, counted, timestamp};
 use crate::carrier::{Carrier, Parameters, TransferOutcome};
 use crate::policy::Policy;
@@ -55,7 +55,7 @@ fn parameters(it: Parameters) -> impl Serialize {
 fn ending(stats: &FlowStats) -> impl Serialize + use<> {
     let (ending, side) = stats.ending().unzip();
     let ends = [stats.flow.ends.from, stats.flow.ends.to];
-    object! { end: ending.map(|it| it.name()), ended_by: side.flatten().map(|side| End(ends[side])) }
+    object! { end: ending.map(Ending::name), ended_by: side.flatten().map(|side| End(ends[side])) }
 }
 
 fn totals(stats: &FlowStats) -> impl Serialize + use<> {

@@ -14,6 +14,7 @@ use super::rows::{End, Row, Summary};
 use super::style::{self, BOLD, DIM, GOOD, paragraph};
 use crate::analysis::statistics::{Fate, Hosts, Step, TimedStep, Trace};
 use crate::base::text::{counted, timestamp};
+use crate::net::LinkEnd;
 use crate::rules::Severity;
 
 pub struct TraceRow<'a> {
@@ -71,16 +72,25 @@ impl<'a> TraceRow<'a> {
         let mut reached = None;
         for TimedStep { step, delay: wait } in self.hops() {
             if reached != Some(step.ends.from) {
-                write!(out, "{}{}", if reached.is_some() { ", " } else { "" }, address(step.ends.from))?;
+                write_end(out, if reached.is_some() { ", " } else { "" }, step.ends.from)?;
             }
             wait.iter().try_for_each(|wait| write!(out, " ({})", delay(*wait)))?;
-            write!(out, " -> {}", address(step.ends.to))?;
+            write_end(out, " -> ", step.ends.to)?;
             if step.port != 0 {
                 write!(out, ":{}", step.port)?;
             }
             reached = Some(step.ends.to);
         }
         Ok(())
+    }
+}
+
+fn write_end(out: &mut impl Write, before: &str, end: LinkEnd) -> io::Result<()> {
+    // Every row has at least two, so the usual ones get no string of their own.
+    if end == LinkEnd::Unknown {
+        write!(out, "{before}{}", address(end))
+    } else {
+        write!(out, "{before}{end}")
     }
 }
 

@@ -44,7 +44,9 @@ fn other_blocks_fragments_and_other_bundles_are_no_change() {
         changed().payload(b"x"),
         changed().sequence(1),
     ];
-    others.iter().for_each(|after| _ = relayed(&good().encode(), &after.encode()).is_clean());
+    for after in others {
+        relayed(&good().encode(), &after.encode()).is_clean();
+    }
     let anonymous = Bundle::new("dtn:none", THEIRS);
     relayed(&anonymous.encode(), &anonymous.clone().flags(4).encode()).is_clean();
     seen(&BORDER.datagrams(4556, &[good().encode(), changed().encode()])).is_clean();
@@ -96,7 +98,9 @@ fn an_anycast_bundle_is_no_duplicate_if_either_next_hop_refuses_it_before_or_aft
         [&first, &second, &second_refusal],
         [&first, &datagram, &first_refusal],
     ];
-    orders.into_iter().for_each(|order| _ = seen(&order.map(Vec::clone).concat()).is_clean().has_bundles(2));
+    for order in orders {
+        seen(&order.map(Vec::clone).concat()).is_clean().has_bundles(2);
+    }
     seen(&[first.clone(), second.clone()].concat()).finds(&["anycast-duplicated"]).has_bundles(2);
     let [third, _] = offered(Hop::v4([192, 0, 2, 1], [203, 0, 113, 2]), &anycast());
     let audit = seen(&[first, second, third, first_refusal].concat());

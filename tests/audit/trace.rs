@@ -149,6 +149,8 @@ fn a_bundle_is_held_only_by_a_relay_that_is_not_its_destination() {
         fates(&[over(INTERNAL, &numbered(0)), over(BORDER, &numbered(1))]),
         json!(["unknown", "unknown"])
     );
+    let renamed = Bundle::new("dtn://gateway/out", THEIRS).block(Block::previous_node("dtn://gateway.dtn/"));
+    assert_eq!(fates(&[over(INTERNAL, &numbered(0)), over(BORDER, &renamed)]), json!(["unknown"]));
     let passed_on = numbered(1).block(Block::previous_node("ipn:20009.0"));
     let for_gateway = Bundle::new(OURS, "ipn:20009.4").sequence(2);
     let packets = [over(INTERNAL, &numbered(0)), over(BORDER, &passed_on), over(INTERNAL, &for_gateway)];

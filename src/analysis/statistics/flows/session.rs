@@ -104,7 +104,9 @@ impl SessionStats {
                 return self.add_round_trips(RoundTrips { count: 1, min: time, max: time, sum: time });
             }
             SessionEventKind::Outcome { outcome, reason, replaces, .. } => {
-                replaces.into_iter().for_each(|earlier| self.transfers[earlier as usize] -= 1);
+                if let Some(earlier) = replaces {
+                    self.transfers[earlier as usize] -= 1;
+                }
                 if outcome == TransferOutcome::Complete {
                     return self.add_complete(packet);
                 }

@@ -30,6 +30,7 @@ pub struct EventCount {
     pub count: u64,
 }
 
+#[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct FlowStats {
     /// The direction that was seen first.
     pub flow: FlowDirection,

@@ -150,7 +150,9 @@ impl Traces {
         bundle.compressed_statuses(|status, counter, numbers| {
             if let Some(subjects) = self.numbered.find(counter, numbers) {
                 let step = Step::reported(sighting, status, None);
-                subjects.into_iter().for_each(|subject| self.add_outcome(subject, &step));
+                for subject in subjects {
+                    self.add_outcome(subject, &step);
+                }
             } else if let Some(signal) = self.open.get_mut(serial) {
                 signal.trace.cut_by = Some(STEPS_LIMIT);
             }
@@ -163,7 +165,9 @@ impl Traces {
         let serials: Vec<_> = self.transfers.find(&key).map(|(_, serial)| *serial).collect();
         self.too_late += u64::from(serials.is_empty() && self.forgotten_transfers.may_contain(&key));
         self.transfers.unlink(&key);
-        serials.into_iter().for_each(|serial| self.add_outcome(serial, &step));
+        for serial in serials {
+            self.add_outcome(serial, &step);
+        }
         self.failures.push_within(key, step, self.limits.trace_window.div_ceil(8));
     }
 

@@ -9,7 +9,7 @@ use crate::analysis::table::Key;
 use crate::base::limits::Limits;
 use crate::base::tables::Recent;
 use crate::base::value_strings;
-use crate::bundle::{Field, Status};
+use crate::bundle::{Bundle, Field, Status};
 use crate::eid::Eid;
 use crate::net::LinkEnd;
 use crate::policy::Policy;
@@ -44,7 +44,7 @@ impl Hosts {
         Self { relays: Recent::new(limits.inventory), nodes: Recent::new(limits.inventory) }
     }
 
-    /// Learns the sender's node ID, and that it is a relay if it sends the bundle of another node.
+    /// Learns the sender's node ID, and that it is a relay if it is the previous node of another node's bundle.
     pub fn add_sighting(&mut self, sighting: &Sighting<'_>) {
         let (ends, bundle) = (sighting.flow.ends, sighting.bundle);
         if ends.from == LinkEnd::Unknown || bundle.is_some_and(|bundle| bundle.depth > 0) {
@@ -58,9 +58,11 @@ impl Hosts {
                 nodes.push(node.clone());
             }
         }
-        if let Some((bundle, nodes)) = bundle.zip(self.nodes.get(&ends.from))
+        // A node may go by several `dtn` names, so only numbers show that the source is another node.
+        if let (Some(Eid::Ipn(own)), Some(source @ Eid::Ipn(numbers))) = (node, bundle.map(Bundle::source))
+            && own.fqnn() != numbers.fqnn()
+            && !source.is_null()
             && ends.from != ends.to
-            && nodes.iter().all(|node| node.same_node(bundle.source()) == Some(false))
         {
             self.relays.touch((ends.from, 0), || (), drop);
         }
