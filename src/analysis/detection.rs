@@ -1,7 +1,6 @@
 //! What lies between the bundle decoder and the rule engine: a flow's first sign of DTN, the losses that waited for it,
 //! and the bundles and records inside other bundles.
 
-use super::bundle_key::TransferKey;
 use super::deferred::Deferred;
 use super::engine::RuleEngine;
 use super::flow_state::{FlowState, Recognition};
@@ -11,6 +10,7 @@ use super::pending::{PendingLoss, PendingLosses, Scope, is_unparsed};
 use super::reassembly::Units;
 use super::sessions::Sessions;
 use super::settings::Settings;
+use super::transfer_key::TransferKey;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::Nanos;
 use crate::bundle::{Bundle, Collected};

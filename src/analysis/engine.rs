@@ -1,9 +1,9 @@
 //! The rule engine: applies the rules to what was decoded, and tells the results and the observer.
 
-use super::bundle_key::TransferKey;
 use super::observer::{CarrierInfo, FlowDirection, LossEvent, Observer, SessionEvent, Sighting};
 use super::references::{References, SeenBundles};
 use super::results::Results;
+use super::transfer_key::TransferKey;
 use crate::base::fast_path;
 use crate::base::loss::{BlindKind, Loss};
 use crate::bundle::{Bundle, EidField};

@@ -40,6 +40,7 @@ pub mod statistics;
 mod table;
 mod tally;
 mod traffic;
+mod transfer_key;
 mod tree;
 
 pub use bundle_key::BundleKey;

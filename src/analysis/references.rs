@@ -15,7 +15,6 @@ fields! { pub static FIELDS {
     SINCE_FIRST_SEEN = "bpv7.bundle.seen_time_diff", Seconds, "Time since first seen";
     SUBJECT_FIRST_SEEN = "bpv7.status_rep.subj_ref", Number, "Subject first seen in packet";
     SINCE_SUBJECT = "bpv7.status_rep.subj_time_diff", Seconds, "Time since subject first seen";
-    SUBJECT_LAST_SEEN = "status.subject_packet", Number, "Subject last seen in packet";
 }}
 
 /// The earlier sightings of a bundle.
@@ -51,7 +50,8 @@ impl References {
             tree.add(since, time, 0..0).with(no_filter);
         }
         if let Some(subject) = self.subject {
-            tree.add(&SUBJECT_LAST_SEEN, subject.last_packet, 0..0);
+            tree.text("Subject last seen in packet", subject.last_packet, 0..0)
+                .with(|node| node.filter = Some(("status.subject_packet", subject.last_packet.to_string())));
         }
     }
 }

@@ -75,6 +75,8 @@ table! { s;
     "admin", Flag, "The payload is an administrative record", s.flag(ANY, flag::ADMIN_RECORD);
     "status", Choice(|| Status::ALL.iter().map(|status| status.name()).collect()), "What a status report or a BPv6 custody signal says of its subject",
         s.bundle(ANY).and_then(Bundle::report).into_iter().flat_map(StatusReport::asserted).map(Status::name);
+    #[references] "status.subject_packet", Number, "The packet in which that subject was last seen",
+        s.sighting.references.subject.map(|subject| subject.last_packet);
     "encapsulated", Flag, "The bundle is inside another", s.of_version(ANY).map(|bundle| bundle.depth > 0);
     "complete", Flag, "All of the bundle was captured and read", s.of_version(ANY).map(Bundle::is_whole);
     "missing", Kind::Count, "How many of its bytes were not captured", s.of_version(ANY).map(|bundle| bundle.missing.bytes());

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use crate::analysis::bundle_key::TransferKey;
 use crate::analysis::observer::{FlowDirection, SessionEvent, Sighting};
 use crate::analysis::table::{Key, TEXT_PER_ENTRY};
+use crate::analysis::transfer_key::TransferKey;
 use crate::base::text::{Nanos, SECOND};
 use crate::bundle::{Bundle, Status};
 use crate::capture::PacketRef;

@@ -4,10 +4,11 @@ use smallvec::SmallVec;
 
 use super::hop_log::HopLog;
 use super::model::{Event, Failure, STEPS_LIMIT, Step, Trace, WINDOW_LIMIT, part_of};
-use crate::analysis::bundle_key::{BundleKey, TransferKey};
+use crate::analysis::bundle_key::BundleKey;
 use crate::analysis::findings::FindingKey;
 use crate::analysis::observer::{SessionEvent, Sighting};
 use crate::analysis::table::{Key, Table};
+use crate::analysis::transfer_key::TransferKey;
 use crate::base::limits::Limits;
 use crate::base::tables::{HashMap, Recent};
 use crate::base::text::{Nanos, SECOND};
