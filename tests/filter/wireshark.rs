@@ -21,10 +21,20 @@ fn tshark_knows_each_field_that_the_manual_lists_under_its_names() {
     let manual = include_str!("../../docs/filters.md").split_once("### Packets\n").unwrap().1;
     let names: Vec<_> =
         manual.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next()).collect();
-    // Wireshark 4.0 lacks these.
-    let newer = ["frame.time_utc", "udpcl", "mtcp", "stcp"];
-    let unknown: Vec<_> =
-        names.iter().filter(|name| !known.contains(*name) && !newer.contains(name)).collect();
+    // Wireshark 4.0 lacks these, and all of UDPCL's.
+    let newer = [
+        "frame.time_utc",
+        "mtcp",
+        "stcp",
+        "ltp.rpt.gap_total",
+        "tcpcl.contact_hdr.flags.length",
+        "tcpcl.bundle_length",
+        "status.subject_packet",
+    ];
+    let unknown: Vec<_> = names
+        .iter()
+        .filter(|name| !known.contains(*name) && !newer.contains(name) && !name.starts_with("udpcl"))
+        .collect();
     assert!(names.len() > 100 && unknown.is_empty(), "{unknown:?}");
 }
 

@@ -114,9 +114,10 @@ impl Reading<'_, '_> {
     /// `bytes` start with the message, and `size` of them have been read.
     #[cold]
     pub(super) fn opening(&mut self, carrier: Carrier, opening: &Opening, bytes: &[u8], size: usize) {
-        let Some(tracker) = &mut self.tracker else { return };
-        tracker.opening(carrier, opening, self.cx);
-        let mut message = tracker.current(self.cx.side).cloned();
+        let mut message = self.tracker.as_mut().and_then(|tracker| {
+            tracker.opening(carrier, opening, self.cx);
+            tracker.current(self.cx.side).cloned()
+        });
         if let Some(message) = &mut message {
             message.append(split(&bytes[size..], opening.extensions).0, u64::MAX);
         }
