@@ -3,6 +3,8 @@
 #[path = "../../samples/generator/stories/mod.rs"]
 mod stories;
 
+use std::path::Path;
+
 use crate::common::*;
 use crate::run::sample;
 
@@ -35,11 +37,26 @@ fn the_gateway_sample_has_the_findings_of_its_story() {
     assert_eq!(audit.alarms().filter(|alarm| alarm.eid == LOCAL).count(), 2);
 }
 
+/// Splits a command line at the spaces outside single quotes.
+fn words(line: &str) -> Vec<&str> {
+    let parts = line.split('\'').enumerate();
+    parts.flat_map(|(index, part)| if index % 2 == 1 { vec![part] } else { part.split_whitespace().collect() }).collect()
+}
+
 #[test]
-fn the_readme_shows_real_output() {
-    let output = Run::on_sample("gateway.pcap").args(&SITE).output(&["audit"]).stdout;
-    let shown =
-        include_str!("../../README.md").split("```").find(|block| block.starts_with("console")).unwrap();
-    let lines: Vec<_> = shown.lines().skip(2).filter(|line| *line != "...").collect();
-    assert!(lines.len() > 5 && lines.iter().all(|line| output.lines().any(|real| real == *line)), "{output}");
+fn the_manual_shows_real_output() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    for page in ["README.md", "docs/usage.md", "docs/diagnosis.md"] {
+        let text = std::fs::read_to_string(root.join(page)).unwrap();
+        let blocks = text.split("```").filter(|block| block.starts_with("console"));
+        let examples: Vec<_> = blocks.flat_map(|block| block.split("$ bundlescope ").skip(1)).collect();
+        assert!(!examples.is_empty(), "{page}");
+        for (command, shown) in examples.into_iter().filter_map(|example| example.split_once('\n')) {
+            let output = Run::new().command(&words(command)).current_dir(root).output().unwrap().stdout;
+            let output = String::from_utf8(output).unwrap();
+            let mut real = output.lines();
+            let is_real = shown.lines().all(|line| line == "..." || real.any(|real| real == line));
+            assert!(is_real, "{page} is out of date for {command}:\n{output}");
+        }
+    }
 }

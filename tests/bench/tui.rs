@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use pty::Terminal;
 
-use crate::workloads::WORKLOADS;
+use crate::workloads::{TCPCL, UDP};
 use crate::{Bench, table};
 
 /// Times the size of the `udp` workload.
@@ -20,7 +20,9 @@ const MEMORY_MIB: f64 = 300.0;
 const FILTER: &str = "payload.length >= 0 and source != ipn:9.9";
 
 /// Each key, and a text that it brings onto the screen, or takes off it.
-const TOUR: [(&str, &str, bool); 10] = [
+type Tour = [(&'static str, &'static str, bool)];
+
+const VIEWS: &Tour = &[
     ("2", "Destination", true),
     ("G", "Packet 1,", false),
     ("g", "Packet 1,", true),
@@ -33,15 +35,25 @@ const TOUR: [(&str, &str, bool); 10] = [
     ("1", "Worst finding", true),
 ];
 
+const MESSAGES: &Tour = &[
+    ("2", "Destination", true),
+    ("G", "Sequence", true),
+    ("M", "XFER_ACK", true),
+    ("T", "Fate", true),
+    ("T", "Fate", false),
+    ("M", "XFER_ACK", false),
+    ("1", "Worst finding", true),
+];
+
 fn milliseconds(start: Instant) -> f64 {
     start.elapsed().as_secs_f64() * 1000.0
 }
 
 /// The time from each key to the frame that answers it, in whole tours for as long as `goes_on` holds.
-fn tours(terminal: &mut Terminal, mut goes_on: impl FnMut(&str) -> bool) -> Vec<f64> {
+fn tours(terminal: &mut Terminal, tour: &Tour, mut goes_on: impl FnMut(&str) -> bool) -> Vec<f64> {
     let mut times = Vec::new();
     while goes_on(&terminal.text()) {
-        for (key, text, appears) in TOUR {
+        for (key, text, appears) in tour.iter().copied() {
             let start = Instant::now();
             terminal.press(key).wait_until(|screen| screen.contains(text) == appears);
             times.push(milliseconds(start));
@@ -75,7 +87,7 @@ fn peak_mib(terminal: &Terminal) -> Option<f64> {
 }
 
 pub fn run(bench: &Bench) -> Result<(), String> {
-    let input = WORKLOADS[0].prepare(bench, TIMES)?;
+    let input = UDP.prepare(bench, TIMES)?;
     let method = format!(
         "{} small bundles, in a pseudo-terminal of 160×50. A key's time runs until its answer is on the screen.",
         input.bundles
@@ -93,23 +105,41 @@ pub fn run(bench: &Bench) -> Result<(), String> {
         &format!("{FIRST_SCREEN_MS} ms"),
     );
 
-    key_row("while loading", &tours(&mut terminal, |screen| screen.contains("reading")));
+    key_row("while loading", &tours(&mut terminal, VIEWS, |screen| screen.contains("reading")));
     row("Whole file loaded", table::seconds(start.elapsed().as_secs_f64()), "");
     let mut rounds = 0..ROUNDS;
-    key_row("once loaded", &tours(&mut terminal, |_| rounds.next().is_some()));
+    key_row("once loaded", &tours(&mut terminal, VIEWS, |_| rounds.next().is_some()));
 
     let start = Instant::now();
     terminal
         .press(&format!("/{FILTER}\r"))
         .wait_until(|screen| screen.contains("filtering") || screen.contains(" shown"));
-    key_row("while filtering", &tours(terminal.sees("Worst finding"), |screen| !screen.contains(" shown")));
+    key_row("while filtering", &tours(terminal.sees("Worst finding"), VIEWS, |screen| !screen.contains(" shown")));
     row("Filter applied to all", table::seconds(start.elapsed().as_secs_f64()), "");
     let screen = terminal.text().replace(',', "");
     if !["bundles", "shown"].iter().all(|noun| screen.contains(&format!(" {} {noun}", input.bundles))) {
         return Err(format!("expected {} bundles, all shown, in\n{screen}", input.bundles));
     }
-    let memory = peak_mib(&terminal).map(|peak| table::judged(table::mebibytes(peak), peak < MEMORY_MIB));
-    row("Peak memory", memory.unwrap_or("not measured on this system".into()), &format!("{MEMORY_MIB} MiB"));
+    memory_row("Peak memory", &terminal);
+    terminal.press("q").end();
+    with_messages(bench)
+}
+
+/// The same number of bundles over TCPCL, each with two messages.
+fn with_messages(bench: &Bench) -> Result<(), String> {
+    let mut command = bench.bundlescope(&[&TCPCL.prepare(bench, TIMES)?.file]);
+    command.current_dir(&bench.folder);
+    let (start, mut terminal) = (Instant::now(), Terminal::start(command, (160, 50)));
+    terminal.sees("Worst finding").loses("reading");
+    row("Whole file loaded, over TCPCL", table::seconds(start.elapsed().as_secs_f64()), "");
+    let mut rounds = 0..ROUNDS;
+    key_row("among messages and traces", &tours(&mut terminal, MESSAGES, |_| rounds.next().is_some()));
+    memory_row("Peak memory, over TCPCL", &terminal);
     terminal.press("q").end();
     Ok(())
+}
+
+fn memory_row(what: &str, terminal: &Terminal) {
+    let memory = peak_mib(terminal).map(|peak| table::judged(table::mebibytes(peak), peak < MEMORY_MIB));
+    row(what, memory.unwrap_or("not measured on this system".into()), &format!("{MEMORY_MIB} MiB"));
 }

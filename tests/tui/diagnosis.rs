@@ -25,6 +25,14 @@ fn a_failing_link_is_explained_in_two_keys_on_a_small_and_a_large_screen() {
 }
 
 #[test]
+fn the_manual_shows_the_real_screen() {
+    let screen = failing(SMALL).sees("Diagnosis").text();
+    let page = include_str!("../../docs/diagnosis.md");
+    let shown = page.split("```").find_map(|block| block.strip_prefix("text\n")).unwrap();
+    assert!(shown.lines().all(|line| line == "..." || screen.lines().any(|real| real == line)), "{screen}");
+}
+
+#[test]
 fn an_ltp_flow_has_the_reports_that_answer_it_and_opens_on_its_cancellation() {
     let mut terminal = failing(LARGE);
     terminal.press(DOWN).sees("1 of 3 transfers was cancelled").sees("Resent ");
