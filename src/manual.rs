@@ -71,7 +71,7 @@ fn the_table_of_limits_is_up_to_date() -> std::fmt::Result {
 
 #[test]
 fn the_tables_of_filter_fields_are_up_to_date() {
-    check("filters.md", &(filter::reference::markdown() + "\n"));
+    check("fields.md", &(filter::reference::markdown() + "\n"));
 }
 
 #[test]

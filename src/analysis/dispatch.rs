@@ -5,7 +5,7 @@ use std::num::NonZero;
 use super::flow_state::FlowState;
 use super::flow_table::{FlowTable, Taken, exclude};
 use super::packet_context::PacketContext;
-use super::settings::Settings;
+use super::settings::{Needs, Settings};
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::Nanos;
 use crate::bundle::{MIN_BUNDLE_SIZE, has_bundle};
@@ -72,8 +72,8 @@ pub(super) struct Dispatcher {
 }
 
 impl Dispatcher {
-    pub fn new(Settings { limits, headers, .. }: &Settings) -> Self {
-        let streams = headers.then(|| StreamNumbers::new(limits.other_flows));
+    pub fn new(Settings { limits, needs, .. }: &Settings) -> Self {
+        let streams = needs.contains(Needs::HEADERS).then(|| StreamNumbers::new(limits.other_flows));
         Self { flows: FlowTable::new(limits.other_flows), fragments: Defragmenter::new(limits), streams }
     }
 

@@ -2,7 +2,7 @@
 
 use super::observer::FlowDirection;
 use super::pending::{PendingLoss, Scope};
-use super::settings::Settings;
+use super::settings::{Needs, Settings};
 use super::tally::Tally;
 use crate::net::{FiveTuple, LinkEnds, Transport};
 use crate::policy::{Link, Policy};
@@ -63,7 +63,7 @@ impl FlowState {
     /// Whether the observer must be told of its latest packet now.
     #[inline(always)]
     pub fn is_traffic_due(&self, settings: &Settings) -> bool {
-        self.is_dtn() && (!self.is_counted || settings.traffic)
+        self.is_dtn() && (!self.is_counted || settings.needs.contains(Needs::FLOWS))
     }
 
     pub fn is_decoded(&self) -> bool {

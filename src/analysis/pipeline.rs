@@ -16,7 +16,7 @@ use super::reassembly::Units;
 use super::references::SeenBundles;
 use super::results::Results;
 use super::sessions::Sessions;
-use super::settings::Settings;
+use super::settings::{Needs, Settings};
 use super::sink::Transfers;
 use crate::base::loss::BlindKind;
 use crate::base::text::{Nanos, printable};
@@ -60,7 +60,7 @@ impl Analysis {
     pub fn new(settings: Settings, policy: Policy, keys: Keys) -> Self {
         let limits = settings.limits;
         let results = Results::new((!settings.totals_only).then_some(&limits));
-        let seen = settings.references.then(|| SeenBundles::new(limits.references));
+        let seen = settings.needs.contains(Needs::REFERENCES).then(|| SeenBundles::new(limits.references));
         let engine = EngineState {
             policy,
             results,
@@ -203,7 +203,7 @@ impl Analysis {
         let span = totals.span.get_or_insert((packet.time, packet.time));
         *span = (span.0.min(packet.time), span.1.max(packet.time));
         self.latest = packet.reference();
-        if self.stages.settings.headers {
+        if self.stages.settings.needs.contains(Needs::HEADERS) {
             let mut ids = vlan_ids(packet.link_type, packet.data);
             self.latest.headers.vlans = std::array::from_fn(|_| NonZero::new(ids.next()? + 1));
         }

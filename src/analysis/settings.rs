@@ -1,8 +1,8 @@
 //! How traffic is to be read. What it is judged by is in the policy.
 
-use std::ops::BitOrAssign;
-
 use std::path::PathBuf;
+
+use bitflags::bitflags;
 
 use crate::base::limits::Limits;
 use crate::bundle;
@@ -18,46 +18,25 @@ pub struct Settings {
     pub keep: Option<usize>,
     /// As in [`bundle::Context`].
     pub payload_folder: Option<PathBuf>,
-    /// Whether the observer is told of the carriers' own messages, and each sighting has those that carried it.
-    pub messages: bool,
-    /// Whether the observer is told of round-trip times. With `messages`, it always is.
-    pub round_trips: bool,
-    /// Whether the observer is told of each packet of a DTN flow as traffic.
-    pub traffic: bool,
-    /// Whether each packet comes with its [`crate::capture::Headers`].
-    pub headers: bool,
-    /// Whether each bundle comes with its [`super::references::References`].
-    pub references: bool,
+    pub needs: Needs,
     /// Lists no findings, links or blind spots, for a run that has no end and so no report.
     pub totals_only: bool,
 }
 
-/// What a filter or an output reads of a sighting that the analysis provides only when asked to.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Needs {
-    pub raw_bytes: bool,
-    pub messages: bool,
-    /// Where a bundle, or a status report's subject, was seen before.
-    pub references: bool,
-    pub headers: bool,
-    /// The traffic of flows as it passes, and their round-trip times.
-    pub flows: bool,
-}
-
-impl Needs {
-    pub const NOTHING: Self =
-        Self { raw_bytes: false, messages: false, references: false, headers: false, flows: false };
-    pub const ALL: Self =
-        Self { raw_bytes: true, messages: true, references: true, headers: true, flows: true };
-}
-
-impl BitOrAssign for Needs {
-    fn bitor_assign(&mut self, other: Self) {
-        self.raw_bytes |= other.raw_bytes;
-        self.messages |= other.messages;
-        self.references |= other.references;
-        self.headers |= other.headers;
-        self.flows |= other.flows;
+bitflags! {
+    /// What the analysis provides only when a filter or an output asks for it.
+    #[derive(Clone, Copy, Debug, Default)]
+    pub struct Needs: u8 {
+        /// A bundle's bytes. The command line turns this into [`Settings::keep`].
+        const RAW_BYTES = 1;
+        /// The carriers' own messages, alone and with each sighting that they carried.
+        const MESSAGES = 1 << 1;
+        /// Where a bundle, or a status report's subject, was seen before.
+        const REFERENCES = 1 << 2;
+        /// Each packet's [`crate::capture::Headers`].
+        const HEADERS = 1 << 3;
+        /// Each packet of a DTN flow as traffic, and round-trip times.
+        const FLOWS = 1 << 4;
     }
 }
 
@@ -76,9 +55,9 @@ impl Settings {
         carrier::Config {
             schemes: &self.schemes,
             limits: &self.limits,
-            wants_messages: self.messages,
+            wants_messages: self.needs.contains(Needs::MESSAGES),
             keep: self.keep.unwrap_or_default() as u64,
-            pairs_answers: self.messages || self.round_trips,
+            pairs_answers: self.needs.intersects(Needs::MESSAGES | Needs::FLOWS),
         }
     }
 }

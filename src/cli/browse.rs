@@ -12,7 +12,7 @@ pub fn run(traffic: TrafficArgs) -> Result<u8> {
         return audit::run(&audit::Args::plain(traffic));
     }
     // Any display filter may be typed later.
-    let options = RunOptions { hash: true, needs: Needs::ALL, ..RunOptions::default() };
+    let options = RunOptions { hash: true, needs: Needs::all(), ..RunOptions::default() };
     let Pipeline { source, analysis, .. } = traffic.open(options)?;
     signals::stop_on_hangup(&source.stop)?;
     let scope = traffic.scope(&source);

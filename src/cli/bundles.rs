@@ -47,10 +47,8 @@ impl<W: Write> Task for Bundles<W> {
 pub fn run(args: &Args) -> Result<u8> {
     let layout = args.listing.layout()?;
     let payload_folder = args.payloads.as_deref();
-    let Pipeline { mut source, mut analysis, filter } = args.traffic.open(RunOptions {
-        payload_folder,
-        ..layout.run_options(Needs { references: true, ..Needs::NOTHING })
-    })?;
+    let Pipeline { mut source, mut analysis, filter } =
+        args.traffic.open(RunOptions { payload_folder, ..layout.run_options(Needs::REFERENCES) })?;
     let mut saved = payload_folder.map(|it| payloads::open(it, filter.clone(), &analysis)).transpose()?;
     let mut bundles = Bundles {
         listing: listing::open::<BundleRow<'_>>(layout, filter)?,

@@ -159,7 +159,7 @@ impl Task for Listing {
 pub fn run(args: &Args) -> Result<u8> {
     args.output.check()?;
     // A flow with no bundle can be matched only by its messages.
-    let needs = Needs { messages: args.traffic.has_display_filter(), flows: true, ..Needs::NOTHING };
+    let needs = if args.traffic.has_display_filter() { Needs::FLOWS | Needs::MESSAGES } else { Needs::FLOWS };
     let options = RunOptions { needs, totals_only: true, ..RunOptions::default() };
     let Pipeline { mut source, mut analysis, filter } = args.traffic.open(options)?;
     let (limit, is_live) = (analysis.settings().limits.flow_rows, args.traffic.is_live());

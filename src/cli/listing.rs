@@ -77,7 +77,7 @@ impl Layout {
     pub fn run_options(&self, mut needs: Needs) -> RunOptions<'static> {
         match self {
             Self::Rows(_) => {}
-            Self::Details { .. } => needs = Needs::ALL,
+            Self::Details { .. } => needs |= Needs::RAW_BYTES | Needs::MESSAGES | Needs::REFERENCES,
             Self::Fields(lines) => needs |= lines.set.needs,
         }
         RunOptions { needs, totals_only: true, ..RunOptions::default() }

@@ -36,7 +36,7 @@ impl<W: Write> Task for Messages<W> {
 pub fn run(args: &Args) -> Result<u8> {
     let layout = args.listing.layout()?;
     let Pipeline { mut source, mut analysis, filter } =
-        args.traffic.open(layout.run_options(Needs { messages: true, ..Needs::NOTHING }))?;
+        args.traffic.open(layout.run_options(Needs::MESSAGES))?;
     let mut messages = Messages(listing::open::<MessageRow<'_>>(layout, filter)?);
     source.run(&mut analysis, &mut messages);
     messages.0.finish()?;

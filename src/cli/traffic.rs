@@ -189,20 +189,15 @@ impl TrafficArgs {
     pub fn open(&self, options: RunOptions<'_>) -> Result<Pipeline> {
         let filter = self.display_filter.as_deref().map(Filter::from_argument).transpose()?;
         let limits: Limits = parse_repeated("--limit", &self.limit, Limits::set)?;
-        let mut needs = options.needs;
-        needs |= filter.as_ref().map(Filter::needs).unwrap_or_default();
+        let needs = options.needs | filter.as_ref().map(Filter::needs).unwrap_or_default();
         let (policy, decode_as) = self.policy()?;
         let settings = Settings {
             schemes: parse_repeated("--scheme", &self.scheme, Schemes::assign)?,
             limits,
             decode_as,
-            keep: options.keep.max(needs.raw_bytes.then_some(limits.payload)),
-            messages: needs.messages,
-            headers: needs.headers,
-            references: needs.references,
+            keep: options.keep.max(needs.contains(Needs::RAW_BYTES).then_some(limits.payload)),
+            needs,
             payload_folder: options.payload_folder.map(PathBuf::from),
-            round_trips: needs.flows,
-            traffic: needs.flows,
             totals_only: options.totals_only,
         };
         let keys = self.keys(&limits)?;

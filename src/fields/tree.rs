@@ -113,7 +113,6 @@ impl<'a> Tree<'a> {
 /// What was last added to a tree.
 pub struct Item<'t, 'a>(&'t mut Tree<'a>);
 
-#[expect(clippy::return_self_not_must_use, reason = "each call changes the tree, and may be the last")]
 impl<'a> Item<'_, 'a> {
     /// Changes its node, if the tree is shown.
     pub fn with(self, change: impl FnOnce(&mut Node)) -> Self {

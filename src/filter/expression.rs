@@ -92,7 +92,9 @@ impl Expression {
     pub fn add_fields_to(&self, set: &mut FieldSet) {
         match self {
             Self::And(parts) | Self::Or(parts) | Self::Xor(parts) => {
-                parts.iter().for_each(|part| part.add_fields_to(set));
+                for part in parts {
+                    part.add_fields_to(set);
+                }
             }
             Self::Not(inner) => inner.add_fields_to(set),
             Self::Predicate(predicate) => {

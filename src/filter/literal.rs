@@ -24,9 +24,9 @@ pub fn numbers(kind: Kind, token: &Token) -> Parsed<RangeInclusive<i128>> {
         Kind::Seconds => (seconds(&text), "a number of seconds"),
         Kind::Time => (time(&text), "a time, such as \"2026-03-01 14:30:00\""),
         Kind::Coded(codes) | Kind::HexCoded(_, codes) => {
-            let named = codes.iter().find(|(_, name)| name.eq_ignore_ascii_case(&text));
+            let found = codes.iter().find(|(_, name)| name.eq_ignore_ascii_case(&text));
             let names = codes.iter().map(|(_, name)| *name).collect::<Vec<_>>().join(", ");
-            let number = named.map(|(code, _)| i128::from(*code)).or_else(|| integer(&text));
+            let number = found.map(|(code, _)| i128::from(*code)).or_else(|| integer(&text));
             (number, &*format!("a number or one of {names}"))
         }
         Kind::Port => (integer(&text).filter(|port| (0..=0xffff).contains(port)), "a port, from 0 to 65535"),

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use proptest::prelude::*;
 
 use super::*;
-use crate::analysis::{Analysis, Observer, Settings};
+use crate::analysis::{Analysis, Needs, Observer, Settings};
 use crate::capture::{FileOptions, Files, Item, PacketRef};
 use crate::fields::Node;
 use crate::net::tls::Keys;
@@ -93,7 +93,7 @@ fn every_field_has_a_name_of_its_own_and_can_stand_alone() {
 
 #[test]
 fn a_bundles_bytes_are_kept_only_for_a_filter_that_reads_them() {
-    let needs_raw_bytes = |text| Filter::parse(text).unwrap().needs().raw_bytes;
+    let needs_raw_bytes = |text| Filter::parse(text).unwrap().needs().contains(Needs::RAW_BYTES);
     for text in ["", "version == 7", "payload.length > 1 or source contains \"a\""] {
         assert!(!needs_raw_bytes(text), "{text}");
     }

@@ -4,7 +4,9 @@ use etherparse::{IpHeaders, PacketBuilder, PacketBuilderStep};
 
 use super::compare_paths;
 use super::parsers::file_of;
-use crate::analysis::{Analysis, Class, LossEvent, Observer, SessionEvent, Settings, Sighting, Traffic};
+use crate::analysis::{
+    Analysis, Class, LossEvent, Needs, Observer, SessionEvent, Settings, Sighting, Traffic,
+};
 use crate::base::text::{Nanos, SECOND};
 use crate::capture::{FileOptions, Files, Item, Packet, link_type};
 use crate::eid::Schemes;
@@ -66,13 +68,7 @@ impl Observer for Log {
 
 impl Run {
     fn new(choice: u8) -> Self {
-        let mut settings = Settings {
-            keep: Some(64),
-            messages: true,
-            traffic: true,
-            references: true,
-            ..Settings::default()
-        };
+        let mut settings = Settings { keep: Some(64), needs: Needs::all(), ..Settings::default() };
         for limit in TIGHT_LIMITS.split(' ').filter(|_| choice & 0xc == 0xc) {
             settings.limits.set(limit).expect("a valid limit");
         }

@@ -70,7 +70,9 @@ pub struct FieldLines {
 impl FieldLines {
     pub fn new(fields: Vec<&'static FieldInfo>, options: FieldOptions) -> Self {
         let mut set = FieldSet::default();
-        fields.iter().for_each(|field| set.add(field));
+        for field in &fields {
+            set.add(field);
+        }
         Self { fields, set, options }
     }
 
@@ -96,7 +98,7 @@ impl FieldLines {
             let text = if field.kind.is_numeric() { cell.as_str().into() } else { escape::cell(&cell) };
             match self.options.quote.filter(|_| is_present) {
                 Some(quote) => {
-                    write!(out, "{quote}{}{quote}", text.replace(quote, &format!("{quote}{quote}")))?
+                    write!(out, "{quote}{}{quote}", text.replace(quote, &format!("{quote}{quote}")))?;
                 }
                 None => out.write_all(text.as_bytes())?,
             }

@@ -6,7 +6,8 @@ use foldhash::quality::FixedState;
 use serde::{Deserialize, Serialize};
 
 use crate::bundle::{BPV6, Bundle, Field};
-use crate::net::LinkEnds;
+use crate::eid::Eid;
+use crate::net::{LinkEnd, LinkEnds};
 
 /// How many blocks share a set. A new one displaces the oldest of its set.
 const WAYS: usize = 4;
@@ -42,11 +43,22 @@ fn hash(value: impl Hash) -> u64 {
     FixedState::default().hash_one(value)
 }
 
+/// The derived hashes of these two are not inlined, and would cost more than all else here.
+#[inline(always)]
+fn hash_eid(eid: &Eid) -> u64 {
+    if let Eid::Ipn(ipn) = eid { hash((ipn.fqnn(), ipn.service)) } else { hash(eid) }
+}
+
+#[inline(always)]
+fn hash_end(end: &LinkEnd, port: u16) -> u64 {
+    END_MASK & if let LinkEnd::Ip(address) = end { hash((address, port)) } else { hash(end) }
+}
+
 /// A hash of the block's bytes, above one byte for each of [`VALUES`].
 #[inline(always)]
 fn content(bundle: &Bundle) -> u64 {
     let primary = &bundle.primary;
-    let report_to = bundle.eid(Field::ReportTo).filter(|eid| !eid.is_null()).map_or(0, hash);
+    let report_to = bundle.eid(Field::ReportTo).filter(|eid| !eid.is_null()).map_or(0, hash_eid);
     let flags = if bundle.version == BPV6 { primary.flags & V6_FLAGS } else { primary.flags };
     let values = [flags, report_to, primary.lifetime, primary.crc_type.into()];
     // In BPv6 a relay may rewrite the custodian and the dictionary, so only values are compared.
@@ -77,11 +89,11 @@ impl PrimaryBlocks {
             primary.sequence,
             offset,
             length,
-            source,
-            bundle.destination(),
+            hash_eid(source),
+            hash_eid(bundle.destination()),
             bundle.version,
         ));
-        let link = (hash((&ends.from, 0_u16)) & END_MASK) << END_BITS | hash((&ends.to, port)) & END_MASK;
+        let link = hash_end(&ends.from, 0) << END_BITS | hash_end(&ends.to, port);
         let (new, index) =
             ([key & !LINK_MASK | link, content(bundle)], (key & LINK_MASK) * self.sets.len() as u64);
         let set = &mut self.sets[(index >> (2 * END_BITS)) as usize];

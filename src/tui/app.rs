@@ -210,9 +210,13 @@ impl App {
             _ => 0,
         };
         let is_flagged = |row: &&Row| row.level.is_flagged();
-        let find = |skipped| match forwards {
-            true => rows.iter().skip(skipped).find(is_flagged).map(|row| row.serial),
-            false => rows.iter().rev().skip(skipped).find(is_flagged).map(|row| row.serial),
+        let find = |skipped| {
+            let row = if forwards {
+                rows.iter().skip(skipped).find(is_flagged)
+            } else {
+                rows.iter().rev().skip(skipped).find(is_flagged)
+            };
+            row.map(|row| row.serial)
         };
         if let Some(serial) = find(skipped) {
             self.jump(Jump::Row(serial));

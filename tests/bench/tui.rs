@@ -114,7 +114,10 @@ pub fn run(bench: &Bench) -> Result<(), String> {
     terminal
         .press(&format!("/{FILTER}\r"))
         .wait_until(|screen| screen.contains("filtering") || screen.contains(" shown"));
-    key_row("while filtering", &tours(terminal.sees("Worst finding"), VIEWS, |screen| !screen.contains(" shown")));
+    key_row(
+        "while filtering",
+        &tours(terminal.sees("Worst finding"), VIEWS, |screen| !screen.contains(" shown")),
+    );
     row("Filter applied to all", table::seconds(start.elapsed().as_secs_f64()), "");
     let screen = terminal.text().replace(',', "");
     if !["bundles", "shown"].iter().all(|noun| screen.contains(&format!(" {} {noun}", input.bundles))) {

@@ -12,7 +12,7 @@ type Columns = BTreeMap<String, Vec<String>>;
 
 /// The fields under a heading of the manual, which is made from the program's own tables.
 fn listed(heading: &str) -> Vec<String> {
-    let manual = include_str!("../../docs/filters.md").split_once(&format!("### {heading}\n\n")).unwrap().1;
+    let manual = include_str!("../../docs/fields.md").split_once(&format!("### {heading}\n\n")).unwrap().1;
     let rows = manual.lines().take_while(|line| line.starts_with('|'));
     rows.filter_map(|line| line.strip_prefix("| `")?.split('`').next()).map(String::from).collect()
 }

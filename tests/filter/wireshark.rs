@@ -18,7 +18,7 @@ fn tshark_knows_each_field_that_the_manual_lists_under_its_names() {
     let known = tshark(&["-G", "fields"]);
     let known: std::collections::HashSet<_> =
         known.lines().filter_map(|line| line.split('\t').nth(2)).collect();
-    let manual = include_str!("../../docs/filters.md").split_once("### Packets\n").unwrap().1;
+    let manual = include_str!("../../docs/fields.md").split_once("### Packets\n").unwrap().1;
     let names: Vec<_> =
         manual.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next()).collect();
     // Wireshark 4.0 lacks these, and all of UDPCL's.

@@ -79,7 +79,7 @@ fn recorded() -> Vec<Capture> {
 
 /// The fields of messages that the manual lists, which a test keeps equal to those that filters accept.
 fn our_fields() -> Vec<&'static str> {
-    let names = include_str!("../../docs/filters.md")
+    let names = include_str!("../../docs/fields.md")
         .lines()
         .filter_map(|line| line.strip_prefix("| `")?.split('`').next());
     names.filter(|name| ["tcpcl.", "ltp.", "udpcl."].iter().any(|prefix| name.starts_with(prefix))).collect()

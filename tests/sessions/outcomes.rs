@@ -1,6 +1,7 @@
 //! Each transfer has one outcome, on the flow of its data.
 
 use super::*;
+use crate::analysis::Needs;
 
 #[test]
 fn a_refusal_replaces_the_outcome_and_a_reply_ends_the_session_no_second_time() {
@@ -202,7 +203,7 @@ fn ibr_dtn_refuses_the_transfer_of_the_segment_that_it_answers() {
 #[test]
 fn round_trips_are_timed_only_when_asked_for_and_never_from_a_resent_checkpoint() {
     let timed = |packets: &[_], asks| {
-        let events = with(|it| it.round_trips = asks).feed(packets).end().events;
+        let events = with(|it| it.needs.set(Needs::FLOWS, asks)).feed(packets).end().events;
         events
             .into_iter()
             .filter_map(|it| Some(it.strip_prefix("round trip ")?.to_owned()))
@@ -217,7 +218,7 @@ fn round_trips_are_timed_only_when_asked_for_and_never_from_a_resent_checkpoint(
     for (name, packets) in sessions::all() {
         assert_eq!(timed(&packets, false), NONE, "{name}");
         assert_eq!(
-            with(|it| it.messages = true).feed(&packets).end().transfers,
+            with(|it| it.needs = Needs::MESSAGES).feed(&packets).end().transfers,
             transfers(&packets),
             "{name}"
         );

@@ -1,5 +1,5 @@
 use super::{LAST_PIECE, PIECE, STREAM, STREAM_AT_MESSAGE, WHOLE};
-use crate::analysis::{Analysis, LossEvent, Observer, Settings, Sighting};
+use crate::analysis::{Analysis, LossEvent, Needs, Observer, Settings, Sighting};
 use crate::base::text::SECOND;
 use crate::capture::{Item, Packet, link_type};
 use crate::filter::Filter;
@@ -185,13 +185,15 @@ fn a_payload_is_traced_back_to_its_packets_through_every_layer() {
 fn messages_are_built_only_when_asked_for() {
     let packets = BORDER.tcpcl4().send(&tcpcl4::transfer(5, &leaky())).reply(&tcpcl4::refuse(5, 2)).take();
     assert!(run(&packets).messages.is_empty());
-    let seen = run_with(Settings { messages: true, ..Settings::default() }, Seen::default(), &packets);
+    let seen =
+        run_with(Settings { needs: Needs::MESSAGES, ..Settings::default() }, Seen::default(), &packets);
     assert_eq!(seen.messages, ["tcpclv4"; 6]);
 }
 
 #[test]
 fn a_message_has_the_path_that_it_came_by() {
     let packets = BORDER.datagrams(PORT, &three_layers());
-    let seen = run_with(Settings { messages: true, ..Settings::default() }, Seen::default(), &packets);
+    let seen =
+        run_with(Settings { needs: Needs::MESSAGES, ..Settings::default() }, Seen::default(), &packets);
     assert_eq!(seen.messages, ["frames/records/ltp"; 3]);
 }

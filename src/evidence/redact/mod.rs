@@ -16,7 +16,7 @@ use editor::{Action, Editor, is_filler};
 use replay::Replay;
 
 use super::records::PacketRecords;
-use crate::analysis::{Analysis, Settings};
+use crate::analysis::{Analysis, Needs, Settings};
 use crate::base::wire::Error;
 use crate::bundle;
 use crate::capture::{Item, Packet};
@@ -37,7 +37,7 @@ pub fn redact(
     encrypted: &BTreeSet<FiveTuple>,
     exempt: &BTreeSet<LinkEnds>,
 ) -> io::Result<(PacketRecords, BTreeMap<u64, NotRedacted>)> {
-    let replaying = Settings { messages: false, totals_only: true, keep: None, ..settings.clone() };
+    let replaying = Settings { needs: Needs::empty(), totals_only: true, keep: None, ..settings.clone() };
     let mut analysis = Analysis::new(replaying, Policy::default(), Keys::default());
     *analysis.provenance() = Provenance::recording();
     let (mut replay, mut bytes) = (Replay::default(), Vec::new());

@@ -4,11 +4,11 @@ use std::ptr;
 
 use indexmap::IndexMap;
 
-use super::{ANY, FieldInfo, Kind, Subject};
+use super::{ANY, FieldInfo, Kind, Subject, Visit};
 use crate::analysis::Needs;
 use crate::bundle::Field;
 use crate::carrier::{Carrier, CarrierSet};
-use crate::fields::{FieldValue, HeaderField};
+use crate::fields::HeaderField;
 
 /// Where a field's values come from.
 #[derive(Clone, Copy)]
@@ -41,7 +41,7 @@ pub fn fields() -> Vec<FieldInfo> {
 }
 
 fn info((field, source, carriers): (&'static HeaderField, Source, CarrierSet)) -> FieldInfo {
-    let read = move |subject: &Subject<'_>, visit: &mut dyn FnMut(&FieldValue<'_>) -> bool| {
+    let read = move |subject: &Subject<'_>, visit: Visit<'_>| {
         let (via, is_message) = (subject.sighting.via, subject.sighting.as_message().is_some());
         match source {
             Source::Path => via.path.iter().any(|it| carriers.contains(it)) && visit(&().into()),
@@ -54,9 +54,11 @@ fn info((field, source, carriers): (&'static HeaderField, Source, CarrierSet)) -
             _ => subject.tree().values(field).any(visit),
         }
     };
-    let messages = matches!(source, Source::Messages);
-    let needs =
-        Needs { messages, raw_bytes: messages && matches!(field.kind, Kind::Bytes), ..Needs::NOTHING };
+    let needs = match (source, field.kind) {
+        (Source::Messages, Kind::Bytes) => Needs::MESSAGES | Needs::RAW_BYTES,
+        (Source::Messages, _) => Needs::MESSAGES,
+        _ => Needs::empty(),
+    };
     FieldInfo {
         name: field.name,
         about: field.label,

@@ -21,7 +21,7 @@ macro_rules! table {
             about: $about,
             kind: $kind,
             dissected: None,
-            needs: crate::analysis::Needs { $($needs: true,)? ..crate::analysis::Needs::NOTHING },
+            needs: super::Needs::empty()$(.union(super::Needs::$needs))?,
             read: &|$subject, visit| $values.into_iter().any(|found| visit(&found.into())),
         },)*];
     };
@@ -33,8 +33,7 @@ mod short;
 
 /// Each table, with its heading in the manual.
 pub static GROUPS: LazyLock<[(&str, &[FieldInfo]); 7]> = LazyLock::new(|| {
-    let raw_bytes = Needs { raw_bytes: true, ..Needs::NOTHING };
-    let of_bundle = |tables: &[&[&'static HeaderField]]| dissected(tables.concat(), raw_bytes);
+    let of_bundle = |tables: &[&[&'static HeaderField]]| dissected(tables.concat(), Needs::RAW_BYTES);
     [
         ("Short names", short::FIELDS),
         ("Blocks and records that Wireshark lacks", of_bundle(&[tree::OTHERS])),
@@ -42,10 +41,7 @@ pub static GROUPS: LazyLock<[(&str, &[FieldInfo]); 7]> = LazyLock::new(|| {
         ("Carriers", carriers::fields().leak()),
         ("BPv7 and BPSec", of_bundle(&[tree::BPV7, tree::BPSEC])),
         ("BPv6", of_bundle(&[tree::BPV6])),
-        (
-            "Earlier sightings",
-            dissected(references::FIELDS.iter().copied(), Needs { references: true, ..Needs::NOTHING }),
-        ),
+        ("Earlier sightings", dissected(references::FIELDS.iter().copied(), Needs::REFERENCES)),
     ]
 });
 
@@ -57,8 +53,10 @@ pub struct FieldInfo {
     /// The field of the tree that it reads.
     dissected: Option<&'static HeaderField>,
     /// Visits each value. Stops, and gives true, as soon as the visitor does.
-    pub read: &'static (dyn Fn(&Subject<'_>, &mut dyn FnMut(&FieldValue<'_>) -> bool) -> bool + Sync),
+    pub read: &'static (dyn Fn(&Subject<'_>, Visit<'_>) -> bool + Sync),
 }
+
+type Visit<'a> = &'a mut dyn FnMut(&FieldValue<'_>) -> bool;
 
 /// The fields that a dissector declares. Their values are read from the sighting's tree.
 fn dissected(fields: impl IntoIterator<Item = &'static HeaderField>, needs: Needs) -> &'static [FieldInfo] {
@@ -68,11 +66,9 @@ fn dissected(fields: impl IntoIterator<Item = &'static HeaderField>, needs: Need
         kind: field.kind,
         dissected: Some(field),
         needs,
-        read: Box::leak(Box::new(
-            move |subject: &Subject<'_>, visit: &mut dyn FnMut(&FieldValue<'_>) -> bool| {
-                subject.tree().values(field).any(visit)
-            },
-        )),
+        read: Box::leak(Box::new(move |subject: &Subject<'_>, visit: Visit<'_>| {
+            subject.tree().values(field).any(visit)
+        })),
     };
     fields.into_iter().map(info).collect::<Vec<_>>().leak()
 }

@@ -48,8 +48,8 @@ table! { s;
     "eth.addr", Mac, "Either MAC address, only on a link with no IP", s.macs().into_iter().flatten();
     "eth.src", Mac, "The sender's, likewise", s.macs()[0];
     "eth.dst", Mac, "The receiver's, likewise", s.macs()[1];
-    #[headers] "vlan", Protocol, "The packet has a VLAN tag", s.sighting.packet.headers.vlans[0].map(drop);
-    #[headers] "vlan.id", Number, "The ID in either of its outermost two tags",
+    #[HEADERS] "vlan", Protocol, "The packet has a VLAN tag", s.sighting.packet.headers.vlans[0].map(drop);
+    #[HEADERS] "vlan.id", Number, "The ID in either of its outermost two tags",
         s.sighting.packet.headers.vlans.into_iter().flatten().map(|id| id.get() - 1);
     "ip", Protocol, "Carried over IPv4", s.addresses().filter(|both| both[0].is_ipv4()).map(drop);
     "ip.addr", Ipv4, "Either address", s.addresses().into_iter().flatten();
@@ -63,13 +63,13 @@ table! { s;
     "tcp.port", Port, "Either port", s.ports(Tcp).into_iter().flatten();
     "tcp.srcport", Port, "The sender's port", s.ports(Tcp).map(|both| both[0]);
     "tcp.dstport", Port, "The receiver's port", s.ports(Tcp).map(|both| both[1]);
-    #[headers] "tcp.stream", Number, "The connection's number, counting all the capture's from 0",
+    #[HEADERS] "tcp.stream", Number, "The connection's number, counting all the capture's from 0",
         s.sighting.packet.headers.stream.map(|number| number.get() - 1);
     "udp", Protocol, "Carried over UDP", s.ports(Udp).map(drop);
     "udp.port", Port, "Either port", s.ports(Udp).into_iter().flatten();
     "udp.srcport", Port, "The sender's port", s.ports(Udp).map(|both| both[0]);
     "udp.dstport", Port, "The receiver's port", s.ports(Udp).map(|both| both[1]);
     "tls", Protocol, "Read from inside TLS", s.sighting.via.decrypted.then_some(());
-    #[raw_bytes] "data.data", Bytes, "The same as payload", s.payload(ANY);
+    #[RAW_BYTES] "data.data", Bytes, "The same as payload", s.payload(ANY);
     "data.len", Number, "The same as payload.length", s.bundle(ANY).and_then(Bundle::payload_length);
 }

@@ -75,11 +75,11 @@ table! { s;
     "admin", Flag, "The payload is an administrative record", s.flag(ANY, flag::ADMIN_RECORD);
     "status", Choice(|| Status::ALL.iter().map(|status| status.name()).collect()), "What a status report or a BPv6 custody signal says of its subject",
         s.bundle(ANY).and_then(Bundle::report).into_iter().flat_map(StatusReport::asserted).map(Status::name);
-    #[references] "status.subject_packet", Number, "The packet in which that subject was last seen",
+    #[REFERENCES] "status.subject_packet", Number, "The packet in which that subject was last seen",
         s.sighting.references.subject.map(|subject| subject.last_packet);
     "encapsulated", Flag, "The bundle is inside another", s.of_version(ANY).map(|bundle| bundle.depth > 0);
     "complete", Flag, "All of the bundle was captured and read", s.of_version(ANY).map(Bundle::is_whole);
     "missing", Kind::Count, "How many of its bytes were not captured", s.of_version(ANY).map(|bundle| bundle.missing.bytes());
-    #[raw_bytes] "payload", Bytes, "The payload, up to the limit of that name", s.payload(ANY);
+    #[RAW_BYTES] "payload", Bytes, "The payload, up to the limit of that name", s.payload(ANY);
     "payload.length", Number, "The payload's length in bytes", s.bundle(ANY).and_then(Bundle::payload_length);
 }

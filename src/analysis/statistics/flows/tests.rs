@@ -2,7 +2,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use super::*;
-use crate::analysis::{Analysis, Observer, Settings};
+use crate::analysis::{Analysis, Needs, Observer, Settings};
 use crate::capture::{Capture, FileOptions, Files};
 use crate::net::tls::Keys;
 use crate::net::{LinkEnd, LinkEnds};
@@ -74,7 +74,7 @@ fn batches_add_up_to_the_whole_and_to_the_flows_of_the_totals_in_every_sample() 
         folders.iter().flat_map(|folder| folder.read_dir().unwrap()).map(|entry| entry.unwrap().path());
     let mut failed = 0;
     for path in paths.filter(|path| path.to_string_lossy().contains(".pcap")) {
-        let settings = Settings { traffic: true, round_trips: true, ..Settings::default() };
+        let settings = Settings { needs: Needs::FLOWS, ..Settings::default() };
         let mut analysis = Analysis::new(settings, Policy::default(), Keys::default());
         let mut batches = Batches { whole: Flows::keep_recent(1000), merged: Flows::keep_recent(1000) };
         let options = FileOptions { hash: false, is_bundle: |_| false };
