@@ -5,8 +5,8 @@
 //! `facts.rs` derives figures; `summary.rs`, `findings.rs`, `coverage.rs` and `phrases.rs` word them; and `tables.rs`
 //! lays them out.
 //!
-//! Start with `markdown.rs`, the shortest format. The listings are in [`rows`], with one file for each command. The terminal interface shares
-//! some [`phrases`] and the [`coverage`], and the events of `watch` are built with [`json::object`].
+//! Start with `markdown.rs`, the shortest format. Each listing command has a file with its [`rows::Row`]. The terminal
+//! interface shares the wording in [`phrases`], [`coverage`], [`flows`] and [`path`].
 
 pub mod bundles;
 pub mod bytes;
