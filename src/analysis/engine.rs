@@ -105,22 +105,11 @@ impl RuleEngine<'_> {
     }
 
     pub fn message(&mut self, flow: &FlowDirection, via: &CarrierInfo, message: &Message, packet: PacketRef) {
-        let (policy, messages) = (&self.state.policy, std::slice::from_ref(message));
-        let (origin, references) = (self.state.results.totals.origin.unwrap_or_default(), References::NONE);
+        let origin = self.state.results.totals.origin.unwrap_or_default();
         // An answer belongs with the session that it answers, whichever flow it came on.
         let answered = self.state.answered.filter(|(answer, _)| *answer == packet.number);
         let flow = &FlowDirection { id: answered.map_or(flow.id, |(_, asking)| asking.id), ..*flow };
-        self.observer.message(&Sighting {
-            policy,
-            flow,
-            via,
-            packet,
-            origin,
-            bundle: None,
-            eids: &[],
-            messages,
-            references,
-        });
+        self.observer.message(&Sighting::of_message(&self.state.policy, flow, via, packet, origin, message));
     }
 
     /// Every session event passes through here.

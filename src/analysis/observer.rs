@@ -87,6 +87,18 @@ pub struct Sighting<'a> {
 }
 
 impl<'a> Sighting<'a> {
+    pub fn of_message(
+        policy: &'a Policy,
+        flow: &'a FlowDirection,
+        via: &'a CarrierInfo,
+        packet: PacketRef,
+        origin: Nanos,
+        message: &'a Message,
+    ) -> Self {
+        let (messages, references) = (std::slice::from_ref(message), References::NONE);
+        Self { policy, flow, via, packet, origin, bundle: None, eids: &[], messages, references }
+    }
+
     #[inline]
     pub fn match_context(&self) -> MatchContext<'a> {
         let Self { policy, flow, bundle, eids, packet, .. } = *self;

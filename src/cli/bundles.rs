@@ -1,12 +1,12 @@
 //! `bundlescope bundles`
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-use super::listing::{self, Listing, ListingArgs};
+use super::listing::{Listing, ListingArgs};
 use super::traffic::{Pipeline, RunOptions, TrafficArgs};
-use super::{output, payloads, status};
+use super::{output, payloads, printer, status};
 use crate::analysis::{Analysis, Needs, Observer, Sighting, Task};
 use crate::base::error::Result;
 use crate::capture::recorder::Recorder;
@@ -24,22 +24,22 @@ pub struct Args {
     traffic: TrafficArgs,
 }
 
-struct Bundles<W: Write> {
-    listing: Listing<W>,
+struct Bundles {
+    listing: Listing,
     /// The payloads are all saved even if the listing's reader goes, as `head` does.
     outlasts_listing: bool,
 }
 
-impl<W: Write> Observer for Bundles<W> {
+impl Observer for Bundles {
     fn sighting(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         let bundle = sighting.bundle.filter(|bundle| bundle.has_primary);
         self.listing.write(sighting, hits, bundle.map(|bundle| BundleRow { sighting, bundle, hits }));
     }
 }
 
-impl<W: Write> Task for Bundles<W> {
+impl Task for Bundles {
     fn tick(&mut self, _: &mut Analysis, idle: bool) -> ControlFlow<()> {
-        let flow = self.listing.tick(idle);
+        let flow = self.listing.printer.tick(idle);
         if self.outlasts_listing { ControlFlow::Continue(()) } else { flow }
     }
 }
@@ -51,17 +51,17 @@ pub fn run(args: &Args) -> Result<u8> {
         args.traffic.open(RunOptions { payload_folder, ..layout.run_options(Needs::REFERENCES) })?;
     let mut saved = payload_folder.map(|it| payloads::open(it, filter.clone(), &analysis)).transpose()?;
     let mut bundles = Bundles {
-        listing: listing::open::<BundleRow<'_>>(layout, filter)?,
+        listing: Listing::open::<BundleRow<'_>>(layout, filter)?,
         outlasts_listing: saved.is_some(),
     };
     match &mut saved {
         Some(saved) => source.run(&mut analysis, &mut vec![&mut bundles as &mut dyn Task, saved]),
         None => source.run(&mut analysis, &mut bundles),
     }
-    let listed = bundles.listing.finish();
+    let listed = bundles.listing.printer.finish();
     saved.zip(payload_folder).map_or(Ok(()), |(saved, folder)| payloads::finish(saved, folder))?;
     listed?;
-    listing::warn_of_losses(&analysis);
+    printer::warn_of_losses(&analysis);
     let has_crossings = analysis.results().totals.hits_by_rule[Rule::PrivateUseCrossing as usize] > 0;
     if has_crossings && analysis.policy().domains().is_empty() && io::stderr().is_terminal() {
         let remedy = "name your own networks with --inside";

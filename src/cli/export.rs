@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use super::traffic::{Pipeline, RunOptions, TrafficArgs, tap_names};
-use super::{listing, output, status};
+use super::{output, printer, status};
 use crate::analysis::{Analysis, Observer, Task};
 use crate::base::error::{Error, Result};
 use crate::base::text::counted;
@@ -114,6 +114,6 @@ pub fn run(args: &Args) -> Result<u8> {
             "the export lacks {count} in node IDs or in cut primary blocks; bundlescope audit has all"
         ));
     }
-    listing::warn_of_losses(&pipeline.analysis);
+    printer::warn_of_losses(&pipeline.analysis);
     Ok(status::SUCCESS)
 }

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use super::summaries::{Summaries, SummaryArgs};
 use super::traffic::{Pipeline, RunOptions, TrafficArgs};
-use super::{listing, output, status};
+use super::{output, printer, status};
 use crate::analysis::statistics::{FLOWS_LIMIT, FlowStats, Flows};
 use crate::analysis::{Analysis, LossEvent, Needs, Observer, SessionEvent, Sighting, Task, Traffic};
 use crate::base::error::Result;
@@ -152,7 +152,7 @@ impl Task for Listing {
             // Packets may wait in the kernel's buffer for a moment.
             self.advance(text::now() - SECOND / 2);
         }
-        self.rows.tick(idle)
+        self.rows.printer.tick(idle)
     }
 }
 
@@ -179,8 +179,8 @@ pub fn run(args: &Args) -> Result<u8> {
     source.run(&mut analysis, &mut listing);
     let split = listing.split;
     listing.write(|_| true);
-    listing.rows.finish()?;
-    listing::warn_of_losses(&analysis);
+    listing.rows.printer.finish()?;
+    printer::warn_of_losses(&analysis);
     if split > 0 {
         let flows = counted(split, "open flow");
         output::warn(&format!(

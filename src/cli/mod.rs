@@ -20,6 +20,7 @@ mod messages;
 mod output;
 mod payloads;
 mod policy;
+mod printer;
 mod progress;
 mod rules;
 mod status;

@@ -8,7 +8,7 @@ use anstream::{AutoStream, ColorChoice};
 use super::status;
 use crate::base::error::Result;
 use crate::platform::output::BUFFER_SIZE;
-use crate::report::style;
+use crate::report::style::{self, StyleStripper};
 use crate::rules::Severity;
 
 /// The file that `-o` names. `-o -` is standard output.
@@ -16,12 +16,29 @@ pub fn file(option: Option<&Path>) -> Option<&Path> {
     option.filter(|path| path.as_os_str() != "-")
 }
 
-pub type Stdout = BufWriter<AutoStream<io::StdoutLock<'static>>>;
+pub type Stdout = BufWriter<Styled>;
 
 /// Buffered standard output. Text keeps its colour only on a terminal that wants it; other formats pass unchanged.
 pub fn stdout(is_text: bool) -> Stdout {
-    let choice = if is_text { ColorChoice::Auto } else { ColorChoice::Always };
-    BufWriter::with_capacity(BUFFER_SIZE, AutoStream::new(io::stdout().lock(), choice))
+    let out = io::stdout().lock();
+    let strips = is_text && AutoStream::choice(&out) == ColorChoice::Never;
+    BufWriter::with_capacity(BUFFER_SIZE, Styled { out, stripper: strips.then(StyleStripper::default) })
+}
+
+pub struct Styled {
+    out: io::StdoutLock<'static>,
+    stripper: Option<StyleStripper>,
+}
+
+impl Write for Styled {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let text = self.stripper.as_mut().map_or(bytes, |stripper| stripper.strip(bytes));
+        self.out.write_all(text).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
 }
 
 /// Runs a command that only prints, and returns its exit status.

@@ -1,11 +1,8 @@
 //! What `trace` and `flows` share: rows that each sum up many sightings.
 
-use std::io::{self, Write};
-use std::ops::ControlFlow;
-
-use super::output;
-use crate::base::error::{Error, Result};
-use crate::report::rows::{Format, Row, Rows, Summary};
+use super::printer::{Printer, require_text};
+use crate::base::error::Result;
+use crate::report::rows::{Format, Row, Summary};
 
 #[derive(clap::Args)]
 pub struct SummaryArgs {
@@ -19,52 +16,22 @@ pub struct SummaryArgs {
 impl SummaryArgs {
     /// Call it before any input is opened.
     pub fn check(&self) -> Result<()> {
-        if self.verbose && self.format != Format::Text {
-            return Err(Error::new(
-                "-V prints a form of its own, which only text can show",
-                "leave out -V or --format",
-            ));
-        }
-        Ok(())
+        if self.verbose { require_text("-V", self.format) } else { Ok(()) }
     }
 
-    /// A listing on standard output, with rows of the type `R`.
+    /// For rows of the type `R`.
     pub fn open<R: Row>(&self) -> Result<Summaries> {
-        let rows = Rows::new::<R>(output::stdout(self.format == Format::Text), self.format)?;
-        Ok(Summaries { rows, is_verbose: self.verbose, written: Ok(()) })
+        Ok(Summaries { printer: Printer::open::<R>(self.format)?, is_verbose: self.verbose })
     }
 }
 
-/// Prints rows until the output fails.
 pub struct Summaries {
-    rows: Rows<output::Stdout>,
+    pub printer: Printer,
     is_verbose: bool,
-    written: io::Result<()>,
 }
 
 impl Summaries {
     pub fn write(&mut self, row: &impl Summary) {
-        if self.written.is_err() {
-            return;
-        }
-        self.written = match &mut self.rows {
-            Rows::Text { out, started } if self.is_verbose => {
-                let gap = if std::mem::replace(started, true) { "\n" } else { "" };
-                write!(out, "{gap}").and_then(|()| row.details(out))
-            }
-            rows => rows.write(row),
-        };
-    }
-
-    /// For [`crate::analysis::Task::tick`]: shows what is buffered when the input pauses.
-    pub fn tick(&mut self, idle: bool) -> ControlFlow<()> {
-        if idle && self.written.is_ok() {
-            self.written = self.rows.flush();
-        }
-        if self.written.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-    }
-
-    pub fn finish(mut self) -> io::Result<()> {
-        self.written.and_then(|()| self.rows.flush())
+        if self.is_verbose { self.printer.paragraph(|out| row.details(out)) } else { self.printer.row(row) }
     }
 }

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use super::summaries::{Summaries, SummaryArgs};
 use super::traffic::{Pipeline, RunOptions, TrafficArgs};
-use super::{listing, output, status};
+use super::{output, printer, status};
 use crate::analysis::statistics::{MEMORY_LIMIT, Traces};
 use crate::analysis::{Analysis, Observer, SessionEvent, Sighting, Task};
 use crate::base::error::Result;
@@ -59,7 +59,7 @@ impl Observer for Tracing {
 
 impl Task for Tracing {
     fn tick(&mut self, _: &mut Analysis, idle: bool) -> ControlFlow<()> {
-        self.rows.tick(idle)
+        self.rows.printer.tick(idle)
     }
 }
 
@@ -71,8 +71,8 @@ pub fn run(args: &Args) -> Result<u8> {
     let mut tracing = Tracing { traces, filter, taps: source.capture.taps(), rows };
     source.run(&mut analysis, &mut tracing);
     tracing.write(analysis.policy(), true);
-    tracing.rows.finish()?;
-    listing::warn_of_losses(&analysis);
+    tracing.rows.printer.finish()?;
+    printer::warn_of_losses(&analysis);
     if let count @ 1.. = tracing.traces.too_late {
         let steps = counted(count, "later step");
         output::warn(&format!(

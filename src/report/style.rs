@@ -38,3 +38,40 @@ pub fn paragraph(out: &mut dyn Write, label: &str, text: &str) -> io::Result<()>
     }
     writeln!(out)
 }
+
+/// Takes these styles out of text again. anstream can, but looks at each byte, which took a quarter of a listing's time.
+#[derive(Default)]
+pub struct StyleStripper {
+    is_in_style: bool,
+    text: Vec<u8>,
+}
+
+impl StyleStripper {
+    /// A style may be split between two calls.
+    pub fn strip(&mut self, mut bytes: &[u8]) -> &[u8] {
+        self.text.clear();
+        loop {
+            let end = memchr::memchr(if self.is_in_style { b'm' } else { 0x1b }, bytes);
+            if !self.is_in_style {
+                self.text.extend_from_slice(&bytes[..end.unwrap_or(bytes.len())]);
+            }
+            let Some(end) = end else { return &self.text };
+            (bytes, self.is_in_style) = (&bytes[end + 1..], !self.is_in_style);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn styles_are_stripped_wherever_the_text_is_split() {
+        let styled = format!("am {BOLD}{GOOD}bold{BOLD:#} m{}!", of(Severity::Violation));
+        for (first, second) in (0..styled.len()).map(|at| styled.as_bytes().split_at(at)) {
+            let mut stripper = StyleStripper::default();
+            let text = [stripper.strip(first).to_vec(), stripper.strip(second).to_vec()].concat();
+            assert_eq!(text, b"am bold m!");
+        }
+    }
+}
