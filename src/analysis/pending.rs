@@ -4,11 +4,13 @@
 //! Missing bytes may have hidden anything, so their loss is never forgotten without a mark. Bytes that only did not
 //! parse have been searched. Nearly every other flow has some, so that loss stays with its flow.
 
+use std::hash::BuildHasher;
+
 use smallvec::SmallVec;
 
 use crate::base::limits::Limits;
 use crate::base::loss::{BlindKind, Loss};
-use crate::base::tables::{BloomFilter, Recent};
+use crate::base::tables::{BloomFilter, Hasher, Recent};
 use crate::capture::PacketRef;
 use crate::carrier::FIRST_UNPRIVILEGED_PORT;
 use crate::net::{FiveTuple, LinkEnds, Transport};
@@ -58,8 +60,9 @@ pub(super) struct PendingLosses {
     waiting: Recent<Scope, Losses>,
     /// The pairs of hosts whose losses there was no room for.
     forgotten: BloomFilter,
-    /// The pairs of hosts that have had a DTN flow.
-    dtn_hosts: Recent<LinkEnds, ()>,
+    /// The pairs of hosts that have had a DTN flow, as hashes to save memory. A collision only reports a loss too many.
+    dtn_hosts: Recent<u64, ()>,
+    hasher: Hasher,
 }
 
 fn unordered(ends: LinkEnds) -> LinkEnds {
@@ -69,7 +72,7 @@ fn unordered(ends: LinkEnds) -> LinkEnds {
 impl PendingLosses {
     pub fn new(limits: &Limits) -> Self {
         let (waiting, dtn_hosts) = (Recent::new(limits.other_flows), Recent::new(limits.links));
-        Self { waiting, forgotten: BloomFilter::default(), dtn_hosts }
+        Self { waiting, forgotten: BloomFilter::default(), dtn_hosts, hasher: Hasher::default() }
     }
 
     pub fn add(&mut self, scope: Scope, pending: PendingLoss) {
@@ -89,10 +92,10 @@ impl PendingLosses {
     }
 
     pub fn mark_dtn(&mut self, ends: LinkEnds) {
-        self.dtn_hosts.insert(unordered(ends), ());
+        self.dtn_hosts.insert(self.hasher.hash_one(unordered(ends)), ());
     }
 
     pub fn has_dtn_flow(&self, ends: LinkEnds) -> bool {
-        self.dtn_hosts.get(&unordered(ends)).is_some()
+        self.dtn_hosts.get(&self.hasher.hash_one(unordered(ends))).is_some()
     }
 }

@@ -80,9 +80,9 @@ pub struct Selector {
 pub type SelectorKey = (u64, Subflow, u64, Option<u64>);
 
 impl Selector {
-    /// `until` is the last packet of the flow that had been analysed when the sighting was reported.
-    pub fn new(Sighting { flow, via, bundle, .. }: &Sighting<'_>, until: u64) -> Self {
-        let (subflow, since) = match (flow.tuple, via.transfer) {
+    /// `until` is the last packet of `flow` that had been analysed when the sighting was reported.
+    pub fn new(sighting @ Sighting { via, bundle, .. }: &Sighting<'_>, flow: u64, until: u64) -> Self {
+        let (subflow, since) = match (sighting.flow.tuple, via.transfer) {
             _ if via.decrypted => (Subflow::All, 0),
             (Some(tuple), _) if tuple.transport == Transport::Tcp => {
                 (Subflow::Stream(direction(&tuple)), via.since)
@@ -91,7 +91,7 @@ impl Selector {
             _ => (Subflow::All, until),
         };
         let (carrier, transfer, opening) = (via.path.first(), via.transfer, via.opening);
-        Self { flow: flow.id, subflow, carrier, transfer, opening, since, until, margin: 0 }
+        Self { flow, subflow, carrier, transfer, opening, since, until, margin: 0 }
     }
 
     /// All the sightings of one transfer have the same key.

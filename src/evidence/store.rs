@@ -128,7 +128,10 @@ impl PacketStore {
     pub fn selector(&self, sighting: &Sighting<'_>) -> Selector {
         // Bytes that waited behind a hole keep their own packet's number, but also need the packet that filled it.
         let is_current = self.current_flow == Some(sighting.flow.id);
-        Selector::new(sighting, if is_current { self.current.0 } else { sighting.packet.number })
+        let until = if is_current { self.current.0 } else { sighting.packet.number };
+        // An answer is told of with the session that it answers, but was indexed by the flow that it came on.
+        let is_message = sighting.as_message().is_some() && until == self.current.0;
+        Selector::new(sighting, self.current_flow.filter(|_| is_message).unwrap_or(sighting.flow.id), until)
     }
 
     fn is_storing(&self) -> bool {

@@ -38,9 +38,9 @@ impl Archive {
         store.packet(packet);
     }
 
-    /// Returns the last packet that it takes to decode the sighting again.
-    pub fn sighting(&mut self, sighting: &Sighting<'_>, level: Level) -> u64 {
-        let Ok(store) = &mut self.store else { return sighting.packet.number };
+    /// Returns what, beside the sighting, it takes to make its [`Selector`].
+    pub fn sighting(&mut self, sighting: &Sighting<'_>, level: Level) -> (u64, u64) {
+        let Ok(store) = &mut self.store else { return (sighting.flow.id, sighting.packet.number) };
         store.sighting(sighting);
         let selector = store.selector(sighting);
         if level.is_flagged() {
@@ -53,6 +53,6 @@ impl Archive {
                 self.room += i128::from(size);
             }
         }
-        selector.until
+        (selector.flow, selector.until)
     }
 }

@@ -137,6 +137,11 @@ pub struct Reader {
 }
 
 impl Reader {
+    /// Whether any rows but messages have given way.
+    pub fn has_lost_bundles(&self) -> bool {
+        self.snapshot[1..].iter().any(|spool| spool.start() > 0)
+    }
+
     /// `None` if the spool could not be written.
     pub fn read(&mut self, row: &Row) -> Option<StoredSighting> {
         let record = self.snapshot[row.spool()].record(row.at)?;

@@ -120,7 +120,7 @@ fn packets_of(rows: &[Row], mut reader: Reader) -> (Vec<Selector>, BTreeMap<u64,
     let (mut selectors, mut comments) = (Vec::new(), BTreeMap::<_, Vec<_>>::new());
     for stored in rows.iter().filter_map(|row| reader.read(row)) {
         let sighting = stored.sighting();
-        selectors.push(Selector::new(&sighting, stored.header.until));
+        selectors.push(stored.selector());
         for hit in stored.hits.iter().filter(|hit| Level::of(**hit).is_flagged()) {
             let subject = sighting.subject(*hit).map(|found| (found.field, &found.decoded.eid));
             let comment = finding_comment(hit.severity, hit.rule, subject);

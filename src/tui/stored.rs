@@ -17,12 +17,13 @@ use crate::bundle::{
 use crate::capture::PacketRef;
 use crate::carrier::Message;
 use crate::eid::Eid;
+use crate::evidence::Selector;
 use crate::evidence::spool::encode;
 use crate::policy::Policy;
 use crate::rules::Hit;
 
 pub struct StoredSighting {
-    pub header: Header,
+    header: Header,
     pub hits: Vec<Hit>,
     messages: Vec<Message>,
     /// For a node ID, only `eids` and `raw` are filled in.
@@ -31,25 +32,36 @@ pub struct StoredSighting {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct Header {
+struct Header {
     flow: FlowDirection,
     via: CarrierInfo,
     packet: PacketRef,
     origin: Nanos,
-    /// The last packet that it takes to decode the sighting again.
-    pub until: u64,
+    /// The flow of its packets in the archive, and the last that it takes to decode it again.
+    archived: (u64, u64),
     bundle: Option<BundleSummary>,
     references: References,
 }
 
 impl StoredSighting {
     /// `node_id_bytes` held the node ID, if that is what was sighted.
-    pub fn write(sighting: &Sighting<'_>, hits: &[Hit], until: u64, node_id_bytes: &[u8], out: &mut Vec<u8>) {
+    pub fn write(
+        sighting: &Sighting<'_>,
+        hits: &[Hit],
+        archived: (u64, u64),
+        node_id_bytes: &[u8],
+        out: &mut Vec<u8>,
+    ) {
         let Sighting { flow: &flow, via: &via, packet, origin, eids, references: &references, .. } =
             *sighting;
         let bundle = sighting.bundle.map(BundleSummary::of);
         encode(
-            &(Header { flow, via, packet, origin, until, bundle, references }, hits, eids, sighting.messages),
+            &(
+                Header { flow, via, packet, origin, archived, bundle, references },
+                hits,
+                eids,
+                sighting.messages,
+            ),
             out,
         );
         // This is how postcard encodes `(u64, &[u8])`, but serde would hand it the bytes one at a time.
@@ -76,6 +88,11 @@ impl StoredSighting {
         }
         let body = header.bundle.as_ref().map(|summary| summary.decode(&raw, cx)).unwrap_or_default();
         Ok(Self { header, hits, messages, body: Bundle { eids, raw, ..body }, policy })
+    }
+
+    pub fn selector(&self) -> Selector {
+        let (flow, until) = self.header.archived;
+        Selector::new(&self.sighting(), flow, until)
     }
 
     pub fn sighting(&self) -> Sighting<'_> {

@@ -87,11 +87,12 @@ impl Worker {
 
     fn add_row(&mut self, sighting: &Sighting<'_>, hits: &[Hit]) {
         let (level, kind, digest) = (Level::worst(hits), Kind::of(sighting), follow::digest(sighting));
-        let until = self.archive.sighting(sighting, level);
+        let archived = self.archive.sighting(sighting, level);
         let (packet, flow) = (sighting.packet.number, sighting.flow.id);
         let mut row = Row { serial: self.sightings, packet, flow, at: 0, digest, kind, level };
-        self.spool
-            .append(&mut row, |out| StoredSighting::write(sighting, hits, until, &self.node_id_bytes, out));
+        self.spool.append(&mut row, |out| {
+            StoredSighting::write(sighting, hits, archived, &self.node_id_bytes, out)
+        });
         self.tables.add_row(row, sighting, hits);
         self.sightings += 1;
         self.spool.make_room(&mut self.tables.rows);

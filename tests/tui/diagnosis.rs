@@ -82,6 +82,31 @@ fn a_live_trace_grows_as_its_bundle_travels() {
 }
 
 #[test]
+fn messages_give_way_before_bundles_and_a_trace_says_when_bundles_have() {
+    let mut tcp = BORDER.tcpcl4();
+    for id in 0..200 {
+        let bundle = Bundle::new(OURS, THEIRS).sequence(id).encode();
+        tcp.send(&tcpcl4::transfer(id, &bundle)).reply(&tcpcl4::ack(id, bundle.len()));
+    }
+    let (capture, caution) = (pcap(&tcp.take()), "Steps may be missing");
+    let limited = |rows| open(&Run::on(&capture).args(&["--limit", rows]), "capture", LARGE);
+    let screen =
+        limited("rows=320").press("2G").sees("━ 202 rows").sees("gave way").press("T").sees("Fate").text();
+    assert!(!screen.contains(caution), "{screen}");
+    limited("rows=100").press("2GT").sees(caution);
+}
+
+#[test]
+fn the_packets_of_a_trace_are_saved_with_the_reports_that_came_on_another_flow() {
+    let run = Run::on_sample("failing.pcap");
+    let mut terminal = open(&run, "failing.pcap", LARGE);
+    terminal.press(DOWN).press("MT").sees("Fate  cancelled").press("w\r").sees("Saved");
+    let saved = Run::on(&std::fs::read(run.path("shown.pcapng")).unwrap());
+    let reports = saved.output(&["messages", "-Yltp.type == 8", "-eltp.rpt.sno"]).stdout;
+    assert_eq!(reports, "500\n501\n502\n503\n");
+}
+
+#[test]
 fn a_filter_that_only_messages_match_says_so() {
     let mut terminal = failing(SMALL);
     terminal.press("2/tcpcl.v4.ses_term.reason == 5\r").sees("No bundle matches, but messages do");

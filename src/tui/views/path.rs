@@ -22,7 +22,7 @@ pub fn details(Followed { trace, is_cut, .. }: &Followed, model: &Model) -> Vec<
         let text = format!("{}: {} {}{delay}", step.citation, step.label, step.text);
         ("Path", text.replace(" -> ", " → ").into())
     }));
-    let has_lost_rows = *is_cut || model.dropped_rows > 0;
+    let has_lost_rows = *is_cut || model.reader.has_lost_bundles();
     let lost =
         has_lost_rows.then(|| "Steps may be missing, since not every row could be kept or read.".into());
     details.extend(path.caveat.into_iter().chain(lost).map(|caveat| ("Caution", caveat.into())));
