@@ -10,7 +10,7 @@ use super::stored::StoredSighting;
 use crate::analysis::statistics::{Hosts, Trace, Traces};
 use crate::analysis::{BundleKey, FlowDirection, SessionEvent, Sighting};
 use crate::capture::PacketRef;
-use crate::carrier::{Carrier, SessionEventKind, TransferOutcome};
+use crate::carrier::{Carrier, SessionEventKind, TransferId};
 use crate::net::Transport;
 
 /// How many rows of each kind are read, so that a key is answered in time.
@@ -34,21 +34,17 @@ fn key(sighting: &Sighting<'_>) -> Option<BundleKey> {
     sighting.bundle.and_then(|bundle| BundleKey::subject_of(bundle).or_else(|| BundleKey::of(bundle)))
 }
 
-/// A transfer in either direction between two hosts, since its answers go the other way.
-fn transfer(&Sighting { flow, via, .. }: &Sighting<'_>) -> Option<impl Hash + PartialEq + use<>> {
-    let hosts = [flow.ends.from.min(flow.ends.to), flow.ends.from.max(flow.ends.to)];
-    Some((hosts, is_stream(flow).then_some(flow.id), via.transfer_id()?))
-}
-
-fn is_stream(flow: &FlowDirection) -> bool {
-    flow.tuple.is_some_and(|tuple| tuple.transport == Transport::Tcp)
+/// A transfer in either direction of its flow, since its answers go the other way.
+fn transfer(sighting: &Sighting<'_>) -> Option<(u64, TransferId)> {
+    Some((sighting.flow.id, sighting.via.transfer_id()?))
 }
 
 /// Whether a message carried a bundle, or answers one that did.
 fn is_about(message: &Sighting<'_>, bundle: &Sighting<'_>) -> bool {
     // Each direction of a stream numbers its transfers for itself.
     let has_data = message.as_message().is_some_and(|it| it.answers().is_none() && !it.data.is_empty());
-    let is_other_direction = is_stream(bundle.flow) && has_data != (message.flow.tuple == bundle.flow.tuple);
+    let is_stream = bundle.flow.tuple.is_some_and(|tuple| tuple.transport == Transport::Tcp);
+    let is_other_direction = is_stream && has_data != (message.flow.tuple == bundle.flow.tuple);
     transfer(message) == transfer(bundle) && !is_other_direction
 }
 
@@ -63,10 +59,9 @@ pub struct Context {
 pub struct Failures(VecDeque<(FlowDirection, Carrier, PacketRef, SessionEventKind)>);
 
 impl Failures {
-    pub fn add(&mut self, &SessionEvent { flow, carrier, packet, kind }: &SessionEvent<'_>, most: usize) {
-        use TransferOutcome::{Cancelled, Refused};
-        if matches!(kind, SessionEventKind::Outcome { outcome: Refused | Cancelled, .. }) {
-            self.merge(Self([(*flow, carrier, packet, kind)].into()), most);
+    pub fn add(&mut self, event: &SessionEvent<'_>, most: usize) {
+        if event.failed_transfer().is_some() {
+            self.merge(Self([(*event.flow, event.carrier, event.packet, event.kind)].into()), most);
         }
     }
 
