@@ -11,7 +11,7 @@ pub(crate) use super::object::{each, object};
 use super::path::party_and_reason;
 use super::phrases::or_empty;
 use super::{Report, VERSION};
-use crate::analysis::statistics::{FLOWS_LIMIT, Outcome, Step};
+use crate::analysis::statistics::{Event, Outcome, Step, Trace};
 use crate::analysis::{BlindSpot, Class, Coverage, Finding, Volume};
 use crate::base::text::{SECOND, timestamp};
 use crate::bundle::Field;
@@ -45,11 +45,7 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     let Report { results, statistics, policy, .. } = report;
     let findings = report.findings.sorted();
     // These limits shorten the report, but hide nothing from the verdict.
-    let limits = [
-        (statistics.endpoints.unlisted > 0, "inventory"),
-        (statistics.tracer.is_full(), "traces"),
-        (report.forgotten_flows().is_some(), FLOWS_LIMIT),
-    ];
+    let limits = [(statistics.endpoints.unlisted > 0, "inventory"), (statistics.tracer.is_full(), "traces")];
     let reached = limits.into_iter().filter_map(|(is_reached, name)| is_reached.then_some(name));
     let document = object! {
         schema: SCHEMA,
@@ -85,6 +81,7 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
         }),
         blind_spots: each(results.blind_spots(), |spot| blind_spot(report, spot)),
         failed_flows: each(statistics.flows.failed(), health),
+        flows_cut_short: report.forgotten_flows().is_some(),
         links: each(results.links(), |it| object! {
             from: it.ends.from.to_string(),
             to: it.ends.to.to_string(),
@@ -196,16 +193,25 @@ fn finding<'a>(report: &'a Report<'a>, found @ Finding { key, stats }: Finding<'
             reason: &waiver.reason,
             until: waiver.until.map(|day| day.to_string()),
         }),
-        paths: each(report.statistics.tracer.traces(key), |trace| object! {
-            source: &trace.source,
-            destination: &trace.destination,
-            created: trace.created,
-            sequence: trace.sequence,
-            cut_short: trace.cut_by.is_some(),
-            steps: each(trace.path(report.policy), |it| step(report, it.step)),
-        }),
+        paths: each(report.statistics.tracer.traces(key), |trace| path(report, trace)),
         refused: refused.map(outcome),
         deleted: deleted.map(outcome),
+    }
+}
+
+/// `steps` has only the events that schema 1 began with, in the order that it promised.
+fn path<'a>(report: &'a Report<'a>, trace: &'a Trace) -> impl Serialize {
+    let hops = trace.path(report.policy).into_iter().map(|it| it.step).filter(|it| it.is_hop());
+    let is_cancellation = |it: &&Step| matches!(it.event, Event::Failed(failure) if !failure.is_refusal);
+    let outcomes = trace.steps.iter().filter(move |it| !it.is_sighting() && !is_cancellation(it));
+    object! {
+        source: &trace.source,
+        destination: &trace.destination,
+        created: trace.created,
+        sequence: trace.sequence,
+        cut_short: trace.cut_by.is_some(),
+        steps: each(hops.chain(outcomes), |it| step(report, it)),
+        cancellations: each(trace.steps.iter().filter(is_cancellation), |it| step(report, it)),
     }
 }
 
@@ -219,7 +225,7 @@ fn step(report: &Report<'_>, step: &Step) -> impl Serialize {
         from_domain: report.policy.domain_name(link.from),
         to_domain: report.policy.domain_name(link.to),
         border: link.border,
-        carrier: step.carrier.name(),
+        carrier: (!matches!(step.event, Event::Failed(_))).then(|| step.carrier.name()),
         encapsulated: step.hop().is_some_and(|hop| hop.encapsulated),
         packet: step.packet,
         time: timestamp(step.time),

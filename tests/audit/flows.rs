@@ -201,10 +201,7 @@ fn at_the_limit_every_flow_is_listed_and_a_report_keeps_the_failed_ones() {
     let output = run(&packets).output(&["flows", "--format", "jsonl"]);
     assert_eq!((output.stdout.lines().count(), &*output.stderr), (41, ""));
     let report = run(&packets).audit().json;
-    assert_eq!(
-        (&report["failed_flows"][0]["flow"], &report["shortened_by"]),
-        (&json!(1), &json!(["flow-rows"]))
-    );
+    assert_eq!((&report["failed_flows"][0]["flow"], &report["flows_cut_short"]), (&json!(1), &json!(true)));
     packets.extend((0..40).map(|n| Hop::numbered(n).udp(4556, &good().sequence(9).encode())));
     assert!(run(&packets).output(&["flows"]).stderr.contains("raise --limit flow-rows"));
 }

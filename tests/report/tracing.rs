@@ -168,3 +168,14 @@ fn a_path_with_too_many_steps_names_the_limit_that_lifts_it() {
     let run = run.args(&["--limit", "trace-steps=40"]);
     assert_eq!(steps(&finding(&run, "private-use-crossing")).len(), 40);
 }
+
+#[test]
+fn json_steps_are_each_hop_once_and_then_the_refusals_with_cancellations_apart() {
+    let (bundle, session, mut tcp) = (leaky().encode(), ltp::session(9), BORDER.tcpcl4());
+    tcp.send(&tcpcl4::transfer(1, &bundle)).reply(&tcpcl4::refuse(1, 2)).send(&tcpcl4::transfer(2, &bundle));
+    let cancelled = [session.red(&bundle, 1000), vec![session.cancel(2)]].concat();
+    let found = crossing(&[tcp.take(), BEYOND.datagrams(ltp::PORT, &cancelled)].concat());
+    assert_eq!(steps(&found), ["sent 192.0.2.1", "sent 198.51.100.1", "refused 192.0.2.1"]);
+    assert_eq!(found["refused"]["first"].get("carrier"), Some(&Value::Null));
+    assert_eq!(found["paths"][0]["cancellations"][0]["reason"], "retransmission limit exceeded");
+}
