@@ -1,73 +1,78 @@
-//! Holds back the sighting of an anycast bundle on its second way, since either next hop may yet refuse it.
+//! The sightings that wait to be told, because a refusal may yet show that an anycast bundle was not duplicated.
 
 use std::collections::VecDeque;
 
-use super::engine::RuleEngine;
-use super::observer::{CarrierInfo, FlowDirection};
-use crate::base::limits::Limits;
+use super::observer::{CarrierInfo, FlowDirection, Sighting};
+use super::references::References;
 use crate::base::text::Nanos;
 use crate::bundle::Bundle;
 use crate::capture::PacketRef;
 use crate::carrier::Message;
+use crate::policy::Policy;
+use crate::rules::Hit;
 
-/// Past this much memory, the oldest is judged at once.
+/// Past this much memory, the oldest waits no longer.
 const MAX_FOOTPRINT: usize = 1 << 20;
 
-struct Held {
+/// A sighting that owns its parts.
+pub(super) struct DeferredSighting {
     flow: FlowDirection,
     via: CarrierInfo,
-    messages: Vec<Message>,
-    bundle: Bundle,
     packet: PacketRef,
-    footprint: usize,
+    origin: Nanos,
+    bundle: Bundle,
+    messages: Vec<Message>,
+    references: References,
+    /// All but `anycast-duplicated` have been reported.
+    pub hits: Vec<Hit>,
+}
+
+impl DeferredSighting {
+    pub fn sighting<'a>(&'a self, policy: &'a Policy) -> Sighting<'a> {
+        let Self { flow, via, packet, origin, bundle, messages, references, .. } = self;
+        let (packet, origin, eids) = (*packet, *origin, &bundle.eids);
+        Sighting { policy, flow, via, packet, origin, bundle: Some(bundle), eids, messages, references }
+    }
+
+    fn footprint(&self) -> usize {
+        let messages: usize = self.messages.iter().map(Message::footprint).sum();
+        size_of::<Self>() + self.bundle.footprint() + messages + size_of_val(&self.hits[..])
+    }
 }
 
 #[derive(Default)]
 pub(super) struct Deferred {
-    held: VecDeque<Held>,
+    sightings: VecDeque<DeferredSighting>,
     footprint: usize,
 }
 
 impl Deferred {
-    /// Its EIDs are judged now.
     #[cold]
-    pub fn add(
-        &mut self,
-        flow: &FlowDirection,
-        via: &CarrierInfo,
-        messages: &[Message],
-        bundle: &Bundle,
-        engine: &mut RuleEngine<'_>,
-    ) {
-        let mut bundle = bundle.clone();
-        engine.progress(flow, via, messages, &mut bundle);
-        let footprint =
-            size_of::<Held>() + bundle.footprint() + messages.iter().map(Message::footprint).sum::<usize>();
-        self.footprint += footprint;
-        let (messages, packet) = (messages.to_vec(), engine.packet);
-        self.held.push_back(Held { flow: *flow, via: *via, messages, bundle, packet, footprint });
-        while self.footprint > MAX_FOOTPRINT {
-            self.release_oldest(engine);
-        }
-    }
-
-    pub fn deadline(&self, limits: &Limits) -> Option<Nanos> {
-        self.held.front().map(|held| held.packet.time.saturating_add(limits.refusal_wait))
-    }
-
-    pub fn expire(&mut self, now: Nanos, limits: &Limits, engine: &mut RuleEngine<'_>) {
-        while self.deadline(limits).is_some_and(|due| due <= now) {
-            self.release_oldest(engine);
-        }
-    }
-
-    fn release_oldest(&mut self, engine: &mut RuleEngine<'_>) {
-        let Some(Held { flow, via, messages, bundle, packet, footprint }) = self.held.pop_front() else {
-            return;
+    pub fn push(&mut self, sighting: &Sighting<'_>, bundle: &Bundle, hits: &[Hit]) {
+        let deferred = DeferredSighting {
+            flow: *sighting.flow,
+            via: *sighting.via,
+            packet: sighting.packet,
+            origin: sighting.origin,
+            bundle: bundle.clone(),
+            messages: sighting.messages.to_vec(),
+            references: *sighting.references,
+            hits: hits.to_vec(),
         };
-        self.footprint -= footprint;
-        let current = std::mem::replace(&mut engine.packet, packet);
-        engine.apply_rules(&flow, &via, &messages, Some(&bundle), &bundle.eids, true);
-        engine.packet = current;
+        self.footprint += deferred.footprint();
+        self.sightings.push_back(deferred);
+    }
+
+    /// When the oldest will have waited so long.
+    pub fn deadline(&self, wait: Nanos) -> Option<Nanos> {
+        self.sightings.front().map(|oldest| oldest.packet.time.saturating_add(wait))
+    }
+
+    /// The oldest, if it has waited so long or its memory is needed.
+    pub fn pop(&mut self, now: Nanos, wait: Nanos) -> Option<DeferredSighting> {
+        if self.deadline(wait)? > now && self.footprint <= MAX_FOOTPRINT {
+            return None;
+        }
+        self.sightings.pop_front().inspect(|oldest| self.footprint -= oldest.footprint())
     }
 }

@@ -1,7 +1,6 @@
 //! What lies between the bundle decoder and the rule engine: a flow's first sign of DTN, the losses that waited for it,
 //! and the bundles and records inside other bundles.
 
-use super::deferred::Deferred;
 use super::engine::RuleEngine;
 use super::flow_state::{FlowState, Recognition};
 use super::held::HeldMessages;
@@ -10,7 +9,6 @@ use super::pending::{PendingLoss, PendingLosses, Scope, is_unparsed};
 use super::reassembly::Units;
 use super::sessions::Sessions;
 use super::settings::Settings;
-use super::transfer_key::TransferKey;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::text::Nanos;
 use crate::bundle::{Bundle, Collected};
@@ -25,7 +23,6 @@ pub(super) struct Waiting {
     pub losses: PendingLosses,
     pub sessions: Sessions,
     pub messages: HeldMessages,
-    pub deferred: Deferred,
     /// When a timer of any stage is next due, or long past if a limit is exceeded. It may be early, never late.
     pub next_expiry: Nanos,
 }
@@ -127,35 +124,16 @@ impl Detection<'_> {
         messages: &[Message],
         bundle: &mut Bundle,
     ) {
-        if matches!(bundle.destination(), Eid::Iac(_)) && self.defer(flow, via, messages, bundle) {
-            return;
-        }
         let joined = bundle.part.is_some().then(|| self.part(flow, via, bundle));
         self.engine.apply_rules(flow, via, messages, Some(bundle), &bundle.eids, true);
+        if matches!(bundle.destination(), Eid::Iac(_)) {
+            // This only bounds the memory. Waits end after the packet, which may hold the refusal.
+            self.expire_deferred(Nanos::MIN);
+            self.schedule(self.engine.state.deferred.deadline(self.settings.limits.refusal_wait), false);
+        }
         if !bundle.inner.is_empty() || joined.is_some() || bundle.has_unlisted_eids() {
             self.contents(flow, via, messages, bundle, joined.unwrap_or_default());
         }
-    }
-
-    /// True if a refusal may yet decide whether the bundle was duplicated. One that holds others does not wait.
-    #[cold]
-    fn defer(
-        &mut self,
-        flow: &FlowDirection,
-        via: &CarrierInfo,
-        messages: &[Message],
-        bundle: &Bundle,
-    ) -> bool {
-        let transfer = via.transfer_id().map(|id| TransferKey::new(flow, id).digest());
-        let must_wait = bundle.inner.is_empty()
-            && bundle.part.is_none()
-            && !bundle.has_unlisted_eids()
-            && self.engine.state.history.awaits_refusal(bundle, flow.ends, transfer);
-        if must_wait {
-            self.waiting.deferred.add(flow, via, messages, bundle, &mut self.engine);
-            self.schedule(self.waiting.deferred.deadline(&self.settings.limits), false);
-        }
-        must_wait
     }
 
     #[cold]
@@ -188,7 +166,7 @@ impl Detection<'_> {
     }
 
     pub fn expire_deferred(&mut self, now: Nanos) {
-        self.waiting.deferred.expire(now, &self.settings.limits, &mut self.engine);
+        self.engine.tell_deferred(now, self.settings.limits.refusal_wait);
     }
 
     /// Reads, as they stand, the records and tunnels in parts that have waited too long or that memory is needed from.

@@ -1,17 +1,19 @@
 //! The rule engine: applies the rules to what was decoded, and tells the results and the observer.
 
+use super::deferred::Deferred;
 use super::observer::{CarrierInfo, FlowDirection, LossEvent, Observer, SessionEvent, Sighting};
 use super::references::{References, SeenBundles};
 use super::results::Results;
 use super::transfer_key::TransferKey;
 use crate::base::fast_path;
 use crate::base::loss::{BlindKind, Loss};
+use crate::base::text::Nanos;
 use crate::bundle::{Bundle, EidField};
 use crate::capture::PacketRef;
 use crate::carrier::{Carrier, Message, SessionEventKind};
 use crate::net::LinkEnds;
 use crate::policy::Policy;
-use crate::rules::{self, History, Hit};
+use crate::rules::{self, History, Hit, Rule};
 
 /// What the engine keeps from one packet to the next.
 pub(super) struct EngineState {
@@ -20,6 +22,7 @@ pub(super) struct EngineState {
     pub history: History,
     /// `None` unless the settings ask for references.
     pub seen: Option<SeenBundles>,
+    pub deferred: Deferred,
     /// Kept for its allocation.
     pub hits: Vec<Hit>,
     /// The flow of the latest sighting or loss.
@@ -58,7 +61,7 @@ impl RuleEngine<'_> {
         eids: &[EidField],
         has_ended: bool,
     ) {
-        let EngineState { policy, results, history, seen, hits, last_flow, .. } = &mut *self.state;
+        let EngineState { policy, results, history, seen, deferred, hits, last_flow, .. } = &mut *self.state;
         *last_flow = flow.id;
         let (ended, mut found) = (bundle.filter(|_| has_ended), None);
         let references = match seen.as_mut().zip(ended) {
@@ -69,7 +72,7 @@ impl RuleEngine<'_> {
         let origin = results.totals.origin.unwrap_or_default();
         let sighting =
             Sighting { policy, flow, via, packet: self.packet, origin, bundle, eids, messages, references };
-        let mut are_hits_listed = true;
+        let (mut are_hits_listed, mut is_deferred) = (true, false);
         hits.clear();
         if !(fast_path::enabled()
             && changes.is_none()
@@ -79,22 +82,63 @@ impl RuleEngine<'_> {
             // The sighting at the end has all the hits, even those that were reported early.
             context.match_eids(if has_ended { 0 } else { checked }, hits);
             let reported = hits.partition_point(|hit| hit.eid < Some(checked as u32));
+            let transfer = || TransferKey::of(&sighting).map(TransferKey::digest);
             if has_ended {
-                context.match_bundle(history, || Some(TransferKey::of(&sighting)?.digest()), hits);
+                context.match_bundle(history, transfer, hits);
             }
             if let Some(changes) = changes {
                 context.push_changes(changes, hits);
             }
             for hit in &hits[reported..] {
+                // The bundles inside a tunnel must be told after it, so a tunnel does not wait.
+                if hit.rule == Rule::AnycastDuplicated
+                    && let Some(bundle) = ended.filter(|it| it.inner.is_empty() && it.part.is_none())
+                    && history.awaits_refusal(bundle, flow.ends, transfer())
+                {
+                    deferred.push(&sighting, bundle, hits);
+                    is_deferred = true;
+                    continue;
+                }
                 are_hits_listed &= results.add_hit(&sighting, *hit);
                 self.observer.hit(&sighting, *hit);
             }
         }
-        let is_link_listed = !has_ended || results.add_sighting(&sighting);
-        if has_ended {
+        let is_told = has_ended && !is_deferred;
+        let is_link_listed = !is_told || results.add_sighting(&sighting);
+        if is_told {
             self.observer.sighting(&sighting, hits);
         }
-        let fits = [are_hits_listed, is_link_listed, !history.take_overflow()];
+        self.report_limits(are_hits_listed, is_link_listed);
+    }
+
+    /// Tells the deferred sightings that have had their `wait`, with `anycast-duplicated` if that still holds.
+    pub fn tell_deferred(&mut self, now: Nanos, wait: Nanos) {
+        while let Some(mut deferred) = self.state.deferred.pop(now, wait) {
+            let EngineState { policy, results, history, .. } = &mut *self.state;
+            let mut hits = std::mem::take(&mut deferred.hits);
+            let sighting = deferred.sighting(policy);
+            let (ends, transfer) = (sighting.flow.ends, TransferKey::of(&sighting).map(TransferKey::digest));
+            if !sighting
+                .bundle
+                .is_some_and(|it| history.is_duplicate(it, ends, transfer, sighting.packet.time))
+            {
+                hits.retain(|hit| hit.rule != Rule::AnycastDuplicated);
+            }
+            let is_hit_listed =
+                hits.iter().find(|hit| hit.rule == Rule::AnycastDuplicated).is_none_or(|hit| {
+                    let is_listed = results.add_hit(&sighting, *hit);
+                    self.observer.hit(&sighting, *hit);
+                    is_listed
+                });
+            let is_link_listed = results.add_sighting(&sighting);
+            self.observer.sighting(&sighting, &hits);
+            self.report_limits(is_hit_listed, is_link_listed);
+        }
+    }
+
+    #[inline(always)]
+    fn report_limits(&mut self, are_hits_listed: bool, is_link_listed: bool) {
+        let fits = [are_hits_listed, is_link_listed, !self.state.history.take_overflow()];
         if fits != [true; 3] {
             for (_, limit) in
                 fits.into_iter().zip(["findings", "links", "identities"]).filter(|(fits, _)| !fits)

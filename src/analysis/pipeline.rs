@@ -66,6 +66,7 @@ impl Analysis {
             results,
             history: History::new(&limits),
             seen,
+            deferred: Deferred::default(),
             hits: Vec::new(),
             last_flow: 0,
             answered: None,
@@ -75,7 +76,6 @@ impl Analysis {
             losses: PendingLosses::new(&limits),
             sessions: Sessions::new(limits.sessions),
             messages: HeldMessages::default(),
-            deferred: Deferred::default(),
             next_expiry: Nanos::MAX,
         };
         let (mut carriers, dispatcher) = (Shared::default(), Dispatcher::new(&settings));
@@ -107,7 +107,9 @@ impl Analysis {
 
     /// Applies from the next packet on, to open flows too. Findings already listed would refer to the old
     /// policy's domains and waivers, so this is for [`Settings::totals_only`].
-    pub fn set_policy(&mut self, policy: Policy) {
+    pub fn set_policy(&mut self, policy: Policy, observer: &mut dyn Observer) {
+        // The sightings that wait were judged by the old policy.
+        self.stages.context(self.latest, observer).detection.expire_deferred(Nanos::MAX);
         self.dispatcher.flows.find_domains(&policy);
         // What the rules remember refers to the old policy's domains too.
         self.stages.engine.history = History::new(&self.stages.settings.limits);
@@ -229,11 +231,11 @@ impl Analysis {
         self.dispatcher.flows.expire(now, cx);
         cx.detection.expire_units(now);
         cx.detection.expire_deferred(now);
-        let Stages { settings, waiting, .. } = &mut self.stages;
+        let Stages { settings, waiting, engine, .. } = &mut self.stages;
         let deadlines = [
             self.dispatcher.fragments.deadline(&settings.limits),
             waiting.units.deadline(),
-            waiting.deferred.deadline(&settings.limits),
+            engine.deferred.deadline(settings.limits.refusal_wait),
             self.dispatcher.flows.deadline(),
         ];
         waiting.next_expiry = deadlines.into_iter().flatten().min().unwrap_or(Nanos::MAX);

@@ -151,7 +151,7 @@ impl<'a> Monitor<'a> {
                 // Setting a policy clears the rules' history, which a SIGHUP for log rotation must not do.
                 let is_same = policy.origin.as_ref().is_some_and(|new| new.sha256 == old.sha256);
                 if !is_same {
-                    analysis.set_policy(policy);
+                    analysis.set_policy(policy, self);
                     analysis.set_decode_as(decode_as);
                 }
                 self.stats.policy.reloads += 1;

@@ -28,6 +28,8 @@ pub struct History {
     next_hops: Recent<u64, NextHop>,
     /// The transfers that were lately refused or cancelled.
     failures: Recent<NonZeroU32, ()>,
+    /// From the transfer in `next_hops` to the latest other that took the same bundle to the same host.
+    repeats: Recent<NonZeroU32, NextHop>,
     /// The time of the last bundle in the older half of `next_hops`, and in the newer half.
     last_seen: [Nanos; 2],
     /// The domain that first announced each fully qualified node number.
@@ -42,6 +44,7 @@ impl History {
         Self {
             next_hops: Recent::new(limits.identities),
             failures: Recent::new(limits.identities.div_ceil(8)),
+            repeats: Recent::new(limits.identities.div_ceil(8)),
             last_seen: [Nanos::MIN; 2],
             owners: Recent::new(limits.identities),
             primary_blocks: PrimaryBlocks::new(limits.primary_blocks),
@@ -80,17 +83,22 @@ impl History {
     ) -> Option<(u64, NextHop, Option<NextHop>)> {
         let key = self.hasher.hash_one((ends.from, bundle.identity()?, bundle.destination()));
         let next_hop = NextHop { host: self.hasher.hash_one(ends.to) as u32, transfer };
-        let first = self.next_hops.get(&key).copied().filter(|first| !self.has_failed(*first));
+        let is_taken = |first: &NextHop| {
+            let repeat = || self.repeats.get(&first.transfer?);
+            !self.has_failed(*first) || repeat().is_some_and(|repeat| !self.has_failed(*repeat))
+        };
+        let first = self.next_hops.get(&key).copied().filter(is_taken);
         (!self.has_failed(next_hop)).then_some((key, next_hop, first))
     }
 
     /// Whether an anycast bundle is a duplicate now, but would be none if one of its transfers failed.
     pub fn awaits_refusal(&self, bundle: &Bundle, ends: LinkEnds, transfer: Option<NonZeroU32>) -> bool {
         let Some((_, next_hop, Some(first))) = self.next_hops(bundle, ends, transfer) else { return false };
-        bundle.depth == 0 && first.host != next_hop.host && transfer.or(first.transfer).is_some()
+        first.host != next_hop.host && transfer.or(first.transfer).is_some()
     }
 
-    pub(super) fn is_duplicate(
+    /// Whether the sender has passed an anycast bundle to another next hop too. If not, it remembers this one.
+    pub fn is_duplicate(
         &mut self,
         bundle: &Bundle,
         ends: LinkEnds,
@@ -99,6 +107,9 @@ impl History {
     ) -> bool {
         let Some((key, next_hop, first)) = self.next_hops(bundle, ends, transfer) else { return false };
         if let Some(first) = first {
+            if let Some(known) = first.transfer.filter(|_| first.host == next_hop.host) {
+                self.repeats.insert(known, next_hop);
+            }
             return first.host != next_hop.host;
         }
         if self.next_hops.is_full() {

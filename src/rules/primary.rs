@@ -120,6 +120,9 @@ fn changes_since(set: &[[u64; 2]], new: [u64; 2], is_clockless: bool) -> Option<
     let reached_sender = earlier.clone().find(|known| known[0] & END_MASK == new[0] >> END_BITS & END_MASK);
     let differences = ((reached_sender.or(earlier.next())?[1] ^ new[1]) as u32).to_le_bytes();
     let changes = (0..).zip(differences).fold(0, |all, (bit, byte)| all | u8::from(byte != 0) << bit);
-    // A source with no clock may use a timestamp again, so other values need the relay to be seen taking the bundle in.
-    (!is_clockless || reached_sender.is_some() || changes == 0).then_some(Changes(changes))
+    // A source with no clock may use a timestamp again, with other values and on another of its links.
+    let is_from_sender = |known: &[u64; 2]| (known[0] ^ new[0]) >> END_BITS == 0;
+    let is_reused =
+        is_clockless && changes != 0 && reached_sender.is_none() && set.iter().any(is_from_sender);
+    (!is_reused).then_some(Changes(changes))
 }

@@ -9,7 +9,7 @@ use crate::common::{METRICS, Piped, distinct_leaks, events_in, last_stats, numbe
 use crate::lab::Lab;
 use crate::process::json_lines;
 use crate::run::Run;
-use crate::support::{BORDER, Bundle, LOCAL, PRIVATE, THEIRS, pcap, tcpcl4};
+use crate::support::{BORDER, Bundle, Hop, LOCAL, OURS, PRIVATE, THEIRS, pcap, tcpcl4};
 
 const ONE_DOMAIN: &str = "[[domain]]\nname = \"all\"\nnetworks = [\"192.0.2.0/24\", \"198.51.100.0/24\"]\n";
 const OURS_ALONE: &str = "[[domain]]\nname = \"ground\"\nnetworks = [\"192.0.2.0/24\"]\n";
@@ -52,6 +52,22 @@ fn a_new_policy_applies_to_open_sessions_and_a_bad_one_leaves_it_in_force() {
     let events = watch.events();
     let policy = &last_stats(&events)["policy"];
     assert_eq!(json!([sightings(&events), policy["reloads"], policy["failed_reloads"]]), json!([2, 1, 1]));
+}
+
+#[test]
+fn a_wait_for_a_refusal_delays_no_violation_and_a_new_policy_loses_no_warning() {
+    let policy = format!("{OURS_ALONE}[[anycast]]\neids = \"iac:2.14.*\"\nnext-hops = [\"198.51.100.1\"]\n");
+    let run =
+        Run::new().file("site.toml", policy).args(&["--policy", "site.toml", "--limit", "refusal-wait=1h"]);
+    let (mut watch, bundle) = (Piped::new(&run), Bundle::new(OURS, "iac:2.14.1").encode());
+    for hop in [BORDER, Hop::v4([192, 0, 2, 1], [203, 0, 113, 1])] {
+        watch.send(&hop.tcpcl4().send(&tcpcl4::transfer(0, &bundle)).take());
+    }
+    watch.event("/alert/signature", "anycast-next-hop");
+    assert!(!watch.stdout().contains("anycast-duplicated"));
+    let _run = run.file("site.toml", ONE_DOMAIN);
+    watch.signal(Signal::HUP);
+    assert_eq!(watch.event("/alert/signature", "anycast-duplicated")["finding"]["from_domain"], "ground");
 }
 
 #[test]
