@@ -102,7 +102,8 @@ limits! {
     draft_hosts: usize = 1024, Count, "Hosts in a draft by `policy init`, with 64 times as many links. Past it, the draft is refused";
     ack_wait: Nanos = SECOND / 2, Time, "How long a TCP hole may stay open once the receiver has acknowledged past it, or the connection has closed";
     gap_wait: Nanos = 120 * SECOND, Time, "How long any other TCP hole may stay open";
-    refusal_wait: Nanos = 5 * SECOND, Time, "How long `anycast-duplicated` waits for either next hop to refuse or cancel the bundle. That sighting is listed so much later";
+    refusal_wait: Nanos = 5 * SECOND, Time, "How long `anycast-duplicated` waits for either next hop to refuse or cancel the bundle. That sighting is listed so much later, but its other findings do not wait";
+    trace_wait: Nanos = 10 * SECOND, Time, "How long `trace` on an interface waits for more of a bundle before it prints the row";
     key_wait: Nanos = SECOND, Time, "How long TLS on an interface waits for its secrets to reach the key log";
     fragment_wait: Nanos = 30 * SECOND, Time, "How long an IP packet waits for its other fragments";
     transfer_wait: Nanos = 3600 * SECOND, Time, "How long an LTP block, UDPCL transfer, fragmented record or segmented tunnel waits for its next piece";

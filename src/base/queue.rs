@@ -56,6 +56,10 @@ impl<K: Copy + Eq + Hash, V> Queue<K, V> {
         self.entries.front().map(|entry| &entry.value)
     }
 
+    pub fn front_serial(&self) -> u64 {
+        self.first
+    }
+
     pub fn has_popped(&self, serial: u64) -> bool {
         serial < self.first
     }

@@ -55,6 +55,7 @@ value_strings! {
         HopLimit => "RFC 9171 §4.4.3", "the hop limit is not from 1 to 255";
         SecondHopCount => "RFC 9171 §4.4.3", "it is a second hop count block";
         MalformedStatusReport => "RFC 9171 §6.1.1", "the status report is malformed after its subject";
+        NoLastBlock => "RFC 5050 §4.3", "it ends a BPv6 bundle, but lacks the flag of the last block";
         PrimaryLength => "RFC 5050 §4.5.1", "BPv6's length field is wrong";
     }
     pub fn section = 0;

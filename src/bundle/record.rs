@@ -87,8 +87,4 @@ impl StatusReport {
     pub fn assertions(&self) -> [bool; ASSERTIONS] {
         std::array::from_fn(|bit| self.asserted >> bit & 1 == 1)
     }
-
-    pub fn reason_name(&self) -> &'static str {
-        REASONS.iter().find(|(code, _)| *code == self.reason).map_or("another reason", |(_, name)| name)
-    }
 }

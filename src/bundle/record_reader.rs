@@ -16,7 +16,6 @@ const NODE_IDS: u64 = 2;
 /// In BPv6, this record type encapsulates a bundle with no CBOR around it.
 pub const V6_RAW_BIBE: u64 = 7;
 pub const V6_SUBJECT_IS_FRAGMENT: u8 = 0x1;
-pub const V6_CUSTODY_SUCCEEDED: u8 = 0x80;
 
 /// Reads a payload into the bundle that carries it.
 pub struct RecordReader<'a, 'b> {
@@ -157,11 +156,12 @@ impl RecordReader<'_, '_> {
         let timestamp = (reader.sdnv()?, reader.sdnv()?);
         let (subject, range) = v6::counted_eid(reader, self.base)?;
         self.bundle.push_eid(Field::StatusSubject, subject, range);
-        let (asserted, reason) = match (is_report, status & V6_CUSTODY_SUCCEEDED) {
+        let (asserted, reason) = if is_report {
             // With the bit for custody moved up, the status flags are in BPv7's order.
-            (true, _) => (status & 1 | status >> 1 & 0xe | (status & 2) << 3, reason),
-            (false, 0) => (1 << Status::CustodyRefused as u8, status),
-            (false, _) => (1 << Status::CustodyAccepted as u8, status & !V6_CUSTODY_SUCCEEDED),
+            (status & 1 | status >> 1 & 0xe | (status & 2) << 3, reason)
+        } else {
+            let (status, reason) = Status::of_custody_signal(status);
+            (1 << status as u8, reason)
         };
         self.set_report(asserted, reason.into(), timestamp, fragment);
         Ok(())

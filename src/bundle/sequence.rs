@@ -1,4 +1,6 @@
-//! How CCSDS 734.6-O-1 names bundles: a node numbers them in an extension block, and a compressed signal lists numbers.
+//! Bundles that are named by number: a node numbers them in an extension block, and a signal lists numbers.
+//!
+//! In BPv7 these are the blocks and the compressed signals of CCSDS 734.6-O-1:
 //!
 //! ```text
 //! CTEB     = [number, sequence ID, custodian]
@@ -7,10 +9,13 @@
 //! sequence = [sequence ID or destination, first number, count or [lengths], ?block source]
 //! ```
 //!
-//! Both are read from the bundle's raw bytes, since only a trace needs them.
+//! In BPv6 they are the custody enhancement block and the aggregate custody signal.
+//!
+//! All are read from the bundle's raw bytes, since only a trace needs them.
 
 use std::ops::Range;
 
+use super::block::v6_type::CUSTODY_ENHANCEMENT;
 use super::block::v7_type::{CREB_BPLIB, CREB_ION, CTEB_BPLIB, CTEB_ION};
 use super::field::EidField;
 use super::model::Bundle;
@@ -28,6 +33,21 @@ pub struct Counter<'a> {
     id: u64,
     /// The sequence ID 0 has a counter for each destination.
     destination: Option<&'a Eid>,
+}
+
+impl<'a> Counter<'a> {
+    /// A BPv6 custodian has only one.
+    fn of_v6_custodian(custodian: &'a Eid) -> Self {
+        Self { is_for_custody: true, node: custodian.node(), id: 0, destination: None }
+    }
+}
+
+/// What a signal says of a run of numbered bundles.
+pub struct Run<'a> {
+    pub status: Status,
+    pub reason: Option<&'static str>,
+    pub counter: Counter<'a>,
+    pub numbers: Range<u64>,
 }
 
 /// Reads a block's data, and takes its EIDs from those that the decoder found.
@@ -65,11 +85,34 @@ impl<'a> BlockReader<'a> {
         Ok((Counter { is_for_custody, node, id, destination }, number))
     }
 
-    fn signal(
+    /// A custody ID, and then the custodian as text.
+    fn v6_number(&mut self) -> Option<(Counter<'a>, u64)> {
+        let number = self.reader.sdnv().ok()?;
+        let start = self.base.saturating_add(self.reader.position() as u64);
+        let custodian = self.eids.find(|found| found.range.start == start)?;
+        Some((Counter::of_v6_custodian(&custodian.decoded.eid), number))
+    }
+
+    /// The record's type, a status, and runs: each is its distance from the last number of the one before, and its length.
+    fn aggregate_signal(&mut self, bundle: &'a Bundle, each: &mut dyn FnMut(Run<'a>)) -> Result<()> {
+        self.reader.u8()?;
+        let (status, code) = Status::of_custody_signal(self.reader.u8()?);
+        let (reason, counter) = (status.reason(code.into()), Counter::of_v6_custodian(bundle.destination()));
+        let mut last = 0_u64;
+        while !self.reader.is_empty() {
+            let first = last.saturating_add(self.reader.sdnv()?);
+            let end = first.saturating_add(self.reader.sdnv()?);
+            each(Run { status, reason, counter, numbers: first..end });
+            last = end.saturating_sub(1);
+        }
+        Ok(())
+    }
+
+    fn compressed_signal(
         &mut self,
         bundle: &'a Bundle,
         is_for_custody: bool,
-        each: &mut dyn FnMut(Status, Counter<'a>, Range<u64>),
+        each: &mut dyn FnMut(Run<'a>),
     ) -> Result<()> {
         let mut record = self.reader.array()?;
         record.uint(&mut self.reader)?;
@@ -101,7 +144,7 @@ impl<'a> BlockReader<'a> {
                 let node = source.unwrap_or(bundle.destination()).node();
                 if let Some(status) = status {
                     let counter = Counter { is_for_custody, node, id, destination };
-                    runs(first, lengths, |numbers| each(status, counter, numbers))?;
+                    runs(first, lengths, |numbers| each(Run { status, reason: None, counter, numbers }))?;
                 }
             }
         }
@@ -130,24 +173,26 @@ fn runs(first: u64, lengths: &[u8], mut each: impl FnMut(Range<u64>)) -> Result<
 impl Bundle {
     /// The numbers that its custody and reporting blocks give it. It needs its raw bytes.
     pub fn sequence_numbers(&self) -> impl Iterator<Item = (Counter<'_>, u64)> {
-        self.blocks.iter().filter(|block| !self.is_v6() && !block.unknown && !block.encrypted).filter_map(
-            |block| {
-                let is_for_custody = matches!(block.kind, CTEB_ION | CTEB_BPLIB);
-                (is_for_custody || matches!(block.kind, CREB_ION | CREB_BPLIB)).then_some(())?;
-                BlockReader::new(self, &block.data).number(self, is_for_custody).ok()
-            },
-        )
+        self.blocks.iter().filter(|block| !block.unknown && !block.encrypted).filter_map(|block| {
+            let reader = || BlockReader::new(self, &block.data);
+            match (self.is_v6(), block.kind) {
+                (true, CUSTODY_ENHANCEMENT) => reader().v6_number(),
+                (false, CTEB_ION | CTEB_BPLIB) => reader().number(self, true).ok(),
+                (false, CREB_ION | CREB_BPLIB) => reader().number(self, false).ok(),
+                _ => None,
+            }
+        })
     }
 
-    /// If it is a compressed signal, tells what that says of each run of bundles, as far as it is well formed. It needs
-    /// its raw bytes.
-    pub fn compressed_statuses<'a>(&'a self, mut each: impl FnMut(Status, Counter<'a>, Range<u64>)) {
-        let kind = self.record.as_ref().and_then(|record| record.kind);
-        let is_for_custody = kind == Some(RecordKind::CompressedCustodySignal);
-        if let Some(payload) = self.payload()
-            && (is_for_custody || kind == Some(RecordKind::CompressedReportingSignal))
-        {
-            let _ = BlockReader::new(self, &payload.data).signal(self, is_for_custody, &mut each);
-        }
+    /// If it is a signal that lists numbers, gives each run, as far as it is well formed. It needs its raw bytes.
+    pub fn signalled_runs<'a>(&'a self, mut each: impl FnMut(Run<'a>)) {
+        let Some(payload) = self.payload() else { return };
+        let mut reader = BlockReader::new(self, &payload.data);
+        let _ = match self.record.as_ref().and_then(|record| record.kind) {
+            Some(RecordKind::CompressedCustodySignal) => reader.compressed_signal(self, true, &mut each),
+            Some(RecordKind::CompressedReportingSignal) => reader.compressed_signal(self, false, &mut each),
+            Some(RecordKind::AggregateCustodySignal) => reader.aggregate_signal(self, &mut each),
+            _ => Ok(()),
+        };
     }
 }

@@ -1,14 +1,15 @@
 //! `bundlescope trace`
 
 use std::ops::ControlFlow;
+use std::time::Instant;
 
 use super::summaries::{Summaries, SummaryArgs};
 use super::traffic::{Pipeline, RunOptions, TrafficArgs};
 use super::{output, printer, status};
-use crate::analysis::statistics::{MEMORY_LIMIT, Traces};
+use crate::analysis::statistics::{MEMORY_LIMIT, Trace, Traces};
 use crate::analysis::{Analysis, Observer, SessionEvent, Sighting, Task};
 use crate::base::error::Result;
-use crate::base::text::counted;
+use crate::base::text::{Nanos, counted};
 use crate::capture::Tap;
 use crate::capture::recorder::Recorder;
 use crate::filter::Filter;
@@ -33,15 +34,21 @@ struct Tracing {
     filter: Option<Filter>,
     taps: Vec<Tap>,
     rows: Summaries,
+    /// When the capture began, if it is on an interface.
+    live_since: Option<Instant>,
 }
 
 impl Tracing {
     /// Writes the traces that there is no room for, or all of them once the input `has_ended`.
     fn write(&mut self, policy: &Policy, has_ended: bool) {
         while let Some(trace) = self.traces.pop(has_ended) {
-            let wording = PathWording { policy, taps: &self.taps };
-            self.rows.write(&TraceRow::new(&trace, &self.traces.hosts, wording));
+            self.write_row(&trace, policy);
         }
+    }
+
+    fn write_row(&mut self, trace: &Trace, policy: &Policy) {
+        let wording = PathWording { policy, taps: &self.taps };
+        self.rows.write(&TraceRow::new(trace, &self.traces.hosts, wording));
     }
 }
 
@@ -58,8 +65,14 @@ impl Observer for Tracing {
 }
 
 impl Task for Tracing {
-    fn tick(&mut self, _: &mut Analysis, idle: bool) -> ControlFlow<()> {
-        self.rows.printer.tick(idle)
+    fn tick(&mut self, analysis: &mut Analysis, idle: bool) -> ControlFlow<()> {
+        let Some(start) = self.live_since else { return self.rows.printer.tick(idle) };
+        self.traces.set_time(start.elapsed().as_nanos() as Nanos);
+        while let Some(trace) = self.traces.next_quiet() {
+            self.write_row(&trace, analysis.policy());
+        }
+        // A busy link is never idle, and a filter may leave few rows.
+        self.rows.printer.tick(true)
     }
 }
 
@@ -67,11 +80,18 @@ pub fn run(args: &Args) -> Result<u8> {
     args.output.check()?;
     let options = RunOptions { keep: Some(KEPT_BYTES), totals_only: true, ..RunOptions::default() };
     let Pipeline { mut source, mut analysis, filter } = args.traffic.open(options)?;
-    let (traces, rows) = (Traces::new(&analysis.settings().limits), args.output.open::<TraceRow<'_>>()?);
-    let mut tracing = Tracing { traces, filter, taps: source.capture.taps(), rows };
+    let (mut traces, rows) = (Traces::new(&analysis.settings().limits), args.output.open::<TraceRow<'_>>()?);
+    let live_since = args.traffic.is_live().then(Instant::now);
+    if live_since.is_some() {
+        traces.set_time(0);
+    }
+    let mut tracing = Tracing { traces, filter, taps: source.capture.taps(), rows, live_since };
     source.run(&mut analysis, &mut tracing);
     tracing.write(analysis.policy(), true);
-    tracing.rows.printer.finish()?;
+    let written = tracing.rows.printer.finish();
+    // The recording is completed even if the output failed, since an interface cannot be read again.
+    source.recorder.map_or(Ok(()), Recorder::finish)?;
+    written?;
     printer::warn_of_losses(&analysis);
     if let count @ 1.. = tracing.traces.too_late {
         let steps = counted(count, "later step");
@@ -79,6 +99,5 @@ pub fn run(args: &Args) -> Result<u8> {
             "some bundles were forgotten too early, so their rows lack {steps}; raise --limit {MEMORY_LIMIT}"
         ));
     }
-    source.recorder.map_or(Ok(()), Recorder::finish)?;
     Ok(status::SUCCESS)
 }

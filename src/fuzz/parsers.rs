@@ -117,7 +117,7 @@ pub fn bundle(input: &[u8]) {
     for bundle in gapped.iter().chain([&general]).flat_map(|out| &out.bundles) {
         dissection::check(bundle);
         bundle.sequence_numbers().for_each(drop);
-        bundle.compressed_statuses(|_, _, numbers| assert!(numbers.start <= numbers.end));
+        bundle.signalled_runs(|run| assert!(run.numbers.start <= run.numbers.end));
         assert!(bundle.nonconformances.iter().all(|found| bundle.describe(found).contains(" (RFC ")));
         let kept = bundle.raw.runs().map(|(offset, bytes)| offset..offset.saturating_add(bytes.len() as u64));
         for run in kept {

@@ -38,6 +38,10 @@ impl<'a> TraceRow<'a> {
         self.fate.1.filter(|_| self.fate.0 != Fate::Unknown)
     }
 
+    fn revision(&self) -> &'static str {
+        if self.trace.is_revised { "; revised" } else { "" }
+    }
+
     fn colour(&self) -> anstyle::Style {
         match self.fate.0 {
             Fate::Delivered => GOOD,
@@ -64,6 +68,7 @@ impl<'a> TraceRow<'a> {
             reason: reason,
             fate_packet: self.evidence().map(|step| step.packet),
             cut_by: trace.cut_by,
+            revised: trace.is_revised,
         }
     }
 
@@ -98,7 +103,7 @@ impl Row for TraceRow<'_> {
     const TEXT_HEADING: &'static str =
         " Packet Source             Destination        Sequence Fate      Path";
     const CSV_HEADING: &'static str = "packet,time,source,destination,created,sequence,duplicates,fate,by,reason,\
-        fate_packet,cut_by,hops,path,packets,delays";
+        fate_packet,cut_by,revised,hops,path,packets,delays";
 
     fn text(&self, out: &mut impl Write) -> io::Result<()> {
         let (Trace { source, destination, sequence, .. }, colour) = (self.trace, self.colour());
@@ -112,7 +117,7 @@ impl Row for TraceRow<'_> {
             write!(out, "; {}, {}", self.wording.fate(self.fate), self.wording.citation(step))?;
         }
         self.trace.cut_by.iter().try_for_each(|limit| write!(out, "; cut short by the limit {limit}"))?;
-        writeln!(out)
+        writeln!(out, "{}", self.revision())
     }
 
     fn json(&self) -> impl Serialize {
@@ -159,7 +164,12 @@ impl Summary for TraceRow<'_> {
     fn details(&self, out: &mut impl Write) -> io::Result<()> {
         let (path, colour) = (self.wording.path(self.trace), self.colour());
         let Trace { created, sequence, .. } = self.trace;
-        writeln!(out, "{BOLD}{}{BOLD:#}, created {created}, sequence {sequence}", path.bundle)?;
+        writeln!(
+            out,
+            "{BOLD}{}{BOLD:#}, created {created}, sequence {sequence}{}",
+            path.bundle,
+            self.revision()
+        )?;
         let width = path.steps.iter().map(|step| step.label.len()).max().unwrap_or_default();
         for StepText { label, text, citation, delay, .. } in &path.steps {
             let delay = prefixed(", ", delay.as_ref());

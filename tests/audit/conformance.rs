@@ -229,3 +229,12 @@ fn a_block_whose_eid_cannot_be_read_is_named_in_the_blind_spot() {
     let audit = datagram(&with(&[Block::new(6, &[0x82, 2])]));
     assert_eq!(audit.json["blind_spots"][0]["detail"], "a malformed previous node block");
 }
+
+#[test]
+fn a_bpv6_bundle_whose_last_block_is_not_flagged_is_noted() {
+    let mut bundle = BundleV6::new(OURS, THEIRS).payload(b"data").cbhe();
+    // The payload block's flags come before its length and its data.
+    let flags = bundle.len() - 6;
+    bundle[flags] = 0;
+    assert!(noted(&over_tcp(&bundle)).contains("lacks the flag of the last block (RFC 5050 §4.3)"));
+}

@@ -58,6 +58,8 @@ fn a_source_with_no_clock_may_use_a_timestamp_again() {
     let elsewhere = Hop::v4([192, 0, 2, 10], [192, 0, 2, 2]);
     seen(&[INTERNAL.udp(4556, &clockless(0)), elsewhere.udp(4556, &clockless(4))]).is_clean();
     relayed(&clockless(0), &clockless(4)).finds(CHANGED);
+    let from_outer_address = Hop::v4([198, 51, 100, 2], [198, 51, 100, 1]);
+    seen(&[INTERNAL.udp(4556, &clockless(0)), from_outer_address.udp(4556, &clockless(4))]).finds(CHANGED);
 }
 
 #[test]
@@ -105,6 +107,32 @@ fn an_anycast_bundle_is_no_duplicate_if_either_next_hop_refuses_it_before_or_aft
     let [third, _] = offered(Hop::v4([192, 0, 2, 1], [203, 0, 113, 2]), &anycast());
     let audit = seen(&[first, second, third, first_refusal].concat());
     assert_eq!(audit.finds(&["anycast-duplicated"]).json["findings"][0]["to"], "203.0.113.2");
+}
+
+#[test]
+fn a_next_hop_has_an_anycast_bundle_until_it_refuses_both_transfers_of_it() {
+    let (mut tcp, bundle) = (BORDER.tcpcl4(), anycast().encode());
+    tcp.send(&tcpcl4::transfer(1, &bundle)).send(&tcpcl4::transfer(2, &bundle));
+    let mut packets = tcp.reply(&tcpcl4::refuse(1, 2)).take();
+    packets.push(ELSEWHERE.udp(4556, &bundle));
+    seen(&packets).finds(&["anycast-duplicated"]);
+    packets.extend(tcp.reply(&tcpcl4::refuse(2, 2)).take());
+    seen(&packets).is_clean();
+}
+
+#[test]
+fn a_sighting_that_waits_for_a_refusal_still_comes_before_the_next_hop() {
+    let changed = anycast().flags(flag::DO_NOT_FRAGMENT);
+    let ([first, _], [second, _]) = (offered(BORDER, &anycast()), offered(ELSEWHERE, &changed));
+    let onward = Hop::v4([203, 0, 113, 1], [203, 0, 113, 9]);
+    let other = Hop::v4([203, 0, 113, 5], [203, 0, 113, 9]).udp(4556, &good().sequence(1).encode());
+    let packets = [first, second, vec![onward.udp(4556, &changed.encode()), other]].concat();
+    let audit = seen(&packets);
+    let blamed = audit.json["findings"].as_array().unwrap().iter().filter(|it| it["rule"] == CHANGED[0]);
+    assert!(blamed.map(|it| &it["to"]).eq(["203.0.113.1"]), "{}", audit.json["findings"]);
+    // The last receiver is not taken for a relay.
+    let traces = Run::on(&pcap(&packets)).output(&["trace", "-Y", "sequence == 1"]).stdout;
+    assert!(traces.contains("unknown"), "{traces}");
 }
 
 #[test]

@@ -130,6 +130,50 @@ fn a_compressed_signal_is_about_the_bundles_whose_numbers_it_lists() {
 }
 
 #[test]
+fn an_aggregate_custody_signal_is_about_the_custody_ids_of_its_destination() {
+    let with_id = |id: u8, custodian: &str| {
+        let block = [&[id], custodian.as_bytes()].concat();
+        let bundle = BundleV6::new(OURS, &format!("ipn:{}.1", 30_000 + u32::from(id))).block(10, &[], &block);
+        BORDER.udp(4556, &bundle.cbhe())
+    };
+    let mut packets: Vec<_> = (3..8).map(|id| with_id(id, "ipn:20001.0")).collect();
+    packets.push(with_id(8, "ipn:20002.0"));
+    // It refuses the IDs 4 and 5, and 7 and 8.
+    let signal = BundleV6::new(THEIRS, "ipn:20001.0").record(&[0x40, 4, 4, 2, 2, 2]);
+    packets.push(BORDER.back().udp(4556, &signal.cbhe()));
+    let traces = ours(&packets);
+    let is_refused = traces.iter().map(|row| row["events"][0]["event"] == "custody refused");
+    assert!(is_refused.eq([false, true, true, false, true, false]), "{traces:?}");
+    assert_eq!(traces[1]["events"][0]["reason"], "depleted storage");
+}
+
+#[test]
+fn the_fate_of_a_bundle_in_a_loop_goes_by_the_link_that_it_crossed_last() {
+    let round = [over(BORDER, &good()), over(BORDER.back(), &good())];
+    // Another bundle shows that the gateway relays.
+    let mut packets = [&round[..], &[INTERNAL, BORDER].map(|hop| over(hop, &numbered(1)))].concat();
+    for (packet, holder) in round.iter().zip(["198.51.100.1", "192.0.2.1"]) {
+        packets.push(packet.clone());
+        assert_eq!(ours(&packets)[0]["by"], holder);
+    }
+    let mut tcp = BORDER.tcpcl4();
+    packets.extend(tcp.send(&tcpcl4::transfer(1, &good().encode())).reply(&tcpcl4::refuse(1, 4)).take());
+    assert_eq!(fates(&packets)[0], "refused");
+}
+
+#[test]
+fn multicast_that_comes_back_is_not_held_and_a_broadcast_address_holds_nothing() {
+    let multicast = Bundle::new(OURS, "imc:19.1");
+    let echoed = [INTERNAL, BORDER, BORDER.back()].map(|hop| over(hop, &multicast));
+    assert_eq!(fates(&echoed), json!(["unknown"]));
+    for address in [[192, 0, 2, 255], [255; 4]] {
+        let broadcast = Hop::v4([192, 0, 2, 10], address);
+        let packets = [over(broadcast, &good()), over(BORDER, &good()), over(broadcast, &numbered(1))];
+        assert_eq!(fates(&packets), json!(["unknown", "unknown"]));
+    }
+}
+
+#[test]
 fn signals_that_name_the_same_bundles_without_end_are_cut_short() {
     let signal = |n| Bundle::new("ipn:30001.0", OURS).sequence(n).record(&record::custody_signal(THEIRS));
     let packets = [vec![with_number(13, 40)], (0..3).map(|n| over(BORDER.back(), &signal(n))).collect()];

@@ -20,6 +20,8 @@ mod process;
 mod recording;
 mod service;
 #[cfg(feature = "live")]
+mod trace;
+#[cfg(feature = "live")]
 mod watching;
 
 #[cfg(not(feature = "live"))]

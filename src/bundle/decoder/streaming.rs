@@ -353,6 +353,9 @@ impl BundleReader {
     pub fn note_malformed(&mut self, is_short: bool) {
         let (current, next) = (self.bundle.current_block(), BlockRef::canonical(self.bundle.blocks.len()));
         let (how, block) = match self.state {
+            _ if self.bundle.is_v6() && is_short && self.is_past_payload() => {
+                (Nonconformance::NoLastBlock, current)
+            }
             _ if self.bundle.is_v6() => return,
             State::Header if self.is_past_payload() => (Nonconformance::MissingBreak, BlockRef::Bundle),
             State::Header if is_short => (Nonconformance::EndsEarly, BlockRef::Bundle),

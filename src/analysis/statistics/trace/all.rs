@@ -1,5 +1,7 @@
 //! A trace of every bundle, for as long as there is memory for it.
 
+use std::collections::BTreeSet;
+
 use super::fate::Hosts;
 use super::forgotten::Forgotten;
 use super::model::{MEMORY_LIMIT, STEPS_LIMIT, Step, Trace, part_of};
@@ -10,18 +12,22 @@ use crate::analysis::transfer_key::TransferKey;
 use crate::base::limits::Limits;
 use crate::base::queue::Queue;
 use crate::base::tables::BloomFilter;
+use crate::base::text::Nanos;
 use crate::bundle::Bundle;
 
 /// How many bundles with one source and timestamp are told apart, and how many reports wait for one.
 const MAX_ALIKE: usize = 16;
-/// What the allocator and an index add to each trace.
-const OVERHEAD: usize = 96;
+/// What [`Followed`], the allocator and an index add to each trace.
+const OVERHEAD: usize = 112;
 
 struct Followed {
     trace: Trace,
     /// Of the whole payload, for a source with no clock, which may use a timestamp again.
     length: Option<u64>,
     is_selected: bool,
+    /// When it last changed, unless it has been given out since.
+    changed: Option<Nanos>,
+    was_given_out: bool,
 }
 
 /// Give it sightings and session events, and then [`Self::pop`] the traces that there is no room for.
@@ -40,6 +46,10 @@ pub struct Traces {
     forgotten_transfers: BloomFilter,
     /// How many sightings, reports and failures were of a bundle that had been forgotten.
     pub too_late: u64,
+    /// What [`Self::set_time`] last gave. Without it, no trace is ever quiet.
+    now: Option<Nanos>,
+    /// The time and the serial number of each trace that has `changed`, once there is a time.
+    changes: BTreeSet<(Nanos, u64)>,
     footprint: usize,
     limits: Limits,
 }
@@ -56,12 +66,14 @@ impl Traces {
             forgotten: Forgotten::default(),
             forgotten_transfers: BloomFilter::default(),
             too_late: 0,
+            now: None,
+            changes: BTreeSet::new(),
             footprint: 0,
             limits: *limits,
         }
     }
 
-    /// A trace is given out only if one of its sightings `is_selected`. Compressed signals need the bundles' raw bytes.
+    /// A trace is given out only if one of its sightings `is_selected`. Signals that list numbers need raw bytes.
     pub fn add_sighting(&mut self, sighting: &Sighting<'_>, is_selected: bool) {
         self.hosts.add_sighting(sighting);
         let Some(bundle) = sighting.bundle.filter(|bundle| bundle.has_primary) else { return };
@@ -77,6 +89,7 @@ impl Traces {
             }
             followed.is_selected |= is_selected;
         }
+        self.note_change(serial);
         if let Some(transfer) = TransferKey::of(sighting) {
             let failure = self.failures.find(&transfer).next().map(|(_, failure)| failure.clone());
             match failure {
@@ -115,7 +128,10 @@ impl Traces {
             self.reports.unlink(&key);
         }
         self.footprint += trace.footprint() + OVERHEAD;
-        self.open.push(key, Box::new(Followed { trace, length, is_selected: false }))
+        self.open.push(
+            key,
+            Box::new(Followed { trace, length, is_selected: false, changed: None, was_given_out: false }),
+        )
     }
 
     fn add_outcome(&mut self, serial: u64, step: &Step) {
@@ -124,8 +140,40 @@ impl Traces {
             return;
         };
         self.footprint -= trace.footprint();
+        let steps = trace.steps.len();
         trace.add_outcome(step, self.limits.trace_steps);
         self.footprint += trace.footprint();
+        if trace.steps.len() > steps {
+            self.note_change(serial);
+        }
+    }
+
+    fn note_change(&mut self, serial: u64) {
+        let Some((now, followed)) = self.now.zip(self.open.get_mut(serial)) else { return };
+        if let Some(before) = followed.changed.replace(now) {
+            self.changes.remove(&(before, serial));
+        }
+        self.changes.insert((now, serial));
+        followed.trace.is_revised = followed.was_given_out;
+    }
+
+    /// For a capture that does not end. Any clock will do that never goes back. Call it before the first sighting too.
+    pub fn set_time(&mut self, now: Nanos) {
+        self.now = Some(now);
+    }
+
+    /// A selected trace that has not changed for the limit `trace-wait`. It is kept, and given out again if it changes.
+    pub fn next_quiet(&mut self) -> Option<Trace> {
+        let quiet_since = self.now?.saturating_sub(self.limits.trace_wait);
+        while self.changes.first()?.0 <= quiet_since {
+            let followed = self.open.get_mut(self.changes.pop_first()?.1)?;
+            followed.changed = None;
+            if followed.is_selected {
+                followed.was_given_out = true;
+                return Some(followed.trace.clone());
+            }
+        }
+        None
     }
 
     #[cold]
@@ -148,9 +196,9 @@ impl Traces {
     /// `serial` is that of the signal's own trace.
     #[cold]
     fn add_signal(&mut self, sighting: &Sighting<'_>, bundle: &Bundle, serial: u64) {
-        bundle.compressed_statuses(|status, counter, numbers| {
-            if let Some(subjects) = self.numbered.find(counter, numbers) {
-                let step = Step::reported(sighting, status, None);
+        bundle.signalled_runs(|run| {
+            if let Some(subjects) = self.numbered.find(run.counter, run.numbers) {
+                let step = Step::reported(sighting, run.status, run.reason);
                 for subject in subjects {
                     self.add_outcome(subject, &step);
                 }
@@ -175,15 +223,22 @@ impl Traces {
     /// The oldest selected trace among those that there is no room for, or among all once the input `has_ended`.
     pub fn pop(&mut self, has_ended: bool) -> Option<Trace> {
         while has_ended
-            || self.footprint + self.transfers.footprint() + self.numbered.footprint()
+            || self.footprint
+                + self.transfers.footprint()
+                + self.numbered.footprint()
+                + self.changes.len() * 2 * size_of::<(Nanos, u64)>()
                 > self.limits.trace_memory
         {
-            let Followed { trace, is_selected, .. } = *self.open.pop()?.1;
+            let serial = self.open.front_serial();
+            let Followed { trace, is_selected, changed, was_given_out, .. } = *self.open.pop()?.1;
+            if let Some(changed) = changed {
+                self.changes.remove(&(changed, serial));
+            }
             self.footprint -= trace.footprint() + OVERHEAD;
             if !has_ended {
                 self.forget(&trace);
             }
-            if is_selected {
+            if is_selected && (changed.is_some() || !was_given_out) {
                 return Some(trace);
             }
         }

@@ -1,5 +1,7 @@
 //! What became of a bundle, and what must be known of the hosts to say that one still holds it.
 
+use std::net::IpAddr;
+
 use smallvec::SmallVec;
 
 use super::model::{Event, Hop, STEPS_LIMIT, Step, Trace};
@@ -12,7 +14,7 @@ use crate::base::value_strings;
 use crate::bundle::{Bundle, Field, Status};
 use crate::eid::Eid;
 use crate::net::LinkEnd;
-use crate::policy::Policy;
+use crate::policy::{Policy, is_group_address};
 
 /// How many nodes are remembered at one address.
 const MAX_NODES: usize = 16;
@@ -76,11 +78,15 @@ impl Hosts {
         // Its sender is new, so it is some receiver under another address.
         let into_other_address = || {
             let has_sent = hops().any(|hop| hop.ends.from == new.ends.from);
-            let may_lead = |hop: &&Step| hop.tap == new.tap || leads_to(hop, new, policy);
+            let may_lead = |hop: &&Step| {
+                let is_earlier = hop.tap == new.tap && hop.packet <= new.packet;
+                (is_earlier && !may_be_broadcast(hop.ends.to)) || leads_to(hop, new, policy)
+            };
             hops().next().filter(|hop| !has_sent && hop.ends.to != new.ends.to).filter(may_lead)
         };
-        // A tap whose clock is behind shows a later hop first.
-        let is_before = hops().any(|hop| hop.tap != new.tap && leads_to(new, hop, policy));
+        // A later hop is known first if its tap's clock is behind, or if this one had to wait, as behind a TCP gap.
+        let is_before =
+            hops().any(|hop| (hop.tap != new.tap || hop.packet > new.packet) && leads_to(new, hop, policy));
         let relayed = into_sender.or_else(|| if is_before { Some(new) } else { into_other_address() });
         if let Some(hop) = relayed.filter(|hop| is_host(hop.ends.to)) {
             self.relays.touch((hop.ends.to, hop.port), || (), drop);
@@ -93,7 +99,12 @@ impl Hosts {
 }
 
 fn is_host(end: LinkEnd) -> bool {
-    end != LinkEnd::Unknown && !end.ip().is_some_and(|ip| ip.is_multicast())
+    end != LinkEnd::Unknown && !is_group_address(end)
+}
+
+/// A capture does not show a subnet's mask, but most subnets' broadcast addresses end so.
+fn may_be_broadcast(end: LinkEnd) -> bool {
+    matches!(end.ip(), Some(IpAddr::V4(address)) if address.octets()[3] == u8::MAX)
 }
 
 impl Trace {
@@ -105,7 +116,9 @@ impl Trace {
                 return (fate, Some(report));
             }
         }
-        let Some(last) = self.ordered_sightings(policy).pop().map(|at| &self.steps[at]) else {
+        let Some(last) =
+            self.looped_to.or_else(|| self.ordered_sightings(policy).pop()).map(|at| &self.steps[at])
+        else {
             return (Fate::Unknown, None);
         };
         let on_link = || self.steps.iter().filter(|step| step.is_on_link_of(last));
@@ -121,8 +134,12 @@ impl Trace {
             Event::Reported { status: Status::Forwarded, by, .. } => hosts.is_node(host, by),
             _ => false,
         };
+        // Multicast comes back to hosts that have passed it on, and they drop that copy.
+        let is_echo = matches!(self.destination, Eid::Imc(_))
+            && self.steps.iter().any(|step| step.is_hop() && step.ends.from == host && step.ends.to != host);
         let is_held = hosts.relays.get(&(host, last.port)).is_some()
             && !hosts.is_node(host, &self.destination)
+            && !is_echo
             && !self.steps.iter().any(has_forwarded)
             // An anonymous bundle is not known again when it leaves.
             && !self.source.is_null()

@@ -167,6 +167,10 @@ pub struct Trace {
     pub steps: Vec<Step>,
     /// The limit that may have cost it some steps.
     pub cut_by: Option<&'static str>,
+    /// It was given out before, with less in it.
+    pub is_revised: bool,
+    /// The hop that the bundle is on, by its index, if a loop has brought it to a link that it had crossed.
+    pub(super) looped_to: Option<usize>,
     /// The parts of the payload that each hop has carried, by the hop's index. A hop that is not here carried all.
     runs: Vec<(usize, Range<u64>)>,
 }
@@ -186,6 +190,8 @@ impl Trace {
             sequence: bundle.primary.sequence,
             steps: Vec::with_capacity(1),
             cut_by: None,
+            is_revised: false,
+            looped_to: None,
             runs: Vec::new(),
         }
     }
@@ -207,6 +213,7 @@ impl Trace {
         let status = step.status().filter(|status| matches!(status, Status::Delivered | Status::Deleted));
         let is_decisive = status.is_some() && self.steps.iter().all(|known| known.status() != status);
         if self.steps.len() < max_steps || is_decisive {
+            self.looped_to.take_if(|_| step.is_sighting());
             self.steps.reserve_exact(1);
             self.steps.push(step);
         } else {
@@ -237,7 +244,17 @@ impl Trace {
         hop.fragments = hop.fragments.saturating_add((is_new && is_fragment).into());
         hop.duplicates = hop.duplicates.saturating_add((!is_new).into());
         if had_failed && !is_new {
-            self.push(seen.with(Event::Resent), max_steps);
+            return self.push(seen.with(Event::Resent), max_steps);
+        }
+        // A repeat from any other host than the one that the bundle last reached is a retransmission or a copy.
+        let reached = self.looped_to.or_else(|| self.steps.iter().rposition(Step::is_sighting));
+        let LinkEnds { from, to } = seen.ends;
+        if !is_new && from != to && reached.is_some_and(|at| self.steps[at].ends.to == from) {
+            self.looped_to = Some(index);
+            // The transfers of earlier rounds make up for no failure in this one.
+            if let Event::Sent(hop) = &mut self.steps[index].event {
+                hop.failures = hop.duplicates;
+            }
         }
     }
 

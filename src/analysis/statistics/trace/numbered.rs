@@ -1,4 +1,4 @@
-//! Finds the bundles that a CCSDS compressed signal names by their numbers.
+//! Finds the bundles that a compressed or aggregate signal names by their numbers.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::hash::BuildHasher;

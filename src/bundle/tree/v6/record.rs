@@ -4,7 +4,8 @@ use super::timestamp;
 use crate::base::wire::cbor::Head::{Bytes, Unsigned};
 use crate::bundle::block::Block;
 use crate::bundle::record::{RecordKind, StatusReport};
-use crate::bundle::record_reader::{V6_CUSTODY_SUCCEEDED, V6_RAW_BIBE, V6_SUBJECT_IS_FRAGMENT};
+use crate::bundle::record_reader::{V6_RAW_BIBE, V6_SUBJECT_IS_FRAGMENT};
+use crate::bundle::status::Status;
 use crate::bundle::tree::cursor::{Cursor, Located, Result};
 use crate::bundle::tree::dissector::Dissector;
 use crate::bundle::tree::fields::{bpv6, bpv7, others};
@@ -92,8 +93,9 @@ fn status_report<'a>(
 }
 
 fn custody_status(tree: &mut Tree<'_>, (status, range): Located<u8>) {
-    tree.add(&bpv6::CUSTODY_SUCCEEDED, status & V6_CUSTODY_SUCCEEDED != 0, range.clone());
-    tree.add(&bpv6::CUSTODY_REASON, status & !V6_CUSTODY_SUCCEEDED, range).labelled("Reason");
+    let (status, reason) = Status::of_custody_signal(status);
+    tree.add(&bpv6::CUSTODY_SUCCEEDED, status == Status::CustodyAccepted, range.clone());
+    tree.add(&bpv6::CUSTODY_REASON, reason, range).labelled("Reason");
 }
 
 /// The subject's offset and length.
