@@ -165,6 +165,8 @@ pub struct Traffic<'a> {
     pub since: Nanos,
     pub last: PacketRef,
     pub tcp: Health,
+    /// That of its first datagram, which may have held no bundle.
+    pub carrier: Option<Carrier>,
     /// The flow has closed, or the analysis follows it no further.
     pub is_last: bool,
 }

@@ -74,7 +74,7 @@ impl Analysis {
         let waiting = Waiting {
             units: Units::new(&limits),
             losses: PendingLosses::new(&limits),
-            sessions: Sessions::new(limits.sessions),
+            sessions: Sessions::new(limits.sessions, settings.carrier_config().pairs_answers),
             messages: HeldMessages::default(),
             next_expiry: Nanos::MAX,
         };
@@ -254,7 +254,7 @@ impl Analysis {
                 path: CarrierPath::default().then(Carrier::FILE),
                 layout: Layout::Block,
                 id: None,
-                is_in_pieces: false,
+                first_piece: None,
                 since: packet.number,
                 decrypted: false,
                 source: DataSource::UNTRACKED,

@@ -6,6 +6,7 @@ use super::carried::CarriedMessages;
 use super::detection::Detection;
 use super::flow_state::{FlowState, Recognition};
 use super::observer::{CarrierInfo, FlowDirection};
+use super::sessions::Route;
 use crate::base::loss::{BlindKind, Loss};
 use crate::bundle::{Bundle, Context, Decoder, EidField, Layout, Out, Search};
 use crate::capture::PacketRef;
@@ -76,7 +77,9 @@ impl FlowSink<'_, '_> {
         if let Some(id) = id.filter(|_| progress.is_in_pieces) {
             // The reassembler also begins a unit only to compare resent bytes with those of a finished one.
             let is_repeat = progress.is_empty && !matches!(end, End::Cut(Loss(BlindKind::Incomplete, _)));
-            if is_repeat || !self.detection.waiting.sessions.end(flow, id, outcome, progress.follows_cancel) {
+            if is_repeat
+                || !self.detection.waiting.sessions.table.end((flow.id, id), outcome, progress.follows_cancel)
+            {
                 return None;
             }
         }
@@ -134,14 +137,14 @@ impl Sink for FlowSink<'_, '_> {
 
     fn begin(&mut self, start: &TransferStart) -> usize {
         let (side, via) = (start.side, self.carrier_info(start));
-        let time = self.detection.engine.packet.time;
-        let follows_cancel = start.is_in_pieces
-            && start.id.is_some_and(|id| {
-                self.detection.waiting.sessions.begin(&self.flow.directions[side], id, time)
-            });
+        let Detection { engine, waiting, .. } = &mut *self.detection;
+        let follows_cancel = start.id.zip(start.first_piece).is_some_and(|(id, offset)| {
+            waiting.sessions.table.begin((self.flow.directions[side].id, id), offset, engine.packet)
+        });
         let outcome =
             (!matches!(start.layout, Layout::Unframed | Layout::Opaque)).then_some(TransferOutcome::Complete);
-        let progress = Progress { outcome, is_in_pieces: start.is_in_pieces, is_empty: true, follows_cancel };
+        let progress =
+            Progress { outcome, is_in_pieces: start.first_piece.is_some(), is_empty: true, follows_cancel };
         let fresh = || {
             Box::new(Transfer {
                 decoder: Decoder::default(),
@@ -263,6 +266,8 @@ impl Sink for FlowSink<'_, '_> {
         if !is_dtn {
             self.flow.find_domains(&engine.state.policy);
         }
+        let is_dtn =
+            is_dtn || engine.state.answered.is_some_and(|(answer, _)| answer == engine.packet.number);
         waiting.messages.add(&self.flow.directions[start.side], via, message, scope, is_dtn, engine);
     }
 
@@ -273,13 +278,13 @@ impl Sink for FlowSink<'_, '_> {
     }
 
     fn signal(&mut self, side: usize, carrier: Carrier, signal: &Signal) -> Option<Related> {
-        let Detection { settings, engine, waiting } = &mut *self.detection;
-        let (flow, pairs) = (&self.flow.directions[side], settings.carrier_config().pairs_answers);
+        let (Detection { engine, waiting, .. }, is_dtn) = (&mut *self.detection, self.flow.is_decoded());
+        let on =
+            &Route::new(FlowDirection { ends: self.flow.ends(side), ..self.flow.directions[side] }, carrier);
         if !signal.is_data {
-            let flow = &FlowDirection { ends: self.flow.ends(side), ..*flow };
-            waiting.sessions.control(flow, carrier, signal, pairs, engine)
-        } else if self.flow.is_decoded() {
-            waiting.sessions.data(flow, carrier, signal, pairs, engine)
+            waiting.sessions.control(on, is_dtn, signal, engine)
+        } else if is_dtn {
+            waiting.sessions.data(on, signal, engine)
         } else {
             None
         }
@@ -293,8 +298,8 @@ impl Sink for FlowSink<'_, '_> {
         Repeated { seen, late }: Repeated,
     ) {
         // Late bytes may only have been overtaken, unless the receiver has reported in between.
-        let is_reported =
-            late > 0 && self.detection.waiting.sessions.is_reported(&self.flow.directions[side], transfer);
+        let is_reported = late > 0
+            && self.detection.waiting.sessions.table.is_reported((self.flow.directions[side].id, transfer));
         if seen > 0 || is_reported {
             self.event(side, carrier, SessionEventKind::Resent(seen + if is_reported { late } else { 0 }));
         }

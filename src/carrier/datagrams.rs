@@ -22,6 +22,10 @@ pub(super) struct Datagrams {
 }
 
 impl Datagrams {
+    pub fn first_carrier(&self) -> Option<Carrier> {
+        self.decoders.first().map(|(carrier, _)| *carrier)
+    }
+
     #[inline(always)]
     pub fn read(&mut self, body: Body<'_>, source_port: u16, above: &mut dyn Above, cx: &mut Context<'_>) {
         let mut rest = self.read_first(body, false, source_port, above, cx);

@@ -39,7 +39,7 @@ pub enum SessionEventKind {
         transfer: Option<TransferId>,
         outcome: TransferOutcome,
         reason: Option<&'static str>,
-        /// What was told of this transfer before, and no longer holds.
+        /// What was told of this transfer before, and no longer counts. It is the same if only the reason is new.
         replaces: Option<TransferOutcome>,
     },
     /// So many bytes of a transfer were sent again. TCP's own retransmissions are not among them.
@@ -48,10 +48,12 @@ pub enum SessionEventKind {
     RoundTrip(Nanos),
     /// The receiver rejected a message.
     Rejected { reason: &'static str },
-    /// The sender in this direction ended the session. A reply that gives the same reason is not told.
-    Ended { reason: Option<&'static str> },
+    /// The sender in this direction ended the session with this message. A reply that gives the same reason is not told.
+    Ended { message: &'static str, reason: Option<&'static str> },
     /// It had waited for so long by the time that this was known.
     Stalled { cause: Stall, waited: Nanos },
+    /// What a stalled flow waited for has come.
+    Resumed,
     /// The limit of this name was reached, so that a refusal or cancellation may have been missed or misplaced.
     Limit(&'static str),
 }
@@ -124,8 +126,16 @@ pub struct Signal {
     pub is_data: bool,
     pub asks: Option<Request>,
     pub answers: Option<Request>,
-    /// It refuses or cancels a transfer, perhaps with a reason.
-    pub ends: Option<(TransferOutcome, Option<&'static str>)>,
+    pub fails: Option<Failure>,
+}
+
+/// A refusal or a cancellation.
+#[derive(Clone, Copy)]
+pub struct Failure {
+    pub outcome: TransferOutcome,
+    pub reason: Option<&'static str>,
+    /// It does not show that its session ever had data.
+    pub may_be_ping: bool,
 }
 
 /// A message that calls for an answer.
@@ -143,4 +153,12 @@ pub enum Request {
         sequence: u8,
         transfer_owner: u64,
     },
+}
+
+impl Request {
+    /// The transfer that it is part of, if that is not its session.
+    pub fn transfer(self) -> Option<TransferId> {
+        let Self::Segment { transfer_owner: owner, .. } = self else { return None };
+        Some(TransferId { owner, number: 0 })
+    }
 }

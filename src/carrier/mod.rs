@@ -33,7 +33,9 @@ mod summary;
 mod tracker;
 
 pub use decode_as::{DecodeAs, DecodeRule, Expect, FIRST_UNPRIVILEGED_PORT, Ports};
-pub use event::{Parameters, Related, Request, SessionEventKind, Signal, Stall, TransferId, TransferOutcome};
+pub use event::{
+    Failure, Parameters, Related, Request, SessionEventKind, Signal, Stall, TransferId, TransferOutcome,
+};
 pub use inspect::{holds_only_messages, segments_in};
 pub use message::Message;
 pub use output::{Config, Context, Shared};

@@ -122,6 +122,7 @@ impl<'a> Context<'a> {
         path: CarrierPath,
         layout: Layout,
         id: Option<TransferId>,
+        first_piece: Option<u64>,
         since: u64,
     ) -> Transfer {
         let provenance = &mut self.shared.provenance;
@@ -129,9 +130,7 @@ impl<'a> Context<'a> {
         if provenance.is_recording && !matches!(layout, Layout::Unframed | Layout::Opaque) {
             provenance.transfers.push(source);
         }
-        // Only a unit in pieces is begun by the layer above its carrier.
-        let start =
-            TransferStart { id, is_in_pieces: path == self.below, ..self.start(path, layout, since, source) };
+        let start = TransferStart { id, first_piece, ..self.start(path, layout, since, source) };
         Transfer { handle: self.sink.begin(&start), source, layout }
     }
 
@@ -139,7 +138,7 @@ impl<'a> Context<'a> {
     fn start(&self, path: CarrierPath, layout: Layout, since: u64, source: DataSource) -> TransferStart {
         // TLS cannot be read from the middle.
         let (side, decrypted, since) = (self.side, self.decrypted, if self.decrypted { 0 } else { since });
-        TransferStart { side, path, layout, id: None, is_in_pieces: false, since, decrypted, source }
+        TransferStart { side, path, layout, id: None, first_piece: None, since, decrypted, source }
     }
 
     /// Fails as [`Sink::data`] does.
@@ -285,7 +284,7 @@ impl<'a, 'b> Output<'a, 'b> {
     /// A whole transfer, of which the capture may hold only the start.
     pub fn bundles(&mut self, layout: Layout, body: Body<'_>) {
         self.claim(body.bytes);
-        let transfer = self.cx.begin(self.path(), layout, None, self.cx.packet.earliest);
+        let transfer = self.cx.begin(self.path(), layout, None, None, self.cx.packet.earliest);
         // The sink reports what it cannot read.
         let _ = self.cx.data(&transfer, body.bytes);
         if body.missing > 0 {

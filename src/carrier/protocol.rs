@@ -198,5 +198,5 @@ pub enum Control {
     Acknowledgement { transfer: Option<u64>, length: u64, flags: Option<u8> },
     Refusal { transfer: Option<u64>, reason: &'static str },
     Rejection { reason: &'static str },
-    Termination { reason: Option<&'static str>, is_reply: Option<bool> },
+    Termination { message: &'static str, reason: Option<&'static str>, is_reply: Option<bool> },
 }

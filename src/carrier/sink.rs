@@ -19,8 +19,8 @@ pub struct TransferStart {
     pub path: CarrierPath,
     pub layout: Layout,
     pub id: Option<TransferId>,
-    /// Whether it comes in pieces, whose sessions the sink follows.
-    pub is_in_pieces: bool,
+    /// The offset of its first piece to come, if it comes in pieces. The sink then follows its session.
+    pub first_piece: Option<u64>,
     /// The packet from which the flow is needed to read it again.
     pub since: u64,
     pub decrypted: bool,

@@ -42,6 +42,11 @@ impl Stack {
         self.datagrams.read(body, source_port, &mut self.upper, cx);
     }
 
+    /// The carrier of its first datagram that had one.
+    pub fn first_carrier(&self) -> Option<Carrier> {
+        self.datagrams.first_carrier()
+    }
+
     /// The next part of one side's stream.
     #[inline(always)]
     pub fn chunk(&mut self, side: usize, chunk: Chunk<'_>, cx: &mut Context<'_>) {
@@ -156,8 +161,12 @@ impl Above for Upper {
         let UpperState { units, channels } = self.state(cx);
         let (path, side, packet) = (cx.below, cx.side, cx.packet);
         let begin = |Joined { cx, .. }: &mut Joined<'_, '_>, since| {
+            // An earlier unit with this ID may just have ended, as of its own last packet.
+            cx.set_packet(packet);
             let target = match content {
-                Content::Bundles(layout) => Target::Transfer(cx.begin(path, layout, Some(unit), since)),
+                Content::Bundles(layout) => {
+                    Target::Transfer(cx.begin(path, layout, Some(unit), Some(piece.position.offset()), since))
+                }
                 Content::Datagram(channel) => {
                     let source = cx.shared.provenance.new_source();
                     Target::Datagram { channel, bytes: Vec::new(), lost: None, source }

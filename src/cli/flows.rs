@@ -76,7 +76,9 @@ impl Listing {
                 continue;
             };
             let known = earlier.get(&stats.flow.id).unwrap_or(&stats);
-            if (is_shown || known.is_selected) && stats.traffic.packets + stats.session.all_transfers() > 0 {
+            // A transfer may be given up, and its bundles sighted, long after its last packet.
+            let is_active = stats.traffic.packets + stats.bundles + stats.session.all_transfers() > 0;
+            if (is_shown || known.is_selected) && is_active {
                 let start = start.unwrap_or_default();
                 self.rows.write(&IntervalRow { start, length: *length, stats: &stats, earlier: known });
             }

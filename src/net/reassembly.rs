@@ -50,6 +50,8 @@ struct Summary {
     /// It was finished or cancelled, so it takes no new bytes.
     has_ended: bool,
     latest: PacketRef,
+    /// That of its first piece. What any other tap sees again is a copy, and was not resent.
+    tap: u32,
     source: DataSource,
 }
 
@@ -69,6 +71,10 @@ impl Summary {
     ) -> bool {
         let until = if self.has_ended { u64::MAX } else { delivered };
         self.has_room_for(&piece) && self.received.agrees_with(piece, until, packet, history)
+    }
+
+    fn resent(&self, repeated: Repeated, packet: PacketRef) -> Repeated {
+        if packet.tap == self.tap { repeated } else { Repeated::default() }
     }
 
     /// `origin` is that of the piece, unless it is in the packet at hand.
@@ -256,8 +262,10 @@ impl<K: Hash + Eq + Clone, S> Reassembler<K, S> {
                 let (seen, is_late) = unit.ordered.overlap(piece.position.offset(), piece.next_offset());
                 out.accept(&mut unit.state);
                 if unit.push(piece, packet, &mut self.history, out) {
+                    let late = if is_late { length.saturating_sub(seen) } else { 0 };
+                    let resent = unit.summary.resent(Repeated { seen, late }, packet);
                     self.put_back(key, unit, packet, out);
-                    return Repeated { seen, late: if is_late { length.saturating_sub(seen) } else { 0 } };
+                    return resent;
                 }
             }
             inherited = Inherited::from(&mut unit.summary, &piece, &self.history);
@@ -267,6 +275,7 @@ impl<K: Hash + Eq + Clone, S> Reassembler<K, S> {
         {
             if summary.accepts(piece, 0, packet, &mut self.history) {
                 summary.note_origin(&piece, None, out);
+                let resent = summary.resent(Repeated { seen: length, late: 0 }, packet);
                 if summary.received.has_unchecked() {
                     // It waits among the open units for the bytes that would complete the comparison.
                     self.put_back(
@@ -278,15 +287,21 @@ impl<K: Hash + Eq + Clone, S> Reassembler<K, S> {
                 } else {
                     self.ended.insert(key, summary);
                 }
-                return Repeated { seen: length, late: 0 };
+                return resent;
             }
             inherited = Inherited::from(&mut summary, &piece, &self.history);
         }
         let since = inherited.pieces.iter().map(|it| it.packet.earliest).fold(packet.earliest, u64::min);
         let source = out.provenance().map(|(provenance, _)| provenance.new_source()).unwrap_or_default();
         let end = piece.end.map(Position::offset);
-        let summary =
-            Summary { received: Received::default(), end, has_ended: false, latest: packet, source };
+        let summary = Summary {
+            received: Received::default(),
+            end,
+            has_ended: false,
+            latest: packet,
+            tap: packet.tap,
+            source,
+        };
         let mut unit = Unit::new(begin(out, since), summary, inherited);
         unit.summary.note_origin(&piece, None, out);
         out.accept(&mut unit.state);

@@ -29,13 +29,17 @@ fn identity(stats: &FlowStats, carrier: Option<Carrier>) -> impl Serialize + use
     }
 }
 
-fn transfers(stats: &FlowStats) -> impl Serialize + use<> {
+fn by_outcome<T: Serialize>(count: impl Fn(TransferOutcome) -> T) -> impl Serialize {
     object! {
-        complete: stats.session.transfers(TransferOutcome::Complete),
-        refused: stats.session.transfers(TransferOutcome::Refused),
-        cancelled: stats.session.transfers(TransferOutcome::Cancelled),
-        unfinished: stats.session.transfers(TransferOutcome::Unfinished),
+        complete: count(TransferOutcome::Complete),
+        refused: count(TransferOutcome::Refused),
+        cancelled: count(TransferOutcome::Cancelled),
+        unfinished: count(TransferOutcome::Unfinished),
     }
+}
+
+fn transfers(stats: &FlowStats) -> impl Serialize {
+    by_outcome(|outcome| stats.session.transfers(outcome))
 }
 
 fn parameters(it: Parameters) -> impl Serialize {
@@ -71,7 +75,7 @@ fn totals(stats: &FlowStats) -> impl Serialize + use<> {
 }
 
 /// What a row and the JSON report both say of a flow.
-pub(super) fn health(stats: &FlowStats) -> impl Serialize + use<> {
+pub(super) fn health(stats: &FlowStats) -> impl Serialize {
     object! {
         #[serde(flatten)]
         identity: identity(stats, stats.carrier()),
@@ -207,6 +211,11 @@ impl IntervalRow<'_> {
         (self.stats.traffic.bytes as f64 * 8.0 / seconds(self.length)).round() as u64
     }
 
+    /// A count is negative if it takes back more outcomes of earlier intervals than it adds.
+    fn transfers(&self) -> impl Serialize {
+        by_outcome(|outcome| self.stats.session.change(outcome))
+    }
+
     fn counts(&self) -> impl Serialize {
         object! {
             start: timestamp(self.start),
@@ -246,12 +255,12 @@ impl Row for IntervalRow<'_> {
             identity: identity(self.earlier, self.carrier()),
             #[serde(flatten)]
             counts: self.counts(),
-            transfers: transfers(self.stats),
+            transfers: self.transfers(),
         }
     }
 
     fn csv(&self) -> impl Serialize {
-        (identity(self.earlier, self.carrier()), self.counts(), transfers(self.stats))
+        (identity(self.earlier, self.carrier()), self.counts(), self.transfers())
     }
 }
 

@@ -82,18 +82,9 @@ impl FlowText<'_> {
         let by = self.end(side.unwrap_or(0));
         Some(match ending {
             Ending::Ended => {
-                let is_v3 = self.0.carriers().any(|carrier| carrier.name() == "tcpclv3");
-                let reason = self
-                    .0
-                    .session
-                    .incident(IncidentKind::Ended)
-                    .and_then(|it| it.reason)
-                    .filter(|it| *it != "unknown");
-                format!(
-                    "{} from {by}{}",
-                    if is_v3 { "SHUTDOWN" } else { "SESS_TERM" },
-                    prefixed(": ", reason)
-                )
+                let session = &self.0.session;
+                let reason = session.incident(IncidentKind::Ended)?.reason.filter(|it| *it != "unknown");
+                format!("{} from {by}{}", session.ended_with?, prefixed(": ", reason))
             }
             Ending::Closed => format!("FIN from {by}"),
             Ending::Reset => format!("reset by {by}"),
@@ -107,6 +98,9 @@ impl FlowText<'_> {
         let (stats, session) = (self.0, &self.0.session);
         let told = || session.incidents.iter().filter(|it| it.is_failure() || it.kind == IncidentKind::Limit);
         let mut sentences: Vec<_> = told().map(|it| self.incident(it)).collect();
+        if stats.has_resumed() {
+            sentences.push("It went on after the stall.".into());
+        }
         if let Some((Ending::Reset, Some(side))) = stats.ending() {
             sentences.push(format!("{} reset the connection.", self.end(side)));
         }
@@ -116,6 +110,8 @@ impl FlowText<'_> {
             } else {
                 format!("{} did not finish, or the capture lacks the rest.", counted(count, "transfer"))
             });
+        } else if stats.has_gap {
+            sentences.push("The capture lacks some of its bytes, so it may have carried more.".into());
         }
         if stats.has_failed() {
             sentences.extend(self.resent().map(|resent| format!("It resent {resent}.")));

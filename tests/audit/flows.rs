@@ -153,6 +153,76 @@ fn the_answers_of_an_ltp_session_are_part_of_its_flow() {
 }
 
 #[test]
+fn a_ping_and_its_answer_are_part_of_the_engines_flow_and_name_their_carrier() {
+    let ping = ltp::session(7);
+    let (cancel, answer) = (ping.cancel(0), BORDER.back().udp(ltp::PORT, &ping.segment(13, &[])));
+    let sent = BORDER.datagrams(ltp::PORT, &[ltp::session(1).red(&good().encode(), 1000).remove(0), cancel]);
+    let row = flow(&[sent, vec![answer.clone()]].concat());
+    assert_eq!(fields(&row, &["packets", "failed"]), json!([3, false]));
+    assert_eq!(flow(&[answer])["carrier"], "ltp");
+}
+
+#[test]
+fn a_segment_that_the_receivers_cancellation_overtook_is_still_read() {
+    let session = ltp::session(1);
+    let mut segments = session.red(&sized(good(), 3000), 1000);
+    segments.insert(1, session.segment(15, &[]));
+    let packets = BORDER.datagrams(ltp::PORT, &segments);
+    seen(&packets).is_clean();
+    assert_eq!(
+        flow(&packets)["transfers"],
+        json!({"complete": 0, "refused": 0, "cancelled": 1, "unfinished": 0})
+    );
+}
+
+#[test]
+fn a_flow_is_stalled_until_what_it_waited_for_has_come() {
+    let end = |steps: &[&[Packet]], seconds| {
+        let mut file = Pcap::new(Vec::new(), Link::Ethernet);
+        for packets in steps {
+            file.packets(packets).wait(Duration::from_secs(seconds));
+        }
+        fields(&only(&Run::on(&file.out)), &["end", "failed"])
+    };
+    let (session, block) = (ltp::session(1), good().encode());
+    let checkpoint = &BORDER.datagrams(ltp::PORT, &session.red(&block, 1000));
+    let report = &[BORDER.back().udp(ltp::PORT, &session.report(block.len()))];
+    assert_eq!(end(&[checkpoint, checkpoint, checkpoint], 5), json!(["stalled", true]));
+    assert_eq!(end(&[checkpoint, checkpoint, checkpoint, report], 5), json!([null, true]));
+
+    let mut tcp = BORDER.tcpcl4();
+    let opened = tcp.take();
+    let [first, second, third] = [0, 1, 2].map(|id| tcp.send(&transfer(id)).take());
+    assert_eq!(end(&[&opened, &first, &second, &third], 70), json!(["stalled", true]));
+    let heard = tcp.reply(&tcpcl4::KEEPALIVE).take();
+    assert_eq!(end(&[&opened, &first, &second, &third, &heard], 70), json!(["open", true]));
+}
+
+#[test]
+fn the_end_is_named_by_its_own_message_when_the_versions_differ() {
+    let mut tcp = BORDER.tcp(4556);
+    tcp.open().send(&tcpcl3::contact("ipn:20001.0")).reply(&tcpcl4::contact(false)).reply(&[5, 0, 2]);
+    let text = Run::on(&pcap(&tcp.take())).output(&["flows", "-V"]).stdout;
+    assert!(text.contains("SESS_TERM from 198.51.100.1: version mismatch"), "{text}");
+}
+
+#[test]
+fn a_flow_says_when_the_capture_may_lack_whole_transfers() {
+    let row = flow(&BORDER.tcpcl4().lose(transfer(0).len()).send(&transfer(1)).close().take());
+    let note = "The capture lacks some of its bytes, so it may have carried more.";
+    assert_eq!(fields(&row, &["failed", "diagnosis"]), json!([false, [note]]));
+}
+
+#[test]
+fn the_transfers_of_all_intervals_add_up_to_the_flows() {
+    let run = Run::on(&pcap(&failing()));
+    let rows = listed(&run, &["--interval", "1us"]);
+    for (outcome, count) in only(&run)["transfers"].as_object().unwrap() {
+        assert_eq!(*count, rows.iter().map(|row| row["transfers"][outcome].as_i64().unwrap()).sum::<i64>());
+    }
+}
+
+#[test]
 fn the_report_and_the_listing_count_the_same_flows_and_packets_in_every_sample() {
     let folders = ["", "recorded"].map(|folder| std::fs::read_dir(crate::run::sample(folder)).unwrap());
     let paths = folders.into_iter().flatten().map(|entry| entry.unwrap().path());

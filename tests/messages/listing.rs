@@ -276,3 +276,28 @@ fn several_messages_in_one_datagram_are_listed_each() {
     let datagram = [udpcl::node_id("ipn:20001.0"), udpcl::transfer(1, &bundle(0)), vec![0; 9]].concat();
     assert_eq!(types(&[BORDER.udp(7000, &datagram)]), "Extension Map, Extension Map, Padding");
 }
+
+#[test]
+fn a_repeated_refusal_answers_its_transfer_even_once_the_next_has_begun() {
+    let (mut tcp, segments) = (BORDER.tcpcl4(), tcpcl4::segments(0, &bundle(0), 100));
+    let opening = tcp.clone().take().len() as u64;
+    tcp.send(&segments[0]).reply(&tcpcl4::refuse(0, 2)).send(&segments[1]);
+    tcp.send(&tcpcl4::transfer(1, &bundle(1))).reply(&tcpcl4::refuse(0, 2));
+    assert_eq!(answers(&tcp.take())[2..], [(opening + 2, opening + 1), (opening + 5, opening + 3)]);
+}
+
+#[test]
+fn a_message_that_waited_behind_a_hole_answers_no_later_one() {
+    let mut tcp = BORDER.tcpcl4();
+    let (opened, late) = (tcp.take(), tcp.send(&tcpcl4::KEEPALIVE).take());
+    let ended = tcp.send(&tcpcl4::sess_term(false)).reply(&tcpcl4::sess_term(true)).take();
+    let lines = lines(&[opened, ended, late].concat());
+    assert!(lines.last().unwrap().ends_with("SESS_TERM: unknown"), "{lines:?}");
+}
+
+#[test]
+fn a_report_from_another_host_and_port_is_listed_with_its_checkpoint() {
+    let session = ltp::session(1);
+    let report = Hop::numbered(3).udp_from(7123, 7456, &session.report(bundle(0).len()));
+    assert_eq!(answers(&[ltp_sent(&session.red(&bundle(0), 1000)[0]), report]), [(2, 1)]);
+}

@@ -39,8 +39,9 @@ impl Observer for Log {
             SessionEventKind::Resent(bytes) => format!("resent {bytes}"),
             SessionEventKind::RoundTrip(time) => format!("round trip {}", duration(time)),
             SessionEventKind::Rejected { reason } => format!("rejected ({reason})"),
-            SessionEventKind::Ended { reason } => format!("ended ({})", reason.unwrap_or_default()),
+            SessionEventKind::Ended { reason, .. } => format!("ended ({})", reason.unwrap_or_default()),
             SessionEventKind::Stalled { cause, waited } => format!("{cause:?} for {}s", waited / SECOND),
+            SessionEventKind::Resumed => "resumed".into(),
             SessionEventKind::Limit(name) => format!("limit {name}"),
         };
         let is_back = event.flow.ends.from.to_string().starts_with("198.");

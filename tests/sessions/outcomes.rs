@@ -72,8 +72,33 @@ fn tcpclv3_refuses_the_oldest_bundle_that_is_not_wholly_acknowledged_or_refused(
 }
 
 #[test]
-fn without_acknowledgements_tcpclv3_refuses_the_latest_bundle() {
-    assert_eq!(refusals(&three_bundles(4).reply(&tcpcl3::refuse(0)).take()), ["3"]);
+fn without_acknowledgements_tcpclv3_refuses_the_bundle_being_sent_or_else_the_oldest() {
+    assert_eq!(refusals(&three_bundles(4).reply(&tcpcl3::refuse(0).repeat(2)).take()), ["1", "2"]);
+    let start = &tcpcl3::segments(&bundle(3), 100)[0];
+    assert_eq!(refusals(&three_bundles(4).send(start).reply(&tcpcl3::refuse(0)).take()), ["4"]);
+}
+
+#[test]
+fn a_refusal_replaces_the_outcome_in_whatever_order_transfers_are_numbered() {
+    let sent = [5, 2].map(|id| tcpcl4::transfer(id, &bundle(id))).concat();
+    assert_eq!(transfers(&BORDER.tcpcl4().send(&sent).reply(&tcpcl4::refuse(5, 2)).take()), [1, 1, 0, 0]);
+}
+
+#[test]
+fn a_second_reason_is_told_and_its_transfer_counts_once() {
+    let mut tcp = BORDER.tcpcl4();
+    tcp.send(&tcpcl4::transfer(0, &bundle(0))).reply(&tcpcl4::refuse(0, 2)).reply(&tcpcl4::refuse(0, 6));
+    assert_eq!(events(&tcp.take())[2..], ["0 refused (session terminating) not refused"]);
+
+    let session = ltp::session(1);
+    let (data, ack) = (ltp_sent(&session.red(&bundle(0), 200)[0]), ltp_sent(&session.segment(15, &[])));
+    let cancels = [ltp_answered(&session.segment(14, &[1])), ltp_sent(&session.cancel(4))];
+    let expected = [
+        "1 cancelled",
+        "1 cancelled (unreachable client service) not cancelled",
+        "1 cancelled (system error condition) not cancelled",
+    ];
+    assert_eq!(events(&[&[data, ack], &cancels[..], &cancels].concat()), expected);
 }
 
 #[test]
@@ -166,11 +191,29 @@ fn segments_that_follow_a_cancellation_are_no_further_transfer_but_a_new_block_i
 }
 
 #[test]
+fn a_number_that_is_used_again_can_be_cancelled_again() {
+    let session = ltp::session(1);
+    let attempt = |sequence| [session.red(&bundle(sequence), 200).remove(0), session.cancel(2)];
+    assert_eq!(transfers(&BORDER.datagrams(ltp::PORT, &[attempt(0), attempt(1)].concat())), [0, 0, 2, 0]);
+}
+
+#[test]
+fn a_cancellation_counts_without_its_data_unless_it_may_be_a_ping() {
+    let (unseen, other) = (ltp::session(1), ltp_sent(&ltp::session(2).red(&bundle(0), 1000)[0]));
+    let cancel = ltp_answered(&unseen.segment(14, &[0]));
+    let log = plain().feed(&[other, cancel.clone(), cancel, ltp_sent(&unseen.segment(15, &[]))]).end();
+    assert_eq!((log.transfers, log.flows), ([1, 0, 1, 0], vec![1, 1]));
+    assert_eq!(events(&[ltp_sent(&unseen.cancel(2))]), ["1 cancelled (retransmission limit exceeded)"]);
+    assert_eq!(events(&[ltp_sent(&unseen.cancel(0)), ltp_answered(&unseen.segment(13, &[]))]), NONE);
+}
+
+#[test]
 fn a_cancellation_that_comes_after_its_session_was_forgotten_names_the_limit() {
     let mut packets: Vec<_> =
         (0..9).map(|it| ltp_sent(&ltp::session(it).red(&bundle(it), 1000)[0])).collect();
-    packets.extend([0, 1].map(|number| ltp_answered(&ltp::session(number).segment(14, &[2]))));
-    assert_eq!(with(|it| it.limits.sessions = 2).feed(&packets).end().events[9..], ["limit sessions"]);
+    packets.push(ltp_answered(&ltp::session(0).segment(14, &[4])));
+    let events = with(|it| it.limits.sessions = 2).feed(&packets).end().events;
+    assert_eq!(events[9..], ["0 cancelled (system error condition)", "limit sessions"]);
 }
 
 #[test]

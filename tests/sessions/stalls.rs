@@ -118,3 +118,21 @@ fn a_checkpoint_that_is_never_resent_has_stalled_only_where_others_were_answered
     assert_eq!(waiting(answered_after(1200), 300), NONE);
     assert_eq!(waiting(plain(), 3000), NONE);
 }
+
+#[test]
+fn a_new_block_under_old_numbers_is_no_resend() {
+    let block = |sequence| [ltp_sent(&ltp::session(1).red(&bundle(sequence), 1000)[0])];
+    assert_eq!((0..5).fold(plain(), |it, sequence| it.after(1, &block(sequence))).stalls(), NONE);
+}
+
+#[test]
+fn copies_at_other_taps_are_neither_resent_nor_a_stall() {
+    let at_each_tap = |timeline: Timeline| {
+        let later = |it: Timeline, tap| Timeline { tap, time: it.time + SECOND / 20, ..it };
+        (0..3).fold(timeline.after(5, &[]), |it, tap| later(it, tap).feed(&checkpoint(1)))
+    };
+    assert_eq!(at_each_tap(plain()).end().events, ["1 complete"]);
+    let resent = format!("resent {}", bundle(1).len());
+    let thrice = at_each_tap(at_each_tap(at_each_tap(plain())));
+    assert_eq!(thrice.end().events, ["1 complete", &resent, "Checkpoint for 10s", &resent]);
+}

@@ -125,7 +125,11 @@ impl FlowTable {
         }
         let result = work(flow, cx);
         if flow.state.is_traffic_due(cx.detection.settings) {
-            cx.detection.engine.datagram_traffic(&mut flow.state, packet);
+            cx.detection.engine.datagram_traffic(
+                &mut flow.state,
+                flow.decoders.stack.first_carrier(),
+                packet,
+            );
         }
         let slot = match unlisted {
             // Most other traffic never enters the table.

@@ -10,6 +10,8 @@ use crate::carrier::{Related, Request, Stall};
 const MOST_REQUESTS: usize = 32;
 /// A copy that follows sooner is the capture's or a deliberate repeat, and no sign that a timer expired.
 const SHORTEST_TIMEOUT: Nanos = SECOND / 100;
+/// A copy that another tap sees sooner than this is the same packet.
+const BETWEEN_TAPS: Nanos = SECOND;
 /// One resend is how a link recovers from a loss. A second one shows that it does not.
 const COPIES_OF_STALL: u8 = 3;
 
@@ -29,6 +31,10 @@ pub struct Asked {
 }
 
 impl Asked {
+    fn new(request: Request, PacketRef { number, time, tap, .. }: PacketRef) -> Self {
+        Self { request, since: time, packet: number, time, tap, copies: 1, is_ambiguous: false }
+    }
+
     pub fn related(&self, answer: PacketRef) -> Related {
         Related { packet: self.packet, delay: answer.time.saturating_sub(self.time) }
     }
@@ -67,10 +73,15 @@ impl Requests {
         self.0.iter()
     }
 
+    /// The one that a packet made, as if it had had no earlier copy.
+    pub fn first_asked_in(&self, packet: PacketRef) -> Self {
+        let asked = self.0.iter().filter(|asked| asked.packet == packet.number);
+        Self(asked.map(|asked| Asked::new(asked.request, packet)).collect())
+    }
+
     /// Gives the request if this copy of it shows a stall.
     pub fn ask(&mut self, request: Request, packet: PacketRef) -> Option<Asked> {
-        let PacketRef { number, time, tap, .. } = packet;
-        let new = Asked { request, since: time, packet: number, time, tap, copies: 1, is_ambiguous: false };
+        let new = Asked::new(request, packet);
         let Some(known) = self.0.iter_mut().find(|known| known.is_answered_by(request)) else {
             if self.0.len() == MOST_REQUESTS {
                 let answered = self.0.iter().position(|known| known.copies == 0);
@@ -84,7 +95,11 @@ impl Requests {
             *known = Asked { is_ambiguous: !matches!(request, Request::Segment { .. }), ..new };
             return None;
         }
-        let is_resend = time.saturating_sub(known.time) >= SHORTEST_TIMEOUT;
+        let elapsed = new.time.saturating_sub(known.time);
+        if new.tap != known.tap && elapsed < BETWEEN_TAPS {
+            return None;
+        }
+        let is_resend = elapsed >= SHORTEST_TIMEOUT;
         let copies = known.copies.saturating_add(is_resend.into());
         *known = Asked { since: known.since, copies, is_ambiguous: true, ..new };
         Some(*known).filter(|_| is_resend && copies == COPIES_OF_STALL)

@@ -385,8 +385,7 @@ impl Reading<'_, '_> {
             }
             Err(Error::Short) if bytes.len() <= most => return Step::Hold(0),
             Err(error) => {
-                // It is listed by its type, or as a contact header up to its version.
-                self.track_header(carrier, split(bytes, if bytes.starts_with(b"dtn") { 5 } else { 1 }).0);
+                self.track_unreadable(carrier, bytes);
                 self.lose_framing(if error == Error::Short { MESSAGE_TOO_LONG } else { UNKNOWN_MESSAGE });
                 self.pass_over(&bytes[..1]);
                 return Step::Used(1);

@@ -50,7 +50,13 @@ impl Reading<'_, '_> {
 
     pub(super) fn begin(&mut self, layout: Layout, number: Option<u64>) -> Transfer {
         let path = self.cx.below.then(self.session_carrier().unwrap_or(Carrier::TCP));
-        self.cx.begin(path, layout, number.map(|number| TransferId { owner: 0, number }), self.half.since)
+        self.cx.begin(
+            path,
+            layout,
+            number.map(|number| TransferId { owner: 0, number }),
+            None,
+            self.half.since,
+        )
     }
 
     pub(super) fn data(&mut self, bytes: &[u8], left: u64, is_last: bool) -> Step {

@@ -8,6 +8,7 @@ use crate::carrier::message::Anomaly;
 use crate::carrier::output::Output;
 use crate::carrier::path::Carrier;
 use crate::carrier::protocol::{Confidence, Control, Next, Opening, Segment};
+use crate::carrier::protocols::tcpcl::is_contact_header;
 use crate::carrier::registry::STREAM_CARRIERS;
 use crate::carrier::tracker::{Latest, Tracker};
 use crate::eid::Decoded;
@@ -20,6 +21,14 @@ impl Reading<'_, '_> {
             self.begin_tracking(carrier);
         }
         self.append_to_message(carrier, header);
+    }
+
+    /// A message that cannot be read is listed by its type, or as a contact header up to its version.
+    #[cold]
+    pub(super) fn track_unreadable(&mut self, carrier: Carrier, bytes: &[u8]) {
+        let magic = carrier.on_streams().map_or(0, |stream| stream.magic.len());
+        let length = if is_contact_header(bytes) { magic.max(1) } else { 1 };
+        self.track_header(carrier, split(bytes, length as u64).0);
     }
 
     #[cold]

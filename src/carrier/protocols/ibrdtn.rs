@@ -10,7 +10,7 @@ use crate::base::loss::{BlindKind, Loss};
 use crate::base::tables::Hasher;
 use crate::base::wire::{Error, Result, require};
 use crate::bundle::{self, Layout, looks_like_bundle_start};
-use crate::carrier::event::{Request, Signal, TransferId, TransferOutcome};
+use crate::carrier::event::{Failure, Request, Signal, TransferId, TransferOutcome};
 use crate::carrier::output::{Config, Content, Output};
 use crate::carrier::protocol::{Datagram, DatagramCarrier, DatagramDecoder, Expected, Input, Protocol};
 use crate::net::Body;
@@ -109,9 +109,9 @@ impl DatagramDecoder for Decoder {
             _ => {
                 // An answer has the sequence number that its sender expects next.
                 let answers = Some(request(flags.wrapping_sub(1), 0));
-                let ends =
-                    (kind == REFUSAL && flags & TEMPORARY == 0).then_some((TransferOutcome::Refused, None));
-                out.signal(&Signal { answers, ends, ..Signal::default() });
+                let refusal = Failure { outcome: TransferOutcome::Refused, reason: None, may_be_ping: false };
+                let fails = (kind == REFUSAL && flags & TEMPORARY == 0).then_some(refusal);
+                out.signal(&Signal { answers, fails, ..Signal::default() });
             }
         }
     }

@@ -11,7 +11,7 @@ mod length_prefix;
 mod ltp;
 mod mtcp;
 mod stcp;
-mod tcpcl;
+pub mod tcpcl;
 mod tcpcl3;
 pub mod tcpcl4;
 pub mod udp;

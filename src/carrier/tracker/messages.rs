@@ -94,7 +94,7 @@ impl Tracker {
         openings[step].get_or_insert((carrier, Moment::of(cx.packet)));
         offered.merge(opening.parameters);
         let Some((peer_carrier, moment)) = peer.openings[step] else { return };
-        generated.answers = Some(moment.related(cx.packet));
+        generated.answers = Some(moment.related(cx.packet)).filter(|it| it.packet < cx.packet.number);
         generated.note(Anomaly::VersionMismatch, peer_carrier != carrier);
         generated.negotiated = match step {
             0 => Some(u16::from([offered.tls, peer.offered.tls] == [Some(true); 2])),
@@ -111,7 +111,9 @@ impl Tracker {
         let (generated, is_duplicate) = (&mut message.generated, termination.is_some());
         generated.note(Anomaly::Duplicate, is_duplicate);
         termination.get_or_insert(Moment::of(cx.packet));
-        generated.answers = peer.termination.map(|moment| moment.related(cx.packet));
+        // One that waited behind a hole is read after its own reply.
+        generated.answers =
+            peer.termination.map(|it| it.related(cx.packet)).filter(|it| it.packet < cx.packet.number);
         generated.note(
             Anomaly::ReplyWithoutFlag,
             generated.answers.is_some() && !is_duplicate && is_reply == Some(false),

@@ -12,6 +12,17 @@ const OPENING_WAIT: Nanos = 10 * SECOND;
 /// A timer fires this much later, since a lost keepalive is noticed only when the next one comes.
 const GRACE: Nanos = 2 * SECOND;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Liveness {
+    Alive,
+    /// A stall is due, but the capture may only have paused.
+    Overdue,
+    /// Its stall has been told, and lasts until this side is heard again.
+    Stalled {
+        side: u8,
+    },
+}
+
 /// What a session waits for.
 pub(super) struct Wait {
     cause: Stall,
@@ -23,9 +34,13 @@ pub(super) struct Wait {
 }
 
 impl Tracker {
+    fn is_stalled(&self) -> bool {
+        matches!(self.liveness, Liveness::Stalled { .. })
+    }
+
     pub(super) fn next_stall(&self) -> Option<Wait> {
         let [first, second] = &self.sides;
-        if first.has_ended || second.has_ended || self.stalled.is_some() {
+        if first.has_ended || second.has_ended || self.is_stalled() {
             return None;
         }
         let needed = self.carrier.opening_messages();
@@ -38,7 +53,7 @@ impl Tracker {
         }
         // A side whose messages were lost or are encrypted may have done its part, and one with transfers needs no more.
         if self.is_in_tls
-            || self.sides.iter().any(|side| side.has_loss || side.lowest.is_some())
+            || self.sides.iter().any(|side| side.has_loss || side.has_begun())
             || first.opened + second.opened == 0
         {
             return None;
@@ -52,7 +67,7 @@ impl Tracker {
     #[inline]
     pub fn hear(&mut self, side: usize, is_after_gap: bool, cx: &mut Context<'_>) {
         let time = cx.packet.time;
-        if time.saturating_sub(self.sides[side].heard) > SECOND || self.stalled.is_some() {
+        if time.saturating_sub(self.sides[side].heard) > SECOND || self.is_stalled() {
             self.hear_after_pause(side, is_after_gap, cx);
         }
         self.sides[side].heard = self.sides[side].heard.max(time);
@@ -61,14 +76,18 @@ impl Tracker {
     #[cold]
     fn hear_after_pause(&mut self, side: usize, is_after_gap: bool, cx: &mut Context<'_>) {
         let time = cx.packet.time;
-        self.is_overdue = false;
+        if self.liveness == Liveness::Overdue {
+            self.liveness = Liveness::Alive;
+        }
         if let Some(wait) = self.next_stall().filter(|wait| wait.side == side && wait.due - GRACE < time)
             && !is_after_gap
         {
             self.stall(&wait, time, cx);
         }
         self.sides[side].heard = self.sides[side].heard.max(time);
-        if self.stalled.take_if(|stalled| usize::from(*stalled) == side).is_some() {
+        if self.liveness == (Liveness::Stalled { side: side as u8 }) {
+            self.liveness = Liveness::Alive;
+            self.tell(side, SessionEventKind::Resumed, cx);
             // The peer's silence meanwhile was part of the same stall.
             self.sides[1 - side].heard = self.sides[side].heard;
         }
@@ -88,11 +107,11 @@ impl Tracker {
         if wait.due > now {
             self.deadline = wait.due;
         } else if has_hole || is_closing || !is_two_way || !cx.shared.has_watched(cx.packet.tap) {
-            self.is_overdue = false;
-        } else if is_certain || std::mem::replace(&mut self.is_overdue, true) {
+            self.liveness = Liveness::Alive;
+        } else if is_certain || self.liveness == Liveness::Overdue {
             self.stall(&wait, now, cx);
         } else {
-            self.deadline = now.saturating_add(wait.due - wait.since);
+            (self.liveness, self.deadline) = (Liveness::Overdue, now.saturating_add(wait.due - wait.since));
         }
     }
 
@@ -100,14 +119,18 @@ impl Tracker {
     pub fn finish(&mut self, cx: &mut Context<'_>) {
         let Some(wait) = self.next_stall().filter(|_| cx.connection.is_two_way) else { return };
         let is_unanswered = wait.cause != Stall::Silence && self.sides[0].opened != self.sides[1].opened;
-        let now = if self.is_overdue { self.deadline - (wait.due - wait.since) } else { cx.packet.time };
+        let now = if self.liveness == Liveness::Overdue {
+            self.deadline - (wait.due - wait.since)
+        } else {
+            cx.packet.time
+        };
         if wait.due - GRACE < now || (is_unanswered && cx.connection.is_closing) {
             self.stall(&wait, now, cx);
         }
     }
 
     fn stall(&mut self, &Wait { cause, side, since, .. }: &Wait, now: Nanos, cx: &mut Context<'_>) {
-        self.stalled = Some(side as u8);
+        self.liveness = Liveness::Stalled { side: side as u8 };
         let direction = if cause == Stall::Silence { side } else { 1 - side };
         self.tell(direction, SessionEventKind::Stalled { cause, waited: now.saturating_sub(since) }, cx);
     }

@@ -70,14 +70,9 @@ impl Unacknowledged {
         self.answered_in > 0
     }
 
-    pub fn has_forgotten(&self) -> bool {
-        self.forgotten > 0
-    }
-
-    /// Counts off an answer to a forgotten segment, whose transfer is not known.
-    pub fn skip_forgotten<T>(&mut self) -> Option<T> {
-        self.forgotten = self.forgotten.saturating_sub(1);
-        None
+    /// Counts off an answer to a forgotten segment. False if there is none.
+    pub fn answer_forgotten(&mut self) -> bool {
+        self.forgotten.checked_sub(1).inspect(|left| self.forgotten = *left).is_some()
     }
 
     pub fn clear(&mut self) {
@@ -137,8 +132,8 @@ impl Unacknowledged {
         /// An answer is for one of the first few, unless many answers were lost.
         const FURTHEST: usize = 256;
         self.answered_in = packet.number;
-        if transfer.is_none() && self.has_forgotten() {
-            return self.skip_forgotten();
+        if transfer.is_none() && self.answer_forgotten() {
+            return None;
         }
         let is_answered = |sent: &Sent| {
             sent.end == length && transfer.map_or(!sent.is_acknowledged, |transfer| transfer == sent.transfer)

@@ -20,7 +20,7 @@ value_strings! {
         /// By a FIN.
         Closed => "closed";
         Reset => "reset";
-        /// No transfer was completed after its last stall.
+        /// What it waited for has not come.
         Stalled => "stalled";
         Open => "open";
     }
@@ -41,23 +41,28 @@ impl Incident {
 impl FlowStats {
     /// With the side that ended it. Datagrams have no end unless they stall.
     pub fn ending(&self) -> Option<(Ending, Option<usize>)> {
-        let is_last = |it: &Incident| {
-            matches!(it.kind, IncidentKind::Stalled(_)) && it.last_packet >= self.session.last_complete
-        };
         if let Some(ended) = self.session.incident(IncidentKind::Ended) {
             Some((Ending::Ended, Some(ended.side)))
         } else if let Some(closing) = self.closing {
             Some((if closing.is_reset { Ending::Reset } else { Ending::Closed }, Some(closing.side.into())))
-        } else if self.session.incidents.iter().any(is_last) {
+        } else if self.session.is_stalled == Some(true) {
             Some((Ending::Stalled, None))
         } else {
             self.flow.tuple.filter(|tuple| tuple.transport == Transport::Tcp).map(|_| (Ending::Open, None))
         }
     }
 
+    /// Whether it stalled, and then went on.
+    pub fn has_resumed(&self) -> bool {
+        self.session.is_stalled == Some(false)
+    }
+
     /// Whether its peers left a transfer unfinished. Otherwise the capture may only lack the rest.
     pub fn has_cut_transfer(&self) -> bool {
-        let is_of_capture = |event: &FlowEvent| matches!(event, FlowEvent::Loss(kind) if !matches!(kind, BlindKind::Incomplete | BlindKind::EncryptedBlock));
+        let is_of_capture = |event: &FlowEvent| match event {
+            FlowEvent::Hit(..) | FlowEvent::Loss(BlindKind::Incomplete | BlindKind::EncryptedBlock) => false,
+            FlowEvent::Loss(_) => true,
+        };
         self.session.transfers(TransferOutcome::Unfinished) > 0
             && self.closing.is_some()
             && !self.has_gap

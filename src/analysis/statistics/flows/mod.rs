@@ -47,6 +47,7 @@ impl Flows {
     pub fn add_traffic(&mut self, traffic: &Traffic<'_>) {
         let Some((stats, side)) = self.touch(traffic.flow, traffic.last) else { return };
         stats.traffic += traffic.volume;
+        traffic.carrier.into_iter().for_each(|carrier| stats.carriers.insert(carrier));
         stats.extend_span((traffic.since.min(traffic.last.time), traffic.last.time));
         stats.session.add_resent(traffic.tcp.resent);
         stats.closing =
@@ -63,7 +64,7 @@ impl Flows {
         if let SessionEventKind::Outcome { outcome: TransferOutcome::Complete, replaces: None, .. } =
             event.kind
         {
-            stats.session.add_complete(event.packet.number);
+            stats.session.add_complete();
         } else {
             stats.session.add(event, stats.is_reverse(event.flow).into());
         }

@@ -47,7 +47,7 @@ impl RoundTrips {
 
 #[derive(Default)]
 pub struct SessionStats {
-    /// By outcome. One may be negative in a table of only the latest events, which took back an earlier outcome.
+    /// By outcome.
     transfers: [i64; TransferOutcome::ALL.len()],
     /// What each side offered.
     pub parameters: Option<Box<[Parameters; 2]>>,
@@ -56,13 +56,20 @@ pub struct SessionStats {
     pub resent_bytes: u64,
     /// In the order in which they first happened. The carriers have few reasons, which bounds it.
     pub incidents: Vec<Incident>,
-    /// The last packet that completed a transfer.
-    pub(super) last_complete: u64,
+    /// The name of the message that ended it first.
+    pub ended_with: Option<&'static str>,
+    /// As of its latest stall or resumption, if it has had either.
+    pub(super) is_stalled: Option<bool>,
 }
 
 impl SessionStats {
     pub fn transfers(&self, outcome: TransferOutcome) -> u64 {
         self.transfers[outcome as usize].try_into().unwrap_or(0)
+    }
+
+    /// The same in a table of only the latest events, where a refusal may take back an earlier outcome.
+    pub fn change(&self, outcome: TransferOutcome) -> i64 {
+        self.transfers[outcome as usize]
     }
 
     pub fn all_transfers(&self) -> u64 {
@@ -88,9 +95,8 @@ impl SessionStats {
     }
 
     #[inline(always)]
-    pub(super) fn add_complete(&mut self, packet: u64) {
+    pub(super) fn add_complete(&mut self) {
         self.transfers[TransferOutcome::Complete as usize] += 1;
-        self.last_complete = self.last_complete.max(packet);
     }
 
     pub(super) fn add(&mut self, event: &SessionEvent<'_>, side: usize) {
@@ -100,15 +106,14 @@ impl SessionStats {
                 return self.parameters.get_or_insert_default()[side].merge(offered);
             }
             SessionEventKind::Resent(bytes) => return self.add_resent(bytes),
+            // The capture has the answer first, or its clock went back.
+            SessionEventKind::RoundTrip(..0) => return,
             SessionEventKind::RoundTrip(time) => {
                 return self.add_round_trips(RoundTrips { count: 1, min: time, max: time, sum: time });
             }
             SessionEventKind::Outcome { outcome, reason, replaces, .. } => {
                 if let Some(earlier) = replaces {
                     self.transfers[earlier as usize] -= 1;
-                }
-                if outcome == TransferOutcome::Complete {
-                    return self.add_complete(packet);
                 }
                 self.transfers[outcome as usize] += 1;
                 match outcome {
@@ -118,8 +123,15 @@ impl SessionStats {
                 }
             }
             SessionEventKind::Rejected { reason } => (IncidentKind::Rejected, Some(reason), 0),
-            SessionEventKind::Ended { reason } => (IncidentKind::Ended, reason, 0),
-            SessionEventKind::Stalled { cause, waited } => (IncidentKind::Stalled(cause), None, waited),
+            SessionEventKind::Ended { message, reason } => {
+                self.ended_with.get_or_insert(message);
+                (IncidentKind::Ended, reason, 0)
+            }
+            SessionEventKind::Stalled { cause, waited } => {
+                self.is_stalled = Some(true);
+                (IncidentKind::Stalled(cause), None, waited)
+            }
+            SessionEventKind::Resumed => return self.is_stalled = Some(false),
             SessionEventKind::Limit(name) => (IncidentKind::Limit, Some(name), 0),
         };
         self.add_incident(Incident {
@@ -166,6 +178,7 @@ impl SessionStats {
         later.round_trips.into_iter().for_each(|it| self.add_round_trips(it));
         self.add_resent(later.resent_bytes);
         later.incidents.into_iter().for_each(|it| self.add_incident(Incident { side: it.side ^ flip, ..it }));
-        self.last_complete = self.last_complete.max(later.last_complete);
+        self.ended_with = self.ended_with.or(later.ended_with);
+        self.is_stalled = later.is_stalled.or(self.is_stalled);
     }
 }

@@ -54,7 +54,7 @@ pub struct FlowStats {
     /// Its side is 0 for the sender in `flow`.
     pub(super) closing: Option<Closing>,
     /// The capture lacks some bytes of its connection.
-    pub(super) has_gap: bool,
+    pub has_gap: bool,
     /// The analysis follows it no further.
     pub is_over: bool,
     /// See `Flows::select`.

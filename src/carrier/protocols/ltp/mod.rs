@@ -5,7 +5,7 @@ mod fields;
 use crate::base::loss::{BlindKind, Loss};
 use crate::base::wire::{Error, Reader, Result, require};
 use crate::bundle::Layout;
-use crate::carrier::event::{Request, Signal, TransferId, TransferOutcome, reason};
+use crate::carrier::event::{Failure, Request, Signal, TransferId, TransferOutcome, reason};
 use crate::carrier::output::{Config, Content, Output};
 use crate::carrier::protocol::{Datagram, DatagramCarrier, DatagramDecoder, Expected, Input, Protocol};
 use crate::fields::Codes;
@@ -43,6 +43,9 @@ const CANCEL_ACK_TO_RECEIVER: u8 = 15;
 /// The client service IDs under which nodes send bundles back to back, and with a client ID before each.
 const BUNDLE_CLIENTS: [u64; 2] = [1, 5];
 const AGGREGATING_CLIENTS: [u64; 2] = [2, 4];
+
+/// HDTN pings by cancelling a session that never existed, for this reason.
+const PING_REASON: u8 = 0;
 
 /// RFC 5326 §3.2.4.
 const CANCEL_REASONS: Codes = &[
@@ -122,7 +125,7 @@ impl Decoder {
                 self.latest = out.is_dtn().then_some(segment.session);
             }
             out.piece(segment.session, Content::Bundles(layout), piece, message.as_ref());
-        } else if matches!(segment.kind, CANCEL_BY_SENDER | CANCEL_ACK_TO_RECEIVER) {
+        } else if segment.kind == CANCEL_BY_SENDER {
             out.cancel(segment.session);
         }
     }
@@ -141,20 +144,23 @@ impl Segment<'_> {
         let (checkpoint, report) =
             (Some(Request::Checkpoint(self.checkpoint)), Some(Request::Report(self.report)));
         let by_sender = matches!(self.kind, CANCEL_BY_SENDER | CANCEL_ACK_TO_SENDER);
-        let (cancel, cancelled) = (Some(Request::Cancel { by_sender }), TransferOutcome::Cancelled);
+        let cancel = Some(Request::Cancel { by_sender });
+        let cancelled =
+            |reason, may_be_ping| Some(Failure { outcome: TransferOutcome::Cancelled, reason, may_be_ping });
         // A serial number of zero says that nothing is being answered.
-        let (asks, answers, ends) = match self.kind {
+        let (asks, answers, fails) = match self.kind {
             RED_CHECKPOINT..=RED_END_OF_BLOCK => (checkpoint, report.filter(|_| self.report != 0), None),
             REPORT => (report, checkpoint.filter(|_| self.checkpoint != 0), None),
             REPORT_ACK => (None, report, None),
             CANCEL_BY_SENDER | CANCEL_BY_RECEIVER => {
-                (cancel, None, Some((cancelled, Some(reason(CANCEL_REASONS, self.cancel_reason)))))
+                let may_be_ping = by_sender && self.cancel_reason == PING_REASON;
+                (cancel, None, cancelled(Some(reason(CANCEL_REASONS, self.cancel_reason)), may_be_ping))
             }
             // A tap may see only this direction.
-            CANCEL_ACK_TO_SENDER | CANCEL_ACK_TO_RECEIVER => (None, cancel, Some((cancelled, None))),
+            CANCEL_ACK_TO_SENDER | CANCEL_ACK_TO_RECEIVER => (None, cancel, cancelled(None, true)),
             _ => (None, None, None),
         };
-        Signal { session: self.session, is_data: self.data.is_some(), asks, answers, ends }
+        Signal { session: self.session, is_data: self.data.is_some(), asks, answers, fails }
     }
 }
 

@@ -107,6 +107,7 @@ fn message(reader: &mut Reader<'_>) -> Result<Next> {
                 reader.sdnv()?;
             }
             Next::Control(Control::Termination {
+                message: "SHUTDOWN",
                 reason: code.map(|it| reason(SHUTDOWN_REASONS, it)),
                 is_reply: None,
             })

@@ -214,6 +214,7 @@ fn control(reader: &mut Reader<'_>) -> Result<Next> {
         SESS_TERM => {
             let [flags, code] = reader.fixed()?;
             Control::Termination {
+                message: "SESS_TERM",
                 reason: Some(reason(TERMINATION_REASONS, code)),
                 is_reply: Some(flags & REPLY != 0),
             }
