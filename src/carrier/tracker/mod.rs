@@ -14,7 +14,7 @@ use std::collections::VecDeque;
 use messages::{Messages, describe_transfer};
 use outcomes::{Incomplete, Numbers};
 use stall::Liveness;
-use unacknowledged::Unacknowledged;
+use unacknowledged::{Sent, Unacknowledged};
 
 use super::event::SessionEventKind;
 use super::message::Anomaly;
@@ -54,6 +54,8 @@ struct History {
     unacknowledged: Unacknowledged,
     /// The latest first. Any other transfer that has begun and ended is complete.
     incomplete: VecDeque<Incomplete>,
+    /// The latest segment of a refused transfer. Each that was on its way is refused again (RFC 9174 §5.2.4).
+    refused: Option<Box<Sent>>,
     end_reason: Option<&'static str>,
 }
 
@@ -138,8 +140,8 @@ impl Tracker {
     ) {
         let side = &mut self.sides[cx.side];
         let sent = side.history().unacknowledged.next(number, segment, total_length, cx.packet);
-        if let Some(latest) = side.refused_segment(number) {
-            *latest = Some(Box::new(sent));
+        if side.is_refused(number) {
+            side.history().refused = Some(Box::new(sent));
         } else if side.history().unacknowledged.push(sent, cx.config.limits.unacknowledged) {
             self.tell(cx.side, SessionEventKind::Limit("unacknowledged"), cx);
         }

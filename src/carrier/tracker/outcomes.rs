@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::unacknowledged::Sent;
-use super::{Latest, Side, Tracker};
+use super::{History, Latest, Side, Tracker};
 use crate::carrier::event::{SessionEventKind, TransferId, TransferOutcome};
 use crate::carrier::output::Context;
 
@@ -17,14 +17,13 @@ pub(super) struct Incomplete {
     packet: u64,
 }
 
+#[derive(Clone, Copy)]
 enum Cause {
     /// They were in a gap, so that nothing has been told of them.
     Lost,
     Unfinished,
-    /// The receiver repeats its refusal for each segment that was on its way (RFC 9174 §5.2.4).
     Refused {
         reason: &'static str,
-        latest: Option<Box<Sent>>,
     },
 }
 
@@ -62,18 +61,21 @@ impl Side {
         incomplete.push_front(Incomplete { transfers, cause, packet });
     }
 
-    fn cause(&mut self, transfer: u64) -> Option<&mut Cause> {
-        let mut incomplete = self.history.as_mut()?.incomplete.iter_mut();
-        incomplete.find(|it| it.transfers.contains(&transfer)).map(|it| &mut it.cause)
+    fn cause(&self, transfer: u64) -> Option<Cause> {
+        self.history
+            .as_ref()?
+            .incomplete
+            .iter()
+            .find(|it| it.transfers.contains(&transfer))
+            .map(|it| it.cause)
     }
 
-    /// Where a refused transfer keeps its latest segment. `None` for any other transfer.
-    pub(super) fn refused_segment(&mut self, transfer: u64) -> Option<&mut Option<Box<Sent>>> {
-        if let Cause::Refused { latest, .. } = self.cause(transfer)? { Some(latest) } else { None }
+    pub(super) fn is_refused(&self, transfer: u64) -> bool {
+        matches!(self.cause(transfer), Some(Cause::Refused { .. }))
     }
 
     /// What has been told of a transfer so far.
-    fn outcome(&mut self, transfer: u64, latest: Latest) -> Option<TransferOutcome> {
+    fn outcome(&self, transfer: u64, latest: Latest) -> Option<TransferOutcome> {
         let has_ended = (self.begun.0..=self.begun.1).contains(&transfer)
             && !(latest.is_open && transfer == latest.number);
         match self.cause(transfer) {
@@ -104,19 +106,14 @@ impl Side {
 
     /// Gives the transfer's latest segment, and whether this refusal says anything new.
     fn refuse(&mut self, transfer: u64, reason: &'static str, packet: u64) -> (Option<Sent>, bool) {
-        let (earlier_segment, is_new) = match self.cause(transfer) {
-            Some(Cause::Refused { reason: earlier, latest }) => {
-                (latest.as_deref().copied(), *earlier != reason)
-            }
-            _ => (None, true),
-        };
-        let latest = self.history().unacknowledged.refuse(transfer).or(earlier_segment);
-        self.add_incomplete(
-            transfer..=transfer,
-            Cause::Refused { reason, latest: latest.map(Box::new) },
-            packet,
-        );
-        (latest, is_new)
+        let is_new =
+            !matches!(self.cause(transfer), Some(Cause::Refused { reason: earlier }) if earlier == reason);
+        self.add_incomplete(transfer..=transfer, Cause::Refused { reason }, packet);
+        let History { unacknowledged, refused, .. } = self.history();
+        if let Some(latest) = unacknowledged.refuse(transfer) {
+            *refused = Some(Box::new(latest));
+        }
+        (refused.as_deref().copied().filter(|latest| latest.transfer == transfer), is_new)
     }
 }
 
@@ -132,7 +129,7 @@ impl Tracker {
         let Some(history) = side.history.as_deref_mut() else { return false };
         // Any earlier entry is of another transfer with the same number.
         history.incomplete.retain(|it| it.packet > packet || !it.transfers.contains(&number));
-        side.refused_segment(number).is_some()
+        side.is_refused(number)
     }
 
     #[cold]
