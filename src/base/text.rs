@@ -122,7 +122,7 @@ pub fn size(bytes: u64) -> String {
     }
 }
 
-/// `250ms`, `1.25s`, `2m 10s`, `3d 4h`. What is below a thousandth of the unit, or a second of a longer span, is cut.
+/// `412us`, `1.25s`, `2m 10s`, `3d 4h`: cut to three digits below a minute, and to the second above.
 pub fn duration(span: Nanos) -> String {
     const WHOLE: [(u64, &str); 4] = [(86_400, "d"), (3600, "h"), (60, "m"), (1, "s")];
     let (sign, nanos) = (if span < 0 { "-" } else { "" }, span.unsigned_abs());
@@ -130,6 +130,7 @@ pub fn duration(span: Nanos) -> String {
     if seconds < 60 {
         let units = [(1_000_000_000, "s"), (1_000_000, "ms"), (1000, "us"), (1, "ns")];
         let (unit, name) = units.into_iter().find(|(unit, _)| nanos >= *unit).unwrap_or(units[0]);
+        let nanos = nanos - nanos % 10_u64.pow(nanos.max(100).ilog10() - 2);
         // Listings print one in every row, and formatting a float is slow.
         let (mut whole, mut thousandths) = (itoa::Buffer::new(), itoa::Buffer::new());
         let decimals = thousandths.format(1000 + nanos % unit * 1000 / unit)[1..].trim_end_matches('0');

@@ -9,7 +9,6 @@ use super::traffic::{Pipeline, RunOptions, TrafficArgs};
 use super::{output, payloads, printer, status};
 use crate::analysis::{Analysis, Needs, Observer, Sighting, Task};
 use crate::base::error::Result;
-use crate::capture::recorder::Recorder;
 use crate::report::bundles::BundleRow;
 use crate::rules::{Hit, Rule};
 
@@ -59,14 +58,12 @@ pub fn run(args: &Args) -> Result<u8> {
         None => source.run(&mut analysis, &mut bundles),
     }
     let listed = bundles.listing.printer.finish();
-    saved.zip(payload_folder).map_or(Ok(()), |(saved, folder)| payloads::finish(saved, folder))?;
-    listed?;
-    printer::warn_of_losses(&analysis);
+    let saved = saved.zip(payload_folder).map_or(Ok(()), |(saved, folder)| payloads::finish(saved, folder));
+    printer::conclude(saved.and(listed), source, &analysis)?;
     let has_crossings = analysis.results().totals.hits_by_rule[Rule::PrivateUseCrossing as usize] > 0;
     if has_crossings && analysis.policy().domains().is_empty() && io::stderr().is_terminal() {
         let remedy = "name your own networks with --inside";
         output::warn(&format!("no domain was given, so every link counts as a border; {remedy}"));
     }
-    source.recorder.map_or(Ok(()), Recorder::finish)?;
     Ok(status::SUCCESS)
 }

@@ -11,7 +11,6 @@ use crate::base::error::Result;
 use crate::base::limits::parse_duration;
 use crate::base::text::{self, Nanos, SECOND, counted};
 use crate::capture::Packet;
-use crate::capture::recorder::Recorder;
 use crate::filter::Filter;
 use crate::policy::Policy;
 use crate::report::flow_row::{FlowRow, IntervalRow};
@@ -181,14 +180,12 @@ pub fn run(args: &Args) -> Result<u8> {
     source.run(&mut analysis, &mut listing);
     let split = listing.split;
     listing.write(|_| true);
-    listing.rows.printer.finish()?;
-    printer::warn_of_losses(&analysis);
+    printer::conclude(listing.rows.printer.finish(), source, &analysis)?;
     if split > 0 {
         let flows = counted(split, "open flow");
         output::warn(&format!(
             "{flows} had to be listed early, and may have a second row; raise --limit {FLOWS_LIMIT}"
         ));
     }
-    source.recorder.map_or(Ok(()), Recorder::finish)?;
     Ok(status::SUCCESS)
 }

@@ -12,7 +12,6 @@ use crate::analysis::{Analysis, CarrierInfo, FlowDirection, Needs, Observer, Sig
 use crate::base::error::Result;
 use crate::base::text::Nanos;
 use crate::capture::PacketRef;
-use crate::capture::recorder::Recorder;
 use crate::carrier::Message;
 use crate::filter::Filter;
 use crate::policy::Policy;
@@ -82,7 +81,7 @@ fn print(queue: Receiver<Batch>, layout: Layout, filter: Option<Filter>, policy:
             break;
         }
     }
-    Ok(listing.printer.finish()?)
+    listing.printer.finish()
 }
 
 pub fn run(args: &Args) -> Result<u8> {
@@ -95,8 +94,7 @@ pub fn run(args: &Args) -> Result<u8> {
     source.run(&mut analysis, &mut batcher);
     batcher.send(true);
     drop(batcher);
-    printing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-    printer::warn_of_losses(&analysis);
-    source.recorder.map_or(Ok(()), Recorder::finish)?;
+    let written = printing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+    printer::conclude(written, source, &analysis)?;
     Ok(status::SUCCESS)
 }

@@ -4,9 +4,10 @@ use std::io::{self, Write};
 use std::ops::ControlFlow;
 
 use super::output::{self, Stdout};
-use crate::analysis::Analysis;
+use crate::analysis::{Analysis, Source};
 use crate::base::error::{Error, Result};
 use crate::base::loss::BlindKind;
+use crate::capture::recorder::Recorder;
 use crate::report::phrases::joined;
 use crate::report::rows::{Format, Row, Rows};
 
@@ -50,8 +51,8 @@ impl Printer {
         if self.written.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }
 
-    pub fn finish(mut self) -> io::Result<()> {
-        self.written.and_then(|()| self.rows.flush())
+    pub fn finish(mut self) -> Result<()> {
+        Ok(self.written.and_then(|()| self.rows.flush())?)
     }
 }
 
@@ -63,6 +64,13 @@ pub fn require_text(option: &str, format: Format) -> Result<()> {
     } else {
         Err(Error::new(cause, format!("leave out {option} or --format")))
     }
+}
+
+/// Ends a run whose output had this outcome.
+pub fn conclude(written: Result<()>, source: Source, analysis: &Analysis) -> Result<()> {
+    // The recording is completed even if the output failed, since an interface cannot be read again.
+    source.recorder.map_or(Ok(()), Recorder::finish)?;
+    written.map(|()| warn_of_losses(analysis))
 }
 
 /// No listing has a place for blind spots, and it must not look complete when it is not.

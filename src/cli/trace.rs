@@ -11,7 +11,6 @@ use crate::analysis::{Analysis, Observer, SessionEvent, Sighting, Task};
 use crate::base::error::Result;
 use crate::base::text::{Nanos, counted};
 use crate::capture::Tap;
-use crate::capture::recorder::Recorder;
 use crate::filter::Filter;
 use crate::policy::Policy;
 use crate::report::path::PathWording;
@@ -88,11 +87,7 @@ pub fn run(args: &Args) -> Result<u8> {
     let mut tracing = Tracing { traces, filter, taps: source.capture.taps(), rows, live_since };
     source.run(&mut analysis, &mut tracing);
     tracing.write(analysis.policy(), true);
-    let written = tracing.rows.printer.finish();
-    // The recording is completed even if the output failed, since an interface cannot be read again.
-    source.recorder.map_or(Ok(()), Recorder::finish)?;
-    written?;
-    printer::warn_of_losses(&analysis);
+    printer::conclude(tracing.rows.printer.finish(), source, &analysis)?;
     if let count @ 1.. = tracing.traces.too_late {
         let steps = counted(count, "later step");
         output::warn(&format!(

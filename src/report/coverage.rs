@@ -3,10 +3,10 @@
 use std::cmp::Reverse;
 
 use super::Scope;
-use super::phrases::{listed, size};
+use super::phrases::listed;
 use crate::analysis::{BlindSpot, Class, EncryptedLink, Results, Totals, Verdict, Volume};
 use crate::base::loss::BlindKind;
-use crate::base::text::{counted, grouped};
+use crate::base::text::{counted, grouped, size};
 use crate::carrier::{DecodeAs, Ports};
 use crate::net::Transport;
 

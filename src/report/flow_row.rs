@@ -7,11 +7,11 @@ use serde::Serialize;
 use super::escape;
 use super::flows::FlowText;
 use super::object::{each, object};
-use super::phrases::{delay, joined, link, or_empty, prefixed, rate, seconds, size};
+use super::phrases::{joined, link, or_empty, prefixed, rate, seconds};
 use super::rows::{End, Row, Summary};
 use super::style::{BOLD, paragraph};
 use crate::analysis::statistics::{Ending, FlowEvent, FlowStats, Level};
-use crate::base::text::{Nanos, clipped, counted, timestamp};
+use crate::base::text::{Nanos, clipped, counted, duration, size, timestamp};
 use crate::carrier::{Carrier, Parameters, TransferOutcome};
 use crate::policy::Policy;
 
@@ -103,7 +103,7 @@ impl Row for FlowRow<'_> {
 
     fn text(&self, out: &mut impl Write) -> io::Result<()> {
         let (stats, text) = (self.stats, FlowText(self.stats));
-        let (carrier, duration) = (stats.carrier().map_or("-", Carrier::name), delay(stats.duration()));
+        let (carrier, duration) = (stats.carrier().map_or("-", Carrier::name), duration(stats.duration()));
         let (rate, end) =
             (stats.rate().map_or("-".into(), rate), stats.ending().map_or("-", |it| it.0.name()));
         write!(out, "{:5} {:15} {:15} {carrier:7} ", stats.flow.id, text.end(0), text.end(1))?;

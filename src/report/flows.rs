@@ -1,8 +1,8 @@
 //! A flow's health in words, for `flows`, the reports and the terminal interface.
 
-use super::phrases::{address, carrier_phrase, delay, joined, listed, prefixed, rate, size};
+use super::phrases::{address, carrier_phrase, joined, listed, prefixed, rate};
 use crate::analysis::statistics::{Ending, FlowStats, Incident, IncidentKind};
-use crate::base::text::{counted, grouped};
+use crate::base::text::{counted, duration, grouped, size};
 use crate::carrier::{Parameters, Stall, TransferOutcome};
 use crate::net::FiveTuple;
 
@@ -43,7 +43,7 @@ impl FlowText<'_> {
     pub fn traffic(self) -> String {
         let FlowStats { traffic, .. } = self.0;
         let amounts = format!("{}, {}", counted(traffic.packets, "packet"), size(traffic.bytes));
-        format!("{}, {amounts}{}", delay(self.0.duration()), prefixed(", ", self.0.rate().map(rate)))
+        format!("{}, {amounts}{}", duration(self.0.duration()), prefixed(", ", self.0.rate().map(rate)))
     }
 
     /// `2 complete, 1 refused`
@@ -63,11 +63,15 @@ impl FlowText<'_> {
     /// `2.1ms on average, from 1ms to 4ms, in 12 samples`
     pub fn round_trip(self) -> Option<String> {
         let times = self.0.session.round_trips?;
-        let (mean, samples) = (delay(times.mean()), counted(times.count, "sample"));
+        let (mean, samples) = (duration(times.mean()), counted(times.count, "sample"));
         Some(if times.min == times.max {
             format!("{mean}, in {samples}")
         } else {
-            format!("{mean} on average, from {} to {}, in {samples}", delay(times.min), delay(times.max))
+            format!(
+                "{mean} on average, from {} to {}, in {samples}",
+                duration(times.min),
+                duration(times.max)
+            )
         })
     }
 
@@ -122,7 +126,7 @@ impl FlowText<'_> {
     }
 
     fn incident(self, it: &Incident) -> String {
-        let (sender, receiver, waited) = (self.end(it.side), self.end(1 - it.side), delay(it.waited));
+        let (sender, receiver, waited) = (self.end(it.side), self.end(1 - it.side), duration(it.waited));
         let share = format!(
             "{} of {}",
             grouped(it.count),

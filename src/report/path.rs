@@ -1,8 +1,8 @@
 //! A bundle's path and its fate in words, for the reports, `trace` and the terminal interface.
 
-use super::phrases::{delay, host, link, prefixed};
+use super::phrases::{host, link, prefixed};
 use crate::analysis::statistics::{Event, Fate, Step, TimedStep, Trace};
-use crate::base::text::{clipped, counted};
+use crate::base::text::{clipped, counted, duration};
 use crate::bundle::Status;
 use crate::capture::Tap;
 use crate::net::LinkEnds;
@@ -70,7 +70,8 @@ impl PathWording<'_> {
             Event::Failed(_) => (step.event.name(), self.cause(step)),
             Event::Reported { status, .. } => (reported(*status), self.cause(step)),
         };
-        let (citation, delay) = (self.citation(step), timed.delay.map(|it| format!("after {}", delay(it))));
+        let (citation, delay) =
+            (self.citation(step), timed.delay.map(|it| format!("after {}", duration(it))));
         StepText { step, label, text, citation, delay, crosses: step.is_hop() && domains.border }
     }
 

@@ -4,8 +4,7 @@ use super::Report;
 use crate::analysis::statistics::Level;
 use crate::analysis::{BlindSpot, Occurrences, Results};
 use crate::base::loss::BlindKind;
-use crate::base::text::{Nanos, SECOND, counted, grouped, timestamp};
-pub use crate::base::text::{duration, size};
+use crate::base::text::{Nanos, SECOND, counted, duration, grouped, timestamp};
 use crate::carrier::Carrier;
 use crate::net::{LinkEnd, LinkEnds};
 use crate::policy::{DomainId, Link, Policy, Severity};
@@ -95,21 +94,6 @@ pub fn packets(seen: &Occurrences) -> String {
 /// `2026-03-02 09:00:00`, in UTC.
 pub fn date_time(time: Nanos) -> String {
     timestamp(time)[..19].replace('T', " ")
-}
-
-/// To three digits below a minute, as in `2.5s` and `412us`.
-pub fn delay(span: Nanos) -> String {
-    let (sign, size) = (if span < 0 { "-" } else { "" }, span.saturating_abs());
-    let units = [(SECOND, "s"), (SECOND / 1000, "ms"), (1000, "us")];
-    match units.into_iter().find(|(unit, _)| size >= *unit) {
-        _ if size >= 60 * SECOND => format!("{sign}{}", duration(size)),
-        Some((unit, name)) => {
-            let step = 10_i64.pow(size.ilog10() - 2);
-            format!("{sign}{}{name}", (size / step * step) as f64 / unit as f64)
-        }
-        None if size == 0 => "0s".into(),
-        None => format!("{span}ns"),
-    }
 }
 
 /// `912 bit/s`, `1.4 Mbit/s`

@@ -3,11 +3,11 @@
 use super::coverage::{TO_EXCLUDE, decode_entries, encrypted_links, treatment};
 use super::facts::{WaiverStatus, flagged};
 use super::flows::FlowText;
-use super::phrases::{abridged, blind_spot_detail, joined, more, or_empty, packets, prefixed, size};
+use super::phrases::{abridged, blind_spot_detail, joined, more, or_empty, packets, prefixed};
 use super::{Report, VERSION};
 use crate::analysis::statistics::{FLOWS_LIMIT, FlowStats};
 use crate::analysis::{Class, Finding};
-use crate::base::text::{clipped, counted, grouped};
+use crate::base::text::{clipped, counted, grouped, size};
 use crate::bundle::Field;
 use crate::carrier::Carrier;
 use crate::rules::Severity;

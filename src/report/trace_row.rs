@@ -9,11 +9,11 @@ use smallvec::SmallVec;
 use super::escape;
 use super::json::{each, object};
 use super::path::{PathWording, StepText, party_and_reason};
-use super::phrases::{address, delay, joined, or_empty, prefixed, seconds};
+use super::phrases::{address, joined, or_empty, prefixed, seconds};
 use super::rows::{End, Row, Summary};
 use super::style::{self, BOLD, DIM, GOOD, paragraph};
 use crate::analysis::statistics::{Fate, Hosts, Step, TimedStep, Trace};
-use crate::base::text::{counted, timestamp};
+use crate::base::text::{counted, duration, timestamp};
 use crate::net::LinkEnd;
 use crate::rules::Severity;
 
@@ -79,7 +79,7 @@ impl<'a> TraceRow<'a> {
             if reached != Some(step.ends.from) {
                 write_end(out, if reached.is_some() { ", " } else { "" }, step.ends.from)?;
             }
-            wait.iter().try_for_each(|wait| write!(out, " ({})", delay(*wait)))?;
+            wait.iter().try_for_each(|wait| write!(out, " ({})", duration(*wait)))?;
             write_end(out, " -> ", step.ends.to)?;
             if step.port != 0 {
                 write!(out, ":{}", step.port)?;

@@ -91,7 +91,7 @@ impl Worker {
         let (packet, flow) = (sighting.packet.number, sighting.flow.id);
         let mut row = Row { serial: self.sightings, packet, flow, at: 0, digest, kind, level };
         self.spool.append(&mut row, |out| {
-            StoredSighting::write(sighting, hits, archived, &self.node_id_bytes, out)
+            StoredSighting::write(sighting, hits, archived, &self.node_id_bytes, out);
         });
         self.tables.add_row(row, sighting, hits);
         self.sightings += 1;

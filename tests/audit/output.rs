@@ -184,6 +184,18 @@ fn wire_text_never_reaches_the_terminal_as_control_characters() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn a_listing_whose_output_fails_names_the_cause_and_still_completes_its_recording() {
+    each(["bundles", "messages", "flows", "trace"], |command| {
+        let run = Run::on_sample("failing.pcap").args(&["-w", "recorded.pcapng"]);
+        let full = std::fs::File::create("/dev/full").unwrap();
+        let output = run.command(&[command]).stdout(full).output().unwrap();
+        assert!(String::from_utf8_lossy(&output.stderr).to_lowercase().contains("no space"), "{output:?}");
+        audit(&std::fs::read(run.path("recorded.pcapng")).unwrap()).is_clean().has_bundles(19);
+    });
+}
+
+#[test]
 fn a_closed_pipe_ends_each_command_quietly() {
     let run = on(&(1..8000).map(|node| Bundle::new(format!("ipn:{node}.1"), THEIRS)).collect::<Vec<_>>());
     let commands: [&[&str]; 5] = [

@@ -1,8 +1,8 @@
 //! The geometry of the timeline. Horizontal measures are in percent, so that it fits any width with legible text.
 
 use crate::analysis::statistics::{Counts, Timeline};
-use crate::base::text::{Nanos, SECOND, counted, grouped, timestamp};
-use crate::report::phrases::{date_time, duration};
+use crate::base::text::{Nanos, SECOND, counted, duration, grouped, timestamp};
+use crate::report::phrases::date_time;
 
 /// In pixels, down from the top.
 pub const TOP: u64 = 20;

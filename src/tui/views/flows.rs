@@ -7,11 +7,11 @@ use ratatui::text::Span;
 use super::table::TableRow;
 use super::{Jump, coverage};
 use crate::analysis::statistics::{Ending, EventCount, FlowEvent, FlowStats, IncidentKind, Level, Table};
-use crate::base::text::grouped;
+use crate::base::text::{duration, grouped, size};
 use crate::carrier::Carrier;
 use crate::report::coverage::no_traffic;
 use crate::report::flows::FlowText;
-use crate::report::phrases::{NO_DOMAIN, delay, joined, or_empty, rate, size};
+use crate::report::phrases::{NO_DOMAIN, joined, or_empty, rate};
 use crate::tui::format;
 use crate::tui::model::Model;
 use crate::tui::tables::Tables;
@@ -113,10 +113,10 @@ impl TableRow for FlowStats {
                 whole.nodes_text(),
                 grouped(self.bundles),
                 size(self.bytes),
-                delay(whole.duration()),
+                duration(whole.duration()),
                 or_empty(whole.rate().map(rate)),
                 or_empty(Some(whole.session.resent_bytes).filter(|bytes| *bytes > 0).map(size)),
-                or_empty(whole.session.round_trips.map(|times| delay(times.mean()))),
+                or_empty(whole.session.round_trips.map(|times| duration(times.mean()))),
             ],
         );
         cells.cells.extend([Span::styled(failure(whole), FAILED), cell(&worst)]);

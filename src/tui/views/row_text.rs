@@ -4,9 +4,10 @@ use ratatui::prelude::Span;
 
 use crate::analysis::Sighting;
 use crate::analysis::statistics::Level;
+use crate::base::text::size;
 use crate::bundle::Field;
 use crate::carrier::Message;
-use crate::report::phrases::{joined, size};
+use crate::report::phrases::joined;
 use crate::rules::Hit;
 use crate::tui::format::TimeFormat;
 use crate::tui::theme::{BOLD, FLAGGED, PLAIN};

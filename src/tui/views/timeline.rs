@@ -4,8 +4,7 @@ use ratatui::prelude::{Buffer, Line, Rect, Span, Style};
 
 use super::{Jump, View, empty_message};
 use crate::analysis::statistics::{Counts, Level};
-use crate::base::text::{Nanos, SECOND, counted, timestamp};
-use crate::report::phrases::size;
+use crate::base::text::{Nanos, SECOND, counted, size, timestamp};
 use crate::tui::format::{self, TimeFormat};
 use crate::tui::keys::{Action, FILTER, Hint, Motion, REPORT};
 use crate::tui::model::Model;
