@@ -198,12 +198,14 @@ fn a_listing_whose_output_fails_names_the_cause_and_still_completes_its_recordin
 #[test]
 fn a_closed_pipe_ends_each_command_quietly() {
     let run = on(&(1..8000).map(|node| Bundle::new(format!("ipn:{node}.1"), THEIRS)).collect::<Vec<_>>());
-    let commands: [&[&str]; 5] = [
+    let commands: [&[&str]; 7] = [
         &["audit"],
         &["audit", "--format", "json"],
         &["bundles"],
         &["bundles", "-V"],
         &["bundles", "--format", "jsonl"],
+        &["trace"],
+        &["export", "-o", "-"],
     ];
     each(commands, |command| {
         let mut child = run.command(command).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();

@@ -80,6 +80,9 @@ fn recorded() -> Vec<Capture> {
 /// The fields of messages that the manual lists, which a test keeps equal to those that filters accept.
 fn our_fields() -> Vec<&'static str> {
     let names = include_str!("../../docs/fields.md")
+        .split_once("## All fields")
+        .unwrap()
+        .1
         .lines()
         .filter_map(|line| line.strip_prefix("| `")?.split('`').next());
     names.filter(|name| ["tcpcl.", "ltp.", "udpcl."].iter().any(|prefix| name.starts_with(prefix))).collect()
