@@ -88,6 +88,10 @@ impl<K: Copy + Eq + Hash, V> Queue<K, V> {
         self.latest.remove(key);
     }
 
+    pub fn unlink_all(&mut self) {
+        self.latest.clear();
+    }
+
     /// Roughly the memory that it holds, with the spare capacity of both containers.
     pub fn footprint(&self) -> usize {
         2 * self.entries.len() * (size_of::<Entry<K, V>>() + size_of::<(K, u64)>())

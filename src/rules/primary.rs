@@ -67,14 +67,18 @@ fn content(bundle: &Bundle) -> u64 {
     u64::from(digest) << 32 | u64::from(u32::from_le_bytes(bytes))
 }
 
+/// Each entry has the bundle and its link, and then its [`content`]. The newest is first. It fills one cache line.
+#[derive(Clone, Default)]
+#[repr(align(64))]
+struct Set([[u64; 2]; WAYS]);
+
 pub(super) struct PrimaryBlocks {
-    /// Each has the bundle and its link, and then its [`content`]. The newest is first.
-    sets: Vec<[[u64; 2]; WAYS]>,
+    sets: Vec<Set>,
 }
 
 impl PrimaryBlocks {
     pub fn new(capacity: usize) -> Self {
-        Self { sets: vec![[[0; 2]; WAYS]; capacity.div_ceil(WAYS)] }
+        Self { sets: vec![Set::default(); capacity.div_ceil(WAYS)] }
     }
 
     /// How a bundle's primary block differs from one on an earlier link. Each form of it is told of once, so that
@@ -96,7 +100,7 @@ impl PrimaryBlocks {
         let link = hash_end(&ends.from, 0) << END_BITS | hash_end(&ends.to, port);
         let (new, index) =
             ([key & !LINK_MASK | link, content(bundle)], (key & LINK_MASK) * self.sets.len() as u64);
-        let set = &mut self.sets[(index >> (2 * END_BITS)) as usize];
+        let set = &mut self.sets[(index >> (2 * END_BITS)) as usize].0;
         let mut changes = None;
         if set.iter().any(|known| known[0] ^ new[0] <= LINK_MASK) {
             if set.iter().any(|known| known[0] ^ new[0] <= LINK_MASK && known[1] == new[1]) {

@@ -93,3 +93,13 @@ fn both_tags_of_a_frame_are_in_vlan_id() {
     let run = Run::on(&pcap_as(Link::QinQ, &[BORDER.udp(4556, &good().encode())]));
     assert_eq!(printed(&run, "-Yvlan -evlan.id"), "9,7\n");
 }
+
+#[test]
+fn each_of_a_run_of_bundles_with_one_layout_has_its_own_bytes() {
+    let bundles: Vec<_> =
+        (1..=9).map(|number| good().sequence(number).payload(&[number as u8; 2]).encode()).collect();
+    let printed =
+        printed(&Run::on(&pcap(&BORDER.datagrams(4556, &bundles))), "-epayload -ebpv7.create_ts.seqno");
+    let expected: Vec<_> = (1..=9).map(|number| format!("0{number}0{number}\t{number}")).collect();
+    assert_eq!(printed.lines().collect::<Vec<_>>(), expected);
+}

@@ -123,7 +123,12 @@ impl Decoder {
             && let Some(template) = &mut self.template
             && let Some(bundle) = template.read(bytes, self.reader.bundle.depth, cx.schemes)
         {
-            (bundle.offset, bytes) = (offset, &bytes[bundle.size as usize..]);
+            let (own, rest) = bytes.split_at(bundle.size as usize);
+            if cx.keep.is_some() {
+                bundle.raw.clear();
+                bundle.raw.append(0, own);
+            }
+            (bundle.offset, bytes) = (offset, rest);
             out.bundle(bundle);
             self.note_bundle_found();
         }
@@ -233,7 +238,7 @@ impl Decoder {
             out.bundle(&mut self.reader.bundle);
             // A second bundle of the same size probably starts a run with one layout.
             let size = bytes.len() - rest.len();
-            if std::mem::replace(&mut self.last_size, size) == size && cx.keep.is_none() {
+            if std::mem::replace(&mut self.last_size, size) == size {
                 self.template.get_or_insert_default().learn(bytes, &mut self.reader.bundle);
             }
             self.reader.bundle.eids.clear();

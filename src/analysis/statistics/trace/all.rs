@@ -222,6 +222,10 @@ impl Traces {
 
     /// The oldest selected trace among those that there is no room for, or among all once the input `has_ended`.
     pub fn pop(&mut self, has_ended: bool) -> Option<Trace> {
+        if has_ended {
+            // Taking each key out of the index would miss the cache.
+            self.open.unlink_all();
+        }
         while has_ended
             || self.footprint
                 + self.transfers.footprint()
