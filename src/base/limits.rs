@@ -69,7 +69,7 @@ limits! {
     blind_spots: usize = 10_000, Count, "Blind spots listed with their flow. Further ones are summed by kind";
     links: usize = 100_000, Count, "Pairs of hosts listed";
     identities: usize = 100_000, Count, "Anycast bundles and node IDs remembered for `anycast-duplicated` and `node-collision`";
-    primary_blocks: usize = 32_768, Count, "Primary blocks remembered for `primary-block-changed`, at 16 bytes each. A new one displaces an old one, which is no blind spot";
+    primary_blocks: usize = 32_768, Count, "Primary blocks remembered for `primary-block-changed`, at 20 bytes each. A new one displaces an old one, which is no blind spot";
     references: usize = 65_536, Count, "The latest bundles that a listing or the terminal interface can name as a status report's subject, or as seen before";
     finished_transfers: usize = 4096, Count, "Finished LTP blocks and UDPCL transfers remembered for each flow, and fragmented records and segmented tunnels in all. A repeat of an older one is read as new";
     transfer_history: usize = 2 * MIB, Bytes, "The latest bytes of each flow's transfers, to tell a resent segment from a new transfer, and four times as much for digests of older segments. A resend of only part of an older one is a `limit` blind spot";

@@ -1,4 +1,4 @@
-//! What `primary-block-changed` remembers: sixteen bytes of hashes for each recent primary block.
+//! What `primary-block-changed` remembers: twenty bytes of hashes for each recent primary block.
 
 use std::hash::{BuildHasher, Hash};
 
@@ -67,18 +67,23 @@ fn content(bundle: &Bundle) -> u64 {
     u64::from(digest) << 32 | u64::from(u32::from_le_bytes(bytes))
 }
 
-/// Each entry has the bundle and its link, and then its [`content`]. The newest is first. It fills one cache line.
-#[derive(Clone, Default)]
-#[repr(align(64))]
-struct Set([[u64; 2]; WAYS]);
+/// The bundle and its link, and then its [`content`].
+type Entry = [u64; 2];
 
+/// Nearly every bundle is new. The index alone says so, and is small enough to stay in the processor's cache.
 pub(super) struct PrimaryBlocks {
-    sets: Vec<Set>,
+    /// Each slot has some bits of a bundle's hash, above the position of its entry. The newest is first.
+    index: Vec<[u32; WAYS]>,
+    position_mask: u32,
+    /// A ring, in which `next` is overwritten next.
+    entries: Vec<Entry>,
+    next: usize,
 }
 
 impl PrimaryBlocks {
     pub fn new(capacity: usize) -> Self {
-        Self { sets: vec![Set::default(); capacity.div_ceil(WAYS)] }
+        let (index, entries) = (vec![[0; WAYS]; capacity.div_ceil(WAYS)], vec![[0; 2]; capacity]);
+        Self { index, position_mask: capacity.next_power_of_two() as u32 - 1, entries, next: 0 }
     }
 
     /// How a bundle's primary block differs from one on an earlier link. Each form of it is told of once, so that
@@ -98,35 +103,43 @@ impl PrimaryBlocks {
             bundle.version,
         ));
         let link = hash_end(&ends.from, 0) << END_BITS | hash_end(&ends.to, port);
-        let (new, index) =
-            ([key & !LINK_MASK | link, content(bundle)], (key & LINK_MASK) * self.sets.len() as u64);
-        let set = &mut self.sets[(index >> (2 * END_BITS)) as usize].0;
-        let mut changes = None;
-        if set.iter().any(|known| known[0] ^ new[0] <= LINK_MASK) {
-            if set.iter().any(|known| known[0] ^ new[0] <= LINK_MASK && known[1] == new[1]) {
+        let (new, tag) =
+            ([key & !LINK_MASK | link, content(bundle)], (key >> 32) as u32 & !self.position_mask);
+        let place = ((key & LINK_MASK) * self.index.len() as u64) >> (2 * END_BITS);
+        let (set, mut changes) = (&mut self.index[place as usize], None);
+        let has_tag = |slot: &&u32| **slot & !self.position_mask == tag;
+        if set.iter().any(|slot| has_tag(&slot)) {
+            // Another bundle may have the same tag, or may have overwritten the entry.
+            let entries =
+                set.iter().filter(has_tag).map(|slot| &self.entries[(slot & self.position_mask) as usize]);
+            let earlier = entries.filter(|known| known[0] ^ new[0] <= LINK_MASK);
+            if earlier.clone().any(|known| known[1] == new[1]) {
                 return None;
             }
-            changes = changes_since(set, new, primary.created == 0);
+            changes = changes_since(earlier, new, primary.created == 0);
         }
-        set.copy_within(..WAYS - 1, 1);
-        set[0] = new;
+        *set = [tag | self.next as u32, set[0], set[1], set[2]];
+        self.entries[self.next] = new;
+        self.next = if self.next + 1 == self.entries.len() { 0 } else { self.next + 1 };
         changes
     }
 }
 
 #[cold]
-fn changes_since(set: &[[u64; 2]], new: [u64; 2], is_clockless: bool) -> Option<Changes> {
-    let mut earlier = set.iter().filter(|known| known[0] ^ new[0] <= LINK_MASK);
+fn changes_since<'a>(
+    mut earlier: impl Iterator<Item = &'a Entry> + Clone,
+    new: Entry,
+    is_clockless: bool,
+) -> Option<Changes> {
     // No relay lies between two sightings on one link: the source has used a timestamp twice.
     if earlier.clone().any(|known| known[0] == new[0]) {
         return None;
     }
     let reached_sender = earlier.clone().find(|known| known[0] & END_MASK == new[0] >> END_BITS & END_MASK);
-    let differences = ((reached_sender.or(earlier.next())?[1] ^ new[1]) as u32).to_le_bytes();
+    let differences = ((reached_sender.or(earlier.clone().next())?[1] ^ new[1]) as u32).to_le_bytes();
     let changes = (0..).zip(differences).fold(0, |all, (bit, byte)| all | u8::from(byte != 0) << bit);
     // A source with no clock may use a timestamp again, with other values and on another of its links.
-    let is_from_sender = |known: &[u64; 2]| (known[0] ^ new[0]) >> END_BITS == 0;
-    let is_reused =
-        is_clockless && changes != 0 && reached_sender.is_none() && set.iter().any(is_from_sender);
+    let is_from_sender = |known: &Entry| (known[0] ^ new[0]) >> END_BITS == 0;
+    let is_reused = is_clockless && changes != 0 && reached_sender.is_none() && earlier.any(is_from_sender);
     (!is_reused).then_some(Changes(changes))
 }
