@@ -267,7 +267,7 @@ impl Connection {
         let offset = half.stream.next();
         let is_predicted = fast_path::enabled()
             && !(segment.syn || segment.fin || segment.rst || segment.body.missing > 0)
-            && (half.tap == tap || segment.body.bytes.is_empty())
+            && ((half.tap == tap && half.sent <= offset) || segment.body.bytes.is_empty())
             && half.base?.wrapping_add(offset as u32) == segment.sequence
             && (half.fin.is_none() && half.hole_since.is_none() && half.acked_past_hole.is_none())
             && segment.acknowledged.is_none_or(is_known);
