@@ -1,8 +1,8 @@
 //! Convergence layers, and the framings beneath them: datagrams or streams in; bundle bytes, node IDs, messages and
 //! losses out. Nothing here knows about domains or rules.
 //!
-//! A carrier describes itself in one [`protocol::Protocol`], and is one file and one line in [`protocols`]. Start with
-//! `protocol.rs` for the contract, then read `protocols/udp.rs`, the smallest carrier.
+//! A carrier describes itself in one [`protocol::Protocol`], and is one file or folder and one line in [`protocols`].
+//! Start with `protocol.rs` for the contract, then read `protocols/udp.rs`, the smallest carrier.
 //!
 //! Each flow has a [`Stack`]. It probes its input for a carrier, in `datagrams.rs` or `half_stream/`, and runs that
 //! carrier's decoder. The decoder writes to an [`output::Output`]: bundle bytes go on to the analysis, which is a
