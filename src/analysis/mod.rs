@@ -9,6 +9,7 @@
 //! class of its flow. `sessions/` finds the LTP session that a report or a cancellation is for.
 //! [`Source`] drives a whole run.
 
+mod autostop;
 mod bundle_key;
 #[cfg(feature = "live")]
 mod capture_filter;
@@ -43,6 +44,7 @@ mod traffic;
 mod transfer_key;
 mod tree;
 
+pub use autostop::Autostop;
 pub use bundle_key::BundleKey;
 #[cfg(feature = "live")]
 pub use capture_filter::CaptureFilter;

@@ -3,8 +3,9 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
+use super::autostop::Autostop;
 use super::observer::{LossEvent, Observer, SessionEvent, Sighting, Traffic};
 use super::pipeline::Analysis;
 use crate::base::loss::BlindKind;
@@ -64,8 +65,7 @@ pub struct Source {
     /// The capture filter, where the kernel does not apply it.
     #[cfg(feature = "live")]
     pub filter: Option<super::capture_filter::CaptureFilter>,
-    pub count: Option<u64>,
-    pub duration: Option<Duration>,
+    pub autostop: Autostop,
     pub recorder: Option<Recorder>,
     pub stop: Stop,
 }
@@ -73,8 +73,19 @@ pub struct Source {
 impl Source {
     /// Runs the analysis to its end, which includes [`Analysis::finish`].
     pub fn run(&mut self, analysis: &mut Analysis, observer: &mut dyn Task) {
-        let deadline = self.duration.and_then(|duration| Instant::now().checked_add(duration));
-        let (mut left, mut until_tick, mut interrupted) = (self.count.unwrap_or(u64::MAX), TICK, false);
+        let Autostop { packets, duration, filesize } = self.autostop;
+        let deadline = duration.and_then(|duration| Instant::now().checked_add(duration));
+        let (mut left, mut until_tick, mut interrupted) = (packets.unwrap_or(u64::MAX), TICK, false);
+        let mut is_full = false;
+        let mut record = |item: &Item<'_>, left: &mut u64| {
+            *left -= u64::from(*left > 0 && matches!(item, Item::Packet(_)));
+            if let Some(recorder) = &mut self.recorder {
+                recorder.take(item);
+                if filesize.is_some_and(|limit| recorder.size >= limit) {
+                    (*left, is_full) = (0, true);
+                }
+            }
+        };
         let _ = self.capture.run(&mut |item| {
             #[cfg(feature = "live")]
             let is_filtered = match (&mut self.filter, &item) {
@@ -86,10 +97,7 @@ impl Source {
             if is_filtered {
                 analysis.count_filtered();
             } else {
-                if let Some(recorder) = &mut self.recorder {
-                    recorder.take(&item);
-                }
-                left -= u64::from(left > 0 && matches!(item, Item::Packet(_)));
+                record(&item, &mut left);
                 analysis.take(&item, observer);
             }
             let idle = matches!(item, Item::Idle(_));
@@ -108,16 +116,13 @@ impl Source {
         if let Capture::Live(live) = &mut self.capture {
             // What comes after the count is no part of the capture. What came before the stop is.
             live.finish(left > 0, &mut |item| {
-                if let Some(recorder) = &mut self.recorder {
-                    recorder.take(&item);
-                }
-                left -= u64::from(left > 0 && matches!(item, Item::Packet(_)));
+                record(&item, &mut left);
                 analysis.take(&item, observer);
                 if left == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
             });
         }
         // Stopping is how a run on an interface or a pipe ends, but a file had more to read.
-        if interrupted && self.capture.progress().is_some() {
+        if (interrupted || is_full) && self.capture.progress().is_some() {
             let detail = "the run was stopped before the end of the input";
             analysis.loss(BlindKind::Incomplete, detail, 0, 1, observer);
         }

@@ -114,7 +114,7 @@ impl Limits {
     pub fn set(&mut self, setting: &str) -> Result<(), String> {
         let (name, value) =
             setting.split_once('=').ok_or("write it as NAME=VALUE, such as reassembly=1GiB")?;
-        let field = name.trim().replace('-', "_");
+        let field = name.trim().to_ascii_lowercase().replace('-', "_");
         let Some((_, unit, ..)) = Self::TABLE.iter().find(|entry| entry.0 == field) else {
             let nearest = text::nearest(&field, Self::TABLE.iter().map(|entry| entry.0)).unwrap_or_default();
             return Err(format!("there is no limit '{name}'; did you mean '{}'?", nearest.replace('_', "-")));
@@ -166,11 +166,23 @@ pub fn parse_size(text: &str) -> Result<u64, String> {
     size.ok_or_else(|| "expected a size such as 512KiB, 64MiB or 1GiB".into())
 }
 
+/// Reads a size as dumpcap does, for which a bare number is kilobytes.
+pub fn parse_file_size(text: &str) -> Result<u64, String> {
+    text.parse::<u64>().map(|kilobytes| kilobytes.saturating_mul(1000)).or_else(|_| parse_size(text))
+}
+
 /// Reads a duration such as `30s`, `500ms`, `1h30m` or `2d`. A bare number is seconds.
 pub fn parse_duration(text: &str) -> Result<Duration, String> {
     let span = || {
         let days_are_24_hours = SpanRelativeTo::days_are_24_hours();
-        text.trim().parse::<Span>().ok()?.to_duration(days_are_24_hours).ok()?.try_into().ok()
+        text.trim()
+            .to_ascii_lowercase()
+            .parse::<Span>()
+            .ok()?
+            .to_duration(days_are_24_hours)
+            .ok()?
+            .try_into()
+            .ok()
     };
     let seconds = text.trim().parse().ok().and_then(|s| Duration::try_from_secs_f64(s).ok());
     seconds.or_else(span).ok_or_else(|| "expected a duration such as 500ms, 30s, 5m or 1h".into())

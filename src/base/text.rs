@@ -180,6 +180,17 @@ pub fn nearest<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -
     scored.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, name)| name)
 }
 
+/// The [`nearest`] candidate, if the text could be a slip for it: a few letters off, or the start of it.
+pub fn similar<'a>(typed: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let lower = typed.to_ascii_lowercase();
+    let is_close = |name: &&str| {
+        let allowed = (name.len().max(lower.len()) / 3).clamp(1, 3);
+        strsim::damerau_levenshtein(&lower, &name.to_ascii_lowercase()) <= allowed
+            || lower.len() >= 3 && name.starts_with(&lower)
+    };
+    nearest(typed, candidates.into_iter().filter(is_close))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -75,7 +75,8 @@ pub fn run(args: &Args) -> Result<u8> {
             }
         })
     });
-    let (mut statistics, mut progress) = (Statistics::new(&limits), Progress::new(&source));
+    let (mut statistics, mut progress) =
+        (Statistics::new(&limits), Progress::new(&source).filter(|_| !args.traffic.quiet));
     let mut tasks: Vec<&mut dyn Task> = Vec::new();
     tasks.extend(collector.as_mut().map(|collector| collector as _));
     tasks.extend(filtering.as_mut().map(|filtering| filtering as _));

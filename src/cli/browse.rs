@@ -8,7 +8,7 @@ use crate::platform::{signals, terminal};
 use crate::tui;
 
 pub fn run(traffic: TrafficArgs) -> Result<u8> {
-    if !terminal::is_interactive() {
+    if traffic.quiet || !terminal::is_interactive() {
         return audit::run(&audit::Args::plain(traffic));
     }
     // Any display filter may be typed later.

@@ -24,7 +24,7 @@ pub struct Args {
 
 pub fn run(args: &Args, out: &mut dyn Write) -> Result<()> {
     let schemes = parse_repeated("--scheme", &args.scheme, Schemes::assign)?;
-    let eids = args.eids.iter().map(|typed| read(typed, &schemes)).collect::<Result<Vec<_>>>()?;
+    let eids = args.eids.iter().map(|typed| read(typed.trim(), &schemes)).collect::<Result<Vec<_>>>()?;
     for (index, decoded) in eids.into_iter().enumerate() {
         write!(out, "{}", if index > 0 { "\n" } else { "" })?;
         explain(decoded, &schemes, out)?;
@@ -36,7 +36,7 @@ fn read(typed: &str, schemes: &Schemes) -> Result<Decoded> {
     let remedy = "write it as ipn:5.1, or as its CBOR in hex, 8202820501";
     let refuse = |cause| Error::new(format!("'{}' {cause}", printable(typed)), remedy);
     // Wireshark copies bytes with spaces or colons between them.
-    let digits = typed.replace("0x", "").replace([' ', ':', ','], "");
+    let digits = typed.to_ascii_lowercase().replace("0x", "").replace([' ', ':', ','], "");
     if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_hexdigit()) {
         let decoded = typed.contains(':').then(|| Decoded::from_text(typed.as_bytes()));
         return decoded.ok_or_else(|| refuse("is neither an EID nor hex"));

@@ -2,18 +2,21 @@
 //!
 //! Each command's file has its arguments and a `run`, which returns the exit status unless it only prints. The
 //! commands that read packets share the options in `traffic.rs`, which opens the source and sets up the analysis.
+//! `command_line.rs` finds the command wherever it stands, and `hints.rs` explains the usual slips.
 //!
 //! Start with [`run`], and then `audit.rs`.
 
 mod audit;
 mod browse;
 mod bundles;
+mod command_line;
 mod eid;
 mod evidence;
 mod export;
 mod extcap;
 mod flows;
 mod generate;
+mod hints;
 mod interfaces;
 mod listing;
 mod messages;
@@ -34,9 +37,11 @@ use std::process::ExitCode;
 
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
+use self::command_line::CommandLine;
 use self::traffic::TrafficArgs;
 use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
+use crate::platform::files::is_stdin_redirected;
 use crate::report::style::{self, BOLD, paragraph};
 use crate::rules::Severity;
 
@@ -44,6 +49,7 @@ const EXAMPLES: &str = "\
 Examples:
   bundlescope capture.pcap                  browse a capture
   bundlescope -i eth0                       browse an interface
+  bundlescope -r capture.pcap -V            list its bundles as tshark would; also -x and -T fields
   bundlescope audit capture.pcap --inside 192.0.2.0/24
   bundlescope audit *.pcapng --policy site.toml -o report.html
 
@@ -53,7 +59,7 @@ Exit status: 0 clean or no DTN traffic, 1 violations, 2 bad usage or input, 3 so
 ///
 /// With no command, opens the terminal interface, or prints the audit when the output is not a terminal.
 #[derive(Parser)]
-#[command(version, args_conflicts_with_subcommands = true, arg_required_else_help = true, after_help = EXAMPLES, max_term_width = 110)]
+#[command(version, args_conflicts_with_subcommands = true, after_help = EXAMPLES, max_term_width = 110)]
 struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
@@ -81,7 +87,7 @@ enum Command {
     Eid(eid::Args),
     /// List the rules, or explain one
     Rules {
-        /// A rule, or a kind of blind spot
+        /// A rule's name or signature number, or a kind of blind spot
         #[arg(value_name = "RULE")]
         name: Option<String>,
     },
@@ -108,10 +114,32 @@ pub fn run() -> ExitCode {
     })
 }
 
+/// Lets every value that is one of a list be typed in any letter case.
+fn ignoring_case(command: clap::Command) -> clap::Command {
+    command
+        .mut_args(|arg| if arg.get_action().takes_values() { arg.ignore_case(true) } else { arg })
+        .mut_subcommands(ignoring_case)
+}
+
 fn run_command() -> Result<u8> {
-    let matches = Cli::command().get_matches();
-    if asks_for_limits(&matches) {
+    let mut program = ignoring_case(Cli::command()).arg_required_else_help(!is_stdin_redirected());
+    // This adds `help` and `--version`.
+    program.build();
+    let mut words = std::env::args_os();
+    let (name, words) = (words.next(), Vec::from_iter(words));
+    let line = CommandLine::new(&program, &words);
+    let parsed = program.clone().try_get_matches_from(name.into_iter().chain(line.reordered()));
+    // Help and the version come as errors too, but go to standard output.
+    if parsed.as_ref().err().is_none_or(clap::Error::use_stderr) {
+        hints::check_operands(&line)?;
+    }
+    let matches = parsed.unwrap_or_else(|error| hints::with_tip(error, &program).exit());
+    let given = innermost(&matches);
+    let mut limits = given.try_get_many::<String>("limit").ok().flatten().into_iter().flatten();
+    if limits.any(|value| value.eq_ignore_ascii_case("help")) {
         output::print(list_limits)
+    } else if let Ok(Some(true)) = given.try_get_one::<bool>("list_interfaces") {
+        output::print(interfaces::run)
     } else {
         dispatch(Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()))
     }
@@ -135,11 +163,9 @@ fn dispatch(cli: Cli) -> Result<u8> {
     }
 }
 
-/// Whether the command that was named, whichever it is, was given `--limit help`.
-fn asks_for_limits(matches: &ArgMatches) -> bool {
-    let mut values = matches.try_get_many::<String>("limit").ok().flatten().into_iter().flatten();
-    values.any(|value| value == "help")
-        || matches.subcommand().is_some_and(|(_, inner)| asks_for_limits(inner))
+/// The options of the command that was named, whichever it is.
+fn innermost(matches: &ArgMatches) -> &ArgMatches {
+    matches.subcommand().map_or(matches, |(_, inner)| innermost(inner))
 }
 
 fn list_limits(out: &mut dyn Write) -> Result<()> {

@@ -9,21 +9,32 @@ use crate::report::style::{self, BLIND, BOLD, paragraph};
 use crate::rules::{Rule, Severity};
 
 /// Explains a rule or a kind of blind spot, or lists them all.
-pub fn run(name: Option<&str>, out: &mut dyn Write) -> Result<()> {
-    let Some(name) = name else { return Ok(list(out)?) };
-    if let Some(rule) = Rule::ALL.iter().find(|rule| rule.name() == name) {
+pub fn run(typed: Option<&str>, out: &mut dyn Write) -> Result<()> {
+    let Some(typed) = typed else { return Ok(list(out)?) };
+    let name = &typed.trim().to_ascii_lowercase().replace('_', "-");
+    let number = signature_id(name);
+    if let Some(rule) =
+        Rule::ALL.iter().find(|rule| rule.name() == name || Some(rule.entry().id.into()) == number)
+    {
         return Ok(explain(*rule, out)?);
     }
     let kind = BlindKind::ALL.iter().find(|kind| kind.name() == name).ok_or_else(|| {
         let names =
             Rule::ALL.iter().map(|rule| rule.name()).chain(BlindKind::ALL.iter().map(|kind| kind.name()));
-        let meant = nearest(name, names).unwrap_or_default();
-        let remedy = format!("did you mean '{meant}'? bundlescope rules lists them");
-        Error::new(format!("there is no rule '{}'", printable(name)), remedy)
+        let meant = nearest(name, names).filter(|_| number.is_none());
+        let guess = meant.map(|meant| format!("did you mean '{meant}'? ")).unwrap_or_default();
+        Error::new(format!("there is no rule '{}'", printable(typed)), guess + "bundlescope rules lists them")
     })?;
     writeln!(out, "{BLIND}blind spot{BLIND:#} {BOLD}{name}{BOLD:#}")?;
     paragraph(out, "  When: ", kind.cause())?;
     Ok(paragraph(out, "  Fix:  ", kind.remedy())?)
+}
+
+/// Reads a signature's number, alone or as Suricata writes it: `sid:9758002` or `[1:9758002:1]`.
+fn signature_id(text: &str) -> Option<u64> {
+    let mut parts = text.trim_matches(['[', ']', ';']).split(':');
+    let first = parts.next()?;
+    parts.next().unwrap_or(first).trim().parse().ok()
 }
 
 fn list(out: &mut dyn Write) -> io::Result<()> {
@@ -36,7 +47,7 @@ fn list(out: &mut dyn Write) -> io::Result<()> {
     }
     writeln!(out, "{BLIND}blind spots{BLIND:#}")?;
     paragraph(out, "  ", &BlindKind::ALL.iter().map(|kind| kind.name()).collect::<Vec<_>>().join(", "))?;
-    writeln!(out, "\nbundlescope rules NAME explains one.")
+    writeln!(out, "\nbundlescope rules NAME explains one. It also takes an alert's signature_id.")
 }
 
 fn explain(rule: Rule, out: &mut dyn Write) -> io::Result<()> {

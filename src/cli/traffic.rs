@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::output;
-use crate::analysis::{Analysis, Needs, Observer, Settings, Sighting, Source, Stop, Task};
+use crate::analysis::{Analysis, Autostop, Needs, Observer, Settings, Sighting, Source, Stop, Task};
 use crate::base::error::{Error, Result, shown};
 use crate::base::limits::{Limits, parse_duration, parse_size};
 use crate::base::text::printable;
@@ -15,6 +15,7 @@ use crate::carrier::{DecodeAs, DecodeRule};
 use crate::eid::Schemes;
 use crate::filter::Filter;
 use crate::net::tls::Keys;
+use crate::platform::files::{is_named_pipe, is_stdin_redirected};
 use crate::platform::output::refuse_to_overwrite;
 use crate::platform::signals;
 use crate::policy::{self, Network, Policy};
@@ -33,9 +34,12 @@ pub struct TrafficArgs {
     /// Read this file too
     #[arg(short = 'r', long = "read", value_name = "FILE")]
     read: Vec<PathBuf>,
-    /// Capture on this interface (repeatable), or on 'any'
+    /// Capture on this interface (repeatable), or on 'any'. It may also be a named pipe, or -
     #[arg(short, long, value_name = "IFACE", conflicts_with_all = ["files", "read"])]
     interface: Vec<String>,
+    /// List the interfaces, and exit
+    #[arg(short = 'D', long)]
+    list_interfaces: bool,
     /// Read only the packets that match this filter, in tcpdump's syntax
     #[arg(short = 'f', long, value_name = "BPF")]
     capture_filter: Option<String>,
@@ -45,6 +49,9 @@ pub struct TrafficArgs {
     /// Stop after this many packets
     #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     count: Option<u64>,
+    /// Stop as tshark does (repeatable): duration:30s, packets:N, or filesize:1GiB of -w
+    #[arg(short, long, value_name = "NAME:VALUE")]
+    autostop: Vec<String>,
     /// Save the packets as pcapng
     #[arg(short, long, value_name = "FILE")]
     pub write: Option<PathBuf>,
@@ -57,6 +64,12 @@ pub struct TrafficArgs {
     /// Leave the interfaces out of promiscuous mode
     #[arg(short = 'p', long)]
     no_promiscuous_mode: bool,
+    /// Show no progress, and no terminal interface: only the results
+    #[arg(short, long, short_alias = 'Q', overrides_with = "quiet")]
+    pub quiet: bool,
+    /// Accepted out of habit: names are never looked up, and output never waits in a buffer
+    #[arg(short = 'n', short_alias = 'l', action = clap::ArgAction::Count, hide = true)]
+    numeric: u8,
 
     /// An IP address, prefix or MAC address of your own domain (repeatable)
     #[arg(long, value_name = "NETWORK", value_delimiter = ',', help_heading = "Borders")]
@@ -138,9 +151,14 @@ fn parse_buffer_size(text: &str) -> Result<i32, String> {
     size.ok_or_else(|| "expected from 1MiB to 2047MiB, with its unit".into())
 }
 
+/// Whether the value of `-i` is read like a file, as in tshark. No interface has a slash in its name.
+fn is_pipe(name: &str) -> bool {
+    name == "-" || name.starts_with(['/', '.']) && name.contains('/') || is_named_pipe(Path::new(name))
+}
+
 impl TrafficArgs {
     pub fn is_live(&self) -> bool {
-        !self.interface.is_empty()
+        self.interface.iter().any(|name| !is_pipe(name))
     }
 
     pub fn has_display_filter(&self) -> bool {
@@ -148,7 +166,18 @@ impl TrafficArgs {
     }
 
     fn paths(&self) -> Vec<PathBuf> {
-        [&self.files[..], &self.read[..]].concat()
+        let pipes = self.interface.iter().filter(|name| is_pipe(name)).map(PathBuf::from);
+        let named: Vec<_> = self.files.iter().chain(&self.read).cloned().chain(pipes).collect();
+        if named.is_empty() && !self.is_live() && is_stdin_redirected() { vec!["-".into()] } else { named }
+    }
+
+    fn autostop(&self) -> Result<Autostop> {
+        let Autostop { packets, duration, filesize } = parse_repeated("-a", &self.autostop, Autostop::set)?;
+        if filesize.is_some() && self.write.is_none() {
+            return Err(Error::new("-a filesize has no file to measure", "name one with -w"));
+        }
+        let packets = packets.into_iter().chain(self.count).min();
+        Ok(Autostop { packets, duration: duration.into_iter().chain(self.duration).min(), filesize })
     }
 
     /// The files that no output may replace.
@@ -200,7 +229,7 @@ impl TrafficArgs {
             payload_folder: options.payload_folder.map(PathBuf::from),
             totals_only: options.totals_only,
         };
-        let keys = self.keys(&limits)?;
+        let (keys, autostop) = (self.keys(&limits)?, self.autostop()?);
         let analysis = Analysis::new(settings, policy, keys);
         let capture = self.capture(options.hash, &limits)?;
         let mut source = Source {
@@ -212,8 +241,7 @@ impl TrafficArgs {
                 _ => None,
             },
             capture,
-            count: self.count,
-            duration: self.duration,
+            autostop,
             recorder: None,
             stop: Stop::default(),
         };
@@ -221,7 +249,7 @@ impl TrafficArgs {
             self.write.as_ref().map(|path| self.recorder(path, &source, &limits)).transpose()?;
         // Signals are caught only now, so that Ctrl-C can still end a wait for a pipe's first bytes.
         signals::stop_on_interrupt(&source.stop)?;
-        if self.is_live() && !options.is_quiet {
+        if self.is_live() && !options.is_quiet && !self.quiet {
             // Scripts wait for this line before they send anything.
             output::inform(&format!("Capturing on {}", tap_names(&source.capture).join(", ")));
         }
@@ -231,6 +259,11 @@ impl TrafficArgs {
     fn recorder(&self, path: &Path, source: &Source, limits: &Limits) -> Result<Recorder> {
         if path.as_os_str() == "-" {
             return Err(Error::new("-w cannot share standard output with the results", "name a file"));
+        }
+        if self.has_display_filter() {
+            output::warn(
+                "-w saves every packet, whatever -Y shows; 'export' saves only the bundles that match",
+            );
         }
         let ring = parse_repeated("-b", &self.ring_buffer, Ring::set)?;
         let ring = (!self.ring_buffer.is_empty()).then_some(ring);
@@ -258,6 +291,11 @@ impl TrafficArgs {
         if cfg!(not(feature = "live")) && (self.capture_filter.is_some() || self.is_live()) {
             return Err(super::interfaces::unavailable());
         }
+        let paths = self.paths();
+        if let (true, [pipe, ..]) = (self.is_live(), &paths[..]) {
+            let cause = format!("-i {} cannot be read together with an interface", shown(pipe));
+            return Err(Error::new(cause, "read each in a run of its own"));
+        }
         #[cfg(feature = "live")]
         if self.is_live() {
             use crate::capture::live::{Live, LiveOptions};
@@ -270,9 +308,8 @@ impl TrafficArgs {
             };
             return Ok(Capture::Live(Box::new(Live::open(&self.interface, options)?)));
         }
-        let paths = self.paths();
         if paths.is_empty() {
-            let remedy = "name a capture file, or - for standard input, or an interface with -i";
+            let remedy = "name a capture file, or pipe one in, or name an interface with -i";
             return Err(Error::new("there is nothing to read", remedy));
         }
         let is_bundle = |bytes: &[u8]| bundle::probe(bytes, &Schemes::default()).is_ok();
@@ -288,7 +325,7 @@ impl TrafficArgs {
             is_live: self.is_live(),
             capture_filter: self.capture_filter.as_deref().map(printable),
             display_filter: self.display_filter.as_deref().map(printable),
-            packet_limit: self.count,
+            packet_limit: source.autostop.packets,
             options: options.map(|(name, value)| format!("{name} {}", printable(value))).collect(),
         }
     }

@@ -75,8 +75,12 @@ fn parse_interval(text: &str) -> Result<Duration, String> {
 }
 
 fn severities() -> impl TypedValueParser<Value = Severity> {
-    PossibleValuesParser::new(Severity::ALL.map(Severity::name))
-        .map(|name| Severity::ALL.into_iter().find(|known| known.name() == name).unwrap_or(Severity::Note))
+    PossibleValuesParser::new(Severity::ALL.map(Severity::name)).map(|name| {
+        Severity::ALL
+            .into_iter()
+            .find(|known| known.name().eq_ignore_ascii_case(&name))
+            .unwrap_or(Severity::Note)
+    })
 }
 
 pub fn run(mut args: Args) -> Result<u8> {

@@ -5,7 +5,7 @@ use std::io;
 use std::os::fd::AsFd;
 /// Reads and writes at an offset, without moving the file's position, so that threads can share a file.
 pub use std::os::unix::fs::FileExt;
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::{DirBuilderExt, FileTypeExt, OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
 /// Only the owner may read and write.
@@ -37,6 +37,16 @@ pub fn temporary_file() -> io::Result<File> {
         // /tmp is often held in memory.
         None => tempfile::tempfile_in("/var/tmp").or_else(|_| tempfile::tempfile()),
     }
+}
+
+/// Whether standard input is a pipe, a socket or a file. A terminal and `/dev/null` hold no capture.
+pub fn is_stdin_redirected() -> bool {
+    let metadata = duplicate(io::stdin()).and_then(|stdin| stdin.metadata());
+    metadata.is_ok_and(|it| it.is_file() || it.file_type().is_fifo() || it.file_type().is_socket())
+}
+
+pub fn is_named_pipe(path: &Path) -> bool {
+    path.metadata().is_ok_and(|metadata| metadata.file_type().is_fifo())
 }
 
 /// A standard stream as a file of its own, without the standard library's buffer and lock.

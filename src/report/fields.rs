@@ -40,11 +40,13 @@ impl Default for FieldOptions {
 impl FieldOptions {
     pub fn set(&mut self, option: &str) -> Result<(), String> {
         let character = |text: &str| match text {
-            "/t" => Some('\t'),
-            "/s" => Some(' '),
+            "/t" | "/T" => Some('\t'),
+            "/s" | "/S" => Some(' '),
             _ => text.parse().ok(),
         };
-        match option.split_once('=').map(|(name, value)| (name, value, character(value))) {
+        // A separator is the one value that keeps its case.
+        let (lower, typed) = (option.to_ascii_lowercase(), option.split_once('=').unwrap_or_default().1);
+        match lower.split_once('=').map(|(name, value)| (name, value, character(typed))) {
             Some(("bom", value @ ("y" | "n"), _)) => self.bom = value == "y",
             Some(("header", value @ ("y" | "n"), _)) => self.header = value == "y",
             Some(("separator", _, Some(separator))) => self.separator = separator,

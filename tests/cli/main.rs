@@ -1,7 +1,9 @@
-//! The command line's help, and the files that a released version wrote.
+//! The command line's help, tshark's habits, its hints, and the files that a released version wrote.
 
 #[path = "../support/run.rs"]
 mod run;
 
+mod habits;
 mod help;
+mod hints;
 mod released;

@@ -21,6 +21,8 @@ use crate::capture::packet::{Item, Packet};
 
 /// This many bytes of packets go to the thread at once.
 const BATCH: usize = 128 << 10;
+/// What a pcapng packet block takes beside the packet.
+const BLOCK_OVERHEAD: usize = 32;
 const POLL_INTERVAL: Duration = Duration::from_millis(1);
 
 /// How long the input can wait for the disk, before packets are left out.
@@ -41,6 +43,8 @@ pub struct Recorder {
     is_behind: bool,
     /// Whether any batch was lost.
     was_behind: bool,
+    /// How many bytes of the recording the packets so far take.
+    pub size: u64,
     pub state: Shared<Recording>,
     /// It ends with its first failure, if it had one.
     thread: JoinHandle<Option<Error>>,
@@ -55,7 +59,7 @@ impl Recorder {
         let thread = std::thread::Builder::new().name("recorder".into()).spawn(move || store.run(&batches));
         let thread = thread.map_err(|error| Error::file("write", path, &error))?;
         let (path, batch) = (path.into(), Batch::default());
-        Ok(Self { path, batch, queue, wait, is_behind: false, was_behind: false, state, thread })
+        Ok(Self { path, batch, queue, wait, is_behind: false, was_behind: false, size: 0, state, thread })
     }
 
     pub fn take(&mut self, item: &Item<'_>) {
@@ -73,6 +77,7 @@ impl Recorder {
     pub fn packet(&mut self, packet: &Packet<'_>, comments: Vec<String>, same_file: bool) {
         let captured = packet.data.len();
         self.batch.entries.push(Entry { packet: packet.without_data(), captured, comments, same_file });
+        self.size += (BLOCK_OVERHEAD + captured.next_multiple_of(4)) as u64;
         self.batch.data.extend_from_slice(packet.data);
         if self.batch.data.len() + self.batch.entries.len() * size_of::<Entry>() >= BATCH {
             self.flush();

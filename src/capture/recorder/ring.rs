@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use crate::base::limits::{parse_duration, parse_size};
+use crate::base::limits::{parse_duration, parse_file_size};
 use crate::base::text::Nanos;
 
 const TIME_DIGITS: usize = 14;
@@ -21,12 +21,11 @@ impl Ring {
     /// Applies `NAME:VALUE`.
     pub fn set(&mut self, setting: &str) -> Result<(), String> {
         let hint = "write filesize:SIZE, duration:TIME, packets:N or files:N";
+        let setting = setting.to_ascii_lowercase();
         let (name, text) = setting.split_once(':').ok_or(hint)?;
         let number = text.parse::<u64>().map_err(|_| "expected a whole number");
         let value = match name {
-            "filesize" => {
-                number.map(|kilobytes| kilobytes.saturating_mul(1000)).or_else(|_| parse_size(text))?
-            }
+            "filesize" => parse_file_size(text)?,
             "duration" => parse_duration(text)?.as_nanos().min(Nanos::MAX as u128) as u64,
             "packets" | "files" => number?,
             _ => return Err(hint.into()),
