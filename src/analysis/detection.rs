@@ -52,6 +52,9 @@ impl Detection<'_> {
             self.first_sign_of_dtn(flow);
         }
         if recognition == Recognition::Decoded {
+            if let Some(tuple) = &flow.directions[0].tuple {
+                self.engine.state.results.decoded_ports.insert(tuple);
+            }
             self.waiting.messages.release_flow(&flow.directions[0], &mut self.engine);
         }
         for side in flow.sides() {

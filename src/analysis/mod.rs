@@ -15,6 +15,7 @@ mod bundle_key;
 mod capture_filter;
 mod carried;
 mod coverage;
+mod decoded_ports;
 mod deferred;
 mod detection;
 mod dispatch;

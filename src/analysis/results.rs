@@ -1,10 +1,13 @@
 //! What an analysis has found so far, and the verdict that follows.
 
-use std::collections::BTreeMap;
+use std::cell::LazyCell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::SocketAddr;
 
 use compact_str::CompactString;
 
 use super::coverage::{Coverage, EncryptedLink};
+use super::decoded_ports::DecodedPorts;
 use super::findings::{Findings, Occurrences};
 use super::observer::{FlowDirection, LossEvent, Sighting};
 use super::table::Table;
@@ -15,7 +18,7 @@ use crate::base::text::Nanos;
 use crate::base::value_strings;
 use crate::bundle::Bundle;
 use crate::carrier::{Carrier, CarrierSet};
-use crate::net::{Encryption, FiveTuple, LinkEnds};
+use crate::net::{Encryption, FiveTuple, LinkEnds, Transport};
 use crate::policy::Link;
 use crate::rules::{Hit, Rule, Severity};
 
@@ -84,6 +87,9 @@ pub struct BlindSpot {
     pub ends: LinkEnds,
     pub accepted: bool,
     pub seen: Occurrences,
+    /// The port and host to decode as `none` if the flow is no DTN link. It is given only where that would hide nothing
+    /// that was decoded as DTN.
+    pub excludable: Option<(Transport, SocketAddr)>,
 }
 
 /// What one end of a link sent to the other.
@@ -119,6 +125,7 @@ pub struct Results {
     blind_spots: IndexMap<BlindSpotKey, BlindSpot>,
     links: Table<LinkEnds, LinkTotals>,
     pub(super) encrypted_links: Table<(LinkEnds, Encryption), EncryptedLink>,
+    pub(super) decoded_ports: DecodedPorts,
     pub unknown_types: BTreeMap<UnknownType, u64>,
     /// `None` keeps the totals alone.
     limits: Option<Limits>,
@@ -132,14 +139,35 @@ impl Results {
             blind_spots: IndexMap::default(),
             links: Table::keep_first(limits.map_or(0, |limits| limits.links)),
             encrypted_links: Table::keep_first(limits.map_or(0, |limits| limits.links)),
+            decoded_ports: DecodedPorts::new(),
             unknown_types: BTreeMap::new(),
             limits: limits.copied(),
         }
     }
 
     /// Those not accepted first; then by kind, and by first packet.
-    pub fn blind_spots(&self) -> Vec<&BlindSpot> {
-        let mut sorted: Vec<_> = self.blind_spots.values().collect();
+    pub fn blind_spots(&self) -> Vec<BlindSpot> {
+        let ends = || self.links().flat_map(|link| [link.ends.from, link.ends.to]);
+        let dtn_hosts = LazyCell::new(|| ends().collect::<BTreeSet<_>>());
+        let excludable = |spot: &BlindSpot| {
+            let tuple = spot.tuple.filter(|_| !spot.accepted)?;
+            // A TCP server usually has the lower port. A UDP flow is all that a host sends to one port.
+            let is_from_server = tuple.transport == Transport::Tcp && tuple.from_port < tuple.to_port;
+            let server = if is_from_server { tuple.sender() } else { tuple.receiver() };
+            let is_safe = match spot.kind {
+                BlindKind::UnknownCarrier => !self.decoded_ports.contains(tuple.transport, server.port()),
+                // Only its port made this a DTN flow, if neither host ever sent or got a bundle or a node ID.
+                BlindKind::Undecodable => {
+                    self.links.unlisted == 0
+                        && !dtn_hosts.contains(&spot.ends.from)
+                        && !dtn_hosts.contains(&spot.ends.to)
+                }
+                _ => false,
+            };
+            is_safe.then_some((tuple.transport, server))
+        };
+        let complete = |spot| BlindSpot { excludable: excludable(spot), ..BlindSpot::clone(spot) };
+        let mut sorted: Vec<_> = self.blind_spots.values().map(complete).collect();
         sorted.sort_by_key(|spot| (spot.accepted, spot.kind, spot.seen.first.number));
         sorted
     }
@@ -236,7 +264,16 @@ impl Results {
         }
         let spot = self.blind_spots.entry(key).or_insert_with_key(|key| {
             let (kind, detail, flow, ends, _) = key.clone();
-            BlindSpot { kind, detail, flow, tuple, ends, accepted, seen: Occurrences::new(packet) }
+            BlindSpot {
+                kind,
+                detail,
+                flow,
+                tuple,
+                ends,
+                accepted,
+                seen: Occurrences::new(packet),
+                excludable: None,
+            }
         });
         spot.seen.add(packet, loss.count);
     }

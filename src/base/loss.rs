@@ -20,11 +20,11 @@ value_strings! {
         EncryptedBlock => "encrypted-block", "A BCB, or BPv6's block 4 or 9, hides an extension block or an administrative record.",
             "Audit where the block is still plain text, or accept this with accept-blind in the policy.";
         Undecodable => "undecodable", "Bytes on a DTN flow do not parse.",
-            "Look at the packets. If the flow is not DTN, say so with -d, as in -d udp.port==4556,none.";
+            "Look at the packets, and at the node that sent them. If it uses a carrier that was not recognised, name that with -d, as in -d udp.port==7004,ltp.";
         UnknownCarrier => "unknown-carrier", "The search found a bundle in a protocol that is not decoded, whose framing may split or hide others.",
-            "Look at the packets. If they only copy a capture or a bundle file, leave the flow out with a [[decode]] in the policy. If it is a real link, or has no ports, accept it with accept-blind.";
+            "Look at the packets. If they only copy a capture or a bundle file, and no DTN link uses their port, leave the flow out with a [[decode]] in the policy. Otherwise accept it with accept-blind.";
         Dropped => "dropped", "The capture lost packets.",
-            "Enlarge the capture buffer with -B, or narrow the capture with -f. If an interface was lost, capture again while it is up.";
+            "Enlarge the capture buffer with -B, or give -f a filter that keeps every DTN host and leaves out the rest. If an interface was lost, capture again while it is up.";
         Limit => "limit", "A limit was reached.",
             "Raise it with --limit NAME=VALUE.";
         LinkType => "link-type", "The link layer is not supported, and no IP packet was found in a frame. The frame was only searched.",

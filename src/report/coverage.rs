@@ -8,7 +8,6 @@ use crate::analysis::{BlindSpot, Class, EncryptedLink, Results, Totals, Verdict,
 use crate::base::loss::BlindKind;
 use crate::base::text::{counted, grouped, size};
 use crate::carrier::{DecodeAs, Ports};
-use crate::net::Transport;
 
 /// What comes before the entries of [`decode_entry`].
 pub const TO_EXCLUDE: &str =
@@ -118,13 +117,24 @@ pub fn volume(volume: Volume) -> String {
     format!("{}, {}", counted(volume.packets, "packet"), size(volume.bytes))
 }
 
-/// The policy's entry that would exclude the flow of an `unknown-carrier`, if it has ports.
+/// What to do about some blind spots of one kind. It advises an exclusion only if that is safe for all of them.
+pub fn remedy(spots: &[BlindSpot]) -> &'static str {
+    match (spots[0].kind, spots.iter().all(|spot| spot.excludable.is_some())) {
+        (BlindKind::UnknownCarrier, false) => {
+            "Look at the packets. Have their sender use a carrier that is decoded, or accept this with accept-blind in the policy."
+        }
+        (BlindKind::Undecodable, true) => {
+            "Look at the packets. No bundle or node ID was seen at either host, so another protocol may be using a DTN \
+             port. If so, leave it out with a [[decode]] in the policy that lists that port and host."
+        }
+        (kind, _) => kind.remedy(),
+    }
+}
+
+/// The policy's entry that would exclude the flow of an `unknown-carrier`, if that is safe.
 pub fn decode_entry(spot: &BlindSpot) -> Option<String> {
-    let tuple = spot.tuple.filter(|_| spot.kind == BlindKind::UnknownCarrier && !spot.accepted)?;
-    // A TCP server usually has the lower port. A UDP flow is all that a host sends to one port.
-    let is_from_server = tuple.transport == Transport::Tcp && tuple.from_port < tuple.to_port;
-    let server = if is_from_server { tuple.sender() } else { tuple.receiver() };
-    let (ports, host) = (Ports::one(tuple.transport, server.port()), server.ip());
+    let (transport, server) = spot.excludable.filter(|_| spot.kind == BlindKind::UnknownCarrier)?;
+    let (ports, host) = (Ports::one(transport, server.port()), server.ip());
     // Excluding a registered port would hide the real links of that host.
     let is_safe = !DecodeAs::default().has_registered(&ports);
     is_safe.then(|| {
@@ -133,10 +143,10 @@ pub fn decode_entry(spot: &BlindSpot) -> Option<String> {
 }
 
 /// The first few distinct entries for these blind spots, with an empty line between them.
-pub(super) fn decode_entries(spots: &[&BlindSpot]) -> Option<String> {
+pub(super) fn decode_entries(spots: &[BlindSpot]) -> Option<String> {
     const SHOWN: usize = 3;
     let mut entries = Vec::new();
-    for entry in spots.iter().filter_map(|spot| decode_entry(spot)) {
+    for entry in spots.iter().filter_map(decode_entry) {
         if entries.len() < SHOWN && !entries.contains(&entry) {
             entries.push(entry);
         }

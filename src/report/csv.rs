@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::coverage::{encrypted_links, treatment};
+use super::coverage::{encrypted_links, remedy, treatment};
 use super::flows::FlowText;
 use super::phrases::{blind_spot_detail, joined, or_empty};
 use super::tables::NOT_DECODED;
@@ -164,10 +164,10 @@ fn other_rows(report: &Report<'_>) -> impl Iterator<Item = Row> {
     let blind_spots = report.results.blind_spots().into_iter().map(|spot| Row {
         rule: spot.kind.name().into(),
         waived: spot.accepted.to_string(),
-        detail: blind_spot_detail(spot),
-        path: report.blind_spot_location(spot),
+        detail: blind_spot_detail(&spot),
+        path: report.blind_spot_location(&spot),
         reason: spot.kind.cause().into(),
-        remedy: spot.kind.remedy().into(),
+        remedy: remedy(std::slice::from_ref(&spot)).into(),
         ..Row::new("blind-spot").with_ends(spot.ends).with_occurrences(&spot.seen)
     });
     let waivers = report.waivers().into_iter().map(|it| Row {

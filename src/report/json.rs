@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use serde::{Serialize, Serializer};
 
-use super::coverage::{decode_entry, encrypted_links};
+use super::coverage::{decode_entry, encrypted_links, remedy};
 use super::flow_row::health;
 pub(crate) use super::object::{each, object};
 use super::path::party_and_reason;
@@ -43,7 +43,7 @@ impl Serialize for Coverage {
 
 pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     let Report { results, statistics, policy, .. } = report;
-    let findings = report.findings.sorted();
+    let (findings, blind_spots) = (report.findings.sorted(), results.blind_spots());
     // These limits shorten the report, but hide nothing from the verdict.
     let limits = [(statistics.endpoints.unlisted > 0, "inventory"), (statistics.tracer.is_full(), "traces")];
     let reached = limits.into_iter().filter_map(|(is_reached, name)| is_reached.then_some(name));
@@ -79,7 +79,7 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
             excused: it.excused,
             lapsed_findings: it.lapsed,
         }),
-        blind_spots: each(results.blind_spots(), |spot| blind_spot(report, spot)),
+        blind_spots: each(&blind_spots, |spot| blind_spot(report, spot)),
         failed_flows: each(statistics.flows.failed(), health),
         flows_cut_short: report.forgotten_flows().is_some(),
         links: each(results.links(), |it| object! {
@@ -249,7 +249,7 @@ fn blind_spot(report: &Report<'_>, spot: &BlindSpot) -> impl Serialize {
         to_port: spot.tuple.map(|tuple| tuple.to_port),
         input: report.tap_name(spot.seen.first.tap),
         cause: spot.kind.cause(),
-        remedy: spot.kind.remedy(),
+        remedy: remedy(std::slice::from_ref(spot)),
         decode_entry: decode_entry(spot),
     }
 }

@@ -1,6 +1,6 @@
 //! The scope and the tables that the formats for people share. All is plain text, still to be escaped.
 
-use super::coverage::{TO_EXCLUDE, decode_entries, encrypted_links, treatment};
+use super::coverage::{TO_EXCLUDE, decode_entries, encrypted_links, remedy, treatment};
 use super::facts::{WaiverStatus, flagged};
 use super::flows::FlowText;
 use super::phrases::{abridged, blind_spot_detail, joined, more, or_empty, packets, prefixed};
@@ -223,7 +223,7 @@ impl Report<'_> {
                 ];
                 table.rows.push(((!accepted).then_some(Severity::Warning), cells));
             }
-            table.notes.push(format!("{}: {} {}", kind.name(), kind.cause(), kind.remedy()));
+            table.notes.push(format!("{}: {} {}", kind.name(), kind.cause(), remedy(group)));
         }
         table.toml = decode_entries(&spots);
         table.notes.extend(table.toml.is_some().then(|| TO_EXCLUDE.into()));

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use unicode_width::UnicodeWidthStr;
 
 use super::Report;
-use super::coverage::{TO_EXCLUDE, decode_entries};
+use super::coverage::{TO_EXCLUDE, decode_entries, remedy};
 use super::facts::{WaiverStatus, by_rule};
 use super::findings::FindingText;
 use super::flows::FlowText;
@@ -131,7 +131,7 @@ fn waivers(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     Ok(())
 }
 
-fn blind_spots(report: &Report<'_>, group: &[&BlindSpot], out: &mut dyn Write) -> io::Result<()> {
+fn blind_spots(report: &Report<'_>, group: &[BlindSpot], out: &mut dyn Write) -> io::Result<()> {
     let (kind, accepted) = (group[0].kind, group[0].accepted);
     let (colour, word) = if accepted { (DIM, "accepted blind spot") } else { (BLIND, "blind spot") };
     writeln!(out, "\n{colour}{word}{colour:#} {BOLD}{}{BOLD:#}", kind.name())?;
@@ -145,7 +145,7 @@ fn blind_spots(report: &Report<'_>, group: &[&BlindSpot], out: &mut dyn Write) -
     }
     more(group.len().saturating_sub(SHOWN), out)?;
     if !accepted {
-        paragraph(out, "  Fix: ", kind.remedy())?;
+        paragraph(out, "  Fix: ", remedy(group))?;
     }
     if let Some(entries) = decode_entries(group) {
         paragraph(out, "       ", TO_EXCLUDE)?;

@@ -101,8 +101,9 @@ impl Worker {
     fn send(&mut self, analysis: &Analysis, ended: bool) {
         let results = analysis.results();
         let batch = (ended || !self.requests.paused.load(Ordering::Relaxed)).then(|| {
-            let blind_spots = || results.blind_spots().into_iter().cloned().collect();
-            let blind_spots = std::mem::take(&mut self.must_send_blind_spots).then(blind_spots);
+            let blind_spots = self.must_send_blind_spots.then(|| results.blind_spots());
+            // Later traffic may show that an exclusion is not safe after all.
+            self.must_send_blind_spots = blind_spots.iter().flatten().any(|spot| spot.excludable.is_some());
             let (tables, snapshot) = (self.tables.take(), self.spool.snapshot());
             let (hosts, failures) = (self.traces.hosts.clone(), std::mem::take(&mut self.failures));
             Batch {

@@ -15,6 +15,7 @@ mod evidence;
 mod files;
 mod formats;
 mod redaction;
+mod remedies;
 mod schema;
 mod sites;
 mod tracing;

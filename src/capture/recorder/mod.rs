@@ -143,5 +143,8 @@ fn send(queue: &SyncSender<Batch>, mut batch: Batch, mut gives_up: impl FnMut() 
 
 fn too_slow(path: &Path) -> Error {
     let cause = format!("cannot write {}: it cannot be written as fast as packets come", shown(path));
-    Error::new(cause, "choose a faster disk, or narrow the capture with -f")
+    Error::new(
+        cause,
+        "choose a faster disk, or give -f a filter that keeps every DTN host and leaves out the rest",
+    )
 }

@@ -9,7 +9,7 @@ use crate::analysis::statistics::Level;
 use crate::analysis::{BlindSpot, FindingKey, FindingStats};
 use crate::base::text::{counted, grouped};
 use crate::fields::eid_literal;
-use crate::report::coverage::{TO_EXCLUDE, decode_entry};
+use crate::report::coverage::{TO_EXCLUDE, decode_entry, remedy};
 use crate::report::phrases::{blind_spot_detail, carrier_phrase, or_empty, prefixed};
 use crate::rules::Rule;
 use crate::tui::format;
@@ -331,7 +331,7 @@ fn explain_blind_spot(spot: &BlindSpot) -> Vec<Detail> {
         ("Where", (location(spot) + &prefixed(": ", detail)).into()),
         ("Why", "An endpoint ID may have passed here unread.".into()),
         ("Accepted", if spot.accepted { "by accept-blind in the policy" } else { "" }.into()),
-        ("Fix", spot.kind.remedy().into()),
+        ("Fix", remedy(std::slice::from_ref(spot)).into()),
     ];
     if let Some(entry) = decode_entry(spot) {
         details.extend(
