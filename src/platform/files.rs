@@ -1,15 +1,22 @@
 //! Private files, temporary files and the standard streams.
 
-use std::fs::{DirBuilder, File, OpenOptions, Permissions};
+use std::fs::{DirBuilder, File, Metadata, OpenOptions, Permissions};
 use std::io;
 use std::os::fd::AsFd;
 /// Reads and writes at an offset, without moving the file's position, so that threads can share a file.
 pub use std::os::unix::fs::FileExt;
-use std::os::unix::fs::{DirBuilderExt, FileTypeExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::{DirBuilderExt, FileTypeExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
 /// Only the owner may read and write.
 const PRIVATE: u32 = 0o600;
+
+/// Tells a file from every other, whatever its name: its device and inode.
+pub type FileId = (u64, u64);
+
+pub fn file_id(metadata: &Metadata) -> FileId {
+    (metadata.dev(), metadata.ino())
+}
 
 /// Opens a file for appending. A new file is private, and an existing one keeps its mode.
 pub fn append_to(path: &Path) -> io::Result<File> {

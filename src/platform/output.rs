@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::{NamedTempFile, TempPath};
 
+use super::files::file_id;
 use crate::base::error::{Error, Result, shown};
 
 pub const BUFFER_SIZE: usize = 64 << 10;
@@ -40,7 +41,7 @@ fn folder_of(path: &Path) -> &Path {
 pub fn refuse_to_overwrite(output: &Path, inputs: &[PathBuf]) -> Result<()> {
     let identity = |path: &Path| {
         let path = if path.as_os_str() == "-" { Path::new("/dev/stdin") } else { path };
-        path.metadata().ok().filter(Metadata::is_file).map(|metadata| (metadata.dev(), metadata.ino()))
+        path.metadata().ok().filter(Metadata::is_file).map(|metadata| file_id(&metadata))
     };
     if identity(output).is_some_and(|output| inputs.iter().any(|input| identity(input) == Some(output))) {
         let cause = format!("cannot write {}: it is one of the inputs", shown(output));

@@ -12,6 +12,7 @@ mod cipher;
 mod direction;
 mod event;
 mod handshake;
+mod key_log;
 mod keys;
 mod record;
 mod schedule;

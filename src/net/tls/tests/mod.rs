@@ -4,6 +4,7 @@ mod certificates;
 mod damage;
 mod key_logs;
 mod peers;
+mod rotation;
 mod sessions;
 
 use rustls::SupportedCipherSuite;
