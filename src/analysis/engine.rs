@@ -6,7 +6,7 @@ use super::references::{References, SeenBundles};
 use super::results::Results;
 use super::transfer_key::TransferKey;
 use crate::base::fast_path;
-use crate::base::loss::{BlindKind, Loss};
+use crate::base::loss::{BlindKind, Loss, OVERSIZED};
 use crate::base::text::Nanos;
 use crate::bundle::{Bundle, EidField};
 use crate::capture::PacketRef;
@@ -189,6 +189,8 @@ impl RuleEngine<'_> {
     }
 
     fn report(&mut self, loss: &LossEvent<'_>) {
+        let is_oversized = loss.kind == BlindKind::Truncated && loss.packet.is_oversized();
+        let loss = &LossEvent { detail: if is_oversized { OVERSIZED } else { loss.detail }, ..*loss };
         self.state.results.add_loss(loss);
         self.observer.loss(loss);
     }

@@ -155,7 +155,7 @@ impl Analysis {
             Item::Bare(packet, bytes) => self.bundle_file(packet, bytes, observer),
             Item::Secrets(text) => _ = self.stages.carriers.keys.add(text),
             Item::Dropped { tap, count } => self.loss(BlindKind::Dropped, "", tap, count, observer),
-            Item::Outage { tap, cause } => self.loss(BlindKind::Dropped, cause, tap, 1, observer),
+            Item::Outage { tap, cause } => self.loss(BlindKind::Outage, &printable(cause), tap, 1, observer),
             Item::Damaged { tap, cause } => {
                 self.loss(BlindKind::FileDamaged, &printable(cause), tap, 1, observer);
             }
@@ -199,7 +199,10 @@ impl Analysis {
         let totals = &mut self.stages.engine.results.totals;
         totals.packets += 1;
         totals.coverage.packets[Class::Searched as usize] += 1;
-        totals.truncated += u64::from(packet.data.len() < packet.length as usize);
+        if packet.data.len() < packet.length as usize {
+            *if packet.reference().is_oversized() { &mut totals.oversized } else { &mut totals.truncated } +=
+                1;
+        }
         totals.bytes += u64::from(packet.length);
         totals.origin.get_or_insert(packet.time);
         let span = totals.span.get_or_insert((packet.time, packet.time));

@@ -39,6 +39,8 @@ pub struct Totals {
     pub packets: u64,
     /// Packets that the snap length cut, DTN or not.
     pub truncated: u64,
+    /// Cut packets that no snap length would have kept whole. They do not count as `truncated`.
+    pub oversized: u64,
     /// The size of the packets on the wire.
     pub bytes: u64,
     pub coverage: Coverage,
@@ -90,6 +92,21 @@ pub struct BlindSpot {
     /// The port and host to decode as `none` if the flow is no DTN link. It is given only where that would hide nothing
     /// that was decoded as DTN.
     pub excludable: Option<(Transport, SocketAddr)>,
+}
+
+impl BlindSpot {
+    pub fn cause(&self) -> &'static str {
+        self.kind.explain(&self.detail).cause
+    }
+
+    pub fn remedy(&self) -> &'static str {
+        self.kind.explain(&self.detail).remedy
+    }
+
+    /// Whether a report can explain both at once.
+    pub fn is_like(&self, other: &Self) -> bool {
+        self.kind == other.kind && self.remedy() == other.remedy()
+    }
 }
 
 /// What one end of a link sent to the other.
@@ -145,7 +162,7 @@ impl Results {
         }
     }
 
-    /// Those not accepted first; then by kind, and by first packet.
+    /// Those not accepted first; then by kind and remedy, and by first packet.
     pub fn blind_spots(&self) -> Vec<BlindSpot> {
         let ends = || self.links().flat_map(|link| [link.ends.from, link.ends.to]);
         let dtn_hosts = LazyCell::new(|| ends().collect::<BTreeSet<_>>());
@@ -168,7 +185,7 @@ impl Results {
         };
         let complete = |spot| BlindSpot { excludable: excludable(spot), ..BlindSpot::clone(spot) };
         let mut sorted: Vec<_> = self.blind_spots.values().map(complete).collect();
-        sorted.sort_by_key(|spot| (spot.accepted, spot.kind, spot.seen.first.number));
+        sorted.sort_by_key(|spot| (spot.accepted, spot.kind, spot.remedy(), spot.seen.first.number));
         sorted
     }
 

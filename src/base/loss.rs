@@ -24,7 +24,9 @@ value_strings! {
         UnknownCarrier => "unknown-carrier", "The search found a bundle in a protocol that is not decoded, whose framing may split or hide others.",
             "Look at the packets. If they only copy a capture or a bundle file, and no DTN link uses their port, leave the flow out with a [[decode]] in the policy. Otherwise accept it with accept-blind.";
         Dropped => "dropped", "The capture lost packets.",
-            "Enlarge the capture buffer with -B, or give -f a filter that keeps every DTN host and leaves out the rest. If an interface was lost, capture again while it is up.";
+            "Enlarge the capture buffer with -B, or give -f a filter that keeps every DTN host and leaves out the rest.";
+        Outage => "outage", "An interface could not be captured for a time, so whatever passed meanwhile was not seen.",
+            "Capture again while the interface is up. If it comes and goes with its contacts, capture on the interface 'any'.";
         Limit => "limit", "A limit was reached.",
             "Raise it with --limit NAME=VALUE.";
         LinkType => "link-type", "The link layer is not supported, and no IP packet was found in a frame. The frame was only searched.",
@@ -35,6 +37,27 @@ value_strings! {
     pub fn name = 0;
     pub fn cause = 1;
     pub fn remedy = 2;
+}
+
+/// The detail of a `truncated` blind spot whose frame no snap length would have kept whole.
+pub const OVERSIZED: &str = "the frame is too large for libpcap";
+const OVERSIZED_CAUSE: &str =
+    "BIG TCP made a frame of about 256 KiB or more, and libpcap captures no more than that.";
+pub const OVERSIZED_REMEDY: &str = "Lower gso_max_size and gro_max_size, and for IPv4 gso_ipv4_max_size and gro_ipv4_max_size, on the capturing host, as in: ip link set dev eth0 gso_max_size 196608. Then capture again.";
+
+pub struct Explanation {
+    pub cause: &'static str,
+    pub remedy: &'static str,
+}
+
+impl BlindKind {
+    /// The kind's own cause and remedy, unless this detail calls for others.
+    pub fn explain(self, detail: &str) -> Explanation {
+        match (self, detail) {
+            (Self::Truncated, OVERSIZED) => Explanation { cause: OVERSIZED_CAUSE, remedy: OVERSIZED_REMEDY },
+            _ => Explanation { cause: self.cause(), remedy: self.remedy() },
+        }
+    }
 }
 
 /// A kind of blind spot, with the particulars in a few words.

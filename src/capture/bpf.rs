@@ -2,12 +2,10 @@
 
 use pcap::{BpfProgram, Capture, Linktype};
 
-use super::packet::link_type;
+use super::packet::{MAX_SNAP_LENGTH, link_type};
 use crate::base::error::Error;
 use crate::base::text::printable;
 
-/// libpcap's largest snap length. A cut frame that claims to be longer is taken to be this long.
-const LONGEST_FRAME: usize = 256 << 10;
 /// The class and mode bits of an instruction, and their value in a load from a fixed offset (`BPF_LD | BPF_ABS`).
 const CLASS_AND_MODE: u32 = 0xe7;
 const LOAD_ABSOLUTE: u32 = 0x20;
@@ -47,8 +45,8 @@ impl Program {
         if !self.filter.filter(frame) && self.negated.as_ref().is_some_and(|negated| !negated.filter(frame)) {
             return true;
         }
-        // The crate `pcap` gives the slice's length as the length on the wire.
-        let length = frame.len().saturating_add(missing).min(LONGEST_FRAME).max(frame.len());
+        // The crate `pcap` gives the slice's length as the length on the wire. The padding for that is bounded.
+        let length = frame.len().saturating_add(missing).min(MAX_SNAP_LENGTH).max(frame.len());
         self.padded.resize(length.max(self.padded.len()), 0);
         self.padded[..frame.len()].copy_from_slice(frame);
         let passes = self.filter.filter(&self.padded[..length]);

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
+
+use crate::base::value_strings;
 
 /// A value that one thread keeps up to date for others.
 pub type Shared<T> = Arc<parking_lot::Mutex<T>>;
@@ -19,15 +21,37 @@ pub struct Drops {
     pub queue: u64,
 }
 
+value_strings! {
+    /// Why nothing is being captured on an interface.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    #[cfg_attr(not(feature = "live"), allow(dead_code))]
+    pub enum Outage {
+        Down => "down", "the interface was down";
+        NoCarrier => "no carrier", "the interface had no carrier";
+        Gone => "gone", "the interface disappeared";
+        Replaced => "replaced", "another interface took its name";
+        Unreadable => "unreadable", "the interface could not be read";
+    }
+    pub fn state = 0;
+    pub fn cause = 1;
+}
+
+impl Serialize for Outage {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.cause().serialize(serializer)
+    }
+}
+
 /// The state of one interface.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Health {
     pub up: bool,
     /// The name is safe to print.
     pub name: String,
-    /// Why nothing is being captured on it.
     #[serde(rename = "error")]
-    pub outage: Option<&'static str>,
+    pub outage: Option<Outage>,
+    /// How the capture falls short of what was asked for, by libpcap's account. It is safe to print.
+    pub warning: Option<String>,
     pub outages: u64,
     /// This count includes the duplicates.
     pub packets: u64,

@@ -7,6 +7,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::text::Nanos;
 
+/// libpcap's largest snap length.
+pub const MAX_SNAP_LENGTH: usize = 256 << 10;
+
 /// Link-layer header types, as capture files number them (`LINKTYPE_*`).
 pub mod link_type {
     pub const NULL: u16 = 0;
@@ -66,6 +69,13 @@ pub struct Headers {
     pub stream: Option<NonZeroU32>,
 }
 
+impl PacketRef {
+    /// Whether libpcap may cut it at any snap length. On Linux, up to 1 KiB of that goes to the kernel's headers.
+    pub fn is_oversized(&self) -> bool {
+        self.length as usize > MAX_SNAP_LENGTH - 1024
+    }
+}
+
 impl Packet<'_> {
     /// Its metadata alone, to keep beside a copy of its bytes.
     pub fn without_data(&self) -> Packet<'static> {
@@ -91,11 +101,10 @@ pub enum Item<'a> {
         tap: u32,
         count: u64,
     },
-    /// An interface was lost, and with it any number of packets.
-    #[cfg_attr(not(feature = "live"), expect(dead_code))]
+    /// An interface could not be captured for a time. How many packets passed meanwhile is unknown.
     Outage {
         tap: u32,
-        cause: &'static str,
+        cause: &'a str,
     },
     /// Part of a file could not be read.
     Damaged {

@@ -3,13 +3,12 @@
 use std::io::{self, Write};
 
 use super::file::pcapng::{
-    BYTE_ORDER_MAGIC, ENHANCED_PACKET, INTERFACE_DESCRIPTION, INTERFACE_STATISTICS, ISB_IFDROP,
+    BYTE_ORDER_MAGIC, ENHANCED_PACKET, INTERFACE_DESCRIPTION, INTERFACE_STATISTICS, ISB_IFDROP, OPT_COMMENT,
     SECTION_HEADER,
 };
 use super::packet::{Packet, link_type};
 
 const END_OF_OPTIONS: [u8; 4] = [0; 4];
-const OPT_COMMENT: u16 = 1;
 const SHB_USERAPPL: u16 = 4;
 const IF_NAME: u16 = 2;
 const IF_TSRESOL: u16 = 9;
@@ -56,6 +55,15 @@ impl<W: Write> Writer<W> {
         *total = total.saturating_add(count);
         let total = total.to_le_bytes();
         self.write_block(INTERFACE_STATISTICS, &[id, 0, 0], &[], [(ISB_IFDROP, &total[..])])
+    }
+
+    /// Records a loss that is no count of packets.
+    pub fn note(&mut self, tap: u32, comment: &str) -> io::Result<()> {
+        let id = self.interface(tap, None)?;
+        // Some readers take the last statistics block for the whole account, so it repeats the drops.
+        let dropped = self.interfaces[id as usize].dropped.to_le_bytes();
+        let options = [(OPT_COMMENT, comment.as_bytes()), (ISB_IFDROP, &dropped[..])];
+        self.write_block(INTERFACE_STATISTICS, &[id, 0, 0], &[], options)
     }
 
     pub fn flush(&mut self) -> io::Result<()> {

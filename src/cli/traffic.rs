@@ -9,6 +9,7 @@ use crate::base::error::{Error, Result, shown};
 use crate::base::limits::{Limits, parse_duration, parse_size};
 use crate::base::text::printable;
 use crate::bundle;
+use crate::capture::health::Health;
 use crate::capture::recorder::{Backpressure, Recorder, Ring};
 use crate::capture::{Capture, FileOptions, Files};
 use crate::carrier::{DecodeAs, DecodeRule};
@@ -249,6 +250,11 @@ impl TrafficArgs {
             self.write.as_ref().map(|path| self.recorder(path, &source, &limits)).transpose()?;
         // Signals are caught only now, so that Ctrl-C can still end a wait for a pipe's first bytes.
         signals::stop_on_interrupt(&source.stop)?;
+        if let Some(interfaces) = source.capture.health().filter(|_| !options.is_quiet) {
+            for Health { name, warning, .. } in interfaces.lock().iter() {
+                warning.iter().for_each(|warning| output::warn(&format!("{name}: {warning}")));
+            }
+        }
         if self.is_live() && !options.is_quiet && !self.quiet {
             // Scripts wait for this line before they send anything.
             output::inform(&format!("Capturing on {}", tap_names(&source.capture).join(", ")));

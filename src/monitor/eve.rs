@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::aggregate::Aggregate;
 use super::community_id::community_id;
 use crate::analysis::{FlowDirection, LossEvent, Sighting};
+use crate::base::loss::Explanation;
 use crate::base::text::{self, Nanos, now};
 use crate::bundle::{Bundle, Field};
 use crate::capture::PacketRef;
@@ -95,11 +96,12 @@ impl Eve {
     /// Returns members for [`line`] to complete.
     pub fn blind_spot(&self, loss: &LossEvent<'_>) -> String {
         let LossEvent { kind, accepted, detail, .. } = *loss;
+        let Explanation { cause, remedy } = kind.explain(detail);
         members(&object! {
             event_type: "blind_spot",
             #[serde(flatten)]
             location: self.location(loss.packet, loss.ends, loss.flow),
-            blind_spot: object! { kind: kind.name(), accepted: accepted, cause: kind.cause(), detail: detail },
+            blind_spot: object! { kind: kind.name(), accepted: accepted, cause: cause, detail: detail, remedy: remedy },
         })
     }
 

@@ -10,7 +10,7 @@ use super::eve::timestamp;
 use crate::analysis::{Analysis, Coverage, LossEvent};
 use crate::base::loss::BlindKind;
 use crate::base::text::Nanos;
-use crate::capture::health::{Drops, Health, Recording};
+use crate::capture::health::{Drops, Health, Outage, Recording};
 use crate::carrier::Carrier;
 use crate::rules::{Hit, Rule};
 
@@ -143,7 +143,7 @@ impl Stats {
         for (at, new) in interfaces.iter().enumerate() {
             let (name, old) = (&new.name, self.interfaces.get(at).cloned().unwrap_or_default());
             if new.outages > old.outages {
-                let cause = new.outage.unwrap_or("it was down for a moment");
+                let cause = new.outage.map_or("it was down for a moment", Outage::cause);
                 notices.push(format!("warning: lost {name}: {cause}"));
             }
             if new.up && (old.outage.is_some() || new.outages > old.outages) {

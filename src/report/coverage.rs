@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use super::Scope;
 use super::phrases::listed;
 use crate::analysis::{BlindSpot, Class, EncryptedLink, Results, Totals, Verdict, Volume};
-use crate::base::loss::BlindKind;
+use crate::base::loss::{BlindKind, OVERSIZED_REMEDY};
 use crate::base::text::{counted, grouped, size};
 use crate::carrier::{DecodeAs, Ports};
 
@@ -88,6 +88,10 @@ pub fn no_traffic(totals: &Totals) -> Option<String> {
             "No bundle was found. The snap length cut {}, perhaps too short to recognise. Capture whole packets.",
             counted(totals.truncated, "packet")
         ),
+        Totals { oversized: 1.., .. } => format!(
+            "No bundle was found. BIG TCP made {} too large to capture whole. {OVERSIZED_REMEDY}",
+            counted(totals.oversized, "packet")
+        ),
         _ if coverage.packets(Class::Encrypted) > 0 => format!(
             "{searched} The capture may be from the wrong interface or time, or the bundles may be inside a VPN, or \
              inside TLS on a port that needs naming, as in -d tcp.port==7000,tcpcl."
@@ -127,7 +131,7 @@ pub fn remedy(spots: &[BlindSpot]) -> &'static str {
             "Look at the packets. No bundle or node ID was seen at either host, so another protocol may be using a DTN \
              port. If so, leave it out with a [[decode]] in the policy that lists that port and host."
         }
-        (kind, _) => kind.remedy(),
+        _ => spots[0].remedy(),
     }
 }
 

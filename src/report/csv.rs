@@ -166,7 +166,7 @@ fn other_rows(report: &Report<'_>) -> impl Iterator<Item = Row> {
         waived: spot.accepted.to_string(),
         detail: blind_spot_detail(&spot),
         path: report.blind_spot_location(&spot),
-        reason: spot.kind.cause().into(),
+        reason: spot.cause().into(),
         remedy: remedy(std::slice::from_ref(&spot)).into(),
         ..Row::new("blind-spot").with_ends(spot.ends).with_occurrences(&spot.seen)
     });

@@ -248,7 +248,7 @@ fn blind_spot(report: &Report<'_>, spot: &BlindSpot) -> impl Serialize {
         from_port: spot.tuple.map(|tuple| tuple.from_port),
         to_port: spot.tuple.map(|tuple| tuple.to_port),
         input: report.tap_name(spot.seen.first.tap),
-        cause: spot.kind.cause(),
+        cause: spot.cause(),
         remedy: remedy(std::slice::from_ref(spot)),
         decode_entry: decode_entry(spot),
     }

@@ -211,7 +211,7 @@ impl Report<'_> {
     fn blind_spot_table(&self, limit: usize) -> Table {
         let mut table = Table::new("blind", "Blind spots", "Where an endpoint ID may have passed unread.");
         let spots = self.results.blind_spots();
-        for group in spots.chunk_by(|a, b| a.kind == b.kind) {
+        for group in spots.chunk_by(|a, b| a.is_like(b)) {
             let (kind, accepted) = (group[0].kind, group[0].accepted);
             for spot in table.first(limit.div_ceil(4), group) {
                 let cells = vec![
@@ -223,7 +223,7 @@ impl Report<'_> {
                 ];
                 table.rows.push(((!accepted).then_some(Severity::Warning), cells));
             }
-            table.notes.push(format!("{}: {} {}", kind.name(), kind.cause(), remedy(group)));
+            table.notes.push(format!("{}: {} {}", kind.name(), group[0].cause(), remedy(group)));
         }
         table.toml = decode_entries(&spots);
         table.notes.extend(table.toml.is_some().then(|| TO_EXCLUDE.into()));

@@ -50,7 +50,7 @@ impl Report<'_> {
         }
         by_rule(&findings).try_for_each(|group| rule(self, group, is_brief, out))?;
         waivers(self, out)?;
-        for group in self.results.blind_spots().chunk_by(|a, b| a.kind == b.kind) {
+        for group in self.results.blind_spots().chunk_by(|a, b| a.is_like(b)) {
             blind_spots(self, group, out)?;
         }
         failed_flows(self, if is_brief { SHOWN } else { TABLE_ROWS }, out)?;
@@ -135,7 +135,7 @@ fn blind_spots(report: &Report<'_>, group: &[BlindSpot], out: &mut dyn Write) ->
     let (kind, accepted) = (group[0].kind, group[0].accepted);
     let (colour, word) = if accepted { (DIM, "accepted blind spot") } else { (BLIND, "blind spot") };
     writeln!(out, "\n{colour}{word}{colour:#} {BOLD}{}{BOLD:#}", kind.name())?;
-    paragraph(out, "  ", kind.cause())?;
+    paragraph(out, "  ", group[0].cause())?;
     for spot in group.iter().take(SHOWN) {
         writeln!(out, "  {}, {}", report.blind_spot_location(spot), packets(&spot.seen))?;
         match blind_spot_detail(spot).as_str() {

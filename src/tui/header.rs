@@ -1,5 +1,6 @@
 //! The top two lines: the verdict and the counts, and then the views' tabs and the capture's progress.
 
+use std::mem::replace;
 use std::time::{Duration, Instant};
 
 use ratatui::prelude::{Buffer, Line, Position, Rect, Span, Style, Widget};
@@ -14,15 +15,21 @@ use crate::analysis::Verdict;
 use crate::analysis::statistics::Level;
 use crate::base::loss::BlindKind;
 use crate::base::text::{counted, grouped};
+use crate::capture::health::{Health, Outage, Shared};
 use crate::capture::{Capture, Progress};
 
 const BAR_WIDTH: usize = 10;
+const LOSS: Level = Level::BlindSpot;
 
 pub struct Header {
     /// The name of the files or interfaces.
     name: String,
     /// Only regular files have it.
     progress: Option<Progress>,
+    /// Only interfaces have it.
+    health: Option<Shared<Vec<Health>>>,
+    /// Each interface's name and outage, as last drawn.
+    links: Vec<(String, Option<Outage>)>,
     /// Packets a second, and the time and the count from which the next rate is measured.
     rate: u64,
     measured: (Instant, u64),
@@ -36,17 +43,22 @@ impl Header {
             taps => counted(taps.len() as u64, "input"),
         };
         let measured = (Instant::now(), 0);
-        Self { name, progress: capture.progress(), rate: 0, measured, tabs: Default::default() }
+        let (progress, health) = (capture.progress(), capture.health());
+        Self { name, progress, health, links: Vec::new(), rate: 0, measured, tabs: Default::default() }
     }
 
-    /// Returns whether the rate changed.
-    pub fn update_rate(&mut self, packets: u64) -> bool {
+    /// Returns whether the rate or the state of a link changed.
+    pub fn update(&mut self, packets: u64) -> bool {
+        let states = |health: &Shared<Vec<Health>>| {
+            health.lock().iter().map(|interface| (interface.name.clone(), interface.outage)).collect()
+        };
+        let earlier_links = replace(&mut self.links, self.health.as_ref().map(states).unwrap_or_default());
         let ((since, before), earlier_rate) = (self.measured, self.rate);
         if since.elapsed() >= Duration::from_secs(1) {
             self.rate = ((packets - before) as f64 / since.elapsed().as_secs_f64()).round() as u64;
             self.measured = (Instant::now(), packets);
         }
-        self.rate != earlier_rate
+        self.rate != earlier_rate || self.links != earlier_links
     }
 
     pub fn tab_at(&self, position: Position) -> Option<usize> {
@@ -78,27 +90,54 @@ impl Header {
 
     /// The ways to show the capture's progress, from the longest to the shortest.
     fn progress_texts(&self, model: &Model, room: usize) -> Vec<Line<'static>> {
-        let dropped = model.status.totals.losses_by_kind[BlindKind::Dropped as usize];
-        let drop_style = if dropped > 0 { Level::BlindSpot.style() } else { PLAIN };
-        let (ended, drops) = (model.status.ended, |text: String| Span::styled(text, drop_style));
-        let state = match &self.progress {
-            _ if model.is_paused() => Span::styled(" PAUSED ", badge(Level::Warning.style())),
-            None if ended => Span::styled("ended", BOLD),
-            None => Span::styled("LIVE", GOOD.patch(BOLD)),
-            Some(_) if ended => return vec![Line::styled(clipped(&self.name, room), DIM)],
-            Some(_) => Span::styled("reading", BOLD),
+        let (ended, dead) = (model.status.ended, self.dead_links());
+        let dead = dead.filter(|_| !ended).map(|forms| forms.map(|it| Span::styled(it, badge(LOSS.style()))));
+        let paused = Span::styled(" PAUSED ", badge(Level::Warning.style()));
+        let states = match (&self.progress, dead) {
+            (_, Some(dead)) if model.is_paused() => dead.map(|dead| vec![paused.clone(), dead]).to_vec(),
+            (_, Some(dead)) => dead.map(|dead| vec![dead]).to_vec(),
+            _ if model.is_paused() => vec![vec![paused]],
+            (None, _) if ended => vec![vec![Span::styled("ended", BOLD)]],
+            (None, _) => vec![vec![Span::styled("LIVE", GOOD.patch(BOLD))]],
+            (Some(_), _) if ended => return vec![Line::styled(clipped(&self.name, room), DIM)],
+            (Some(_), _) => vec![vec![Span::styled("reading", BOLD)]],
         };
+        let forms = self.counts(&model.status);
+        let named =
+            [&[Span::styled(format!("{}  ", self.name), DIM)], &states[0][..], &forms[0][..]].concat();
+        let forms = [forms, vec![Vec::new()]].concat();
+        let unnamed = states.iter().flat_map(|state| forms.iter().map(|form| [&state[..], form].concat()));
+        [named].into_iter().chain(unnamed).map(Line::from).collect()
+    }
+
+    /// A long and a short way to say which interfaces are not being captured, if any are not.
+    fn dead_links(&self) -> Option<[String; 2]> {
+        let dead: Vec<_> = self.links.iter().filter_map(|(name, outage)| Some((name, (*outage)?))).collect();
+        let some = format!(" {} of {} DOWN ", dead.len(), self.links.len());
+        Some(match (&dead[..], self.links.len()) {
+            ([], _) => return None,
+            ([(_, outage)], 1) => [format!(" {} ", outage.state().to_uppercase()), " DOWN ".into()],
+            ([(name, outage)], _) => [format!(" {name} {} ", outage.state().to_uppercase()), some],
+            _ => [some.clone(), some],
+        })
+    }
+
+    /// The ways to show what follows the state, from the longest to the shortest.
+    fn counts(&self, status: &Status) -> Vec<Vec<Span<'static>>> {
+        let losses = status.totals.losses_by_kind;
+        let [dropped, outages] = [BlindKind::Dropped, BlindKind::Outage].map(|kind| losses[kind as usize]);
+        let drops = |text: String| Span::styled(text, if dropped > 0 { LOSS.style() } else { PLAIN });
         let (exact, short) = (grouped(dropped), short_count(dropped));
         let rate = Span::raw(format!(" {}/s ", short_count(self.rate)));
         let forms = match &self.progress {
-            _ if ended => vec![vec![drops(format!(", {exact} dropped"))]],
+            _ if status.ended => vec![vec![drops(format!(", {exact} dropped"))]],
             Some(progress) => {
                 let percent = (100 * u128::from(progress.done()) / u128::from(progress.total.max(1))).min(99);
                 let filled = (percent as usize * BAR_WIDTH + 50) / 100;
                 let done = Span::styled("█".repeat(filled), ACCENT);
                 let left = Span::styled("░".repeat(BAR_WIDTH - filled), DIM);
                 let percent = Span::raw(format!(" {percent:2}%"));
-                vec![vec![" ".into(), done, left, percent.clone()], vec![percent]]
+                return vec![vec![" ".into(), done, left, percent.clone()], vec![percent]];
             }
             None => vec![
                 vec![
@@ -110,9 +149,14 @@ impl Header {
                 vec![drops(format!(" {short} dropped"))],
             ],
         };
-        let named = [&[Span::styled(format!("{}  ", self.name), DIM), state.clone()], &forms[0][..]].concat();
-        let unnamed = forms.into_iter().chain([Vec::new()]).map(|form| [vec![state.clone()], form].concat());
-        [named].into_iter().chain(unnamed).map(Line::from).collect()
+        if outages == 0 {
+            return forms;
+        }
+        // Where only one count fits, "0 dropped" must not stand for a capture that had an outage.
+        let outages =
+            |space: &str| Span::styled(space.to_owned() + &counted(outages, "outage"), LOSS.style());
+        let last = if dropped > 0 { drops(format!(" {short} dropped")) } else { outages(" ") };
+        forms.into_iter().map(|form| [form, vec![outages(", ")]].concat()).chain([vec![last]]).collect()
     }
 }
 

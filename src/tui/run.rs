@@ -85,7 +85,7 @@ fn event_loop(
     while !stop.load(Ordering::Relaxed) {
         if Instant::now() >= next_tick {
             requests.update.store(true, Ordering::Relaxed);
-            must_draw |= take(&mut changed) | app.header.update_rate(app.model.status.totals.packets);
+            must_draw |= take(&mut changed) | app.header.update(app.model.status.totals.packets);
             // Slow frames, as when a huge table is sorted, are drawn less often to leave time for keys.
             next_tick = Instant::now() + TICK.max(4 * take(&mut draw_time));
         }

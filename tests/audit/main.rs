@@ -6,6 +6,7 @@ mod run;
 mod support;
 
 mod bad_input;
+mod big_tcp;
 mod borders;
 mod bpv6;
 mod bpv7;

@@ -17,7 +17,7 @@ fn start(run: &Run) -> Process {
     Process::capturing(run.command(&["audit", "--format", "json"]))
 }
 
-fn on(args: &[&str]) -> (Run, Process) {
+pub fn on(args: &[&str]) -> (Run, Process) {
     let run = Run::new().args(args);
     let process = start(&run);
     (run, process)
@@ -31,7 +31,7 @@ fn report(mut process: Process) -> Audit {
 }
 
 #[track_caller]
-fn interrupt(process: Process) -> Audit {
+pub fn interrupt(process: Process) -> Audit {
     process.signal(Signal::INT);
     process.signal(Signal::CONT);
     report(process)
@@ -117,6 +117,17 @@ fn every_packet_is_read_or_counted_as_dropped() {
     let dropped = audit.is_blind("dropped").json["blind_spots"][0]["count"].as_u64().unwrap();
     assert_eq!((audit.status, audit.totals.bundles as u64 + dropped), (3, 20_000));
     run::audit(&std::fs::read(run.path("out.pcapng")).unwrap()).is_blind("dropped");
+}
+
+#[test]
+fn a_trickle_is_not_lost_in_a_stall() {
+    let Some(lab) = Lab::enter() else { return };
+    // This buffer has 16 batches, and the packets take 0.6 s.
+    let (_run, process) = on(&["-i", TAP, "-B", "4MiB"]);
+    let file = Run::on(&pcap(&numbered(OURS, 30)));
+    process.freeze();
+    lab.replay(WIRE, "--pps=50", &file.path("capture"));
+    interrupt(process).has_bundles(30).is_clean();
 }
 
 #[test]
@@ -227,7 +238,7 @@ fn time_without_an_interface_is_never_clean() {
         lab.send_on("wire1", &numbered(OURS, 3));
         lab.ip(&format!("link {command}"));
         let audit = interrupt(process);
-        assert_eq!(audit.has_bundles(3).is_blind("dropped").status, 3);
+        assert_eq!(audit.has_bundles(3).is_blind("outage").status, 3);
         assert!(audit.json["blind_spots"][0]["detail"].as_str().unwrap().contains(detail), "{}", audit.json);
         if !detail.is_empty() {
             lab.ip("link del tap1");

@@ -15,7 +15,11 @@ mod events;
 #[cfg(feature = "live")]
 mod export;
 mod lab;
+#[cfg(feature = "live")]
+mod links;
 mod metrics;
+#[cfg(feature = "live")]
+mod opening;
 mod process;
 mod recording;
 mod service;

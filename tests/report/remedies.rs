@@ -8,7 +8,9 @@ fn framed() -> Vec<u8> {
 }
 
 fn advises_exclusion(text: &str) -> bool {
-    ["[[decode]]", "4556,none", "leave it out", "leave the flow out"].iter().any(|advice| text.contains(advice))
+    ["[[decode]]", "4556,none", "leave it out", "leave the flow out"]
+        .iter()
+        .any(|advice| text.contains(advice))
 }
 
 #[track_caller]

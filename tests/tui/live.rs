@@ -77,3 +77,23 @@ fn a_leak_on_an_interface_shows_as_it_happens() {
     assert_eq!(terminal.press("q").end().code(), Some(1));
     assert!(terminal.is_restored());
 }
+
+#[cfg(all(target_os = "linux", feature = "live"))]
+#[test]
+fn a_dead_link_is_shown_as_such_and_its_outage_is_no_dropped_packet() {
+    let Some(lab) = crate::lab::Lab::enter() else { return };
+    lab.pair("wire1", "tap1");
+    let runs = [&["-i", "tap0"][..], &["-i", "tap0", "-i", "tap1"]].map(|args| Run::new().args(args));
+    let [mut one, mut two] = runs.each_ref().map(|run| Terminal::start(run.command(&[]), (120, 24)));
+    one.sees("LIVE");
+    two.sees("LIVE");
+    lab.ip("link set dev wire0 down");
+    assert!(
+        !one.sees("INCOMPLETE").sees(" NO CARRIER ").sees(" 0 dropped, 1 outage").text().contains("LIVE")
+    );
+    two.sees(" tap0 NO CARRIER ");
+    lab.ip("link set dev tap1 down");
+    two.sees(" 2 of 2 DOWN ").sees(" 0 dropped, 2 outages");
+    lab.ip("link set dev wire0 up");
+    one.sees("LIVE").sees(" 0 dropped, 1 outage");
+}

@@ -27,6 +27,13 @@ const PARSED: [u32; 6] = [
 /// Wireshark gives a packet number to journal entries, system call events and custom blocks.
 const NUMBERED: [u32; 6] = [9, 0x204, 0x216, 0x221, 0xbad, 0x4000_0bad];
 
+pub const OPT_COMMENT: u16 = 1;
+/// pcapng has no field for a loss of unknown size, so `-w` begins a statistics block's comment with one of these.
+pub const OUTAGE_COMMENT: &str = "bundlescope outage: ";
+pub const DAMAGE_COMMENT: &str = "bundlescope file-damaged: ";
+/// How many characters of such a comment are read.
+const MAX_COMMENT: usize = 255;
+
 pub const BYTE_ORDER_MAGIC: u32 = 0x1a2b_3c4d;
 const TLS_KEY_LOG: u32 = 0x544c_534b;
 
@@ -216,7 +223,7 @@ impl Pcapng {
                     new = new.saturating_sub(interface.dropped);
                     interface.dropped += new;
                 }
-                out.dropped(new)
+                out.dropped(new).and_then(|()| noted_losses(&statistics.options, out))
             }
             Block::DecryptionSecrets(secrets) if secrets.secrets_type.0 == TLS_KEY_LOG => {
                 let length = secrets.data.len().min(secrets.secrets_len as usize);
@@ -226,4 +233,18 @@ impl Pcapng {
             _ => return None,
         })
     }
+}
+
+/// Passes on the outages and the damage that a recording has noted.
+fn noted_losses(options: &[PcapNGOption<'_>], out: &mut Emitter<'_, '_>) -> Result<(), Stop> {
+    for option in options.iter().filter(|option| option.code.0 == OPT_COMMENT) {
+        let comment = String::from_utf8_lossy(option.as_bytes().unwrap_or_default());
+        let comment: String = comment.chars().take(MAX_COMMENT).collect();
+        if let Some(cause) = comment.strip_prefix(OUTAGE_COMMENT) {
+            out.item(Item::Outage { tap: out.tap, cause })?;
+        } else if let Some(cause) = comment.strip_prefix(DAMAGE_COMMENT) {
+            out.damaged(cause)?;
+        }
+    }
+    Ok(())
 }

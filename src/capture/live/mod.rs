@@ -1,22 +1,27 @@
 //! Captures from network interfaces through libpcap, and merges their packets in time order.
 
 mod duplicates;
+mod handle;
 mod interface;
 
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use self::duplicates::Duplicates;
-use self::interface::{ANY, BUFFER_TIMEOUT, Interface, MAX_LATENCY};
-pub use self::interface::{LiveOptions, devices};
+use self::handle::{ANY, MAX_LATENCY};
+pub use self::handle::{LiveOptions, devices};
+use self::interface::Interface;
 use crate::base::error::Result;
 use crate::base::text::{Nanos, now};
 use crate::capture::health::{Health, Shared};
 use crate::capture::packet::{Consumer, Item, Packet, Tap};
-use crate::platform::{interfaces, poll};
+use crate::platform::interfaces::{self, Links};
+use crate::platform::poll;
 
 /// The longest sleep. libpcap's own timeout never fires on a silent link.
 const POLL_TIMEOUT: Duration = Duration::from_millis(50);
+/// The sleep while a packet waits for those of other interfaces.
+const HOLD_TIMEOUT: Duration = Duration::from_millis(10);
 /// How often the interfaces' state and drops are looked at.
 const CHECK_INTERVAL: Duration = Duration::from_millis(200);
 /// How many packets are read between looks at the clock.
@@ -40,15 +45,15 @@ pub struct Live {
 
 impl Live {
     pub fn open(names: &[String], options: LiveOptions) -> Result<Self> {
-        let mut interfaces: Vec<Interface> = Vec::new();
+        let went_down = Box::new(interfaces::watch_links());
+        let (links, mut interfaces) = (Links::read(), Vec::<Interface>::new());
         for name in names {
-            if interfaces.iter().all(|known| known.name != *name) {
-                interfaces.push(Interface::open(name, interfaces.len() as u32, &options)?);
+            if !interfaces.iter().any(|known| known.is_named(name)) {
+                interfaces.push(Interface::open(name, interfaces.len() as u32, &links, &options)?);
             }
         }
         let overlap = interfaces.len() > 1 || names.iter().any(|name| name == ANY);
         let duplicates = overlap.then(|| Duplicates::new(options.fingerprint, options.duplicates));
-        let went_down = Box::new(interfaces::watch_links());
         let live = Self { interfaces, options, duplicates, went_down, number: 0, health: Shared::default() };
         live.publish();
         Ok(live)
@@ -67,7 +72,7 @@ impl Live {
                 check = Instant::now() + CHECK_INTERVAL;
                 self.check(true, consume)?;
             }
-            let watermark = now() - MAX_LATENCY.as_nanos() as Nanos;
+            let watermark = watermark();
             if !self.burst(watermark, Nanos::MAX, consume)? {
                 consume(Item::Idle(Some(watermark)))?;
                 self.wait();
@@ -78,8 +83,7 @@ impl Live {
     /// Reports the last losses. With `drain`, what the kernel has buffered by now is first read, or else counted as lost.
     pub fn finish(&mut self, drain: bool, consume: &mut Consumer<'_>) {
         if drain {
-            let stop = now();
-            std::thread::sleep(MAX_LATENCY);
+            let stop = (now(), Instant::now());
             if self.read_until(stop, DRAIN_TIMEOUT, consume) {
                 let mut unread = vec![0; self.interfaces.len()];
                 self.read_until(stop, COUNT_TIMEOUT, &mut |item| {
@@ -99,16 +103,21 @@ impl Live {
         });
     }
 
-    /// Reads the packets captured before `stop`, and says whether the timeout cut that short.
-    fn read_until(&mut self, stop: Nanos, timeout: Duration, consume: &mut Consumer<'_>) -> bool {
+    /// Reads the packets captured before `stop`, waiting for the kernel's last batch, and says whether the timeout
+    /// cut that short.
+    fn read_until(&mut self, stop: (Nanos, Instant), timeout: Duration, consume: &mut Consumer<'_>) -> bool {
         let (start, mut bursts) = (Instant::now(), 0);
-        while self.burst(Nanos::MAX, stop, consume) == ControlFlow::Continue(true) {
-            bursts += 1;
-            if bursts >= MIN_BURSTS && start.elapsed() >= timeout {
-                return true;
+        loop {
+            let is_delivered = stop.1.elapsed() >= MAX_LATENCY;
+            match self.burst(if is_delivered { Nanos::MAX } else { watermark() }, stop.0, consume) {
+                ControlFlow::Continue(true) if bursts >= MIN_BURSTS && start.elapsed() >= timeout => {
+                    return true;
+                }
+                ControlFlow::Continue(true) => bursts += 1,
+                ControlFlow::Continue(false) if !is_delivered => std::thread::sleep(HOLD_TIMEOUT),
+                _ => return false,
             }
         }
-        false
     }
 
     /// Hands over some packets, none later than `last`, and says whether more may be ready.
@@ -147,13 +156,13 @@ impl Live {
     fn wait(&self) {
         let is_holding = self.interfaces.iter().any(|interface| interface.next.is_some());
         let interests = self.interfaces.iter().filter_map(Interface::interest);
-        poll::wait(interests, Some(if is_holding { BUFFER_TIMEOUT } else { POLL_TIMEOUT }));
+        poll::wait(interests, Some(if is_holding { HOLD_TIMEOUT } else { POLL_TIMEOUT }));
     }
 
     /// Reports every new drop and outage, even if the consumer breaks part-way.
     fn check(&mut self, reopen: bool, consume: &mut Consumer<'_>) -> ControlFlow<()> {
         let went_down = (self.went_down)();
-        let (links, mut items) = (interfaces::links().unwrap_or_default(), Vec::new());
+        let (links, mut items) = (Links::read(), Vec::new());
         for interface in &mut self.interfaces {
             interface.check(&links, &went_down, reopen.then_some(&self.options), &mut items);
         }
@@ -165,4 +174,9 @@ impl Live {
     fn publish(&self) {
         *self.health.lock() = self.interfaces.iter().map(|interface| interface.health.clone()).collect();
     }
+}
+
+/// The time before which the kernel has delivered every packet.
+fn watermark() -> Nanos {
+    now() - MAX_LATENCY.as_nanos() as Nanos
 }

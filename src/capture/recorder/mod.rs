@@ -16,6 +16,7 @@ pub use self::ring::Ring;
 use self::store::{Batch, Entry, Store};
 use crate::base::error::{Error, Result, shown};
 use crate::base::text::counted;
+use crate::capture::file::pcapng::{DAMAGE_COMMENT, OUTAGE_COMMENT};
 use crate::capture::health::{Recording, Shared};
 use crate::capture::packet::{Item, Packet};
 
@@ -67,7 +68,8 @@ impl Recorder {
             Item::Packet(packet) => self.packet(&packet, Vec::new(), false),
             Item::Dropped { tap, count } => self.batch.lost.add(tap, count),
             // An audit of the file must not be clean where that of the capture was not.
-            Item::Outage { tap, .. } | Item::Damaged { tap, .. } => self.batch.lost.add(tap, 1),
+            Item::Outage { tap, cause } => self.batch.notes.add(tap, format!("{OUTAGE_COMMENT}{cause}")),
+            Item::Damaged { tap, cause } => self.batch.notes.add(tap, format!("{DAMAGE_COMMENT}{cause}")),
             Item::Idle(_) => self.flush(),
             Item::Bare(..) | Item::Secrets(_) => {}
         }
@@ -86,15 +88,15 @@ impl Recorder {
 
     /// Queues the packets so far, and does not wait for them to be written.
     pub fn flush(&mut self) {
-        if self.batch.entries.is_empty() && self.batch.lost.0.is_empty() {
+        if self.batch.entries.is_empty() && self.batch.lost.0.is_empty() && self.batch.notes.0.is_empty() {
             return;
         }
         let (start, Backpressure { timeout, stop, .. }) = (Instant::now(), &self.wait);
         let gives_up = || self.is_behind || start.elapsed() >= *timeout || stop.load(Ordering::Relaxed);
         let unsent = send(&self.queue, std::mem::take(&mut self.batch), gives_up);
         self.is_behind = unsent.is_some();
-        if let Some(Batch { entries, lost, .. }) = unsent {
-            (self.batch.lost, self.was_behind) = (lost, true);
+        if let Some(Batch { entries, lost, notes, .. }) = unsent {
+            (self.batch.lost, self.batch.notes, self.was_behind) = (lost, notes, true);
             for entry in &entries {
                 self.batch.lost.add(entry.packet.tap, 1);
             }

@@ -1,6 +1,6 @@
 //! Writes the files of a recording. Each always ends with a whole block, whatever stops the writing.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -25,6 +25,7 @@ pub struct Batch {
     /// The bytes of all the entries' packets, in order.
     pub data: Vec<u8>,
     pub lost: CountsByTap,
+    pub notes: Notes,
 }
 
 pub struct Entry {
@@ -44,6 +45,21 @@ impl CountsByTap {
     pub fn add(&mut self, tap: u32, count: u64) {
         let total = self.0.entry(tap).or_default();
         *total = total.saturating_add(count);
+    }
+}
+
+/// Comments that tell of a tap's outages and damage. Equal ones that wait together are written once.
+#[derive(Clone, Default)]
+pub struct Notes(pub BTreeSet<(u32, String)>);
+
+impl Notes {
+    /// The file has a blind spot as soon as it has one of them, so further ones may be left out.
+    const MOST: usize = 1024;
+
+    pub fn add(&mut self, tap: u32, comment: String) {
+        if self.0.len() < Self::MOST {
+            self.0.insert((tap, comment));
+        }
     }
 }
 
@@ -69,6 +85,8 @@ pub struct Store {
     pending: CountsByTap,
     /// Lost packets that no statistics block in the file has reported yet.
     lost: CountsByTap,
+    /// Those that are not in the file yet.
+    notes: Notes,
     retry: Option<Instant>,
     first_failure: Option<Error>,
     pub state: Shared<Recording>,
@@ -106,6 +124,7 @@ impl Store {
             section: None,
             pending: CountsByTap::default(),
             lost: CountsByTap::default(),
+            notes: Notes::default(),
             retry: None,
             first_failure: None,
             state: Shared::default(),
@@ -125,9 +144,12 @@ impl Store {
         self.first_failure
     }
 
-    fn store_batch(&mut self, Batch { entries, data, lost }: Batch) {
+    fn store_batch(&mut self, Batch { entries, data, lost, notes }: Batch) {
         for (tap, count) in lost.0 {
             self.lost.add(tap, count);
+        }
+        for (tap, comment) in notes.0 {
+            self.notes.add(tap, comment);
         }
         let mut rest = &data[..];
         for entry in entries {
@@ -176,13 +198,15 @@ impl Store {
     }
 
     fn write(&mut self) -> io::Result<()> {
-        let lost = self.lost.clone();
+        let (lost, notes) = (self.lost.clone(), self.notes.clone());
         let section = self.section()?;
         lost.0.into_iter().try_for_each(|(tap, count)| section.dropped(tap, count))?;
+        notes.0.iter().try_for_each(|(tap, comment)| section.note(*tap, comment))?;
         let blocks = std::mem::take(&mut section.out);
         self.current.file.write_all(&blocks)?;
         self.current.size += blocks.len() as u64;
         self.lost.0.clear();
+        self.notes.0.clear();
         self.state.lock().succeed(std::mem::take(&mut self.pending).0.values().sum());
         Ok(())
     }

@@ -327,7 +327,7 @@ fn explain_finding(key: &FindingKey, stats: &FindingStats, is_group: bool, model
 fn explain_blind_spot(spot: &BlindSpot) -> Vec<Detail> {
     let detail = Some(blind_spot_detail(spot)).filter(|detail| !detail.is_empty());
     let mut details = vec![
-        ("What", spot.kind.cause().into()),
+        ("What", spot.cause().into()),
         ("Where", (location(spot) + &prefixed(": ", detail)).into()),
         ("Why", "An endpoint ID may have passed here unread.".into()),
         ("Accepted", if spot.accepted { "by accept-blind in the policy" } else { "" }.into()),
