@@ -172,6 +172,11 @@ impl Finding<'_> {
     pub fn is_waived(&self) -> bool {
         self.key.waiver.is_some()
     }
+
+    /// A waived one is not.
+    pub fn is_violation(&self) -> bool {
+        self.stats.level == Level::Violation
+    }
 }
 
 /// Counts the findings that were admitted, by whether they are waived and then by severity or by rule.

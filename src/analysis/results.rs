@@ -189,6 +189,12 @@ impl Results {
         sorted
     }
 
+    /// How many hits of a severity, apart from the waived, are in no finding because the limit `findings` was reached.
+    pub fn unlisted_hits(&self, severity: Severity) -> u64 {
+        let listed = self.findings.iter().filter(|it| it.stats.severity == severity && !it.is_waived());
+        self.totals.hits(severity).saturating_sub(listed.map(|it| it.stats.seen.count).sum())
+    }
+
     /// How many blind spots are not accepted.
     pub fn unaccepted_blind_spots(&self) -> usize {
         self.blind_spots.values().filter(|spot| !spot.accepted).count()

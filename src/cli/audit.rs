@@ -90,9 +90,7 @@ pub fn run(args: &Args) -> Result<u8> {
     drop((progress, filtering));
 
     let (results, scope) = (analysis.results(), args.traffic.scope(&source));
-    let findings = filtered.as_ref().unwrap_or(&results.findings);
-    let report =
-        Report { results, policy: analysis.policy(), scope: &scope, findings, statistics: &statistics };
+    let report = Report::new(&analysis, &scope, filtered.as_ref(), &statistics);
     // The evidence is saved even if the report fails, since an interface cannot be read again.
     let written = file.map_or_else(|| print(&report, format), |file| save(&report, format, file));
     if let Some((collector, file)) = collector.zip(evidence_file) {

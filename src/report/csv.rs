@@ -79,6 +79,7 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     other_rows(report)
         .chain(coverage_rows(report))
         .chain(failed_flows(report))
+        .chain(leaks(report))
         .try_for_each(|row| write_row(&mut writer, &row))?;
     writer.flush()
 }
@@ -120,6 +121,23 @@ fn finding(report: &Report<'_>, found @ Finding { key, stats }: Finding<'_>) -> 
         reference: key.rule.entry().source.into(),
         ..Row::new("finding").with_ends(key.ends).with_link(stats.link, report).with_occurrences(&stats.seen)
     }
+}
+
+/// One row for each leaked ID and each domain that it reached.
+fn leaks(report: &Report<'_>) -> impl Iterator<Item = Row> {
+    report.leaks.iter().filter(|leak| report.is_shown(leak)).flat_map(move |leak| {
+        let senders = report.senders(leak);
+        leak.reach().into_iter().map(move |((arrival, domain), hosts)| Row {
+            eid: leak.eid.to_string(),
+            from: joined(&senders.origins, " "),
+            to: joined(hosts, " "),
+            to_domain: or_empty(report.policy.domain_name(domain)),
+            detail: leak.kind.name().into(),
+            path: joined(senders.gateways.keys(), " "),
+            outcome: arrival.name().into(),
+            ..Row::new("leak")
+        })
+    })
 }
 
 fn failed_flows(report: &Report<'_>) -> impl Iterator<Item = Row> {

@@ -7,6 +7,7 @@ use serde::{Serialize, Serializer};
 
 use super::coverage::{decode_entry, encrypted_links, remedy};
 use super::flow_row::health;
+use super::leaks::{Leak, Senders};
 pub(crate) use super::object::{each, object};
 use super::path::party_and_reason;
 use super::phrases::or_empty;
@@ -16,6 +17,7 @@ use crate::analysis::{BlindSpot, Class, Coverage, Finding, Volume};
 use crate::base::text::{SECOND, timestamp};
 use crate::bundle::Field;
 use crate::carrier::Carrier;
+use crate::net::LinkEnd;
 use crate::rules::{Detail, Severity};
 
 const SCHEMA: u32 = 1;
@@ -58,6 +60,7 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
             bytes: results.totals.bytes,
             flows: results.totals.flows,
             announcements: results.totals.announcements,
+            leaked_ids: report.leaks.len(),
             violations: results.findings.count(Severity::Violation),
             warnings: results.findings.count(Severity::Warning),
             notes: results.findings.count(Severity::Note),
@@ -67,6 +70,7 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
         coverage: &results.totals.coverage,
         scope: scope(report),
         domain_to_domain: report.domain_traffic(),
+        leaks: each(report.leaks.iter().filter(|it| report.is_shown(it)), |it| leak(report, it)),
         hidden_findings: report.hidden_findings(),
         findings: each(findings, |found| finding(report, found)),
         waivers: each(report.waivers(), |it| object! {
@@ -162,6 +166,22 @@ fn scope(report: &Report<'_>) -> impl Serialize {
             word: it.rule.word,
             networks: each(&it.rule.networks, ToString::to_string),
             reason: &it.reason,
+        }),
+    }
+}
+
+fn leak<'a>(report: &'a Report<'a>, leak: &'a Leak<'a>) -> impl Serialize {
+    let Senders { origins, gateways } = report.senders(leak);
+    let address = |host: LinkEnd| host.to_string();
+    object! {
+        eid: leak.eid,
+        kind: leak.kind.name(),
+        origins: each(origins, address),
+        gateways: each(gateways.into_keys(), address),
+        reached: each(leak.reach(), move |((arrival, domain), hosts)| object! {
+            domain: report.policy.domain_name(domain),
+            how: arrival.name(),
+            hosts: each(hosts, address),
         }),
     }
 }

@@ -27,6 +27,9 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "**{}:** {}.", report.title(), report.headline())?;
     report.summary(&findings).iter().try_for_each(|text| writeln!(out, "\n{}", escaped(text)))?;
     report.caveats().iter().try_for_each(|text| writeln!(out, "\n> {}", escaped(text)))?;
+    Some(report.leak_table(TABLE_ROWS))
+        .filter(|it| !it.rows.is_empty())
+        .map_or(Ok(()), |it| table(&it, out))?;
     writeln!(out, "\n## Scope\n")?;
     for item in report.scope_items(TABLE_ROWS) {
         let hash = or_empty(item.sha256.map(|hash| format!(", SHA-256 `{hash}`")));

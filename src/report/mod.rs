@@ -2,7 +2,7 @@
 //!
 //! A [`Report`] only borrows the results and statistics of an analysis, and decodes nothing. Each [`Format`] has one
 //! file: `text.rs`, `json.rs`, `csv.rs`, `markdown.rs` and `html/`. What they share adds methods to `Report`:
-//! `facts.rs` derives figures; `summary.rs`, `findings.rs`, `coverage.rs` and `phrases.rs` word them; and `tables.rs`
+//! `facts.rs` and `leaks/` derive figures; `summary.rs`, `findings.rs`, `coverage.rs` and `phrases.rs` word them; and `tables.rs`
 //! lays them out.
 //!
 //! Start with `markdown.rs`, the shortest format. Each listing command has a file with its [`rows::Row`]. The terminal
@@ -22,6 +22,7 @@ pub mod flows;
 mod hits;
 mod html;
 pub mod json;
+mod leaks;
 mod markdown;
 pub mod messages;
 mod object;
@@ -39,7 +40,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use crate::analysis::statistics::Statistics;
-use crate::analysis::{Findings, Results, Totals};
+use crate::analysis::{Analysis, Findings, Results, Totals};
 use crate::capture::Tap;
 use crate::policy::Policy;
 
@@ -73,6 +74,8 @@ pub struct Report<'a> {
     /// The findings that the display filter matches, or all of them.
     pub findings: &'a Findings,
     pub statistics: &'a Statistics,
+    /// Of all the findings, whatever the display filter hides.
+    leaks: Vec<leaks::Leak<'a>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -99,7 +102,19 @@ impl Format {
     }
 }
 
-impl Report<'_> {
+impl<'a> Report<'a> {
+    /// `filtered` holds the findings that the display filter matches, if there is one.
+    pub fn new(
+        analysis: &'a Analysis,
+        scope: &'a Scope,
+        filtered: Option<&'a Findings>,
+        statistics: &'a Statistics,
+    ) -> Self {
+        let (results, policy) = (analysis.results(), analysis.policy());
+        let (findings, leaks) = (filtered.unwrap_or(&results.findings), leaks::gather(&results.findings));
+        Self { results, policy, scope, findings, statistics, leaks }
+    }
+
     /// Text comes without colour, which [`Self::write_text`] keeps.
     pub fn write(&self, format: Format, out: &mut (dyn Write + 'static)) -> io::Result<()> {
         match format {

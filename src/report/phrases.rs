@@ -157,6 +157,19 @@ pub fn listed(items: impl IntoIterator<Item = impl ToString>, conjunction: &str)
     }
 }
 
+/// `a, b, c and 4 more hosts`, where `noun` is `more host`.
+pub fn some_of(items: impl ExactSizeIterator<Item = impl ToString>, limit: usize, noun: &str) -> String {
+    // Counting one item would take as much room as naming it.
+    let limit = if items.len() == limit + 1 { limit + 1 } else { limit };
+    let rest = (items.len() > limit).then(|| counted((items.len() - limit) as u64, noun));
+    listed(items.take(limit).map(|item| item.to_string()).chain(rest), "and")
+}
+
+pub fn capitalised(text: &str) -> String {
+    let mut chars = text.chars();
+    chars.next().into_iter().flat_map(char::to_uppercase).chain(chars).collect()
+}
+
 pub fn joined(items: impl IntoIterator<Item = impl ToString>, separator: &str) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
 }

@@ -2,12 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::Report;
 use super::coverage::{self, completeness, no_traffic};
 use super::facts::WaiverStatus::{Expired, Unused};
 use super::facts::by_rule;
 use super::phrases::{NO_DOMAIN, address, addressless, alert_counts, joined, prefixed};
-use crate::analysis::statistics::Level;
+use super::{Report, leaks};
 use crate::analysis::{Finding, Verdict};
 use crate::base::text::{clipped, counted, grouped};
 use crate::carrier::Carrier;
@@ -51,10 +50,14 @@ impl Report<'_> {
 
     fn describe_findings(&self, sorted: &[Finding<'_>]) -> Vec<String> {
         let totals = &self.results.totals;
-        let violations = sorted.partition_point(|found| found.stats.level == Level::Violation);
-        let mut groups = by_rule(&sorted[..violations]);
+        let violations = &sorted[..sorted.partition_point(Finding::is_violation)];
+        let mut groups = by_rule(violations).filter(|group| leaks::Kind::of(group[0].key.rule).is_none());
+        let mut paragraphs = self.describe_leaks();
+        if totals.verdict() == Verdict::Violations && self.leaks.is_empty() {
+            paragraphs.push(self.no_leak().into());
+        }
         let described = groups.by_ref().take(DESCRIBED_RULES);
-        let mut paragraphs: Vec<_> = described.map(|group| self.describe_violations(group)).collect();
+        paragraphs.extend(described.map(|group| self.describe_violations(group)));
         let more = sentence(groups.count(), "One more rule was violated.", "more rules were violated.");
         let mut rest = Vec::from_iter(more);
         if totals.verdict() == Verdict::NoTraffic {
@@ -77,7 +80,17 @@ impl Report<'_> {
         paragraphs
     }
 
-    /// Describes one rule's violations by an example, preferably one that crossed a border.
+    /// For violations of which none is a leak.
+    fn no_leak(&self) -> &'static str {
+        let is_waived_leak = |it: Finding<'_>| it.is_waived() && leaks::Kind::of(it.key.rule).is_some();
+        if self.results.findings.iter().any(is_waived_leak) {
+            "Apart from what the policy waives, no endpoint ID was seen to leak, but other rules were broken."
+        } else {
+            "No endpoint ID was seen to leak, but other rules were broken."
+        }
+    }
+
+    /// Describes the violations of a rule that is not about leaks by an example, preferably one that crossed a border.
     fn describe_violations(&self, group: &[Finding<'_>]) -> String {
         let example @ Finding { key, stats } =
             *group.iter().find(|it| it.stats.link.border).unwrap_or(&group[0]);
@@ -105,7 +118,9 @@ impl Report<'_> {
         let read = format!("{}, {}", counted(totals.bundles, "bundle"), counted(totals.packets, "packet"));
         match totals.verdict() {
             Verdict::NoTraffic => format!("no DTN traffic found in {}", counted(totals.packets, "packet")),
-            Verdict::Violations => format!("{counts} ({read})"),
+            Verdict::Violations => {
+                format!("{} ({read})", joined(self.leak_count().into_iter().chain([counts]), "; "))
+            }
             Verdict::Clean | Verdict::Incomplete if counts.is_empty() => format!("no violation ({read})"),
             Verdict::Clean | Verdict::Incomplete => format!("no violation seen, {counts} ({read})"),
         }

@@ -28,11 +28,11 @@ pub struct Cell {
     pub text: String,
 }
 
-fn words(heading: &'static str, text: impl Into<String>) -> Cell {
+pub fn words(heading: &'static str, text: impl Into<String>) -> Cell {
     Cell { heading, kind: CellKind::Words, text: text.into() }
 }
 
-fn code(heading: &'static str, value: Option<&impl ToString>) -> Cell {
+pub fn code(heading: &'static str, value: Option<&impl ToString>) -> Cell {
     Cell { heading, kind: CellKind::Code, text: or_empty(value.map(clipped)) }
 }
 
@@ -59,12 +59,12 @@ pub struct Table {
 }
 
 impl Table {
-    fn new(id: &'static str, title: &'static str, about: &'static str) -> Self {
+    pub fn new(id: &'static str, title: &'static str, about: &'static str) -> Self {
         Self { id, title, about, rows: Vec::new(), more: 0, notes: Vec::new(), toml: None }
     }
 
     /// The first `limit` items. The rest are counted as left out.
-    fn first<'a, T>(&mut self, limit: usize, items: &'a [T]) -> &'a [T] {
+    pub fn first<'a, T>(&mut self, limit: usize, items: &'a [T]) -> &'a [T] {
         self.more += items.len().saturating_sub(limit);
         &items[..limit.min(items.len())]
     }

@@ -44,6 +44,7 @@ impl Report<'_> {
         let opening = [self.summary(&findings), self.caveats()].concat();
         opening.iter().try_for_each(|text| paragraph(out, "", text))?;
         if !is_brief {
+            table(&self.leak_table(TABLE_ROWS), out)?;
             scope(self, out)?;
             table(&self.coverage_table(), out)?;
             table(&self.domain_traffic_table(TABLE_ROWS), out)?;

@@ -65,9 +65,8 @@ impl Saver {
         self.start(path, 0o666, move |jobs, file| {
             let findings = rows.map(|rows: Vec<Row>| findings_of(&rows, reader));
             let written = run_job(jobs, move |Worker { statistics, taps, .. }, analysis, _| {
-                let (results, scope) = (analysis.results(), &Scope { taps: taps.clone(), ..scope });
-                let (findings, mut text) = (findings.as_ref().unwrap_or(&results.findings), Vec::new());
-                let report = Report { results, policy: analysis.policy(), scope, findings, statistics };
+                let (scope, mut text) = (&Scope { taps: taps.clone(), ..scope }, Vec::new());
+                let report = Report::new(analysis, scope, findings.as_ref(), statistics);
                 report.write(format, &mut text).map(|()| text)
             })??;
             Ok(format!("Saved the report as {}.", file.write(|out| out.write_all(&written))?))

@@ -33,7 +33,7 @@ fn every_output_names_a_link_with_no_ip_by_its_mac_addresses() {
     let run = over_radio(&leaky());
     each(FORMATS, |format| mentions(&report(&run, format), &[SENDER, RECEIVER, "unknown-carrier"]));
     mentions(&prose(&run, "text"), &[&format!("{SENDER} -> {RECEIVER}, unknown carrier, packet 1")]);
-    mentions(report(&run, "html").split("id=\"map\"").nth(1).unwrap(), &[&format!(">{SENDER}</text>")]);
+    mentions(report(&run, "html").split("id=\"map\"").nth(1).unwrap(), &[&format!(">{SENDER}</bdi>")]);
     mentions(&run.output(&["bundles"]).stdout, &[&format!("{SENDER} {RECEIVER} unknown")]);
     mentions(&run.output(&["bundles", "-V"]).stdout, &[&format!("From: {SENDER}")]);
     let row = &run.rows()[0];

@@ -24,7 +24,7 @@ fn every_format_holds_the_summary_the_scope_the_findings_and_the_inventory() {
         assert_eq!(run.output(&["audit", "--format", format]).status, 1);
         let text = std::fs::read_to_string(run.path("report")).unwrap();
         let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
-        mentions(&text, &["It came from 192.0.2.20, and 198.51.100.2 let it over the border."]);
+        mentions(&text, &["It came from 192.0.2.20 (ground), and 198.51.100.2 let it over the border."]);
         mentions(
             &text,
             &[&sha256("gateway.pcap"), &sha256("gateway.toml"), env!("CARGO_PKG_VERSION"), "2026-03-02"],
@@ -65,7 +65,10 @@ fn every_format_states_each_verdict_and_any_blind_spot() {
 #[test]
 fn a_bare_bundle_file_has_a_report_in_every_format() {
     each(FORMATS, |format| {
-        mentions(&prose(&Run::on(&leaky().encode()), format), &["ipn:5.1, in a bundle file."]);
+        mentions(
+            &prose(&Run::on(&leaky().encode()), format),
+            &["ipn:5.1, a private-use ID, was seen in a bundle file."],
+        );
     });
 }
 

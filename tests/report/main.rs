@@ -14,6 +14,8 @@ mod ends;
 mod evidence;
 mod files;
 mod formats;
+mod leaks;
+mod map;
 mod redaction;
 mod remedies;
 mod schema;

@@ -78,3 +78,10 @@ pub fn mentions(text: &str, phrases: &[&str]) {
         assert!(text.contains(phrase), "{phrase:?} is not in: {text}");
     }
 }
+
+/// The sample under the policy that `policy init` drafts for it, in which the test bench is a domain of its own.
+pub fn drafted() -> Run {
+    let run = Run::on_sample("gateway.pcap");
+    let draft = run.output(&["policy", "init"]).stdout;
+    run.file("site.toml", draft).args(&["--policy", "site.toml"])
+}

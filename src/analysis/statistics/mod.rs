@@ -8,11 +8,13 @@
 
 mod endpoints;
 mod flows;
+mod nodes;
 mod timeline;
 mod trace;
 
 pub use endpoints::{EndpointStats, Endpoints};
 pub use flows::{Ending, EventCount, FLOWS_LIMIT, FlowEvent, FlowStats, Flows, Incident, IncidentKind};
+pub use nodes::{Node, NodeClaims, Nodes};
 pub use timeline::{Counts, Timeline};
 use trace::Tracer;
 pub use trace::{Event, Fate, Hosts, MEMORY_LIMIT, Outcome, Step, TimedStep, Trace, Traces};
@@ -20,12 +22,9 @@ pub use trace::{Event, Fate, Hosts, MEMORY_LIMIT, Outcome, Step, TimedStep, Trac
 pub use super::level::Level;
 use super::observer::{LossEvent, Observer, SessionEvent, Sighting, Traffic};
 use super::source::Task;
-use super::table::Key;
 pub use super::table::Table;
 use crate::base::limits::Limits;
 use crate::base::tables::HashMap;
-use crate::eid::Eid;
-use crate::net::LinkEnd;
 use crate::rules::Hit;
 
 /// What an audit gathers beside its results.
@@ -35,9 +34,7 @@ pub struct Statistics {
     pub tracer: Tracer,
     /// Only for their health: they count no bundles or findings.
     pub flows: Flows,
-    /// The first node ID that each sender announced.
-    pub node_ids: HashMap<LinkEnd, Eid>,
-    max_node_ids: usize,
+    pub nodes: Nodes,
     /// How many hits each waiver excused, by its index in the policy.
     pub excused: HashMap<u32, u64>,
     sightings: u64,
@@ -50,19 +47,9 @@ impl Statistics {
             timeline: Timeline::coarse(),
             tracer: Tracer::new(limits),
             flows: Flows::keep_recent(limits.flow_rows),
-            node_ids: HashMap::default(),
-            max_node_ids: limits.inventory,
+            nodes: Nodes::new(limits.inventory),
             excused: HashMap::default(),
             sightings: 0,
-        }
-    }
-
-    fn add_announcement(&mut self, sighting: &Sighting<'_>) {
-        if let (Some(ends), [node]) = (sighting.flow.ends.known(), sighting.eids)
-            && self.node_ids.len() < self.max_node_ids
-            && node.decoded.eid.weight() == 1
-        {
-            self.node_ids.entry(ends.from).or_insert_with(|| node.decoded.eid.clone());
         }
     }
 }
@@ -83,10 +70,10 @@ impl Observer for Statistics {
         if is_counted && sighting.is_in_packets() {
             self.timeline.add_sighting(sighting, level, self.sightings);
         }
+        self.nodes.sample(sighting, self.sightings);
         self.sightings += 1;
-        match sighting.bundle {
-            Some(bundle) => self.tracer.add(sighting, bundle, hits),
-            None => self.add_announcement(sighting),
+        if let Some(bundle) = sighting.bundle {
+            self.tracer.add(sighting, bundle, hits);
         }
     }
 

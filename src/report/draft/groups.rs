@@ -6,7 +6,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::topology::{Host, Node, Topology};
+use super::topology::{Host, Topology};
+use crate::analysis::statistics::Node;
 use crate::eid::Eid;
 use crate::net::LinkEnd;
 use crate::policy::{Network, is_group_address};

@@ -8,10 +8,10 @@ mod topology;
 use std::collections::{BTreeMap, BTreeSet};
 
 use groups::{Group, subnet};
-use topology::Node;
 pub use topology::Topology;
 
 use super::phrases::joined;
+use crate::analysis::statistics::Node;
 use crate::net::LinkEnd;
 use crate::policy::{Domain, Network, Policy};
 
@@ -98,14 +98,6 @@ fn list(items: impl IntoIterator<Item = impl ToString>) -> String {
     if line.len() < WIDTH - 16 { format!("[{line}]") } else { format!("[\n  {},\n]", items.join(",\n  ")) }
 }
 
-fn node_text(node: &Node) -> String {
-    match node {
-        Node::Ipn { allocator: 0, node } => format!("ipn:{node}"),
-        Node::Ipn { allocator, node } => format!("ipn:{allocator}.{node}"),
-        Node::Dtn(name) => format!("dtn://{name}"),
-    }
-}
-
 impl<'a> Draft<'a> {
     fn line(&mut self, line: &str) {
         self.text.extend([line, "\n"]);
@@ -182,7 +174,7 @@ impl<'a> Draft<'a> {
 
     fn heading(&mut self, mut name: String, hosts: &[LinkEnd], networks: impl Iterator<Item = String>) {
         for address in hosts {
-            let nodes = joined(self.topology.hosts[address].nodes().iter().map(node_text), ", ");
+            let nodes = joined(self.topology.hosts[address].nodes(), ", ");
             let nodes = if nodes.is_empty() { "node not seen" } else { &nodes };
             self.line(&format!("#   {address:<16} {nodes}"));
         }

@@ -3,32 +3,21 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::analysis::Sighting;
+use crate::analysis::statistics::{Node, NodeClaims};
 use crate::bundle::{Bundle, Field};
-use crate::eid::registry::{DEFAULT_ALLOCATOR, PRIVATE_USE, RFC_7116_PRIVATE};
-use crate::eid::{Eid, Scope};
+use crate::eid::Eid;
 use crate::net::{LinkEnd, LinkEnds};
 use crate::policy::{DomainId, Network, is_group_address};
 
 const LINKS_PER_HOST: usize = 64;
-const MAX_NODES: usize = 4;
 const MAX_PRIVATE: usize = 4;
 const MAX_GROUPS: usize = 16;
-const MAX_NAME_LEN: usize = 64;
-
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Node {
-    Ipn { allocator: u32, node: u32 },
-    Dtn(String),
-}
 
 #[derive(Default)]
 pub struct Host {
     /// The domain that the operator has already put it in.
     pub domain: Option<DomainId>,
-    /// Its node IDs, from sessions, beacons and previous-node blocks.
-    named: BTreeSet<Node>,
-    /// The sources of the bundles that it sent without naming a previous node.
-    sources: BTreeSet<Node>,
+    claims: NodeClaims,
 }
 
 /// The first few EIDs on a link that must not cross a border.
@@ -50,32 +39,9 @@ pub struct Topology {
     pub overflowed: bool,
 }
 
-impl Node {
-    fn of(eid: &Eid) -> Option<Self> {
-        match eid {
-            _ if eid.is_null() || eid.scope() == Scope::Node => None,
-            Eid::Ipn(numbers) => Some(Self::Ipn { allocator: numbers.allocator, node: numbers.node }),
-            Eid::Dtn(ssp) => {
-                let name = ssp.strip_prefix("//")?.split('/').next()?;
-                // Anything else could be taken for pattern or TOML syntax.
-                let is_plain =
-                    name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"._-".contains(&byte));
-                (is_plain && (1..=MAX_NAME_LEN).contains(&name.len())).then(|| Self::Dtn(name.into()))
-            }
-            _ => None,
-        }
-    }
-
-    /// Whether it names one node everywhere, as a private-use number does not.
-    pub fn is_unique(&self) -> bool {
-        !matches!(self, Self::Ipn { allocator: DEFAULT_ALLOCATOR, node } if PRIVATE_USE.contains(node) || RFC_7116_PRIVATE.contains(node))
-    }
-}
-
 impl Host {
-    /// The nodes that the host is. One that sends for several sources is a relay, and is taken to be none of them.
     pub fn nodes(&self) -> &BTreeSet<Node> {
-        if self.named.is_empty() && self.sources.len() == 1 { &self.sources } else { &self.named }
+        self.claims.nodes()
     }
 }
 
@@ -113,14 +79,7 @@ impl Topology {
         }
         let sender = self.hosts.entry(from).or_default();
         sender.domain = link.from;
-        let (nodes, eid) = match sighting.bundle.map(|it| (it.eid(Field::PreviousNode), it.source())) {
-            None => (&mut sender.named, sighting.eids.first().map(|found| &found.decoded.eid)),
-            Some((None, source)) => (&mut sender.sources, Some(source)),
-            Some((previous, _)) => (&mut sender.named, previous),
-        };
-        if nodes.len() < MAX_NODES {
-            nodes.extend(eid.and_then(Node::of));
-        }
+        sender.claims.add(sighting);
         if let Some(destination @ Eid::Iac(group)) = sighting.bundle.map(Bundle::destination)
             && !destination.is_private_group()
             && (self.anycast.len() < MAX_GROUPS || self.anycast.contains_key(&(group.allocator, group.node)))

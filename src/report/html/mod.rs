@@ -31,6 +31,7 @@ struct Page<'a> {
     summary: Vec<String>,
     /// The numbers under the verdict, each with its label, and its class unless it is zero.
     counters: [(u64, &'a str, &'a str); 6],
+    leaks: Table,
     map: Option<map::Map>,
     chart: Option<chart::Chart>,
     domain_traffic: Table,
@@ -54,13 +55,14 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     let page = Page {
         report,
         summary: report.summary(&findings),
+        leaks: report.leak_table(TABLE_ROWS),
         counters: [
+            (report.leaks.len() as u64, "Leaked IDs", "violation"),
             (results.findings.count(Severity::Violation) as u64, "Violations", "violation"),
             (results.findings.count(Severity::Warning) as u64, "Warnings", "warning"),
             (results.unaccepted_blind_spots() as u64, "Blind spots", "blind"),
             (report.waived_findings(), "Waived", ""),
             (results.totals.bundles, "Bundles", ""),
-            (results.totals.packets, "Packets", ""),
         ],
         map: map::Map::new(report),
         chart: chart::Chart::new(&report.statistics.timeline),
