@@ -2,7 +2,7 @@
 groups:
   - name: bundlescope
     rules:
-      # The second half catches a leak that came before the first scrape, which increase() cannot see.
+      # The part after "or" catches a leak that came before the first scrape, which increase() cannot see.
       - alert: BundlescopeViolation
         expr: |
           increase(bundlescope_findings_total{severity="violation"}[10m]) > 0
@@ -57,7 +57,7 @@ groups:
           summary: "{{ $labels.instance }} cannot capture on {{ $labels.interface }}"
           description: It is down, has no carrier or is gone. Capture resumes when it returns.
 
-      # Set this to the longest gap between contacts.
+      # Change 86400 seconds, in both places, to the longest gap between contacts.
       - alert: BundlescopeSilent
         expr: |
           time() - bundlescope_last_packet_timestamp_seconds > 86400
@@ -83,4 +83,4 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.instance }} refused its new policy, and keeps the old one"
-          description: bundlescope policy check names the line.
+          description: Run bundlescope policy check on the file, which names the line at fault.

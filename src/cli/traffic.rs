@@ -9,7 +9,6 @@ use crate::base::error::{Error, Result, shown};
 use crate::base::limits::{Limits, parse_duration, parse_size};
 use crate::base::text::printable;
 use crate::bundle;
-use crate::capture::health::Health;
 use crate::capture::recorder::{Backpressure, Recorder, Ring};
 use crate::capture::{Capture, FileOptions, Files};
 use crate::carrier::{DecodeAs, DecodeRule};
@@ -251,8 +250,10 @@ impl TrafficArgs {
         // Signals are caught only now, so that Ctrl-C can still end a wait for a pipe's first bytes.
         signals::stop_on_interrupt(&source.stop)?;
         if let Some(interfaces) = source.capture.health().filter(|_| !options.is_quiet) {
-            for Health { name, warning, .. } in interfaces.lock().iter() {
-                warning.iter().for_each(|warning| output::warn(&format!("{name}: {warning}")));
+            for (name, warning) in
+                interfaces.lock().iter().filter_map(|it| Some((&it.name, it.warning.as_ref()?)))
+            {
+                output::warn(&format!("{name}: {warning}"));
             }
         }
         if self.is_live() && !options.is_quiet && !self.quiet {

@@ -6,7 +6,7 @@ use super::flows::FlowText;
 use super::phrases::{abridged, blind_spot_detail, joined, more, or_empty, packets, prefixed};
 use super::{Report, VERSION};
 use crate::analysis::statistics::{FLOWS_LIMIT, FlowStats};
-use crate::analysis::{Class, Finding};
+use crate::analysis::{BlindSpot, Class, Finding};
 use crate::base::text::{clipped, counted, grouped, size};
 use crate::bundle::Field;
 use crate::carrier::Carrier;
@@ -211,7 +211,7 @@ impl Report<'_> {
     fn blind_spot_table(&self, limit: usize) -> Table {
         let mut table = Table::new("blind", "Blind spots", "Where an endpoint ID may have passed unread.");
         let spots = self.results.blind_spots();
-        for group in spots.chunk_by(|a, b| a.is_like(b)) {
+        for group in spots.chunk_by(BlindSpot::is_like) {
             let (kind, accepted) = (group[0].kind, group[0].accepted);
             for spot in table.first(limit.div_ceil(4), group) {
                 let cells = vec![

@@ -51,7 +51,7 @@ impl Report<'_> {
         }
         by_rule(&findings).try_for_each(|group| rule(self, group, is_brief, out))?;
         waivers(self, out)?;
-        for group in self.results.blind_spots().chunk_by(|a, b| a.is_like(b)) {
+        for group in self.results.blind_spots().chunk_by(BlindSpot::is_like) {
             blind_spots(self, group, out)?;
         }
         failed_flows(self, if is_brief { SHOWN } else { TABLE_ROWS }, out)?;

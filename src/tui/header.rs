@@ -155,7 +155,8 @@ impl Header {
         // Where only one count fits, "0 dropped" must not stand for a capture that had an outage.
         let outages =
             |space: &str| Span::styled(space.to_owned() + &counted(outages, "outage"), LOSS.style());
-        let last = if dropped > 0 { drops(format!(" {short} dropped")) } else { outages(" ") };
+        let space = if status.ended { ", " } else { " " };
+        let last = if dropped > 0 { drops(format!("{space}{short} dropped")) } else { outages(space) };
         forms.into_iter().map(|form| [form, vec![outages(", ")]].concat()).chain([vec![last]]).collect()
     }
 }
