@@ -61,12 +61,35 @@ fn the_table_of_conformance_checks_is_up_to_date() -> std::fmt::Result {
 
 #[test]
 fn the_table_of_limits_is_up_to_date() -> std::fmt::Result {
-    let mut text = String::from("\n| Name | Default | Bounds |\n| --- | --- | --- |\n");
-    for (name, default, about) in Limits::described() {
-        writeln!(text, "| `{name}` | {default} | {about} |")?;
+    let mut text = String::new();
+    for section in Limits::described().chunk_by(|a, b| a.section == b.section) {
+        writeln!(
+            text,
+            "\n## {}\n\n| Name | Default | What it bounds |\n| --- | --- | --- |",
+            section[0].section
+        )?;
+        for limit in section {
+            writeln!(text, "| `{}` | {} | {} |", limit.name, limit.default, limit.about)?;
+        }
     }
     check("limits.md", &(text + "\n"));
     Ok(())
+}
+
+#[test]
+fn no_other_page_gives_the_default_of_a_limit() {
+    let docs = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs");
+    let pages = docs.read_dir().unwrap().map(|entry| entry.unwrap().path());
+    for page in pages.filter(|it| it.extension() == Some("md".as_ref()) && !it.ends_with("limits.md")) {
+        // Spaces and commas are left out, since numbers are written with and without them.
+        let text = std::fs::read_to_string(&page).unwrap().replace([' ', ','], "");
+        for limit in Limits::described() {
+            let (name, default) = (limit.name, limit.default.replace(',', ""));
+            for form in [format!("{name}={default}`"), format!("`{name}`|{default}|")] {
+                assert!(!text.contains(&form), "{} repeats {name}; link to limits.md", page.display());
+            }
+        }
+    }
 }
 
 #[test]

@@ -28,85 +28,107 @@ enum Unit {
     Time,
 }
 
+/// A limit as the manual and `--limit help` show it.
+pub struct Description {
+    pub section: &'static str,
+    pub name: String,
+    pub default: String,
+    pub about: String,
+}
+
 macro_rules! limits {
-    ($($field:ident: $kind:ty = $default:expr, $unit:ident, $about:literal;)*) => {
+    ($([$section:literal] $($field:ident: $kind:ty = $default:expr, $unit:ident, $about:literal;)*)*) => {
         #[derive(Clone, Copy, Debug)]
         pub struct Limits {
-            $(#[doc = $about] pub $field: $kind,)*
+            $($(#[doc = $about] pub $field: $kind,)*)*
         }
 
         impl Default for Limits {
             fn default() -> Self {
-                Self { $($field: $default as $kind,)* }
+                Self { $($($field: $default as $kind,)*)* }
             }
         }
 
         impl Limits {
-            const TABLE: &[(&str, Unit, u64, &str)] = &[$((stringify!($field), Unit::$unit, $default as u64, $about),)*];
+            const TABLE: &[(&str, Unit, u64, &str, &str)] =
+                &[$($((stringify!($field), Unit::$unit, $default as u64, $about, $section),)*)*];
 
             fn store(&mut self, field: &str, value: u64) {
-                $(if field == stringify!($field) {
+                $($(if field == stringify!($field) {
                     self.$field = <$kind>::try_from(value).unwrap_or(<$kind>::MAX);
-                })*
+                })*)*
             }
         }
     };
 }
 
 limits! {
-    reassembly: usize = 256 * MIB, Bytes, "Memory for open flows and what they buffer. Past it, the longest idle are judged as they stand and dropped";
-    flows: usize = 1_000_000, Count, "DTN flows open at once. For `watch -i` the default is 16,000";
-    other_flows: usize = 65_536, Count, "Other flows remembered, and as many of their losses. A forgotten flow is probed afresh. A forgotten loss is a blind spot if its hosts later speak DTN";
-    stream_buffer: usize = 32 * MIB, Bytes, "Bytes waiting behind a hole in one TCP stream. Past it, the hole is a gap";
-    fragments: usize = 32 * MIB, Bytes, "Memory for IP fragments, and as much again for fragments of administrative records and segments of tunnels";
+    ["Flows and reassembly"]
+    reassembly: usize = 256 * MIB, Bytes, "Memory for open flows and the bytes that they buffer. Past it, the flows idle longest are judged on what they have so far, and forgotten";
+    flows: usize = 1_000_000, Count, "DTN flows followed at once. For `watch -i` the default is 16,000. Past it, those idle longest are forgotten. A forgotten TCP session is a `limit` blind spot, and if it goes on, it is read as one joined late";
+    other_flows: usize = 65_536, Count, "Flows not known to be DTN that are remembered, and as many of their gaps, cuts and overlaps. A forgotten flow is examined as a new one. A forgotten loss is a `limit` blind spot if its two hosts later exchange DTN traffic";
+    stream_buffer: usize = 32 * MIB, Bytes, "Bytes that wait behind a hole in one TCP stream. Past it, the hole is a blind spot, and reading goes on after it";
+    fragments: usize = 32 * MIB, Bytes, "Memory for IP fragments, and as much again for fragmented administrative records and segmented tunnels. Past it, the oldest are given up, as a `limit` blind spot";
+    headers: usize = MIB, Bytes, "The size of each of these: all of a bundle but an ordinary payload, one segment of a tunnel, and the header of a carrier's message. A larger one is a `limit` blind spot";
+    nesting: usize = 16, Count, "Levels of bundles inside bundles, and of IP tunnels inside tunnels. A deeper one is a `limit` blind spot";
+    finished_transfers: usize = 4096, Count, "Finished transfers that are remembered, so that a resend counts once: this many LTP blocks and UDPCL transfers for each flow, and this many fragmented records and segmented tunnels in all. A resend of an older one is read as new";
+    transfer_history: usize = 2 * MIB, Bytes, "The latest bytes of each flow's transfers, kept to tell a resent segment from a new transfer. Hashes of older segments may take four times as much. A resend of only part of such a segment cannot be compared, and is a `limit` blind spot";
+    finished_packets: usize = 1024, Count, "Reassembled IP packets that are remembered. A late copy of a fragment of an older one is read as new";
+    ack_wait: Nanos = SECOND / 2, Time, "How long a hole in a TCP stream may stay open once the receiver has acknowledged past it, or the connection has closed. Then its bytes count as missing";
+    gap_wait: Nanos = 120 * SECOND, Time, "How long any other hole in a TCP stream may stay open";
+    fragment_wait: Nanos = 30 * SECOND, Time, "How long an IP packet waits for its other fragments. Then they count as missing";
+    transfer_wait: Nanos = 3600 * SECOND, Time, "How long an LTP block, UDPCL transfer, fragmented record or segmented tunnel waits for its next piece. Then the rest counts as missing";
+
+    ["TLS and BPSec"]
     tls_buffer: usize = MIB, Bytes, "TLS records of one stream that wait for their secrets. Past it, they are a `tls` blind spot";
     tls_message: usize = 256 * KIB, Bytes, "One TLS handshake message, such as a chain of certificates. A longer one is a `tls` blind spot";
-    secrets: usize = 500_000, Count, "The newest TLS secrets kept from key logs. A session whose secrets were forgotten is a `tls` blind spot";
-    headers: usize = MIB, Bytes, "Headers and administrative record of one bundle, one segment of a tunnel, and one carrier message's header";
-    payload: usize = 64 * KIB, Bytes, "The first captured bytes of a payload, which display filters and the terminal interface see. The rules do not depend on it";
-    nesting: usize = 16, Count, "Bundles inside bundles, and IP tunnels inside tunnels";
-    findings: usize = 100_000, Count, "Distinct findings listed for each severity. Past it, each rule still lists a thousand more";
+    secrets: usize = 500_000, Count, "TLS secrets kept from key logs. Past it, the oldest are forgotten, and a session that needs one is a `tls` blind spot";
+    key_wait: Nanos = SECOND, Time, "How long a TLS session on an interface waits for its secrets to reach the key log. Then it is a `tls` blind spot";
+
+    ["Rules and findings"]
+    findings: usize = 100_000, Count, "Distinct findings listed for each severity. Past it, each rule still lists a thousand more. A violation or warning that is not listed is still counted, and is a `limit` blind spot";
     blind_spots: usize = 10_000, Count, "Blind spots listed with their flow. Further ones are summed by kind";
-    links: usize = 100_000, Count, "Pairs of hosts listed";
-    identities: usize = 100_000, Count, "Anycast bundles and node IDs remembered for `anycast-duplicated` and `node-collision`";
-    primary_blocks: usize = 32_768, Count, "Primary blocks remembered for `primary-block-changed`, at 20 bytes each. A new one displaces an old one, which is no blind spot";
-    references: usize = 65_536, Count, "The latest bundles that a listing or the terminal interface can name as a status report's subject, or as seen before";
-    finished_transfers: usize = 4096, Count, "Finished LTP blocks and UDPCL transfers remembered for each flow, and fragmented records and segmented tunnels in all. A repeat of an older one is read as new";
-    transfer_history: usize = 2 * MIB, Bytes, "The latest bytes of each flow's transfers, to tell a resent segment from a new transfer, and four times as much for digests of older segments. A resend of only part of an older one is a `limit` blind spot";
-    sessions: usize = 7000, Count, "LTP sessions and IBR-DTN transfers remembered for their reports, cancellations and refusals. A flow says when one came too late; it is no blind spot";
-    unacknowledged: usize = 16_384, Count, "Segments of one TCPCL side that wait for an answer. A flow says when it is reached; it is no blind spot";
-    carried_messages: usize = 16 * MIB, Bytes, "The messages of open transfers, for the fields of their bundles. Past it, a transfer keeps only its first and its last";
-    finished_packets: usize = 1024, Count, "Reassembled IP packets remembered. A late copy of an older one's fragment is read as new";
-    duplicates: usize = 28_000, Count, "Packets remembered to match their copies on other interfaces. A forgotten one counts twice";
-    unknown_types: usize = 1024, Count, "Unknown block and record types counted one by one. Further ones are counted together";
-    rows: usize = 2_000_000, Count, "Bundles that the terminal interface lists. Past it, the oldest give way, flagged ones last";
-    table_rows: usize = 25_000, Count, "Flows, findings and endpoints that the terminal interface lists, of each";
-    spool: usize = 2048 * MIB, Bytes, "Temporary files for the bundles that the terminal interface lists, and an eighth as much again for the packets of a pipe or an interface";
-    flow_rows: usize = 20_000, Count, "Flows that `flows` and a report sum up at once. Past it, `flows` lists the oldest early, and a report forgets them, failed ones last. Both say so; it is no blind spot";
-    inventory: usize = 10_000, Count, "Distinct EIDs in a report's inventory. A report says when it is reached; it is no blind spot";
-    traces: usize = 10_000, Count, "Violating bundles whose path a report shows. A report says when it is reached; it is no blind spot";
-    trace_window: usize = 32_768, Count, "Sightings remembered for a violating bundle's earlier hops, and as many again of bundles whose EIDs look likely to leak";
-    trace_steps: usize = 32, Count, "Steps in one bundle's path. A report says when it is reached; it is no blind spot";
-    trace_memory: usize = 64 * MIB, Bytes, "The bundles that `trace` follows at once, at about 500 bytes each. Past it, the oldest is listed and forgotten, and `trace` says so if more is then seen of it";
-    evidence: usize = 256 * MIB, Bytes, "Packets in an evidence file, and those held in a temporary file for it when reading a pipe or an interface";
-    evidence_fragments: usize = 256, Count, "Fragments of one bundle in an evidence file";
-    evidence_packets: usize = 65_536, Count, "Fragmented IP packets whose transfer is remembered for an evidence file. A forgotten one is kept if it is near a finding on its flow";
-    evidence_sessions: usize = 4096, Count, "TCP sessions whose start stays in that temporary file when it is full";
-    payload_buffer: usize = 32 * MIB, Bytes, "Memory for the payloads that wait for more fragments with `--payloads`. Past it, the oldest are saved as they stand";
+    links: usize = 100_000, Count, "Pairs of hosts listed. Further ones are a `limit` blind spot";
+    identities: usize = 100_000, Count, "Anycast bundles and node IDs remembered for `anycast-duplicated` and `node-collision`. Forgetting one that may still matter is a `limit` blind spot";
+    primary_blocks: usize = 32_768, Count, "Primary blocks remembered for `primary-block-changed`, at 20 bytes each. Past it, a new one replaces an old one. That is no blind spot";
+    unknown_types: usize = 1024, Count, "Unknown types of block and record that are counted separately. Further ones are counted together";
+    refusal_wait: Nanos = 5 * SECOND, Time, "How long `anycast-duplicated` waits for either next hop to refuse or cancel the bundle. A listing shows the bundle that much later, but its other findings do not wait";
+    draft_hosts: usize = 1024, Count, "Hosts in a policy that `policy init` drafts, and 64 times as many links. Past it, the command fails";
+
+    ["Listings and filters"]
+    payload: usize = 64 * KIB, Bytes, "The bytes of a payload that display filters and the terminal interface see: its first captured ones, not counting holes. The rules always see all of it";
+    references: usize = 65_536, Count, "The latest bundles that a listing or the terminal interface remembers, to say which one a status report is about, or that one was seen before";
+    sessions: usize = 7000, Count, "LTP sessions and IBR-DTN transfers that are remembered, to match reports, cancellations and refusals with them. A flow says when one of those came too late. That is no blind spot";
+    unacknowledged: usize = 16_384, Count, "Segments from one side of a TCPCL session that wait for an answer. A flow says when this is reached. That is no blind spot";
+    carried_messages: usize = 16 * MIB, Bytes, "Memory for the messages of open transfers, whose fields their bundles also have. Past it, a transfer keeps only its first and its last message";
+    flow_rows: usize = 20_000, Count, "Flows whose totals `flows` and a report hold at once. Past it, `flows` lists the oldest early, and a report forgets the oldest, failed ones last. Both say so. That is no blind spot";
+    trace_memory: usize = 64 * MIB, Bytes, "Memory for the bundles that `trace` follows at once, at about 500 bytes each. Past it, the oldest is listed and forgotten, and `trace` says so if it is seen again. The terminal interface takes an eighth as much to learn which hosts relay bundles";
+    trace_wait: Nanos = 10 * SECOND, Time, "How long after a bundle was last seen on an interface `trace` prints its row";
+    payload_buffer: usize = 32 * MIB, Bytes, "Memory for the payloads that wait for more fragments with `--payloads`. Past it, the oldest are saved with their holes";
     saved_payloads: usize = 65_536, Count, "Payloads remembered by `--payloads`, so that each is saved once. An older one that is seen again gets a second file";
-    alert_history: usize = 16 * MIB, Bytes, "The latest packets held for `watch --evidence-only`, counting 48 bytes more for each";
-    alert_sessions: usize = 1024, Count, "Sessions whose first 8 KiB are held for `watch --evidence-only`";
-    event_buffer: usize = 2 * MIB, Bytes, "Events that wait for the output of `watch`. Past it, they are summed until there is room";
-    record_buffer: usize = 16 * MIB, Bytes, "Packets that wait for the disk with `-w`. Past it, the recording says how many it lacks";
-    metrics_clients: usize = 64, Count, "Connections to `--metrics`. A further one displaces the oldest";
-    draft_hosts: usize = 1024, Count, "Hosts in a draft by `policy init`, with 64 times as many links. Past it, the draft is refused";
-    ack_wait: Nanos = SECOND / 2, Time, "How long a TCP hole may stay open once the receiver has acknowledged past it, or the connection has closed";
-    gap_wait: Nanos = 120 * SECOND, Time, "How long any other TCP hole may stay open";
-    refusal_wait: Nanos = 5 * SECOND, Time, "How long `anycast-duplicated` waits for either next hop to refuse or cancel the bundle. That sighting is listed so much later, but its other findings do not wait";
-    trace_wait: Nanos = 10 * SECOND, Time, "How long `trace` on an interface waits for more of a bundle before it prints the row";
-    key_wait: Nanos = SECOND, Time, "How long TLS on an interface waits for its secrets to reach the key log";
-    fragment_wait: Nanos = 30 * SECOND, Time, "How long an IP packet waits for its other fragments";
-    transfer_wait: Nanos = 3600 * SECOND, Time, "How long an LTP block, UDPCL transfer, fragmented record or segmented tunnel waits for its next piece";
+
+    ["Reports and evidence"]
+    inventory: usize = 10_000, Count, "Distinct EIDs in a report's list of endpoint IDs. A report says when this is reached. That is no blind spot";
+    traces: usize = 10_000, Count, "Violating bundles whose path a report shows. Past it, each rule still gets ten findings traced, and the report says so. That is no blind spot";
+    trace_window: usize = 32_768, Count, "Sightings remembered to find a violating bundle's earlier hops, at 80 bytes each. As many again are kept for bundles with a private-use, LocalNode, denied or `[[anycast]]` EID in their primary block, so that other traffic does not push those out. A refusal or report is matched with at least the last eighth as many violating bundles. A report says when this cut a path short. That is no blind spot";
+    trace_steps: usize = 32, Count, "Steps in one bundle's path. A report says when this is reached. That is no blind spot";
+    evidence: usize = 256 * MIB, Bytes, "The packets in an evidence file. Past it, long bundles keep only their headers. It also bounds the temporary file that holds the packets of a pipe or an interface meanwhile. Past that, old packets are dropped, unless they are evidence or the start of a session";
+    evidence_fragments: usize = 256, Count, "Fragments of one bundle in an evidence file";
+    evidence_packets: usize = 65_536, Count, "Fragmented IP packets for which an evidence file remembers the transfer that they belong to. A forgotten one is still saved if it is near a finding on its flow";
+    evidence_sessions: usize = 4096, Count, "TCP sessions whose start is kept when the temporary file of `evidence` is full";
+
+    ["Terminal interface"]
+    rows: usize = 2_000_000, Count, "Bundles, node IDs and messages listed. Past it, the oldest are dropped: first messages, then rows with no finding, then warnings, then violations. The list says how many";
+    table_rows: usize = 25_000, Count, "Flows, findings and endpoints listed, of each, and the refusals and cancellations that `T` knows of. Past it, those longest unseen are dropped, flagged ones last. One that comes back is counted afresh";
+    spool: usize = 2048 * MIB, Bytes, "Temporary files with the headers and payloads of those rows. Past it, rows are dropped in the same order. A paused view keeps its own rows, which can double this. An eighth as much again holds the packets of a pipe or an interface for `w`. Past that, the oldest are dropped, except those of the latest flagged bundles, and `w` says when that matters";
+
+    ["Watch and live capture"]
+    duplicates: usize = 28_000, Count, "Packets remembered to recognise their copies on other interfaces. A copy of a forgotten one counts again";
+    record_buffer: usize = 16 * MIB, Bytes, "Packets that wait for the disk with `-w`. Past it, packets are left out, and the recording says how many";
+    event_buffer: usize = 2 * MIB, Bytes, "Events that wait for the output of `watch`. Past it, further sightings are summed until there is room";
+    alert_history: usize = 16 * MIB, Bytes, "The latest packets, held for `watch --evidence-only`, counting 48 bytes more for each. The memory taken is about 1.3 times this for full-sized packets, and up to twice for the smallest";
+    alert_sessions: usize = 1024, Count, "The sessions last active whose first 8 KiB are held for `watch --evidence-only`";
+    metrics_clients: usize = 64, Count, "Connections to `--metrics`. A further one closes the oldest";
 }
 
 impl Limits {
@@ -136,17 +158,20 @@ impl Limits {
         Ok(())
     }
 
-    /// Lists each limit's name, default and meaning.
-    pub fn described() -> impl Iterator<Item = (String, String, &'static str)> {
-        Self::TABLE.iter().map(|&(field, unit, default, about)| {
+    /// Lists the limits, with those of one section together.
+    pub fn described() -> Vec<Description> {
+        let describe = |&(field, unit, default, about, section): &(&str, Unit, u64, _, _)| {
             let default = match unit {
                 Unit::Count => text::grouped(default),
                 Unit::Bytes if default % MIB == 0 => format!("{}MiB", default / MIB),
                 Unit::Bytes => format!("{}KiB", default / KIB),
                 Unit::Time => format!("{:#}", SignedDuration::from_nanos(default as i64)),
             };
-            (field.replace('_', "-"), default, about)
-        })
+            let most = MAXIMA.iter().find(|(name, ..)| *name == field);
+            let most = most.map(|(.., shown)| format!(". It can be at most {shown}")).unwrap_or_default();
+            Description { section, name: field.replace('_', "-"), default, about: format!("{about}{most}") }
+        };
+        Self::TABLE.iter().map(describe).collect()
     }
 }
 
@@ -204,7 +229,7 @@ mod tests {
     #[test]
     fn every_default_as_shown_is_accepted_back() {
         let mut limits = Limits::default();
-        for (name, default, _) in Limits::described() {
+        for Description { name, default, .. } in Limits::described() {
             limits.set(&format!("{name}={default}")).unwrap();
         }
         assert_eq!(format!("{limits:?}"), format!("{:?}", Limits::default()));

@@ -169,10 +169,13 @@ fn innermost(matches: &ArgMatches) -> &ArgMatches {
 }
 
 fn list_limits(out: &mut dyn Write) -> Result<()> {
-    writeln!(out, "Change a limit with --limit NAME=VALUE (repeatable). These are the defaults:\n")?;
-    for (name, default, about) in Limits::described() {
-        writeln!(out, "{BOLD}{name}{BOLD:#}={default}")?;
-        paragraph(out, "    ", about)?;
+    writeln!(out, "Change a limit with --limit NAME=VALUE (repeatable). These are the defaults.")?;
+    for section in Limits::described().chunk_by(|a, b| a.section == b.section) {
+        writeln!(out, "\n# {}", section[0].section)?;
+        for limit in section {
+            writeln!(out, "{BOLD}{}{BOLD:#}={}", limit.name, limit.default)?;
+            paragraph(out, "    ", &limit.about)?;
+        }
     }
     Ok(())
 }
