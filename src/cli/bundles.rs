@@ -9,6 +9,7 @@ use super::traffic::{Pipeline, RunOptions, TrafficArgs};
 use super::{output, payloads, printer, status};
 use crate::analysis::{Analysis, Needs, Observer, Sighting, Task};
 use crate::base::error::Result;
+use crate::filter::Sightings;
 use crate::report::bundles::BundleRow;
 use crate::rules::{Hit, Rule};
 
@@ -46,8 +47,9 @@ impl Task for Bundles {
 pub fn run(args: &Args) -> Result<u8> {
     let layout = args.listing.layout()?;
     let payload_folder = args.payloads.as_deref();
-    let Pipeline { mut source, mut analysis, filter } =
-        args.traffic.open(RunOptions { payload_folder, ..layout.run_options(Needs::REFERENCES) })?;
+    let Pipeline { mut source, mut analysis, filter } = args
+        .traffic
+        .open(RunOptions { payload_folder, ..layout.run_options(Needs::REFERENCES, Sightings::BUNDLES) })?;
     let mut saved = payload_folder.map(|it| payloads::open(it, filter.clone(), &analysis)).transpose()?;
     let mut bundles = Bundles {
         listing: Listing::open::<BundleRow<'_>>(layout, filter)?,
@@ -57,7 +59,7 @@ pub fn run(args: &Args) -> Result<u8> {
         Some(saved) => source.run(&mut analysis, &mut vec![&mut bundles as &mut dyn Task, saved]),
         None => source.run(&mut analysis, &mut bundles),
     }
-    let listed = bundles.listing.printer.finish();
+    let listed = bundles.listing.finish("bundle");
     let saved = saved.zip(payload_folder).map_or(Ok(()), |(saved, folder)| payloads::finish(saved, folder));
     printer::conclude(saved.and(listed), source, &analysis)?;
     let has_crossings = analysis.results().totals.hits_by_rule[Rule::PrivateUseCrossing as usize] > 0;

@@ -1,10 +1,13 @@
 //! What `bundles` and `messages` share: the choice between rows, trees, bytes and fields.
 
+use std::io::{self, IsTerminal};
+
+use super::output;
 use super::printer::{Printer, require_text};
 use super::traffic::{RunOptions, parse_repeated};
 use crate::analysis::{Needs, Sighting};
 use crate::base::error::Result;
-use crate::filter::{self, Filter};
+use crate::filter::{self, Filter, Sightings};
 use crate::report::bytes::Bytes;
 use crate::report::fields::{FieldLines, FieldOptions};
 use crate::report::rows::{Format, Row};
@@ -68,14 +71,17 @@ impl ListingArgs {
 }
 
 impl Layout {
-    /// `needs` is what the command's rows do.
-    pub fn run_options(&self, mut needs: Needs) -> RunOptions<'static> {
+    /// `needs` is what the command's rows do, and `listed` what they show.
+    pub fn run_options(&self, mut needs: Needs, mut listed: Sightings) -> RunOptions<'static> {
         match self {
             Self::Rows(_) => {}
             Self::Details { .. } => needs |= Needs::RAW_BYTES | Needs::MESSAGES | Needs::REFERENCES,
             Self::Fields(lines) => needs |= lines.set.needs,
         }
-        RunOptions { needs, totals_only: true, ..RunOptions::default() }
+        if matches!(self, Self::Details { tree: true, .. }) && listed == Sightings::BUNDLES {
+            listed |= Sightings::NODE_IDS;
+        }
+        RunOptions { needs, listed: Some(listed), totals_only: true, ..RunOptions::default() }
     }
 }
 
@@ -97,9 +103,24 @@ impl Listing {
         Ok(Self { printer, layout, filter })
     }
 
+    /// Tells a person who got an empty list why. `noun` is what the rows show.
+    pub fn finish(self, noun: &str) -> Result<()> {
+        self.printer.finish()?;
+        if let Some(field) =
+            self.filter.and_then(|filter| filter.absent_field()).filter(|_| io::stderr().is_terminal())
+        {
+            output::inform(&format!(
+                "Nothing matched. No {noun} that was tried has '{}': {}.",
+                field.name, field.about
+            ));
+        }
+        Ok(())
+    }
+
     /// A sighting that has no row, such as a node ID, is printed only as a tree.
     pub fn write(&mut self, sighting: &Sighting<'_>, hits: &[Hit], row: Option<impl Row>) {
-        if self.filter.as_ref().is_some_and(|filter| !filter.matches(sighting, hits)) {
+        let is_listed = row.is_some() || matches!(self.layout, Layout::Details { tree: true, .. });
+        if !is_listed || self.filter.as_ref().is_some_and(|filter| !filter.matches(sighting, hits)) {
             return;
         }
         match (&self.layout, row) {

@@ -13,7 +13,7 @@ use crate::base::error::Result;
 use crate::base::text::Nanos;
 use crate::capture::PacketRef;
 use crate::carrier::Message;
-use crate::filter::Filter;
+use crate::filter::{Filter, Sightings};
 use crate::policy::Policy;
 use crate::report::messages::MessageRow;
 
@@ -81,13 +81,13 @@ fn print(queue: Receiver<Batch>, layout: Layout, filter: Option<Filter>, policy:
             break;
         }
     }
-    listing.printer.finish()
+    listing.finish("message")
 }
 
 pub fn run(args: &Args) -> Result<u8> {
     let layout = args.listing.layout()?;
     let Pipeline { mut source, mut analysis, filter } =
-        args.traffic.open(layout.run_options(Needs::MESSAGES))?;
+        args.traffic.open(layout.run_options(Needs::MESSAGES, Sightings::MESSAGES))?;
     let ((sender, receiver), policy) = (mpsc::sync_channel(QUEUE), analysis.policy().clone());
     let printing = std::thread::spawn(move || print(receiver, layout, filter, &policy));
     let mut batcher = Batcher { batch: Batch::default(), queue: Some(sender) };

@@ -126,7 +126,7 @@ fn run_command() -> Result<u8> {
     // This adds `help` and `--version`.
     program.build();
     let mut words = std::env::args_os();
-    let (name, words) = (words.next(), Vec::from_iter(words));
+    let (name, words) = (words.next(), words.collect::<Vec<_>>());
     let line = CommandLine::new(&program, &words);
     let parsed = program.clone().try_get_matches_from(name.into_iter().chain(line.reordered()));
     // Help and the version come as errors too, but go to standard output.

@@ -13,7 +13,7 @@ use crate::capture::recorder::{Backpressure, Recorder, Ring};
 use crate::capture::{Capture, FileOptions, Files};
 use crate::carrier::{DecodeAs, DecodeRule};
 use crate::eid::Schemes;
-use crate::filter::Filter;
+use crate::filter::{Filter, Sightings};
 use crate::net::tls::Keys;
 use crate::platform::files::{is_named_pipe, is_stdin_redirected};
 use crate::platform::output::refuse_to_overwrite;
@@ -108,7 +108,9 @@ pub struct RunOptions<'a> {
     pub totals_only: bool,
     /// Keep every payload whole, with the long ones in temporary files in this folder.
     pub payload_folder: Option<&'a Path>,
-    /// Do not say that a live capture has begun.
+    /// What the display filter is tried on, if not everything.
+    pub listed: Option<Sightings>,
+    /// Do not say that a live capture has begun, nor warn of the display filter.
     pub is_quiet: bool,
 }
 
@@ -220,6 +222,11 @@ impl TrafficArgs {
         let limits: Limits = parse_repeated("--limit", &self.limit, Limits::set)?;
         let needs = options.needs | filter.as_ref().map(Filter::needs).unwrap_or_default();
         let (policy, decode_as) = self.policy()?;
+        if let (Some(filter), Some(text), false) = (&filter, &self.display_filter, options.is_quiet) {
+            for warning in filter.warnings(&policy, options.listed.unwrap_or(Sightings::all())) {
+                output::warn(&format!("display filter: {}\n  {}", warning.message, warning.excerpt(text)));
+            }
+        }
         let settings = Settings {
             schemes: parse_repeated("--scheme", &self.scheme, Schemes::assign)?,
             limits,

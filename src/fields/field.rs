@@ -37,6 +37,10 @@ pub enum Kind {
     Protocol,
     Flag,
     Number,
+    /// A number from the first of these to the second.
+    Bounded(u32, u32),
+    /// A number that may be negative.
+    Signed(Codes),
     /// A number that is written with so many hex digits.
     Hex(u8),
     Coded(Codes),
@@ -58,6 +62,10 @@ pub enum Kind {
     Ipv6,
     Mac,
     Eid,
+    /// An EID's text without its scheme.
+    Ssp,
+    /// A domain's name, which is compared as a policy compares it.
+    Domain,
     Text,
     Bytes,
     /// One of these names.
@@ -68,21 +76,39 @@ pub enum Kind {
 
 impl Kind {
     pub fn is_integer(self) -> bool {
-        use Kind::{Bitmask, Coded, Count, Hex, HexCoded, Number, Port, Size, Ticks};
+        use Kind::{Bitmask, Bounded, Coded, Count, Hex, HexCoded, Number, Port, Signed, Size, Ticks};
         matches!(
             self,
-            Number | Count | Hex(_) | Coded(_) | HexCoded(..) | Bitmask(..) | Size | Ticks(_) | Port
+            Number
+                | Bounded(..)
+                | Signed(_)
+                | Count
+                | Hex(_)
+                | Coded(_)
+                | HexCoded(..)
+                | Bitmask(..)
+                | Size
+                | Ticks(_)
+                | Port
         )
     }
 
     /// Whether its values are [`Value::Number`]s that have an order.
     pub fn is_numeric(self) -> bool {
         let is_name = matches!(self, Self::Choice(_) | Self::Rank(_));
-        !is_name && !matches!(self, Self::Protocol | Self::Eid | Self::Text | Self::Bytes)
+        !is_name && !self.is_text() && !matches!(self, Self::Protocol | Self::Eid | Self::Bytes)
+    }
+
+    pub fn is_text(self) -> bool {
+        matches!(self, Self::Ssp | Self::Domain | Self::Text)
     }
 
     pub fn codes(self) -> Codes {
-        if let Self::Coded(codes) | Self::HexCoded(_, codes) = self { codes } else { &[] }
+        if let Self::Coded(codes) | Self::Signed(codes) | Self::HexCoded(_, codes) = self {
+            codes
+        } else {
+            &[]
+        }
     }
 }
 
@@ -128,6 +154,8 @@ pub enum FieldValue<'a> {
     Partial(PartialBytes<'a>),
     /// A value with the text that tshark prints for it, where that differs from ours.
     Printed(Box<(Self, CompactString)>),
+    /// A value with another by which a filter also finds it, such as what tshark misreads it as.
+    Aliased(Box<[Self; 2]>),
 }
 
 impl FieldValue<'_> {
@@ -138,12 +166,33 @@ impl FieldValue<'_> {
             Self::Bytes(bytes) => Value::Bytes(bytes),
             Self::Partial(bytes) => bytes.whole().map_or(Value::Partial(bytes), Value::Bytes),
             Self::Printed(both) => both.0.get(),
+            Self::Aliased(both) => both[0].get(),
         }
     }
 
     /// As `-T fields` prints it.
     pub fn printed(&self) -> Value<'_> {
-        if let Self::Printed(both) = self { Value::Bytes(both.1.as_bytes()) } else { self.get() }
+        match self {
+            Self::Printed(both) => Value::Bytes(both.1.as_bytes()),
+            Self::Aliased(both) => both[0].printed(),
+            _ => self.get(),
+        }
+    }
+
+    /// Visits the value, its printed text and its alias, until `visit` returns true. Returns whether it did.
+    pub fn any_form(&self, visit: &mut dyn FnMut(Value<'_>) -> bool) -> bool {
+        match self {
+            Self::Printed(both) => both.0.any_form(visit) || visit(self.printed()),
+            Self::Aliased(both) => both.iter().any(|form| form.any_form(visit)),
+            _ => visit(self.get()),
+        }
+    }
+
+    pub fn aliased(self, alias: Option<impl Into<Self>>) -> Self {
+        match alias {
+            Some(alias) => Self::Aliased(Box::new([self, alias.into()])),
+            None => self,
+        }
     }
 
     pub fn printed_as(self, text: Option<CompactString>) -> Self {

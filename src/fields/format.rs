@@ -29,7 +29,7 @@ pub fn shown(kind: Kind, value: Value<'_>) -> String {
     let span = |tick| i64::try_from(number).ok().and_then(|count| count.checked_mul(tick)).map(duration);
     let text = match kind {
         Kind::Flag => Some(if number == 0 { "no" } else { "yes" }.into()),
-        Kind::Coded(codes) | Kind::HexCoded(_, codes) => {
+        Kind::Coded(codes) | Kind::HexCoded(_, codes) | Kind::Signed(codes @ [_, ..]) => {
             let name = codes.iter().find(|(code, _)| i128::from(*code) == number);
             Some(format!("{} ({number})", name.map_or("unknown", |(_, name)| name)))
         }

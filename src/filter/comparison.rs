@@ -9,6 +9,7 @@ use regex::bytes::RegexBuilder;
 use super::expression::{Quantifier, Relation, Test};
 use super::fields::Kind;
 use super::literal;
+use super::operand::Operand;
 use super::scanner::{FilterError, Parsed, Token};
 use crate::eid::Pattern;
 
@@ -45,26 +46,31 @@ pub type Member = (Token, Option<Token>);
 
 impl Operator {
     /// Builds the test against one value. The operator `in` uses [`set`] instead.
-    pub fn test(self, kind: Kind, token: Token) -> Parsed<Test> {
+    pub fn test(self, operand: &Operand, token: &Token) -> Parsed<Test> {
         match self {
-            EQUAL => set(kind, &[(token, None)]),
-            Self::Compare(relation) => order(relation, kind, &token),
-            Self::Matches => regex(&token),
+            EQUAL => set(operand, &[(token.clone(), None)]),
+            Self::Compare(relation) => order(relation, operand, token),
+            Self::Matches => regex(token),
             _ => {
-                let kind = if matches!(kind, Kind::Bytes) { kind } else { Kind::Text };
-                Ok(Test::Contains(Box::new(Finder::new(&literal::text(kind, &token)?).into_owned())))
+                let is_name = matches!(operand.kind, Kind::Choice(_) | Kind::Rank(_));
+                let texts =
+                    if is_name { vec![token.bytes.clone()] } else { literal::readings(operand, token)? };
+                Ok(Test::Contains(texts.iter().map(|text| Finder::new(text).into_owned()).collect()))
             }
         }
     }
 }
 
-fn order(relation: Relation, kind: Kind, token: &Token) -> Parsed<Test> {
+fn order(relation: Relation, operand: &Operand, token: &Token) -> Parsed<Test> {
+    let kind = operand.kind;
     Ok(match kind {
         Kind::Eid => match token.text().parse() {
             Ok(eid) => Test::EidOrder(relation, eid),
             Err(_) => return Err(token.error("is not one EID; use == for a pattern")),
         },
-        Kind::Text | Kind::Bytes => Test::TextOrder(relation, literal::text(kind, token)?),
+        Kind::Ssp | Kind::Domain | Kind::Text | Kind::Bytes => {
+            Test::TextOrder(relation, literal::readings(operand, token)?.swap_remove(0))
+        }
         Kind::Choice(_) => return Err(token.error("is a name, and has no order; use ==, != or in")),
         Kind::Rank(names) => {
             let names = names();
@@ -86,7 +92,8 @@ fn order(relation: Relation, kind: Kind, token: &Token) -> Parsed<Test> {
     })
 }
 
-pub fn set(kind: Kind, members: &[Member]) -> Parsed<Test> {
+pub fn set(operand: &Operand, members: &[Member]) -> Parsed<Test> {
+    let kind = operand.kind;
     if kind.is_numeric() {
         let ranges = members.iter().map(|member| range(kind, member)).collect::<Parsed<_>>()?;
         return Ok(Test::Numbers(merged(ranges)));
@@ -101,7 +108,7 @@ pub fn set(kind: Kind, members: &[Member]) -> Parsed<Test> {
             pattern.extend(items);
             texts.extend(is_text.then(|| token.bytes.clone()));
         } else {
-            texts.push(literal::text(kind, token)?);
+            texts.extend(literal::readings(operand, token)?);
         }
     }
     texts.sort_unstable();

@@ -3,15 +3,17 @@
 use std::cmp::Ordering;
 use std::mem::discriminant;
 use std::ops::{Range, RangeInclusive};
+use std::sync::Arc;
+use std::sync::atomic::{self, AtomicU8};
 
 use memchr::memmem::Finder;
 use regex::bytes::Regex;
 
-use super::fields::{FieldInfo, FieldSet, Kind, Subject, Value};
+use super::fields::{Subject, Value};
+use super::operand::Operand;
+use super::scanner::Token;
 use crate::eid::{Eid, Pattern};
-use crate::fields::PartialBytes;
-
-type Visit<'a> = &'a mut dyn FnMut(Value<'_>) -> bool;
+use crate::fields::FieldValue;
 
 /// A chain of one operator is flat, so that only parentheses and `not` add depth.
 #[derive(Clone)]
@@ -29,6 +31,30 @@ pub struct Predicate {
     pub operand: Operand,
     pub test: Test,
     pub quantifier: Quantifier,
+    /// The values that it compares with, as they were typed.
+    pub literals: Vec<Token>,
+    pub span: Range<usize>,
+    pub presence: Presence,
+}
+
+/// Whether something was ever there, of all the times that it was looked for. The copies of a filter share it.
+#[derive(Clone, Default)]
+pub struct Presence(Arc<AtomicU8>);
+
+impl Presence {
+    const ABSENT: u8 = 1;
+    const PRESENT: u8 = 2;
+
+    pub fn note(&self, is_present: bool) {
+        let state = if is_present { Self::PRESENT } else { Self::ABSENT };
+        if self.0.load(atomic::Ordering::Relaxed) < state {
+            self.0.fetch_max(state, atomic::Ordering::Relaxed);
+        }
+    }
+
+    pub fn was_always_absent(&self) -> bool {
+        self.0.load(atomic::Ordering::Relaxed) == Self::ABSENT
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -47,38 +73,14 @@ impl Quantifier {
 }
 
 #[derive(Clone)]
-pub struct Operand {
-    pub field: &'static FieldInfo,
-    pub steps: Vec<Step>,
-    /// It is wrapped in `count()`, so its one value is the number of values.
-    pub counted: bool,
-    /// The kind of value that it has after its steps.
-    pub kind: Kind,
-    pub span: Range<usize>,
-}
-
-/// A function, slice or mask that is applied to each value.
-#[derive(Clone)]
-pub enum Step {
-    /// Drops the numbers outside this range.
-    Within(RangeInclusive<i128>),
-    Mask(i128),
-    /// An offset, which counts from the end if it is negative, and a length.
-    Slice(i64, Option<usize>),
-    Length,
-    Lower,
-    Upper,
-    Text,
-}
-
-#[derive(Clone)]
 pub enum Test {
     Present,
     /// The ranges are ascending and disjoint.
     Numbers(Vec<RangeInclusive<i128>>),
     /// An EID that the pattern matches, or a value whose text is in the sorted list. A malformed EID has only its text.
     Among(Pattern, Vec<Vec<u8>>),
-    Contains(Box<Finder<'static>>),
+    /// Any of them is found.
+    Contains(Vec<Finder<'static>>),
     Matches(Regex),
     TextOrder(Relation, Vec<u8>),
     EidOrder(Relation, Eid),
@@ -89,20 +91,13 @@ pub enum Test {
 pub type Relation = [Ordering; 2];
 
 impl Expression {
-    pub fn add_fields_to(&self, set: &mut FieldSet) {
+    pub fn predicates(&self) -> Vec<&Predicate> {
         match self {
             Self::And(parts) | Self::Or(parts) | Self::Xor(parts) => {
-                for part in parts {
-                    part.add_fields_to(set);
-                }
+                parts.iter().flat_map(Self::predicates).collect()
             }
-            Self::Not(inner) => inner.add_fields_to(set),
-            Self::Predicate(predicate) => {
-                set.add(predicate.operand.field);
-                if let Test::Field(_, other) = &predicate.test {
-                    set.add(other.field);
-                }
-            }
+            Self::Not(inner) => inner.predicates(),
+            Self::Predicate(predicate) => vec![predicate],
         }
     }
 
@@ -118,6 +113,11 @@ impl Expression {
 }
 
 impl Predicate {
+    pub fn operands(&self) -> impl Iterator<Item = &Operand> {
+        let other = if let Test::Field(_, other) = &self.test { Some(other) } else { None };
+        [&self.operand].into_iter().chain(other)
+    }
+
     fn matches(&self, subject: &Subject<'_>) -> bool {
         let Quantifier { inverted, all } = self.quantifier;
         let mut seen = false;
@@ -127,72 +127,28 @@ impl Predicate {
             (passes != inverted) != all
         };
         let stopped = self.operand.read(subject, &mut |value| match &self.test {
-            Test::Field(relation, other) => {
-                other.read(subject, &mut |other| decides(holds(value, *relation, other)))
-            }
-            test => decides(test.passes(value)),
+            Test::Field(relation, other) => other.read(subject, &mut |theirs| {
+                self.operand.compared(value, &mut |left| {
+                    other.compared(theirs, &mut |right| decides(holds(left, *relation, right)))
+                })
+            }),
+            _ => self.outcome(value).is_some_and(&mut decides),
         });
+        self.presence.note(seen);
         seen && stopped != all
     }
-}
 
-impl Operand {
-    /// Visits each value, until `visit` returns true. Returns whether it did.
-    fn read(&self, subject: &Subject<'_>, visit: Visit<'_>) -> bool {
-        let read = |visit: Visit<'_>| {
-            (self.field.read)(subject, &mut |value| apply(&self.steps, value.get(), visit))
+    /// Whether one value passes the test, in any of its forms. `None` if the operand's steps leave nothing of it.
+    pub fn outcome(&self, value: &FieldValue<'_>) -> Option<bool> {
+        let mut outcome = None;
+        let mut test = |value: Value<'_>| *outcome.insert(self.test.passes(value));
+        match self.test {
+            Test::TextOrder(..) | Test::EidOrder(..) => self.operand.compared(value, &mut test),
+            Test::Contains(_) | Test::Matches(_) => self.operand.searched(value, &mut test),
+            _ => self.operand.any_form(value, &mut test),
         };
-        if !self.counted {
-            return read(visit);
-        }
-        let mut count = 0;
-        read(&mut |_| {
-            count += 1;
-            false
-        });
-        visit(Value::Number(count))
+        outcome
     }
-}
-
-fn apply(steps: &[Step], value: Value<'_>, visit: Visit<'_>) -> bool {
-    let Some((step, rest)) = steps.split_first() else { return visit(value) };
-    let mut next = |value: Value<'_>| apply(rest, value, visit);
-    match (step, value) {
-        (Step::Within(range), Value::Number(number)) => range.contains(&number) && next(value),
-        (Step::Mask(mask), Value::Number(number)) => next(Value::Number(number & mask)),
-        (_, Value::Partial(bytes)) => apply_to_partial(step, bytes, &mut next),
-        (Step::Length, _) => value.with_text(|text| next(Value::Number(text.len() as i128))),
-        (Step::Lower, _) => value.with_text(|text| next(Value::Bytes(&text.to_ascii_lowercase()))),
-        (Step::Upper, _) => value.with_text(|text| next(Value::Bytes(&text.to_ascii_uppercase()))),
-        (&Step::Slice(offset, length), _) => value.with_text(|text| {
-            let start = usize::try_from(if offset < 0 { text.len() as i64 + offset } else { offset });
-            let tail = start.ok().and_then(|start| text.get(start..));
-            let part = tail.and_then(|tail| tail.get(..length.unwrap_or(tail.len())));
-            part.is_some_and(|part| next(Value::Bytes(part)))
-        }),
-        _ => value.with_text(|text| next(Value::Bytes(text))),
-    }
-}
-
-/// Offsets and the length count the missing bytes too.
-fn apply_to_partial(step: &Step, bytes: &PartialBytes<'_>, next: Visit<'_>) -> bool {
-    let convert = match *step {
-        Step::Length => return next(Value::Number(bytes.length.into())),
-        Step::Slice(offset, length) => {
-            let start = if offset < 0 { bytes.length } else { 0 }.checked_add_signed(offset);
-            let end = length.map_or(Some(bytes.length), |length| start?.checked_add(length as u64));
-            let range = start.zip(end).filter(|(start, end)| start <= end && *end <= bytes.length);
-            let part =
-                range.map(|(start, end)| PartialBytes::within(bytes.pieces.iter().copied(), start..end));
-            return part.is_some_and(|part| next(part.whole().map_or(Value::Partial(&part), Value::Bytes)));
-        }
-        Step::Lower => <[u8]>::to_ascii_lowercase,
-        Step::Upper => <[u8]>::to_ascii_uppercase,
-        _ => return next(Value::Partial(bytes)),
-    };
-    let converted: Vec<_> = bytes.pieces.iter().map(|(offset, piece)| (*offset, convert(piece))).collect();
-    let pieces = converted.iter().map(|(offset, piece)| (*offset, &piece[..])).collect();
-    next(Value::Partial(&PartialBytes { pieces, length: bytes.length }))
 }
 
 fn holds(left: Value<'_>, relation: Relation, right: Value<'_>) -> bool {
@@ -238,7 +194,9 @@ impl Test {
             (Self::Among(_, texts), _) if !texts.is_empty() => {
                 value.with_text(|text| texts.binary_search_by(|known| known[..].cmp(text)).is_ok())
             }
-            (Self::Contains(finder), _) => value.with_text(|text| finder.find(text).is_some()),
+            (Self::Contains(finders), _) => {
+                value.with_text(|text| finders.iter().any(|it| it.find(text).is_some()))
+            }
             (Self::Matches(regex), _) => value.with_text(|text| regex.is_match(text)),
             (Self::TextOrder(relation, text), _) => holds(value, *relation, Value::Bytes(text)),
             (Self::EidOrder(relation, eid), _) => holds(value, *relation, Value::Eid(eid)),

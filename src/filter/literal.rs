@@ -6,10 +6,11 @@ use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
 use super::fields::{Kind, Value};
+use super::operand::Operand;
 use super::scanner::{Parsed, Quoting, Token};
 use crate::base::text::{SECOND, nearest, prefix, unhex};
 use crate::eid::{Eid, Pattern};
-use crate::policy::{Network, parse_mac};
+use crate::policy::{Network, canonical_name, parse_mac};
 
 /// Spellings of false are at even indices, and those of true at odd ones.
 const FLAGS: [&str; 6] = ["false", "true", "0", "1", "not set", "set"];
@@ -23,7 +24,7 @@ pub fn numbers(kind: Kind, token: &Token) -> Parsed<RangeInclusive<i128>> {
         Kind::Flag => (position(&FLAGS, &text).map(|index| index % 2), "true or false"),
         Kind::Seconds => (seconds(&text), "a number of seconds"),
         Kind::Time => (time(&text), "a time, such as \"2026-03-01 14:30:00\""),
-        Kind::Coded(codes) | Kind::HexCoded(_, codes) => {
+        Kind::Coded(codes) | Kind::HexCoded(_, codes) | Kind::Signed(codes @ [_, ..]) => {
             let found = codes.iter().find(|(_, name)| name.eq_ignore_ascii_case(&text));
             let names = codes.iter().map(|(_, name)| *name).collect::<Vec<_>>().join(", ");
             let number = found.map(|(code, _)| i128::from(*code)).or_else(|| integer(&text));
@@ -87,14 +88,24 @@ fn network(kind: Kind, token: &Token) -> Parsed<RangeInclusive<i128>> {
     Ok(Value::address(prefix.network())..=Value::address(prefix.broadcast()))
 }
 
-pub fn text(kind: Kind, token: &Token) -> Parsed<Vec<u8>> {
-    match (kind, token.quoting) {
-        (Kind::Choice(names) | Kind::Rank(names), _) => Ok(names()[choice(&names(), token)?].into()),
-        (Kind::Bytes, Quoting::Bare) => {
-            hex(&token.text()).ok_or_else(|| token.error("is not bytes, such as 9f:88; put text in quotes"))
+/// The texts that a literal may mean, with the likeliest first. There is at least one.
+pub fn readings(operand: &Operand, token: &Token) -> Parsed<Vec<Vec<u8>>> {
+    let typed = token.bytes.clone();
+    Ok(match (operand.kind, token.quoting) {
+        (Kind::Choice(names) | Kind::Rank(names), _) => vec![names()[choice(&names(), token)?].into()],
+        (Kind::Domain, _) => vec![typed, canonical_name(&token.text()).into()],
+        (Kind::Bytes, Quoting::Bare) => vec![bytes(token)?],
+        // tshark reads it as hex. Text has no control characters, so `[4] == 5` can only mean the digit.
+        (_, Quoting::Bare) if operand.is_slice_of_text() => {
+            let as_hex = hex(&token.text()).filter(|bytes| !bytes.iter().any(u8::is_ascii_control));
+            as_hex.into_iter().chain([typed]).collect()
         }
-        _ => Ok(token.bytes.clone()),
-    }
+        _ => vec![typed],
+    })
+}
+
+pub fn bytes(token: &Token) -> Parsed<Vec<u8>> {
+    hex(&token.text()).ok_or_else(|| token.error("is not bytes, such as 9f:88; put text in quotes"))
 }
 
 /// Returns the index of the name.

@@ -4,11 +4,14 @@ use std::cmp::Ordering;
 use std::mem::discriminant;
 
 use super::comparison::{self, Member, OPERATORS, Operator};
-use super::expression::{Expression, Operand, Predicate, Quantifier, Step, Test};
+use super::expression::{Expression, Predicate, Presence, Quantifier, Test};
 use super::fields::{self, IPV4, Kind};
-use super::literal;
-use super::scanner::{FilterError, Parsed, Scanner};
-use crate::base::text::{grouped, nearest, quoted};
+use super::operand::{Operand, Part, Step};
+use super::scanner::{FilterError, Parsed, Scanner, Token};
+use super::{literal, unknown};
+use crate::base::text::{counted, grouped, nearest, quoted};
+use crate::eid::Pattern;
+use crate::policy::{LOOPBACK, OUTSIDE};
 
 const MAX_BYTES: usize = 32 << 10;
 const MAX_DEPTH: usize = 64;
@@ -87,16 +90,18 @@ impl Parser<'_> {
     fn predicate(&mut self) -> Parsed<Predicate> {
         let keyword = ["any", "all"].into_iter().find(|word| self.scanner.eat(&[word]));
         let before = *self;
-        let (names_ipv6, mut predicate) = match self.operand() {
+        let mut predicate = match self.operand() {
             Ok(left) => self.comparison(left)?,
             Err(error) => {
                 *self = before;
                 self.value_first().ok_or(error)??
             }
         };
-        let Predicate { operand, quantifier, .. } = &mut predicate;
+        let Predicate { operand, quantifier, literals, .. } = &mut predicate;
         quantifier.all = keyword.map_or(quantifier.all, |word| word == "all");
         // As in Wireshark, `ip.addr != 192.0.2.1` matches only IPv4. With an IPv6 value, it matches both families.
+        let names_ipv6 =
+            matches!(operand.kind, Kind::Ipv4) && literals.iter().any(|it| it.bytes.contains(&b':'));
         if matches!(operand.field.kind, Kind::Ipv4) && !names_ipv6 {
             operand.steps.insert(0, Step::Within(IPV4));
         }
@@ -115,24 +120,39 @@ impl Parser<'_> {
         }
     }
 
-    /// Also says whether an IPv6 address was named.
-    fn comparison(&mut self, left: Operand) -> Parsed<(bool, Predicate)> {
+    /// Completes a predicate that began at `start`.
+    fn predicate_from(
+        &self,
+        start: usize,
+        operand: Operand,
+        (test, quantifier): (Test, Quantifier),
+        literals: Vec<Token>,
+    ) -> Predicate {
+        Predicate {
+            operand,
+            test,
+            quantifier,
+            literals,
+            span: start..self.scanner.end(),
+            presence: Presence::default(),
+        }
+    }
+
+    fn comparison(&mut self, left: Operand) -> Parsed<Predicate> {
+        let start = left.span.start;
         let Some((operator, quantifier)) = self.operator()? else {
-            // Alone, a flag, a count or a masked number must not be zero. Any other field need only be present.
-            let is_masked = matches!(left.steps.last(), Some(Step::Mask(_)));
-            let inverted = matches!(left.kind, Kind::Flag | Kind::Count) || left.counted || is_masked;
-            let test = if inverted { Test::Numbers(vec![0..=0]) } else { Test::Present };
-            let quantifier = Quantifier { inverted, all: false };
-            return Ok((false, Predicate { operand: left, test, quantifier }));
+            let test = left.test_alone();
+            return Ok(self.predicate_from(start, left, test, Vec::new()));
         };
         left.check_operator(operator)?;
-        let (start, values) = (self.scanner.start(), self.scanner.rest());
-        let test = if let Operator::Compare(relation) = operator
+        let (test, literals) = if let Operator::Compare(relation) = operator
             && let Some(right) = self.field_on_right(&left)
         {
-            Test::Field(relation, right)
+            (Test::Field(relation, right), Vec::new())
         } else if operator == Operator::In {
-            comparison::set(left.kind, &self.members()?)?
+            let members = self.members()?;
+            let test = comparison::set(&left, &members)?;
+            (test, members.into_iter().flat_map(|(first, last)| [first].into_iter().chain(last)).collect())
         } else {
             let token = self.scanner.value(operator == Operator::Matches)?;
             self.regexes += usize::from(operator == Operator::Matches);
@@ -140,20 +160,18 @@ impl Parser<'_> {
                 let message = format!("a filter may have {MAX_REGEXES} regular expressions at most");
                 return Err(FilterError::new(token.span, message));
             }
-            operator.test(left.kind, token)?
+            (operator.test(&left, &token)?, vec![token])
         };
-        let names_ipv6 = values[..self.scanner.end() - start].contains(':');
-        Ok((names_ipv6, Predicate { operand: left, test, quantifier }))
+        Ok(self.predicate_from(start, left, (test, quantifier), literals))
     }
 
     /// Parses a comparison that starts with its value, as in `4556 == tcp.port`. Returns `None` if there is none here.
-    fn value_first(&mut self) -> Option<Parsed<(bool, Predicate)>> {
+    fn value_first(&mut self) -> Option<Parsed<Predicate>> {
         let token = self.scanner.value(false).ok()?;
         let (Operator::Compare(relation), quantifier) = self.operator().ok()?? else { return None };
         let (operator, right) = (Operator::Compare(relation.map(Ordering::reverse)), self.operand().ok()?);
-        let names_ipv6 = token.bytes.contains(&b':');
-        let test = right.check_operator(operator).ok().map(|()| operator.test(right.kind, token))?;
-        Some(test.map(|test| (names_ipv6, Predicate { operand: right, test, quantifier })))
+        let test = right.check_operator(operator).ok().map(|()| operator.test(&right, &token))?;
+        Some(test.map(|test| self.predicate_from(token.span.start, right, (test, quantifier), vec![token])))
     }
 
     /// Reads a field that can be compared with `left`, if one follows. In `carrier == udp`, none does.
@@ -162,7 +180,7 @@ impl Parser<'_> {
         let right = ahead.operand().ok()?;
         let family = |kind: Kind| match kind {
             _ if kind.is_integer() => discriminant(&Kind::Number),
-            Kind::Bytes => discriminant(&Kind::Text),
+            _ if kind.is_text() => discriminant(&Kind::Bytes),
             _ => discriminant(&kind),
         };
         if family(left.kind) != family(right.kind) || matches!(left.kind, Kind::Choice(_) | Kind::Rank(_)) {
@@ -198,20 +216,44 @@ impl Parser<'_> {
             self.field_or_call(start)?
         };
         if self.scanner.eat(&["["]) {
-            let message = "write a slice as [4], [4:2], [4-5], [4:] or [:4]";
-            let slice =
-                slice(self.scanner.bracketed()?).ok_or_else(|| self.error_from(operand.span.end, message))?;
-            operand.add(slice, if matches!(operand.kind, Kind::Bytes) { Kind::Bytes } else { Kind::Text })?;
+            self.slice(&mut operand)?;
         }
         if !self.scanner.rest().starts_with("&&") && self.scanner.eat(&["&", "bitwise_and", "bitand"]) {
-            let token = self.scanner.value(false)?;
-            if !operand.kind.is_integer() {
-                let message = "'&' masks a number, which this is not; write && for 'and'";
-                return Err(FilterError::new(operand.span, message));
-            }
-            operand.add(Step::Mask(*literal::numbers(Kind::Number, &token)?.start()), Kind::Number)?;
+            self.mask(&mut operand)?;
         }
         Ok(Operand { span: start..self.scanner.end(), ..operand })
+    }
+
+    fn slice(&mut self, operand: &mut Operand) -> Parsed<()> {
+        let message = "write a slice as [4], [4:2], [4-5], [4:] or [:4], with commas between several";
+        let parts: Option<_> = self.scanner.bracketed()?.split(',').map(part).collect();
+        let parts = parts.ok_or_else(|| self.error_from(operand.span.end, message))?;
+        match operand.kind {
+            Kind::Ipv4 => operand.add(Step::Octets(4), Kind::Bytes)?,
+            Kind::Mac => operand.add(Step::Octets(6), Kind::Bytes)?,
+            Kind::Ipv6 => operand.add(Step::Octets(16), Kind::Bytes)?,
+            _ => {}
+        }
+        operand.add(
+            Step::Slice(parts),
+            if matches!(operand.kind, Kind::Bytes) { Kind::Bytes } else { Kind::Text },
+        )
+    }
+
+    fn mask(&mut self, operand: &mut Operand) -> Parsed<()> {
+        let token = self.scanner.value(false)?;
+        if operand.kind.is_integer() {
+            return operand.add(Step::Mask(*literal::numbers(Kind::Number, &token)?.start()), Kind::Number);
+        }
+        let Some(length) = operand.fixed_length() else {
+            let message = "'&' masks a number or a slice, which this is not; write && for 'and'";
+            return Err(FilterError::new(operand.span.clone(), message));
+        };
+        let mask = literal::bytes(&token)?;
+        if mask.len() as u64 != length {
+            return Err(token.error(format!("is no mask for {}", counted(length, "byte"))));
+        }
+        operand.add(Step::MaskBytes(mask), Kind::Bytes)
     }
 
     /// A field, or a function of one.
@@ -223,9 +265,9 @@ impl Parser<'_> {
             return Err(before.expected("a field"));
         }
         if let Some(field) = fields::named(name) {
-            return Ok(Operand { field, steps: Vec::new(), counted: false, kind: field.kind, span });
+            return Ok(Operand::new(field, span));
         } else if !self.scanner.rest().starts_with('(') {
-            return Err(FilterError::new(span, fields::unknown(name)));
+            return Err(FilterError::new(span, unknown::message(name)));
         } else if !FUNCTIONS.contains(&name) {
             let meant = nearest(name, FUNCTIONS).unwrap_or_default();
             let message = format!("unknown function {}; did you mean '{meant}'?", quoted(name));
@@ -246,19 +288,18 @@ impl Parser<'_> {
 }
 
 impl Operand {
-    fn add(&mut self, step: Step, kind: Kind) -> Parsed<()> {
-        let fits = match (&step, self.kind) {
-            _ if self.counted => false,
-            (Step::Mask(_), _) => true,
-            (Step::Text, kind) if kind.is_integer() => true,
-            (_, kind) => !kind.is_numeric() && !matches!(kind, Kind::Protocol),
+    /// Alone, a flag, a count or a masked value must not be zero, and a domain must be a listed one.
+    fn test_alone(&self) -> (Test, Quantifier) {
+        let nothing = match (self.steps.last(), self.kind) {
+            (Some(Step::MaskBytes(mask)), _) if !self.counted => {
+                Test::Among(Pattern::default(), vec![vec![0; mask.len()]])
+            }
+            (Some(Step::Mask(_)), _) | (_, Kind::Flag | Kind::Count) => Test::Numbers(vec![0..=0]),
+            _ if self.counted => Test::Numbers(vec![0..=0]),
+            (_, Kind::Domain) => Test::Among(Pattern::default(), vec![LOOPBACK.into(), OUTSIDE.into()]),
+            _ => return (Test::Present, Quantifier::ANY_PASSES),
         };
-        if !fits {
-            return Err(FilterError::new(self.span.clone(), "only text, bytes or an EID can stand here"));
-        }
-        self.steps.push(step);
-        self.kind = kind;
-        Ok(())
+        (nothing, Quantifier::ANY_FAILS)
     }
 
     fn check_operator(&self, operator: Operator) -> Parsed<()> {
@@ -273,16 +314,18 @@ impl Operand {
     }
 }
 
-fn slice(text: &str) -> Option<Step> {
+fn part(text: &str) -> Option<Part> {
     let number = |text: &str| i32::try_from(literal::integer(text.trim())?).ok().map(i64::from);
-    let (offset, length) = match (text.trim().split_once(':'), text.rsplit_once('-')) {
+    let text = text.trim();
+    // A minus sign in front belongs to the first number.
+    let dash =
+        text.char_indices().skip(1).find(|(_, c)| *c == '-').map(|(at, _)| (&text[..at], &text[at + 1..]));
+    let (offset, length) = match (text.split_once(':'), dash) {
         (Some(("", length)), _) => (0, Some(number(length)?)),
         (Some((offset, "")), _) => (number(offset)?, None),
         (Some((offset, length)), _) => (number(offset)?, Some(number(length)?)),
-        (None, Some((first, last))) if !first.is_empty() => {
-            (number(first)?, Some(number(last)? - number(first)? + 1))
-        }
-        _ => (number(text)?, Some(1)),
+        (None, Some((first, last))) => (number(first)?, Some(number(last)? - number(first)? + 1)),
+        (None, None) => (number(text)?, Some(1)),
     };
-    length.is_none_or(|length| length > 0).then(|| Step::Slice(offset, length.map(|it| it as usize)))
+    length.is_none_or(|length| length > 0).then(|| Part { offset, length: length.map(i64::unsigned_abs) })
 }

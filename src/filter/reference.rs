@@ -8,7 +8,7 @@ const LISTED_ELSEWHERE: [&str; 4] = ["rule", "carrier", "source.class", "destina
 
 pub fn markdown() -> String {
     let mut text = String::new();
-    for (heading, fields) in *GROUPS {
+    for (heading, _, fields) in *GROUPS {
         write!(text, "\n### {heading}\n\n| Field | Holds | Meaning |\n| --- | --- | --- |\n").unwrap();
         // The carriers that only the tests register have no description.
         for field in fields.iter().filter(|field| !field.about.is_empty()) {
@@ -19,7 +19,7 @@ pub fn markdown() -> String {
                 Kind::Time => ("time", vec![]),
                 Kind::Ipv4 | Kind::Ipv6 | Kind::Mac => ("address", vec![]),
                 Kind::Eid => ("EID", vec![]),
-                Kind::Text => ("text", vec![]),
+                Kind::Ssp | Kind::Domain | Kind::Text => ("text", vec![]),
                 Kind::Bytes => ("bytes", vec![]),
                 Kind::Choice(_) if LISTED_ELSEWHERE.contains(&field.name) => ("name", vec![]),
                 Kind::Choice(names) | Kind::Rank(names) => ("name", names()),

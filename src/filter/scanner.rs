@@ -3,9 +3,9 @@
 
 use std::ops::Range;
 
-use crate::base::text::{printable, quoted};
+use crate::base::text::{excerpt, printable, quoted};
 
-/// What is wrong with a filter's text, and where.
+/// What is wrong or doubtful in a filter's text, and where.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct FilterError {
     /// The bytes of the text that are wrong. It is empty where something is missing.
@@ -17,6 +17,11 @@ pub struct FilterError {
 impl FilterError {
     pub(super) fn new(span: Range<usize>, message: impl AsRef<str>) -> Self {
         Self { span, message: printable(message.as_ref()) }
+    }
+
+    /// The filter's text, and a second, indented line with carets under the span.
+    pub fn excerpt(&self, text: &str) -> String {
+        excerpt(text, self.span.clone()).join("\n  ")
     }
 }
 
@@ -45,6 +50,7 @@ const QUOTES: [(&[&str], &[char], Quoting); 4] = [
 ];
 
 /// A value as it was typed.
+#[derive(Clone)]
 pub struct Token {
     pub bytes: Vec<u8>,
     pub quoting: Quoting,

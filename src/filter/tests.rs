@@ -27,6 +27,11 @@ impl Observer for Trees {
             if let (Some(text), Some((field, _))) = (node.as_filter(), node.filter) {
                 let filter = Filter::parse(&text).unwrap_or_else(|error| panic!("{text}: {error:?}"));
                 assert!(filter.matches(sighting, hits), "{text} misses packet {}", sighting.packet.number);
+                // A malformed EID's text is doubtful, though it matches.
+                let warning = filter
+                    .warnings(sighting.policy, Sightings::all())
+                    .find(|it| !it.message.contains("no EID"));
+                assert_eq!(warning, None, "{text}");
                 self.0.insert(field);
             }
             nodes.extend(node.children);

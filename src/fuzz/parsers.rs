@@ -11,8 +11,8 @@ use crate::base::loss::BlindKind;
 use crate::base::wire::Reader;
 use crate::bundle::{Bundle, Collected, Context, Decoder, Layout, flag};
 use crate::eid::{Decoded, Eid, LocalNodeSearch, Pattern, Schemes, Scope, find_local_nodes, has_local_node};
-use crate::filter::Filter;
-use crate::policy;
+use crate::filter::{Filter, Sightings};
+use crate::policy::{self, Policy};
 
 /// The input is read as an EID in CBOR, as one in text, and as a pattern.
 pub fn eid(input: &[u8]) {
@@ -130,9 +130,13 @@ pub fn bundle(input: &[u8]) {
 
 pub fn filter(input: &[u8]) {
     let text = String::from_utf8_lossy(input);
-    if let Err(mistake) = Filter::parse(&text) {
-        assert!(text.get(mistake.span).is_some(), "the mistake lies outside the text");
-        assert!(Filter::from_argument(&text).is_err());
+    let problems = match Filter::parse(&text) {
+        Ok(filter) => filter.warnings(&Policy::default(), Sightings::BUNDLES).collect(),
+        Err(mistake) => vec![mistake],
+    };
+    for problem in problems {
+        assert!(text.get(problem.span.clone()).is_some(), "the problem lies outside the text");
+        problem.excerpt(&text);
     }
 }
 

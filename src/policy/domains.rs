@@ -11,6 +11,9 @@ use crate::net::{LinkEnd, LinkEnds};
 
 /// The name of the domain that `--inside` adds to.
 pub const INSIDE: &str = "inside";
+/// What the hosts that no domain lists are called: on a border, and on a link that stays on its host.
+pub const OUTSIDE: &str = "outside";
+pub const LOOPBACK: &str = "loopback";
 
 /// An index into `Domains::all`.
 pub type DomainId = u32;

@@ -14,7 +14,8 @@ mod model;
 mod network;
 mod summary;
 
-pub use domains::{Domain, DomainId, Link};
+pub use domains::{Domain, DomainId, LOOPBACK, Link, OUTSIDE};
+pub use file::canonical_name;
 pub use lint::lint;
 pub use model::{Policy, RuleInfo, RuleRef, Severity, Target, Waiver};
 pub use network::{Network, is_group_address, parse_mac};

@@ -10,7 +10,7 @@ use super::model::Model;
 use super::rows::{Row, nearest};
 use super::save::Saver;
 use super::shown::Scope;
-use super::theme::{BAD, BOLD};
+use super::theme::{BAD, BOLD, WARNING};
 use super::views::{BUNDLES, BundlesView, FINDINGS, FindingsView, Jump, LIST, TableView, TimelineView, View};
 use super::widgets::{Prompt, Scroll};
 use crate::analysis::statistics::{EndpointStats, FlowStats};
@@ -65,7 +65,7 @@ impl App {
     pub fn new(model: Model, header: Header, saver: Saver) -> Self {
         let mut views = Views::default();
         views.bundles.following = model.is_live;
-        let bar = FilterBar::default();
+        let bar = FilterBar::new(model.policy().clone().into());
         Self { model, header, saver, views, bar, help: None, prompt: None, notice: None }
     }
 
@@ -96,7 +96,9 @@ impl App {
     pub fn apply_filter(&mut self, text: &str) {
         // The bar shows what is wrong with an invalid filter.
         let Ok(filter) = Filter::parse(text) else { return self.bar.open(text) };
-        self.bar.remember(text);
+        if let Some(warning) = self.bar.applied(text, &filter) {
+            self.notice = Some(Span::styled(warning, WARNING.patch(BOLD)));
+        }
         self.model.set_filter(text, filter);
     }
 

@@ -1,24 +1,27 @@
 //! The display filter's bar: editing, validity, completion and history.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use crossterm::event::KeyCode::{BackTab, Down, Tab, Up};
 use crossterm::event::KeyEvent;
-use ratatui::prelude::{Buffer, Line, Position, Rect, Span};
+use ratatui::prelude::{Buffer, Line, Position, Rect, Span, Style};
 use ratatui::widgets::{Block, Clear, Paragraph, Widget};
 use tui_input::Input;
 use unicode_width::UnicodeWidthStr;
 
 use super::model::Model;
-use super::theme::{ACCENT, BAD, BOLD, DIM, FLAGGED, GOOD, badge};
+use super::theme::{ACCENT, BAD, BOLD, DIM, FLAGGED, GOOD, WARNING, badge};
 use super::widgets::{Cursor, clipped, draw_lines, line_editor, split_top, wrapped};
 use crate::base::text::grouped;
 use crate::carrier::Carrier;
-use crate::filter::{self, Filter, FilterError};
+use crate::filter::{self, Filter, FilterError, Sightings};
+use crate::policy::Policy;
 use crate::rules::Rule;
 
 const LABEL: &str = " Filter ";
 const INVALID: &str = "✗ invalid";
+const DOUBTFUL: &str = "! warning";
 const PLACEHOLDER: &str = "Press / for a display filter, such as violation and carrier == ltp";
 const MAX_CANDIDATES_SHOWN: usize = 8;
 const MAX_HISTORY: usize = 100;
@@ -31,7 +34,11 @@ pub struct FilterBar {
     /// Whether it is being edited.
     pub is_open: bool,
     input: Input,
+    policy: Arc<Policy>,
     error: Option<FilterError>,
+    /// Of what is typed, if that is valid, and of the filter that is applied.
+    warning: Option<FilterError>,
+    applied_warning: Option<FilterError>,
     /// Enter was pressed on an invalid filter, so the error is shown instead of any completions.
     was_rejected: bool,
     history: Vec<String>,
@@ -45,6 +52,10 @@ pub struct FilterBar {
 }
 
 impl FilterBar {
+    pub fn new(policy: Arc<Policy>) -> Self {
+        Self { policy, ..Self::default() }
+    }
+
     pub fn open(&mut self, text: &str) {
         (self.is_open, self.depth) = (true, 0);
         self.set(text.into());
@@ -56,7 +67,18 @@ impl FilterBar {
         self.candidates.clear();
     }
 
-    pub fn remember(&mut self, text: &str) {
+    fn warning_of(&self, filter: &Filter) -> Option<FilterError> {
+        filter.warnings(&self.policy, Sightings::all()).next()
+    }
+
+    /// Notes that a filter was applied, and returns its warning.
+    pub fn applied(&mut self, text: &str, filter: &Filter) -> Option<String> {
+        self.applied_warning = self.warning_of(filter);
+        self.remember(text);
+        self.applied_warning.as_ref().map(|warning| warning.message.clone())
+    }
+
+    fn remember(&mut self, text: &str) {
         self.history.retain(|earlier| earlier != text);
         self.history.extend((!text.trim().is_empty()).then(|| text.into()));
         self.history.drain(..self.history.len().saturating_sub(MAX_HISTORY));
@@ -86,7 +108,9 @@ impl FilterBar {
     }
 
     fn changed(&mut self) {
-        self.error = Filter::parse(self.input.value()).err();
+        let parsed = Filter::parse(self.input.value());
+        self.warning = parsed.as_ref().ok().and_then(|filter| self.warning_of(filter));
+        self.error = parsed.err();
         (self.was_rejected, self.completed) = (false, None);
         self.candidates = if word(&self.input).is_empty() { Vec::new() } else { candidates(&self.input) };
     }
@@ -122,15 +146,18 @@ impl FilterBar {
     pub fn draw(&mut self, area: Rect, below: Rect, model: &Model, buffer: &mut Buffer) -> Option<Position> {
         self.area = area;
         let (text, applied) = (self.input.value(), model.filter());
+        let is_doubtful = self.applied_warning.is_some();
         let shown = match model.filter_progress() {
             Some(percent) => format!("filtering {percent:2}%"),
+            None if is_doubtful => format!("{DOUBTFUL}, {} shown", grouped(model.rows().len() as u64)),
             None => format!("{} shown", grouped(model.rows().len() as u64)),
         };
         let (style, remark) = match (self.is_open, &self.error) {
             (true, Some(_)) => (BAD, INVALID),
+            (true, None) if self.warning.is_some() => (WARNING, DOUBTFUL),
             (true, None) if text.is_empty() => (ACCENT, ""),
             (true, None) => (GOOD, "✓ valid"),
-            (false, _) if applied.is_some() => (GOOD, shown.as_str()),
+            (false, _) if applied.is_some() => (if is_doubtful { WARNING } else { GOOD }, shown.as_str()),
             (false, _) => (DIM, ""),
         };
         let label = Span::styled(LABEL, if style == DIM { DIM } else { badge(style) });
@@ -144,15 +171,24 @@ impl FilterBar {
             applied.unwrap_or(Span::styled(PLACEHOLDER, DIM)).render(field, buffer);
             return None;
         }
-        let span = self.error.as_ref().map_or(0..0, |error| error.span.clone());
+        let span = self.problem().map_or(0..0, |(problem, _)| problem.span.clone());
         let line = match (text.get(..span.start), text.get(span.clone()), text.get(span.end..)) {
-            (Some(before), Some(wrong), Some(after)) => {
-                Line::from_iter([before.into(), Span::styled(wrong, BAD.add_modifier(FLAGGED)), after.into()])
-            }
+            (Some(before), Some(wrong), Some(after)) => Line::from_iter([
+                before.into(),
+                Span::styled(wrong, style.add_modifier(FLAGGED)),
+                after.into(),
+            ]),
             _ => text.into(),
         };
         self.draw_popup(below, buffer);
         line_editor::draw(&self.input, line, field, buffer)
+    }
+
+    fn problem(&self) -> Option<(&FilterError, Style)> {
+        self.error
+            .as_ref()
+            .map(|error| (error, BAD))
+            .or(self.warning.as_ref().map(|warning| (warning, WARNING)))
     }
 
     /// The area between the label and a remark.
@@ -171,7 +207,7 @@ impl FilterBar {
         };
         if !self.candidates.is_empty() && !self.was_rejected {
             self.draw_candidates(below, column(word(input).start), buffer);
-        } else if let Some(FilterError { span, message }) = &self.error {
+        } else if let Some((FilterError { span, message }, style)) = self.problem() {
             let (start, end) = (column(span.start), column(span.end));
             let carets = format!("{:start$}{}", "", "^".repeat(end.saturating_sub(start).max(1)));
             let message = wrapped(message, field.width.into());
@@ -179,7 +215,7 @@ impl FilterBar {
             let lines: Vec<_> = [carets].into_iter().chain(message).map(Line::from).collect();
             let [area, _] = split_top(below, lines.len() as u16);
             Clear.render(area, buffer);
-            Paragraph::new(lines).style(BAD).render(area, buffer);
+            Paragraph::new(lines).style(style).render(area, buffer);
         }
     }
 

@@ -12,7 +12,7 @@ pub const ACCENT: Style = PLAIN.fg(Color::Indexed(32));
 pub const KEY: Style = ACCENT.add_modifier(Modifier::BOLD);
 pub const GOOD: Style = PLAIN.fg(Color::Indexed(28));
 pub const BAD: Style = PLAIN.fg(Color::Red);
-const WARNING: Style = PLAIN.fg(Color::Indexed(136));
+pub const WARNING: Style = PLAIN.fg(Color::Indexed(136));
 /// For what has failed or is damaged, but breaks no rule on EIDs.
 pub const FAILED: Style = WARNING;
 const BLIND: Style = PLAIN.fg(Color::Magenta);

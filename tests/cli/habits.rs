@@ -10,7 +10,7 @@ fn gateway() -> Vec<u8> {
 
 /// The status and the output of a command line, in a folder that has the sample as `capture`.
 fn typed(line: &str) -> (i32, String) {
-    let output = Run::new().file("capture", gateway()).output(&Vec::from_iter(line.split(' ')));
+    let output = Run::new().file("capture", gateway()).output(&line.split(' ').collect::<Vec<_>>());
     assert_ne!(output.status, 2, "{line}: {}", output.stderr);
     (output.status, output.stdout)
 }

@@ -6,7 +6,7 @@ use crate::run::Run;
 #[track_caller]
 fn refusal(line: &str) -> String {
     let words: Vec<_> = line.split(' ').map(|word| word.replace('+', " ")).collect();
-    Run::new().file("capture", "").refuses(&Vec::from_iter(words.iter().map(String::as_str)), &[])
+    Run::new().file("capture", "").refuses(&words.iter().map(String::as_str).collect::<Vec<_>>(), &[])
 }
 
 #[test]

@@ -198,7 +198,7 @@ fn a_flag_alone_must_be_set_and_a_waived_finding_sets_none() {
 fn links_carriers_and_versions_have_their_names() {
     picks(&[
         ("domain.from == partner", "e"),
-        ("domain.from == domain.to", "a"),
+        ("domain.from == domain.to", "ad"),
         ("not domain", "d"),
         ("carrier == udp and not udpcl", ""),
         ("carrier in {tcpclv4, ltp} and tcpcl and not tls", "c"),

@@ -10,7 +10,9 @@ mod support;
 
 mod bundle_fields;
 mod bundle_tree;
+mod domains;
 mod fields;
 mod language;
 mod mistakes;
+mod warnings;
 mod wireshark;

@@ -19,7 +19,11 @@ fn each_mistake_names_its_cause() {
     let cases = [
         ("src_uri == ipn:5.1", "'bpv7.primary.src_uri'"),
         ("host 192.0.2.1", "'ip.addr'"),
-        ("frame.time_delta > 5", "'frame.time"),
+        ("ip.adr == 192.0.2.1", "'ip.addr'"),
+        ("bpv7.src_uri", "'bpv7.primary.src_uri'"),
+        ("bpv7.primary.source_uri", "'bpv7.primary.src_uri'"),
+        ("bpv7.primary.dst_eid", "'bpv7.primary.dst_uri' holds its value"),
+        ("payload[0:2] & 80", "no mask for 2 bytes"),
         ("rule == private-use-crosing", "'private-use-crossing'"),
         ("carrier in {udp, tcpcl4}", "'tcpclv4'"),
         ("class != privat", "'private-use'"),
@@ -52,6 +56,18 @@ fn each_mistake_names_its_cause() {
         ("tcp)", "closes nothing"),
     ];
     each(cases, |(filter, cause)| drop(refused(filter, &[cause, "^"])));
+}
+
+#[test]
+fn a_field_of_wiresharks_that_is_not_supported_is_called_that() {
+    let fields = "ip.ttl tcp.flags.syn udp.stream udp.length frame.time_delta http dns.qry.name sctp dtls _ws.expert \
+        bpv7.bundle.status_ref bundle.primary.srcsspoffu16 tcpcl.xfer.fragment.count";
+    each(fields.split(' '), |field| {
+        let message = refused(field, &["is a Wireshark field that is not supported"]);
+        assert!(!message.contains("did you mean"), "{message}");
+        Run::on(&good().encode()).refuses(&["bundles", "-e", field], &["not supported"]);
+    });
+    assert!(!refused("mqtt.topic", &["not supported"]).contains("did you mean"));
 }
 
 #[test]

@@ -17,6 +17,14 @@ fn a_mistake_is_pointed_at_while_typing_and_cannot_be_applied() {
 }
 
 #[test]
+fn a_comparison_that_cannot_hold_is_warned_of_while_typing_and_once_applied() {
+    let mut terminal = gateway(SMALL);
+    terminal.press("/domain == mars").sees("! warning").sees("'mars' is no domain");
+    terminal.press(ENTER).sees("! warning, 0 shown").sees("'mars' is no domain");
+    terminal.press("/").press(CLEAR_LINE).press("domain == outside\r").loses("! warning");
+}
+
+#[test]
 fn tab_completes_field_names_and_rule_names() {
     let mut terminal = gateway(SMALL);
     assert_snapshot!("completion", terminal.press("/bpv7.primary.s").sees("Filter  bpv7.primary.s ").text());

@@ -80,6 +80,19 @@ pub fn as_two_numbers(decoded: &Decoded) -> Option<CompactString> {
     differs.then(|| format_compact!("ipn:{}.{}", numbers.fqnn(), numbers.service))
 }
 
+/// tshark reads BPv6's numbers into 32 bits with a sign, so that LocalNode is node -1 there.
+pub fn as_negative(number: u64) -> Option<i64> {
+    u32::try_from(number).ok().map(|bits| i64::from(bits as i32)).filter(|signed| *signed < 0)
+}
+
+/// A CBHE EID's SSP as tshark misreads it, if it does.
+fn as_negative_ssp(decoded: &Decoded) -> Option<CompactString> {
+    let numbers = decoded.eid.numbers().filter(|_| decoded.encoding == Encoding::Cbhe)?;
+    let sent = [numbers.fqnn(), numbers.service];
+    let [node, service] = sent.map(|number| as_negative(number).map_or(i128::from(number), i128::from));
+    (node < 0 || service < 0).then(|| format_compact!("{node}.{service}"))
+}
+
 fn v7_values<'a>(tree: &mut Tree<'a>, found: &'a EidField, bytes: Cursor<'_>) {
     let eid = &found.decoded.eid;
     let is_text = matches!(found.decoded.encoding, Encoding::Text | Encoding::ThreeNumberText);
@@ -138,8 +151,9 @@ fn v6_values<'a>(tree: &mut Tree<'a>, found: &'a EidField, index: usize, sent: &
         Some((scheme, ssp)) => [Some(scheme.into()), Some(ssp.into())],
         None => [None, sent_ssp],
     };
-    for ((field, part), printed) in [scheme, ssp].into_iter().zip(ours.splitn(2, ':')).zip(printed) {
+    let parts = [(scheme, None), (ssp, as_negative_ssp(&found.decoded))];
+    for (((field, alias), part), printed) in parts.into_iter().zip(ours.splitn(2, ':')).zip(printed) {
         let printed = printed.filter(|printed| printed != part);
-        tree.add_hidden(field, FieldValue::from(part.to_owned()).printed_as(printed));
+        tree.add_hidden(field, FieldValue::from(part.to_owned()).printed_as(printed).aliased(alias));
     }
 }

@@ -6,7 +6,6 @@ use std::ops::RangeInclusive;
 use std::sync::LazyLock;
 
 use crate::analysis::{Needs, Sighting, references};
-use crate::base::text::{nearest, prefix, quoted};
 use crate::bundle::{Bundle, Field, Primary, tree};
 use crate::eid::Eid;
 use crate::fields::{FieldValue, HeaderField, PartialBytes, Tree};
@@ -15,8 +14,8 @@ use crate::rules::Hit;
 
 /// Each row gives a name, a kind, a description, and the values as anything that can be iterated over.
 macro_rules! table {
-    ($subject:ident; $($(#[$needs:ident])? $name:literal, $kind:expr, $about:literal, $values:expr;)*) => {
-        pub static FIELDS: &[super::FieldInfo] = &[$(super::FieldInfo {
+    ($table:ident, $subject:ident; $($(#[$needs:ident])? $name:literal, $kind:expr, $about:literal, $values:expr;)*) => {
+        pub static $table: &[super::FieldInfo] = &[$(super::FieldInfo {
             name: $name,
             about: $about,
             kind: $kind,
@@ -28,20 +27,36 @@ macro_rules! table {
 }
 
 mod carriers;
+mod links;
 mod network;
 mod short;
 
-/// Each table, with its heading in the manual.
-pub static GROUPS: LazyLock<[(&str, &[FieldInfo]); 7]> = LazyLock::new(|| {
+pub use links::domain;
+
+bitflags::bitflags! {
+    /// What a filter can be tried on.
+    #[derive(Clone, Copy, PartialEq, Eq)]
+    pub struct Sightings: u8 {
+        const BUNDLES = 1;
+        const NODE_IDS = 2;
+        const MESSAGES = 4;
+    }
+}
+
+/// Each table, with its heading in the manual and the sightings that may have its fields.
+pub static GROUPS: LazyLock<[(&str, Sightings, &[FieldInfo]); 9]> = LazyLock::new(|| {
     let of_bundle = |tables: &[&[&'static HeaderField]]| dissected(tables.concat(), Needs::RAW_BYTES);
+    let (bundles, node_ids, all) = (Sightings::BUNDLES, Sightings::NODE_IDS, Sightings::all());
     [
-        ("Short names", short::FIELDS),
-        ("Blocks and records that Wireshark lacks", of_bundle(&[tree::OTHERS])),
-        ("Packets", network::FIELDS),
-        ("Carriers", carriers::fields().leak()),
-        ("BPv7 and BPSec", of_bundle(&[tree::BPV7, tree::BPSEC])),
-        ("BPv6", of_bundle(&[tree::BPV6])),
-        ("Earlier sightings", dissected(references::FIELDS.iter().copied(), Needs::REFERENCES)),
+        ("Bundles and findings", bundles | node_ids, short::FIELDS),
+        ("Node IDs outside bundles", node_ids, short::NODE_IDS),
+        ("Links", all, links::FIELDS),
+        ("Blocks and records that Wireshark lacks", bundles, of_bundle(&[tree::OTHERS])),
+        ("Packets", all, network::FIELDS),
+        ("Carriers", all, carriers::fields().leak()),
+        ("BPv7 and BPSec", bundles, of_bundle(&[tree::BPV7, tree::BPSEC])),
+        ("BPv6", bundles, of_bundle(&[tree::BPV6])),
+        ("Earlier sightings", bundles, dissected(references::FIELDS.iter().copied(), Needs::REFERENCES)),
     ]
 });
 
@@ -54,6 +69,15 @@ pub struct FieldInfo {
     dissected: Option<&'static HeaderField>,
     /// Visits each value. Stops, and gives true, as soon as the visitor does.
     pub read: &'static (dyn Fn(&Subject<'_>, Visit<'_>) -> bool + Sync),
+}
+
+impl FieldInfo {
+    /// The sightings that may have it.
+    pub fn sightings(&self) -> Sightings {
+        let group =
+            GROUPS.iter().find(|(.., fields)| fields.as_ptr_range().contains(&std::ptr::from_ref(self)));
+        group.map_or(Sightings::all(), |(_, sightings, _)| *sightings)
+    }
 }
 
 type Visit<'a> = &'a mut dyn FnMut(&FieldValue<'_>) -> bool;
@@ -74,31 +98,13 @@ fn dissected(fields: impl IntoIterator<Item = &'static HeaderField>, needs: Need
 }
 
 pub fn fields() -> impl Iterator<Item = &'static FieldInfo> {
-    GROUPS.iter().flat_map(|group| group.1)
+    GROUPS.iter().flat_map(|group| group.2)
 }
 
 /// Case is ignored, and `_` equals `-`.
 pub fn named(name: &str) -> Option<&'static FieldInfo> {
     let plain = |byte: u8| if byte == b'_' { b'-' } else { byte.to_ascii_lowercase() };
     fields().find(|field| field.name.bytes().map(plain).eq(name.bytes().map(plain)))
-}
-
-/// The error message for a name that is no field.
-pub fn unknown(name: &str) -> String {
-    let name = prefix(name, 80);
-    let names = || fields().map(|field| field.name);
-    let ends_in_it = |known: &&str| known.strip_suffix(name).is_some_and(|rest| rest.ends_with('.'));
-    let meant = match name {
-        // These are tcpdump's words, which are not spelt like the fields meant.
-        "host" | "net" => Some("ip.addr"),
-        "port" => Some("tcp.port"),
-        "src" => Some("source"),
-        "dst" | "dest" => Some("destination"),
-        "from" => Some("domain.from"),
-        "to" => Some("domain.to"),
-        _ => names().find(ends_in_it).or_else(|| nearest(name, names())),
-    };
-    format!("unknown field {}; did you mean '{}'?", quoted(name), meant.unwrap_or_default())
 }
 
 pub const IPV4: RangeInclusive<i128> =

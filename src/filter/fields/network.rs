@@ -2,9 +2,8 @@
 
 use std::net::IpAddr;
 
-use super::Kind::{Bytes, Ipv4, Ipv6, Mac, Number, Port, Protocol, Seconds, Time};
-use super::{ANY, Subject, Value};
-use crate::bundle::Bundle;
+use super::Kind::{Bounded, Ipv4, Ipv6, Mac, Number, Port, Protocol, Seconds, Time};
+use super::{Subject, Value};
 use crate::capture::PacketRef;
 use crate::net::LinkEnd;
 use crate::net::Transport::{self, Tcp, Udp};
@@ -36,7 +35,7 @@ impl Subject<'_> {
     }
 }
 
-table! { s;
+table! { FIELDS, s;
     "frame.number", Number, "The packet that completed the bundle", [s.sighting.packet.number];
     "frame.time", Time, "That packet's time", [s.sighting.packet.time];
     "frame.time_utc", Time, "The same as frame.time", [s.sighting.packet.time];
@@ -49,7 +48,7 @@ table! { s;
     "eth.src", Mac, "The sender's, likewise", s.macs()[0];
     "eth.dst", Mac, "The receiver's, likewise", s.macs()[1];
     #[HEADERS] "vlan", Protocol, "The packet has a VLAN tag", s.sighting.packet.headers.vlans[0].map(drop);
-    #[HEADERS] "vlan.id", Number, "The ID in either of its outermost two tags",
+    #[HEADERS] "vlan.id", Bounded(0, 4095), "The ID in either of its outermost two tags",
         s.sighting.packet.headers.vlans.into_iter().flatten().map(|id| id.get() - 1);
     "ip", Protocol, "Carried over IPv4", s.addresses().filter(|both| both[0].is_ipv4()).map(drop);
     "ip.addr", Ipv4, "Either address", s.addresses().into_iter().flatten();
@@ -70,6 +69,4 @@ table! { s;
     "udp.srcport", Port, "The sender's port", s.ports(Udp).map(|both| both[0]);
     "udp.dstport", Port, "The receiver's port", s.ports(Udp).map(|both| both[1]);
     "tls", Protocol, "Read from inside TLS", s.sighting.via.decrypted.then_some(());
-    #[RAW_BYTES] "data.data", Bytes, "The same as payload", s.payload(ANY);
-    "data.len", Number, "The same as payload.length", s.bundle(ANY).and_then(Bundle::payload_length);
 }

@@ -1,9 +1,8 @@
 //! The fields that Wireshark lacks. They hold for every version of the Bundle Protocol.
 
-use super::Kind::{self, Bytes, Choice, Flag, Number, Protocol, Rank, Text, Time};
+use super::Kind::{self, Bounded, Bytes, Choice, Flag, Number, Protocol, Rank, Time};
 use super::{ANY, Subject};
 use crate::bundle::{Bundle, Field, Status, StatusReport, flag};
-use crate::carrier::Carrier;
 use crate::eid::{Eid, Numbers, Scheme};
 use crate::rules::{Rule, Severity};
 
@@ -23,14 +22,9 @@ impl<'a> Subject<'a> {
     fn has_unwaived(&self, severity: Severity) -> [bool; 1] {
         [self.hits.iter().any(|hit| hit.severity == severity && hit.waiver.is_none())]
     }
-
-    fn domains(&self) -> [Option<&'a str>; 2] {
-        let link = self.sighting.flow.link;
-        [link.from, link.to].map(|id| self.sighting.policy.domain_name(id))
-    }
 }
 
-table! { s;
+table! { FIELDS, s;
     "source", Kind::Eid, "The bundle's source", s.field(Field::Source);
     "destination", Kind::Eid, "The bundle's destination", s.field(Field::Destination);
     "report-to", Kind::Eid, "Where status reports go", s.field(Field::ReportTo);
@@ -38,13 +32,11 @@ table! { s;
     "security-source", Kind::Eid, "The node that added a security block", s.field(Field::SecuritySource);
     "status-subject", Kind::Eid, "The source of the bundle that a record is about", s.field(Field::StatusSubject);
     "custodian", Kind::Eid, "The bundle's custodian", s.field(Field::Custodian);
-    "session-node", Kind::Eid, "A node ID in a session's start or a certificate", s.field(Field::SessionNode);
-    "beacon", Kind::Eid, "A node ID in a discovery beacon", s.field(Field::Beacon);
     "block", Kind::Eid, "An EID in any other block or record", s.field(Field::Block);
     "eid", Kind::Eid, "An EID in any field", s.eids(ANY, None);
     "eid.scheme", Choice(Scheme::names), "The scheme of any EID", s.eids(ANY, None).filter_map(Eid::scheme).map(Scheme::name);
-    "eid.allocator", Number, "The allocator of any EID", s.numbers().map(|numbers| numbers.allocator);
-    "eid.node", Number, "The node or group number of any EID", s.numbers().map(|numbers| numbers.node);
+    "eid.allocator", Bounded(0, u32::MAX), "The allocator of any EID", s.numbers().map(|numbers| numbers.allocator);
+    "eid.node", Bounded(0, u32::MAX), "The node or group number of any EID", s.numbers().map(|numbers| numbers.node);
     "eid.service", Number, "The service number of any EID", s.numbers().map(|numbers| numbers.service);
     "class", CLASS, "The class of any EID", s.eids(ANY, None).map(Eid::class);
     "source.class", CLASS, "The class of the source", s.field(Field::Source).map(Eid::class);
@@ -57,17 +49,7 @@ table! { s;
     "note", Flag, "There is a note that is not waived", s.has_unwaived(Severity::Note);
     "waived", Flag, "A waiver excuses a finding", [s.hits.iter().any(|hit| hit.waiver.is_some())];
 
-    "border", Flag, "The link is a border", [s.sighting.flow.link.border];
-    "domain", Text, "The domain of either end", s.domains().into_iter().flatten();
-    "domain.from", Text, "The sender's domain", s.domains()[0];
-    "domain.to", Text, "The receiver's domain", s.domains()[1];
-    "carrier", Choice(|| Carrier::all().map(Carrier::name).into()), "The convergence layer, as the page on protocols names it",
-        [s.sighting.via.carrier().name()];
-    "flow", Number, "The flow, by the number of its first packet", [s.sighting.flow.id];
-    "transfer", Number, "The carrier's number for the transfer", s.sighting.via.transfer;
-
-    "announcement", Protocol, "A node names itself, outside any bundle", s.sighting.bundle.is_none().then_some(());
-    "version", Number, "The Bundle Protocol's version, 6 or 7", s.of_version(ANY).map(|bundle| bundle.version);
+    "version", Bounded(6, 7), "The Bundle Protocol's version, 6 or 7", s.of_version(ANY).map(|bundle| bundle.version);
     "size", Number, "The bundle's length in bytes", s.of_version(ANY).map(|bundle| bundle.size);
     "created", Time, "When the bundle was created", s.bundle(ANY).and_then(Bundle::creation_time);
     "sequence", Number, "The creation timestamp's sequence number", s.bundle(ANY).map(|bundle| bundle.primary.sequence);
@@ -82,4 +64,13 @@ table! { s;
     "missing", Kind::Count, "How many of its bytes were not captured", s.of_version(ANY).map(|bundle| bundle.missing.bytes());
     #[RAW_BYTES] "payload", Bytes, "The payload, up to the limit of that name", s.payload(ANY);
     "payload.length", Number, "The payload's length in bytes", s.bundle(ANY).and_then(Bundle::payload_length);
+    #[RAW_BYTES] "data.data", Bytes, "The same as payload", s.payload(ANY);
+    "data.len", Number, "The same as payload.length", s.bundle(ANY).and_then(Bundle::payload_length);
+}
+
+table! { NODE_IDS, s;
+    "announcement", Protocol, "A node names itself, outside any bundle",
+        (s.sighting.bundle.is_none() && s.sighting.as_message().is_none()).then_some(());
+    "session-node", Kind::Eid, "A node ID in a session's start or a certificate", s.field(Field::SessionNode);
+    "beacon", Kind::Eid, "A node ID in a discovery beacon", s.field(Field::Beacon);
 }

@@ -18,6 +18,7 @@ use ring::digest::{SHA256, digest};
 use toml::de::DeTable;
 
 use self::error::{Lines, syntax_error};
+pub use self::normalize::canonical_name;
 use self::normalize::normalize;
 use super::model::{Lint, Origin, Policy, RuleRef};
 use crate::base::error::{Error, Result, shown};

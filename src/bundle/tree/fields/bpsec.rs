@@ -1,6 +1,6 @@
 //! Wireshark's fields of BPSec (RFC 9172) and its default contexts (RFC 9173).
 
-use crate::fields::Kind::{Bitmask, Bytes, Coded, Eid, Flag, Number, Protocol};
+use crate::fields::Kind::{Bitmask, Bytes, Coded, Eid, Flag, Number, Protocol, Signed};
 use crate::fields::fields;
 
 fields! { pub static BPSEC {
@@ -9,15 +9,15 @@ fields! { pub static BPSEC {
     BCB = "bpsec.bcb", Protocol, "A confidentiality block";
     TARGET_COUNT = "bpsec.asb.target_count", Number, "How many blocks are protected";
     TARGET = "bpsec.asb.target", Number, "Target block";
-    CONTEXT = "bpsec.asb.ctxid", Coded(&[(1, "HMAC-SHA2"), (2, "AES-GCM")]), "Security context";
+    CONTEXT = "bpsec.asb.ctxid", Signed(&[(1, "HMAC-SHA2"), (2, "AES-GCM")]), "Security context";
     FLAGS = "bpsec.asb.flags", Bitmask(16, &[(0x1, &HAS_PARAMETERS)]), "Context flags";
     HAS_PARAMETERS = "bpsec.asb.flags.has_params", Flag, "Parameters present";
     SOURCE = "bpsec.asb.secsrc.uri", Eid, "Security source";
     PARAMETER_COUNT = "bpsec.asb.param_count", Number, "How many parameters there are";
-    PARAMETER_ID = "bpsec.asb.param.id", Number, "A parameter's ID";
+    PARAMETER_ID = "bpsec.asb.param.id", Signed(&[]), "A parameter's ID";
     RESULT_COUNT = "bpsec.asb.result_count", Number, "How many targets have results, and then how many each has";
     RESULT_TARGET = "bpsec.asb.result_tgt_ref", Number, "The block that results are for";
-    RESULT_ID = "bpsec.asb.result.id", Number, "A result's ID";
+    RESULT_ID = "bpsec.asb.result.id", Signed(&[]), "A result's ID";
     SHA_VARIANT = "bpsec.defaultsc.shavar",
         Coded(&[(5, "HMAC 256/256"), (6, "HMAC 384/384"), (7, "HMAC 512/512")]), "SHA variant";
     AES_VARIANT = "bpsec.defaultsc.aesvar", Coded(&[(1, "A128GCM"), (3, "A256GCM")]), "AES variant";

@@ -1,7 +1,9 @@
 //! Wireshark's fields of BPv6, which it calls `bundle`. Those that only version 4 has are left out.
 
 use crate::base::text::SECOND;
-use crate::fields::Kind::{Bitmask, Bytes, Coded, Eid, Flag, Hex, Number, Size, Text, Ticks, Time};
+use crate::fields::Kind::{
+    Bitmask, Bounded, Bytes, Coded, Eid, Flag, Hex, Number, Signed, Size, Ssp, Text, Ticks, Time,
+};
 use crate::fields::{Codes, HeaderField, fields};
 
 pub const PRIORITIES: Codes = &[(0, "bulk"), (1, "normal"), (2, "expedited"), (3, "invalid (reserved)")];
@@ -77,7 +79,7 @@ pub static STATUSES: [(&HeaderField, &HeaderField); 6] = [
 
 fields! { pub static BPV6 {
     BUNDLE = "bundle", Bytes, "A BPv6 bundle: its headers, and the start of its payload";
-    VERSION = "bundle.version", Number, "Version";
+    VERSION = "bundle.version", Bounded(6, 6), "Version";
     FLAGS = "bundle.primary.processing.control.flag", Bitmask(16, &[
         (0x1, &FRAGMENT), (0x2, &ADMIN_RECORD), (0x4, &NO_FRAGMENT), (0x8, &CUSTODY), (0x10, &SINGLETON),
         (0x20, &APPLICATION_ACK), (0x180, &PRIORITY), (0x4000, &REPORT_RECEPTION), (0x8000, &REPORT_CUSTODY),
@@ -100,21 +102,21 @@ fields! { pub static BPV6 {
     REPORT_DELETION = "bundle.primary.srr.delete", Flag, "Report deletion";
     PRIMARY_LENGTH = "bundle.primary.len", Size, "The length of the rest of the primary block";
     SOURCE_SCHEME = "bundle.primary.source_scheme", Text, "The source's scheme";
-    SOURCE = "bundle.primary.source", Text, "The source, without its scheme";
-    SOURCE_SCHEME_OFFSET = "bundle.primary.srcschemeoffi32", Number, "Its scheme's offset in the dictionary, or its node";
-    SOURCE_SSP_OFFSET = "bundle.primary.srcsspoffi32", Number, "Its SSP's offset, or its service";
+    SOURCE = "bundle.primary.source", Ssp, "The source, without its scheme";
+    SOURCE_SCHEME_OFFSET = "bundle.primary.srcschemeoffi32", Signed(&[]), "Its scheme's offset in the dictionary, or its node";
+    SOURCE_SSP_OFFSET = "bundle.primary.srcsspoffi32", Signed(&[]), "Its SSP's offset, or its service";
     DESTINATION_SCHEME = "bundle.primary.destination_scheme", Text, "The destination's scheme";
-    DESTINATION = "bundle.primary.destination", Text, "The destination, without its scheme";
-    DESTINATION_SCHEME_OFFSET = "bundle.primary.destschemeoffi32", Number, "Its scheme's offset, or its node";
-    DESTINATION_SSP_OFFSET = "bundle.primary.destssspoffi32", Number, "Its SSP's offset, or its service";
+    DESTINATION = "bundle.primary.destination", Ssp, "The destination, without its scheme";
+    DESTINATION_SCHEME_OFFSET = "bundle.primary.destschemeoffi32", Signed(&[]), "Its scheme's offset, or its node";
+    DESTINATION_SSP_OFFSET = "bundle.primary.destssspoffi32", Signed(&[]), "Its SSP's offset, or its service";
     REPORT_SCHEME = "bundle.primary.report_scheme", Text, "The report-to endpoint's scheme";
-    REPORT = "bundle.primary.report", Text, "The report-to endpoint, without its scheme";
-    REPORT_SCHEME_OFFSET = "bundle.primary.rptschemeoffi32", Number, "Its scheme's offset, or its node";
-    REPORT_SSP_OFFSET = "bundle.primary.rptsspoffi32", Number, "Its SSP's offset, or its service";
+    REPORT = "bundle.primary.report", Ssp, "The report-to endpoint, without its scheme";
+    REPORT_SCHEME_OFFSET = "bundle.primary.rptschemeoffi32", Signed(&[]), "Its scheme's offset, or its node";
+    REPORT_SSP_OFFSET = "bundle.primary.rptsspoffi32", Signed(&[]), "Its SSP's offset, or its service";
     CUSTODIAN_SCHEME = "bundle.primary.custodian_scheme", Text, "The custodian's scheme";
-    CUSTODIAN = "bundle.primary.custodian", Text, "The custodian, without its scheme";
-    CUSTODIAN_SCHEME_OFFSET = "bundle.primary.custschemeoffi32", Number, "Its scheme's offset, or its node";
-    CUSTODIAN_SSP_OFFSET = "bundle.primary.custsspoffi32", Number, "Its SSP's offset, or its service";
+    CUSTODIAN = "bundle.primary.custodian", Ssp, "The custodian, without its scheme";
+    CUSTODIAN_SCHEME_OFFSET = "bundle.primary.custschemeoffi32", Signed(&[]), "Its scheme's offset, or its node";
+    CUSTODIAN_SSP_OFFSET = "bundle.primary.custsspoffi32", Signed(&[]), "Its SSP's offset, or its service";
     CREATED = "bundle.primary.timestamp", Time, "Created";
     SEQUENCE = "bundle.primary.timestamp_seq_num32", Number, "Sequence number";
     LONG_SEQUENCE = "bundle.primary.timestamp_seq_num64", Number, "The same, from 2^31 on";
@@ -141,7 +143,7 @@ fields! { pub static BPV6 {
     PAYLOAD_LENGTH = "bundle.payload.length", Size, "The payload's length";
     PAYLOAD = "bundle.payload.data", Bytes, "The payload, up to the limit of that name";
     PREVIOUS_HOP_SCHEME = "bundle.block.previous_hop_scheme", Text, "The previous hop's scheme";
-    PREVIOUS_HOP = "bundle.block.previous_hop_eid", Text, "The previous hop, without its scheme";
+    PREVIOUS_HOP = "bundle.block.previous_hop_eid", Ssp, "The previous hop, without its scheme";
     CUSTODY_ID = "bundle.block.cteb_custody_id", Number, "Custody ID";
     CTEB_CUSTODIAN = "bundle.block.cteb_creator_custodian_eid", Eid, "The custodian that chose it";
     AGE = "bundle.age_extension_block_code", Number, "Age in whole seconds";

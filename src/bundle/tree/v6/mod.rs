@@ -9,6 +9,7 @@ use compact_str::format_compact;
 
 use super::cursor::{Cursor, Result};
 use super::dissector::Dissector;
+use super::eid::as_negative;
 use super::fields::bpv6;
 use super::time;
 use crate::base::text::hex;
@@ -40,10 +41,11 @@ fn primary<'a>(dissector: &mut Dissector<'a>, tree: &mut Tree<'a>, dictionary: D
     dissector.summarise(tree, "BPv6");
     tree.add(&bpv6::VERSION, bundle.version, next(&mut cursor).1);
     let (_, range) = next(&mut cursor);
-    // Wireshark prints the bytes of the SDNV, and not its value.
+    // Wireshark prints and compares the bytes of the SDNV, and not its value.
     let sent = Some(bundle.raw.get(&range)).filter(|sent| sent.len() > 1);
     let printed = sent.map(|sent| format_compact!("0x{:0>16}", hex(sent)));
-    tree.add(&bpv6::FLAGS, FieldValue::from(primary.flags).printed_as(printed), range);
+    let as_number = sent.map(|sent| sent.iter().fold(0, |number: u64, byte| number << 8 | u64::from(*byte)));
+    tree.add(&bpv6::FLAGS, FieldValue::from(primary.flags).printed_as(printed).aliased(as_number), range);
     for (field, shift) in [(&bpv6::GENERAL_FLAGS, 0), (&bpv6::SERVICE_FLAGS, 7), (&bpv6::REPORT_FLAGS, 14)] {
         tree.add_hidden(field, primary.flags >> shift & 0x7f);
     }
@@ -52,8 +54,10 @@ fn primary<'a>(dissector: &mut Dissector<'a>, tree: &mut Tree<'a>, dictionary: D
         let offsets = [(scheme, "Scheme offset", next(&mut cursor)), (ssp, "SSP offset", next(&mut cursor))];
         let Some(eid) = dissector.place_eid(tree, index) else { continue };
         eid.children(|tree| {
-            for (field, label, offset) in offsets {
-                let item = tree.put(field, offset).labelled(label);
+            for (field, label, (offset, range)) in offsets {
+                let item = tree
+                    .add(field, FieldValue::from(offset).aliased(as_negative(offset)), range)
+                    .labelled(label);
                 // With no dictionary, they are the node and the service, which are shown already.
                 if dictionary.bytes.is_empty() {
                     item.hide();
