@@ -48,7 +48,7 @@ fn words(line: &str) -> Vec<&str> {
 #[test]
 fn the_manual_shows_real_output() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    for page in ["README.md", "docs/usage.md", "docs/diagnosis.md"] {
+    for page in ["README.md", "docs/listings.md", "docs/diagnosis.md"] {
         let text = std::fs::read_to_string(root.join(page)).unwrap();
         let blocks = text.split("```").filter(|block| block.starts_with("console"));
         let examples: Vec<_> = blocks.flat_map(|block| block.split("$ bundlescope ").skip(1)).collect();

@@ -6,4 +6,5 @@ mod run;
 mod habits;
 mod help;
 mod hints;
+mod manual;
 mod released;
