@@ -159,6 +159,9 @@ impl Analysis {
             Item::Damaged { tap, cause } => {
                 self.loss(BlindKind::FileDamaged, &printable(cause), tap, 1, observer);
             }
+            Item::OverLimit { tap, cause } => {
+                self.loss(BlindKind::Limit, &printable(cause), tap, 1, observer)
+            }
             Item::Idle(Some(now)) => {
                 self.stages.carriers.is_live = true;
                 self.expire(now, observer);

@@ -28,13 +28,7 @@ impl Error {
 
     /// A failure to `verb` (read, write) a file.
     pub fn file(verb: &str, path: &Path, error: &io::Error) -> Self {
-        let (cause, remedy) = match error.kind() {
-            ErrorKind::NotFound => ("no such file or directory", "check the path"),
-            ErrorKind::PermissionDenied => ("permission denied", "check its owner and mode with ls -l"),
-            ErrorKind::IsADirectory => ("it is a directory", "name a file, or several, as in DIR/*.pcap"),
-            ErrorKind::StorageFull => ("the disk is full", "free some space, or choose another disk"),
-            _ => (&*error.to_string(), "check the path and its file system"),
-        };
+        let (cause, remedy) = explained(error);
         let is_denied = error.kind() == ErrorKind::PermissionDenied;
         Self::new(format!("cannot {verb} {}: {cause}", shown(path)), remedy).denied_if(is_denied)
     }
@@ -45,6 +39,18 @@ impl Error {
             output @ Self::Output(_) => output,
         }
     }
+}
+
+/// The cause of a failure to use a file, and its remedy.
+pub fn explained(error: &io::Error) -> (String, &'static str) {
+    let (cause, remedy) = match error.kind() {
+        ErrorKind::NotFound => ("no such file or directory", "check the path"),
+        ErrorKind::PermissionDenied => ("permission denied", "check its owner and mode with ls -l"),
+        ErrorKind::IsADirectory => ("it is a directory", "name a file"),
+        ErrorKind::StorageFull => ("the disk is full", "free some space, or choose another disk"),
+        _ => return (error.to_string(), "check the path and its file system"),
+    };
+    (cause.into(), remedy)
 }
 
 /// A path that is safe to print.

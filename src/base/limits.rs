@@ -63,6 +63,11 @@ macro_rules! limits {
 }
 
 limits! {
+    ["Input"]
+    window: usize = 256 * MIB, Bytes, "The window that a zstd or xz file may ask for: `zstd --long` takes 128MiB, and `xz -9` 64MiB. A file that begins with a larger one is refused, and a later one is a `limit` blind spot. Compressed files that overlap in time share as much again, and the rest of them are unpacked into a temporary file";
+    unpacked: u64 = 8192 * MIB, Bytes, "The temporary file for the compressed files that `window` has no room for. What does not fit is a `limit` blind spot";
+    folder_files: usize = 100_000, Count, "Files and subfolders in the folders that are read. Past it, the command fails";
+
     ["Flows and reassembly"]
     reassembly: usize = 256 * MIB, Bytes, "Memory for open flows and the bytes that they buffer. Past it, the flows idle longest are judged on what they have so far, and forgotten";
     flows: usize = 1_000_000, Count, "DTN flows followed at once. For `watch -i` the default is 16,000. Past it, those idle longest are forgotten. A forgotten TCP session is a `limit` blind spot, and if it goes on, it is read as one joined late";

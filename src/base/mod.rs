@@ -11,6 +11,7 @@ pub mod loss;
 pub mod queue;
 pub mod tables;
 pub mod text;
+pub mod utf16;
 mod value_strings;
 pub mod wire;
 

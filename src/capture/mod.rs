@@ -21,6 +21,6 @@ pub mod recorder;
 mod source;
 pub mod writer;
 
-pub use file::{FileOptions, Files, Progress};
+pub use file::{EVIDENCE_COMMENT, FileOptions, Files, Progress, Skipped, files_at_risk};
 pub use packet::{Item, Packet, PacketRef, Tap, link_type};
 pub use source::Capture;

@@ -111,6 +111,11 @@ pub enum Item<'a> {
         tap: u32,
         cause: &'a str,
     },
+    /// The rest of a file could not be read within a limit.
+    OverLimit {
+        tap: u32,
+        cause: &'a str,
+    },
     /// No input is ready. An interface also gives the time, so that timers can expire on a silent link.
     Idle(Option<Nanos>),
 }

@@ -2,14 +2,14 @@
 
 use std::ops::ControlFlow;
 
-use super::file::{Files, Progress};
+use super::file::{Files, Progress, Skipped};
 use super::health::{Health, Shared};
 #[cfg(feature = "live")]
 use super::live::Live;
 use super::packet::{Consumer, Tap};
 
 pub enum Capture {
-    Files(Files),
+    Files(Box<Files>),
     #[cfg(feature = "live")]
     Live(Box<Live>),
 }
@@ -39,6 +39,15 @@ impl Capture {
             Self::Files(files) => files.taps(),
             #[cfg(feature = "live")]
             Self::Live(live) => live.taps(),
+        }
+    }
+
+    /// The files in folders that are not read.
+    pub fn skipped(&self) -> &[Skipped] {
+        match self {
+            Self::Files(files) => &files.skipped,
+            #[cfg(feature = "live")]
+            Self::Live(_) => &[],
         }
     }
 

@@ -61,7 +61,7 @@ pub fn run(args: &Args) -> Result<u8> {
     // Hashing the input takes as long as the audit, so it is skipped for a text report that is not saved.
     let hash = format != Format::Text || file.is_some() || evidence_file.is_some();
     let Pipeline { mut source, mut analysis, filter } =
-        args.traffic.open(RunOptions { hash, ..RunOptions::default() })?;
+        args.traffic.open(RunOptions { hash, has_report: true, ..RunOptions::default() })?;
     let limits = analysis.settings().limits;
     let collector = evidence_file.as_ref().map(|_| evidence::collector(&source, &analysis, filter.clone()));
     let mut collector = collector.transpose()?;

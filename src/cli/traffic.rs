@@ -10,7 +10,7 @@ use crate::base::limits::{Limits, parse_duration, parse_size};
 use crate::base::text::printable;
 use crate::bundle;
 use crate::capture::recorder::{Backpressure, Recorder, Ring};
-use crate::capture::{Capture, FileOptions, Files};
+use crate::capture::{Capture, FileOptions, Files, files_at_risk};
 use crate::carrier::{DecodeAs, DecodeRule};
 use crate::eid::Schemes;
 use crate::filter::{Filter, Sightings};
@@ -28,7 +28,7 @@ const PIPE_TIMEOUT: Duration = Duration::from_secs(2);
 #[derive(clap::Args)]
 #[command(next_help_heading = "Input")]
 pub struct TrafficArgs {
-    /// pcap, pcapng (either may be gzipped) or bare bundle; - is standard input. Several are one capture, in time order
+    /// pcap, pcapng or a bundle, also compressed or in hex; a folder of them; or - for standard input. Several are one capture, in time order
     #[arg(value_name = "FILE", help_heading = None)]
     files: Vec<PathBuf>,
     /// Read this file too
@@ -112,6 +112,8 @@ pub struct RunOptions<'a> {
     pub listed: Option<Sightings>,
     /// Do not say that a live capture has begun, nor warn of the display filter.
     pub is_quiet: bool,
+    /// A report will name the skipped files, so standard error need not.
+    pub has_report: bool,
 }
 
 /// The stages of a run, with every option checked and every input opened.
@@ -184,7 +186,13 @@ impl TrafficArgs {
 
     /// The files that no output may replace.
     pub fn inputs(&self) -> Vec<PathBuf> {
-        self.paths().into_iter().chain(self.policy.clone()).chain(self.keylog.clone()).collect()
+        // A bad limit is refused later, before anything is written.
+        let limits = parse_repeated("--limit", &self.limit, Limits::set).unwrap_or_default();
+        files_at_risk(&self.paths(), &file_options(false, &limits))
+            .into_iter()
+            .chain(self.policy.clone())
+            .chain(self.keylog.clone())
+            .collect()
     }
 
     /// Reads the policy file, anew at each call, and adds `--inside` to its domains and `-d` to its `[[decode]]`.
@@ -263,6 +271,9 @@ impl TrafficArgs {
                 output::warn(&format!("{name}: {warning}"));
             }
         }
+        for file in source.capture.skipped().iter().filter(|_| !options.has_report) {
+            output::warn(&format!("skipped {file}"));
+        }
         if self.is_live() && !options.is_quiet && !self.quiet {
             // Scripts wait for this line before they send anything.
             output::inform(&format!("Capturing on {}", tap_names(&source.capture).join(", ")));
@@ -300,7 +311,6 @@ impl TrafficArgs {
         Recorder::create(path, ring, tap_names(&source.capture), backpressure)
     }
 
-    #[cfg_attr(not(feature = "live"), expect(unused_variables, reason = "only interfaces need the limits"))]
     fn capture(&self, hash: bool, limits: &Limits) -> Result<Capture> {
         if cfg!(not(feature = "live")) && (self.capture_filter.is_some() || self.is_live()) {
             return Err(super::interfaces::unavailable());
@@ -326,8 +336,7 @@ impl TrafficArgs {
             let remedy = "name a capture file, or pipe one in, or name an interface with -i";
             return Err(Error::new("there is nothing to read", remedy));
         }
-        let is_bundle = |bytes: &[u8]| bundle::probe(bytes, &Schemes::default()).is_ok();
-        Files::open(&paths, FileOptions { hash, is_bundle }).map(Capture::Files)
+        Ok(Capture::Files(Box::new(Files::open(&paths, &file_options(hash, limits))?)))
     }
 
     /// Describes what was read, for a report. Call it when the run is over.
@@ -336,6 +345,7 @@ impl TrafficArgs {
         let options = given.iter().flat_map(|(name, values)| values.iter().map(move |value| (name, value)));
         Scope {
             taps: source.capture.taps(),
+            skipped: source.capture.skipped().into(),
             is_live: self.is_live(),
             capture_filter: self.capture_filter.as_deref().map(printable),
             display_filter: self.display_filter.as_deref().map(printable),
@@ -343,6 +353,11 @@ impl TrafficArgs {
             options: options.map(|(name, value)| format!("{name} {}", printable(value))).collect(),
         }
     }
+}
+
+fn file_options(hash: bool, limits: &Limits) -> FileOptions {
+    let is_bundle = |bytes: &[u8]| bundle::probe(bytes, &Schemes::default()).is_ok();
+    FileOptions { hash, limits: *limits, ..FileOptions::new(is_bundle) }
 }
 
 pub fn tap_names(capture: &Capture) -> Vec<String> {

@@ -14,7 +14,7 @@ use crate::analysis::{Analysis, FindingKey, Observer, Settings, Sighting};
 use crate::base::text::clipped;
 use crate::bundle::Field;
 use crate::capture::writer::Writer;
-use crate::capture::{Capture, Item, Tap};
+use crate::capture::{Capture, EVIDENCE_COMMENT, Item, Tap};
 use crate::net::LinkEnds;
 use crate::net::tls::Keys;
 use crate::rules::{Hit, Rule, Severity};
@@ -79,8 +79,7 @@ impl Evidence {
         } else {
             "The packets are as captured, with their payloads."
         };
-        let mut about =
-            vec![format!("Evidence of an audit by bundlescope {}. {payloads}", env!("CARGO_PKG_VERSION"))];
+        let mut about = vec![format!("{EVIDENCE_COMMENT} {}. {payloads}", env!("CARGO_PKG_VERSION"))];
         about.extend(sources);
         let mut writer = Writer::new(out, taps.iter().map(|tap| tap.name.clone()).collect(), &about)?;
         self.packets.for_each_packet(|packet| {

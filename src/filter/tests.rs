@@ -50,7 +50,7 @@ fn each_node_of_a_tree_gives_a_filter_that_matches_its_own_sighting() {
     let mut trees = Trees::default();
     for path in recorded.filter(is_capture).chain([root().join("samples/gateway.pcap")]) {
         let mut analysis = analysis();
-        let mut files = Files::open(&[path], FileOptions { hash: false, is_bundle: |_| false }).unwrap();
+        let mut files = Files::open(&[path], &FileOptions::new(|_| false)).unwrap();
         let _ = files.run(&mut |item| {
             analysis.take(&item, &mut trees);
             std::ops::ControlFlow::Continue(())

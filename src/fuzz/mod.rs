@@ -93,7 +93,7 @@ mod tests {
         check("dns", datagrams, 500);
         check("ibrdtn", datagrams, 500);
         check("wrappers", frames, 500);
-        check("capture", capture, 300);
+        check("capture", capture, 1000);
         check("tls", capture, 100);
     }
 }

@@ -181,7 +181,7 @@ pub fn capture(input: &[u8]) {
     let (file, is_bundle) =
         (file_of(input), |bytes: &[u8]| crate::bundle::probe(bytes, &Schemes::default()).is_ok());
     compare_paths(|| {
-        let mut files = Files::open(&[file.path().into()], FileOptions { hash: false, is_bundle }).ok()?;
+        let mut files = Files::open(&[file.path().into()], &FileOptions::new(is_bundle)).ok()?;
         let mut run = Run::new(0);
         let _ = files.run(&mut |item| {
             run.analysis.take(&item, &mut run.log);

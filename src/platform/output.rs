@@ -11,6 +11,8 @@ use super::files::file_id;
 use crate::base::error::{Error, Result, shown};
 
 pub const BUFFER_SIZE: usize = 64 << 10;
+/// How the name of an output begins until it is complete.
+pub const TEMPORARY_PREFIX: &str = ".bundlescope";
 
 /// Whether it exists and is not a regular file, as with a device or a pipe.
 pub fn is_special(path: &Path) -> bool {
@@ -70,7 +72,7 @@ impl OutputFile {
             // The new file gets no permission that the old one withheld.
             let mode = Permissions::from_mode(real.metadata().map_or(mode, |old| mode & old.mode()));
             let temporary = tempfile::Builder::new()
-                .prefix(".bundlescope")
+                .prefix(TEMPORARY_PREFIX)
                 .permissions(mode)
                 .tempfile_in(folder_of(&real));
             temporary.map(NamedTempFile::into_parts).map(|(file, name)| (file, Some((name, real))))

@@ -146,6 +146,7 @@ fn scope(report: &Report<'_>) -> impl Serialize {
     object! {
         version: VERSION,
         inputs: each(&scope.taps, |tap| object! { name: &tap.name, bytes: tap.size, sha256: &tap.sha256 }),
+        skipped: each(&scope.skipped, |file| object! { name: &file.name, reason: &file.reason }),
         first_packet: span.map(|span| timestamp(span.0)),
         last_packet: span.map(|span| timestamp(span.1)),
         policy: policy.origin.as_ref().map(|origin| object! { name: &origin.name, sha256: &origin.sha256 }),

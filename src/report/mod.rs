@@ -41,7 +41,7 @@ use std::path::Path;
 
 use crate::analysis::statistics::Statistics;
 use crate::analysis::{Analysis, Findings, Results, Totals};
-use crate::capture::Tap;
+use crate::capture::{Skipped, Tap};
 use crate::policy::Policy;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -50,6 +50,8 @@ const VERSION: &str = env!("CARGO_PKG_VERSION");
 #[derive(Clone, Debug, Default)]
 pub struct Scope {
     pub taps: Vec<Tap>,
+    /// The files in folders that were not read.
+    pub skipped: Vec<Skipped>,
     /// The taps are interfaces.
     pub is_live: bool,
     pub capture_filter: Option<String>,

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::coverage::{self, completeness, no_traffic};
 use super::facts::WaiverStatus::{Expired, Unused};
 use super::facts::by_rule;
-use super::phrases::{NO_DOMAIN, address, addressless, alert_counts, joined, prefixed};
+use super::phrases::{NO_DOMAIN, abridged, address, addressless, alert_counts, joined, prefixed};
 use super::{Report, leaks};
 use crate::analysis::{Finding, Verdict};
 use crate::base::text::{clipped, counted, grouped};
@@ -16,6 +16,8 @@ use crate::rules::Severity;
 
 /// How many violated rules the summary describes one by one.
 const DESCRIBED_RULES: usize = 3;
+/// How many skipped files a caveat names. The scope lists more.
+const SKIPPED_NAMED: usize = 10;
 
 const NO_BORDER: &str = "No border was seen: every DTN link lies within one domain. If a gateway's outer address is in its \
     partner's subnet, list that address in your own domain.";
@@ -135,6 +137,11 @@ impl Report<'_> {
                 .extend((has_links || results.encrypted_links().next().is_some()).then(|| NO_DOMAIN.into()));
         } else if has_links && results.links().all(|link| !link.link.border) {
             caveats.push(NO_BORDER.into());
+        }
+        if !self.scope.skipped.is_empty() {
+            let count = counted(self.scope.skipped.len() as u64, "file");
+            let files = self.scope.skipped.iter().map(|file| format!("{} ({})", file.name, file.reason));
+            caveats.push(format!("Skipped {count}: {}.", abridged(files, SKIPPED_NAMED)));
         }
         if let Some(filter) = &self.scope.capture_filter {
             let left_out = (!self.scope.is_live).then(|| counted(results.totals.coverage.filtered, "packet"));

@@ -98,6 +98,8 @@ impl Report<'_> {
             items.push(ScopeItem { sha256: tap.sha256.clone(), ..item("Input", tap.name.clone() + &size) });
         }
         items.extend(rest("Input", taps.len()));
+        items.extend(self.scope.skipped.iter().take(limit).map(|file| item("Skipped", file.to_string())));
+        items.extend(rest("Skipped", self.scope.skipped.len()));
         items.extend(self.span().map(|span| item("Time", span)));
         let read = [(totals.packets, "packet"), (totals.flows, "DTN flow"), (totals.bundles, "bundle")];
         items.push(item("Read", read.map(|(count, noun)| counted(count, noun)).join(", ")));

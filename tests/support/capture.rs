@@ -267,9 +267,3 @@ pub fn pcapng(packets: &[Packet]) -> Vec<u8> {
     Pcapng::new(&mut file, Link::Ethernet).packets(packets);
     file
 }
-
-pub fn gzip(data: &[u8]) -> Vec<u8> {
-    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    write(&mut encoder, data);
-    encoder.finish().expect("memory can be written")
-}

@@ -6,7 +6,8 @@ use super::{
     BORDER, BORDER_V6, Block, Bundle, BundleV6, Carrier, Crc, Eid, LOCAL, Link, OURS, PRIVATE, Pcapng, THEIRS,
 };
 use super::{
-    beacon, bpv6, cbor, dns, fragments, gzip, http, ibrdtn, join, pcap, record, tcpcl3, tcpcl4, udpcl,
+    Compressor, beacon, bpv6, cbor, compression, dns, fragments, hex, http, ibrdtn, join, pcap, record,
+    tcpcl3, tcpcl4, udpcl,
 };
 
 pub const TARGETS: [&str; 17] = [
@@ -279,6 +280,8 @@ fn captures() -> Vec<Vec<u8>> {
     packets
         .iter()
         .map(|packets| pcap(packets))
-        .chain([gzip(&pcap(&packets[0])), blocks.out, bundles().remove(8)])
+        .chain(Compressor::ALL.map(|compressor| compressor.compress(&pcap(&packets[0]))))
+        .chain([compression::legacy_lz4(&pcap(&packets[0])), blocks.out, bundles().remove(8)])
+        .chain(hex::forms(&bundles()[1]).into_iter().map(|(_, text)| text.into_bytes()))
         .collect()
 }

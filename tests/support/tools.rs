@@ -28,3 +28,16 @@ pub fn skip(reason: &str) {
     // The test harness would swallow `eprintln!` from a test that passes.
     let _ = writeln!(std::io::stderr(), "SKIPPED {}: {reason}", thread.name().unwrap_or("a test"));
 }
+
+/// What a command line of plain words prints for a file with this content, or `None` if its program is missing.
+#[track_caller]
+pub fn output_for(command: &str, content: &[u8]) -> Option<Vec<u8>> {
+    let mut words = command.split(' ');
+    let program = words.next().filter(|program| have(program))?;
+    let mut file = tempfile::NamedTempFile::new().expect("a temporary file");
+    file.write_all(content).expect("a writable file");
+    let output =
+        std::process::Command::new(program).args(words).arg(file.path()).output().expect("it starts");
+    assert!(output.status.success(), "{command}: {}", String::from_utf8_lossy(&output.stderr));
+    Some(output.stdout)
+}

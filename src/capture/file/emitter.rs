@@ -1,7 +1,7 @@
 //! The contract between the parser of a file format and the loop that drives it.
 
 use crate::base::text::Nanos;
-use crate::capture::packet::{Consumer, Item, Packet};
+use crate::capture::packet::{Consumer, Item, Packet, PacketRef};
 
 /// No link carries a packet this large, so a longer record is corruption.
 pub const MAX_RECORD: usize = 16 << 20;
@@ -37,6 +37,12 @@ impl Emitter<'_, '_> {
         self.require_due(time)?;
         self.number += 1;
         self.item(Item::Packet(Packet { number: self.number, time, tap: self.tap, link_type, data, length }))
+    }
+
+    /// Gives a packet number to bundles that are in no packet.
+    pub fn next_bare(&mut self) -> PacketRef {
+        self.number += 1;
+        PacketRef { number: self.number, earliest: self.number, tap: self.tap, ..PacketRef::default() }
     }
 
     pub fn dropped(&mut self, count: u64) -> Result<(), Stop> {

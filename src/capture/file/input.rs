@@ -1,14 +1,11 @@
-//! The bytes of one file or pipe. Reading and gunzipping run ahead on a thread of their own.
+//! The bytes of one file or pipe. Reading and decompressing run ahead on a thread of their own.
 
-use std::fs::File;
-use std::io::{self, BufReader, Read};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::io::{self, Read};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::Duration;
 
-use super::gzip::{self, Gunzip};
-use super::sha256::Hasher;
+use super::compression::{self, Decompressor, Footprint};
+use super::scratch::Scratch;
 
 /// A chunk is small enough to be still in the processor's cache when it is parsed.
 const CHUNK: usize = 256 << 10;
@@ -16,42 +13,26 @@ const CHUNK: usize = 256 << 10;
 const HEADROOM: usize = 16 << 10;
 const CHUNKS_AHEAD: usize = 8;
 const FIRST_READ: usize = 32 << 10;
+const CROWDED_READ: usize = 8 << 10;
 const IDLE_TIMEOUT: Duration = Duration::from_millis(50);
 
-/// The bytes read so far from all the files. Any thread may read it.
-#[derive(Clone, Debug, Default)]
-pub struct Progress {
-    done: Arc<AtomicU64>,
-    pub total: u64,
-}
-
-impl Progress {
-    pub fn done(&self) -> u64 {
-        self.done.load(Ordering::Relaxed).min(self.total)
-    }
-}
-
-/// Counts and hashes a file's bytes as they are read.
-pub struct Metered {
-    pub file: File,
-    pub progress: Progress,
-    pub hasher: Option<Hasher>,
-}
-
-impl Read for Metered {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let count = self.file.read(out)?;
-        self.progress.done.fetch_add(count as u64, Ordering::Relaxed);
-        if let Some(hasher) = self.hasher.take_if(|_| count == 0 && !out.is_empty()) {
-            hasher.finish();
-        } else if let Some(hasher) = &self.hasher {
-            hasher.update(&out[..count])?;
-        }
-        Ok(count)
-    }
-}
-
 type Source = Box<dyn Read + Send>;
+
+/// How a file is read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    File,
+    Pipe,
+    /// One of so many files at once that it gets no thread, and only a small buffer.
+    Crowded,
+}
+
+impl Mode {
+    /// How much is read at a time without a thread.
+    fn direct_read(self) -> usize {
+        if self == Self::Crowded { CROWDED_READ } else { FIRST_READ }
+    }
+}
 
 enum Feed {
     /// There is no thread yet. A small file, or one that is only peeked at, never needs one.
@@ -74,22 +55,66 @@ pub struct Input {
     buffer: Vec<u8>,
     start: usize,
     end: usize,
+    read_directly: usize,
     feed: Feed,
-    is_regular: bool,
+    mode: Mode,
     is_idle: bool,
+    /// Only compressed input has one.
+    decompressor: Option<Footprint>,
 }
 
 impl Input {
-    pub fn new(mut raw: Metered, is_regular: bool) -> io::Result<Self> {
-        let mut magic = Vec::new();
-        (&mut raw).take(2).read_to_end(&mut magic)?;
-        let gzipped = magic == gzip::MAGIC;
-        let mut source: Source = Box::new(io::Cursor::new(magic).chain(raw));
-        if gzipped {
-            source = Box::new(Gunzip::new(BufReader::with_capacity(FIRST_READ, source)));
+    pub fn new(mut raw: impl Read + Send + 'static, mode: Mode, window_limit: usize) -> io::Result<Self> {
+        let (mut first, mut length) = (vec![0; mode.direct_read()], 0);
+        while length < compression::MAGIC_LENGTH
+            && let count @ 1.. = read_some(&mut raw, &mut first[length..])?
+        {
+            length += count;
         }
-        let feed = Feed::Direct(source);
-        Ok(Self { buffer: Vec::new(), start: 0, end: 0, feed, is_regular, is_idle: false })
+        first.truncate(length);
+        let is_compressed = compression::is_compressed(&first);
+        let raw = io::Cursor::new(first).chain(raw);
+        let (decompressor, source): (_, Source) = if is_compressed {
+            let decompressor = Decompressor::new(raw, window_limit);
+            (Some(decompressor.footprint.clone()), Box::new(decompressor))
+        } else {
+            (None, Box::new(raw))
+        };
+        Ok(Self { decompressor, ..Self::of(source, mode) })
+    }
+
+    fn of(source: Source, mode: Mode) -> Self {
+        let (buffer, feed) = (Vec::new(), Feed::Direct(source));
+        Self { buffer, start: 0, end: 0, read_directly: 0, feed, mode, is_idle: false, decompressor: None }
+    }
+
+    pub fn is_pipe(&self) -> bool {
+        self.mode == Mode::Pipe
+    }
+
+    pub fn is_compressed(&self) -> bool {
+        self.decompressor.is_some()
+    }
+
+    /// The memory that its decompressor holds.
+    pub fn footprint(&self) -> usize {
+        self.decompressor.as_ref().map_or(0, Footprint::get)
+    }
+
+    /// Decompresses all the rest into `scratch`, to read it from there. That frees the decompressor's window.
+    pub fn unpack(&mut self, scratch: &mut Scratch) {
+        let mut unpacked = scratch.begin();
+        let outcome = loop {
+            let stored = unpacked.append(self.available());
+            self.start = self.end;
+            match stored.and_then(|()| self.fill()) {
+                Ok(Fill::More | Fill::Idle) => {}
+                Ok(Fill::End) => break None,
+                Err(error) => break Some(error),
+            }
+        };
+        unpacked.error = outcome;
+        *self = Self::of(Box::new(unpacked), Mode::Crowded);
     }
 
     pub fn available(&self) -> &[u8] {
@@ -102,13 +127,19 @@ impl Input {
 
     /// Reads more bytes, and keeps those that are not yet consumed.
     pub fn fill(&mut self) -> io::Result<Fill> {
-        // A pipe is read directly only for the four bytes that tell its format.
-        let direct = self.end < if self.is_regular { FIRST_READ } else { 4 };
+        let direct = match self.mode {
+            Mode::File => self.read_directly < FIRST_READ,
+            // A pipe is read directly only for the bytes that tell its format.
+            Mode::Pipe => self.read_directly < compression::MAGIC_LENGTH,
+            Mode::Crowded => true,
+        };
         match &mut self.feed {
             Feed::Direct(source) if direct => {
-                self.buffer.resize(FIRST_READ, 0);
+                self.buffer.drain(..self.start);
+                (self.start, self.end) = (0, self.end - self.start);
+                self.buffer.resize(self.end + self.mode.direct_read(), 0);
                 let count = read_some(source, &mut self.buffer[self.end..])?;
-                self.end += count;
+                (self.end, self.read_directly) = (self.end + count, self.read_directly.saturating_add(count));
                 Ok(if count == 0 { Fill::End } else { Fill::More })
             }
             Feed::Direct(source) => {
@@ -117,7 +148,8 @@ impl Input {
             }
             Feed::ReadAhead { filled, emptied, spent } => {
                 // A pipe reports its first pause at once, so that the consumer flushes what it has.
-                let timeout = if self.is_idle || self.is_regular { IDLE_TIMEOUT } else { Duration::ZERO };
+                let timeout =
+                    if self.is_idle || self.mode != Mode::Pipe { IDLE_TIMEOUT } else { Duration::ZERO };
                 let received = filled.recv_timeout(timeout);
                 self.is_idle = received.is_err();
                 let (mut chunk, count) = match received {
@@ -146,7 +178,7 @@ impl Input {
     }
 }
 
-fn read_some(source: &mut Source, out: &mut [u8]) -> io::Result<usize> {
+fn read_some(source: &mut impl Read, out: &mut [u8]) -> io::Result<usize> {
     loop {
         match source.read(out) {
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}

@@ -1,60 +1,67 @@
-//! Reads pcap, pcapng and bare bundle files, gzipped or not, from disk or from a pipe.
+//! Reads pcap, pcapng and bare bundles, plain, compressed or in hex, from files, folders and pipes.
 //!
-//! `input.rs` buffers a file's bytes, `reader.rs` passes them to the parser of their format, and [`Files`]
-//! merges several files by time.
+//! `survey.rs` decides which files are read. `input.rs` buffers a file's bytes, `format.rs` tells what they are,
+//! `reader.rs` passes them to the parser of that format, and [`Files`] merges several files by time.
 
+mod compression;
 mod emitter;
-mod gzip;
+mod folder;
+mod format;
+mod hex;
 mod input;
+mod input_file;
+mod metered;
 mod pcap;
 pub(super) mod pcapng;
 mod reader;
+mod scratch;
 mod sha256;
+mod survey;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::fs::File;
-use std::io::{self, IsTerminal};
+use std::io;
 use std::ops::ControlFlow;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use self::emitter::{Emitter, Stop};
-pub use self::input::Progress;
-use self::input::{Input, Metered};
+pub use self::folder::{EVIDENCE_COMMENT, Skipped, files_at_risk};
+pub use self::input_file::FileOptions;
+pub use self::metered::Progress;
 use self::reader::Reader;
-use self::sha256::{Hash, Hasher};
-use crate::base::error::{Error, Result, shown};
+use self::scratch::Scratch;
+use self::survey::{Planned, Survey};
+use crate::base::error::{Error, Result};
 use crate::base::text::Nanos;
 use crate::capture::packet::{Consumer, Item, Tap};
-use crate::platform::files::duplicate;
 
-const STANDARD_INPUT: &str = "-";
+/// So many files that overlap in time each get a descriptor and threads of their own.
+const MAX_UNCROWDED: usize = 16;
 
-#[derive(Clone, Copy)]
-pub struct FileOptions {
-    /// Whether to work out each file's SHA-256 along the way.
-    pub hash: bool,
-    /// Whether bytes begin with a bundle, which makes their file a bare bundle.
-    pub is_bundle: fn(&[u8]) -> bool,
-}
-
-struct InputFile {
-    path: PathBuf,
-    name: String,
-    /// Only a regular file has a size, and only it can be opened again.
-    size: Option<u64>,
-    hash: Hash,
-    /// The file stays closed until its first packet is due, so that a thousand rotated files need one descriptor.
-    reader: Option<Reader>,
+/// A file that has begun and not ended.
+struct Open {
+    reader: Reader,
+    /// What it last added to the memory of all the decompressors.
+    footprint: usize,
 }
 
 pub struct Files {
-    inputs: Vec<InputFile>,
+    planned: Vec<Planned>,
+    /// By tap. A file stays closed until its first packet is due, so that a thousand rotated files need one
+    /// descriptor and one decompressor.
+    open: Vec<Option<Box<Open>>>,
+    open_count: usize,
+    /// The memory that their decompressors hold.
+    footprint: usize,
+    scratch: Scratch,
     /// The index of each unfinished file, by the time of its next packet.
     queue: BinaryHeap<Reverse<(Nanos, u32)>>,
     options: FileOptions,
     progress: Progress,
     number: u64,
+    has_run: bool,
+    /// The files in folders that are not read.
+    pub skipped: Vec<Skipped>,
     /// That of each file's first packet, where it could be read at once.
     #[cfg_attr(not(feature = "live"), expect(dead_code))]
     pub link_types: Vec<u16>,
@@ -62,103 +69,112 @@ pub struct Files {
 
 impl Files {
     /// Checks that every file can be read before any is analysed.
-    pub fn open(paths: &[PathBuf], options: FileOptions) -> Result<Self> {
-        if paths.iter().filter(|path| path.as_os_str() == STANDARD_INPUT).count() > 1 {
-            return Err(Error::new("standard input (-) is named twice", "name it once"));
+    pub fn open(paths: &[PathBuf], options: &FileOptions) -> Result<Self> {
+        Ok(Self::new(Survey::of(paths, options)?, options))
+    }
+
+    fn new(Survey { files, readers, skipped, link_types, progress }: Survey, options: &FileOptions) -> Self {
+        let (mut open, open_count) = (files.iter().map(|_| None).collect::<Vec<_>>(), readers.len());
+        for (index, reader) in readers {
+            open[index] = Some(Box::new(Open { reader, footprint: 0 }));
         }
-        let (mut inputs, mut queue, mut progress) = (Vec::new(), BinaryHeap::new(), Progress::default());
-        let mut link_types = Vec::new();
-        for (tap, path) in (0..).zip(paths) {
-            let mut source = InputFile::new(path)?;
-            let mut first_time = Nanos::MIN;
-            if source.size.is_some() && paths.len() > 1 {
-                let reader = source.open(FileOptions { hash: false, ..options }, Progress::default())?;
-                link_types.extend(reader.first_link_type());
-                first_time = reader.first_time();
-            } else {
-                let reader = source.reader.insert(source.open(options, progress.clone())?);
-                link_types.extend(reader.first_link_type());
-            }
-            progress.total += source.size.unwrap_or_default();
-            queue.push(Reverse((first_time, tap)));
-            inputs.push(source);
+        Self {
+            queue: files.iter().zip(0..).map(|(planned, tap)| Reverse((planned.due, tap))).collect(),
+            planned: files,
+            open,
+            open_count,
+            footprint: 0,
+            scratch: Scratch::new(options.limits.unpacked),
+            options: *options,
+            progress,
+            number: 0,
+            has_run: false,
+            skipped,
+            link_types,
         }
-        link_types.dedup();
-        Ok(Self { inputs, queue, options, progress, number: 0, link_types })
     }
 
     pub fn run(&mut self, consume: &mut Consumer<'_>) -> ControlFlow<()> {
+        self.has_run = true;
+        for planned in self.planned.iter().filter(|planned| planned.has_secrets) {
+            // If it cannot be opened now, its turn will tell.
+            let Ok(reader) = planned.file.peek(&self.options) else { continue };
+            let mut flow = ControlFlow::Continue(());
+            reader
+                .first_time(|text| flow = if flow.is_break() { flow } else { consume(Item::Secrets(text)) });
+            flow?;
+        }
         while let Some(Reverse((_, tap))) = self.queue.pop() {
-            let source = &mut self.inputs[tap as usize];
-            if source.reader.is_none() {
-                source.reader = source.open(self.options, self.progress.clone()).ok();
-            }
-            let Some(reader) = &mut source.reader else {
-                consume(Item::Damaged { tap, cause: "the file went away before its turn" })?;
-                continue;
+            let mut open = match self.open[tap as usize].take().map_or_else(|| self.begin(tap), Ok) {
+                Ok(open) => open,
+                Err(cause) => {
+                    consume(Item::Damaged { tap, cause: &cause })?;
+                    continue;
+                }
             };
             // Of two packets with the same time, the one in the file named first comes first.
-            let until =
-                self.queue.peek().map_or(Nanos::MAX, |&Reverse((time, next))| time - Nanos::from(next < tap));
+            let until = self
+                .queue
+                .peek()
+                .map_or(Nanos::MAX, |&Reverse((time, next))| time.saturating_sub((next < tap).into()));
             let mut out = Emitter { tap, until, number: self.number, consume };
-            let outcome = reader.run(&mut out);
+            let outcome = open.reader.run(&mut out);
             self.number = out.number;
+            self.footprint -= open.footprint;
             match outcome {
-                Ok(()) => source.reader = None,
-                Err(Stop::NotDue(time)) => self.queue.push(Reverse((time, tap))),
+                Ok(()) => self.open_count -= 1,
+                Err(Stop::NotDue(time)) => self.set_aside(open, time, tap),
                 Err(_) => return ControlFlow::Break(()),
             }
         }
         ControlFlow::Continue(())
     }
 
-    pub fn taps(&self) -> Vec<Tap> {
-        let tap = |source: &InputFile| {
-            if self.options.hash && self.number > 0 && source.hash.get().is_none() && source.size.is_some() {
-                // The reading stopped early. If this fails too, the report just omits the hash.
-                let file = source.metered(true, Progress::default());
-                let _ = file.and_then(|mut file| io::copy(&mut file, &mut io::sink()));
-            }
-            Tap { name: source.name.clone(), size: source.size, sha256: source.hash.get().cloned() }
-        };
-        self.inputs.iter().map(tap).collect()
+    /// Opens a file whose turn has come, or says why that cannot be done.
+    #[cold]
+    fn begin(&mut self, tap: u32) -> Result<Box<Open>, String> {
+        let Planned { file, damage, .. } = &self.planned[tap as usize];
+        damage.clone().map_or(Ok(()), Err)?;
+        let reader = file.open(&self.options, self.progress.clone(), self.open_count >= MAX_UNCROWDED);
+        let reader = reader.map_err(|why| format!("the file changed before its turn: {}", why.reason()))?;
+        self.open_count += 1;
+        Ok(Box::new(Open { reader, footprint: 0 }))
     }
 
-    /// Opens the same files again, to give the same packet numbers. Pipes, which have no [`Self::progress`], cannot.
+    /// Lets a file wait for the time of its next packet. It keeps its decompressor only if the others leave room.
+    fn set_aside(&mut self, mut open: Box<Open>, time: Nanos, tap: u32) {
+        let input = &mut open.reader.input;
+        if self.footprint >= self.options.limits.window && input.is_compressed() && !input.is_pipe() {
+            input.unpack(&mut self.scratch);
+        }
+        open.footprint = input.footprint();
+        self.footprint += open.footprint;
+        self.open[tap as usize] = Some(open);
+        self.queue.push(Reverse((time, tap)));
+    }
+
+    pub fn taps(&self) -> Vec<Tap> {
+        let tap = |Planned { file, .. }: &Planned| {
+            if self.options.hash && self.has_run && file.hash.get().is_none() && file.size.is_some() {
+                // It was not hashed to its end as it was read. If this fails too, the report just omits the hash.
+                let again = file.metered(true, Progress::default());
+                let _ = again.and_then(|mut again| io::copy(&mut again, &mut io::sink()));
+            }
+            Tap { name: file.name.clone(), size: file.size, sha256: file.hash.get().cloned() }
+        };
+        self.planned.iter().map(tap).collect()
+    }
+
+    /// The same files from their start, to give the same packet numbers. Pipes, which have no [`Self::progress`], cannot.
     pub fn reopen(&self) -> Result<Self> {
-        let paths: Vec<_> = self.inputs.iter().map(|source| source.path.clone()).collect();
-        Self::open(&paths, FileOptions { hash: false, ..self.options })
+        for Planned { file, .. } in self.planned.iter().filter(|planned| planned.damage.is_none()) {
+            file.path.metadata().map_err(|error| Error::file("read", &file.path, &error))?;
+        }
+        let survey = Survey { files: self.planned.clone(), ..Survey::default() };
+        Ok(Self::new(survey, &FileOptions { hash: false, ..self.options }))
     }
 
     pub fn progress(&self) -> Option<Progress> {
-        self.inputs.iter().all(|source| source.size.is_some()).then(|| self.progress.clone())
-    }
-}
-
-impl InputFile {
-    fn new(path: &Path) -> Result<Self> {
-        let (name, size) = if path.as_os_str() == STANDARD_INPUT {
-            if io::stdin().is_terminal() {
-                let remedy = "pipe a capture in, as from tcpdump -U -w -";
-                return Err(Error::new("standard input is a terminal", remedy));
-            }
-            ("standard input".into(), None)
-        } else {
-            let metadata = path.metadata().map_err(|error| Error::file("read", path, &error))?;
-            (shown(path), metadata.is_file().then_some(metadata.len()))
-        };
-        Ok(Self { path: path.into(), name, size, hash: Hash::default(), reader: None })
-    }
-
-    fn metered(&self, hash: bool, progress: Progress) -> io::Result<Metered> {
-        let is_standard_input = self.path.as_os_str() == STANDARD_INPUT;
-        let file = if is_standard_input { duplicate(io::stdin()) } else { File::open(&self.path) }?;
-        Ok(Metered { file, progress, hasher: hash.then(|| Hasher::start(self.hash.clone())).transpose()? })
-    }
-
-    fn open(&self, options: FileOptions, progress: Progress) -> Result<Reader> {
-        let input = self.metered(options.hash, progress).and_then(|it| Input::new(it, self.size.is_some()));
-        let input = input.map_err(|error| Error::file("read", Path::new(&self.name), &error))?;
-        Reader::new(input, &self.name, options.is_bundle)
+        self.planned.iter().all(|planned| planned.file.size.is_some()).then(|| self.progress.clone())
     }
 }

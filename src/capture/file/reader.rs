@@ -1,48 +1,27 @@
 //! Reads one file of any format, record by record.
 
+use std::io::{self, ErrorKind};
 use std::ops::ControlFlow;
-use std::path::Path;
 
 use super::emitter::{Emitter, Stop};
+use super::format::{Format, Unreadable};
+use super::hex::Record;
 use super::input::{Fill, Input};
 use super::pcap::Pcap;
 use super::pcapng::Pcapng;
-use crate::base::error::Error;
 use crate::base::text::Nanos;
-use crate::capture::packet::{Item, PacketRef};
-
-/// This many bytes are enough to tell whether a file begins with a bundle.
-const PROBE_LENGTH: usize = 4096;
-
-enum Format {
-    Pcap(Pcap),
-    Pcapng(Pcapng),
-    /// Bundles with no capture format around them. The whole file gets one packet number, once it is read.
-    Bare(Option<PacketRef>),
-}
+use crate::capture::packet::Item;
 
 pub struct Reader {
-    input: Input,
+    pub input: Input,
     format: Format,
     /// The position of the next record, counted after decompression.
     offset: u64,
 }
 
 impl Reader {
-    pub fn new(mut input: Input, name: &str, is_bundle: fn(&[u8]) -> bool) -> Result<Self, Error> {
-        let mut ended = false;
-        let format = loop {
-            match input.available() {
-                bytes if Pcap::recognises(bytes) => break Format::Pcap(Pcap::default()),
-                bytes if Pcapng::recognises(bytes) => break Format::Pcapng(Pcapng::default()),
-                bytes if is_bundle(bytes) => break Format::Bare(None),
-                bytes if ended || bytes.len() >= PROBE_LENGTH => return Err(unknown_format(name, bytes)),
-                _ => {}
-            }
-            let fill = input.fill().map_err(|error| Error::file("read", Path::new(name), &error))?;
-            ended = matches!(fill, Fill::End);
-        };
-        Ok(Self { input, format, offset: 0 })
+    pub fn new(mut input: Input, is_bundle: fn(&[u8]) -> bool) -> Result<Self, Unreadable> {
+        Ok(Self { format: Format::of(&mut input, is_bundle)?, input, offset: 0 })
     }
 
     /// Reads to the end of the file, or to damage that ends it. After [`Stop::NotDue`] it can be called again.
@@ -57,15 +36,17 @@ impl Reader {
                     Ok(Fill::More) => {}
                     Ok(Fill::Idle) => out.item(Item::Idle(None))?,
                     Ok(Fill::End) if self.input.available().is_empty() => break None,
-                    Ok(Fill::End) => break Some("the file ends inside the record".into()),
-                    Err(error) => break Some(error.to_string()),
+                    Ok(Fill::End) => break Some(io::Error::other("the file ends inside the record")),
+                    Err(error) => break Some(error),
                 },
-                Err(Stop::Corrupt(cause)) => break Some(cause.into()),
+                Err(Stop::Corrupt(cause)) => break Some(io::Error::other(cause)),
                 Err(stop) => return Err(stop),
             }
         };
-        if let Some(cause) = damage {
-            out.damaged(&format!("{cause} at byte {}", self.offset))?;
+        if let Some(error) = damage {
+            let (tap, cause) = (out.tap, &format!("{error} at byte {}", self.offset));
+            let is_limit = error.kind() == ErrorKind::QuotaExceeded;
+            out.item(if is_limit { Item::OverLimit { tap, cause } } else { Item::Damaged { tap, cause } })?;
         }
         match self.format {
             Format::Bare(Some(packet)) => out.item(Item::Bare(packet, &[])),
@@ -73,11 +54,15 @@ impl Reader {
         }
     }
 
-    /// The time of the first packet. Without one, or with TLS secrets before it, the file goes before all others.
-    pub fn first_time(mut self) -> Nanos {
-        let consume = &mut |item: Item<'_>| match item {
-            Item::Packet(_) | Item::Bare(..) | Item::Secrets(_) => ControlFlow::Break(()),
-            _ => ControlFlow::Continue(()),
+    /// The time of the first packet, and passes on the TLS secrets before it. A file without one goes before all others.
+    pub fn first_time(mut self, mut secrets: impl FnMut(&[u8])) -> Nanos {
+        let consume = &mut |item: Item<'_>| {
+            match item {
+                Item::Packet(_) | Item::Bare(..) => return ControlFlow::Break(()),
+                Item::Secrets(text) => secrets(text),
+                _ => {}
+            }
+            ControlFlow::Continue(())
         };
         match self.run(&mut Emitter { tap: 0, until: Nanos::MIN, number: 0, consume }) {
             Err(Stop::NotDue(time)) => time,
@@ -98,7 +83,7 @@ impl Reader {
         while let Ok(size) = match self.format {
             Format::Pcap(_) => pcap.parse(bytes, out),
             Format::Pcapng(_) => pcapng.parse(bytes, out),
-            Format::Bare(_) => Err(Stop::Break),
+            Format::Bare(_) | Format::Hex(_) => Err(Stop::Break),
         } {
             bytes = &bytes[size..];
         }
@@ -113,33 +98,21 @@ impl Reader {
             Format::Pcapng(pcapng) => pcapng.parse(bytes, out),
             Format::Bare(_) if bytes.is_empty() => Err(Stop::NeedMore),
             Format::Bare(packet) => {
-                let packet = *packet.get_or_insert_with(|| {
-                    out.number += 1;
-                    PacketRef {
-                        number: out.number,
-                        earliest: out.number,
-                        tap: out.tap,
-                        ..PacketRef::default()
-                    }
-                });
+                let packet = *packet.get_or_insert_with(|| out.next_bare());
                 out.item(Item::Bare(packet, bytes)).map(|()| bytes.len())
+            }
+            Format::Hex(records) => {
+                match records.front().ok_or(Stop::NeedMore)? {
+                    Record::Bundles(bytes) => {
+                        let packet = out.next_bare();
+                        [bytes, &[][..]].into_iter().try_for_each(|bytes| out.item(Item::Bare(packet, bytes)))
+                    }
+                    Record::Frame(link_type, frame) => out.packet(0, *link_type, frame, frame.len() as u32),
+                    Record::Unread(cause) => out.damaged(cause),
+                }?;
+                records.pop_front();
+                Ok(0)
             }
         }
     }
-}
-
-fn unknown_format(name: &str, bytes: &[u8]) -> Error {
-    let remedy = match bytes {
-        [] => return Error::new(format!("{name} is empty"), "check that the capture ran and was saved"),
-        [0x28, 0xb5, 0x2f, 0xfd, ..] => "it is zstd-compressed: zstdcat FILE | bundlescope audit -",
-        [0xfd, b'7', b'z', b'X', b'Z', ..] => "it is xz-compressed: xzcat FILE | bundlescope audit -",
-        [b'B', b'Z', b'h', ..] => "it is bzip2-compressed: bzcat FILE | bundlescope audit -",
-        [0x04, 0x22, 0x4d, 0x18, ..] => "it is lz4-compressed: lz4cat FILE | bundlescope audit -",
-        [b'P', b'K', 3, 4, ..] => "it is a zip archive: unpack it first",
-        _ if bytes.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace()) => {
-            "it is text; save the packets themselves, with tcpdump -w or Wireshark's File > Save As"
-        }
-        _ => "if it is a capture in another format, convert it: editcap -F pcapng FILE OUT.pcapng",
-    };
-    Error::new(format!("{name} is not a pcap, pcapng or bundle file"), remedy)
 }

@@ -3,7 +3,9 @@
 use std::io::{Seek, Write};
 use std::path::Path;
 
-use super::super::{BORDER, Bundle, Eid, Hop, Link, Pcap, Pcapng, THEIRS, gzip, join, pcap, pcapng};
+use super::super::{BORDER, Bundle, Compressor, Eid, Hop, Link, Pcap, Pcapng, THEIRS, join, pcap, pcapng};
+use Compressor::{Bzip2, Gzip, Lz4, Xz, Zstd};
+
 use super::Writer::{self, Files, Refusable};
 use super::{capture, create, leaks};
 
@@ -14,8 +16,18 @@ const LARGE_POLICY: &str = "is no policy: it is larger than 2 MiB";
 const DEEP_POLICY: &str = "a policy nests nothing deeper than a list in an entry";
 
 pub const FLOODS: &[(usize, &str, Writer)] = &[
-    (2000, "MiB of packets in a small gzip file", Files(gzip_bomb)),
-    (500_000, "empty gzip members", Files(gzip_members)),
+    (2000, "MiB of packets in a small gzip file", Files(|folder, count| bomb(Gzip, folder, count))),
+    (2000, "MiB of packets in a small zstd file", Files(|folder, count| bomb(Zstd, folder, count))),
+    (2000, "MiB of packets in a small lz4 file", Files(|folder, count| bomb(Lz4, folder, count))),
+    (1000, "MiB of packets in a small xz file", Files(|folder, count| bomb(Xz, folder, count))),
+    (500, "MiB of packets in a small bzip2 file", Files(|folder, count| bomb(Bzip2, folder, count))),
+    (500_000, "empty gzip members", Files(|folder, count| compressed(Gzip, folder, &[], count))),
+    (500_000, "empty zstd frames", Files(|folder, count| compressed(Zstd, folder, &[], count))),
+    (500_000, "empty lz4 frames", Files(|folder, count| compressed(Lz4, folder, &[], count))),
+    (500_000, "empty xz streams", Files(|folder, count| compressed(Xz, folder, &[], count))),
+    (500_000, "empty bzip2 streams", Files(|folder, count| compressed(Bzip2, folder, &[], count))),
+    (1000, "xz files of 1 MiB in a folder, all at one time", Files(overlapping_files)),
+    (50_000, "files in a ring", Files(ring)),
     (
         5_000_000,
         "empty pcapng blocks",
@@ -88,22 +100,42 @@ fn save(folder: &Path, name: &str, content: &[u8]) -> String {
     name.into()
 }
 
-/// A gzip file of a pcap header, `count` copies of a member, and the leaks.
-fn gzipped(folder: &Path, member: &[u8], count: usize) -> Vec<String> {
+/// A compressed file of a pcap header, `count` copies of a frame, and the leaks.
+fn compressed(compressor: Compressor, folder: &Path, frame: &[u8], count: usize) -> Vec<String> {
     let file = pcap(&leaks());
-    vec![save(
-        folder,
-        "flood.pcap.gz",
-        &join(&[&gzip(&file[..24]), &gzip(member).repeat(count), &gzip(&file[24..])]),
-    )]
+    let [header, frame, leaks] = [&file[..24], frame, &file[24..]].map(|part| compressor.compress(part));
+    vec![save(folder, "flood.pcap.compressed", &join(&[&header, &frame.repeat(count), &leaks]))]
 }
 
-fn gzip_bomb(folder: &Path, count: usize) -> Vec<String> {
-    gzipped(folder, &pcap(&vec![BORDER.udp(9, &vec![0; 32_710]); 32])[24..], count)
+fn mebibyte_of_packets() -> Vec<u8> {
+    pcap(&vec![BORDER.udp(9, &vec![0; 32_710]); 32])
 }
 
-fn gzip_members(folder: &Path, count: usize) -> Vec<String> {
-    gzipped(folder, &[], count)
+fn bomb(compressor: Compressor, folder: &Path, count: usize) -> Vec<String> {
+    compressed(compressor, folder, &mebibyte_of_packets()[24..], count)
+}
+
+/// A folder of `count` files, and then the leaks.
+fn in_folder(folder: &Path, count: usize, content: impl Fn(usize) -> Vec<u8>) -> Vec<String> {
+    let ring = folder.join("ring");
+    std::fs::create_dir(&ring).expect("a writable folder");
+    (0..count).for_each(|index| _ = save(&ring, &format!("part{index}"), &content(index)));
+    capture(&ring, |out| out.clock += 1_000_000 + count as u64);
+    vec!["ring".into()]
+}
+
+fn overlapping_files(folder: &Path, count: usize) -> Vec<String> {
+    let file = Xz.compress(&mebibyte_of_packets());
+    in_folder(folder, count, |_| file.clone())
+}
+
+fn ring(folder: &Path, count: usize) -> Vec<String> {
+    in_folder(folder, count, |index| {
+        let mut file = Pcap::new(Vec::new(), Link::Ethernet);
+        file.clock = index as u64;
+        file.packet(&BORDER.udp(9, &[0; 20]));
+        file.out
+    })
 }
 
 fn blocks(folder: &Path, count: usize, write: fn(&mut Pcapng<&mut dyn Write>, usize)) -> Vec<String> {

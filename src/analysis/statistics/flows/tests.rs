@@ -3,7 +3,7 @@ use std::path::Path;
 
 use super::*;
 use crate::analysis::{Analysis, Needs, Observer, Settings};
-use crate::capture::{Capture, FileOptions, Files};
+use crate::capture::{FileOptions, Files};
 use crate::net::tls::Keys;
 use crate::net::{LinkEnd, LinkEnds};
 use crate::policy::{Link, Policy};
@@ -77,8 +77,8 @@ fn batches_add_up_to_the_whole_and_to_the_flows_of_the_totals_in_every_sample() 
         let settings = Settings { needs: Needs::FLOWS, ..Settings::default() };
         let mut analysis = Analysis::new(settings, Policy::default(), Keys::default());
         let mut batches = Batches { whole: Flows::keep_recent(1000), merged: Flows::keep_recent(1000) };
-        let options = FileOptions { hash: false, is_bundle: |_| false };
-        let _ = Capture::Files(Files::open(&[path], options).unwrap()).run(&mut |item| {
+        let options = &FileOptions::new(|_| false);
+        let _ = Files::open(&[path], options).unwrap().run(&mut |item| {
             analysis.take(&item, &mut batches);
             ControlFlow::Continue(())
         });
