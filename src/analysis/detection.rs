@@ -177,6 +177,8 @@ impl Detection<'_> {
         let cx = &self.settings.context();
         while let Some((mut first, packet, contents)) = self.waiting.units.abandon(now, cx) {
             self.engine.packet = packet;
+            self.engine.state.results.totals.unopened_payloads +=
+                u64::from(first.bundle.has_unopened_payload());
             self.engine.progress(&first.flow, &first.via, &[], &mut first.bundle);
             self.contents(&first.flow, &first.via, &[], &mut first.bundle, contents);
         }

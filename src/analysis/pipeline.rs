@@ -1,6 +1,7 @@
 //! Takes a capture's items one by one, and sends each through the stages.
 
 use std::num::NonZero;
+use std::sync::Arc;
 
 use super::coverage::Class;
 use super::deferred::Deferred;
@@ -20,7 +21,7 @@ use super::settings::{Needs, Settings};
 use super::sink::Transfers;
 use crate::base::loss::BlindKind;
 use crate::base::text::{Nanos, printable};
-use crate::bundle::Layout;
+use crate::bundle::{Layout, bpsec};
 use crate::capture::{Item, Packet, PacketRef};
 use crate::carrier::{Carrier, CarrierPath, DecodeAs, End, Shared, Sink, TransferStart};
 use crate::net::LinkEnds;
@@ -119,6 +120,11 @@ impl Analysis {
     /// Applies to the datagrams and the connections that come next.
     pub fn set_decode_as(&mut self, decode_as: DecodeAs) {
         self.stages.settings.decode_as = decode_as;
+    }
+
+    /// A payload that is under way is tried with the new keys, unless its key is already known.
+    pub fn set_bpsec_keys(&mut self, keys: Arc<bpsec::Keys>) {
+        self.stages.settings.bpsec_keys = Some(keys);
     }
 
     /// Counts a packet that the capture filter left out of a file.

@@ -1,4 +1,4 @@
-//! Joins what is spread over several bundles: an administrative record in fragments, or a tunnel's bundle in segments.
+//! Joins what is spread over several bundles: a record or an encrypted payload in fragments, or a tunnel's bundle in segments.
 
 use super::observer::{CarrierInfo, FlowDirection};
 use crate::base::limits::Limits;
@@ -65,9 +65,14 @@ impl Units {
         let mut reader = UnitReader::new(Some(host), cx);
         let begin = |reader: &mut UnitReader<'_>, _| {
             let first = reader.host.as_deref().cloned().unwrap_or_default();
-            let bundle =
-                Bundle { checked_eids: known, raw: RawBytes::default(), payload_bytes: None, ..first };
-            let (unit, payload) = (part.unit.clone(), Payload::of_unit(&part.unit, part.total));
+            let bundle = Bundle {
+                checked_eids: known,
+                raw: RawBytes::default(),
+                plaintext: None,
+                payload_bytes: None,
+                ..first
+            };
+            let (unit, payload) = (part.unit.clone(), Payload::of_unit(part));
             Box::new(Partial { unit, payload, bundle, flow: *flow, via: *via })
         };
         let missing = part.skipped.try_into().unwrap_or(u32::MAX);

@@ -47,6 +47,8 @@ pub struct Totals {
     pub bundles: u64,
     /// By position in [`Carrier::all`].
     pub bundles_by_carrier: [u64; Carrier::COUNT],
+    /// Ordinary payloads that are encrypted, and that the keys given did not open. They are no blind spot.
+    pub unopened_payloads: u64,
     /// Node IDs announced in sessions and beacons.
     pub announcements: u64,
     /// DTN flows.
@@ -232,8 +234,11 @@ impl Results {
         if let Some(bundle) = counted {
             self.totals.bundles += 1;
             self.totals.bundles_by_carrier[carrier.index()] += 1;
-            if bundle.record.is_some() || bundle.blocks.iter().any(|block| block.unknown) {
+            if bundle.record.is_some()
+                || bundle.blocks.iter().any(|block| block.unknown || block.is_encrypted())
+            {
                 self.count_unknown_types(bundle);
+                self.totals.unopened_payloads += u64::from(bundle.has_unopened_payload());
             }
         }
         self.totals.announcements += u64::from(sighting.bundle.is_none());

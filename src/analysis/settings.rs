@@ -1,6 +1,7 @@
 //! How traffic is to be read. What it is judged by is in the policy.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use bitflags::bitflags;
 
@@ -18,6 +19,7 @@ pub struct Settings {
     pub keep: Option<usize>,
     /// As in [`bundle::Context`].
     pub payload_folder: Option<PathBuf>,
+    pub bpsec_keys: Option<Arc<bundle::bpsec::Keys>>,
     pub needs: Needs,
     /// Lists no findings, links or blind spots, for a run that has no end and so no report.
     pub totals_only: bool,
@@ -48,6 +50,7 @@ impl Settings {
             limits: &self.limits,
             keep: self.keep,
             payload_folder: self.payload_folder.as_deref(),
+            bpsec_keys: self.bpsec_keys.as_deref(),
         }
     }
 

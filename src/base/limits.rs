@@ -73,7 +73,7 @@ limits! {
     flows: usize = 1_000_000, Count, "DTN flows followed at once. For `watch -i` the default is 16,000. Past it, those idle longest are forgotten. A forgotten TCP session is a `limit` blind spot, and if it goes on, it is read as one joined late";
     other_flows: usize = 65_536, Count, "Flows not known to be DTN that are remembered, and as many of their gaps, cuts and overlaps. A forgotten flow is examined as a new one. A forgotten loss is a `limit` blind spot if its two hosts later exchange DTN traffic";
     stream_buffer: usize = 32 * MIB, Bytes, "Bytes that wait behind a hole in one TCP stream. Past it, the hole is a blind spot, and reading goes on after it";
-    fragments: usize = 32 * MIB, Bytes, "Memory for IP fragments, and as much again for fragmented administrative records and segmented tunnels. Past it, the oldest are given up, as a `limit` blind spot";
+    fragments: usize = 32 * MIB, Bytes, "Memory for IP fragments, and as much again for fragmented administrative records, fragmented encrypted payloads and segmented tunnels. Past it, the oldest are given up, as a `limit` blind spot";
     headers: usize = MIB, Bytes, "The size of each of these: all of a bundle but an ordinary payload, one segment of a tunnel, and the header of a carrier's message. A larger one is a `limit` blind spot";
     nesting: usize = 16, Count, "Levels of bundles inside bundles, and of IP tunnels inside tunnels. A deeper one is a `limit` blind spot";
     finished_transfers: usize = 4096, Count, "Finished transfers that are remembered, so that a resend counts once: this many LTP blocks and UDPCL transfers for each flow, and this many fragmented records and segmented tunnels in all. A resend of an older one is read as new";
@@ -82,13 +82,15 @@ limits! {
     ack_wait: Nanos = SECOND / 2, Time, "How long a hole in a TCP stream may stay open once the receiver has acknowledged past it, or the connection has closed. Then its bytes count as missing";
     gap_wait: Nanos = 120 * SECOND, Time, "How long any other hole in a TCP stream may stay open";
     fragment_wait: Nanos = 30 * SECOND, Time, "How long an IP packet waits for its other fragments. Then they count as missing";
-    transfer_wait: Nanos = 3600 * SECOND, Time, "How long an LTP block, UDPCL transfer, fragmented record or segmented tunnel waits for its next piece. Then the rest counts as missing";
+    transfer_wait: Nanos = 3600 * SECOND, Time, "How long an LTP block, UDPCL transfer, fragmented record, fragmented encrypted payload or segmented tunnel waits for its next piece. Then the rest counts as missing";
 
     ["TLS and BPSec"]
     tls_buffer: usize = MIB, Bytes, "TLS records of one stream that wait for their secrets. Past it, they are a `tls` blind spot";
     tls_message: usize = 256 * KIB, Bytes, "One TLS handshake message, such as a chain of certificates. A longer one is a `tls` blind spot";
     secrets: usize = 500_000, Count, "TLS secrets kept from key logs. Past it, the oldest are forgotten, and a session that needs one is a `tls` blind spot";
     key_wait: Nanos = SECOND, Time, "How long a TLS session on an interface waits for its secrets to reach the key log. Then it is a `tls` blind spot";
+    ciphertext: usize = 16 * MIB, Bytes, "One encrypted payload, which is held until its tag shows which of `--bpsec-keys` opens it. A longer one is still read if its key is wrapped or has opened another block, and it is not a fragment. Otherwise it is a `limit` blind spot";
+    key_trials: usize = 4096, Count, "Times that a key of `--bpsec-keys` is tried on the extension blocks of one bundle, and as many on its payload. A long block counts several times. Past it, a block is a `limit` blind spot";
 
     ["Rules and findings"]
     findings: usize = 100_000, Count, "Distinct findings listed for each severity. Past it, each rule still lists a thousand more. A violation or warning that is not listed is still counted, and is a `limit` blind spot";

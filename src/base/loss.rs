@@ -17,8 +17,8 @@ value_strings! {
             "Capture whole packets, as with tcpdump -s 0.";
         Incomplete => "incomplete", "A transfer, LTP block, segmented tunnel or fragmented packet never finished.",
             "Capture for longer, and check that the capture filter lets IP fragments through.";
-        EncryptedBlock => "encrypted-block", "A BCB, or BPv6's block 4 or 9, hides an extension block or an administrative record.",
-            "Audit where the block is still plain text, or accept this with accept-blind in the policy.";
+        EncryptedBlock => "encrypted-block", "A BCB, or BPv6's block 4 or 9, hides an extension block or an administrative record, and no key opens it.",
+            "Pass the BCB's key with --bpsec-keys; only BPv7's BCB-AES-GCM is decrypted. Otherwise audit where the block is still plain text, or accept this with accept-blind in the policy.";
         Undecodable => "undecodable", "Bytes on a DTN flow do not parse.",
             "Look at the packets, and at the node that sent them. If it uses a carrier that was not recognised, name that with -d, as in -d udp.port==7004,ltp.";
         UnknownCarrier => "unknown-carrier", "The search found a bundle in a protocol that is not decoded, whose framing may split or hide others.",

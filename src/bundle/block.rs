@@ -6,6 +6,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::crc::CrcStatus;
+use super::decryption::{Decryption, TAG_SIZE};
 use crate::eid::Eid;
 
 /// Bundle processing control flags (RFC 9171 §4.2.3, RFC 5050 §4.2).
@@ -109,8 +110,9 @@ pub struct Block {
     pub flags: u64,
     pub crc_type: u8,
     pub crc: CrcStatus,
-    /// Whether a BCB, or its BPv6 equivalent, targets it.
-    pub encrypted: bool,
+    pub decryption: Decryption,
+    /// Whether it was decrypted, and its data ends with the tag.
+    pub has_appended_tag: bool,
     /// Whether its type or its structure is unknown, so that it was only searched for LocalNode.
     pub unknown: bool,
     /// Whether its data is of indefinite length, so that the range of the data covers the heads of its chunks too.
@@ -123,6 +125,26 @@ pub struct Block {
 }
 
 impl Block {
+    /// Whether a BCB, or its BPv6 equivalent, targets it.
+    pub fn is_encrypted(&self) -> bool {
+        self.decryption != Decryption::NotEncrypted
+    }
+
+    pub fn is_decrypted(&self) -> bool {
+        matches!(self.decryption, Decryption::Verified | Decryption::Unverified)
+    }
+
+    /// Whether it is encrypted and was not opened.
+    pub fn is_ciphertext(&self) -> bool {
+        self.is_encrypted() && !self.is_decrypted()
+    }
+
+    /// Where its data lies, less a tag at its end. Plaintext has the offsets of its ciphertext.
+    pub fn content(&self) -> Range<u64> {
+        let tag = if self.has_appended_tag { TAG_SIZE as u64 } else { 0 };
+        self.data.start..self.data.end.saturating_sub(tag).max(self.data.start)
+    }
+
     /// How a finding names a BPv7 block, as in "block 2 (Hop count)".
     pub(super) fn title(&self) -> String {
         // These types have only one structure, so other data is malformed and not unknown.

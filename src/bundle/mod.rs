@@ -8,12 +8,14 @@
 //!
 //! Start with `model.rs` for what is decoded, and `decoder/` for how. All that reads a bundle, the probe too, parses it
 //! with `v7.rs`, `v6.rs` and `extension.rs`. `undecoded.rs` looks for LocalNode in whatever those leave, and `tunnel.rs`
-//! finds the bundles in a payload. `tree/` gives a decoded bundle's fields to people and to filters.
+//! finds the bundles in a payload. `bpsec/` opens encrypted blocks. `tree/` gives a decoded bundle's fields to people and to filters.
 
 mod block;
+pub mod bpsec;
 mod conformance;
 mod crc;
 mod decoder;
+mod decryption;
 mod extension;
 mod field;
 mod missing;
@@ -41,6 +43,7 @@ mod v7;
 pub use block::{Block, BlockRef, PAYLOAD_BLOCK, Primary, flag};
 pub use crc::{CrcStatus, rewrite_crc};
 pub use decoder::{Collected, Context, Decoder, Layout, Out, Payload};
+pub use decryption::Decryption;
 pub use field::{EidField, Field};
 pub use missing::Missing;
 pub use model::Bundle;

@@ -3,10 +3,12 @@
 use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::ops::Range;
+use std::path::Path;
 use std::sync::Arc;
 
 use super::block::{Block, BlockRef, Identity, PAYLOAD_BLOCK, Primary, flag};
 use super::crc::CrcStatus;
+use super::decryption::{Decryption, Failure};
 use super::field::{EidField, Field};
 use super::missing::Missing;
 use super::nonconformance::{Nonconformance, Nonconformances, Occurrence};
@@ -61,6 +63,8 @@ pub struct Bundle {
     pub searched: BTreeSet<(Field, u64)>,
     /// Empty unless `Context::keep` asks for it.
     pub raw: RawBytes,
+    /// The same for the data of decrypted blocks, at the offsets of its ciphertext.
+    pub plaintext: Option<Box<RawBytes>>,
     /// All that was captured of the payload, if `Context::payload_folder` asks for it. Its offsets are the payload's own.
     pub payload_bytes: Option<Arc<SparseBytes>>,
 }
@@ -105,14 +109,49 @@ impl Bundle {
         self.payload().map(|block| block.data.end - block.data.start)
     }
 
-    /// The same, less the heads of a whole payload in chunks. It needs the `payload_bytes`.
+    /// The same, less the heads of a whole payload in chunks, and a decrypted one's tag. It needs the `payload_bytes`.
     pub fn payload_content_length(&self) -> Option<u64> {
         let (block, bytes) = (self.payload()?, self.payload_bytes.as_ref()?);
         Some(if block.is_chunked && self.is_whole() {
             bytes.end()
         } else {
-            block.data.end - block.data.start
+            block.content().end - block.data.start
         })
+    }
+
+    /// The kept bytes that a block's [`Block::content`] is read from.
+    pub fn bytes_of(&self, block: &Block) -> &RawBytes {
+        self.plaintext.as_deref().filter(|_| block.is_decrypted()).unwrap_or(&self.raw)
+    }
+
+    /// As much of the start of a range as was kept, and as plaintext if it starts in decrypted data.
+    pub(super) fn readable(&self, range: &Range<u64>) -> &[u8] {
+        let plaintext = self.plaintext.as_ref().map(|bytes| bytes.get(range));
+        plaintext.filter(|bytes| !bytes.is_empty()).unwrap_or_else(|| self.raw.get(range))
+    }
+
+    pub fn keep_plaintext(&mut self, offset: u64, bytes: &[u8]) {
+        self.plaintext.get_or_insert_default().append(offset, bytes);
+    }
+
+    /// Adds to the `payload_bytes`.
+    pub(super) fn save_payload(&mut self, offset: u64, bytes: &[u8], folder: Option<&Path>) {
+        if let (Some(folder), Some(saved)) = (folder, self.payload_bytes.as_mut().and_then(Arc::get_mut)) {
+            saved.insert(offset, bytes, folder);
+        }
+    }
+
+    pub(super) fn set_payload_decryption(&mut self, decryption: Decryption) {
+        if let Some(block) = self.blocks.iter_mut().rfind(|block| block.kind == PAYLOAD_BLOCK) {
+            block.decryption = decryption;
+        }
+    }
+
+    /// Whether keys were tried on an ordinary payload in vain.
+    pub fn has_unopened_payload(&self) -> bool {
+        let has_failed =
+            |block: &Block| matches!(block.decryption, Decryption::Failed(why) if why != Failure::NoKeys);
+        !self.is_v6() && !self.is_admin_record() && self.payload().is_some_and(has_failed)
     }
 
     pub fn has_bad_crc(&self) -> bool {
@@ -170,12 +209,19 @@ impl Bundle {
         })
     }
 
+    /// What all the fragments of one bundle share.
+    pub(super) fn unfragmented_identity(&self) -> Identity {
+        let Primary { created, sequence, .. } = self.primary;
+        Identity { source: self.source().clone(), created, sequence, fragment: None }
+    }
+
     /// What is unusual about it, in a word or two each.
     pub fn remarks(&self) -> impl Iterator<Item = Cow<'static, str>> {
         let remarks = [
             self.is_v6().then_some("BPv6"),
             (self.depth > 0).then_some("(inner)"),
             self.primary.fragment.map(|_| "Fragment"),
+            self.blocks.iter().any(Block::is_decrypted).then_some("(decrypted)"),
         ];
         let record = self.record.as_ref().map(|record| {
             let name = record.kind.map_or("Unknown record", RecordKind::name);
@@ -242,7 +288,8 @@ impl Bundle {
         self.nonconformances.clear();
         (self.has_primary, self.complete, self.checked_eids, self.size) = (false, false, 0, 0);
         (self.hop_count, self.age, self.record, self.missing) = (None, None, None, Missing::default());
-        (self.primary, self.part, self.payload_bytes) = (Primary::default(), None, None);
+        (self.primary, self.part, self.payload_bytes, self.plaintext) =
+            (Primary::default(), None, None, None);
         if !self.inner.is_empty() || !self.searched.is_empty() {
             self.take_inner();
             self.searched.clear();
@@ -254,10 +301,11 @@ impl Bundle {
         self.eids.capacity() * size_of::<EidField>()
             + self.blocks.capacity() * size_of::<Block>()
             + self.raw.footprint()
+            + self.plaintext.as_ref().map_or(0, |bytes| bytes.footprint())
             + self.nonconformances.footprint()
             + self.missing.footprint()
             + self.payload_bytes.as_ref().map_or(0, |bytes| bytes.footprint())
-            + self.part.as_ref().map_or(0, |part| size_of::<Part>() + part.bytes.capacity())
+            + self.part.as_ref().map_or(0, |part| part.footprint())
             + self.inner_footprint
     }
 }

@@ -59,7 +59,7 @@ struct BlockReader<'a> {
 
 impl<'a> BlockReader<'a> {
     fn new(bundle: &'a Bundle, data: &Range<u64>) -> Self {
-        Self { reader: Reader::new(bundle.raw.get(data)), base: data.start, eids: bundle.eids.iter() }
+        Self { reader: Reader::new(bundle.readable(data)), base: data.start, eids: bundle.eids.iter() }
     }
 
     /// Reads any item.
@@ -173,8 +173,8 @@ fn runs(first: u64, lengths: &[u8], mut each: impl FnMut(Range<u64>)) -> Result<
 impl Bundle {
     /// The numbers that its custody and reporting blocks give it. It needs its raw bytes.
     pub fn sequence_numbers(&self) -> impl Iterator<Item = (Counter<'_>, u64)> {
-        self.blocks.iter().filter(|block| !block.unknown && !block.encrypted).filter_map(|block| {
-            let reader = || BlockReader::new(self, &block.data);
+        self.blocks.iter().filter(|block| !block.unknown && !block.is_ciphertext()).filter_map(|block| {
+            let reader = || BlockReader::new(self, &block.content());
             match (self.is_v6(), block.kind) {
                 (true, CUSTODY_ENHANCEMENT) => reader().v6_number(),
                 (false, CTEB_ION | CTEB_BPLIB) => reader().number(self, true).ok(),
@@ -187,7 +187,7 @@ impl Bundle {
     /// If it is a signal that lists numbers, gives each run, as far as it is well formed. It needs its raw bytes.
     pub fn signalled_runs<'a>(&'a self, mut each: impl FnMut(Run<'a>)) {
         let Some(payload) = self.payload() else { return };
-        let mut reader = BlockReader::new(self, &payload.data);
+        let mut reader = BlockReader::new(self, &payload.content());
         let _ = match self.record.as_ref().and_then(|record| record.kind) {
             Some(RecordKind::CompressedCustodySignal) => reader.compressed_signal(self, true, &mut each),
             Some(RecordKind::CompressedReportingSignal) => reader.compressed_signal(self, false, &mut each),

@@ -63,6 +63,11 @@ pub fn save(evidence: io::Result<Evidence>, report: &Report<'_>, file: OutputFil
             "Some findings are inside TLS. Their reader needs the key log, which is not in the file.",
         );
     }
+    if evidence.needs_bpsec_keys {
+        output::inform(
+            "Some findings are in encrypted blocks. Their reader needs the BPSec keys, which are not in the file.",
+        );
+    }
     if evidence.is_cut {
         output::warn("the evidence is cut short by its size; raise that with --limit evidence=SIZE");
     }

@@ -22,7 +22,7 @@ const FILE: &str = "{type=fileselect}{mustexist=true}";
 const TEXT: &str = "{type=string}";
 
 /// The options of Wireshark's dialog: each one's name, label, type and tooltip.
-const OPTIONS: [[&str; 4]; 7] = [
+const OPTIONS: [[&str; 4]; 8] = [
     ["interface", "Interface", "{type=selector}", "The interface to capture on"],
     ["read", "Capture file", FILE, "Read this file in place of the interface"],
     ["inside", "Inside", TEXT, "The addresses and prefixes of your own domain, with commas between them"],
@@ -30,6 +30,7 @@ const OPTIONS: [[&str; 4]; 7] = [
     ["display-filter", "Bundle filter", TEXT, "Pass on only the bundles that match, as with bundlescope -Y"],
     ["decode-as", "Decode as", TEXT, "A port's carrier, as in udp.port==7004,ltp"],
     ["keylog", "TLS key log", FILE, "TLS secrets, as SSLKEYLOGFILE writes them"],
+    ["bpsec-keys", "BPSec keys", FILE, "Keys that open encrypted blocks, as a JSON Web Key set"],
 ];
 
 /// What Wireshark passes to an extcap. See 'bundlescope export' for the same from a shell.
@@ -73,6 +74,8 @@ struct Request {
     decode_as: Option<OsString>,
     #[arg(long)]
     keylog: Option<OsString>,
+    #[arg(long)]
+    bpsec_keys: Option<OsString>,
 }
 
 #[derive(Parser)]
@@ -170,6 +173,7 @@ impl Request {
             ("--display-filter=", self.display_filter.clone()),
             ("--decode-as=", self.decode_as.clone()),
             ("--keylog=", self.keylog.clone()),
+            ("--bpsec-keys=", self.bpsec_keys.clone()),
         ];
         let options = options.into_iter().chain(networks.map(|network| ("--inside=", Some(network.into()))));
         let arguments =

@@ -7,6 +7,7 @@
 //! Start with [`run`], and then `audit.rs`.
 
 mod audit;
+mod bpsec_keys;
 mod browse;
 mod bundles;
 mod command_line;

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::output;
+use super::{bpsec_keys, output};
 use crate::analysis::{Analysis, Autostop, Needs, Observer, Settings, Sighting, Source, Stop, Task};
 use crate::base::error::{Error, Result, shown};
 use crate::base::limits::{Limits, parse_duration, parse_size};
@@ -90,6 +90,9 @@ pub struct TrafficArgs {
     /// TLS secrets, as SSLKEYLOGFILE writes them [default: $SSLKEYLOGFILE]
     #[arg(long, value_name = "FILE", help_heading = "Decoding")]
     keylog: Option<PathBuf>,
+    /// Keys that open BPSec's encrypted blocks, as a JSON Web Key set
+    #[arg(long, value_name = "FILE", help_heading = "Decoding")]
+    pub bpsec_keys: Option<PathBuf>,
     /// Change a limit (repeatable); '--limit help' lists them
     #[arg(long, value_name = "NAME=VALUE", help_heading = "Decoding")]
     pub limit: Vec<String>,
@@ -192,6 +195,7 @@ impl TrafficArgs {
             .into_iter()
             .chain(self.policy.clone())
             .chain(self.keylog.clone())
+            .chain(self.bpsec_keys.clone())
             .collect()
     }
 
@@ -242,6 +246,7 @@ impl TrafficArgs {
             keep: options.keep.max(needs.contains(Needs::RAW_BYTES).then_some(limits.payload)),
             needs,
             payload_folder: options.payload_folder.map(PathBuf::from),
+            bpsec_keys: self.bpsec_keys.as_deref().map(bpsec_keys::load_and_warn).transpose()?,
             totals_only: options.totals_only,
         };
         let (keys, autostop) = (self.keys(&limits)?, self.autostop()?);
@@ -343,6 +348,7 @@ impl TrafficArgs {
     pub fn scope(&self, source: &Source) -> Scope {
         let given = [("-d", &self.decode_as), ("--scheme", &self.scheme), ("--limit", &self.limit)];
         let options = given.iter().flat_map(|(name, values)| values.iter().map(move |value| (name, value)));
+        let options = options.map(|(name, value)| format!("{name} {}", printable(value)));
         Scope {
             taps: source.capture.taps(),
             skipped: source.capture.skipped().into(),
@@ -350,7 +356,7 @@ impl TrafficArgs {
             capture_filter: self.capture_filter.as_deref().map(printable),
             display_filter: self.display_filter.as_deref().map(printable),
             packet_limit: source.autostop.packets,
-            options: options.map(|(name, value)| format!("{name} {}", printable(value))).collect(),
+            options: options.chain(self.bpsec_keys.as_ref().map(|_| "--bpsec-keys".into())).collect(),
         }
     }
 }

@@ -9,7 +9,7 @@ use std::time::Duration;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::traffic::{Pipeline, RunOptions, TrafficArgs};
-use super::{output, status};
+use super::{bpsec_keys, output, status};
 use crate::base::error::{Error, Result};
 use crate::base::limits::parse_duration;
 use crate::base::text::printable;
@@ -28,7 +28,7 @@ Examples:
   bundlescope watch capture.pcap | jq .alert.signature
 
 With -i, the default for --limit flows is 16000.
-SIGHUP reloads the policy and reopens the file of -o. SIGTERM or Ctrl-C writes the last statistics, and exits with 0.
+SIGHUP reloads the policy and the BPSec keys, and reopens the file of -o. SIGTERM or Ctrl-C writes the last statistics, and exits with 0.
 A run that ends by itself has the exit status of an audit. An output that lacks something makes it 2.";
 
 #[derive(clap::Args)]
@@ -112,6 +112,7 @@ pub fn run(mut args: Args) -> Result<u8> {
         limits: analysis.settings().limits,
         reload,
         read_policy: &|| args.traffic.policy(),
+        read_bpsec_keys: &|| bpsec_keys::reload(args.traffic.bpsec_keys.as_deref()?),
     };
     let mut monitor = Monitor::new(options, events, &mut source)?;
     server.map(|server| monitor.serve(server, &analysis)).transpose()?;

@@ -41,7 +41,11 @@ impl Observer for FindingSet {
 impl FindingSet {
     /// Audits the packets with the settings and policy of the original run, but without its key log.
     fn audit(packets: &mut PacketRecords, original: &Analysis) -> io::Result<Self> {
-        let settings = Settings { totals_only: true, keep: None, ..original.settings().clone() };
+        Self::audit_with(packets, original, original.settings().clone())
+    }
+
+    fn audit_with(packets: &mut PacketRecords, original: &Analysis, settings: Settings) -> io::Result<Self> {
+        let settings = Settings { totals_only: true, keep: None, ..settings };
         let mut analysis = Analysis::new(settings, original.policy().clone(), Keys::default());
         let mut findings = Self::default();
         packets.for_each_packet(|packet| {
@@ -65,6 +69,8 @@ pub struct Evidence {
     pub unproved: Vec<FindingKey>,
     /// Some findings are inside TLS.
     pub is_encrypted: bool,
+    /// Some findings are made only with the BPSec keys.
+    pub needs_bpsec_keys: bool,
     /// The `evidence` limit left packets out.
     pub is_cut: bool,
     /// With `--redact`, the packets that may still hold payload, by their number in the input.
@@ -80,6 +86,7 @@ impl Evidence {
             "The packets are as captured, with their payloads."
         };
         let mut about = vec![format!("{EVIDENCE_COMMENT} {}. {payloads}", env!("CARGO_PKG_VERSION"))];
+        about.extend(self.needs_bpsec_keys.then(|| "Some findings are made only with --bpsec-keys.".into()));
         about.extend(sources);
         let mut writer = Writer::new(out, taps.iter().map(|tap| tap.name.clone()).collect(), &about)?;
         self.packets.for_each_packet(|packet| {
@@ -118,6 +125,11 @@ impl Collector {
             if candidate.unproved.len() < best.unproved.len() {
                 (best, margins) = (candidate, wider);
             }
+        }
+        if analysis.settings().bpsec_keys.is_some() {
+            let settings = Settings { bpsec_keys: None, ..analysis.settings().clone() };
+            let without_keys = FindingSet::audit_with(&mut best.packets, analysis, settings)?;
+            best.needs_bpsec_keys = !best.findings.0.is_subset(&without_keys.0);
         }
         let not_redacted = redact.then(|| self.redact(&mut best, analysis)).transpose()?;
         Ok(Evidence { comments: self.comments(), is_cut: headers_only, not_redacted, ..best })
@@ -162,6 +174,7 @@ impl Collector {
             unproved: unproved.map(|(key, _)| key.clone()).collect(),
             findings,
             is_encrypted: !self.encrypted.is_empty(),
+            needs_bpsec_keys: false,
             is_cut,
             not_redacted: None,
         })

@@ -1,11 +1,13 @@
 //! What `cargo fuzz` runs. The tests run the same functions on the seeds, on mutations of them, and on every input
 //! that once failed.
 
+mod bpsec;
 mod dissection;
 mod fallbacks;
 mod parsers;
 mod traffic;
 
+pub use bpsec::{bpsec, key_set};
 pub use fallbacks::{peel, search};
 pub use parsers::{bundle, eid, filter, local_node, payload, policy};
 pub use traffic::{capture, datagrams, frames, stream};
@@ -76,6 +78,12 @@ mod tests {
     fn the_fallbacks_find_the_same_without_their_prefilters_and_however_a_stream_is_cut() {
         check("search", search, 5000);
         check("peel", peel, 20_000);
+    }
+
+    #[test]
+    fn encrypted_blocks_are_opened_alike_in_pieces_and_no_message_quotes_a_key() {
+        check("bpsec", bpsec, 2000);
+        check("key-set", key_set, 2000);
     }
 
     #[test]

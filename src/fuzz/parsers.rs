@@ -9,6 +9,7 @@ use super::{compare_paths, dissection};
 use crate::base::limits::Limits;
 use crate::base::loss::BlindKind;
 use crate::base::wire::Reader;
+use crate::bundle::bpsec::Keys;
 use crate::bundle::{Bundle, Collected, Context, Decoder, Layout, flag};
 use crate::eid::{Decoded, Eid, LocalNodeSearch, Pattern, Schemes, Scope, find_local_nodes, has_local_node};
 use crate::filter::{Filter, Sightings};
@@ -71,10 +72,14 @@ pub fn payload(input: &[u8]) {
 
 /// The first byte picks the settings and where the input is cut. The rest is a transfer.
 pub fn bundle(input: &[u8]) {
+    bundle_with(input, &Limits::default(), None);
+}
+
+pub(super) fn bundle_with(input: &[u8], limits: &Limits, bpsec_keys: Option<&Keys>) {
     let Some((&choice, bytes)) = input.split_first() else { return };
-    let (schemes, limits) = (Schemes::default(), Limits::default());
+    let schemes = Schemes::default();
     let keep = [None, Some(40), Some(4096)][usize::from(choice % 3)];
-    let cx = Context::new(&schemes, &limits, keep);
+    let cx = Context { bpsec_keys, ..Context::new(&schemes, limits, keep) };
     let layout = [Layout::Single, Layout::Block, Layout::Aggregated][usize::from(choice / 3 % 3)];
     let decode = |feed: &dyn Fn(&mut Decoder, &mut Collected)| {
         let (mut decoder, mut out) = (Decoder::default(), Collected::default());

@@ -15,6 +15,7 @@ use crate::analysis::{Analysis, FindingKey, LossEvent, Observer, Sighting, Sourc
 use crate::base::error::Result;
 use crate::base::limits::Limits;
 use crate::base::text::{Nanos, counted, now};
+use crate::bundle::bpsec::LoadedKeys;
 use crate::capture::Packet;
 use crate::capture::health::{Health, Recording, Shared};
 use crate::capture::recorder::Recorder;
@@ -43,6 +44,8 @@ pub struct Options<'a> {
     /// Set by SIGHUP.
     pub reload: Arc<AtomicBool>,
     pub read_policy: &'a dyn Fn() -> Result<(Policy, DecodeAs)>,
+    /// Gives `None` if there is no file to read again.
+    pub read_bpsec_keys: &'a dyn Fn() -> Option<Result<LoadedKeys>>,
 }
 
 pub struct Monitor<'a> {
@@ -143,6 +146,7 @@ impl<'a> Monitor<'a> {
 
     fn reload(&mut self, analysis: &mut Analysis) {
         self.events.reopen();
+        self.reload_bpsec_keys(analysis);
         let Some(old) = analysis.policy().origin.clone() else { return };
         let policy = (self.options.read_policy)();
         self.stats.policy.stale = policy.is_err();
@@ -161,6 +165,20 @@ impl<'a> Monitor<'a> {
                 self.stats.policy.failed_reloads += 1;
                 self.notice(&format!("warning: the old policy stays: {error}"));
             }
+        }
+    }
+
+    fn reload_bpsec_keys(&mut self, analysis: &mut Analysis) {
+        match (self.options.read_bpsec_keys)() {
+            Some(Ok(LoadedKeys { keys, warnings })) => {
+                analysis.set_bpsec_keys(Arc::new(keys));
+                self.notice("Reloaded the BPSec keys");
+                for warning in warnings {
+                    self.notice(&format!("warning: {warning}"));
+                }
+            }
+            Some(Err(error)) => self.notice(&format!("warning: the old BPSec keys stay: {error}")),
+            None => {}
         }
     }
 

@@ -17,18 +17,21 @@ pub struct Bytes {
     pub size: u64,
     /// What was not captured. Anything else that `raw` lacks was beyond a limit.
     missing: Vec<Range<u64>>,
+    /// The data of decrypted blocks, at the offsets of its ciphertext.
+    pub plaintext: RawBytes,
 }
 
 impl Bytes {
     pub fn whole(raw: RawBytes) -> Self {
-        Self { size: raw.runs().map(|(_, run)| run.len() as u64).sum(), raw, missing: Vec::new() }
+        Self { size: raw.runs().map(|(_, run)| run.len() as u64).sum(), raw, ..Self::default() }
     }
 
     /// `None` for a node ID.
     pub fn of(sighting: &Sighting<'_>) -> Option<Self> {
         if let Some(bundle) = sighting.bundle {
             let (size, missing) = (bundle.size.max(bundle.missing.end()), bundle.missing.ranges().into());
-            return Some(Self { raw: bundle.raw.clone(), size, missing });
+            let plaintext = bundle.plaintext.as_deref().cloned().unwrap_or_default();
+            return Some(Self { raw: bundle.raw.clone(), size, missing, plaintext });
         }
         let (message, mut raw) = (sighting.as_message()?, RawBytes::default());
         message.runs().for_each(|(offset, run)| raw.append(offset, run));
@@ -36,7 +39,7 @@ impl Bytes {
         let gap =
             message.runs().next().filter(|(offset, _)| *offset == 0).map_or(0, |(_, run)| run.len() as u64);
         let missing = std::iter::once(gap..gap.saturating_add(message.missing)).collect();
-        Some(Self { raw, size: message.length, missing })
+        Some(Self { raw, size: message.length, missing, ..Self::default() })
     }
 
     /// Says why a range is not in `raw`, as in `40 bytes not captured`.
@@ -51,7 +54,7 @@ impl Bytes {
         }
     }
 
-    /// In tshark's layout, with a line for each gap.
+    /// In tshark's layout, with a line for each gap. Plaintext follows under its own heading.
     pub fn write_hex_dump(&self, out: &mut impl Write) -> io::Result<()> {
         let digits = format!("{:04x}", self.size.saturating_sub(1)).len();
         let mut shown_to = 0;
@@ -63,15 +66,24 @@ impl Bytes {
                     self.describe_gap(&(shown_to..start))
                 )?;
             }
-            for (index, line) in run.chunks(BYTES_PER_LINE).enumerate() {
-                write!(out, "{:0digits$x} ", start + (index * BYTES_PER_LINE) as u64)?;
-                line.iter().try_for_each(|byte| write!(out, " {byte:02x}"))?;
-                let printable = |byte: &u8| if matches!(byte, b' '..=b'~') { char::from(*byte) } else { '.' };
-                let text: String = line.iter().map(printable).collect();
-                writeln!(out, "{:1$}   {text}", "", 3 * (BYTES_PER_LINE - line.len()))?;
-            }
+            write_run(out, start, run, digits)?;
             shown_to = start.saturating_add(run.len() as u64);
+        }
+        for (start, run) in self.plaintext.runs() {
+            writeln!(out, "Decrypted ({}):", counted(run.len() as u64, "byte"))?;
+            write_run(out, start, run, digits)?;
         }
         Ok(())
     }
+}
+
+fn write_run(out: &mut impl Write, start: u64, run: &[u8], digits: usize) -> io::Result<()> {
+    for (index, line) in run.chunks(BYTES_PER_LINE).enumerate() {
+        write!(out, "{:0digits$x} ", start + (index * BYTES_PER_LINE) as u64)?;
+        line.iter().try_for_each(|byte| write!(out, " {byte:02x}"))?;
+        let printable = |byte: &u8| if matches!(byte, b' '..=b'~') { char::from(*byte) } else { '.' };
+        let text: String = line.iter().map(printable).collect();
+        writeln!(out, "{:1$}   {text}", "", 3 * (BYTES_PER_LINE - line.len()))?;
+    }
+    Ok(())
 }

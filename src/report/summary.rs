@@ -143,6 +143,12 @@ impl Report<'_> {
             let files = self.scope.skipped.iter().map(|file| format!("{} ({})", file.name, file.reason));
             caveats.push(format!("Skipped {count}: {}.", abridged(files, SKIPPED_NAMED)));
         }
+        if let count @ 1.. = results.totals.unopened_payloads {
+            let payloads = counted(count, "encrypted payload");
+            caveats.push(format!(
+                "The BPSec keys did not open {payloads}. -Y 'bpsec.decrypted == 0' lists such bundles."
+            ));
+        }
         if let Some(filter) = &self.scope.capture_filter {
             let left_out = (!self.scope.is_live).then(|| counted(results.totals.coverage.filtered, "packet"));
             let left_out = left_out.map(|count| format!(" It left out {count}.")).unwrap_or_default();

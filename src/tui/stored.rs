@@ -12,7 +12,8 @@ use crate::analysis::references::References;
 use crate::analysis::{CarrierInfo, FlowDirection, Sighting};
 use crate::base::text::Nanos;
 use crate::bundle::{
-    Bundle, Context, CrcStatus, EidField, Missing, Nonconformances, RawBytes, Record, RecordKind,
+    Block, Bundle, Context, CrcStatus, Decryption, EidField, Missing, Nonconformances, RawBytes, Record,
+    RecordKind,
 };
 use crate::capture::PacketRef;
 use crate::carrier::Message;
@@ -139,6 +140,9 @@ struct BundleSummary {
     /// The administrative record's type code and kind.
     record: Option<(Option<u64>, Option<RecordKind>)>,
     block_crcs: SmallVec<[CrcStatus; 16]>,
+    /// If any block is encrypted: each block's outcome and whether its tag is appended, and each run of plaintext.
+    decryptions: Vec<(Decryption, bool)>,
+    plaintext: Vec<(u64, Vec<u8>)>,
 }
 
 impl BundleSummary {
@@ -147,7 +151,22 @@ impl BundleSummary {
         let (missing, nonconformances) = (bundle.missing.clone(), bundle.nonconformances.clone());
         let record = bundle.record.as_ref().map(|record| (record.type_code, record.kind));
         let block_crcs = bundle.blocks.iter().map(|block| block.crc).collect();
-        Self { version, size, depth, complete, missing, nonconformances, record, block_crcs }
+        let blocks = if bundle.blocks.iter().any(Block::is_encrypted) { &bundle.blocks[..] } else { &[] };
+        let decryptions = blocks.iter().map(|block| (block.decryption, block.has_appended_tag)).collect();
+        let runs = bundle.plaintext.iter().flat_map(|bytes| bytes.runs());
+        let plaintext = runs.map(|(offset, run)| (offset, run.to_vec())).collect();
+        Self {
+            version,
+            size,
+            depth,
+            complete,
+            missing,
+            nonconformances,
+            record,
+            block_crcs,
+            decryptions,
+            plaintext,
+        }
     }
 
     fn decode(&self, raw: &RawBytes, cx: &Context<'_>) -> Bundle {
@@ -156,6 +175,10 @@ impl BundleSummary {
         let cx = Context { keep: None, ..*cx };
         let mut bundle = Bundle::from_raw(raw, size, depth, &cx).unwrap_or_default();
         bundle.blocks.iter_mut().zip(&self.block_crcs).for_each(|(block, crc)| block.crc = *crc);
+        for (block, decryption) in bundle.blocks.iter_mut().zip(&self.decryptions) {
+            (block.decryption, block.has_appended_tag) = *decryption;
+        }
+        self.plaintext.iter().for_each(|(offset, run)| bundle.keep_plaintext(*offset, run));
         let report = bundle.record.take().and_then(|record| record.report);
         let record = self.record.map(|(type_code, kind)| Record { type_code, kind, report });
         Bundle { version, depth, complete, missing, size, record, nonconformances, ..bundle }

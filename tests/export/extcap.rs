@@ -62,6 +62,18 @@ fn tshark_lists_it_and_shows_the_bundles_of_a_file_with_their_findings() {
 }
 
 #[test]
+fn it_takes_bpsec_keys() {
+    if !tools::have("tshark") {
+        return;
+    }
+    let bundle = Bundle::new(OURS, THEIRS).block(Block::previous_node(LOCAL));
+    let packet = BORDER.udp(4556, &bpsec::Bcb::default().encrypt(bundle, &[2]).encode());
+    let run = Run::new().file("in.pcap", pcap(&[packet])).file("keys", bpsec::key_set(&[bpsec::KEY]));
+    let (records, errors) = captured(&run, &["read:in.pcap", "bpseckeys:keys"], &[]);
+    assert!(records.contains("violation local-node-leak"), "{records}{errors}");
+}
+
+#[test]
 fn it_takes_a_policy_and_both_kinds_of_filter() {
     if !tools::have("tshark") {
         return;

@@ -97,7 +97,8 @@ fn compare(mut ours: Columns, theirs: &Columns) -> BTreeSet<String> {
 #[test]
 fn every_field_of_a_bundle_is_filled_by_some_bundle() {
     let fields = ["Blocks and records that Wireshark lacks", "BPv7 and BPSec", "BPv6"].map(listed).concat();
-    let filled = ours(&datagrams(&specimens::all()), &fields, "");
+    let run = datagrams(&specimens::all()).file("keys", bpsec::key_set(&[bpsec::KEY]));
+    let filled = ours(&run.args(&["--bpsec-keys", "keys"]), &fields, "");
     let empty: Vec<_> = filled.iter().filter(|(_, values)| values.is_empty()).collect();
     assert!(fields.len() > 200 && empty.is_empty(), "{empty:?}");
 }

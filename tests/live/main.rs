@@ -7,6 +7,7 @@ mod run;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod bpsec;
 #[cfg(feature = "live")]
 mod capture;
 mod common;

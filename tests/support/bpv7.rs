@@ -52,11 +52,11 @@ impl Crc {
 /// A canonical block. Unless given a number, it takes the next one in its bundle, from 2.
 #[derive(Clone, Debug)]
 pub struct Block {
-    kind: u64,
-    number: Option<u64>,
-    flags: u64,
+    pub(super) kind: u64,
+    pub(super) number: Option<u64>,
+    pub(super) flags: u64,
     crc: Crc,
-    data: Vec<u8>,
+    pub(super) data: Vec<u8>,
 }
 
 impl Block {
@@ -143,8 +143,8 @@ pub struct Bundle {
     created: u64,
     sequence: u64,
     fragment: Option<[u64; 2]>,
-    blocks: Vec<Block>,
-    payload: Block,
+    pub(super) blocks: Vec<Block>,
+    pub(super) payload: Block,
 }
 
 impl Bundle {

@@ -17,6 +17,7 @@
 #![allow(dead_code, unused_imports)]
 
 pub mod beacon;
+pub mod bpsec;
 pub mod bpv6;
 pub mod bpv7;
 pub mod capture;

@@ -10,11 +10,13 @@ use super::{
     tcpcl3, tcpcl4, udpcl,
 };
 
-pub const TARGETS: [&str; 17] = [
+pub const TARGETS: [&str; 19] = [
     "eid",
     "local-node",
     "bundle",
     "payload",
+    "bpsec",
+    "key-set",
     "stream",
     "http",
     "datagrams",
@@ -48,6 +50,8 @@ pub fn of(target: &str) -> Vec<Vec<u8>> {
         "eid" => [texts(&EIDS), texts(&PATTERNS), EIDS.map(|eid| Eid::from(eid).0).to_vec()].concat(),
         "local-node" => [0, 6, 150].map(|size| join(&[&[size], &local_nodes().join(&b' ').repeat(5)])).into(),
         "payload" => payloads(),
+        "bpsec" => super::bpsec::seeds(),
+        "key-set" => vec![super::bpsec::key_set(&[super::bpsec::KEY, &[7; 20]]).into()],
         "bundle" => bundles()
             .iter()
             .flat_map(|bundle| {

@@ -2,8 +2,10 @@
 
 use crate::pty::{ENTER, Terminal};
 use crate::run::{Run, sample};
+use crate::support::bpsec::{Bcb, KEY, key_set};
 use crate::support::{
-    BORDER, Block, Bundle, Crc, LOCAL, OURS, PRIVATE, THEIRS, eid, fragments, record, tcpcl4,
+    BORDER, Block, Bundle, Carrier, Crc, LOCAL, OURS, PRIVATE, THEIRS, cbor, eid, fragments, join, pcap,
+    record, tcpcl4,
 };
 use crate::{LARGE, SMALL, browse, open};
 
@@ -50,6 +52,23 @@ fn a_field_has_its_bytes_in_an_encapsulated_bundle() {
     let mut terminal = browse(&[BORDER.udp(4556, &outer.encode())], SMALL);
     terminal.press("n").sees("Source: ipn:!.7");
     assert_eq!(lit(&terminal), eid::encode(LOCAL));
+}
+
+#[test]
+fn a_field_has_its_plaintext_in_an_encrypted_block_even_of_a_payload_too_long_to_keep() {
+    let inner = Bundle::new(OURS, THEIRS).sequence(1).payload(&vec![0; 100_000]).encode();
+    let payload = join(&[&cbor::head(cbor::ARRAY, 2), &eid::encode(LOCAL), &cbor::bytes(&inner)]);
+    let bundle = Bundle::new(OURS, THEIRS);
+    for (bundle, target, field) in [
+        (bundle.clone().block(Block::previous_node(LOCAL)), 2, "Previous node: ipn:!.7"),
+        (bundle.payload(&payload), 1, "ayload: ipn:!.7"),
+    ] {
+        let packets = Carrier::Tcpcl4.carry(BORDER, &[Bcb::default().encrypt(bundle, &[target]).encode()]);
+        let run = Run::on(&pcap(&packets)).file("keys", key_set(&[KEY])).args(&["--bpsec-keys", "keys"]);
+        let mut terminal = open(&run, "capture", SMALL);
+        terminal.press("n").sees(field).sees(", decrypted");
+        assert_eq!(lit(&terminal), eid::encode(LOCAL));
+    }
 }
 
 #[test]

@@ -94,7 +94,7 @@ impl Content {
         self.held.capacity()
             + match &self.state {
                 State::Bundle(inner) => size_of::<Decoder>() + inner.footprint(),
-                State::Part { part, .. } => size_of::<Part>() + part.bytes.capacity(),
+                State::Part { part, .. } => part.footprint(),
                 State::Wrapper | State::Probing { .. } | State::Data => 0,
             }
     }
@@ -253,7 +253,8 @@ impl Content {
         let range = self.position..self.position.saturating_add(self.left);
         self.search.flush(self.position.saturating_add(cx.limits.headers as u64), host, cx.schemes);
         self.search.field = Field::Payload;
-        let part = Box::new(Part { unit, offset, total, range, bytes: Vec::new(), skipped: 0 });
+        let part =
+            Box::new(Part { unit, offset, total, range, bytes: Vec::new(), skipped: 0, operation: None });
         self.state = State::Part { part, intact: true };
     }
 

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use crate::base::limits::Limits;
 use crate::base::loss::Loss;
+use crate::bundle::bpsec::Keys;
 use crate::bundle::model::Bundle;
 use crate::eid::Schemes;
 
@@ -43,12 +44,13 @@ pub struct Context<'a> {
     pub keep: Option<usize>,
     /// Whether each bundle gets all its payload's bytes, and where the temporary files for long ones go.
     pub payload_folder: Option<&'a Path>,
+    pub bpsec_keys: Option<&'a Keys>,
 }
 
 #[cfg(any(test, fuzzing))]
 impl<'a> Context<'a> {
     pub fn new(schemes: &'a Schemes, limits: &'a Limits, keep: Option<usize>) -> Self {
-        Self { schemes, limits, keep, payload_folder: None }
+        Self { schemes, limits, keep, payload_folder: None, bpsec_keys: None }
     }
 }
 

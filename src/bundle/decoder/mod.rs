@@ -1,14 +1,18 @@
 //! Decodes a transfer's bundles as its bytes arrive, holding only what it cannot yet read.
 //!
 //! A bundle that is all at hand goes to `whole.rs`, and any other to `streaming.rs`. In a run of bundles with one layout,
-//! `template.rs` saves most of the parsing. `payload.rs` reads a record, and `content.rs` searches a payload and makes a
-//! further [`Decoder`] for each bundle in it.
+//! `template.rs` saves most of the parsing. `stash.rs` holds extension blocks until their BCBs are known. From `payload.rs`,
+//! `ciphertext.rs` decrypts a payload, `plaintext.rs` reads a record, and `content.rs` searches the rest and makes a further
+//! [`Decoder`] for each bundle in it.
 
+mod bcbs;
+mod ciphertext;
 mod content;
 mod context;
 mod from_raw;
 mod inner;
 mod payload;
+mod plaintext;
 mod stash;
 mod streaming;
 mod template;

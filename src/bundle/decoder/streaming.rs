@@ -42,6 +42,8 @@ enum Target {
     #[default]
     Search,
     Stash,
+    /// A long block of unknown type, which is held while there is room, in case a BCB targets it.
+    StashForKeys,
     Payload,
 }
 
@@ -84,7 +86,7 @@ impl BundleReader {
     }
 
     pub fn is_past_eids(&self) -> bool {
-        self.last_payload().is_some() && self.payload.is_past_eids()
+        self.last_payload().is_some() && self.payload.is_past_eids(&self.bundle)
     }
 
     pub fn is_reading_payload(&self) -> bool {
@@ -111,6 +113,9 @@ impl BundleReader {
             self.dictionary_at = dictionary.at;
         } else {
             self.blocks = v7::primary(reader, &mut self.bundle, cx.schemes)?;
+            if cx.bpsec_keys.is_some() {
+                self.stash.keep_primary(reader.since(0));
+            }
         }
         (self.state, self.target) = (State::Header, Target::Search);
         self.count_header(reader.since(0), cx);
@@ -186,6 +191,7 @@ impl BundleReader {
         self.target = match block.kind {
             PAYLOAD_BLOCK => Target::Payload,
             _ if is_known || length.is_some_and(|length| length <= MAX_EID_SIZE) => Target::Stash,
+            _ if self.stash.can_decrypt() => Target::StashForKeys,
             _ => Target::Search,
         };
         block.unknown = !is_known && block.kind != PAYLOAD_BLOCK;
@@ -195,11 +201,11 @@ impl BundleReader {
         self.state = length.map_or(State::Chunk, |left| State::Data { left });
         match self.target {
             Target::Search => self.search = DataSearch::new(Field::Block, data_at, &[]),
-            Target::Stash => self.stash.begin_block(bundle.blocks.len() - 1),
+            Target::Stash | Target::StashForKeys => self.stash.begin_block(bundle.blocks.len() - 1),
             Target::Payload => {
-                self.stash.flush(false, bundle, cx, out);
+                let operation = self.stash.flush(false, bundle, cx, out);
                 bundle.payload_bytes = cx.payload_folder.map(|_| Arc::default());
-                self.payload.begin(data_at, length.unwrap_or(u64::MAX), bundle);
+                self.payload.begin(data_at, length.unwrap_or(u64::MAX), operation, bundle);
             }
         }
         Ok(false)
@@ -229,10 +235,11 @@ impl BundleReader {
                 self.kept += kept.len();
             }
         }
-        if let (Target::Payload, Some(folder)) = (self.target, cx.payload_folder)
-            && let Some(bytes) = bundle.payload_bytes.as_mut().and_then(Arc::get_mut)
+        if cx.payload_folder.is_some()
+            && self.target == Target::Payload
+            && !bundle.blocks.last().is_some_and(Block::is_decrypted)
         {
-            bytes.insert(self.data_offset, data, folder);
+            bundle.save_payload(self.data_offset, data, cx.payload_folder);
         }
         match self.target {
             Target::Search => self.search.feed(data, bundle, cx.schemes),
@@ -246,6 +253,11 @@ impl BundleReader {
                 self.header_size += data.len();
                 self.stash.append(data);
             }
+            Target::StashForKeys if self.stash.size() + data.len() > cx.limits.headers => {
+                self.search_stashed_block(cx);
+                self.search.feed(data, &mut self.bundle, cx.schemes);
+            }
+            Target::StashForKeys => self.stash.append(data),
         }
     }
 
@@ -253,7 +265,7 @@ impl BundleReader {
     fn search_stashed_block(&mut self, cx: &Context<'_>) {
         let (held, start) =
             (self.stash.take_block(), self.bundle.blocks.last().map_or(0, |block| block.data.start));
-        self.header_size -= held.len();
+        self.header_size -= if self.target == Target::Stash { held.len() } else { 0 };
         (self.target, self.search) = (Target::Search, DataSearch::new(Field::Block, start, &[]));
         self.search.feed(&held, &mut self.bundle, cx.schemes);
     }
@@ -305,7 +317,7 @@ impl BundleReader {
         if let State::Data { left } = self.state {
             let count = length.min(left);
             self.bundle.missing.add(self.bundle.size, count);
-            if self.target == Target::Stash {
+            if matches!(self.target, Target::Stash | Target::StashForKeys) {
                 self.search_stashed_block(cx);
             }
             if self.target == Target::Payload {

@@ -52,7 +52,7 @@ impl<'a> Dissector<'a> {
 
     /// As much of the start of a range as was kept.
     pub fn cursor(&self, range: &Range<u64>) -> Cursor<'a> {
-        Cursor::new(self.bundle.raw.get(range), range.start)
+        Cursor::new(self.bundle.readable(range), range.start)
     }
 
     /// The record in a payload block.
@@ -81,7 +81,7 @@ impl<'a> Dissector<'a> {
         let left_out = if tree.is_shown() { MAX_BLOCKS..blocks.len().saturating_sub(1) } else { 0..0 };
         for (index, block) in blocks.iter().enumerate() {
             if !left_out.contains(&index) {
-                let data = self.cursor(&block.data);
+                let data = self.cursor(&block.content());
                 let label = std::fmt::from_fn(|f| match name(block, data) {
                     Some(name) => write!(f, "{name} block"),
                     None => write!(f, "Block of type {}", block.kind),
@@ -119,9 +119,13 @@ impl<'a> Dissector<'a> {
             expert::of_block(bundle, which, range.start..end, tree);
         });
         item.with(|node| {
-            let size = || block.map(|block| counted(block.data.end - block.data.start, "byte"));
+            let size = || block.map(|block| counted(block.content().end - block.data.start, "byte"));
             node.value = self.summary.take().or_else(size).unwrap_or_default();
-            node.value += if block.is_some_and(|block| block.encrypted) { ", encrypted" } else { "" };
+            node.value += match block {
+                Some(block) if block.is_decrypted() => ", decrypted",
+                Some(block) if block.is_encrypted() => ", encrypted",
+                _ => "",
+            };
             expert::name_problems(node);
         });
     }
@@ -148,7 +152,8 @@ impl<'a> Dissector<'a> {
 
     /// Adds a block's data as bytes.
     pub fn data(&self, tree: &mut Tree<'a>, field: &'static HeaderField, block: &Block) {
-        tree.add(field, self.bundle.raw.within(block.data.clone()), block.data.clone()).labelled("Data");
+        let label = if block.is_decrypted() { "Decrypted data" } else { "Data" };
+        tree.add(field, self.bundle.bytes_of(block).within(block.content()), block.content()).labelled(label);
     }
 
     /// Unfolds data of no known structure, if it is CBOR. `content` is what was kept of its start.
@@ -158,9 +163,9 @@ impl<'a> Dissector<'a> {
 
     /// The same for a first fragment's payload, which with the other fragments has `total` bytes.
     pub fn unfold_start(&mut self, tree: &mut Tree<'a>, block: &Block, content: Cursor<'_>, total: u64) {
-        if tree.is_shown() && !block.encrypted {
-            let length = block.data.end - block.data.start;
-            let unkept = total.max(length) - self.bundle.raw.get(&block.data).len() as u64;
+        if tree.is_shown() && !block.is_ciphertext() {
+            let length = block.content().end - block.data.start;
+            let unkept = total.max(length) - self.bundle.readable(&block.content()).len() as u64;
             let what = match self.cbor.unfold_data(tree, content, unkept) {
                 true => " of CBOR",
                 false if block.kind == PAYLOAD_BLOCK => "",

@@ -42,7 +42,7 @@ fn label(field: Field) -> String {
 
 pub fn add<'t, 'a>(tree: &'t mut Tree<'a>, bundle: &'a Bundle, index: usize) -> Item<'t, 'a> {
     let found = &bundle.eids[index];
-    let bytes = Cursor::new(bundle.raw.get(&found.range), found.range.start);
+    let bytes = Cursor::new(bundle.readable(&found.range), found.range.start);
     match (tree.is_shown(), bundle.is_v6()) {
         (true, _) => {}
         (false, true) => v6_values(tree, found, index, bytes.rest()),

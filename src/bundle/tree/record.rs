@@ -60,6 +60,6 @@ pub fn ordinary<'a>(
         Some((0, total)) => dissector.unfold_start(tree, block, data, total),
         None => dissector.unfold(tree, block, data),
     }
-    let is_unreadable = bundle.is_admin_record() && !block.encrypted && !is_fragment(bundle, block);
+    let is_unreadable = bundle.is_admin_record() && !block.is_ciphertext() && !is_fragment(bundle, block);
     if is_unreadable && bundle.record.is_none() { data.array()?.expect().uint().map(drop) } else { Ok(()) }
 }

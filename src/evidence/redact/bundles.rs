@@ -6,7 +6,7 @@ use super::editor::{Action, Editor, NotRedacted};
 use crate::base::tables::IndexMap;
 use crate::base::wire::Reader;
 use crate::base::wire::cbor::Head;
-use crate::bundle::{Block, Bundle, CrcStatus, Field, PAYLOAD_BLOCK, Part, RecordKind, Unit};
+use crate::bundle::{Block, Bundle, CrcStatus, Decryption, Field, PAYLOAD_BLOCK, Part, RecordKind, Unit};
 use crate::net::LinkEnds;
 use crate::net::provenance::{Origin, Provenance, Span};
 
@@ -77,11 +77,18 @@ impl BundleSpans {
         let inner: Vec<_> = bundle.inner.iter().filter(is_here).collect();
         let kind = bundle.record.as_ref().and_then(|record| record.kind);
         let segment = bundle.part.as_deref().filter(|part| part.is_segment());
-        let is_record = bundle.is_admin_record() && !block.encrypted && inner.is_empty() && segment.is_none();
+        let is_record =
+            bundle.is_admin_record() && (block.decryption == Decryption::Fragment || !block.is_ciphertext());
+        let is_record = is_record && inner.is_empty() && segment.is_none();
+        let has_eid = || bundle.eids.iter().any(|found| block.data.contains(&found.range.start));
         let action = match kind {
             // A report or a signal is made of EIDs and numbers. Any other record may carry anything.
             None | Some(RecordKind::EncapsulatedBundle) if is_record => Action::Report(NotRedacted::Record),
             Some(_) if is_record => return,
+            // Blanking a part would spoil the tag.
+            _ if block.is_decrypted() && (!inner.is_empty() || segment.is_some() || has_eid()) => {
+                Action::Report(NotRedacted::Ciphertext)
+            }
             // CBOR chunk headers are interleaved with this payload, and blanking them would break the bundle.
             _ if block.is_chunked => Action::Report(NotRedacted::Unreadable),
             _ => Action::Blank,

@@ -11,6 +11,7 @@ value_strings! {
     pub enum NotRedacted {
         Unreadable => "some bytes could not be read as a bundle";
         Record => "an administrative record is fragmented or of an unknown type";
+        Ciphertext => "BPSec keys open the payload only if it is whole, and it holds an EID or a bundle";
         Essential => "blanking would change a finding";
         Encrypted => "the payload is inside TLS, and anyone with the key log can read it";
     }

@@ -17,7 +17,7 @@ use crate::analysis::{Analysis, Observer, Sighting, Task};
 use crate::base::limits::Limits;
 use crate::base::tables::{Aging, Hasher, Recent};
 use crate::base::text::Nanos;
-use crate::bundle::{Bundle, CrcStatus, SparseBytes};
+use crate::bundle::{Block, Bundle, CrcStatus, SparseBytes};
 use crate::eid::Eid;
 use crate::filter::Filter;
 use crate::rules::Hit;
@@ -132,7 +132,7 @@ impl Payloads {
                 entry.packets.push(sighting.packet.number);
             }
             entry.carrier.get_or_insert(sighting.via.carrier().name());
-            entry.encrypted |= bundle.payload().is_some_and(|block| block.encrypted);
+            entry.encrypted |= bundle.payload().is_some_and(Block::is_ciphertext);
             entry.bad_crc |= bundle.payload().is_some_and(|block| block.crc == CrcStatus::Bad);
         };
         let (slot, mut adu) = match self.take_agreeing(&key, &piece)? {

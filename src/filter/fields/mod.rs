@@ -171,7 +171,8 @@ impl<'a> Subject<'a> {
     }
 
     fn payload(&self, version: u8) -> Option<PartialBytes<'a>> {
-        self.bundle(version).and_then(|bundle| Some(bundle.raw.within(bundle.payload()?.data.clone())))
+        let bundle = self.bundle(version)?;
+        bundle.payload().map(|block| bundle.bytes_of(block).within(block.content()))
     }
 
     fn eids(&self, version: u8, field: Option<Field>) -> impl Iterator<Item = &'a Eid> {

@@ -4,7 +4,7 @@
 //! it, the `toml` crate parses it, and `entries.rs` builds the policy from its tables.
 
 mod date;
-mod encoding;
+pub mod encoding;
 mod entries;
 mod error;
 mod normalize;

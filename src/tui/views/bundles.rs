@@ -184,6 +184,7 @@ impl View for BundlesView {
             1 => format!("Byte {}", range.start),
             _ => format!("Bytes {}-{}", range.start, range.end - 1),
         };
+        let title = title + if self.bytes.is_decrypted() { ", decrypted" } else { "" };
         let name = selected.and_then(|node| node.filter.as_ref()).map_or("", |filter| filter.0);
         self.bytes.draw(Pane::draw(self.areas[BYTES], &title, name, focus == BYTES, buffer), buffer);
     }

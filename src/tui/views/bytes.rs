@@ -61,7 +61,13 @@ impl BytesPane {
     }
 
     fn get(&self, offset: u64) -> Option<u8> {
-        self.bytes.raw.get(&(offset..offset.saturating_add(1))).first().copied()
+        let range = offset..offset.saturating_add(1);
+        self.bytes.plaintext.get(&range).first().or_else(|| self.bytes.raw.get(&range).first()).copied()
+    }
+
+    /// Whether it shows any plaintext in place of the bytes that were sent.
+    pub fn is_decrypted(&self) -> bool {
+        self.bytes.plaintext.runs().next().is_some()
     }
 
     fn line_of_byte(&self, offset: u64) -> usize {

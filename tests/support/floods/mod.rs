@@ -1,6 +1,7 @@
 //! Input that tries to exhaust the auditor, followed by leaks that it must still report.
 //! The tests run each flood small, and the benchmark at full size.
 
+mod bpsec;
 mod bundles;
 mod inputs;
 mod network;
@@ -44,7 +45,8 @@ impl std::fmt::Debug for Flood {
 }
 
 pub fn all() -> impl Iterator<Item = Flood> {
-    let tables = [network::FLOODS, search::FLOODS, bundles::FLOODS, payloads::FLOODS, inputs::FLOODS];
+    let tables =
+        [network::FLOODS, search::FLOODS, bundles::FLOODS, payloads::FLOODS, bpsec::FLOODS, inputs::FLOODS];
     tables.into_iter().flatten().map(|&(count, name, writer)| Flood { name, count, writer })
 }
 

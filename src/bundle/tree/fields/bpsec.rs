@@ -7,6 +7,7 @@ fields! { pub static BPSEC {
     BLOCK = "bpsec", Protocol, "A security block";
     BIB = "bpsec.bib", Protocol, "An integrity block";
     BCB = "bpsec.bcb", Protocol, "A confidentiality block";
+    DECRYPTED = "bpsec.decrypted", Flag, "The keys of --bpsec-keys opened an encrypted block";
     TARGET_COUNT = "bpsec.asb.target_count", Number, "How many blocks are protected";
     TARGET = "bpsec.asb.target", Number, "Target block";
     CONTEXT = "bpsec.asb.ctxid", Signed(&[(1, "HMAC-SHA2"), (2, "AES-GCM")]), "Security context";

@@ -2,7 +2,9 @@
 
 use std::fmt::{self, Display};
 
+use crate::bundle::block::Block;
 use crate::bundle::block::v7_type::BIB;
+use crate::bundle::decryption::{Decryption, Failure};
 use crate::bundle::extension::security_targets;
 use crate::bundle::model::Bundle;
 use crate::bundle::tree::cursor::{Cursor, Result};
@@ -86,6 +88,25 @@ pub fn block<'a>(
         item.labelled("Results for block").try_children(|tree| pairs(dissector, tree, list, &kind))
     })?;
     data.end()
+}
+
+/// Says what the keys made of a BCB's target.
+pub fn decryption<'a>(bundle: &'a Bundle, tree: &mut Tree<'a>, block: &Block) {
+    if block.is_encrypted() {
+        tree.add_hidden(&bpv7::BCB_TARGET, ());
+    }
+    let text = match block.decryption {
+        Decryption::NotEncrypted | Decryption::Failed(Failure::NoKeys) => return,
+        Decryption::Verified => format_args!("yes, and its tag is right"),
+        Decryption::Unverified => format_args!("yes, but its tag was not checked, as it is cut or too long"),
+        Decryption::Fragment => format_args!("no: it is a fragment, and is opened when joined to the others"),
+        Decryption::Failed(failure) => format_args!("no: {}", failure.reason()),
+    };
+    tree.add(&bpsec::DECRYPTED, block.is_decrypted(), 0..0).labelled("Decrypted").shown_as(text);
+    if block.has_appended_tag && !block.is_chunked {
+        let tag = block.content().end..block.data.end;
+        tree.add(&bpsec::TAG, bundle.raw.within(tag.clone()), tag);
+    }
 }
 
 /// A list of `[ID, value]`.

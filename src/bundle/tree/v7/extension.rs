@@ -19,8 +19,10 @@ const MULTICAST: u64 = 195;
 pub fn name(block: &Block, data: Cursor<'_>) -> Option<&'static str> {
     let numbers = || data.array().ok()?.try_fold(0, |count, item| item.uint().ok().map(|_| count + 1));
     match block.kind {
-        QUALITY_OF_SERVICE if !block.encrypted && numbers() == Some(4) => Some("Quality of service (ION)"),
-        MULTICAST if !block.encrypted && numbers().is_some() => Some("Multicast (ION)"),
+        QUALITY_OF_SERVICE if !block.is_ciphertext() && numbers() == Some(4) => {
+            Some("Quality of service (ION)")
+        }
+        MULTICAST if !block.is_ciphertext() && numbers().is_some() => Some("Multicast (ION)"),
         // These types have only one structure, so other data is malformed and not unknown.
         BUNDLE_AGE | HOP_COUNT => Block { unknown: false, ..block.clone() }.name(7),
         _ => block.name(7),
@@ -37,7 +39,7 @@ pub fn data<'a>(
         tree.add_hidden(&security::BLOCK, ());
         tree.add_hidden(if block.kind == BIB { &security::BIB } else { &security::BCB }, ());
     }
-    let is_known = !block.encrypted && name(block, data).is_some();
+    let is_known = !block.is_ciphertext() && name(block, data).is_some();
     let read = if is_known { decode(dissector, tree, block.kind, data) } else { Ok(()) };
     if !is_known || read.is_err() {
         dissector.data(tree, &others::DATA, block);

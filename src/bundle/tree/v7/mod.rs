@@ -87,13 +87,11 @@ fn canonical<'a>(dissector: &mut Dissector<'a>, tree: &mut Tree<'a>, block: &'a 
     tree.add(&bpv7::CRC_TYPE, block.crc_type, header.expect().range());
     let head = header.expect();
     tree.add(&bpv7::DATA_LENGTH, block.data.end - block.data.start, head.range()).labelled("Length");
-    if block.encrypted {
-        tree.add_hidden(&bpv7::BCB_TARGET, ());
-    }
+    bpsec::decryption(dissector.bundle, tree, block);
 
-    let mut data = dissector.cursor(&block.data);
+    let mut data = dissector.cursor(&block.content());
     let joined;
-    if head.head() == Some(Head::Bytes(None)) {
+    if head.head() == Some(Head::Bytes(None)) && !block.is_decrypted() {
         // The decoder counts no chunk's head in the offsets of EIDs, so the same is done here.
         joined = join_chunks(data.rest());
         data = Cursor::new(&joined, data.offset());
