@@ -115,7 +115,7 @@ limits! {
     saved_payloads: usize = 65_536, Count, "Payloads remembered by `--payloads`, so that each is saved once. An older one that is seen again gets a second file";
 
     ["Reports and evidence"]
-    inventory: usize = 10_000, Count, "Distinct EIDs in a report's list of endpoint IDs. A report says when this is reached. That is no blind spot";
+    inventory: usize = 10_000, Count, "Distinct EIDs in a report's list of endpoint IDs. A report says when this is reached. That is no blind spot. It also bounds the hosts whose node ID is shown on the map";
     traces: usize = 10_000, Count, "Violating bundles whose path a report shows. Past it, each rule still gets ten findings traced, and the report says so. That is no blind spot";
     trace_window: usize = 32_768, Count, "Sightings remembered to find a violating bundle's earlier hops, at 80 bytes each. As many again are kept for bundles with a private-use, LocalNode, denied or `[[anycast]]` EID in their primary block, so that other traffic does not push those out. A refusal or report is matched with at least the last eighth as many violating bundles. A report says when this cut a path short. That is no blind spot";
     trace_steps: usize = 32, Count, "Steps in one bundle's path. A report says when this is reached. That is no blind spot";

@@ -11,7 +11,8 @@ use crate::analysis::statistics::Statistics;
 use crate::analysis::{Findings, Task};
 use crate::base::error::{Error, Result, shown};
 use crate::capture::recorder::Recorder;
-use crate::platform::output::{OutputFile, is_special, require_distinct};
+use crate::platform::output::{OutputFile, is_special, refuse_to_overwrite, require_distinct};
+use crate::report::baseline::Baseline;
 use crate::report::{Format, Report};
 
 #[derive(clap::Args)]
@@ -28,7 +29,10 @@ pub struct Args {
     /// Blank the payloads in the evidence, and say which could not be
     #[arg(long, requires = "evidence")]
     redact: bool,
-    /// Also fail on this (repeatable). The verdict stays the same
+    /// Say what is new and what is resolved since this JSON report
+    #[arg(long, value_name = "OLD.json")]
+    baseline: Option<PathBuf>,
+    /// What to fail on (repeatable). The verdict stays the same
     #[arg(long, value_name = "WHAT", value_delimiter = ',')]
     fail_on: Vec<FailOn>,
     #[command(flatten)]
@@ -38,7 +42,15 @@ pub struct Args {
 impl Args {
     /// The arguments for a text report on standard output.
     pub fn plain(traffic: TrafficArgs) -> Self {
-        Self { format: None, output: None, evidence: None, redact: false, fail_on: Vec::new(), traffic }
+        Self {
+            format: None,
+            output: None,
+            evidence: None,
+            redact: false,
+            baseline: None,
+            fail_on: Vec::new(),
+            traffic,
+        }
     }
 }
 
@@ -51,12 +63,34 @@ fn format_of(path: Option<&Path>) -> Result<Format> {
     Format::of_path(path).ok_or_else(|| Error::new(cause, remedy))
 }
 
+/// Reads `--baseline`. Only a whole JSON report, which can serve as the next baseline, may replace it.
+fn baseline(args: &Args, report: Option<&Path>, format: Format) -> Result<Option<Baseline>> {
+    let Some(path) = &args.baseline else {
+        if args.fail_on.contains(&FailOn::New) {
+            let remedy =
+                "add --baseline OLD.json, a report that 'bundlescope audit -o OLD.json' wrote earlier";
+            return Err(Error::new("--fail-on new has nothing to compare with", remedy));
+        }
+        return Ok(None);
+    };
+    let is_whole = format == Format::Json && !args.traffic.has_display_filter();
+    let outputs = [report.filter(|_| !is_whole), args.evidence.as_deref(), args.traffic.write.as_deref()];
+    for output in outputs.into_iter().flatten() {
+        refuse_to_overwrite(output, std::slice::from_ref(path)).map_err(|_| {
+            let remedy = "choose another name. Only a JSON report without -Y may replace its baseline";
+            Error::new(format!("cannot write {}: it is the baseline", shown(output)), remedy)
+        })?;
+    }
+    Baseline::load(path).map(Some)
+}
+
 pub fn run(args: &Args) -> Result<u8> {
     let (inputs, path) = (args.traffic.inputs(), output::file(args.output.as_deref()));
     let recording = args.traffic.write.as_deref();
     require_distinct(&[("-o", path), ("--evidence", args.evidence.as_deref()), ("-w", recording)])?;
     let file = path.map(|path| OutputFile::create(path, &inputs, 0o666)).transpose()?;
     let format = args.format.map_or_else(|| format_of(path), Ok)?;
+    let baseline = baseline(args, path, format)?;
     let evidence_file = args.evidence.as_deref().map(|path| evidence::create(path, &inputs)).transpose()?;
     // Hashing the input takes as long as the audit, so it is skipped for a text report that is not saved.
     let hash = format != Format::Text || file.is_some() || evidence_file.is_some();
@@ -89,8 +123,11 @@ pub fn run(args: &Args) -> Result<u8> {
     }
     drop((progress, filtering));
 
-    let (results, scope) = (analysis.results(), args.traffic.scope(&source));
-    let report = Report::new(&analysis, &scope, filtered.as_ref(), &statistics);
+    let scope = args.traffic.scope(&source);
+    let mut report = Report::new(&analysis, &scope, filtered.as_ref(), &statistics);
+    if let Some(baseline) = &baseline {
+        report.compare_with(baseline);
+    }
     // The evidence is saved even if the report fails, since an interface cannot be read again.
     let written = file.map_or_else(|| print(&report, format), |file| save(&report, format, file));
     if let Some((collector, file)) = collector.zip(evidence_file) {
@@ -98,7 +135,7 @@ pub fn run(args: &Args) -> Result<u8> {
     }
     written?;
     source.recorder.map_or(Ok(()), Recorder::finish)?;
-    Ok(status::of_audit(&results.totals, &args.fail_on))
+    Ok(status::of_report(&report, &args.fail_on))
 }
 
 fn print(report: &Report<'_>, format: Format) -> Result<()> {

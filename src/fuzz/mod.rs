@@ -9,7 +9,7 @@ mod traffic;
 
 pub use bpsec::{bpsec, key_set};
 pub use fallbacks::{peel, search};
-pub use parsers::{bundle, eid, filter, local_node, payload, policy};
+pub use parsers::{baseline, bundle, eid, filter, local_node, payload, policy};
 pub use traffic::{capture, datagrams, frames, stream};
 
 /// Runs something with the fast paths and without them, and asserts that the results are equal.
@@ -84,6 +84,11 @@ mod tests {
     fn encrypted_blocks_are_opened_alike_in_pieces_and_no_message_quotes_a_key() {
         check("bpsec", bpsec, 2000);
         check("key-set", key_set, 2000);
+    }
+
+    #[test]
+    fn no_baseline_causes_a_panic() {
+        check("baseline", baseline, 500);
     }
 
     #[test]

@@ -14,6 +14,7 @@ use crate::bundle::{Bundle, Collected, Context, Decoder, Layout, flag};
 use crate::eid::{Decoded, Eid, LocalNodeSearch, Pattern, Schemes, Scope, find_local_nodes, has_local_node};
 use crate::filter::{Filter, Sightings};
 use crate::policy::{self, Policy};
+use crate::report::baseline::Baseline;
 
 /// The input is read as an EID in CBOR, as one in text, and as a pattern.
 pub fn eid(input: &[u8]) {
@@ -142,6 +143,13 @@ pub fn filter(input: &[u8]) {
     for problem in problems {
         assert!(text.get(problem.span.clone()).is_some(), "the problem lies outside the text");
         problem.excerpt(&text);
+    }
+}
+
+pub fn baseline(input: &[u8]) {
+    if let Err(error) = Baseline::load(file_of(input).path()) {
+        let text = error.to_string();
+        assert!(!text.contains(|c: char| c.is_control() && c != '\n'), "{text:?} is not harmless");
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use super::baseline::{Change, Gone};
 use super::coverage::{encrypted_links, remedy, treatment};
 use super::flows::FlowText;
 use super::phrases::{blind_spot_detail, joined, or_empty};
@@ -25,8 +26,8 @@ macro_rules! columns {
             $($name: String,)*
         }
 
-        fn write_row(writer: &mut csv::Writer<&mut dyn Write>, row: &Row) -> io::Result<()> {
-            writer.write_record([$(escape::cell(&row.$name).as_bytes(),)*]).map_err(io_error)
+        fn write_row(writer: &mut csv::Writer<&mut dyn Write>, row: &Row, width: usize) -> io::Result<()> {
+            writer.write_record(&[$(escape::cell(&row.$name).as_bytes(),)*][..width]).map_err(io_error)
         }
     };
 }
@@ -34,8 +35,11 @@ macro_rules! columns {
 // Columns are only ever added, at the end.
 columns! {
     kind, severity, rule, field, eid, waived, count, from, to, from_domain, to_domain, border, carrier, first_seen,
-    last_seen, packets, detail, path, outcome, reason, remedy, reference, sha256
+    last_seen, packets, detail, path, outcome, reason, remedy, reference, sha256, new, escalated
 }
+
+/// How many of the last columns are there only with a baseline.
+const BASELINE_COLUMNS: usize = 2;
 
 /// Keeps the error's kind, by which a closed pipe is known.
 pub fn io_error(error: csv::Error) -> io::Error {
@@ -72,15 +76,17 @@ impl Row {
 }
 
 pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
-    let (mut writer, findings) = (csv::Writer::from_writer(out), report.findings.sorted());
-    writer.write_record(HEADING).map_err(io_error)?;
-    write_row(&mut writer, &verdict(report, &findings))?;
-    findings.iter().try_for_each(|found| write_row(&mut writer, &finding(report, *found)))?;
-    other_rows(report)
+    let (mut writer, findings) = (csv::Writer::from_writer(out), report.sorted_findings());
+    let width = HEADING.len() - if report.comparison.is_some() { 0 } else { BASELINE_COLUMNS };
+    writer.write_record(&HEADING[..width]).map_err(io_error)?;
+    std::iter::once(verdict(report, &findings))
+        .chain(findings.iter().map(|found| finding(report, *found)))
+        .chain(report.comparison.iter().flat_map(|comparison| &comparison.gone).map(resolved))
+        .chain(other_rows(report))
         .chain(coverage_rows(report))
         .chain(failed_flows(report))
         .chain(leaks(report))
-        .try_for_each(|row| write_row(&mut writer, &row))?;
+        .try_for_each(|row| write_row(&mut writer, &row, width))?;
     writer.flush()
 }
 
@@ -102,6 +108,7 @@ fn verdict(report: &Report<'_>, findings: &[Finding<'_>]) -> Row {
 }
 
 fn finding(report: &Report<'_>, found @ Finding { key, stats }: Finding<'_>) -> Row {
+    let change = report.change(found);
     let paths = report.paths(found).into_iter().map(|path| {
         let steps = path.steps.iter().map(|it| format!("{} {}, {}", it.label, it.text, it.citation));
         joined(steps.chain(path.caveat), " | ")
@@ -119,7 +126,26 @@ fn finding(report: &Report<'_>, found @ Finding { key, stats }: Finding<'_>) -> 
         reason: or_empty(report.waiver_of(found).map(|waiver| &waiver.reason)),
         remedy: key.rule.entry().remedy.into(),
         reference: key.rule.entry().source.into(),
+        new: or_empty(change.map(|change| change == Change::New)),
+        escalated: or_empty(change.map(|change| change == Change::Escalated)),
         ..Row::new("finding").with_ends(key.ends).with_link(stats.link, report).with_occurrences(&stats.seen)
+    }
+}
+
+fn resolved(Gone { identity, stored, doubt }: &Gone<'_>) -> Row {
+    let [from, to] = identity.ends.clone();
+    Row {
+        severity: stored.severity.name().into(),
+        rule: identity.rule.clone(),
+        field: identity.field.clone(),
+        eid: identity.eid.clone(),
+        waived: stored.waived.to_string(),
+        count: or_empty(stored.count),
+        from,
+        to,
+        outcome: if doubt.is_some() { "unconfirmed" } else { "confirmed" }.into(),
+        reason: or_empty(*doubt),
+        ..Row::new("resolved")
     }
 }
 

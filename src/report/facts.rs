@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use self::WaiverStatus::{Expired, Unused, Used};
 use super::Report;
+use super::baseline::Change;
 use super::phrases::or_empty;
 use crate::analysis::statistics::EndpointStats;
 use crate::analysis::{Finding, LinkTotals};
@@ -63,7 +64,11 @@ pub struct InventoryEntry<'a> {
 
 /// Groups sorted findings by rule, with the waived ones apart.
 pub fn by_rule<'a, 'b>(sorted: &'b [Finding<'a>]) -> impl Iterator<Item = &'b [Finding<'a>]> {
-    sorted.chunk_by(|a, b| (a.key.rule, a.is_waived()) == (b.key.rule, b.is_waived()))
+    sorted.chunk_by(are_of_one_group)
+}
+
+fn are_of_one_group(a: &Finding<'_>, b: &Finding<'_>) -> bool {
+    (a.key.rule, a.is_waived()) == (b.key.rule, b.is_waived())
 }
 
 /// Keeps a severity only if it is a warning or a violation.
@@ -77,6 +82,22 @@ fn rank(domain: Option<DomainId>) -> DomainId {
 }
 
 impl<'a> Report<'a> {
+    /// The findings to show, as `Findings::sorted` orders them, but with the new ones of each rule first.
+    pub(super) fn sorted_findings(&self) -> Vec<Finding<'a>> {
+        let mut sorted = self.findings.sorted();
+        if self.comparison.is_some() {
+            sorted
+                .chunk_by_mut(are_of_one_group)
+                .for_each(|group| group.sort_by_cached_key(|it| self.change(*it)));
+        }
+        sorted
+    }
+
+    /// `None` without a baseline.
+    pub(super) fn change(&self, found: Finding<'_>) -> Option<Change> {
+        self.comparison.as_ref().map(|comparison| comparison.change(found))
+    }
+
     /// How many findings the display filter hides.
     pub(super) fn hidden_findings(&self) -> usize {
         self.results.findings.len().saturating_sub(self.findings.len())

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 
 use super::Report;
+use super::baseline::Change;
 use super::path::{Path, PathWording};
 use super::phrases::{address, carrier_phrase, packets, prefixed};
 use crate::analysis::Finding;
@@ -12,6 +13,8 @@ use crate::net::LinkEnd;
 use crate::rules::Detail;
 
 pub struct FindingText<'a> {
+    /// `new` or `escalated`.
+    pub change: Option<&'static str>,
     pub eid: Option<String>,
     /// The words after the EID, such as `as the source, 3 times`. It stands alone where there is no EID.
     pub role: String,
@@ -32,6 +35,7 @@ impl<'a> Report<'a> {
         };
         let paths = self.paths(found);
         FindingText {
+            change: self.change(found).and_then(Change::label),
             eid: key.eid().map(clipped),
             role: role + &prefixed(": ", stats.detail.as_ref().map(Detail::as_str)),
             link: self.link(key.ends, stats.link, Some(stats.carrier)),

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 
 use serde::{Serialize, Serializer};
 
+use super::baseline::{Change, Comparison};
 use super::coverage::{decode_entry, encrypted_links, remedy};
 use super::flow_row::health;
 use super::leaks::{Leak, Senders};
@@ -20,7 +21,7 @@ use crate::carrier::Carrier;
 use crate::net::LinkEnd;
 use crate::rules::{Detail, Severity};
 
-const SCHEMA: u32 = 1;
+pub(super) const SCHEMA: u32 = 1;
 
 struct ByClass<'a>(&'a Coverage);
 
@@ -45,7 +46,7 @@ impl Serialize for Coverage {
 
 pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
     let Report { results, statistics, policy, .. } = report;
-    let (findings, blind_spots) = (report.findings.sorted(), results.blind_spots());
+    let (findings, blind_spots) = (report.sorted_findings(), results.blind_spots());
     // These limits shorten the report, but hide nothing from the verdict.
     let limits = [(statistics.endpoints.unlisted > 0, "inventory"), (statistics.tracer.is_full(), "traces")];
     let reached = limits.into_iter().filter_map(|(is_reached, name)| is_reached.then_some(name));
@@ -73,6 +74,8 @@ pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
         leaks: each(report.leaks.iter().filter(|it| report.is_shown(it)), |it| leak(report, it)),
         hidden_findings: report.hidden_findings(),
         findings: each(findings, |found| finding(report, found)),
+        #[serde(flatten)]
+        comparison: report.comparison.as_ref().map(comparison),
         waivers: each(report.waivers(), |it| object! {
             status: it.status.name(),
             line: it.waiver.line,
@@ -171,6 +174,22 @@ fn scope(report: &Report<'_>) -> impl Serialize {
     }
 }
 
+fn comparison<'a>(comparison: &'a Comparison<'a>) -> impl Serialize {
+    object! {
+        baseline: object! {
+            name: &comparison.baseline.name,
+            sha256: &comparison.baseline.sha256,
+            new_violations: comparison.regressions(Severity::Violation),
+            new_warnings: comparison.regressions(Severity::Warning),
+        },
+        resolved: each(&comparison.gone, |gone| {
+            let mut fields = gone.stored.to_json();
+            fields.extend(gone.doubt.map(|doubt| ("doubt".into(), doubt.into())));
+            fields
+        }),
+    }
+}
+
 fn leak<'a>(report: &'a Report<'a>, leak: &'a Leak<'a>) -> impl Serialize {
     let Senders { origins, gateways } = report.senders(leak);
     let address = |host: LinkEnd| host.to_string();
@@ -189,13 +208,15 @@ fn leak<'a>(report: &'a Report<'a>, leak: &'a Leak<'a>) -> impl Serialize {
 
 fn finding<'a>(report: &'a Report<'a>, found @ Finding { key, stats }: Finding<'a>) -> impl Serialize {
     let outcome = |it: &'a Outcome| object! { count: it.count, first: step(report, &it.first) };
-    let [refused, deleted] = report.statistics.tracer.outcomes(key);
+    let ([refused, deleted], change) = (report.statistics.tracer.outcomes(key), report.change(found));
     object! {
         severity: stats.severity.name(),
         rule: key.rule.name(),
         field: key.field().map_or("", Field::name),
         eid: or_empty(key.eid()),
         waived: found.is_waived(),
+        #[serde(flatten)]
+        change: change.map(|it| object! { new: it == Change::New, escalated: it == Change::Escalated }),
         count: stats.seen.count,
         from: key.ends.from.to_string(),
         to: key.ends.to.to_string(),

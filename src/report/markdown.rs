@@ -7,7 +7,7 @@ use super::escape::{markdown, markdown_code, typeset};
 use super::facts::by_rule;
 use super::findings::FindingText;
 use super::path::StepText;
-use super::phrases::{joined, more, or_empty, prefixed};
+use super::phrases::{capitalised, joined, more, or_empty, prefixed};
 use super::tables::{Cell, CellKind, Table};
 use crate::analysis::Finding;
 use crate::rules::Severity;
@@ -22,7 +22,7 @@ fn escaped(text: &str) -> String {
 }
 
 pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
-    let findings = report.findings.sorted();
+    let findings = report.sorted_findings();
     writeln!(out, "# DTN endpoint ID audit: {}\n", report.title().to_lowercase())?;
     writeln!(out, "**{}:** {}.", report.title(), report.headline())?;
     report.summary(&findings).iter().try_for_each(|text| writeln!(out, "\n{}", escaped(text)))?;
@@ -51,9 +51,10 @@ fn rule(report: &Report<'_>, group: &[Finding<'_>], out: &mut dyn Write) -> io::
     writeln!(out, "**Remedy:** {}\n", escaped(entry.remedy))?;
     let limit = if severity == Severity::Note { SHOWN_NOTES } else { SHOWN };
     for found in group.iter().take(limit) {
-        let FindingText { eid, role, link, seen, paths, outcomes } = report.describe(*found);
+        let FindingText { change, eid, role, link, seen, paths, outcomes } = report.describe(*found);
         let eid = or_empty(eid.map(|eid| markdown_code(&eid) + " "));
-        writeln!(out, "- Seen: {eid}{}; {}, {seen}", escaped(&role), escaped(&link))?;
+        let lead = change.map_or("Seen:".into(), |label| format!("**{}:**", capitalised(label)));
+        writeln!(out, "- {lead} {eid}{}; {}, {seen}", escaped(&role), escaped(&link))?;
         for path in paths {
             writeln!(out, "  - Path of {}.{}", escaped(&path.bundle), prefixed(" ", path.caveat))?;
             for (number, StepText { label, text, citation, .. }) in (1..).zip(path.steps) {

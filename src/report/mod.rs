@@ -2,12 +2,13 @@
 //!
 //! A [`Report`] only borrows the results and statistics of an analysis, and decodes nothing. Each [`Format`] has one
 //! file: `text.rs`, `json.rs`, `csv.rs`, `markdown.rs` and `html/`. What they share adds methods to `Report`:
-//! `facts.rs` and `leaks/` derive figures; `summary.rs`, `findings.rs`, `coverage.rs` and `phrases.rs` word them; and `tables.rs`
+//! `facts.rs`, `leaks/` and `baseline/` derive figures; `summary.rs`, `findings.rs`, `coverage.rs` and `phrases.rs` word them; and `tables.rs`
 //! lays them out.
 //!
 //! Start with `markdown.rs`, the shortest format. Each listing command has a file with its [`rows::Row`]. The terminal
 //! interface shares the wording in [`phrases`], [`coverage`], [`flows`] and [`path`].
 
+pub mod baseline;
 pub mod bundles;
 pub mod bytes;
 pub mod coverage;
@@ -39,6 +40,7 @@ pub mod tree;
 use std::io::{self, Write};
 use std::path::Path;
 
+use self::baseline::{Baseline, Comparison};
 use crate::analysis::statistics::Statistics;
 use crate::analysis::{Analysis, Findings, Results, Totals};
 use crate::capture::{Skipped, Tap};
@@ -78,6 +80,7 @@ pub struct Report<'a> {
     pub statistics: &'a Statistics,
     /// Of all the findings, whatever the display filter hides.
     leaks: Vec<leaks::Leak<'a>>,
+    pub comparison: Option<Comparison<'a>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -114,7 +117,14 @@ impl<'a> Report<'a> {
     ) -> Self {
         let (results, policy) = (analysis.results(), analysis.policy());
         let (findings, leaks) = (filtered.unwrap_or(&results.findings), leaks::gather(&results.findings));
-        Self { results, policy, scope, findings, statistics, leaks }
+        Self { results, policy, scope, findings, statistics, leaks, comparison: None }
+    }
+
+    pub fn compare_with(&mut self, baseline: &'a Baseline) {
+        let comparison = Comparison::new(baseline, self.results, self.policy, self.scope);
+        // What is new comes first, so that no format leaves it out for lack of room.
+        self.leaks.sort_by_cached_key(|leak| leak.violations().map(|it| comparison.change(it)).min());
+        self.comparison = Some(comparison);
     }
 
     /// Text comes without colour, which [`Self::write_text`] keeps.

@@ -47,7 +47,8 @@ impl Report<'_> {
     pub(super) fn summary(&self, sorted: &[Finding<'_>]) -> Vec<String> {
         let totals = &self.results.totals;
         let read = coverage::sentence(totals).map(|it| [vec![it], completeness(totals, self.scope)].concat());
-        self.describe_findings(sorted).into_iter().chain(read.map(|it| it.join(" "))).collect()
+        let found = self.describe_changes(sorted).into_iter().chain(self.describe_findings(sorted));
+        found.chain(read.map(|it| it.join(" "))).collect()
     }
 
     fn describe_findings(&self, sorted: &[Finding<'_>]) -> Vec<String> {
@@ -168,6 +169,7 @@ impl Report<'_> {
         if self.statistics.tracer.is_full() {
             caveats.push("Some violations have no path, because the limit traces was reached.".into());
         }
+        caveats.extend(self.baseline_caveats());
         caveats
     }
 }

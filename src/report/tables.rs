@@ -1,5 +1,6 @@
 //! The scope and the tables that the formats for people share. All is plain text, still to be escaped.
 
+use super::baseline::Change;
 use super::coverage::{TO_EXCLUDE, decode_entries, encrypted_links, remedy, treatment};
 use super::facts::{WaiverStatus, flagged};
 use super::flows::FlowText;
@@ -105,6 +106,12 @@ impl Report<'_> {
         items.push(item("Read", read.map(|(count, noun)| counted(count, noun)).join(", ")));
         let (name, sha256) = self.policy.origin.clone().map(|origin| (origin.name, origin.sha256)).unzip();
         items.push(ScopeItem { label: "Policy", value: name.unwrap_or("no file".into()), sha256 });
+        if let Some(baseline) = self.comparison.as_ref().map(|it| it.baseline) {
+            items.push(ScopeItem {
+                sha256: Some(baseline.sha256.clone()),
+                ..item("Baseline", baseline.name.clone())
+            });
+        }
         for domain in domains.iter().take(limit) {
             items.push(item(
                 "Domain",
@@ -161,7 +168,8 @@ impl Report<'_> {
 
     /// The tables after the findings.
     pub(super) fn appendix_tables(&self, sorted: &[Finding<'_>], limit: usize) -> Vec<Table> {
-        let mut tables = vec![self.waived_table(sorted, limit), self.waiver_table(limit)];
+        let mut tables = self.resolved_tables(limit);
+        tables.extend([self.waived_table(sorted, limit), self.waiver_table(limit)]);
         tables.retain(|table| !table.rows.is_empty());
         tables.push(self.blind_spot_table(limit));
         tables.extend(Some(self.failed_flow_table(limit)).filter(|table| !table.rows.is_empty()));
@@ -177,7 +185,7 @@ impl Report<'_> {
         let excused = &sorted[sorted.partition_point(|found| !found.is_waived())..];
         for &found @ Finding { key, stats } in table.first(limit, excused) {
             let Some(waiver) = self.waiver_of(found) else { continue };
-            let cells = vec![
+            let mut cells = vec![
                 words("Rule", key.rule.name()),
                 code("EID", key.eid()),
                 words("Field", key.field().map_or("", Field::name)),
@@ -186,6 +194,7 @@ impl Report<'_> {
                 words("Reason", &waiver.reason),
                 words("Until", waiver.until.map_or("no end".into(), |day| day.to_string())),
             ];
+            cells.extend(self.change(found).map(|change| yes_no("New", change == Change::New)));
             table.rows.push((None, cells));
         }
         table

@@ -40,7 +40,7 @@ impl Report<'_> {
     /// A brief report is short enough to take in on a terminal.
     pub fn write_text(&self, is_brief: bool, out: &mut dyn Write) -> io::Result<()> {
         writeln!(out, "{}\n", self.verdict_line())?;
-        let findings = self.findings.sorted();
+        let findings = self.sorted_findings();
         let opening = [self.summary(&findings), self.caveats()].concat();
         opening.iter().try_for_each(|text| paragraph(out, "", text))?;
         if !is_brief {
@@ -50,6 +50,9 @@ impl Report<'_> {
             table(&self.domain_traffic_table(TABLE_ROWS), out)?;
         }
         by_rule(&findings).try_for_each(|group| rule(self, group, is_brief, out))?;
+        self.resolved_tables(if is_brief { SHOWN } else { TABLE_ROWS })
+            .iter()
+            .try_for_each(|it| table(it, out))?;
         waivers(self, out)?;
         for group in self.results.blind_spots().chunk_by(BlindSpot::is_like) {
             blind_spots(self, group, out)?;
@@ -73,10 +76,11 @@ fn rule(report: &Report<'_>, group: &[Finding<'_>], is_brief: bool, out: &mut dy
     };
     let mut above = Vec::new();
     for found in group.iter().take(limit) {
-        let FindingText { eid, role, link, seen, paths, outcomes } = report.describe(*found);
+        let FindingText { change, eid, role, link, seen, paths, outcomes } = report.describe(*found);
+        let change = or_empty(change.map(|label| format!("{colour}[{label}]{colour:#} ")));
         match eid {
-            Some(eid) => writeln!(out, "  {BOLD}{eid}{BOLD:#} {role}")?,
-            None => paragraph(out, "  ", &role)?,
+            Some(eid) => writeln!(out, "  {change}{BOLD}{eid}{BOLD:#} {role}")?,
+            None => paragraph(out, "  ", &(change + &role))?,
         }
         writeln!(out, "    {link}, {seen}")?;
         if let Some(waiver) = report.waiver_of(*found) {

@@ -116,7 +116,7 @@ fn hundreds_of_ids_take_a_few_sentences_that_still_name_every_domain() {
     );
     assert!((0..9).all(|n| text.contains(&format!("agency-{n}"))) && text.len() < 1200, "{text}");
     each(["text", "html", "markdown"], |format| {
-        mentions(&prose(&run, format), &["Leaked IDs", "Let out by"])
+        mentions(&prose(&run, format), &["Leaked IDs", "Let out by"]);
     });
     mentions(&summary(&run.args(&["--limit", "findings=10"])), &["at least 10 IDs leaked"]);
 }

@@ -8,6 +8,8 @@ mod run;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod baseline;
+mod baseline_files;
 mod browser;
 mod coverage;
 mod ends;

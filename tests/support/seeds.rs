@@ -10,7 +10,7 @@ use super::{
     tcpcl3, tcpcl4, udpcl,
 };
 
-pub const TARGETS: [&str; 19] = [
+pub const TARGETS: [&str; 20] = [
     "eid",
     "local-node",
     "bundle",
@@ -28,12 +28,16 @@ pub const TARGETS: [&str; 19] = [
     "peel",
     "capture",
     "tls",
+    "baseline",
     "filter",
     "policy",
 ];
 
 const EIDS: [&str; 8] =
     [LOCAL, PRIVATE, "ipn:977000.100.1", "ipn:2.3.1.0", "iac:2.14.1", "imc:19.1", "dtn:none", "dtn://a/b"];
+const BASELINE: &str = r#"{"schema": 1, "hidden_findings": 2, "scope": {"domains": [{"networks": ["::/0"]}]},
+    "findings": [{"severity": "violation", "rule": "denied-eid", "field": "source", "eid": "ipn:0.5.1",
+    "waived": false, "from": "2001:db8::1", "to": "02:00:00:00:00:ab", "paths": [{"by": "\u001b"}]}]}"#;
 const PATTERNS: [&str; 3] = ["ipn:0.[1-9,20+].*|dtn://a/**", "[iac,7]:**", "*:**"];
 const FILTERS: [&str; 3] = [
     "eid == ipn:0.[1-16383].* or not (destination in {iac:**, \"dtn://a/\"})",
@@ -85,6 +89,7 @@ pub fn of(target: &str) -> Vec<Vec<u8>> {
             include_bytes!("../../samples/recorded/dtn-demo-agent-tcpclv4-tls13.pcap").to_vec(),
             include_bytes!("../../samples/recorded/dtn-demo-agent-tcpclv4-tls12-gcm.pcap").to_vec(),
         ],
+        "baseline" => texts(&[BASELINE]),
         "filter" => texts(&FILTERS),
         "policy" => vec![
             POLICY.into(),

@@ -51,7 +51,7 @@ struct RuleGroup<'a> {
 }
 
 pub fn write(report: &Report<'_>, out: &mut dyn Write) -> io::Result<()> {
-    let (results, findings) = (report.results, report.findings.sorted());
+    let (results, findings) = (report.results, report.sorted_findings());
     let page = Page {
         report,
         summary: report.summary(&findings),

@@ -19,10 +19,6 @@ const PARAGRAPHS: usize = 4;
 const NAMED: usize = 3;
 const NAMED_DOMAINS: usize = 50;
 
-fn merge(reach: &mut Reach, more: Reach) {
-    more.into_iter().for_each(|(place, hosts)| reach.entry(place).or_default().extend(hosts));
-}
-
 /// Domains that were reached in one way, as the keys of a [`Reach`] give them.
 fn domains(reach: &Reach, arrival: Arrival) -> impl Iterator<Item = Option<DomainId>> {
     reach.keys().filter(move |place| place.0 == arrival).map(|place| place.1)
@@ -47,7 +43,7 @@ impl Report<'_> {
         for (index, leak) in shown.iter().enumerate() {
             let alone = (shown.len() <= PARAGRAPHS).then_some(index);
             groups
-                .entry((alone, leak.kind, Vec::from_iter(leak.reach().into_keys())))
+                .entry((alone, leak.kind, leak.reach().into_keys().collect::<Vec<_>>()))
                 .or_default()
                 .push(*leak);
         }
@@ -72,7 +68,7 @@ impl Report<'_> {
     /// The leaks are of one kind, and reached the same domains.
     fn describe_group(&self, leaks: &[&Leak<'_>]) -> String {
         let (noun, went) = (leaks[0].kind.noun(), self.went(leaks));
-        let (what, [they, them, were]) = if let [leak] = leaks {
+        let (what, [subject, object, were]) = if let [leak] = leaks {
             (format!("{}, a {noun}, {went}.", clipped(leak.eid)), ["It", "it", "was"])
         } else {
             let eids = some_of(leaks.iter().map(|leak| clipped(leak.eid)), NAMED, "other");
@@ -81,14 +77,16 @@ impl Report<'_> {
         let mut all = Senders::default();
         for Senders { origins, gateways } in leaks.iter().map(|leak| self.senders(leak)) {
             all.origins.extend(origins);
-            gateways.into_iter().for_each(|(host, to)| all.gateways.entry(host).or_default().extend(to));
+            for (host, to) in gateways {
+                all.gateways.entry(host).or_default().extend(to);
+            }
         }
         if all.origins.is_empty() {
             return what;
         }
         let origins = self.origins(&all);
         if all.gateways.is_empty() {
-            return format!("{what} {they} {were} first seen coming from {origins}.");
+            return format!("{what} {subject} {were} first seen coming from {origins}.");
         }
         let gateways = some_of(all.gateways.keys(), NAMED, "more host");
         let entered: BTreeSet<_> = all.gateways.values().flatten().copied().collect();
@@ -97,7 +95,7 @@ impl Report<'_> {
         } else {
             format!("over the border to {}", self.domain_names(entered))
         };
-        format!("{what} {they} came from {origins}, and {gateways} let {them} {border}.")
+        format!("{what} {subject} came from {origins}, and {gateways} let {object} {border}.")
     }
 
     /// Many hosts are told by their domains.
@@ -120,10 +118,12 @@ impl Report<'_> {
         some_of(domains.into_iter().map(name), NAMED, "more domain")
     }
 
-    /// Where some leaks went between them, as in `reached partner`.
+    /// Where some leaks went between them, as in `reached the domain partner`.
     fn went(&self, leaks: &[&Leak<'_>]) -> String {
         let mut reach = Reach::new();
-        leaks.iter().for_each(|leak| merge(&mut reach, leak.reach()));
+        for (place, hosts) in leaks.iter().flat_map(|leak| leak.reach()) {
+            reach.entry(place).or_default().extend(hosts);
+        }
         let mut violations = leaks.iter().flat_map(|leak| leak.violations());
         let (were, nodes) = if leaks.len() == 1 { ("was", "its node") } else { ("were", "their nodes") };
         if violations.clone().all(|it| it.key.ends.known().is_none()) {

@@ -76,10 +76,10 @@ pub fn arrange(graph: &Graph<'_>, report: &Report<'_>) -> Vec<Group> {
     let (mut groups, group_of) = groups(graph, report);
     let edges = || graph.edges.iter().map(|(ends, edge)| (*ends, edge.style));
     let between_groups = edges().map(|(ends, style)| (ends.map(|end| group_of[end]), style));
-    let tiers = layers(&Vec::from_iter(0..groups.len()), between_groups, MAX_TIERS);
+    let tiers = layers(&(0..groups.len()).collect::<Vec<_>>(), between_groups, MAX_TIERS);
     let last_tier = tiers.iter().copied().max().unwrap_or_default();
 
-    let mut order = Vec::from_iter(0..graph.vertices.len());
+    let mut order: Vec<_> = (0..graph.vertices.len()).collect();
     order.sort_by_key(|at| (Reverse(graph.vertices[*at].priority()), graph.vertices[*at].addresses[0]));
     let depths = layers(&order, edges(), MAX_COLUMNS);
     let crossings = edges().filter(|([from, to], _)| group_of[*from] != group_of[*to]);
