@@ -161,7 +161,7 @@ impl Analysis {
             Item::Bare(packet, bytes) => self.bundle_file(packet, bytes, observer),
             Item::Secrets(text) => _ = self.stages.carriers.keys.add(text),
             Item::Dropped { tap, count } => self.loss(BlindKind::Dropped, "", tap, count, observer),
-            Item::Outage { tap, cause } => self.loss(BlindKind::Outage, &printable(cause), tap, 1, observer),
+            Item::Outage { tap, cause } => self.loss(BlindKind::Dropped, &printable(cause), tap, 1, observer),
             Item::Damaged { tap, cause } => {
                 self.loss(BlindKind::FileDamaged, &printable(cause), tap, 1, observer);
             }

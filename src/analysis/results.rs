@@ -61,8 +61,10 @@ pub struct Totals {
     pub hits_by_rule: [u64; Rule::ALL.len()],
     pub hits_by_severity: [u64; Severity::ALL.len()],
     pub waived_hits: u64,
-    /// By position in [`BlindKind::ALL`]. For `dropped`, it is the packets lost.
+    /// By position in [`BlindKind::ALL`]. For `dropped`, it is the packets lost and the `outages`.
     pub losses_by_kind: [u64; BlindKind::ALL.len()],
+    /// How often an interface could not be captured. Nobody knows how many packets passed meanwhile.
+    pub outages: u64,
     pub unaccepted_losses: u64,
 }
 
@@ -279,6 +281,7 @@ impl Results {
     }
 
     pub(super) fn add_loss(&mut self, loss: &LossEvent<'_>) {
+        self.totals.outages += u64::from(loss.kind.is_outage(loss.detail));
         let by_kind = &mut self.totals.losses_by_kind[loss.kind as usize];
         *by_kind = by_kind.saturating_add(loss.count);
         self.totals.unaccepted_losses += u64::from(!loss.accepted);

@@ -23,10 +23,8 @@ value_strings! {
             "Look at the packets, and at the node that sent them. If it uses a carrier that was not recognised, name that with -d, as in -d udp.port==7004,ltp.";
         UnknownCarrier => "unknown-carrier", "The search found a bundle in a protocol that is not decoded, whose framing may split or hide others.",
             "Look at the packets. If they only copy a capture or a bundle file, and no DTN link uses their port, leave the flow out with a [[decode]] in the policy. Otherwise accept it with accept-blind.";
-        Dropped => "dropped", "The capture lost packets.",
+        Dropped => "dropped", "The capture lost packets, or an interface was down for a time.",
             "Enlarge the capture buffer with -B, or give -f a filter that keeps every DTN host and leaves out the rest.";
-        Outage => "outage", "An interface could not be captured for a time, so whatever passed meanwhile was not seen.",
-            "Capture again while the interface is up. If it comes and goes with its contacts, capture on the interface 'any'.";
         Limit => "limit", "A limit was reached.",
             "Raise it with --limit NAME=VALUE.";
         LinkType => "link-type", "The link layer is not supported, and no IP packet was found in a frame. The frame was only searched.",
@@ -45,16 +43,27 @@ const OVERSIZED_CAUSE: &str =
     "BIG TCP made a frame of about 256 KiB or more, and libpcap captures no more than that.";
 pub const OVERSIZED_REMEDY: &str = "Lower gso_max_size and gro_max_size, and for IPv4 gso_ipv4_max_size and gro_ipv4_max_size, on the capturing host, as in: ip link set dev eth0 gso_max_size 196608. Then capture again.";
 
+/// A `dropped` blind spot with a detail is an outage of the interface. One with none counts lost packets.
+const OUTAGE: Explanation = Explanation {
+    cause: "An interface could not be captured for a time, so whatever passed meanwhile was not seen.",
+    remedy: "Capture again while the interface is up. If it comes and goes with its contacts, capture on the interface 'any'.",
+};
+
 pub struct Explanation {
     pub cause: &'static str,
     pub remedy: &'static str,
 }
 
 impl BlindKind {
+    pub fn is_outage(self, detail: &str) -> bool {
+        self == Self::Dropped && !detail.is_empty()
+    }
+
     /// The kind's own cause and remedy, unless this detail calls for others.
     pub fn explain(self, detail: &str) -> Explanation {
         match (self, detail) {
             (Self::Truncated, OVERSIZED) => Explanation { cause: OVERSIZED_CAUSE, remedy: OVERSIZED_REMEDY },
+            _ if self.is_outage(detail) => OUTAGE,
             _ => Explanation { cause: self.cause(), remedy: self.remedy() },
         }
     }

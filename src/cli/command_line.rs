@@ -30,8 +30,10 @@ pub struct Word<'a> {
 }
 
 pub enum Role<'a> {
-    /// There are several in a word such as `-nr`, and none if no command has the option.
+    /// There are several in a word such as `-nr`.
     Options(Vec<&'a Arg>),
+    /// An option that no command has. Whether the next word is its value cannot be told.
+    Unknown,
     ValueOf(&'a Arg),
     Operand,
     /// `--`, and all that follows it.
@@ -47,6 +49,11 @@ impl Word<'_> {
 /// A command and all those beneath it.
 pub fn commands(command: &Command) -> Vec<&Command> {
     command.get_subcommands().flat_map(commands).chain([command]).collect()
+}
+
+fn has_letter(option: &Arg, letter: char) -> bool {
+    option.get_short() == Some(letter)
+        || option.get_all_short_aliases().is_some_and(|it| it.contains(&letter))
 }
 
 /// Whether an option takes a value is the same in every command, so this need not know which is meant.
@@ -65,18 +72,18 @@ fn classify<'a>(program: &'a Command, words: &[OsString]) -> Vec<Word<'a>> {
             let option =
                 known.iter().copied().find(|option| option.get_long() == Some(name.unwrap_or_default()));
             waiting = option.filter(takes_value).filter(|_| value.is_none());
-            Role::Options(option.into_iter().collect())
+            option.map_or(Role::Unknown, |option| Role::Options(vec![option]))
         } else if let Some(mut letters) = word.to_short() {
             let mut options = Vec::new();
             while let Some(Ok(letter)) = letters.next_flag() {
-                let option = known.iter().copied().find(|option| option.get_short() == Some(letter));
-                options.extend(option);
+                let option = known.iter().copied().find(|option| has_letter(option, letter));
+                options.push(option);
                 if option.as_ref().is_some_and(takes_value) {
                     waiting = option.filter(|_| letters.next_value_os().is_none());
                     break;
                 }
             }
-            Role::Options(options)
+            options.into_iter().collect::<Option<_>>().map_or(Role::Unknown, Role::Options)
         } else {
             Role::Operand
         };

@@ -56,6 +56,10 @@ const OTHER_OPTIONS: [(&str, &str); 9] = [
 ];
 
 pub fn check_operands(line: &CommandLine<'_>) -> Result<()> {
+    // clap names an unknown option, which is the likelier mistake.
+    if line.words.iter().any(|word| matches!(word.role, Role::Unknown)) {
+        return Ok(());
+    }
     check_folders(line)?;
     check_missing_files(line)
 }

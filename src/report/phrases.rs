@@ -124,7 +124,7 @@ pub fn alert_counts(results: &Results) -> impl Iterator<Item = (Level, String)> 
 
 /// What there is to say of a blind spot beyond its kind. It may be empty.
 pub fn blind_spot_detail(spot: &BlindSpot) -> String {
-    let is_drop = spot.kind == BlindKind::Dropped && spot.detail.is_empty();
+    let is_drop = spot.kind == BlindKind::Dropped && !spot.kind.is_outage(&spot.detail);
     if is_drop { format!("{} lost", counted(spot.seen.count, "packet")) } else { spot.detail.to_string() }
 }
 

@@ -124,8 +124,8 @@ impl Header {
 
     /// The ways to show what follows the state, from the longest to the shortest.
     fn counts(&self, status: &Status) -> Vec<Vec<Span<'static>>> {
-        let losses = status.totals.losses_by_kind;
-        let [dropped, outages] = [BlindKind::Dropped, BlindKind::Outage].map(|kind| losses[kind as usize]);
+        let outages = status.totals.outages;
+        let dropped = status.totals.losses_by_kind[BlindKind::Dropped as usize].saturating_sub(outages);
         let drops = |text: String| Span::styled(text, if dropped > 0 { LOSS.style() } else { PLAIN });
         let (exact, short) = (grouped(dropped), short_count(dropped));
         let rate = Span::raw(format!(" {}/s ", short_count(self.rate)));

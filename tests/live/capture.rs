@@ -238,7 +238,7 @@ fn time_without_an_interface_is_never_clean() {
         lab.send_on("wire1", &numbered(OURS, 3));
         lab.ip(&format!("link {command}"));
         let audit = interrupt(process);
-        assert_eq!(audit.has_bundles(3).is_blind("outage").status, 3);
+        assert_eq!(audit.has_bundles(3).is_blind("dropped").status, 3);
         assert!(audit.json["blind_spots"][0]["detail"].as_str().unwrap().contains(detail), "{}", audit.json);
         if !detail.is_empty() {
             lab.ip("link del tap1");

@@ -57,7 +57,7 @@ fn an_interface_that_was_down_for_a_moment_is_reported_too() {
     lab.ip("link set dev tap0 down");
     lab.ip("link set dev tap0 up");
     watch.signal(Signal::CONT);
-    watch.event("/blind_spot/kind", "outage");
+    watch.event("/blind_spot/kind", "dropped");
 }
 
 #[test]

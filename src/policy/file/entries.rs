@@ -132,11 +132,8 @@ impl Builder<'_> {
     fn accept_blind(&mut self, item: &Item<'_>) -> Parsed<()> {
         for word in item.words()? {
             let kind = word.one_of("kind of blind spot", BlindKind::ALL, BlindKind::name)?;
-            // Policies that are in use accept outages under the name `dropped`.
-            for kind in [kind].into_iter().chain((kind == BlindKind::Dropped).then_some(BlindKind::Outage)) {
-                if !self.policy.accept_blind.contains(&kind) {
-                    self.policy.accept_blind.push(kind);
-                }
+            if !self.policy.accept_blind.contains(&kind) {
+                self.policy.accept_blind.push(kind);
             }
         }
         Ok(())
