@@ -126,24 +126,35 @@ where
 
 #[cfg(test)]
 mod tests {
+    use aes::cipher::consts::{U8, U12};
+    use aes_gcm::{AeadInOut, AesGcm};
     use proptest::collection::vec;
     use proptest::prelude::{any, proptest};
-    use proptest::sample::select;
 
     use super::*;
-    use crate::fuzz::support::bpsec::{aes_gcm, wrap};
+
+    fn encrypt<C: AeadInOut + KeyInit>(key: &[u8], iv: &[u8], aad: &[u8], text: &mut [u8]) -> Vec<u8> {
+        let cipher = C::new_from_slice(key).unwrap();
+        cipher.encrypt_inout_detached(iv.try_into().unwrap(), aad, text.into()).unwrap().to_vec()
+    }
 
     proptest! {
         #[test]
         fn agrees_with_the_aes_gcm_crate_from_any_offset(
-            key in select(&[16, 32][..]), iv in vec(any::<u8>(), 8..=16), aad in vec(any::<u8>(), 0..70),
-            plaintext in vec(any::<u8>(), 0..300), offset in 0..300_usize, secret: [u8; 32],
+            secret: [u8; 32], iv: [u8; 16], aad in vec(any::<u8>(), 0..70),
+            plaintext in vec(any::<u8>(), 0..300), offset in 0..300_usize,
         ) {
-            let (mut ciphertext, tag) = aes_gcm(&secret[..key], &iv, &aad, &plaintext);
-            let (key, offset) = (Key::new(&secret[..key]).unwrap(), offset.min(plaintext.len()));
-            assert_eq!(key.tag(&iv, &aad, &ciphertext)[..], tag);
-            assert!(key.decrypt(&iv, offset as u64, &mut ciphertext[offset..]));
-            assert_eq!(ciphertext[offset..], plaintext[offset..]);
+            let ciphers = [
+                encrypt::<AesGcm<Aes128, U8>>, encrypt::<AesGcm<Aes192, U12>>, encrypt::<AesGcm<Aes256, U16>>,
+            ];
+            for (encrypt, (key, iv)) in ciphers.iter().zip([(16, &iv[..8]), (24, &iv[..12]), (32, &iv)]) {
+                let (mut text, offset) = (plaintext.clone(), offset.min(plaintext.len()));
+                let tag = encrypt(&secret[..key], iv, &aad, &mut text);
+                let key = Key::new(&secret[..key]).unwrap();
+                assert_eq!(key.tag(iv, &aad, &text)[..], tag);
+                assert!(key.decrypt(iv, offset as u64, &mut text[offset..]));
+                assert_eq!(text[offset..], plaintext[offset..]);
+            }
         }
     }
 
@@ -157,7 +168,8 @@ mod tests {
 
     #[test]
     fn only_its_own_key_unwraps_a_key_and_neither_is_ever_shown() {
-        let (wrapped, unwrapped) = (wrap(&[1; 24], &[2; 32]), Key::new(&[2; 32]));
+        let (mut wrapped, unwrapped) = ([0; 40], Key::new(&[2; 32]));
+        AesKw::<Aes192>::new(&[1; 24].into()).wrap_key(&[2; 32], &mut wrapped).unwrap();
         let unwrap = |key: u8, wrapped: &[u8]| Key::new(&[key; 24]).unwrap().unwrap_key(wrapped);
         assert_eq!((&unwrap(1, &wrapped), unwrap(3, &wrapped)), (&unwrapped, None));
         assert!((0..50).all(|length| unwrap(1, &vec![0xa6; length]).is_none()));
