@@ -52,7 +52,7 @@ failures! {
     OtherContext => "its cipher is not BCB-AES-GCM",
     Malformed => "its BCB has a malformed IV, scope or tag",
     Cut => "it was not captured whole",
-    AfterPayload => "its BCB follows the payload",
+    AfterPayload => "it or its BCB follows the payload",
     TooManyTrials => "the limit key-trials was reached",
     LongBlock => "the limit headers was reached",
     LongPayload => "the limit ciphertext was reached",

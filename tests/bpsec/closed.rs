@@ -95,10 +95,16 @@ fn a_cut_block_is_told_from_a_wrong_key() {
 }
 
 #[test]
-fn a_bcb_after_the_payload_opens_nothing() {
-    let mut blocks = Bcb::default().encrypt(good().block(Block::new(200, b"secret")), &[2]).blocks();
-    blocks.swap(2, 3);
-    stays_closed(&keyed(&[BORDER.udp(4556, &bpv7::from_blocks(&blocks))]).audit(), "follows the payload");
+fn a_bcb_or_its_target_after_the_payload_is_a_blind_spot() {
+    let blocks = Bcb::default().encrypt(good().block(Block::new(200, b"secret")), &[2]).blocks();
+    each([[0, 1, 3, 2], [0, 2, 3, 1], [0, 3, 1, 2]], |order| {
+        let bundle = bpv7::from_blocks(&order.map(|index| blocks[index].clone()));
+        let next =
+            good().sequence(1).block(Block::hop_count(1)).record(&record::status_report(OURS)).encode();
+        let packets = Carrier::Tcpcl4.carry(BORDER, &[bundle, next]);
+        stays_closed(&keyed(&packets).audit(), "follows the payload");
+        assert_eq!(seen(&packets).is_blind("encrypted-block").json["blind_spots"][0]["count"], 1);
+    });
 }
 
 #[test]

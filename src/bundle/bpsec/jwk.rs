@@ -42,7 +42,7 @@ impl Keys {
         for (entry, number) in entries.iter().zip(1..) {
             let member =
                 |name| entry[name].as_str().ok_or_else(|| format!("key {number} has no \"{name}\" as text"));
-            if !member("kty")?.eq_ignore_ascii_case("oct") {
+            if !member("kty")?.trim().eq_ignore_ascii_case("oct") {
                 continue;
             }
             let text = member("k")?;

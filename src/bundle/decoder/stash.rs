@@ -35,11 +35,13 @@ pub(super) struct Stash {
     pub has_encryption: bool,
     /// Whether `bytes` starts with the bundle's own. With keys it does, up to the payload.
     has_primary: bool,
+    /// The targets, in order, of the first BCBs that were read. A nonconforming bundle may have one after its payload.
+    targets: Box<[Target]>,
 }
 
 impl Stash {
     pub fn footprint(&self) -> usize {
-        self.bytes.capacity()
+        self.bytes.capacity() + size_of_val(&*self.targets)
     }
 
     pub fn size(&self) -> usize {
@@ -55,6 +57,15 @@ impl Stash {
 
     pub fn can_decrypt(&self) -> bool {
         self.has_primary
+    }
+
+    /// Whether a BCB that has been read names this block, which is only now beginning.
+    pub fn is_late_target(&self, block: &Block) -> bool {
+        block.kind != v7_type::BCB && self.targets.binary_search_by_key(&block.number, |it| it.number).is_ok()
+    }
+
+    pub fn end_bundle(&mut self) {
+        self.targets = Box::default();
     }
 
     pub fn begin_block(&mut self, index: usize) {
@@ -172,6 +183,9 @@ impl Stash {
             if let Some(loss) = opened.err().and_then(loss) {
                 out.loss(loss);
             }
+        }
+        if self.targets.is_empty() {
+            self.targets = targets.into();
         }
         operation
     }

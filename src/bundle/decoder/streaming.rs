@@ -14,6 +14,7 @@ use crate::base::wire::{Error, Reader, Result, split};
 use crate::bundle::block::{Block, BlockRef, PAYLOAD_BLOCK, v6_type, v7_type};
 use crate::bundle::conformance::{encoding, structure};
 use crate::bundle::crc::{Crc, CrcStatus};
+use crate::bundle::decryption::{Decryption, Failure};
 use crate::bundle::field::Field;
 use crate::bundle::model::Bundle;
 use crate::bundle::nonconformance::Nonconformance;
@@ -196,6 +197,10 @@ impl BundleReader {
         };
         block.unknown = !is_known && block.kind != PAYLOAD_BLOCK;
         block.is_chunked = length.is_none();
+        if block.kind != PAYLOAD_BLOCK && self.stash.is_late_target(&block) {
+            block.decryption = Decryption::Failed(Failure::AfterPayload);
+            out.loss(Failure::AfterPayload.of_extension_block());
+        }
         bundle.blocks.push(block);
         (self.is_chunked, self.kept, self.data_offset) = (length.is_none(), 0, 0);
         self.state = length.map_or(State::Chunk, |left| State::Data { left });
@@ -383,6 +388,7 @@ impl BundleReader {
         let bundle = &mut self.bundle;
         self.payload.end(cut, bundle, cx, out);
         self.stash.flush(cut, bundle, cx, out);
+        self.stash.end_bundle();
         self.search.flush(0, bundle, cx.schemes);
         if bundle.is_v6() {
             search_dictionary(&self.dictionary, self.dictionary_at, bundle, cx.schemes);
