@@ -15,7 +15,7 @@ pub enum FailOn {
     Violation,
     /// Status 1 for a warning that is not waived
     Warning,
-    /// Status 1 only for what --baseline does not have, or has as waived or less severe
+    /// Status 1 only for what is new or escalated since --baseline
     New,
     /// Status 3 when there was no DTN traffic
     NoTraffic,

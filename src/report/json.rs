@@ -12,7 +12,7 @@ use super::leaks::{Leak, Senders};
 pub(crate) use super::object::{each, object};
 use super::path::party_and_reason;
 use super::phrases::or_empty;
-use super::{Report, VERSION};
+use super::{Report, SCHEMA, VERSION};
 use crate::analysis::statistics::{Event, Outcome, Step, Trace};
 use crate::analysis::{BlindSpot, Class, Coverage, Finding, Volume};
 use crate::base::text::{SECOND, timestamp};
@@ -20,8 +20,6 @@ use crate::bundle::Field;
 use crate::carrier::Carrier;
 use crate::net::LinkEnd;
 use crate::rules::{Detail, Severity};
-
-pub(super) const SCHEMA: u32 = 1;
 
 struct ByClass<'a>(&'a Coverage);
 

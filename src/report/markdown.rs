@@ -8,7 +8,7 @@ use super::facts::by_rule;
 use super::findings::FindingText;
 use super::path::StepText;
 use super::phrases::{capitalised, joined, more, or_empty, prefixed};
-use super::tables::{Cell, CellKind, Table};
+use super::table::{Cell, CellKind, Table};
 use crate::analysis::Finding;
 use crate::rules::Severity;
 

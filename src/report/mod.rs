@@ -32,6 +32,7 @@ pub mod phrases;
 pub mod rows;
 pub mod style;
 mod summary;
+mod table;
 mod tables;
 mod text;
 pub mod trace_row;
@@ -46,6 +47,8 @@ use crate::analysis::{Analysis, Findings, Results, Totals};
 use crate::capture::{Skipped, Tap};
 use crate::policy::Policy;
 
+/// The version of the JSON report's form.
+const SCHEMA: u32 = 1;
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// What was read, and through which filters. All of it is safe to print.

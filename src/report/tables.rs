@@ -5,71 +5,17 @@ use super::coverage::{TO_EXCLUDE, decode_entries, encrypted_links, remedy, treat
 use super::facts::{WaiverStatus, flagged};
 use super::flows::FlowText;
 use super::phrases::{abridged, blind_spot_detail, joined, more, or_empty, packets, prefixed};
+use super::table::{Cell, CellKind, Table, code, number, words, yes_no};
 use super::{Report, VERSION};
 use crate::analysis::statistics::{FLOWS_LIMIT, FlowStats};
 use crate::analysis::{BlindSpot, Class, Finding};
-use crate::base::text::{clipped, counted, grouped, size};
+use crate::base::text::{counted, size};
 use crate::bundle::Field;
 use crate::carrier::Carrier;
 use crate::rules::Severity;
 
 /// The label of the blocks and records of unknown type.
 pub const NOT_DECODED: &str = "Not decoded";
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum CellKind {
-    Words,
-    Code,
-    Number,
-}
-
-pub struct Cell {
-    pub heading: &'static str,
-    pub kind: CellKind,
-    pub text: String,
-}
-
-pub fn words(heading: &'static str, text: impl Into<String>) -> Cell {
-    Cell { heading, kind: CellKind::Words, text: text.into() }
-}
-
-pub fn code(heading: &'static str, value: Option<&impl ToString>) -> Cell {
-    Cell { heading, kind: CellKind::Code, text: or_empty(value.map(clipped)) }
-}
-
-fn number(heading: &'static str, count: u64) -> Cell {
-    Cell { heading, kind: CellKind::Number, text: grouped(count) }
-}
-
-fn yes_no(heading: &'static str, yes: bool) -> Cell {
-    words(heading, if yes { "yes" } else { "no" })
-}
-
-pub struct Table {
-    pub id: &'static str,
-    pub title: &'static str,
-    pub about: &'static str,
-    /// Each with the severity by which to colour it. All have the same headings.
-    pub rows: Vec<(Option<Severity>, Vec<Cell>)>,
-    /// How many rows were left out.
-    pub more: usize,
-    /// Paragraphs to follow it.
-    pub notes: Vec<String>,
-    /// Lines of a policy file, to follow the notes.
-    pub toml: Option<String>,
-}
-
-impl Table {
-    pub fn new(id: &'static str, title: &'static str, about: &'static str) -> Self {
-        Self { id, title, about, rows: Vec::new(), more: 0, notes: Vec::new(), toml: None }
-    }
-
-    /// The first `limit` items. The rest are counted as left out.
-    pub fn first<'a, T>(&mut self, limit: usize, items: &'a [T]) -> &'a [T] {
-        self.more += items.len().saturating_sub(limit);
-        &items[..limit.min(items.len())]
-    }
-}
 
 /// One line of the scope.
 pub struct ScopeItem {

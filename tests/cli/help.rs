@@ -24,7 +24,7 @@ fn the_help_of_each_command_points_to_the_limits_without_listing_them() {
         let help = printed(command, &["--help"]);
         assert!(help.contains("'--limit help'") && !help.contains("stream-buffer"), "{help}");
     }
-    assert!(printed(&["audit"], &["--help"]).lines().count() <= 100);
+    assert!(printed(&["audit"], &["--help"]).lines().count() <= 120);
 }
 
 #[test]

@@ -18,7 +18,7 @@ use crate::eid::Decoded;
 use crate::net::LinkEnd;
 use crate::policy::file::encoding;
 use crate::policy::{Policy, Severity, parse_mac};
-use crate::report::json::SCHEMA;
+use crate::report::SCHEMA;
 
 /// This leaves room for some three hundred thousand findings.
 const MAX_MIB: u64 = 512;

@@ -8,7 +8,7 @@ use crate::base::tables::IndexMap;
 use crate::base::text::{clipped, counted, grouped};
 use crate::report::Report;
 use crate::report::phrases::{capitalised, listed, some_of};
-use crate::report::tables::{Table, code, words};
+use crate::report::table::{Table, code, words};
 use crate::rules::Severity;
 
 /// How many IDs with a new violation the summary names.

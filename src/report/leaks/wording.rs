@@ -10,7 +10,7 @@ use crate::net::{LinkEnd, LinkEnds};
 use crate::policy::DomainId;
 use crate::report::Report;
 use crate::report::phrases::{address, addressless, capitalised, joined, listed, some_of};
-use crate::report::tables::{Table, code, words};
+use crate::report::table::{Table, code, words};
 use crate::rules::Severity;
 
 /// Up to this many leaks get a paragraph each. More share as many paragraphs, and are listed in a table.
