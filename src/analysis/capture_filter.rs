@@ -1,15 +1,19 @@
 //! Applies `-f` to the packets of files. Each frame is shown to the filter in a form that libpcap can judge.
 
+use std::net::IpAddr;
+
 use std::collections::BTreeMap;
 
-use etherparse::EtherType;
+use etherparse::{EtherType, PacketBuilder};
 
 use crate::base::error::{Error, Result};
 use crate::base::text::printable;
 use crate::base::wire::Reader;
 use crate::capture::bpf::{Program, filter_error};
 use crate::capture::{Packet, link_type};
+use crate::net::exported::Pdu;
 use crate::net::link::{self, Layer};
+use crate::net::{Body, FiveTuple, Transport};
 
 const MAC_ADDRESSES: [u8; 12] = [0; 12];
 const VLAN_TAG: usize = 4;
@@ -75,6 +79,7 @@ impl CaptureFilter {
         match link {
             // libpcap would expect this system's own number for the address family.
             link_type::NULL | link_type::LOOP => other(),
+            link_type::EXPORTED_PDU => compile(View::IpPacket, link_type::RAW),
             _ => compile(View::Frame, link).or_else(|cause| other().map_err(|_| cause)),
         }
     }
@@ -85,6 +90,13 @@ impl CaptureFilter {
             self.programs.insert(packet.link_type, self.compile(packet.link_type).ok());
         }
         let Some(Some((view, program))) = self.programs.get_mut(&packet.link_type) else { return true };
+        if packet.link_type == link_type::EXPORTED_PDU {
+            let missing = (packet.length as usize).saturating_sub(packet.data.len());
+            let pdu = Pdu::parse(Body::whole(packet.data));
+            return pdu
+                .and_then(|pdu| as_ip_packet(&pdu, &mut self.rewritten))
+                .is_none_or(|it| program.passes(it, missing));
+        }
         let (frame, mut reader) = (packet.data, Reader::new(packet.data));
         let first = link_header(packet.link_type, &mut reader);
         let header = reader.since(0);
@@ -119,6 +131,28 @@ impl CaptureFilter {
         };
         program.passes(shown, (packet.length as usize).saturating_sub(frame.len()))
     }
+}
+
+/// An exported PDU behind the headers that its tags stand for. `None` if they do not say enough.
+fn as_ip_packet<'a>(pdu: &Pdu<'a>, packet: &'a mut Vec<u8>) -> Option<&'a [u8]> {
+    const TTL: u8 = 64;
+    if let Some(layer) = pdu.layer() {
+        return (layer == Layer::Ip).then_some(pdu.body.bytes);
+    }
+    let FiveTuple { hosts, from_port, to_port, transport } = pdu.tuple()?;
+    let ip = match (hosts.from.ip(), hosts.to.ip()) {
+        (IpAddr::V4(from), IpAddr::V4(to)) => PacketBuilder::ipv4(from.octets(), to.octets(), TTL),
+        (IpAddr::V6(from), IpAddr::V6(to)) => PacketBuilder::ipv6(from.octets(), to.octets(), TTL),
+        _ => return None,
+    };
+    // A PDU may be longer than any packet, so the headers are those of an empty one.
+    packet.clear();
+    match transport {
+        Transport::Tcp => ip.tcp(from_port, to_port, 0, 0).write(packet, &[]).ok()?,
+        Transport::Udp => ip.udp(from_port, to_port).write(packet, &[]).ok()?,
+    }
+    packet.extend_from_slice(pdu.body.bytes);
+    Some(packet)
 }
 
 /// Reads as far as any VLAN tags, which on 802.11 follow a SNAP header.

@@ -1,7 +1,7 @@
 //! Joins the stages, and owns the flows, findings, blind spots and statistics. Every command reads traffic through
 //! this, so no two can disagree. Nothing here knows how results are shown.
 //!
-//! Start with [`Analysis::take`] in `pipeline.rs`, and `dispatch.rs`, which hands a packet to `flow_table/`. Each flow
+//! Start with [`Analysis::take`] in `pipeline.rs`, and `dispatch/`, which hands a packet to `flow_table/`. Each flow
 //! (`flow.rs`) has a stack of carriers, whose transfers `sink.rs` feeds to bundle decoders. `detection.rs` passes the
 //! bundles to the rule engine (`engine.rs`), which fills the [`Results`] and tells an [`Observer`].
 //!

@@ -158,7 +158,11 @@ impl Sink for FlowSink<'_, '_> {
         };
         let mut open = self.transfers.spare.pop().unwrap_or_else(fresh);
         (open.side, open.via, open.footprint, open.progress) = (side, via, size_of::<Transfer>(), progress);
-        open.decoder.begin(start.layout, !self.flow.is_decoded(), 0);
+        open.decoder.begin(
+            start.layout,
+            !self.flow.is_decoded(),
+            (start.layout == Layout::Encapsulated).into(),
+        );
         self.transfers.footprint += open.footprint;
         self.transfers.open.insert(open)
     }

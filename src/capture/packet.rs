@@ -27,7 +27,7 @@ pub mod link_type {
     pub const IPV4: u16 = 228;
     pub const IPV6: u16 = 229;
     pub const NFLOG: u16 = 239;
-    /// Wireshark's exported PDUs, which are written and not read.
+    /// Wireshark's exported PDUs.
     pub const EXPORTED_PDU: u16 = 252;
     pub const LINUX_SLL2: u16 = 276;
 }

@@ -141,6 +141,18 @@ impl<'a> Context<'a> {
         TransferStart { side, path, layout, id: None, first_piece: None, since, decrypted, source }
     }
 
+    /// A whole transfer on this carrier, of which the capture may hold only the start.
+    #[inline]
+    pub fn bundles(&mut self, carrier: Carrier, layout: Layout, body: Body<'_>) {
+        let transfer = self.begin(self.below.then(carrier), layout, None, None, self.packet.earliest);
+        // The sink reports what it cannot read.
+        let _ = self.data(&transfer, body.bytes);
+        if body.missing > 0 {
+            self.gap(&transfer, Some(body.missing.into()), body.cause);
+        }
+        self.end(transfer, End::Complete);
+    }
+
     /// Fails as [`Sink::data`] does.
     pub(super) fn data(&mut self, transfer: &Transfer, bytes: &[u8]) -> Result<(), usize> {
         self.shared.provenance.append(transfer.source, &self.origin, bytes);
@@ -284,13 +296,7 @@ impl<'a, 'b> Output<'a, 'b> {
     /// A whole transfer, of which the capture may hold only the start.
     pub fn bundles(&mut self, layout: Layout, body: Body<'_>) {
         self.claim(body.bytes);
-        let transfer = self.cx.begin(self.path(), layout, None, None, self.cx.packet.earliest);
-        // The sink reports what it cannot read.
-        let _ = self.cx.data(&transfer, body.bytes);
-        if body.missing > 0 {
-            self.cx.gap(&transfer, Some(body.missing.into()), body.cause);
-        }
-        self.cx.end(transfer, End::Complete);
+        self.cx.bundles(self.carrier, layout, body);
     }
 
     /// Marks the flow as DTN if a piece starts a bundle. The rest may never come, and then nothing else would show it.

@@ -13,6 +13,8 @@ impl Carrier {
     pub const COUNT: usize = PROTOCOLS.len();
     /// A bare bundle file.
     pub const FILE: Self = Self::of(&unframed::FILE);
+    /// One of Wireshark's exported PDUs that is a bundle.
+    pub const EXPORTED: Self = Self::of(&unframed::EXPORTED);
     /// A protocol that is not decoded, in which the search found a bundle.
     pub const UNKNOWN: Self = Self::of(&unframed::UNKNOWN);
     /// A stream whose framing was not seen.

@@ -14,7 +14,8 @@ use crate::analysis::{Settings, Sighting};
 use crate::base::tables::{HashMap, Recent};
 use crate::capture::{Capture, Files, Item, Packet};
 use crate::carrier::Carrier;
-use crate::net::{Dissected, dissect_frame, dissect_reassembled};
+use crate::net::link::Layer;
+use crate::net::{Dissected, dissect_frame, dissect_from};
 
 /// How much of a session's opening is held in memory once it is no longer among the latest packets.
 pub const OPENING_BYTES: usize = 8 << 10;
@@ -96,9 +97,9 @@ impl PacketStore {
         let Some(settings) = &self.settings else { return Role::Unknown };
         match dissect_frame(packet, settings.limits.nesting) {
             Dissected::Fragment(fragment) if fragment.offset == 0 => {
-                let start = dissect_reassembled(
-                    fragment.key.hosts,
-                    fragment.protocol,
+                let start = dissect_from(
+                    Layer::Protocol(fragment.protocol),
+                    Some(fragment.key.hosts),
                     fragment.body,
                     settings.limits.nesting,
                 );

@@ -6,19 +6,11 @@ use crate::analysis::FlowDirection;
 use crate::base::wire::split;
 use crate::bundle::Bundle;
 use crate::net::Transport;
-
-const END_OF_TAGS: u16 = 0;
-const DISSECTOR_NAME: u16 = 12;
-const IPV4_SOURCE: u16 = 20;
-const IPV4_DESTINATION: u16 = 21;
-const IPV6_SOURCE: u16 = 22;
-const IPV6_DESTINATION: u16 = 23;
-const PORT_TYPE: u16 = 24;
-const SOURCE_PORT: u16 = 25;
-const DESTINATION_PORT: u16 = 26;
-
-const TCP: u32 = 2;
-const UDP: u32 = 3;
+use crate::net::exported::tag::{
+    DESTINATION_PORT, DISSECTOR, END, IPV4_DESTINATION, IPV4_SOURCE, IPV6_DESTINATION, IPV6_SOURCE,
+    PORT_TYPE, PROTOCOL_COLUMN, SOURCE_PORT,
+};
+use crate::net::exported::{ENCAPSULATED, TCP, UDP};
 
 pub fn append_tags(record: &mut Vec<u8>, flow: &FlowDirection, bundle: &Bundle) {
     let mut tag = |kind: u16, value: &[u8]| {
@@ -27,7 +19,7 @@ pub fn append_tags(record: &mut Vec<u8>, flow: &FlowDirection, bundle: &Bundle) 
         record.extend(value);
         record.resize(record.len() + padded - value.len(), 0);
     };
-    tag(DISSECTOR_NAME, if bundle.version == 6 { b"bundle" } else { b"bpv7" });
+    tag(DISSECTOR, if bundle.version == 6 { b"bundle" } else { b"bpv7" });
     for (end, ipv4, ipv6) in
         [(flow.ends.from, IPV4_SOURCE, IPV6_SOURCE), (flow.ends.to, IPV4_DESTINATION, IPV6_DESTINATION)]
     {
@@ -42,7 +34,11 @@ pub fn append_tags(record: &mut Vec<u8>, flow: &FlowDirection, bundle: &Bundle) 
         tag(SOURCE_PORT, &u32::from(tuple.from_port).to_be_bytes());
         tag(DESTINATION_PORT, &u32::from(tuple.to_port).to_be_bytes());
     }
-    tag(END_OF_TAGS, &[]);
+    // An audit of the record must not judge it as the outermost bundle.
+    if bundle.depth > 0 {
+        tag(PROTOCOL_COLUMN, ENCAPSULATED);
+    }
+    tag(END, &[]);
 }
 
 /// Appends as much of the start of a bundle as fits in `room`, and gives how much that is.

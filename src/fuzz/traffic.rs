@@ -166,12 +166,24 @@ pub fn datagrams(input: &[u8]) {
 /// Link layers, IP, its fragments, and tunnels.
 pub fn frames(input: &[u8]) {
     use link_type::{
-        CISCO_HDLC, ETHERNET, IEEE802_11, LINUX_SLL, LINUX_SLL2, LOOP, NFLOG, NULL, PPP, RADIOTAP, RAW,
+        CISCO_HDLC, ETHERNET, EXPORTED_PDU, IEEE802_11, LINUX_SLL, LINUX_SLL2, LOOP, NFLOG, NULL, PPP,
+        RADIOTAP, RAW,
     };
     const PRIVATE: u16 = 147;
     let links = [
-        RAW, ETHERNET, LINUX_SLL, LINUX_SLL2, NULL, LOOP, PPP, CISCO_HDLC, IEEE802_11, RADIOTAP, NFLOG,
+        RAW,
+        ETHERNET,
+        LINUX_SLL,
+        LINUX_SLL2,
+        NULL,
+        LOOP,
+        PPP,
+        CISCO_HDLC,
+        IEEE802_11,
+        RADIOTAP,
+        NFLOG,
         PRIVATE,
+        EXPORTED_PDU,
     ];
     pieces(input, |run, flags, frame| run.send(links[usize::from(flags & 0xf) % links.len()], frame, flags));
 }

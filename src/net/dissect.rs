@@ -56,20 +56,20 @@ pub fn dissect_frame<'a>(packet: &Packet<'a>, tunnels: usize) -> Dissected<'a> {
     }
 }
 
-/// Goes on with the payload of an IP packet that was joined from fragments.
-pub fn dissect_reassembled(
-    hosts: IpPair,
-    protocol: IpNumber,
-    body: Body<'_>,
-    tunnels: usize,
-) -> Dissected<'_> {
-    let (layer, outer) = (Layer::Protocol(protocol), Outer::of(Some(hosts), body));
+/// Goes on with bytes that are not where their headers left them: joined from fragments, peeled, or exported by Wireshark.
+pub fn dissect_from(layer: Layer, hosts: Option<IpPair>, body: Body<'_>, tunnels: usize) -> Dissected<'_> {
+    let outer = Outer::of(hosts, body);
     if tunnels == 0 { outer.undecoded(TOO_DEEP, layer, body) } else { dissect(layer, body, outer, tunnels) }
 }
 
-/// Goes on with a packet that was peeled.
-pub fn dissect_peeled(packet: Body<'_>, tunnels: usize) -> Dissected<'_> {
-    dissect(Layer::Ip, packet, Outer::of(None, packet), tunnels)
+/// Goes on with the payload of a UDP datagram, which may be a tunnel.
+pub fn dissect_datagram(tuple: FiveTuple, payload: Body<'_>, tunnels: usize) -> Dissected<'_> {
+    let mut reader = Reader::new(payload.bytes);
+    let outer = Outer { tunnel: Some((tuple, payload)), ..Outer::of(Some(tuple.hosts), payload) };
+    match tunnel::over_udp(tuple.to_port, &mut reader) {
+        Ok(inner) => dissect(inner, Body { bytes: reader.rest(), ..payload }, outer, tunnels),
+        Err(_) => Dissected::Udp(tuple, payload),
+    }
 }
 
 /// What the headers so far have shown, for when the next one is not decoded.

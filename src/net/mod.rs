@@ -12,6 +12,7 @@ mod body;
 pub mod defragment;
 mod dissect;
 mod encryption;
+pub mod exported;
 #[cfg(feature = "live")]
 pub mod fingerprint;
 mod five_tuple;
@@ -30,7 +31,7 @@ mod undecoded;
 mod wlan;
 
 pub use body::Body;
-pub use dissect::{Dissected, dissect_frame, dissect_peeled, dissect_reassembled};
+pub use dissect::{Dissected, dissect_datagram, dissect_frame, dissect_from};
 pub use encryption::Encryption;
 #[cfg(test)]
 pub use five_tuple::IpPair;

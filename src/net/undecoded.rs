@@ -26,7 +26,7 @@ pub struct Portless {
 }
 
 impl Portless {
-    pub(super) fn new(ends: LinkEnds, layer: Layer) -> Self {
+    pub fn new(ends: LinkEnds, layer: Layer) -> Self {
         // In IEEE 802.3, a length stands where the EtherType would.
         let is_length = matches!(layer, Layer::EtherType(EtherType(..=LONGEST_802_3_FRAME)));
         Self { ends, layer: if is_length { Layer::Unknown } else { layer } }

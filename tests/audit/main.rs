@@ -23,6 +23,7 @@ mod differential;
 mod dns;
 mod encrypted;
 mod explain;
+mod exported_pdus;
 mod files;
 mod floods;
 mod flows;

@@ -26,6 +26,7 @@ pub mod cbor;
 pub mod compression;
 pub mod dns;
 pub mod eid;
+pub mod exported;
 pub mod floods;
 pub mod hex;
 pub mod http;

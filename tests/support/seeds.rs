@@ -1,5 +1,6 @@
 //! Valid inputs for each fuzz target to start from. `src/fuzz/` gives their layouts.
 
+use super::exported::{TCP, Tags, UDP};
 use super::tunnel::Tunnel;
 use super::wrapper::{NFLOG, PRIVATE_LINK, RADIOTAP, WLAN, Wrapper};
 use super::{
@@ -279,7 +280,21 @@ fn wrappers() -> Vec<Vec<u8>> {
     let packets = [BORDER, BORDER_V6].map(|hop| hop.udp(4556, &bundles()[1]));
     let frames = packets.iter().flat_map(|packet| Wrapper::ALL.map(|wrapper| wrapper.frame(packet)));
     let seed = |(link_type, frame)| Some(pieces(0, [(links.iter().find(|it| it.0 == link_type)?.1, frame)]));
-    frames.filter_map(seed).collect()
+    frames.filter_map(seed).chain(exported_pdus()).collect()
+}
+
+fn exported_pdus() -> [Vec<u8>; 4] {
+    const LINK: u8 = 12;
+    let (bundle, tags) =
+        (&bundles()[1], |name, kind| Tags::of(name).between(BORDER).ports(kind, 40_000, 4556));
+    let stream = join(&[b"dtn!\x04\0", &tcpcl4::sess_init("ipn:5.0"), &tcpcl4::transfer(0, bundle)]);
+    [
+        vec![tags("bpv7", TCP).record(bundle), tags("bpv7", UDP).tag(33, b"Encapsulated").record(bundle)],
+        vec![tags("tcpcl", TCP).at(1, false).record(&stream[..40]), tags("data", TCP).record(&stream[40..])],
+        vec![tags("data", UDP).record(bundle), Tags::of("bpv7").record(bundle)],
+        vec![Tags::of("ip").record(&BORDER.udp(4556, bundle))],
+    ]
+    .map(|records| pieces(0, records.into_iter().map(|record| (LINK, record))))
 }
 
 fn captures() -> Vec<Vec<u8>> {

@@ -16,6 +16,8 @@ pub enum Layout {
     Single,
     /// The same, in a stream whose framing is in doubt unless a bundle starts here.
     InStream,
+    /// One bundle that was inside another, and has been taken out of it.
+    Encapsulated,
     /// Bundles back to back, so that the next can be searched for after a loss.
     Block,
     /// The same, with a client ID before each (CCSDS aggregation).
@@ -32,7 +34,7 @@ pub enum Layout {
 
 impl Layout {
     pub(super) fn is_one_bundle(self) -> bool {
-        matches!(self, Self::Single | Self::InStream)
+        matches!(self, Self::Single | Self::InStream | Self::Encapsulated)
     }
 }
 

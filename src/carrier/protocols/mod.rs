@@ -42,6 +42,7 @@ pub const PROTOCOLS: &[&Protocol] = &[
     &unframed::TCP,
     &unframed::FILE,
     &unframed::UNKNOWN,
+    &unframed::EXPORTED,
     #[cfg(test)]
     &example::FRAMES,
     #[cfg(test)]

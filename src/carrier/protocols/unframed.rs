@@ -20,3 +20,9 @@ pub const UNKNOWN: Protocol = Protocol {
 
 pub const FILE: Protocol =
     Protocol { name: "file", manual: ["A bare bundle file", "", "Resumes at the next bundle"], ..TCP };
+
+pub const EXPORTED: Protocol = Protocol {
+    name: "exported",
+    manual: ["A bundle that Wireshark or `export` wrote as an exported PDU", "", ""],
+    ..TCP
+};

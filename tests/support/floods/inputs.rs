@@ -3,6 +3,7 @@
 use std::io::{Seek, Write};
 use std::path::Path;
 
+use super::super::exported::{TCP, Tags};
 use super::super::{BORDER, Bundle, Compressor, Eid, Hop, Link, Pcap, Pcapng, THEIRS, join, pcap, pcapng};
 use Compressor::{Bzip2, Gzip, Lz4, Xz, Zstd};
 
@@ -27,6 +28,7 @@ pub const FLOODS: &[(usize, &str, Writer)] = &[
     (500_000, "empty xz streams", Files(|folder, count| compressed(Xz, folder, &[], count))),
     (500_000, "empty bzip2 streams", Files(|folder, count| compressed(Bzip2, folder, &[], count))),
     (1000, "xz files of 1 MiB in a folder, all at one time", Files(overlapping_files)),
+    (1_000_000, "TCP streams of exported PDUs", Files(exported_streams)),
     (50_000, "files in a ring", Files(ring)),
     (
         5_000_000,
@@ -136,6 +138,19 @@ fn ring(folder: &Path, count: usize) -> Vec<String> {
         file.packet(&BORDER.udp(9, &[0; 20]));
         file.out
     })
+}
+
+fn exported_streams(folder: &Path, count: usize) -> Vec<String> {
+    let mut out = Pcap::new(create(folder.join("flood.pcap")), Link::Other(252));
+    for index in 0..count {
+        out.frame(
+            &Tags::of("data").between(Hop::numbered(index)).ports(TCP, 40_000, 80).record(b"other traffic"),
+        );
+    }
+    for packet in leaks() {
+        out.frame(&Tags::of("ip").record(&packet));
+    }
+    vec!["flood.pcap".into()]
 }
 
 fn blocks(folder: &Path, count: usize, write: fn(&mut Pcapng<&mut dyn Write>, usize)) -> Vec<String> {

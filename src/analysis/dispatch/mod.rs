@@ -1,5 +1,7 @@
 //! Sends each packet to its flow. Whatever no header explains is peeled or searched here, so no packet is dropped.
 
+mod exported;
+
 use std::num::NonZero;
 
 use super::flow_state::FlowState;
@@ -12,6 +14,8 @@ use crate::bundle::{MIN_BUNDLE_SIZE, has_bundle};
 use crate::capture::{Packet, link_type};
 use crate::eid::Schemes;
 use crate::net::defragment::{Carried, Defragmenter, Fragment, Reassembled};
+use crate::net::exported::{Pdu, Sequencer};
+use crate::net::link::Layer;
 use crate::net::{
     self, Body, Cause, Dissected, FiveTuple, LinkEnds, Portless, StreamNumbers, Transport, Undecoded,
 };
@@ -69,12 +73,18 @@ pub(super) struct Dispatcher {
     pub fragments: Defragmenter,
     /// Only if the settings ask for headers.
     streams: Option<StreamNumbers>,
+    sequencer: Sequencer,
 }
 
 impl Dispatcher {
     pub fn new(Settings { limits, needs, .. }: &Settings) -> Self {
         let streams = needs.contains(Needs::HEADERS).then(|| StreamNumbers::new(limits.other_flows));
-        Self { flows: FlowTable::new(limits.other_flows), fragments: Defragmenter::new(limits), streams }
+        Self {
+            flows: FlowTable::new(limits.other_flows),
+            fragments: Defragmenter::new(limits),
+            streams,
+            sequencer: Sequencer::new(limits.other_flows),
+        }
     }
 
     #[inline(always)]
@@ -153,7 +163,7 @@ impl Dispatcher {
         input: Input<'_>,
         cx: &mut PacketContext<'_>,
     ) -> Option<FiveTuple> {
-        let dissected = net::dissect_peeled(packet, input.tunnels);
+        let dissected = net::dissect_from(Layer::Ip, None, packet, input.tunnels);
         self.dispatch(&dissected, Input { tunnels: input.tunnels.saturating_sub(1), ..input }, cx)
     }
 
@@ -179,6 +189,11 @@ impl Dispatcher {
             }
             Dissected::Fragment(fragment) => self.fragment(fragment, input, cx),
             Dissected::Other(other) => {
+                if other.cause == Cause::LinkType(link_type::EXPORTED_PDU)
+                    && let Some(pdu) = Pdu::parse(other.rest)
+                {
+                    return self.exported(&pdu, input, cx);
+                }
                 match input.unless_in_bundle(other.peel(), &cx.detection.settings.schemes) {
                     Some(packet) => return self.peeled(packet, input, cx),
                     None => self.undecoded(other, input, cx),
@@ -260,8 +275,11 @@ impl Dispatcher {
             (whole.body(), Carried { packet: whole.packet, packets: &whole.packets, size: whole.size });
         let cx = &mut cx.for_packets(carried, whole.origin());
         let input = Input { bytes: body.bytes, link_header: None, tunnels: tunnels.saturating_sub(1) };
-        let tuple =
-            self.dispatch(&net::dissect_reassembled(whole.hosts, whole.protocol, body, tunnels), input, cx);
+        let tuple = self.dispatch(
+            &net::dissect_from(Layer::Protocol(whole.protocol), Some(whole.hosts), body, tunnels),
+            input,
+            cx,
+        );
         if !whole.conflict && whole.unread().next().is_none() {
             return;
         }
