@@ -139,6 +139,9 @@ fn hex_that_is_broken_or_no_bundle_is_refused_with_the_cause() {
     let (bundle, dump) = (hex::digits(&awkward(0), ""), hex::dump(&awkward(0)));
     let lines: Vec<_> = dump.lines().collect();
     let cases = [
+        ("2026-03-02 09:00:00 the pass has started".into(), "is text"),
+        (format!("{{\"packets\": {:?}}}", bpv6(b"")), "is text"),
+        ("00".repeat(40_000), "in its first 64 KiB"),
         ("deadbeef0102".into(), "no bundle or packet begins in its 6 bytes, deadbeef"),
         (hex::dump(b"\x01\x02\x03\x04\x05"), "no bundle or packet begins in its 5 bytes, 01020304"),
         (bundle[1..].into(), "odd number of digits"),

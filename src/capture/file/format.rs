@@ -21,8 +21,8 @@ const TEXT_PROBE_LENGTH: usize = 64 << 10;
 const CHECKED_LENGTH: usize = 1 << 20;
 
 const HEX_FORMS: &str = "paste the whole bundle, from its first byte: 9f for BPv7, or 06 for BPv6";
-const SAVE_DIRECTLY: &str = "it cannot be restored. Capture again, and let the capture tool write the file with -w FILE, \
-    then copy it with scp; or redirect in cmd.exe or PowerShell 7.4 or later";
+const SAVE_DIRECTLY: &str = "it cannot be restored: copy the original with scp, or capture again with -w FILE\n  \
+    to redirect a capture, use cmd.exe, or PowerShell 7.4 or later";
 
 pub enum Format {
     Pcap(Pcap),
@@ -149,18 +149,22 @@ fn read_hex(input: &mut Input, is_bundle: fn(&[u8]) -> bool) -> Result<Vec<Recor
     if has_ended && text.trim().is_empty() {
         return Err(foreign("is empty", "check that the capture ran and was saved"));
     }
-    let mut records = hex::read(&text, is_bundle);
-    if !has_ended && !matches!(records, Err(Failure::NotHex)) {
-        if fill_to(input, hex::MAX_SIZE + 1)? {
-            records = hex::read(&decode(input.available()), is_bundle);
-        } else if !matches!(records, Err(Failure::NoBundle(_))) {
+    let records = match hex::read(&text, is_bundle) {
+        whole if has_ended => whole,
+        Err(Failure::NotHex) => Err(Failure::NotHex),
+        Err(Failure::NoBundle(_)) => Err(Failure::NoBundle(format!(
+            "no bundle or packet begins in its first {} KiB",
+            probe_length >> 10
+        ))),
+        _ if fill_to(input, hex::MAX_SIZE + 1)? => hex::read(&decode(input.available()), is_bundle),
+        _ => {
             let reason = format!("is more than {} MiB of hex", hex::MAX_SIZE >> 20);
             return Err(Unreadable::Spoilt {
                 reason,
                 remedy: "turn it into bytes first, as with xxd -r or text2pcap",
             });
         }
-    }
+    };
     input.consume(input.available().len());
     records.map_err(|failure| match failure {
         Failure::NotHex => foreign(

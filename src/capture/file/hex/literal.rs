@@ -227,6 +227,10 @@ fn number(text: &mut &[u8], radix: u32, most: usize) -> Option<u8> {
 fn arrays(text: &str, radix: u32, out: &mut Reading) -> Result<(), String> {
     let (mut tokens, mut code, mut stray) = (tokens(text, 1), Code::default(), Ok(()));
     while let Some((line, token)) = tokens.next() {
+        // A list of numbers in JSON, such as a report's packets, could pass for BPv6.
+        if radix == 10 && matches!(token, Token::Quoted(_)) {
+            break;
+        }
         let is_bracket = |token: &Token<'_>| matches!(token, Token::Mark('[' | '{' | ']' | '}'));
         let items = tokens.clone().take_while(|(_, token)| !is_bracket(token));
         if !matches!(token, Token::Mark('[' | '{')) || !items.clone().any(|(_, it)| it == Token::Mark(',')) {

@@ -75,6 +75,7 @@ pub fn read(text: &str, is_bundle: fn(&[u8]) -> bool) -> Result<Vec<Record>, Fai
                 let reach: usize = blocks.iter().map(|block| block.bytes.len()).sum();
                 malformed = malformed.filter(|(furthest, _)| *furthest >= reach).or(Some((reach, flaw)));
             }
+            (false, Some(_)) if !is_mostly_hex(text) => {}
             (false, flaw) => {
                 let Some(Block { bytes, .. }) = blocks.first().filter(|it| it.bytes.len() >= MIN_ATTEMPT)
                 else {
@@ -96,6 +97,13 @@ pub fn read(text: &str, is_bundle: fn(&[u8]) -> bool) -> Result<Vec<Record>, Fai
     }
     let no_bundle = no_bundle.map(|(_, cause)| Failure::NoBundle(cause));
     Err(malformed.map(|(_, flaw)| Failure::Malformed(flaw)).or(no_bundle).unwrap_or(Failure::NotHex))
+}
+
+/// A log or a table often begins with digits too.
+fn is_mostly_hex(text: &str) -> bool {
+    let is_hex =
+        |byte: &u8| byte.is_ascii_hexdigit() || byte.is_ascii_whitespace() || b"x,:\\".contains(byte);
+    text.bytes().filter(is_hex).count() >= text.len() / 10 * 9
 }
 
 fn records(Block { bytes, line, gap }: Block, is_bundle: fn(&[u8]) -> bool) -> impl Iterator<Item = Record> {
