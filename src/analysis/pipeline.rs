@@ -166,7 +166,7 @@ impl Analysis {
                 self.loss(BlindKind::FileDamaged, &printable(cause), tap, 1, observer);
             }
             Item::OverLimit { tap, cause } => {
-                self.loss(BlindKind::Limit, &printable(cause), tap, 1, observer)
+                self.loss(BlindKind::Limit, &printable(cause), tap, 1, observer);
             }
             Item::Idle(Some(now)) => {
                 self.stages.carriers.is_live = true;

@@ -21,6 +21,8 @@ pub mod recorder;
 mod source;
 pub mod writer;
 
+#[cfg(test)]
+pub use file::Decompressor;
 pub use file::{EVIDENCE_COMMENT, FileOptions, Files, Progress, Skipped, files_at_risk};
 pub use packet::{Item, Packet, PacketRef, Tap, link_type};
 pub use source::Capture;

@@ -100,6 +100,7 @@ pub struct TrafficArgs {
 
 /// What a command needs from the analysis.
 #[derive(Clone, Copy, Default)]
+#[expect(clippy::struct_excessive_bools, reason = "each is a need of its own")]
 pub struct RunOptions<'a> {
     /// Compute each file's SHA-256.
     pub hash: bool,

@@ -31,7 +31,9 @@ pub fn search(input: &[u8]) {
 /// The prefilter must pass the packet that a look at every offset finds, and that packet's header must parse.
 pub fn peel(input: &[u8]) {
     let peeled = compare_paths(|| net::peel(Body::whole(input)).map(|packet| packet.bytes));
-    if let Some(Dissected::Other(other)) = peeled.map(|packet| net::dissect_peeled(Body::whole(packet), 16)) {
+    if let Some(Dissected::Other(other)) =
+        peeled.map(|packet| net::dissect_from(net::link::Layer::Ip, None, Body::whole(packet), 16))
+    {
         assert!(other.flow.ends.from.ip().is_some());
     }
 }

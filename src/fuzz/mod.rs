@@ -2,6 +2,8 @@
 //! that once failed.
 
 mod bpsec;
+#[cfg(test)]
+mod decompression;
 mod dissection;
 mod fallbacks;
 mod parsers;

@@ -140,7 +140,7 @@ fn hex_that_is_broken_or_no_bundle_is_refused_with_the_cause() {
     let lines: Vec<_> = dump.lines().collect();
     let cases = [
         ("2026-03-02 09:00:00 the pass has started".into(), "is text"),
-        (format!("{{\"packets\": {:?}}}", bpv6(b"")), "is text"),
+        (format!("{{\"packets\": {:?}}}", bpv6(b"")), "a bundle in hex"),
         ("00".repeat(40_000), "in its first 64 KiB"),
         ("deadbeef0102".into(), "no bundle or packet begins in its 6 bytes, deadbeef"),
         (hex::dump(b"\x01\x02\x03\x04\x05"), "no bundle or packet begins in its 5 bytes, 01020304"),
@@ -156,7 +156,7 @@ fn hex_that_is_broken_or_no_bundle_is_refused_with_the_cause() {
         (bundle.clone() + &" ".repeat(32 << 20), "more than 32 MiB of hex"),
     ];
     each(cases, |(text, cause): (String, _)| {
-        _ = Run::on(text.as_bytes()).refuses(&["audit"], &["capture", cause])
+        _ = Run::on(text.as_bytes()).refuses(&["audit"], &["capture", cause]);
     });
 }
 

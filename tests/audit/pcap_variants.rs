@@ -50,7 +50,7 @@ fn a_record_whose_time_spells_a_file_header_is_a_packet() {
     let fractions = [0, 0x0004_0002, 0x0002_0004, 0x0400_0200, 0x0200_0400];
     let times: Vec<_> = seconds.flat_map(|second| fractions.map(|fraction| [second, fraction])).collect();
     each(kinds(), |kind| {
-        _ = audit(&kind.file(&times).repeat(2)).has_bundles(2 * times.len()).read_everything()
+        _ = audit(&kind.file(&times).repeat(2)).has_bundles(2 * times.len()).read_everything();
     });
 }
 
@@ -64,7 +64,7 @@ fn a_capture_that_a_shell_turned_into_text_is_refused_with_that_cause() {
         |bytes| {
             bytes
                 .iter()
-                .flat_map(|byte| char::from_u32(u32::from(*byte) + if *byte < 0x80 { 0 } else { 0x2480 }))
+                .filter_map(|byte| char::from_u32(u32::from(*byte) + if *byte < 0x80 { 0 } else { 0x2480 }))
                 .collect()
         },
         |bytes| String::from_utf8_lossy(bytes).into(),
@@ -82,7 +82,7 @@ fn a_capture_that_a_shell_turned_into_text_is_refused_with_that_cause() {
             }
         });
         each(&captures, |capture| {
-            _ = Run::on(redirected(capture, decode).as_bytes()).refuses(&["audit"], &["UTF-8"])
+            _ = Run::on(redirected(capture, decode).as_bytes()).refuses(&["audit"], &["UTF-8"]);
         });
     }
     let notes: Vec<_> = "\u{feff}pass twelve\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();

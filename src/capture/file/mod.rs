@@ -24,6 +24,8 @@ use std::io;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
+#[cfg(test)]
+pub use self::compression::Decompressor;
 use self::emitter::{Emitter, Stop};
 pub use self::folder::{EVIDENCE_COMMENT, Skipped, files_at_risk};
 pub use self::input_file::FileOptions;

@@ -75,7 +75,7 @@ impl Survey {
             }
             Ok(reader) => self.peeked(file, reader),
             Err(why) if why.is_damage() => {
-                self.files.push(Planned { damage: Some(why.reason()), ..Planned::new(file) })
+                self.files.push(Planned { damage: Some(why.reason()), ..Planned::new(file) });
             }
             Err(why) => return Err(why.refusal(&file.name)),
         }

@@ -70,7 +70,7 @@ impl Recorder {
             // An audit of the file must not be clean where that of the capture was not.
             Item::Outage { tap, cause } => self.batch.notes.add(tap, format!("{OUTAGE_COMMENT}{cause}")),
             Item::Damaged { tap, cause } | Item::OverLimit { tap, cause } => {
-                self.batch.notes.add(tap, format!("{DAMAGE_COMMENT}{cause}"))
+                self.batch.notes.add(tap, format!("{DAMAGE_COMMENT}{cause}"));
             }
             Item::Idle(_) => self.flush(),
             Item::Bare(..) | Item::Secrets(_) => {}

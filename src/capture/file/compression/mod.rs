@@ -7,8 +7,6 @@
 mod bzip2;
 mod gzip;
 mod lz4;
-#[cfg(test)]
-mod tests;
 mod xz;
 mod zstd;
 
@@ -191,7 +189,8 @@ impl<R: Read> Read for Decompressor<R> {
             };
             if has_progressed {
                 continue;
-            } else if filled > 0 {
+            }
+            if filled > 0 {
                 break;
             } else if !self.is_last {
                 self.refill()?;

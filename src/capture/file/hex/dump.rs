@@ -139,10 +139,10 @@ impl Layout {
 /// Whether a text column shows these bytes. Spaces do not count, and each tool has its own mark for other bytes.
 fn is_text_of(bytes: &[u8], text: &str) -> bool {
     let mut shown = text.chars().filter(|c| !c.is_whitespace());
-    let shows = |byte: &u8| {
+    let is_next = |byte: &u8| {
         shown.next().is_some_and(|c| {
             if byte.is_ascii_graphic() { c == char::from(*byte) } else { !c.is_ascii_alphanumeric() }
         })
     };
-    bytes.iter().filter(|byte| **byte != b' ').all(shows) && shown.next().is_none()
+    bytes.iter().filter(|byte| **byte != b' ').all(is_next) && shown.next().is_none()
 }

@@ -52,7 +52,8 @@ fn tokens(mut text: &str, mut line: usize) -> impl Iterator<Item = (usize, Token
 
 /// Each way to read the text.
 pub fn readings(text: &str) -> impl Iterator<Item = Reading> {
-    let ways: [fn(&str, &mut Reading) -> Result<(), String>; 6] = [
+    type Way = fn(&str, &mut Reading) -> Result<(), String>;
+    let ways: [Way; 6] = [
         |text, out| one_block(out, |bytes| digits(text, 1, 16, bytes)),
         |text, out| one_block(out, |bytes| strings(text, bytes)),
         |text, out| arrays(text, 16, out),

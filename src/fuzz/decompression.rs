@@ -1,6 +1,10 @@
-use super::*;
-use crate::fuzz::support::compression::{legacy_lz4, skippable_frame};
-use crate::fuzz::support::{Compressor, Rng};
+//! The decompressor on input that is cut, changed, or given a few bytes at a time.
+
+use std::io::{self, ErrorKind, Read};
+
+use super::support::compression::{legacy_lz4, skippable_frame};
+use super::support::{Compressor, Rng};
+use crate::capture::Decompressor;
 
 const LIMIT: usize = 256 << 20;
 
