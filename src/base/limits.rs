@@ -64,20 +64,20 @@ macro_rules! limits {
 
 limits! {
     ["Input"]
-    window: usize = 256 * MIB, Bytes, "The window that a zstd or xz file may ask for: `zstd --long` takes 128MiB, and `xz -9` 64MiB. A file that begins with a larger one is refused, and a later one is a `limit` blind spot. Compressed files that overlap in time share as much again, and the rest of them are unpacked into a temporary file";
+    window: usize = 256 * MIB, Bytes, "The memory that a zstd or xz file may ask for to be decompressed, called its window: `zstd --long` takes 128MiB, and `xz -9` 64MiB. A file that asks for more at its start is refused, and one that does so later is a `limit` blind spot. Compressed files that overlap in time are open together, and share this much memory again. Those that do not fit are unpacked into a temporary file";
     unpacked: u64 = 8192 * MIB, Bytes, "The temporary file for the compressed files that `window` has no room for. What does not fit is a `limit` blind spot";
     folder_files: usize = 100_000, Count, "Files and subfolders in the folders that are read. Past it, the command fails";
 
     ["Flows and reassembly"]
     reassembly: usize = 256 * MIB, Bytes, "Memory for open flows and the bytes that they buffer. Past it, the flows idle longest are judged on what they have so far, and forgotten";
-    flows: usize = 1_000_000, Count, "DTN flows followed at once. For `watch -i` the default is 16,000. Past it, those idle longest are forgotten. A forgotten TCP session is a `limit` blind spot, and if it goes on, it is read as one joined late";
-    other_flows: usize = 65_536, Count, "Flows not known to be DTN that are remembered, and as many of their gaps, cuts and overlaps. A forgotten flow is examined as a new one. A forgotten loss is a `limit` blind spot if its two hosts later exchange DTN traffic";
+    flows: usize = 1_000_000, Count, "DTN flows followed at once. For `watch -i` the default is 16,000. Past it, those idle longest are forgotten. A forgotten TCP session is a `limit` blind spot, and if it goes on, it is read as if the capture had begun there";
+    other_flows: usize = 65_536, Count, "Remembered flows that are not known to be DTN, and as many of their losses: gaps, cut packets and conflicting overlaps. A forgotten flow is examined as a new one. A forgotten loss is a `limit` blind spot if its two hosts later exchange DTN traffic";
     stream_buffer: usize = 32 * MIB, Bytes, "Bytes that wait behind a hole in one TCP stream. Past it, the hole is a blind spot, and reading goes on after it";
     fragments: usize = 32 * MIB, Bytes, "Memory for IP fragments, and as much again for fragmented administrative records, fragmented encrypted payloads and segmented tunnels. Past it, the oldest are given up, as a `limit` blind spot";
-    headers: usize = MIB, Bytes, "The size of each of these: all of a bundle but an ordinary payload, one segment of a tunnel, and the header of a carrier's message. A larger one is a `limit` blind spot";
+    headers: usize = MIB, Bytes, "The size of a bundle, not counting an ordinary payload. It also bounds one segment of a tunnel, and the header of a carrier's message. A larger one is a `limit` blind spot";
     nesting: usize = 16, Count, "Levels of bundles inside bundles, and of IP tunnels inside tunnels. A deeper one is a `limit` blind spot";
     finished_transfers: usize = 4096, Count, "Finished transfers that are remembered, so that a resend counts once: this many LTP blocks and UDPCL transfers for each flow, and this many fragmented records and segmented tunnels in all. A resend of an older one is read as new";
-    transfer_history: usize = 2 * MIB, Bytes, "The latest bytes of each flow's transfers, kept to tell a resent segment from a new transfer. Hashes of older segments may take four times as much. A resend of only part of such a segment cannot be compared, and is a `limit` blind spot";
+    transfer_history: usize = 2 * MIB, Bytes, "The latest bytes of each flow's transfers, kept to tell a resent segment from a new transfer. Hashes of older segments may take four times as much. A resend of only part of an older segment cannot be compared, and is a `limit` blind spot";
     finished_packets: usize = 1024, Count, "Reassembled IP packets that are remembered. A late copy of a fragment of an older one is read as new";
     ack_wait: Nanos = SECOND / 2, Time, "How long a hole in a TCP stream may stay open once the receiver has acknowledged past it, or the connection has closed. Then its bytes count as missing";
     gap_wait: Nanos = 120 * SECOND, Time, "How long any other hole in a TCP stream may stay open";
@@ -89,7 +89,7 @@ limits! {
     tls_message: usize = 256 * KIB, Bytes, "One TLS handshake message, such as a chain of certificates. A longer one is a `tls` blind spot";
     secrets: usize = 500_000, Count, "TLS secrets kept from key logs. Past it, the oldest are forgotten, and a session that needs one is a `tls` blind spot";
     key_wait: Nanos = SECOND, Time, "How long a TLS session on an interface waits for its secrets to reach the key log. Then it is a `tls` blind spot";
-    ciphertext: usize = 16 * MIB, Bytes, "One encrypted payload, which is held until its tag shows which of `--bpsec-keys` opens it. A longer one is still read if its key is wrapped or has opened another block, and it is not a fragment. Otherwise it is a `limit` blind spot";
+    ciphertext: usize = 16 * MIB, Bytes, "One encrypted payload, which is held until its authentication tag shows which of `--bpsec-keys` opens it. A longer one that is not a fragment is still read if its key is wrapped, or has opened another block. Otherwise it is a `limit` blind spot";
     key_trials: usize = 4096, Count, "Times that a key of `--bpsec-keys` is tried on the extension blocks of one bundle, and as many on its payload. A long block counts several times. Past it, a block is a `limit` blind spot";
 
     ["Rules and findings"]
@@ -100,41 +100,41 @@ limits! {
     primary_blocks: usize = 32_768, Count, "Primary blocks remembered for `primary-block-changed`, at 20 bytes each. Past it, a new one replaces an old one. That is no blind spot";
     unknown_types: usize = 1024, Count, "Unknown types of block and record that are counted separately. Further ones are counted together";
     refusal_wait: Nanos = 5 * SECOND, Time, "How long `anycast-duplicated` waits for either next hop to refuse or cancel the bundle. A listing shows the bundle that much later, but its other findings do not wait";
-    draft_hosts: usize = 1024, Count, "Hosts in a policy that `policy init` drafts, and 64 times as many links. Past it, the command fails";
+    draft_hosts: usize = 1024, Count, "Hosts that `policy init` can draft a policy for. It takes up to 64 times as many links. Past it, the command fails";
 
     ["Listings and filters"]
     payload: usize = 64 * KIB, Bytes, "The bytes of a payload that display filters and the terminal interface see: its first captured ones, not counting holes. The rules always see all of it";
     references: usize = 65_536, Count, "The latest bundles that a listing or the terminal interface remembers, to say which one a status report is about, or that one was seen before";
-    sessions: usize = 7000, Count, "LTP sessions and IBR-DTN transfers that are remembered, to match reports, cancellations and refusals with them. A flow says when one of those came too late. That is no blind spot";
-    unacknowledged: usize = 16_384, Count, "Segments from one side of a TCPCL session that wait for an answer. A flow says when this is reached. That is no blind spot";
-    carried_messages: usize = 16 * MIB, Bytes, "Memory for the messages of open transfers, whose fields their bundles also have. Past it, a transfer keeps only its first and its last message";
+    sessions: usize = 7000, Count, "LTP sessions and IBR-DTN transfers that are remembered, to match reports, cancellations and refusals with them. A flow's diagnosis says when one of those came after its session was forgotten. That is no blind spot";
+    unacknowledged: usize = 16_384, Count, "Segments from one side of a TCPCL session that wait for an answer. The flow's diagnosis says when this is reached. That is no blind spot";
+    carried_messages: usize = 16 * MIB, Bytes, "Memory for the messages of open transfers, kept so that a bundle has the fields of the messages that carried it. Past it, a transfer keeps only its first and its last message";
     flow_rows: usize = 20_000, Count, "Flows whose totals `flows` and a report hold at once. Past it, `flows` lists the oldest early, and a report forgets the oldest, failed ones last. Both say so. That is no blind spot";
     trace_memory: usize = 64 * MIB, Bytes, "Memory for the bundles that `trace` follows at once, at about 500 bytes each. Past it, the oldest is listed and forgotten, and `trace` says so if it is seen again. The terminal interface takes an eighth as much to learn which hosts relay bundles";
-    trace_wait: Nanos = 10 * SECOND, Time, "How long after a bundle was last seen on an interface `trace` prints its row";
+    trace_wait: Nanos = 10 * SECOND, Time, "In a live capture, how long `trace` waits after a bundle was last seen before it prints the row";
     payload_buffer: usize = 32 * MIB, Bytes, "Memory for the payloads that wait for more fragments with `--payloads`. Past it, the oldest are saved with their holes";
     saved_payloads: usize = 65_536, Count, "Payloads remembered by `--payloads`, so that each is saved once. An older one that is seen again gets a second file";
 
     ["Reports and evidence"]
     inventory: usize = 10_000, Count, "Distinct EIDs in a report's list of endpoint IDs. A report says when this is reached. That is no blind spot. It also bounds the hosts whose node ID is shown on the map";
     traces: usize = 10_000, Count, "Violating bundles whose path a report shows. Past it, each rule still gets ten findings traced, and the report says so. That is no blind spot";
-    trace_window: usize = 32_768, Count, "Sightings remembered to find a violating bundle's earlier hops, at 80 bytes each. As many again are kept for bundles with a private-use, LocalNode, denied or `[[anycast]]` EID in their primary block, so that other traffic does not push those out. A refusal or report is matched with at least the last eighth as many violating bundles. A report says when this cut a path short. That is no blind spot";
+    trace_window: usize = 32_768, Count, "Sightings remembered to find a violating bundle's earlier hops, at 80 bytes each. As many again are kept for bundles with a private-use, LocalNode, denied or `[[anycast]]` EID in their primary block, so that other traffic does not push those out. At least an eighth of this number of the latest violating bundles are remembered too, to match refusals and status reports with them. A report says when this cut a path short. That is no blind spot";
     trace_steps: usize = 32, Count, "Steps in one bundle's path. A report says when this is reached. That is no blind spot";
-    evidence: usize = 256 * MIB, Bytes, "The packets in an evidence file. Past it, long bundles keep only their headers. It also bounds the temporary file that holds the packets of a pipe or an interface meanwhile. Past that, old packets are dropped, unless they are evidence or the start of a session";
+    evidence: usize = 256 * MIB, Bytes, "The packets in an evidence file. Past it, long bundles keep only their headers. It also bounds the temporary file that holds the packets of a pipe or an interface until the audit ends. When that file is full, old packets are dropped, unless they are evidence or the start of a session";
     evidence_fragments: usize = 256, Count, "Fragments of one bundle in an evidence file";
     evidence_packets: usize = 65_536, Count, "Fragmented IP packets for which an evidence file remembers the transfer that they belong to. A forgotten one is still saved if it is near a finding on its flow";
     evidence_sessions: usize = 4096, Count, "TCP sessions whose start is kept when the temporary file of `evidence` is full";
 
     ["Terminal interface"]
     rows: usize = 2_000_000, Count, "Bundles, node IDs and messages listed. Past it, the oldest are dropped: first messages, then rows with no finding, then warnings, then violations. The list says how many";
-    table_rows: usize = 25_000, Count, "Flows, findings and endpoints listed, of each, and the refusals and cancellations that `T` knows of. Past it, those longest unseen are dropped, flagged ones last. One that comes back is counted afresh";
-    spool: usize = 2048 * MIB, Bytes, "Temporary files with the headers and payloads of those rows. Past it, rows are dropped in the same order. A paused view keeps its own rows, which can double this. An eighth as much again holds the packets of a pipe or an interface for `w`. Past that, the oldest are dropped, except those of the latest flagged bundles, and `w` says when that matters";
+    table_rows: usize = 25_000, Count, "Rows in each of the lists of flows, findings and endpoints, and the refusals and cancellations remembered for the key `T`. Past it, those longest unseen are dropped, flagged ones last. One that comes back is counted afresh";
+    spool: usize = 2048 * MIB, Bytes, "Temporary files with the headers and payloads of the listed bundles. Past it, rows are dropped in the same order as for `rows`. A paused view keeps its own rows, which can double this. A further file, an eighth of this size, holds the packets of a pipe or an interface for the key `w`. When it is full, the oldest packets are dropped, except those of the latest flagged bundles, and `w` says when that matters";
 
     ["Watch and live capture"]
     duplicates: usize = 28_000, Count, "Packets remembered to recognise their copies on other interfaces. A copy of a forgotten one counts again";
     record_buffer: usize = 16 * MIB, Bytes, "Packets that wait for the disk with `-w`. Past it, packets are left out, and the recording says how many";
     event_buffer: usize = 2 * MIB, Bytes, "Events that wait for the output of `watch`. Past it, further sightings are summed until there is room";
     alert_history: usize = 16 * MIB, Bytes, "The latest packets, held for `watch --evidence-only`, counting 48 bytes more for each. The memory taken is about 1.3 times this for full-sized packets, and up to twice for the smallest";
-    alert_sessions: usize = 1024, Count, "The sessions last active whose first 8 KiB are held for `watch --evidence-only`";
+    alert_sessions: usize = 1024, Count, "Sessions whose first 8 KiB are held for `watch --evidence-only`. The most recently active are kept";
     metrics_clients: usize = 64, Count, "Connections to `--metrics`. A further one closes the oldest";
 }
 

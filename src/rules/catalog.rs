@@ -51,7 +51,7 @@ rules! {
         "Give the sender's application or configuration the node's real number, and have the node discard such bundles before it forwards them.";
     PrivateUseCrossing, "private-use-crossing", 9_758_002, Violation, EidOnBorder, "RFC 9758 §5.5",
         "A private-use ID crossed a border",
-        "On a border, a private-use EID is the outermost bundle's source, destination, security source or custodian, or its report-to if it requests status reports, by its own flags or a block's.",
+        "On a border, a private-use EID is the outermost bundle's source, destination, security source or custodian. Its report-to counts too, if the flags of the bundle or of a block request status reports.",
         "Any domain may use nodes 1 to 16383, so beyond the border the number can name another node.",
         "Give the node a registered number, or have the gateway drop or encapsulate these bundles.";
     InvalidNull, "invalid-null", 9_758_003, Violation, Eid, "RFC 9758 §3.4.1",
@@ -71,7 +71,7 @@ rules! {
         "Upgrade the sender, and renumber it as allocator, node and service.";
     GroupAsNode, "group-as-node", 9_758_006, Violation, Eid, "RFC 9171 §4.2.5.2; iac draft §2.4",
         "A group ID stands where one node must be named",
-        "An iac or imc EID, or a dtn one whose demux starts with ~, is the source, the previous node, a security source or a session's node ID.",
+        "An iac or imc EID, or a dtn group such as dtn://node/~group, is the source, the previous node, a security source or a session's node ID.",
         "Reports, keys and routes that depend on this field cannot tell which member it means.",
         "Have the sender use its own ipn or dtn ID in this field.";
     NotForBpv6, "not-for-bpv6", 9_758_007, Violation, Eid, "RFC 9758 §7.4; iac draft §1",
@@ -91,7 +91,7 @@ rules! {
         "Find out why the sender routes the group there. If the hop is trusted, add it to next-hops.";
     PrivateUseExposed, "private-use-exposed", 9_758_101, Warning, EidOnBorder, "RFC 9758 §5.5, §8.4",
         "A private-use ID was visible beyond a border",
-        "On a border, a private-use EID is in a field that private-use-crossing does not cover, or in an encapsulated bundle; or any field holds a node in RFC 7116's private range, 2097152 to 268435455.",
+        "On a border, a private-use EID is in a field that private-use-crossing does not cover, or in an encapsulated bundle. The rule also fires if any field on a border holds a node in RFC 7116's private range, 2097152 to 268435455.",
         "Nothing is routed by it there, but it discloses internal numbering, and the peer may take it for one of its own nodes.",
         "Give the gateway a registered number to show outside. Encrypt tunnels whose contents should stay unseen.";
     LocalNodeInPayload, "local-node-in-payload", 9_758_112, Warning, Eid, "RFC 9758 §5.4",
@@ -121,7 +121,7 @@ rules! {
         "Use a well-known group, or a private one under your own allocator.";
     AnycastAnyForwarded, "anycast-any-forwarded", 9_758_106, Warning, Eid, "iac draft §2.4",
         "A bundle for the Any Group was forwarded",
-        "A bundle for iac group 0 names a previous node other than its source node, both of one scheme and neither null.",
+        "A bundle for iac group 0, which the first hop should take, was forwarded: its previous node is not its source node. The two are compared only if they have one scheme and neither is null.",
         "The first hop should have taken delivery. It lacks iac, or ignored it.",
         "Enable iac on the previous node, or send to a group that it does not belong to.";
     AnycastDuplicated, "anycast-duplicated", 9_758_107, Warning, Eid, "iac draft §2.4",
@@ -131,7 +131,7 @@ rules! {
         "Turn off flooding or replication for iac destinations on the sender.";
     PrimaryBlockChanged, "primary-block-changed", 9_758_113, Warning, Bundle, "RFC 9758 §7.2; RFC 9171 §4.3.1",
         "A relay changed a primary block",
-        "A bundle is seen on a later link with other bytes in its primary block, as when a relay transcodes an EID. It is the same bundle if its source (not null), destination, creation timestamp, fragment offset and payload length are. In BPv6, only the flags, report-to and lifetime are compared.",
+        "A bundle is seen on a later link with other bytes in its primary block, as when a relay transcodes an EID. Two bundles count as the same if they have the same source (not null), destination, creation timestamp, fragment offset and payload length. In BPv6, only the flags, report-to and lifetime are compared.",
         "The primary block must reach the destination unchanged. Any signature over it now fails.",
         "Have the sender on this link forward the bytes that it received, rather than encode them again.";
     SourceSpoofing, "source-spoofing", 9_758_108, Warning, EidOnBorder, "the policy's [[domain]] eids",
@@ -141,7 +141,7 @@ rules! {
         "Drop such bundles at the gateway, and check the peer's routes.";
     PrivateUseBoundOutside, "private-use-bound-outside", 9_758_109, Warning, Eid, "RFC 9758 §5.5",
         "A bundle with a private-use source is bound outside",
-        "On an internal link of a domain that lists eids, a bundle with a private-use source or security source is bound for a single node that is neither listed nor private use.",
+        "On an internal link of a domain that lists eids, a bundle with a private-use source or security source is bound for a single node that is neither among those eids nor private use.",
         "It will leak when it reaches the border.",
         "Send it from a registered number. If the destination is inside, add it to the domain's eids.";
     LegacyEncoding, "legacy-encoding", 9_758_110, Warning, Eid, "RFC 9758 §7.2, §7.3",
