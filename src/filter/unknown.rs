@@ -43,7 +43,13 @@ pub fn message(typed: &str) -> String {
     if let Some(ours) = look_up(&COUNTERPARTS) {
         return unsupported(&format!("'{ours}' holds its value"));
     } else if is_listed_as_unsupported(&name) || LOWER_LAYERS.contains(&name.as_str()) {
-        return unsupported(WHAT_IS_SUPPORTED);
+        let is_dtn =
+            names().any(|known| protocol(known) == protocol(&name)) && !LOWER_LAYERS.contains(&name.as_str());
+        return unsupported(if is_dtn {
+            "the manual's page on fields says which are"
+        } else {
+            WHAT_IS_SUPPORTED
+        });
     }
     match look_up(&SYNONYMS).or_else(|| meant(&name)) {
         Some(meant) => format!("unknown field {shown}; did you mean '{meant}'?"),

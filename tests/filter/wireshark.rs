@@ -30,6 +30,7 @@ fn tshark_knows_each_field_that_the_manual_lists_under_its_names() {
         "tcpcl.contact_hdr.flags.length",
         "tcpcl.bundle_length",
         "status.subject_packet",
+        "bpsec.decrypted",
     ];
     let unknown: Vec<_> = names
         .iter()

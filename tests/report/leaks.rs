@@ -49,7 +49,10 @@ fn a_waived_id_is_not_counted_but_a_domain_that_a_leak_reached_under_a_waiver_is
     let text = summary(&with_policy(&packets, &format!("{REMOTE}{waiver}")));
     mentions(
         &text,
-        &["1 ID leaked", "reached the domain partner, and was also seen in the domain remote (waived"],
+        &[
+            "1 ID leaked",
+            "reached the domain partner, and also reached the domain remote, where that is waived",
+        ],
     );
     assert!(!text.contains("ipn:6.1"));
 }

@@ -137,7 +137,9 @@ impl Report<'_> {
             Some(match arrival {
                 Arrival::Leaked => format!("reached {places}"),
                 Arrival::Within => format!("left {nodes} within {places}"),
-                Arrival::Tolerated => format!("{were} also seen in {places} (waived, or no violation there)"),
+                Arrival::Tolerated => {
+                    format!("also reached {places}, where that is waived or is no violation")
+                }
             })
         };
         Arrival::ALL.iter().filter_map(clause).collect::<Vec<_>>().join(", and ")
