@@ -45,13 +45,21 @@ fn load(path: &Path) -> Result<LoadedKeys> {
 
 /// The keys may have been typed in place of their file's name, which must then not be repeated.
 fn unreadable(path: &Path, error: &std::io::Error) -> Error {
-    let text = path.to_string_lossy();
-    let is_hex = text.len() >= 32 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
-    if is_hex || text.contains(['{', '"']) || text.ends_with('=') {
+    if looks_like_key(&path.to_string_lossy()) {
         return Error::new("--bpsec-keys takes the name of a file, not a key", REMEDY);
     }
     if path.is_dir() {
         return Error::new(format!("cannot read {}: it is a directory", shown(path)), REMEDY);
     }
     Error::file("read", path, error)
+}
+
+/// As JSON, as hex, or as base64, in which a key of 128, 192 or 256 bits has 22, 32 or 43 characters.
+fn looks_like_key(text: &str) -> bool {
+    let digits = text.trim_start_matches("0x");
+    let is_hex = digits.len() >= 32 && digits.bytes().all(|byte| byte.is_ascii_hexdigit());
+    let is_base64 = matches!(text.len(), 22 | 32 | 43)
+        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_+/".contains(&byte))
+        && text.bytes().filter(u8::is_ascii_uppercase).count() > 2;
+    is_hex || is_base64 || text.contains(['{', '"']) || text.ends_with('=')
 }

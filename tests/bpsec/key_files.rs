@@ -80,7 +80,8 @@ fn a_bad_file_is_refused_with_its_name_and_the_cause_and_none_of_its_text() {
 
 #[test]
 fn a_key_in_place_of_the_files_name_is_not_repeated() {
-    each([&jwk("SECRET")[..], "SECRET==", "5ec2e75ec2e75ec2e75ec2e75ec2e700"], |value| {
+    let (hex, unpadded) = ("0x5ec2e75ec2e75ec2e75ec2e75ec2e700", "SECRETdHl1aW9wYXNkZm-w");
+    each([&jwk("SECRET")[..], "SECRET==", unpadded, hex, &hex[2..]], |value| {
         let error = Run::on(&pcap(&[])).refuses(&["audit", "--bpsec-keys", value], &["the name of a file"]);
         assert!(!error.contains("SECRET") && !error.contains("5ec2e7"), "{error}");
     });
