@@ -62,7 +62,7 @@ impl Units {
             return Collected::default();
         }
         let known = host.eids.len();
-        let mut reader = UnitReader::new(Some(host), cx);
+        let mut reader = UnitReader { part: Some(part), ..UnitReader::new(Some(host), cx) };
         let begin = |reader: &mut UnitReader<'_>, _| {
             let first = reader.host.as_deref().cloned().unwrap_or_default();
             let bundle = Bundle {
@@ -128,8 +128,9 @@ fn take_joined(unit: &Unit, host: &mut Bundle, out: &mut Collected) {
 }
 
 struct UnitReader<'a> {
-    /// The bundle in hand, if there is one.
+    /// The bundle in hand and its part, if there is one.
     host: Option<&'a mut Bundle>,
+    part: Option<&'a Part>,
     ended: Option<(Box<Partial>, PacketRef)>,
     /// Whether the unit that was last read is no tunnel after all.
     is_ordinary: bool,
@@ -139,12 +140,18 @@ struct UnitReader<'a> {
 
 impl<'a> UnitReader<'a> {
     fn new(host: Option<&'a mut Bundle>, cx: &'a Context<'a>) -> Self {
-        Self { host, ended: None, is_ordinary: false, cx, out: Collected::default() }
+        Self { host, part: None, ended: None, is_ordinary: false, cx, out: Collected::default() }
     }
 }
 
 impl Receiver for UnitReader<'_> {
     type State = Box<Partial>;
+
+    fn accept(&mut self, partial: &mut Box<Partial>) {
+        if let Some(part) = self.part {
+            partial.payload.note_part(part);
+        }
+    }
 
     fn chunk(&mut self, partial: &mut Box<Partial>, chunk: Chunk<'_>, _: Origin, _: PacketRef) {
         let Partial { unit, payload, bundle, .. } = &mut **partial;

@@ -51,6 +51,8 @@ failures! {
     WrongTag => "its key was given but its tag is wrong, so it or the headers were changed",
     OtherContext => "its cipher is not BCB-AES-GCM",
     Malformed => "its BCB has a malformed IV, scope or tag",
+    /// RFC 9172 §3.2 forbids it. What one key opens may still be ciphertext.
+    EncryptedTwice => "it is the target of more than one encryption",
     Cut => "it was not captured whole",
     AfterPayload => "it or its BCB follows the payload",
     TooManyTrials => "the limit key-trials was reached",

@@ -130,3 +130,23 @@ fn the_trials_of_keys_are_bounded_for_each_bundle() {
     is_blind_since(&audit(&[bundle(6)], "key-trials=20"), "limit", "key-trials");
     is_blind_since(&audit(&[Bcb::default().encrypt(good(), &[1])], "key-trials=2"), "limit", "key-trials");
 }
+
+#[test]
+fn a_block_that_is_encrypted_twice_is_not_taken_for_plaintext_after_one_decryption() {
+    let hidden = good().block(Block::new(200, &eid::encode(LOCAL)));
+    let inner = Bcb { key: vec![9; 32], ..Bcb::default() }.encrypt(hidden, &[2]);
+    let mut blocks = Bcb { number: 91, ..Bcb::default() }.encrypt(inner, &[2]).blocks();
+    for _ in 0..2 {
+        let audit = keyed(&[BORDER.udp(4556, &bpv7::from_blocks(&blocks))]).audit();
+        stays_closed(&audit, "more than one encryption");
+        blocks.swap(2, 3);
+    }
+}
+
+#[test]
+fn no_limit_is_blamed_for_a_payload_whose_key_cannot_be_unwrapped() {
+    let bundle = Bcb::wrapping().encrypt(good().payload(&[0; 3000]), &[1]);
+    each([vec![bundle.clone()], bundle.fragments(1200), bundle.fragments(600)], |bundles| {
+        with_keys(&datagrams(&bundles), &[&[0; 32]]).args(&["--limit", "ciphertext=1000"]).audit().is_clean();
+    });
+}

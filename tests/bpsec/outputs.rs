@@ -38,7 +38,7 @@ fn the_tree_and_the_bytes_show_what_was_decrypted() {
     ];
     each(lines, |line| assert!(text.contains(line), "{text}"));
     assert!(!text.to_lowercase().contains("malformed"), "{text}");
-    let text = with_keys(&datagrams(&[sealed()]), &[KEY]).output(&["bundles", "-V"]).stdout;
+    let text = with_keys(&datagrams(&[sealed()]), &[&[0; 32]]).output(&["bundles", "-V"]).stdout;
     assert!(
         text.contains("Decrypted: no: the keys given do not open it") && text.contains("33 bytes, encrypted"),
         "{text}"
@@ -168,6 +168,6 @@ fn payloads_are_saved_as_plaintext_if_they_were_opened_in_one_bundle() {
     assert_eq!(saved(keyed(&packets)), (TEXT.into(), false));
     let trickled = BORDER.tcpcl4().mss(3).send(&tcpcl4::transfer(0, &sealed().encode())).close().take();
     assert_eq!(saved(keyed(&trickled).args(&["--limit", "ciphertext=5"])), (TEXT.into(), false));
-    assert_eq!(saved(with_keys(&packets, &[KEY])), (ciphertext.clone(), true));
+    assert_eq!(saved(with_keys(&packets, &[&[0; 32]])), (ciphertext.clone(), true));
     assert_eq!(saved(keyed(&datagrams(&sealed().fragments(20)))), (ciphertext, true));
 }

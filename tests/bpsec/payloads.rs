@@ -164,3 +164,47 @@ fn a_tunnels_segment_in_encrypted_fragments_is_a_blind_spot() {
     let fragments = Bcb::default().encrypt(good().payload(segment), &[1]).fragments(60);
     is_blind_since(&keyed(&datagrams(&fragments)).audit(), "undecodable", "segment");
 }
+
+#[test]
+fn the_content_key_opens_what_has_a_wrapped_key_too() {
+    let (block, record) =
+        (Bcb::wrapping().encrypt(forwarded(), &[2]), Bcb::wrapping().encrypt(report(), &[1]));
+    let cases = [
+        (vec![block], PREVIOUS_NODE_LEAK),
+        (record.fragments(13), SUBJECT_LEAK),
+        (vec![record], SUBJECT_LEAK),
+    ];
+    for (bundles, findings) in cases {
+        with_keys(&datagrams(&bundles), &[KEY]).audit().finds(findings).read_everything();
+    }
+}
+
+#[test]
+fn without_its_first_fragment_an_ordinary_payload_is_searched_and_is_no_blind_spot() {
+    let later =
+        |bundle| keyed(&datagrams(&Bcb::wrapping().encrypt(bundle, &[1]).fragments(100)[1..])).audit();
+    later(mention(250)).finds(IN_PAYLOAD).read_everything();
+    later(good().record(&record::bibe(3, &sized(leaky(), 200)))).is_blind("incomplete");
+}
+
+#[test]
+fn a_first_fragment_that_is_cut_at_its_payload_may_hide_a_tunnel() {
+    let mut fragments = Bcb::wrapping().encrypt(tunnel(900), &[1]).fragments(500);
+    let (transfer, payload) =
+        (tcpcl4::transfer(0, &fragments[0].encode()), fragments[0].block_mut(1).content());
+    let start = transfer.windows(payload.len()).position(|bytes| bytes == payload).unwrap();
+    let cut = BORDER.tcpcl4().send(&transfer[..start]).close().take();
+    let audit = keyed(&[cut, datagrams(&fragments[1..])].concat()).audit();
+    is_blind_since(&audit, "incomplete", "fragment never came");
+}
+
+#[test]
+fn a_key_that_the_first_fragment_shows_is_used_in_whatever_order_they_come() {
+    let mut fragments =
+        Bcb::default().encrypt(tunnel(300).block(Block::bib(OURS, &[1])), &[1, 2]).fragments(100);
+    fragments.remove(2);
+    for _ in 0..2 {
+        keyed(&datagrams(&fragments)).audit().finds(INNER_LEAK);
+        fragments.reverse();
+    }
+}

@@ -36,10 +36,11 @@ pub struct Bcb {
     tags: Vec<Option<Tag>>,
     /// Its targets share one key, which is known once it is unwrapped or has opened one of them.
     key: Option<Arc<Key>>,
+    has_wrapped_key: bool,
 }
 
 impl Bcb {
-    /// Reads its data, and unwraps its key if it has one.
+    /// Reads its data, and unwraps its key if it can. Otherwise the content key itself may be among the `keys`.
     pub fn read(header: &Block, data: &[u8], keys: &Keys, trials: &mut Trials) -> Result<Self, Failure> {
         let reader = &mut Reader::new(data);
         if reader.skip().and_then(|()| reader.untagged()).map_err(|_| Failure::Malformed)?
@@ -48,10 +49,12 @@ impl Bcb {
             return Err(Failure::OtherContext);
         }
         let (header, iv, tags) = (header.clone(), Iv::new(), Vec::new());
-        let mut bcb = Self { header, iv, scope: FULL_SCOPE, tags, key: None };
+        let mut bcb = Self { header, iv, scope: FULL_SCOPE, tags, key: None, has_wrapped_key: false };
         let wrapped = bcb.read_parameters(reader).map_err(|_| Failure::Malformed)?;
         bcb.read_results(reader).map_err(|_| Failure::Malformed)?;
-        bcb.key = wrapped.map(|wrapped| unwrap(&wrapped, keys, trials)).transpose()?;
+        if let Some(wrapped) = wrapped {
+            (bcb.key, bcb.has_wrapped_key) = (unwrap(&wrapped, keys, trials)?, true);
+        }
         Ok(bcb)
     }
 
@@ -92,7 +95,13 @@ impl Bcb {
         let tag =
             if self.tags.is_empty() { None } else { *self.tags.get(place).ok_or(Failure::Malformed)? };
         let aads = primary.aads(self.scope, target, &self.header);
-        Ok(Operation { iv: self.iv.clone(), aads, tag, key: self.key.clone() })
+        Ok(Operation {
+            iv: self.iv.clone(),
+            aads,
+            tag,
+            key: self.key.clone(),
+            has_wrapped_key: self.has_wrapped_key,
+        })
     }
 
     /// Takes the key that an operation has found.
@@ -101,14 +110,14 @@ impl Bcb {
     }
 }
 
-fn unwrap(wrapped: &[u8], keys: &Keys, trials: &mut Trials) -> Result<Arc<Key>, Failure> {
+fn unwrap(wrapped: &[u8], keys: &Keys, trials: &mut Trials) -> Result<Option<Arc<Key>>, Failure> {
     for key in keys.iter() {
         trials.take(0, 0)?;
         if let Some(unwrapped) = key.unwrap_key(wrapped) {
-            return Ok(Arc::new(unwrapped));
+            return Ok(Some(Arc::new(unwrapped)));
         }
     }
-    Err(Failure::WrongKey)
+    Ok(None)
 }
 
 /// The tag among one target's results.

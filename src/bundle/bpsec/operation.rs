@@ -32,11 +32,24 @@ pub struct Operation {
     pub(super) aads: Vec<Vec<u8>>,
     pub(super) tag: Option<Tag>,
     pub(super) key: Option<Arc<Key>>,
+    pub(super) has_wrapped_key: bool,
 }
 
 impl Operation {
     pub fn has_appended_tag(&self) -> bool {
         self.tag.is_none()
+    }
+
+    /// Whether its key is wrapped, and none of those given has unwrapped it or turned out to be it.
+    pub fn is_still_wrapped(&self) -> bool {
+        self.has_wrapped_key && self.key.is_none()
+    }
+
+    /// Takes the key from another fragment's copy of this operation.
+    pub fn learn_key(&mut self, copy: &Self) {
+        if self.key.is_none() && (&self.iv, self.tag) == (&copy.iv, copy.tag) {
+            self.key.clone_from(&copy.key);
+        }
     }
 
     /// How much of a block's data of this length is ciphertext.

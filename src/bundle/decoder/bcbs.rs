@@ -1,6 +1,6 @@
 //! Tries the keys on the targets of one bundle's BCBs.
 
-use crate::bundle::block::Block;
+use crate::bundle::block::{Block, v7_type};
 use crate::bundle::bpsec::{Bcb, Keys, Operation, PrimaryForms, Trials};
 use crate::bundle::decryption::Failure;
 
@@ -11,6 +11,14 @@ pub(super) struct Target {
     /// Which of the BCBs it is, and the block's place in that one's list.
     pub bcb: u32,
     pub place: u32,
+}
+
+impl Target {
+    /// Those of the sorted `targets` that name this block. A BCB is never encrypted itself.
+    pub fn naming<'a>(targets: &'a [Self], block: &Block) -> &'a [Self] {
+        let from = &targets[targets.partition_point(|it| it.number < block.number)..];
+        &from[..from.partition_point(|it| it.number == block.number && block.kind != v7_type::BCB)]
+    }
 }
 
 pub(super) struct Bcbs<'a> {

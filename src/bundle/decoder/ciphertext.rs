@@ -53,6 +53,8 @@ pub(super) struct Ciphertext {
     /// How far it has been decrypted, and how much of that is kept with the bundle.
     position: u64,
     kept: usize,
+    /// Whether it is being joined, and its first fragment has not come.
+    lacks_first_fragment: bool,
 }
 
 impl Ciphertext {
@@ -77,7 +79,16 @@ impl Ciphertext {
             length,
             position: 0,
             kept: 0,
+            lacks_first_fragment: extent == Extent::Joined,
         })
+    }
+
+    /// Takes note of a fragment that is joined to it. Only the first may have the blocks that show which key is right.
+    pub fn note_fragment(&mut self, part: &Part) {
+        self.lacks_first_fragment &= part.offset > 0;
+        if let Some(operation) = &part.operation {
+            self.operation.learn_key(operation);
+        }
     }
 
     pub fn is_held(&self) -> bool {
@@ -102,7 +113,7 @@ impl Ciphertext {
 
     #[inline(never)]
     pub fn gap(&mut self, length: u64, cause: BlindKind, sink: &mut Sink<'_>) {
-        if self.extent == Extent::Joined && cause == BlindKind::Limit {
+        if self.extent == Extent::Joined && cause == BlindKind::Limit && !self.operation.is_still_wrapped() {
             sink.out.loss(Loss(cause, "fragments or ciphertext, in an encrypted payload"));
         }
         self.stop_holding(Failure::Cut, sink);
@@ -159,7 +170,7 @@ impl Ciphertext {
 
     fn leave_closed(&mut self, bytes: Vec<u8>, failure: Failure, sink: &mut Sink<'_>) {
         self.state = State::Done;
-        let Extent::Fragment { offset, total } = self.extent else { return fail(failure, sink) };
+        let Extent::Fragment { offset, total } = self.extent else { return self.fail(failure, sink) };
         let length = self.length.min(total.saturating_sub(offset));
         let skipped =
             if failure == Failure::LongPayload { length.saturating_sub(bytes.len() as u64) } else { 0 };
@@ -170,13 +181,26 @@ impl Ciphertext {
         sink.host.set_payload_decryption(Decryption::Fragment);
     }
 
+    fn fail(&self, failure: Failure, sink: &mut Sink<'_>) {
+        // A key that nobody can unwrap is most likely someone else's, and then no limit or hole is to blame.
+        let failure = if self.operation.is_still_wrapped() { Failure::WrongKey } else { failure };
+        sink.host.set_payload_decryption(Decryption::Failed(failure));
+        if let Some(loss) = failure.of_payload(sink.host.is_admin_record()) {
+            sink.out.loss(loss);
+        }
+    }
+
     fn begin_plaintext(&self, decryption: Decryption, sink: &mut Sink<'_>) {
         let host = &mut *sink.host;
         let fragment = host.primary.fragment.filter(|_| matches!(self.extent, Extent::Fragment { .. }));
         sink.plaintext.begin(self.base, self.text_left(), fragment, host);
+        if self.lacks_first_fragment && !host.is_admin_record() {
+            // So it is with the later fragments of a payload that is not encrypted.
+            sink.plaintext.only_search();
+        }
         if let (true, Some(block)) = (self.extent != Extent::Joined, host.blocks.last_mut()) {
             (block.decryption, block.has_appended_tag) = (decryption, self.operation.has_appended_tag());
-            // It has held the ciphertext so far.
+            // What was saved of the payload so far is ciphertext.
             host.payload_bytes = sink.cx.payload_folder.map(|_| Arc::default());
         }
     }
@@ -211,12 +235,5 @@ impl Ciphertext {
         if !text.is_empty() {
             plaintext.feed(text, host, cx, *out);
         }
-    }
-}
-
-fn fail(failure: Failure, sink: &mut Sink<'_>) {
-    sink.host.set_payload_decryption(Decryption::Failed(failure));
-    if let Some(loss) = failure.of_payload(sink.host.is_admin_record()) {
-        sink.out.loss(loss);
     }
 }

@@ -27,6 +27,13 @@ impl Payload {
         }
     }
 
+    /// Takes note of a part of its unit, before that is fed.
+    pub fn note_part(&mut self, part: &Part) {
+        if let Some(ciphertext) = &mut self.ciphertext {
+            ciphertext.note_fragment(part);
+        }
+    }
+
     /// It is the host's last block. `operation` is for one that is encrypted, and that a key may open.
     pub(super) fn begin(&mut self, base: u64, length: u64, operation: Option<Operation>, host: &Bundle) {
         self.ciphertext = operation.map(|operation| Ciphertext::new(operation, base, length, host));

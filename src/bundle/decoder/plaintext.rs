@@ -1,5 +1,6 @@
-//! Reads a payload that is not, or no longer, encrypted. This reads the record or the capsule's header that it may begin with, and so learns how
-//! `content.rs` is to go through all of it.
+//! Reads a payload that is not, or no longer, encrypted.
+//!
+//! The record or the capsule's header that it may begin with says how `content.rs` is to go through all of it.
 
 use super::content::{Content, Framing};
 use super::context::{Context, Out};
@@ -74,6 +75,11 @@ impl Plaintext {
             _ => return self.state = State::Start { retry_at: 0 },
         };
         self.begin_content(framing, DataSearch::new(Field::Payload, base, &[]));
+    }
+
+    /// Looks for no tunnel in the payload that has just begun.
+    pub fn only_search(&mut self) {
+        self.begin_content(Framing::Opaque, DataSearch::new(Field::Payload, self.base, &[]));
     }
 
     fn begin_content(&mut self, framing: Framing, search: DataSearch) {

@@ -61,7 +61,7 @@ impl Stash {
 
     /// Whether a BCB that has been read names this block, which is only now beginning.
     pub fn is_late_target(&self, block: &Block) -> bool {
-        block.kind != v7_type::BCB && self.targets.binary_search_by_key(&block.number, |it| it.number).is_ok()
+        !self.targets.is_empty() && !Target::naming(&self.targets, block).is_empty()
     }
 
     pub fn end_bundle(&mut self) {
@@ -158,23 +158,21 @@ impl Stash {
             is_v6 && bundle.blocks.iter().any(|block| block.kind == v6_type::PAYLOAD_CONFIDENTIALITY);
         for index in 0..bundle.blocks.len() {
             let block = &bundle.blocks[index];
-            let (is_payload, first) =
-                (block.kind == PAYLOAD_BLOCK, targets.partition_point(|it| it.number < block.number));
-            let target =
-                targets.get(first).filter(|it| it.number == block.number && block.kind != v7_type::BCB);
-            let opened = match (target, &mut bcbs) {
+            let is_payload = block.kind == PAYLOAD_BLOCK;
+            let opened = match (Target::naming(&targets, block), &mut bcbs) {
                 _ if block.is_encrypted() => continue,
                 _ if is_v6 && (block.kind == v6_type::EXTENSION_SECURITY || (is_payload && v6_payload)) => {
                     Err(Failure::OtherContext)
                 }
-                (None, _) => continue,
-                (Some(_), Err(failure)) => Err(*failure),
-                (Some(target), Ok(bcbs)) if is_payload => bcbs.operation(*target, block).map(|found| {
+                ([], _) => continue,
+                (_, Err(failure)) => Err(*failure),
+                ([target], Ok(bcbs)) if is_payload => bcbs.operation(*target, block).map(|found| {
                     operation = Some(found);
                     // It stands until the payload has come.
                     Decryption::Failed(Failure::Cut)
                 }),
-                (Some(target), Ok(bcbs)) => self.open(bcbs, *target, index, bundle, cx),
+                ([target], Ok(bcbs)) => self.open(bcbs, *target, index, bundle, cx),
+                (_, Ok(_)) => Err(Failure::EncryptedTwice),
             };
             bundle.blocks[index].decryption = opened.unwrap_or_else(Decryption::Failed);
             let loss = |failure: Failure| {
