@@ -1,6 +1,6 @@
 //! The fast path: a BPv7 bundle that is all at hand, read in one pass with no state kept and nothing copied.
 //!
-//! It parses with the same functions as `streaming.rs`, and a fuzz target checks that the two agree.
+//! It parses with the same functions as `streaming/`, and a fuzz target checks that the two agree.
 
 use std::ops::Range;
 

@@ -1,6 +1,8 @@
 //! Reads one bundle of either version, block by block, from bytes that may stop or have a gap anywhere.
 //!
-//! Block data is searched as it arrives. Only what can be decoded is kept.
+//! Block data is searched as it arrives. Only what can be decoded is kept. `damage.rs` deals with gaps and cuts.
+
+mod damage;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -17,7 +19,6 @@ use crate::bundle::crc::{Crc, CrcStatus};
 use crate::bundle::decryption::{Decryption, Failure};
 use crate::bundle::field::Field;
 use crate::bundle::model::Bundle;
-use crate::bundle::nonconformance::Nonconformance;
 use crate::bundle::undecoded::{DataSearch, MAX_EID_SIZE, search_block, search_dictionary};
 use crate::bundle::{extension, v6, v7};
 
@@ -37,9 +38,9 @@ enum State {
     Tail { left: u64 },
 }
 
-/// Where the data of the current block goes.
+/// What is done with the data of the current block.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-enum Target {
+enum Handling {
     #[default]
     Search,
     Stash,
@@ -54,7 +55,7 @@ pub(super) struct BundleReader {
     /// The bytes of this bundle that count against the `headers` limit.
     pub header_size: usize,
     state: State,
-    target: Target,
+    handling: Handling,
     /// Whether the current block's data is of indefinite length.
     is_chunked: bool,
     crc: Crc,
@@ -83,7 +84,7 @@ impl BundleReader {
     }
 
     pub fn is_past_payload(&self) -> bool {
-        self.state == State::Header && self.target == Target::Payload
+        self.state == State::Header && self.handling == Handling::Payload
     }
 
     pub fn is_past_eids(&self) -> bool {
@@ -91,14 +92,14 @@ impl BundleReader {
     }
 
     pub fn is_reading_payload(&self) -> bool {
-        self.target == Target::Payload
+        self.handling == Handling::Payload
             && matches!(self.state, State::Data { .. })
             && self.payload.is_at_bundle()
     }
 
     /// The current block, if it is a payload that must be the bundle's last block.
     fn last_payload(&self) -> Option<&Block> {
-        let block = self.bundle.blocks.last().filter(|_| self.target == Target::Payload)?;
+        let block = self.bundle.blocks.last().filter(|_| self.handling == Handling::Payload)?;
         (!self.bundle.is_v6() || block.flags & v6::LAST_BLOCK != 0).then_some(block)
     }
 
@@ -118,7 +119,7 @@ impl BundleReader {
                 self.stash.keep_primary(reader.since(0));
             }
         }
-        (self.state, self.target) = (State::Header, Target::Search);
+        (self.state, self.handling) = (State::Header, Handling::Search);
         self.count_header(reader.since(0), cx);
         Ok(reader.rest())
     }
@@ -142,7 +143,7 @@ impl BundleReader {
         while !self.bundle.complete {
             let mut reader = Reader::new(bytes);
             self.bundle.complete = match self.state {
-                State::Data { .. } if unframed && self.target == Target::Payload => break,
+                State::Data { .. } if unframed && self.handling == Handling::Payload => break,
                 State::Data { left } => {
                     let data;
                     (data, *bytes) = split(bytes, left);
@@ -189,11 +190,11 @@ impl BundleReader {
         block.data = data_at..data_at.saturating_add(length.unwrap_or_default());
         block.range = bundle.size..block.data.end;
         block.crc = if block.crc_type == 0 { CrcStatus::Absent } else { CrcStatus::Unchecked };
-        self.target = match block.kind {
-            PAYLOAD_BLOCK => Target::Payload,
-            _ if is_known || length.is_some_and(|length| length <= MAX_EID_SIZE) => Target::Stash,
-            _ if self.stash.can_decrypt() => Target::StashForKeys,
-            _ => Target::Search,
+        self.handling = match block.kind {
+            PAYLOAD_BLOCK => Handling::Payload,
+            _ if is_known || length.is_some_and(|length| length <= MAX_EID_SIZE) => Handling::Stash,
+            _ if self.stash.can_decrypt() => Handling::StashForKeys,
+            _ => Handling::Search,
         };
         block.unknown = !is_known && block.kind != PAYLOAD_BLOCK;
         block.is_chunked = length.is_none();
@@ -204,10 +205,10 @@ impl BundleReader {
         bundle.blocks.push(block);
         (self.is_chunked, self.kept, self.data_offset) = (length.is_none(), 0, 0);
         self.state = length.map_or(State::Chunk, |left| State::Data { left });
-        match self.target {
-            Target::Search => self.search = DataSearch::new(Field::Block, data_at, &[]),
-            Target::Stash | Target::StashForKeys => self.stash.begin_block(bundle.blocks.len() - 1),
-            Target::Payload => {
+        match self.handling {
+            Handling::Search => self.search = DataSearch::new(Field::Block, data_at, &[]),
+            Handling::Stash | Handling::StashForKeys => self.stash.begin_block(bundle.blocks.len() - 1),
+            Handling::Payload => {
                 let operation = self.stash.flush(false, bundle, cx, out);
                 bundle.payload_bytes = cx.payload_folder.map(|_| Arc::default());
                 self.payload.begin(data_at, length.unwrap_or(u64::MAX), operation, bundle);
@@ -230,8 +231,8 @@ impl BundleReader {
         let bundle = &mut self.bundle;
         self.crc.update(data);
         if let Some(keep) = cx.keep {
-            let is_decoded =
-                self.target == Target::Stash || (self.target == Target::Payload && bundle.is_admin_record());
+            let is_decoded = self.handling == Handling::Stash
+                || (self.handling == Handling::Payload && bundle.is_admin_record());
             let allowance = if is_decoded { cx.limits.headers } else { keep };
             // A hole uses none of the allowance, so that the bytes after it are kept.
             let (kept, _) = split(data, allowance.saturating_sub(self.kept) as u64);
@@ -241,28 +242,28 @@ impl BundleReader {
             }
         }
         if cx.payload_folder.is_some()
-            && self.target == Target::Payload
+            && self.handling == Handling::Payload
             && !bundle.blocks.last().is_some_and(Block::is_decrypted)
         {
             bundle.save_payload(self.data_offset, data, cx.payload_folder);
         }
-        match self.target {
-            Target::Search => self.search.feed(data, bundle, cx.schemes),
-            Target::Payload => self.payload.feed(data, bundle, cx, out),
-            Target::Stash if self.header_size + data.len() > cx.limits.headers => {
+        match self.handling {
+            Handling::Search => self.search.feed(data, bundle, cx.schemes),
+            Handling::Payload => self.payload.feed(data, bundle, cx, out),
+            Handling::Stash if self.header_size + data.len() > cx.limits.headers => {
                 out.loss(Loss(BlindKind::Limit, "headers, in an extension block"));
                 self.search_stashed_block(cx);
                 self.search.feed(data, &mut self.bundle, cx.schemes);
             }
-            Target::Stash => {
+            Handling::Stash => {
                 self.header_size += data.len();
                 self.stash.append(data);
             }
-            Target::StashForKeys if self.stash.size() + data.len() > cx.limits.headers => {
+            Handling::StashForKeys if self.stash.size() + data.len() > cx.limits.headers => {
                 self.search_stashed_block(cx);
                 self.search.feed(data, &mut self.bundle, cx.schemes);
             }
-            Target::StashForKeys => self.stash.append(data),
+            Handling::StashForKeys => self.stash.append(data),
         }
     }
 
@@ -270,8 +271,8 @@ impl BundleReader {
     fn search_stashed_block(&mut self, cx: &Context<'_>) {
         let (held, start) =
             (self.stash.take_block(), self.bundle.blocks.last().map_or(0, |block| block.data.start));
-        self.header_size -= if self.target == Target::Stash { held.len() } else { 0 };
-        (self.target, self.search) = (Target::Search, DataSearch::new(Field::Block, start, &[]));
+        self.header_size -= if self.handling == Handling::Stash { held.len() } else { 0 };
+        (self.handling, self.search) = (Handling::Search, DataSearch::new(Field::Block, start, &[]));
         self.search.feed(&held, &mut self.bundle, cx.schemes);
     }
 
@@ -305,82 +306,6 @@ impl BundleReader {
         search_block(reader.since(0), bundle.size, bundle.eids.len(), bundle, cx.schemes);
         self.state = State::Header;
         Ok(ends)
-    }
-
-    /// Skips a gap as far as the known lengths allow, and gives how much of the gap is left after that.
-    ///
-    /// It gives `None` if the gap takes a block's header. `held` bytes came just before the gap, and were not yet read.
-    pub fn gap(
-        &mut self,
-        held: u64,
-        mut length: u64,
-        cause: BlindKind,
-        cx: &Context<'_>,
-        out: &mut dyn Out,
-    ) -> Option<u64> {
-        self.crc.invalidate();
-        if let State::Data { left } = self.state {
-            let count = length.min(left);
-            self.bundle.missing.add(self.bundle.size, count);
-            if matches!(self.target, Target::Stash | Target::StashForKeys) {
-                self.search_stashed_block(cx);
-            }
-            if self.target == Target::Payload {
-                self.payload.gap(count, cause, &mut self.bundle, cx, out);
-            } else {
-                self.search.flush(self.bundle.size.saturating_add(count), &mut self.bundle, cx.schemes);
-                out.loss(Loss::missing(cause));
-            }
-            length -= count;
-            if self.count_data(left, count).is_err() || length == 0 {
-                return Some(0);
-            }
-        }
-        // Only a CRC and a break follow the payload, and no EID fits in those.
-        let tail = self.size_left()?.checked_sub(held)?;
-        self.bundle.missing.add(self.bundle.size.saturating_add(held), length.min(tail));
-        self.payload.end(false, &mut self.bundle, cx, out);
-        self.bundle.size = self.bundle.size.saturating_add(held + length.min(tail));
-        self.state = State::Tail { left: tail.saturating_sub(length) };
-        Some(length.saturating_sub(tail))
-    }
-
-    /// How many bytes are still to come. That is known only from the last block's header on.
-    fn size_left(&self) -> Option<u64> {
-        let (block, is_v6) = (self.last_payload()?, self.bundle.is_v6());
-        let end = u64::from(!is_v6 && self.blocks.left().is_none());
-        let trailer = if is_v6 { 0 } else { v7::trailer_size(block, self.items) + end };
-        match self.state {
-            State::Data { left } if !self.is_chunked => Some(left.saturating_add(trailer)),
-            State::Trailer => Some(trailer),
-            State::Header => Some(end),
-            State::Tail { left } => Some(left),
-            State::Data { .. } | State::Chunk => None,
-        }
-    }
-
-    /// Counts the rest of the bundle as missing, as far as its length is known. `held` bytes of it came, and were not read.
-    pub fn note_missing_end(&mut self, held: u64) {
-        let in_block = if let State::Data { left } = self.state { left } else { 0 };
-        let left = self.size_left().unwrap_or(in_block).saturating_sub(held);
-        self.bundle.missing.add(self.bundle.size.saturating_add(held), left);
-    }
-
-    /// Names the block at which the reading failed. `is_short` says that the transfer ended, and otherwise the bytes are wrong.
-    pub fn note_malformed(&mut self, is_short: bool) {
-        let (current, next) = (self.bundle.current_block(), BlockRef::canonical(self.bundle.blocks.len()));
-        let (how, block) = match self.state {
-            _ if self.bundle.is_v6() && is_short && self.is_past_payload() => {
-                (Nonconformance::NoLastBlock, current)
-            }
-            _ if self.bundle.is_v6() => return,
-            State::Header if self.is_past_payload() => (Nonconformance::MissingBreak, BlockRef::Bundle),
-            State::Header if is_short => (Nonconformance::EndsEarly, BlockRef::Bundle),
-            State::Header => (Nonconformance::MalformedBlock, next),
-            _ if is_short => (Nonconformance::EndsEarly, current),
-            _ => (Nonconformance::MalformedBlock, current),
-        };
-        self.bundle.note(how, block);
     }
 
     /// Reads whatever is still held, and hands on the bundle. `cut` says that it did not reach its end.
