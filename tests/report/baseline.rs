@@ -4,6 +4,7 @@ use serde_json::Value;
 
 use crate::common::*;
 use crate::sites::*;
+use crate::support::bpsec::{Bcb, KEY, key_set};
 
 const WAIVER: &str = "[[waiver]]\nrule = \"private-use-crossing\"\nreason = \"Agreed\"\n";
 const AS_WARNING: &str = "[severity]\nprivate-use-crossing = \"warning\"\n";
@@ -156,6 +157,29 @@ fn nothing_is_called_resolved_that_this_audit_could_have_missed() {
             mentions(&prose(&run, format), &["none resolved", "may not be resolved", doubt]);
         });
     }
+}
+
+#[test]
+fn a_leak_is_not_resolved_by_losing_the_means_to_see_it() {
+    let doubts = |old: &Run, new| listed(&since(old, new).audit().json, "resolved", "doubt").concat();
+    let tunnel = good().payload(&record::recordless_bibe(&Bundle::new(LOCAL, THEIRS).encode()));
+    let keyless =
+        || with_policy(&[BORDER.udp(4556, &Bcb::default().encrypt(tunnel.clone(), &[1]).encode())], "");
+    let keyed =
+        |key: &[u8]| keyless().file("keys.json", key_set(&[key])).args(&["--bpsec-keys", "keys.json"]);
+    mentions(&doubts(&keyed(KEY), keyless()), &["only the baseline had BPSec keys"]);
+    mentions(&doubts(&keyed(KEY), keyed(&[0; 32])), &["the BPSec keys did not open"]);
+    mentions(&prose(&since(&site(&[5]), keyed(&[0; 32])), "text"), &["1 finding resolved"]);
+    mentions(&doubts(&site(&[5]).args(&["--scheme", "9=iac"]), site(&[])), &["other scheme codes"]);
+
+    let accepting = |hop: Hop| {
+        let packets = [leaking(&[]), vec![hop.udp(4556, b"\x42junk")]].concat();
+        Run::on(&pcap(&packets))
+            .file("accepting.toml", "accept-blind = [\"undecodable\"]")
+            .args(&["--policy", "accepting.toml"])
+    };
+    mentions(&doubts(&site(&[5]), accepting(BORDER)), &["a blind spot that the policy accepts"]);
+    mentions(&prose(&since(&site(&[5]), accepting(INTERNAL)), "text"), &["1 finding resolved"]);
 }
 
 #[test]

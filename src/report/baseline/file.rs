@@ -14,11 +14,13 @@ use serde_json::Value;
 use crate::base::error::{Error, Result, shown};
 use crate::base::tables::IndexMap;
 use crate::base::text::{clipped, hex, printable};
+use crate::bundle::Field;
 use crate::eid::Decoded;
 use crate::net::LinkEnd;
 use crate::policy::file::encoding;
 use crate::policy::{Policy, Severity, parse_mac};
 use crate::report::SCHEMA;
+use crate::rules::Detail;
 
 /// This leaves room for some three hundred thousand findings.
 const MAX_MIB: u64 = 512;
@@ -57,6 +59,8 @@ pub struct Stored {
     pub waived: bool,
     pub count: Option<u64>,
     pub border: bool,
+    /// Whether it was found in a payload, or in a bundle inside one.
+    pub is_in_payload: bool,
     /// All its fields. As text they take a tenth of the memory.
     json: String,
 }
@@ -106,9 +110,18 @@ impl TryFrom<Value> for Entry {
             fields.get("waived").and_then(Value::as_bool).ok_or("a finding lacks `waived`, true or false")?;
         let (count, border) =
             (fields.get("count").and_then(Value::as_u64), fields.get("border") == Some(&true.into()));
+        let is_in_payload =
+            identity.field == Field::Payload.name() || text("detail") == Ok(Detail::Encapsulated.as_str());
         Ok(Self(
             identity,
-            Stored { severity, waived, count, border, json: Value::Object(fields).to_string() },
+            Stored {
+                severity,
+                waived,
+                count,
+                border,
+                is_in_payload,
+                json: Value::Object(fields).to_string(),
+            },
         ))
     }
 }
@@ -148,6 +161,7 @@ pub struct Classes {
 pub struct Scope {
     pub capture_filter: Option<IgnoredAny>,
     pub packet_limit: Option<f64>,
+    pub options: Vec<String>,
     pub policy: Option<PolicyFile>,
     pub domains: Option<Vec<Domain>>,
 }
@@ -193,6 +207,11 @@ fn text_of(bytes: Vec<u8>) -> Result<String, &'static str> {
 }
 
 impl Baseline {
+    /// Whether the stored audit had an option that starts so, and that is not among `now`.
+    pub(super) fn had_other_option(&self, name: &str, now: &[String]) -> bool {
+        self.limitations.scope.options.iter().any(|option| option.starts_with(name) && !now.contains(option))
+    }
+
     /// Whether the stored audit is known to have had another policy file, or other networks in its domains.
     pub(super) fn had_other_policy(&self, policy: &Policy) -> bool {
         let Scope { policy: file, domains: Some(domains), .. } = &self.limitations.scope else {

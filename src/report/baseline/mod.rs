@@ -6,7 +6,7 @@
 mod file;
 mod wording;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub use file::Baseline;
 use file::{Identity, Stored};
@@ -16,6 +16,7 @@ use super::phrases::or_empty;
 use crate::analysis::{Class, Finding, Results};
 use crate::base::tables::HashMap;
 use crate::bundle::Field;
+use crate::net::LinkEnds;
 use crate::policy::{Policy, Severity, Target};
 use crate::rules::Rule;
 
@@ -54,8 +55,12 @@ pub struct Comparison<'a> {
     pub gone: Vec<Gone<'a>>,
 }
 
+fn addresses(ends: LinkEnds) -> [String; 2] {
+    [ends.from, ends.to].map(|end| end.to_string())
+}
+
 fn identity(Finding { key, .. }: Finding<'_>) -> Identity {
-    let [from, to] = [key.ends.from, key.ends.to].map(|end| end.to_string());
+    let [from, to] = addresses(key.ends);
     Identity::new(key.rule.name(), key.field().map_or("", Field::name), &or_empty(key.eid()), [&from, &to])
 }
 
@@ -97,6 +102,8 @@ fn general_doubt(baseline: &Baseline, results: &Results, scope: &Scope) -> Optio
             is_excluding && baseline.limitations.coverage.packets.excluded < 1.0,
             "this audit excluded some flows",
         ),
+        (baseline.had_other_option("--bpsec-keys", &scope.options), "only the baseline had BPSec keys"),
+        (baseline.had_other_option("--scheme", &scope.options), "the baseline had other scheme codes"),
     ];
     doubts.into_iter().find_map(|(applies, doubt)| applies.then_some(doubt))
 }
@@ -110,9 +117,12 @@ impl<'a> Comparison<'a> {
             let severity = (!found.is_waived()).then_some(found.stats.severity);
             *changed.entry((change(found, entry.map(|it| &it.2[..])), severity)).or_default() += 1;
         }
-        let ends = results.links().map(|it| ([it.ends.from, it.ends.to].map(|end| end.to_string()), it.link));
+        let ends = results.links().map(|it| (addresses(it.ends), (it.ends, it.link)));
         let (links, general): (HashMap<_, _>, _) = (ends.collect(), general_doubt(baseline, results, scope));
         let has_other_policy = baseline.had_other_policy(policy);
+        let blind: BTreeSet<_> = results.blind_spots().iter().map(|spot| spot.ends).collect();
+        // A blind spot with no ends, such as dropped packets, may be on any link.
+        let is_blind = |link| blind.contains(&link) || blind.contains(&LinkEnds::UNKNOWN);
         let doubt = |identity: &Identity, stored: &Stored| {
             let Some(&rule) = Rule::ALL.iter().find(|rule| rule.name() == identity.rule) else {
                 return Some("this version has no such rule");
@@ -121,9 +131,17 @@ impl<'a> Comparison<'a> {
             match links.get(&identity.ends) {
                 _ if policy.severity(rule).is_none() => Some("the policy now turns its rule off"),
                 None => Some("its link carried no bundle or node ID this time"),
-                Some(link) if needs_border && !link.border => Some("its link no longer counts as a border"),
+                Some((_, link)) if needs_border && !link.border => {
+                    Some("its link no longer counts as a border")
+                }
                 Some(_) if has_other_policy && depends_on_policy(rule) => {
                     Some("its rule depends on the policy, and that has changed")
+                }
+                Some((ends, _)) if is_blind(*ends) => {
+                    Some("a blind spot that the policy accepts may hide it")
+                }
+                Some(_) if stored.is_in_payload && results.totals.unopened_payloads > 0 => {
+                    Some("it was in a payload, and the BPSec keys did not open them all")
                 }
                 Some(_) => None,
             }
