@@ -58,6 +58,20 @@ fn a_waived_id_is_not_counted_but_a_domain_that_a_leak_reached_under_a_waiver_is
 }
 
 #[test]
+fn a_domain_that_got_an_id_under_a_waiver_is_named_even_if_it_passed_it_on() {
+    let waiver = "[[waiver]]\nrule = \"private-use-crossing\"\nto = \"partner\"\nreason = \"Agreed\"";
+    let (there, on) = (to("198.51.100.1", &leaky()), Hop::new("198.51.100.1", "203.0.113.1"));
+    let back = on.back().udp(4556, &good().record(&record::status_report("ipn:5.1")).encode());
+    let text = |packets: &[Packet]| summary(&with_policy(packets, &format!("{REMOTE}{waiver}")));
+    let leak = on.udp(4556, &leaky().encode());
+    mentions(
+        &text(&[there, leak.clone()]),
+        &["reached the domain remote, and was also seen in the domain partner"],
+    );
+    mentions(&text(&[leak, back]), &["reached the domain remote."]);
+}
+
+#[test]
 fn hosts_in_no_domain_are_named_themselves() {
     let packets = [to("198.51.100.1", &leaky()), to("203.0.113.9", &leaky())];
     mentions(

@@ -102,7 +102,7 @@ impl<'a> Leak<'a> {
         self.findings.iter().copied().filter(Finding::is_violation)
     }
 
-    /// A domain that the ID left is among these only if it leaked back in.
+    /// A domain that the ID left is among these only if it was seen to enter it first, or leaked back in.
     pub fn reach(&self) -> Reach {
         let crossings = self.violations().filter(|it| it.stats.link.border);
         let left: BTreeSet<_> = crossings.map(|it| it.stats.link.from).collect();
@@ -116,18 +116,28 @@ impl<'a> Leak<'a> {
             };
             reach.entry((arrival, stats.link.to)).or_default().insert(key.ends.to);
         }
-        let senders: BTreeSet<_> = self.violations().map(|it| it.key.ends.from).collect();
+        self.add_tolerated(&mut reach);
+        reach
+    }
+
+    /// Adds the further places that the ID was seen to get to. It does not reach one by coming back to it, as in a report.
+    fn add_tolerated(&self, reach: &mut Reach) {
+        // A host in no domain is a place by itself.
+        let place = |domain: Option<DomainId>, host: LinkEnd| domain.ok_or(host);
+        let mut first_sent = HashMap::default();
+        for Finding { key, stats } in self.violations() {
+            let first = first_sent.entry(place(stats.link.from, key.ends.from)).or_insert(u64::MAX);
+            *first = stats.seen.first.number.min(*first);
+        }
         for Finding { key, stats } in self.findings.iter().filter(|it| it.stats.link.border) {
             let (host, domain) = (key.ends.to, stats.link.to);
+            let is_back =
+                first_sent.get(&place(domain, host)).is_some_and(|sent| *sent <= stats.seen.first.number);
             let is_reached = |hosts: &BTreeSet<_>| domain.is_some() || hosts.contains(&host);
-            if !(is_left(domain)
-                || senders.contains(&host)
-                || reach.get(&(Arrival::Leaked, domain)).is_some_and(is_reached))
-            {
+            if !is_back && !reach.get(&(Arrival::Leaked, domain)).is_some_and(is_reached) {
                 reach.entry((Arrival::Tolerated, domain)).or_default().insert(host);
             }
         }
-        reach
     }
 }
 
