@@ -97,7 +97,7 @@ fn hosts_are_one_box_only_on_firm_evidence() {
     let node = "ipn:20001.0";
     let cases = [
         ("a previous-node block", claim(&[1, 2], node), 1),
-        ("private use", claim(&[1, 2], "ipn:5.0"), 2),
+        ("private use", claim(&[1, 2], "ipn:5.0"), 1),
         ("LocalNode", claim(&[1, 2], "ipn:!.0"), 2),
         ("only a source", [1, 2].map(|n| hop(n).udp(4556, &good().encode())).into(), 2),
         (
@@ -111,6 +111,8 @@ fn hosts_are_one_box_only_on_firm_evidence() {
     for (name, packets, count) in cases {
         assert_eq!(boxes(&report(&with_policy(&packets, ""), "html")).len() - 1, count, "{name}");
     }
+    let in_no_domain = Run::on(&pcap(&claim(&[1, 2], "ipn:5.0")));
+    assert_eq!(boxes(&report(&in_no_domain, "html")).len() - 1, 2);
 }
 
 #[test]

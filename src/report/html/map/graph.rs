@@ -96,11 +96,14 @@ impl<'a> Graph<'a> {
         graph
     }
 
-    /// Makes one vertex of the hosts in one domain that name the same unique node as themselves. Two that talk to each
+    /// Makes one vertex of the hosts in one domain that name the same node as themselves. Two that talk to each
     /// other are two nodes with one number.
     fn join_addresses(&mut self, report: &Report<'a>) {
-        let identity =
-            |host, domain| Some((report.statistics.nodes.of(host).filter(|it| it.is_unique())?, domain));
+        let identity = |host, domain: Option<DomainId>| {
+            // A private-use number names one node within a domain (RFC 9758 §5.5).
+            let node = report.statistics.nodes.of(host).filter(|it| it.is_unique() || domain.is_some())?;
+            Some((node, domain))
+        };
         let mut claimants = BTreeMap::<_, (Vec<LinkEnd>, bool)>::new();
         for it in report.results.links() {
             let LinkEnds { from, to } = it.ends;
