@@ -1,8 +1,7 @@
 //! Applies `-f` to the packets of files. Each frame is shown to the filter in a form that libpcap can judge.
 
-use std::net::IpAddr;
-
 use std::collections::BTreeMap;
+use std::net::IpAddr;
 
 use etherparse::{EtherType, PacketBuilder};
 

@@ -1,7 +1,7 @@
 //! The command line: its arguments, and one file for each command.
 //!
 //! Each command's file has its arguments and a `run`, which returns the exit status unless it only prints. The
-//! commands that read packets share the options in `traffic.rs`, which opens the source and sets up the analysis.
+//! commands that read packets share the options in `traffic/`, which opens the source and sets up the analysis.
 //! `command_line.rs` finds the command wherever it stands, and `hints.rs` explains the usual slips.
 //!
 //! Start with [`run`], and then `audit.rs`.

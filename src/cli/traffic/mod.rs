@@ -1,29 +1,27 @@
-//! The options of every command that reads traffic.
+//! The options of every command that reads traffic, and the analysis that they set up.
+//!
+//! `input.rs` opens the files or interfaces that they name, and `recording.rs` the file of `-w`.
+
+mod input;
+mod recording;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+pub use self::input::tap_names;
 use super::{bpsec_keys, output};
 use crate::analysis::{Analysis, Autostop, Needs, Observer, Settings, Sighting, Source, Stop, Task};
 use crate::base::error::{Error, Result, shown};
 use crate::base::limits::{Limits, parse_duration, parse_size};
 use crate::base::text::printable;
-use crate::bundle;
-use crate::capture::recorder::{Backpressure, Recorder, Ring};
-use crate::capture::{Capture, FileOptions, Files, files_at_risk};
 use crate::carrier::{DecodeAs, DecodeRule};
 use crate::eid::Schemes;
 use crate::filter::{Filter, Sightings};
 use crate::net::tls::Keys;
-use crate::platform::files::{is_named_pipe, is_stdin_redirected};
-use crate::platform::output::refuse_to_overwrite;
 use crate::platform::signals;
 use crate::policy::{self, Network, Policy};
 use crate::report::Scope;
 use crate::rules::{Hit, Rule};
-
-/// How long a pipe, which may have a live capture behind it, waits for the disk of `-w`.
-const PIPE_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Input")]
@@ -159,24 +157,9 @@ fn parse_buffer_size(text: &str) -> Result<i32, String> {
     size.ok_or_else(|| "expected from 1MiB to 2047MiB, with its unit".into())
 }
 
-/// Whether the value of `-i` is read like a file, as in tshark. No interface has a slash in its name.
-fn is_pipe(name: &str) -> bool {
-    name == "-" || name.starts_with(['/', '.']) && name.contains('/') || is_named_pipe(Path::new(name))
-}
-
 impl TrafficArgs {
-    pub fn is_live(&self) -> bool {
-        self.interface.iter().any(|name| !is_pipe(name))
-    }
-
     pub fn has_display_filter(&self) -> bool {
         self.display_filter.is_some()
-    }
-
-    fn paths(&self) -> Vec<PathBuf> {
-        let pipes = self.interface.iter().filter(|name| is_pipe(name)).map(PathBuf::from);
-        let named: Vec<_> = self.files.iter().chain(&self.read).cloned().chain(pipes).collect();
-        if named.is_empty() && !self.is_live() && is_stdin_redirected() { vec!["-".into()] } else { named }
     }
 
     fn autostop(&self) -> Result<Autostop> {
@@ -186,18 +169,6 @@ impl TrafficArgs {
         }
         let packets = packets.into_iter().chain(self.count).min();
         Ok(Autostop { packets, duration: duration.into_iter().chain(self.duration).min(), filesize })
-    }
-
-    /// The files that no output may replace.
-    pub fn inputs(&self) -> Vec<PathBuf> {
-        // A bad limit is refused later, before anything is written.
-        let limits = parse_repeated("--limit", &self.limit, Limits::set).unwrap_or_default();
-        files_at_risk(&self.paths(), &file_options(false, &limits))
-            .into_iter()
-            .chain(self.policy.clone())
-            .chain(self.keylog.clone())
-            .chain(self.bpsec_keys.clone())
-            .collect()
     }
 
     /// Reads the policy file, anew at each call, and adds `--inside` to its domains and `-d` to its `[[decode]]`.
@@ -216,7 +187,7 @@ impl TrafficArgs {
         Ok((policy, decode_as))
     }
 
-    fn keys(&self, limits: &Limits) -> Result<Keys> {
+    fn tls_keys(&self, limits: &Limits) -> Result<Keys> {
         let mut keys = Keys::new(limits);
         if let Some(path) = &self.keylog {
             // A live session's secrets are still to be written.
@@ -250,13 +221,13 @@ impl TrafficArgs {
             bpsec_keys: self.bpsec_keys.as_deref().map(bpsec_keys::load_and_warn).transpose()?,
             totals_only: options.totals_only,
         };
-        let (keys, autostop) = (self.keys(&limits)?, self.autostop()?);
+        let (keys, autostop) = (self.tls_keys(&limits)?, self.autostop()?);
         let analysis = Analysis::new(settings, policy, keys);
         let capture = self.capture(options.hash, &limits)?;
         let mut source = Source {
             #[cfg(feature = "live")]
             filter: match (&self.capture_filter, &capture) {
-                (Some(expression), Capture::Files(files)) => {
+                (Some(expression), crate::capture::Capture::Files(files)) => {
                     Some(crate::analysis::CaptureFilter::new(expression, &files.link_types)?)
                 }
                 _ => None,
@@ -270,79 +241,8 @@ impl TrafficArgs {
             self.write.as_ref().map(|path| self.recorder(path, &source, &limits)).transpose()?;
         // Signals are caught only now, so that Ctrl-C can still end a wait for a pipe's first bytes.
         signals::stop_on_interrupt(&source.stop)?;
-        if let Some(interfaces) = source.capture.health().filter(|_| !options.is_quiet) {
-            for (name, warning) in
-                interfaces.lock().iter().filter_map(|it| Some((&it.name, it.warning.as_ref()?)))
-            {
-                output::warn(&format!("{name}: {warning}"));
-            }
-        }
-        for file in source.capture.skipped().iter().filter(|_| !options.has_report) {
-            output::warn(&format!("skipped {file}"));
-        }
-        if self.is_live() && !options.is_quiet && !self.quiet {
-            // Scripts wait for this line before they send anything.
-            output::inform(&format!("Capturing on {}", tap_names(&source.capture).join(", ")));
-        }
+        self.announce(&source.capture, &options);
         Ok(Pipeline { source, analysis, filter })
-    }
-
-    fn recorder(&self, path: &Path, source: &Source, limits: &Limits) -> Result<Recorder> {
-        if path.as_os_str() == "-" {
-            return Err(Error::new("-w cannot share standard output with the results", "name a file"));
-        }
-        if self.has_display_filter() {
-            output::warn(
-                "-w saves every packet, whatever -Y shows; 'export' saves only the bundles that match",
-            );
-        }
-        let ring = parse_repeated("-b", &self.ring_buffer, Ring::set)?;
-        let ring = (!self.ring_buffer.is_empty()).then_some(ring);
-        let replaced = match ring {
-            Some(ring) if ring.rotates() => Ring::files(path).into_iter().map(|(_, file)| file).collect(),
-            Some(_) => {
-                let remedy = "add -b filesize:100MiB, or -b duration:1h";
-                return Err(Error::new("-b does not say when to begin the next file", remedy));
-            }
-            None => vec![path.into()],
-        };
-        let inputs = self.inputs();
-        replaced.iter().try_for_each(|file: &PathBuf| refuse_to_overwrite(file, &inputs))?;
-        let timeout = match source.capture.progress() {
-            _ if self.is_live() => Duration::ZERO,
-            Some(_) => Duration::MAX,
-            None => PIPE_TIMEOUT,
-        };
-        let backpressure = Backpressure { timeout, buffer: limits.record_buffer, stop: source.stop.clone() };
-        Recorder::create(path, ring, tap_names(&source.capture), backpressure)
-    }
-
-    fn capture(&self, hash: bool, limits: &Limits) -> Result<Capture> {
-        if cfg!(not(feature = "live")) && (self.capture_filter.is_some() || self.is_live()) {
-            return Err(super::interfaces::unavailable());
-        }
-        let paths = self.paths();
-        if let (true, [pipe, ..]) = (self.is_live(), &paths[..]) {
-            let cause = format!("-i {} cannot be read together with an interface", shown(pipe));
-            return Err(Error::new(cause, "read each in a run of its own"));
-        }
-        #[cfg(feature = "live")]
-        if self.is_live() {
-            use crate::capture::live::{Live, LiveOptions};
-            let options = LiveOptions {
-                filter: self.capture_filter.clone(),
-                buffer: self.buffer_size,
-                promiscuous: !self.no_promiscuous_mode,
-                fingerprint: crate::net::fingerprint::fingerprint,
-                duplicates: limits.duplicates,
-            };
-            return Ok(Capture::Live(Box::new(Live::open(&self.interface, options)?)));
-        }
-        if paths.is_empty() {
-            let remedy = "name a capture file, or pipe one in, or name an interface with -i";
-            return Err(Error::new("there is nothing to read", remedy));
-        }
-        Ok(Capture::Files(Box::new(Files::open(&paths, &file_options(hash, limits))?)))
     }
 
     /// Describes what was read, for a report. Call it when the run is over.
@@ -360,13 +260,4 @@ impl TrafficArgs {
             options: options.chain(self.bpsec_keys.as_ref().map(|_| "--bpsec-keys".into())).collect(),
         }
     }
-}
-
-fn file_options(hash: bool, limits: &Limits) -> FileOptions {
-    let is_bundle = |bytes: &[u8]| bundle::probe(bytes, &Schemes::default()).is_ok();
-    FileOptions { hash, limits: *limits, ..FileOptions::new(is_bundle) }
-}
-
-pub fn tap_names(capture: &Capture) -> Vec<String> {
-    capture.taps().into_iter().map(|tap| tap.name).collect()
 }
