@@ -62,14 +62,15 @@ fn a_bare_bundle_and_its_hex_are_read_compressed_and_from_a_pipe() {
 }
 
 #[test]
-fn damage_before_any_packet_is_a_blind_spot_and_the_other_files_are_read() {
+fn a_named_file_that_is_damaged_before_its_header_is_refused_with_its_format_and_the_damage() {
     each(Compressor::ALL, |compressor| {
-        let file = compressor.compress(&small());
+        let (file, format) = (compressor.compress(&small()), format!("{compressor:?}").to_lowercase());
         let mut corrupt = file.clone();
-        corrupt[16..60].fill(0x55);
-        for damaged in [&file[..12], &corrupt] {
-            audit(damaged).is_blind("file-damaged");
-            Run::on(damaged).input("whole", &file).audit().is_blind("file-damaged").finding(LEAK[0]);
+        corrupt[4..60].fill(0x55);
+        for (damaged, damage) in [(&file[..12], "cut short"), (&corrupt, "")] {
+            let cause = format!("cannot read capture: the {format} data is {damage}");
+            Run::on(damaged).refuses(&["audit"], &[&cause, "capture it again"]);
+            Run::on(damaged).input("whole", &file).refuses(&["audit"], &[&cause]);
         }
     });
 }

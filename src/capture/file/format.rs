@@ -63,17 +63,15 @@ impl Unreadable {
         }
     }
 
-    /// Damage is a blind spot wherever it starts, and so is no cause to refuse a file.
-    pub fn is_damage(&self) -> bool {
-        matches!(self, Self::Io(error) if error.kind() == ErrorKind::InvalidData)
-    }
-
     pub fn refusal(&self, name: &str) -> Error {
         match self {
             Self::Io(error) => {
                 let remedy = match error.kind() {
                     ErrorKind::QuotaExceeded => {
                         "if there is memory for it, raise the limit, as with --limit window=2GiB"
+                    }
+                    ErrorKind::InvalidData => {
+                        "nothing before the damage can be judged, so copy or capture it again"
                     }
                     ErrorKind::Unsupported => "decompress it first, with its dictionary",
                     _ => return Error::file("read", Path::new(name), error),

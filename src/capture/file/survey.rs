@@ -74,9 +74,6 @@ impl Survey {
                 self.files.push(Planned::new(file));
             }
             Ok(reader) => self.peeked(file, reader),
-            Err(why) if why.is_damage() => {
-                self.files.push(Planned { damage: Some(why.reason()), ..Planned::new(file) });
-            }
             Err(why) => return Err(why.refusal(&file.name)),
         }
         Ok(())
