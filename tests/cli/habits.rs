@@ -150,6 +150,14 @@ fn with_nothing_on_standard_input_the_usage_is_given() {
 }
 
 #[test]
+fn an_empty_pipe_and_no_argument_says_how_to_name_an_input() {
+    for line in [&[][..], &["audit"], &["bundles", "-"]] {
+        Run::new()
+            .refuses(line, &["nothing to read", "standard input is empty", "name a capture file", "-i"]);
+    }
+}
+
+#[test]
 fn a_rule_is_found_by_its_signature() {
     let name = "rules private-use-crossing";
     mean_the_same(&[("rules 9758002", name), ("rules [1:9758002:1]", name), ("rules sid:9758002;", name)]);

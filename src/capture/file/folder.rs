@@ -180,6 +180,7 @@ pub fn files_at_risk(paths: &[PathBuf], options: &FileOptions) -> Vec<PathBuf> {
             || match file.peek(options) {
                 Ok(reader) => !is_evidence(&reader),
                 Err(Unreadable::Foreign { is_binary, .. }) => is_binary,
+                Err(Unreadable::Empty) => false,
                 Err(_) => true,
             }
     };

@@ -36,7 +36,8 @@ pub enum Format {
 /// Why nothing of a file can be read.
 pub enum Unreadable {
     Io(io::Error),
-    /// It holds something else than traffic. The reason is worded to follow "it" or the file's name.
+    Empty,
+    /// It holds something other than traffic. The reason is worded to follow "it" or the file's name.
     Foreign {
         reason: String,
         remedy: &'static str,
@@ -59,6 +60,7 @@ impl Unreadable {
     pub fn reason(&self) -> String {
         match self {
             Self::Io(error) => explained(error).0,
+            Self::Empty => "it is empty".into(),
             Self::Foreign { reason, .. } | Self::Spoilt { reason, .. } => format!("it {reason}"),
         }
     }
@@ -78,6 +80,7 @@ impl Unreadable {
                 };
                 Error::new(format!("cannot read {name}: {error}"), remedy)
             }
+            Self::Empty => Error::new(format!("{name} is empty"), "check that the capture ran and was saved"),
             Self::Foreign { reason, remedy, .. } | Self::Spoilt { reason, remedy } => {
                 Error::new(format!("{name} {reason}"), *remedy)
             }
@@ -145,7 +148,7 @@ fn read_hex(input: &mut Input, is_bundle: fn(&[u8]) -> bool) -> Result<Vec<Recor
     let has_ended = fill_to(input, probe_length)?;
     let text = decode(start(input.available(), probe_length));
     if has_ended && text.trim().is_empty() {
-        return Err(foreign("is empty", "check that the capture ran and was saved"));
+        return Err(Unreadable::Empty);
     }
     let records = match hex::read(&text, is_bundle) {
         whole if has_ended => whole,

@@ -74,6 +74,12 @@ impl Survey {
                 self.files.push(Planned::new(file));
             }
             Ok(reader) => self.peeked(file, reader),
+            // A script that names no input may still have a pipe open.
+            Err(Unreadable::Empty) if file.path.as_os_str() == STANDARD_INPUT => {
+                let remedy =
+                    "name a capture file, or an interface with -i, or check the command that pipes one in";
+                return Err(Error::new("there is nothing to read: standard input is empty", remedy));
+            }
             Err(why) => return Err(why.refusal(&file.name)),
         }
         Ok(())
@@ -99,7 +105,9 @@ impl Survey {
                     }
                     Ok(reader) => self.peeked(file, reader),
                     Err(why @ Unreadable::Foreign { is_binary: true, .. }) => unknown.push((file, why)),
-                    Err(why @ Unreadable::Foreign { .. }) => self.skip(&file, &why.reason()),
+                    Err(why @ (Unreadable::Empty | Unreadable::Foreign { .. })) => {
+                        self.skip(&file, &why.reason())
+                    }
                     Err(why) => self.lose(file, &why),
                 },
             }
