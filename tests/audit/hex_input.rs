@@ -173,3 +173,15 @@ fn evidence_export_and_recording_are_those_of_the_bare_bundle() {
         assert_eq!(pasted, bare);
     });
 }
+
+#[test]
+fn a_recording_says_that_it_lacks_a_bare_bundle_and_is_never_clean() {
+    each([leaky().encode(), hex::dump(&leaky().encode()).into_bytes()], |file| {
+        let run = Run::on(&file);
+        let output = run.output(&["audit", "-w", "out"]);
+        assert!(output.status == 1 && output.stderr.contains("leaves out the bare bundles"), "{output:?}");
+        audit(&std::fs::read(run.path("out")).unwrap()).is_blind("file-damaged");
+    });
+    let packet = hex::dump(&Link::Ethernet.frame(&BORDER.udp(4556, &good().encode())));
+    assert_eq!(Run::on(packet.as_bytes()).output(&["audit", "-w", "out"]).stderr, "");
+}

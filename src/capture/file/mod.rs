@@ -67,6 +67,7 @@ pub struct Files {
     /// That of each file's first packet, where it could be read at once.
     #[cfg_attr(not(feature = "live"), expect(dead_code))]
     pub link_types: Vec<u16>,
+    pub has_bare_bundles: bool,
 }
 
 impl Files {
@@ -75,7 +76,8 @@ impl Files {
         Ok(Self::new(Survey::of(paths, options)?, options))
     }
 
-    fn new(Survey { files, readers, skipped, link_types, progress }: Survey, options: &FileOptions) -> Self {
+    fn new(survey: Survey, options: &FileOptions) -> Self {
+        let Survey { files, readers, skipped, link_types, has_bare_bundles, progress } = survey;
         let (mut open, open_count) = (files.iter().map(|_| None).collect::<Vec<_>>(), readers.len());
         for (index, reader) in readers {
             open[index] = Some(Box::new(Open { reader, footprint: 0 }));
@@ -93,6 +95,7 @@ impl Files {
             has_run: false,
             skipped,
             link_types,
+            has_bare_bundles,
         }
     }
 

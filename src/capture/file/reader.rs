@@ -90,6 +90,14 @@ impl Reader {
         link_type
     }
 
+    pub fn has_bare_bundles(&self) -> bool {
+        match &self.format {
+            Format::Pcap(_) | Format::Pcapng(_) => false,
+            Format::Bare(_) => true,
+            Format::Hex(records) => records.iter().any(|record| matches!(record, Record::Bundles(_))),
+        }
+    }
+
     /// Returns the record's size.
     fn parse_record(&mut self, out: &mut Emitter<'_, '_>) -> Result<usize, Stop> {
         let bytes = self.input.available();

@@ -39,6 +39,7 @@ pub struct Survey {
     pub readers: Vec<(usize, Reader)>,
     pub skipped: Vec<Skipped>,
     pub link_types: Vec<u16>,
+    pub has_bare_bundles: bool,
     pub progress: Progress,
 }
 
@@ -69,7 +70,7 @@ impl Survey {
         let stays_open = is_alone || file.size.is_none();
         match if stays_open { file.open(options, self.progress.clone(), false) } else { file.peek(options) } {
             Ok(reader) if stays_open => {
-                self.link_types.extend(reader.first_link_type());
+                self.note_content(&reader);
                 self.readers.push((self.files.len(), reader));
                 self.files.push(Planned::new(file));
             }
@@ -85,8 +86,13 @@ impl Survey {
         Ok(())
     }
 
-    fn peeked(&mut self, file: InputFile, reader: Reader) {
+    fn note_content(&mut self, reader: &Reader) {
         self.link_types.extend(reader.first_link_type());
+        self.has_bare_bundles |= reader.has_bare_bundles();
+    }
+
+    fn peeked(&mut self, file: InputFile, reader: Reader) {
+        self.note_content(&reader);
         let mut has_secrets = false;
         let due = reader.first_time(|_| has_secrets = true);
         self.files.push(Planned { file, due, has_secrets, damage: None });

@@ -73,6 +73,9 @@ impl Recorder {
                 self.batch.notes.add(tap, format!("{DAMAGE_COMMENT}{cause}"));
             }
             Item::Idle(_) => self.flush(),
+            Item::Bare(packet, []) => {
+                self.batch.notes.add(packet.tap, format!("{DAMAGE_COMMENT}-w did not save a bare bundle"));
+            }
             Item::Bare(..) | Item::Secrets(_) => {}
         }
     }

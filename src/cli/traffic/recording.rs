@@ -7,6 +7,7 @@ use super::{TrafficArgs, parse_repeated, tap_names};
 use crate::analysis::Source;
 use crate::base::error::{Error, Result};
 use crate::base::limits::Limits;
+use crate::capture::Capture;
 use crate::capture::recorder::{Backpressure, Recorder, Ring};
 use crate::cli::output;
 use crate::platform::output::refuse_to_overwrite;
@@ -23,6 +24,9 @@ impl TrafficArgs {
             output::warn(
                 "-w saves every packet, whatever -Y shows; 'export' saves only the bundles that match",
             );
+        }
+        if matches!(&source.capture, Capture::Files(files) if files.has_bare_bundles) {
+            output::warn("-w saves only packets, and so leaves out the bare bundles; 'export' saves those");
         }
         let ring = parse_repeated("-b", &self.ring_buffer, Ring::set)?;
         let ring = (!self.ring_buffer.is_empty()).then_some(ring);
