@@ -185,3 +185,36 @@ fn a_recording_says_that_it_lacks_a_bare_bundle_and_is_never_clean() {
     let packet = hex::dump(&Link::Ethernet.frame(&BORDER.udp(4556, &good().encode())));
     assert_eq!(Run::on(packet.as_bytes()).output(&["audit", "-w", "out"]).stderr, "");
 }
+
+#[test]
+fn a_second_bundle_in_a_comment_or_in_another_form_is_never_clean() {
+    let first = good().encode();
+    let (dump, array) = (hex::dump(&first), format!("a = {first:#04x?}\n"));
+    for second in [leaky().encode(), bpv6(b"data")] {
+        let (digits, spaced) = (hex::digits(&second, ""), hex::digits(&second, " "));
+        let quoted_dump = hex::dump(&second).replace("\n0", "\n> 0").replacen('0', "> 0", 1);
+        let cases = [
+            format!("{dump}bundle: {digits}"),
+            format!("{dump}12:00:01 received {spaced}"),
+            format!("{dump}b = {second:?}"),
+            format!("{dump}b = b'{}'", second.escape_ascii()),
+            format!("{quoted_dump}{dump}"),
+            format!("{dump}{}{}", "\n".repeat(5000), String::from_utf8_lossy(&second)),
+            format!("{}\n# echo {digits}", hex::digits(&first, "")),
+            format!("{array}b = '{spaced}'"),
+            format!("{array}and here's the next: {second:#04x?}"),
+        ];
+        each(cases, |text| _ = audit(text.as_bytes()).has_bundles(1).is_blind("file-damaged"));
+    }
+    audit(format!("{first:?}\nprint('next')\n{:?}", leaky().encode()).as_bytes()).finds(LEAK).has_bundles(2);
+}
+
+#[test]
+fn a_decoded_tree_that_quotes_the_bytes_of_its_dump_is_no_blind_spot() {
+    let bundle = good().payload(&Rng(1).bytes(100)).encode();
+    let capture = pcap(&[BORDER.udp(7000, &bundle), BORDER_V6.udp(4556, &bundle)]);
+    let ours = Run::on(&capture).output(&["bundles", "-V", "-x"]).stdout.into_bytes();
+    for text in tools::output_for("tshark -n -V -x -r", &capture).into_iter().chain([ours]) {
+        audit(&text).read_everything();
+    }
+}

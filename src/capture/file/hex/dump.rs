@@ -20,7 +20,7 @@ struct Layout {
 }
 
 /// Each way to read the text.
-pub fn readings(text: &str) -> impl Iterator<Item = Reading> {
+pub fn readings(text: &str) -> impl Iterator<Item = Reading<'_>> {
     let layouts = [false, true].map(|is_swapped| [16, 8, 10].map(|radix| Layout { radix, is_swapped }));
     layouts.into_iter().flatten().map(move |layout| {
         let mut reading = Reading::default();
@@ -30,11 +30,13 @@ pub fn readings(text: &str) -> impl Iterator<Item = Reading> {
 }
 
 impl Layout {
-    fn read(self, text: &str, out: &mut Reading) -> Result<(), String> {
+    fn read<'a>(self, text: &'a str, out: &mut Reading<'a>) -> Result<(), String> {
         // Only a dump that begins part-way through a file has no line at offset zero.
         let has_zero = text.lines().any(|line| self.offset(line).is_some_and(|(offset, _)| offset == 0));
-        // Where the block began and its latest line did, whether a `*` has come since, and the bytes that those stood for.
-        let (mut base, mut latest, mut repeats, mut repeated) = (0, 0, false, 0);
+        // The offset of the block's first line, and where in the block its latest line begins.
+        let (mut base, mut latest) = (0, 0);
+        // Whether a `*` has come since that line, and how many bytes all the `*` have stood for.
+        let (mut repeats, mut repeated) = (false, 0);
         let mut stray = Ok(());
         for (number, line) in (1..).zip(text.lines()) {
             repeats |= line.trim() == "*";
@@ -49,6 +51,7 @@ impl Layout {
                 {
                     stray = stray.and(Err(mixed(number)));
                 }
+                out.ignored.add(number, line);
                 continue;
             };
             if !rest.is_empty() && (offset == 0 || (!has_zero && out.blocks.is_empty())) {

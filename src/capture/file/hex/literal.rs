@@ -12,18 +12,26 @@ enum Token<'a> {
     /// A string, without its quotes.
     Quoted(&'a str),
     Mark(char),
+    Comment(&'a str),
 }
 
 /// The tokens outside comments, each with its line.
-fn tokens(mut text: &str, mut line: usize) -> impl Iterator<Item = (usize, Token<'_>)> + Clone {
+fn tokens(text: &str, line: usize) -> impl Iterator<Item = (usize, Token<'_>)> + Clone {
+    all_tokens(text, line).filter(|(_, token)| !matches!(token, Token::Comment(_)))
+}
+
+fn all_tokens(mut text: &str, mut line: usize) -> impl Iterator<Item = (usize, Token<'_>)> + Clone {
     std::iter::from_fn(move || {
         loop {
             let first = text.chars().next()?;
-            let through = |end: &str| text[1..].find(end).map_or(text.len(), |at| 1 + at + end.len());
+            let comment = |end: &str| {
+                let length = text[1..].find(end).map_or(text.len(), |at| 1 + at + end.len());
+                (length, Some(Token::Comment(&text[..length])))
+            };
             let (length, token) = match first {
-                '#' => (through("\n"), None),
-                '/' if text.starts_with("//") => (through("\n"), None),
-                '/' if text.starts_with("/*") => (through("*/"), None),
+                '#' => comment("\n"),
+                '/' if text.starts_with("//") => comment("\n"),
+                '/' if text.starts_with("/*") => comment("*/"),
                 '"' | '\'' => {
                     let mut is_escaped = false;
                     let end = text[1..].find(|c| {
@@ -51,16 +59,16 @@ fn tokens(mut text: &str, mut line: usize) -> impl Iterator<Item = (usize, Token
 }
 
 /// Each way to read the text.
-pub fn readings(text: &str) -> impl Iterator<Item = Reading> {
-    type Way = fn(&str, &mut Reading) -> Result<(), String>;
+pub fn readings(text: &str) -> impl Iterator<Item = Reading<'_>> {
+    type Way = for<'a> fn(&'a str, &mut Reading<'a>) -> Result<(), String>;
     let ways: [Way; 6] = [
-        |text, out| one_block(out, |bytes| digits(text, 1, 16, bytes)),
-        |text, out| one_block(out, |bytes| strings(text, bytes)),
+        |text, out| one_block(text, out, |bytes| digits(text, 1, 16, bytes)),
+        |text, out| one_block(text, out, |bytes| strings(text, bytes)),
         |text, out| arrays(text, 16, out),
         |text, out| arrays(text, 10, out),
-        |text, out| one_block(out, |bytes| digits(text, 1, 10, bytes)),
+        |text, out| one_block(text, out, |bytes| digits(text, 1, 10, bytes)),
         |text, out| {
-            one_block(out, |bytes| text.strip_prefix('\\').map_or(Ok(()), |_| escapes(text, 1, bytes)))
+            one_block("", out, |bytes| text.strip_prefix('\\').map_or(Ok(()), |_| escapes(text, 1, bytes)))
         },
     ];
     ways.into_iter().map(move |way| {
@@ -70,7 +78,17 @@ pub fn readings(text: &str) -> impl Iterator<Item = Reading> {
     })
 }
 
-fn one_block(out: &mut Reading, read: impl FnOnce(&mut Bytes) -> Result<(), String>) -> Result<(), String> {
+/// `code` is the text if it can have comments.
+fn one_block<'a>(
+    code: &'a str,
+    out: &mut Reading<'a>,
+    read: impl FnOnce(&mut Bytes) -> Result<(), String>,
+) -> Result<(), String> {
+    for (line, token) in all_tokens(code, 1) {
+        if let Token::Comment(comment) = token {
+            out.ignored.add(line, comment);
+        }
+    }
     let mut bytes = Bytes::default();
     let outcome = read(&mut bytes).and_then(|()| bytes.require_whole());
     out.push(Block { bytes: bytes.whole, line: 1, gap: None }).and(outcome)
@@ -150,6 +168,7 @@ fn digits(text: &str, line: usize, radix: u32, out: &mut Bytes) -> Result<(), St
             Token::Mark(mark) => {
                 return Err(format!("{} on line {line} is not hex", quoted(&mark.to_string())));
             }
+            Token::Comment(_) => {}
             Token::Quoted(_) => return Err(format!("a string begins among the digits on line {line}")),
         }
         previous = token;
@@ -225,11 +244,16 @@ fn number(text: &mut &[u8], radix: u32, most: usize) -> Option<u8> {
 }
 
 /// Each list in brackets or braces is a block. Brackets with no comma in them belong to a type, as in `[u8; 64]`.
-fn arrays(text: &str, radix: u32, out: &mut Reading) -> Result<(), String> {
+fn arrays<'a>(text: &'a str, radix: u32, out: &mut Reading<'a>) -> Result<(), String> {
+    for (line, token) in all_tokens(text, 1) {
+        if let Token::Comment(ignored) | Token::Quoted(ignored) = token {
+            out.ignored.add(line, ignored);
+        }
+    }
     let (mut tokens, mut code, mut stray) = (tokens(text, 1), Code::default(), Ok(()));
     while let Some((line, token)) = tokens.next() {
         // A list of numbers in JSON, such as a report's packets, could pass for BPv6.
-        if radix == 10 && matches!(token, Token::Quoted(_)) {
+        if radix == 10 && out.blocks.is_empty() && matches!(token, Token::Quoted(_)) {
             break;
         }
         let is_bracket = |token: &Token<'_>| matches!(token, Token::Mark('[' | '{' | ']' | '}'));

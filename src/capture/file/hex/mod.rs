@@ -2,13 +2,15 @@
 //!
 //! The same text can often be read in several ways: digits as hex or decimal, offsets as hex or octal, groups in either
 //! byte order. So each way is tried, and the first that gives a bundle or a packet without a flaw is taken. `literal.rs`
-//! reads bare digits and source code, and `dump.rs` lines that begin with an offset.
+//! reads bare digits and source code, and `dump.rs` lines that begin with an offset. `ignored.rs` checks what they leave.
 
 mod dump;
+mod ignored;
 mod literal;
 
 use etherparse::{Ipv4HeaderSlice, Ipv6HeaderSlice};
 
+use self::ignored::Ignored;
 use crate::base::text::{counted, grouped, hex};
 use crate::capture::packet::link_type;
 
@@ -47,12 +49,13 @@ struct Block {
 
 /// One way to read the text, as far as its first flaw.
 #[derive(Default)]
-struct Reading {
+struct Reading<'a> {
     blocks: Vec<Block>,
+    ignored: Ignored<'a>,
     flaw: Option<String>,
 }
 
-impl Reading {
+impl Reading<'_> {
     fn push(&mut self, block: Block) -> Result<(), String> {
         self.blocks.push(block);
         if self.blocks.len() > MAX_BLOCKS {
@@ -65,10 +68,19 @@ impl Reading {
 pub fn read(text: &str, is_bundle: fn(&[u8]) -> bool) -> Result<Vec<Record>, Failure> {
     let is_known = |block: &Block| is_bundle(&block.bytes) || link_type_of(&block.bytes).is_some();
     let (mut malformed, mut no_bundle) = (None, None);
-    for Reading { blocks, flaw } in literal::readings(text).chain(dump::readings(text)) {
+    for Reading { blocks, ignored, flaw } in literal::readings(text).chain(dump::readings(text)) {
         match (blocks.iter().any(is_known), flaw) {
             (true, None) => {
-                return Ok(blocks.into_iter().flat_map(|block| records(block, is_bundle)).collect());
+                let unread = ignored.first_unread(&blocks).map(|line| {
+                    Record::Unread(format!(
+                        "line {line} has data in a comment, or in another form than the rest"
+                    ))
+                });
+                return Ok(blocks
+                    .into_iter()
+                    .flat_map(|block| records(block, is_bundle))
+                    .chain(unread)
+                    .collect());
             }
             (true, Some(flaw)) => {
                 // The reading that gets furthest is the likeliest.
