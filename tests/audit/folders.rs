@@ -23,6 +23,11 @@ fn ring(files: &[(&str, &[u8])]) -> Run {
     })
 }
 
+/// The header of an archive's first member.
+fn tar(name: &str) -> Vec<u8> {
+    join(&[name.as_bytes(), &vec![0; 257 - name.len()], b"ustar", &[0; 250]])
+}
+
 fn skipped(audit: &Audit) -> Vec<String> {
     let line = |file: &serde_json::Value| {
         format!("{}: {}", file["name"].as_str().unwrap(), file["reason"].as_str().unwrap())
@@ -57,6 +62,7 @@ fn what_holds_no_traffic_is_skipped_with_its_reason_and_is_no_blind_spot() {
         ("a.pcap", &part(0, &good())),
         ("b.pcap", b""),
         ("log.gz", &gzip(b"started\n")),
+        ("logs.tar", &tar("ion.log")),
         ("map.png", b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"),
         ("sum", b"9f86d081884c7d659a2feaa0c55ad015a3bf4f1b2b0b822cd15d6c15b0f00a08\n"),
     ]);
@@ -73,6 +79,7 @@ fn what_holds_no_traffic_is_skipped_with_its_reason_and_is_no_blind_spot() {
         "b.pcap: it is empty",
         "fifo: it is a pipe",
         "log.gz: it is text",
+        "logs.tar: it is a tar archive",
         "loop: it is a link to a folder",
         "map.png: it is not a pcap",
         "stale: it is a link to nothing",
@@ -107,7 +114,9 @@ fn a_capture_that_cannot_be_read_is_never_clean() {
     let headless = join(&[&[0; 24], &whole[24..]]);
     let utf16: Vec<_> = [0xff, 0xfe].into_iter().chain(whole.iter().flat_map(|byte| [*byte, 0])).collect();
     let broken_hex = hex::digits(&good().encode(), "") + "0";
-    let cases: [(&str, &[u8]); 7] = [
+    let cases: [(&str, &[u8]); 9] = [
+        ("old.tar.gz", &gzip(&tar("monday.pcap"))),
+        ("old.zip", &join(&[b"PK\x03\x04", &[0; 26], b"MONDAY.PCAPNG"])),
         ("cut", &whole[..whole.len() - 5]),
         ("cut in its header", &whole[..10]),
         ("b.pcapng.gz", &gzip(&headless)),

@@ -6,7 +6,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use super::compression::{MAGIC_LENGTH, is_compressed};
-use super::format::Unreadable;
+use super::format::{CAPTURE_EXTENSIONS, Unreadable};
 use super::input_file::{FileOptions, InputFile, STANDARD_INPUT};
 use super::reader::Reader;
 use crate::base::error::{Error, Result, shown};
@@ -158,9 +158,7 @@ pub fn stem(path: &Path) -> String {
 
 pub fn has_capture_extension(path: &Path) -> bool {
     let stem = stem(path);
-    [".pcap", ".pcapng", ".cap", ".ntar"]
-        .iter()
-        .any(|extension| stem.trim_end_matches('.').ends_with(extension))
+    CAPTURE_EXTENSIONS.iter().any(|extension| stem.trim_end_matches('.').ends_with(extension))
 }
 
 /// An audit's evidence copies packets of the captures beside it, which would then count twice.

@@ -4,6 +4,8 @@ use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
 use std::path::Path;
 
+use memchr::memmem;
+
 use super::compression;
 use super::hex::{self, Failure, Record};
 use super::input::{Fill, Input};
@@ -19,6 +21,8 @@ const PROBE_LENGTH: usize = 4096;
 const TEXT_PROBE_LENGTH: usize = 64 << 10;
 /// A corrupt block may decompress to nonsense, which only its checksum shows. This is more than a block of bzip2.
 const CHECKED_LENGTH: usize = 1 << 20;
+
+pub const CAPTURE_EXTENSIONS: [&str; 4] = [".pcap", ".pcapng", ".cap", ".ntar"];
 
 const HEX_FORMS: &str = "paste the whole bundle, from its first byte: 9f for BPv7, or 06 for BPv6";
 const SAVE_DIRECTLY: &str = "it cannot be restored: copy the original with scp, or capture again with -w FILE\n  \
@@ -208,10 +212,8 @@ fn unknown_binary(bytes: &[u8]) -> Unreadable {
                 remedy: "decompress it once first",
             };
         }
-        [b'P', b'K', 3, 4, ..] => ("is a zip archive", "unpack it, and name the folder", false),
-        _ if bytes.get(257..262) == Some(b"ustar") => {
-            ("is a tar archive", "unpack it, and name the folder", false)
-        }
+        [b'P', b'K', 3, 4, ..] => return archive("zip", bytes),
+        _ if bytes.get(257..262) == Some(b"ustar") => return archive("tar", bytes),
         [0, 5, 0x16, 7, ..] => ("holds macOS's attributes of another file", "name that file", false),
         _ => (
             "is not a pcap, pcapng or bundle file",
@@ -220,4 +222,14 @@ fn unknown_binary(bytes: &[u8]) -> Unreadable {
         ),
     };
     Unreadable::Foreign { reason: reason.into(), remedy, is_binary }
+}
+
+/// An archive holds traffic if its start has the name of a capture.
+fn archive(kind: &str, start: &[u8]) -> Unreadable {
+    let (start, remedy) = (start.to_ascii_lowercase(), "unpack it, and name the folder");
+    if CAPTURE_EXTENSIONS.iter().any(|extension| memmem::find(&start, extension.as_bytes()).is_some()) {
+        Unreadable::Spoilt { reason: format!("is a {kind} archive with a capture in it"), remedy }
+    } else {
+        Unreadable::Foreign { reason: format!("is a {kind} archive"), remedy, is_binary: false }
+    }
 }
