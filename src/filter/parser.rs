@@ -183,7 +183,12 @@ impl Parser<'_> {
             _ if kind.is_text() => discriminant(&Kind::Bytes),
             _ => discriminant(&kind),
         };
-        if family(left.kind) != family(right.kind) || matches!(left.kind, Kind::Choice(_) | Kind::Rank(_)) {
+        // A domain may be called `payload`.
+        let is_name = matches!(
+            (left.kind, right.kind),
+            (Kind::Choice(_) | Kind::Rank(_), _) | (Kind::Domain, Kind::Bytes)
+        );
+        if is_name || family(left.kind) != family(right.kind) {
             return None;
         }
         *self = ahead;

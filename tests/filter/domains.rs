@@ -45,3 +45,10 @@ fn the_manuals_filter_finds_the_samples_bundles_that_leave() {
     let found = run.args(&["-Y", "domain.from == inside and domain.to != inside"]).rows().len();
     assert!(found == expected && found > 0, "{found} of {expected}");
 }
+
+#[test]
+fn a_domain_may_have_the_name_of_a_field() {
+    let run = Run::on(&pcap(&[BORDER.udp(4556, &good().encode())]));
+    let run = run.file("site.toml", POLICY.replace("Büro West", "payload"));
+    assert_eq!(run.args(&["--policy", "site.toml", "-Y", "domain.from == payload"]).rows().len(), 1);
+}
