@@ -141,6 +141,12 @@ fn a_file_on_standard_input_is_not_overwritten() {
 }
 
 #[test]
+fn the_key_log_that_the_environment_names_is_not_overwritten() {
+    let run = Run::on(&gateway()).file("keys", "# secrets\n").env("SSLKEYLOGFILE", "keys");
+    run.refuses(&["audit", "-o", "keys"], &["one of the inputs"]);
+}
+
+#[test]
 fn with_nothing_on_standard_input_the_usage_is_given() {
     for (line, expected) in [(&[][..], "Usage:"), (&["audit"], "nothing to read")] {
         let output = Run::new().command(line).stdin(Stdio::null()).output().unwrap();

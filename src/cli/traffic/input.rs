@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{RunOptions, TrafficArgs, parse_repeated};
+use super::{KEY_LOG_VARIABLE, RunOptions, TrafficArgs, parse_repeated};
 use crate::base::error::{Error, Result, shown};
 use crate::base::limits::Limits;
 use crate::bundle;
@@ -34,7 +34,7 @@ impl TrafficArgs {
         files_at_risk(&self.paths(), &file_options(false, &limits))
             .into_iter()
             .chain(self.policy.clone())
-            .chain(self.keylog.clone())
+            .chain(self.keylog.clone().or_else(|| std::env::var_os(KEY_LOG_VARIABLE).map(PathBuf::from)))
             .chain(self.bpsec_keys.clone())
             .collect()
     }

@@ -23,6 +23,9 @@ use crate::policy::{self, Network, Policy};
 use crate::report::Scope;
 use crate::rules::{Hit, Rule};
 
+/// It names the key log if `--keylog` does not.
+const KEY_LOG_VARIABLE: &str = "SSLKEYLOGFILE";
+
 #[derive(clap::Args)]
 #[command(next_help_heading = "Input")]
 pub struct TrafficArgs {
@@ -194,7 +197,7 @@ impl TrafficArgs {
             if keys.follow(path).map_err(|error| Error::file("read", path, &error))? == 0 && !self.is_live() {
                 output::warn(&format!("{} holds no TLS secrets", shown(path)));
             }
-        } else if let Some(path) = std::env::var_os("SSLKEYLOGFILE") {
+        } else if let Some(path) = std::env::var_os(KEY_LOG_VARIABLE) {
             // The variable is often set before its file exists. A session that lacks its keys says so.
             let _ = keys.follow(Path::new(&path));
         }
