@@ -25,7 +25,7 @@ fn a_host_that_no_domain_lists_is_outside() {
         ("not domain.to", "23"),
     ];
     each(cases, |(filter, expected)| {
-        assert_eq!(packets(&["--inside", "192.0.2.0/24"], filter), expected, "{filter}")
+        assert_eq!(packets(&["--inside", "192.0.2.0/24"], filter), expected, "{filter}");
     });
     assert_eq!(packets(&[], "domain === outside"), "123");
 }

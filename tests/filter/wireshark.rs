@@ -59,7 +59,7 @@ fn no_field_of_tsharks_is_taken_for_a_slip() {
     let lacking: Vec<_> = names.filter(is_at_risk).filter(|name| !ours.contains(name)).collect();
     assert!(lacking.len() > 100);
     each(lacking, |name| {
-        drop(Run::new().refuses(&["bundles", "-Y", name], &["Wireshark field that is not supported"]))
+        drop(Run::new().refuses(&["bundles", "-Y", name], &["Wireshark field that is not supported"]));
     });
 }
 
@@ -183,6 +183,6 @@ fn an_eid_is_found_by_our_text_and_by_wiresharks() {
         ("source[0:3] == ipn and source[4] == 5", "1"),
     ];
     each(cases, |(filter, expected)| {
-        assert_eq!(frames(&odd_numbers(), filter).replace('\n', ""), expected, "{filter}")
+        assert_eq!(frames(&odd_numbers(), filter).replace('\n', ""), expected, "{filter}");
     });
 }

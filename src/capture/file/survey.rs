@@ -112,7 +112,7 @@ impl Survey {
                     Ok(reader) => self.peeked(file, reader),
                     Err(why @ Unreadable::Foreign { is_binary: true, .. }) => unknown.push((file, why)),
                     Err(why @ (Unreadable::Empty | Unreadable::Foreign { .. })) => {
-                        self.skip(&file, &why.reason())
+                        self.skip(&file, &why.reason());
                     }
                     Err(why) => self.lose(file, &why),
                 },
