@@ -66,8 +66,8 @@ fn a_named_file_that_is_damaged_before_its_header_is_refused_with_its_format_and
     each(Compressor::ALL, |compressor| {
         let (file, format) = (compressor.compress(&small()), format!("{compressor:?}").to_lowercase());
         let mut corrupt = file.clone();
-        corrupt[4..60].fill(0x55);
-        for (damaged, damage) in [(&file[..12], "cut short"), (&corrupt, "")] {
+        corrupt[4..60].fill(0xff);
+        for (damaged, damage) in [(&file[..12], "cut short"), (&corrupt, "corrupt")] {
             let cause = format!("cannot read capture: the {format} data is {damage}");
             Run::on(damaged).refuses(&["audit"], &[&cause, "capture it again"]);
             Run::on(damaged).input("whole", &file).refuses(&["audit"], &[&cause]);
