@@ -12,6 +12,7 @@ use crate::base::error::{Error, Result};
 use crate::base::text::counted;
 use crate::capture::recorder::Recorder;
 use crate::export::{Exporter, MAX_BLOCK_SIZE, Tally};
+use crate::filter::Sightings;
 use crate::platform::output::{BUFFER_SIZE, OutputFile, is_special, refuse_to_overwrite, require_distinct};
 use crate::platform::{files, poll};
 
@@ -87,7 +88,12 @@ impl Destination {
 }
 
 pub fn run_options() -> RunOptions<'static> {
-    RunOptions { keep: Some(MAX_BLOCK_SIZE), totals_only: true, ..RunOptions::default() }
+    RunOptions {
+        keep: Some(MAX_BLOCK_SIZE),
+        listed: Some(Sightings::BUNDLES),
+        totals_only: true,
+        ..RunOptions::default()
+    }
 }
 
 pub fn run(args: &Args) -> Result<u8> {

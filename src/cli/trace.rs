@@ -11,7 +11,7 @@ use crate::analysis::{Analysis, Observer, SessionEvent, Sighting, Task};
 use crate::base::error::Result;
 use crate::base::text::{Nanos, counted};
 use crate::capture::Tap;
-use crate::filter::Filter;
+use crate::filter::{Filter, Sightings};
 use crate::policy::Policy;
 use crate::report::path::PathWording;
 use crate::report::trace_row::TraceRow;
@@ -77,7 +77,12 @@ impl Task for Tracing {
 
 pub fn run(args: &Args) -> Result<u8> {
     args.output.check()?;
-    let options = RunOptions { keep: Some(KEPT_BYTES), totals_only: true, ..RunOptions::default() };
+    let options = RunOptions {
+        keep: Some(KEPT_BYTES),
+        listed: Some(Sightings::BUNDLES),
+        totals_only: true,
+        ..RunOptions::default()
+    };
     let Pipeline { mut source, mut analysis, filter } = args.traffic.open(options)?;
     let (mut traces, rows) = (Traces::new(&analysis.settings().limits), args.output.open::<TraceRow<'_>>()?);
     let live_since = args.traffic.is_live().then(Instant::now);

@@ -49,6 +49,9 @@ fn each_comparison_that_cannot_hold_says_why() {
         assert!(said.starts_with("warning") && said.contains(why), "{filter}: {said}");
     });
     assert!(warning(&["messages"], "source == ipn:5.1").contains("no message has the field 'source'"));
+    for command in [&["trace"][..], &["export", "-o", "out"]] {
+        assert!(warning(command, "beacon").contains("no bundle has the field 'beacon'"), "{command:?}");
+    }
 }
 
 #[test]
