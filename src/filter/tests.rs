@@ -107,7 +107,7 @@ fn a_bundles_bytes_are_kept_only_for_a_filter_that_reads_them() {
         "payload[3]",
         "bpsec.asb.target",
         "1 == bpsec.asb.ctxid",
-        "domain == payload",
+        "lower(source) == payload",
     ] {
         assert!(needs_raw_bytes(text), "{text}");
     }

@@ -66,7 +66,7 @@ fn a_domain_that_got_an_id_under_a_waiver_is_named_even_if_it_passed_it_on() {
     let leak = on.udp(4556, &leaky().encode());
     mentions(
         &text(&[there, leak.clone()]),
-        &["reached the domain remote, and was also seen in the domain partner"],
+        &["reached the domain remote, and also reached the domain partner"],
     );
     mentions(&text(&[leak, back]), &["reached the domain remote."]);
 }
