@@ -1,5 +1,8 @@
 //! A bundle or a packet that was pasted as hex. Each bundle here has a CRC, so a misread byte is a finding.
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+
 use crate::common::*;
 
 /// Its text column looks like hex, comments and quotes, and whole lines repeat. `tail` moves where its last line ends.
@@ -198,6 +201,8 @@ fn a_second_bundle_in_a_comment_or_in_another_form_is_never_clean() {
             format!("{dump}12:00:01 received {spaced}"),
             format!("{dump}b = {second:?}"),
             format!("{dump}b = b'{}'", second.escape_ascii()),
+            format!("{dump}{}", STANDARD.encode(&second)),
+            format!("{array}// then {}", STANDARD.encode(&second)),
             format!("{quoted_dump}{dump}"),
             format!("{dump}{}{}", "\n".repeat(5000), String::from_utf8_lossy(&second)),
             format!("{}\n# echo {digits}", hex::digits(&first, "")),
@@ -212,7 +217,9 @@ fn a_second_bundle_in_a_comment_or_in_another_form_is_never_clean() {
 #[test]
 fn a_decoded_tree_that_quotes_the_bytes_of_its_dump_is_no_blind_spot() {
     let bundle = good().payload(&Rng(1).bytes(100)).encode();
-    let capture = pcap(&[BORDER.udp(7000, &bundle), BORDER_V6.udp(4556, &bundle)]);
+    let textual = good().payload(STANDARD.encode(Rng(1).bytes(60)).as_bytes()).encode();
+    let capture =
+        pcap(&[BORDER.udp(7000, &bundle), BORDER_V6.udp(4556, &bundle), BORDER.udp(4556, &textual)]);
     let ours = Run::on(&capture).output(&["bundles", "-V", "-x"]).stdout.into_bytes();
     for text in tools::output_for("tshark -n -V -x -r", &capture).into_iter().chain([ours]) {
         audit(&text).read_everything();

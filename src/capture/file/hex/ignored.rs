@@ -7,6 +7,8 @@ use crate::base::text::unhex;
 
 /// So many digits in a row are data. That is one line of `xxd -i`, and more than any time or address has.
 const MIN_DIGITS: usize = 24;
+/// So many characters of base64 in a row are data. The shortest bundle has more.
+const MIN_BASE64: usize = 32;
 /// A decoded tree quotes the bytes of the dumps just after it: a frame's, and those that were reassembled from it.
 const NEARBY_BLOCKS: usize = 4;
 /// Once this many bytes have been searched, further data counts as unread.
@@ -35,7 +37,9 @@ impl<'a> Ignored<'a> {
                 })
             };
             let is_binary = text.contains(|c| c < '\t');
-            is_binary || long_runs(text).any(|digits| !unhex(digits.as_bytes()).is_some_and(&mut is_read))
+            is_binary
+                || long_runs(text).any(|digits| !unhex(digits.as_bytes()).is_some_and(&mut is_read))
+                || base64_words(text).any(|word| !is_read(word.into()))
         });
         unread.map(|(line, _)| *line)
     }
@@ -53,6 +57,14 @@ fn long_runs(text: &str) -> impl Iterator<Item = String> {
         Some(numbers.by_ref().map_while(|digits| digits).collect::<String>())
     });
     runs.filter(|run| run.len() >= MIN_DIGITS)
+}
+
+/// The long words that mix capitals, small letters and digits, as base64 does and prose does not.
+fn base64_words(text: &str) -> impl Iterator<Item = &str> {
+    let classes = [char::is_ascii_uppercase, char::is_ascii_lowercase, char::is_ascii_digit];
+    let is_mixed = move |word: &str| classes.iter().all(|class| word.contains(|c| class(&c)));
+    let words = text.split(|c: char| !c.is_ascii_alphanumeric() && !"+/".contains(c));
+    words.filter(move |word| word.len() >= MIN_BASE64 && is_mixed(word) && digits(word).is_none())
 }
 
 /// Those of a number, or of the escape that a word begins with.
