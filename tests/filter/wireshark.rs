@@ -10,6 +10,11 @@ fn tshark(args: &[&str]) -> String {
     String::from_utf8_lossy(&output.stdout).into()
 }
 
+/// The numbers of the packets that tshark picks from a run's capture, one to a line.
+fn tsharks_frames(run: &Run, filter: &str) -> String {
+    tshark(&["-r", run.path("capture").to_str().unwrap(), "-Y", filter, "-Tfields", "-eframe.number"])
+}
+
 #[test]
 fn tshark_knows_each_field_that_the_manual_lists_under_its_names() {
     if !tools::have("tshark") {
@@ -94,14 +99,7 @@ fn tshark_picks_the_same_bundles() {
     each(filters, |filter| {
         let run = Run::on(&capture).args(&["-Y", filter]);
         let ours: Vec<_> = run.pairs().iter().map(|pair| pair[4..5].to_owned()).collect();
-        let theirs = tshark(&[
-            "-r",
-            run.path("capture").to_str().unwrap(),
-            "-Y",
-            filter,
-            "-Tfields",
-            "-eframe.number",
-        ]);
+        let theirs = tsharks_frames(&run, filter);
         assert!((1..bundles.len()).contains(&ours.len()), "{filter} tells nothing apart");
         assert_eq!(ours, theirs.lines().collect::<Vec<_>>(), "{filter}");
     });
@@ -157,14 +155,7 @@ fn text_slices_and_negative_numbers_compare_as_in_tshark() {
     ];
     each(filters, |filter| {
         let run = odd_numbers();
-        let theirs = tshark(&[
-            "-r",
-            run.path("capture").to_str().unwrap(),
-            "-Y",
-            filter,
-            "-Tfields",
-            "-eframe.number",
-        ]);
+        let theirs = tsharks_frames(&run, filter);
         assert!((1..5).contains(&theirs.lines().count()), "{filter} tells nothing apart");
         assert_eq!(frames(&run, filter), theirs, "{filter}");
     });
